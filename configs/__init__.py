@@ -1,0 +1,1 @@
+"""The bundled examples, installed as `kwcdf_cli.examples`."""

@@ -1,0 +1,21 @@
+"""`kwcdf check`."""
+
+from pathlib import Path
+
+import click
+
+import kwcdf_cli
+from kwcdf_cli.cli import options
+
+
+@click.command()
+@click.argument("config", type=options.PATH)
+@options.overrides
+def check(config: Path, overrides: tuple[str, ...]) -> None:
+    """Validate CONFIG, and say what was understood.
+
+    Example: kwcdf check burgers.yaml
+    """
+    from kwcdf_cli.studies.description import describe
+
+    click.echo("\n".join(describe(kwcdf_cli.load(config, overrides))))

@@ -1,0 +1,117 @@
+"""Users' expressions as SymPy trees. Text is checked against a whitelist and is never evaluated."""
+
+import ast
+import math
+import operator
+import re
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import sympy as sp
+
+from kwcdf_cli.config.document import Entry
+from kwcdf_cli.errors import suggestion
+
+MAX_LENGTH = 4000
+MAX_EXPONENT = 1000
+
+_UNARY: dict[str, Callable[..., Any]] = {
+    **{name: getattr(sp, name) for name in
+       "sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh exp log sqrt erf erfc floor".split()},
+    "arcsin": sp.asin, "arccos": sp.acos, "arctan": sp.atan, "ln": sp.log, "ceil": sp.ceiling,
+    "log10": lambda a: sp.log(a) / math.log(10), "log2": lambda a: sp.log(a) / math.log(2),
+    "abs": lambda a: _where(a < 0, -a, a), "sign": lambda a: _where(a < 0, -1, _where(a > 0, 1, 0)),
+}
+FUNCTIONS = {*_UNARY, "min", "max", "where", "pow"}
+_ARITHMETIC = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv}
+_COMPARISONS = {ast.Lt: sp.Lt, ast.LtE: sp.Le, ast.Gt: sp.Gt, ast.GtE: sp.Ge, ast.Eq: sp.Eq, ast.NotEq: sp.Ne}
+# Every name gets a prefix before Python's parser sees it, so `lambda` is a name like any other.
+_NAME = re.compile(r"(?<![\w.])(?!(?:and|or)\b)([^\W\d]\w*)")
+
+
+def _where(condition: Any, yes: Any, no: Any) -> sp.Expr:
+    return sp.Piecewise((yes, condition), (no, True))
+
+
+def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    if exponent.is_number and not abs(exponent) <= MAX_EXPONENT:
+        raise OverflowError
+    if base.is_number and exponent.is_number:
+        return _number(math.pow(float(base), float(exponent)))
+    return base**exponent
+
+
+def _number(value: float) -> sp.Expr:
+    if not math.isfinite(value):
+        raise OverflowError
+    return sp.Rational(repr(value))
+
+
+class _Translator:
+    def __init__(self, entry: Entry, names: Mapping[str, sp.Expr]) -> None:
+        self.entry, self.names = entry, {"pi": sp.pi, **names}
+
+    def value(self, node: ast.expr) -> sp.Expr:
+        match node:
+            case ast.Constant(value=int() | float() as number):
+                return _number(float(number))
+            case ast.Name(id=prefixed):
+                name = prefixed[1:]
+                if name not in self.names:
+                    self.entry.refuse(f"unknown name '{name}'",
+                                      f"{suggestion(name, self.names)} Or define it under 'parameters'.")
+                return self.names[name]
+            case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign):
+                return self.value(node.operand) * (-1 if isinstance(sign, ast.USub) else 1)
+            case ast.BinOp(op=ast.Pow()):
+                return _power(self.value(node.left), self.value(node.right))
+            case ast.BinOp() if type(node.op) in _ARITHMETIC:
+                return _ARITHMETIC[type(node.op)](self.value(node.left), self.value(node.right))
+            case ast.Compare() | ast.BoolOp():
+                return _where(self.condition(node), 1, 0)
+            case ast.Call(func=ast.Name(id=prefixed), keywords=[]):
+                return self.call(prefixed[1:], node.args)
+        self.entry.refuse(f"'{self.entry.value}' is not plain arithmetic",
+                          "Use numbers, names, + - * / **, comparisons and functions such as sin(x).")
+
+    def condition(self, node: ast.expr) -> Any:
+        if isinstance(node, ast.BoolOp):
+            return (sp.And if isinstance(node.op, ast.And) else sp.Or)(*map(self.condition, node.values))
+        if isinstance(node, ast.Compare):
+            terms = [self.value(term) for term in [node.left, *node.comparators]]
+            return sp.And(*(_COMPARISONS[type(op)](terms[i], terms[i + 1]) for i, op in enumerate(node.ops)))
+        return sp.Ne(self.value(node), 0)
+
+    def call(self, name: str, arguments: list[ast.expr]) -> sp.Expr:
+        if name not in FUNCTIONS:
+            self.entry.refuse(f"unknown function '{name}'", suggestion(name, FUNCTIONS))
+        if name in ("min", "max") and len(arguments) >= 2:
+            return (sp.Min if name == "min" else sp.Max)(*map(self.value, arguments))
+        expected = {"where": 3, "min": 2, "max": 2, "pow": 2}.get(name, 1)
+        if len(arguments) != expected:
+            self.entry.refuse(f"{name}() has {len(arguments)} arguments", f"Give it {expected}.")
+        if name == "where":
+            return _where(self.condition(arguments[0]), self.value(arguments[1]), self.value(arguments[2]))
+        result = (_power if name == "pow" else _UNARY[name])(*map(self.value, arguments))
+        return _number(float(result)) if result.is_number else result
+
+
+def expression(entry: Entry, names: Mapping[str, sp.Expr]) -> sp.Expr:
+    if not isinstance(entry.value, str | int | float):
+        entry.refuse("expected an expression", "Write one such as 2*sin(pi*x).")
+    text = " ".join(str(entry.value).replace("\u2212", "-").replace("^", "**").split())
+    if len(text) > MAX_LENGTH:
+        entry.refuse(f"longer than {MAX_LENGTH} characters", "Put long series in a table parameter.")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            tree = ast.parse(_NAME.sub(r"_\1", text).replace("#", "?"), mode="eval")
+        result = _Translator(entry, names).value(tree.body)
+    except (SyntaxError, KeyError, RecursionError, MemoryError):
+        entry.refuse(f"cannot read '{text}'", "Check the brackets, and write every product with *.")
+    except (OverflowError, ValueError, TypeError):
+        result = sp.nan
+    if result.has(sp.nan, sp.zoo, sp.oo, sp.I) or any(abs(n) > 1e300 for n in result.atoms(sp.Rational)):
+        entry.refuse(f"'{text}' holds a number that is too large or undefined",
+                     "Look for a huge power, a division by zero or the root of a negative number.")
+    return result

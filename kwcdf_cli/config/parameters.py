@@ -1,0 +1,78 @@
+"""The `parameters` section."""
+
+import math
+
+import numpy as np
+
+from kwcdf_cli.config.document import Entry
+from kwcdf_cli.config.expressions import expression
+from kwcdf_cli.inputs.distributions import FAMILIES, Distribution
+from kwcdf_cli.inputs.parameters import CELLS_PER_LENGTH, MAX_FIELD_CELLS, MIN_CELLS_PER_LENGTH, Field, Parameter, Table
+
+Spans = dict[str, tuple[float, float]]
+
+
+def read_parameter(entry: Entry, spans: Spans) -> Parameter:
+    if not isinstance(entry.value, dict):
+        return float(expression(entry, {}))
+    if "table" in entry.value:
+        return _table(entry, spans)
+    if "distribution" not in entry.value:
+        entry.mapping({"table", "distribution", "correlation", "low", "high"}
+                      | {key for forms in FAMILIES.values() for form in forms for key in form.keys})
+        entry.refuse("neither a distribution nor a table", "Give a number, 'distribution: ...' or 'table: ...'.")
+    distribution = _distribution(entry)
+    return _field(entry.value["correlation"], distribution, spans) if "correlation" in entry.value else distribution
+
+
+def _distribution(entry: Entry) -> Distribution:
+    family = entry.value["distribution"].choice(FAMILIES)
+    forms = FAMILIES[family]
+    keys = entry.mapping({"distribution", "correlation", "low", "high", *(key for f in forms for key in f.keys)})
+    stated = [form for form in forms if keys.keys() & set(form.keys)] or forms[:1]
+    if len(stated) > 1:
+        entry.refuse("two ways of stating the distribution are mixed",
+                     f"Give either {' or '.join(' and '.join(form.keys) for form in forms)}.")
+    form = stated[0]
+    entry.mapping(required=form.keys)
+    low = keys["low"].number() if "low" in keys else -math.inf
+    high = keys["high"].number() if "high" in keys else math.inf
+    if low >= high:
+        keys["high"].refuse(f"high ({high:g}) is not above low ({low:g})", "Swap or correct them.")
+    if "mode" in keys and not low <= keys["mode"].number() <= high:
+        keys["mode"].refuse("the mode is outside its bounds", "Put it between low and high.")
+    try:
+        law = form.build(*(keys[key].number(positive=key in form.positive) for key in form.keys))
+    except OverflowError:
+        entry.refuse("the distribution's values overflow", "Check its parameters; mu is the mean of the logarithm.")
+    distribution = Distribution(family, law, low, high)
+    if not distribution.kept_mass > 1e-12:
+        entry.refuse("low and high leave no probability", "Give them in the variable's own units.")
+    return distribution
+
+
+def _along(keys: dict[str, Entry], spans: Spans, default: str) -> str:
+    return keys["along"].choice(spans) if "along" in keys else default
+
+
+def _field(entry: Entry, distribution: Distribution, spans: Spans) -> Field:
+    keys = entry.mapping(["model", "length", "along"], required=["model", "length"])
+    along, length = _along(keys, spans, next(iter(spans))), keys["length"].number(positive=True)
+    shortest = (spans[along][1] - spans[along][0]) * MIN_CELLS_PER_LENGTH / MAX_FIELD_CELLS
+    if length < shortest:
+        keys["length"].refuse("too short to resolve", f"Give at least {shortest:g}, or shorten the range of {along}.")
+    return Field(distribution, keys["model"].choice(CELLS_PER_LENGTH), length, along, spans[along])
+
+
+def _table(entry: Entry, spans: Spans) -> Table:
+    keys = entry.mapping(["table", "along", "interpolation"])
+    rows: list[list[float]] = []
+    for row in keys["table"].listed() or [keys["table"]]:
+        if len(row.listed()) != 2:
+            row.refuse("expected a pair", "Write the table as [[0, 1.5], [10, 2.5]].")
+        rows.append([item.number() for item in row.listed()])
+        if len(rows) > 1 and rows[-1][0] <= rows[-2][0]:
+            row.refuse("the first column does not increase", "Sort the rows; for a jump use 'interpolation: step'.")
+    step = "interpolation" in keys and keys["interpolation"].choice(["linear", "step"]) == "step"
+    knots, values = np.array(rows).T
+    return Table(_along(keys, spans, "t"), knots, values, step)

@@ -1,0 +1,136 @@
+"""Python source for a problem's expressions. `solvers/kernels/model.pyi` documents what is generated."""
+
+from typing import Any
+
+import sympy as sp
+from sympy.printing.pycode import PythonCodePrinter
+
+from kwcdf_cli.model.problem import Coefficients, Datum, K, Problem, Q, T, X
+
+_HEADER = "import math\nimport numpy\nfrom .support import kernel, series_slope, series_value\n"
+_POINT = "x, y, z, t, p"
+
+
+class _Printer(PythonCodePrinter):
+    """Floating-point arithmetic only, with powers reduced to products and roots."""
+
+    def _print_Integer(self, number: sp.Rational) -> str:
+        return repr(float(number))
+
+    _print_Rational = _print_Half = _print_Zero = _print_One = _print_Integer
+
+    def _print_floor(self, term: sp.floor) -> str:
+        return f"numpy.floor({self._print(term.args[0])})"
+
+    def _print_ceiling(self, term: sp.ceiling) -> str:
+        return f"numpy.ceil({self._print(term.args[0])})"
+
+    def _print_Pow(self, power: sp.Pow, rational: bool = False) -> str:
+        base, exponent = f"({self._print(power.base)})", power.exp
+        if not exponent.is_Rational or exponent.q not in (1, 2, 4, 8) or abs(exponent.p) > 32:
+            return f"math.pow({base}, {self._print(exponent)})"
+        for _ in range(exponent.q.bit_length() - 1):
+            base = f"math.sqrt({base})"
+        product = f"({base} ** {abs(exponent.p)})"
+        return product if exponent > 0 else f"(1.0 / {product})"
+
+
+def _function(name: str, arguments: str, results: Any, coefficients: Coefficients, clamp: bool = False) -> str:
+    results = sp.Tuple(*results) if isinstance(results, list | tuple) else sp.Tuple(results)
+    lines = ["k = max(k, 0.0)"] if clamp else []
+    for slot, symbol in enumerate(coefficients.symbols.values()):
+        series, slope = coefficients.series.get(symbol), coefficients.slope_symbol(symbol)
+        if results.has(symbol):
+            value = f"series_value(p, {slot}, {series.along}, {series.step})" if series else f"p[{slot}]"
+            lines.append(f"{symbol} = {value}")
+        if series and results.has(slope):
+            lines.append(f"{slope} = series_slope(p, {slot}, {series.along})")
+    lines.append("return " + ", ".join(_Printer().doprint(result) for result in results))
+    return f"\n@kernel\ndef {name}({arguments}):\n" + "".join(f"    {line}\n" for line in lines)
+
+
+def _switches(expressions: list[sp.Expr]) -> list[sp.Expr]:
+    """Functions that change sign at a jump, a kink or the centre of a narrow feature, innermost first."""
+    found: dict[sp.Expr, None] = {}
+    for term in sp.postorder_traversal(sp.Tuple(*expressions)):
+        if isinstance(term, sp.Rel):
+            found[term.lhs - term.rhs] = None
+        elif isinstance(term, sp.Min | sp.Max):
+            found.update({a - b: None for i, a in enumerate(term.args) for b in term.args[:i]})
+        elif isinstance(term, sp.floor | sp.ceiling):
+            found[sp.sin(sp.pi * term.args[0])] = None
+        elif isinstance(term, sp.tanh | sp.cosh | sp.erf | sp.erfc | sp.atan):
+            found[term.args[0]] = None
+        elif isinstance(term, sp.Pow) and term.exp.is_even and not term.base.is_Symbol:
+            found[term.base] = None
+    return list(found)
+
+
+def _switch_groups(problem: Problem) -> list[list[sp.Expr]]:
+    """Switches for each list of breaks, in the order of `solvers/kernels/breaks.py`."""
+    known = problem.coefficients
+
+    def of_data(datum: Datum | None, along: sp.Symbol) -> list[sp.Expr]:
+        if datum is None:
+            return []
+        terms = [datum.value, problem.flux[0]] if along == T else [datum.value]
+        # Splitting at extremes leaves monotone pieces, in which no pulse can hide.
+        turning = known.derivative(datum.value, along)
+        return [s for s in [*_switches(terms), turning] if known.varies(s, along) and not s.has(K)]
+
+    equation = [s for s in _switches([*problem.flux, problem.source]) if not s.has(K)]
+    in_x = [s for s in equation if known.varies(s, X[0]) and not known.varies(s, T)]
+    in_t = [s for s in equation if known.varies(s, T) and not any(known.varies(s, axis) for axis in X)]
+    return [in_x, in_t, of_data(problem.initial, X[0]), of_data(problem.left, T) + in_t,
+            of_data(problem.right, T) + in_t]
+
+
+def _inverse(problem: Problem) -> sp.Expr:
+    """k(q) of a power law, with the factors that hold q apart from those that do not."""
+    if problem.power_law is None:
+        return sp.S.Zero
+    factor, exponent = problem.power_law
+    return Q ** (1 / exponent) * factor ** (-1 / exponent)
+
+
+def model_source(problem: Problem, march_in_x: bool = False) -> str:
+    known, flux, source = problem.coefficients, problem.flux, problem.source
+    speeds = [known.derivative(f, K) for f in flux]
+    padding = [sp.S.Zero] * (3 - len(flux))
+    drift = source - sum(known.derivative(f, axis) for f, axis in zip(flux, X, strict=False))
+    inverse = _inverse(problem)
+    groups = _switch_groups(problem)
+    constants = {
+        "AXES": len(flux), "PERIODIC": problem.periodic, "MARCH_IN_X": march_in_x,
+        "HAS_LEFT": problem.left is not None, "HAS_RIGHT": problem.right is not None,
+        "NONNEGATIVE": problem.nonnegative, "LINEAR": problem.linear,
+        "SOURCE_HAS_K": source.has(K), "SOURCE_HAS_T": known.varies(source, T),
+        "FLUX_HAS_X": any(known.varies(f, axis) for f in flux for axis in X),
+        "STRAIGHT": drift == 0 and not any(known.varies(speeds[0], axis) for axis in (X[0], T)),
+        "SWITCH_GROUPS": tuple(sum(map(len, groups[:i])) for i in range(len(groups) + 1)),
+    }
+    parts = [_HEADER, *(f"{name} = {value!r}\n" for name, value in constants.items())]
+    of_state = {"flux": [*flux, *padding], "celerity": [*speeds, *padding], "source": source, "drift": drift,
+                "curvature": known.derivative(speeds[0], K)}
+    parts += [_function(name, f"k, {_POINT}", value, known, problem.nonnegative) for name, value in of_state.items()]
+    parts.append("\nfrom .inversion import state_of_flux\n")
+    parts.append(_function("power_law_state", f"q, {_POINT}", inverse, known))
+    slowness = sp.powsimp(inverse.diff(Q))
+    parts.append(_function("downstream_rates", f"q, {_POINT}", [slowness, source.subs(K, inverse)], known))
+    for name, datum in {"initial": problem.initial, "left": problem.left, "right": problem.right}.items():
+        parts.append(_datum(name, datum or Datum(sp.S.Zero), problem))
+    switches = [switch for group in groups for switch in group]
+    parts += [_function(f"switch_{i}", _POINT, switch, known) for i, switch in enumerate(switches)]
+    parts.append(f"\n@kernel\ndef switch(i, {_POINT}):\n")
+    parts += [f"    if i == {i}:\n        return switch_{i}({_POINT})\n" for i in range(len(switches))]
+    return "".join([*parts, "    return 1.0\n"])
+
+
+def _datum(name: str, datum: Datum, problem: Problem) -> str:
+    if not datum.is_flux:
+        return _function(f"{name}_state", _POINT, datum.value, problem.coefficients)
+    if problem.power_law:
+        state = _inverse(problem).subs(Q, datum.value)
+        return _function(f"{name}_state", _POINT, state, problem.coefficients)
+    return (_function(f"{name}_flux", _POINT, datum.value, problem.coefficients)
+            + f"\n@kernel\ndef {name}_state({_POINT}):\n    return state_of_flux({name}_flux({_POINT}), {_POINT})\n")

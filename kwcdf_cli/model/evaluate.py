@@ -1,0 +1,44 @@
+"""Expressions evaluated on arrays, for the few that no kernel needs."""
+
+from functools import reduce
+
+import numpy as np
+import sympy as sp
+from scipy import special
+
+from kwcdf_cli.model.problem import Coefficients
+
+_FOLDED = {sp.Add: np.add, sp.Mul: np.multiply, sp.Pow: np.power, sp.Min: np.minimum, sp.Max: np.maximum,
+           sp.And: np.logical_and, sp.Or: np.logical_or, sp.Lt: np.less, sp.Le: np.less_equal, sp.Gt: np.greater,
+           sp.Ge: np.greater_equal, sp.Eq: np.equal, sp.Ne: np.not_equal}
+_RENAMED = {"ceiling": np.ceil, "Abs": np.abs, "erf": special.erf, "erfc": special.erfc, "Not": np.logical_not,
+            "ITE": np.where, **{f"a{name}": getattr(np, f"arc{name}") for name in "sin cos tan sinh cosh tanh".split()}}
+
+
+def evaluate(expression: sp.Basic, coefficients: Coefficients, values: dict[str, np.ndarray],
+             point: dict[sp.Symbol, float]) -> np.ndarray:
+    """The expression at one point, for each realisation in `values`."""
+    names = {symbol: name for name, symbol in coefficients.symbols.items()}
+
+    def walk(term: sp.Basic) -> np.ndarray:
+        if term in point:
+            return np.asarray(point[term])
+        if term in coefficients.series:
+            series, rows = coefficients.series[term], values[names[term]]
+            if series.step:
+                return rows[:, max(int(np.searchsorted(series.knots, point[series.along], "right")) - 1, 0)]
+            return np.array([np.interp(point[series.along], series.knots, row) for row in rows])
+        if term in names:
+            return values[names[term]]
+        if term.is_Atom:
+            return np.asarray(float(term) if term.is_number else bool(term))
+        if isinstance(term, sp.Piecewise):
+            return reduce(lambda rest, case: np.where(walk(case.cond), walk(case.expr), rest),
+                          term.args[::-1], np.asarray(np.nan))
+        arguments, name = [walk(argument) for argument in term.args], type(term).__name__
+        if type(term) in _FOLDED:
+            return reduce(_FOLDED[type(term)], arguments)
+        return (_RENAMED.get(name) or getattr(np, name))(*arguments)
+
+    with np.errstate(all="ignore"):
+        return walk(expression)

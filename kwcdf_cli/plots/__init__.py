@@ -1,0 +1,3 @@
+"""Figures from stored results."""
+
+KINDS = ("cdf", "density", "exceedance", "bands", "characteristics")

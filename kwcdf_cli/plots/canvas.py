@@ -1,0 +1,31 @@
+"""The look of every figure, and saving one with no display."""
+
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from kwcdf_cli.errors import InputError
+from kwcdf_cli.store.files import replacing
+
+# The Okabe-Ito palette, which readers with any common colour blindness can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+
+
+def panels(title: str, count: int, columns: int = 3) -> tuple[Figure, list[Axes]]:
+    columns = min(count, columns)
+    rows = -(-count // columns)
+    figure = Figure(figsize=(1.6 + 4.8 * columns, 0.4 + 3.8 * rows), layout="constrained")
+    figure.suptitle(title, parse_math=False)
+    axes = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+    for panel in axes:
+        panel.grid(alpha=0.25)
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def save(figure: Figure, path: Path) -> None:
+    if path.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"{path}: unknown figure format. End the name in .png, .pdf or .svg.")
+    with replacing(path) as partial:
+        figure.savefig(partial, dpi=120)

@@ -1,0 +1,1 @@
+"""Compiled numerics. `model.py` is generated per problem; `model.pyi` says what it holds."""

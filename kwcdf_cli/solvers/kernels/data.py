@@ -1,0 +1,30 @@
+"""The states that the initial line and the two boundaries send into a one-dimensional domain."""
+
+from numpy import ndarray
+
+from .breaks import INITIAL, LEFT
+from .model import LINEAR, MARCH_IN_X, celerity, curvature, initial_state, left_state, right_state
+from .support import Setup, kernel
+
+
+@kernel
+def data_state(kind: int, at: float, p: ndarray, setup: Setup) -> float:
+    """A boundary value whose waves point outward acts as the sonic state, which has the largest flux on offer."""
+    if kind == INITIAL:
+        return initial_state(at, 0.0, 0.0, 0.0, p)
+    if kind == LEFT:
+        x, inward, k = setup.low[0], 1.0, left_state(setup.low[0], 0.0, 0.0, at, p)
+    else:
+        x, inward, k = setup.high[0], -1.0, right_state(setup.high[0], 0.0, 0.0, at, p)
+    if LINEAR or MARCH_IN_X:
+        return k
+    speed = celerity(k, x, 0.0, 0.0, at, p)[0]
+    if not speed * inward < 0.0:
+        return k
+    sonic = k
+    for _ in range(60):
+        residual = celerity(sonic, x, 0.0, 0.0, at, p)[0]
+        if abs(residual) <= 1e-13 * abs(speed):
+            return sonic if abs(sonic - k) * abs(curvature(k, x, 0.0, 0.0, at, p)) < 1e3 * abs(speed) else k
+        sonic -= residual / curvature(sonic, x, 0.0, 0.0, at, p)
+    return k

@@ -1,0 +1,117 @@
+"""Numerical fluxes along one grid line, which has three ghost nodes at each end.
+
+Upwind WENO (Roe) where all waves in the stencil run one way, Lax-Friedrichs splitting where they do not (the
+entropy fix), and Godunov's monotone flux across an inflection, where high order can pick a wrong weak solution.
+"""
+
+from numpy import ndarray
+
+from .model import HAS_LEFT, HAS_RIGHT, LINEAR, PERIODIC, celerity, curvature, flux, left_state, right_state
+from .stencils import is_smooth, polynomial, weno
+from .support import Setup, kernel
+
+GHOSTS = 3
+STATE, FLUX, SPEED, BEND, FACE = range(5)
+Point = tuple[float, float, float]
+
+
+@kernel
+def moved(point: Point, axis: int, to: float) -> Point:
+    return (to if axis == 0 else point[0]), (to if axis == 1 else point[1]), (to if axis == 2 else point[2])
+
+
+@kernel
+def _godunov(left: float, right: float, at: Point, axis: int, t: float, p: ndarray) -> float:
+    """The least flux between the states if they rise, the greatest if they fall."""
+    best = flux(left, at[0], at[1], at[2], t, p)[axis]
+    for i in range(1, 2 if LINEAR else 33):
+        value = flux(left + (right - left) * i / (1 if LINEAR else 32), at[0], at[1], at[2], t, p)[axis]
+        best = min(best, value) if left < right else max(best, value)
+    return best
+
+
+@kernel
+def _close_end(line: ndarray, n: int, high: bool, at: Point, axis: int, t: float, p: ndarray) -> tuple[bool, float]:
+    """Fill one end's ghosts. Also says if the end needs its Riemann flux rather than WENO's, and gives that."""
+    edge, outward = (n + GHOSTS - 1, 1) if high else (GHOSTS, -1)
+    first = edge - 4 if high else edge
+    inner = outer = line[STATE, edge]
+    if high and HAS_RIGHT:
+        outer = right_state(at[0], at[1], at[2], t, p)
+    elif not high and HAS_LEFT:
+        outer = left_state(at[0], at[1], at[2], t, p)
+    given, speed = flux(outer, at[0], at[1], at[2], t, p)[axis], celerity(outer, at[0], at[1], at[2], t, p)[axis]
+    riemann = _godunov(inner if high else outer, outer if high else inner, at, axis, t, p)
+    entering = speed * outward < 0.0 and line[SPEED, edge] * outward <= 0.0
+    leaving = line[SPEED, edge] * outward > 0.0 and riemann == flux(inner, at[0], at[1], at[2], t, p)[axis]
+    miss = given - polynomial(line[FLUX], first, 5, edge + outward / 2)
+    rise = abs(line[FLUX, edge] - line[FLUX, edge - outward]) + abs(line[FLUX, edge] - line[FLUX, edge - 4 * outward])
+    smooth = is_smooth(line[FLUX], first, 5) and (leaving or (entering and abs(miss) <= 0.1 * rise))
+    for g in range(1, GHOSTS + 1):
+        ghost = edge + g * outward
+        for row in (STATE, SPEED, BEND):
+            line[row, ghost] = line[row, edge]
+        line[FLUX, ghost] = given if entering else line[FLUX, edge]
+        if smooth:
+            # The quartic through the inner nodes, bent to pass through the boundary's own flux.
+            line[FLUX, ghost] = polynomial(line[FLUX], first, 5, float(ghost))
+            if entering:
+                line[FLUX, ghost] += miss * g * (g + 1) * (g + 2) * (g + 3) / (0.5 * 1.5 * 2.5 * 3.5)
+    return not smooth, riemann
+
+
+@kernel
+def face_fluxes(line: ndarray, n: int, point: Point, axis: int, t: float, p: ndarray, setup: Setup) -> float:
+    """From the states of n nodes, fill line[FACE, 0..n]. Returns the fastest wave speed."""
+    low, spacing = setup.low[axis], (setup.high[axis] - setup.low[axis]) / n
+    k, f, c, bend, face = line[STATE], line[FLUX], line[SPEED], line[BEND], line[FACE]
+    for i in range(GHOSTS, n + GHOSTS):
+        x, y, z = moved(point, axis, low + (i - GHOSTS + 0.5) * spacing)
+        f[i], c[i] = flux(k[i], x, y, z, t, p)[axis], celerity(k[i], x, y, z, t, p)[axis]
+        bend[i] = curvature(k[i], x, y, z, t, p)
+    use_low = use_high = False
+    at_low = at_high = fastest = 0.0
+    if PERIODIC:
+        for row in range(FACE):
+            for g in range(GHOSTS):
+                line[row, g], line[row, n + GHOSTS + g] = line[row, n + g], line[row, GHOSTS + g]
+    else:
+        use_low, at_low = _close_end(line, n, n < 0, moved(point, axis, low), axis, t, p)
+        use_high, at_high = _close_end(line, n, n > 0, moved(point, axis, setup.high[axis]), axis, t, p)
+    for i in range(n + 1):
+        slow = min(min(c[i + 1], c[i + 2]), min(c[i + 3], c[i + 4]))
+        fast = max(max(c[i + 1], c[i + 2]), max(c[i + 3], c[i + 4]))
+        a = max(fast, -slow)
+        if not LINEAR and bend[i + 2] * bend[i + 3] < 0.0:
+            at = moved(point, axis, low + i * spacing)
+            face[i] = _godunov(k[i + 2], k[i + 3], at, axis, t, p)
+            a = max(a, fastest_between(k[i + 2], k[i + 3], at, axis, t, p))
+        elif slow >= 0.0:
+            face[i] = weno(f[i], f[i + 1], f[i + 2], f[i + 3], f[i + 4])
+        elif fast <= 0.0:
+            face[i] = weno(f[i + 5], f[i + 4], f[i + 3], f[i + 2], f[i + 1])
+        else:
+            face[i] = (weno(f[i] + a * k[i], f[i + 1] + a * k[i + 1], f[i + 2] + a * k[i + 2],
+                            f[i + 3] + a * k[i + 3], f[i + 4] + a * k[i + 4])
+                       + weno(f[i + 5] - a * k[i + 5], f[i + 4] - a * k[i + 4], f[i + 3] - a * k[i + 3],
+                              f[i + 2] - a * k[i + 2], f[i + 1] - a * k[i + 1])) / 2
+        fastest = max(fastest, a)
+    if use_low:
+        face[0] = at_low
+        if HAS_LEFT:
+            at = moved(point, axis, low)
+            fastest = max(fastest, fastest_between(left_state(at[0], at[1], at[2], t, p), k[GHOSTS], at, axis, t, p))
+    if use_high:
+        face[n] = at_high
+        if HAS_RIGHT:
+            at = moved(point, axis, setup.high[axis])
+            fastest = max(fastest, fastest_between(right_state(at[0], at[1], at[2], t, p), k[n + 2], at, axis, t, p))
+    return fastest
+
+
+@kernel
+def fastest_between(a: float, b: float, at: Point, axis: int, t: float, p: ndarray) -> float:
+    fastest = 0.0
+    for i in range(9):
+        fastest = max(fastest, abs(celerity(a + (b - a) * i / 8, at[0], at[1], at[2], t, p)[axis]))
+    return fastest

@@ -1,0 +1,133 @@
+"""Conservative finite differences on cell centres, with third-order TVD Runge-Kutta steps.
+
+    dk_i/dt = S_i - sum over axes of (F_{i+1/2} - F_{i-1/2}) / spacing
+"""
+
+import math
+
+from numpy import ndarray
+
+from .breaks import LEFT, RIGHT, find_breaks, inside, piece
+from .faces import FACE, GHOSTS, SPEED, STATE, Point, face_fluxes
+from .model import AXES, HAS_LEFT, HAS_RIGHT, NONNEGATIVE, PERIODIC, flux, initial_state, source
+from .stencils import interpolate
+from .support import NO_BOUNDARY_VALUE, SOLVED, UNDEFINED, UNSTABLE, Setup, entry_point, kernel
+
+_MAX_STEPS = 10_000_000
+_NOW, _STAGE, _RATE = range(3)
+# Shu-Osher stages: the time at which each is evaluated, and the share of the old state that it keeps.
+_WHEN, _KEPT = (0.0, 1.0, 0.5), (0.0, 0.75, 1 / 3)
+
+
+@kernel
+def _centre(cell: int, n: int, setup: Setup) -> Point:
+    low, high = setup.low, setup.high
+    x = low[0] + ((cell % n if AXES > 1 else cell) + 0.5) * (high[0] - low[0]) / n
+    y = low[1] + (cell // n % n + 0.5) * (high[1] - low[1]) / n if AXES > 1 else 0.0
+    z = low[2] + (cell // (n * n) + 0.5) * (high[2] - low[2]) / n if AXES > 2 else 0.0
+    return x, y, z
+
+
+@kernel
+def _rate(k: ndarray, rate: ndarray, t: float, dt: float, line: ndarray, p: ndarray, setup: Setup) -> float:
+    """Fill in dk/dt. Returns the cells crossed per unit time, or -1 if waves enter through a side with no value."""
+    n, face = line.shape[1] - 2 * GHOSTS, line[FACE]
+    for cell in range(len(k)):
+        x, y, z = _centre(cell, n, setup)
+        rate[cell] = source(k[cell], x, y, z, t, p)
+    crossing, stride = 0.0, 1
+    for axis in range(AXES):
+        spacing, fastest = (setup.high[axis] - setup.low[axis]) / n, 0.0
+        for number in range(len(k) // n):
+            start = number % stride + number // stride * stride * n
+            for i in range(n):
+                line[STATE, GHOSTS + i] = k[start + i * stride]
+            speed = face_fluxes(line, n, _centre(start, n, setup), axis, t, p, setup)
+            fastest = max(fastest, speed)
+            if not PERIODIC and ((not HAS_LEFT and line[SPEED, GHOSTS] > 1e-3 * speed)
+                                 or (not HAS_RIGHT and line[SPEED, n + GHOSTS - 1] < -1e-3 * speed)):
+                return -1.0
+            if NONNEGATIVE:
+                # No cell gives away more than it holds.
+                for i in range(n + 1):
+                    donor = i - 1 if face[i] > 0.0 else i
+                    if PERIODIC or 0 <= donor < n:
+                        most = line[STATE, GHOSTS + donor] * spacing / dt
+                        face[i] = min(max(face[i], -most), most)
+            for i in range(n):
+                rate[start + i * stride] -= (face[i + 1] - face[i]) / spacing
+        crossing, stride = crossing + fastest / spacing, stride * n
+    return crossing
+
+
+@kernel
+def _advance(t: float, end: float, grid: ndarray, line: ndarray, breaks: ndarray, p: ndarray, setup: Setup) -> int:
+    now, stage, rate = grid[_NOW], grid[_STAGE], grid[_RATE]
+    longest = setup.horizon / (line.shape[1] - 2 * GHOSTS) * 4 * setup.cfl
+    allowed = longest
+    for _ in range(_MAX_STEPS):
+        if t >= end:
+            return SOLVED
+        left, right = piece(breaks[LEFT], t), piece(breaks[RIGHT], t)
+        since, until = max(left[0], right[0]), min(left[1], right[1])
+        dt = min(setup.dt if setup.dt else allowed, min(until, end) - t)
+        for cell in range(len(now)):
+            stage[cell] = now[cell]
+        crossing = 0.0
+        for i in range(3):
+            found = _rate(stage, rate, inside(t + _WHEN[i] * dt, since, until), dt, line, p, setup)
+            if found < 0.0:
+                return NO_BOUNDARY_VALUE
+            crossing = max(crossing, found)
+            for cell in range(len(now)):
+                euler = stage[cell] + dt * rate[cell]
+                if not math.isfinite(euler) and crossing * dt <= 1.4:
+                    return UNDEFINED
+                stage[cell] = _KEPT[i] * now[cell] + (1 - _KEPT[i]) * (max(euler, 0.0) if NONNEGATIVE else euler)
+        if crossing * dt > (1.4 if setup.dt else 1.2 * setup.cfl):
+            allowed = max(setup.cfl / crossing, dt / 10)
+            if setup.dt or allowed < setup.horizon / _MAX_STEPS:
+                return UNSTABLE
+            continue
+        for cell in range(len(now)):
+            now[cell] = stage[cell]
+        t = min(until, end) if dt >= (min(until, end) - t) * (1 - 1e-9) else t + dt
+        allowed = min(longest, setup.cfl / crossing)
+    return UNSTABLE
+
+
+@kernel
+def _read(values: ndarray, n: int, place: ndarray, scratch: ndarray, setup: Setup) -> float:
+    """Interpolate along one axis after another."""
+    size = len(values)
+    for axis in range(AXES):
+        at = (place[axis] - setup.low[axis]) / (setup.high[axis] - setup.low[axis]) * n - 0.5
+        size //= n
+        for i in range(size):
+            scratch[i] = interpolate((values if axis == 0 else scratch)[i * n:], n, at)
+    return scratch[0]
+
+
+@entry_point
+def solve(rows: ndarray, setup: Setup, knots: ndarray, places: ndarray, times: ndarray, work: tuple,
+          out: ndarray, outcome: ndarray) -> None:
+    breaks, grid, line = work
+    n, now = line.shape[1] - 2 * GHOSTS, grid[_NOW]
+    for r in range(len(rows)):
+        p, t = rows[r], 0.0
+        find_breaks(knots, p, setup, breaks)
+        for cell in range(len(now)):
+            x, y, z = _centre(cell, n, setup)
+            now[cell] = initial_state(x, y, z, 0.0, p)
+        for time in range(len(times)):
+            outcome[r] = _advance(t, times[time], grid, line, breaks, p, setup)
+            if outcome[r] != SOLVED:
+                break
+            t = times[time]
+            for cell in range(len(now)):
+                x, y, z = _centre(cell, n, setup)
+                grid[_STAGE, cell] = flux(now[cell], x, y, z, t, p)[0]
+            for place in range(len(places)):
+                k = _read(now, n, places[place], grid[_RATE], setup)
+                out[r, 0, place, time] = max(k, 0.0) if NONNEGATIVE else k
+                out[r, 1, place, time] = _read(grid[_STAGE], n, places[place], grid[_RATE], setup)

@@ -1,0 +1,43 @@
+"""The state that carries a given flux, where no closed form exists."""
+
+import math
+
+from numpy import ndarray
+
+from .model import flux
+from .support import kernel
+
+
+@kernel
+def state_of_flux(q: float, x: float, y: float, z: float, t: float, p: ndarray) -> float:
+    """The smallest k >= 0 with this flux (free flow, in traffic), or NaN."""
+    excess = flux(0.0, x, y, z, t, p)[0] - q
+    if excess == 0.0:
+        return 0.0
+    before, low, high = 0.0, 0.0, 1e-12
+    gap = math.inf
+    while (flux(high, x, y, z, t, p)[0] - q) * excess > 0.0:
+        if high > 1e15:
+            return math.nan
+        new_gap = abs(flux(high, x, y, z, t, p)[0] - q)
+        if new_gap > gap * (1 + 1e-9):
+            # Past the capacity: only the crest between the last samples can still reach q.
+            low, top = before, high
+            for _ in range(100):
+                a, high = (2 * low + top) / 3, (low + 2 * top) / 3
+                if (flux(a, x, y, z, t, p)[0] - flux(high, x, y, z, t, p)[0]) * excess > 0.0:
+                    low = a
+                else:
+                    top = high
+            if (flux(high, x, y, z, t, p)[0] - q) / excess > 1e-12:
+                return math.nan
+            low = before
+            break
+        before, low, high, gap = low, high, 2 * high, new_gap
+    for _ in range(60):
+        middle = (low + high) / 2
+        if (flux(middle, x, y, z, t, p)[0] - q) * excess > 0.0:
+            low = middle
+        else:
+            high = middle
+    return high

@@ -1,0 +1,137 @@
+"""One characteristic in one dimension.
+
+    marching in t:  dx/dt = dq/dk,  dk/dt = S - dq/dx at fixed k
+    marching in x:  dt/dx = dk/dq,  dq/dx = S
+
+Below, s is the marching coordinate, a the other coordinate, and u the value carried (k or q).
+"""
+
+import math
+from typing import NamedTuple
+
+from numpy import ndarray
+
+from .breaks import EQUATION_T, EQUATION_X, inside, piece
+from .model import (
+    MARCH_IN_X,
+    NONNEGATIVE,
+    PERIODIC,
+    STRAIGHT,
+    celerity,
+    downstream_rates,
+    drift,
+    flux,
+    power_law_state,
+)
+from .support import Setup, kernel
+from .tableaux import DORMAND_PRINCE, ERROR, SHU_OSHER, STAGES, STEP, TABLEAUX
+from .volume import supplied
+
+MAX_STEPS = 200_000
+
+
+class Realisation(NamedTuple):
+    p: ndarray
+    setup: Setup
+    breaks: ndarray
+    stages: ndarray
+
+
+@kernel
+def _volume_rate(s: float, a: float, u: float, rate: float, r: Realisation) -> float:
+    if MARCH_IN_X:
+        return u * rate + supplied(s, a, r.p, r.setup, r.breaks) - power_law_state(u, s, 0.0, 0.0, a, r.p)
+    return flux(u, a, 0.0, 0.0, s, r.p)[0] + (supplied(a, s, r.p, r.setup, r.breaks) - u) * rate
+
+
+@kernel
+def _rates(s: float, a: float, u: float, p: ndarray) -> tuple[float, float]:
+    if MARCH_IN_X:
+        return downstream_rates(u, s, 0.0, 0.0, a, p)
+    return celerity(u, a, 0.0, 0.0, s, p)[0], drift(u, a, 0.0, 0.0, s, p)
+
+
+@kernel
+def trace(x: float, t: float, k: float, end: float, count_volume: bool, r: Realisation) -> tuple[float, float, float]:
+    """Follow the ray from (x, t, k) to s = end: its a, its k there, and the N gained. NaN if it cannot be followed.
+
+    A ray that has left the domain goes straight on, which keeps its arrival continuous in its foot.
+    """
+    p, setup, stages = r.p, r.setup, r.stages
+    along, across = r.breaks[EQUATION_T], r.breaks[EQUATION_X]
+    s, a, u, volume = t, x, k, 0.0
+    if MARCH_IN_X:
+        along, across, s, a, u = across, along, x, t, flux(k, x, 0.0, 0.0, t, p)[0]
+        if not (u > 0.0 and k > 0.0):
+            return math.nan, math.nan, math.nan
+    elif STRAIGHT and not count_volume:
+        return x + (end - t) * celerity(k, x, 0.0, 0.0, t, p)[0], k, 0.0
+    first, last = across[1], across[int(across[0])]
+    width, span = last - first, along[int(along[0])] - along[1]
+    near = min(1e-3 * setup.tolerance, 1e-9) * width
+    proposal, scale, tolerance = span / 8, abs(u), setup.tolerance / 30
+    s_low, s_high, turns = s, s, 0.0
+    low, high, heading = a, a, 1.0
+    for _ in range(MAX_STEPS + (int(span / setup.dt) if setup.dt else 0)):
+        if s >= end:
+            if MARCH_IN_X:
+                u = power_law_state(u, end, 0.0, 0.0, a, p)
+            return a + turns * width, u, volume
+        if s >= s_high:
+            s_low, s_high = piece(along, s)
+        if not low + near < a < high - near:
+            heading = _rates(inside(s, s_low, s_high), min(max(a, first), last), u, p)[0]
+            ahead = a + 2 * near * (int(heading > 0.0) - int(heading < 0.0))
+            if not first <= ahead <= last:
+                if not PERIODIC:
+                    return a + heading * (end - s), k, volume
+                shift = math.floor((ahead - first) / width)
+                a, ahead, turns = a - shift * width, ahead - shift * width, turns + shift
+            low, high = piece(across, ahead)
+        stop = min(s_high, end)
+        wanted = setup.dt if setup.dt else proposal
+        h = min(wanted, stop - s)
+        if setup.dt and MARCH_IN_X:
+            h = min(setup.dt / heading, stop - s)
+        # The cells of a field are so short that three stages are enough for them.
+        method = SHU_OSHER if setup.dt or h < min(proposal / 4, span / 128) else DORMAND_PRINCE
+        for _attempt in range(400):
+            table, count = TABLEAUX[method], STAGES[method]
+            da = du = dn = error_a = error_u = 0.0
+            for i in range(count):
+                ai, ui = a, u
+                for j in range(i):
+                    ai += h * table[i, j + 1] * stages[0, j]
+                    ui += h * table[i, j + 1] * stages[1, j]
+                si, ai = inside(s + h * table[i, 0], s_low, s_high), inside(ai, low, high)
+                rate_a, rate_u = _rates(si, ai, ui, p)
+                stages[0, i], stages[1, i] = rate_a, rate_u
+                da, du = da + h * table[STEP, i + 1] * rate_a, du + h * table[STEP, i + 1] * rate_u
+                error_a, error_u = error_a + table[ERROR, i + 1] * rate_a, error_u + table[ERROR, i + 1] * rate_u
+                if count_volume:
+                    dn += h * table[STEP, i + 1] * _volume_rate(si, ai, ui, rate_a, r)
+            if setup.dt:
+                break
+            size = max(scale, abs(u + du), abs(du) * span / h * 1e-3, 1e-300)
+            error = h * max(abs(error_a) / width, abs(error_u) / size) / tolerance
+            if not math.isfinite(error_a + error_u):
+                error = 1e9
+            if error > 1.0 and method == SHU_OSHER:
+                method = DORMAND_PRINCE
+            elif error > 1.0 and h > 1e-13 * span:
+                h = proposal = h * max(0.1, 0.85 * error**-0.2)
+            elif a + da > high + near or a + da < low - near:
+                h *= max(((high if da > 0.0 else low) - a) / da, 0.1 if abs(da) < 1e3 * near else 1e-3)
+                if h < 1e-13 * span:
+                    break
+            else:
+                if method == DORMAND_PRINCE:
+                    proposal = min(max(proposal, h * min(5.0, 0.85 * (error + 1e-9) ** -0.2)), span / 8)
+                break
+        s = stop if h >= (stop - s) * (1 - 1e-12) else s + h
+        a, u, volume = a + da, u + du, volume + dn
+        scale = max(scale, abs(u))
+        dried = u <= 0.0 if MARCH_IN_X else NONNEGATIVE and u < -setup.tolerance * scale
+        if dried or not math.isfinite(a + u):
+            break
+    return math.nan, math.nan, math.nan

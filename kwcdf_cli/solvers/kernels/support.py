@@ -1,0 +1,62 @@
+"""What every kernel shares: compiler options, outcomes, and tables packed into a row of coefficients."""
+
+from typing import Any, NamedTuple
+
+from numba import njit
+from numpy import ndarray
+
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "arcp"}, "no_cfunc_wrapper": True}
+# Kernels never allocate, so they can do without reference counting.
+kernel: Any = njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)
+entry_point: Any = njit(_nrt=False, nogil=True, cache=True, **_OPTIONS)
+
+SOLVED, UNSUITED, UNDEFINED, NO_BOUNDARY_VALUE, UNSTABLE = range(5)
+
+
+class Setup(NamedTuple):
+    low: tuple[float, float, float]
+    high: tuple[float, float, float]
+    horizon: float
+    tolerance: float
+    dt: float  # Zero selects adaptive steps.
+    cfl: float
+
+
+@kernel
+def locate(values: ndarray, start: int, count: int, at: float) -> int:
+    """The last i with values[start + i] <= at, or 0. Evenly spaced values need no search."""
+    first, last = values[start], values[start + count - 1]
+    if at >= last:
+        return count - 1
+    if not at > first:
+        return 0
+    i = min(int((at - first) / (last - first) * (count - 1)), count - 2)
+    if values[start + i] <= at < values[start + i + 1]:
+        return i
+    low, high = 0, count - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        if values[start + middle] <= at:
+            low = middle
+        else:
+            high = middle
+    return low
+
+
+@kernel
+def series_slope(p: ndarray, slot: int, at: float) -> float:
+    """p[slot] points to a series laid out as: count, knots, values."""
+    start = int(p[slot]) + 1
+    count = int(p[start - 1])
+    if not p[start] <= at < p[start + count - 1]:
+        return 0.0
+    i = start + locate(p, start, count, at)
+    return (p[i + count + 1] - p[i + count]) / (p[i + 1] - p[i])
+
+
+@kernel
+def series_value(p: ndarray, slot: int, at: float, step: bool) -> float:
+    start = int(p[slot]) + 1
+    count = int(p[start - 1])
+    i = start + locate(p, start, count, at)
+    return p[i + count] if step else p[i + count] + (at - p[i]) * series_slope(p, slot, at)

@@ -1,0 +1,51 @@
+"""A scalar problem, solved by the first scheme that can vouch for each realisation."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from kwcdf_cli.model.problem import Observation, Problem
+from kwcdf_cli.solvers.characteristics import suitable_schemes
+from kwcdf_cli.solvers.kernels.support import NO_BOUNDARY_VALUE, SOLVED, UNDEFINED, UNSTABLE, UNSUITED
+from kwcdf_cli.solvers.scheme import Scheme, Values, pack
+from kwcdf_cli.solvers.settings import SolverSettings
+from kwcdf_cli.solvers.weno import Weno
+
+FAILURES = {
+    UNDEFINED: "the solution is undefined or blows up. Look for the root or logarithm of a negative number, "
+               "or a q that the flux cannot carry; 'low' and 'high' can bound a distribution",
+    NO_BOUNDARY_VALUE: "waves enter through a side that has no value. Give both model.boundary.left and right",
+    UNSTABLE: "the time step is too long for the grid, or the waves are too fast. Lower or remove solver.dt",
+}
+
+
+@dataclass(frozen=True)
+class Solution:
+    values: np.ndarray
+    """By realisation, observed quantity, place and time."""
+    outcome: np.ndarray
+    scheme: np.ndarray
+    """The index of the scheme that answered each realisation."""
+
+
+class ScalarSolver:
+    def __init__(self, problem: Problem, observation: Observation, settings: SolverSettings,
+                 announce: Callable[[str], None]) -> None:
+        self.coefficients = problem.coefficients
+        self._columns = [["k", "q"].index(name) for name in observation.quantities]
+        kinds = suitable_schemes(problem, bool(settings.dt)) if settings.method == "characteristics" else []
+        self.schemes: list[Scheme] = [kind(problem, observation, settings, announce) for kind in [*kinds, Weno]]
+
+    def solve(self, values: Values, count: int) -> Solution:
+        rows = pack(self.coefficients, values, count)
+        out, outcome = self.schemes[0].solve(rows)
+        used = np.zeros(count, dtype=int)
+        for index, scheme in enumerate(self.schemes[1:], start=1):
+            left = outcome == UNSUITED
+            if left.any():
+                out[left], outcome[left] = scheme.solve(rows[left])
+                used[left] = index
+        out = out[:, self._columns]
+        outcome[(outcome == SOLVED) & ~np.isfinite(out).all(axis=(1, 2, 3))] = UNDEFINED
+        return Solution(out, outcome, used)

@@ -1,0 +1,50 @@
+"""A linear system, solved one Riemann invariant at a time."""
+
+from collections.abc import Callable
+
+import numpy as np
+import sympy as sp
+
+from kwcdf_cli.errors import InputError
+from kwcdf_cli.model.evaluate import evaluate
+from kwcdf_cli.model.problem import Coefficients, Datum, K, Observation, Problem, System
+from kwcdf_cli.solvers.scalar import ScalarSolver, Solution
+from kwcdf_cli.solvers.scheme import Values
+from kwcdf_cli.solvers.settings import SolverSettings
+
+
+class SystemSolver:
+    """With A = R diag(speed) L, each w = L u obeys dw/dt + speed dw/dx = L S. One kernel serves them all."""
+
+    def __init__(self, system: System, observation: Observation, settings: SolverSettings,
+                 announce: Callable[[str], None]) -> None:
+        self._system = system
+        self._columns = [system.states.index(name) for name in observation.quantities]
+        speed, *weights = sp.symbols(f"w:{len(system.states) + 1}", real=True)
+        # The space keeps these apart from any name that a user can choose.
+        self._names = [f" {symbol}" for symbol in (speed, *weights)]
+        symbols = system.coefficients.symbols | dict(zip(self._names, (speed, *weights), strict=True))
+
+        def projected(vector: tuple[sp.Expr, ...]) -> Datum:
+            return Datum(sp.Add(*(w * v for w, v in zip(weights, vector, strict=True))))
+
+        left, right = (projected(side) if side else None for side in (system.left, system.right))
+        invariant = Problem(system.bounds, Coefficients(symbols, system.coefficients.series), (speed * K,),
+                            projected(system.source).value, projected(system.initial), left, right, system.periodic)
+        self._invariant = ScalarSolver(invariant, Observation(("k",), observation.coordinates), settings, announce)
+        self.schemes = self._invariant.schemes
+
+    def solve(self, values: Values, count: int) -> Solution:
+        size = len(self._system.states)
+        entries = [np.broadcast_to(evaluate(entry, self._system.coefficients, values, {}), count)
+                   for entry in self._system.matrix]
+        speeds, right = np.linalg.eig(np.stack(entries, axis=-1).reshape(count, size, size))
+        if np.iscomplexobj(speeds) or np.any(np.linalg.cond(right) > 1e7):
+            raise InputError("model.flux: the system is not hyperbolic: its matrix lacks a full set of real wave "
+                             "speeds. Check the signs, and bound random coefficients with 'low' and 'high'.")
+        left = np.linalg.inv(right)
+        parts = [self._invariant.solve(values | dict(zip(self._names, [speeds[:, i], *left[:, i].T], strict=True)),
+                                       count) for i in range(size)]
+        states = np.einsum("nsi,inpt->nspt", right, np.stack([part.values[:, 0] for part in parts]))
+        return Solution(states[:, self._columns], np.max([part.outcome for part in parts], axis=0),
+                        np.max([part.scheme for part in parts], axis=0))

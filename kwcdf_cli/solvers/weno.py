@@ -1,0 +1,24 @@
+"""The grid solver: the reference, and the way out for waves that characteristics cannot settle."""
+
+import numpy as np
+
+from kwcdf_cli.solvers.scheme import Scheme
+
+_DEFAULT_CELLS = {1: 400, 2: 64, 3: 20}
+
+
+class Weno(Scheme):
+    """Fifth order in space where the solution is smooth, third order in time."""
+
+    kernel_name = "grid"
+
+    @property
+    def cells(self) -> int:
+        return self.settings.cells or _DEFAULT_CELLS[len(self.problem.bounds)]
+
+    @property
+    def label(self) -> str:  # type: ignore[override]
+        return f"WENO on {self.cells} cells"
+
+    def work_space(self) -> tuple[np.ndarray, ...]:
+        return self.empty_breaks(), np.zeros((3, self.cells ** len(self.problem.bounds))), np.zeros((5, self.cells + 6))

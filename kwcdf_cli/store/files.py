@@ -1,0 +1,37 @@
+"""Writing files so that nothing is lost."""
+
+import os
+import secrets
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from kwcdf_cli.errors import ComputationError, InputError
+
+
+def check_writable(path: Path) -> None:
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: this is not a regular file. Give a file name.")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path.parent).close()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}. Choose another path.") from None
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary path that takes the place of `path` only once it is whole."""
+    check_writable(path)
+    path = path.resolve()
+    partial = path.with_name(f".kwcdf-{secrets.token_hex(6)}{path.suffix}")
+    try:
+        yield partial
+        with partial.open("rb+") as file:
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise ComputationError(f"{path}: could not be written: {error}. Any earlier file is intact.") from None
+    finally:
+        partial.unlink(missing_ok=True)

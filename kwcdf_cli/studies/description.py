@@ -1,0 +1,35 @@
+"""An experiment in words, before any solving."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from kwcdf_cli.config.experiment import Experiment
+from kwcdf_cli.ensemble.response import Response
+from kwcdf_cli.estimators.choice import choose
+from kwcdf_cli.inputs.distributions import Distribution
+from kwcdf_cli.inputs.parameters import Field, Parameter, Table
+
+
+def _parameter(p: Parameter) -> str:
+    if isinstance(p, Distribution):
+        low, median, high = p.from_normal(ndtri(np.array([0.05, 0.5, 0.95])))
+        return f"{p.family}, median {median:.4g}, 90% between {low:.4g} and {high:.4g}"
+    if isinstance(p, Field):
+        return (f"{_parameter(p.distribution)}; a field along {p.along} on {len(p.knots)} cells, "
+                f"{p.model} correlation of length {p.length:g}")
+    if isinstance(p, Table):
+        return (f"{'step' if p.step else 'linear'} table of {len(p.knots)} rows, "
+                f"{p.along} from {p.knots[0]:g} to {p.knots[-1]:g}")
+    return f"{p:g}"
+
+
+def describe(experiment: Experiment) -> list[str]:
+    response, observation = Response(experiment), experiment.observation
+    plan = choose(experiment.sampling, response.inputs.dimension)
+    places = [f"{axis} = {at[0]:g}" + (f" to {at[-1]:g} ({len(at)} values)" if len(at) > 1 else "")
+              for axis, at in observation.coordinates.items()]
+    return [f"{experiment.name}: the config is valid.",
+            *(f"parameter {name}: {_parameter(p)}" for name, p in experiment.parameters.items()),
+            f"observe: {', '.join(observation.quantities)} at {', '.join(places)}",
+            f"sampling: {plan.method} ({plan.reason}), {sum(plan.sizes):,} solves over {plan.dimension} normals",
+            "solver: " + "; failing that, ".join(scheme.label for scheme in response.solver.schemes)]

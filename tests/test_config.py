@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import special
+
+import kwcdf_cli
+from kwcdf_cli.config.document import Entry
+from kwcdf_cli.config.expressions import expression
+from kwcdf_cli.inputs.parameters import Inputs
+from kwcdf_cli.model.problem import K
+
+
+@pytest.mark.parametrize(("old", "new", "words"), [
+    ("boundary:", "boundry:", ["line 7", "boundry", "Did you mean 'boundary'"]),
+    ("flux: k**2", "flux: k**2\n  flux: k", ["line 6", "twice"]),
+    ("k**2", "k.__class__", ["line 5", "model.flux"]),
+    ("k**2", "k*9**9**9**9", ["model.flux", "too large"]),
+    ("k**2", "k/0", ["model.flux", "undefined"]),
+    ("z*sin", "zz*sin", ["line 6", "unknown name 'zz'"]),
+    ("z*sin(pi*x)", "max(x, 1)", ["line 6", "quotes"]),
+    ("sigma: 0.1", "sigma: -1", ["line 3", "sigma"]),
+    ("sigma: 0.1", "std: 1", ["parameters.z", "mixed"]),
+    ("x: 0.4", "x: 7", ["line 8", "observe.x", "outside"]),
+    ("{x: [0, 2]}", "&a {x: *a}", ["alias"]),
+    ("domain:", "name: ../up\ndomain:", ["line 1", "file name"]),
+])
+def test_refusal_names_place_and_cause(burgers, old, new, words):
+    burgers.write_text(burgers.read_text().replace(old, new))
+    with pytest.raises(kwcdf_cli.InputError) as refusal:
+        kwcdf_cli.load(burgers)
+    assert all(word in str(refusal.value) for word in ["burgers.yaml", *words])
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "cp1252"])
+def test_any_encoding_reads_like_a_clean_file(burgers, encoding):
+    clean = kwcdf_cli.load(burgers).config
+    burgers.write_bytes(("# débit, m³/s\n" + burgers.read_text()).replace("\n", "\r\n").encode(encoding))
+    assert kwcdf_cli.load(burgers).config == clean
+
+
+def test_resolved_config_reads_back_the_same(burgers):
+    first = kwcdf_cli.load(burgers, ["parameters.no=1e-3", "parameters.lambda=2", "model.flux=no*lambda*k^2"])
+    burgers.write_text(first.config)
+    assert kwcdf_cli.load(burgers).config == first.config
+    assert first.parameters["no"] == 1e-3
+
+
+@settings(derandomize=True, deadline=None, max_examples=300)
+@given(st.lists(st.sampled_from([*"k0192.()+-*/^<,e_ ", "**", "max(", "where(", "sqrt(", "floor("]), max_size=12))
+def test_any_text_is_an_expression_or_a_refusal(tokens):
+    try:
+        assert expression(Entry("".join(tokens), "test"), {"k": K}).free_symbols <= {K}
+    except kwcdf_cli.InputError as refusal:
+        assert str(refusal).startswith("test: ")
+
+
+@pytest.mark.parametrize(("law", "cdf"), [
+    ("normal, mean: 1, std: 2", lambda v: special.ndtr((v - 1) / 2)),
+    ("lognormal, mu: 0, sigma: 0.5, low: 1", lambda v: 2 * special.ndtr(2 * np.log(v)) - 1),
+    ("uniform, low: 1, high: 3", lambda v: (v - 1) / 2),
+    ("triangular, low: 0, mode: 2, high: 2", lambda v: v**2 / 4),
+    ("gamma, shape: 2, scale: 3", lambda v: 1 - (1 + v / 3) * np.exp(-v / 3)),
+    ("beta, alpha: 3, beta: 1", lambda v: v**3),
+    ("gumbel, location: 1, scale: 2", lambda v: np.exp(-np.exp((1 - v) / 2))),
+    ("gev, location: 1, scale: 2, shape: 0.2", lambda v: np.exp(-((1 + 0.1 * (v - 1)) ** -5))),
+    ("weibull, shape: 2, scale: 3", lambda v: 1 - np.exp(-((v / 3) ** 2))),
+    ("pearson3, mean: 1, std: 1, skew: 2", lambda v: 1 - np.exp(-v)),
+    ("logpearson3, mean: 1, std: 1, skew: 2", lambda v: 1 - np.exp(-np.log10(v))),
+])
+def test_distribution_has_its_textbook_cdf(burgers, law, cdf):
+    normals = np.linspace(-4, 4, 9)
+    z = kwcdf_cli.load(burgers, [f"parameters.z={{distribution: {law}}}"]).parameters["z"]
+    assert cdf(z.from_normal(normals)) == pytest.approx(special.ndtr(normals), rel=1e-7)
+
+
+@pytest.mark.parametrize(("model", "power"), [("exponential", 1), ("gaussian", 2)])
+def test_field_keeps_its_whole_covariance(burgers, model, power):
+    law = f"{{distribution: normal, mean: 0, std: 1, correlation: {{model: {model}, length: 0.5}}}}"
+    inputs = Inputs(kwcdf_cli.load(burgers, [f"parameters.z={law}"]).parameters)
+    basis, knots = inputs.realise(np.eye(inputs.dimension))["z"], inputs.parameters["z"].knots
+    assert np.allclose(basis.T @ basis, np.exp(-((np.abs(knots[:, None] - knots) / 0.5) ** power)), atol=1e-9)

@@ -1,0 +1,88 @@
+import csv
+import json
+
+import numpy as np
+import pytest
+import xarray
+from click.testing import CliRunner
+from scipy.special import ndtr
+
+import kwcdf_cli
+from kwcdf_cli.cli import main
+from kwcdf_cli.plots import KINDS
+
+# In the Burgers fixture k = z sin(pi (x - 2 k t)), which can be solved for the z that gives k = 0.171.
+TRUE_CDF = ndtr(np.log(0.171 / np.sin(np.pi * (0.4 - 0.342))) / 0.1)
+
+
+@pytest.fixture
+def kwcdf(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def command(*words, status=0):
+        outcome = CliRunner().invoke(main, [str(word) for word in words], catch_exceptions=False)
+        assert outcome.exit_code == status, outcome.output
+        return outcome.stderr if status else outcome.stdout
+
+    return command
+
+
+@pytest.mark.parametrize(("method", "worst"), [("random", 0.02), ("lhs", 0.004), ("sobol", 0.004), ("weighted", 0.004)])
+def test_estimate_is_within_its_error_bar(burgers, method, worst):
+    result = kwcdf_cli.run(kwcdf_cli.load(burgers, [f"sampling.method={method}"]))
+    level = result.report["results"][0]["thresholds"][0]
+    assert abs(level["cdf"] - TRUE_CDF) < 4 * level["stderr"] < 4 * worst
+    assert result.weight.sum() == pytest.approx(1)
+
+
+def test_no_hit_is_a_bound(burgers):
+    level = kwcdf_cli.run(kwcdf_cli.load(burgers, ["observe.thresholds=[1]"])).report["results"][0]["thresholds"][0]
+    assert level["bound"] == pytest.approx(3 / 1024, rel=0.01)
+
+
+def test_saint_venant_moments_on_any_number_of_threads(kwcdf):
+    kwcdf("init", "saint_venant_s1")
+    experiment = kwcdf_cli.load("saint_venant_s1.yaml", ["sampling.samples=2048"])
+    one, three = (kwcdf_cli.run(experiment, threads=n) for n in (1, 3))
+    assert np.array_equal(one.quantities["q"].ensemble, three.quantities["q"].ensemble)
+    row = one.report["results"][0]
+    assert (row["mean"], row["std"]) == pytest.approx((1.863, 0.054), abs=0.002)
+    assert one.report["solves"] <= 2048
+
+
+def test_a_drawn_seed_is_recorded(kwcdf, burgers):
+    first = json.loads(kwcdf("run", burgers, "--json", "--no-plot", "--set", "sampling={samples: 64}"))
+    burgers.write_text(kwcdf("show", "results/burgers.h5", "--config"))
+    assert json.loads(kwcdf("run", burgers, "--json", "--no-plot"))["results"] == first["results"]
+
+
+def test_result_can_be_shown_plotted_and_opened_in_xarray(kwcdf, burgers, tmp_path):
+    report = json.loads(kwcdf("run", burgers, "--json", "--set", "observe.t=[0.5, 1]", "--set", "name=a $_$"))
+    path = tmp_path / "results" / "a $_$.h5"
+    assert json.loads(kwcdf("show", path, "--json")) == report
+    assert "0.171" in kwcdf("show", path, "--csv", "table.csv")
+    assert float(next(csv.DictReader((tmp_path / "table.csv").open()))["value"]) == report["results"][0]["mean"]
+    for kind in KINDS:
+        kwcdf("plot", path, "--kind", kind, "-o", f"{kind}.svg")
+        assert "<svg" in (tmp_path / f"{kind}.svg").read_text()
+    with xarray.open_datatree(path) as tree:
+        assert dict(tree["k"].ensemble.sizes) == {"realisation": 1024, "point": 2}
+        assert tree["k"].ensemble.t.values.tolist() == [0.5, 1]
+    assert kwcdf_cli.open_result(path).shocks[:, 0] == pytest.approx(1, abs=0.02)
+
+
+def test_other_files_are_never_replaced(kwcdf, burgers):
+    text = burgers.read_text()
+    assert "not a kwcdf result" in kwcdf("run", burgers, "-o", burgers, status=2)
+    assert "cannot be written" in kwcdf("run", burgers, "-o", burgers / "out.h5", status=2)
+    assert "not a kwcdf result" in kwcdf("show", burgers, status=2)
+    assert "exists" in kwcdf("init", "burgers", status=2)
+    assert burgers.read_text() == text
+
+
+def test_every_bundled_example_is_valid(kwcdf):
+    names = [line.split()[0] for line in kwcdf("init").splitlines()]
+    assert len(names) >= 8
+    for name in names:
+        kwcdf("init", name)
+        assert "is valid" in kwcdf("check", f"{name}.yaml")
