@@ -2,14 +2,19 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 CONFIG ?= configs/saint_venant_s1.yaml
+EXPERIMENTS := flow_1d_deterministic flow_1d flow_3d coupled burgers \
+	saint_venant_s0 saint_venant_s1 saint_venant_sx cpu_time
 
-.PHONY: run test lint
+.PHONY: run test lint paper $(EXPERIMENTS)
 
 run: $(READY)
 	$(BIN)/kwcdf run $(CONFIG)
 
 test: $(READY)
 	$(BIN)/pytest -q
+
+paper $(EXPERIMENTS): $(READY)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m kwcdf_cli.studies.paper $(filter-out paper,$@)
 
 lint: $(READY)
 	$(BIN)/ruff check .

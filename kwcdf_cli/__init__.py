@@ -6,12 +6,13 @@ from typing import Any
 from kwcdf_cli.errors import ComputationError, InputError
 
 __version__ = "0.1.0"
-__all__ = ["ComputationError", "InputError", "load", "open_result", "plot", "run"]
+__all__ = ["ComputationError", "InputError", "compare", "load", "open_result", "plot", "run"]
 
 # Imported on first use, so that `kwcdf --help` does not wait for numpy.
 _HOMES = {
     "load": "config.experiment",
     "run": "studies.single",
+    "compare": "studies.comparison",
     "open_result": "store.hdf5",
     "plot": "plots.figures",
 }

@@ -62,7 +62,7 @@ def test_result_can_be_shown_plotted_and_opened_in_xarray(kwcdf, burgers, tmp_pa
     assert json.loads(kwcdf("show", path, "--json")) == report
     assert "0.171" in kwcdf("show", path, "--csv", "table.csv")
     assert float(next(csv.DictReader((tmp_path / "table.csv").open()))["value"]) == report["results"][0]["mean"]
-    for kind in KINDS:
+    for kind in set(KINDS) - {"comparison"}:
         kwcdf("plot", path, "--kind", kind, "-o", f"{kind}.svg")
         assert "<svg" in (tmp_path / f"{kind}.svg").read_text()
     with xarray.open_datatree(path) as tree:
@@ -86,3 +86,21 @@ def test_every_bundled_example_is_valid(kwcdf):
     for name in names:
         kwcdf("init", name)
         assert "is valid" in kwcdf("check", f"{name}.yaml")
+
+
+def test_compare_measures_four_pairs(kwcdf, burgers, tmp_path):
+    report = json.loads(kwcdf("compare", burgers, "--json", "--seconds", 60, "--set", "solver.cells=100"))
+    curves = {(curve["solver"], curve["estimator"]): curve for curve in report["curves"]}
+    assert len(curves) == 4
+    assert curves["characteristics", "sobol"]["error"][-1] < curves["characteristics", "random"]["error"][-1]
+    assert report["solver_difference"]["largest"] < 1e-4
+    kwcdf("plot", "results/burgers_compare.h5", "-o", "again.svg")
+    assert "rms error" in (tmp_path / "again.svg").read_text()
+
+
+def test_stored_results_differ_only_when_their_models_do(kwcdf, burgers):
+    for name, setting in [("a", "sampling.seed=1"), ("b", "sampling.method=random"), ("c", "parameters.z.mu=0.01")]:
+        kwcdf("run", burgers, "-o", f"{name}.h5", "--no-plot", "--set", setting)
+    verdicts = [json.loads(kwcdf("compare", "a.h5", other, "--json"))["results"][0] for other in ("b.h5", "c.h5")]
+    assert [verdict["explained"] for verdict in verdicts] == [True, False]
+    assert verdicts[1]["distance"] == pytest.approx(2 * ndtr(0.05) - 1, abs=0.01)

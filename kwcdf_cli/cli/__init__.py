@@ -8,6 +8,7 @@ import click
 
 from kwcdf_cli import __version__
 from kwcdf_cli.cli.check import check
+from kwcdf_cli.cli.compare import compare
 from kwcdf_cli.cli.init import init
 from kwcdf_cli.cli.plot import plot
 from kwcdf_cli.cli.run import run
@@ -30,7 +31,7 @@ class _Commands(click.Group):
             os._exit(130)
 
 
-@click.group(cls=_Commands, commands=[run, plot, show, check, init],
+@click.group(cls=_Commands, commands=[run, compare, plot, show, check, init],
              context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="kwcdf")
 def main() -> None:

@@ -1,9 +1,10 @@
-"""Summary tables and the progress bar."""
+"""What the commands print: tables, notices and the progress bar."""
 
 import json
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import click
@@ -12,7 +13,11 @@ from rich.console import Console
 from rich.progress import Progress
 from rich.table import Table
 
+import kwcdf_cli
+from kwcdf_cli.store.result import Result
+
 _MOST_ROWS = 24
+_AXES = ("x", "x1", "x2", "x3", "t")
 
 
 def print_table(header: list[str], rows: list[list[str]]) -> None:
@@ -44,7 +49,7 @@ def print_report(report: dict[str, Any], as_json: bool, quiet: bool = False) -> 
     rows, random = report["results"], report["solves"] > 1
     method = f"{report['solves']:,} solves by {report['estimator']}, seed {report['seed']}" if random else "one solve"
     click.echo(f"{report['name']}: {method}; {' and '.join(report['solver'])}; {report['seconds']['solve']:.2f} s")
-    axes = [axis for axis in ("x", "x1", "x2", "x3", "t") if axis in rows[0]]
+    axes = [axis for axis in _AXES if axis in rows[0]]
     places = [[row["quantity"], *(f"{row[axis]:g}" for axis in axes)] for row in rows]
     header = ["mean", "std", *(f"{100 * q['p']:g}%" for q in rows[0]["quantiles"])] if random else ["value"]
     numbers = [[row["mean"], row["std"], *(q["value"] for q in row["quantiles"])][: len(header)] for row in rows]
@@ -56,6 +61,8 @@ def print_report(report: dict[str, Any], as_json: bool, quiet: bool = False) -> 
                      for place, row in zip(places, rows, strict=True) for t in row["thresholds"]])
     if errors := [row["solver_error"] for row in rows if row.get("solver_error") is not None]:
         click.echo(f"Largest error against model.exact, in the first batch of realisations: {max(errors):.2g}")
+    if "curves" in report:
+        _print_comparison(report)
 
 
 @contextmanager
@@ -75,3 +82,39 @@ def progress_bar(quiet: bool) -> Iterator[Callable[[int, int], None]]:
     finally:
         if bar.live.is_started:
             bar.stop()
+
+
+def announcer(quiet: bool) -> Callable[[str], None]:
+    def announce(message: str) -> None:
+        if not quiet:
+            click.echo(message, err=True)
+
+    return announce
+
+
+def finish(result: Result, output: Path, figure: Path | None, as_json: bool, quiet: bool) -> None:
+    print_report(result.report, as_json, quiet)
+    if figure:
+        kwcdf_cli.plot(result, output=figure)
+    announcer(quiet)(f"Wrote {output}" + (f" and {figure}" if figure else ""))
+
+
+def _print_comparison(report: dict[str, Any]) -> None:
+    if report["curves"]:
+        click.echo(f"Rms errors of the CDF, measured against {report['reference']}:")
+        common = min(len(curve["samples"]) for curve in report["curves"]) - 1
+        print_table(["solver", "estimator", "solves", "error", "seconds", "most solves", "error", "seconds", "rate"],
+                    [[c["solver"], c["estimator"], *(text for i in (common, -1) for text in (
+                        f"{c['samples'][i]:,}", f"{c['error'][i]:.1e}", f"{c['seconds'][i]:.2g}")), f"{c['rate']:.2f}"]
+                     for c in report["curves"]])
+    difference = report["solver_difference"]
+    click.echo(f"Largest difference from {difference['grid']}, on {difference['realisations']} shared "
+               f"realisation(s): {difference['largest']:.2g}")
+
+
+def print_distances(rows: list[dict[str, Any]]) -> None:
+    axes = [axis for axis in _AXES if axis in rows[0]]
+    print_table(["quantity", *axes, "largest CDF gap", "mean, B - A", "within sampling error"],
+                [[row["quantity"], *(f"{row[axis]:g}" for axis in axes), f"{row['distance']:.2g}",
+                  f"{row['mean_difference']:.2g}", "yes" if row["explained"] else "NO"] for row in rows])
+    click.echo(f"Sampling error explains the gap at {sum(row['explained'] for row in rows)} of {len(rows)} points.")

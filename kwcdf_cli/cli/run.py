@@ -6,8 +6,6 @@ import click
 
 import kwcdf_cli
 from kwcdf_cli.cli import options
-from kwcdf_cli.errors import InputError
-from kwcdf_cli.store.files import check_writable
 
 
 @click.command()
@@ -24,21 +22,12 @@ def run(config: Path, output: Path | None, overrides: tuple[str, ...], as_json: 
 
     Example: kwcdf run burgers.yaml --set sampling.samples=1000 -o burgers.h5
     """
-    from kwcdf_cli.cli.display import print_report, progress_bar
+    from kwcdf_cli.cli import display
 
     experiment = kwcdf_cli.load(config, overrides)
     output = output or Path("results", f"{experiment.name}.h5")
-    check_writable(output)
-    figure = output.with_suffix(".png")
-    if figure == output:
-        raise InputError(f"{output}: -o names the result file, not the figure. End it in .h5.")
-    if not no_plot:
-        check_writable(figure)
-    with progress_bar(quiet) as progress:
+    figure = options.figure_beside(output, no_plot)
+    with display.progress_bar(quiet) as progress:
         result = kwcdf_cli.run(experiment, output, threads=threads, progress=progress,
-                               announce=lambda message: quiet or click.echo(message, err=True))
-    print_report(result.report, as_json, quiet)
-    if not no_plot:
-        kwcdf_cli.plot(result, output=figure)
-    if not quiet:
-        click.echo(f"Wrote {output}" + ("" if no_plot else f" and {figure}"), err=True)
+                               announce=display.announcer(quiet))
+    display.finish(result, output, figure, as_json, quiet)

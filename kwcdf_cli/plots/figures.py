@@ -10,6 +10,7 @@ from kwcdf_cli.errors import InputError, suggestion
 from kwcdf_cli.estimators.statistics import Sample
 from kwcdf_cli.plots import KINDS
 from kwcdf_cli.plots.canvas import COLOURS, panels, save
+from kwcdf_cli.plots.comparison import comparison_figure
 from kwcdf_cli.store.hdf5 import open_result
 from kwcdf_cli.store.result import Result
 
@@ -84,13 +85,15 @@ def _characteristics(axes: Axes, result: Result) -> None:
     axes.set(xlabel="x", ylabel="t")
 
 
-def plot(result: Result | str | Path, kind: str | None = None, output: str | Path | None = None) -> Figure:
-    """Draw a result, and save the figure if `output` is given. The default kind suits the observed points."""
-    if not isinstance(result, Result):
-        result = open_result(result)
-    kind = kind or ("bands" if _longest_axis(result)[1] > (_MOST_POINTS if len(result.weight) > 1 else 1) else "cdf")
-    if kind not in KINDS:
-        raise InputError(f"unknown kind of figure '{kind}'. {suggestion(kind, KINDS)}")
+def _default_kind(result: Result) -> str:
+    if "curves" in result.report:
+        return "comparison"
+    return "bands" if _longest_axis(result)[1] > (_MOST_POINTS if len(result.weight) > 1 else 1) else "cdf"
+
+
+def _draw(result: Result, kind: str) -> Figure:
+    if kind == "comparison":
+        return comparison_figure(result.report, _place(result, result.report.get("overlay", {}).get("point", 0)))
     figure, row = panels(result.report["name"], 1 if kind == "characteristics" else len(result.quantities))
     for axes, name in zip(row, result.quantities, strict=False):
         if kind == "characteristics":
@@ -100,6 +103,16 @@ def plot(result: Result | str | Path, kind: str | None = None, output: str | Pat
         else:
             (_density if kind == "density" else _bands)(axes, result, name)
         axes.legend(fontsize="small", loc="upper left" if kind == "characteristics" else "best")
+    return figure
+
+
+def plot(result: Result | str | Path, kind: str | None = None, output: str | Path | None = None) -> Figure:
+    """Draw a result, and save the figure if `output` is given. The default kind suits the observed points."""
+    if not isinstance(result, Result):
+        result = open_result(result)
+    if kind and kind not in KINDS:
+        raise InputError(f"unknown kind of figure '{kind}'. {suggestion(kind, KINDS)}")
+    figure = _draw(result, kind or _default_kind(result))
     if output is not None:
         save(figure, Path(output))
     return figure

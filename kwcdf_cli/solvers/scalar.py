@@ -35,7 +35,8 @@ class ScalarSolver:
         self.coefficients = problem.coefficients
         self._columns = [["k", "q"].index(name) for name in observation.quantities]
         kinds = suitable_schemes(problem, bool(settings.dt)) if settings.method == "characteristics" else []
-        self.schemes: list[Scheme] = [kind(problem, observation, settings, announce) for kind in [*kinds, Weno]]
+        kinds.append(Weno)
+        self.schemes: list[Scheme] = [kind(problem, observation, settings, announce) for kind in kinds]
 
     def solve(self, values: Values, count: int) -> Solution:
         rows = pack(self.coefficients, values, count)

@@ -53,8 +53,8 @@ def run(experiment: Experiment | str | Path, output: str | Path | None = None, *
     if output is not None:
         check_destination(Path(output))
     response = Response(experiment, announce)
-    plan = choose(experiment.sampling, response.inputs.dimension)
     solving = time.perf_counter()
+    plan = choose(experiment.sampling, response.inputs.dimension, lambda normals: response(normals)[0].values)
     ensemble = solve_plan(response, plan, threads, progress)
     seconds = {"compile": response.compile_seconds, "solve": time.perf_counter() - solving - response.compile_seconds}
     result = _summarise(experiment, response, plan, ensemble)
@@ -93,7 +93,9 @@ def _summarise(experiment: Experiment, response: Response, plan: Plan, ensemble:
                 "them. solver.tolerance does not apply there, and standard errors leave out the grid's error: "
                 "double solver.cells to check it." for scheme, count in used.items()
                 if isinstance(scheme, Weno) and experiment.solver.method != "weno"]
-    report = {"name": experiment.name, "solves": len(weight), "warnings": warnings, "seed": plan.seed,
+    report = {"name": experiment.name, "solves": plan.solves, "warnings": warnings, "seed": plan.seed,
               "estimator": plan.method, "estimator_reason": plan.reason,
               "solver": {scheme.label: count for scheme, count in used.items()}, "results": rows}
+    if plan.direction is not None:
+        report["direction"] = plan.direction.tolist()
     return Result(experiment.config, report, points, weight, replicate, ensemble.scalars, quantities)

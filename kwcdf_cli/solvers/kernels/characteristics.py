@@ -2,7 +2,7 @@
 
 import math
 
-from numpy import ndarray
+from numpy import int64, ndarray
 
 from .breaks import LEFT, RIGHT, find_breaks
 from .data import data_state
@@ -25,7 +25,7 @@ from .ray import Realisation, trace
 from .support import NO_BOUNDARY_VALUE, SOLVED, UNSUITED, Setup, entry_point, kernel
 from .volume import data_volume
 
-_NEITHER = -1
+_NEITHER = int64(-1)  # A plain int would make Numba compile `sweep` again for that value.
 _CHECKPOINTS = 16
 
 

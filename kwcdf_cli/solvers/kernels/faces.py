@@ -4,13 +4,14 @@ Upwind WENO (Roe) where all waves in the stencil run one way, Lax-Friedrichs spl
 entropy fix), and Godunov's monotone flux across an inflection, where high order can pick a wrong weak solution.
 """
 
-from numpy import ndarray
+from numpy import bool_, ndarray
 
 from .model import HAS_LEFT, HAS_RIGHT, LINEAR, PERIODIC, celerity, curvature, flux, left_state, right_state
 from .stencils import is_smooth, polynomial, weno
 from .support import Setup, kernel
 
 GHOSTS = 3
+_LOW, _HIGH = bool_(False), bool_(True)  # Plain bools would make Numba compile `_close_end` twice.
 STATE, FLUX, SPEED, BEND, FACE = range(5)
 Point = tuple[float, float, float]
 
@@ -76,8 +77,8 @@ def face_fluxes(line: ndarray, n: int, point: Point, axis: int, t: float, p: nda
             for g in range(GHOSTS):
                 line[row, g], line[row, n + GHOSTS + g] = line[row, n + g], line[row, GHOSTS + g]
     else:
-        use_low, at_low = _close_end(line, n, n < 0, moved(point, axis, low), axis, t, p)
-        use_high, at_high = _close_end(line, n, n > 0, moved(point, axis, setup.high[axis]), axis, t, p)
+        use_low, at_low = _close_end(line, n, _LOW, moved(point, axis, low), axis, t, p)
+        use_high, at_high = _close_end(line, n, _HIGH, moved(point, axis, setup.high[axis]), axis, t, p)
     for i in range(n + 1):
         slow = min(min(c[i + 1], c[i + 2]), min(c[i + 3], c[i + 4]))
         fast = max(max(c[i + 1], c[i + 2]), max(c[i + 3], c[i + 4]))

@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 from numba import njit
 from numpy import ndarray
 
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "arcp"}, "no_cfunc_wrapper": True}
-# Kernels never allocate, so they can do without reference counting.
-kernel: Any = njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)
-entry_point: Any = njit(_nrt=False, nogil=True, cache=True, **_OPTIONS)
+# Kernels never allocate, so they can do without reference counting (`_nrt`).
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "arcp"}, "_nrt": False,
+                            "no_cfunc_wrapper": True}
+_INNER_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+kernel: Any = njit(**_INNER_OPTIONS)
+entry_point: Any = njit(nogil=True, cache=True, **_OPTIONS)
 
 SOLVED, UNSUITED, UNDEFINED, NO_BOUNDARY_VALUE, UNSTABLE = range(5)
 

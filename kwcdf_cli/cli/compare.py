@@ -1,0 +1,45 @@
+"""`kwcdf compare`."""
+
+import json
+from pathlib import Path
+
+import click
+
+import kwcdf_cli
+from kwcdf_cli.cli import options
+
+
+@click.command()
+@click.argument("first", metavar="CONFIG|A.h5", type=options.PATH)
+@click.argument("second", metavar="[B.h5]", type=options.PATH, required=False)
+@click.option("-o", "--output", type=options.PATH, help="The result file. Default: results/<name>_compare.h5.")
+@click.option("--seconds", type=click.FloatRange(0, min_open=True), default=20.0, show_default=True,
+              help="Roughly how long to spend on the error curves.")
+@options.overrides
+@options.as_json
+@options.threads
+@options.no_plot
+@options.quiet
+def compare(first: Path, second: Path | None, output: Path | None, seconds: float, overrides: tuple[str, ...],
+            as_json: bool, threads: int | None, no_plot: bool, quiet: bool) -> None:
+    """Set Monte Carlo with WENO against the CDF method on CONFIG, or compare two stored results.
+
+    Example: kwcdf compare burgers.yaml
+    """
+    from kwcdf_cli.cli import display
+    from kwcdf_cli.studies.distance import distances
+
+    if second:
+        if output or overrides:
+            raise click.UsageError("-o and --set apply to a config, not to two stored results.")
+        rows = distances(kwcdf_cli.open_result(first), kwcdf_cli.open_result(second))
+        if as_json:
+            click.echo(json.dumps({"results": rows}))
+        elif not quiet:
+            display.print_distances(rows)
+        return
+    experiment = kwcdf_cli.load(first, overrides)
+    output = output or Path("results", f"{experiment.name}_compare.h5")
+    figure = options.figure_beside(output, no_plot)
+    result = kwcdf_cli.compare(experiment, output, threads=threads, seconds=seconds, announce=display.announcer(quiet))
+    display.finish(result, output, figure, as_json, quiet)
