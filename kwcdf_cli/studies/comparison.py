@@ -30,11 +30,11 @@ def _solve_repeats(response: Response, plans: list[Plan], threads: int | None) -
 
 
 def _curve(response: Response, plan: Plan, level: np.ndarray, truth: np.ndarray, most: int, seconds: float,
-           threads: int | None) -> tuple[dict[str, Any], list[np.ndarray]]:
-    """Double the sample while time allows. Returns the errors, and the first repeat's CDF at each size."""
+           threads: int | None) -> tuple[dict[str, Any], np.ndarray]:
+    """Double the sample while time allows. Returns the errors, and the first repeat's CDFs at the last size."""
     curve: dict[str, Any] = {"samples": [], "error": [], "seconds": []}
-    size, spent, shown = _SMALLEST, 0.0, []
-    while len(shown) < 2 or (size <= most and spent + 2 * REPEATS * curve["seconds"][-1] <= seconds):
+    size, spent = _SMALLEST, 0.0
+    while size <= 2 * _SMALLEST or (size <= most and spent + 2 * REPEATS * curve["seconds"][-1] <= seconds):
         plans = [replace(plan, sizes=[size], seed=plan.seed + 1 + size * REPEATS + i) for i in range(REPEATS)]
         started = time.perf_counter()
         values = _solve_repeats(response, plans, threads)
@@ -45,9 +45,8 @@ def _curve(response: Response, plan: Plan, level: np.ndarray, truth: np.ndarray,
         curve["error"].append(float(np.mean(np.sqrt(np.mean((cdfs - truth) ** 2, axis=(1, 2))))))
         curve["seconds"].append(elapsed / REPEATS)
         size, spent = 2 * size, spent + elapsed
-        shown.append(cdfs[0])
     curve["rate"] = float(-np.polyfit(np.log(curve["samples"]), np.log(np.maximum(curve["error"], 1e-16)), 1)[0])
-    return curve, shown
+    return curve, cdfs[0]
 
 
 def compare(experiment: Experiment | str | Path, output: str | Path | None = None, *, threads: int | None = None,
@@ -84,7 +83,7 @@ def compare(experiment: Experiment | str | Path, output: str | Path | None = Non
             plan = Plan(estimator, "", [], dimension, report["seed"], direction and np.array(direction))
             curve, cdfs = _curve(responses[solver], plan, level, truth, most, share * seconds, threads)
             report["curves"].append({"solver": solver, "estimator": estimator, **curve,
-                                     "cdf": cdfs[-1][column].tolist()})
+                                     "cdf": cdfs[column].tolist()})
     name, point = divmod(column, len(result.points["t"]))
     report["overlay"] = {"quantity": list(result.quantities)[name], "point": point, "level": level[column].tolist(),
                          "cdf": truth[column].tolist()}

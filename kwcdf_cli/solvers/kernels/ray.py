@@ -52,6 +52,11 @@ def _rates(s: float, a: float, u: float, p: ndarray) -> tuple[float, float]:
 
 
 @kernel
+def _state(u: float, s: float, a: float, p: ndarray) -> float:
+    return power_law_state(u, s, 0.0, 0.0, a, p) if MARCH_IN_X else u
+
+
+@kernel
 def trace(x: float, t: float, k: float, end: float, count_volume: bool, r: Realisation) -> tuple[float, float, float]:
     """Follow the ray from (x, t, k) to s = end: its a, its k there, and the N gained. NaN if it cannot be followed.
 
@@ -74,9 +79,7 @@ def trace(x: float, t: float, k: float, end: float, count_volume: bool, r: Reali
     low, high, heading = a, a, 1.0
     for _ in range(MAX_STEPS + (int(span / setup.dt) if setup.dt else 0)):
         if s >= end:
-            if MARCH_IN_X:
-                u = power_law_state(u, end, 0.0, 0.0, a, p)
-            return a + turns * width, u, volume
+            return a + turns * width, _state(u, end, a, p), volume
         if s >= s_high:
             s_low, s_high = piece(along, s)
         if not low + near < a < high - near:
@@ -84,7 +87,7 @@ def trace(x: float, t: float, k: float, end: float, count_volume: bool, r: Reali
             ahead = a + 2 * near * (int(heading > 0.0) - int(heading < 0.0))
             if not first <= ahead <= last:
                 if not PERIODIC:
-                    return a + heading * (end - s), k, volume
+                    return a + heading * (end - s), _state(u, end, a, p), volume
                 shift = math.floor((ahead - first) / width)
                 a, ahead, turns = a - shift * width, ahead - shift * width, turns + shift
             low, high = piece(across, ahead)
