@@ -7,7 +7,7 @@ from sympy.printing.pycode import PythonCodePrinter
 
 from kwcdf_cli.model.problem import Coefficients, Datum, K, Problem, Q, T, X
 
-_HEADER = "import math\nimport numpy\nfrom .support import kernel, series_slope, series_value\n"
+_HEADER = "import math\nimport numpy\nfrom .support import inlined, kernel, series_slope, series_value\n"
 _POINT = "x, y, z, t, p"
 
 
@@ -36,17 +36,21 @@ class _Printer(PythonCodePrinter):
 
 
 def _function(name: str, arguments: str, results: Any, coefficients: Coefficients, clamp: bool = False) -> str:
+    """Given a `cell` argument, steps along x are read there, so that all stages in one cell share the look-up."""
     results = sp.Tuple(*results) if isinstance(results, list | tuple) else sp.Tuple(results)
     lines = ["k = max(k, 0.0)"] if clamp else []
     for slot, symbol in enumerate(coefficients.symbols.values()):
         series, slope = coefficients.series.get(symbol), coefficients.slope_symbol(symbol)
         if results.has(symbol):
-            value = f"series_value(p, {slot}, {series.along}, {series.step})" if series else f"p[{slot}]"
+            value = f"p[{slot}]"
+            if series:
+                at = "cell" if "cell" in arguments and series.step and series.along == X[0] else series.along
+                value = f"series_value(p, {slot}, {at}, {series.step})"
             lines.append(f"{symbol} = {value}")
         if series and results.has(slope):
             lines.append(f"{slope} = series_slope(p, {slot}, {series.along})")
     lines.append("return " + ", ".join(_Printer().doprint(result) for result in results))
-    return f"\n@kernel\ndef {name}({arguments}):\n" + "".join(f"    {line}\n" for line in lines)
+    return f"\n@inlined\ndef {name}({arguments}):\n" + "".join(f"    {line}\n" for line in lines)
 
 
 def _switches(expressions: list[sp.Expr]) -> list[sp.Expr]:
@@ -116,7 +120,7 @@ def model_source(problem: Problem, march_in_x: bool = False) -> str:
     parts.append("\nfrom .inversion import state_of_flux\n")
     parts.append(_function("power_law_state", f"q, {_POINT}", inverse, known))
     slowness = sp.powsimp(inverse.diff(Q))
-    parts.append(_function("downstream_rates", f"q, {_POINT}", [slowness, source.subs(K, inverse)], known))
+    parts.append(_function("downstream_rates", "q, x, cell, t, p", [slowness, source.subs(K, inverse)], known))
     for name, datum in {"initial": problem.initial, "left": problem.left, "right": problem.right}.items():
         parts.append(_datum(name, datum or Datum(sp.S.Zero), problem))
     switches = [switch for group in groups for switch in group]

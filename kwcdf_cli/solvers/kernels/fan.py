@@ -129,13 +129,17 @@ def sweep(end: float, targets: ndarray, skipped: int, r: Realisation, fan: Fan) 
     pending, length = fan.pending, r.setup.high[0] - r.setup.low[0]
     width = r.setup.horizon if MARCH_IN_X else length
     noise = r.setup.tolerance * width
+    at_low = math.nan  # A link starts with the ray on which the last one ended.
     for index in range(build_chain(end, r, fan.chain)):
         link = fan.chain[index]
         if link[KIND] == skipped:
+            at_low = math.nan
             continue
         share = abs(link[TO] - link[FROM]) / (length if link[KIND] == INITIAL else r.setup.horizon)
         coarsest = 0.25 if link[IS_JUMP] else 1 / (FIRST_SPLITS * share + 1e-9) * (2 if MARCH_IN_X else 1)
-        low, at_low = 0.0, _arrival(link, 0.0, end, r, fan)[0]
+        low = 0.0
+        if math.isnan(at_low):
+            at_low = _arrival(link, 0.0, end, r, fan)[0]
         pending[0, 0], pending[0, 1], depth = 1.0, _arrival(link, 1.0, end, r, fan)[0], 0
         while depth >= 0:
             high, at_high = pending[depth, 0], pending[depth, 1]

@@ -44,7 +44,7 @@ def _join(chain: ndarray, count: int, following: ndarray, r: Realisation) -> boo
     jump = chain[count]
     jump[KIND], jump[IS_JUMP], jump[K_FROM], jump[K_TO] = previous[KIND], 1.0, k0, k1
     jump[FROM] = jump[TO] = x0 if previous[KIND] == INITIAL else t0
-    return abs(k1 - k0) > 1e-10 * (abs(k0) + abs(k1))
+    return abs(k1 - k0) > 1e-10 * (abs(k0) + abs(k1) + abs(foot(previous, 0.5, r)[2]))
 
 
 @kernel

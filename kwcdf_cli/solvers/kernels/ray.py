@@ -23,7 +23,7 @@ from .model import (
     flux,
     power_law_state,
 )
-from .support import Setup, kernel
+from .support import Setup, kernel, locate
 from .tableaux import DORMAND_PRINCE, ERROR, SHU_OSHER, STAGES, STEP, TABLEAUX
 from .volume import supplied
 
@@ -47,13 +47,35 @@ def _volume_rate(s: float, a: float, u: float, rate: float, r: Realisation) -> f
 @kernel
 def _rates(s: float, a: float, u: float, p: ndarray) -> tuple[float, float]:
     if MARCH_IN_X:
-        return downstream_rates(u, s, 0.0, 0.0, a, p)
+        return downstream_rates(u, s, s, a, p)
     return celerity(u, a, 0.0, 0.0, s, p)[0], drift(u, a, 0.0, 0.0, s, p)
 
 
 @kernel
 def _state(u: float, s: float, a: float, p: ndarray) -> float:
     return power_law_state(u, s, 0.0, 0.0, a, p) if MARCH_IN_X else u
+
+
+@kernel
+def _cross_cells(x: float, t: float, q: float, end: float, until: float, r: Realisation) -> tuple[float, float, float]:
+    """March in x over the short cells of a field, one Shu-Osher step each, for as long as that is accurate."""
+    edges, p, tolerance = r.breaks[EQUATION_X], r.p, r.setup.tolerance / 30
+    count = int(edges[0])
+    longest = (edges[count] - edges[1]) / 64
+    for i in range(2 + locate(edges, 1, count, x), count + 1):
+        stop = min(edges[i], end)
+        h, middle = stop - x, (x + stop) / 2
+        if not 0.0 < h < longest:
+            break
+        dt0, dq0 = downstream_rates(q, x, middle, t, p)
+        dt1, dq1 = downstream_rates(q + h * dq0, stop, middle, t + h * dt0, p)
+        dt2, dq2 = downstream_rates(q + h / 4 * (dq0 + dq1), middle, middle, t + h / 4 * (dt0 + dt1), p)
+        next_t, next_q = t + h / 6 * (dt0 + dt1 + 4 * dt2), q + h / 6 * (dq0 + dq1 + 4 * dq2)
+        if not (h / 3 * abs(2 * dt2 - dt0 - dt1) <= tolerance * r.setup.horizon
+                and h / 3 * abs(2 * dq2 - dq0 - dq1) <= tolerance * next_q and next_t < until):
+            break
+        x, t, q = stop, next_t, next_q
+    return x, t, q
 
 
 @kernel
@@ -75,9 +97,13 @@ def trace(x: float, t: float, k: float, end: float, count_volume: bool, r: Reali
     width, span = last - first, along[int(along[0])] - along[1]
     near = min(1e-3 * setup.tolerance, 1e-9) * width
     proposal, scale, tolerance = span / 8, abs(u), setup.tolerance / 30
+    method = SHU_OSHER if setup.dt else DORMAND_PRINCE
+    table, count = TABLEAUX[method], STAGES[method]
     s_low, s_high, turns = s, s, 0.0
     low, high, heading = a, a, 1.0
     for _ in range(MAX_STEPS + (int(span / setup.dt) if setup.dt else 0)):
+        if MARCH_IN_X and not count_volume and not setup.dt and low <= a + near and a < high - near:
+            s, a, u = _cross_cells(s, a, u, end, high - near, r)
         if s >= end:
             return a + turns * width, _state(u, end, a, p), volume
         if s >= s_high:
@@ -96,10 +122,7 @@ def trace(x: float, t: float, k: float, end: float, count_volume: bool, r: Reali
         h = min(wanted, stop - s)
         if setup.dt and MARCH_IN_X:
             h = min(setup.dt / heading, stop - s)
-        # The cells of a field are so short that three stages are enough for them.
-        method = SHU_OSHER if setup.dt or h < min(proposal / 4, span / 128) else DORMAND_PRINCE
         for _attempt in range(400):
-            table, count = TABLEAUX[method], STAGES[method]
             da = du = dn = error_a = error_u = 0.0
             for i in range(count):
                 ai, ui = a, u
@@ -119,17 +142,14 @@ def trace(x: float, t: float, k: float, end: float, count_volume: bool, r: Reali
             error = h * max(abs(error_a) / width, abs(error_u) / size) / tolerance
             if not math.isfinite(error_a + error_u):
                 error = 1e9
-            if error > 1.0 and method == SHU_OSHER:
-                method = DORMAND_PRINCE
-            elif error > 1.0 and h > 1e-13 * span:
+            if error > 1.0 and h > 1e-13 * span:
                 h = proposal = h * max(0.1, 0.85 * error**-0.2)
             elif a + da > high + near or a + da < low - near:
                 h *= max(((high if da > 0.0 else low) - a) / da, 0.1 if abs(da) < 1e3 * near else 1e-3)
                 if h < 1e-13 * span:
                     break
             else:
-                if method == DORMAND_PRINCE:
-                    proposal = min(max(proposal, h * min(5.0, 0.85 * (error + 1e-9) ** -0.2)), span / 8)
+                proposal = min(max(proposal, h * min(5.0, 0.85 * (error + 1e-9) ** -0.2)), span / 8)
                 break
         s = stop if h >= (stop - s) * (1 - 1e-12) else s + h
         a, u, volume = a + da, u + du, volume + dn

@@ -10,6 +10,7 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "ar
                             "no_cfunc_wrapper": True}
 _INNER_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 kernel: Any = njit(**_INNER_OPTIONS)
+inlined: Any = njit(forceinline=True, **_INNER_OPTIONS)
 entry_point: Any = njit(nogil=True, cache=True, **_OPTIONS)
 
 SOLVED, UNSUITED, UNDEFINED, NO_BOUNDARY_VALUE, UNSTABLE = range(5)
@@ -24,7 +25,7 @@ class Setup(NamedTuple):
     cfl: float
 
 
-@kernel
+@inlined
 def locate(values: ndarray, start: int, count: int, at: float) -> int:
     """The last i with values[start + i] <= at, or 0. Evenly spaced values need no search."""
     first, last = values[start], values[start + count - 1]
@@ -56,7 +57,7 @@ def series_slope(p: ndarray, slot: int, at: float) -> float:
     return (p[i + count + 1] - p[i + count]) / (p[i + 1] - p[i])
 
 
-@kernel
+@inlined
 def series_value(p: ndarray, slot: int, at: float, step: bool) -> float:
     start = int(p[slot]) + 1
     count = int(p[start - 1])
