@@ -141,3 +141,39 @@ def test_solvers_agree_on_traffic_from_both_ends(solve, states):
     rays, _ = solve(TRAFFIC, *drawn)
     grid, _ = solve(TRAFFIC, *drawn, "solver={method: weno, cells: 800}")
     assert np.sort(np.abs(rays - grid))[-3] < 0.01
+
+
+@pytest.mark.parametrize("method", ["characteristics", "weno"])
+def test_front_runs_into_a_dry_bed_at_the_water_speed(solve, method):
+    config = {"domain": {"x": [0, 2]}, "observe": {"quantity": "q", "x": [0, 0.5, 0.95, 1.05, 2], "t": 1},
+              "model": {"flux": "k**(5/3)", "initial": {"k": 0}, "boundary": {"q": 1}}, "solver": {"method": method}}
+    values, label = solve(config)
+    assert values == pytest.approx([1, 1, 1, 0, 0], abs=1e-3)
+    assert method in label.lower()
+
+
+def test_shock_with_a_source_in_k_reaches_the_entropy_solution(solve):
+    # The left state decays as exp(-t), so the shock stands at 1 - exp(-t).
+    shock = 1 - float(np.exp(-1))
+    config = {"domain": {"x": [-1, 1]}, "observe": {"quantity": "k", "x": [shock - 0.03, shock + 0.03], "t": 1},
+              "model": {"flux": "k**2", "source": "-k", "initial": {"k": "x < 0"},
+                        "boundary": {"left": {"k": "exp(-t)"}}}}
+    values, label = solve(config)
+    assert values == pytest.approx([np.exp(-1), 0], abs=1e-3)
+    assert "WENO" in label
+
+
+def test_weno_conserves_mass_through_a_shock(solve, burgers):
+    centres = "observe.x={from: 0.01, to: 1.99, step: 0.02}"
+    values, _ = solve(burgers.read_text(), centres, "solver={method: weno, cells: 100}", "model.initial.k=1+sin(pi*x)")
+    assert values.mean() == pytest.approx(1, abs=1e-10)
+
+
+def test_tables_delay_a_hydrograph_by_the_travel_time(solve):
+    config = {"domain": {"x": [0, 2]}, "observe": {"quantity": "q", "x": 2, "t": [1, 1.5, 1.75, 3]},
+              "parameters": {"speed": {"table": [[0, 1], [1, 4]], "along": "x", "interpolation": "step"},
+                             "flood": {"table": [[0, 1], [0.5, 3], [1, 2]]}},
+              "model": {"flux": "speed*k", "initial": {"q": 1}, "boundary": {"q": "flood"}}}
+    values, label = solve(config)
+    assert values == pytest.approx([1, 2, 3, 2], abs=1e-5)
+    assert "characteristics" in label

@@ -6,7 +6,7 @@ from numpy import int64, ndarray
 
 from .breaks import LEFT, RIGHT, find_breaks
 from .data import data_state
-from .fan import CONVEX, FRACTION, LINK, STATE, TURNS, Fan, ray_volume, sweep
+from .fan import CONCAVE, CONVEX, FRACTION, LINK, STATE, TURNS, Fan, ray_volume, sweep
 from .feet import build_chain, foot, spread_foot
 from .model import (
     FLUX_HAS_X,
@@ -46,7 +46,7 @@ def _meter_boundaries(r: Realisation, fan: Fan, edge: ndarray) -> int:
             edge[0] = r.setup.low[0] if kind == LEFT else r.setup.high[0]
             if t <= 0.0 or not (HAS_LEFT if kind == LEFT else HAS_RIGHT):
                 continue
-            if sweep(t, edge, kind, r, fan) != SOLVED:
+            if sweep(t, edge, kind, r, fan) != SOLVED or (fan.seen[CONVEX] and fan.seen[CONCAVE]):
                 return UNSUITED
             best = fan.best[0]
             if best[LINK] >= 0:
@@ -156,13 +156,23 @@ def sample_rays(p: ndarray, setup: Setup, knots: ndarray, work: tuple, stations:
     width = setup.high[0] - setup.low[0]
     for ray in range(len(out)):
         x, t, k = spread_foot((ray + 0.5) / len(out), build_chain(stations[-1], r, chain), r, chain)
-        start, beaten = (x if MARCH_IN_X else t), False
+        start = x if MARCH_IN_X else t
+        alive = last = 0
         for j in range(len(stations)):
             end = max(stations[j], start)
             arrival, state, _ = trace(x, t, k, end, False, r)
-            targets[0] = setup.low[0] + (arrival - setup.low[0]) % width if PERIODIC else arrival
-            if not beaten and end > start and math.isfinite(arrival):
-                sweep(end, targets[:1], _NEITHER, r, fan)
-                beaten = best[0, LINK] >= 0 and abs(best[0, STATE] - state) > 1e-3 * (abs(state) + abs(k))
             out[ray, j, 0], out[ray, j, 1] = (end, arrival) if MARCH_IN_X else (arrival, end)
-            out[ray, j, 2] = beaten
+            out[ray, j, 2] = state
+            if PERIODIC or (arrival <= setup.horizon if MARCH_IN_X else setup.low[0] <= arrival <= setup.high[0]):
+                last = j
+        # A swallowed ray stays swallowed, so bisect for the first station at which another ray wins.
+        beaten, j = last + 1, last
+        while beaten - alive > 1:
+            arrival, state = out[ray, j, 1 if MARCH_IN_X else 0], out[ray, j, 2]
+            targets[0] = setup.low[0] + (arrival - setup.low[0]) % width if PERIODIC else arrival
+            sweep(stations[j], targets[:1], _NEITHER, r, fan)
+            lost = best[0, LINK] >= 0 and abs(best[0, STATE] - state) > 1e-3 * (abs(state) + abs(k))
+            alive, beaten = (alive, j) if lost and stations[j] > start else (j, beaten)
+            j = (alive + beaten) // 2
+        for j in range(len(stations)):
+            out[ray, j, 2] = beaten <= j <= last

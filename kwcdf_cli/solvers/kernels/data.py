@@ -3,7 +3,7 @@
 from numpy import ndarray
 
 from .breaks import INITIAL, LEFT
-from .model import LINEAR, MARCH_IN_X, celerity, curvature, initial_state, left_state, right_state
+from .model import LINEAR, MARCH_IN_X, NONNEGATIVE, celerity, curvature, initial_state, left_state, right_state
 from .support import Setup, kernel
 
 
@@ -27,4 +27,6 @@ def data_state(kind: int, at: float, p: ndarray, setup: Setup) -> float:
         if abs(residual) <= 1e-13 * abs(speed):
             return sonic if abs(sonic - k) * abs(curvature(k, x, 0.0, 0.0, at, p)) < 1e3 * abs(speed) else k
         sonic -= residual / curvature(sonic, x, 0.0, 0.0, at, p)
+        if NONNEGATIVE and sonic < 0.0:
+            sonic = 0.0
     return k
