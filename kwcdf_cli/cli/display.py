@@ -93,9 +93,9 @@ def announcer(quiet: bool) -> Callable[[str], None]:
 
 
 def finish(result: Result, output: Path, figure: Path | None, as_json: bool, quiet: bool) -> None:
-    print_report(result.report, as_json, quiet)
     if figure:
         kwcdf_cli.plot(result, output=figure)
+    print_report(result.report, as_json, quiet)
     announcer(quiet)(f"Wrote {output}" + (f" and {figure}" if figure else ""))
 
 

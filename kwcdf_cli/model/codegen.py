@@ -27,9 +27,12 @@ class _Printer(PythonCodePrinter):
 
     def _print_Pow(self, power: sp.Pow, rational: bool = False) -> str:
         base, exponent = f"({self._print(power.base)})", power.exp
-        if not exponent.is_Rational or exponent.q not in (1, 2, 4, 8) or abs(exponent.p) > 32:
+        if not exponent.is_Rational or exponent.q not in (1, 2, 3, 4, 8) or abs(exponent.p) > 32:
             return f"math.pow({base}, {self._print(exponent)})"
-        for _ in range(exponent.q.bit_length() - 1):
+        if exponent.q == 3:
+            # One root, which the flux and its derivatives then share.
+            base = f"math.pow({base}, 1.0 / 3.0)"
+        for _ in range({2: 1, 4: 2, 8: 3}.get(exponent.q, 0)):
             base = f"math.sqrt({base})"
         product = f"({base} ** {abs(exponent.p)})"
         return product if exponent > 0 else f"(1.0 / {product})"

@@ -20,6 +20,7 @@ def panels(title: str, count: int, columns: int = 3) -> tuple[Figure, list[Axes]
     axes = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
     for panel in axes:
         panel.grid(alpha=0.25)
+        panel.locator_params(axis="x", nbins=6)
         panel.spines[["top", "right"]].set_visible(False)
     return figure, axes
 

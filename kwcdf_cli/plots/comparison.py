@@ -22,7 +22,7 @@ def comparison_figure(report: dict[str, Any], place: str) -> Figure:
     for curve, colour, marker in zip(report["curves"], COLOURS, "os^v", strict=False):
         label = f"{curve['solver']}, {curve['estimator']}"
         cdfs.plot(overlay["level"], curve["cdf"], color=colour, label=f"{label}, {curve['samples'][-1]} solves")
-        by_solves.loglog(curve["samples"], curve["error"], color=colour, marker=marker,
+        by_solves.loglog(curve["samples"], curve["error"], color=colour, marker=marker, fillstyle="none",
                          label=f"{label}: rate {curve['rate']:.2f}")
         by_seconds.loglog(curve["seconds"], curve["error"], color=colour, marker=marker, label=label)
     cdfs.set(xlabel=f"level of {overlay['quantity']} at {place}", ylabel=f"P({overlay['quantity']} ≤ level)")

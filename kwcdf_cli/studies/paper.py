@@ -58,7 +58,7 @@ def _milliseconds(name: str, solver: str, count: int) -> float:
 @click.command()
 @click.argument("names", nargs=-1, type=click.Choice(EXPERIMENTS))
 @click.option("--folder", type=click.Path(path_type=Path), default=Path("results", "paper"), show_default=True)
-@click.option("--seconds", default=30.0, show_default=True, help="Time for each experiment's error curves.")
+@click.option("--seconds", default=20.0, show_default=True, help="Time for each experiment's error curves.")
 def main(names: tuple[str, ...], folder: Path, seconds: float) -> None:
     """Regenerate the named experiments, or all of them."""
     for name in names or EXPERIMENTS:

@@ -8,7 +8,7 @@ from numpy import bool_, ndarray
 
 from .model import HAS_LEFT, HAS_RIGHT, LINEAR, PERIODIC, celerity, curvature, flux, left_state, right_state
 from .stencils import is_smooth, polynomial, weno
-from .support import Setup, kernel
+from .support import Setup, inlined, kernel
 
 GHOSTS = 3
 _LOW, _HIGH = bool_(False), bool_(True)  # Plain bools would make Numba compile `_close_end` twice.
@@ -16,7 +16,7 @@ STATE, FLUX, SPEED, BEND, FACE = range(5)
 Point = tuple[float, float, float]
 
 
-@kernel
+@inlined
 def moved(point: Point, axis: int, to: float) -> Point:
     return (to if axis == 0 else point[0]), (to if axis == 1 else point[1]), (to if axis == 2 else point[2])
 
@@ -79,6 +79,11 @@ def face_fluxes(line: ndarray, n: int, point: Point, axis: int, t: float, p: nda
     else:
         use_low, at_low = _close_end(line, n, _LOW, moved(point, axis, low), axis, t, p)
         use_high, at_high = _close_end(line, n, _HIGH, moved(point, axis, setup.high[axis]), axis, t, p)
+    # Upwinding first, in a loop with no branches so that it vectorises; then the few faces that need more.
+    for i in range(n + 1):
+        f0, f1, f2, f3, f4, f5 = f[i], f[i + 1], f[i + 2], f[i + 3], f[i + 4], f[i + 5]
+        up = c[i + 1] + c[i + 2] + c[i + 3] + c[i + 4] >= 0.0
+        face[i] = weno(f0 if up else f5, f1 if up else f4, f2 if up else f3, f3 if up else f2, f4 if up else f1)
     for i in range(n + 1):
         slow = min(min(c[i + 1], c[i + 2]), min(c[i + 3], c[i + 4]))
         fast = max(max(c[i + 1], c[i + 2]), max(c[i + 3], c[i + 4]))
@@ -87,11 +92,7 @@ def face_fluxes(line: ndarray, n: int, point: Point, axis: int, t: float, p: nda
             at = moved(point, axis, low + i * spacing)
             face[i] = _godunov(k[i + 2], k[i + 3], at, axis, t, p)
             a = max(a, fastest_between(k[i + 2], k[i + 3], at, axis, t, p))
-        elif slow >= 0.0:
-            face[i] = weno(f[i], f[i + 1], f[i + 2], f[i + 3], f[i + 4])
-        elif fast <= 0.0:
-            face[i] = weno(f[i + 5], f[i + 4], f[i + 3], f[i + 2], f[i + 1])
-        else:
+        elif slow < 0.0 < fast:
             face[i] = (weno(f[i] + a * k[i], f[i + 1] + a * k[i + 1], f[i + 2] + a * k[i + 2],
                             f[i + 3] + a * k[i + 3], f[i + 4] + a * k[i + 4])
                        + weno(f[i + 5] - a * k[i + 5], f[i + 4] - a * k[i + 4], f[i + 3] - a * k[i + 3],

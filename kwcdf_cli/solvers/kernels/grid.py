@@ -11,7 +11,7 @@ from .breaks import LEFT, RIGHT, find_breaks, inside, piece
 from .faces import FACE, GHOSTS, SPEED, STATE, Point, face_fluxes
 from .model import AXES, HAS_LEFT, HAS_RIGHT, NONNEGATIVE, PERIODIC, flux, initial_state, source
 from .stencils import interpolate
-from .support import NO_BOUNDARY_VALUE, SOLVED, UNDEFINED, UNSTABLE, Setup, entry_point, kernel
+from .support import NO_BOUNDARY_VALUE, SOLVED, UNDEFINED, UNSTABLE, Setup, entry_point, inlined, kernel
 
 _MAX_STEPS = 10_000_000
 _NOW, _STAGE, _RATE = range(3)
@@ -19,7 +19,7 @@ _NOW, _STAGE, _RATE = range(3)
 _WHEN, _KEPT = (0.0, 1.0, 0.5), (0.0, 0.75, 1 / 3)
 
 
-@kernel
+@inlined
 def _centre(cell: int, n: int, setup: Setup) -> Point:
     low, high = setup.low, setup.high
     x = low[0] + ((cell % n if AXES > 1 else cell) + 0.5) * (high[0] - low[0]) / n

@@ -2,10 +2,10 @@
 
 from numpy import ndarray
 
-from .support import kernel
+from .support import inlined, kernel
 
 
-@kernel
+@inlined
 def weno(a: float, b: float, c: float, d: float, e: float) -> float:
     """The flux at the face between c and d, for waves that come from a's side, with WENO-Z weights.
 
