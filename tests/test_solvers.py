@@ -177,3 +177,11 @@ def test_tables_delay_a_hydrograph_by_the_travel_time(solve):
     values, label = solve(config)
     assert values == pytest.approx([1, 2, 3, 2], abs=1e-5)
     assert "characteristics" in label
+
+
+@pytest.mark.parametrize("data", ["{inside: -1, outside: 1}", "{inside: 1, outside: -1}"])
+def test_negative_depths_are_not_taken_for_a_dry_bed(solve, data):
+    config = {"domain": {"x": [0, 2]}, "observe": {"quantity": "k", "x": 1, "t": 1},
+              "model": {"flux": "k**1.5", "initial": {"k": "inside"}, "boundary": {"k": "outside"}}}
+    with pytest.raises(kwcdf_cli.ComputationError, match="negative depth"):
+        solve(config, f"parameters={data}")

@@ -106,7 +106,8 @@ def expression(entry: Entry, names: Mapping[str, sp.Expr]) -> sp.Expr:
     try:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(_NAME.sub(r"_\1", text).replace("#", "?"), mode="eval")
-        result = _Translator(entry, names).value(tree.body)
+        # SymPy turns sqrt(x**2) into an Abs, whose kink the solvers could not see.
+        result = _Translator(entry, names).value(tree.body).replace(sp.Abs, _UNARY["abs"])
     except (SyntaxError, KeyError, RecursionError, MemoryError):
         entry.refuse(f"cannot read '{text}'", "Check the brackets, and write every product with *.")
     except (OverflowError, ValueError, TypeError):

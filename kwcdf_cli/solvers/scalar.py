@@ -14,7 +14,7 @@ from kwcdf_cli.solvers.weno import Weno
 
 FAILURES = {
     UNDEFINED: "the solution is undefined or blows up. Look for the root or logarithm of a negative number, "
-               "or a q that the flux cannot carry; 'low' and 'high' can bound a distribution",
+               "a negative depth, or a q that the flux cannot carry; 'low' and 'high' can bound a distribution",
     NO_BOUNDARY_VALUE: "waves enter through a side that has no value. Give both model.boundary.left and right",
     UNSTABLE: "the time step is too long for the grid, or the waves are too fast. Lower or remove solver.dt",
 }

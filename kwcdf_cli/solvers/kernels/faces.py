@@ -4,11 +4,24 @@ Upwind WENO (Roe) where all waves in the stencil run one way, Lax-Friedrichs spl
 entropy fix), and Godunov's monotone flux across an inflection, where high order can pick a wrong weak solution.
 """
 
+import math
+
 from numpy import bool_, ndarray
 
-from .model import HAS_LEFT, HAS_RIGHT, LINEAR, PERIODIC, celerity, curvature, flux, left_state, right_state
+from .model import (
+    HAS_LEFT,
+    HAS_RIGHT,
+    LINEAR,
+    NONNEGATIVE,
+    PERIODIC,
+    celerity,
+    curvature,
+    flux,
+    left_state,
+    right_state,
+)
 from .stencils import is_smooth, polynomial, weno
-from .support import Setup, inlined, kernel
+from .support import LOWEST_DEPTH, Setup, inlined, kernel
 
 GHOSTS = 3
 _LOW, _HIGH = bool_(False), bool_(True)  # Plain bools would make Numba compile `_close_end` twice.
@@ -41,6 +54,8 @@ def _close_end(line: ndarray, n: int, high: bool, at: Point, axis: int, t: float
         outer = right_state(at[0], at[1], at[2], t, p)
     elif not high and HAS_LEFT:
         outer = left_state(at[0], at[1], at[2], t, p)
+    if math.isnan(outer) or (NONNEGATIVE and outer < LOWEST_DEPTH):
+        return True, math.nan
     given, speed = flux(outer, at[0], at[1], at[2], t, p)[axis], celerity(outer, at[0], at[1], at[2], t, p)[axis]
     riemann = _godunov(inner if high else outer, outer if high else inner, at, axis, t, p)
     entering = speed * outward < 0.0 and line[SPEED, edge] * outward <= 0.0

@@ -11,7 +11,7 @@ from .breaks import LEFT, RIGHT, find_breaks, inside, piece
 from .faces import FACE, GHOSTS, SPEED, STATE, Point, face_fluxes
 from .model import AXES, HAS_LEFT, HAS_RIGHT, NONNEGATIVE, PERIODIC, flux, initial_state, source
 from .stencils import interpolate
-from .support import NO_BOUNDARY_VALUE, SOLVED, UNDEFINED, UNSTABLE, Setup, entry_point, inlined, kernel
+from .support import LOWEST_DEPTH, NO_BOUNDARY_VALUE, SOLVED, UNDEFINED, UNSTABLE, Setup, entry_point, inlined, kernel
 
 _MAX_STEPS = 10_000_000
 _NOW, _STAGE, _RATE = range(3)
@@ -51,7 +51,7 @@ def _rate(k: ndarray, rate: ndarray, t: float, dt: float, line: ndarray, p: ndar
                 # No cell gives away more than it holds.
                 for i in range(n + 1):
                     donor = i - 1 if face[i] > 0.0 else i
-                    if PERIODIC or 0 <= donor < n:
+                    if (PERIODIC or 0 <= donor < n) and not math.isnan(face[i]):
                         most = line[STATE, GHOSTS + donor] * spacing / dt
                         face[i] = min(max(face[i], -most), most)
             for i in range(n):
@@ -119,8 +119,11 @@ def solve(rows: ndarray, setup: Setup, knots: ndarray, places: ndarray, times: n
         for cell in range(len(now)):
             x, y, z = _centre(cell, n, setup)
             now[cell] = initial_state(x, y, z, 0.0, p)
+            if NONNEGATIVE and now[cell] < LOWEST_DEPTH:
+                outcome[r] = UNDEFINED
         for time in range(len(times)):
-            outcome[r] = _advance(t, times[time], grid, line, breaks, p, setup)
+            if outcome[r] == SOLVED:
+                outcome[r] = _advance(t, times[time], grid, line, breaks, p, setup)
             if outcome[r] != SOLVED:
                 break
             t = times[time]

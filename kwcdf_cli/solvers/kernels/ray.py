@@ -23,7 +23,7 @@ from .model import (
     flux,
     power_law_state,
 )
-from .support import Setup, kernel, locate
+from .support import LOWEST_DEPTH, Setup, kernel, locate
 from .tableaux import DORMAND_PRINCE, ERROR, SHU_OSHER, STAGES, STEP, TABLEAUX
 from .volume import supplied
 
@@ -91,6 +91,8 @@ def trace(x: float, t: float, k: float, end: float, count_volume: bool, r: Reali
         along, across, s, a, u = across, along, x, t, flux(k, x, 0.0, 0.0, t, p)[0]
         if not (u > 0.0 and k > 0.0):
             return math.nan, math.nan, math.nan
+    elif NONNEGATIVE and k < LOWEST_DEPTH:
+        return math.nan, math.nan, math.nan
     elif STRAIGHT and not count_volume:
         return x + (end - t) * celerity(k, x, 0.0, 0.0, t, p)[0], k, 0.0
     first, last = across[1], across[int(across[0])]
