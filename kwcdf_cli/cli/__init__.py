@@ -1,5 +1,7 @@
 """The `kwcdf` command. Subcommands import the numerical packages only when they run."""
 
+import atexit
+import gc
 import os
 import sys
 from typing import Any
@@ -20,6 +22,9 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         # Batches already run on every core; a BLAS pool would only compete with them.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        # The numerical packages create a million long-lived objects, which are not worth scanning for garbage.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
         try:
             return super().invoke(ctx)
         except (InputError, ComputationError) as error:

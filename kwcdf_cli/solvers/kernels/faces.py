@@ -83,8 +83,9 @@ def face_fluxes(line: ndarray, n: int, point: Point, axis: int, t: float, p: nda
     k, f, c, bend, face = line[STATE], line[FLUX], line[SPEED], line[BEND], line[FACE]
     for i in range(GHOSTS, n + GHOSTS):
         x, y, z = moved(point, axis, low + (i - GHOSTS + 0.5) * spacing)
-        f[i], c[i] = flux(k[i], x, y, z, t, p)[axis], celerity(k[i], x, y, z, t, p)[axis]
-        bend[i] = curvature(k[i], x, y, z, t, p)
+        # All three before any store, so that they share their look-ups and roots.
+        f[i], c[i], bend[i] = (flux(k[i], x, y, z, t, p)[axis], celerity(k[i], x, y, z, t, p)[axis],
+                               curvature(k[i], x, y, z, t, p))
     use_low = use_high = False
     at_low = at_high = fastest = 0.0
     if PERIODIC:
