@@ -24,6 +24,7 @@ MAX_POINTS = 100_000
 MAX_STORED_VALUES = 500_000_000
 MAX_GRID_CELLS = 20_000_000
 MAX_FIXED_STEPS = 10_000_000
+FINE_FALLBACK_CELLS = 2000  # One solve can afford it, should the characteristics hand over to the grid.
 
 
 @dataclass(frozen=True)
@@ -66,12 +67,13 @@ def _experiment(root: Entry, stem: str) -> Experiment:
     sampling = _sampling(keys.get("sampling", absent), parameters, observation)
     thresholds = [item.number() for item in observe["thresholds"].listed()] if "thresholds" in observe else []
     quantiles = [_probability(item) for item in observe.get("quantiles", absent).listed() if item.value is not None]
+    single_solve = not any(isinstance(p, Distribution | Field) for p in parameters.values())
     resolved = {"name": name} | root.plain()
     resolved["sampling"] = (resolved.get("sampling") or {}) | {"samples": sampling.samples, "seed": sampling.seed}
     return Experiment(name, yaml.safe_dump(resolved, sort_keys=False, allow_unicode=True, default_flow_style=None),
                       parameters, problem, exact, observation, tuple(dict.fromkeys(thresholds)),
                       tuple(dict.fromkeys(quantiles)) or (0.05, 0.5, 0.95), sampling,
-                      _solver(keys.get("solver", absent), spans))
+                      _solver(keys.get("solver", absent), spans, single_solve))
 
 
 def _name(entry: Entry) -> str:
@@ -141,7 +143,7 @@ def _sampling(entry: Entry, parameters: dict[str, Parameter], observation: Obser
     return Sampling(method, samples, keys["seed"].integer(0, 2**64) if "seed" in keys else secrets.randbits(32))
 
 
-def _solver(entry: Entry, spans: Spans) -> SolverSettings:
+def _solver(entry: Entry, spans: Spans, single_solve: bool) -> SolverSettings:
     keys = entry.mapping(["method", "tolerance", "cells", "cfl", "dt"])
     given: dict = {key: keys[key].number(positive=True) for key in ("tolerance", "cfl", "dt") if key in keys}
     for key, low, high in [("tolerance", 1e-12, 0.1), ("cfl", 1e-3, 1), ("dt", spans["t"][1] / MAX_FIXED_STEPS, 1e300)]:
@@ -151,4 +153,6 @@ def _solver(entry: Entry, spans: Spans) -> SolverSettings:
         given["method"] = keys["method"].choice(["characteristics", "weno"])
     if "cells" in keys:
         given["cells"] = keys["cells"].integer(8, int(MAX_GRID_CELLS ** (1 / (len(spans) - 1))))
+    elif single_solve and len(spans) == 2 and "dt" not in given and given.get("method") != "weno":
+        given["cells"] = FINE_FALLBACK_CELLS
     return SolverSettings(**given)
