@@ -8,5 +8,5 @@ model:
   source: where(t < 1800, rain/3.6e6, 0)
   initial: {k: 0}
   boundary: {q: 0}
-observe: {quantity: q, x: 50, t: {from: 0, to: 3600, step: 60}}
-sampling: {samples: 512, seed: 1}
+observe: {quantity: q, x: 50, t: {from: 0, to: 3600, step: 120}}
+sampling: {samples: 256, seed: 1}

@@ -54,6 +54,7 @@ def suitable_schemes(problem: Problem, fixed_steps: bool) -> list[type[Scheme]]:
     if len(flux) > 1:
         return [Transport] if problem.linear and not rough else []
     schemes: list[type[Scheme]] = [] if rough else [TimeMarch]
-    if problem.power_law and problem.left and not known.varies(flux[0], T) and (rough or not fixed_steps):
+    wet = problem.left is not None and problem.left.value != 0 and problem.initial.value != 0
+    if problem.power_law and wet and not known.varies(flux[0], T) and (rough or not fixed_steps):
         schemes.insert(0, DownstreamMarch)
     return schemes
