@@ -64,16 +64,16 @@ def _experiment(root: Entry, stem: str) -> Experiment:
         check_name(key, entry, [*spans, *states])
         parameters[key] = read_parameter(entry, spans)
     problem, exact = read_model(keys["model"], spans, parameters)
-    sampling = _sampling(keys.get("sampling", absent), parameters, observation)
+    random = [p for p in parameters.values() if isinstance(p, Distribution | Field)]
+    sampling = _sampling(keys.get("sampling", absent), random, observation)
     thresholds = [item.number() for item in observe["thresholds"].listed()] if "thresholds" in observe else []
     quantiles = [_probability(item) for item in observe.get("quantiles", absent).listed() if item.value is not None]
-    single_solve = not any(isinstance(p, Distribution | Field) for p in parameters.values())
     resolved = {"name": name} | root.plain()
     resolved["sampling"] = (resolved.get("sampling") or {}) | {"samples": sampling.samples, "seed": sampling.seed}
     return Experiment(name, yaml.safe_dump(resolved, sort_keys=False, allow_unicode=True, default_flow_style=None),
                       parameters, problem, exact, observation, tuple(dict.fromkeys(thresholds)),
                       tuple(dict.fromkeys(quantiles)) or (0.05, 0.5, 0.95), sampling,
-                      _solver(keys.get("solver", absent), spans, single_solve))
+                      _solver(keys.get("solver", absent), spans, single_solve=not random))
 
 
 def _name(entry: Entry) -> str:
@@ -129,9 +129,8 @@ def _points(entry: Entry, low: float, high: float) -> np.ndarray:
     return np.unique(values)
 
 
-def _sampling(entry: Entry, parameters: dict[str, Parameter], observation: Observation) -> Sampling:
+def _sampling(entry: Entry, random: list[Distribution | Field], observation: Observation) -> Sampling:
     keys = entry.mapping(["method", "samples", "seed"])
-    random = [p for p in parameters.values() if isinstance(p, Distribution | Field)]
     method = keys["method"].choice(["auto", *METHODS]) if "method" in keys else "auto"
     samples = keys["samples"].integer(1, 100_000_000) if "samples" in keys else 16384
     if random and samples < 2:

@@ -29,6 +29,11 @@ def _solve_repeats(response: Response, plans: list[Plan], threads: int | None) -
     return values.reshape(len(plans), sum(plans[0].sizes), -1)
 
 
+def _cdfs(plan: Plan, values: np.ndarray, level: np.ndarray) -> list[np.ndarray]:
+    weight, replicate = plan.weights(), plan.replicate
+    return [Sample(column, weight, replicate).cdf(at) for column, at in zip(values.T, level, strict=True)]
+
+
 def _curve(response: Response, plan: Plan, level: np.ndarray, truth: np.ndarray, most: int, seconds: float,
            threads: int | None) -> tuple[dict[str, Any], np.ndarray]:
     """Double the sample while time allows. Returns the errors, and the first repeat's CDFs at the last size."""
@@ -39,8 +44,7 @@ def _curve(response: Response, plan: Plan, level: np.ndarray, truth: np.ndarray,
         started = time.perf_counter()
         values = _solve_repeats(response, plans, threads)
         elapsed = time.perf_counter() - started
-        cdfs = np.array([[Sample(column, weight, p.replicate).cdf(at) for column, at in zip(v.T, level, strict=True)]
-                         for p, v in zip(plans, values, strict=True) for weight in [p.weights()]])
+        cdfs = np.array([_cdfs(p, v, level) for p, v in zip(plans, values, strict=True)])
         curve["samples"].append(size)
         curve["error"].append(float(np.mean(np.sqrt(np.mean((cdfs - truth) ** 2, axis=(1, 2))))))
         curve["seconds"].append(elapsed / REPEATS)
