@@ -5,7 +5,7 @@ from typing import Any
 
 from kwcdf_cli.errors import ComputationError, InputError
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["ComputationError", "InputError", "compare", "load", "open_result", "plot", "run"]
 
 # Imported on first use, so that `kwcdf --help` does not wait for numpy.

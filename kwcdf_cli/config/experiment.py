@@ -24,7 +24,6 @@ MAX_POINTS = 100_000
 MAX_STORED_VALUES = 500_000_000
 MAX_GRID_CELLS = 20_000_000
 MAX_FIXED_STEPS = 10_000_000
-FINE_FALLBACK_CELLS = 2000  # One solve can afford it, should the characteristics hand over to the grid.
 
 
 @dataclass(frozen=True)
@@ -40,6 +39,14 @@ class Experiment:
     quantiles: tuple[float, ...]
     sampling: Sampling
     solver: SolverSettings
+    correlation: np.ndarray | None = None
+    warnings: tuple = ()
+    seed_drawn: bool = False
+
+    @property
+    def questions(self):
+        from kwcdf_cli.estimators.seam import Question
+        return [Question(self.thresholds, self.quantiles)] * self.observation.outputs
 
 
 def load(path: str | Path, overrides: Iterable[str] = ()) -> Experiment:
@@ -130,8 +137,8 @@ def _points(entry: Entry, low: float, high: float) -> np.ndarray:
 
 
 def _sampling(entry: Entry, random: list[Distribution | Field], observation: Observation) -> Sampling:
-    keys = entry.mapping(["method", "samples", "seed"])
-    method = keys["method"].choice(["auto", *METHODS]) if "method" in keys else "auto"
+    keys = entry.mapping(["method", "samples", "seed", "tolerance"])
+    method = keys["method"].choice(METHODS) if "method" in keys else "auto"
     samples = keys["samples"].integer(1, 100_000_000) if "samples" in keys else 16384
     if random and samples < 2:
         keys["samples"].refuse("one sample has no error bar", "Give at least 2.")
@@ -139,7 +146,8 @@ def _sampling(entry: Entry, random: list[Distribution | Field], observation: Obs
         keys["method"].refuse("the paper's weights exist for one random scalar only", "Use auto or sobol.")
     if random and samples * len(observation.quantities) * math.prod(observation.shape) > MAX_STORED_VALUES:
         entry.refuse(f"samples times points exceeds {MAX_STORED_VALUES:,}", "Lower sampling.samples or observe less.")
-    return Sampling(method, samples, keys["seed"].integer(0, 2**64) if "seed" in keys else secrets.randbits(32))
+    return Sampling(method, samples, keys["seed"].integer(0, 2**64) if "seed" in keys else secrets.randbits(32),
+                    keys["tolerance"].number(positive=True) if "tolerance" in keys else None)
 
 
 def _solver(entry: Entry, spans: Spans, single_solve: bool) -> SolverSettings:
@@ -152,6 +160,4 @@ def _solver(entry: Entry, spans: Spans, single_solve: bool) -> SolverSettings:
         given["method"] = keys["method"].choice(["characteristics", "weno"])
     if "cells" in keys:
         given["cells"] = keys["cells"].integer(8, int(MAX_GRID_CELLS ** (1 / (len(spans) - 1))))
-    elif single_solve and len(spans) == 2 and "dt" not in given and given.get("method") != "weno":
-        given["cells"] = FINE_FALLBACK_CELLS
-    return SolverSettings(**given)
+    return SolverSettings(**given, lone=single_solve)

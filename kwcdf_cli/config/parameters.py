@@ -7,7 +7,8 @@ import numpy as np
 from kwcdf_cli.config.document import Entry
 from kwcdf_cli.config.expressions import expression
 from kwcdf_cli.inputs.distributions import FAMILIES, Distribution
-from kwcdf_cli.inputs.parameters import CELLS_PER_LENGTH, MAX_FIELD_CELLS, MIN_CELLS_PER_LENGTH, Field, Parameter, Table
+from kwcdf_cli.inputs.fields import CELLS_PER_LENGTH, MAX_FIELD_CELLS, MIN_CELLS_PER_LENGTH, Field
+from kwcdf_cli.inputs.parameters import Parameter, Table
 
 Spans = dict[str, tuple[float, float]]
 
@@ -76,3 +77,27 @@ def _table(entry: Entry, spans: Spans) -> Table:
     step = "interpolation" in keys and keys["interpolation"].choice(["linear", "step"]) == "step"
     knots, values = np.array(rows).T
     return Table(_along(keys, spans, "t"), knots, values, step)
+
+
+def read_correlations(entry: Entry, parameters: dict[str, Parameter]) -> np.ndarray:
+    """The copula's matrix, in the order of the random scalars."""
+    names = [name for name, p in parameters.items() if isinstance(p, Distribution)]
+    matrix, seen = np.eye(len(names)), set()
+    for pair in entry.listed():
+        if len(pair.listed()) != 3:
+            pair.refuse("expected two names and a number", "Write it as correlations: [[a, b, 0.6]].")
+        *partners, strength = pair.listed()
+        for partner in partners:
+            if not names or (isinstance(partner.value, str) and partner.value in parameters.keys() - set(names)):
+                partner.refuse(f"'{partner.plain()}' is not a random scalar", "Only those can be correlated.")
+        i, j = sorted(names.index(partner.choice(names)) for partner in partners)
+        if i == j or (i, j) in seen:
+            pair.refuse("a name or a pair is repeated", "Give each pair of different inputs once.")
+        if abs(strength.number()) > 1:
+            strength.refuse(f"a correlation of {strength.value} is impossible", "Give a value from -1 to 1.")
+        matrix[i, j] = matrix[j, i] = strength.number()
+        seen.add((i, j))
+    if seen and (least := np.linalg.eigvalsh(matrix)[0]) < -1e-12:
+        entry.refuse(f"these correlations are impossible together: their matrix has the eigenvalue {least:.2g}",
+                     "Weaken them, or add the pairs that they imply; a pair that is left out counts as 0.")
+    return matrix

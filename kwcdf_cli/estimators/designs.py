@@ -1,34 +1,79 @@
-"""Where to sample: each design yields batches of standard normals, in independent replicates."""
+"""Where to sample: each design is a stream of standard normals that can be continued."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-BATCH = 256
-REPLICATES = 16
 _BITS = 30
+_MOST_SPREAD = 1024
+_BATCH_VALUES = 2**18
+Stream = Callable[[int], Iterator[np.ndarray]]
+"""The next so many points, in batches."""
 
 
-def replicate_sizes(samples: int) -> list[int]:
-    count = min(REPLICATES, samples)
-    return [samples // count + (i < samples % count) for i in range(count)]
+def _batch_sizes(size: int, dimension: int) -> list[int]:
+    batch = min(max(_BATCH_VALUES // max(dimension, 1), 64), 4096)
+    return [min(batch, size - start) for start in range(0, size, batch)]
 
 
-def random(size: int, dimension: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
-    for start in range(0, size, BATCH):
-        yield rng.standard_normal((min(BATCH, size - start), dimension))
+def random(dimension: int, rng: np.random.Generator) -> Stream:
+    return lambda size: (rng.standard_normal((count, dimension)) for count in _batch_sizes(size, dimension))
 
 
-def lhs(size: int, dimension: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
-    points = qmc.LatinHypercube(dimension, rng=rng).random(size)
-    for start in range(0, size, BATCH):
-        yield ndtri(points[start : start + BATCH])
+def lhs(dimension: int, rng: np.random.Generator) -> Stream:
+    """Each call is one more hypercube."""
+
+    def draw(size: int) -> Iterator[np.ndarray]:
+        points = qmc.LatinHypercube(dimension, rng=rng).random(size)
+        return map(ndtri, np.split(points, np.cumsum(_batch_sizes(size, dimension))[:-1]))
+
+    return draw
 
 
-def sobol(size: int, dimension: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
-    engine = qmc.Sobol(dimension, bits=_BITS, rng=rng)
-    for start in range(0, size, BATCH):
-        # Half a step of the lattice keeps every point away from zero.
-        yield ndtri(engine.random(BATCH)[: size - start] + 0.5 ** (_BITS + 1))
+def sobol(dimension: int, rng: np.random.Generator) -> Stream:
+    """Inputs beyond the leading ones matter too little to repay their scrambling, and are drawn at random."""
+    engine = qmc.Sobol(min(dimension, _MOST_SPREAD), bits=_BITS, rng=rng)
+
+    def draw(size: int) -> Iterator[np.ndarray]:
+        for count in _batch_sizes(size, dimension):
+            # SciPy warns about a batch that is not a power of two, though only the total matters.
+            with warnings.catch_warnings(action="ignore"):
+                points = engine.random(count)
+            # Half a step of the lattice keeps every point away from zero.
+            points += 0.5 ** (_BITS + 1)
+            ndtri(points, out=points)
+            rest = dimension - engine.d
+            yield np.hstack([points, rng.standard_normal((count, rest))]) if rest else points
+
+    return draw
+
+
+DESIGNS = {"random": random, "lhs": lhs, "sobol": sobol, "weighted": random}
+
+
+class Replicates:
+    """Independent randomisations of one design."""
+
+    def __init__(self, design: str, dimension: int, *seed: int) -> None:
+        self._design, self._dimension, self._seed = DESIGNS[design], dimension, seed
+        self._streams: list[Stream] = []
+        self.sizes: list[int] = []
+
+    def extend(self, sizes: list[int]) -> tuple[np.ndarray, Iterator[np.ndarray]]:
+        """The points that bring the replicates up to these sizes: the replicate of each, and their batches."""
+        for index in range(len(self.sizes), len(sizes)):
+            self._streams.append(self._design(self._dimension, np.random.default_rng([*self._seed, index])))
+            self.sizes.append(0)
+        added, self.sizes = [new - old for new, old in zip(sizes, self.sizes, strict=True)], sizes
+        batches = (batch for draw, count in zip(self._streams, added, strict=True) if count for batch in draw(count))
+        return np.repeat(np.arange(len(sizes)), added), batches
+
+    def next_sizes(self, affordable: int, first: int, replicates: int) -> list[int]:
+        """Powers of two suit Sobol points: double every replicate, or spend what is left on more of them."""
+        if not self.sizes:
+            return [first] * replicates
+        size, count = self.sizes[0], len(self.sizes)
+        return [2 * size] * count if affordable >= size * count else [size] * (count + affordable // size)

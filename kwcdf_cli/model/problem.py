@@ -1,5 +1,6 @@
 """The wave problem dk/dt + div q = S, stated in symbols."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -109,10 +110,27 @@ class Observation:
 
     quantities: tuple[str, ...]
     coordinates: dict[str, np.ndarray]
+    over_span: tuple[str, ...] = ()
+    """The quantities that sum up the whole span of t, and so have one value per place."""
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(len(values) for values in self.coordinates.values())
+
+    def points(self, quantity: str) -> dict[str, np.ndarray]:
+        """By coordinate, its value at each of a quantity's points."""
+        axes = {axis: at for axis, at in self.coordinates.items() if axis != "t" or quantity not in self.over_span}
+        return {axis: grid.ravel() for axis, grid in zip(axes, np.meshgrid(*axes.values(), indexing="ij"), strict=True)}
+
+    @cached_property
+    def columns(self) -> dict[str, range]:
+        """Where each quantity's points lie among all outputs."""
+        sizes = [math.prod(self.shape[:-1] if name in self.over_span else self.shape) for name in self.quantities]
+        return {name: range(sum(sizes[:i]), sum(sizes[: i + 1])) for i, name in enumerate(self.quantities)}
+
+    @property
+    def outputs(self) -> int:
+        return sum(map(len, self.columns.values()))
 
     @property
     def times(self) -> np.ndarray:

@@ -1,32 +1,16 @@
 """A scalar problem, solved by the first scheme that can vouch for each realisation."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from kwcdf_cli.model.problem import Observation, Problem
 from kwcdf_cli.solvers.characteristics import suitable_schemes
-from kwcdf_cli.solvers.kernels.support import NO_BOUNDARY_VALUE, SOLVED, UNDEFINED, UNSTABLE, UNSUITED
+from kwcdf_cli.solvers.kernels.support import SOLVED, UNDEFINED, UNSUITED
+from kwcdf_cli.solvers.outcomes import Solution
 from kwcdf_cli.solvers.scheme import Scheme, Values, pack
 from kwcdf_cli.solvers.settings import SolverSettings
 from kwcdf_cli.solvers.weno import Weno
-
-FAILURES = {
-    UNDEFINED: "the solution is undefined or blows up. Look for the root or logarithm of a negative number, "
-               "a negative depth, or a q that the flux cannot carry; 'low' and 'high' can bound a distribution",
-    NO_BOUNDARY_VALUE: "waves enter through a side that has no value. Give both model.boundary.left and right",
-    UNSTABLE: "the time step is too long for the grid, or the waves are too fast. Lower or remove solver.dt",
-}
-
-
-@dataclass(frozen=True)
-class Solution:
-    values: np.ndarray
-    """By realisation, observed quantity, place and time."""
-    outcome: np.ndarray
-    scheme: np.ndarray
-    """The index of the scheme that answered each realisation."""
 
 
 class ScalarSolver:

@@ -38,6 +38,7 @@ class Scheme(ABC):
     label: str
     kernel_name: str
     march_in_x = False
+    on_grid = False
 
     def __init__(self, problem: Problem, observation: Observation, settings: SolverSettings,
                  announce: Callable[[str], None]) -> None:

@@ -4,17 +4,16 @@ import numpy as np
 
 from kwcdf_cli.solvers.scheme import Scheme
 
-_DEFAULT_CELLS = {1: 400, 2: 64, 3: 20}
-
 
 class Weno(Scheme):
     """Fifth order in space where the solution is smooth, third order in time."""
 
     kernel_name = "grid"
+    on_grid = True
 
     @property
     def cells(self) -> int:
-        return self.settings.cells or _DEFAULT_CELLS[len(self.problem.bounds)]
+        return self.settings.grid_cells(len(self.problem.bounds))
 
     @property
     def label(self) -> str:  # type: ignore[override]

@@ -13,15 +13,20 @@ from kwcdf_cli import __version__
 from kwcdf_cli.errors import InputError
 from kwcdf_cli.store.files import check_writable, replacing
 from kwcdf_cli.store.result import Quantity, Result
+from kwcdf_cli.store.rows import IN_MEMORY_BYTES, row_chunks
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_PROBABILITIES = ("cdf", "exceedance", "stderr", "exact_cdf")
+_ARRAYS = {field.name: field.metadata["rows"] for field in fields(Quantity) if field.metadata}
+_REPORT_KEYS = {"name", "solves", "warnings", "seconds", "estimator", "solver", "seed", "results"}
+_DAMAGE = (OSError, LookupError, ValueError, RuntimeError, TypeError, AttributeError, MemoryError)
 
 
 def _is_result(path: Path) -> bool:
     try:
         with h5py.File(path, locking=False) as file:
             return "kwcdf_version" in file.attrs and "format_version" in file.attrs
-    except OSError:
+    except _DAMAGE:
         return False
 
 
@@ -35,52 +40,94 @@ def _put(group: Any, name: str, dimensions: tuple[str, ...], data: np.ndarray, *
     for dimension, size in zip(dimensions, data.shape, strict=True):
         if dimension not in group.dimensions:
             group.dimensions[dimension] = size
-    # The model form has no units of its own: numbers are in whatever consistent units the config uses.
-    group.create_variable(name, dimensions, data=data).attrs.update({"units": "1", **attributes})
+    if len(data) and len(data) * data.strides[0] > IN_MEMORY_BYTES:
+        variable = group.create_variable(name, dimensions, data.dtype)
+        for rows, chunk in row_chunks(data):
+            variable[rows] = chunk
+    else:
+        variable = group.create_variable(name, dimensions, data=data)
+    variable.attrs.update({"units": "1", **attributes})
+
+
+def _put_quantity(group: Any, result: Result, name: str) -> None:
+    quantity, unit = result.quantities[name], result.unit(name)
+    for axis, values in quantity.points.items():
+        _put(group, axis, ("point",), values, units=result.unit(axis))
+    _put(group, "weight", ("realisation",), result.weight)
+    _put(group, "replicate", ("realisation",), result.replicate)
+    if quantity.probability is not None:
+        _put(group, "probability", ("probability",), quantity.probability)
+    for key, rows in _ARRAYS.items():
+        if (data := getattr(quantity, key)) is not None:
+            units = "1" if key in _PROBABILITIES or unit == "1" else f"1/({unit})" if key == "density" else unit
+            _put(group, key, (rows, "point") if rows else ("point",), data, units=units,
+                 coordinates=" ".join(quantity.points))
 
 
 def write_result(result: Result, path: Path) -> None:
     check_destination(path)
-    with replacing(path) as partial, h5netcdf.File(partial, "w") as file:
+    # Through a Python file, a full disk is an ordinary OSError; HDF5's own driver can crash on closing.
+    with replacing(path) as partial, partial.open("w+b") as raw, h5netcdf.File(raw, "w") as file:
         file.attrs.update(format_version=FORMAT_VERSION, kwcdf_version=__version__, config=result.config,
                           report=json.dumps(result.report), quantities=json.dumps(list(result.quantities)),
                           axes=" ".join(result.points))
-        for name, quantity in result.quantities.items():
-            group = file.create_group(name)
-            for axis, values in result.points.items():
-                _put(group, axis, ("point",), values)
-            _put(group, "weight", ("realisation",), result.weight)
-            _put(group, "replicate", ("realisation",), result.replicate)
-            for field in fields(quantity):
-                if (data := getattr(quantity, field.name)) is not None:
-                    rows = "realisation" if field.name == "ensemble" else "rank"
-                    _put(group, field.name, (rows, "point"), data, coordinates=" ".join(result.points))
+        for name in result.quantities:
+            _put_quantity(file.create_group(name), result, name)
         group = file.create_group("inputs")
         for name, values in result.inputs.items():
             _put(group, name, ("realisation",), values)
+        # The hyphen keeps this name apart from any state that a user can name.
+        group = file.create_group("run-details")
+        for name, values in result.solves.items():
+            _put(group, name, ("realisation",), values)
+        for name, values in result.series.items():
+            _put(group, name, (f"{name}_row", "t_value"), values)
         if result.rays is not None and result.shocks is not None:
             group = file.create_group("characteristics")
             _put(group, "rays", ("ray", "station", "x_t"), result.rays)
             _put(group, "shocks", ("shock_point", "x_t"), result.shocks)
 
 
+def _arrays(group: h5py.Group, path: Path) -> dict[str, np.ndarray]:
+    """A large ensemble is mapped rather than read, so that showing or plotting it takes little memory."""
+    arrays = {}
+    for name, data in group.items():
+        if not data.attrs.get("NAME", b"").startswith(b"This is a netCDF dimension"):
+            mapped = data.nbytes > IN_MEMORY_BYTES
+            arrays[name] = np.memmap(path, data.dtype, "c", data.id.get_offset(), data.shape) if mapped else data[...]
+    return arrays
+
+
+def _read(file: h5py.File, path: Path) -> Result:
+    def text(name: str) -> str:
+        value = file.attrs[name]
+        return value.decode() if isinstance(value, bytes) else value
+
+    if np.ravel(file.attrs["format_version"])[0] > FORMAT_VERSION:
+        raise InputError(f"{path}: written by the newer kwcdf {text('kwcdf_version')}. Upgrade kwcdf.")
+    groups = {name: _arrays(group, path) for name, group in file.items()}
+    report, axes, quantities = json.loads(text("report")), text("axes").split(), {}
+    if missing := _REPORT_KEYS - report.keys():
+        raise KeyError(*missing)
+    for name in json.loads(text("quantities")):
+        own = groups[name]
+        quantities[name] = Quantity(**{key: own[key] for key in [*_ARRAYS, "probability"] if key in own},
+                                    points={axis: own[axis] for axis in axes if axis in own})
+    details = groups.get("run-details", {})
+    return Result(text("config"), report, max((q.points for q in quantities.values()), key=len), own["weight"],
+                  own["replicate"], groups["inputs"], quantities, **groups.get("characteristics", {}),
+                  series={name: data for name, data in details.items() if data.ndim == 2},
+                  solves={name: data for name, data in details.items() if data.ndim == 1})
+
+
 def open_result(path: str | Path) -> Result:
+    """Read a result file of this or any earlier format version."""
     if not Path(path).is_file():
         raise InputError(f"{path}: no such file. `kwcdf run CONFIG` writes a result.")
     if not _is_result(Path(path)):
         raise InputError(f"{path}: not a kwcdf result, or a damaged one. Give a file that `kwcdf run` wrote.")
     try:
-        with h5netcdf.File(path, "r", decode_vlen_strings=True) as file:
-            if file.attrs["format_version"] > FORMAT_VERSION:
-                raise InputError(f"{path}: written by the newer kwcdf {file.attrs['kwcdf_version']}. Upgrade kwcdf.")
-            arrays = {name: {key: variable[...] for key, variable in group.variables.items()}
-                      for name, group in file.groups.items()}
-            names = json.loads(file.attrs["quantities"])
-            first = arrays[names[0]]
-            quantities = {name: Quantity(**{f.name: arrays[name].get(f.name) for f in fields(Quantity)})  # type: ignore
-                          for name in names}
-            return Result(file.attrs["config"], json.loads(file.attrs["report"]),
-                          {axis: first[axis] for axis in file.attrs["axes"].split()}, first["weight"],
-                          first["replicate"], arrays["inputs"], quantities, **arrays.get("characteristics", {}))
-    except (OSError, KeyError, ValueError, RuntimeError) as error:
-        raise InputError(f"{path}: holds no whole run ({error}). Run its config again.") from None
+        with h5py.File(path, locking=False) as file:
+            return _read(file, Path(path))
+    except _DAMAGE as error:
+        raise InputError(f"{path}: damaged, and holds no whole run ({error}). Run its config again.") from None

@@ -1,21 +1,37 @@
 """A finished run, as it is stored."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+BAND_PROBABILITIES = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+
+def _over(dimension: str | None) -> Any:
+    return field(default=None, metadata={"rows": dimension})
+
 
 @dataclass(frozen=True)
 class Quantity:
-    """Arrays whose last axis is the observed point."""
+    """Arrays whose last axis is the observed point. A file of format version 1 has none from `density` on."""
 
-    ensemble: np.ndarray
-    level: np.ndarray
-    cdf: np.ndarray
-    exceedance: np.ndarray
-    stderr: np.ndarray
-    exact_cdf: np.ndarray | None = None
+    ensemble: np.ndarray = field(metadata={"rows": "realisation"})
+    level: np.ndarray = field(metadata={"rows": "rank"})
+    cdf: np.ndarray = field(metadata={"rows": "rank"})
+    exceedance: np.ndarray = field(metadata={"rows": "rank"})
+    stderr: np.ndarray = field(metadata={"rows": "rank"})
+    exact_cdf: np.ndarray | None = _over("rank")
+    density: np.ndarray | None = _over("rank")
+    mean: np.ndarray | None = _over(None)
+    mean_stderr: np.ndarray | None = _over(None)
+    std: np.ndarray | None = _over(None)
+    quantile: np.ndarray | None = _over("probability")
+    quantile_stderr: np.ndarray | None = _over("probability")
+    probability: np.ndarray | None = None
+    """Of each row of `quantile`: those asked for, and those of the bands."""
+    points: dict[str, np.ndarray] = field(default_factory=dict)
+    """By coordinate, its value at each point. A quantity over a span has no t."""
 
 
 @dataclass(frozen=True)
@@ -24,7 +40,7 @@ class Result:
     report: dict[str, Any]
     """What `kwcdf run --json` prints."""
     points: dict[str, np.ndarray]
-    """By coordinate, its value at each point."""
+    """By coordinate, its value at each point of a quantity that has every coordinate."""
     weight: np.ndarray
     replicate: np.ndarray
     inputs: dict[str, np.ndarray]
@@ -33,3 +49,11 @@ class Result:
     """(x, t) by ray and station, for the realisation with every input at its median."""
     shocks: np.ndarray | None = None
     """(x, t) of points on that realisation's shocks."""
+    series: dict[str, np.ndarray] = field(default_factory=dict)
+    """A channel's `inflow` at median inputs and its `measured` series, each as rows of (t, value)."""
+    solves: dict[str, np.ndarray] = field(default_factory=dict)
+    """The `key` and `scheme` of each realisation, by which a longer run can reuse it."""
+
+    def unit(self, name: str) -> str:
+        """The SI unit of a quantity or coordinate; `1` where the config's own units apply."""
+        return self.report.get("units", {}).get(name, {}).get("si", "1")

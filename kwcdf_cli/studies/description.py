@@ -5,7 +5,7 @@ from scipy.special import ndtri
 
 from kwcdf_cli.config.experiment import Experiment
 from kwcdf_cli.ensemble.response import Response
-from kwcdf_cli.estimators.choice import choose
+from kwcdf_cli.estimators.choice import first_choice
 from kwcdf_cli.inputs.distributions import Distribution
 from kwcdf_cli.inputs.parameters import Field, Parameter, Table
 
@@ -25,11 +25,13 @@ def _parameter(p: Parameter) -> str:
 
 def describe(experiment: Experiment) -> list[str]:
     response, observation = Response(experiment), experiment.observation
-    plan = choose(experiment.sampling, response.inputs.dimension)
+    dimension = response.inputs.dimension
+    method, reason = first_choice(experiment.sampling, dimension, observation.outputs)
     places = [f"{axis} = {at[0]:g}" + (f" to {at[-1]:g} ({len(at)} values)" if len(at) > 1 else "")
               for axis, at in observation.coordinates.items()]
     return [f"{experiment.name}: the config is valid.",
             *(f"parameter {name}: {_parameter(p)}" for name, p in experiment.parameters.items()),
             f"observe: {', '.join(observation.quantities)} at {', '.join(places)}",
-            f"sampling: {plan.method} ({plan.reason}), {sum(plan.sizes):,} solves over {plan.dimension} normals",
+            f"sampling: {method} ({reason})"
+            + f", up to {experiment.sampling.samples:,} solves over {dimension} normals" * bool(dimension),
             "solver: " + "; failing that, ".join(scheme.label for scheme in response.solver.schemes)]

@@ -2,100 +2,98 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from contextlib import ExitStack, closing
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from kwcdf_cli.config.experiment import Experiment, load
+from kwcdf_cli.ensemble.evaluator import Evaluator
 from kwcdf_cli.ensemble.response import Response
-from kwcdf_cli.estimators.choice import Plan, choose
-from kwcdf_cli.estimators.statistics import Sample
-from kwcdf_cli.model.problem import Problem
-from kwcdf_cli.solvers.characteristics import TimeMarch
-from kwcdf_cli.solvers.scheme import Values
-from kwcdf_cli.solvers.weno import Weno
+from kwcdf_cli.ensemble.workers import Threads, Workers
+from kwcdf_cli.estimators.choice import estimate
+from kwcdf_cli.estimators.seam import Estimate
+from kwcdf_cli.store.checkpoint import Checkpoint
 from kwcdf_cli.store.hdf5 import check_destination, write_result
 from kwcdf_cli.store.result import Result
-from kwcdf_cli.studies.exact import closed_form, exact_cdf, exact_values
-from kwcdf_cli.studies.summary import curves, summary_row
-from kwcdf_cli.studies.wave_diagram import wave_diagram
+from kwcdf_cli.studies import cautions, resumption
+from kwcdf_cli.studies.exact import with_closed_forms
+from kwcdf_cli.studies.summary import summarise
+from kwcdf_cli.studies.wave_diagram import with_wave_diagram
 
 
-@dataclass(frozen=True)
-class Ensemble:
-    values: np.ndarray
-    """By realisation, quantity and point."""
-    scalars: Values
-    scheme_counts: np.ndarray
-
-
-def solve_plan(response: Response, plan: Plan, threads: int | None,
-               progress: Callable[[int, int], None] = lambda done, total: None) -> Ensemble:
-    parts, done = [], 0
-    for solution, scalars in response.map(plan.batches(), threads):
-        parts.append((solution, scalars))
-        done += len(solution.values)
-        progress(done, sum(plan.sizes))
-    values = np.concatenate([solution.values for solution, _ in parts])
-    scalars = {name: np.concatenate([part[name] for _, part in parts]) for name in response.inputs.scalars}
-    counts = np.bincount(np.concatenate([s.scheme for s, _ in parts]), minlength=len(response.solver.schemes))
-    return Ensemble(values.reshape(*values.shape[:2], -1), scalars, counts)
+def prepared(experiment: Experiment | str | Path, output: str | Path | None) -> Experiment:
+    """The experiment, loaded if need be, once it is sure that the output can be written."""
+    experiment = experiment if isinstance(experiment, Experiment) else load(experiment)
+    if output is not None:
+        check_destination(Path(output))
+    return experiment
 
 
 def run(experiment: Experiment | str | Path, output: str | Path | None = None, *, threads: int | None = None,
         progress: Callable[[int, int], None] = lambda done, total: None,
-        announce: Callable[[str], None] = lambda message: None) -> Result:
-    """Solve an experiment or a config file, and write the result to `output` if one is given."""
-    started = time.perf_counter()
-    if not isinstance(experiment, Experiment):
-        experiment = load(experiment)
-    if output is not None:
-        check_destination(Path(output))
-    response = Response(experiment, announce)
-    solving = time.perf_counter()
-    plan = choose(experiment.sampling, response.inputs.dimension, lambda normals: response(normals)[0].values)
-    ensemble = solve_plan(response, plan, threads, progress)
-    seconds = {"compile": response.compile_seconds, "solve": time.perf_counter() - solving - response.compile_seconds}
-    result = _summarise(experiment, response, plan, ensemble)
-    scheme = response.solver.schemes[int(np.argmax(ensemble.scheme_counts))]
-    if isinstance(scheme, TimeMarch) and isinstance(experiment.problem, Problem):
-        medians = response.inputs.realise(np.zeros((1, plan.dimension)))
-        rays, shocks = wave_diagram(scheme, experiment.problem, medians)
-        result = replace(result, rays=rays, shocks=shocks)
-    result.report["seconds"] = seconds | {"total": time.perf_counter() - started}
-    if output is not None:
-        write_result(result, Path(output))
+        announce: Callable[[str], None] = lambda message: None, resume: bool = False,
+        scheduler: str | None = None) -> Result:
+    """Solve an experiment or a config file, and write the result to `output` if one is given.
+
+    With `resume`, solves are taken from an earlier run aimed at `output`. `scheduler` is a Dask address, or `local`.
+    """
+    started, experiment = time.perf_counter(), prepared(experiment, output)
+    if resume and output is None:
+        raise ValueError("resume needs the output of the earlier run")
+    with ExitStack() as stack:
+        checkpoint = None
+        if output is not None:
+            checkpoint = Checkpoint(Path(output), experiment.observation.outputs)
+            stack.push(lambda error, *_, own=checkpoint: own.close(finished=error is None))
+            experiment = resumption.begin(experiment, Path(output), checkpoint, resume, announce)
+        response, budget = Response(experiment, announce), experiment.sampling.samples
+        with closing(_workers(response, threads, scheduler, announce)) as workers:
+            g = Evaluator(response, workers, checkpoint, lambda done: progress(done, budget),
+                          checkpoint.path.parent if checkpoint else None)
+            solving = time.perf_counter()
+            found = estimate(g, experiment.sampling, experiment.questions)
+            solved = time.perf_counter() - solving - response.compile_seconds
+        result = with_wave_diagram(with_closed_forms(_result(g, found), g), g)
+        result.report["seconds"] = {"compile": response.compile_seconds, "solve": solved,
+                                    "total": time.perf_counter() - started}
+        if resume:
+            result.report["reused"] = g.reused
+        if output is not None:
+            write_result(result, Path(output))
     return result
 
 
-def _summarise(experiment: Experiment, response: Response, plan: Plan, ensemble: Ensemble) -> Result:
-    coordinates = experiment.observation.coordinates
-    grids = np.meshgrid(*coordinates.values(), indexing="ij")
-    points = {axis: grid.ravel() for axis, grid in zip(coordinates, grids, strict=True)}
-    weight, replicate, rows, quantities = plan.weights(), plan.replicate, [], {}
-    position = next(iter(ensemble.scalars.values())) if plan.method == "weighted" else None
-    for column, name in enumerate(experiment.observation.quantities):
-        values = ensemble.values[:, column]
-        samples = [Sample(at_point, weight, replicate, position) for at_point in values.T]
-        quantities[name] = curves(values, samples)
-        new = [{"quantity": name, **{axis: float(at[i]) for axis, at in points.items()},
-                **summary_row(sample, experiment)} for i, sample in enumerate(samples)]
-        if (formula := closed_form(experiment, name)) is not None:
-            exact = exact_values(experiment, formula, response.inputs, next(plan.batches()))
-            for row, error in zip(new, np.abs(values[: len(exact)] - exact).max(axis=0), strict=True):
-                row["solver_error"] = float(error) if np.isfinite(error) else None
-            reference = exact_cdf(experiment, formula, response.inputs, quantities[name].level)
-            quantities[name] = replace(quantities[name], exact_cdf=reference)
-        rows += new
-    used = {s: int(n) for s, n in zip(response.solver.schemes, ensemble.scheme_counts, strict=True) if n}
-    warnings = [f"Characteristics cannot settle {count:,} of {len(weight):,} realisations, so {scheme.label} solved "
-                "them. solver.tolerance does not apply there, and standard errors leave out the grid's error: "
-                "double solver.cells to check it." for scheme, count in used.items()
-                if isinstance(scheme, Weno) and experiment.solver.method != "weno"]
-    report = {"name": experiment.name, "solves": plan.solves, "warnings": warnings, "seed": plan.seed,
-              "estimator": plan.method, "estimator_reason": plan.reason,
-              "solver": {scheme.label: count for scheme, count in used.items()}, "results": rows}
-    if plan.direction is not None:
-        report["direction"] = plan.direction.tolist()
-    return Result(experiment.config, report, points, weight, replicate, ensemble.scalars, quantities)
+def _workers(response: Response, threads: int | None, scheduler: str | None,
+             announce: Callable[[str], None]) -> Workers:
+    if scheduler is None:
+        return Threads(response, threads)
+    from kwcdf_cli.ensemble.cluster import Cluster
+
+    return Cluster(response.experiment, scheduler, threads, announce)
+
+
+def _result(g: Evaluator, found: Estimate) -> Result:
+    experiment, ensemble = g.response.experiment, g.ensemble.array()
+    observation, quantities, rows = experiment.observation, {}, []
+    for name, columns in observation.columns.items():
+        quantities[name], own = summarise(name, observation.points(name), ensemble[:, columns.start : columns.stop],
+                                          map(found.law, columns), experiment.questions[columns.start])
+        rows += own
+    warnings = [*cautions.failures(g, found.failed_mass, rows), *cautions.fallbacks(g), *found.warnings,
+                *cautions.unresolved(rows, experiment.sampling.method)]
+    schemes = enumerate(g.response.solver.schemes)
+    report: dict[str, Any] = {
+        "name": experiment.name, "solves": g.solves, "warnings": [*experiment.warnings, *warnings],
+        "seed": experiment.sampling.seed, "estimator": found.method, "estimator_reason": found.reason,
+        "solver": {scheme.label: g.scheme_counts[index] for index, scheme in schemes if g.scheme_counts[index]},
+        "provenance": resumption.provenance(experiment), "results": rows}
+    if found.direction is not None:
+        report["direction"] = np.trim_zeros(found.direction, "b").tolist()
+    if g.failures:
+        report["failed"] = {"solves": g.failures, "probability": found.failed_mass}
+    keys, scheme, scalars = g.kept_details()
+    return Result(experiment.config, report, max((q.points for q in quantities.values()), key=len),
+                  np.where(np.isnan(g.kept(0)), 0.0, found.weight), found.replicate, scalars, quantities,
+                  solves={"key": keys, "scheme": scheme})

@@ -1,36 +1,56 @@
-"""From the ensemble of one quantity to its stored curves and summary rows."""
+"""From the estimated distributions of one quantity to its stored curves and summary rows."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from kwcdf_cli.config.experiment import Experiment
-from kwcdf_cli.estimators.statistics import Sample
-from kwcdf_cli.store.result import Quantity
+from kwcdf_cli.estimators.law import Law
+from kwcdf_cli.estimators.seam import Question
+from kwcdf_cli.store.result import BAND_PROBABILITIES, Quantity
 
 LEVELS = 201
 
 
-def curves(ensemble: np.ndarray, samples: list[Sample]) -> Quantity:
-    low, high = ensemble.min(axis=0), ensemble.max(axis=0)
-    margin = np.maximum(0.02 * (high - low), 1e-6 * np.abs(high) + 1e-300)
+def density(level: np.ndarray, cdf: np.ndarray, reach: int) -> np.ndarray:
+    """The slope of the CDF, over `reach` levels to either side."""
+    index = np.arange(len(level))
+    low, high = np.maximum(index - reach, 0), np.minimum(index + reach, len(level) - 1)
+    return (cdf[high] - cdf[low]) / (level[high] - level[low])
+
+
+def _point(law: Law, question: Question, probability: np.ndarray, count: int) -> tuple[dict, dict[str, Any]]:
+    """The arrays and the summary row of one output."""
+    low, high = law.extent
+    margin = max(0.02 * (high - low), 1e-6 * abs(high) + 1e-300)
     level = np.linspace(low - margin, high + margin, LEVELS)
-    cdf, exceedance, stderr = np.empty((3, *level.shape))
-    for i, (sample, at) in enumerate(zip(samples, level.T, strict=True)):
-        cdf[:, i], exceedance[:, i], stderr[:, i] = sample.cdf(at), sample.exceedance(at), sample.stderr(at)
-    return Quantity(ensemble, level, cdf, exceedance, stderr)
-
-
-def summary_row(sample: Sample, experiment: Experiment) -> dict[str, Any]:
+    # One pass for the curve and the thresholds, so that together they never decrease.
+    merged, place = np.unique(np.r_[level, question.thresholds], return_inverse=True)
+    cdf, exceedance, stderr = (np.clip(side[place], 0, 1) for side in law.sides(merged))
     thresholds = []
-    for value in experiment.thresholds:
-        at = np.array([value])
-        entry = {"value": value, "cdf": float(sample.cdf(at)[0]), "exceedance": float(sample.exceedance(at)[0]),
-                 "stderr": float(sample.stderr(at)[0])}
-        if len(sample.values) > 1 and not (entry["cdf"] and entry["exceedance"]):
-            # No hit in M samples: the unseen side's probability is below this, with 95% confidence.
-            entry["bound"] = 1 - 0.05 ** (1 / len(sample.values))
-        thresholds.append(entry)
-    values = sample.quantiles(np.array(experiment.quantiles))
-    quantiles = [{"p": p, "value": float(value)} for p, value in zip(experiment.quantiles, values, strict=True)]
-    return {"mean": sample.mean, "std": sample.std, "quantiles": quantiles, "thresholds": thresholds}
+    for i, value in enumerate(question.thresholds, start=LEVELS):
+        thresholds.append({"value": value, "cdf": float(cdf[i]), "exceedance": float(exceedance[i]),
+                           "stderr": float(stderr[i])})
+        if (bound := law.bound(value, min(cdf[i], exceedance[i]))) is not None:
+            thresholds[-1]["bound"] = float(bound)
+    values, errors = law.quantiles_with_errors(probability)
+    values, quantiles = np.maximum.accumulate(values), []
+    for p, i in zip(question.quantiles, np.searchsorted(probability, question.quantiles), strict=True):
+        quantiles.append({"p": p, "value": float(values[i]), "stderr": float(errors[i])})
+        if law.std and not 0.01 <= p <= 0.99 and not law.resolves_quantile(p, float(values[i])):
+            quantiles[-1]["resolved"] = False
+    moments = {"mean": law.mean, "mean_stderr": float(np.hypot(law.mean_stderr, law.value_error)), "std": law.std}
+    arrays = {"level": level, "cdf": cdf[:LEVELS], "exceedance": exceedance[:LEVELS], "stderr": stderr[:LEVELS],
+              "density": density(level, cdf, 1 if law.smooth else 3 if count >= 2000 else 8), "quantile": values,
+              "quantile_stderr": errors, **moments}
+    return arrays, {**moments, "quantiles": quantiles, "thresholds": thresholds}
+
+
+def summarise(name: str, points: dict[str, np.ndarray], ensemble: np.ndarray, laws: Iterable[Law],
+              question: Question) -> tuple[Quantity, list[dict[str, Any]]]:
+    probability = np.union1d(BAND_PROBABILITIES, question.quantiles)
+    arrays, rows = zip(*(_point(law, question, probability, len(ensemble)) for law in laws), strict=True)
+    quantity = Quantity(ensemble, **{key: np.transpose([point[key] for point in arrays]) for key in arrays[0]},
+                        probability=probability, points=points)
+    return quantity, [{"quantity": name, **{axis: float(at[i]) for axis, at in points.items()}, **row}
+                      for i, row in enumerate(rows)]

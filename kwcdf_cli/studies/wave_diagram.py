@@ -1,15 +1,28 @@
 """The characteristics and shocks of one realisation, for drawing."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from kwcdf_cli.ensemble.evaluator import Evaluator
 from kwcdf_cli.model.problem import Problem
 from kwcdf_cli.solvers.characteristics import TimeMarch
 from kwcdf_cli.solvers.scheme import Values, pack
+from kwcdf_cli.store.result import Result
 
 _RAYS, _STATIONS = 96, 121
 
 
-def wave_diagram(scheme: TimeMarch, problem: Problem, values: Values) -> tuple[np.ndarray, np.ndarray]:
+def with_wave_diagram(result: Result, g: Evaluator) -> Result:
+    response = g.response
+    scheme, problem = response.solver.schemes[g.scheme_counts.most_common(1)[0][0]], response.experiment.problem
+    if not (isinstance(scheme, TimeMarch) and isinstance(problem, Problem)):
+        return result
+    rays, shocks = _wave_diagram(scheme, problem, response.inputs.realise(np.zeros((1, g.dimension))))
+    return replace(result, rays=rays, shocks=shocks)
+
+
+def _wave_diagram(scheme: TimeMarch, problem: Problem, values: Values) -> tuple[np.ndarray, np.ndarray]:
     """Rays as (x, t), each cut off where a shock swallows it, and the places where that happens."""
     rays = scheme.rays(pack(problem.coefficients, values, 1)[0], _RAYS, _STATIONS)
     (low, high), shocks = problem.bounds[0], []

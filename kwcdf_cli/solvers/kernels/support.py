@@ -14,7 +14,7 @@ inlined: Any = njit(forceinline=True, **_INNER_OPTIONS)
 entry_point: Any = njit(nogil=True, cache=True, **_OPTIONS)
 
 LOWEST_DEPTH = -1e-12  # Data below this are wrong, not rounded.
-SOLVED, UNSUITED, UNDEFINED, NO_BOUNDARY_VALUE, UNSTABLE = range(5)
+SOLVED, UNSUITED, UNDEFINED, NO_BOUNDARY_VALUE, UNSTABLE, UNPHYSICAL, TOO_INTRICATE = range(7)
 
 
 class Setup(NamedTuple):

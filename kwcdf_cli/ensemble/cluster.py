@@ -1,0 +1,101 @@
+"""Batches solved on a Dask cluster. Workers get the whole experiment over the network, so they need no shared disk."""
+
+import logging
+import pickle
+import threading
+import uuid
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+
+from kwcdf_cli import __version__
+from kwcdf_cli.config.experiment import Experiment
+from kwcdf_cli.ensemble.response import Batch, Response
+from kwcdf_cli.ensemble.workers import Pending, allowed_cores, timed
+from kwcdf_cli.errors import ComputationError, InputError
+
+_CONNECT_SECONDS = 10
+_PATIENCE_SECONDS = 15
+_responses: dict[str, Response] = {}
+_lock = threading.Lock()
+
+
+def _solve(name: str, version: str, experiment: bytes, normals: np.ndarray, second: bool) -> tuple[Batch, float]:
+    """Runs on a worker, which keeps the responses of its last few runs."""
+    if version != __version__:
+        raise InputError(f"a worker has kwcdf {__version__}, and this machine {version}. Install the same on both.")
+    with _lock:
+        if name not in _responses:
+            for old in list(_responses)[:-3]:
+                del _responses[old]
+            _responses[name] = Response(pickle.loads(experiment))
+        response = _responses[name]
+    return timed(response, normals, second)
+
+
+class Cluster:
+    """`address` is a scheduler's, or `local` to start one on the loopback address with `processes` workers."""
+
+    def __init__(self, experiment: Experiment, address: str, processes: int | None,
+                 announce: Callable[[str], None]) -> None:
+        try:
+            import dask
+            import distributed
+        except ImportError:
+            raise InputError("--scheduler needs Dask. Install it with: pip install 'kwcdf[dask]'") from None
+        self._stack, self._address, self.announce = ExitStack(), address, announce
+        with ExitStack() as stack:
+            target: Any = address
+            if address == "local":
+                target = stack.enter_context(distributed.LocalCluster(
+                    n_workers=processes or allowed_cores(), threads_per_worker=1, host="127.0.0.1",
+                    dashboard_address=None, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+                    silence_logs=logging.CRITICAL))
+            try:
+                self.client = stack.enter_context(
+                    distributed.Client(target, timeout=_CONNECT_SECONDS, set_as_default=False))
+            except (OSError, ValueError, TypeError, AssertionError, RuntimeError) as error:
+                raise InputError(f"--scheduler {address}: cannot reach a Dask scheduler there ({error}). Give its "
+                                 "address as tcp://HOST:PORT, or `local`.") from None
+            self._name = uuid.uuid4().hex
+            # A task rather than scattered data, so that Dask can restore it when its worker is lost.
+            self._experiment = self.client.compute(dask.delayed(pickle.dumps(experiment), traverse=False))
+            self.count = max(sum(self.client.nthreads().values()), 2)
+            self._stack = stack.pop_all()
+
+    def submit(self, normals: np.ndarray, second_opinion: bool) -> Pending:
+        try:
+            return _Remote(self, self.client.submit(_solve, self._name, __version__, self._experiment, normals,
+                                                    second_opinion, pure=False))
+        except Exception as error:
+            raise self.lost(error) from None
+
+    def lost(self, error: BaseException) -> ComputationError:
+        return ComputationError(f"the cluster at {self._address} could not finish ({type(error).__name__}: {error}). "
+                                "Check that its workers have kwcdf and enough memory, then go on with --resume.")
+
+    def close(self) -> None:
+        self._stack.close()
+
+
+class _Remote:
+    def __init__(self, cluster: Cluster, future: Any) -> None:
+        self._cluster, self._future = cluster, future
+
+    def result(self) -> tuple[Batch, float]:
+        while True:
+            try:
+                try:
+                    return self._future.result(timeout=_PATIENCE_SECONDS)
+                except TimeoutError:
+                    threads = sum(self._cluster.client.nthreads().values())
+                    self._cluster.count = max(threads, 2)
+                    if not threads:
+                        self._cluster.announce("Waiting for a worker to join the scheduler.")
+            except InputError:
+                raise
+            except (Exception, CancelledError) as error:
+                raise self._cluster.lost(error) from None

@@ -1,0 +1,128 @@
+"""g as the estimators see it: counted, spread over workers, remembered for a resume, and kept for the result."""
+
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from kwcdf_cli.ensemble.response import Batch, Response
+from kwcdf_cli.ensemble.workers import Pending, Workers
+from kwcdf_cli.errors import ComputationError
+from kwcdf_cli.estimators.seam import TOLERATED_FAILURE
+from kwcdf_cli.solvers.outcomes import FAILURES
+from kwcdf_cli.store.checkpoint import Checkpoint, row_keys
+from kwcdf_cli.store.rows import Rows
+
+_BATCH_SECONDS = 0.25
+_BATCH_VALUES = 2**19
+_REMEMBERED = 256
+_WORTH_SHARING = 0.002  # Seconds of work below which a second thread costs more than it saves.
+
+
+class Evaluator:
+    def __init__(self, response: Response, workers: Workers, checkpoint: Checkpoint | None = None,
+                 progress: Callable[[int], None] = lambda solves: None, folder: Path | None = None) -> None:
+        self.response, self._workers, self._checkpoint, self._progress = response, workers, checkpoint, progress
+        self.dimension, self.outputs = response.inputs.dimension, response.experiment.observation.outputs
+        self.solves = self.reused = self.failures = 0
+        self.scheme_counts: Counter[int] = Counter()
+        self.likeliest_failure = ""
+        self._failure_distance, self._folder = np.inf, folder
+        self._seconds_each: float | None = None
+        self.discard()
+
+    def discard(self) -> None:
+        self.ensemble = Rows(self.outputs, self._folder)
+        self.first_normals = np.empty((0, self.dimension))
+        self._kept: list[tuple[np.ndarray, ...]] = []
+
+    def kept(self, output: int) -> np.ndarray:
+        return self.ensemble.column(output)
+
+    def kept_details(self) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
+        """By realisation of the ensemble: its key, its scheme and its scalar inputs."""
+        keys, schemes, *scalars = (np.concatenate(column) for column in zip(*self._kept, strict=True))
+        return keys, schemes, dict(zip(self.response.inputs.scalars, scalars, strict=True))
+
+    def __call__(self, normals: np.ndarray) -> np.ndarray:
+        return np.vstack([batch.values for _, _, batch in self._solve([normals], False)])
+
+    def second_opinion(self, normals: np.ndarray) -> np.ndarray:
+        return np.vstack([batch.values for _, _, batch in self._solve([normals], True)])
+
+    def keep(self, batches: Iterable[np.ndarray], tolerated: float) -> np.ndarray:
+        first, failed = self.ensemble.count, 0
+        for normals, keys, batch in self._solve(batches, False):
+            self.ensemble.append(batch.values)
+            if len(self.first_normals) < _REMEMBERED:
+                self.first_normals = np.vstack([self.first_normals, normals])[:_REMEMBERED]
+            self._kept.append((keys, batch.scheme, *self.response.inputs.realise_scalars(normals).values()))
+            failed += np.count_nonzero(batch.outcome)
+            if failed > tolerated:
+                self.check_failures(failed / (self.ensemble.count - first), 0)
+        return self.ensemble.array()[first:]
+
+    def check_failures(self, mass: float, limit: float = TOLERATED_FAILURE) -> None:
+        if mass > limit:
+            share = f" Such realisations have a probability of about {mass:.2g}." if self.dimension else ""
+            raise ComputationError(f"{self.likeliest_failure}.{share}")
+
+    def _pieces(self, batches: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+        """Pieces of a fraction of a second, so that an interrupt loses little and every worker has a share."""
+        for normals in batches:
+            start = 0
+            while start < len(normals):
+                each = self._seconds_each or _BATCH_SECONDS
+                shared = max(-(-len(normals) // self._workers.count), int(_WORTH_SHARING / each))
+                size = max(min(int(_BATCH_SECONDS / each), shared, _BATCH_VALUES // (self.outputs + self.dimension)), 1)
+                yield normals[start : start + size]
+                start += size
+
+    def _solve(self, batches: Iterable[np.ndarray], second: bool) -> Iterator[tuple[np.ndarray, np.ndarray, Batch]]:
+        """Normals, keys and results, piece by piece and in order."""
+        queue: deque[tuple[np.ndarray, np.ndarray, np.ndarray, Pending | None]] = deque()
+        for normals in self._pieces(batches):
+            keys = row_keys(normals) + np.uint64(second)
+            known = self._checkpoint.holds(keys) if self._checkpoint else np.zeros(len(keys), dtype=bool)
+            pending = None if known.all() else self._workers.submit(normals[~known] if known.any() else normals, second)
+            queue.append((normals, keys, known, pending))
+            if pending is None and self._seconds_each is None:
+                self._seconds_each = 1e-2
+            if len(queue) >= 2 * self._workers.count - 1:
+                yield self._collect(*queue.popleft(), second)
+        while queue:
+            yield self._collect(*queue.popleft(), second)
+
+    def _collect(self, normals: np.ndarray, keys: np.ndarray, known: np.ndarray, pending: Pending | None,
+                 second: bool) -> tuple[np.ndarray, np.ndarray, Batch]:
+        count = len(keys)
+        batch = Batch(np.empty((count, self.outputs)), np.empty(count, np.int8), np.empty(count, np.int8))
+        if pending:
+            solved, seconds = pending.result()
+            # Halfway to the new figure, as one quick batch does not make the next one quick.
+            each = max(seconds / len(solved.values), 1e-8)
+            self._seconds_each = float(np.sqrt(each * (self._seconds_each or each)))
+            if self._checkpoint:
+                self._checkpoint.append(keys[~known], *solved)
+            for whole, part in zip(batch, solved, strict=True):
+                whole[~known] = part
+        if self._checkpoint and known.any():
+            for whole, part in zip(batch, self._checkpoint.recall(keys[known]), strict=True):
+                whole[known] = part
+        self.solves, self.reused = self.solves + count, self.reused + int(known.sum())
+        self.scheme_counts.update(dict(enumerate(np.bincount(batch.scheme).tolist())))
+        if not second and batch.outcome.any():
+            self._note_failures(normals[batch.outcome != 0], batch.outcome[batch.outcome != 0])
+        self._progress(self.solves)
+        return normals, keys, batch
+
+    def _note_failures(self, normals: np.ndarray, outcomes: np.ndarray) -> None:
+        self.failures += len(outcomes)
+        distance = np.linalg.norm(normals, axis=1)
+        if distance[nearest := int(np.argmin(distance))] < self._failure_distance:
+            scalars = self.response.inputs.realise_scalars(normals[nearest : nearest + 1])
+            where = ", ".join(f"{name} = {value[0]:.6g}" for name, value in scalars.items())
+            self._failure_distance = distance[nearest]
+            which = f"a realisation with {where}" if where else "a realisation"
+            self.likeliest_failure = f"{which} failed: {FAILURES[outcomes[nearest]]}"

@@ -1,0 +1,26 @@
+"""What a solver hands back, and why a realisation can fail."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kwcdf_cli.solvers.kernels.support import NO_BOUNDARY_VALUE, TOO_INTRICATE, UNDEFINED, UNPHYSICAL, UNSTABLE
+
+FAILURES = {
+    UNDEFINED: "the solution is undefined or blows up. Look for the root or logarithm of a negative number, "
+               "a negative depth, or a q that the flux cannot carry; 'low' and 'high' can bound a distribution",
+    NO_BOUNDARY_VALUE: "waves enter through a side that has no value. Give both model.boundary.left and right",
+    UNSTABLE: "the time step is too long for the grid, or the waves are too fast. Lower or remove solver.dt",
+    UNPHYSICAL: "a roughness, slope or size of the channel is not positive, or its inflow is negative or undefined. "
+                "Use a lognormal distribution, or bound it with 'low'",
+    TOO_INTRICATE: "its hydrograph needs more detail than can be held. Raise solver.tolerance, or shorten the period",
+}
+
+
+@dataclass(frozen=True)
+class Solution:
+    values: np.ndarray
+    """By realisation, then by observed quantity, place and time."""
+    outcome: np.ndarray
+    scheme: np.ndarray
+    """The index of the scheme that answered each realisation."""

@@ -1,0 +1,52 @@
+"""What a reader of a run's numbers must be told about how they were computed."""
+
+from typing import Any
+
+from kwcdf_cli.ensemble.evaluator import Evaluator
+
+_NEGLIGIBLE_SHARE = 0.01
+
+
+def _smaller_side(threshold: dict[str, float]) -> float:
+    return min(threshold["cdf"], threshold["exceedance"])
+
+
+def failures(g: Evaluator, mass: float, rows: list[dict[str, Any]]) -> list[str]:
+    """Failed solves end the run if they could move a reported probability by a hundredth of itself."""
+    if not g.failures:
+        return []
+    thresholds = [t for row in rows for t in row["thresholds"]]
+    reported = [_smaller_side(t) for t in thresholds if "bound" not in t]
+    reported += [min(q["p"], 1 - q["p"]) for q in rows[0]["quantiles"]]
+    g.check_failures(mass, _NEGLIGIBLE_SHARE * min(reported))
+    for threshold in thresholds:
+        threshold["stderr"] = (threshold["stderr"] ** 2 + mass**2) ** 0.5
+        if "bound" in threshold:
+            threshold["bound"] += mass
+    size = f"of probability {mass:.1g} in all" if mass else "too remote to carry any weight"
+    return [f"{g.failures:,} of {g.solves:,} solves failed, {size}, and are left out. The likeliest: "
+            f"{g.likeliest_failure}."]
+
+
+def fallbacks(g: Evaluator) -> list[str]:
+    if g.response.experiment.solver.method == "weno":
+        return []
+    return [f"Characteristics cannot settle {count:,} of {g.solves:,} realisations, so {scheme.label} solved "
+            "them. solver.tolerance does not apply there: double solver.cells to check the grid's error."
+            for index, scheme in enumerate(g.response.solver.schemes)
+            if scheme.on_grid and (count := g.scheme_counts[index])]
+
+
+def unresolved(rows: list[dict[str, Any]], method: str) -> list[str]:
+    remedy = ("Raise sampling.samples, or observe fewer points." if method in ("auto", "lines")
+              else "sampling.method: auto aims at far tails.")
+    bounds = [t for row in rows for t in row["thresholds"] if "bound" in t and t["bound"] > 1e-12]
+    quantiles = [q for row in rows for q in row["quantiles"] if "resolved" in q]
+    warnings = []
+    if bounds:
+        warnings.append(f"At {len(bounds):,} threshold(s), one side is impossible or too rare for this budget, so it "
+                        f"is given as a 95% bound (at most {max(t['bound'] for t in bounds):.2g}). {remedy}")
+    if quantiles:
+        warnings.append(f"{len(quantiles):,} quantile(s) lie too far out for this budget; the true values may be "
+                        f"further out than those shown. {remedy}")
+    return warnings

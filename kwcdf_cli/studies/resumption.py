@@ -1,0 +1,90 @@
+"""Going on from an unfinished run's checkpoint, or from a finished run's result."""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from kwcdf_cli import __version__
+from kwcdf_cli.config.experiment import Experiment
+from kwcdf_cli.errors import InputError
+from kwcdf_cli.inputs.parameters import Table
+from kwcdf_cli.store.checkpoint import Checkpoint
+from kwcdf_cli.store.hdf5 import open_result
+from kwcdf_cli.store.result import Result
+from kwcdf_cli.store.rows import row_chunks
+
+# These change what is asked of the solves, or how many there are, but never the value of one.
+_FREE = ("name", "units", "sampling.samples", "sampling.tolerance", "observe.thresholds", "observe.quantiles",
+         "observe.measured")
+
+
+def provenance(experiment: Experiment) -> dict[str, str]:
+    """What the values depend on beyond the config's text."""
+    series = {f"the series of parameters.{name}": hashlib.sha256(np.r_[p.knots, p.values]).hexdigest()[:12]
+              for name, p in experiment.parameters.items() if isinstance(p, Table)}
+    return {"the version of kwcdf": __version__, **series}
+
+
+def _settings(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    if key in _FREE:
+        return
+    if isinstance(value, dict):
+        for name, item in value.items():
+            yield from _settings(item, f"{key}.{name}".lstrip("."))
+    elif value is not None:
+        yield key, value
+
+
+def _matched(experiment: Experiment, earlier: dict[str, Any], output: Path) -> Experiment:
+    """The experiment with the earlier seed, if it named none. Any other difference is refused."""
+    config = yaml.safe_load(earlier["config"])
+    if experiment.seed_drawn:
+        experiment = experiment.with_seed(config["sampling"]["seed"])
+    defaults = {"sampling.method": "auto", **{f"solver.{k}": v for k, v in vars(type(experiment.solver)()).items()}}
+    old = defaults | dict(_settings(config)) | earlier["provenance"]
+    new = defaults | dict(_settings(yaml.safe_load(experiment.config))) | provenance(experiment)
+    changes = [f"{key} was {old.get(key, 'not given')!s:.60}, and is now {new.get(key, 'not given')!s:.60}"
+               for key in old | new if old.get(key) != new.get(key)]
+    if changes:
+        raise InputError(f"{output}: cannot resume: {'; '.join(changes[:5])}. Undo the change, or run without --resume.")
+    return experiment
+
+
+def _copy_solves(result: Result, checkpoint: Checkpoint) -> None:
+    tables = [row_chunks(quantity.ensemble) for quantity in result.quantities.values()]
+    for chunks in zip(*tables, strict=True):
+        rows, values = chunks[0][0], np.hstack([chunk for _, chunk in chunks])
+        solved = ~np.isnan(values[:, 0])
+        if solved.any():
+            checkpoint.append(result.solves["key"][rows][solved], values[solved], np.zeros(solved.sum()),
+                              result.solves["scheme"][rows][solved])
+
+
+def begin(experiment: Experiment, output: Path, checkpoint: Checkpoint, resume: bool,
+          announce: Callable[[str], None]) -> Experiment:
+    """Make the checkpoint ready for this run. Returns the experiment, whose seed may be the earlier run's."""
+    finished = None
+    if resume and checkpoint.header:
+        experiment = _matched(experiment, checkpoint.header, output)
+        checkpoint.index()
+        return experiment
+    if resume and output.exists():
+        finished = open_result(output)
+        origin = finished.report.get("provenance", {"the version of kwcdf": "0.1.0"})
+        experiment = _matched(experiment, {"config": finished.config, "provenance": origin}, output)
+        if experiment.sampling.samples < (before := yaml.safe_load(finished.config)["sampling"]["samples"]):
+            raise InputError(f"{output}: cannot resume: sampling.samples was {before}, and is now smaller. "
+                             "Raise it, or run without --resume.")
+    elif resume:
+        announce(f"There is no earlier run at {output}; starting from the beginning.")
+    elif checkpoint.header:
+        announce("Starting afresh over an unfinished run; --resume would have gone on from it.")
+    checkpoint.start({"config": experiment.config, "provenance": provenance(experiment)})
+    if finished:
+        _copy_solves(finished, checkpoint)
+        checkpoint.index()
+    return experiment
