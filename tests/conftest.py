@@ -1,8 +1,15 @@
+import os
+
 import numpy as np
 import pytest
 import yaml
+from click.testing import CliRunner
 
 import kwcdf_cli
+from kwcdf_cli.cli import main
+from kwcdf_cli.ensemble.evaluator import Evaluator
+from kwcdf_cli.ensemble.response import Response
+from kwcdf_cli.ensemble.workers import Threads
 
 BURGERS = """\
 domain: {x: [0, 2]}
@@ -20,7 +27,7 @@ sampling: {samples: 1024, seed: 1}
 @pytest.fixture(scope="session", autouse=True)
 def private_kernel_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("KWCDF_CACHE", str(tmp_path_factory.mktemp("kernels")))
+        patch.setenv("KWCDF_CACHE", os.environ.get("KWCDF_TEST_CACHE") or str(tmp_path_factory.mktemp("kernels")))
         yield
 
 
@@ -34,13 +41,24 @@ def burgers(tmp_path):
 @pytest.fixture(scope="session")
 def solve(tmp_path_factory):
     """The first realisation of a config, at each point, and the label of the scheme that solved it."""
-    from kwcdf_cli.ensemble.response import Response
-
     def values(config, *overrides):
         path = tmp_path_factory.mktemp("config") / "case.yaml"
         path.write_text(config if isinstance(config, str) else yaml.safe_dump(config))
         response = Response(kwcdf_cli.load(path, overrides))
-        solution, _ = response(np.zeros((1, response.inputs.dimension)))
-        return solution.values.ravel(), response.solver.schemes[solution.scheme[0]].label
+        g = Evaluator(response, Threads(response, 1))
+        values = g.keep([np.zeros((1, g.dimension))], 0)[0]
+        return values, response.solver.schemes[g.scheme_counts.most_common(1)[0][0]].label
 
     return values
+
+
+@pytest.fixture
+def kwcdf(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def command(*words, status=0):
+        outcome = CliRunner().invoke(main, [str(word) for word in words], catch_exceptions=False)
+        assert outcome.exit_code == status, outcome.output
+        return outcome.stderr if status else outcome.stdout
+
+    return command

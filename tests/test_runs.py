@@ -4,27 +4,13 @@ import json
 import numpy as np
 import pytest
 import xarray
-from click.testing import CliRunner
 from scipy.special import ndtr
 
 import kwcdf_cli
-from kwcdf_cli.cli import main
 from kwcdf_cli.plots import KINDS
 
 # In the Burgers fixture k = z sin(pi (x - 2 k t)), which can be solved for the z that gives k = 0.171.
 TRUE_CDF = ndtr(np.log(0.171 / np.sin(np.pi * (0.4 - 0.342))) / 0.1)
-
-
-@pytest.fixture
-def kwcdf(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def command(*words, status=0):
-        outcome = CliRunner().invoke(main, [str(word) for word in words], catch_exceptions=False)
-        assert outcome.exit_code == status, outcome.output
-        return outcome.stderr if status else outcome.stdout
-
-    return command
 
 
 @pytest.mark.parametrize(("method", "worst"), [("random", 0.02), ("lhs", 0.004), ("sobol", 0.004), ("weighted", 0.004)])
@@ -36,7 +22,9 @@ def test_estimate_is_within_its_error_bar(burgers, method, worst):
 
 
 def test_no_hit_is_a_bound(burgers):
-    level = kwcdf_cli.run(kwcdf_cli.load(burgers, ["observe.thresholds=[1]"])).report["results"][0]["thresholds"][0]
+    report = kwcdf_cli.run(kwcdf_cli.load(burgers, ["observe.thresholds=[1]", "sampling.method=sobol"])).report
+    level = report["results"][0]["thresholds"][0]
+    assert "95% bound" in report["warnings"][0]
     assert level["bound"] == pytest.approx(3 / 1024, rel=0.01)
 
 
@@ -57,7 +45,8 @@ def test_a_drawn_seed_is_recorded(kwcdf, burgers):
 
 
 def test_result_can_be_shown_plotted_and_opened_in_xarray(kwcdf, burgers, tmp_path):
-    report = json.loads(kwcdf("run", burgers, "--json", "--set", "observe.t=[0.5, 1]", "--set", "name=a $_$"))
+    report = json.loads(kwcdf("run", burgers, "--json", "--set", "observe.t=[0.5, 1]", "--set", "name=a $_$",
+                              "--set", "sampling.method=sobol"))
     path = tmp_path / "results" / "a $_$.h5"
     assert json.loads(kwcdf("show", path, "--json")) == report
     assert "0.171" in kwcdf("show", path, "--csv", "table.csv")
@@ -92,7 +81,7 @@ def test_compare_measures_four_pairs(kwcdf, burgers, tmp_path):
     report = json.loads(kwcdf("compare", burgers, "--json", "--seconds", 60, "--set", "solver.cells=100"))
     curves = {(curve["solver"], curve["estimator"]): curve for curve in report["curves"]}
     assert len(curves) == 4
-    assert curves["characteristics", "sobol"]["error"][-1] < curves["characteristics", "random"]["error"][-1]
+    assert curves["characteristics", "lines"]["error"][-1] < curves["characteristics", "random"]["error"][-1]
     assert report["solver_difference"]["largest"] < 1e-4
     kwcdf("plot", "results/burgers_compare.h5", "-o", "again.svg")
     assert "rms error" in (tmp_path / "again.svg").read_text()

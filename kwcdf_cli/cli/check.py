@@ -16,6 +16,9 @@ def check(config: Path, overrides: tuple[str, ...]) -> None:
 
     Example: kwcdf check burgers.yaml
     """
+    from kwcdf_cli.cli.display import print_warnings
     from kwcdf_cli.studies.description import describe
 
-    click.echo("\n".join(describe(kwcdf_cli.load(config, overrides))))
+    experiment = kwcdf_cli.load(config, overrides)
+    click.echo("\n".join(describe(experiment)))
+    print_warnings(list(experiment.warnings))

@@ -26,7 +26,7 @@ def compare(first: Path, second: Path | None, output: Path | None, seconds: floa
 
     Example: kwcdf compare burgers.yaml
     """
-    from kwcdf_cli.cli import display
+    from kwcdf_cli.cli import display, tables
     from kwcdf_cli.studies.distance import distances
 
     if second:
@@ -36,7 +36,7 @@ def compare(first: Path, second: Path | None, output: Path | None, seconds: floa
         if as_json:
             click.echo(json.dumps({"results": rows}))
         elif not quiet:
-            display.print_distances(rows)
+            tables.print_distances(rows)
         return
     experiment = kwcdf_cli.load(first, overrides)
     output = output or Path("results", f"{experiment.name}_compare.h5")

@@ -1,22 +1,25 @@
 """`kwcdf init`."""
 
+import os
 from importlib.resources import files
 from pathlib import Path
 
 import click
 
 from kwcdf_cli.errors import InputError, suggestion
+from kwcdf_cli.store.files import replacing
 
 
 @click.command()
 @click.argument("example", required=False)
 def init(example: str | None) -> None:
-    """List the bundled examples, or write one as EXAMPLE.yaml.
+    """List the bundled examples, or write one as EXAMPLE.yaml, with any data that it needs.
 
     Example: kwcdf init saint_venant_s1
     """
-    examples = {item.name.removesuffix(".yaml"): item.read_text(encoding="utf-8")
-                for item in files("kwcdf_cli.examples").iterdir() if item.name.endswith(".yaml")}
+    bundled = {item.name: item.read_text(encoding="utf-8")
+               for item in files("kwcdf_cli.examples").iterdir() if item.name.endswith((".yaml", ".csv"))}
+    examples = {name.removesuffix(".yaml"): text for name, text in bundled.items() if name.endswith(".yaml")}
     if example is None:
         for name, text in sorted(examples.items()):
             click.echo(f"{name:24}{text.splitlines()[0].lstrip('# ')}")
@@ -24,10 +27,10 @@ def init(example: str | None) -> None:
     name = example.removesuffix(".yaml")
     if name not in examples:
         raise InputError(f"there is no example '{name}'. {suggestion(name, examples)}")
-    path = Path(f"{name}.yaml")
-    try:
-        with path.open("x", encoding="utf-8") as file:
-            file.write(examples[name])
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Move it away, or work in another folder.") from None
-    click.echo(f"Wrote {path}. Next: kwcdf run {path}")
+    names = [f"{name}.yaml", *(data for data in bundled if f"file: {data}" in examples[name])]
+    for path in filter(os.path.lexists, names):
+        raise InputError(f"{path}: the file exists. Move it away, or work in another folder.")
+    for path in names:
+        with replacing(Path(path)) as partial:
+            partial.write_text(bundled[path], encoding="utf-8")
+    click.echo(f"Wrote {' and '.join(names)}. Next: kwcdf run {names[0]}")

@@ -1,6 +1,5 @@
 """YAML text as plain values that remember their line. Scalars follow YAML 1.2: `no` is a word, `1e-3` a number."""
 
-import codecs
 import math
 import re
 from collections.abc import Collection
@@ -11,13 +10,12 @@ from typing import Any, NoReturn
 import yaml
 
 from kwcdf_cli.errors import InputError, suggestion
+from kwcdf_cli.text import read_text
 
 MAX_BYTES = 4_000_000
 MAX_VALUES = 500_000
 MAX_DEPTH = 20
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
-_MARKS = [(codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"),
-          (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16")]
 _QUOTE_IT = "Inside {...} or [...] a comma ends the value: put the whole expression in quotes."
 
 
@@ -132,28 +130,7 @@ def parse(text: str, source: str, key: str = "") -> Entry:
 
 
 def read(path: Path) -> Entry:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Check the path, or start from `kwcdf init`.") from None
-    if len(raw) > MAX_BYTES:
-        raise InputError(f"{path}: larger than {MAX_BYTES:,} bytes. Give a config file.")
-    # Text pasted from a web page carries no-break spaces, and DOS editors end a file with Ctrl-Z.
-    return parse(_decode(raw).replace("\xa0", " ").rstrip("\x1a"), str(path))
-
-
-def _decode(raw: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return raw.decode(encoding, errors="replace")
-    if b"\0" in raw[:2]:
-        return raw.decode("utf-16-le" if raw[0] else "utf-16-be", errors="replace")
-    try:
-        return raw.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        # Keys and numbers are ASCII in every code page, so a wrong guess here cannot change a result.
-        return raw.decode("cp1252", errors="replace")
+    return parse(read_text(path, MAX_BYTES, "Give a config file, or start from `kwcdf init`."), str(path))
 
 
 def override(root: Entry, setting: str) -> None:

@@ -11,7 +11,9 @@ from typing import Any
 import sympy as sp
 
 from kwcdf_cli.config.document import Entry
+from kwcdf_cli.config.measures import amount, unit_of
 from kwcdf_cli.errors import suggestion
+from kwcdf_cli.units import find_unit
 
 MAX_LENGTH = 4000
 MAX_EXPONENT = 1000
@@ -28,6 +30,8 @@ _ARITHMETIC = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.
 _COMPARISONS = {ast.Lt: sp.Lt, ast.LtE: sp.Le, ast.Gt: sp.Gt, ast.GtE: sp.Ge, ast.Eq: sp.Eq, ast.NotEq: sp.Ne}
 # Every name gets a prefix before Python's parser sees it, so `lambda` is a name like any other.
 _NAME = re.compile(r"(?<![\w.])(?!(?:and|or)\b)([^\W\d]\w*)")
+_AMOUNT = re.compile(r"(?<![\w.])((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?+) ?(?!(?:and|or)\b)"
+                     r"((?:%|[^\W\d]\w*+)(?:/[^\W\d]\w*+(?!\())*)(?!\()")
 
 
 def _where(condition: Any, yes: Any, no: Any) -> sp.Expr:
@@ -97,12 +101,27 @@ class _Translator:
         return _number(float(result)) if result.is_number else result
 
 
+def _in_si(found: re.Match[str], entry: Entry, names: Mapping[str, sp.Expr]) -> str:
+    """A number with a unit, as in `t < 2 h`. The unit ends before the first division by a known name."""
+    first, *divisors = found[2].split("/")
+    taken = next((i for i, word in enumerate(divisors) if word in names or not find_unit(word)), len(divisors))
+    unit = find_unit("/".join([first, *divisors[:taken]]))
+    if not unit:
+        return found[0]
+    if first in names or (taken < len(divisors) and divisors[taken] in ("s", "h", "d", "min", "m")):
+        entry.refuse(f"'{found[0]}' could hold a unit or a parameter", "Write a product with *, or rename the parameter.")
+    return "/".join([f"({found[1]}*{unit.factor!r})", *divisors[taken:]])
+
+
 def expression(entry: Entry, names: Mapping[str, sp.Expr]) -> sp.Expr:
     if not isinstance(entry.value, str | int | float):
         entry.refuse("expected an expression", "Write one such as 2*sin(pi*x).")
+    if (unit := unit_of(entry)) and not set(re.findall(r"\w+", unit.name)) & set(names):
+        return _number(amount(entry))
     text = " ".join(str(entry.value).replace("\u2212", "-").replace("^", "**").split())
     if len(text) > MAX_LENGTH:
         entry.refuse(f"longer than {MAX_LENGTH} characters", "Put long series in a table parameter.")
+    text = _AMOUNT.sub(lambda found: _in_si(found, entry, names), text)
     try:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(_NAME.sub(r"_\1", text).replace("#", "?"), mode="eval")

@@ -7,8 +7,10 @@ import sympy as sp
 
 from kwcdf_cli.config.document import Entry
 from kwcdf_cli.config.expressions import FUNCTIONS, expression
+from kwcdf_cli.config.keys import keys_of
 from kwcdf_cli.config.parameters import Spans
-from kwcdf_cli.inputs.parameters import Field, Parameter, Table
+from kwcdf_cli.inputs.fields import Field
+from kwcdf_cli.inputs.parameters import Parameter, Table
 from kwcdf_cli.model.problem import Coefficients, Datum, K, Problem, Series, System, T, X
 
 Side = TypeVar("Side")
@@ -16,7 +18,7 @@ Names = dict[str, sp.Expr]
 
 
 def state_names(model: Entry) -> list[str]:
-    keys = model.mapping(["flux", "source", "initial", "boundary", "exact"], required=["flux", "initial", "boundary"])
+    keys = model.mapping(keys_of("model"), required=["flux", "initial", "boundary"])
     return list(keys["flux"].value) if isinstance(keys["flux"].value, dict) else ["k", "q"]
 
 
@@ -25,16 +27,20 @@ def check_name(name: str, entry: Entry, taken: list[str]) -> None:
         entry.refuse(f"'{name}' is reserved or is not a name", "Choose another, of letters, digits and underscores.")
 
 
-def read_model(model: Entry, spans: Spans, parameters: dict[str, Parameter]) -> tuple[Problem | System, Names]:
-    """The problem, and its closed-form solutions by quantity."""
-    axes = [axis for axis in spans if axis != "t"]
-    coordinates = {**dict(zip(axes, X, strict=False)), "t": T}
+def symbolise(spans: Spans, parameters: dict[str, Parameter]) -> tuple[Coefficients, Names]:
+    """Symbols for the parameters, and for every name that an expression may use."""
+    coordinates = {**dict(zip((axis for axis in spans if axis != "t"), X, strict=False)), "t": T}
     symbols = {name: sp.Symbol(f"p{i}", real=True) for i, name in enumerate(parameters)}
     series = {symbols[name]: Series(coordinates[p.along], p.knots, isinstance(p, Field) or p.step)
               for name, p in parameters.items() if isinstance(p, Table | Field)}
-    names, keys = coordinates | symbols, model.mapping()
+    return Coefficients(symbols, series), coordinates | symbols
+
+
+def read_model(model: Entry, spans: Spans, parameters: dict[str, Parameter]) -> tuple[Problem | System, Names]:
+    """The problem, and its closed-form solutions by quantity."""
+    (coefficients, names), keys = symbolise(spans, parameters), model.mapping()
     build = _system if isinstance(keys["flux"].value, dict) else _scalar
-    problem = build(keys, tuple(spans[axis] for axis in axes), Coefficients(symbols, series), names)
+    problem = build(keys, tuple(span for axis, span in spans.items() if axis != "t"), coefficients, names)
     exact = keys["exact"].mapping(state_names(model)) if "exact" in keys else {}
     return problem, {name: expression(entry, names) for name, entry in exact.items()}
 

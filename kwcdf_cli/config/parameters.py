@@ -6,6 +6,9 @@ import numpy as np
 
 from kwcdf_cli.config.document import Entry
 from kwcdf_cli.config.expressions import expression
+from kwcdf_cli.config.keys import keys_of
+from kwcdf_cli.config.measures import amount, read_unit, unit_of
+from kwcdf_cli.config.series import Clock
 from kwcdf_cli.inputs.distributions import FAMILIES, Distribution
 from kwcdf_cli.inputs.fields import CELLS_PER_LENGTH, MAX_FIELD_CELLS, MIN_CELLS_PER_LENGTH, Field
 from kwcdf_cli.inputs.parameters import Parameter, Table
@@ -13,15 +16,14 @@ from kwcdf_cli.inputs.parameters import Parameter, Table
 Spans = dict[str, tuple[float, float]]
 
 
-def read_parameter(entry: Entry, spans: Spans) -> Parameter:
+def read_parameter(entry: Entry, spans: Spans, clock: Clock) -> Parameter:
     if not isinstance(entry.value, dict):
         return float(expression(entry, {}))
     if "table" in entry.value:
-        return _table(entry, spans)
+        return _table(entry, spans, clock)
     if "distribution" not in entry.value:
-        entry.mapping({"table", "distribution", "correlation", "low", "high"}
-                      | {key for forms in FAMILIES.values() for form in forms for key in form.keys})
-        entry.refuse("neither a distribution nor a table", "Give a number, 'distribution: ...' or 'table: ...'.")
+        entry.mapping([key for kind in ("distribution", "table", "series") for key in keys_of(kind)])
+        entry.refuse("neither a distribution, a table nor a file", "Give a number, or one of those three keys.")
     distribution = _distribution(entry)
     return _field(entry.value["correlation"], distribution, spans) if "correlation" in entry.value else distribution
 
@@ -36,15 +38,19 @@ def _distribution(entry: Entry) -> Distribution:
                      f"Give either {' or '.join(' and '.join(form.keys) for form in forms)}.")
     form = stated[0]
     entry.mapping(required=form.keys)
-    low = keys["low"].number() if "low" in keys else -math.inf
-    high = keys["high"].number() if "high" in keys else math.inf
+    for key, item in keys.items():
+        logarithmic = family == "logpearson3" and key not in ("low", "high")
+        if (logarithmic or key in ("mu", "sigma", "shape", "skew", "alpha", "beta")) and unit_of(item):
+            item.refuse("this takes no unit", "Give a bare number; that of a logarithm is for the value in SI.")
+    low = amount(keys["low"]) if "low" in keys else -math.inf
+    high = amount(keys["high"]) if "high" in keys else math.inf
     if low >= high:
         keys["high"].refuse(f"high ({high:g}) is not above low ({low:g})", "Swap or correct them.")
-    if "mode" in keys and not low <= keys["mode"].number() <= high:
+    if "mode" in keys and not low <= amount(keys["mode"]) <= high:
         keys["mode"].refuse("the mode is outside its bounds", "Put it between low and high.")
     try:
-        law = form.build(*(keys[key].number(positive=key in form.positive) for key in form.keys))
-    except OverflowError:
+        law = form.build(*(amount(keys[key], positive=key in form.positive) for key in form.keys))
+    except (OverflowError, ZeroDivisionError):
         entry.refuse("the distribution's values overflow", "Check its parameters; mu is the mean of the logarithm.")
     distribution = Distribution(family, law, low, high)
     if not distribution.kept_mass > 1e-12:
@@ -57,26 +63,45 @@ def _along(keys: dict[str, Entry], spans: Spans, default: str) -> str:
 
 
 def _field(entry: Entry, distribution: Distribution, spans: Spans) -> Field:
-    keys = entry.mapping(["model", "length", "along"], required=["model", "length"])
-    along, length = _along(keys, spans, next(iter(spans))), keys["length"].number(positive=True)
+    keys = entry.mapping(keys_of("correlation"), required=["model", "length"])
+    along = _along(keys, spans, next(iter(spans)))
+    length = amount(keys["length"], "time" if along == "t" else "length", positive=True)
     shortest = (spans[along][1] - spans[along][0]) * MIN_CELLS_PER_LENGTH / MAX_FIELD_CELLS
     if length < shortest:
         keys["length"].refuse("too short to resolve", f"Give at least {shortest:g}, or shorten the range of {along}.")
     return Field(distribution, keys["model"].choice(CELLS_PER_LENGTH), length, along, spans[along])
 
 
-def _table(entry: Entry, spans: Spans) -> Table:
-    keys = entry.mapping(["table", "along", "interpolation"])
+def is_stepped(keys: dict[str, Entry]) -> bool:
+    return "interpolation" in keys and keys["interpolation"].choice(["linear", "step"]) == "step"
+
+
+def stated_measure(entry: Entry) -> str | None:
+    """What a parameter measures, if any of its values has a unit. They must all agree."""
+    keys = entry.value if isinstance(entry.value, dict) else {"": entry}
+    items = [row.listed()[-1] for row in keys["table"].listed()] if "table" in keys else keys.values()
+    measures = {unit.measure for item in items if (unit := unit_of(item))}
+    if "unit" in keys:
+        measures.add(read_unit(keys["unit"]).measure)
+    if len(measures) > 1:
+        entry.refuse(f"its values mix {' and '.join(sorted(measures))}", "Give them all in units of one kind.")
+    return next(iter(measures), None)
+
+
+def _table(entry: Entry, spans: Spans, clock: Clock) -> Table:
+    keys = entry.mapping(keys_of("table"))
+    along, factor = _along(keys, spans, "t"), read_unit(keys["unit"]).factor if "unit" in keys else 1
     rows: list[list[float]] = []
     for row in keys["table"].listed() or [keys["table"]]:
         if len(row.listed()) != 2:
             row.refuse("expected a pair", "Write the table as [[0, 1.5], [10, 2.5]].")
-        rows.append([item.number() for item in row.listed()])
+        at, value = row.listed()
+        rows.append([clock.time(at) if along == "t" else amount(at, "length"),
+                     amount(value) * (1 if unit_of(value) else factor)])
         if len(rows) > 1 and rows[-1][0] <= rows[-2][0]:
             row.refuse("the first column does not increase", "Sort the rows; for a jump use 'interpolation: step'.")
-    step = "interpolation" in keys and keys["interpolation"].choice(["linear", "step"]) == "step"
     knots, values = np.array(rows).T
-    return Table(_along(keys, spans, "t"), knots, values, step)
+    return Table(along, knots, values, is_stepped(keys))
 
 
 def read_correlations(entry: Entry, parameters: dict[str, Parameter]) -> np.ndarray:

@@ -5,7 +5,7 @@ from typing import Any
 import sympy as sp
 from sympy.printing.pycode import PythonCodePrinter
 
-from kwcdf_cli.model.problem import Coefficients, Datum, K, Problem, Q, T, X
+from kwcdf_cli.model.problem import Coefficients, Datum, K, Problem, Q, T, X, switches
 
 _HEADER = "import math\nimport numpy\nfrom .support import inlined, kernel, series_slope, series_value\n"
 _POINT = "x, y, z, t, p"
@@ -56,23 +56,6 @@ def _function(name: str, arguments: str, results: Any, coefficients: Coefficient
     return f"\n@inlined\ndef {name}({arguments}):\n" + "".join(f"    {line}\n" for line in lines)
 
 
-def _switches(expressions: list[sp.Expr]) -> list[sp.Expr]:
-    """Functions that change sign at a jump, a kink or the centre of a narrow feature, innermost first."""
-    found: dict[sp.Expr, None] = {}
-    for term in sp.postorder_traversal(sp.Tuple(*expressions)):
-        if isinstance(term, sp.Rel):
-            found[term.lhs - term.rhs] = None
-        elif isinstance(term, sp.Min | sp.Max):
-            found.update({a - b: None for i, a in enumerate(term.args) for b in term.args[:i]})
-        elif isinstance(term, sp.floor | sp.ceiling):
-            found[sp.sin(sp.pi * term.args[0])] = None
-        elif isinstance(term, sp.tanh | sp.cosh | sp.erf | sp.erfc | sp.atan):
-            found[term.args[0]] = None
-        elif isinstance(term, sp.Pow) and term.exp.is_even and not term.base.is_Symbol:
-            found[term.base] = None
-    return list(found)
-
-
 def _switch_groups(problem: Problem) -> list[list[sp.Expr]]:
     """Switches for each list of breaks, in the order of `solvers/kernels/breaks.py`."""
     known = problem.coefficients
@@ -83,9 +66,9 @@ def _switch_groups(problem: Problem) -> list[list[sp.Expr]]:
         terms = [datum.value, problem.flux[0]] if along == T else [datum.value]
         # Splitting at extremes leaves monotone pieces, in which no pulse can hide.
         turning = known.derivative(datum.value, along)
-        return [s for s in [*_switches(terms), turning] if known.varies(s, along) and not s.has(K)]
+        return [s for s in [*switches(terms), turning] if known.varies(s, along) and not s.has(K)]
 
-    equation = [s for s in _switches([*problem.flux, problem.source]) if not s.has(K)]
+    equation = [s for s in switches([*problem.flux, problem.source]) if not s.has(K)]
     in_x = [s for s in equation if known.varies(s, X[0]) and not known.varies(s, T)]
     in_t = [s for s in equation if known.varies(s, T) and not any(known.varies(s, axis) for axis in X)]
     return [in_x, in_t, of_data(problem.initial, X[0]), of_data(problem.left, T) + in_t,
@@ -126,10 +109,10 @@ def model_source(problem: Problem, march_in_x: bool = False) -> str:
     parts.append(_function("downstream_rates", "q, x, cell, t, p", [slowness, source.subs(K, inverse)], known))
     for name, datum in {"initial": problem.initial, "left": problem.left, "right": problem.right}.items():
         parts.append(_datum(name, datum or Datum(sp.S.Zero), problem))
-    switches = [switch for group in groups for switch in group]
-    parts += [_function(f"switch_{i}", _POINT, switch, known) for i, switch in enumerate(switches)]
+    listed = [switch for group in groups for switch in group]
+    parts += [_function(f"switch_{i}", _POINT, switch, known) for i, switch in enumerate(listed)]
     parts.append(f"\n@kernel\ndef switch(i, {_POINT}):\n")
-    parts += [f"    if i == {i}:\n        return switch_{i}({_POINT})\n" for i in range(len(switches))]
+    parts += [f"    if i == {i}:\n        return switch_{i}({_POINT})\n" for i in range(len(listed))]
     return "".join([*parts, "    return 1.0\n"])
 
 

@@ -1,5 +1,6 @@
-"""Expressions evaluated on arrays, for the few that no kernel needs."""
+"""Expressions evaluated on arrays."""
 
+from collections.abc import Mapping
 from functools import reduce
 
 import numpy as np
@@ -16,20 +17,27 @@ _RENAMED = {"ceiling": np.ceil, "Abs": np.abs, "erf": special.erf, "erfc": speci
 
 
 def evaluate(expression: sp.Basic, coefficients: Coefficients, values: dict[str, np.ndarray],
-             point: dict[sp.Symbol, float]) -> np.ndarray:
-    """The expression at one point, for each realisation in `values`."""
+             point: Mapping[sp.Symbol, np.ndarray | float], owner: np.ndarray | None = None) -> np.ndarray:
+    """The expression for the realisations `owner` (default: each) of `values`, which broadcast against `point`."""
+    rows = np.arange(max(map(len, values.values()), default=1)) if owner is None else owner
     names = {symbol: name for name, symbol in coefficients.symbols.items()}
 
     def walk(term: sp.Basic) -> np.ndarray:
         if term in point:
             return np.asarray(point[term])
         if term in coefficients.series:
-            series, rows = coefficients.series[term], values[names[term]]
-            if series.step:
-                return rows[:, max(int(np.searchsorted(series.knots, point[series.along], "right")) - 1, 0)]
-            return np.array([np.interp(point[series.along], series.knots, row) for row in rows])
+            series, table = coefficients.series[term], values[names[term]]
+            knots, at = series.knots, point[series.along]
+            i = np.maximum(np.searchsorted(knots, at, "right") - 1, 0)
+            # A table that all realisations share is read once.
+            own = rows if table.strides[0] else 0
+            if series.step or len(knots) == 1:
+                return table[own, i]
+            i = np.minimum(i, len(knots) - 2)
+            share = np.clip((at - knots[i]) / (knots[i + 1] - knots[i]), 0, 1)
+            return (1 - share) * table[own, i] + share * table[own, i + 1]
         if term in names:
-            return values[names[term]]
+            return values[names[term]][rows]
         if term.is_Atom:
             return np.asarray(float(term) if term.is_number else bool(term))
         if isinstance(term, sp.Piecewise):

@@ -53,8 +53,8 @@ class Coefficients:
     def jumps(self, expression: sp.Expr, along: sp.Symbol) -> bool:
         """Whether the expression may be discontinuous along a coordinate."""
         steps = [symbol for symbol, s in self.series.items() if s.step and expression.has(symbol)]
-        switches = expression.atoms(sp.Rel, sp.floor, sp.ceiling)
-        return any(self.varies(term, along) for term in [*steps, *switches])
+        turns = expression.atoms(sp.Rel, sp.floor, sp.ceiling)
+        return any(self.varies(term, along) for term in [*steps, *turns])
 
 
 @dataclass(frozen=True)
@@ -141,3 +141,20 @@ class Observation:
         """Observed positions as rows of (x, y, z); unused axes are zero."""
         axes = [*list(self.coordinates.values())[:-1], np.zeros(1), np.zeros(1)][:3]
         return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)
+
+
+def switches(expressions: list[sp.Expr]) -> list[sp.Expr]:
+    """Functions that change sign at a jump, a kink or the centre of a narrow feature, innermost first."""
+    found: dict[sp.Expr, None] = {}
+    for term in sp.postorder_traversal(sp.Tuple(*expressions)):
+        if isinstance(term, sp.Rel):
+            found[term.lhs - term.rhs] = None
+        elif isinstance(term, sp.Min | sp.Max):
+            found.update({a - b: None for i, a in enumerate(term.args) for b in term.args[:i]})
+        elif isinstance(term, sp.floor | sp.ceiling):
+            found[sp.sin(sp.pi * term.args[0])] = None
+        elif isinstance(term, sp.tanh | sp.cosh | sp.erf | sp.erfc | sp.atan):
+            found[term.args[0]] = None
+        elif isinstance(term, sp.Pow) and term.exp.is_even and not term.base.is_Symbol:
+            found[term.base] = None
+    return list(found)

@@ -2,11 +2,14 @@
 
 from pathlib import Path
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from kwcdf_cli.errors import InputError
 from kwcdf_cli.store.files import replacing
+from kwcdf_cli.store.result import Result
+from kwcdf_cli.store.shown import Shown
 
 # The Okabe-Ito palette, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -23,6 +26,16 @@ def panels(title: str, count: int, columns: int = 3) -> tuple[Figure, list[Axes]
         panel.locator_params(axis="x", nbins=6)
         panel.spines[["top", "right"]].set_visible(False)
     return figure, axes
+
+
+def spread(count: int, most: int) -> np.ndarray:
+    """Evenly chosen indices, the first and the last among them."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def place(result: Result, name: str, point: int, without: str = "") -> str:
+    return ", ".join(f"{axis} = {Shown(result.report).coordinate(axis, at[point])}"
+                     for axis, at in result.quantities[name].points.items() if axis != without)
 
 
 def save(figure: Figure, path: Path) -> None:

@@ -1,9 +1,12 @@
 """The schemes that follow characteristics, and the problems that each can take."""
 
+from types import ModuleType
+
 import numpy as np
 import sympy as sp
 
 from kwcdf_cli.model.problem import K, Problem, T, X
+from kwcdf_cli.solvers.compiled import Compiled
 from kwcdf_cli.solvers.scheme import Scheme
 
 _METER_SAMPLES = 257
@@ -22,9 +25,15 @@ class TimeMarch(Scheme):
 
     def rays(self, row: np.ndarray, count: int, stations: int) -> np.ndarray:
         """By ray and station for one realisation: x, t, and whether a shock has swallowed the ray."""
-        module, out = self.compiled(), np.zeros((count, stations, 3))
+        out = np.zeros((count, stations, 3))
         span = self.problem.bounds[0] if self.march_in_x else (0.0, self.horizon)
-        module.sample_rays(row, self.setup(module), self.knots, self.work_space(), np.linspace(*span, stations), out)
+
+        def draw(module: ModuleType, rays: np.ndarray) -> None:
+            module.sample_rays(row, self.setup(module), self.knots, self.work_space(), np.linspace(*span, stations), rays)
+
+        drawing = Compiled("drawing", self._announce, self.source, lambda module: draw(module, out[:0]))
+        draw(drawing(), out)
+        self.compiled.seconds += drawing.seconds
         return out
 
 

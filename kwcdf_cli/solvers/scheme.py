@@ -1,7 +1,5 @@
 """What all solution schemes share: a kernel, the layout of a realisation's coefficients, and the call."""
 
-import threading
-import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from types import ModuleType
@@ -10,9 +8,9 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from kwcdf_cli.model.cache import kernel_module
 from kwcdf_cli.model.codegen import model_source
 from kwcdf_cli.model.problem import Coefficients, Observation, Problem, T, X
+from kwcdf_cli.solvers.compiled import Compiled
 from kwcdf_cli.solvers.settings import SolverSettings
 
 Values = dict[str, np.ndarray]
@@ -45,9 +43,16 @@ class Scheme(ABC):
         self.problem, self.observation, self.settings = problem, observation, settings
         self.horizon = float(observation.times[-1]) or 1.0
         self.knots = self._knots()
-        self.compile_seconds = 0.0
-        self._announce, self._lock = announce, threading.Lock()
-        self._module: ModuleType | None = None
+        self._announce = announce
+        self.compiled = Compiled(self.kernel_name, announce, self.source,
+                                 lambda module: self._call(module, np.zeros((0, 1))))
+
+    def source(self) -> str:
+        return model_source(self.problem, self.march_in_x)
+
+    @property
+    def compile_seconds(self) -> float:
+        return self.compiled.seconds
 
     @abstractmethod
     def work_space(self) -> tuple[np.ndarray, ...]:
@@ -59,20 +64,6 @@ class Scheme(ABC):
     def solve(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Values (realisation, k or q, place, time), and each realisation's outcome."""
         return self._call(self.compiled(), rows)
-
-    def compiled(self) -> ModuleType:
-        with self._lock:
-            if self._module is None:
-                started = time.perf_counter()
-                module = kernel_module(model_source(self.problem, self.march_in_x), self.kernel_name)
-                notice = threading.Timer(1.5, self._announce, ["Compiling this model; later runs reuse it."])
-                notice.start()
-                try:
-                    self._call(module, np.zeros((0, 1)))
-                finally:
-                    notice.cancel()
-                self._module, self.compile_seconds = module, time.perf_counter() - started
-            return self._module
 
     def setup(self, module: ModuleType) -> Any:
         low, high = zip(*[*self.problem.bounds, (0.0, 1.0), (0.0, 1.0)][:3], strict=True)

@@ -1,5 +1,7 @@
 """An experiment in words, before any solving."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -7,7 +9,9 @@ from kwcdf_cli.config.experiment import Experiment
 from kwcdf_cli.ensemble.response import Response
 from kwcdf_cli.estimators.choice import first_choice
 from kwcdf_cli.inputs.distributions import Distribution
-from kwcdf_cli.inputs.parameters import Field, Parameter, Table
+from kwcdf_cli.inputs.fields import Field
+from kwcdf_cli.inputs.parameters import Parameter, Table
+from kwcdf_cli.model.channel import Channel
 
 
 def _parameter(p: Parameter) -> str:
@@ -23,6 +27,23 @@ def _parameter(p: Parameter) -> str:
     return f"{p:g}"
 
 
+def _setting(experiment: Experiment) -> Iterator[str]:
+    if experiment.correlation is not None:
+        yield f"correlations: {np.count_nonzero(np.triu(experiment.correlation, 1))} pair(s), by a Gaussian copula"
+    if experiment.start:
+        yield f"start: t = 0 is {experiment.start.isoformat(' ')}"
+    if isinstance(channel := experiment.problem, Channel):
+        parts = 1 if channel.surveyed is None else channel.surveyed.shape[1]
+        yield (f"channel: {channel.length:g} m, {channel.shape} section" + f" in {parts} parts" * (parts > 1)
+               + f", {channel.law} friction, {'dry' if channel.dry else 'steady'} start; numbers below are SI")
+    if measured := experiment.measured:
+        yield (f"measured: {np.isfinite(measured.rows[:, 1]).sum():,} values of {measured.quantity} "
+               f"at x = {measured.x:g}")
+    for name in experiment.observation.quantities:
+        if levels := experiment.own_thresholds.get(name, experiment.thresholds):
+            yield f"thresholds of {name}: {', '.join(f'{level:g}' for level in levels)}"
+
+
 def describe(experiment: Experiment) -> list[str]:
     response, observation = Response(experiment), experiment.observation
     dimension = response.inputs.dimension
@@ -30,7 +51,9 @@ def describe(experiment: Experiment) -> list[str]:
     places = [f"{axis} = {at[0]:g}" + (f" to {at[-1]:g} ({len(at)} values)" if len(at) > 1 else "")
               for axis, at in observation.coordinates.items()]
     return [f"{experiment.name}: the config is valid.",
-            *(f"parameter {name}: {_parameter(p)}" for name, p in experiment.parameters.items()),
+            *(f"parameter {name}: {experiment.series_read.get(name) or _parameter(p)}"
+              for name, p in experiment.parameters.items()),
+            *_setting(experiment),
             f"observe: {', '.join(observation.quantities)} at {', '.join(places)}",
             f"sampling: {method} ({reason})"
             + f", up to {experiment.sampling.samples:,} solves over {dimension} normals" * bool(dimension),

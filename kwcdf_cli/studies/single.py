@@ -19,6 +19,7 @@ from kwcdf_cli.store.hdf5 import check_destination, write_result
 from kwcdf_cli.store.result import Result
 from kwcdf_cli.studies import cautions, resumption
 from kwcdf_cli.studies.exact import with_closed_forms
+from kwcdf_cli.studies.hydrology import with_hydrology
 from kwcdf_cli.studies.summary import summarise
 from kwcdf_cli.studies.wave_diagram import with_wave_diagram
 
@@ -55,7 +56,7 @@ def run(experiment: Experiment | str | Path, output: str | Path | None = None, *
             solving = time.perf_counter()
             found = estimate(g, experiment.sampling, experiment.questions)
             solved = time.perf_counter() - solving - response.compile_seconds
-        result = with_wave_diagram(with_closed_forms(_result(g, found), g), g)
+        result = with_hydrology(with_wave_diagram(with_closed_forms(_result(g, found), g), g), response)
         result.report["seconds"] = {"compile": response.compile_seconds, "solve": solved,
                                     "total": time.perf_counter() - started}
         if resume:

@@ -8,7 +8,7 @@ flux and the smallest for a concave one, which is the Rankine-Hugoniot condition
 import math
 from typing import NamedTuple
 
-from numpy import ndarray
+from numpy import int64, ndarray
 
 from .breaks import INITIAL, LEFT
 from .feet import FROM, IS_JUMP, KIND, TO, build_chain, foot
@@ -19,6 +19,7 @@ from .volume import data_volume
 
 STATE, VOLUME, LINK, FRACTION, TURNS = range(5)
 CONVEX, CONCAVE, CROSSED, LOST = range(4)
+NEITHER = int64(-1)  # No side is skipped. A plain int would make Numba compile `sweep` again for that value.
 FIRST_SPLITS = 8
 FINEST = 2.0**-44
 

@@ -11,9 +11,19 @@ from .breaks import LEFT, RIGHT, find_breaks, inside, piece
 from .faces import FACE, GHOSTS, SPEED, STATE, Point, face_fluxes
 from .model import AXES, HAS_LEFT, HAS_RIGHT, NONNEGATIVE, PERIODIC, flux, initial_state, source
 from .stencils import interpolate
-from .support import LOWEST_DEPTH, NO_BOUNDARY_VALUE, SOLVED, UNDEFINED, UNSTABLE, Setup, entry_point, inlined, kernel
+from .support import (
+    LOWEST_DEPTH,
+    MOST_GRID_STEPS,
+    NO_BOUNDARY_VALUE,
+    SOLVED,
+    UNDEFINED,
+    UNSTABLE,
+    Setup,
+    entry_point,
+    inlined,
+    kernel,
+)
 
-_MAX_STEPS = 10_000_000
 _NOW, _STAGE, _RATE = range(3)
 # Shu-Osher stages: the time at which each is evaluated, and the share of the old state that it keeps.
 _WHEN, _KEPT = (0.0, 1.0, 0.5), (0.0, 0.75, 1 / 3)
@@ -65,7 +75,7 @@ def _advance(t: float, end: float, grid: ndarray, line: ndarray, breaks: ndarray
     now, stage, rate = grid[_NOW], grid[_STAGE], grid[_RATE]
     longest = setup.horizon / (line.shape[1] - 2 * GHOSTS) * 4 * setup.cfl
     allowed = longest
-    for _ in range(_MAX_STEPS):
+    for _ in range(MOST_GRID_STEPS):
         if t >= end:
             return SOLVED
         left, right = piece(breaks[LEFT], t), piece(breaks[RIGHT], t)
@@ -86,7 +96,7 @@ def _advance(t: float, end: float, grid: ndarray, line: ndarray, breaks: ndarray
                 stage[cell] = _KEPT[i] * now[cell] + (1 - _KEPT[i]) * (max(euler, 0.0) if NONNEGATIVE else euler)
         if crossing * dt > (1.4 if setup.dt else 1.2 * setup.cfl):
             allowed = max(setup.cfl / crossing, dt / 10)
-            if setup.dt or allowed < setup.horizon / _MAX_STEPS:
+            if setup.dt or allowed < setup.horizon / MOST_GRID_STEPS:
                 return UNSTABLE
             continue
         for cell in range(len(now)):

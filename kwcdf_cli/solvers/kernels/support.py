@@ -11,8 +11,10 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "ar
 _INNER_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 kernel: Any = njit(**_INNER_OPTIONS)
 inlined: Any = njit(forceinline=True, **_INNER_OPTIONS)
-entry_point: Any = njit(nogil=True, cache=True, **_OPTIONS)
+ENTRY_OPTIONS: dict[str, Any] = _OPTIONS | {"nogil": True, "cache": True}
+entry_point: Any = njit(**ENTRY_OPTIONS)
 
+MOST_GRID_STEPS = 10_000_000
 LOWEST_DEPTH = -1e-12  # Data below this are wrong, not rounded.
 SOLVED, UNSUITED, UNDEFINED, NO_BOUNDARY_VALUE, UNSTABLE, UNPHYSICAL, TOO_INTRICATE = range(7)
 

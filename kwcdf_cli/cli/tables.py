@@ -1,0 +1,98 @@
+"""Reports as text for the terminal."""
+
+from itertools import groupby
+from typing import Any
+
+import click
+
+from kwcdf_cli.store.shown import AXES, Shown
+
+_MOST_ROWS = 24
+Row = dict[str, Any]
+
+
+def _print_table(header: list[str], rows: list[list[str]]) -> None:
+    """Rows start with their quantity. A quantity with very many shows every so-many-th."""
+    groups = [list(group) for _, group in groupby(rows, key=lambda row: row[0])]
+    kept = [row for group in groups for row in group[:: -(-len(group) // _MOST_ROWS)]]
+    widths = [max(map(len, column)) for column in zip(header, *kept, strict=True)]
+    lines = ["   ".join(map(str.rjust, row, widths)).rstrip() for row in [header, *kept]]
+    click.echo("\n".join(["", lines[0], "-" * len(lines[0]), *lines[1:], ""]))
+    if len(kept) < len(rows):
+        click.echo(f"{len(kept)} of {len(rows):,} rows are shown; --json and `kwcdf show --csv` give all.")
+
+
+def _places(rows: list[Row], shown: Shown) -> tuple[list[str], list[list[str]]]:
+    axes = [axis for axis in AXES if any(axis in row for row in rows)]
+    return ["quantity", *axes], [[shown.label(row["quantity"]),
+                                  *(shown.coordinate(axis, row[axis]) if axis in row else "" for axis in axes)]
+                                 for row in rows]
+
+
+def _chance(threshold: dict[str, float], side: str) -> str:
+    if "bound" not in threshold:
+        return f"{threshold[side]:.6g}"
+    if threshold[side] > 0.5:
+        return f"> {min(1 - threshold['bound'], 0.999999):.6g}"
+    return f"< {threshold['bound']:.2g}" + f" (roughly {threshold[side]:.1g})" * (threshold[side] > 0)
+
+
+def _numbers(row: Row, shown: Shown, random: bool) -> list[str]:
+    def amount(si: float, stderr: float | None = None) -> str:
+        text = f"{shown.value(row['quantity'], si):.6g}"
+        return f"{text} ±{shown.value(row['quantity'], stderr):.1g}" if stderr else text
+
+    if not random:
+        return [amount(row["mean"])]
+    return [amount(row["mean"], row.get("mean_stderr")), amount(row["std"]),
+            *(amount(q["value"], q.get("stderr")) + " ?" * ("resolved" in q) for q in row["quantiles"])]
+
+
+def print_summary(report: dict[str, Any]) -> None:
+    rows, random, shown = report["results"], report["solves"] > 1, Shown(report)
+    method = f"{report['solves']:,} solves by {report['estimator']}, seed {report['seed']}" if random else "one solve"
+    reused = f" ({report['reused']:,} reused)" if "reused" in report else ""
+    click.echo(f"{report['name']}: {method}{reused}; {' and '.join(report['solver'])}; "
+               f"{report['seconds']['solve']:.2f} s")
+    if random and report["estimator_reason"] != "as configured":
+        click.echo(f"Method: {report['estimator_reason']}.")
+    header, places = _places(rows, shown)
+    columns = ["mean ±error", "std", *(f"{100 * q['p']:.10g}%" for q in rows[0]["quantiles"])]
+    _print_table([*header, *(columns if random else ["value"])],
+                 [[*place, *_numbers(row, shown, random)] for place, row in zip(places, rows, strict=True)])
+    if any(row["thresholds"] for row in rows):
+        _print_table([*header, "level", "P(<= level)", "P(> level)", "std. error"],
+                     [[*place, f"{shown.value(row['quantity'], t['value']):g}", _chance(t, "cdf"),
+                       _chance(t, "exceedance"), f"{t['stderr']:.2g}"]
+                      for place, row in zip(places, rows, strict=True) for t in row["thresholds"]])
+    for row in rows:
+        if row["quantity"] == "peak_time" and (date := shown.date(row["mean"])):
+            click.echo(f"The peak passes x = {shown.coordinate('x', row['x'])} at {date}" + " on average." * random)
+    if (scores := report.get("scores")) and scores["nse"] is not None:
+        click.echo(f"Against {scores['points']:,} measurements of {scores['quantity']}: Nash-Sutcliffe efficiency "
+                   f"{scores['nse']:.3f}" + f"; {scores['inside_90']:.0%} lie inside the 90% band" * random + ".")
+    if errors := [row["solver_error"] for row in rows if row.get("solver_error") is not None]:
+        click.echo(f"Largest error against model.exact, in the first batch of realisations: {max(errors):.2g}")
+    if "curves" in report:
+        _print_comparison(report)
+
+
+def _print_comparison(report: dict[str, Any]) -> None:
+    if report["curves"]:
+        click.echo(f"Rms errors of the CDF, measured against {report['reference']}:")
+        common = min(len(curve["samples"]) for curve in report["curves"]) - 1
+        _print_table(["solver", "estimator", "solves", "error", "seconds", "most solves", "error", "seconds", "rate"],
+                     [[c["solver"], c["estimator"], *(text for i in (common, -1) for text in (
+                         f"{c['samples'][i]:,}", f"{c['error'][i]:.1e}", f"{c['seconds'][i]:.2g}")), f"{c['rate']:.2f}"]
+                      for c in report["curves"]])
+    difference = report["solver_difference"]
+    click.echo(f"Largest difference from {difference['grid']}, on {difference['realisations']} shared "
+               f"realisation(s): {difference['largest']:.2g}")
+
+
+def print_distances(rows: list[Row]) -> None:
+    header, places = _places(rows, Shown({}))
+    _print_table([*header, "largest CDF gap", "mean, B - A", "within sampling error"],
+                 [[*place, f"{row['distance']:.2g}", f"{row['mean_difference']:.2g}",
+                   "yes" if row["explained"] else "NO"] for place, row in zip(places, rows, strict=True)])
+    click.echo(f"Sampling error explains the gap at {sum(row['explained'] for row in rows)} of {len(rows)} points.")

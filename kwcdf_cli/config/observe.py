@@ -1,0 +1,111 @@
+"""The `observe` section."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from kwcdf_cli.config.document import Entry
+from kwcdf_cli.config.measures import amount, unit_of
+from kwcdf_cli.config.parameters import Spans
+from kwcdf_cli.config.series import Clock, read_date
+from kwcdf_cli.model.channel import MEASURES, OVER_SPAN
+from kwcdf_cli.model.problem import Observation
+
+MAX_POINTS = 100_000
+MAX_LEVELS = 1000
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A gauged series to set beside one quantity at one place."""
+
+    quantity: str
+    x: float
+    rows: np.ndarray
+
+
+def read_observation(entry: Entry, spans: Spans, quantities: list[str], clock: Clock, channel: bool) -> Observation:
+    keys = entry.mapping(required=["quantity", *spans, "t"])
+    chosen = tuple(dict.fromkeys(item.choice(quantities) for item in keys["quantity"].listed()))
+    coordinates = {axis: _points(keys[axis], *span, "length", lambda item: amount(item, "length"))
+                   for axis, span in spans.items()}
+    coordinates["t"] = _points(keys["t"], 0.0, math.inf, "time", clock.time)
+    observation = Observation(chosen, coordinates, OVER_SPAN if channel else ())
+    if not 0 < len(chosen) * math.prod(observation.shape) <= MAX_POINTS:
+        entry.refuse("nothing to observe, or too much", f"Ask for 1 to {MAX_POINTS:,} quantities times points.")
+    for name in set(chosen) & set(observation.over_span):
+        if len(observation.times) < 2:
+            keys["t"].refuse(f"{name} is taken over a span of time", "Give t a first and a last time, as in [0, 12 h].")
+    return observation
+
+
+def _points(entry: Entry, low: float, high: float, measure: str, read: Callable[[Entry], float]) -> np.ndarray:
+    if isinstance(entry.value, dict):
+        keys = entry.mapping(["from", "to", "step"], required=["from", "to", "step"])
+        first, last, step = read(keys["from"]), read(keys["to"]), amount(keys["step"], measure, positive=True)
+        if not 0 <= (last - first) / step < MAX_POINTS:
+            entry.refuse("this range is empty or too fine", f"Keep 'from' below 'to', within {MAX_POINTS:,} steps.")
+        count = math.floor((last - first) / step + 1e-9) + 1
+        decimals = 12 - math.floor(math.log10(max(abs(first), abs(last), step)))
+        values = [min(round(first + i * step, decimals), last) if i else first for i in range(count)]
+    else:
+        values = [read(item) for item in entry.listed()]
+    for value in values:
+        # The same length in two units may differ by rounding.
+        if not low <= value <= high + 1e-12 * abs(high):
+            entry.refuse(f"{value:g} is outside the domain", f"Give values from {low:g} to {high:g}.")
+    return np.unique(np.minimum(values, high))
+
+
+def _levels(entry: Entry | None) -> list[Entry]:
+    items = entry.listed() if entry and entry.value is not None else []
+    if entry and len(items) > MAX_LEVELS:
+        entry.refuse(f"more than {MAX_LEVELS:,} values", "The whole CDF is in the result file already.")
+    return items
+
+
+def read_thresholds(entry: Entry | None, quantities: tuple[str, ...], clock: Clock,
+                    channel: bool) -> dict[str, tuple[float, ...]]:
+    """By quantity. In a plain list, a level with a unit goes to the quantities that it can measure."""
+    def level(item: Entry, name: str) -> float:
+        return clock.time(item) if name == "peak_time" and channel else amount(item, MEASURES[name] if channel else None)
+
+    if entry and isinstance(entry.value, dict):
+        items = {name: _levels(own) for name, own in entry.mapping(quantities).items()}
+    else:
+        items = {name: [] for name in quantities}
+        for item in _levels(entry):
+            unit = unit_of(item)
+            measure = unit.measure if unit else "time" if read_date(item) else None
+            takers = [name for name in quantities if not (channel and measure) or MEASURES[name] == measure]
+            if not takers:
+                item.refuse(f"'{item.value}' is a {measure}, and no observed quantity is", "Observe one that is.")
+            for name in takers:
+                items[name].append(item)
+    return {name: tuple(dict.fromkeys(level(item, name) for item in items.get(name, []))) for name in quantities}
+
+
+def read_quantiles(entry: Entry | None) -> tuple[float, ...]:
+    for item in _levels(entry):
+        if not 0 < item.number() < 1:
+            item.refuse(f"{item.value} is not between 0 and 1", "Write 95% as 0.95.")
+    return tuple(dict.fromkeys(item.number() for item in _levels(entry))) or (0.05, 0.5, 0.95)
+
+
+def read_measured(entry: Entry, keys: dict[str, Entry], rows: np.ndarray, measure: str | None,
+                  observation: Observation) -> Measured:
+    """By default it belongs to the last place, and to the first quantity that its unit can measure."""
+    timed = [name for name in observation.quantities if name not in OVER_SPAN and measure in (None, MEASURES[name])]
+    if not timed:
+        entry.refuse(f"no observed quantity is a {measure or 'series in time'}", "Add q or depth to observe.quantity.")
+    places = observation.coordinates["x"]
+    x = amount(keys["x"], "length") if "x" in keys else places[-1]
+    if not np.isclose(places, x).any():
+        keys["x"].refuse(f"{x:g} m is not observed", "Add it to observe.x.")
+    within = np.flatnonzero((observation.times[0] <= rows[:, 0]) & (rows[:, 0] <= observation.times[-1]))
+    if np.isfinite(rows[within, 1]).sum() < 2:
+        entry.refuse("fewer than two measurements fall in the observed period", "Check the file's dates, and 'start'.")
+    return Measured(keys["quantity"].choice(timed) if "quantity" in keys else timed[0],
+                    float(places[np.argmin(np.abs(places - x))]), rows[max(within[0] - 1, 0) : within[-1] + 2])

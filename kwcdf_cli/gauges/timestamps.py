@@ -1,0 +1,74 @@
+"""Dates and times, as agencies and spreadsheets spell them."""
+
+import re
+from contextlib import suppress
+from datetime import datetime, timedelta, timezone, tzinfo
+from functools import cache
+
+from dateutil import parser
+
+_CLOCK = r"(?P<h>\d{1,2})[:h](?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d{1,9})?))? ?(?P<half>[AaPp]\.?[Mm]\.?)?"
+_ZONE = r"(?P<zone>Z|(?:UTC|GMT)? ?[-+]\d\d?(?::?\d\d)?|[A-Z]{3,4})"
+_NAMED = r"(?:[A-Za-z]{3,9},? )?(?:\d{1,2}[-/. ]+[^\W\d]{3,9}[-/., ]+(?:\d{4}|\d\d)|[^\W\d]{3,9}\.? \d{1,2},? \d{4}"
+_STAMP = re.compile(
+    rf"(?:(?P<a>\d{{4}}|\d\d?)(?P<mark>[-/.])(?P<b>\d\d?)(?P=mark)(?P<c>\d{{4}}|\d\d?)|(?P<named>{_NAMED}"
+    r"|\d{4}[-/ ][^\W\d]{3,9}[-/ ]\d\d?)))" rf"(?:(?:T|,? +){_CLOCK})? ?{_ZONE}?")
+_COMPACT = re.compile(r"((?:18|19|20|21)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:[T ]?([0-2]\d):?([0-5]\d)(?::?([0-5]\d))?)?(Z?)")
+CLOCK = re.compile(f"{_CLOCK} ?{_ZONE}?")
+_ZONE_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2,
+               "EET": 2, "EEST": 3, "NST": -3.5, "NDT": -2.5, "AST": -4, "ADT": -3, "EST": -5, "EDT": -4, "CST": -6,
+               "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "AKST": -9, "AKDT": -8, "HST": -10, "HDT": -9,
+               "AWST": 8, "JST": 9, "ACST": 9.5, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13}
+
+
+def match_stamp(text: str) -> re.Match[str] | None:
+    if compact := _COMPACT.fullmatch(text):
+        year, month, day, hour, minute, second, zone = compact.groups("00")
+        text = f"{year}-{month}-{day} {hour}:{minute}:{second}{zone}"
+    return _STAMP.fullmatch(text)
+
+
+@cache
+def find_zone(text: str) -> tzinfo:
+    """From an abbreviation or an offset."""
+    if offset := re.fullmatch(r"(?:UTC|GMT)? ?([-+])(\d\d?)(?::?(\d\d))?", text):
+        return timezone(int(offset[1] + "1") * timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0)))
+    if text not in _ZONE_HOURS:
+        raise ValueError(f"the time zone '{text}' is not known")
+    return timezone(timedelta(hours=_ZONE_HOURS[text]))
+
+
+def day_order(stamp: re.Match[str]) -> str:
+    """`dmy` or `mdy` where a date shows its order, `unsure` where the order matters and is not shown, else nothing."""
+    if stamp["named"] or len(stamp["a"]) == 4 or int(stamp["a"]) == int(stamp["b"]):
+        return ""
+    if int(stamp["b"]) > 12:
+        return "mdy"
+    # No country writes the month first with dots.
+    return "dmy" if int(stamp["a"]) > 12 or stamp["mark"] == "." else "unsure"
+
+
+@cache
+def _named_day(text: str) -> datetime:
+    with suppress(OverflowError):
+        return parser.parse(text, dayfirst=not text[:4].isdigit())
+    raise ValueError(text)
+
+
+def moment(stamp: re.Match[str], order: str = "dmy") -> datetime:
+    """Raises ValueError for a date that does not exist."""
+    if stamp["named"]:
+        day = _named_day(stamp["named"])
+    elif len(stamp["a"]) == 4:
+        day = datetime(int(stamp["a"]), int(stamp["b"]), int(stamp["c"]))
+    else:
+        year = int(stamp["c"])
+        year += 0 if len(stamp["c"]) == 4 else 2000 if year < 69 else 1900
+        day = datetime(year, *(int(stamp[key]) for key in ("ab" if order == "mdy" else "ba")))  # type: ignore
+    hour, minute, second = int(stamp["h"] or 0), int(stamp["m"] or 0), float((stamp["s"] or "0").replace(",", "."))
+    if hour > (12 if stamp["half"] else 24) or minute > 59 or second >= 61 or not 1000 < day.year < 9000:
+        raise ValueError("no such time")
+    if stamp["half"]:
+        hour = hour % 12 + 12 * (stamp["half"][0] in "Pp")
+    day += timedelta(seconds=3600 * hour + 60 * minute + second)
+    return day.replace(tzinfo=find_zone(stamp["zone"])) if stamp["zone"] else day

@@ -1,0 +1,34 @@
+"""A report's SI numbers in the units, and on the calendar, that the config chose for tables and figures."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any
+
+AXES = ("x", "x1", "x2", "x3", "t")
+
+
+@dataclass(frozen=True)
+class Shown:
+    report: dict[str, Any]
+
+    def unit(self, name: str) -> str:
+        return self.report.get("units", {}).get(name, {}).get("shown", "")
+
+    def value(self, name: str, si: Any) -> Any:
+        return si / self.report.get("units", {}).get(name, {}).get("factor", 1)
+
+    def label(self, name: str) -> str:
+        return f"{name} ({self.unit(name)})" if self.unit(name) else name
+
+    @property
+    def start(self) -> datetime | None:
+        return datetime.fromisoformat(self.report["start"]) if "start" in self.report else None
+
+    def date(self, t: float) -> str:
+        """Empty if the run has no calendar."""
+        if not self.start or t > 1e11:
+            return ""
+        return (self.start + timedelta(seconds=round(t))).isoformat(" ", "seconds" if round(t) % 60 else "minutes")
+
+    def coordinate(self, axis: str, si: float) -> str:
+        return (axis == "t" and self.date(si)) or f"{self.value(axis, si):g} {self.unit(axis)}".strip()

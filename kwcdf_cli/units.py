@@ -1,0 +1,64 @@
+"""Units, by Pint. Inside kwcdf every number is SI."""
+
+import re
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+SI = {"length": "m", "time": "s", "flow": "m3/s", "area": "m2", "velocity": "m/s", "volume": "m3",
+      "flow per length": "m2/s", "pure number": "1"}
+_POWERS = {(1, 0): "length", (0, 1): "time", (3, -1): "flow", (2, 0): "area", (1, -1): "velocity", (3, 0): "volume",
+           (2, -1): "flow per length", (0, 0): "pure number"}
+_SPELLINGS = {
+    r"\b(cfs|cusecs?)\b": "ft3/s", r"\bkcfs\b": "thousand*ft3/s", r"\b(cms|cumecs?)\b": "m3/s", r"\bmgd\b": "Mgal/d",
+    r"\bgpm\b": "gal/min", r"\blps\b": "L/s", r"\b(acre|ac)[-_ ]?(ft|feet|foot)\b": "acre*ft", r"\bsec\b": "s",
+    r"\bcubic (\w+)": r"\g<1>3", r" per ": "/", r"^(m3|ft3|l)[_ ]?s$": r"\1/s", r"\b(m|ft)3\b": lambda m: m[0].lower(),
+    r"(?<=/)[shd]$": lambda m: m[0].lower(),
+}
+_FACTOR = r"[^\W\d]+(\*\*-?\d)?"
+_PLAIN = re.compile(rf"{_FACTOR}([*/]{_FACTOR}){{0,4}}")
+_COMMON = {"m": (1.0, "length"), "km": (1e3, "length"), "s": (1.0, "time"), "min": (60.0, "time"),
+           "h": (3600.0, "time"), "d": (86400.0, "time"), "m3/s": (1.0, "flow")}
+
+
+@dataclass(frozen=True)
+class Unit:
+    name: str
+    factor: float
+    """Its size in SI."""
+    measure: str
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    registry: Any = pint.UnitRegistry()
+    registry.define("thousand = 1000")
+    return registry
+
+
+@cache
+def find_unit(name: str) -> Unit | None:
+    """A unit of one of the measures in `SI`, as a hydrologist would write it."""
+    text = name.strip().translate(str.maketrans("²³⁻¹·", "23-1*")).replace("^", "").replace("**", "")
+    if text in _COMMON:
+        # Pint takes half a second to start.
+        return Unit(name, *_COMMON[text])
+    if text in ("%", "‰"):
+        return Unit(name, 0.01 if text == "%" else 0.001, "pure number")
+    for pattern, spelling in _SPELLINGS.items():
+        text = re.sub(pattern, spelling, text[:60], flags=re.IGNORECASE)  # type: ignore[call-overload]
+    text = re.sub(r"(?<=[^\W\d])(-?\d)", r"**\1", re.sub(r"(?<=\w)[ .](?=\w)", "*", re.sub(r" ?([*/]) ?", r"\1", text)))
+    if not _PLAIN.fullmatch(text):
+        return None
+    try:
+        size = _registry().Quantity(1.0, text).to_base_units()
+    except Exception:  # Pint has many ways to say that a word is no unit.
+        return None
+    powers = dict(size.dimensionality)
+    measure = _POWERS.get((powers.pop("[length]", 0), powers.pop("[time]", 0)))
+    ratio = "/" in text or text in ("percent", "permille")
+    if powers or not measure or (measure == "pure number" and not ratio):
+        return None
+    return Unit(name, float(f"{size.magnitude:.14g}"), measure)
