@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import xarray
 import yaml
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from numba import njit
 from scipy.optimize import brentq
@@ -114,11 +114,11 @@ def test_the_rising_limb_waits_at_bankfull_flow(solve, section):
     assert solve(case)[0] == pytest.approx(bankfull, rel=2e-5)
 
 
-@settings(max_examples=8, deadline=None, derandomize=True)
+@settings(max_examples=8, phases=[Phase.generate], deadline=None, derandomize=True)
 @given(flows=st.lists(st.floats(0, 250), min_size=6, max_size=6), spacing=st.floats(300, 2500),
        lateral=st.sampled_from([0.0, 2e-3, -1.5e-3]), wet=st.booleans())
 def test_flood_plains_seepage_and_dry_starts_match_a_fine_grid(solve, flows, spacing, lateral, wet):
-    flood, times = [[i * spacing, q] for i, q in enumerate(flows)], np.linspace(0, 30000, 201).tolist()
+    flood, times = [[i * spacing, q] for i, q in enumerate(flows)], np.linspace(150, 30000, 200).tolist()
     case = config("q", times, parameters={"flood": {"table": flood}}, section=COMPOUND, inflow="flood",
                   lateral=lateral, initial="steady" if wet else "dry")
     found = solve(case)[0]

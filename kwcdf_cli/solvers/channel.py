@@ -61,8 +61,7 @@ class ChannelSolver:
                start: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         settings, rows = self._settings, 4 * inflow.shape[1] + 2**15
         peaks = any(name.startswith("peak") for name in self._observation.quantities)
-        options = module.Options(self._horizon, settings.tolerance, settings.dt or 0.0, settings.cfl, self._channel.dry,
-                                 peaks)
+        options = (self._horizon, settings.tolerance, settings.dt or 0.0, settings.cfl, self._channel.dry, peaks)
         while True:
             scratch = np.zeros((7, self._cells + 4) if self.on_grid else (64, 4))
             work = (*_section_work(reaches), np.empty((3, 0 if self.on_grid else rows, 3)), scratch)

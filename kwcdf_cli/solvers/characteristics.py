@@ -29,7 +29,7 @@ class TimeMarch(Scheme):
         span = self.problem.bounds[0] if self.march_in_x else (0.0, self.horizon)
 
         def draw(module: ModuleType, rays: np.ndarray) -> None:
-            module.sample_rays(row, self.setup(module), self.knots, self.work_space(), np.linspace(*span, stations), rays)
+            module.sample_rays(row, self.setup(), self.knots, self.work_space(), np.linspace(*span, stations), rays)
 
         drawing = Compiled("drawing", self._announce, self.source, lambda module: draw(module, out[:0]))
         draw(drawing(), out)

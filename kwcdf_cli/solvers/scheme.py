@@ -65,15 +65,15 @@ class Scheme(ABC):
         """Values (realisation, k or q, place, time), and each realisation's outcome."""
         return self._call(self.compiled(), rows)
 
-    def setup(self, module: ModuleType) -> Any:
+    def setup(self) -> tuple:
         low, high = zip(*[*self.problem.bounds, (0.0, 1.0), (0.0, 1.0)][:3], strict=True)
         settings = self.settings
-        return module.Setup(low, high, self.horizon, settings.tolerance, settings.dt or 0.0, settings.cfl)
+        return low, high, self.horizon, settings.tolerance, settings.dt or 0.0, settings.cfl
 
     def _call(self, module: ModuleType, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         places, times = self.observation.places, self.observation.times
         out, outcome = np.zeros((len(rows), 2, len(places), len(times))), np.zeros(len(rows), dtype=np.int64)
-        module.solve(rows, self.setup(module), self.knots, places, times, self.work_space(), out, outcome)
+        module.solve(rows, self.setup(), self.knots, places, times, self.work_space(), out, outcome)
         return out, outcome
 
     def _knots(self) -> np.ndarray:

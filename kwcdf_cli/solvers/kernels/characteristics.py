@@ -78,10 +78,11 @@ def _realisation(places: ndarray, times: ndarray, r: Realisation, fan: Fan, targ
 
 
 @entry_point
-def solve(rows: ndarray, setup: Setup, knots: ndarray, places: ndarray, times: ndarray, work: tuple,
+def solve(rows: ndarray, settings: tuple, knots: ndarray, places: ndarray, times: ndarray, work: tuple,
           out: ndarray, outcome: ndarray) -> None:
     """Fill out[realisation, k or q, place, time] and each realisation's outcome."""
     breaks, stages, targets, chain, pending, best, seen, withheld = work
+    setup = Setup(*settings)
     fan = Fan(chain, pending, best, seen, withheld)
     for n in range(len(rows)):
         for flag in range(len(seen)):

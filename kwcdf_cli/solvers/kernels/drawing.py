@@ -12,9 +12,10 @@ from .support import Setup, entry_point
 
 
 @entry_point
-def sample_rays(p: ndarray, setup: Setup, knots: ndarray, work: tuple, stations: ndarray, out: ndarray) -> None:
+def sample_rays(p: ndarray, settings: tuple, knots: ndarray, work: tuple, stations: ndarray, out: ndarray) -> None:
     """Fill out[ray, station] with x, t and whether another ray wins there, for rays spread over the chain of feet."""
     breaks, stages, targets, chain, pending, best, seen, withheld = work
+    setup = Setup(*settings)
     r, fan = Realisation(p, setup, breaks, stages), Fan(chain, pending, best, seen, withheld)
     find_breaks(knots, p, setup, breaks)
     meter_boundaries(r, fan, targets[:1])

@@ -119,9 +119,10 @@ def _read(values: ndarray, n: int, place: ndarray, scratch: ndarray, setup: Setu
 
 
 @entry_point
-def solve(rows: ndarray, setup: Setup, knots: ndarray, places: ndarray, times: ndarray, work: tuple,
+def solve(rows: ndarray, settings: tuple, knots: ndarray, places: ndarray, times: ndarray, work: tuple,
           out: ndarray, outcome: ndarray) -> None:
     breaks, grid, line = work
+    setup = Setup(*settings)
     n, now = line.shape[1] - 2 * GHOSTS, grid[_NOW]
     for r in range(len(rows)):
         p, t = rows[r], 0.0

@@ -20,6 +20,8 @@ SOLVED, UNSUITED, UNDEFINED, NO_BOUNDARY_VALUE, UNSTABLE, UNPHYSICAL, TOO_INTRIC
 
 
 class Setup(NamedTuple):
+    """It crosses an entry point as a plain tuple: Numba confuses classes of one name from two cached packages."""
+
     low: tuple[float, float, float]
     high: tuple[float, float, float]
     horizon: float

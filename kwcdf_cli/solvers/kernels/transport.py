@@ -79,9 +79,10 @@ def _follow(t: float, end: float, p: ndarray, setup: Setup, line: ndarray, work:
 
 
 @entry_point
-def solve(rows: ndarray, setup: Setup, knots: ndarray, places: ndarray, times: ndarray, work: tuple,
+def solve(rows: ndarray, settings: tuple, knots: ndarray, places: ndarray, times: ndarray, work: tuple,
           out: ndarray, outcome: ndarray) -> None:
     breaks, stages = work
+    setup = Setup(*settings)
     now = stages[_CURRENT]
     for n in range(len(rows)):
         p = rows[n]

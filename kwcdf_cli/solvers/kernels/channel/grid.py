@@ -119,9 +119,10 @@ def _realisation(r: Reach, inflow: ndarray, options: Options, places: ndarray, t
 
 
 @routing_entry_point
-def solve(data: tuple, inflow: ndarray, options: Options, places: ndarray, times: ndarray, work: tuple,
+def solve(data: tuple, inflow: ndarray, settings: tuple, places: ndarray, times: ndarray, work: tuple,
           flows: ndarray, spans: ndarray, outcome: ndarray) -> None:
     floor_flow, recent, _, grid = work
+    options = Options(*settings)
     for n in range(len(outcome)):
         if outcome[n] == SOLVED:
             r = reach_of(data, n, floor_flow, recent)

@@ -34,7 +34,7 @@ def between(a: Vertex, b: Vertex, share: float) -> Vertex:
 
 @inlined
 def at_time(a: Vertex, b: Vertex, t: float) -> Vertex:
-    v = between(a, b, min(max((t - a.t) / (b.t - a.t), 0.0), 1.0)) if b.t > a.t else b
+    v = between(a, b, min(max((t - a.t) / (b.t - a.t), 0.0), 1.0)) if b.t != a.t else b
     return Vertex(t, v.q, v.volume)
 
 

@@ -70,7 +70,7 @@ def _realisation(r: Reach, rows: int, options: Options, places: ndarray, times: 
     steps = (_SEEPAGE_STEPS if seeps else 0 if concave else _PLAIN_STEPS) * (1e-6 / options.tolerance) ** 0.25
     stride = places[-1] / min(math.ceil(steps), 2048) if steps else math.inf
     # Short steps have an error of their own, beside which the last digit of each is wasted.
-    tolerance = options.tolerance * (10 if steps else 1)
+    tolerance = options.tolerance * (4 if steps else 1)
     x, initial = 0.0, 0.0 if options.dry else lines[1, 0, Q]
     rows = simplify(lines[1], rows, 0.0, 0.0, lines[0])
     for place in range(len(places)):
@@ -98,10 +98,11 @@ def _realisation(r: Reach, rows: int, options: Options, places: ndarray, times: 
 
 
 @routing_entry_point
-def solve(data: tuple, inflow: ndarray, options: Options, places: ndarray, times: ndarray, work: tuple,
+def solve(data: tuple, inflow: ndarray, settings: tuple, places: ndarray, times: ndarray, work: tuple,
           flows: ndarray, spans: ndarray, outcome: ndarray) -> None:
     """Fill flows[realisation, place, time], and spans[realisation, place] with the peak, its time and the volume."""
     floor_flow, recent, lines, pending = work
+    options = Options(*settings)
     for n in range(len(outcome)):
         if outcome[n] == SOLVED:
             r = reach_of(data, n, floor_flow, recent)

@@ -10,6 +10,8 @@ from .section import Reach
 
 
 class Options(NamedTuple):
+    """It crosses an entry point as a plain tuple, for the reason given at `support.Setup`."""
+
     horizon: float
     tolerance: float
     dt: float
@@ -28,7 +30,7 @@ def _own(dimensions: int, kind: Any = types.float64) -> Any:
 
 _DATA = types.Tuple([_given(2), _given(5), _given(3), _given(1, types.bool_), _given(2), _given(3), _given(3)])
 routing_entry_point: Any = njit(
-    types.void(_DATA, _given(3), typeof(Options(0.0, 0.0, 0.0, 0.0, False, False)), _given(1), _given(1),
+    types.void(_DATA, _given(3), typeof((0.0, 0.0, 0.0, 0.0, False, False)), _given(1), _given(1),
                types.Tuple([_own(2), _own(2), _own(3), _own(2)]), _own(3), _own(3), _own(1, types.int64)),
     **ENTRY_OPTIONS)
 stage_entry_point: Any = njit(types.void(_DATA, _own(2), _own(2), _own(3), _own(3), _own(3)), **ENTRY_OPTIONS)

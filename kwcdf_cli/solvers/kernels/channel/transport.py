@@ -2,11 +2,12 @@
 
     Q |      ___                 Where rays overtake each other the curve folds. The shock stands where the
       |     (   \\                two branches have passed equal volumes, which is the Rankine-Hugoniot
-      |      \\|  \\               condition. In a rising fold the branch with the larger volume is the true
-      |  _____|)  \\___  t        one. In a falling fold, which takes a flood plain, it is the smaller.
+      |      \\|  \\               condition, and so no water is lost.
+      |  _____|)  \\___  t
 
-With a concave A(Q) one step of any length is exact. Otherwise it is exact while each fold rises or falls
-throughout (Hopf's formula), and short steps keep it so.
+With a concave A(Q) the true branch is the one with the largest volume, and one step of any length is exact.
+Otherwise each fold is cut at the first equal volume. The next step lets every shock spread as a fan, so one that
+breaks the entropy condition does not last, and short steps converge to the entropy solution.
 """
 
 from typing import NamedTuple
@@ -61,7 +62,7 @@ def _needs_split(a: Vertex, b: Vertex, step: Step, targets: ndarray) -> bool:
         slack = max(slack, 1e-3 * step.largest if step.concave else 10 * slack)
     if defect <= slack * span + 1e-14 * (abs(a.volume) + step.largest * step.horizon):
         return False
-    reach = span + 4 * defect / max(rise, slack)
+    reach = min(span + 4 * defect / max(rise, slack), step.horizon / 2)
     early, late = min(a.t, b.t) - reach, max(a.t, b.t) + reach
     if len(targets):
         return early <= targets[last_at_most(targets, len(targets), late)] <= late
@@ -69,27 +70,52 @@ def _needs_split(a: Vertex, b: Vertex, step: Step, targets: ndarray) -> bool:
 
 
 @kernel
-def _cut_in(a: Vertex, b: Vertex, sign: float, out: ndarray, count: int) -> tuple[int, bool]:
-    """Set a later branch against the hydrograph so far. Once it wins, it replaces the rest."""
-    low, high = a.t, min(b.t, out[count - 1, T])
-    if b.t <= high and sign * (b.volume - read(out, count, high).volume) < 0.0:
+def _on_piece(a: Vertex, b: Vertex, t: float) -> Vertex:
+    """Before its start, a piece carries on level."""
+    return at_time(a, b, t) if t >= a.t else Vertex(t, a.q, a.volume - a.q * (a.t - t))
+
+
+@kernel
+def _excess(a: Vertex, b: Vertex, t: float, out: ndarray, count: int) -> float:
+    """The volume passed on a piece of a later branch, less that on the hydrograph so far."""
+    return _on_piece(a, b, t).volume - read(out, count, t).volume
+
+
+@kernel
+def _cut_in(a: Vertex, b: Vertex, earliest: float, step: Step, out: ndarray, count: int) -> tuple[int, bool]:
+    """Set a forward piece of a fold against the hydrograph so far. Returns the rows, and whether it took over."""
+    low, high, concave = a.t, min(b.t, out[count - 1, T]), step.concave
+    excess = _excess(a, b, high, out, count)
+    if not concave and excess * _excess(a, b, low, out, count) > 0.0 and excess * (a.q - read(out, count, low).q) > 0.0:
+        # The volumes are drawing apart, so they may have been equal while the curve ran backward.
+        low = max(2 * earliest - low, 0.0)
+    sign = -1.0 if concave or _excess(a, b, low, out, count) < 0.0 else 1.0
+    if excess * sign <= 0.0:
+        for _ in range(60):
+            middle = (low + high) / 2
+            if not low < middle < high:
+                break
+            low, high = (middle, high) if _excess(a, b, middle, out, count) * sign > 0.0 else (low, middle)
+    elif b.t <= high:
         return count, False
-    for _ in range(60):
-        middle = (low + high) / 2
-        if not low < middle < high:
-            break
-        wins = sign * (at_time(a, b, middle).volume - read(out, count, middle).volume) >= 0.0
-        low, high = (low, middle) if wins else (middle, high)
+    elif not concave and earliest < high and abs(excess) > step.tolerance * step.largest * (step.horizon / 100):
+        # Two folds overlap so that no one shock keeps the volume. Their mean does.
+        before, after = read(out, count, earliest), at_time(a, b, high)
+        mean = max(after.volume - before.volume, 0.0) / (high - earliest)
+        count = push(out, last_at_most(out[:, T], count, earliest) + 1, before)
+        count = push(out, push(out, count, Vertex(earliest, mean, before.volume)), Vertex(high, mean, after.volume))
+        return push(out, push(out, count, after), b), True
     before = read(out, count, high)
     count = push(out, last_at_most(out[:, T], count, high) + 1, before)
-    return push(out, push(out, count, at_time(a, b, high)), b), True
+    count = push(out, count, _on_piece(a, b, high))
+    return push(out, push(out, count, a) if high < a.t else count, b), True
 
 
 @kernel
 def transport(line: ndarray, rows: int, step: Step, r: Reach, targets: ndarray, pending: ndarray, out: ndarray) -> int:
     """Fill `out` with the hydrograph at the step's end, and count its rows. Given targets, only they are resolved."""
     a = _arrival(_INITIAL_LINE + 0 * rows, 0.0, line, step, r)
-    count, joined, sign = push(out, 0, a), True, 1.0
+    count, joined, earliest, splits = push(out, 0, a), True, 0.0, 0
     for link in range(_INITIAL_LINE, rows - 1):
         low, depth = 0.0, 0
         pending[0, 3] = 1.0
@@ -97,20 +123,20 @@ def transport(line: ndarray, rows: int, step: Step, r: Reach, targets: ndarray, 
         while depth >= 0:
             b, high = vertex(pending, depth), pending[depth, 3]
             if high - low > 2.0**-40 and depth < DEEPEST and _needs_split(a, b, step, targets):
-                depth += 1
+                depth, splits = depth + 1, splits + 1
+                if splits > 4 * len(out):
+                    return FULL
                 pending[depth, 3] = (low + high) / 2
                 push(pending, depth, _arrival(link, (low + high) / 2, line, step, r))
                 continue
             if b.t < a.t:
-                joined = False
-                if not step.concave and a.t - b.t > 1e-9 * a.t and abs(b.q - a.q) > step.tolerance * step.largest * 1e-6:
-                    sign = 1.0 if b.q > a.q else -1.0
+                joined, earliest = False, b.t if joined else min(earliest, b.t)
             elif a.t < step.horizon:
                 end = at_time(a, b, step.horizon) if b.t > step.horizon else b
                 if joined:
                     count = push(out, count, end)
                 elif end.t > a.t:
-                    count, joined = _cut_in(a, end, sign, out, count)
+                    count, joined = _cut_in(a, end, earliest, step, out, count)
                 if count == FULL:
                     return FULL
             a, low, depth = b, high, depth - 1
