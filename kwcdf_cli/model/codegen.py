@@ -7,7 +7,12 @@ from sympy.printing.pycode import PythonCodePrinter
 
 from kwcdf_cli.model.problem import Coefficients, Datum, K, Problem, Q, T, X, switches
 
-_HEADER = "import math\nimport numpy\nfrom .support import inlined, kernel, series_slope, series_value\n"
+_HEADER = """import math
+import numpy
+from .roots import cube_root, fifth_root, inverse_cube_root, inverse_fifth_root
+from .support import inlined, kernel, series_slope, series_value
+"""
+_ODD_ROOTS = {3: "cube_root", 5: "fifth_root"}
 _POINT = "x, y, z, t, p"
 
 
@@ -27,11 +32,11 @@ class _Printer(PythonCodePrinter):
 
     def _print_Pow(self, power: sp.Pow, rational: bool = False) -> str:
         base, exponent = f"({self._print(power.base)})", power.exp
-        if not exponent.is_Rational or exponent.q not in (1, 2, 3, 4, 8) or abs(exponent.p) > 32:
+        if not exponent.is_Rational or exponent.q not in (1, 2, 3, 4, 5, 8) or abs(exponent.p) > 32:
             return f"math.pow({base}, {self._print(exponent)})"
-        if exponent.q == 3:
+        if exponent.q in _ODD_ROOTS:
             # One root, which the flux and its derivatives then share.
-            base = f"math.pow({base}, 1.0 / 3.0)"
+            return f"({'inverse_' * (exponent.p < 0)}{_ODD_ROOTS[exponent.q]}{base} ** {abs(exponent.p)})"
         for _ in range({2: 1, 4: 2, 8: 3}.get(exponent.q, 0)):
             base = f"math.sqrt({base})"
         product = f"({base} ** {abs(exponent.p)})"
@@ -71,8 +76,40 @@ def _switch_groups(problem: Problem) -> list[list[sp.Expr]]:
     equation = [s for s in switches([*problem.flux, problem.source]) if not s.has(K)]
     in_x = [s for s in equation if known.varies(s, X[0]) and not known.varies(s, T)]
     in_t = [s for s in equation if known.varies(s, T) and not any(known.varies(s, axis) for axis in X)]
-    return [in_x, in_t, of_data(problem.initial, X[0]), of_data(problem.left, T) + in_t,
-            of_data(problem.right, T) + in_t]
+    groups = [in_x, in_t, of_data(problem.initial, X[0]), of_data(problem.left, T) + in_t,
+              of_data(problem.right, T) + in_t]
+    # A constant factor moves no sign change. Without it, realisations can share their breaks.
+    varying = (X[0], T, *known.series, *map(known.slope_symbol, known.series))
+    return [[s.as_independent(*varying, as_Add=False)[1] for s in group] for group in groups]
+
+
+def frozen_terms(problem: Problem) -> tuple[list[sp.Expr], sp.Basic, list[list[sp.Basic]]]:
+    """What depends on the place alone, which a grid works out once; then the source and each axis's waves in it."""
+    known, frozen = problem.coefficients, dict[sp.Expr, sp.Symbol]()
+    changing = (K, T, *(symbol for symbol, s in known.series.items() if s.along == T))
+
+    def thaw(term: sp.Basic) -> sp.Basic:
+        if not any(known.varies(term, axis) for axis in X):
+            return term
+        if isinstance(term, sp.Expr) and not term.has(*changing):
+            return frozen.setdefault(term, sp.Symbol(f"frozen[{len(frozen)}, node]", real=True))
+        if isinstance(term, sp.Add | sp.Mul):
+            fixed, rest = term.as_independent(*changing)
+            return term.func(thaw(fixed), *map(thaw, term.make_args(rest)))
+        return term.func(*map(thaw, term.args))
+
+    waves = [[thaw(term) for term in (f, speed, known.derivative(speed, K))]
+             for f in problem.flux for speed in [known.derivative(f, K)]]
+    source = thaw(problem.source)
+    return list(frozen), source, waves
+
+
+def _on_grid(problem: Problem) -> str:
+    (frozen, source, waves), known, at_node = frozen_terms(problem), problem.coefficients, "k, t, p, frozen, node"
+    parts = [_function("node_source", at_node, source, known, problem.nonnegative),
+             *(_function(f"node_wave_{axis}", at_node, waves[min(axis, len(waves) - 1)], known, problem.nonnegative)
+               for axis in range(3)), _function("freeze", "x, y, z, p", [*frozen, sp.S.Zero, sp.S.Zero], known)]
+    return "".join(parts) + f"FROZEN = {len(frozen)}\n"
 
 
 def _inverse(problem: Problem) -> sp.Expr:
@@ -83,20 +120,28 @@ def _inverse(problem: Problem) -> sp.Expr:
     return Q ** (1 / exponent) * factor ** (-1 / exponent)
 
 
-def model_source(problem: Problem, march_in_x: bool = False) -> str:
+def model_source(problem: Problem, march_in_x: bool = False, fixed_steps: bool = False) -> str:
     known, flux, source = problem.coefficients, problem.flux, problem.source
     speeds = [known.derivative(f, K) for f in flux]
     padding = [sp.S.Zero] * (3 - len(flux))
     drift = source - sum(known.derivative(f, axis) for f, axis in zip(flux, X, strict=False))
     inverse = _inverse(problem)
     groups = _switch_groups(problem)
+    listed = [switch for group in groups for switch in group]
+    equation, read = sp.Tuple(*flux, source), sp.Tuple(*listed)
+    read = sp.Tuple(read, *(symbol for symbol in known.series if read.has(known.slope_symbol(symbol))))
     constants = {
         "AXES": len(flux), "PERIODIC": problem.periodic, "MARCH_IN_X": march_in_x,
         "HAS_LEFT": problem.left is not None, "HAS_RIGHT": problem.right is not None,
         "NONNEGATIVE": problem.nonnegative, "LINEAR": problem.linear,
         "SOURCE_HAS_K": source.has(K), "SOURCE_HAS_T": known.varies(source, T),
         "FLUX_HAS_X": any(known.varies(f, axis) for f in flux for axis in X),
-        "STRAIGHT": drift == 0 and not any(known.varies(speeds[0], axis) for axis in (X[0], T)),
+        "STRAIGHT": source == 0 and not march_in_x and not any(known.varies(flux[0], axis) for axis in (X[0], T)),
+        "BY_QUADRATURE": march_in_x and not (fixed_steps or source.has(K) or known.varies(source, T)),
+        "LEVEL_CELLS": not equation.has(X[0], *(symbol for symbol, s in known.series.items() if not s.step)),
+        "ONE_CURVATURE": len(flux) == 1 and (problem.nonnegative and problem.power_law is not None
+                                             or not known.derivative(speeds[0], K).has(K)),
+        "SWITCH_READS": (*(read.has(s) * (1 + (s in known.series)) for s in known.symbols.values()), 0),
         "SWITCH_GROUPS": tuple(sum(map(len, groups[:i])) for i in range(len(groups) + 1)),
     }
     parts = [_HEADER, *(f"{name} = {value!r}\n" for name, value in constants.items())]
@@ -107,9 +152,14 @@ def model_source(problem: Problem, march_in_x: bool = False) -> str:
     parts.append(_function("power_law_state", f"q, {_POINT}", inverse, known))
     slowness = sp.powsimp(inverse.diff(Q))
     parts.append(_function("downstream_rates", "q, x, cell, t, p", [slowness, source.subs(K, inverse)], known))
+    if constants["BY_QUADRATURE"] and problem.power_law:
+        factor, exponent = problem.power_law
+        parts += [_function("impedance", "x, p", [factor ** (-1 / exponent), source], known),
+                  _function("unit_state", "q, p", Q ** (1 / exponent), known),
+                  _function("unit_slowness", "q, p", Q ** (1 / exponent - 1) / exponent, known)]
+    parts.append(_on_grid(problem))
     for name, datum in {"initial": problem.initial, "left": problem.left, "right": problem.right}.items():
         parts.append(_datum(name, datum or Datum(sp.S.Zero), problem))
-    listed = [switch for group in groups for switch in group]
     parts += [_function(f"switch_{i}", _POINT, switch, known) for i, switch in enumerate(listed)]
     parts.append(f"\n@kernel\ndef switch(i, {_POINT}):\n")
     parts += [f"    if i == {i}:\n        return switch_{i}({_POINT})\n" for i in range(len(listed))]

@@ -1,12 +1,9 @@
 """The schemes that follow characteristics, and the problems that each can take."""
 
-from types import ModuleType
-
 import numpy as np
 import sympy as sp
 
 from kwcdf_cli.model.problem import K, Problem, T, X
-from kwcdf_cli.solvers.compiled import Compiled
 from kwcdf_cli.solvers.scheme import Scheme
 
 _METER_SAMPLES = 257
@@ -20,20 +17,16 @@ class TimeMarch(Scheme):
 
     def work_space(self) -> tuple[np.ndarray, ...]:
         breaks, targets = self.empty_breaks(), max(self.observation.shape)
-        return (breaks, np.zeros((2, 7)), np.zeros(targets), np.zeros((6 * breaks.shape[1], 6)), np.zeros((64, 2)),
-                np.zeros((targets, 5)), np.zeros(4, dtype=np.int64), np.zeros((2, 2, _METER_SAMPLES)))
+        scratch = np.empty((10, 2 * breaks.shape[1] + 9 * self.observation.shape[0] + 9 * self.knots.shape[1]))
+        return (breaks, scratch, np.zeros(targets), np.empty((6 * breaks.shape[1], 6)), np.zeros((64, 2)),
+                np.zeros((targets, 5)), np.zeros(4, dtype=np.int64), np.zeros((2, 2, _METER_SAMPLES)), np.zeros(1),
+                np.zeros((0, 1, 3)))
 
     def rays(self, row: np.ndarray, count: int, stations: int) -> np.ndarray:
         """By ray and station for one realisation: x, t, and whether a shock has swallowed the ray."""
-        out = np.zeros((count, stations, 3))
-        span = self.problem.bounds[0] if self.march_in_x else (0.0, self.horizon)
-
-        def draw(module: ModuleType, rays: np.ndarray) -> None:
-            module.sample_rays(row, self.setup(), self.knots, self.work_space(), np.linspace(*span, stations), rays)
-
-        drawing = Compiled("drawing", self._announce, self.source, lambda module: draw(module, out[:0]))
-        draw(drawing(), out)
-        self.compiled.seconds += drawing.seconds
+        out, (low, high) = np.zeros((count, stations, 3)), self.problem.bounds[0]
+        along = np.linspace(*((low, high) if self.march_in_x else (0.0, self.horizon)), stations)
+        self.call(self.compiled(), row[None], (*self.work_space()[:-2], along, out), np.array([[high, 0.0, 0.0]]))
         return out
 
 

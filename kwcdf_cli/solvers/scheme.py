@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from types import ModuleType
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -43,12 +42,9 @@ class Scheme(ABC):
         self.problem, self.observation, self.settings = problem, observation, settings
         self.horizon = float(observation.times[-1]) or 1.0
         self.knots = self._knots()
-        self._announce = announce
-        self.compiled = Compiled(self.kernel_name, announce, self.source,
-                                 lambda module: self._call(module, np.zeros((0, 1))))
-
-    def source(self) -> str:
-        return model_source(self.problem, self.march_in_x)
+        self.compiled = Compiled(
+            self.kernel_name, announce, lambda: model_source(problem, self.march_in_x, bool(settings.dt)),
+            lambda module: self.call(module, np.zeros((0, 1)), self.work_space(), observation.places))
 
     @property
     def compile_seconds(self) -> float:
@@ -59,21 +55,22 @@ class Scheme(ABC):
         """The arrays that one call of the kernel may write to."""
 
     def empty_breaks(self) -> np.ndarray:
-        return np.zeros((len(self.knots), self.knots.shape[1] + _SPARE_BREAKS))
+        return np.empty((len(self.knots), self.knots.shape[1] + _SPARE_BREAKS))
 
     def solve(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Values (realisation, k or q, place, time), and each realisation's outcome."""
-        return self._call(self.compiled(), rows)
+        return self.call(self.compiled(), rows, self.work_space(), self.observation.places)
 
-    def setup(self) -> tuple:
+    def _setup(self) -> tuple:
         low, high = zip(*[*self.problem.bounds, (0.0, 1.0), (0.0, 1.0)][:3], strict=True)
         settings = self.settings
         return low, high, self.horizon, settings.tolerance, settings.dt or 0.0, settings.cfl
 
-    def _call(self, module: ModuleType, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        places, times = self.observation.places, self.observation.times
+    def call(self, module: ModuleType, rows: np.ndarray, work: tuple,
+             places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        times = self.observation.times
         out, outcome = np.zeros((len(rows), 2, len(places), len(times))), np.zeros(len(rows), dtype=np.int64)
-        module.solve(rows, self.setup(), self.knots, places, times, self.work_space(), out, outcome)
+        module.solve(rows, self._setup(), self.knots, places, times, work, out, outcome)
         return out, outcome
 
     def _knots(self) -> np.ndarray:

@@ -1,7 +1,10 @@
 """The grid solver: the reference, and the way out for waves that characteristics cannot settle."""
 
+from functools import cached_property
+
 import numpy as np
 
+from kwcdf_cli.model.codegen import frozen_terms
 from kwcdf_cli.solvers.scheme import Scheme
 
 
@@ -19,5 +22,10 @@ class Weno(Scheme):
     def label(self) -> str:  # type: ignore[override]
         return f"WENO on {self.cells} cells"
 
+    @cached_property
+    def _frozen(self) -> int:
+        return len(frozen_terms(self.problem)[0])
+
     def work_space(self) -> tuple[np.ndarray, ...]:
-        return self.empty_breaks(), np.zeros((3, self.cells ** len(self.problem.bounds))), np.zeros((5, self.cells + 6))
+        grid = np.zeros((3 + self._frozen, self.cells ** len(self.problem.bounds)))
+        return self.empty_breaks(), grid, np.zeros((5, self.cells + 6))

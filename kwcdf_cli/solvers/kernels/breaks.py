@@ -5,12 +5,13 @@ Each row of a table of breaks is a count followed by that many sorted positions,
 
 from numpy import ndarray
 
-from .model import SWITCH_GROUPS, switch
+from .model import SWITCH_GROUPS, SWITCH_READS, switch
 from .support import Setup, kernel, locate
 
 EQUATION_X, EQUATION_T, INITIAL, LEFT, RIGHT = range(5)
 SCAN = 256
 NUDGE = 1e-13
+_A_SERIES = 2
 
 
 @kernel
@@ -56,6 +57,18 @@ def find_breaks(knots: ndarray, p: ndarray, setup: Setup, breaks: ndarray) -> bo
                         line[m + 1] = line[m]
                     line[j + 1] = high
                     line[0] += 1
+    return True
+
+
+@kernel
+def same_breaks(p: ndarray, other: ndarray) -> bool:
+    """Whether two realisations agree in every coefficient that a switch reads."""
+    for slot in range(len(SWITCH_READS) - 1):
+        first = int(p[slot]) if SWITCH_READS[slot] == _A_SERIES else slot
+        count = 1 + 2 * int(p[first]) if SWITCH_READS[slot] == _A_SERIES else SWITCH_READS[slot]
+        for i in range(first, first + count):
+            if p[i] != other[i]:
+                return False
     return True
 
 

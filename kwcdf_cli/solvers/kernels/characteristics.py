@@ -4,8 +4,9 @@ import math
 
 from numpy import ndarray
 
-from .breaks import RIGHT, find_breaks
+from .breaks import RIGHT, find_breaks, same_breaks
 from .data import data_state
+from .drawing import sample_rays
 from .fan import LINK, NEITHER, STATE, Fan, sweep
 from .metering import meter_boundaries
 from .model import (
@@ -20,8 +21,8 @@ from .model import (
     flux,
     initial_state,
 )
-from .ray import Realisation
-from .support import NO_BOUNDARY_VALUE, SOLVED, UNSUITED, Setup, entry_point, kernel
+from .ray import prepare
+from .support import NO_BOUNDARY_VALUE, SOLVED, UNSUITED, Realisation, Setup, entry_point, kernel
 
 _CHECKPOINTS = 16
 
@@ -45,7 +46,7 @@ def _assumptions_hold(r: Realisation) -> bool:
 @kernel
 def _realisation(places: ndarray, times: ndarray, r: Realisation, fan: Fan, targets: ndarray, out: ndarray) -> int:
     low, high = r.setup.low[0], r.setup.high[0]
-    if not _assumptions_hold(r):
+    if not (_assumptions_hold(r) and prepare(places, r)):
         return UNSUITED
     if meter_boundaries(r, fan, targets[:1]) != SOLVED:
         return UNSUITED
@@ -80,13 +81,17 @@ def _realisation(places: ndarray, times: ndarray, r: Realisation, fan: Fan, targ
 @entry_point
 def solve(rows: ndarray, settings: tuple, knots: ndarray, places: ndarray, times: ndarray, work: tuple,
           out: ndarray, outcome: ndarray) -> None:
-    """Fill out[realisation, k or q, place, time] and each realisation's outcome."""
-    breaks, stages, targets, chain, pending, best, seen, withheld = work
+    """Fill out[realisation, k or q, place, time] and each realisation's outcome; and draw any rays asked for."""
+    breaks, scratch, targets, chain, pending, best, seen, withheld, stations, rays = work
     setup = Setup(*settings)
     fan = Fan(chain, pending, best, seen, withheld)
+    found = False
     for n in range(len(rows)):
         for flag in range(len(seen)):
             seen[flag] = 0
         outcome[n] = UNSUITED
-        if find_breaks(knots, rows[n], setup, breaks):
-            outcome[n] = _realisation(places, times, Realisation(rows[n], setup, breaks, stages), fan, targets, out[n])
+        found = (found and same_breaks(rows[n], rows[n - 1])) or find_breaks(knots, rows[n], setup, breaks)
+        if found:
+            r = Realisation(rows[n], setup, breaks, scratch)
+            outcome[n] = _realisation(places, times, r, fan, targets, out[n])
+            sample_rays(r, fan, targets, stations, rays)

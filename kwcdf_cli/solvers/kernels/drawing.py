@@ -2,23 +2,17 @@
 
 from numpy import ndarray
 
-from .breaks import find_breaks
 from .fan import LINK, NEITHER, STATE, Fan, sweep
 from .feet import build_chain, spread_foot
-from .metering import meter_boundaries
 from .model import MARCH_IN_X, PERIODIC
-from .ray import Realisation, trace
-from .support import Setup, entry_point
+from .ray import trace
+from .support import Realisation, kernel
 
 
-@entry_point
-def sample_rays(p: ndarray, settings: tuple, knots: ndarray, work: tuple, stations: ndarray, out: ndarray) -> None:
+@kernel
+def sample_rays(r: Realisation, fan: Fan, targets: ndarray, stations: ndarray, out: ndarray) -> None:
     """Fill out[ray, station] with x, t and whether another ray wins there, for rays spread over the chain of feet."""
-    breaks, stages, targets, chain, pending, best, seen, withheld = work
-    setup = Setup(*settings)
-    r, fan = Realisation(p, setup, breaks, stages), Fan(chain, pending, best, seen, withheld)
-    find_breaks(knots, p, setup, breaks)
-    meter_boundaries(r, fan, targets[:1])
+    setup, chain, best = r.setup, fan.chain, fan.best
     width = setup.high[0] - setup.low[0]
     for ray in range(len(out)):
         x, t, k = spread_foot((ray + 0.5) / len(out), build_chain(stations[-1], r, chain), r, chain)

@@ -9,19 +9,23 @@ import math
 from numpy import bool_, ndarray
 
 from .model import (
+    AXES,
     HAS_LEFT,
     HAS_RIGHT,
     LINEAR,
     NONNEGATIVE,
+    ONE_CURVATURE,
     PERIODIC,
     celerity,
-    curvature,
     flux,
     left_state,
+    node_wave_0,
+    node_wave_1,
+    node_wave_2,
     right_state,
 )
 from .stencils import is_smooth, polynomial, weno
-from .support import LOWEST_DEPTH, Setup, inlined, kernel
+from .support import LOWEST_DEPTH, Setup, extreme, inlined, kernel
 
 GHOSTS = 3
 _LOW, _HIGH = bool_(False), bool_(True)  # Plain bools would make Numba compile `_close_end` twice.
@@ -37,6 +41,10 @@ def moved(point: Point, axis: int, to: float) -> Point:
 @kernel
 def _godunov(left: float, right: float, at: Point, axis: int, t: float, p: ndarray) -> float:
     """The least flux between the states if they rise, the greatest if they fall."""
+    if ONE_CURVATURE:
+        speeds = celerity(left, at[0], at[1], at[2], t, p)[axis], celerity(right, at[0], at[1], at[2], t, p)[axis]
+        if min(speeds) >= 0.0 or max(speeds) <= 0.0:
+            return flux(left if min(speeds) >= 0.0 else right, at[0], at[1], at[2], t, p)[axis]
     best = flux(left, at[0], at[1], at[2], t, p)[axis]
     for i in range(1, 2 if LINEAR else 33):
         value = flux(left + (right - left) * i / (1 if LINEAR else 32), at[0], at[1], at[2], t, p)[axis]
@@ -77,17 +85,37 @@ def _close_end(line: ndarray, n: int, high: bool, at: Point, axis: int, t: float
 
 
 @kernel
-def face_fluxes(line: ndarray, n: int, point: Point, axis: int, t: float, p: ndarray, setup: Setup) -> float:
-    """From the states of n nodes, fill line[FACE, 0..n]. Returns the fastest wave speed."""
+def _fill_waves(line: ndarray, n: int, start: int, stride: int, axis: int, t: float, p: ndarray, frozen: ndarray) -> None:
+    k, f, c, bend = line[STATE, GHOSTS:], line[FLUX, GHOSTS:], line[SPEED, GHOSTS:], line[BEND, GHOSTS:]
+    for i in range(n):
+        if AXES == 1:
+            wave = node_wave_0(k[i], t, p, frozen, i)
+        else:
+            node = start + i * stride
+            wave = (node_wave_0(k[i], t, p, frozen, node) if axis == 0 else node_wave_1(k[i], t, p, frozen, node)
+                    if axis == 1 else node_wave_2(k[i], t, p, frozen, node))
+        f[i], c[i] = wave[0], wave[1]
+        if not ONE_CURVATURE:
+            bend[i] = wave[2]
+
+
+@extreme
+def _speed_range(c: ndarray) -> tuple[float, float]:
+    slow = fast = c[0]
+    for i in range(len(c)):
+        slow, fast = c[i] if c[i] < slow else slow, c[i] if c[i] > fast else fast
+    return slow, fast
+
+
+@kernel
+def face_fluxes(line: ndarray, n: int, start: int, stride: int, point: Point, axis: int, t: float, p: ndarray,
+                setup: Setup, frozen: ndarray) -> float:
+    """From the states of the n nodes start + i * stride, fill line[FACE, 0..n]. Returns the fastest wave speed."""
     low, spacing = setup.low[axis], (setup.high[axis] - setup.low[axis]) / n
     k, f, c, bend, face = line[STATE], line[FLUX], line[SPEED], line[BEND], line[FACE]
-    for i in range(GHOSTS, n + GHOSTS):
-        x, y, z = moved(point, axis, low + (i - GHOSTS + 0.5) * spacing)
-        # All three before any store, so that they share their look-ups and roots.
-        f[i], c[i], bend[i] = (flux(k[i], x, y, z, t, p)[axis], celerity(k[i], x, y, z, t, p)[axis],
-                               curvature(k[i], x, y, z, t, p))
+    _fill_waves(line, n, start, stride, axis, t, p, frozen)
     use_low = use_high = False
-    at_low = at_high = fastest = 0.0
+    at_low = at_high = 0.0
     if PERIODIC:
         for row in range(FACE):
             for g in range(GHOSTS):
@@ -100,20 +128,20 @@ def face_fluxes(line: ndarray, n: int, point: Point, axis: int, t: float, p: nda
         f0, f1, f2, f3, f4, f5 = f[i], f[i + 1], f[i + 2], f[i + 3], f[i + 4], f[i + 5]
         up = c[i + 1] + c[i + 2] + c[i + 3] + c[i + 4] >= 0.0
         face[i] = weno(f0 if up else f5, f1 if up else f4, f2 if up else f3, f3 if up else f2, f4 if up else f1)
-    for i in range(n + 1):
-        slow = min(min(c[i + 1], c[i + 2]), min(c[i + 3], c[i + 4]))
-        fast = max(max(c[i + 1], c[i + 2]), max(c[i + 3], c[i + 4]))
-        a = max(fast, -slow)
-        if not LINEAR and bend[i + 2] * bend[i + 3] < 0.0:
+    slow, fast = _speed_range(c[: n + 2 * GHOSTS])
+    fastest = max(fast, -slow)
+    for i in range(n + 1 if slow < 0.0 < fast or not (LINEAR or ONE_CURVATURE) else 0):
+        c1, c2, c3, c4 = c[i + 1], c[i + 2], c[i + 3], c[i + 4]
+        if not (LINEAR or ONE_CURVATURE) and bend[i + 2] * bend[i + 3] < 0.0:
             at = moved(point, axis, low + i * spacing)
             face[i] = _godunov(k[i + 2], k[i + 3], at, axis, t, p)
-            a = max(a, fastest_between(k[i + 2], k[i + 3], at, axis, t, p))
-        elif slow < 0.0 < fast:
+            fastest = max(fastest, fastest_between(k[i + 2], k[i + 3], at, axis, t, p))
+        elif ((c1 < 0.0) | (c2 < 0.0) | (c3 < 0.0) | (c4 < 0.0)) & ((c1 > 0.0) | (c2 > 0.0) | (c3 > 0.0) | (c4 > 0.0)):
+            a = max(abs(c1), abs(c2), abs(c3), abs(c4))
             face[i] = (weno(f[i] + a * k[i], f[i + 1] + a * k[i + 1], f[i + 2] + a * k[i + 2],
                             f[i + 3] + a * k[i + 3], f[i + 4] + a * k[i + 4])
                        + weno(f[i + 5] - a * k[i + 5], f[i + 4] - a * k[i + 4], f[i + 3] - a * k[i + 3],
                               f[i + 2] - a * k[i + 2], f[i + 1] - a * k[i + 1])) / 2
-        fastest = max(fastest, a)
     if use_low:
         face[0] = at_low
         if HAS_LEFT:
@@ -130,6 +158,6 @@ def face_fluxes(line: ndarray, n: int, point: Point, axis: int, t: float, p: nda
 @kernel
 def fastest_between(a: float, b: float, at: Point, axis: int, t: float, p: ndarray) -> float:
     fastest = 0.0
-    for i in range(9):
+    for i in range(0, 9, 8 if ONE_CURVATURE else 1):
         fastest = max(fastest, abs(celerity(a + (b - a) * i / 8, at[0], at[1], at[2], t, p)[axis]))
     return fastest

@@ -13,8 +13,8 @@ from numpy import int64, ndarray
 from .breaks import INITIAL, LEFT
 from .feet import FROM, IS_JUMP, KIND, TO, build_chain, foot
 from .model import LINEAR, MARCH_IN_X, PERIODIC, SOURCE_HAS_K, curvature
-from .ray import Realisation, trace
-from .support import SOLVED, UNSUITED, kernel, locate
+from .ray import trace
+from .support import SOLVED, UNSUITED, Realisation, kernel, locate
 from .volume import data_volume
 
 STATE, VOLUME, LINK, FRACTION, TURNS = range(5)

@@ -11,8 +11,7 @@ from numpy import ndarray
 from .breaks import INITIAL, LEFT, RIGHT, inside
 from .data import data_state
 from .model import HAS_LEFT, HAS_RIGHT, MARCH_IN_X, PERIODIC, flux, power_law_state
-from .ray import Realisation
-from .support import kernel
+from .support import Realisation, kernel
 
 KIND, FROM, TO, IS_JUMP, K_FROM, K_TO = range(6)
 

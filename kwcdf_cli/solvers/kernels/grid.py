@@ -7,9 +7,9 @@ import math
 
 from numpy import ndarray
 
-from .breaks import LEFT, RIGHT, find_breaks, inside, piece
+from .breaks import LEFT, RIGHT, find_breaks, inside, piece, same_breaks
 from .faces import FACE, GHOSTS, SPEED, STATE, Point, face_fluxes
-from .model import AXES, HAS_LEFT, HAS_RIGHT, NONNEGATIVE, PERIODIC, flux, initial_state, source
+from .model import AXES, FROZEN, HAS_LEFT, HAS_RIGHT, NONNEGATIVE, PERIODIC, flux, freeze, initial_state, node_source
 from .stencils import interpolate
 from .support import (
     LOWEST_DEPTH,
@@ -24,7 +24,7 @@ from .support import (
     kernel,
 )
 
-_NOW, _STAGE, _RATE = range(3)
+_NOW, _STAGE, _RATE, _FROZEN = range(4)
 # Shu-Osher stages: the time at which each is evaluated, and the share of the old state that it keeps.
 _WHEN, _KEPT = (0.0, 1.0, 0.5), (0.0, 0.75, 1 / 3)
 
@@ -39,33 +39,34 @@ def _centre(cell: int, n: int, setup: Setup) -> Point:
 
 
 @kernel
-def _rate(k: ndarray, rate: ndarray, t: float, dt: float, line: ndarray, p: ndarray, setup: Setup) -> float:
+def _rate(k: ndarray, rate: ndarray, t: float, dt: float, line: ndarray, p: ndarray, setup: Setup,
+          frozen: ndarray) -> float:
     """Fill in dk/dt. Returns the cells crossed per unit time, or -1 if waves enter through a side with no value."""
-    n, face = line.shape[1] - 2 * GHOSTS, line[FACE]
+    n, face, state = line.shape[1] - 2 * GHOSTS, line[FACE], line[STATE, GHOSTS:]
     for cell in range(len(k)):
-        x, y, z = _centre(cell, n, setup)
-        rate[cell] = source(k[cell], x, y, z, t, p)
+        rate[cell] = node_source(k[cell], t, p, frozen, cell)
     crossing, stride = 0.0, 1
     for axis in range(AXES):
         spacing, fastest = (setup.high[axis] - setup.low[axis]) / n, 0.0
-        for number in range(len(k) // n):
-            start = number % stride + number // stride * stride * n
+        for number in range(len(k) // n if AXES > 1 else 1):
+            start = number % stride + number // stride * stride * n if AXES > 1 else 0
             for i in range(n):
-                line[STATE, GHOSTS + i] = k[start + i * stride]
-            speed = face_fluxes(line, n, _centre(start, n, setup), axis, t, p, setup)
+                state[i] = k[start + i * stride if AXES > 1 else i]
+            speed = face_fluxes(line, n, start, stride, _centre(start, n, setup), axis, t, p, setup, frozen)
             fastest = max(fastest, speed)
             if not PERIODIC and ((not HAS_LEFT and line[SPEED, GHOSTS] > 1e-3 * speed)
                                  or (not HAS_RIGHT and line[SPEED, n + GHOSTS - 1] < -1e-3 * speed)):
                 return -1.0
             if NONNEGATIVE:
                 # No cell gives away more than it holds.
+                if not PERIODIC:
+                    line[STATE, GHOSTS - 1] = state[n] = math.inf
+                before, emptying = line[STATE, GHOSTS - 1 :], spacing / dt
                 for i in range(n + 1):
-                    donor = i - 1 if face[i] > 0.0 else i
-                    if (PERIODIC or 0 <= donor < n) and not math.isnan(face[i]):
-                        most = line[STATE, GHOSTS + donor] * spacing / dt
-                        face[i] = min(max(face[i], -most), most)
+                    least, most = -state[i] * emptying, before[i] * emptying
+                    face[i] = most if face[i] > most else least if face[i] < least else face[i]
             for i in range(n):
-                rate[start + i * stride] -= (face[i + 1] - face[i]) / spacing
+                rate[start + i * stride if AXES > 1 else i] -= (face[i + 1] - face[i]) / spacing
         crossing, stride = crossing + fastest / spacing, stride * n
     return crossing
 
@@ -85,15 +86,17 @@ def _advance(t: float, end: float, grid: ndarray, line: ndarray, breaks: ndarray
             stage[cell] = now[cell]
         crossing = 0.0
         for i in range(3):
-            found = _rate(stage, rate, inside(t + _WHEN[i] * dt, since, until), dt, line, p, setup)
+            found = _rate(stage, rate, inside(t + _WHEN[i] * dt, since, until), dt, line, p, setup, grid[_FROZEN:])
             if found < 0.0:
                 return NO_BOUNDARY_VALUE
             crossing = max(crossing, found)
+            kept, undefined = _KEPT[i], 0
             for cell in range(len(now)):
                 euler = stage[cell] + dt * rate[cell]
-                if not math.isfinite(euler) and crossing * dt <= 1.4:
-                    return UNDEFINED
-                stage[cell] = _KEPT[i] * now[cell] + (1 - _KEPT[i]) * (max(euler, 0.0) if NONNEGATIVE else euler)
+                undefined += not abs(euler) < math.inf
+                stage[cell] = kept * now[cell] + (1 - kept) * (0.0 if NONNEGATIVE and euler < 0.0 else euler)
+            if undefined and not crossing * dt > 1.4:
+                return UNDEFINED
         if crossing * dt > (1.4 if setup.dt else 1.2 * setup.cfl):
             allowed = max(setup.cfl / crossing, dt / 10)
             if setup.dt or allowed < setup.horizon / MOST_GRID_STEPS:
@@ -126,10 +129,13 @@ def solve(rows: ndarray, settings: tuple, knots: ndarray, places: ndarray, times
     n, now = line.shape[1] - 2 * GHOSTS, grid[_NOW]
     for r in range(len(rows)):
         p, t = rows[r], 0.0
-        find_breaks(knots, p, setup, breaks)
+        if r == 0 or not same_breaks(p, rows[r - 1]):
+            find_breaks(knots, p, setup, breaks)
         for cell in range(len(now)):
             x, y, z = _centre(cell, n, setup)
-            now[cell] = initial_state(x, y, z, 0.0, p)
+            now[cell], fixed = initial_state(x, y, z, 0.0, p), freeze(x, y, z, p)
+            for i in range(FROZEN):
+                grid[_FROZEN + i, cell] = fixed[i]
             if NONNEGATIVE and now[cell] < LOWEST_DEPTH:
                 outcome[r] = UNDEFINED
         for time in range(len(times)):

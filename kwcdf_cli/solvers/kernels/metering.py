@@ -6,8 +6,8 @@ from .breaks import LEFT, RIGHT
 from .fan import CONCAVE, CONVEX, FRACTION, LINK, TURNS, Fan, ray_volume, sweep
 from .feet import build_chain, foot
 from .model import HAS_LEFT, HAS_RIGHT, LINEAR, MARCH_IN_X, PERIODIC, celerity
-from .ray import Realisation, trace
-from .support import SOLVED, UNSUITED, kernel
+from .ray import trace
+from .support import SOLVED, UNSUITED, Realisation, kernel
 from .volume import data_volume
 
 

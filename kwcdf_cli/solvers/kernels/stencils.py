@@ -15,9 +15,12 @@ def weno(a: float, b: float, c: float, d: float, e: float) -> float:
     rough1 = 13 / 12 * (b - 2 * c + d) ** 2 + 0.25 * (b - d) ** 2
     rough2 = 13 / 12 * (c - 2 * d + e) ** 2 + 0.25 * (3 * c - 4 * d + e) ** 2
     floor, spread = 1e-12 * (b * b + c * c + d * d) + 1e-100, abs(rough0 - rough2)
-    w0 = 0.1 * (1 + (spread / (rough0 + floor)) ** 2)
-    w1 = 0.6 * (1 + (spread / (rough1 + floor)) ** 2)
-    w2 = 0.3 * (1 + (spread / (rough2 + floor)) ** 2)
+    rough0, rough1, rough2 = rough0 + floor, rough1 + floor, rough2 + floor
+    # One division serves the three ratios spread / rough.
+    shared = spread / (rough0 * rough1 * rough2)
+    w0 = 0.1 * (1 + (shared * rough1 * rough2) ** 2)
+    w1 = 0.6 * (1 + (shared * rough0 * rough2) ** 2)
+    w2 = 0.3 * (1 + (shared * rough0 * rough1) ** 2)
     return (w0 * (2 * a - 7 * b + 11 * c) + w1 * (5 * c - b + 2 * d) + w2 * (2 * c + 5 * d - e)) / (6 * (w0 + w1 + w2))
 
 
@@ -26,11 +29,11 @@ def polynomial(values: ndarray, first: int, count: int, at: float) -> float:
     """The polynomial through values[first : first + count], at a fractional index."""
     total = 0.0
     for i in range(first, first + count):
-        term = values[i]
+        above = below = 1.0
         for j in range(first, first + count):
             if j != i:
-                term *= (at - j) / (i - j)
-        total += term
+                above, below = above * (at - j), below * (i - j)
+        total += values[i] * above / below
     return total
 
 

@@ -12,6 +12,8 @@ _INNER_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 kernel: Any = njit(**_INNER_OPTIONS)
 inlined: Any = njit(forceinline=True, **_INNER_OPTIONS)
 ENTRY_OPTIONS: dict[str, Any] = _OPTIONS | {"nogil": True, "cache": True}
+summing: Any = njit(**_INNER_OPTIONS | {"fastmath": {"contract", "arcp", "reassoc"}})  # A sum may use vector lanes.
+extreme: Any = njit(**_INNER_OPTIONS | {"fastmath": True})  # So may a minimum, if it need not notice a NaN.
 entry_point: Any = njit(**ENTRY_OPTIONS)
 
 MOST_GRID_STEPS = 10_000_000
@@ -28,6 +30,13 @@ class Setup(NamedTuple):
     tolerance: float
     dt: float  # Zero selects adaptive steps.
     cfl: float
+
+
+class Realisation(NamedTuple):
+    p: ndarray
+    setup: Setup
+    breaks: ndarray
+    scratch: ndarray  # For whichever module traces the rays.
 
 
 @inlined
