@@ -9,8 +9,9 @@ from kwcdf_cli.model.problem import Coefficients, Datum, K, Problem, Q, T, X, sw
 
 _HEADER = """import math
 import numpy
+from .compiler import inlined, kernel
 from .roots import cube_root, fifth_root, inverse_cube_root, inverse_fifth_root
-from .support import inlined, kernel, series_slope, series_value
+from .support import series_slope, series_value
 """
 _ODD_ROOTS = {3: "cube_root", 5: "fifth_root"}
 _POINT = "x, y, z, t, p"

@@ -5,8 +5,9 @@ Each row of a table of breaks is a count followed by that many sorted positions,
 
 from numpy import ndarray
 
+from .compiler import kernel
 from .model import SWITCH_GROUPS, SWITCH_READS, switch
-from .support import Setup, kernel, locate
+from .support import Setup, locate
 
 EQUATION_X, EQUATION_T, INITIAL, LEFT, RIGHT = range(5)
 SCAN = 256

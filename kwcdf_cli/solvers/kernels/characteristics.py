@@ -5,6 +5,7 @@ import math
 from numpy import ndarray
 
 from .breaks import RIGHT, find_breaks, same_breaks
+from .compiler import entry_point, kernel
 from .data import data_state
 from .drawing import sample_rays
 from .fan import LINK, NEITHER, STATE, Fan, sweep
@@ -22,7 +23,7 @@ from .model import (
     initial_state,
 )
 from .ray import prepare
-from .support import NO_BOUNDARY_VALUE, SOLVED, UNSUITED, Realisation, Setup, entry_point, kernel
+from .support import NO_BOUNDARY_VALUE, SOLVED, UNSUITED, Realisation, Setup
 
 _CHECKPOINTS = 16
 

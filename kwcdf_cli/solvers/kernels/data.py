@@ -3,8 +3,9 @@
 from numpy import ndarray
 
 from .breaks import INITIAL, LEFT
+from .compiler import kernel
 from .model import LINEAR, MARCH_IN_X, NONNEGATIVE, celerity, curvature, initial_state, left_state, right_state
-from .support import Setup, kernel
+from .support import Setup
 
 
 @kernel

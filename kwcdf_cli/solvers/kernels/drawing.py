@@ -2,11 +2,12 @@
 
 from numpy import ndarray
 
+from .compiler import kernel
 from .fan import LINK, NEITHER, STATE, Fan, sweep
 from .feet import build_chain, spread_foot
 from .model import MARCH_IN_X, PERIODIC
 from .ray import trace
-from .support import Realisation, kernel
+from .support import Realisation
 
 
 @kernel

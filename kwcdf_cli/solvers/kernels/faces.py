@@ -6,8 +6,9 @@ entropy fix), and Godunov's monotone flux across an inflection, where high order
 
 import math
 
-from numpy import bool_, ndarray
+from numpy import ndarray
 
+from .compiler import extreme, inlined, kernel
 from .model import (
     AXES,
     HAS_LEFT,
@@ -25,10 +26,10 @@ from .model import (
     right_state,
 )
 from .stencils import is_smooth, polynomial, weno
-from .support import LOWEST_DEPTH, Setup, extreme, inlined, kernel
+from .support import LOWEST_DEPTH, Setup
 
 GHOSTS = 3
-_LOW, _HIGH = bool_(False), bool_(True)  # Plain bools would make Numba compile `_close_end` twice.
+_LOW, _HIGH = False, True
 STATE, FLUX, SPEED, BEND, FACE = range(5)
 Point = tuple[float, float, float]
 
@@ -99,6 +100,18 @@ def _fill_waves(line: ndarray, n: int, start: int, stride: int, axis: int, t: fl
             bend[i] = wave[2]
 
 
+@inlined
+def _next_awkward(c: ndarray, bend: ndarray, first: int) -> int:
+    """The next face whose stencil may hold a change in the sign of the speed, or of the curvature."""
+    speed, turn = c[first + 1 :], bend[first + 2 :]
+    for i in range(len(speed) - 4):
+        middle = speed[i + 1]
+        if (middle * speed[i] <= 0.0 or middle * speed[i + 2] <= 0.0 or middle * speed[i + 3] <= 0.0
+                or (not ONE_CURVATURE and turn[i] * turn[i + 1] < 0.0)):
+            return first + i
+    return len(c)
+
+
 @extreme
 def _speed_range(c: ndarray) -> tuple[float, float]:
     slow = fast = c[0]
@@ -130,18 +143,20 @@ def face_fluxes(line: ndarray, n: int, start: int, stride: int, point: Point, ax
         face[i] = weno(f0 if up else f5, f1 if up else f4, f2 if up else f3, f3 if up else f2, f4 if up else f1)
     slow, fast = _speed_range(c[: n + 2 * GHOSTS])
     fastest = max(fast, -slow)
-    for i in range(n + 1 if slow < 0.0 < fast or not (LINEAR or ONE_CURVATURE) else 0):
+    i = _next_awkward(c, bend, 0) if slow < 0.0 < fast or not (LINEAR or ONE_CURVATURE) else n + 1
+    while i <= n:
         c1, c2, c3, c4 = c[i + 1], c[i + 2], c[i + 3], c[i + 4]
         if not (LINEAR or ONE_CURVATURE) and bend[i + 2] * bend[i + 3] < 0.0:
             at = moved(point, axis, low + i * spacing)
             face[i] = _godunov(k[i + 2], k[i + 3], at, axis, t, p)
             fastest = max(fastest, fastest_between(k[i + 2], k[i + 3], at, axis, t, p))
-        elif ((c1 < 0.0) | (c2 < 0.0) | (c3 < 0.0) | (c4 < 0.0)) & ((c1 > 0.0) | (c2 > 0.0) | (c3 > 0.0) | (c4 > 0.0)):
+        elif min(c1, c2, c3, c4) < 0.0 < max(c1, c2, c3, c4):
             a = max(abs(c1), abs(c2), abs(c3), abs(c4))
             face[i] = (weno(f[i] + a * k[i], f[i + 1] + a * k[i + 1], f[i + 2] + a * k[i + 2],
                             f[i + 3] + a * k[i + 3], f[i + 4] + a * k[i + 4])
                        + weno(f[i + 5] - a * k[i + 5], f[i + 4] - a * k[i + 4], f[i + 3] - a * k[i + 3],
                               f[i + 2] - a * k[i + 2], f[i + 1] - a * k[i + 1])) / 2
+        i = _next_awkward(c, bend, i + 1)
     if use_low:
         face[0] = at_low
         if HAS_LEFT:

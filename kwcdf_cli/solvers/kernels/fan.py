@@ -8,18 +8,19 @@ flux and the smallest for a concave one, which is the Rankine-Hugoniot condition
 import math
 from typing import NamedTuple
 
-from numpy import int64, ndarray
+from numpy import ndarray
 
 from .breaks import INITIAL, LEFT
+from .compiler import kernel
 from .feet import FROM, IS_JUMP, KIND, TO, build_chain, foot
 from .model import LINEAR, MARCH_IN_X, PERIODIC, SOURCE_HAS_K, curvature
 from .ray import trace
-from .support import SOLVED, UNSUITED, Realisation, kernel, locate
+from .support import SOLVED, UNSUITED, Realisation, locate
 from .volume import data_volume
 
 STATE, VOLUME, LINK, FRACTION, TURNS = range(5)
 CONVEX, CONCAVE, CROSSED, LOST = range(4)
-NEITHER = int64(-1)  # No side is skipped. A plain int would make Numba compile `sweep` again for that value.
+NEITHER = -1  # No side is skipped.
 FIRST_SPLITS = 8
 FINEST = 2.0**-44
 
@@ -55,7 +56,7 @@ def ray_volume(index: float, fraction: float, turns: float, end: float, r: Reali
     x, t, k = foot(link, fraction, r)
     volume = data_volume(kind, x, t, r.p, r.setup, r.breaks) + trace(x, t, k, end, True, r)[2]
     if PERIODIC:
-        volume -= turns * data_volume(INITIAL, r.setup.high[0], 0.0, r.p, r.setup, r.breaks)
+        volume -= turns * data_volume(INITIAL, r.setup.high[0], 0.0, r.p, r.setup, r.breaks) if turns else 0.0
     elif kind != INITIAL:
         record = fan.withheld[kind - LEFT]
         volume += record[1, locate(record[0], 0, record.shape[1], t + 1e-12 * r.setup.horizon)]

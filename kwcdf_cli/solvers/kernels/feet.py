@@ -9,9 +9,10 @@
 from numpy import ndarray
 
 from .breaks import INITIAL, LEFT, RIGHT, inside
+from .compiler import kernel
 from .data import data_state
 from .model import HAS_LEFT, HAS_RIGHT, MARCH_IN_X, PERIODIC, flux, power_law_state
-from .support import Realisation, kernel
+from .support import Realisation
 
 KIND, FROM, TO, IS_JUMP, K_FROM, K_TO = range(6)
 

@@ -8,21 +8,11 @@ import math
 from numpy import ndarray
 
 from .breaks import LEFT, RIGHT, find_breaks, inside, piece, same_breaks
+from .compiler import entry_point, inlined, kernel
 from .faces import FACE, GHOSTS, SPEED, STATE, Point, face_fluxes
 from .model import AXES, FROZEN, HAS_LEFT, HAS_RIGHT, NONNEGATIVE, PERIODIC, flux, freeze, initial_state, node_source
 from .stencils import interpolate
-from .support import (
-    LOWEST_DEPTH,
-    MOST_GRID_STEPS,
-    NO_BOUNDARY_VALUE,
-    SOLVED,
-    UNDEFINED,
-    UNSTABLE,
-    Setup,
-    entry_point,
-    inlined,
-    kernel,
-)
+from .support import LOWEST_DEPTH, MOST_GRID_STEPS, NO_BOUNDARY_VALUE, SOLVED, UNDEFINED, UNSTABLE, Setup
 
 _NOW, _STAGE, _RATE, _FROZEN = range(4)
 # Shu-Osher stages: the time at which each is evaluated, and the share of the old state that it keeps.

@@ -4,8 +4,8 @@ import math
 
 from numpy import ndarray
 
+from .compiler import kernel
 from .model import flux
-from .support import kernel
 
 
 @kernel

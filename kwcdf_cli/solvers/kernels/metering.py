@@ -3,11 +3,12 @@
 from numpy import ndarray
 
 from .breaks import LEFT, RIGHT
+from .compiler import kernel
 from .fan import CONCAVE, CONVEX, FRACTION, LINK, TURNS, Fan, ray_volume, sweep
 from .feet import build_chain, foot
 from .model import HAS_LEFT, HAS_RIGHT, LINEAR, MARCH_IN_X, PERIODIC, celerity
 from .ray import trace
-from .support import SOLVED, UNSUITED, Realisation, kernel
+from .support import SOLVED, UNSUITED, Realisation
 from .volume import data_volume
 
 

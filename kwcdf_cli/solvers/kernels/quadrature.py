@@ -9,21 +9,17 @@ beside a panel's gain, h is too steep for its nodes, and that ray gets finer pan
 
 import math
 
-import numpy as np
 from numpy import ndarray
-from numpy.polynomial import legendre
 
 from .breaks import EQUATION_X, inside, piece
+from .compiler import kernel, summing
+from .lobatto import NODES, RUNNING, WEIGHTS, roughness
 from .model import LEVEL_CELLS, flux, impedance, unit_slowness, unit_state
-from .support import Realisation, kernel, locate, summing
+from .support import Realisation, locate
 
 # Rows of the scratch space: by node; by panel; and the panel in hand, which also holds the count of panels.
 _WEIGHT, _GAIN, _EDGE, _FIRST_NODE, _EDGE_GAIN, _LEAST, _LEAST_ON, _OWN_WEIGHT, _OWN_GAIN, _OWN_SOURCE = range(10)
 _COUNT = -1
-# Lobatto's nodes include the ends, where the centre of any narrow feature lies.
-_NODES = np.r_[-1, legendre.Legendre.basis(8).deriv().roots(), 1]
-_TO_SERIES = np.linalg.inv(legendre.legvander(_NODES, 8))
-_RUNNING = np.ascontiguousarray(legendre.legval(_NODES, legendre.legint(_TO_SERIES, lbnd=-1)).T)
 _GAUSS = 0.5 / math.sqrt(3)
 
 
@@ -40,23 +36,16 @@ def _panel(low: float, high: float, r: Realisation) -> tuple[int, float, float]:
             gain[0], gain[1] = total * (0.5 - _GAUSS), total * (0.5 + _GAUSS)
             return 2, total, abs(total) / (2 * math.sqrt(math.sqrt(tolerance))) - min(total, 0.0)
     for i in range(9):
-        weight[i], source[i] = impedance(inside(low + half * (1 + _NODES[i]), low, high), r.p)
-    rough = 0.0
-    for values in (weight, source):
-        size, last, before = 1e-300, 0.0, 0.0
-        for i in range(9):
-            size += abs(values[i]) / 9
-            last, before = last + _TO_SERIES[8, i] * values[i], before + _TO_SERIES[7, i] * values[i]
-        rough = max(rough, (abs(last) + abs(before)) / size)
-    # The rule is exact to twice the degree of the series, so its error is near the square of the last terms.
+        weight[i], source[i] = impedance(inside(low + half * (1 + NODES[i]), low, high), r.p)
+    rough = max(roughness(weight), roughness(source))
     if rough > math.sqrt(tolerance) / 30 and rough * share > tolerance / 100:
         return 0, 0.0, 0.0
     lowest = highest = 0.0
     for i in range(9):
         total = 0.0
         for j in range(9):
-            total += half * _RUNNING[i, j] * source[j]
-        weight[i], gain[i] = weight[i] * half * _RUNNING[8, i], total
+            total += half * RUNNING[i, j] * source[j]
+        weight[i], gain[i] = weight[i] * half * WEIGHTS[i], total
         lowest, highest = min(lowest, total), max(highest, total)
     return 9, gain[8], (highest - lowest) * (0.7 if tolerance >= 1e-8 else 2.0) - lowest
 

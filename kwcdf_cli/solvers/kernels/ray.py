@@ -8,8 +8,9 @@ import math
 
 from numpy import ndarray
 
+from .compiler import inlined
 from .model import BY_QUADRATURE, NONNEGATIVE, STRAIGHT, celerity, flux
-from .support import LOWEST_DEPTH, Realisation, inlined
+from .support import LOWEST_DEPTH, Realisation
 
 
 @inlined

@@ -6,7 +6,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from .support import inlined
+from .compiler import inlined
 
 
 def _reinterpretation(source: Any, target: Any) -> Any:

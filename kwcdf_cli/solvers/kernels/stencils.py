@@ -2,7 +2,7 @@
 
 from numpy import ndarray
 
-from .support import inlined, kernel
+from .compiler import inlined, kernel
 
 
 @inlined
@@ -11,17 +11,18 @@ def weno(a: float, b: float, c: float, d: float, e: float) -> float:
 
         a   b   c | d   e
     """
-    rough0 = 13 / 12 * (a - 2 * b + c) ** 2 + 0.25 * (a - 4 * b + 3 * c) ** 2
-    rough1 = 13 / 12 * (b - 2 * c + d) ** 2 + 0.25 * (b - d) ** 2
-    rough2 = 13 / 12 * (c - 2 * d + e) ** 2 + 0.25 * (3 * c - 4 * d + e) ** 2
-    floor, spread = 1e-12 * (b * b + c * c + d * d) + 1e-100, abs(rough0 - rough2)
-    rough0, rough1, rough2 = rough0 + floor, rough1 + floor, rough2 + floor
-    # One division serves the three ratios spread / rough.
-    shared = spread / (rough0 * rough1 * rough2)
-    w0 = 0.1 * (1 + (shared * rough1 * rough2) ** 2)
-    w1 = 0.6 * (1 + (shared * rough0 * rough2) ** 2)
-    w2 = 0.3 * (1 + (shared * rough0 * rough1) ** 2)
-    return (w0 * (2 * a - 7 * b + 11 * c) + w1 * (5 * c - b + 2 * d) + w2 * (2 * c + 5 * d - e)) / (6 * (w0 + w1 + w2))
+    ab, bc, cd, de = b - a, c - b, d - c, e - d
+    # Four times Jiang and Shu's indicators of roughness, in differences.
+    floor = 1.2e-11 * c * c + 1e-100
+    rough0 = 13 / 3 * (bc - ab) ** 2 + ((3 * bc - ab) ** 2 + floor)
+    rough1 = 13 / 3 * (cd - bc) ** 2 + ((bc + cd) ** 2 + floor)
+    rough2 = 13 / 3 * (de - cd) ** 2 + ((de - 3 * cd) ** 2 + floor)
+    # One division serves the three ratios of spread to roughness.
+    shared = (rough0 - rough2) / (rough0 * rough1 * rough2)
+    w0 = 1 + (shared * rough1 * rough2) ** 2
+    w1 = 6 * (1 + (shared * rough0 * rough2) ** 2)
+    w2 = 3 * (1 + (shared * rough0 * rough1) ** 2)
+    return c + (w0 * (5 * bc - 2 * ab) + w1 * (bc + 2 * cd) + w2 * (4 * cd - de)) / (6 * (w0 + w1 + w2))
 
 
 @kernel

@@ -11,6 +11,7 @@ import math
 from numpy import ndarray
 
 from .breaks import EQUATION_T, EQUATION_X, inside, piece
+from .compiler import kernel
 from .model import (
     MARCH_IN_X,
     NONNEGATIVE,
@@ -21,7 +22,7 @@ from .model import (
     flux,
     power_law_state,
 )
-from .support import LOWEST_DEPTH, Realisation, kernel, locate
+from .support import LOWEST_DEPTH, Realisation, locate
 from .tableaux import DORMAND_PRINCE, ERROR, SHU_OSHER, STAGES, STEP, TABLEAUX
 from .volume import supplied
 

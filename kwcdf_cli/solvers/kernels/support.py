@@ -1,20 +1,10 @@
-"""What every kernel shares: compiler options, outcomes, and tables packed into a row of coefficients."""
+"""What every kernel shares: outcomes, settings, and tables packed into a row of coefficients."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from numba import njit
 from numpy import ndarray
 
-# Kernels never allocate, so they can do without reference counting (`_nrt`).
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "arcp"}, "_nrt": False,
-                            "no_cfunc_wrapper": True}
-_INNER_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
-kernel: Any = njit(**_INNER_OPTIONS)
-inlined: Any = njit(forceinline=True, **_INNER_OPTIONS)
-ENTRY_OPTIONS: dict[str, Any] = _OPTIONS | {"nogil": True, "cache": True}
-summing: Any = njit(**_INNER_OPTIONS | {"fastmath": {"contract", "arcp", "reassoc"}})  # A sum may use vector lanes.
-extreme: Any = njit(**_INNER_OPTIONS | {"fastmath": True})  # So may a minimum, if it need not notice a NaN.
-entry_point: Any = njit(**ENTRY_OPTIONS)
+from .compiler import inlined, kernel
 
 MOST_GRID_STEPS = 10_000_000
 LOWEST_DEPTH = -1e-12  # Data below this are wrong, not rounded.

@@ -8,8 +8,9 @@ import math
 from numpy import ndarray
 
 from .breaks import EQUATION_T, find_breaks, inside, piece
+from .compiler import entry_point, kernel
 from .model import AXES, HAS_LEFT, HAS_RIGHT, PERIODIC, celerity, drift, initial_state, left_state, right_state
-from .support import NO_BOUNDARY_VALUE, SOLVED, UNSUITED, Setup, entry_point, kernel
+from .support import NO_BOUNDARY_VALUE, SOLVED, UNSUITED, Setup
 from .tableaux import DORMAND_PRINCE, ERROR, SHU_OSHER, STAGES, STEP, TABLEAUX
 
 _MAX_STEPS = 1_000_000

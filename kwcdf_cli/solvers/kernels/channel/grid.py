@@ -6,8 +6,9 @@ a wrong weak solution, a face takes a minmod slope instead.
 
 from numpy import ndarray
 
+from ..compiler import kernel
 from ..stencils import weno
-from ..support import MOST_GRID_STEPS, SOLVED, UNSTABLE, kernel
+from ..support import MOST_GRID_STEPS, SOLVED, UNSTABLE
 from .ray import last_at_most
 from .section import Reach, carrying, filled, prepare
 from .signature import Options, reach_of, routing_entry_point
@@ -29,7 +30,7 @@ def _faces(r: Reach, entering: float, piece: int, dt: float, grid: ndarray) -> f
     """Fill the faces from the stage's areas. Returns the fastest wave speed."""
     n, spacing = len(r.edges) - 1, r.edges[1]
     area, f, c, face = grid[_STAGE], grid[_FLOW], grid[_SPEED], grid[_FACE]
-    fastest = carrying(r, 0 * n, entering).celerity
+    fastest = carrying(r, 0, entering).celerity
     for i in range(n):
         flow = filled(r, i, area[i])
         f[i + _GHOSTS], c[i + _GHOSTS], fastest = flow.q, flow.celerity, max(fastest, flow.celerity)

@@ -4,7 +4,7 @@ import math
 
 from numpy import ndarray
 
-from ..support import inlined, kernel
+from ..compiler import inlined, kernel
 from .ray import Vertex, last_at_most
 from .section import Reach
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from numpy import ndarray
 
-from ..support import kernel
+from ..compiler import kernel
 from .section import Reach, carrying, filled, flow_integral
 
 

@@ -4,7 +4,8 @@ import math
 
 from numpy import ndarray
 
-from ..support import SOLVED, TOO_INTRICATE, kernel
+from ..compiler import kernel
+from ..support import SOLVED, TOO_INTRICATE
 from .hydrograph import FULL, Q, T, peak, read, seepage, simplify, withdraw
 from .ray import last_at_most, steady_state
 from .section import Reach, prepare
@@ -49,7 +50,7 @@ def _advance(lines: ndarray, rows: int, step: Step, seeps: bool, r: Reach, targe
     """From lines[0] to lines[1]. Half of the seepage leaves at each end (Strang). Returns the rows and initial flow."""
     middle, initial = (step.start + step.end) / 2, step.initial
     if seeps:
-        initial = max(initial - seepage(r, step.start, middle, 0 * rows), 0.0)
+        initial = max(initial - seepage(r, step.start, middle, 0), 0.0)
         step = Step(step.start, step.end, step.horizon, initial, step.dry, step.concave, step.tolerance, step.largest)
         rows = withdraw(lines[0], rows, r, step.start, middle, lines[1])
     if rows != FULL:
@@ -57,7 +58,7 @@ def _advance(lines: ndarray, rows: int, step: Step, seeps: bool, r: Reach, targe
                          lines[1 + seeps])
     initial = 0.0 if step.dry else steady_state(r, step.start, initial, step.end)[0]
     if seeps and rows != FULL:
-        initial = max(initial - seepage(r, middle, step.end, 0 * rows), 0.0)
+        initial = max(initial - seepage(r, middle, step.end, 0), 0.0)
         rows = withdraw(lines[2], rows, r, middle, step.end, lines[1])
     return rows, initial
 

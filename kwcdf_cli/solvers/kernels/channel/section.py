@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
+from ..compiler import inlined, kernel
 from ..roots import inverse_cube_root
-from ..support import inlined, kernel
 
 BOTTOM, AREA, WIDTH, WIDENING, PERIMETER, LENGTHENING = range(6)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)

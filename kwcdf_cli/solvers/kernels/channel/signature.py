@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from numba import njit, typeof, types
 from numpy import ndarray
 
-from ..support import ENTRY_OPTIONS, inlined
+from ..compiler import ENTRY_OPTIONS, inlined
 from .section import Reach
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from numpy import ndarray
 
-from ..support import kernel
+from ..compiler import kernel
 from .hydrograph import FULL, T, at_time, between, push, read, vertex
 from .ray import Vertex, last_at_most, steady_state, trace
 from .section import Reach
@@ -114,7 +114,7 @@ def _cut_in(a: Vertex, b: Vertex, earliest: float, step: Step, out: ndarray, cou
 @kernel
 def transport(line: ndarray, rows: int, step: Step, r: Reach, targets: ndarray, pending: ndarray, out: ndarray) -> int:
     """Fill `out` with the hydrograph at the step's end, and count its rows. Given targets, only they are resolved."""
-    a = _arrival(_INITIAL_LINE + 0 * rows, 0.0, line, step, r)
+    a = _arrival(_INITIAL_LINE, 0.0, line, step, r)
     count, joined, earliest, splits = push(out, 0, a), True, 0.0, 0
     for link in range(_INITIAL_LINE, rows - 1):
         low, depth = 0.0, 0
