@@ -4,8 +4,9 @@ READY := .venv/ready
 CONFIG ?= configs/saint_venant_s1.yaml
 EXPERIMENTS := flow_1d_deterministic flow_1d flow_3d coupled burgers \
 	saint_venant_s0 saint_venant_s1 saint_venant_sx cpu_time
+BENCHMARKS := bench-estimators bench-rivers bench-memory
 
-.PHONY: run test lint paper $(EXPERIMENTS)
+.PHONY: run test lint paper bench $(BENCHMARKS) $(EXPERIMENTS)
 
 run: $(READY)
 	$(BIN)/kwcdf run $(CONFIG)
@@ -15,6 +16,18 @@ test: $(READY)
 
 paper $(EXPERIMENTS): $(READY)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m kwcdf_cli.studies.paper $(filter-out paper,$@)
+
+bench: .venv/pyclaw
+	$(BIN)/python -m benchmarks.speed
+
+$(BENCHMARKS): $(READY)
+	$(BIN)/python -m benchmarks.$(@:bench-%=%)
+
+.venv/pyclaw: | $(READY)
+	@command -v gfortran >/dev/null || { echo "make bench builds PyClaw, which needs gfortran. Install it."; exit 1; }
+	$(BIN)/pip install --quiet meson-python ninja
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/pip install --quiet --no-build-isolation clawpack
+	touch $@
 
 lint: $(READY)
 	$(BIN)/ruff check .

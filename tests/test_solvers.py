@@ -1,5 +1,6 @@
 from importlib.resources import files
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,6 +8,7 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq
 
 import kwcdf_cli
+from kwcdf_cli.solvers.kernels import roots
 
 TRAFFIC = """
 domain: {x: [0, 1]}
@@ -185,3 +187,21 @@ def test_negative_depths_are_not_taken_for_a_dry_bed(solve, data):
               "model": {"flux": "k**1.5", "initial": {"k": "inside"}, "boundary": {"k": "outside"}}}
     with pytest.raises(kwcdf_cli.ComputationError, match="negative depth"):
         solve(config, f"parameters={data}")
+
+
+@pytest.mark.parametrize("name", ["cube", "fifth"])
+def test_roots_are_exact_to_rounding(name):
+    root, n = getattr(roots, f"{name}_root"), {"cube": 3, "fifth": 5}[name]
+    compiled = numba.njit(lambda x: root(x))
+    exact = np.r_[0, np.geomspace(1e-55, 1e55, 2001)]
+    assert [compiled(x) for x in exact**n] == pytest.approx(exact, rel=2e-15, abs=0)
+    assert np.isnan(compiled(-1.0))
+
+
+def test_quadrature_and_stepping_agree_from_a_trickle(solve):
+    config = {"domain": {"x": [0, 1]}, "parameters": {"never": 0},
+              "model": {"flux": "(1.5 + sin(9*x)) * k**(5/3)", "source": "2*exp(-((x - 0.3)/0.01)**2) + 0.2",
+                        "initial": {"q": 0.001}, "boundary": {"q": "0.001 + max(sin(5*t), 0)"}},
+              "observe": {"quantity": "q", "x": [0.31, 1], "t": {"from": 0.05, "to": 2, "step": 0.05}}}
+    stepped = solve(config, f"model.source={config['model']['source']} + never*t", "solver.tolerance=1e-9")
+    assert solve(config)[0] == pytest.approx(stepped[0], abs=1e-6) and "marched in x" in stepped[1]

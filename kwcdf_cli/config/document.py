@@ -16,6 +16,7 @@ MAX_BYTES = 4_000_000
 MAX_VALUES = 500_000
 MAX_DEPTH = 20
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_VALUE_START = re.compile(r"[,\[]|[-:]\s")
 _QUOTE_IT = "Inside {...} or [...] a comma ends the value: put the whole expression in quotes."
 
 
@@ -118,13 +119,16 @@ def _scalar(node: yaml.ScalarNode) -> str | int | float | None:
 
 def parse(text: str, source: str, key: str = "") -> Entry:
     builder = _Builder(source, numbered=not key)
+    # Parsing so many values would take a minute, so they are counted first.
+    if len(text) > MAX_VALUES and len(_VALUE_START.findall(text)) > MAX_VALUES:
+        raise InputError(f"{source}: over {MAX_VALUES:,} values. Put long series in a file.")
     try:
         node = yaml.compose(text, yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
         raise InputError(f"{builder.place(line)}: not valid YAML: {error.problem}. Indent with spaces, "
                          "close every bracket, and quote expressions that hold a comma.") from None
-    except (yaml.YAMLError, RecursionError):
+    except (yaml.YAMLError, RecursionError, ValueError, OverflowError):
         raise InputError(f"{source}: not YAML text, or nested too deeply. Give a config file.") from None
     return builder.build(node, key, 0, 0) if node else Entry(None, source, key)
 

@@ -16,6 +16,8 @@ from kwcdf_cli.errors import suggestion
 from kwcdf_cli.units import find_unit
 
 MAX_LENGTH = 4000
+MAX_TERMS = 5000
+MAX_NESTING = 30
 MAX_EXPONENT = 1000
 
 _UNARY: dict[str, Callable[..., Any]] = {
@@ -101,6 +103,18 @@ class _Translator:
         return _number(float(result)) if result.is_number else result
 
 
+def _written_out(node: ast.AST, nesting: int = 0) -> float:
+    """The size of an expression's tree, in which a function with branches repeats its arguments."""
+    nested = isinstance(node, ast.Call | ast.Compare) or isinstance(getattr(node, "op", None), ast.Pow)
+    if nesting + nested > MAX_NESTING:
+        return math.inf
+    children = [child for child in ast.iter_child_nodes(node) if isinstance(child, ast.expr)]
+    size = sum(_written_out(child, nesting + nested) for child in children)
+    name = getattr(getattr(node, "func", None), "id", "")[1:]
+    repeats = 3 if name in ("abs", "sign") else len(getattr(node, "args", [])) if name in ("min", "max") else 1
+    return 1 + size * max(repeats, 2 if isinstance(node, ast.Compare) else 1)
+
+
 def _in_si(found: re.Match[str], entry: Entry, names: Mapping[str, sp.Expr]) -> str:
     """A number with a unit, as in `t < 2 h`. The unit ends before the first division by a known name."""
     first, *divisors = found[2].split("/")
@@ -125,11 +139,14 @@ def expression(entry: Entry, names: Mapping[str, sp.Expr]) -> sp.Expr:
     try:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(_NAME.sub(r"_\1", text).replace("#", "?"), mode="eval")
+        if _written_out(tree.body) > MAX_TERMS:
+            entry.refuse(f"too intricate: over {MAX_TERMS:,} terms once its branches are written out, or nested "
+                         f"over {MAX_NESTING} deep", "Nest fewer functions, or use a table.")
         # SymPy turns sqrt(x**2) into an Abs, whose kink the solvers could not see.
         result = _Translator(entry, names).value(tree.body).replace(sp.Abs, _UNARY["abs"])
     except (SyntaxError, KeyError, RecursionError, MemoryError):
         entry.refuse(f"cannot read '{text}'", "Check the brackets, and write every product with *.")
-    except (OverflowError, ValueError, TypeError):
+    except (ArithmeticError, ValueError, TypeError):
         result = sp.nan
     if result.has(sp.nan, sp.zoo, sp.oo, sp.I) or any(abs(n) > 1e300 for n in result.atoms(sp.Rational)):
         entry.refuse(f"'{text}' holds a number that is too large or undefined",

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 _BITS = 30
-_MOST_SPREAD = 1024
+_MOST_SPREAD = 256
 _BATCH_VALUES = 2**18
 Stream = Callable[[int], Iterator[np.ndarray]]
 """The next so many points, in batches."""

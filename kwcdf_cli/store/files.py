@@ -1,13 +1,43 @@
 """Writing files so that nothing is lost."""
 
+import io
 import os
 import secrets
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from kwcdf_cli.errors import ComputationError, InputError
+
+
+class PatientFile(io.FileIO):
+    """Holds back a failure to write until it is closed, because HDF5 crashes if a disk fills under it."""
+
+    _error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        size = len(rest)
+        try:
+            while rest and not self._error:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self._error = error
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self._error = error
+            return size or 0
+
+    def __exit__(self, *raised: Any) -> None:
+        self.close()
+        if self._error:
+            raise self._error
 
 
 def check_writable(path: Path) -> None:

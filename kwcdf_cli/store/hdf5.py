@@ -1,6 +1,7 @@
 """The result file: HDF5 that is also netCDF-4. See docs/results.md."""
 
 import json
+import zlib
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 
 from kwcdf_cli import __version__
 from kwcdf_cli.errors import InputError
-from kwcdf_cli.store.files import check_writable, replacing
+from kwcdf_cli.store.files import PatientFile, check_writable, replacing
 from kwcdf_cli.store.result import Quantity, Result
 from kwcdf_cli.store.rows import IN_MEMORY_BYTES, row_chunks
 
@@ -36,6 +37,14 @@ def check_destination(path: Path) -> None:
         raise InputError(f"{path}: exists and is not a kwcdf result, so it is left alone. Choose another path with -o.")
 
 
+def _crc(data: np.ndarray) -> int:
+    """HDF5 does not notice damage to plain data by itself."""
+    check = 0
+    for _, chunk in row_chunks(data):
+        check = zlib.crc32(np.ascontiguousarray(chunk), check)
+    return check
+
+
 def _put(group: Any, name: str, dimensions: tuple[str, ...], data: np.ndarray, **attributes: str) -> None:
     for dimension, size in zip(dimensions, data.shape, strict=True):
         if dimension not in group.dimensions:
@@ -46,7 +55,7 @@ def _put(group: Any, name: str, dimensions: tuple[str, ...], data: np.ndarray, *
             variable[rows] = chunk
     else:
         variable = group.create_variable(name, dimensions, data=data)
-    variable.attrs.update({"units": "1", **attributes})
+    variable.attrs.update({"units": "1", "crc32": _crc(data), **attributes})
 
 
 def _put_quantity(group: Any, result: Result, name: str) -> None:
@@ -66,11 +75,11 @@ def _put_quantity(group: Any, result: Result, name: str) -> None:
 
 def write_result(result: Result, path: Path) -> None:
     check_destination(path)
-    # Through a Python file, a full disk is an ordinary OSError; HDF5's own driver can crash on closing.
-    with replacing(path) as partial, partial.open("w+b") as raw, h5netcdf.File(raw, "w") as file:
-        file.attrs.update(format_version=FORMAT_VERSION, kwcdf_version=__version__, config=result.config,
-                          report=json.dumps(result.report), quantities=json.dumps(list(result.quantities)),
-                          axes=" ".join(result.points))
+    with replacing(path) as partial, PatientFile(partial, "w+") as raw, h5netcdf.File(raw, "w") as file:
+        texts = {"config": result.config, "report": json.dumps(result.report),
+                 "quantities": json.dumps(list(result.quantities)), "axes": " ".join(result.points)}
+        file.attrs.update(format_version=FORMAT_VERSION, kwcdf_version=__version__, **texts,
+                          crc32=zlib.crc32("".join(texts.values()).encode()))
         for name in result.quantities:
             _put_quantity(file.create_group(name), result, name)
         group = file.create_group("inputs")
@@ -93,8 +102,10 @@ def _arrays(group: h5py.Group, path: Path) -> dict[str, np.ndarray]:
     arrays = {}
     for name, data in group.items():
         if not data.attrs.get("NAME", b"").startswith(b"This is a netCDF dimension"):
-            mapped = data.nbytes > IN_MEMORY_BYTES
-            arrays[name] = np.memmap(path, data.dtype, "c", data.id.get_offset(), data.shape) if mapped else data[...]
+            mapped = data.nbytes > IN_MEMORY_BYTES and data.id.get_offset() is not None
+            arrays[name] = np.memmap(path, data.dtype, "r", data.id.get_offset(), data.shape) if mapped else data[...]
+            if "crc32" in data.attrs and data.attrs["crc32"] != _crc(arrays[name]):
+                raise ValueError(f"{data.name} fails its checksum")
     return arrays
 
 
@@ -105,6 +116,9 @@ def _read(file: h5py.File, path: Path) -> Result:
 
     if np.ravel(file.attrs["format_version"])[0] > FORMAT_VERSION:
         raise InputError(f"{path}: written by the newer kwcdf {text('kwcdf_version')}. Upgrade kwcdf.")
+    written = "".join(map(text, ("config", "report", "quantities", "axes")))
+    if "crc32" in file.attrs and file.attrs["crc32"] != zlib.crc32(written.encode()):
+        raise ValueError("its report or config fails its checksum")
     groups = {name: _arrays(group, path) for name, group in file.items()}
     report, axes, quantities = json.loads(text("report")), text("axes").split(), {}
     if missing := _REPORT_KEYS - report.keys():

@@ -1,0 +1,40 @@
+"""What the benchmarks share."""
+
+import tempfile
+import time
+from pathlib import Path
+
+import kwcdf_cli
+
+HERE = Path(__file__).parent
+
+
+def config(name):
+    """One of the benchmarks' own problems, or else a bundled example."""
+    own = HERE / f"{name}.yaml"
+    return own if own.exists() else HERE.parent / "configs" / f"{name}.yaml"
+
+
+def load(name, *overrides):
+    return kwcdf_cli.load(config(name), overrides)
+
+
+def timed_run(experiment, threads=1, repeats=3):
+    """The result and the least wall time of whole runs: sampling, fields, solving, statistics and the file."""
+    seconds = []
+    with tempfile.TemporaryDirectory() as folder:
+        for _ in range(repeats):
+            started = time.perf_counter()
+            result = kwcdf_cli.run(experiment, Path(folder, "result.h5"), threads=threads)
+            seconds.append(time.perf_counter() - started - result.report["seconds"]["compile"])
+    return result, min(seconds)
+
+
+def table(title, *header):
+    print(f"\n{title}\n")
+    row(*header)
+    row(*["---"] * len(header))
+
+
+def row(*cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)

@@ -1,0 +1,99 @@
+"""For each method: error against solves, the coverage of its error bars, and the cost of a far tail."""
+
+from dataclasses import replace
+
+import click
+import numpy as np
+
+import kwcdf_cli
+from benchmarks.common import load, row, table
+
+EXAMPLES = ("flow_1d", "flow_3d", "coupled", "burgers", "saint_venant_s0", "saint_venant_s1", "saint_venant_sx")
+METHODS = ("random", "lhs", "sobol", "weighted", "lines", "auto")
+PROBABILITIES = tuple(np.linspace(0.025, 0.975, 20))
+
+
+def first_row(experiment, method, samples, seed):
+    sampling = replace(experiment.sampling, method=method, samples=samples, seed=seed)
+    return kwcdf_cli.run(replace(experiment, sampling=sampling, exact={})).report["results"][0]
+
+
+def figures(result):
+    """Rows of (value, standard error) for the CDF at each threshold, each quantile, and the mean."""
+    return {"cdf": np.array([[t["cdf"], t["stderr"]] for t in result["thresholds"]]),
+            "quantile": np.array([[q["value"], q["stderr"]] for q in result["quantiles"]]),
+            "mean": np.array([[result["mean"], result["mean_stderr"]]])}
+
+
+def with_reference(name):
+    """The example at its first point, asked for its CDF at 20 even quantiles; and the answers of a far larger run."""
+    experiment = load(name)
+    first = replace(experiment.observation, quantities=experiment.observation.quantities[:1],
+                    coordinates={axis: at[-1:] for axis, at in experiment.observation.coordinates.items()})
+    experiment = replace(experiment, observation=first, thresholds=(), quantiles=PROBABILITIES)
+    levels = tuple(q["value"] for q in first_row(experiment, "lines", 4096, 0)["quantiles"])
+    experiment = replace(experiment, thresholds=levels)
+    fine = replace(experiment, solver=replace(experiment.solver, tolerance=1e-9))
+    large = name.startswith("saint_venant")
+    runs = [figures(first_row(fine, "lines", 65536 if large else 16384, 1000 + i)) for i in range(3 if large else 1)]
+    return experiment, {key: np.mean([run[key][:, 0] for run in runs], axis=0) for key in runs[0]}
+
+
+def methods_for(name):
+    return [method for method in METHODS if method != "weighted" or not name.startswith("saint_venant")]
+
+
+def errors(seeds):
+    sizes = (256, 2048, 16384)
+    table(f"Rms error of the CDF over 20 levels and {seeds} seeds", "example", "solves", *METHODS)
+    for name in EXAMPLES:
+        experiment, truth = with_reference(name)
+        for samples in sizes:
+            misses = {method: [figures(first_row(experiment, method, samples, seed))["cdf"][:, 0] - truth["cdf"]
+                               for seed in range(seeds)] for method in methods_for(name)}
+            row(name, samples, *(f"{np.sqrt(np.mean(np.square(misses[m]))):.1e}" if m in misses else ""
+                                 for m in METHODS))
+    print(f"\nPlain sampling's error is {np.sqrt(np.mean(truth['cdf'] * (1 - truth['cdf']))):.3f} / sqrt(solves).")
+
+
+def coverage(seeds):
+    table(f"Share within two standard errors (and rms error over standard error), {seeds} seeds of 2,048 solves",
+          "example", "method", "CDF", "quantile", "mean")
+    for name in ("burgers", "saint_venant_s1"):
+        experiment, truth = with_reference(name)
+        for method in methods_for(name):
+            runs = [figures(first_row(experiment, method, 2048, seed)) for seed in range(seeds)]
+            scores = [np.array([(run[key][:, 0] - truth[key]) / run[key][:, 1] for run in runs]) for key in truth]
+            row(name, method, *(f"{np.mean(np.abs(z) < 2):.0%} ({np.sqrt(np.mean(z**2)):.2f})" for z in scores))
+
+
+def tail(seeds):
+    experiment = load("saint_venant_s0", "observe={quantity: q, x: 1, t: 1, quantiles: [1e-6]}")
+    level = first_row(experiment, "auto", 16384, 0)["quantiles"][0]["value"]
+    experiment = replace(experiment, thresholds=(level,), quantiles=(0.5,))
+    truth = np.mean([first_row(experiment, "auto", 8192, 1000 + i)["thresholds"][0]["cdf"] for i in range(16)])
+    table(f"P(q <= {level:.5f}) = {truth:.3g} with two random fields, {seeds} seeds", "method", "solves",
+          "rms relative error", "within two standard errors", "given as a bound")
+    for method, samples in [("auto", n) for n in (800, 1024, 1280, 2048, 4096)] + [(m, 1280) for m in METHODS[:3]]:
+        found = [first_row(experiment, method, samples, seed)["thresholds"][0] for seed in range(seeds)]
+        miss = np.array([t["cdf"] - truth for t in found])
+        row(method, samples, f"{np.sqrt(np.mean(miss**2)) / truth:.1%}",
+            f"{np.mean(np.abs(miss) < [2 * t['stderr'] for t in found]):.0%}",
+            f"{np.mean(['bound' in t for t in found]):.0%}")
+    print(f"\nPlain sampling would need {1 / truth / 0.05**2:.1g} solves for 5%.")
+
+
+PARTS = {"errors": (errors, 8), "coverage": (coverage, 60), "tail": (tail, 40)}
+
+
+@click.command(help=__doc__)
+@click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
+@click.option("--seeds", type=int, help="Default: 8 for errors, 60 for coverage and 40 for the tail.")
+def main(parts, seeds):
+    for name in parts or PARTS:
+        measure, usual = PARTS[name]
+        measure(seeds or usual)
+
+
+if __name__ == "__main__":
+    main()
