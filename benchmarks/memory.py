@@ -10,7 +10,8 @@ from pathlib import Path
 from benchmarks.common import config, row, table
 
 RUNS = {"1,000,000 realisations at one point": ["sampling.samples=1000000"],
-        "100,000 realisations at 1,000 points": ["sampling.samples=100000", "observe.t={from: 0.002, to: 2, step: 0.002}"]}
+        "100,000 realisations at 1,000 points": ["sampling.samples=100000",
+                                                 "observe.t={from: 0.002, to: 2, step: 0.002}"]}
 
 
 def peak(folder, settings):

@@ -30,7 +30,8 @@ def worst_error(result, answer):
     """Over the first 16 realisations and up to 20 points."""
     (quantity,), times = result.quantities.values(), result.points["t"]
     points = range(len(times) - 1, -1, -max(len(times) // 20, 1))
-    return max(abs(quantity.ensemble[i, j] - answer(result.inputs["z"][i], times[j])) for i in range(16) for j in points)
+    return max(abs(quantity.ensemble[i, j] - answer(result.inputs["z"][i], times[j]))
+               for i in range(16) for j in points)
 
 
 def duration(seconds):
@@ -86,12 +87,14 @@ def side_by_side(folder):
     error = np.abs(rays.quantities["q"].ensemble[:8] - fine.quantities["q"].ensemble[:8]).max()
     line("Saint-Venant, against our WENO on 400 cells", one, seconds, 100, f"{error:.0e}")
     line("the same on two threads, against one", two, one, 1.7)
-    small = [KWCDF, "run", config("saint_venant_s1"), "--no-plot", "--set", "sampling.samples=64", "-o", folder / "a.h5"]
+    small = [KWCDF, "run", config("saint_venant_s1"), "--no-plot", "--set", "sampling.samples=64",
+             "-o", folder / "a.h5"]
     line("a warm run of 64 samples, against the imports", command_seconds(*small),
          command_seconds(sys.executable, "-c", "import numpy, scipy.stats, numba, h5py"), 0.5)
     line("`kwcdf --help`, against `import click`", command_seconds(KWCDF, "--help"),
          command_seconds(sys.executable, "-c", "import click"), 0.33)
-    print(f"\nWENO's own error there: {np.abs(grid.quantities['q'].ensemble - fine.quantities['q'].ensemble).max():.0e}")
+    error = np.abs(grid.quantities["q"].ensemble - fine.quantities["q"].ensemble).max()
+    print(f"\nWENO's own error on Saint-Venant: {error:.0e}")
 
 
 def growth():

@@ -201,7 +201,8 @@ def test_diffusion_warning_for_planes(run, slope, warns):
 def test_river_example_from_init_to_table(kwcdf, tmp_path):
     kwcdf("init", "river")
     report = json.loads(kwcdf("run", "river.yaml", "--json", "--set", "sampling.samples=256", "--set", "units=us",
-                              "--set", "observe.x=[0, 40 km]", "--set", "observe.measured={file: river_gauge.csv, x: 0}"))
+                              "--set", "observe.x=[0, 40 km]",
+                              "--set", "observe.measured={file: river_gauge.csv, x: 0}"))
     assert report["scores"]["nse"] > 0.999 and report["scores"]["inside_90"] == 1
     assert [bool(row["thresholds"]) for row in report["results"] if "t" not in row] == [True] * 2 + [False] * 4
     assert "peak_depth (ft)" in kwcdf("show", "results/river.h5", "--csv", "river.csv")

@@ -92,7 +92,8 @@ def test_copula_gives_the_stated_correlation(burgers):
 
 
 @pytest.mark.parametrize(("pairs", "words"), [("[[a, b, 0.9], [a, z, 0.9], [b, z, -0.9]]", "impossible together"),
-                                              ("[[a, b, 1.2]]", "from -1 to 1"), ("[[a, c, 0.1]]", "unknown value 'c'")])
+                                              ("[[a, b, 1.2]]", "from -1 to 1"),
+                                              ("[[a, c, 0.1]]", "unknown value 'c'")])
 def test_impossible_correlations_are_refused(burgers, pairs, words):
     with pytest.raises(kwcdf_cli.InputError, match=words):
         kwcdf_cli.load(burgers, [*THREE, f"correlations={pairs}"])

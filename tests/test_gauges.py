@@ -37,8 +37,8 @@ SPELLINGS = {
     "plain": (sheet(), 1),
     "UTF-16 with tabs": (sheet("time\tQ [m³/s]", "{t:%Y-%m-%dT%H:%M:%SZ}\t{q}", end="\r\n").encode("utf-16"), 1),
     "old Mac lines": (sheet(end="\r"), 1),
-    "German": (sheet("Pegel: Übelbach\nseit;Höhe\n01.01.1952;140,4\nEinheit: ;l/s\nWerte:", "{t:%d.%m.%Y %H:%M:%S} ; {q}",
-                     comma=True).encode("latin-1"), 1e-3),
+    "German": (sheet("Pegel: Übelbach\nseit;Höhe\n01.01.1952;140,4\nEinheit: ;l/s\nWerte:",
+                     "{t:%d.%m.%Y %H:%M:%S} ; {q}", comma=True).encode("latin-1"), 1e-3),
     "titles and empty rows": (sheet("Gauge 12,,\n,,\nDate,Stage (ft),Discharge (cfs)", "{t:%m/%d/%Y %I:%M %p},3.5,{q}",
                                     end="\n,,\n") + "Provisional data,,\n", CFS),
     "date and time apart": (sheet("sep=;\nDate;Time;Débit (m3/s);Code", "{t:%d/%m/%Y;%H:%M};{q};2", comma=True), 1),
@@ -66,7 +66,8 @@ def test_every_spelling_reads_the_same(load, name):
 
 
 def rdb(*rows):
-    head = "# synthetic\nagency_cd\tsite_no\tdatetime\ttz_cd\t7_00065\t8_00060\t8_00060_cd\n5s\t15s\t20d\t6s\t14n\t14n\t10s\n"
+    head = "# synthetic\nagency_cd\tsite_no\tdatetime\ttz_cd\t7_00065\t8_00060\t8_00060_cd\n"
+    head += "5s\t15s\t20d\t6s\t14n\t14n\t10s\n"
     return head + "".join(f"USGS\t20190101\t{date}\t{zone}\t2.5\t{q}\tP\n" for date, zone, q in rows)
 
 

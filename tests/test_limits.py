@@ -75,7 +75,8 @@ def test_any_value_under_any_key(name, data, value):
        changes=edits)
 def test_damaged_gauge_files(tmp_path, text, changes):
     (tmp_path / "gauge.csv").write_text(edited(text, changes))
-    assert is_read_or_refused(EXAMPLES / "river.yaml", f"parameters.gauge.file={tmp_path}/gauge.csv", "observe.t=[0, 9 h]")
+    assert is_read_or_refused(EXAMPLES / "river.yaml", f"parameters.gauge.file={tmp_path}/gauge.csv",
+                              "observe.t=[0, 9 h]")
 
 
 terms = st.recursive(st.sampled_from(["x", "k", "t", "z", "0", "1", "2.5", "1e300", "3 h", "pi"]), lambda inner: (
@@ -99,7 +100,8 @@ ALIASES = "[&a0 [1, 1, 1, 1, 1, 1, 1, 1]" + "".join(f", &a{i + 1} [{f'*a{i}, ' *
 @pytest.mark.parametrize(("setting", "words"), [
     (f"parameters.a={ALIASES}", "500,000 values"), ("parameters.a=&a [*a]", "20 levels"),
     ("parameters.a=" + "[" * 5000, "nested too deeply"), ("parameters.a=[" + "1," * 600_000 + "]", "500,000 values"),
-    ("model.source=" + "x+" * 3000 + "x", "4000 characters"), ("model.source=" + "abs(" * 25 + "x" + ")" * 25, "intricate"),
+    ("model.source=" + "x+" * 3000 + "x", "4000 characters"),
+    ("model.source=" + "abs(" * 25 + "x" + ")" * 25, "intricate"),
     ("model.source=9^9^9^9", "too large"), ("observe.t={from: 0, to: 1, step: 1e-12}", "100,000 steps"),
     ("solver.cells=1e12", "20,000,000"), ("sampling.samples=1e12", "100,000,000"),
     ("name=../elsewhere", "file name"), ("name=" + "a" * 300, "file name"),
@@ -138,7 +140,8 @@ def test_damaged_foreign_and_newer_files(kwcdf, burgers, tmp_path):
     result = kwcdf_cli.run(burgers, path)
     whole = path.read_bytes()
     value = result.quantities["k"].cdf[100].tobytes()
-    for damaged in (whole[: len(whole) // 2], whole.replace(value, bytes(8)), whole.replace(b'"mean": 0.1', b'"mean": 0.9')):
+    for damaged in (whole[: len(whole) // 2], whole.replace(value, bytes(8)),
+                    whole.replace(b'"mean": 0.1', b'"mean": 0.9')):
         path.write_bytes(damaged)
         assert "damaged" in kwcdf("show", path, status=2)
     path.write_bytes(whole)

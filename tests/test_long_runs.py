@@ -172,7 +172,7 @@ def test_a_lost_worker_loses_nothing(cluster, burgers):
 
 def test_a_local_cluster_from_the_command_line(burgers, tmp_path):
     here = run(burgers)
-    done = subprocess.run([KWCDF, "run", burgers, "--scheduler", "local", "--json", "--no-plot", "-o", tmp_path / "a.h5"],
+    done = subprocess.run([KWCDF, "run", burgers, "--scheduler", "local", "--json", "--no-plot"], cwd=tmp_path,
                           capture_output=True, text=True, check=True)
     assert json.loads(done.stdout)["results"] == here.report["results"] and "Traceback" not in done.stderr
 

@@ -31,7 +31,8 @@ class _Commands(click.Group):
             click.echo(f"Error: {error}", err=True)
             sys.exit(2 if isinstance(error, InputError) else 1)
         except KeyboardInterrupt:
-            click.echo("Interrupted." + " Add --resume to go on from here." * (ctx.invoked_subcommand == "run"), err=True)
+            hint = " Add --resume to go on from here." if ctx.invoked_subcommand == "run" else ""
+            click.echo(f"Interrupted.{hint}", err=True)
             # A compiled kernel cannot be interrupted, so do not wait for its thread.
             os._exit(130)
 

@@ -118,7 +118,7 @@ def _check_sense(name: str, term: sp.Expr, entry: Entry, channel: Channel, spans
         for i in np.flatnonzero(~np.isfinite(found) | (low & (name != "lateral")))[:1]:
             state = "undefined" if not np.isfinite(found[i]) else "negative" if found[i] < 0 else "zero"
             if moved:
-                entry.refuse(f"the distribution of '{moved}' makes this {state} with a probability above {NOTICEABLE:g}",
+                entry.refuse(f"the distribution of '{moved}' makes this {state} with probability over {NOTICEABLE:g}",
                              "Use a lognormal distribution, or bound it with 'low'.")
             entry.refuse(f"this is {state}" + f" at {axis} = {at[i]:g}" * known.varies(term, along),
                          "Give a value above zero." if name != "inflow" else "Use max(..., 0), or correct the series.")

@@ -93,13 +93,15 @@ class _Reader:
             if key in self.keys:
                 self.keys[key].refuse("this goes with 'channel' only" if key == "units" else
                                       "'channel' takes the place of 'domain' and 'model'", f"Remove '{key}'.")
-        self.spans = {"x": (0.0, channel_length(self.keys["channel"]))} if self.channel else _domain(self.keys["domain"])
+        self.spans = ({"x": (0.0, channel_length(self.keys["channel"]))} if self.channel
+                      else _domain(self.keys["domain"]))
         self.states = list(MEASURES) if self.channel else state_names(self.keys["model"])
         self.observe = self.keys["observe"].mapping([key for key in keys_of("observe") if key in self.spans or not (
             key.startswith("x") or (key == "measured" and not self.channel))])
         self.given = self.section("parameters").mapping()
         self.records = {name: open_record(entry.mapping(keys_of("series")), path.parent)
-                        for name, entry in self.given.items() if isinstance(entry.value, dict) and "file" in entry.value}
+                        for name, entry in self.given.items()
+                        if isinstance(entry.value, dict) and "file" in entry.value}
         self.clock = Clock.of(self.keys.get("start"), list(self.records.values()))
         self.series_read: dict[str, str] = {}
         self.warnings: list[str] = []
@@ -116,7 +118,8 @@ class _Reader:
         problem, exact = self.problem(spans, parameters)
         random = [p for p in parameters.values() if isinstance(p, Distribution | Field)]
         sampling = read_sampling(self.section("sampling"), random, observation.outputs)
-        levels = observe.read_thresholds(self.observe.get("thresholds"), observation.quantities, self.clock, self.channel)
+        levels = observe.read_thresholds(self.observe.get("thresholds"), observation.quantities, self.clock,
+                                         self.channel)
         shared = len(set(levels.values())) == 1
         measures = {"x": "distance", "t": "time"} | MEASURES if self.channel else {}
         return Experiment(

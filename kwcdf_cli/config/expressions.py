@@ -123,7 +123,7 @@ def _in_si(found: re.Match[str], entry: Entry, names: Mapping[str, sp.Expr]) -> 
     if not unit:
         return found[0]
     if first in names or (taken < len(divisors) and divisors[taken] in ("s", "h", "d", "min", "m")):
-        entry.refuse(f"'{found[0]}' could hold a unit or a parameter", "Write a product with *, or rename the parameter.")
+        entry.refuse(f"'{found[0]}' could hold a unit or a parameter", "Multiply with *, or rename the parameter.")
     return "/".join([f"({found[1]}*{unit.factor!r})", *divisors[taken:]])
 
 

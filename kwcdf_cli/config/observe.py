@@ -70,7 +70,8 @@ def read_thresholds(entry: Entry | None, quantities: tuple[str, ...], clock: Clo
                     channel: bool) -> dict[str, tuple[float, ...]]:
     """By quantity. In a plain list, a level with a unit goes to the quantities that it can measure."""
     def level(item: Entry, name: str) -> float:
-        return clock.time(item) if name == "peak_time" and channel else amount(item, MEASURES[name] if channel else None)
+        measure = MEASURES[name] if channel else None
+        return clock.time(item) if measure == "time" else amount(item, measure)
 
     if entry and isinstance(entry.value, dict):
         items = {name: _levels(own) for name, own in entry.mapping(quantities).items()}

@@ -14,6 +14,7 @@ from kwcdf_cli.inputs.fields import CELLS_PER_LENGTH, MAX_FIELD_CELLS, MIN_CELLS
 from kwcdf_cli.inputs.parameters import Parameter, Table
 
 Spans = dict[str, tuple[float, float]]
+_OVERFLOW = "the distribution's values overflow", "Check its parameters; mu is the mean of the logarithm."
 
 
 def read_parameter(entry: Entry, spans: Spans, clock: Clock) -> Parameter:
@@ -50,11 +51,13 @@ def _distribution(entry: Entry) -> Distribution:
         keys["mode"].refuse("the mode is outside its bounds", "Put it between low and high.")
     try:
         law = form.build(*(amount(keys[key], positive=key in form.positive) for key in form.keys))
-    except (OverflowError, ZeroDivisionError):
-        entry.refuse("the distribution's values overflow", "Check its parameters; mu is the mean of the logarithm.")
+    except ArithmeticError:
+        entry.refuse(*_OVERFLOW)
     distribution = Distribution(family, law, low, high)
     if not distribution.kept_mass > 1e-12:
         entry.refuse("low and high leave no probability", "Give them in the variable's own units.")
+    if not np.isfinite(distribution.from_normal(np.array([-3.0, 3.0]))).all():
+        entry.refuse(*_OVERFLOW)
     return distribution
 
 

@@ -1,5 +1,6 @@
 """Series from files, and the clock that ties their dates to t."""
 
+from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime, timezone, tzinfo
@@ -75,12 +76,8 @@ class Clock:
     def local(self, date: datetime) -> datetime:
         if date.tzinfo or not (self.zoned and self.zoned.dates):
             return date if date.tzinfo or not self.start else date.replace(tzinfo=self.start.tzinfo)
-        dates = self.zoned.dates
-        for _ in range(2):
-            row = np.searchsorted(self.zoned.seconds, seconds_of(date if date.tzinfo else date.replace(
-                tzinfo=dates[0].tzinfo)), "right")
-            date = date.replace(tzinfo=dates[max(row - 1, 0)].tzinfo)
-        return date
+        row = bisect_right(self.zoned.dates, date, key=lambda own: own.replace(tzinfo=None))
+        return date.replace(tzinfo=self.zoned.dates[max(row - 1, 0)].tzinfo)
 
     def time(self, entry: Entry) -> float:
         """Seconds from the start, of a date or of an amount of time."""

@@ -58,7 +58,7 @@ class Evaluator:
             if len(self.first_normals) < _REMEMBERED:
                 self.first_normals = np.vstack([self.first_normals, normals])[:_REMEMBERED]
             self._kept.append((keys, batch.scheme, *self.response.inputs.realise_scalars(normals).values()))
-            failed += np.count_nonzero(batch.outcome)
+            failed += int(np.count_nonzero(batch.outcome))
             if failed > tolerated:
                 self.check_failures(failed / (self.ensemble.count - first), 0)
         return self.ensemble.array()[first:]

@@ -51,14 +51,13 @@ class Tail:
 
     def beyond(self, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The probability of the tail's side of each level, and its standard error."""
-        hits = replace(self.target.event, level=levels[:, None]).holds(self.values) * self.weight  # type: ignore
+        hits = ((self.values > levels[:, None]) == (self.target.event.side > 0)) * ~np.isnan(self.values) * self.weight
         sums = np.array([hits[:, self.replicate == i].sum(axis=1) for i in range(_REPLICATES)])
         return sums.sum(axis=0), replicate_error(sums * _REPLICATES)
 
     def level_of(self, probability: float) -> float:
         order = np.argsort(-self.target.event.side * self.values)[: np.count_nonzero(~np.isnan(self.values))]
-        return float(self.values[order[min(np.searchsorted(np.cumsum(self.weight[order]), probability),
-                                           len(order) - 1)]])
+        return float(self.values[order[np.searchsorted(np.cumsum(self.weight[order])[:-1], probability)]])
 
     def resolves(self, level: float) -> bool:
         """Whether enough hits share the weight for the standard error to mean something."""

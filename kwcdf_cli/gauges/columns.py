@@ -94,7 +94,7 @@ def stated_unit(sheet: Sheet, column: int, insist: bool) -> Unit | None:
             if (found := re.match(rf"(?i)[#\s\"]*{_UNIT_LABEL}\"?\s*[:;,=\t][\s:;,\"]*(?P<unit>[^;,\t\"]+)", text))]
     unit = find_unit(texts[0].strip("[]()")) if texts else None
     if texts and not unit and insist:
-        sheet.refuse(line, f"the unit '{texts[0]}' is not understood", "State it with 'unit: ...', such as m3/s or cfs.")
+        sheet.refuse(line, f"the unit '{texts[0]}' is not understood", "State it, as in 'unit: m3/s' or 'unit: cfs'.")
     return unit
 
 

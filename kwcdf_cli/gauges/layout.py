@@ -44,7 +44,8 @@ def refuse(path: Path, line: int | None, cause: str, fix: str) -> NoReturn:
 def _cells(line: str, separator: str) -> list[str]:
     if separator == " ":
         return re.split(r"\s{2,}| (?![AP]M\b|[\[(])", line.strip())
-    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if '"' in line else line.split(separator)
+    quoted = '"' in line
+    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if quoted else line.split(separator)
     return [cell.strip() for cell in cells]
 
 
@@ -115,7 +116,8 @@ def _joined(sheet: Sheet) -> Sheet:
         parts = [names.index(name) for name in _DATE_PARTS if name in names]
         for _, cells in rows:
             year, month, day, hour, minute = [*(cells[i] if i < len(cells) else "?" for i in parts), "0", "0"][:5]
-            cells[:] = [f"{year}-{month}-{day} {hour}:{minute:0>2}", *(c for i, c in enumerate(cells) if i not in parts)]
+            others = [cell for i, cell in enumerate(cells) if i not in parts]
+            cells[:] = [f"{year}-{month}-{day} {hour}:{minute:0>2}", *others]
         header = ["date", *(name for i, name in enumerate(header) if i not in parts)]
         return Sheet(sheet.path, sheet.separator, sheet.title, header, rows, 0, True)
     first = rows[0][1]

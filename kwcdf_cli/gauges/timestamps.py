@@ -13,7 +13,8 @@ _NAMED = r"(?:[A-Za-z]{3,9},? )?(?:\d{1,2}[-/. ]+[^\W\d]{3,9}[-/., ]+(?:\d{4}|\d
 _STAMP = re.compile(
     rf"(?:(?P<a>\d{{4}}|\d\d?)(?P<mark>[-/.])(?P<b>\d\d?)(?P=mark)(?P<c>\d{{4}}|\d\d?)|(?P<named>{_NAMED}"
     r"|\d{4}[-/ ][^\W\d]{3,9}[-/ ]\d\d?)))" rf"(?:(?:T|,? +){_CLOCK})? ?{_ZONE}?")
-_COMPACT = re.compile(r"((?:18|19|20|21)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:[T ]?([0-2]\d):?([0-5]\d)(?::?([0-5]\d))?)?(Z?)")
+_COMPACT = re.compile(r"((?:18|19|20|21)\d\d)(0[1-9]|1[0-2])([0-3]\d)"
+                      r"(?:[T ]?([0-2]\d):?([0-5]\d)(?::?([0-5]\d))?)?(Z?)")
 CLOCK = re.compile(f"{_CLOCK} ?{_ZONE}?")
 _ZONE_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2,
                "EET": 2, "EEST": 3, "NST": -3.5, "NDT": -2.5, "AST": -4, "ADT": -3, "EST": -5, "EDT": -4, "CST": -6,

@@ -42,7 +42,7 @@ class Inputs:
     def realise_scalars(self, normals: np.ndarray) -> dict[str, np.ndarray]:
         own = normals[:, : len(self.scalars)].T
         if self._mixing is not None:
-            own = sum(np.outer(weights, normal) for weights, normal in zip(self._mixing, own, strict=True))
+            own = np.sum([np.outer(weights, z) for weights, z in zip(self._mixing, own, strict=True)], axis=0)
         return {name: p.from_normal(np.ascontiguousarray(normal))
                 for (name, p), normal in zip(self.scalars.items(), own, strict=True)}
 

@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 from scipy import special
 
-from kwcdf_cli.model.problem import Coefficients
+from kwcdf_cli.model.problem import Coefficients, Values
 
 _FOLDED = {sp.Add: np.add, sp.Mul: np.multiply, sp.Pow: np.power, sp.Min: np.minimum, sp.Max: np.maximum,
            sp.And: np.logical_and, sp.Or: np.logical_or, sp.Lt: np.less, sp.Le: np.less_equal, sp.Gt: np.greater,
@@ -16,7 +16,7 @@ _RENAMED = {"ceiling": np.ceil, "Abs": np.abs, "erf": special.erf, "erfc": speci
             "ITE": np.where, **{f"a{name}": getattr(np, f"arc{name}") for name in "sin cos tan sinh cosh tanh".split()}}
 
 
-def evaluate(expression: sp.Basic, coefficients: Coefficients, values: dict[str, np.ndarray],
+def evaluate(expression: sp.Basic, coefficients: Coefficients, values: Values,
              point: Mapping[sp.Symbol, np.ndarray | float], owner: np.ndarray | None = None) -> np.ndarray:
     """The expression for the realisations `owner` (default: each) of `values`, which broadcast against `point`."""
     rows = np.arange(max(map(len, values.values()), default=1)) if owner is None else owner

@@ -8,7 +8,7 @@ import sympy as sp
 
 from kwcdf_cli.errors import InputError
 from kwcdf_cli.model.evaluate import evaluate
-from kwcdf_cli.model.problem import Coefficients, T, X, switches
+from kwcdf_cli.model.problem import Coefficients, T, Values, X, switches
 
 _SCAN = 251
 _FINEST = 1e-12
@@ -59,12 +59,12 @@ class Knots:
     def typical_count(self) -> int:
         return len(self._first) + (2000 if self._fit.straight else 200) * self._adaptive
 
-    def _at(self, terms: list, values: dict[str, np.ndarray], owner: np.ndarray, at: np.ndarray) -> np.ndarray:
+    def _at(self, terms: list, values: Values, owner: np.ndarray, at: np.ndarray) -> np.ndarray:
         rows = [np.broadcast_to(evaluate(term, self._known, values, {self._along: at}, owner), at.shape)
                 for term in terms]
         return np.array(rows, dtype=float).reshape(len(terms), len(at))
 
-    def place(self, values: dict[str, np.ndarray], count: int) -> np.ndarray:
+    def place(self, values: Values, count: int) -> np.ndarray:
         """By realisation (or one row for all), sorted knots. A short row repeats its last."""
         if not self._adaptive:
             return self._first[None]
@@ -86,7 +86,7 @@ class Knots:
         knots[owner, column] = low
         return knots
 
-    def _halve(self, values: dict[str, np.ndarray], count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _halve(self, values: Values, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The final pieces: their realisation, their start, and the terms at their middles."""
         terms, watched, fit, first = [*self._terms, *self._switches], len(self._terms), self._fit, self._first
         owner = np.repeat(np.arange(count), len(first) - 1)

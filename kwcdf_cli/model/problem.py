@@ -9,6 +9,8 @@ import sympy as sp
 
 K, Q, T = sp.symbols("k q t", real=True)
 X = sp.symbols("x y z", real=True)
+Values = dict[str, np.ndarray]
+"""Coefficients by name: (realisation,) for a scalar, (realisation, knot) for a series."""
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,8 @@ import sympy as sp
 from kwcdf_cli.model.channel import FRICTION, Channel
 from kwcdf_cli.model.evaluate import evaluate
 from kwcdf_cli.model.knots import Fit, Knots
-from kwcdf_cli.model.problem import T, X
+from kwcdf_cli.model.problem import T, Values, X
 from kwcdf_cli.model.sections import SHAPES
-
-Values = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from types import ModuleType
 import numpy as np
 
 from kwcdf_cli.model.channel import Channel
-from kwcdf_cli.model.problem import Observation
-from kwcdf_cli.model.reach import Reaches, ReachSampler, Values
+from kwcdf_cli.model.problem import Observation, Values
+from kwcdf_cli.model.reach import Reaches, ReachSampler
 from kwcdf_cli.solvers.compiled import Compiled
 from kwcdf_cli.solvers.kernels.support import SOLVED, TOO_INTRICATE, UNDEFINED, UNPHYSICAL
 from kwcdf_cli.solvers.outcomes import Solution

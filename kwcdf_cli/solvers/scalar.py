@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from kwcdf_cli.model.problem import Observation, Problem
+from kwcdf_cli.model.problem import Observation, Problem, Values
 from kwcdf_cli.solvers.characteristics import suitable_schemes
 from kwcdf_cli.solvers.kernels.support import SOLVED, UNDEFINED, UNSUITED
 from kwcdf_cli.solvers.outcomes import Solution
-from kwcdf_cli.solvers.scheme import Scheme, Values, pack
+from kwcdf_cli.solvers.scheme import Scheme, pack
 from kwcdf_cli.solvers.settings import SolverSettings
 from kwcdf_cli.solvers.weno import Weno
 

@@ -8,11 +8,10 @@ import numpy as np
 import sympy as sp
 
 from kwcdf_cli.model.codegen import model_source
-from kwcdf_cli.model.problem import Coefficients, Observation, Problem, T, X
+from kwcdf_cli.model.problem import Coefficients, Observation, Problem, T, Values, X
 from kwcdf_cli.solvers.compiled import Compiled
 from kwcdf_cli.solvers.settings import SolverSettings
 
-Values = dict[str, np.ndarray]
 _SPARE_BREAKS = 4096
 
 

@@ -7,10 +7,9 @@ import sympy as sp
 
 from kwcdf_cli.errors import InputError
 from kwcdf_cli.model.evaluate import evaluate
-from kwcdf_cli.model.problem import Coefficients, Datum, K, Observation, Problem, System
+from kwcdf_cli.model.problem import Coefficients, Datum, K, Observation, Problem, System, Values
 from kwcdf_cli.solvers.outcomes import Solution
 from kwcdf_cli.solvers.scalar import ScalarSolver
-from kwcdf_cli.solvers.scheme import Values
 from kwcdf_cli.solvers.settings import SolverSettings
 
 

@@ -41,7 +41,7 @@ def _crc(data: np.ndarray) -> int:
     """HDF5 does not notice damage to plain data by itself."""
     check = 0
     for _, chunk in row_chunks(data):
-        check = zlib.crc32(np.ascontiguousarray(chunk), check)
+        check = zlib.crc32(np.ascontiguousarray(chunk).data, check)
     return check
 
 

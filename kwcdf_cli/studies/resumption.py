@@ -50,7 +50,7 @@ def _matched(experiment: Experiment, earlier: dict[str, Any], output: Path) -> E
     changes = [f"{key} was {old.get(key, 'not given')!s:.60}, and is now {new.get(key, 'not given')!s:.60}"
                for key in old | new if old.get(key) != new.get(key)]
     if changes:
-        raise InputError(f"{output}: cannot resume: {'; '.join(changes[:5])}. Undo the change, or run without --resume.")
+        raise InputError(f"{output}: cannot resume: {'; '.join(changes[:5])}. Undo that, or run without --resume.")
     return experiment
 
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from kwcdf_cli.ensemble.evaluator import Evaluator
-from kwcdf_cli.model.problem import Problem
+from kwcdf_cli.model.problem import Problem, Values
 from kwcdf_cli.solvers.characteristics import TimeMarch
-from kwcdf_cli.solvers.scheme import Values, pack
+from kwcdf_cli.solvers.scheme import pack
 from kwcdf_cli.store.result import Result
 
 _RAYS, _STATIONS = 96, 121

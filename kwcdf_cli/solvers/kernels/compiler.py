@@ -42,7 +42,7 @@ _PIPELINE = _Deferred if version_info.short == (0, 68) else Compiler
 
 def _inner(**options: Any) -> Any:
     def decorate(function: Any) -> Any:
-        dispatcher = njit(function, pipeline_class=_PIPELINE, no_cpython_wrapper=True, **_OPTIONS | options)
+        dispatcher = njit(function, **_OPTIONS | {"pipeline_class": _PIPELINE, "no_cpython_wrapper": True} | options)
         # Numba would compile a function again for each constant that it is called with.
         template = dispatcher.get_call_template
         dispatcher.get_call_template = lambda given, named: template(tuple(map(types.unliteral, given)), named)

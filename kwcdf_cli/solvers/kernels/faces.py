@@ -86,7 +86,8 @@ def _close_end(line: ndarray, n: int, high: bool, at: Point, axis: int, t: float
 
 
 @kernel
-def _fill_waves(line: ndarray, n: int, start: int, stride: int, axis: int, t: float, p: ndarray, frozen: ndarray) -> None:
+def _fill_waves(line: ndarray, n: int, start: int, stride: int, axis: int, t: float, p: ndarray,
+                frozen: ndarray) -> None:
     k, f, c, bend = line[STATE, GHOSTS:], line[FLUX, GHOSTS:], line[SPEED, GHOSTS:], line[BEND, GHOSTS:]
     for i in range(n):
         if AXES == 1:

@@ -38,7 +38,8 @@ def _cross(r: Reach, cell: int, length: float, ray: Vertex, never: float) -> Ver
     t, volume, now = ray.t, ray.volume, carrying(r, cell, ray.q)
     last = len(r.ends) - 1
     piece = last_at_most(r.ends, last, t) + 1
-    volume += (r.gained[cell, piece - 1] + max(r.lateral[cell, piece], 0.0) * (t - r.ends[piece - 1]) - now.area) * length
+    gained = r.gained[cell, piece - 1] + max(r.lateral[cell, piece], 0.0) * (t - r.ends[piece - 1])
+    volume += (gained - now.area) * length  # R - A does not change along the ray.
     while True:
         gain, left = max(r.lateral[cell, piece], 0.0), (r.ends[piece] if piece < last else math.inf) - t
         later, covered = now, left * now.celerity if now.q > 0.0 else 0.0
