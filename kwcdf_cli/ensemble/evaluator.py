@@ -89,7 +89,8 @@ class Evaluator:
             queue.append((normals, keys, known, pending))
             if pending is None and self._seconds_each is None:
                 self._seconds_each = 1e-2
-            if len(queue) >= 2 * self._workers.count - 1:
+            # One worker means one busy core. Several get a queue, which lasts them while more points are drawn.
+            if len(queue) >= 4 * self._workers.count - 3:
                 yield self._collect(*queue.popleft(), second)
         while queue:
             yield self._collect(*queue.popleft(), second)

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator
+from itertools import zip_longest
 
 import numpy as np
 from scipy.special import ndtri
@@ -59,16 +60,19 @@ class Replicates:
 
     def __init__(self, design: str, dimension: int, *seed: int) -> None:
         self._design, self._dimension, self._seed = DESIGNS[design], dimension, seed
-        self._streams: list[Stream] = []
+        self._streams: dict[int, Stream] = {}
         self.sizes: list[int] = []
+
+    def _stream(self, index: int) -> Stream:
+        """Made when first needed, so that scrambling overlaps with solving."""
+        if index not in self._streams:
+            self._streams[index] = self._design(self._dimension, np.random.default_rng([*self._seed, index]))
+        return self._streams[index]
 
     def extend(self, sizes: list[int]) -> tuple[np.ndarray, Iterator[np.ndarray]]:
         """The points that bring the replicates up to these sizes: the replicate of each, and their batches."""
-        for index in range(len(self.sizes), len(sizes)):
-            self._streams.append(self._design(self._dimension, np.random.default_rng([*self._seed, index])))
-            self.sizes.append(0)
-        added, self.sizes = [new - old for new, old in zip(sizes, self.sizes, strict=True)], sizes
-        batches = (batch for draw, count in zip(self._streams, added, strict=True) if count for batch in draw(count))
+        added, self.sizes = [new - old for new, old in zip_longest(sizes, self.sizes, fillvalue=0)], sizes
+        batches = (batch for index, count in enumerate(added) if count for batch in self._stream(index)(count))
         return np.repeat(np.arange(len(sizes)), added), batches
 
     def next_sizes(self, affordable: int, first: int, replicates: int) -> list[int]:

@@ -4,9 +4,7 @@ import json
 import zlib
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
 
-import h5netcdf
 import h5py
 import numpy as np
 
@@ -19,6 +17,7 @@ from kwcdf_cli.store.rows import IN_MEMORY_BYTES, row_chunks
 FORMAT_VERSION = 2
 _PROBABILITIES = ("cdf", "exceedance", "stderr", "exact_cdf")
 _ARRAYS = {field.name: field.metadata["rows"] for field in fields(Quantity) if field.metadata}
+_BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
 _REPORT_KEYS = {"name", "solves", "warnings", "seconds", "estimator", "solver", "seed", "results"}
 _DAMAGE = (OSError, LookupError, ValueError, RuntimeError, TypeError, AttributeError, MemoryError)
 
@@ -45,63 +44,77 @@ def _crc(data: np.ndarray) -> int:
     return check
 
 
-def _put(group: Any, name: str, dimensions: tuple[str, ...], data: np.ndarray, **attributes: str) -> None:
-    for dimension, size in zip(dimensions, data.shape, strict=True):
-        if dimension not in group.dimensions:
-            group.dimensions[dimension] = size
-    if len(data) and len(data) * data.strides[0] > IN_MEMORY_BYTES:
-        variable = group.create_variable(name, dimensions, data.dtype)
+class _Group:
+    """A netCDF group: its variables name their dimensions by HDF5's dimension scales."""
+
+    def __init__(self, file: h5py.File, name: str) -> None:
+        self._group, self._scales = file.create_group(name, track_order=True), dict[str, h5py.Dataset]()
+
+    def _scale(self, dimension: str, size: int) -> h5py.Dataset:
+        if dimension not in self._scales:
+            self._scales[dimension] = self._group.create_dataset(dimension, (size,), "f4")
+            self._scales[dimension].make_scale(f"{_BARE_DIMENSION}{size:10}")
+        return self._scales[dimension]
+
+    def put(self, name: str, dimensions: tuple[str, ...], data: np.ndarray, **attributes: str) -> None:
+        scales = [self._scale(*axis) for axis in zip(dimensions, data.shape, strict=True) if dimensions != (name,)]
+        variable = self._group.create_dataset(name, data.shape, data.dtype)
         for rows, chunk in row_chunks(data):
             variable[rows] = chunk
-    else:
-        variable = group.create_variable(name, dimensions, data=data)
-    variable.attrs.update({"units": "1", "crc32": _crc(data), **attributes})
+        for key, value in {"units": "1", "crc32": _crc(data), **attributes}.items():
+            variable.attrs[key] = value
+        for axis, scale in enumerate(scales):
+            h5py.h5ds.attach_scale(variable.id, scale.id, axis)
+        if not scales:
+            variable.make_scale(name)
+            self._scales[name] = variable
 
 
-def _put_quantity(group: Any, result: Result, name: str) -> None:
+def _put_quantity(group: _Group, result: Result, name: str) -> None:
     quantity, unit = result.quantities[name], result.unit(name)
     for axis, values in quantity.points.items():
-        _put(group, axis, ("point",), values, units=result.unit(axis))
-    _put(group, "weight", ("realisation",), result.weight)
-    _put(group, "replicate", ("realisation",), result.replicate)
+        group.put(axis, ("point",), values, units=result.unit(axis))
+    group.put("weight", ("realisation",), result.weight)
+    group.put("replicate", ("realisation",), result.replicate)
     if quantity.probability is not None:
-        _put(group, "probability", ("probability",), quantity.probability)
+        group.put("probability", ("probability",), quantity.probability)
     for key, rows in _ARRAYS.items():
         if (data := getattr(quantity, key)) is not None:
             units = "1" if key in _PROBABILITIES or unit == "1" else f"1/({unit})" if key == "density" else unit
-            _put(group, key, (rows, "point") if rows else ("point",), data, units=units,
-                 coordinates=" ".join(quantity.points))
+            group.put(key, (rows, "point") if rows else ("point",), data, units=units,
+                      coordinates=" ".join(quantity.points))
 
 
 def write_result(result: Result, path: Path) -> None:
     check_destination(path)
-    with replacing(path) as partial, PatientFile(partial, "w+") as raw, h5netcdf.File(raw, "w") as file:
+    with replacing(path) as partial, PatientFile(partial, "w+") as raw, h5py.File(raw, "w", track_order=True) as file:
         texts = {"config": result.config, "report": json.dumps(result.report),
                  "quantities": json.dumps(list(result.quantities)), "axes": " ".join(result.points)}
         file.attrs.update(format_version=FORMAT_VERSION, kwcdf_version=__version__, **texts,
                           crc32=zlib.crc32("".join(texts.values()).encode()))
         for name in result.quantities:
-            _put_quantity(file.create_group(name), result, name)
-        group = file.create_group("inputs")
-        for name, values in result.inputs.items():
-            _put(group, name, ("realisation",), values)
+            _put_quantity(_Group(file, name), result, name)
+        group = _Group(file, "inputs")
+        # An input with the name of its dimension becomes that dimension's coordinate, and so must come first.
+        for name, values in sorted(result.inputs.items(), key=lambda item: item[0] != "realisation"):
+            group.put(name, ("realisation",), values)
         # The hyphen keeps this name apart from any state that a user can name.
-        group = file.create_group("run-details")
+        group = _Group(file, "run-details")
         for name, values in result.solves.items():
-            _put(group, name, ("realisation",), values)
+            group.put(name, ("realisation",), values)
         for name, values in result.series.items():
-            _put(group, name, (f"{name}_row", "t_value"), values)
+            group.put(name, (f"{name}_row", "t_value"), values)
         if result.rays is not None and result.shocks is not None:
-            group = file.create_group("characteristics")
-            _put(group, "rays", ("ray", "station", "x_t"), result.rays)
-            _put(group, "shocks", ("shock_point", "x_t"), result.shocks)
+            group = _Group(file, "characteristics")
+            group.put("rays", ("ray", "station", "x_t"), result.rays)
+            group.put("shocks", ("shock_point", "x_t"), result.shocks)
 
 
 def _arrays(group: h5py.Group, path: Path) -> dict[str, np.ndarray]:
     """A large ensemble is mapped rather than read, so that showing or plotting it takes little memory."""
     arrays = {}
     for name, data in group.items():
-        if not data.attrs.get("NAME", b"").startswith(b"This is a netCDF dimension"):
+        if not data.attrs.get("NAME", b"").startswith(_BARE_DIMENSION.encode()):
             mapped = data.nbytes > IN_MEMORY_BYTES and data.id.get_offset() is not None
             arrays[name] = np.memmap(path, data.dtype, "r", data.id.get_offset(), data.shape) if mapped else data[...]
             if "crc32" in data.attrs and data.attrs["crc32"] != _crc(arrays[name]):
