@@ -44,7 +44,7 @@ def methods_for(name):
 
 
 def errors(seeds):
-    sizes = (256, 2048, 16384)
+    sizes = (1024, 16384)
     table(f"Rms error of the CDF over 20 levels and {seeds} seeds", "example", "solves", *METHODS)
     for name in EXAMPLES:
         experiment, truth = with_reference(name)
@@ -57,14 +57,15 @@ def errors(seeds):
 
 
 def coverage(seeds):
-    table(f"Share within two standard errors (and rms error over standard error), {seeds} seeds of 2,048 solves",
-          "example", "method", "CDF", "quantile", "mean")
+    table(f"Share within two standard errors (and rms error over standard error), {seeds} seeds",
+          "example", "method", "solves", "CDF", "quantile", "mean")
     for name in ("burgers", "saint_venant_s1"):
         experiment, truth = with_reference(name)
-        for method in methods_for(name):
-            runs = [figures(first_row(experiment, method, 2048, seed)) for seed in range(seeds)]
+        for method, samples in [*((method, 2048) for method in methods_for(name)), ("auto", 16384)]:
+            runs = [figures(first_row(experiment, method, samples, seed)) for seed in range(seeds)]
             scores = [np.array([(run[key][:, 0] - truth[key]) / run[key][:, 1] for run in runs]) for key in truth]
-            row(name, method, *(f"{np.mean(np.abs(z) < 2):.0%} ({np.sqrt(np.mean(z**2)):.2f})" for z in scores))
+            row(name, method, samples,
+                *(f"{np.mean(np.abs(z) < 2):.0%} ({np.sqrt(np.mean(z**2)):.2f})" for z in scores))
 
 
 def tail(seeds):

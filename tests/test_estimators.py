@@ -142,6 +142,17 @@ def test_two_standard_errors_cover_the_truth_without_padding(method):
     assert np.all(np.sqrt(np.mean(np.square(scores), axis=0)) > 0.6)
 
 
+def test_blocks_of_lines_pool_their_accuracy():
+    errors = []
+    for samples in (20_000, 80_000):
+        found, g = run(bent, 3, "lines", samples)
+        _, exceedance, stderr = at(found.law(0), 0.8)
+        assert abs(exceedance - bent_exceedance(0.8)) < 4 * stderr and g.solves > 0.8 * samples
+        assert found.weight @ g.kept(0) == pytest.approx(0.2, abs=2e-3)
+        errors.append(stderr)
+    assert errors[1] < 0.75 * errors[0]
+
+
 def test_auto_leaves_lines_where_they_do_not_pay():
     assert run(bent, 3)[0].method == "lines"
     assert run(lambda z: np.sum(z**2, axis=1), 12)[0].method == "sobol"

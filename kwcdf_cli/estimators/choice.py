@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from kwcdf_cli.estimators import lines
 from kwcdf_cli.estimators.alignment import solver_error, steepest_direction
-from kwcdf_cli.estimators.curvature import measure_curvature
+from kwcdf_cli.estimators.blocks import BLOCK_SOLVES, Blocks
+from kwcdf_cli.estimators.curvature import Curvature, measure_curvature
 from kwcdf_cli.estimators.designs import DESIGNS
 from kwcdf_cli.estimators.draws import Draws
 from kwcdf_cli.estimators.law import Law
@@ -20,8 +22,8 @@ from kwcdf_cli.estimators.tails import LEAST_SOLVES, RARE, Tail, rare_targets, s
 METHODS = ("auto", *DESIGNS, "lines")
 _FEW_OUTPUTS = 8
 _MOST_TAIL_SOLVES = 6000
-_MOST_PROBED = 128
-Body = Draws | Lines | SingleLine
+_MOST_PROBED = 96
+Body = Draws | Lines | Blocks | SingleLine
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,7 @@ def estimate(g: Model, sampling: Sampling, questions: Sequence[Question]) -> Est
             body, reason = _pilot(g, sampling, method, reason, noise, rng, limit)
             tails = _sample_tails(g, sampling, body, questions, limit)
             if isinstance(body, Lines):
-                body = _with_curvature(body, sampling, noise, rng, limit)
+                body = _main_lines(body, sampling, noise, rng, limit)
     while not (met := _meets(body, g.outputs, sampling.tolerance, noise)) and body.grow(limit - g.solves):
         pass
     if tails:
@@ -134,19 +136,27 @@ def _leftover(trial: Lines) -> float:
     return max(trial.leftover_variance(output) for output in range(min(trial.g.outputs, _FEW_OUTPUTS)))
 
 
-def _with_curvature(pilot: Lines, sampling: Sampling, noise: np.ndarray, rng: np.random.Generator, limit: int) -> Lines:
-    """Start again with the curvature known, if there are solves enough to repay measuring it."""
-    g, left = pilot.g, limit - pilot.g.solves
-    if left < 3000 or not 0 < (leftover := _leftover(pilot)) < 0.1 or (sampling.tolerance or 0) ** 2 > leftover / 1200:
+def _curvature(pilot: Lines, tolerance: float | None, rng: np.random.Generator, left: int) -> Curvature | None:
+    """Only if the direction explains nearly everything, and the lines still to come will repay the measuring."""
+    probed = min(pilot.g.dimension, left // 80, _MOST_PROBED)
+    if left < 3000 or np.linalg.norm(pilot.direction[:probed]) < 0.99:
+        return None
+    if not 0 < (leftover := _leftover(pilot)) < 0.1 or (tolerance or 0) ** 2 > leftover / 1200:
+        return None
+    return measure_curvature(pilot.g, pilot.direction, probed, min(probed, 26, left // (6 * probed)), rng)
+
+
+def _main_lines(pilot: Lines, sampling: Sampling, noise: np.ndarray, rng: np.random.Generator,
+                limit: int) -> Lines | Blocks:
+    """Go on with the pilot, or start again with the curvature known, or with room for very many lines."""
+    g, direction = pilot.g, pilot.direction
+    curvature = _curvature(pilot, sampling.tolerance, rng, limit - g.solves)
+    if not curvature and limit - g.solves <= BLOCK_SOLVES:
         return pilot
-    probed = min(g.dimension, left // 80, _MOST_PROBED)
-    direction = np.pad(pilot.direction[:probed], (0, g.dimension - probed))
-    if np.linalg.norm(direction) < 0.99:
-        return pilot
-    direction /= np.linalg.norm(direction)
-    curvature = measure_curvature(g, direction, probed, min(probed, 20, left // (6 * probed)), rng)
+    if curvature:
+        direction = np.pad(curvature.frame[:, 0], (0, g.dimension - len(curvature.frame)))
     g.discard()
-    return Lines(g, sampling.seed, direction, noise, limit - g.solves, curvature)
+    return Blocks(partial(Lines, g, sampling.seed, direction, noise, min(limit - g.solves, BLOCK_SOLVES), curvature))
 
 
 def _sample_tails(g: Model, sampling: Sampling, body: Body, questions: Sequence[Question], limit: int) -> list[Tail]:
@@ -164,6 +174,6 @@ def _sample_tails(g: Model, sampling: Sampling, body: Body, questions: Sequence[
         if budget < LEAST_SOLVES:
             break
         assert body.direction is not None
-        if tail := sample_tail(g, target, body.direction, budget, sampling.seed, 1 + index):
+        if tail := sample_tail(g, target, body.direction, budget, sampling.seed, 5 + index):
             tails.append(tail)
     return tails

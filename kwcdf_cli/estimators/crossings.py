@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 from kwcdf_cli.estimators.interpolation import Intervals, normal_mass
 from kwcdf_cli.estimators.law import ROUNDING, Law, Sides, replicate_error
 
+_CROSSINGS_AT_ONCE = 2**18
 _FAR = 38.0  # No probability lies beyond, in double precision.
 
 
@@ -126,6 +127,11 @@ class Crossings(Law):
         return smaller_side + self._unseen if smaller_side < max(1e-4, 3 * stderr) else None
 
     def sampled_sides(self, levels: np.ndarray) -> Sides:
+        slices = np.array_split(levels, 1 + len(levels) * self._lines // _CROSSINGS_AT_ONCE)
+        cdf, exceedance, stderr = np.hstack([self._sides(some) for some in slices])
+        return Sides(np.maximum.accumulate(cdf), np.minimum.accumulate(exceedance), stderr)
+
+    def _sides(self, levels: np.ndarray) -> Sides:
         pieces, width = self._pieces, len(levels) + 1
         first, last = np.searchsorted(levels, pieces.low), np.searchsorted(levels, pieces.high)
         owner, place = _count_up(last - first)
@@ -141,7 +147,7 @@ class Crossings(Law):
         above += table(cut.line, level, normal_mass(crossing, cut.t_high))[:, :-1]
         cdf, exceedance = self._weight @ below, self._weight @ above
         total = cdf + exceedance
-        cdf, exceedance = np.maximum.accumulate(cdf / total), np.minimum.accumulate(exceedance / total)
+        cdf, exceedance = cdf / total, exceedance / total
         smaller = np.minimum(cdf, exceedance)
         if self._lines > 1:
             stderr = np.hypot(replicate_error(self._replicates @ np.where(cdf < 0.5, below, above)), 1e-8 * smaller)

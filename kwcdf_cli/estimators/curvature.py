@@ -1,20 +1,22 @@
 """What still separates one line from another, once the direction has taken the slope: the output's curvature.
 
 Its principal axes get the best Sobol coordinates, and polynomials in them, whose means are known to be zero, serve
-as control variates. Neither can bias the estimate by more than its error bar shows.
+as control variates.
 """
 
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
 import numpy as np
-from scipy.special import eval_hermitenorm
+from scipy.special import chdtr, chdtrc
 
 from kwcdf_cli.estimators.alignment import gradient
 from kwcdf_cli.estimators.seam import Model
 
 _STRIDE = 0.5
 _LINES_PER_CONTROL = 12
+_CLIP = 2.5
+_CLIPPED_VARIANCE = chdtr(3, _CLIP**2) + _CLIP**2 * chdtrc(1, _CLIP**2)
 
 
 @dataclass(frozen=True)
@@ -28,14 +30,15 @@ class Curvature:
 
     def controls(self, feet: np.ndarray) -> np.ndarray:
         """By line and control, the most useful first. `feet` are coordinates along the principal axes."""
-        bowl = (feet**2 - 1) @ self.bends / (np.sqrt(2) * np.linalg.norm(self.bends) + 1e-300)
-        tilt = feet @ self.twist / (np.linalg.norm(self.twist) + 1e-300)
-        columns = [bowl, tilt, bowl**2 - self.bends.any(), tilt**2 - self.twist.any(), bowl * tilt]
+        columns = [(feet**2 - 1) @ self.bends, feet @ self.twist]
+        # A probability levels off where a polynomial does not, so unclipped powers would let a few far lines bias it.
+        clipped = np.clip(feet, -_CLIP, _CLIP)
+        powers = {1: clipped, 2: clipped**2 - _CLIPPED_VARIANCE, 3: clipped**3 - 2 * clipped}
         size = np.abs(self.bends[:10]) ** 0.5
         products = [axes for degree in (2, 3) for axes in combinations_with_replacement(range(len(size)), degree)]
         products.sort(key=lambda axes: -np.prod(size[list(axes)] / (size[0] + 1e-300)))
         for axes in [(axis,) for axis in range(len(size))] + products[: len(feet) // _LINES_PER_CONTROL]:
-            columns.append(np.prod([eval_hermitenorm(axes.count(axis), feet[:, axis]) for axis in set(axes)], axis=0))
+            columns.append(np.prod([powers[axes.count(axis)][:, axis] for axis in set(axes)], axis=0))
         return np.transpose(columns)[:, : len(feet) // _LINES_PER_CONTROL]
 
 

@@ -25,7 +25,7 @@ REPLICATES = 12
 _MOST_ADDED = 32
 _WATCHED = 16
 _MOST_MISSES = 2
-_LINES_AT_ONCE = 512
+_LINES_AT_ONCE = 256
 _SLOPE, _STRETCH = 4.4, 1.2  # Nodes lie at t = s (slope + stretch s^2), for evenly spaced s in (-1, 1).
 
 
@@ -33,9 +33,11 @@ class Lines:
     method = "lines"
 
     def __init__(self, g: Model, seed: int, direction: np.ndarray, noise: np.ndarray, budget: int,
-                 curvature: Curvature | None = None) -> None:
+                 curvature: Curvature | None = None, block: int = 0, first_row: int = 0) -> None:
         self.g, self.direction, self._noise = g, direction, noise
-        self._feet, self._rng = Replicates("sobol", g.dimension, seed), np.random.default_rng([seed, 0, 1])
+        self._feet = Replicates("sobol", g.dimension, seed, 3, block)
+        self._rng = np.random.default_rng([seed, 4, block])
+        self._first_row = first_row
         self._tolerance = 5e-5 * (16384 / budget) ** 0.6
         self._replicates = min(REPLICATES, max(budget // (2 * LEAST_PER_LINE), 2))
         self._watched = np.unique(np.linspace(0, g.outputs - 1, _WATCHED).round().astype(int))
@@ -43,12 +45,12 @@ class Lines:
         self._coordinates = np.empty((0, len(curvature.bends) if curvature else 0))
         self._nodes: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
         self._audits: list[tuple[np.ndarray, np.ndarray]] = []
-        self._density, self._spent = np.empty(0), 0
+        self._density, self.solves = np.empty(0), 0
         self.replicate, self.weight, self.failed_mass = np.empty(0, dtype=int), np.empty(0), 0.0
 
     @property
     def solves_per_line(self) -> float:
-        return self._spent / len(self._group) if self._spent else LEAST_PER_LINE
+        return self.solves / len(self._group) if self.solves else LEAST_PER_LINE
 
     def grow(self, affordable: int) -> bool:
         """Double the lines, or spend what is affordable. False if there is nothing to add."""
@@ -61,12 +63,12 @@ class Lines:
             part = feet[start : start + _LINES_AT_ONCE]
             spare = (affordable - (self.g.solves - before)) * len(part) // (len(feet) - start)
             self._solve_lines(part, len(self._group) + start, spare - LEAST_PER_LINE * len(part))
-        self._spent += self.g.solves - before
+        self.solves += self.g.solves - before
         self._group = np.r_[self._group, group]
         controls = self._curvature.controls(self._coordinates) if self._curvature else np.empty((0, 0))
         self._line_weights = line_weights(self._group, controls.reshape(len(self._group), controls.shape[-1]))
         self.replicate, self.weight = np.repeat(self._group, NODES), self._density / self._density.sum()
-        self.failed_mass = float(self.weight[np.isnan(self.g.kept(0))].sum())
+        self.failed_mass = float(self.weight[np.isnan(self._kept(0))].sum())
         self.g.check_failures(self.failed_mass)
         return True
 
@@ -90,6 +92,9 @@ class Lines:
         self._nodes.append((line + first_line, t, values))
         audit = self._rng.standard_normal(len(feet))
         self._audits.append((audit, self.g(feet + np.outer(audit, self.direction))))
+
+    def _kept(self, output: int) -> np.ndarray:
+        return self.g.kept(output)[self._first_row : self._first_row + len(self.weight)]
 
     def _turned(self, points: np.ndarray) -> np.ndarray:
         if self._curvature is None:
@@ -129,7 +134,7 @@ class Lines:
 
     def law(self, output: int) -> Law:
         intervals = self._intervals(output)
-        law: Law = Sample(self.g.kept(output), self.weight, self.replicate)
+        law: Law = Sample(self._kept(output), self.weight, self.replicate)
         error, misses = self._audited_error(intervals, output, law.std)
         if misses.shape[1] <= _MOST_MISSES and intervals.doubt.sum() < 100 * self._tolerance * len(self._group):
             law = Crossings(intervals, min(0.05 * np.sqrt(self.g.outputs), 0.2), *self._line_weights, misses)

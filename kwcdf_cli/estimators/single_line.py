@@ -21,7 +21,7 @@ class SingleLine:
         self.g, self._noise, self._reach = g, noise, reach
         self._shift = np.random.default_rng(seed).uniform(0.1, 0.9)
         # Very many outputs share a shorter line, which keeps their statistics cheap.
-        self._most = max(_MOST_VALUES // g.outputs, 2048)
+        self._most = min(max(_MOST_VALUES // g.outputs, 2048), 2**17)
         self._spread = min(first, self._most // 2)
         self._t = np.empty(0)
         self.replicate, self.weight, self.failed_mass = np.empty(0, dtype=int), np.empty(0), 0.0
@@ -62,7 +62,7 @@ class SingleLine:
 
     def _refinement(self, affordable: int) -> np.ndarray:
         """Nodes for the intervals most in doubt: the worst first, so that a small budget goes where it counts."""
-        if self.g.outputs * len(self._t) > _MOST_VALUES // 8:
+        if self.g.outputs > 16 and self.g.outputs * len(self._t) > _MOST_VALUES // 8:
             # Too many outputs to look at again and again: spend the rest on a denser line.
             return self._spread_nodes(affordable) * (1 - 1e-9) if len(self._t) < self._most * 0.9 else np.empty(0)
         parts = [self._intervals(output) for output in range(self.g.outputs)]

@@ -74,7 +74,7 @@ class Tail:
 def sample_tail(g: Model, target: Target, direction: np.ndarray, budget: int, *seed: int) -> Tail | None:
     """Search with up to half of the budget. Of what is left, a quarter fits the mixture and the rest estimates."""
     limit, probed, output = g.solves + budget, min(g.dimension, max(budget // 45, 12), 96), target.event.output
-    points = Replicates("sobol", g.dimension, *seed, 0)
+    points = Replicates("sobol", g.dimension, *seed, 1)
 
     def draw(count: int) -> np.ndarray:
         return np.vstack(list(points.extend([sum(points.sizes) + count])[1]))
@@ -98,7 +98,7 @@ def sample_tail(g: Model, target: Target, direction: np.ndarray, budget: int, *s
         if (hits := target.event.holds(values)).any():
             mixture.refit(normals[hits], weight[hits])
     sizes = [(limit - g.solves) // _REPLICATES] * _REPLICATES
-    replicate, batches = Replicates("sobol", g.dimension, *seed, 1).extend(sizes)
+    replicate, batches = Replicates("sobol", g.dimension, *seed, 2).extend(sizes)
     normals = mixture.place(np.vstack(list(batches)))
     # In few dimensions the widened part covers whatever the search left.
     return Tail(target, g(normals)[:, output], mixture.weights(normals) / len(normals), replicate,
