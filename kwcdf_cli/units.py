@@ -41,7 +41,7 @@ def _registry() -> Any:
 @cache
 def find_unit(name: str) -> Unit | None:
     """A unit of one of the measures in `SI`, as a hydrologist would write it."""
-    text = name.strip().translate(str.maketrans("²³⁻¹·", "23-1*")).replace("^", "").replace("**", "")
+    text = name.strip().translate(str.maketrans("²³⁻−¹·", "23--1*")).replace("^", "").replace("**", "")
     if text in _COMMON:
         # Pint takes half a second to start.
         return Unit(name, *_COMMON[text])

@@ -1,5 +1,7 @@
 """The estimators on plain functions of normals, whose distributions are known in closed form."""
 
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -143,14 +145,14 @@ def test_two_standard_errors_cover_the_truth_without_padding(method):
 
 
 def test_blocks_of_lines_pool_their_accuracy():
-    errors = []
-    for samples in (20_000, 80_000):
-        found, g = run(bent, 3, "lines", samples)
+    errors = {20_000: 0, 80_000: 0}
+    for samples, seed in itertools.product(errors, range(4)):
+        found, g = run(bent, 3, "lines", samples, seed)
         _, exceedance, stderr = at(found.law(0), 0.8)
         assert abs(exceedance - bent_exceedance(0.8)) < 4 * stderr and g.solves > 0.8 * samples
         assert found.weight @ g.kept(0) == pytest.approx(0.2, abs=2e-3)
-        errors.append(stderr)
-    assert errors[1] < 0.75 * errors[0]
+        errors[samples] += stderr
+    assert errors[80_000] < 0.75 * errors[20_000]
 
 
 def test_auto_leaves_lines_where_they_do_not_pay():

@@ -14,6 +14,7 @@ from kwcdf_cli.cli.compare import compare
 from kwcdf_cli.cli.init import init
 from kwcdf_cli.cli.plot import plot
 from kwcdf_cli.cli.run import run
+from kwcdf_cli.cli.schema import schema
 from kwcdf_cli.cli.show import show
 from kwcdf_cli.errors import ComputationError, InputError
 
@@ -37,7 +38,7 @@ class _Commands(click.Group):
             os._exit(130)
 
 
-@click.group(cls=_Commands, commands=[run, compare, plot, show, check, init],
+@click.group(cls=_Commands, commands=[run, compare, plot, show, check, init, schema],
              context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="kwcdf")
 def main() -> None:

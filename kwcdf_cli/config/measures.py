@@ -8,7 +8,7 @@ from kwcdf_cli.config.document import Entry
 from kwcdf_cli.config.keys import keys_of
 from kwcdf_cli.units import SI, Unit, find_unit
 
-_AMOUNT = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?) ?([^\d\s.*/+,-].{0,40})", re.ASCII)
+_AMOUNT = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?+) ?((?:[%‰]|[^\W\d]).{0,40})")
 _SYSTEMS: dict[str, dict[str, str]] = {
     "si": {},
     "us": {"flow": "cfs", "length": "ft", "distance": "ft", "area": "ft2", "velocity": "ft/s", "volume": "acre-ft"},

@@ -112,7 +112,7 @@ class Evaluator:
             for whole, part in zip(batch, self._checkpoint.recall(keys[known]), strict=True):
                 whole[known] = part
         self.solves, self.reused = self.solves + count, self.reused + int(known.sum())
-        self.scheme_counts.update(dict(enumerate(np.bincount(batch.scheme).tolist())))
+        self.scheme_counts.update(dict(enumerate(np.bincount(batch.scheme[batch.outcome == 0]).tolist())))
         if not second and batch.outcome.any():
             self._note_failures(normals[batch.outcome != 0], batch.outcome[batch.outcome != 0])
         self._progress(self.solves)

@@ -8,8 +8,8 @@ from kwcdf_cli.errors import suggestion
 from kwcdf_cli.gauges.layout import Sheet
 from kwcdf_cli.units import Unit, find_unit
 
-_NUMERIC = re.compile(r"[-+]?[.,]?\d[\d.,' \u202f]*([eE][-+]?\d+)?", re.ASCII)
-_USGS_COLUMN = re.compile(r"(?:\w+?_)?(000\d\d)(?:_\d{5})?")
+_NUMERIC = re.compile(r"[-+]?[.,]?\d[\d.,' ]*([eE][-+]?\d+)?", re.ASCII)
+_USGS_COLUMN = re.compile(r"(?:\w+?[_ ])?(000\d\d)(?:[_ ]\d{5})?")
 _USGS_UNITS = {"00060": "cfs", "00061": "cfs", "00065": "ft", "00045": "in"}
 _LABEL = re.compile(r"(?i)^([xy]|no|nr|index|row)?$|(^|[_\W])(id|cd|code|flags?|site|station|quality|qualifiers?|"
                     r"lat|lon|latitude|longitude|status|grade|approval|symbol|tz)($|[_\W])")
@@ -73,9 +73,10 @@ def _candidates(sheet: Sheet, width: int) -> list[int]:
     numeric = [i for i in range(width) if i != sheet.time_column
                and not (i < len(sheet.header) and _LABEL.search(sheet.header[i]) and (sheet.header[i] or i == 0))
                and any(_NUMERIC.fullmatch(cell(cells, i)) for _, cells in sheet.rows)]
-    flows = [i for i in numeric if len(numeric) > 1 and (_DISCHARGE.search(name := cell(sheet.header, i))
-                                                        or getattr(header_unit(name), "measure", "") == "flow")]
-    return flows or numeric
+    flows = [i for i, name in enumerate(sheet.header) if i != sheet.time_column and not _LABEL.search(name)
+             and (_DISCHARGE.search(name) or getattr(header_unit(name), "measure", "") == "flow")]
+    # A column of flows that is empty must not give way to one of something else.
+    return [i for i in flows if i in numeric] or flows or numeric
 
 
 def stated_unit(sheet: Sheet, column: int, insist: bool) -> Unit | None:
@@ -130,7 +131,7 @@ def numbers(sheet: Sheet, column: int, decimal: str | None) -> np.ndarray:
     texts = [(number, cell(cells, column).replace("\u2212", "-")) for number, cells in sheet.rows]
     numeric = {number: text for number, text in texts if len(text) < 40 and _NUMERIC.fullmatch(text)}
     mark = decimal or _decimal_mark(sheet, list(numeric.items()))
-    valid = re.compile(rf"[-+]?(\d*|\d{{1,3}}([{',' if mark == '.' else '.'}' \u202f]\d{{3}})+)(\{mark}\d*)?([eE].*)?")
+    valid = re.compile(rf"[-+]?(\d*|\d{{1,3}}([{',' if mark == '.' else '.'}' ]\d{{3}})+)(\{mark}\d*)?([eE].*)?")
     values = np.full(len(texts), np.nan)
     for i, (number, text) in enumerate(texts):
         if number in numeric:

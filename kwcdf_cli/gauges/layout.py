@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,7 +17,7 @@ MAX_ROWS = 2_000_000
 _LONGEST_LINE = 10_000
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
-_RDB_FORMAT = re.compile(r"\d*[sdn]")
+_RDB_FORMAT = re.compile(r"(?i)\d+[sdn]")
 _DATE_PARTS = ("year", "month", "day", "hour", "minute")
 Row = tuple[int, list[str]]
 
@@ -99,9 +100,9 @@ def _header(above: list[list[str]], width: int, column: int) -> tuple[list[str],
     if not above or not names(above[-1]):
         return [], 0
     last = above[-1]
+    if len(above) > 1 and sum(bool(_RDB_FORMAT.fullmatch(cell)) for cell in last) > 2:
+        return above[-2], 2
     if len(above) > 1 and names(above[-2]) and len(above[-2]) == len(last):
-        if all(_RDB_FORMAT.fullmatch(cell) for cell in last):
-            return above[-2], 2
         if not re.search(r"(?i)date|time|datum|zeit|^t$", last[column]) and any(above[-2][column + 1 :]):
             return [f"{name} ({unit.strip('[]()')})" if unit else name
                     for name, unit in zip(above[-2], last, strict=True)], 2
@@ -135,7 +136,9 @@ def read_sheet(path: Path) -> Sheet:
         refuse(path, None, "this is not a text file", "Export the sheet as CSV.")
     if max(text.count("\n"), text.count("\r")) > MAX_ROWS:
         refuse(path, None, f"more than {MAX_ROWS:,} lines", "Download a shorter period.")
-    numbered = [(number, line) for number, line in enumerate(re.split(r"\r*\n|\r", text.rstrip("\0")), start=1)
+    # Full-width digits and brackets, superscripts and thin spaces become their plain forms.
+    text = unicodedata.normalize("NFKC", text.rstrip("\0"))
+    numbered = [(number, line) for number, line in enumerate(re.split(r"\r*\n|\r", text), start=1)
                 if line.strip(" \t,;|\"")]
     for number, line in numbered:
         if len(line) > _LONGEST_LINE or "\0" in line:

@@ -115,7 +115,9 @@ def _elapsed(sheet: Sheet, hints: Hints) -> np.ndarray:
     name = columns.cell(sheet.header, sheet.time_column)
     unit = hints.time_unit or columns.header_unit(name) or find_unit(name.lower() if len(name) > 2 else "")
     seconds = columns.numbers(sheet, sheet.time_column, hints.decimal)
-    if np.isnan(seconds).any() or (unit.measure != "time" if unit else name.lower() not in ("", "t", "time")):
+    # A spreadsheet's serial dates, from 1927 on, look like seconds.
+    plain = name.lower() in ("", "t", "time") and seconds[0] < 10_000
+    if np.isnan(seconds).any() or not (unit.measure == "time" if unit else plain):
         sheet.refuse(sheet.rows[0][0], f"the column '{name}' holds neither dates nor times in a known unit",
                      "Write dates as 2020-03-19 18:00, or state 'time_unit: h' for elapsed times.")
     return seconds * (unit.factor if unit else 1)

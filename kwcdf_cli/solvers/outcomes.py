@@ -4,7 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kwcdf_cli.solvers.kernels.support import NO_BOUNDARY_VALUE, TOO_INTRICATE, UNDEFINED, UNPHYSICAL, UNSTABLE
+from kwcdf_cli.solvers.kernels.support import (
+    NO_BOUNDARY_VALUE,
+    NOT_HYPERBOLIC,
+    TOO_INTRICATE,
+    UNDEFINED,
+    UNPHYSICAL,
+    UNSTABLE,
+)
 
 FAILURES = {
     UNDEFINED: "the solution is undefined or blows up. Look for the root or logarithm of a negative number, "
@@ -13,6 +20,8 @@ FAILURES = {
     UNSTABLE: "the time step is too long for the grid, or the waves are too fast. Lower or remove solver.dt",
     UNPHYSICAL: "a roughness, slope or size of the channel is not positive, or its inflow is negative or undefined. "
                 "Use a lognormal distribution, or bound it with 'low'",
+    NOT_HYPERBOLIC: "the system is not hyperbolic: its matrix lacks a full set of real wave speeds. Check the signs, "
+                    "and bound random coefficients with 'low' and 'high'",
     TOO_INTRICATE: "its hydrograph needs more detail than can be held. Raise solver.tolerance, or shorten the period",
 }
 

@@ -8,7 +8,8 @@ import sympy as sp
 from kwcdf_cli.errors import InputError
 from kwcdf_cli.model.evaluate import evaluate
 from kwcdf_cli.model.problem import Coefficients, Datum, K, Observation, Problem, System, Values
-from kwcdf_cli.solvers.outcomes import Solution
+from kwcdf_cli.solvers.kernels.support import NOT_HYPERBOLIC
+from kwcdf_cli.solvers.outcomes import FAILURES, Solution
 from kwcdf_cli.solvers.scalar import ScalarSolver
 from kwcdf_cli.solvers.settings import SolverSettings
 
@@ -18,7 +19,7 @@ class SystemSolver:
 
     def __init__(self, system: System, observation: Observation, settings: SolverSettings,
                  announce: Callable[[str], None]) -> None:
-        self._system = system
+        self._system, self._always_alike = system, settings.lone or not system.matrix.free_symbols
         self._columns = [system.states.index(name) for name in observation.quantities]
         speed, *weights = sp.symbols(f"w:{len(system.states) + 1}", real=True)
         # The space keeps these apart from any name that a user can choose.
@@ -38,13 +39,15 @@ class SystemSolver:
         size = len(self._system.states)
         entries = [np.broadcast_to(evaluate(entry, self._system.coefficients, values, {}), count)
                    for entry in self._system.matrix]
-        speeds, right = np.linalg.eig(np.stack(entries, axis=-1).reshape(count, size, size))
-        if np.iscomplexobj(speeds) or np.any(np.linalg.cond(right) > 1e7):
-            raise InputError("model.flux: the system is not hyperbolic: its matrix lacks a full set of real wave "
-                             "speeds. Check the signs, and bound random coefficients with 'low' and 'high'.")
+        matrices = np.stack(entries, axis=-1).reshape(count, size, size)
+        speeds, right = np.linalg.eig(np.nan_to_num(matrices, posinf=0, neginf=0))
+        unfit = speeds.imag.any(axis=1) | ~(np.linalg.cond(right) < 1e7) | ~np.isfinite(matrices).all(axis=(1, 2))
+        if unfit.any() and self._always_alike:
+            raise InputError(f"model.flux: {FAILURES[NOT_HYPERBOLIC]}.")
+        speeds, right = speeds.real, np.where(unfit[:, None, None], np.eye(size), right.real)
         left = np.linalg.inv(right)
         parts = [self._invariant.solve(values | dict(zip(self._names, [speeds[:, i], *left[:, i].T], strict=True)),
                                        count) for i in range(size)]
         states = np.einsum("nsi,inpt->nspt", right, np.stack([part.values[:, 0] for part in parts]))
-        return Solution(states[:, self._columns], np.max([part.outcome for part in parts], axis=0),
-                        np.max([part.scheme for part in parts], axis=0))
+        outcome = np.where(unfit, NOT_HYPERBOLIC, np.max([part.outcome for part in parts], axis=0))
+        return Solution(states[:, self._columns], outcome, np.max([part.scheme for part in parts], axis=0))

@@ -14,9 +14,9 @@ from kwcdf_cli.model.problem import Observation
 from kwcdf_cli.solvers.channel import ChannelSolver
 from kwcdf_cli.store.result import Result
 
-PONCE_LEAST = 171  # For an error in amplitude of under 5% after one period (Ponce, Li and Simons, 1978).
-KINEMATIC_LEAST = 20  # Woolhiser and Liggett, 1967.
-SLOW_FLOW_LEAST = 5  # For the kinematic number times the Froude number squared (Morris and Woolhiser, 1980).
+PONCE_LEAST = 171  # For a wave period; it is often quoted as 85 for the time of rise.
+KINEMATIC_LEAST = 20
+SLOW_FLOW_LEAST = 5  # For the kinematic number times the Froude number squared.
 _PLACES = 16
 
 

@@ -8,7 +8,7 @@ from .compiler import inlined, kernel
 
 MOST_GRID_STEPS = 10_000_000
 LOWEST_DEPTH = -1e-12  # Data below this are wrong, not rounded.
-SOLVED, UNSUITED, UNDEFINED, NO_BOUNDARY_VALUE, UNSTABLE, UNPHYSICAL, TOO_INTRICATE = range(7)
+SOLVED, UNSUITED, UNDEFINED, NO_BOUNDARY_VALUE, UNSTABLE, UNPHYSICAL, TOO_INTRICATE, NOT_HYPERBOLIC = range(8)
 
 
 class Setup(NamedTuple):

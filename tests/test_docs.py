@@ -1,0 +1,90 @@
+"""The manual's commands, configs and scripts run, and its reference keeps in step with the schema and the code."""
+
+import json
+import re
+import shlex
+from pathlib import Path
+
+import jsonschema
+import pytest
+import yaml
+
+from kwcdf_cli.config.keys import SCHEMA
+from kwcdf_cli.estimators.choice import METHODS
+from kwcdf_cli.inputs.distributions import FAMILIES
+from kwcdf_cli.model.channel import FRICTION, MEASURES
+from kwcdf_cli.model.sections import SHAPES
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+DEFINITIONS = json.loads(SCHEMA.read_text())["definitions"]
+
+
+def blocks(language):
+    return [pytest.param(text, id=page.name) for page in PAGES
+            if (text := re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL))]
+
+
+@pytest.mark.parametrize("scripts", blocks("sh"))
+def test_commands(kwcdf, scripts):
+    for line in "".join(scripts).splitlines():
+        program, *words = shlex.split(line, comments=True)
+        assert program == "kwcdf"
+        kwcdf(*words)
+
+
+@pytest.mark.parametrize("configs", blocks("yaml"))
+def test_configs(kwcdf, configs):
+    kwcdf("init", "river")
+    for text in configs:
+        Path("page.yaml").write_text(text)
+        assert json.loads(kwcdf("run", "page.yaml", "--json", "--no-plot", "--set", "sampling.samples=64"))["results"]
+
+
+@pytest.mark.parametrize("scripts", [block for block in blocks("python") if "SLURM" not in block.values[0][0]])
+def test_scripts(kwcdf, scripts, capsys):
+    kwcdf("init", "burgers")
+    kwcdf("init", "river")
+    kwcdf("run", "river.yaml", "--no-plot", "--set", "sampling.samples=64")
+    exec("".join(scripts), {})
+    assert capsys.readouterr().out
+
+
+def test_examples_fit_the_schema(kwcdf):
+    schema = json.loads(kwcdf("schema"))
+    jsonschema.Draft7Validator.check_schema(schema)
+    for path in ROOT.glob("configs/*.yaml"):
+        jsonschema.validate(yaml.safe_load(path.read_text()), schema)
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate({"observe": {"quantity": "q", "t": 1, "treshold": 1}}, schema)
+
+
+def schema_words(node):
+    if isinstance(node, dict):
+        yield from [*node.get("properties", []), *node.get("enum", [])]
+    for child in node.values() if isinstance(node, dict) else node if isinstance(node, list) else []:
+        yield from schema_words(child)
+
+
+def test_the_reference_and_the_schema_name_the_same_keys():
+    page = re.sub(r"```.*?```", "", (ROOT / "docs" / "config.md").read_text(), flags=re.DOTALL)
+    known = {*schema_words(json.loads(SCHEMA.read_text())), *MEASURES}
+    assert known <= set(re.findall(r"\w+", " ".join(re.findall(r"`([^`]+)`", page))))
+    assert set(re.findall(r"^\| `(?:\w+\.)?(\w+)`", page, re.MULTILINE)) <= known
+
+
+def test_the_schema_offers_what_the_code_does():
+    distribution, section = (DEFINITIONS[name]["properties"] for name in ("distribution", "section"))
+    assert set(distribution["distribution"]["enum"]) == set(FAMILIES)
+    assert set(distribution) - {"distribution", "correlation"} == {
+        key for forms in FAMILIES.values() for form in forms for key in form.keys}
+    assert set(section["shape"]["enum"]) == {*SHAPES, "table"}
+    assert {size for shape in SHAPES.values() for size in shape.sizes} <= set(section)
+    assert set(DEFINITIONS["roughness"]["properties"]) == set(FRICTION)
+    assert set(DEFINITIONS["sampling"]["properties"]["method"]["enum"]) == set(METHODS)
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!https)([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
