@@ -127,7 +127,7 @@ def _pilot(g: Model, sampling: Sampling, method: str, reason: str, noise: np.nda
         reason = "auto: no single direction explains the output, so evenly spread points do better than lines"
     draws = Draws(g, "sobol", sampling.seed, direction, lines.REPLICATES)
     draws.grow(min(limit - g.solves, sampling.samples // 8))
-    while 24 * len(draws.weight) < sampling.samples and not sampling.tolerance and draws.grow(limit - g.solves):
+    while 20 * len(draws.weight) < sampling.samples and not sampling.tolerance and draws.grow(limit - g.solves):
         pass
     return draws, reason
 

@@ -21,7 +21,7 @@ from kwcdf_cli.estimators.statistics import Sample
 
 NODES = 9
 LEAST_PER_LINE = NODES + 1
-REPLICATES = 12
+REPLICATES = 10
 _MOST_ADDED = 32
 _WATCHED = 16
 _MOST_MISSES = 2
