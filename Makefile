@@ -12,7 +12,7 @@ run: $(READY)
 	$(BIN)/kwcdf run $(CONFIG)
 
 test: $(READY)
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n 2 --dist loadfile --durations 5
 
 paper $(EXPERIMENTS): $(READY)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m kwcdf_cli.studies.paper $(filter-out paper,$@)

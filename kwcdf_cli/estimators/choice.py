@@ -21,6 +21,8 @@ from kwcdf_cli.estimators.tails import LEAST_SOLVES, RARE, Tail, rare_targets, s
 
 METHODS = ("auto", *DESIGNS, "lines")
 _FEW_OUTPUTS = 8
+_MOST_ON_ONE_LINE = 500
+_LEAST_TO_PLAN = 512
 _MOST_TAIL_SOLVES = 6000
 _MOST_PROBED = 96
 Body = Draws | Lines | Blocks | SingleLine
@@ -40,11 +42,13 @@ def first_choice(sampling: Sampling, dimension: int, outputs: int) -> tuple[str,
         return "single solve", "nothing is random"
     if sampling.method in DESIGNS:
         return sampling.method, "as configured"
-    least = 16 if dimension == 1 else 64 if sampling.method == "lines" else 512
+    least = 16 if dimension == 1 else 64 if sampling.method == "lines" else _LEAST_TO_PLAN
     if sampling.samples < least:
         return "sobol", f"{sampling.method}: fewer than {least} solves are best spread evenly"
     if sampling.method == "lines":
         return "lines", "as configured"
+    if dimension == 1 and outputs > _MOST_ON_ONE_LINE:
+        return "sobol", f"auto: {outputs:,} outputs are cheapest to sum up from evenly spread points"
     if dimension == 1:
         return "lines", "auto: one random input, so one adaptive line gives the whole distribution"
     if outputs > _FEW_OUTPUTS:
@@ -62,7 +66,7 @@ def estimate(g: Model, sampling: Sampling, questions: Sequence[Question]) -> Est
         body = Draws(g, "random", sampling.seed)
         body.grow_to(1)
         return Estimate(method, reason, body.weight, body.replicate, body.law)
-    if method in DESIGNS and (sampling.method != "auto" or sampling.samples < 512):
+    if method in DESIGNS and (sampling.method != "auto" or sampling.samples < _LEAST_TO_PLAN or g.dimension == 1):
         body = Draws(g, method, sampling.seed)
         if not sampling.tolerance:
             body.grow_to(sampling.samples)

@@ -24,6 +24,7 @@ def panels(title: str, count: int, columns: int = 3) -> tuple[Figure, list[Axes]
     for panel in axes:
         panel.grid(alpha=0.25)
         panel.locator_params(axis="x", nbins=6)
+        panel.ticklabel_format(useOffset=False)
         panel.spines[["top", "right"]].set_visible(False)
     return figure, axes
 

@@ -22,7 +22,7 @@ def density(level: np.ndarray, cdf: np.ndarray, reach: int) -> np.ndarray:
 def _point(law: Law, question: Question, probability: np.ndarray, count: int) -> tuple[dict, dict[str, Any]]:
     """The arrays and the summary row of one output."""
     low, high = law.extent
-    margin = max(0.02 * (high - low), 1e-6 * abs(high) + 1e-300)
+    margin = 0.02 * (high - low if high - low > 1e-9 * abs(high) else abs(high) or 1.0)
     level = np.linspace(low - margin, high + margin, LEVELS)
     # One pass for the curve and the thresholds, so that together they never decrease.
     merged, place = np.unique(np.r_[level, question.thresholds], return_inverse=True)
