@@ -126,10 +126,10 @@ def compiling(folder):
 
 
 @njit(fastmath=True, error_model="numpy")
-def _bare_manning(nodes, rays, gain, weight):
-    """A sine and two roots at each node; then for each ray a sine, its two powers, and a fourth root at each node."""
-    total = 0.0
-    for i in range(nodes):
+def _bare_manning(gain, weight):
+    """What the kernel computes for one realisation, by count: 150 coefficients, and 24 rays of 39 nodes each."""
+    total, rays, nodes = 0.0, 24, 39
+    for i in range(len(gain)):
         weight[i] = np.sqrt(np.sqrt(1 + 0.3 * np.sin(7 * gain[i]))) ** -3
     for ray in range(rays):
         q = 0.5 + 0.5 * np.sin(3 * ray / rays)
@@ -150,14 +150,13 @@ def machine_code(folder):
         packed = re.findall(r"\bv(\w+)pd\b.*%[yz]mm", code)
         row(f"{name} by {method}", len(packed), sum(name in ("sqrt", "div") for name in packed))
     response, normals = Response(load("manning")), np.random.default_rng(1).standard_normal((8192, 1))
-    gain, weight, best = np.linspace(0, 1, 54), np.ones(54), [np.inf, np.inf]
+    gain, weight, best = np.linspace(0, 1, 150), np.ones(150), [np.inf, np.inf]
     for _ in range(4):
-        for i, work in enumerate([lambda: response(normals), lambda: [_bare_manning(54, 40, gain, weight)
-                                                                      for _ in normals]]):
+        for i, work in enumerate([lambda: response(normals), lambda: [_bare_manning(gain, weight) for _ in normals]]):
             started = time.perf_counter()
             work()
             best[i] = min(best[i], (time.perf_counter() - started) / len(normals))
-    print(f"\nThe Manning kernel takes {duration(best[0])}; the bare arithmetic of 40 rays over 54 nodes "
+    print(f"\nThe Manning kernel takes {duration(best[0])}; its bare arithmetic "
           f"{duration(best[1])}, or 1/{best[0] / best[1]:.1f} of that.")
 
 
