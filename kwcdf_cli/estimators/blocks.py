@@ -1,6 +1,8 @@
 """Very many lines, as independent blocks. One block's curves are built at a time, so memory does not grow."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +27,7 @@ class Blocks:
             return True
         if affordable < BLOCK_SOLVES // 4:
             return False
+        last.finish()
         self._blocks.append(self._start(len(self._blocks), len(self.weight)))
         return self.grow(affordable)
 
@@ -46,35 +49,33 @@ class Blocks:
         return float(self._shares @ [block.failed_mass for block in self._blocks])
 
     def law(self, output: int) -> Law:
-        first = self._blocks[0].law(output)
-        return _Pooled(first, self._blocks[1:], output, self._shares) if len(self._blocks) > 1 else first
+        return _Pooled(self._blocks, output, self._shares) if len(self._blocks) > 1 else self._blocks[0].law(output)
 
 
 class _Pooled(Law):
     """The blocks agree so closely that the mean of their quantiles is the quantile of their mean."""
 
-    def __init__(self, first: Law, others: list[Lines], output: int, shares: np.ndarray) -> None:
-        self._first, self._others, self._output, self._shares = first, others, output, shares
-        self.extent, self.smooth = first.extent, first.smooth
+    def __init__(self, blocks: list[Lines], output: int, shares: np.ndarray) -> None:
+        self._blocks, self._output, self._shares = blocks, output, shares
+        self.extent, self.smooth = attrgetter("extent", "smooth")(blocks[0].law(output))
         means, errors, deviations, value_errors = np.transpose(
-            [(law.mean, law.mean_stderr, law.std, law.value_error) for law in self._laws()])
+            self._each(attrgetter("mean", "mean_stderr", "std", "value_error")))
         self.mean, self.mean_stderr = float(shares @ means), float(np.linalg.norm(shares * errors))
         self.std, self.value_error = float(shares @ deviations), float(shares @ value_errors)
 
-    def _laws(self) -> Iterator[Law]:
-        yield self._first
-        yield from (block.law(self._output) for block in self._others)
+    def _each(self, ask: Callable[[Law], Any]) -> np.ndarray:
+        return np.array([ask(block.law(self._output)) for block in self._blocks])
 
     def sampled_sides(self, levels: np.ndarray) -> Sides:
-        cdf, exceedance, stderr = np.swapaxes([law.sampled_sides(levels) for law in self._laws()], 0, 1)
+        cdf, exceedance, stderr = np.swapaxes(self._each(lambda law: law.sampled_sides(levels)), 0, 1)
         return Sides(self._shares @ cdf, self._shares @ exceedance, np.sqrt(self._shares**2 @ stderr**2))
 
     def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
-        return self._shares @ np.array([law.quantiles(probabilities) for law in self._laws()])
+        return self._shares @ self._each(lambda law: law.quantiles(probabilities))
 
     def quantiles_with_errors(self, probabilities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        values, errors = np.swapaxes([law.quantiles_with_errors(probabilities) for law in self._laws()], 0, 1)
+        values, errors = np.swapaxes(self._each(lambda law: law.quantiles_with_errors(probabilities)), 0, 1)
         return self._shares @ values, np.hypot(np.sqrt(self._shares**2 @ errors**2), self.value_error)
 
     def bound(self, level: float, smaller_side: float) -> float | None:
-        return self._first.bound(level, smaller_side)
+        return self._blocks[0].law(self._output).bound(level, smaller_side)

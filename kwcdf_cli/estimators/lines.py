@@ -72,6 +72,10 @@ class Lines:
         self.g.check_failures(self.failed_mass)
         return True
 
+    def finish(self) -> None:
+        """Let go of what only growing needs."""
+        del self._feet, self._coordinates
+
     def _solve_lines(self, points: np.ndarray, first_line: int, spare: int) -> None:
         """The first coordinate of each point shifts the nodes, and the others place the line."""
         s = ((np.arange(NODES) + ndtr(points[:, :1])) * 2 / NODES - 1).ravel()
