@@ -188,12 +188,13 @@ def _lower_quantile(pieces: _Segments, weight: np.ndarray, sums: list[tuple[np.n
         return high
     ends, total = sums[1]
     whole = int(np.searchsorted(ends, low))
-    near, rest = pieces.take(np.flatnonzero((pieces.high >= low) & (pieces.low <= high))), mass
-    rest -= total[whole - 1] if whole else 0.0
+    near = pieces.take(np.flatnonzero((pieces.high >= low) & (pieces.low <= high)))
+    # Not a closure: SciPy keeps the function in a reference cycle, which would hold these arrays for long.
+    cut = (near, weight[near.line], mass - (total[whole - 1] if whole else 0.0))
+    if _excess(low, *cut) >= 0:
+        return low
+    return high if _excess(high, *cut) <= 0 else brentq(_excess, low, high, cut, xtol=1e-10 * (high - low))
 
-    def excess(level: float) -> float:
-        return float(normal_mass(near.t_low, near.crossing(level)) @ weight[near.line] - rest)
 
-    if excess(low) >= 0 or excess(high) <= 0:
-        return low if excess(low) >= 0 else high
-    return brentq(excess, low, high, xtol=1e-10 * (high - low))
+def _excess(level: float, pieces: _Segments, weight: np.ndarray, mass: float) -> float:
+    return float(normal_mass(pieces.t_low, pieces.crossing(level)) @ weight - mass)
