@@ -19,7 +19,7 @@ def load(name, *overrides):
     return kwcdf_cli.load(config(name), overrides)
 
 
-def timed_run(experiment, threads=1, repeats=3):
+def timed_run(experiment, threads=1, repeats=5):
     """The result and the least wall time of whole runs: sampling, fields, solving, statistics and the file."""
     seconds = []
     with tempfile.TemporaryDirectory() as folder:

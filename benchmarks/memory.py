@@ -1,4 +1,4 @@
-"""The peak resident memory of two very large Saint-Venant runs, figure included. Linux reports it in kB."""
+"""The peak resident memory of two very large Saint-Venant runs, figure included. Linux reports it in KiB."""
 
 import os
 import subprocess
@@ -20,7 +20,7 @@ def peak(folder, settings):
                                 "-o", Path(folder, "result.h5"), *words], stderr=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     assert status == 0, "the run failed"
-    return usage.ru_maxrss / 1000
+    return usage.ru_maxrss * 1024 / 1e6
 
 
 def main():

@@ -21,8 +21,8 @@ HYDROGRAPH = "observe.t={from: 0.005, to: 1, step: 0.005}"
 SOBOL = "sampling={method: sobol, samples: 16384, seed: 1}"
 
 
-def each(experiment, threads=1):
-    result, seconds = timed_run(experiment, threads)
+def each(experiment, **options):
+    result, seconds = timed_run(experiment, **options)
     return result, seconds / result.report["solves"]
 
 
@@ -81,7 +81,9 @@ def side_by_side(folder):
     seconds = each(load("burgers", SOBOL, "sampling.samples=4096", setting))[1]
     line(f"Burgers by our WENO ({setting[22:-1]}), against PyClaw's", seconds, peers["burgers"][2], 20, f"{error:.0e}")
     fields = load("saint_venant_s1", SOBOL)
-    (rays, one), (_, two) = each(fields), each(fields, threads=2)
+    rays = each(fields, repeats=1)[0]
+    # In turns, so that a slow spell of the machine hits both alike.
+    one, two = np.min([[each(fields, threads=count, repeats=1)[1] for count in (1, 2)] for _ in range(5)], axis=0)
     grid, seconds = each(load("saint_venant_s1", SOBOL, "sampling.samples=128", "solver.method=weno"))
     fine = each(load("saint_venant_s1", SOBOL, "sampling.samples=128", "solver.tolerance=1e-11"))[0]
     error = np.abs(rays.quantities["q"].ensemble[:8] - fine.quantities["q"].ensemble[:8]).max()

@@ -12,6 +12,7 @@ from scipy.special import ndtr, ndtri
 from kwcdf_cli.errors import ComputationError
 from kwcdf_cli.estimators.choice import METHODS, Sampling, estimate
 from kwcdf_cli.estimators.seam import Question
+from kwcdf_cli.estimators.sobol import ScrambledSobol
 
 
 class Function:
@@ -153,6 +154,17 @@ def test_blocks_of_lines_pool_their_accuracy():
         assert found.weight @ g.kept(0) == pytest.approx(0.2, abs=2e-3)
         errors[samples] += stderr
     assert errors[80_000] < 0.75 * errors[20_000]
+
+
+@settings(max_examples=20, deadline=None, derandomize=True)
+@given(st.integers(2, 256), st.integers(0, 2**32), st.lists(st.integers(1, 255), unique=True, max_size=5))
+def test_sobol_points_fill_every_box_once_however_they_are_batched(dimension, seed, cuts):
+    whole, parts = (ScrambledSobol(dimension, np.random.default_rng(seed)) for _ in range(2))
+    points = np.vstack([parts.draw(int(count)) for count in np.diff([0, *sorted(cuts), 256])])
+    assert np.array_equal(points, whole.draw(256)) and 0 < points.min() and points.max() < 1
+    assert (np.sort(np.floor(256 * points), axis=0).T == np.arange(256)).all()
+    for bits in range(9):
+        assert len(np.unique(np.floor(points[:, :2] * [2**bits, 2 ** (8 - bits)]), axis=0)) == 256
 
 
 def test_auto_leaves_lines_where_they_do_not_pay():

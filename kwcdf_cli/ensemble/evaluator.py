@@ -42,7 +42,8 @@ class Evaluator:
 
     def kept_details(self) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
         """By realisation of the ensemble: its key, its scheme and its scalar inputs."""
-        keys, schemes, *scalars = (np.concatenate(column) for column in zip(*self._kept, strict=True))
+        self._kept = [tuple(map(np.concatenate, zip(*self._kept, strict=True)))]
+        keys, schemes, *scalars = self._kept[0]
         return keys, schemes, dict(zip(self.response.inputs.scalars, scalars, strict=True))
 
     def __call__(self, normals: np.ndarray) -> np.ndarray:

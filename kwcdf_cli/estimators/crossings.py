@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from kwcdf_cli.estimators.interpolation import Intervals, normal_mass
 from kwcdf_cli.estimators.law import ROUNDING, Law, Sides, replicate_error
 
-_CROSSINGS_AT_ONCE = 2**18
+_CROSSINGS_AT_ONCE = 2**17
 _FAR = 38.0  # No probability lies beyond, in double precision.
 
 

@@ -1,6 +1,5 @@
 """Where to sample: each design is a stream of standard normals that can be continued."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from itertools import zip_longest
 
@@ -8,7 +7,8 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-_BITS = 30
+from kwcdf_cli.estimators.sobol import ScrambledSobol
+
 _MOST_SPREAD = 256
 _BATCH_VALUES = 2**18
 Stream = Callable[[int], Iterator[np.ndarray]]
@@ -36,17 +36,13 @@ def lhs(dimension: int, rng: np.random.Generator) -> Stream:
 
 def sobol(dimension: int, rng: np.random.Generator) -> Stream:
     """Inputs beyond the leading ones matter too little to repay their scrambling, and are drawn at random."""
-    engine = qmc.Sobol(min(dimension, _MOST_SPREAD), bits=_BITS, rng=rng)
+    sequence = ScrambledSobol(min(dimension, _MOST_SPREAD), rng.spawn(1)[0])
 
     def draw(size: int) -> Iterator[np.ndarray]:
         for count in _batch_sizes(size, dimension):
-            # SciPy warns about a batch that is not a power of two, though only the total matters.
-            with warnings.catch_warnings(action="ignore"):
-                points = engine.random(count)
-            # Half a step of the lattice keeps every point away from zero.
-            points += 0.5 ** (_BITS + 1)
+            points = sequence.draw(count)
             ndtri(points, out=points)
-            rest = dimension - engine.d
+            rest = dimension - points.shape[1]
             yield np.hstack([points, rng.standard_normal((count, rest))]) if rest else points
 
     return draw

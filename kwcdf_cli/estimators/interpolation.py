@@ -20,10 +20,10 @@ def normal_mass(low: np.ndarray, high: np.ndarray) -> np.ndarray:
     return np.abs(ndtr(sign * high) - ndtr(sign * low))
 
 
-def _newton(stencil: np.ndarray, terms: np.ndarray, t: np.ndarray) -> np.ndarray:
-    value = terms[-1]
+def _newton(stencil: np.ndarray, terms: np.ndarray, index: np.ndarray, t: np.ndarray) -> np.ndarray:
+    value = terms[-1][index]
     for term, node in zip(terms[-2::-1], stencil[::-1], strict=True):
-        value = term + (t - node) * value
+        value = term[index] + (t - node[index]) * value
     return value
 
 
@@ -46,7 +46,7 @@ class Intervals:
     """The probability that the error can put on the wrong side of a level."""
 
     def at(self, index: np.ndarray, t: np.ndarray) -> np.ndarray:
-        value = _newton(self.stencil[:, index], self.terms[:, index], t)
+        value = _newton(self.stencil, self.terms, index, t)
         low, high = self.ends.min(axis=0), self.ends.max(axis=0)
         low, high = np.where(self.turning, low.min(), low), np.where(self.turning, high.max(), high)
         return np.clip(value, low[index], high[index])
@@ -77,7 +77,7 @@ def interpolate(line: np.ndarray, t: np.ndarray, values: np.ndarray, noise: floa
     for edge, shift in [(beside[0] & ~beside[1], -1), (beside[1] & ~beside[0], 1)]:
         own = np.flatnonzero(edge)
         atom, other = first[own] + (shift > 0), own - shift
-        carried = _newton(stencil[:, other], terms[:, other], t[atom])
+        carried = _newton(stencil, terms, other, t[atom])
         meets = (carried - values[atom]) * (values[atom - shift] - values[atom]) <= floor[own] * rise[own]
         own, other, unmet = own[meets], other[meets], own[~meets]
         stencil[:, own], terms[:, own], error[own] = stencil[:, other], terms[:, other], 10 * error[other]

@@ -45,8 +45,15 @@ class Lines:
         self._coordinates = np.empty((0, len(curvature.bends) if curvature else 0))
         self._nodes: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
         self._audits: list[tuple[np.ndarray, np.ndarray]] = []
-        self._density, self.solves = np.empty(0), 0
-        self.replicate, self.weight, self.failed_mass = np.empty(0, dtype=int), np.empty(0), 0.0
+        self._density, self.solves, self.failed_mass = np.empty(0), 0, 0.0
+
+    @property
+    def weight(self) -> np.ndarray:
+        return self._density / self._density.sum()
+
+    @property
+    def replicate(self) -> np.ndarray:
+        return np.repeat(self._group, NODES)
 
     @property
     def solves_per_line(self) -> float:
@@ -67,7 +74,6 @@ class Lines:
         self._group = np.r_[self._group, group]
         controls = self._curvature.controls(self._coordinates) if self._curvature else np.empty((0, 0))
         self._line_weights = line_weights(self._group, controls.reshape(len(self._group), controls.shape[-1]))
-        self.replicate, self.weight = np.repeat(self._group, NODES), self._density / self._density.sum()
         self.failed_mass = float(self.weight[np.isnan(self._kept(0))].sum())
         self.g.check_failures(self.failed_mass)
         return True
@@ -93,12 +99,12 @@ class Lines:
             line, t, spare = np.r_[line, added_line], np.r_[t, added_t], spare - len(added)
             order = np.lexsort((t, line))
             line, t, values = line[order], t[order], np.vstack([values, added])[order]
-        self._nodes.append((line + first_line, t, values))
+        self._nodes.append(((line + first_line).astype(np.int32), t, values))
         audit = self._rng.standard_normal(len(feet))
         self._audits.append((audit, self.g(feet + np.outer(audit, self.direction))))
 
     def _kept(self, output: int) -> np.ndarray:
-        return self.g.kept(output)[self._first_row : self._first_row + len(self.weight)]
+        return self.g.kept(output)[self._first_row : self._first_row + len(self._density)]
 
     def _turned(self, points: np.ndarray) -> np.ndarray:
         if self._curvature is None:
@@ -141,7 +147,9 @@ class Lines:
         law: Law = Sample(self._kept(output), self.weight, self.replicate)
         error, misses = self._audited_error(intervals, output, law.std)
         if misses.shape[1] <= _MOST_MISSES and intervals.doubt.sum() < 100 * self._tolerance * len(self._group):
-            law = Crossings(intervals, min(0.05 * np.sqrt(self.g.outputs), 0.2), *self._line_weights, misses)
+            # Many lines average out what longer straight pieces miss.
+            step = min(0.05 * np.sqrt(self.g.outputs * max(len(self._group) / 400, 1)), 0.2)
+            law = Crossings(intervals, step, *self._line_weights, misses)
             law.value_error = float(np.hypot(self._noise[output], error))
         return law
 

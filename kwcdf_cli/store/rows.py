@@ -56,6 +56,8 @@ class Rows:
 
     def column(self, index: int) -> np.ndarray:
         """Neighbouring columns are fetched together, so reading them in order takes few passes over the file."""
+        if self._columns == 1:
+            return self.array()[:, 0]
         if not 0 <= index - self._block_start < len(self._block):
             width = min(max(IN_MEMORY_BYTES // (8 * self.count), 1), self._columns - index)
             self._block, self._block_start = np.empty((width, self.count)), index
