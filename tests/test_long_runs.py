@@ -184,4 +184,4 @@ def test_an_unreachable_scheduler_and_a_missing_extra(kwcdf, burgers, monkeypatc
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
         assert "cannot reach" in kwcdf("run", burgers, "--scheduler", address, status=2)
     monkeypatch.setitem(sys.modules, "distributed", None)
-    assert "kwcdf[dask]" in kwcdf("run", burgers, "--scheduler", "local", status=2)
+    assert "pip install '.[dask]'" in kwcdf("run", burgers, "--scheduler", "local", status=2)

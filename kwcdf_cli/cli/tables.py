@@ -29,6 +29,11 @@ def _places(rows: list[Row], shown: Shown) -> tuple[list[str], list[list[str]]]:
                                  for row in rows]
 
 
+def _rough(value: float, digits: int) -> str:
+    """So many digits, written 20 rather than 2e+01."""
+    return f"{float(f'{value:.{digits}g}'):g}"
+
+
 def _chance(threshold: dict[str, float], side: str) -> str:
     if "bound" not in threshold:
         return f"{threshold[side]:.6g}"
@@ -40,7 +45,7 @@ def _chance(threshold: dict[str, float], side: str) -> str:
 def _numbers(row: Row, shown: Shown, random: bool) -> list[str]:
     def amount(si: float, stderr: float | None = None) -> str:
         text = f"{shown.value(row['quantity'], si):.6g}"
-        return f"{text} ±{shown.value(row['quantity'], stderr):.1g}" if stderr else text
+        return f"{text} ±{_rough(shown.value(row['quantity'], stderr), 1)}" if stderr else text
 
     if not random:
         return [amount(row["mean"])]
@@ -86,8 +91,9 @@ def _print_comparison(report: dict[str, Any]) -> None:
                          f"{c['samples'][i]:,}", f"{c['error'][i]:.1e}", f"{c['seconds'][i]:.2g}")), f"{c['rate']:.2f}"]
                       for c in report["curves"]])
     difference = report["solver_difference"]
+    largest = ", ".join(f"{_rough(max(gaps), 2)} in {label}" for label, gaps in Shown(report).solver_gaps().items())
     click.echo(f"Largest difference from {difference['grid']}, on {difference['realisations']} shared "
-               f"realisation(s): {difference['largest']:.2g}")
+               f"realisation(s): {largest}")
 
 
 def print_distances(rows: list[Row]) -> None:

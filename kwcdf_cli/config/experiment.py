@@ -121,15 +121,15 @@ class _Reader:
         levels = observe.read_thresholds(self.observe.get("thresholds"), observation.quantities, self.clock,
                                          self.channel)
         shared = len(set(levels.values())) == 1
-        measures = {"x": "distance", "t": "time"} | MEASURES if self.channel else {}
+        units = read_display(self.section("units"), {"x": "distance", "t": "time"} | MEASURES, spans["x"][1],
+                             spans["t"][1]) if self.channel else {}
         return Experiment(
             name, _resolved({"name": name} | self.root.plain(), sampling), parameters, problem, exact, observation,
             next(iter(levels.values())) if shared else (), observe.read_quantiles(self.observe.get("quantiles")),
             sampling, read_solver(self.section("solver"), spans, lone=not random), {} if shared else levels,
             read_correlations(self.keys["correlations"], parameters) if "correlations" in self.keys else None,
             "seed" not in self.section("sampling").mapping(), self.clock.start,
-            read_display(self.section("units"), measures), self.measured(observation, parameters), self.series_read,
-            tuple(self.warnings))
+            units, self.measured(observation, parameters), self.series_read, tuple(self.warnings))
 
     def parameters(self, spans: Spans, horizon: float) -> dict[str, Parameter]:
         parameters: dict[str, Parameter] = {}

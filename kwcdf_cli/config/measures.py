@@ -11,8 +11,9 @@ from kwcdf_cli.units import SI, Unit, find_unit
 _AMOUNT = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?+) ?((?:[%‰]|[^\W\d]).{0,40})")
 _SYSTEMS: dict[str, dict[str, str]] = {
     "si": {},
-    "us": {"flow": "cfs", "length": "ft", "distance": "ft", "area": "ft2", "velocity": "ft/s", "volume": "acre-ft"},
+    "us": {"flow": "cfs", "length": "ft", "area": "ft2", "velocity": "ft/s", "volume": "acre-ft"},
 }
+_LONG_REACH, _LONG_PERIOD = 3200.0, 7200.0  # Two miles, and two hours.
 
 
 def _require(entry: Entry, unit: Unit, measure: str | None) -> None:
@@ -44,12 +45,15 @@ def amount(entry: Entry, measure: str | None = None, positive: bool = False) -> 
     return Entry(value if math.isfinite(value) else entry.value, entry.origin, entry.key).number(positive)
 
 
-def read_display(entry: Entry, measures: dict[str, str]) -> dict[str, dict[str, Any]]:
+def read_display(entry: Entry, measures: dict[str, str], length: float, horizon: float) -> dict[str, dict[str, Any]]:
     """For each quantity and coordinate in `measures`: its SI unit, and the unit to show it in with its size."""
     if isinstance(entry.value, dict):
         keys = entry.mapping(keys_of("units"))
     else:
         system = _SYSTEMS["si" if entry.value is None else entry.choice(_SYSTEMS)]
+        if entry.value == "us":
+            system = system | {"distance": "mi" if length > _LONG_REACH else "ft",
+                               "time": "h" if horizon > _LONG_PERIOD else "s"}
         keys = {kind: Entry(name, entry.origin, entry.key) for kind, name in system.items()}
     chosen = {kind: read_unit(item, kind.replace("distance", "length")) for kind, item in keys.items()}
     shown = {}

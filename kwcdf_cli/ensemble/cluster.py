@@ -45,7 +45,7 @@ class Cluster:
             import dask
             import distributed
         except ImportError:
-            raise InputError("--scheduler needs Dask. Install it with: pip install 'kwcdf[dask]'") from None
+            raise InputError("--scheduler needs the dask extra. In a clone of kwcdf: pip install '.[dask]'") from None
         self._stack, self._address, self.announce = ExitStack(), address, announce
         with ExitStack() as stack:
             target: Any = address

@@ -20,6 +20,12 @@ class Shown:
     def label(self, name: str) -> str:
         return f"{name} ({self.unit(name)})" if self.unit(name) else name
 
+    def solver_gaps(self) -> dict[str, list[float]]:
+        """A comparison's gaps by labelled quantity and realisation. Format version 1 lumps the quantities together."""
+        difference = self.report["solver_difference"]
+        return {self.label(name): [self.value(name, gap) for gap in gaps]
+                for name, gaps in difference.get("by_quantity", {"any quantity": difference["each"]}).items()}
+
     @property
     def start(self) -> datetime | None:
         return datetime.fromisoformat(self.report["start"]) if "start" in self.report else None

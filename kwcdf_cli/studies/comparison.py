@@ -72,8 +72,10 @@ def _curve(trial: _Trial, seed: int, level: np.ndarray, truth: np.ndarray, most:
 
 def _solver_difference(rays: Evaluator, grid: Evaluator, seed: int) -> dict[str, Any]:
     normals = np.random.default_rng(seed).standard_normal((2 * REPEATS if rays.dimension else 1, rays.dimension))
-    each = np.abs(rays.keep([normals], 0) - grid.keep([normals], 0)).max(axis=1)
-    return {"largest": float(each.max()), "realisations": len(each), "each": each.tolist(),
+    gaps = np.abs(rays.keep([normals], 0) - grid.keep([normals], 0))
+    columns = rays.response.experiment.observation.columns
+    return {"largest": float(gaps.max()), "realisations": len(gaps), "each": gaps.max(axis=1).tolist(),
+            "by_quantity": {name: gaps[:, own].max(axis=1).tolist() for name, own in columns.items()},
             "grid": grid.response.solver.schemes[0].label}
 
 
@@ -88,17 +90,17 @@ def _add_curves(result: Result, models: dict[str, Evaluator], most: int, seconds
         f"{report['solves']:,} solves by characteristics and {report['estimator']}, with an rms standard error of "
         f"{own_error:.1e}")
     report["curves"], dimension = [], models["weno"].dimension
-    column = int(np.argmax(np.sum(truth * (1 - truth), axis=1) * np.ptp(level, axis=1)))
+    # The figure shows the first quantity, at its most uncertain point.
+    name, first = next(iter(result.quantities.items()))
+    point = int(np.argmax(np.sum(first.cdf * (1 - first.cdf), axis=0) * np.ptp(first.level, axis=0)))
     aligned = np.pad(report["direction"], (0, dimension - len(report["direction"]))) if "direction" in report else None
     for solver, share in zip(SOLVERS if dimension else (), (0.1, 0.4), strict=False):
         for estimator in ["random", report["estimator"] if report["estimator"] != "random" else "sobol"]:
             announce(f"Measuring {solver} with {estimator}.")
             trial = _Trial(models[solver], estimator, None if estimator == "random" else aligned)
             curve, cdfs = _curve(trial, report["seed"], level, truth, most, share * seconds)
-            report["curves"].append({"solver": solver, "estimator": estimator, **curve, "cdf": cdfs[column].tolist()})
-    name, point = [(name, i) for name, q in result.quantities.items() for i in range(q.level.shape[1])][column]
-    report["overlay"] = {"quantity": name, "point": point, "level": level[column].tolist(),
-                         "cdf": truth[column].tolist()}
+            report["curves"].append({"solver": solver, "estimator": estimator, **curve, "cdf": cdfs[point].tolist()})
+    report["overlay"] = {"quantity": name, "point": point, "level": level[point].tolist(), "cdf": truth[point].tolist()}
 
 
 def compare(experiment: Experiment | str | Path, output: str | Path | None = None, *, threads: int | None = None,
