@@ -119,11 +119,15 @@ def filled(r: Reach, cell: int, area: float) -> Flow:
 
 @kernel
 def flow_integral(r: Reach, cell: int, a: Flow, b: Flow) -> float:
-    """The integral of Q dA from a up to b: by Hermite's rule if they are close, else by Gauss's in each layer."""
-    change = b.area - a.area
-    if change <= 0.03 * a.area and abs(b.celerity - a.celerity) <= 0.03 * a.celerity:
+    """The integral of Q dA from a up to b: by Hermite's rule if close and smooth, else by Gauss's."""
+    change, count = b.area - a.area, r.layers.shape[1]
+    close = change <= 0.03 * a.area and abs(b.celerity - a.celerity) <= 0.03 * a.celerity
+    for layer in range(1, count):
+        # The celerity jumps at a layer's bottom, and bends sharply above it.
+        close = close and not a.depth - 10 * (b.depth - a.depth) < r.layers[cell, layer, 0, BOTTOM] < b.depth
+    if close:
         return change * ((a.q + b.q) / 2 + change * (a.celerity - b.celerity) / 12)
-    total, count = 0.0, r.layers.shape[1]
+    total = 0.0
     for layer in range(count):
         bottom = r.layers[cell, layer, 0, BOTTOM]
         top = min(b.depth, r.layers[cell, layer + 1, 0, BOTTOM]) if layer + 1 < count else b.depth

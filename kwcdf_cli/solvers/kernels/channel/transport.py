@@ -14,12 +14,13 @@ from typing import NamedTuple
 
 from numpy import ndarray
 
-from ..compiler import kernel
-from .hydrograph import FULL, T, at_time, between, push, read, vertex
+from ..compiler import inlined, kernel
+from .hydrograph import FULL, Q, T, at_time, between, push, read, vertex
 from .ray import Vertex, last_at_most, steady_state, trace
 from .section import Reach
 
 DEEPEST = 44
+_MOST_WIDENINGS = 4
 _INITIAL_LINE, _CORNER = -2, -1
 _COARSEST = 0.02  # Of the largest flow: the greatest change that is trusted to hide nothing.
 
@@ -50,14 +51,36 @@ def _arrival(link: int, share: float, line: ndarray, step: Step, r: Reach) -> Ve
     return trace(r, x, foot, step.end, 2 * step.horizon)
 
 
+@inlined
+def _defect(a: Vertex, b: Vertex) -> float:
+    return b.volume - a.volume - (a.q + b.q) / 2 * (b.t - a.t)
+
+
+@inlined
+def _slack(a: Vertex, b: Vertex, step: Step) -> float:
+    return step.tolerance * (min(a.q, b.q) + 0.01 * step.largest)
+
+
+@kernel
+def _is_straight(a: Vertex, middle: Vertex, b: Vertex, step: Step) -> bool:
+    """A slight defect that both halves share, with the middle on the chord, is the error of the volumes themselves.
+
+    No splitting would remove it.
+    """
+    span, defect, slack = b.t - a.t, _defect(a, b), _slack(a, b, step)
+    share = (middle.t - a.t) / span
+    return (0.25 < share < 0.75 and abs(middle.q - a.q - share * (b.q - a.q)) <= slack / 4
+            and slack * abs(span) < abs(defect) < 1e-3 * step.largest * abs(span)
+            and abs(_defect(a, middle) - share * defect) <= 0.1 * abs(defect))
+
+
 @kernel
 def _needs_split(a: Vertex, b: Vertex, step: Step, targets: ndarray) -> bool:
     """The rays' volumes are exact, so what the chord misses of their difference measures all that lies between."""
     span, rise = abs(b.t - a.t), abs(b.q - a.q)
     if rise > _COARSEST * step.largest:
         return True
-    slack = step.tolerance * (min(a.q, b.q) + 0.01 * step.largest)
-    defect = abs(b.volume - a.volume - (a.q + b.q) / 2 * (b.t - a.t))
+    slack, defect = _slack(a, b, step), abs(_defect(a, b))
     if b.t < a.t:
         slack = max(slack, 1e-3 * step.largest if step.concave else 10 * slack)
     if defect <= slack * span + 1e-14 * (abs(a.volume) + step.largest * step.horizon):
@@ -82,6 +105,26 @@ def _excess(a: Vertex, b: Vertex, t: float, out: ndarray, count: int) -> float:
 
 
 @kernel
+def _level_out(earliest: float, after: Vertex, out: ndarray, count: int) -> int:
+    """Where two folds overlap, no one shock keeps the volume. Their mean does.
+
+    It must not make a new extreme, so it is taken over longer if need be.
+    """
+    for widenings in range(_MOST_WIDENINGS + 1):
+        before, first = read(out, count, earliest), last_at_most(out[:, T], count, earliest) + 1
+        low, high = min(before.q, after.q), max(before.q, after.q)
+        for i in range(first, count):
+            low, high = min(low, out[i, Q]), max(high, out[i, Q])
+        mean = (after.volume - before.volume) / (after.t - earliest)
+        if low <= mean <= high or widenings == _MOST_WIDENINGS:
+            break
+        earliest = max(2 * earliest - after.t, 0.0)
+    mean = min(max(mean, low), high)
+    count = push(out, push(out, first, before), Vertex(earliest, mean, before.volume))
+    return push(out, push(out, count, Vertex(after.t, mean, after.volume)), after)
+
+
+@kernel
 def _cut_in(a: Vertex, b: Vertex, earliest: float, step: Step, out: ndarray, count: int) -> tuple[int, bool]:
     """Set a forward piece of a fold against the hydrograph so far. Returns the rows, and whether it took over."""
     low, high, concave = a.t, min(b.t, out[count - 1, T]), step.concave
@@ -99,12 +142,7 @@ def _cut_in(a: Vertex, b: Vertex, earliest: float, step: Step, out: ndarray, cou
     elif b.t <= high:
         return count, False
     elif not concave and earliest < high and abs(excess) > step.tolerance * step.largest * (step.horizon / 100):
-        # Two folds overlap so that no one shock keeps the volume. Their mean does.
-        before, after = read(out, count, earliest), at_time(a, b, high)
-        mean = max(after.volume - before.volume, 0.0) / (high - earliest)
-        count = push(out, last_at_most(out[:, T], count, earliest) + 1, before)
-        count = push(out, push(out, count, Vertex(earliest, mean, before.volume)), Vertex(high, mean, after.volume))
-        return push(out, push(out, count, after), b), True
+        return push(out, _level_out(earliest, at_time(a, b, high), out, count), b), True
     before = read(out, count, high)
     count = push(out, last_at_most(out[:, T], count, high) + 1, before)
     count = push(out, count, _on_piece(a, b, high))
@@ -123,12 +161,14 @@ def transport(line: ndarray, rows: int, step: Step, r: Reach, targets: ndarray, 
         while depth >= 0:
             b, high = vertex(pending, depth), pending[depth, 3]
             if high - low > 2.0**-40 and depth < DEEPEST and _needs_split(a, b, step, targets):
-                depth, splits = depth + 1, splits + 1
+                middle, splits = _arrival(link, (low + high) / 2, line, step, r), splits + 1
                 if splits > 4 * len(out):
                     return FULL
-                pending[depth, 3] = (low + high) / 2
-                push(pending, depth, _arrival(link, (low + high) / 2, line, step, r))
-                continue
+                if not _is_straight(a, middle, b, step):
+                    depth += 1
+                    pending[depth, 3] = (low + high) / 2
+                    push(pending, depth, middle)
+                    continue
             if b.t < a.t:
                 joined, earliest = False, b.t if joined else min(earliest, b.t)
             elif a.t < step.horizon:
