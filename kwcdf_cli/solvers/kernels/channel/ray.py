@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from numpy import ndarray
 
-from ..compiler import kernel
-from .section import Reach, carrying, filled, flow_integral
+from ..compiler import inlined, kernel
+from .section import Flow, Reach, carrying, filled, flow_integral
 
 
 class Vertex(NamedTuple):
@@ -33,6 +33,12 @@ def last_at_most(values: ndarray, count: int, at: float) -> int:
     return low
 
 
+@inlined
+def _is_slight(a: Flow, b: Flow) -> bool:
+    """Whether a mean serves better than a difference, which would be mostly rounding. Across a kink it does not."""
+    return b.area - a.area <= (1e-5 if abs(b.celerity - a.celerity) <= 1e-4 * a.celerity else 1e-12) * a.area
+
+
 @kernel
 def _cross(r: Reach, cell: int, length: float, ray: Vertex, never: float) -> Vertex:
     t, volume, now = ray.t, ray.volume, carrying(r, cell, ray.q)
@@ -47,17 +53,16 @@ def _cross(r: Reach, cell: int, length: float, ray: Vertex, never: float) -> Ver
             covered = math.inf
             if piece < last:
                 later = filled(r, cell, now.area + gain * left)
-                slight = gain * left < 1e-5 * now.area
+                slight = now.q > 0.0 and _is_slight(now, later)
                 covered = left * (now.celerity + later.celerity) / 2 if slight else (later.q - now.q) / gain
         arrives = covered >= length
         if arrives:
             later = carrying(r, cell, now.q + gain * length) if gain > 0.0 else now
-            slight = gain * length < 1e-5 * now.q
+            slight = now.q > 0.0 and _is_slight(now, later)
             left = 2 * length / (now.celerity + later.celerity) if slight else (later.area - now.area) / gain
         elif piece == last:
             return Vertex(never, 0.0, volume)
-        slight = later.area - now.area <= 1e-5 * now.area
-        volume += left * (now.q + later.q) / 2 if slight else flow_integral(r, cell, now, later) / gain
+        volume += left * (now.q + later.q) / 2 if _is_slight(now, later) else flow_integral(r, cell, now, later) / gain
         if arrives:
             # Rays that come too late to matter are pulled back along their tangents, to keep the numbers small.
             t += left

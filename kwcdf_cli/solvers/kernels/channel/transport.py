@@ -108,18 +108,18 @@ def _excess(a: Vertex, b: Vertex, t: float, out: ndarray, count: int) -> float:
 def _level_out(earliest: float, after: Vertex, out: ndarray, count: int) -> int:
     """Where two folds overlap, no one shock keeps the volume. Their mean does.
 
-    It must not make a new extreme, so it is taken over longer if need be.
+    It must not make a new peak, so it is taken over longer if need be.
     """
     for widenings in range(_MOST_WIDENINGS + 1):
         before, first = read(out, count, earliest), last_at_most(out[:, T], count, earliest) + 1
-        low, high = min(before.q, after.q), max(before.q, after.q)
+        high = max(before.q, after.q)
         for i in range(first, count):
-            low, high = min(low, out[i, Q]), max(high, out[i, Q])
+            high = max(high, out[i, Q])
         mean = (after.volume - before.volume) / (after.t - earliest)
-        if low <= mean <= high or widenings == _MOST_WIDENINGS:
+        if 0.0 <= mean <= high or widenings == _MOST_WIDENINGS:
             break
         earliest = max(2 * earliest - after.t, 0.0)
-    mean = min(max(mean, low), high)
+    mean = min(max(mean, 0.0), high)
     count = push(out, push(out, first, before), Vertex(earliest, mean, before.volume))
     return push(out, push(out, count, Vertex(after.t, mean, after.volume)), after)
 
