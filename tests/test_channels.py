@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import xarray
 import yaml
-from hypothesis import Phase, given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 from numba import njit
 from scipy.optimize import brentq
@@ -139,6 +139,33 @@ def test_solvers_agree_on_a_varying_reach_and_conserve_water(solve, section):
     assert (rays[0], grid[0]) == pytest.approx((water, water), rel=3e-5)
     assert grid[1] == pytest.approx(rays[1], rel=0.02) and rays[1] > rays[2:].max()
     assert np.mean(np.abs(rays[2:] - grid[2:])) < 0.05
+
+
+@settings(max_examples=25, phases=[Phase.explicit, Phase.generate], deadline=None, derandomize=True)
+@given(banks=st.lists(st.floats(1, 2), min_size=4, max_size=4), rain=st.floats(1e-3, 1e-2), top=st.floats(20, 150))
+@example(banks=[1.76, 1.27, 1.15, 1.18], rain=5e-3, top=107)
+def test_rain_on_any_surveyed_section_keeps_its_water_and_makes_no_spike(solve, banks, rain, top):
+    points = list(zip([0, 6, 21, 34, 49, 53, 58, 70], [4, *banks[:2], 0.15, 0, *banks[2:], 4], strict=True))
+    case = config(["volume", "peak_q"], [0, 1e5], parameters={"flood": {"table": [[2500, 2], [8000, top], [9000, 2]]}},
+                  section={"shape": "table", "points": points}, length=6000, slope=0.005, inflow="flood",
+                  lateral=f"where(1000 < t < 9000, {rain}, 0)")
+    volume, peak = solve(case)[0]
+    assert volume == pytest.approx(2e5 + (top - 2) * 3250 + rain * 6000 * 8000, rel=1e-4)
+    assert peak <= top + 6000 * rain
+
+
+def test_a_front_over_a_rough_flood_plain_keeps_its_water(run):
+    """In the first realisation, the folds of the front overlap."""
+    n = {"distribution": "lognormal", "mean": 0.0426, "std": 0.01065,
+         "correlation": {"model": "exponential", "length": 372.5}}
+    flood = [[0, 5.964], [23.3, 4.787], [56, 0.293], [663, 2.413], [791, 0], [1029, 0.965]]
+    section = {"shape": "compound", "bottom_width": 10.5, "side_slope": 1.24, "bank_depth": 0.572,
+               "floodplain_width": 27.72, "floodplain_manning": 0.0506}
+    case = config("volume", [0, 2000], x=1043, length=1490, section=section, roughness={"manning": "n"}, slope=0.00276,
+                  parameters={"n": n, "flood": {"table": flood}}, inflow="flood", lateral=0.0012, initial="dry")
+    rays, grid = (run(case, "sampling={method: random, samples: 4, seed: 1}", f"solver.method={method}",
+                      "solver.cells=1490").quantities["volume"].ensemble for method in ("characteristics", "weno"))
+    assert rays == pytest.approx(grid, rel=2e-3)
 
 
 def test_a_dry_plane_below_a_dry_plane(solve):

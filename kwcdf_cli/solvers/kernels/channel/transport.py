@@ -105,23 +105,28 @@ def _excess(a: Vertex, b: Vertex, t: float, out: ndarray, count: int) -> float:
 
 
 @kernel
-def _level_out(earliest: float, after: Vertex, out: ndarray, count: int) -> int:
+def _level_out(earliest: float, after: Vertex, horizon: float, out: ndarray, count: int) -> tuple[int, bool]:
     """Where two folds overlap, no one shock keeps the volume. Their mean does.
 
-    It must not make a new peak, so it is taken over longer if need be.
+    A mean that is negative or a new peak says that the shock lies later, or earlier. Then the flow before the folds
+    is carried on for the later branch to meet, or the mean is taken over longer.
     """
     for widenings in range(_MOST_WIDENINGS + 1):
         before, first = read(out, count, earliest), last_at_most(out[:, T], count, earliest) + 1
-        high = max(before.q, after.q)
+        span, top = after.t - earliest, max(before.q, after.q)
         for i in range(first, count):
-            high = max(high, out[i, Q])
-        mean = (after.volume - before.volume) / (after.t - earliest)
-        if 0.0 <= mean <= high or widenings == _MOST_WIDENINGS:
+            top = max(top, out[i, Q])
+        mean = (after.volume - before.volume) / span
+        if 0.0 <= mean <= top or widenings == _MOST_WIDENINGS:
             break
-        earliest = max(2 * earliest - after.t, 0.0)
-    mean = min(max(mean, 0.0), high)
+        if (mean - before.q) * (before.q - after.q) > 0.0:
+            t = min(after.t + span * (1 + 2 * (mean - before.q) / (before.q - after.q)), horizon)
+            carried = Vertex(t, before.q, before.volume + before.q * (t - earliest))
+            return push(out, push(out, first, before), carried), False
+        earliest = max(earliest - span, 0.0)
+    mean = min(max(mean, 0.0), top)
     count = push(out, push(out, first, before), Vertex(earliest, mean, before.volume))
-    return push(out, push(out, count, Vertex(after.t, mean, after.volume)), after)
+    return push(out, push(out, count, Vertex(after.t, mean, after.volume)), after), True
 
 
 @kernel
@@ -142,7 +147,8 @@ def _cut_in(a: Vertex, b: Vertex, earliest: float, step: Step, out: ndarray, cou
     elif b.t <= high:
         return count, False
     elif not concave and earliest < high and abs(excess) > step.tolerance * step.largest * (step.horizon / 100):
-        return push(out, _level_out(earliest, at_time(a, b, high), out, count), b), True
+        count, joined = _level_out(earliest, at_time(a, b, high), step.horizon, out, count)
+        return push(out, count, b) if joined else count, joined
     before = read(out, count, high)
     count = push(out, last_at_most(out[:, T], count, high) + 1, before)
     count = push(out, count, _on_piece(a, b, high))
@@ -175,7 +181,10 @@ def transport(line: ndarray, rows: int, step: Step, r: Reach, targets: ndarray, 
                 end = at_time(a, b, step.horizon) if b.t > step.horizon else b
                 if joined:
                     count = push(out, count, end)
-                elif end.t > a.t:
+                reached = -1.0
+                # A hydrograph that was carried on is set against the same piece again.
+                while not joined and count != FULL and a.t < end.t and reached < min(end.t, out[count - 1, T]):
+                    reached = out[count - 1, T]
                     count, joined = _cut_in(a, end, earliest, step, out, count)
                 if count == FULL:
                     return FULL
