@@ -46,7 +46,8 @@ def find_breaks(knots: ndarray, p: ndarray, setup: Setup, breaks: ndarray) -> bo
                 elif _side(i, row, high, p, setup) == side:
                     low = high
                 else:
-                    while high - low > close / 16:
+                    # Well within the margin that `inside` leaves, which shrinks towards zero.
+                    while high - low > NUDGE / 16 * abs(high) + 1e-9 * close:
                         middle = (low + high) / 2
                         if _side(i, row, middle, p, setup) == side:
                             low = middle

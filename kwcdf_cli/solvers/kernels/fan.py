@@ -88,6 +88,8 @@ def _hit(index: int, bracket: tuple[float, float, float, float], target: float, 
                 miss_low *= 1 - miss / miss_high if miss < miss_high else 0.5
             high, miss_high, side = fraction, miss, 1
     if not abs(miss) <= max(10 * r.setup.tolerance, 1e-9) * width:
+        # The arrivals leap over the target, so a jump has gone unseen, and with it a fan of candidates.
+        fan.seen[LOST] = 1
         return
     volume = math.nan
     if best[LINK] >= 0:

@@ -29,6 +29,21 @@ def _centre(cell: int, n: int, setup: Setup) -> Point:
 
 
 @kernel
+def _limit_outflow(state: ndarray, face: ndarray, n: int, emptying: float) -> None:
+    """No cell gives away more than it holds and gets. What it gets counts, as water may well outrun its waves."""
+    overdrawn = 0
+    for i in range(n):
+        overdrawn += face[i + 1] - face[i] > state[i] * emptying
+    for _ in range(1 + PERIODIC if overdrawn else 0):
+        for i in range(n):
+            face[i + 1] = min(face[i + 1], max(face[i] + state[i] * emptying, 0.0))
+        for i in range(n - 1, -1, -1):
+            face[i] = max(face[i], min(face[i + 1] - state[i] * emptying, 0.0))
+        if PERIODIC:
+            face[0] = face[n] = face[0] if abs(face[0]) < abs(face[n]) else face[n]
+
+
+@kernel
 def _rate(k: ndarray, rate: ndarray, t: float, dt: float, line: ndarray, p: ndarray, setup: Setup,
           frozen: ndarray) -> float:
     """Fill in dk/dt. Returns the cells crossed per unit time, or -1 if waves enter through a side with no value."""
@@ -48,13 +63,7 @@ def _rate(k: ndarray, rate: ndarray, t: float, dt: float, line: ndarray, p: ndar
                                  or (not HAS_RIGHT and line[SPEED, n + GHOSTS - 1] < -1e-3 * speed)):
                 return -1.0
             if NONNEGATIVE:
-                # No cell gives away more than it holds.
-                if not PERIODIC:
-                    line[STATE, GHOSTS - 1] = state[n] = math.inf
-                before, emptying = line[STATE, GHOSTS - 1 :], spacing / dt
-                for i in range(n + 1):
-                    least, most = -state[i] * emptying, before[i] * emptying
-                    face[i] = most if face[i] > most else least if face[i] < least else face[i]
+                _limit_outflow(state, face, n, spacing / dt)
             for i in range(n):
                 rate[start + i * stride if AXES > 1 else i] -= (face[i + 1] - face[i]) / spacing
         crossing, stride = crossing + fastest / spacing, stride * n

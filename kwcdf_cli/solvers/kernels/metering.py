@@ -52,13 +52,14 @@ def _schedule_meters(r: Realisation, fan: Fan) -> bool:
         # The shortfall has a corner where a boundary value jumps, so a sample goes exactly there.
         for i in range(2, int(line[0])):
             record[0, max(round(line[i] / r.setup.horizon * (samples - 1)), 1)] = line[i]
-    rightward = leftward = False
+    rightward = leftward = 0.0
     for index in range(build_chain(r.setup.horizon, r, fan.chain)):
         for j in range(9):
             x, t, k = foot(fan.chain[index], j / 8, r)
             arrival, state, _ = trace(x, t, k, r.setup.horizon, False, r)
             there = min(max(arrival, r.setup.low[0]), r.setup.high[0])
-            for speed in (celerity(k, x, 0.0, 0.0, t, r.p)[0], arrival - x,
+            for speed in (celerity(k, x, 0.0, 0.0, t, r.p)[0], (arrival - x) / r.setup.horizon,
                           celerity(state, there, 0.0, 0.0, r.setup.horizon, r.p)[0]):
-                rightward, leftward = rightward or speed > 0.0, leftward or speed < 0.0
-    return rightward and leftward
+                rightward, leftward = max(rightward, speed), max(leftward, -speed)
+    # A sonic state stands still only to within rounding.
+    return min(rightward, leftward) > 1e-11 * max(rightward, leftward)

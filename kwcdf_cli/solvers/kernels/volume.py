@@ -4,14 +4,15 @@ import math
 
 from numpy import ndarray
 
-from .breaks import EQUATION_T, EQUATION_X, INITIAL, inside, piece
+from .breaks import EQUATION_T, EQUATION_X, INITIAL, LEFT, inside, piece
 from .compiler import kernel
 from .data import data_state
 from .lobatto import NODES, TAIL, WEIGHTS
-from .model import SOURCE_HAS_T, flux, source
+from .model import SOURCE_HAS_T, flux, left_state, right_state, source
 from .support import Setup
 
 _SUPPLY = -1
+_MOST_HALVINGS = 20_000  # Then the integrand is taken to be noise, which no halving resolves.
 
 
 @kernel
@@ -20,7 +21,11 @@ def _integral(kind: int, x: float, end: float, p: ndarray, setup: Setup, breaks:
     line = breaks[EQUATION_T if kind == _SUPPLY else kind]
     at, total, size = line[1], 0.0, 0.0
     span = line[int(line[0])] - at
-    width = span / 3
+    width, halvings = span / 3, 0
+    if kind >= LEFT:
+        # The flux of a sonic state may be nothing but rounding, so the value that it stands for sets the scale.
+        given = left_state(x, 0.0, 0.0, end, p) if kind == LEFT else right_state(x, 0.0, 0.0, end, p)
+        size = 1e-6 * abs(flux(given, x, 0.0, 0.0, end, p)[0])
     while at < end:
         stop = min(piece(line, at)[1], end)
         if kind == INITIAL:
@@ -39,8 +44,9 @@ def _integral(kind: int, x: float, end: float, p: ndarray, setup: Setup, breaks:
             size, part = max(size, abs(rate)), part + half * WEIGHTS[j] * rate
             last, before = last + TAIL[1, j] * rate, before + TAIL[0, j] * rate
         rough = abs(last) + abs(before)
-        if rough > 1e-2 * math.sqrt(setup.tolerance) * size and rough * half > 1e-4 * setup.tolerance * size * span:
-            width = half
+        if (rough > 1e-2 * math.sqrt(setup.tolerance) * size and rough * half > 1e-4 * setup.tolerance * size * span
+                and (halvings < _MOST_HALVINGS or half > span / _MOST_HALVINGS)):
+            width, halvings = half, halvings + 1
         else:
             at, total, width = stop, total + part, min(2 * width, span / 3)
     return total
