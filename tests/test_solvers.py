@@ -205,3 +205,31 @@ def test_quadrature_and_stepping_agree_from_a_trickle(solve):
               "observe": {"quantity": "q", "x": [0.31, 1], "t": {"from": 0.05, "to": 2, "step": 0.05}}}
     stepped = solve(config, f"model.source={config['model']['source']} + never*t", "solver.tolerance=1e-9")
     assert solve(config)[0] == pytest.approx(stepped[0], abs=1e-6) and "marched in x" in stepped[1]
+
+
+@settings(max_examples=40, deadline=None, derandomize=True)
+@given(st.floats(0.02, 0.3))
+def test_a_light_that_turns_green_early_sends_out_its_fan(solve, red):
+    config = {"domain": {"x": [0, 2]}, "parameters": {"red": red},
+              "model": {"flux": "k*(1 - k)", "initial": {"k": 0.45},
+                        "boundary": {"left": {"k": 0.45}, "right": {"k": "where(sin(pi*t/red) > 0, 1, 0)"}}},
+              "observe": {"quantity": "k", "x": 2 - 0.25 * red, "t": [1.5 * red, 1.5]}}
+    values, label = solve(config)
+    assert values[0] == pytest.approx(0.75, abs=1e-6) and "characteristics" in label
+
+
+@pytest.mark.parametrize("method", ["characteristics", "weno"])
+def test_water_that_outruns_its_waves_is_not_held_back(solve, method):
+    """With q = sqrt(k), the fan behind a step down is k = (t / 2x)**2."""
+    config = {"domain": {"x": [0, 1]}, "observe": {"quantity": "k", "x": [0.3, 0.4, 0.8], "t": 1},
+              "model": {"flux": "sqrt(k)", "initial": {"k": 1}, "boundary": {"k": 4}}}
+    assert solve(config, f"solver.method={method}")[0] == pytest.approx([1 / 0.36, 1 / 0.64, 1], rel=0.01)
+
+
+def test_a_sonic_boundary_under_a_flux_that_varies_in_time(solve):
+    """In the time tau, the integral of the flux's factor, this is a plain fan."""
+    config = {"domain": {"x": [0, 2]}, "observe": {"quantity": "k", "x": [0.7, 1.3], "t": 1},
+              "model": {"flux": "(1 + 0.5*sin(2.8*t))*k**2", "initial": {"k": "where(x < 1, -0.3, 0.3)"},
+                        "boundary": {"left": {"k": -0.3}, "right": {"k": 0.3}}}}
+    tau = 1 + 0.5 * (1 - np.cos(2.8)) / 2.8
+    assert solve(config)[0] == pytest.approx(np.array([-0.3, 0.3]) / (2 * tau), abs=1e-6)
