@@ -167,6 +167,33 @@ def test_sobol_points_fill_every_box_once_however_they_are_batched(dimension, se
         assert len(np.unique(np.floor(points[:, :2] * [2**bits, 2 ** (8 - bits)]), axis=0)) == 256
 
 
+@pytest.mark.parametrize("samples", [64, 200, 4096])
+def test_a_tail_that_ends_at_an_interior_extreme(samples):
+    law = run(lambda z: -((z[:, 0] - 0.4) ** 2), 1, samples=samples, thresholds=(-1e-8,))[0].law(0)
+    truth, (_, exceedance, stderr) = ndtr(0.4001) - ndtr(0.3999), at(law, -1e-8)
+    assert abs(exceedance - truth) < 3 * stderr + 1e-3 * truth and (law.bound(-1e-8, exceedance) or 1) > truth
+    assert samples < 200 or exceedance == pytest.approx(truth, rel=0.02)
+
+
+def test_the_mass_of_an_atom_has_no_bias():
+    def runoff(z):
+        return np.maximum(z[:, 0] + 0.5 * z[:, 1] - 1, 0) * np.exp(0.3 * z[:, 2])
+
+    found = [at(run(runoff, 3, "lines", 16384, seed)[0].law(0), 0)[0] for seed in (1, 7)]
+    assert found == pytest.approx([ndtr(1.25**-0.5)] * 2, abs=3e-4)
+
+
+@pytest.mark.parametrize(("function", "seed", "level", "cdf"), [
+    # Every replicate puts the same number of lines on each side of a step.
+    (lambda z: z.min(axis=1), 4, 0.4783847, 1 - ndtr(-0.4783847) ** 2),
+    # The lines follow the waves poorly far out, and disagree with the tail's own sample.
+    (lambda z: np.sin(2 * z[:, 0]) + 0.4 * z[:, 1], 9, 2.2715,
+     integrate.quad(lambda a: stats.norm.pdf(a) * ndtr((2.2715 - np.sin(2 * a)) / 0.4), -9, 9, limit=200)[0])])
+def test_replicates_that_agree_by_accident_do_not_shrink_the_error_bar(function, seed, level, cdf):
+    found, _, stderr = at(run(function, 2, "auto", 16384, seed, thresholds=(-3, 0, level))[0].law(0), level)
+    assert abs(found - cdf) < 4 * stderr < 0.01
+
+
 def test_auto_leaves_lines_where_they_do_not_pay():
     assert run(bent, 3)[0].method == "lines"
     assert run(lambda z: np.sum(z**2, axis=1), 12)[0].method == "sobol"

@@ -1,81 +1,28 @@
 """The distribution of an output that is known along lines: normal probabilities between its crossings of a level."""
 
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
 
 from kwcdf_cli.estimators.interpolation import Intervals, normal_mass
 from kwcdf_cli.estimators.law import ROUNDING, Law, Sides, replicate_error
+from kwcdf_cli.estimators.segments import FAR, Segments, count_up, straighten
 
 _CROSSINGS_AT_ONCE = 2**17
-_FAR = 38.0  # No probability lies beyond, in double precision.
 
 
-class _Segments(NamedTuple):
-    """Straight pieces, each from its lowest value to its highest."""
-
-    low: np.ndarray
-    high: np.ndarray
-    t_low: np.ndarray
-    t_high: np.ndarray
-    mass: np.ndarray
-    line: np.ndarray
-
-    def take(self, index: np.ndarray) -> "_Segments":
-        return _Segments(*(column[index] for column in self))
-
-    def mirrored(self) -> "_Segments":
-        return _Segments(-self.high, -self.low, self.t_high, self.t_low, self.mass, self.line)
-
-    def crossing(self, level: np.ndarray | float) -> np.ndarray:
-        share = np.where(level >= self.high, 1.0, (level - self.low) / np.maximum(self.high - self.low, 1e-300))
-        return self.t_low + np.maximum(share, 0) * (self.t_high - self.t_low)
+def _sum_spanning(levels: np.ndarray, spans: np.ndarray, amounts: np.ndarray) -> np.ndarray:
+    """By level, the sum of the amounts whose (low, high) holds it."""
+    first, last = np.searchsorted(levels, spans)
+    owner, place = count_up(last - first)
+    return np.bincount(first[owner] + place, amounts[owner], len(levels))
 
 
-def _count_up(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For counts (2, 3): the owners 0 0 1 1 1, and the places 0 1 0 1 2."""
-    owner = np.repeat(np.arange(len(counts)), counts)
-    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
-
-
-def _corner(intervals: Intervals, index: np.ndarray, on: np.ndarray, off: np.ndarray, atom: np.ndarray) -> np.ndarray:
-    for _ in range(24 if len(index) else 0):
-        middle = (on + off) / 2
-        flat = intervals.at(index, middle) == atom
-        on, off = np.where(flat, middle, on), np.where(flat, off, middle)
-    return on
-
-
-def _segments(intervals: Intervals, step: float) -> _Segments:
-    """A jump is placed midway, and a line keeps its end values beyond its ends."""
-    width, nearest = np.diff(intervals.t, axis=0)[0], np.abs(intervals.t).min(axis=0)
-    wanted = np.ceil(width / step / (1 + (nearest / 3) ** 2)).astype(int)
-    counts = np.where(intervals.jump, 2, np.where(intervals.terms[1:].any(axis=0), wanted, 1))
-    owner, place = _count_up(counts)
-    last, jump = place + 1 == counts[owner], intervals.jump[owner]
-    t0 = intervals.t[0, owner] + width[owner] * place / counts[owner]
-    v0 = np.where(jump & last, intervals.ends[1, owner], intervals.at(owner, t0))
-    t1 = np.where(last, intervals.t[1, owner], np.roll(t0, -1))
-    v1 = np.where(jump, v0, np.where(last, intervals.ends[1, owner], np.roll(v0, -1)))
-    flat = np.abs(v1 - v0) <= ROUNDING * np.abs(v0)
-    for near, far, value, shift in [(t0, t1, v0, 1), (t1, t0, v1, -1)]:
-        # Where a curve leaves an atom within a piece, the flat piece beside it takes over up to that corner.
-        bent = np.flatnonzero(np.roll(flat, shift) & ~flat & (np.roll(far, shift) == near))
-        near[bent] = far[bent - shift] = _corner(intervals, owner[bent], near[bent], far[bent], value[bent])
-    # A chord misses its arc by two thirds of the sag on average, which would bias every line the same way.
-    sag = np.where(flat, 0.0, intervals.at(owner, (t0 + t1) / 2) - (v0 + v1) / 2)
-    v0, v1 = (np.clip(v + 2 / 3 * sag, intervals.ends.min(), intervals.ends.max()) for v in (v0, v1))
-    starts = np.flatnonzero(np.diff(intervals.line, prepend=-1))
-    stops = np.r_[starts[1:], len(width)] - 1
-    outer = np.r_[intervals.ends[0, starts], intervals.ends[1, stops]]
-    t0 = np.r_[t0, np.full(len(starts), -_FAR), intervals.t[1, stops]]
-    t1 = np.r_[t1, intervals.t[0, starts], np.full(len(stops), _FAR)]
-    v0, v1 = np.r_[v0, outer], np.r_[v1, outer]
-    rising = v1 >= v0
-    return _Segments(np.minimum(v0, v1), np.maximum(v0, v1), np.where(rising, t0, t1), np.where(rising, t1, t0),
-                     normal_mass(t0, t1), intervals.line[np.r_[owner, starts, stops]])
+def _largest_step(by_line: np.ndarray) -> np.ndarray:
+    """By level. Evenly spread lines can fall alike on both sides of a step in every replicate, hiding its error."""
+    outliers = 1 + len(by_line) // 100
+    return np.diff(np.sort(by_line, axis=0)[outliers:-outliers], axis=0).max(axis=0, initial=0)
 
 
 class Crossings(Law):
@@ -91,7 +38,7 @@ class Crossings(Law):
                  misses: np.ndarray | None = None) -> None:
         self._misses = np.empty((2, 0)) if misses is None else np.sort(misses, axis=0)
         self._intervals, self._lines, self._weight, self._replicates = intervals, len(weight), weight, replicates
-        self._pieces = pieces = _segments(intervals, step)
+        self._pieces = pieces = straighten(intervals, step)
         self._mass = pieces.mass * weight[pieces.line]
         self._total = float(self._mass.sum())
         # Within a piece, the probability leans towards the centre of the line.
@@ -117,11 +64,12 @@ class Crossings(Law):
         if self._lines > 1:
             return 1 - 0.05 ** (1 / self._lines)
         t = self._intervals.t
-        return float(normal_mass(np.array([-_FAR, t[1, -1]]), np.array([t[0, 0], _FAR])).sum())
+        return float(normal_mass(np.array([-FAR, t[1, -1]]), np.array([t[0, 0], FAR])).sum())
 
     def bound(self, level: float, smaller_side: float) -> float | None:
         if self._lines == 1:
-            return smaller_side + self._unseen if smaller_side < 10 * self._unseen else None
+            folded = float(self._fold_mass(np.array([level]))[0])
+            return smaller_side + self._unseen + folded if smaller_side < max(10 * self._unseen, folded) else None
         stderr = float(self.sampled_sides(np.array([level])).stderr[0])
         # Far out, the fixed ends of the lines decide the answer, and regions off to the side go unseen.
         return smaller_side + self._unseen if smaller_side < max(1e-4, 3 * stderr) else None
@@ -134,7 +82,7 @@ class Crossings(Law):
     def _sides(self, levels: np.ndarray) -> Sides:
         pieces, width = self._pieces, len(levels) + 1
         first, last = np.searchsorted(levels, pieces.low), np.searchsorted(levels, pieces.high)
-        owner, place = _count_up(last - first)
+        owner, place = count_up(last - first)
         cut, level = pieces.take(owner), first[owner] + place
         crossing = cut.crossing(levels[level])
 
@@ -150,20 +98,27 @@ class Crossings(Law):
         cdf, exceedance = cdf / total, exceedance / total
         smaller = np.minimum(cdf, exceedance)
         if self._lines > 1:
-            stderr = np.hypot(replicate_error(self._replicates @ np.where(cdf < 0.5, below, above)), 1e-8 * smaller)
+            by_line = np.where(cdf < 0.5, below, above)
+            stderr = np.maximum(replicate_error(self._replicates @ by_line), _largest_step(by_line) / self._lines)
+            stderr = np.hypot(stderr, 1e-8 * smaller)
             stderr += np.sum((self._misses[:1].T <= levels) & (levels < self._misses[1:].T), axis=0) / self._lines
         else:
             # The second term is what the straight pieces leave, for a curve that bends within one deviation.
             stderr = np.hypot(self._interpolation_error(levels), smaller * self._step**2 / 10)
-        return Sides(cdf, exceedance, np.where(smaller > 0, stderr, self._unseen / 3))
+        stderr = np.where(smaller > 0, stderr, self._unseen / 3)
+        return Sides(cdf, exceedance, np.hypot(stderr, self._fold_mass(levels) / 3) if self._lines == 1 else stderr)
+
+    def _fold_mass(self, levels: np.ndarray) -> np.ndarray:
+        """On one line, the probability around the extremes that may pass each level between their nodes."""
+        index, reach = self._intervals.folds(self.value_error)
+        spans = np.sort(self._intervals.ends[:, index], axis=0) + [-reach, reach]
+        return _sum_spanning(levels, spans, self._intervals.mass[index])
 
     def _interpolation_error(self, levels: np.ndarray) -> np.ndarray:
         """One line has no replicates: add up the doubts of the intervals that span each level."""
         intervals = self._intervals
-        first, last = np.searchsorted(levels, np.sort(intervals.ends, axis=0))
-        owner, place = _count_up(last - first)
         doubt = np.where(intervals.jump, intervals.mass / np.sqrt(12), intervals.doubt)
-        return np.sqrt(np.bincount(first[owner] + place, doubt[owner] ** 2, len(levels)) + (self._unseen / 3) ** 2)
+        return np.sqrt(_sum_spanning(levels, np.sort(intervals.ends, axis=0), doubt**2) + (self._unseen / 3) ** 2)
 
     @cached_property
     def _sorted(self) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -180,7 +135,7 @@ class Crossings(Law):
                          for p in probabilities])
 
 
-def _lower_quantile(pieces: _Segments, weight: np.ndarray, sums: list[tuple[np.ndarray, np.ndarray]],
+def _lower_quantile(pieces: Segments, weight: np.ndarray, sums: list[tuple[np.ndarray, np.ndarray]],
                     mass: float) -> float:
     """Counting whole pieces by either end brackets the answer, which leaves few to cut."""
     low, high = (float(end[np.searchsorted(total, mass)]) for end, total in sums)
@@ -196,5 +151,5 @@ def _lower_quantile(pieces: _Segments, weight: np.ndarray, sums: list[tuple[np.n
     return high if _excess(high, *cut) <= 0 else brentq(_excess, low, high, cut, xtol=1e-10 * (high - low))
 
 
-def _excess(level: float, pieces: _Segments, weight: np.ndarray, mass: float) -> float:
+def _excess(level: float, pieces: Segments, weight: np.ndarray, mass: float) -> float:
     return float(normal_mass(pieces.t_low, pieces.crossing(level)) @ weight - mass)

@@ -71,11 +71,14 @@ def _regression_weights(controls: np.ndarray) -> np.ndarray:
 
 def line_weights(group: np.ndarray, controls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each line's weight, and by replicate the weights of the jackknife's pseudo-values."""
-    # A negative weight could make the CDF decrease.
-    while (weight := _regression_weights(controls)).min() < 0:
-        controls = controls[:, : controls.shape[1] * 3 // 4]
     count = int(group.max()) + 1
-    pseudo = np.tile(count * weight, (count, 1))
-    for left_out, row in enumerate(pseudo if count > 1 else []):
-        row[group != left_out] -= (count - 1) * _regression_weights(controls[group != left_out])
-    return weight, pseudo
+    while True:
+        # A negative weight could make the CDF decrease.
+        if (weight := _regression_weights(controls)).min() >= 0:
+            without = np.zeros((count, len(group)))
+            for left_out, row in enumerate(without if count > 1 else []):
+                row[group != left_out] = _regression_weights(controls[group != left_out])
+            # Two controls may differ on one replicate's lines alone. Without it they give wild weights.
+            if np.abs(without).max() <= 10 * weight.max():
+                return weight, count * weight - (count - 1) * without
+        controls = controls[:, : controls.shape[1] * 3 // 4]

@@ -51,6 +51,14 @@ class Intervals:
         low, high = np.where(self.turning, low.min(), low), np.where(self.turning, high.max(), high)
         return np.clip(value, low[index], high[index])
 
+    def folds(self, noise: float) -> tuple[np.ndarray, np.ndarray]:
+        """On a single line: the intervals on both sides of each extreme, and how far it may lie beyond their ends."""
+        rise = self.ends[1] - self.ends[0]
+        reach = np.maximum(np.abs(rise[:-1]), np.abs(rise[1:]))
+        real = reach > 3 * noise + ROUNDING * np.abs(self.ends[1, :-1])
+        before = np.flatnonzero((np.sign(rise[:-1]) == -np.sign(rise[1:])) & real & ~self.jump[:-1] & ~self.jump[1:])
+        return np.r_[before, before + 1], np.tile(reach[before], 2)
+
 
 def interpolate(line: np.ndarray, t: np.ndarray, values: np.ndarray, noise: float) -> Intervals:
     """Nodes are sorted by line, then by t. Failed nodes are passed over; changes below `noise` are not features."""
@@ -77,10 +85,13 @@ def interpolate(line: np.ndarray, t: np.ndarray, values: np.ndarray, noise: floa
     for edge, shift in [(beside[0] & ~beside[1], -1), (beside[1] & ~beside[0], 1)]:
         own = np.flatnonzero(edge)
         atom, other = first[own] + (shift > 0), own - shift
-        carried = _newton(stencil, terms, other, t[atom])
+        # A stencil that reaches onto the atom would meet it at that node, so its terms from there on are left out.
+        clear = np.logical_and.accumulate(shift * (t[atom] - stencil[:, other]) > 0)
+        curve = terms[:, other] * np.vstack([clear, np.zeros(len(own))])
+        carried = _newton(stencil[:, other], curve, np.arange(len(own)), t[atom])
         meets = (carried - values[atom]) * (values[atom - shift] - values[atom]) <= floor[own] * rise[own]
         own, other, unmet = own[meets], other[meets], own[~meets]
-        stencil[:, own], terms[:, own], error[own] = stencil[:, other], terms[:, other], 10 * error[other]
+        stencil[:, own], terms[:, own], error[own] = stencil[:, other], curve[:, meets], 10 * error[other]
         error[unmet] = np.maximum(error[unmet], np.abs(carried - values[atom])[~meets])
     mass, variation = normal_mass(t[first], t[first + 1]), rise + 4 * np.nan_to_num(sizes[0], posinf=0.0) + floor
     share = np.where(jump, 0.05 + width, np.maximum(error - floor, 0) / (variation + 1e-300))

@@ -69,6 +69,9 @@ class SingleLine:
         low, high = parts[0].t
         beyond = ndtr(-np.minimum(np.abs(low), np.abs(high)))
         doubt = np.max([part.doubt for part in parts], axis=0)
+        # The density is infinite at an extreme, so the tail that ends there needs nodes that close in on it.
+        folds = np.concatenate([part.folds(noise)[0] for part, noise in zip(parts, self._noise, strict=True)])
+        doubt[folds] = np.maximum(doubt[folds], 0.01 * parts[0].mass[folds])
         whole = np.diff(np.searchsorted(self._t[self._order], parts[0].t), axis=0)[0] == 1
         urgency = np.where((doubt > _ENOUGH * beyond) & (high - low > _FINEST) & whole, doubt / beyond**0.75, 0)
         chosen = np.argsort(-urgency)[: min(np.count_nonzero(urgency > urgency.max() / 30), affordable)]

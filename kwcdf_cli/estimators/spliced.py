@@ -5,11 +5,16 @@ import numpy as np
 from kwcdf_cli.estimators.law import Law, Sides
 from kwcdf_cli.estimators.tails import RARE, Tail
 
+_NEAR = 0.02  # In standard deviations of the output.
+
 
 class Spliced(Law):
     def __init__(self, body: Law, tails: list[Tail]) -> None:
         self._body = body
-        self._tails = [tail for tail in tails if self._improves(tail)]
+        self._tails: list[Tail] = []
+        self._overruled: list[Tail] = []
+        for tail in tails:
+            (self._tails if self._improves(tail) else self._overruled).append(tail)
         self.mean, self.mean_stderr, self.std = body.mean, body.mean_stderr, body.std
         self.value_error, self.smooth = body.value_error, body.smooth
         levels = [*body.extent, *(tail.target.event.level for tail in self._tails)]
@@ -33,13 +38,20 @@ class Spliced(Law):
             outward = event.side * (levels - event.level)
             seen = body.exceedance if event.side > 0 else body.cdf
             coarse = (seen < RARE) & (seen < np.maximum(1e-4, 3 * body.stderr))
-            mine = ((outward > -0.02 * self.std) | coarse) & (np.abs(outward) < nearest)
+            mine = ((outward > -_NEAR * self.std) | coarse) & (np.abs(outward) < nearest)
             owner[mine], nearest[mine] = index, np.abs(outward[mine])
         return owner
 
     def sampled_sides(self, levels: np.ndarray) -> Sides:
         cdf, exceedance, stderr = body = self._body.sampled_sides(levels)
         owner = self._owners(levels, body)
+        for tail in self._overruled:
+            # Where the two samples disagree, either may be the one at fault.
+            event = tail.target.event
+            near = np.abs(levels - event.level) <= _NEAR * self.std
+            mass, error = tail.beyond(levels[near])
+            seen = (exceedance if event.side > 0 else cdf)[near]
+            stderr[near] = np.maximum(stderr[near], (np.abs(seen - mass) / 2 - error) * (mass > 0))
         for index, tail in enumerate(self._tails):
             mine = owner == index
             mass, error = tail.beyond(levels[mine])
