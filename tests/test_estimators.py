@@ -175,6 +175,12 @@ def test_a_tail_that_ends_at_an_interior_extreme(samples):
     assert samples < 200 or exceedance == pytest.approx(truth, rel=0.02)
 
 
+def test_a_region_that_hides_behind_another_is_found():
+    truth = integrate.quad(lambda a: stats.norm.pdf(a) * ndtr((np.sin(2 * a) - 2.343) / 0.4), -9, 9, limit=200)[0]
+    law = run(lambda z: np.sin(2 * z[:, 0]) + 0.4 * z[:, 1], 2, samples=2000, seed=11, thresholds=(2.343,))[0].law(0)
+    assert at(law, 2.343)[1] == pytest.approx(truth, rel=0.25)
+
+
 def test_the_mass_of_an_atom_has_no_bias():
     def runoff(z):
         return np.maximum(z[:, 0] + 0.5 * z[:, 1] - 1, 0) * np.exp(0.3 * z[:, 2])

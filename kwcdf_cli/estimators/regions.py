@@ -11,6 +11,7 @@ REACH = 9.0
 _MOST_REGIONS = 12
 _SAME = 0.95  # The cosine above which two directions are one.
 _CROSSING_SOLVES = 18
+_FEW_INPUTS = 6  # Among more, the ray of a scout hardly ever passes near a region's likeliest point.
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,15 @@ class Search:
         self.regions = [r for r in [*self.regions, region] if r.distance**2 - nearest**2 < 14]
         return region.distance**2 - nearest**2 < 9
 
+    def _explains(self, seed: np.ndarray) -> bool:
+        """Whether a point at which the event holds lies behind a known region, with no nearer one on its way."""
+        if not any(seed @ r.direction > min(0.6 + 2 / self.probed**2, 0.95) * r.distance for r in self.regions):
+            return False
+        ray = seed / np.linalg.norm(seed)
+        if self.probed > _FEW_INPUTS or self._is_known(ray) or not self._affords(1):
+            return True
+        return not self._holds(min(r.distance for r in self.regions) * ray[None])[0]
+
     def run(self, direction: np.ndarray, scouts: np.ndarray) -> None:
         """Try both ends of the main direction, then each widely spread scout that no known region explains."""
         seeds = scouts[self._holds(scouts)]
@@ -102,7 +112,7 @@ class Search:
         fruitless = 0
         for seed in seeds[np.argsort(np.linalg.norm(seeds, axis=1))]:
             radius = float(np.linalg.norm(seed))
-            if any(seed @ r.direction > min(0.6 + 2 / self.probed**2, 0.95) * r.distance for r in self.regions):
+            if self._explains(seed):
                 continue
             if len(self.regions) == _MOST_REGIONS or not self._affords(self.probed + 1 + 2 * _CROSSING_SOLVES):
                 self.complete = fruitless > 0
