@@ -135,6 +135,19 @@ def test_format_1_opens_whole(kwcdf):
     assert "1 of 1" in kwcdf("compare", FORMAT_1, FORMAT_1)
 
 
+def test_format_2_opens_whole(kwcdf):
+    path = FORMAT_1.with_name("format_2.h5")
+    result = kwcdf_cli.open_result(path)
+    with h5py.File(path) as file:
+        assert file.attrs["format_version"] == 2
+        for name in ("ensemble", "level", "cdf", "exceedance", "stderr", "density", "mean", "std", "quantile"):
+            assert np.array_equal(getattr(result.quantities["peak_depth"], name), file["peak_depth"][name])
+    assert set(result.series) == {"inflow", "measured"} and set(result.inputs) == {"error", "n"}
+    assert result.solves["key"].shape == result.weight.shape == (16,) and result.unit("q") == "m3/s"
+    assert "Nash-Sutcliffe" in kwcdf("show", path, "--csv", "old.csv")
+    kwcdf("plot", path, "-o", "old.png")
+
+
 def test_damaged_foreign_and_newer_files(kwcdf, burgers, tmp_path):
     path = tmp_path / "out.h5"
     result = kwcdf_cli.run(burgers, path)

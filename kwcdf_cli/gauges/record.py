@@ -92,7 +92,7 @@ def _dates(sheet: Sheet, hints: Hints) -> list[datetime]:
         row = orders.index("unsure")
         sheet.refuse(sheet.rows[row][0], f"the date '{stamps[row][0]}' is ambiguous: day first, or month first",
                      "Say which with 'date_order: dmy' or 'date_order: mdy'.")
-    zones = columns.named_column(sheet, r"tz(_cd)?|time[_ ]?zone")
+    zones = columns.named_column(sheet, r"tz([_ ]cd)?|time[_ ]?zone")
     stated = re.search(r"(?i)(?<![a-z])(UTC|GMT) ?([-+][\d:]+)?", columns.cell(sheet.header, sheet.time_column))
     dates: list[datetime] = []
     for (number, cells), stamp in zip(sheet.rows, stamps, strict=True):
