@@ -67,4 +67,6 @@ class Law(ABC):
         margin = 2 * self.sampled_sides(levels).stderr[place]
         low, high = (self.quantiles(np.clip(probabilities + sign * margin, probabilities / 8, (7 + probabilities) / 8))
                      for sign in (-1, 1))
-        return values, np.hypot((high - low) / 4, self.value_error)
+        # Where the interval runs off the end of the sample, only its inner half is seen.
+        halved = margin > np.minimum(probabilities, 1 - probabilities)
+        return values, np.hypot((high - low) / np.where(halved, 2, 4), self.value_error)
