@@ -175,10 +175,17 @@ def test_a_tail_that_ends_at_an_interior_extreme(samples):
     assert samples < 200 or exceedance == pytest.approx(truth, rel=0.02)
 
 
+def wavy(z):
+    return np.sin(2 * z[:, 0]) + 0.4 * z[:, 1]
+
+
+def wavy_exceedance(level):
+    return integrate.quad(lambda a: stats.norm.pdf(a) * ndtr((np.sin(2 * a) - level) / 0.4), -9, 9, limit=200)[0]
+
+
 def test_a_region_that_hides_behind_another_is_found():
-    truth = integrate.quad(lambda a: stats.norm.pdf(a) * ndtr((np.sin(2 * a) - 2.343) / 0.4), -9, 9, limit=200)[0]
-    law = run(lambda z: np.sin(2 * z[:, 0]) + 0.4 * z[:, 1], 2, samples=2000, seed=11, thresholds=(2.343,))[0].law(0)
-    assert at(law, 2.343)[1] == pytest.approx(truth, rel=0.25)
+    law = run(wavy, 2, samples=2000, seed=11, thresholds=(2.343,))[0].law(0)
+    assert at(law, 2.343)[1] == pytest.approx(wavy_exceedance(2.343), rel=0.25)
 
 
 def test_the_mass_of_an_atom_has_no_bias():
@@ -193,8 +200,7 @@ def test_the_mass_of_an_atom_has_no_bias():
     # Every replicate puts the same number of lines on each side of a step.
     (lambda z: z.min(axis=1), 4, 0.4783847, 1 - ndtr(-0.4783847) ** 2),
     # The lines follow the waves poorly far out, and disagree with the tail's own sample.
-    (lambda z: np.sin(2 * z[:, 0]) + 0.4 * z[:, 1], 9, 2.2715,
-     integrate.quad(lambda a: stats.norm.pdf(a) * ndtr((2.2715 - np.sin(2 * a)) / 0.4), -9, 9, limit=200)[0])])
+    (wavy, 9, 2.2715, 1 - wavy_exceedance(2.2715))])
 def test_replicates_that_agree_by_accident_do_not_shrink_the_error_bar(function, seed, level, cdf):
     found, _, stderr = at(run(function, 2, "auto", 16384, seed, thresholds=(-3, 0, level))[0].law(0), level)
     assert abs(found - cdf) < 4 * stderr < 0.01

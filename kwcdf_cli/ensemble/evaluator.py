@@ -42,6 +42,7 @@ class Evaluator:
 
     def kept_details(self) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
         """By realisation of the ensemble: its key, its scheme and its scalar inputs."""
+        # Joined in place, so that the parts are freed.
         self._kept = [tuple(map(np.concatenate, zip(*self._kept, strict=True)))]
         keys, schemes, *scalars = self._kept[0]
         return keys, schemes, dict(zip(self.response.inputs.scalars, scalars, strict=True))

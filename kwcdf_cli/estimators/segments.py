@@ -74,4 +74,4 @@ def straighten(intervals: Intervals, step: float) -> Segments:
     v0, v1 = np.r_[v0, outer], np.r_[v1, outer]
     rising = v1 >= v0
     return Segments(np.minimum(v0, v1), np.maximum(v0, v1), np.where(rising, t0, t1), np.where(rising, t1, t0),
-                     normal_mass(t0, t1), intervals.line[np.r_[owner, starts, stops]])
+                    normal_mass(t0, t1), intervals.line[np.r_[owner, starts, stops]])
