@@ -6,13 +6,23 @@ EXPERIMENTS := flow_1d_deterministic flow_1d flow_3d coupled burgers \
 	saint_venant_s0 saint_venant_s1 saint_venant_sx cpu_time
 BENCHMARKS := bench-estimators bench-rivers bench-memory
 
-.PHONY: run test lint paper bench $(BENCHMARKS) $(EXPERIMENTS)
+.PHONY: run test test-floors fuzz lint paper bench $(BENCHMARKS) $(EXPERIMENTS)
 
 run: $(READY)
 	$(BIN)/kwcdf run $(CONFIG)
 
 test: $(READY)
 	$(BIN)/pytest -q -n 2 --dist loadfile --durations 5
+
+fuzz: $(READY)
+	KWCDF_FUZZ=4000 $(BIN)/pytest -q -n 2 tests/config/test_limits.py
+
+# The same tests on the oldest release of each dependency that pyproject.toml allows.
+test-floors:
+	$(PYTHON) -m venv --clear .venv/floors
+	$(PYTHON) tests/floors.py > .venv/floors/constraints.txt
+	.venv/floors/bin/pip install --quiet --constraint .venv/floors/constraints.txt --editable ".[dev]"
+	.venv/floors/bin/pytest -q -n 2 --dist loadfile
 
 paper $(EXPERIMENTS): $(READY)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m kwcdf_cli.studies.paper $(filter-out paper,$@)
@@ -31,6 +41,8 @@ $(BENCHMARKS): $(READY)
 
 lint: $(READY)
 	$(BIN)/ruff check .
+	$(BIN)/ruff format --check --quiet .
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
 $(READY): pyproject.toml

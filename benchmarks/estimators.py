@@ -20,16 +20,21 @@ def first_row(experiment, method, samples, seed):
 
 def figures(result):
     """Rows of (value, standard error) for the CDF at each threshold, each quantile, and the mean."""
-    return {"cdf": np.array([[t["cdf"], t["stderr"]] for t in result["thresholds"]]),
-            "quantile": np.array([[q["value"], q["stderr"]] for q in result["quantiles"]]),
-            "mean": np.array([[result["mean"], result["mean_stderr"]]])}
+    return {
+        "cdf": np.array([[t["cdf"], t["stderr"]] for t in result["thresholds"]]),
+        "quantile": np.array([[q["value"], q["stderr"]] for q in result["quantiles"]]),
+        "mean": np.array([[result["mean"], result["mean_stderr"]]]),
+    }
 
 
 def with_reference(name):
     """The example at its first point, asked for its CDF at 20 even quantiles; and the answers of a far larger run."""
     experiment = load(name)
-    first = replace(experiment.observation, quantities=experiment.observation.quantities[:1],
-                    coordinates={axis: at[-1:] for axis, at in experiment.observation.coordinates.items()})
+    first = replace(
+        experiment.observation,
+        quantities=experiment.observation.quantities[:1],
+        coordinates={axis: at[-1:] for axis, at in experiment.observation.coordinates.items()},
+    )
     experiment = replace(experiment, observation=first, thresholds=(), quantiles=PROBABILITIES)
     levels = tuple(q["value"] for q in first_row(experiment, "lines", 4096, 0)["quantiles"])
     experiment = replace(experiment, thresholds=levels)
@@ -49,23 +54,39 @@ def errors(seeds):
     for name in EXAMPLES:
         experiment, truth = with_reference(name)
         for samples in sizes:
-            misses = {method: [figures(first_row(experiment, method, samples, seed))["cdf"][:, 0] - truth["cdf"]
-                               for seed in range(seeds)] for method in methods_for(name)}
-            row(name, samples, *(f"{np.sqrt(np.mean(np.square(misses[m]))):.1e}" if m in misses else ""
-                                 for m in METHODS))
+            misses = {
+                method: [
+                    figures(first_row(experiment, method, samples, seed))["cdf"][:, 0] - truth["cdf"]
+                    for seed in range(seeds)
+                ]
+                for method in methods_for(name)
+            }
+            row(
+                name,
+                samples,
+                *(f"{np.sqrt(np.mean(np.square(misses[m]))):.1e}" if m in misses else "" for m in METHODS),
+            )
     print(f"\nPlain sampling's error is {np.sqrt(np.mean(truth['cdf'] * (1 - truth['cdf']))):.3f} / sqrt(solves).")
 
 
 def coverage(seeds):
-    table(f"Share within two standard errors (and rms error over standard error), {seeds} seeds",
-          "example", "method", "solves", "CDF", "quantile", "mean")
+    table(
+        f"Share within two standard errors (and rms error over standard error), {seeds} seeds",
+        "example",
+        "method",
+        "solves",
+        "CDF",
+        "quantile",
+        "mean",
+    )
     for name in ("burgers", "saint_venant_s1"):
         experiment, truth = with_reference(name)
         for method, samples in [*((method, 2048) for method in methods_for(name)), ("auto", 16384)]:
             runs = [figures(first_row(experiment, method, samples, seed)) for seed in range(seeds)]
             scores = [np.array([(run[key][:, 0] - truth[key]) / run[key][:, 1] for run in runs]) for key in truth]
-            row(name, method, samples,
-                *(f"{np.mean(np.abs(z) < 2):.0%} ({np.sqrt(np.mean(z**2)):.2f})" for z in scores))
+            row(
+                name, method, samples, *(f"{np.mean(np.abs(z) < 2):.0%} ({np.sqrt(np.mean(z**2)):.2f})" for z in scores)
+            )
 
 
 def tail(seeds):
@@ -73,14 +94,24 @@ def tail(seeds):
     level = first_row(experiment, "auto", 16384, 0)["quantiles"][0]["value"]
     experiment = replace(experiment, thresholds=(level,), quantiles=(0.5,))
     truth = np.mean([first_row(experiment, "auto", 8192, 1000 + i)["thresholds"][0]["cdf"] for i in range(16)])
-    table(f"P(q <= {level:.5f}) = {truth:.3g} with two random fields, {seeds} seeds", "method", "solves",
-          "rms relative error", "within two standard errors", "given as a bound")
+    table(
+        f"P(q <= {level:.5f}) = {truth:.3g} with two random fields, {seeds} seeds",
+        "method",
+        "solves",
+        "rms relative error",
+        "within two standard errors",
+        "given as a bound",
+    )
     for method, samples in [("auto", n) for n in (800, 1024, 1280, 2048, 4096)] + [(m, 1280) for m in METHODS[:3]]:
         found = [first_row(experiment, method, samples, seed)["thresholds"][0] for seed in range(seeds)]
         miss = np.array([t["cdf"] - truth for t in found])
-        row(method, samples, f"{np.sqrt(np.mean(miss**2)) / truth:.1%}",
+        row(
+            method,
+            samples,
+            f"{np.sqrt(np.mean(miss**2)) / truth:.1%}",
             f"{np.mean(np.abs(miss) < [2 * t['stderr'] for t in found]):.0%}",
-            f"{np.mean(['bound' in t for t in found]):.0%}")
+            f"{np.mean(['bound' in t for t in found]):.0%}",
+        )
     print(f"\nPlain sampling would need {1 / truth / 0.05**2:.1g} solves for 5%.")
 
 

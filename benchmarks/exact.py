@@ -20,6 +20,7 @@ def burgers(z=1.0):
 
 def manning(z=1.0, t=1.0):
     """q at x = 1. No shock reaches that place by t = 1."""
+
     def travel(start, q):
         return quad(lambda x: 0.75 * (z * conveyance(x)) ** -0.75 * (q + x - start) ** -0.25, start, 1, epsabs=1e-13)[0]
 

@@ -9,15 +9,26 @@ from pathlib import Path
 
 from benchmarks.common import config, row, table
 
-RUNS = {"1,000,000 realisations at one point": ["sampling.samples=1000000"],
-        "100,000 realisations at 1,000 points": ["sampling.samples=100000",
-                                                 "observe.t={from: 0.002, to: 2, step: 0.002}"]}
+RUNS = {
+    "1,000,000 realisations at one point": ["sampling.samples=1000000"],
+    "100,000 realisations at 1,000 points": ["sampling.samples=100000", "observe.t={from: 0.002, to: 2, step: 0.002}"],
+}
 
 
 def peak(folder, settings):
     words = [word for setting in settings for word in ("--set", setting)]
-    process = subprocess.Popen([Path(sys.executable).with_name("kwcdf"), "run", config("saint_venant_s1"), "--quiet",
-                                "-o", Path(folder, "result.h5"), *words], stderr=subprocess.DEVNULL)
+    process = subprocess.Popen(
+        [
+            Path(sys.executable).with_name("kwcdf"),
+            "run",
+            config("saint_venant_s1"),
+            "--quiet",
+            "-o",
+            Path(folder, "result.h5"),
+            *words,
+        ],
+        stderr=subprocess.DEVNULL,
+    )
     _, status, usage = os.wait4(process.pid, 0)
     assert status == 0, "the run failed"
     return usage.ru_maxrss * 1024 / 1e6

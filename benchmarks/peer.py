@@ -47,8 +47,23 @@ end subroutine
 @cache
 def _fortran_solver():
     with tempfile.TemporaryDirectory() as folder:
-        subprocess.run(["gfortran", "-O3", "-march=native", "-shared", "-fPIC", "-ffree-form", "-x", "f95", "-", "-o",
-                        f"{folder}/fwave.so"], input=_F_WAVE.encode(), check=True)
+        subprocess.run(
+            [
+                "gfortran",
+                "-O3",
+                "-march=native",
+                "-shared",
+                "-fPIC",
+                "-ffree-form",
+                "-x",
+                "f95",
+                "-",
+                "-o",
+                f"{folder}/fwave.so",
+            ],
+            input=_F_WAVE.encode(),
+            check=True,
+        )
         library = ctypes.CDLL(f"{folder}/fwave.so")
     capsule = ctypes.PYFUNCTYPE(ctypes.py_object, *[ctypes.c_void_p] * 3)(("PyCapsule_New", ctypes.pythonapi))
     pointer = capsule(ctypes.cast(library.fwave_, ctypes.c_void_p), None, None)
@@ -125,8 +140,10 @@ def _measure(build, cells):
 
 def best(name):
     """Cells, error and seconds on the coarsest grid from which every finer one is good enough."""
-    build, truth, grids = {"burgers": (_burgers, exact.burgers(), (80, 60, 50, 45, 40, 35, 30, 25, 20)),
-                           "manning": (_manning, exact.manning(), range(440, 100, -22))}[name]
+    build, truth, grids = {
+        "burgers": (_burgers, exact.burgers(), (80, 60, 50, 45, 40, 35, 30, 25, 20)),
+        "manning": (_manning, exact.manning(), range(440, 100, -22)),
+    }[name]
     found = None
     for cells in grids:
         value, seconds = _measure(build, cells)

@@ -13,7 +13,7 @@ from benchmarks.common import load, row, table
 SECTIONS = {
     "trapezoid": "{shape: trapezoid, bottom_width: 25, side_slope: 2}",
     "compound": "{shape: compound, bottom_width: 25, side_slope: 2, bank_depth: 2, floodplain_width: 120, "
-                "floodplain_manning: 0.08}",
+    "floodplain_manning: 0.08}",
 }
 
 
@@ -21,9 +21,11 @@ def write_record(path, days):
     """A flood every five days, most of them over the banks, with a gauge's noise and three significant digits."""
     rng, hours = np.random.default_rng(1), np.arange(days * 96 + 1) / 4
     age = np.maximum(hours % 120 - 10, 0) / 18
-    flow = (30 + rng.uniform(60, 300, days)[(hours // 120).astype(int)] * (age * np.exp(1 - age)) ** 4)
-    rows = (f"{datetime(2024, 1, 1) + timedelta(hours=hour)},{q:.3g}"
-            for hour, q in zip(hours, flow * rng.normal(1, 0.003, len(hours)), strict=True))
+    flow = 30 + rng.uniform(60, 300, days)[(hours // 120).astype(int)] * (age * np.exp(1 - age)) ** 4
+    rows = (
+        f"{datetime(2024, 1, 1) + timedelta(hours=hour)},{q:.3g}"
+        for hour, q in zip(hours, flow * rng.normal(1, 0.003, len(hours)), strict=True)
+    )
     path.write_text("\n".join(["time,flow (m3/s)", *rows]))
 
 
@@ -34,9 +36,16 @@ def main():
             for days in (2, 30, 300):
                 write_record(Path(folder, "gauge.csv"), days)
                 started = time.perf_counter()
-                experiment = load("river", f"parameters.gauge.file={folder}/gauge.csv", f"channel.section={section}",
-                                  "observe.quantity=[q, peak_q]", "observe.thresholds=[]", "sampling.method=sobol",
-                                  f"observe.t={{from: 0, to: {days} d, step: 1 h}}", "sampling.samples=1024")
+                experiment = load(
+                    "river",
+                    f"parameters.gauge.file={folder}/gauge.csv",
+                    f"channel.section={section}",
+                    "observe.quantity=[q, peak_q]",
+                    "observe.thresholds=[]",
+                    "sampling.method=sobol",
+                    f"observe.t={{from: 0, to: {days} d, step: 1 h}}",
+                    "sampling.samples=1024",
+                )
                 kwcdf_cli.run(experiment, Path(folder, "result.h5"))
                 # The first, short record only warms the kernels.
                 if days > 2:

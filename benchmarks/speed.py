@@ -30,13 +30,19 @@ def worst_error(result, answer):
     """Over the first 16 realisations and up to 20 points."""
     (quantity,), times = result.quantities.values(), result.points["t"]
     points = range(len(times) - 1, -1, -max(len(times) // 20, 1))
-    return max(abs(quantity.ensemble[i, j] - answer(result.inputs["z"][i], times[j]))
-               for i in range(16) for j in points)
+    return max(
+        abs(quantity.ensemble[i, j] - answer(result.inputs["z"][i], times[j])) for i in range(16) for j in points
+    )
 
 
 def duration(seconds):
-    return f"{seconds:.2f} s" if seconds > 0.5 else f"{seconds * 1e3:.3g} ms" if seconds > 1e-3 else (
-        f"{seconds * 1e6:.3g} µs")
+    return (
+        f"{seconds:.2f} s"
+        if seconds > 0.5
+        else f"{seconds * 1e3:.3g} ms"
+        if seconds > 1e-3
+        else (f"{seconds * 1e6:.3g} µs")
+    )
 
 
 def line(work, ours, theirs, target, error=""):
@@ -89,12 +95,28 @@ def side_by_side(folder):
     error = np.abs(rays.quantities["q"].ensemble[:8] - fine.quantities["q"].ensemble[:8]).max()
     line("Saint-Venant, against our WENO on 400 cells", one, seconds, 100, f"{error:.0e}")
     line("the same on two threads, against one", two, one, 1.7)
-    small = [KWCDF, "run", config("saint_venant_s1"), "--no-plot", "--set", "sampling.samples=64",
-             "-o", folder / "a.h5"]
-    line("a warm run of 64 samples, against the imports", command_seconds(*small),
-         command_seconds(sys.executable, "-c", "import numpy, scipy.stats, numba, h5py"), 0.5)
-    line("`kwcdf --help`, against `import click`", command_seconds(KWCDF, "--help"),
-         command_seconds(sys.executable, "-c", "import click"), 0.33)
+    small = [
+        KWCDF,
+        "run",
+        config("saint_venant_s1"),
+        "--no-plot",
+        "--set",
+        "sampling.samples=64",
+        "-o",
+        folder / "a.h5",
+    ]
+    line(
+        "a warm run of 64 samples, against the imports",
+        command_seconds(*small),
+        command_seconds(sys.executable, "-c", "import numpy, scipy.stats, numba, h5py"),
+        0.5,
+    )
+    line(
+        "`kwcdf --help`, against `import click`",
+        command_seconds(KWCDF, "--help"),
+        command_seconds(sys.executable, "-c", "import click"),
+        0.33,
+    )
     error = np.abs(grid.quantities["q"].ensemble - fine.quantities["q"].ensemble).max()
     print(f"\nWENO's own error on Saint-Venant: {error:.0e}")
 
@@ -104,8 +126,12 @@ def growth():
     field = "parameters.{}.correlation.length=0.02"
     for what, name, usual, larger in [
         ("samples (16,384)", "saint_venant_s1", [], ["sampling.samples=163840"]),
-        ("observed points (200)", "manning", [HYDROGRAPH, "sampling.samples=2048"],
-         ["observe.t={from: 0.0005, to: 1, step: 0.0005}"]),
+        (
+            "observed points (200)",
+            "manning",
+            [HYDROGRAPH, "sampling.samples=2048"],
+            ["observe.t={from: 0.0005, to: 1, step: 0.0005}"],
+        ),
         ("field cells (320)", "saint_venant_s1", ["sampling.samples=4096"], [field.format("n"), field.format("s0")]),
     ]:
         small, large = (timed_run(load(name, SOBOL, *usual, *more), repeats=2)[1] for more in ([], larger))
@@ -114,15 +140,24 @@ def growth():
 
 def compiling(folder):
     table("Seconds spent compiling or loading kernels", "model", "first run", "with new values, seed, samples, points")
-    changes = {"manning": ["parameters.z.mu=0.1", "observe.x=[0.5, 0.7]"], "burgers": ["observe.t=[0.2, 0.3]"],
-               "saint_venant_s1": ["parameters.n.mean=0.04", "observe.x=0.5"], "river": ["parameters.n.std=0.004"],
-               "overland": ["parameters.rain.mean=30"], "traffic": []}
+    changes = {
+        "manning": ["parameters.z.mu=0.1", "observe.x=[0.5, 0.7]"],
+        "burgers": ["observe.t=[0.2, 0.3]"],
+        "saint_venant_s1": ["parameters.n.mean=0.04", "observe.x=0.5"],
+        "river": ["parameters.n.std=0.004"],
+        "overland": ["parameters.rain.mean=30"],
+        "traffic": [],
+    }
     for name, settings in changes.items():
         seconds = []
         for more in ([], ["sampling.seed=7", "sampling.samples=32", *settings]):
             words = [word for setting in ["sampling.samples=16", *more] for word in ("--set", setting)]
-            done = subprocess.run([KWCDF, "run", config(name), "--json", "--no-plot", "-o", folder / "b.h5", *words],
-                                  env=os.environ | {"KWCDF_CACHE": str(folder / name)}, capture_output=True, check=True)
+            done = subprocess.run(
+                [KWCDF, "run", config(name), "--json", "--no-plot", "-o", folder / "b.h5", *words],
+                env=os.environ | {"KWCDF_CACHE": str(folder / name)},
+                capture_output=True,
+                check=True,
+            )
             seconds.append(f"{json.loads(done.stdout)['seconds']['compile']:.1f}")
         row(name, *seconds)
 
@@ -158,8 +193,10 @@ def machine_code(folder):
             started = time.perf_counter()
             work()
             best[i] = min(best[i], (time.perf_counter() - started) / len(normals))
-    print(f"\nThe Manning kernel takes {duration(best[0])}; its bare arithmetic "
-          f"{duration(best[1])}, or 1/{best[0] / best[1]:.1f} of that.")
+    print(
+        f"\nThe Manning kernel takes {duration(best[0])}; its bare arithmetic "
+        f"{duration(best[1])}, or 1/{best[0] / best[1]:.1f} of that."
+    )
 
 
 def main():

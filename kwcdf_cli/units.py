@@ -5,20 +5,52 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-SI = {"length": "m", "time": "s", "flow": "m3/s", "area": "m2", "velocity": "m/s", "volume": "m3",
-      "flow per length": "m2/s", "pure number": "1"}
-_POWERS = {(1, 0): "length", (0, 1): "time", (3, -1): "flow", (2, 0): "area", (1, -1): "velocity", (3, 0): "volume",
-           (2, -1): "flow per length", (0, 0): "pure number"}
+SI = {
+    "length": "m",
+    "time": "s",
+    "flow": "m3/s",
+    "area": "m2",
+    "velocity": "m/s",
+    "volume": "m3",
+    "flow per length": "m2/s",
+    "pure number": "1",
+}
+_POWERS = {
+    (1, 0): "length",
+    (0, 1): "time",
+    (3, -1): "flow",
+    (2, 0): "area",
+    (1, -1): "velocity",
+    (3, 0): "volume",
+    (2, -1): "flow per length",
+    (0, 0): "pure number",
+}
 _SPELLINGS = {
-    r"\b(cfs|cusecs?)\b": "ft3/s", r"\bkcfs\b": "thousand*ft3/s", r"\b(cms|cumecs?)\b": "m3/s", r"\bmgd\b": "Mgal/d",
-    r"\bgpm\b": "gal/min", r"\blps\b": "L/s", r"\b(acre|ac)[-_ ]?(ft|feet|foot)\b": "acre*ft", r"\bsec\b": "s",
-    r"\bcubic (\w+)": r"\g<1>3", r" per ": "/", r"^(m3|ft3|l)[_ ]?s$": r"\1/s", r"\b(m|ft)3\b": lambda m: m[0].lower(),
+    r"\b(cfs|cusecs?)\b": "ft3/s",
+    r"\bkcfs\b": "thousand*ft3/s",
+    r"\b(cms|cumecs?)\b": "m3/s",
+    r"\bmgd\b": "Mgal/d",
+    r"\bgpm\b": "gal/min",
+    r"\blps\b": "L/s",
+    r"\b(acre|ac)[-_ ]?(ft|feet|foot)\b": "acre*ft",
+    r"\bsec\b": "s",
+    r"\bcubic (\w+)": r"\g<1>3",
+    r" per ": "/",
+    r"^(m3|ft3|l)[_ ]?s$": r"\1/s",
+    r"\b(m|ft)3\b": lambda m: m[0].lower(),
     r"(?<=/)[shd]$": lambda m: m[0].lower(),
 }
 _FACTOR = r"[^\W\d]+(\*\*-?\d)?"
 _PLAIN = re.compile(rf"{_FACTOR}([*/]{_FACTOR}){{0,4}}")
-_COMMON = {"m": (1.0, "length"), "km": (1e3, "length"), "s": (1.0, "time"), "min": (60.0, "time"),
-           "h": (3600.0, "time"), "d": (86400.0, "time"), "m3/s": (1.0, "flow")}
+_COMMON = {
+    "m": (1.0, "length"),
+    "km": (1e3, "length"),
+    "s": (1.0, "time"),
+    "min": (60.0, "time"),
+    "h": (3600.0, "time"),
+    "d": (86400.0, "time"),
+    "m3/s": (1.0, "flow"),
+}
 
 
 @dataclass(frozen=True)

@@ -26,8 +26,11 @@ sampling: {samples: 1024, seed: 1}
 
 @pytest.fixture(scope="session", autouse=True)
 def private_kernel_cache(tmp_path_factory):
+    """Empty at the start, and shared by all test processes, so that each model is compiled once."""
+    own = tmp_path_factory.getbasetemp()
+    shared = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("KWCDF_CACHE", os.environ.get("KWCDF_TEST_CACHE") or str(tmp_path_factory.mktemp("kernels")))
+        patch.setenv("KWCDF_CACHE", os.environ.get("KWCDF_TEST_CACHE") or str(shared / "kernels"))
         yield
 
 
@@ -41,6 +44,7 @@ def burgers(tmp_path):
 @pytest.fixture(scope="session")
 def solve(tmp_path_factory):
     """The first realisation of a config, at each point, and the label of the scheme that solved it."""
+
     def values(config, *overrides):
         path = tmp_path_factory.mktemp("config") / "case.yaml"
         path.write_text(config if isinstance(config, str) else yaml.safe_dump(config))

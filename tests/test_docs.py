@@ -10,10 +10,10 @@ import pytest
 import yaml
 
 from kwcdf_cli.config.keys import SCHEMA
-from kwcdf_cli.estimators.choice import METHODS
+from kwcdf_cli.estimators.plan import METHODS
 from kwcdf_cli.inputs.distributions import FAMILIES
-from kwcdf_cli.model.channel import FRICTION, MEASURES
-from kwcdf_cli.model.sections import SHAPES
+from kwcdf_cli.rivers.channel import FRICTION, MEASURES
+from kwcdf_cli.rivers.sections import SHAPES
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -21,8 +21,11 @@ DEFINITIONS = json.loads(SCHEMA.read_text())["definitions"]
 
 
 def blocks(language):
-    return [pytest.param(text, id=page.name) for page in PAGES
-            if (text := re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL))]
+    return [
+        pytest.param(text, id=page.name)
+        for page in PAGES
+        if (text := re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL))
+    ]
 
 
 @pytest.mark.parametrize("scripts", blocks("sh"))
@@ -77,7 +80,8 @@ def test_the_schema_offers_what_the_code_does():
     distribution, section = (DEFINITIONS[name]["properties"] for name in ("distribution", "section"))
     assert set(distribution["distribution"]["enum"]) == set(FAMILIES)
     assert set(distribution) - {"distribution", "correlation"} == {
-        key for forms in FAMILIES.values() for form in forms for key in form.keys}
+        key for forms in FAMILIES.values() for form in forms for key in form.keys
+    }
     assert set(section["shape"]["enum"]) == {*SHAPES, "table"}
     assert {size for shape in SHAPES.values() for size in shape.sizes} <= set(section)
     assert set(DEFINITIONS["roughness"]["properties"]) == set(FRICTION)

@@ -38,8 +38,11 @@ class _Commands(click.Group):
             os._exit(130)
 
 
-@click.group(cls=_Commands, commands=[run, compare, plot, show, check, init, schema],
-             context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=_Commands,
+    commands=[run, compare, plot, show, check, init, schema],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(__version__, prog_name="kwcdf")
 def main() -> None:
     """How likely is the flow here, at this time, to pass this level?

@@ -13,15 +13,29 @@ from kwcdf_cli.cli import options
 @click.argument("first", metavar="CONFIG|A.h5", type=options.PATH)
 @click.argument("second", metavar="[B.h5]", type=options.PATH, required=False)
 @click.option("-o", "--output", type=options.PATH, help="The result file. Default: results/<name>_compare.h5.")
-@click.option("--seconds", type=click.FloatRange(0, min_open=True), default=20.0, show_default=True,
-              help="Roughly how long to spend on the error curves.")
+@click.option(
+    "--seconds",
+    type=click.FloatRange(0, min_open=True),
+    default=20.0,
+    show_default=True,
+    help="Roughly how long to spend on the error curves.",
+)
 @options.overrides
 @options.as_json
 @options.threads
 @options.no_plot
 @options.quiet
-def compare(first: Path, second: Path | None, output: Path | None, seconds: float, overrides: tuple[str, ...],
-            as_json: bool, threads: int | None, no_plot: bool, quiet: bool) -> None:
+def compare(
+    first: Path,
+    second: Path | None,
+    output: Path | None,
+    seconds: float,
+    overrides: tuple[str, ...],
+    as_json: bool,
+    threads: int | None,
+    no_plot: bool,
+    quiet: bool,
+) -> None:
     """Set Monte Carlo with WENO against the CDF method on CONFIG, or compare two stored results.
 
     Example: kwcdf compare burgers.yaml

@@ -17,8 +17,11 @@ def init(example: str | None) -> None:
 
     Example: kwcdf init saint_venant_s1
     """
-    bundled = {item.name: item.read_text(encoding="utf-8")
-               for item in files("kwcdf_cli.examples").iterdir() if item.name.endswith((".yaml", ".csv"))}
+    bundled = {
+        item.name: item.read_text(encoding="utf-8")
+        for item in files("kwcdf_cli.examples").iterdir()
+        if item.name.endswith((".yaml", ".csv"))
+    }
     examples = {name.removesuffix(".yaml"): text for name, text in bundled.items() if name.endswith(".yaml")}
     if example is None:
         for name, text in sorted(examples.items()):

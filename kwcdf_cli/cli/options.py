@@ -8,8 +8,13 @@ from kwcdf_cli.errors import InputError
 from kwcdf_cli.store.files import check_writable
 
 PATH = click.Path(path_type=Path)
-overrides = click.option("--set", "overrides", multiple=True, metavar="KEY=VALUE",
-                         help="Change a config value, as in sampling.samples=1000. Repeatable.")
+overrides = click.option(
+    "--set",
+    "overrides",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="Change a config value, as in sampling.samples=1000. Repeatable.",
+)
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
 threads = click.option("--threads", type=click.IntRange(1, 4096), help="Default: all cores allowed to the process.")
 no_plot = click.option("--no-plot", is_flag=True, help="Skip the figure.")

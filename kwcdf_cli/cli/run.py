@@ -18,8 +18,17 @@ from kwcdf_cli.cli import options
 @options.threads
 @options.no_plot
 @options.quiet
-def run(config: Path, output: Path | None, resume: bool, scheduler: str | None, overrides: tuple[str, ...],
-        as_json: bool, threads: int | None, no_plot: bool, quiet: bool) -> None:
+def run(
+    config: Path,
+    output: Path | None,
+    resume: bool,
+    scheduler: str | None,
+    overrides: tuple[str, ...],
+    as_json: bool,
+    threads: int | None,
+    no_plot: bool,
+    quiet: bool,
+) -> None:
     """Solve CONFIG, print a summary, and write the result and its figure.
 
     Example: kwcdf run burgers.yaml --set sampling.samples=1000 -o burgers.h5
@@ -30,6 +39,13 @@ def run(config: Path, output: Path | None, resume: bool, scheduler: str | None, 
     output = output or Path("results", f"{experiment.name}.h5")
     figure = options.figure_beside(output, no_plot)
     with display.progress_bar(quiet) as progress:
-        result = kwcdf_cli.run(experiment, output, threads=threads, progress=progress,
-                               announce=display.announcer(quiet), resume=resume, scheduler=scheduler)
+        result = kwcdf_cli.run(
+            experiment,
+            output,
+            threads=threads,
+            progress=progress,
+            announce=display.announcer(quiet),
+            resume=resume,
+            scheduler=scheduler,
+        )
     display.finish(result, output, figure, as_json, quiet)

@@ -24,9 +24,10 @@ def _print_table(header: list[str], rows: list[list[str]]) -> None:
 
 def _places(rows: list[Row], shown: Shown) -> tuple[list[str], list[list[str]]]:
     axes = [axis for axis in AXES if any(axis in row for row in rows)]
-    return ["quantity", *axes], [[shown.label(row["quantity"]),
-                                  *(shown.coordinate(axis, row[axis]) if axis in row else "" for axis in axes)]
-                                 for row in rows]
+    return ["quantity", *axes], [
+        [shown.label(row["quantity"]), *(shown.coordinate(axis, row[axis]) if axis in row else "" for axis in axes)]
+        for row in rows
+    ]
 
 
 def _rough(value: float, digits: int) -> str:
@@ -39,7 +40,8 @@ def _chance(threshold: dict[str, float], side: str) -> str:
         return f"{threshold[side]:.6g}"
     if threshold[side] > 0.5:
         return f"> {min(1 - threshold['bound'], 0.999999):.6g}"
-    return f"< {threshold['bound']:.2g}" + f" (roughly {threshold[side]:.1g})" * (threshold[side] > 0)
+    rough = f" (roughly {threshold[side]:.1g})" if threshold[side] > 0 else ""
+    return f"< {threshold['bound']:.2g}{rough}"
 
 
 def _numbers(row: Row, shown: Shown, random: bool) -> list[str]:
@@ -49,33 +51,53 @@ def _numbers(row: Row, shown: Shown, random: bool) -> list[str]:
 
     if not random:
         return [amount(row["mean"])]
-    return [amount(row["mean"], row.get("mean_stderr")), amount(row["std"]),
-            *(amount(q["value"], q.get("stderr")) + " ?" * ("resolved" in q) for q in row["quantiles"])]
+    return [
+        amount(row["mean"], row.get("mean_stderr")),
+        amount(row["std"]),
+        *(amount(q["value"], q.get("stderr")) + (" ?" if "resolved" in q else "") for q in row["quantiles"]),
+    ]
 
 
 def print_summary(report: dict[str, Any]) -> None:
     rows, random, shown = report["results"], report["solves"] > 1, Shown(report)
     method = f"{report['solves']:,} solves by {report['estimator']}, seed {report['seed']}" if random else "one solve"
     reused = f" ({report['reused']:,} reused)" if "reused" in report else ""
-    click.echo(f"{report['name']}: {method}{reused}; {' and '.join(report['solver'])}; "
-               f"{report['seconds']['solve']:.2f} s")
+    click.echo(
+        f"{report['name']}: {method}{reused}; {' and '.join(report['solver'])}; {report['seconds']['solve']:.2f} s"
+    )
     if random and report["estimator_reason"] != "as configured":
         click.echo(f"Method: {report['estimator_reason']}.")
     header, places = _places(rows, shown)
     columns = ["mean ±error", "std", *(f"{100 * q['p']:.10g}%" for q in rows[0]["quantiles"])]
-    _print_table([*header, *(columns if random else ["value"])],
-                 [[*place, *_numbers(row, shown, random)] for place, row in zip(places, rows, strict=True)])
+    _print_table(
+        [*header, *(columns if random else ["value"])],
+        [[*place, *_numbers(row, shown, random)] for place, row in zip(places, rows, strict=True)],
+    )
     if any(row["thresholds"] for row in rows):
-        _print_table([*header, "level", "P(<= level)", "P(> level)", "std. error"],
-                     [[*place, f"{shown.value(row['quantity'], t['value']):g}", _chance(t, "cdf"),
-                       _chance(t, "exceedance"), f"{t['stderr']:.2g}"]
-                      for place, row in zip(places, rows, strict=True) for t in row["thresholds"]])
+        _print_table(
+            [*header, "level", "P(<= level)", "P(> level)", "std. error"],
+            [
+                [
+                    *place,
+                    f"{shown.value(row['quantity'], t['value']):g}",
+                    _chance(t, "cdf"),
+                    _chance(t, "exceedance"),
+                    f"{t['stderr']:.2g}",
+                ]
+                for place, row in zip(places, rows, strict=True)
+                for t in row["thresholds"]
+            ],
+        )
     for row in rows:
         if row["quantity"] == "peak_time" and (date := shown.date(row["mean"])):
-            click.echo(f"The peak passes x = {shown.coordinate('x', row['x'])} at {date}" + " on average." * random)
+            click.echo(
+                f"The peak passes x = {shown.coordinate('x', row['x'])} at {date}" + (" on average." if random else ".")
+            )
     if (scores := report.get("scores")) and scores["nse"] is not None:
-        click.echo(f"Against {scores['points']:,} measurements of {scores['quantity']}: Nash-Sutcliffe efficiency "
-                   f"{scores['nse']:.3f}" + f"; {scores['inside_90']:.0%} lie inside the 90% band" * random + ".")
+        click.echo(
+            f"Against {scores['points']:,} measurements of {scores['quantity']}: Nash-Sutcliffe efficiency "
+            f"{scores['nse']:.3f}" + (f"; {scores['inside_90']:.0%} lie inside the 90% band." if random else ".")
+        )
     if errors := [row["solver_error"] for row in rows if row.get("solver_error") is not None]:
         click.echo(f"Largest error against model.exact, in the first batch of realisations: {max(errors):.2g}")
     if "curves" in report:
@@ -86,19 +108,37 @@ def _print_comparison(report: dict[str, Any]) -> None:
     if report["curves"]:
         click.echo(f"Rms errors of the CDF, measured against {report['reference']}:")
         common = min(len(curve["samples"]) for curve in report["curves"]) - 1
-        _print_table(["solver", "estimator", "solves", "error", "seconds", "most solves", "error", "seconds", "rate"],
-                     [[c["solver"], c["estimator"], *(text for i in (common, -1) for text in (
-                         f"{c['samples'][i]:,}", f"{c['error'][i]:.1e}", f"{c['seconds'][i]:.2g}")), f"{c['rate']:.2f}"]
-                      for c in report["curves"]])
+        _print_table(
+            ["solver", "estimator", "solves", "error", "seconds", "most solves", "error", "seconds", "rate"],
+            [
+                [
+                    c["solver"],
+                    c["estimator"],
+                    *(
+                        text
+                        for i in (common, -1)
+                        for text in (f"{c['samples'][i]:,}", f"{c['error'][i]:.1e}", f"{c['seconds'][i]:.2g}")
+                    ),
+                    f"{c['rate']:.2f}",
+                ]
+                for c in report["curves"]
+            ],
+        )
     difference = report["solver_difference"]
     largest = ", ".join(f"{_rough(max(gaps), 2)} in {label}" for label, gaps in Shown(report).solver_gaps().items())
-    click.echo(f"Largest difference from {difference['grid']}, on {difference['realisations']} shared "
-               f"realisation(s): {largest}")
+    click.echo(
+        f"Largest difference from {difference['grid']}, on {difference['realisations']} shared "
+        f"realisation(s): {largest}"
+    )
 
 
 def print_distances(rows: list[Row]) -> None:
     header, places = _places(rows, Shown({}))
-    _print_table([*header, "largest CDF gap", "mean, B - A", "within sampling error"],
-                 [[*place, f"{row['distance']:.2g}", f"{row['mean_difference']:.2g}",
-                   "yes" if row["explained"] else "NO"] for place, row in zip(places, rows, strict=True)])
+    _print_table(
+        [*header, "largest CDF gap", "mean, B - A", "within sampling error"],
+        [
+            [*place, f"{row['distance']:.2g}", f"{row['mean_difference']:.2g}", "yes" if row["explained"] else "NO"]
+            for place, row in zip(places, rows, strict=True)
+        ],
+    )
     click.echo(f"Sampling error explains the gap at {sum(row['explained'] for row in rows)} of {len(rows)} points.")

@@ -67,6 +67,9 @@ class Entry:
             self.refuse(f"unknown value {self.plain()!r}", suggestion(str(self.plain()), choices))
         return self.value
 
+    def mentions(self, name: str) -> bool:
+        return name in re.findall(r"\w+", str(self.plain()))
+
     def plain(self) -> Any:
         if isinstance(self.value, dict):
             return {name: item.plain() for name, item in self.value.items()}
@@ -90,8 +93,9 @@ class _Builder:
         if isinstance(node, yaml.ScalarNode):
             entry.value = _scalar(node)
         elif isinstance(node, yaml.SequenceNode):
-            entry.value = [self.build(item, f"{key}[{i}]", item.start_mark.line, depth + 1)
-                           for i, item in enumerate(node.value)]
+            entry.value = [
+                self.build(item, f"{key}[{i}]", item.start_mark.line, depth + 1) for i, item in enumerate(node.value)
+            ]
         else:
             entry.value = {}
             for name, value in node.value:
@@ -126,8 +130,10 @@ def parse(text: str, source: str, key: str = "") -> Entry:
         node = yaml.compose(text, yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
-        raise InputError(f"{builder.place(line)}: not valid YAML: {error.problem}. Indent with spaces, "
-                         "close every bracket, and quote expressions that hold a comma.") from None
+        raise InputError(
+            f"{builder.place(line)}: not valid YAML: {error.problem}. Indent with spaces, "
+            "close every bracket, and quote expressions that hold a comma."
+        ) from None
     except (yaml.YAMLError, RecursionError, ValueError, OverflowError):
         raise InputError(f"{source}: not YAML text, or nested too deeply. Give a config file.") from None
     return builder.build(node, key, 0, 0) if node else Entry(None, source, key)

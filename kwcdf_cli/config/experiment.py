@@ -1,6 +1,5 @@
 """A whole config, validated."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -12,29 +11,37 @@ import sympy as sp
 import yaml
 
 from kwcdf_cli.config import document, observe
-from kwcdf_cli.config.channel import channel_length, read_channel
 from kwcdf_cli.config.document import Entry
+from kwcdf_cli.config.equation_reader import EquationReader
+from kwcdf_cli.config.form_reader import FormReader
 from kwcdf_cli.config.keys import keys_of
-from kwcdf_cli.config.measures import amount, read_display
-from kwcdf_cli.config.model import check_name, read_model, state_names
+from kwcdf_cli.config.names import check_name
 from kwcdf_cli.config.numerics import read_sampling, read_solver
 from kwcdf_cli.config.parameters import Spans, is_stepped, read_correlations, read_parameter, stated_measure
+from kwcdf_cli.config.river_reader import RiverReader
 from kwcdf_cli.config.series import Clock, measured_rows, open_record, series_table
-from kwcdf_cli.estimators.choice import Sampling
+from kwcdf_cli.equations.equation_form import EquationForm
+from kwcdf_cli.equations.problem import Problem, System
+from kwcdf_cli.estimators.plan import Sampling
 from kwcdf_cli.estimators.seam import Question
+from kwcdf_cli.form import Form
 from kwcdf_cli.gauges.record import Record
 from kwcdf_cli.inputs.distributions import Distribution
 from kwcdf_cli.inputs.fields import Field
 from kwcdf_cli.inputs.parameters import Parameter, Table
-from kwcdf_cli.model.channel import MEASURES, Channel
-from kwcdf_cli.model.problem import Observation, Problem, System
-from kwcdf_cli.solvers.settings import SolverSettings
+from kwcdf_cli.numerics.settings import SolverSettings
+from kwcdf_cli.rivers.channel import Channel
+from kwcdf_cli.rivers.river_form import RiverForm
+from kwcdf_cli.rivers.scores import Measured
+from kwcdf_cli.symbols.observation import Observation
 
-_LONGEST_NAME = 200
+_LONGEST_NAME = 200  # Bytes: most file systems allow 255, and suffixes are added.
 
 
 @dataclass(frozen=True)
 class Experiment:
+    """A validated config. `load` makes one, and `dataclasses.replace` a variant of it."""
+
     name: str
     config: str
     """The YAML with overrides applied and the seed filled in."""
@@ -53,16 +60,25 @@ class Experiment:
     seed_drawn: bool = False
     start: datetime | None = None
     units: dict[str, dict[str, Any]] = field(default_factory=dict)
-    measured: observe.Measured | None = None
+    measured: Measured | None = None
     series_read: dict[str, str] = field(default_factory=dict)
     """By parameter, what was found in its file."""
     warnings: tuple[str, ...] = ()
 
     @property
+    def form(self) -> Form:
+        if isinstance(self.problem, Channel):
+            return RiverForm(channel=self.problem, observation=self.observation, measured=self.measured)
+        return EquationForm(problem=self.problem, observation=self.observation, exact=self.exact)
+
+    @property
     def questions(self) -> list[Question]:
         """By output."""
-        return [Question(self.own_thresholds.get(name, self.thresholds), self.quantiles)
-                for name, columns in self.observation.columns.items() for _ in columns]
+        return [
+            Question(self.own_thresholds.get(name, self.thresholds), self.quantiles)
+            for name, columns in self.observation.columns.items()
+            for _ in columns
+        ]
 
     def with_seed(self, seed: int) -> "Experiment":
         sampling = replace(self.sampling, seed=seed)
@@ -87,21 +103,15 @@ class _Reader:
     """Files come first, because their dates set the clock; then what is observed, because it sets the period."""
 
     def __init__(self, root: Entry, path: Path) -> None:
-        self.root, self.path, self.channel = root, path, "channel" in root.mapping(keys_of())
-        self.keys = root.mapping(required=["channel", "observe"] if self.channel else ["domain", "model", "observe"])
-        for key in ("domain", "model") if self.channel else ("units",):
-            if key in self.keys:
-                self.keys[key].refuse("this goes with 'channel' only" if key == "units" else
-                                      "'channel' takes the place of 'domain' and 'model'", f"Remove '{key}'.")
-        self.spans = ({"x": (0.0, channel_length(self.keys["channel"]))} if self.channel
-                      else _domain(self.keys["domain"]))
-        self.states = list(MEASURES) if self.channel else state_names(self.keys["model"])
-        self.observe = self.keys["observe"].mapping([key for key in keys_of("observe") if key in self.spans or not (
-            key.startswith("x") or (key == "measured" and not self.channel))])
+        self.root, self.path, self.keys = root, path, root.mapping(keys_of())
+        self.form: FormReader = RiverReader(root) if "channel" in self.keys else EquationReader(root)
+        self.observe = self.keys["observe"].mapping(self.form.observe_keys)
         self.given = self.section("parameters").mapping()
-        self.records = {name: open_record(entry.mapping(keys_of("series")), path.parent)
-                        for name, entry in self.given.items()
-                        if isinstance(entry.value, dict) and "file" in entry.value}
+        self.records = {
+            name: open_record(entry.mapping(keys_of("series")), path.parent)
+            for name, entry in self.given.items()
+            if isinstance(entry.value, dict) and "file" in entry.value
+        }
         self.clock = Clock.of(self.keys.get("start"), list(self.records.values()))
         self.series_read: dict[str, str] = {}
         self.warnings: list[str] = []
@@ -111,53 +121,76 @@ class _Reader:
 
     def experiment(self) -> Experiment:
         name = _name(self.keys["name"]) if "name" in self.keys else self.path.stem
-        quantities = ["k"] if len(self.spans) > 1 and "q" in self.states else self.states
-        observation = observe.read_observation(self.keys["observe"], self.spans, quantities, self.clock, self.channel)
-        spans = self.spans | {"t": (0.0, float(observation.times[-1]) or 1.0)}
-        parameters = self.parameters(spans, float(observation.times[-1]))
-        problem, exact = self.problem(spans, parameters)
+        observation = observe.read_observation(self.keys["observe"], self.form, self.clock)
+        horizon = float(observation.times[-1])
+        spans = self.form.spans | {"t": (0.0, horizon or 1.0)}
+        parameters = self.parameters(spans, horizon)
+        reading = self.form.read(spans, parameters, self.measures(parameters))
         random = [p for p in parameters.values() if isinstance(p, Distribution | Field)]
         sampling = read_sampling(self.section("sampling"), random, observation.outputs)
-        levels = observe.read_thresholds(self.observe.get("thresholds"), observation.quantities, self.clock,
-                                         self.channel)
+        observed = {name: self.form.measures[name] for name in observation.quantities}
+        levels = observe.read_thresholds(self.observe.get("thresholds"), observed, self.clock)
         shared = len(set(levels.values())) == 1
-        units = read_display(self.section("units"), {"x": "distance", "t": "time"} | MEASURES, spans["x"][1],
-                             spans["t"][1]) if self.channel else {}
+        correlations = self.keys.get("correlations")
+        measured = self.measured(observation, parameters)
         return Experiment(
-            name, _resolved({"name": name} | self.root.plain(), sampling), parameters, problem, exact, observation,
-            next(iter(levels.values())) if shared else (), observe.read_quantiles(self.observe.get("quantiles")),
-            sampling, read_solver(self.section("solver"), spans, lone=not random), {} if shared else levels,
-            read_correlations(self.keys["correlations"], parameters) if "correlations" in self.keys else None,
-            "seed" not in self.section("sampling").mapping(), self.clock.start,
-            units, self.measured(observation, parameters), self.series_read, tuple(self.warnings))
+            name=name,
+            config=_resolved({"name": name} | self.root.plain(), sampling),
+            parameters=parameters,
+            problem=reading.problem,
+            exact=reading.exact,
+            observation=observation,
+            thresholds=next(iter(levels.values())) if shared else (),
+            own_thresholds={} if shared else levels,
+            quantiles=observe.read_quantiles(self.observe.get("quantiles")),
+            sampling=sampling,
+            solver=read_solver(self.section("solver"), spans, lone=not random),
+            correlation=read_correlations(correlations, parameters) if correlations else None,
+            seed_drawn="seed" not in self.section("sampling").mapping(),
+            start=self.clock.start,
+            units=reading.units,
+            measured=measured,
+            series_read=self.series_read,
+            warnings=(*self.warnings, *reading.warnings),
+        )
 
     def parameters(self, spans: Spans, horizon: float) -> dict[str, Parameter]:
         parameters: dict[str, Parameter] = {}
-        used = set(re.findall(r"\w+", str(self.section("channel").plain())))
+        measured = getattr(self.observe.get("measured"), "value", None)
         for name, entry in self.given.items():
-            check_name(name, entry, [*spans, *([] if self.channel else self.states)])
+            check_name(name, entry, [*spans, *self.form.states])
             if name not in self.records:
                 parameters[name] = read_parameter(entry, spans, self.clock)
-            elif name in used or name != getattr(self.observe.get("measured"), "value", None):
+            elif name != measured or self.form.uses(name):
+                # A series that is only measured need not cover the period.
                 record, keys = self.records[name], entry.mapping()
-                parameters[name], self.series_read[name], warnings = series_table(record, keys, self.clock, horizon,
-                                                                                  is_stepped(keys))
-                self.warnings += warnings + self.unit_warning(record)
+                parameters[name], self.series_read[name], warnings = series_table(
+                    record, keys, self.clock, horizon, is_stepped(keys)
+                )
+                self.warnings += warnings
+                self.warn_of_no_unit(record)
         return parameters
 
-    def unit_warning(self, record: Record) -> list[str]:
-        return [f"{record.path.name} states no unit for column {record.column}, so it is taken as SI. "
-                "Add 'unit: ...' to be sure."] * (self.channel and not record.unit)
+    def warn_of_no_unit(self, record: Record) -> None:
+        if self.form.in_si and not record.unit:
+            self.warnings.append(
+                f"{record.path.name} states no unit for column {record.column}, so it is taken as SI. "
+                "Add 'unit: ...' to be sure."
+            )
 
-    def problem(self, spans: Spans,
-                parameters: dict[str, Parameter]) -> tuple[Problem | System | Channel, dict[str, sp.Expr]]:
-        if not self.channel:
-            return read_model(self.keys["model"], spans, parameters)
-        measures = {name: getattr(self.records[name].unit, "measure", None) if name in self.records
-                    else stated_measure(self.given[name]) for name in parameters}
-        return read_channel(self.keys["channel"], spans, parameters, {n: m for n, m in measures.items() if m}), {}
+    def measures(self, parameters: dict[str, Parameter]) -> dict[str, str]:
+        """What each parameter measures, where it was given with a unit."""
+        if not self.form.in_si:
+            return {}
+        found = {
+            name: getattr(self.records[name].unit, "measure", None)
+            if name in self.records
+            else stated_measure(self.given[name])
+            for name in parameters
+        }
+        return {name: measure for name, measure in found.items() if measure}
 
-    def measured(self, observation: Observation, parameters: dict[str, Parameter]) -> observe.Measured | None:
+    def measured(self, observation: Observation, parameters: dict[str, Parameter]) -> Measured | None:
         if (entry := self.observe.get("measured")) is None:
             return None
         keys: dict[str, Entry] = {}
@@ -168,32 +201,34 @@ class _Reader:
             tables = {name: p for name, p in parameters.items() if isinstance(p, Table) and p.along == "t"}
             if (name := entry.choice({*self.records, *tables})) not in self.records:
                 rows = np.column_stack([tables[name].knots, tables[name].values])
-                return observe.read_measured(entry, keys, rows, stated_measure(self.given[name]), observation)
+                return observe.read_measured(
+                    entry, keys, rows, stated_measure(self.given[name]), observation, self.form.measures
+                )
             record = self.records[name]
         if record.dates and not self.clock.start:
             entry.refuse("its dates need a moment for t = 0", "Add a top-level 'start: 2020-03-19T18:00'.")
-        self.warnings += self.unit_warning(record)
-        return observe.read_measured(entry, keys, measured_rows(record, self.clock),
-                                     getattr(record.unit, "measure", None), observation)
+        self.warn_of_no_unit(record)
+        return observe.read_measured(
+            entry,
+            keys,
+            measured_rows(record, self.clock),
+            getattr(record.unit, "measure", None),
+            observation,
+            self.form.measures,
+        )
 
 
 def _name(entry: Entry) -> str:
     name = str(entry.value)
-    if (not isinstance(entry.value, str | int | float) or not name.strip(". ") or set(name) & set("/\\:")
-            or not name.isprintable() or len(name.encode()) > _LONGEST_NAME):
-        entry.refuse("the name becomes a file name", f"Use up to {_LONGEST_NAME} bytes of plain text with no / \\ or "
-                     "colon; choose a folder with -o.")
+    if (
+        not isinstance(entry.value, str | int | float)
+        or not name.strip(". ")
+        or set(name) & set("/\\:")
+        or not name.isprintable()
+        or len(name.encode()) > _LONGEST_NAME
+    ):
+        entry.refuse(
+            "the name becomes a file name",
+            f"Use up to {_LONGEST_NAME} bytes of plain text with no / \\ or colon; choose a folder with -o.",
+        )
     return name
-
-
-def _domain(entry: Entry) -> Spans:
-    keys = entry.mapping(keys_of("domain"))
-    if sorted(keys) not in (["x"], ["x1"], ["x1", "x2"], ["x1", "x2", "x3"]):
-        entry.refuse("these axes do not go together", "Give x, or x1 and x2, or x1, x2 and x3.")
-    spans = {}
-    for axis in sorted(keys):
-        ends = [amount(item, "length") for item in keys[axis].listed()]
-        if len(ends) != 2 or not 0 < ends[1] - ends[0] < 1e300:
-            keys[axis].refuse("expected a lower and a higher end", "Write it as [0, 2].")
-        spans[axis] = (ends[0], ends[1])
-    return spans

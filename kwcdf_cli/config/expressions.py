@@ -21,19 +21,29 @@ MAX_NESTING = 30
 MAX_EXPONENT = 1000
 
 _UNARY: dict[str, Callable[..., Any]] = {
-    **{name: getattr(sp, name) for name in
-       "sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh exp log sqrt erf erfc floor".split()},
-    "arcsin": sp.asin, "arccos": sp.acos, "arctan": sp.atan, "ln": sp.log, "ceil": sp.ceiling,
-    "log10": lambda a: sp.log(a) / math.log(10), "log2": lambda a: sp.log(a) / math.log(2),
-    "abs": lambda a: _where(a < 0, -a, a), "sign": lambda a: _where(a < 0, -1, _where(a > 0, 1, 0)),
+    **{
+        name: getattr(sp, name)
+        for name in "sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh exp log sqrt erf erfc floor".split()
+    },
+    "arcsin": sp.asin,
+    "arccos": sp.acos,
+    "arctan": sp.atan,
+    "ln": sp.log,
+    "ceil": sp.ceiling,
+    "log10": lambda a: sp.log(a) / math.log(10),
+    "log2": lambda a: sp.log(a) / math.log(2),
+    "abs": lambda a: _where(a < 0, -a, a),
+    "sign": lambda a: _where(a < 0, -1, _where(a > 0, 1, 0)),
 }
 FUNCTIONS = {*_UNARY, "min", "max", "where", "pow"}
 _ARITHMETIC = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv}
 _COMPARISONS = {ast.Lt: sp.Lt, ast.LtE: sp.Le, ast.Gt: sp.Gt, ast.GtE: sp.Ge, ast.Eq: sp.Eq, ast.NotEq: sp.Ne}
 # Every name gets a prefix before Python's parser sees it, so `lambda` is a name like any other.
 _NAME = re.compile(r"(?<![\w.])(?!(?:and|or)\b)([^\W\d]\w*)")
-_AMOUNT = re.compile(r"(?<![\w.])((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?+) ?(?!(?:and|or)\b)"
-                     r"((?:%|[^\W\d]\w*+)(?:/[^\W\d]\w*+(?!\())*)(?!\()")
+_AMOUNT = re.compile(
+    r"(?<![\w.])((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?+) ?(?!(?:and|or)\b)"
+    r"((?:%|[^\W\d]\w*+)(?:/[^\W\d]\w*+(?!\())*)(?!\()"
+)
 
 
 def _where(condition: Any, yes: Any, no: Any) -> sp.Expr:
@@ -65,8 +75,9 @@ class _Translator:
             case ast.Name(id=prefixed):
                 name = prefixed[1:]
                 if name not in self.names:
-                    self.entry.refuse(f"unknown name '{name}'",
-                                      f"{suggestion(name, self.names)} Or define it under 'parameters'.")
+                    self.entry.refuse(
+                        f"unknown name '{name}'", f"{suggestion(name, self.names)} Or define it under 'parameters'."
+                    )
                 return self.names[name]
             case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign):
                 return self.value(node.operand) * (-1 if isinstance(sign, ast.USub) else 1)
@@ -78,8 +89,10 @@ class _Translator:
                 return _where(self.condition(node), 1, 0)
             case ast.Call(func=ast.Name(id=prefixed), keywords=[]):
                 return self.call(prefixed[1:], node.args)
-        self.entry.refuse(f"'{self.entry.value}' is not plain arithmetic",
-                          "Use numbers, names, + - * / **, comparisons and functions such as sin(x).")
+        self.entry.refuse(
+            f"'{self.entry.value}' is not plain arithmetic",
+            "Use numbers, names, + - * / **, comparisons and functions such as sin(x).",
+        )
 
     def condition(self, node: ast.expr) -> Any:
         if isinstance(node, ast.BoolOp):
@@ -140,8 +153,11 @@ def expression(entry: Entry, names: Mapping[str, sp.Expr]) -> sp.Expr:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(_NAME.sub(r"_\1", text).replace("#", "?"), mode="eval")
         if _written_out(tree.body) > MAX_TERMS:
-            entry.refuse(f"too intricate: over {MAX_TERMS:,} terms once its branches are written out, or nested "
-                         f"over {MAX_NESTING} deep", "Nest fewer functions, or use a table.")
+            entry.refuse(
+                f"too intricate: over {MAX_TERMS:,} terms once its branches are written out, or nested "
+                f"over {MAX_NESTING} deep",
+                "Nest fewer functions, or use a table.",
+            )
         # SymPy turns sqrt(x**2) into an Abs, whose kink the solvers could not see.
         result = _Translator(entry, names).value(tree.body).replace(sp.Abs, _UNARY["abs"])
     except (SyntaxError, KeyError, RecursionError, MemoryError):
@@ -149,6 +165,8 @@ def expression(entry: Entry, names: Mapping[str, sp.Expr]) -> sp.Expr:
     except (ArithmeticError, ValueError, TypeError):
         result = sp.nan
     if result.has(sp.nan, sp.zoo, sp.oo, sp.I) or any(abs(n) > 1e300 for n in result.atoms(sp.Rational)):
-        entry.refuse(f"'{text}' holds a number that is too large or undefined",
-                     "Look for a huge power, a division by zero or the root of a negative number.")
+        entry.refuse(
+            f"'{text}' holds a number that is too large or undefined",
+            "Look for a huge power, a division by zero or the root of a negative number.",
+        )
     return result

@@ -18,8 +18,10 @@ _LONG_REACH, _LONG_PERIOD = 3200.0, 7200.0  # Two miles, and two hours.
 
 def _require(entry: Entry, unit: Unit, measure: str | None) -> None:
     if measure and unit.measure != measure:
-        entry.refuse(f"{unit.name} measures a {unit.measure}, but this is a {measure}",
-                     f"Use a unit such as {SI[measure]}." if measure != "pure number" else "Leave the unit out.")
+        entry.refuse(
+            f"{unit.name} measures a {unit.measure}, but this is a {measure}",
+            f"Use a unit such as {SI[measure]}." if measure != "pure number" else "Leave the unit out.",
+        )
 
 
 def read_unit(entry: Entry, measure: str | None = None) -> Unit:
@@ -52,8 +54,10 @@ def read_display(entry: Entry, measures: dict[str, str], length: float, horizon:
     else:
         system = _SYSTEMS["si" if entry.value is None else entry.choice(_SYSTEMS)]
         if entry.value == "us":
-            system = system | {"distance": "mi" if length > _LONG_REACH else "ft",
-                               "time": "h" if horizon > _LONG_PERIOD else "s"}
+            system = system | {
+                "distance": "mi" if length > _LONG_REACH else "ft",
+                "time": "h" if horizon > _LONG_PERIOD else "s",
+            }
         keys = {kind: Entry(name, entry.origin, entry.key) for kind, name in system.items()}
     chosen = {kind: read_unit(item, kind.replace("distance", "length")) for kind, item in keys.items()}
     shown = {}

@@ -6,11 +6,12 @@ from kwcdf_cli.config.document import Entry
 from kwcdf_cli.config.keys import keys_of
 from kwcdf_cli.config.measures import amount
 from kwcdf_cli.config.parameters import Spans
-from kwcdf_cli.estimators.choice import METHODS, Sampling
+from kwcdf_cli.estimators.plan import METHODS, Sampling
 from kwcdf_cli.inputs.distributions import Distribution
 from kwcdf_cli.inputs.fields import Field
-from kwcdf_cli.solvers.settings import SolverSettings
+from kwcdf_cli.numerics.settings import FEWEST_CELLS, FINEST_TOLERANCE, SolverSettings
 
+DEFAULT_SAMPLES = 16384
 MAX_SAMPLES = 100_000_000
 MAX_STORED_VALUES = 500_000_000
 MAX_GRID_CELLS = 20_000_000
@@ -20,26 +21,37 @@ MAX_FIXED_STEPS = 10_000_000
 def read_sampling(entry: Entry, random: list[Distribution | Field], outputs: int) -> Sampling:
     keys = entry.mapping(keys_of("sampling"))
     method = keys["method"].choice(METHODS) if "method" in keys else "auto"
-    samples = keys["samples"].integer(1, MAX_SAMPLES) if "samples" in keys else 16384
+    samples = keys["samples"].integer(1, MAX_SAMPLES) if "samples" in keys else DEFAULT_SAMPLES
     if random and samples < 2:
         keys["samples"].refuse("one sample has no error bar", "Give at least 2.")
     if method == "weighted" and (len(random) > 1 or any(isinstance(p, Field) for p in random)):
         keys["method"].refuse("the paper's weights exist for one random scalar only", "Use auto or sobol.")
     if random and samples * outputs > MAX_STORED_VALUES:
         entry.refuse(f"samples times points exceeds {MAX_STORED_VALUES:,}", "Lower sampling.samples or observe less.")
-    return Sampling(method, samples, keys["seed"].integer(0, 2**64) if "seed" in keys else secrets.randbits(32),
-                    keys["tolerance"].number(positive=True) if "tolerance" in keys else None)
+    return Sampling(
+        method=method,
+        samples=samples,
+        seed=keys["seed"].integer(0, 2**64) if "seed" in keys else secrets.randbits(32),
+        tolerance=keys["tolerance"].number(positive=True) if "tolerance" in keys else None,
+    )
 
 
 def read_solver(entry: Entry, spans: Spans, lone: bool) -> SolverSettings:
     keys = entry.mapping(keys_of("solver"))
-    given: dict = {key: amount(keys[key], "time" if key == "dt" else "pure number", positive=True)
-                   for key in ("tolerance", "cfl", "dt") if key in keys}
-    for key, low, high in [("tolerance", 1e-12, 0.1), ("cfl", 1e-3, 1), ("dt", spans["t"][1] / MAX_FIXED_STEPS, 1e300)]:
+    given: dict = {
+        key: amount(keys[key], "time" if key == "dt" else "pure number", positive=True)
+        for key in ("tolerance", "cfl", "dt")
+        if key in keys
+    }
+    for key, low, high in [
+        ("tolerance", FINEST_TOLERANCE, 0.1),
+        ("cfl", 1e-3, 1),
+        ("dt", spans["t"][1] / MAX_FIXED_STEPS, 1e300),
+    ]:
         if key in given and not low <= given[key] <= high:
             keys[key].refuse(f"{given[key]:g} is out of range", f"Give a value from {low:g} to {high:g}.")
     if "method" in keys:
         given["method"] = keys["method"].choice(["characteristics", "weno"])
     if "cells" in keys:
-        given["cells"] = keys["cells"].integer(8, int(MAX_GRID_CELLS ** (1 / (len(spans) - 1))))
+        given["cells"] = keys["cells"].integer(FEWEST_CELLS, int(MAX_GRID_CELLS ** (1 / (len(spans) - 1))))
     return SolverSettings(**given, lone=lone)

@@ -2,37 +2,29 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from kwcdf_cli.config.document import Entry
+from kwcdf_cli.config.form_reader import FormReader
 from kwcdf_cli.config.measures import amount, unit_of
-from kwcdf_cli.config.parameters import Spans
 from kwcdf_cli.config.series import Clock, read_date
-from kwcdf_cli.model.channel import MEASURES, OVER_SPAN
-from kwcdf_cli.model.problem import Observation
+from kwcdf_cli.rivers.scores import Measured
+from kwcdf_cli.symbols.observation import Observation
 
 MAX_POINTS = 100_000
 MAX_LEVELS = 1000
 
 
-@dataclass(frozen=True)
-class Measured:
-    """A gauged series to set beside one quantity at one place."""
-
-    quantity: str
-    x: float
-    rows: np.ndarray
-
-
-def read_observation(entry: Entry, spans: Spans, quantities: list[str], clock: Clock, channel: bool) -> Observation:
-    keys = entry.mapping(required=["quantity", *spans, "t"])
-    chosen = tuple(dict.fromkeys(item.choice(quantities) for item in keys["quantity"].listed()))
-    coordinates = {axis: _points(keys[axis], *span, "length", lambda item: amount(item, "length"))
-                   for axis, span in spans.items()}
+def read_observation(entry: Entry, form: FormReader, clock: Clock) -> Observation:
+    keys = entry.mapping(required=["quantity", *form.spans, "t"])
+    chosen = tuple(dict.fromkeys(item.choice(form.measures) for item in keys["quantity"].listed()))
+    coordinates = {
+        axis: _points(keys[axis], *span, "length", lambda item: amount(item, "length"))
+        for axis, span in form.spans.items()
+    }
     coordinates["t"] = _points(keys["t"], 0.0, math.inf, "time", clock.time)
-    observation = Observation(chosen, coordinates, OVER_SPAN if channel else ())
+    observation = Observation(quantities=chosen, coordinates=coordinates, over_span=form.over_span)
     if not 0 < len(chosen) * math.prod(observation.shape) <= MAX_POINTS:
         entry.refuse("nothing to observe, or too much", f"Ask for 1 to {MAX_POINTS:,} quantities times points.")
     for name in set(chosen) & set(observation.over_span):
@@ -66,11 +58,13 @@ def _levels(entry: Entry | None) -> list[Entry]:
     return items
 
 
-def read_thresholds(entry: Entry | None, quantities: tuple[str, ...], clock: Clock,
-                    channel: bool) -> dict[str, tuple[float, ...]]:
-    """By quantity. In a plain list, a level with a unit goes to the quantities that it can measure."""
+def read_thresholds(
+    entry: Entry | None, quantities: dict[str, str | None], clock: Clock
+) -> dict[str, tuple[float, ...]]:
+    """By quantity, given what each measures. In a plain list, a level with a unit goes to those that it suits."""
+
     def level(item: Entry, name: str) -> float:
-        measure = MEASURES[name] if channel else None
+        measure = quantities[name]
         return clock.time(item) if measure == "time" else amount(item, measure)
 
     if entry and isinstance(entry.value, dict):
@@ -80,7 +74,7 @@ def read_thresholds(entry: Entry | None, quantities: tuple[str, ...], clock: Clo
         for item in _levels(entry):
             unit = unit_of(item)
             measure = unit.measure if unit else "time" if read_date(item) else None
-            takers = [name for name in quantities if not (channel and measure) or MEASURES[name] == measure]
+            takers = [name for name in quantities if not measure or quantities[name] in (None, measure)]
             if not takers:
                 item.refuse(f"'{item.value}' is a {measure}, and no observed quantity is", "Observe one that is.")
             for name in takers:
@@ -95,10 +89,20 @@ def read_quantiles(entry: Entry | None) -> tuple[float, ...]:
     return tuple(dict.fromkeys(item.number() for item in _levels(entry))) or (0.05, 0.5, 0.95)
 
 
-def read_measured(entry: Entry, keys: dict[str, Entry], rows: np.ndarray, measure: str | None,
-                  observation: Observation) -> Measured:
+def read_measured(
+    entry: Entry,
+    keys: dict[str, Entry],
+    rows: np.ndarray,
+    measure: str | None,
+    observation: Observation,
+    measures: dict[str, str | None],
+) -> Measured:
     """By default it belongs to the last place, and to the first quantity that its unit can measure."""
-    timed = [name for name in observation.quantities if name not in OVER_SPAN and measure in (None, MEASURES[name])]
+    timed = [
+        name
+        for name in observation.quantities
+        if name not in observation.over_span and measure in (None, measures[name])
+    ]
     if not timed:
         entry.refuse(f"no observed quantity is a {measure or 'series in time'}", "Add q or depth to observe.quantity.")
     places = observation.coordinates["x"]
@@ -108,5 +112,8 @@ def read_measured(entry: Entry, keys: dict[str, Entry], rows: np.ndarray, measur
     within = np.flatnonzero((observation.times[0] <= rows[:, 0]) & (rows[:, 0] <= observation.times[-1]))
     if np.isfinite(rows[within, 1]).sum() < 2:
         entry.refuse("fewer than two measurements fall in the observed period", "Check the file's dates, and 'start'.")
-    return Measured(keys["quantity"].choice(timed) if "quantity" in keys else timed[0],
-                    float(places[np.argmin(np.abs(places - x))]), rows[max(within[0] - 1, 0) : within[-1] + 2])
+    return Measured(
+        quantity=keys["quantity"].choice(timed) if "quantity" in keys else timed[0],
+        x=float(places[np.argmin(np.abs(places - x))]),
+        rows=rows[max(within[0] - 1, 0) : within[-1] + 2],
+    )

@@ -35,8 +35,10 @@ def _distribution(entry: Entry) -> Distribution:
     keys = entry.mapping({"distribution", "correlation", "low", "high", *(key for f in forms for key in f.keys)})
     stated = [form for form in forms if keys.keys() & set(form.keys)] or forms[:1]
     if len(stated) > 1:
-        entry.refuse("two ways of stating the distribution are mixed",
-                     f"Give either {' or '.join(' and '.join(form.keys) for form in forms)}.")
+        entry.refuse(
+            "two ways of stating the distribution are mixed",
+            f"Give either {' or '.join(' and '.join(form.keys) for form in forms)}.",
+        )
     form = stated[0]
     entry.mapping(required=form.keys)
     for key, item in keys.items():
@@ -53,7 +55,7 @@ def _distribution(entry: Entry) -> Distribution:
         law = form.build(*(amount(keys[key], positive=key in form.positive) for key in form.keys))
     except ArithmeticError:
         entry.refuse(*_OVERFLOW)
-    distribution = Distribution(family, law, low, high)
+    distribution = Distribution(family=family, law=law, low=low, high=high)
     if not distribution.kept_mass > 1e-12:
         entry.refuse("low and high leave no probability", "Give them in the variable's own units.")
     if not np.isfinite(distribution.from_normal(np.array([-3.0, 3.0]))).all():
@@ -72,7 +74,13 @@ def _field(entry: Entry, distribution: Distribution, spans: Spans) -> Field:
     shortest = (spans[along][1] - spans[along][0]) * MIN_CELLS_PER_LENGTH / MAX_FIELD_CELLS
     if length < shortest:
         keys["length"].refuse("too short to resolve", f"Give at least {shortest:g}, or shorten the range of {along}.")
-    return Field(distribution, keys["model"].choice(CELLS_PER_LENGTH), length, along, spans[along])
+    return Field(
+        distribution=distribution,
+        model=keys["model"].choice(CELLS_PER_LENGTH),
+        length=length,
+        along=along,
+        span=spans[along],
+    )
 
 
 def is_stepped(keys: dict[str, Entry]) -> bool:
@@ -99,12 +107,16 @@ def _table(entry: Entry, spans: Spans, clock: Clock) -> Table:
         if len(row.listed()) != 2:
             row.refuse("expected a pair", "Write the table as [[0, 1.5], [10, 2.5]].")
         at, value = row.listed()
-        rows.append([clock.time(at) if along == "t" else amount(at, "length"),
-                     amount(value) * (1 if unit_of(value) else factor)])
+        rows.append(
+            [
+                clock.time(at) if along == "t" else amount(at, "length"),
+                amount(value) * (1 if unit_of(value) else factor),
+            ]
+        )
         if len(rows) > 1 and rows[-1][0] <= rows[-2][0]:
             row.refuse("the first column does not increase", "Sort the rows; for a jump use 'interpolation: step'.")
     knots, values = np.array(rows).T
-    return Table(along, knots, values, is_stepped(keys))
+    return Table(along=along, knots=knots, values=values, step=is_stepped(keys))
 
 
 def read_correlations(entry: Entry, parameters: dict[str, Parameter]) -> np.ndarray:
@@ -126,6 +138,8 @@ def read_correlations(entry: Entry, parameters: dict[str, Parameter]) -> np.ndar
         matrix[i, j] = matrix[j, i] = strength.number()
         seen.add((i, j))
     if seen and (least := np.linalg.eigvalsh(matrix)[0]) < -1e-12:
-        entry.refuse(f"these correlations are impossible together: their matrix has the eigenvalue {least:.2g}",
-                     "Weaken them, or add the pairs that they imply; a pair that is left out counts as 0.")
+        entry.refuse(
+            f"these correlations are impossible together: their matrix has the eigenvalue {least:.2g}",
+            "Weaken them, or add the pairs that they imply; a pair that is left out counts as 0.",
+        )
     return matrix

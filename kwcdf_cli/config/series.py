@@ -37,8 +37,14 @@ def open_record(keys: dict[str, Entry], folder: Path) -> Record:
         keys["file"].refuse("expected a path", "Write it as file: gauge.csv.")
     column = given("column", lambda e: e.integer(1, 10**9) if isinstance(e.value, int) else str(e.plain()))
     decimal = given("decimal", lambda e: "," if e.choice(["comma", "point"]) == "comma" else ".")
-    hints = Hints(column, given("unit", read_unit), given("time_unit", read_unit, "time"),
-                  given("date_order", Entry.choice, ["dmy", "mdy"]), decimal, given("timezone", _zone))
+    hints = Hints(
+        column,
+        given("unit", read_unit),
+        given("time_unit", read_unit, "time"),
+        given("date_order", Entry.choice, ["dmy", "mdy"]),
+        decimal,
+        given("timezone", _zone),
+    )
     return read_record(folder / Path(str(keys["file"].value)).expanduser(), hints)
 
 
@@ -105,30 +111,50 @@ def _gap_text(record: Record, gap: Gap) -> str:
     return f"{duration(gap.length)} after {record.when(gap.row)} (first missing: {record.when(gap.row, gap.step)})"
 
 
-def series_table(record: Record, keys: dict[str, Entry], clock: Clock, horizon: float,
-                 step: bool) -> tuple[Table, str, list[str]]:
+def series_table(
+    record: Record, keys: dict[str, Entry], clock: Clock, horizon: float, step: bool
+) -> tuple[Table, str, list[str]]:
     """The part that covers the simulated period, what was read in words, and any warning."""
     origin, valid = clock.origin(record), np.flatnonzero(~np.isnan(record.values))
     t, (first, last) = record.seconds[valid] - origin, valid[[0, -1]]
     if t[0] > 1e-6:
-        refuse(record.path, record.lines[first], f"the series starts at {record.when(first)}, {duration(t[0])} after "
-               "the simulated period does", "Set 'start' to that time or later.")
+        refuse(
+            record.path,
+            record.lines[first],
+            f"the series starts at {record.when(first)}, {duration(t[0])} after the simulated period does",
+            "Set 'start' to that time or later.",
+        )
     if t[-1] < horizon - 1e-6:
-        refuse(record.path, record.lines[last], f"the series ends at {record.when(last)}, "
-               f"{duration(horizon - t[-1])} before the simulated period does", "Observe earlier, or get more data.")
+        refuse(
+            record.path,
+            record.lines[last],
+            f"the series ends at {record.when(last)}, {duration(horizon - t[-1])} before the simulated period does",
+            "Observe earlier, or get more data.",
+        )
     longest, gaps = amount(keys["max_gap"], "time") if "max_gap" in keys else MAX_GAP, record.gaps()
     inside = [gap for gap in gaps if gap.start - origin < horizon and gap.end - origin > 0]
     for gap in inside:
         if gap.length > longest * (1 + 1e-9):
-            refuse(record.path, record.lines[gap.row + 1], f"a gap of {_gap_text(record, gap)} is longer than max_gap "
-                   f"({duration(longest)})", "Fill it, choose another period, or raise max_gap to bridge it.")
-    warnings = [f"{record.path.name}: {len(inside)} gap(s) bridged; the longest is "
-                f"{_gap_text(record, max(inside, key=lambda gap: gap.length))}."] if inside else []
+            refuse(
+                record.path,
+                record.lines[gap.row + 1],
+                f"a gap of {_gap_text(record, gap)} is longer than max_gap ({duration(longest)})",
+                "Fill it, choose another period, or raise max_gap to bridge it.",
+            )
+    warnings = (
+        [
+            f"{record.path.name}: {len(inside)} gap(s) bridged; the longest is "
+            f"{_gap_text(record, max(inside, key=lambda gap: gap.length))}."
+        ]
+        if inside
+        else []
+    )
     listed = "; ".join(_gap_text(record, gap) for gap in sorted(gaps, key=lambda gap: -gap.length)[:3])
-    words = (f"column {record.column} of {record.path.name}, in {record.unit.name if record.unit else 'no stated unit'}"
-             f"; {len(valid):,} values from {record.when(first)} to {record.when(last)}; "
-             + (f"{len(gaps)} gap(s), {len(inside)} in the simulated period; the longest: {listed}" if gaps
-                else "no gaps"))
+    words = (
+        f"column {record.column} of {record.path.name}, in {record.unit.name if record.unit else 'no stated unit'}"
+        f"; {len(valid):,} values from {record.when(first)} to {record.when(last)}; "
+        + (f"{len(gaps)} gap(s), {len(inside)} in the simulated period; the longest: {listed}" if gaps else "no gaps")
+    )
     used = slice(max(np.searchsorted(t, 0, "right") - 1, 0), np.searchsorted(t, horizon) + 1)
     return Table("t", t[used], record.values[valid][used], step), words, warnings
 

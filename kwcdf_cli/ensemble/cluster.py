@@ -18,7 +18,8 @@ from kwcdf_cli.ensemble.workers import Pending, allowed_cores, timed
 from kwcdf_cli.errors import ComputationError, InputError
 
 _CONNECT_SECONDS = 10
-_PATIENCE_SECONDS = 15
+_PATIENCE_SECONDS = 15  # Between looks at whether the cluster still has workers.
+_RUNS_KEPT = 3  # Besides the current one, on a worker that several users share.
 _responses: dict[str, Response] = {}
 _lock = threading.Lock()
 
@@ -29,7 +30,7 @@ def _solve(name: str, version: str, experiment: bytes, normals: np.ndarray, seco
         raise InputError(f"a worker has kwcdf {__version__}, and this machine {version}. Install the same on both.")
     with _lock:
         if name not in _responses:
-            for old in list(_responses)[:-3]:
+            for old in list(_responses)[:-_RUNS_KEPT]:
                 del _responses[old]
             _responses[name] = Response(pickle.loads(experiment))
         response = _responses[name]
@@ -39,8 +40,9 @@ def _solve(name: str, version: str, experiment: bytes, normals: np.ndarray, seco
 class Cluster:
     """`address` is a scheduler's, or `local` to start one on the loopback address with `processes` workers."""
 
-    def __init__(self, experiment: Experiment, address: str, processes: int | None,
-                 announce: Callable[[str], None]) -> None:
+    def __init__(
+        self, experiment: Experiment, address: str, processes: int | None, announce: Callable[[str], None]
+    ) -> None:
         try:
             import dask
             import distributed
@@ -50,16 +52,25 @@ class Cluster:
         with ExitStack() as stack:
             target: Any = address
             if address == "local":
-                target = stack.enter_context(distributed.LocalCluster(
-                    n_workers=processes or allowed_cores(), threads_per_worker=1, host="127.0.0.1",
-                    dashboard_address=None, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-                    silence_logs=logging.CRITICAL))
+                target = stack.enter_context(
+                    distributed.LocalCluster(
+                        n_workers=processes or allowed_cores(),
+                        threads_per_worker=1,
+                        host="127.0.0.1",
+                        dashboard_address=None,
+                        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+                        silence_logs=logging.CRITICAL,
+                    )
+                )
             try:
                 self.client = stack.enter_context(
-                    distributed.Client(target, timeout=_CONNECT_SECONDS, set_as_default=False))
+                    distributed.Client(target, timeout=_CONNECT_SECONDS, set_as_default=False)
+                )
             except (OSError, ValueError, TypeError, AssertionError, RuntimeError) as error:
-                raise InputError(f"--scheduler {address}: cannot reach a Dask scheduler there ({error}). Give its "
-                                 "address as tcp://HOST:PORT, or `local`.") from None
+                raise InputError(
+                    f"--scheduler {address}: cannot reach a Dask scheduler there ({error}). Give its "
+                    "address as tcp://HOST:PORT, or `local`."
+                ) from None
             self._name = uuid.uuid4().hex
             # A task rather than scattered data, so that Dask can restore it when its worker is lost.
             self._experiment = self.client.compute(dask.delayed(pickle.dumps(experiment), traverse=False))
@@ -68,14 +79,20 @@ class Cluster:
 
     def submit(self, normals: np.ndarray, second_opinion: bool) -> Pending:
         try:
-            return _Remote(self, self.client.submit(_solve, self._name, __version__, self._experiment, normals,
-                                                    second_opinion, pure=False))
+            return _Remote(
+                self,
+                self.client.submit(
+                    _solve, self._name, __version__, self._experiment, normals, second_opinion, pure=False
+                ),
+            )
         except Exception as error:
             raise self.lost(error) from None
 
     def lost(self, error: BaseException) -> ComputationError:
-        return ComputationError(f"the cluster at {self._address} could not finish ({type(error).__name__}: {error}). "
-                                "Check that its workers have kwcdf and enough memory, then go on with --resume.")
+        return ComputationError(
+            f"the cluster at {self._address} could not finish ({type(error).__name__}: {error}). "
+            "Check that its workers have kwcdf and enough memory, then go on with --resume."
+        )
 
     def close(self) -> None:
         self._stack.close()

@@ -3,6 +3,7 @@
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,19 +11,43 @@ from kwcdf_cli.ensemble.response import Batch, Response
 from kwcdf_cli.ensemble.workers import Pending, Workers
 from kwcdf_cli.errors import ComputationError
 from kwcdf_cli.estimators.seam import TOLERATED_FAILURE
-from kwcdf_cli.solvers.outcomes import FAILURES
+from kwcdf_cli.numerics.outcomes import FAILURES
 from kwcdf_cli.store.checkpoint import Checkpoint, row_keys
 from kwcdf_cli.store.rows import Rows
 
-_BATCH_SECONDS = 0.25
-_BATCH_VALUES = 2**19
-_REMEMBERED = 256
+_BATCH_SECONDS = 0.25  # An interrupt loses no more than this.
+_BATCH_VALUES = 2**19  # 4 MB of normals and outputs.
+_REMEMBERED = 256  # Realisations whose normals are kept, to be set beside a closed form.
+_RECALL_SECONDS = 1e-2  # Taken as the cost of a solve while all of them come from a checkpoint.
+_QUEUED_EACH = 4  # Pieces waiting for each worker after the first.
 _WORTH_SHARING = 0.002  # Seconds of work below which a second thread costs more than it saves.
 
 
+class _Piece(NamedTuple):
+    """Part of a batch, on its way."""
+
+    normals: np.ndarray
+    keys: np.ndarray
+    known: np.ndarray
+    """Which of its realisations the checkpoint holds."""
+    pending: Pending | None
+
+
+class _Solved(NamedTuple):
+    normals: np.ndarray
+    keys: np.ndarray
+    batch: Batch
+
+
 class Evaluator:
-    def __init__(self, response: Response, workers: Workers, checkpoint: Checkpoint | None = None,
-                 progress: Callable[[int], None] = lambda solves: None, folder: Path | None = None) -> None:
+    def __init__(
+        self,
+        response: Response,
+        workers: Workers,
+        checkpoint: Checkpoint | None = None,
+        progress: Callable[[int], None] = lambda solves: None,
+        folder: Path | None = None,
+    ) -> None:
         self.response, self._workers, self._checkpoint, self._progress = response, workers, checkpoint, progress
         self.dimension, self.outputs = response.inputs.dimension, response.experiment.observation.outputs
         self.solves = self.reused = self.failures = 0
@@ -48,14 +73,14 @@ class Evaluator:
         return keys, schemes, dict(zip(self.response.inputs.scalars, scalars, strict=True))
 
     def __call__(self, normals: np.ndarray) -> np.ndarray:
-        return np.vstack([batch.values for _, _, batch in self._solve([normals], False)])
+        return np.vstack([solved.batch.values for solved in self._solve([normals], second=False)])
 
     def second_opinion(self, normals: np.ndarray) -> np.ndarray:
-        return np.vstack([batch.values for _, _, batch in self._solve([normals], True)])
+        return np.vstack([solved.batch.values for solved in self._solve([normals], second=True)])
 
     def keep(self, batches: Iterable[np.ndarray], tolerated: float) -> np.ndarray:
         first, failed = self.ensemble.count, 0
-        for normals, keys, batch in self._solve(batches, False):
+        for normals, keys, batch in self._solve(batches, second=False):
             self.ensemble.append(batch.values)
             if len(self.first_normals) < _REMEMBERED:
                 self.first_normals = np.vstack([self.first_normals, normals])[:_REMEMBERED]
@@ -81,26 +106,28 @@ class Evaluator:
                 yield normals[start : start + size]
                 start += size
 
-    def _solve(self, batches: Iterable[np.ndarray], second: bool) -> Iterator[tuple[np.ndarray, np.ndarray, Batch]]:
-        """Normals, keys and results, piece by piece and in order."""
-        queue: deque[tuple[np.ndarray, np.ndarray, np.ndarray, Pending | None]] = deque()
+    def _solve(self, batches: Iterable[np.ndarray], second: bool) -> Iterator[_Solved]:
+        """Piece by piece and in order."""
+        queue: deque[_Piece] = deque()
         for normals in self._pieces(batches):
             keys = row_keys(normals) + np.uint64(second)
             known = self._checkpoint.holds(keys) if self._checkpoint else np.zeros(len(keys), dtype=bool)
             pending = None if known.all() else self._workers.submit(normals[~known] if known.any() else normals, second)
-            queue.append((normals, keys, known, pending))
+            queue.append(_Piece(normals=normals, keys=keys, known=known, pending=pending))
             if pending is None and self._seconds_each is None:
-                self._seconds_each = 1e-2
+                self._seconds_each = _RECALL_SECONDS
             # One worker means one busy core. Several get a queue, which lasts them while more points are drawn.
-            if len(queue) >= 4 * self._workers.count - 3:
-                yield self._collect(*queue.popleft(), second)
+            if len(queue) > _QUEUED_EACH * (self._workers.count - 1):
+                yield self._collect(queue.popleft(), second)
         while queue:
-            yield self._collect(*queue.popleft(), second)
+            yield self._collect(queue.popleft(), second)
 
-    def _collect(self, normals: np.ndarray, keys: np.ndarray, known: np.ndarray, pending: Pending | None,
-                 second: bool) -> tuple[np.ndarray, np.ndarray, Batch]:
+    def _collect(self, piece: _Piece, second: bool) -> _Solved:
+        normals, keys, known, pending = piece
         count = len(keys)
-        batch = Batch(np.empty((count, self.outputs)), np.empty(count, np.int8), np.empty(count, np.int8))
+        batch = Batch(
+            values=np.empty((count, self.outputs)), outcome=np.empty(count, np.int8), scheme=np.empty(count, np.int8)
+        )
         if pending:
             solved, seconds = pending.result()
             # Halfway to the new figure, as one quick batch does not make the next one quick.
@@ -118,7 +145,7 @@ class Evaluator:
         if not second and batch.outcome.any():
             self._note_failures(normals[batch.outcome != 0], batch.outcome[batch.outcome != 0])
         self._progress(self.solves)
-        return normals, keys, batch
+        return _Solved(normals=normals, keys=keys, batch=batch)
 
     def _note_failures(self, normals: np.ndarray, outcomes: np.ndarray) -> None:
         self.failures += len(outcomes)

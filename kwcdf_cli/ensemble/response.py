@@ -7,7 +7,6 @@ import numpy as np
 
 from kwcdf_cli.config.experiment import Experiment
 from kwcdf_cli.inputs.parameters import Inputs
-from kwcdf_cli.solvers.choice import solver_for
 
 
 class Batch(NamedTuple):
@@ -23,13 +22,13 @@ class Response:
     def __init__(self, experiment: Experiment, announce: Callable[[str], None] = lambda _: None) -> None:
         self.experiment = experiment
         self.inputs = Inputs(experiment.parameters, experiment.correlation)
-        problem, observation = experiment.problem, experiment.observation
-        self.solver = solver_for(problem, observation, experiment.solver, announce)
-        self._other = solver_for(problem, observation, experiment.solver.other_resolution(), announce)
+        self.form = experiment.form
+        self.solver = self.form.solver(experiment.solver, announce)
+        self._other = self.form.solver(experiment.solver.other_resolution(), announce)
 
     @property
     def compile_seconds(self) -> float:
-        return sum(scheme.compile_seconds for scheme in self.solver.schemes)
+        return self.solver.compile_seconds
 
     def __call__(self, normals: np.ndarray, second_opinion: bool = False) -> Batch:
         with np.errstate(all="ignore"):
@@ -37,4 +36,4 @@ class Response:
             solution = (self._other if second_opinion else self.solver).solve(values, len(normals))
         outputs = solution.values.reshape(len(normals), -1)
         outputs[solution.outcome != 0] = np.nan
-        return Batch(outputs, solution.outcome.astype(np.int8), solution.scheme.astype(np.int8))
+        return Batch(values=outputs, outcome=solution.outcome.astype(np.int8), scheme=solution.scheme.astype(np.int8))

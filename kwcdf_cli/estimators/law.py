@@ -65,8 +65,10 @@ class Law(ABC):
         values = self.quantiles(probabilities)
         levels, place = np.unique(values, return_inverse=True)
         margin = 2 * self.sampled_sides(levels).stderr[place]
-        low, high = (self.quantiles(np.clip(probabilities + sign * margin, probabilities / 8, (7 + probabilities) / 8))
-                     for sign in (-1, 1))
+        low, high = (
+            self.quantiles(np.clip(probabilities + sign * margin, probabilities / 8, (7 + probabilities) / 8))
+            for sign in (-1, 1)
+        )
         # Where the interval runs off the end of the sample, only its inner half is seen.
         halved = margin > np.minimum(probabilities, 1 - probabilities)
         return values, np.hypot((high - low) / np.where(halved, 2, 4), self.value_error)

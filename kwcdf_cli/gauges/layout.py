@@ -61,15 +61,22 @@ def _shape(lines: list[str], path: Path) -> tuple[str, int, bool]:
     sample = lines[:: max(len(lines) // 300, 1)]
     split = {mark: [cells for line in sample if len(cells := _cells(line, mark)) > 1] for mark in _SEPARATORS}
     for dated in (True, False):
-        votes = Counter((mark, column) for mark, rows in split.items() for cells in rows
-                        if (column := _date_column(cells) if dated else 0 if _NUMBER.fullmatch(cells[0]) else None)
-                        is not None)
+        votes = Counter(
+            (mark, column)
+            for mark, rows in split.items()
+            for cells in rows
+            if (column := _date_column(cells) if dated else 0 if _NUMBER.fullmatch(cells[0]) else None) is not None
+        )
         # Separators are in order of trust: a space or a comma can also sit inside a cell.
         for (mark, column), count in votes.items():
             if count >= 0.6 * max(votes.values()) and count >= min(len(sample) / 20, 10):
                 return mark, column, dated
-    refuse(path, None, "no table of times and values was found",
-           "Save it as CSV or tab-separated text, with a date or a time and a value on each line.")
+    refuse(
+        path,
+        None,
+        "no table of times and values was found",
+        "Save it as CSV or tab-separated text, with a date or a time and a value on each line.",
+    )
 
 
 def _is_data(cells: list[str], column: int, dated: bool) -> bool:
@@ -85,8 +92,11 @@ def _first_row(rows: list[Row], data: list[bool], column: int) -> int:
         between = [cells for _, cells in rows[start + length : following]]
         broken = all(len(cells) > column and cells[column][:1].isdigit() for cells in between)
         repeated = start > 0 and rows[start - 1][1] in between
-        alike = len(rows[start][1]) == len(rows[following][1]) and len(between) == 1 and (
-            len(rows[start][1][column]) == len(rows[following][1][column]) and start <= 1)
+        alike = (
+            len(rows[start][1]) == len(rows[following][1])
+            and len(between) == 1
+            and (len(rows[start][1][column]) == len(rows[following][1][column]) and start <= 1)
+        )
         if length > 8 or length >= max(lengths) or broken or repeated or alike:
             return start
     return starts[-1]
@@ -94,6 +104,7 @@ def _first_row(rows: list[Row], data: list[bool], column: int) -> int:
 
 def _header(above: list[list[str]], width: int, column: int) -> tuple[list[str], int]:
     """The names of the columns, and how many lines they take."""
+
     def names(cells: list[str]) -> bool:
         return len(cells) > max(column, 1) and not cells[0].endswith(":") and len(cells) >= width - 1
 
@@ -104,8 +115,9 @@ def _header(above: list[list[str]], width: int, column: int) -> tuple[list[str],
         return above[-2], 2
     if len(above) > 1 and names(above[-2]) and len(above[-2]) == len(last):
         if not re.search(r"(?i)date|time|datum|zeit|^t$", last[column]) and any(above[-2][column + 1 :]):
-            return [f"{name} ({unit.strip('[]()')})" if unit else name
-                    for name, unit in zip(above[-2], last, strict=True)], 2
+            return [
+                f"{name} ({unit.strip('[]()')})" if unit else name for name, unit in zip(above[-2], last, strict=True)
+            ], 2
     return last, 1
 
 
@@ -138,8 +150,9 @@ def read_sheet(path: Path) -> Sheet:
         refuse(path, None, f"more than {MAX_ROWS:,} lines", "Download a shorter period.")
     # Full-width digits and brackets, superscripts and thin spaces become their plain forms.
     text = unicodedata.normalize("NFKC", text.rstrip("\0"))
-    numbered = [(number, line) for number, line in enumerate(re.split(r"\r*\n|\r", text), start=1)
-                if line.strip(" \t,;|\"")]
+    numbered = [
+        (number, line) for number, line in enumerate(re.split(r"\r*\n|\r", text), start=1) if line.strip(' \t,;|"')
+    ]
     for number, line in numbered:
         if len(line) > _LONGEST_LINE or "\0" in line:
             refuse(path, number, f"not a line of text of up to {_LONGEST_LINE:,} characters", "Export it as CSV again.")
@@ -149,8 +162,9 @@ def read_sheet(path: Path) -> Sheet:
     rows = [(number, _cells(line, separator)) for number, line in numbered]
     data = [_is_data(cells, column, dated) for _, cells in rows]
     first, last = _first_row(rows, data, column), len(data) - data[::-1].index(True)
-    above = [cells for _, cells in rows[:first]] or [_cells(line.lstrip("# "), separator) for line in comments[-1:]
-                                                    if separator in line and separator != " "]
+    above = [cells for _, cells in rows[:first]] or [
+        _cells(line.lstrip("# "), separator) for line in comments[-1:] if separator in line and separator != " "
+    ]
     width = max(i for i, cell in enumerate(rows[first][1]) if cell) + 1
     header, taken = _header(above, width if separator != "," else 0, column)
     for i in range(first, len(rows)):

@@ -72,8 +72,10 @@ class Record:
         valid = np.flatnonzero(~np.isnan(self.values))
         before, after = valid[:-1], valid[1:]
         broken = (after - before > 1) | skips[before]
-        return [Gap(int(a), self.seconds[a], self.seconds[b], min(usual[a], steps[a]))
-                for a, b in zip(before[broken], after[broken], strict=True)]
+        return [
+            Gap(int(a), self.seconds[a], self.seconds[b], min(usual[a], steps[a]))
+            for a, b in zip(before[broken], after[broken], strict=True)
+        ]
 
 
 def seconds_of(date: datetime) -> float:
@@ -90,8 +92,11 @@ def _dates(sheet: Sheet, hints: Hints) -> list[datetime]:
     order = hints.date_order or next((order for order in orders if order in ("dmy", "mdy")), None)
     if not order and "unsure" in orders:
         row = orders.index("unsure")
-        sheet.refuse(sheet.rows[row][0], f"the date '{stamps[row][0]}' is ambiguous: day first, or month first",
-                     "Say which with 'date_order: dmy' or 'date_order: mdy'.")
+        sheet.refuse(
+            sheet.rows[row][0],
+            f"the date '{stamps[row][0]}' is ambiguous: day first, or month first",
+            "Say which with 'date_order: dmy' or 'date_order: mdy'.",
+        )
     zones = columns.named_column(sheet, r"tz([_ ]cd)?|time[_ ]?zone")
     stated = re.search(r"(?i)(?<![a-z])(UTC|GMT) ?([-+][\d:]+)?", columns.cell(sheet.header, sheet.time_column))
     dates: list[datetime] = []
@@ -118,8 +123,11 @@ def _elapsed(sheet: Sheet, hints: Hints) -> np.ndarray:
     # A spreadsheet's serial dates, from 1927 on, look like seconds.
     plain = name.lower() in ("", "t", "time") and seconds[0] < 10_000
     if np.isnan(seconds).any() or not (unit.measure == "time" if unit else plain):
-        sheet.refuse(sheet.rows[0][0], f"the column '{name}' holds neither dates nor times in a known unit",
-                     "Write dates as 2020-03-19 18:00, or state 'time_unit: h' for elapsed times.")
+        sheet.refuse(
+            sheet.rows[0][0],
+            f"the column '{name}' holds neither dates nor times in a known unit",
+            "Write dates as 2020-03-19 18:00, or state 'time_unit: h' for elapsed times.",
+        )
     return seconds * (unit.factor if unit else 1)
 
 
@@ -147,7 +155,15 @@ def read_record(path: Path, hints: Hints) -> Record:
     kept = np.r_[True, (np.diff(seconds) != 0) | ~same]
     for row in np.flatnonzero(np.r_[False, np.diff(seconds) <= 0] & kept)[:1]:
         fault = "repeats with another value" if seconds[row] == seconds[row - 1] else "goes backward"
-        sheet.refuse(record.lines[row], f"the time {fault}: {record.when(row)} follows {record.when(row - 1)}",
-                     "Sort the rows, oldest first; if the clocks changed there, state 'timezone: Europe/Vienna' or so.")
-    return replace(record, lines=record.lines[kept], seconds=seconds[kept], values=values[kept],
-                   dates=dates and [date for date, keep in zip(dates, kept, strict=True) if keep])
+        sheet.refuse(
+            record.lines[row],
+            f"the time {fault}: {record.when(row)} follows {record.when(row - 1)}",
+            "Sort the rows, oldest first; if the clocks changed there, state 'timezone: Europe/Vienna' or so.",
+        )
+    return replace(
+        record,
+        lines=record.lines[kept],
+        seconds=seconds[kept],
+        values=values[kept],
+        dates=dates and [date for date, keep in zip(dates, kept, strict=True) if keep],
+    )

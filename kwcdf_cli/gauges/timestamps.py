@@ -12,14 +12,51 @@ _ZONE = r"(?P<zone>Z|(?:UTC|GMT)? ?[-+]\d\d?(?::?\d\d)?|[A-Z]{3,4})"
 _NAMED = r"(?:[A-Za-z]{3,9},? )?(?:\d{1,2}[-/. ]+[^\W\d]{3,9}[-/., ]+(?:\d{4}|\d\d)|[^\W\d]{3,9}\.? \d{1,2},? \d{4}"
 _STAMP = re.compile(
     rf"(?:(?P<a>\d{{4}}|\d\d?)(?P<mark>[-/.])(?P<b>\d\d?)(?P=mark)(?P<c>\d{{4}}|\d\d?)|(?P<named>{_NAMED}"
-    r"|\d{4}[-/ ][^\W\d]{3,9}[-/ ]\d\d?)))" rf"(?:(?:T|,? +){_CLOCK})? ?{_ZONE}?")
-_COMPACT = re.compile(r"((?:18|19|20|21)\d\d)(0[1-9]|1[0-2])([0-3]\d)"
-                      r"(?:[T ]?([0-2]\d):?([0-5]\d)(?::?([0-5]\d))?)?(Z?)")
+    r"|\d{4}[-/ ][^\W\d]{3,9}[-/ ]\d\d?)))"
+    rf"(?:(?:T|,? +){_CLOCK})? ?{_ZONE}?"
+)
+_COMPACT = re.compile(
+    r"((?:18|19|20|21)\d\d)(0[1-9]|1[0-2])([0-3]\d)"
+    r"(?:[T ]?([0-2]\d):?([0-5]\d)(?::?([0-5]\d))?)?(Z?)"
+)
 CLOCK = re.compile(f"{_CLOCK} ?{_ZONE}?")
-_ZONE_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2,
-               "EET": 2, "EEST": 3, "NST": -3.5, "NDT": -2.5, "AST": -4, "ADT": -3, "EST": -5, "EDT": -4, "CST": -6,
-               "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "AKST": -9, "AKDT": -8, "HST": -10, "HDT": -9,
-               "AWST": 8, "JST": 9, "ACST": 9.5, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13}
+_ZONE_HOURS = {
+    "Z": 0,
+    "UTC": 0,
+    "GMT": 0,
+    "WET": 0,
+    "WEST": 1,
+    "BST": 1,
+    "CET": 1,
+    "MEZ": 1,
+    "CEST": 2,
+    "MESZ": 2,
+    "EET": 2,
+    "EEST": 3,
+    "NST": -3.5,
+    "NDT": -2.5,
+    "AST": -4,
+    "ADT": -3,
+    "EST": -5,
+    "EDT": -4,
+    "CST": -6,
+    "CDT": -5,
+    "MST": -7,
+    "MDT": -6,
+    "PST": -8,
+    "PDT": -7,
+    "AKST": -9,
+    "AKDT": -8,
+    "HST": -10,
+    "HDT": -9,
+    "AWST": 8,
+    "JST": 9,
+    "ACST": 9.5,
+    "AEST": 10,
+    "AEDT": 11,
+    "NZST": 12,
+    "NZDT": 13,
+}
 
 
 def match_stamp(text: str) -> re.Match[str] | None:

@@ -1,0 +1,1 @@
+"""Random inputs as functions of independent standard normals: distributions, a copula, and random fields."""

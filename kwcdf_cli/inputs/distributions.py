@@ -31,12 +31,16 @@ def _form(keys: str, build: Callable[..., Any]) -> Form:
 # A trailing + marks a key that must be positive.
 FAMILIES: dict[str, list[Form]] = {
     "normal": [_form("mean std+", stats.norm)],
-    "lognormal": [_form("mu sigma+", lambda mu, sigma: stats.lognorm(sigma, scale=math.exp(mu))),
-                  _form("mean+ std+", _lognormal_from_moments)],
+    "lognormal": [
+        _form("mu sigma+", lambda mu, sigma: stats.lognorm(sigma, scale=math.exp(mu))),
+        _form("mean+ std+", _lognormal_from_moments),
+    ],
     "uniform": [_form("low high", lambda a, b: stats.uniform(a, b - a))],
     "triangular": [_form("low mode high", lambda a, c, b: stats.triang((c - a) / (b - a), a, b - a))],
-    "gamma": [_form("shape+ scale+", lambda shape, scale: stats.gamma(shape, scale=scale)),
-              _form("mean+ std+", lambda mean, std: stats.gamma((mean / std) ** 2, scale=std**2 / mean))],
+    "gamma": [
+        _form("shape+ scale+", lambda shape, scale: stats.gamma(shape, scale=scale)),
+        _form("mean+ std+", lambda mean, std: stats.gamma((mean / std) ** 2, scale=std**2 / mean)),
+    ],
     "beta": [_form("alpha+ beta+", stats.beta)],
     "gumbel": [_form("location scale+", stats.gumbel_r)],
     # SciPy's shape has the opposite sign to the textbook's, where a positive one is a heavy upper tail.

@@ -11,9 +11,12 @@ from kwcdf_cli.inputs.distributions import Distribution
 CELLS_PER_LENGTH = {"exponential": 32, "gaussian": 64}
 MIN_CELLS_PER_LENGTH = 8
 MAX_FIELD_CELLS = 8192
-_DENSE_CELLS = 512
-_NEGLIGIBLE = 1e-13
-_BLOCK = 32
+_FEWEST_CELLS = 32
+_DENSE_CELLS = 512  # Beyond this, dense modes cost more than a solve.
+_NEGLIGIBLE = 1e-13  # Of the largest variance: a mode below this is rounding.
+_BLOCK = 32  # Realisations in each matrix product.
+_UNCORRELATED = 6  # Correlation lengths, at which a Gaussian correlation is below rounding.
+_FFT_MULTIPLE = 256  # Periods that are multiples of this transform quickly.
 
 
 @lru_cache(maxsize=8)
@@ -51,8 +54,10 @@ class _Modes:
             near, gaps = math.exp(-stride * self._spacing), field.shape[1] - 1
             finer = np.empty((len(field), 2 * gaps + 1))
             finer[:, ::2] = field
-            finer[:, 1::2] = (near / (1 + near**2) * (field[:, :-1] + field[:, 1:])
-                              + math.sqrt((1 - near**2) / (1 + near**2)) * normals[:, used : used + gaps])
+            finer[:, 1::2] = (
+                near / (1 + near**2) * (field[:, :-1] + field[:, 1:])
+                + math.sqrt((1 - near**2) / (1 + near**2)) * normals[:, used : used + gaps]
+            )
             field, used = finer, used + gaps
         return field[:, : self._cells]
 
@@ -61,7 +66,7 @@ class _Waves:
     """A long field with Gaussian correlation, as Fourier modes on a circle too wide for its ends to meet."""
 
     def __init__(self, cells: int, spacing: float) -> None:
-        self._cells, self._period = cells, 256 * math.ceil((cells + 6 / spacing) / 256)
+        self._cells, self._period = cells, _FFT_MULTIPLE * math.ceil((cells + _UNCORRELATED / spacing) / _FFT_MULTIPLE)
         lag = np.minimum(np.arange(self._period), self._period - np.arange(self._period)) * spacing
         power = np.fft.rfft(np.exp(-(lag**2))).real / self._period
         power = power[: np.argmax(power < _NEGLIGIBLE * power[0])]
@@ -90,7 +95,7 @@ class Field:
     def knots(self) -> np.ndarray:
         """The cells' left edges."""
         wanted = math.ceil((self.span[1] - self.span[0]) / self.length * CELLS_PER_LENGTH[self.model])
-        return np.linspace(*self.span, min(max(wanted, 32), MAX_FIELD_CELLS), endpoint=False)
+        return np.linspace(*self.span, min(max(wanted, _FEWEST_CELLS), MAX_FIELD_CELLS), endpoint=False)
 
     @cached_property
     def basis(self) -> _Modes | _Waves:

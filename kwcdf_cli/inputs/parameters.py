@@ -43,8 +43,10 @@ class Inputs:
         own = normals[:, : len(self.scalars)].T
         if self._mixing is not None:
             own = np.sum([np.outer(weights, z) for weights, z in zip(self._mixing, own, strict=True)], axis=0)
-        return {name: p.from_normal(np.ascontiguousarray(normal))
-                for (name, p), normal in zip(self.scalars.items(), own, strict=True)}
+        return {
+            name: p.from_normal(np.ascontiguousarray(normal))
+            for (name, p), normal in zip(self.scalars.items(), own, strict=True)
+        }
 
     def realise(self, normals: np.ndarray) -> dict[str, np.ndarray]:
         """Values by name: (batch,) for a scalar, (batch, knots) for a table or field."""

@@ -43,14 +43,25 @@ def draw_bands(axes: Axes, result: Result, name: str) -> None:
         points = np.flatnonzero((others == line).all(axis=1))
         bands, errors = (shown.value(name, rows) for rows in _bands(quantity, result.weight, points))
         at, where = _positions(shown, along, quantity.points[along][points]), place(result, name, points[0], along)
-        axes.plot(at, bands[2], color=COLOURS[i], label=", ".join(filter(None, ["median" * random, where])) or name)
-        for low, alpha, label in [(0, 0.2, "5% to 95%"), (1, 0.35, "25% to 75%")] * random:
-            axes.fill_between(at, bands[low], bands[4 - low], color=COLOURS[i], alpha=alpha, linewidth=0,
-                              label=None if i else label)
+        axes.plot(
+            at, bands[2], color=COLOURS[i], label=", ".join(filter(None, ["median" if random else "", where])) or name
+        )
+        for low, alpha, label in [(0, 0.2, "5% to 95%"), (1, 0.35, "25% to 75%")] if random else []:
+            axes.fill_between(
+                at, bands[low], bands[4 - low], color=COLOURS[i], alpha=alpha, linewidth=0, label=None if i else label
+            )
         marked = spread(len(at), 12)
         for row in (0, 2, 4) if errors.any() else ():
-            axes.errorbar(at[marked], bands[row, marked], 2 * errors[row, marked], fmt="none", ecolor="0.3",
-                          elinewidth=0.8, capsize=1.5, label=None if i or row else "±2 standard errors")
+            axes.errorbar(
+                at[marked],
+                bands[row, marked],
+                2 * errors[row, marked],
+                fmt="none",
+                ecolor="0.3",
+                elinewidth=0.8,
+                capsize=1.5,
+                label=None if i or row else "±2 standard errors",
+            )
     axes.set(xlabel=shown.label(along), ylabel=shown.label(name))
     if along == "t":
         _add_series(axes, result, name)
@@ -64,8 +75,13 @@ def _add_series(axes: Axes, result: Result, name: str) -> None:
     if scores and scores["quantity"] == name:
         t, value = result.series["measured"].T
         skill = "" if scores["nse"] is None else f": NSE {scores['nse']:.2f}, {scores['inside_90']:.0%} in the band"
-        axes.plot(_positions(shown, "t", t), shown.value(name, value), "k.", markersize=5 if len(t) < 200 else 2,
-                  label=f"measured{skill}")
+        axes.plot(
+            _positions(shown, "t", t),
+            shown.value(name, value),
+            "k.",
+            markersize=5 if len(t) < 200 else 2,
+            label=f"measured{skill}",
+        )
     axes.set_xlim(limits)
     if shown.start:
         zone = shown.start.tzinfo

@@ -35,8 +35,11 @@ def spread(count: int, most: int) -> np.ndarray:
 
 
 def place(result: Result, name: str, point: int, without: str = "") -> str:
-    return ", ".join(f"{axis} = {Shown(result.report).coordinate(axis, at[point])}"
-                     for axis, at in result.quantities[name].points.items() if axis != without)
+    return ", ".join(
+        f"{axis} = {Shown(result.report).coordinate(axis, at[point])}"
+        for axis, at in result.quantities[name].points.items()
+        if axis != without
+    )
 
 
 def save(figure: Figure, path: Path) -> None:

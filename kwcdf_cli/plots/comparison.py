@@ -27,8 +27,14 @@ def comparison_figure(report: dict[str, Any], place: str) -> Figure:
     for curve, colour, marker in zip(report["curves"], COLOURS, "os^v", strict=False):
         label = f"{curve['solver']}, {curve['estimator']}"
         cdfs.plot(level, curve["cdf"], color=colour, label=f"{label}, {curve['samples'][-1]} solves")
-        by_solves.loglog(curve["samples"], curve["error"], color=colour, marker=marker, fillstyle="none",
-                         label=f"{label}: rate {curve['rate']:.2f}")
+        by_solves.loglog(
+            curve["samples"],
+            curve["error"],
+            color=colour,
+            marker=marker,
+            fillstyle="none",
+            label=f"{label}: rate {curve['rate']:.2f}",
+        )
         by_seconds.loglog(curve["seconds"], curve["error"], color=colour, marker=marker, label=label)
     cdfs.set(xlabel=f"level of {shown.label(name)} at {place}", ylabel=f"P({name} ≤ level)")
     by_solves.set(xlabel="solves", ylabel="rms error of the CDF")

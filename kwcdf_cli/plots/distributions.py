@@ -18,12 +18,26 @@ def draw_probability(axes: Axes, result: Result, name: str, kind: str) -> None:
         margin = 2 * quantity.stderr[:, point]
         smallest = min(smallest, max(curve[curve > margin].min(initial=1), 1e-5))
         axes.plot(level, curve, color=COLOURS[i], label=place(result, name, point))
-        axes.fill_between(level, np.maximum(curve - margin, 0), np.minimum(curve + margin, 1), color=COLOURS[i],
-                          alpha=0.3, linewidth=0, label=None if i else "±2 standard errors")
+        axes.fill_between(
+            level,
+            np.maximum(curve - margin, 0),
+            np.minimum(curve + margin, 1),
+            color=COLOURS[i],
+            alpha=0.3,
+            linewidth=0,
+            label=None if i else "±2 standard errors",
+        )
         for j, mark in enumerate(mark for mark in rows[point]["thresholds"] if "bound" not in mark):
             smallest = min(smallest, mark[kind] or 1)
-            axes.errorbar(shown.value(name, mark["value"]), mark[kind], 2 * mark["stderr"], fmt="o", markersize=4,
-                          color=COLOURS[i], label=None if i or j else "thresholds")
+            axes.errorbar(
+                shown.value(name, mark["value"]),
+                mark[kind],
+                2 * mark["stderr"],
+                fmt="o",
+                markersize=4,
+                color=COLOURS[i],
+                label=None if i or j else "thresholds",
+            )
         if quantity.exact_cdf is not None:
             exact = quantity.exact_cdf[:, point]
             axes.plot(level, exact if kind == "cdf" else 1 - exact, "k:", label=None if i else "exact")
@@ -40,6 +54,7 @@ def draw_density(axes: Axes, result: Result, name: str) -> None:
             level, density = level[::5], np.gradient(quantity.cdf[::5, point], level[::5])
         else:
             density = quantity.density[:, point]
-        axes.plot(shown.value(name, level), density / shown.value(name, 1), color=COLOURS[i],
-                  label=place(result, name, point))
+        axes.plot(
+            shown.value(name, level), density / shown.value(name, 1), color=COLOURS[i], label=place(result, name, point)
+        )
     axes.set(xlabel=shown.label(name), ylabel="probability density")

@@ -18,8 +18,10 @@ from kwcdf_cli.store.result import Result
 
 def _characteristics(axes: Axes, result: Result) -> None:
     if result.rays is None or result.shocks is None:
-        raise InputError("this result holds no characteristics. They are kept for a scalar problem in one dimension "
-                         "that the characteristics solver settled; choose another --kind.")
+        raise InputError(
+            "this result holds no characteristics. They are kept for a scalar problem in one dimension "
+            "that the characteristics solver settled; choose another --kind."
+        )
     axes.plot(result.rays[..., 0].T, result.rays[..., 1].T, color=COLOURS[0], linewidth=0.6)
     axes.plot([], [], color=COLOURS[0], linewidth=0.6, label="characteristics, median inputs")
     if np.isfinite(result.shocks).any():

@@ -52,8 +52,9 @@ def _open_alone(path: Path, output: Path) -> IO[bytes]:
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except (BlockingIOError, PermissionError):
             file.close()
-            raise InputError(f"{output}: another run is writing this result. Wait for it, or choose another "
-                             "path with -o.") from None
+            raise InputError(
+                f"{output}: another run is writing this result. Wait for it, or choose another path with -o."
+            ) from None
         except OSError:
             pass  # Some network file systems have no locks. The result is still replaced in one step.
         # The last holder may have deleted the file between our opening and our locking it.
@@ -100,8 +101,9 @@ class Checkpoint:
                 os.fsync(self._file.fileno())
                 self._synced = time.monotonic()
         except OSError as error:
-            raise ComputationError(f"{self.path}: could not be written: {error.strerror}. Make room, then go on "
-                                   "with --resume.") from None
+            raise ComputationError(
+                f"{self.path}: could not be written: {error.strerror}. Make room, then go on with --resume."
+            ) from None
 
     def _write_record(self, payload: bytes) -> None:
         self._write(_FRAME.pack(len(payload), zlib.crc32(payload)) + payload)

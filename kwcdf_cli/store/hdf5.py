@@ -81,17 +81,26 @@ def _put_quantity(group: _Group, result: Result, name: str) -> None:
     for key, rows in _ARRAYS.items():
         if (data := getattr(quantity, key)) is not None:
             units = "1" if key in _PROBABILITIES or unit == "1" else f"1/({unit})" if key == "density" else unit
-            group.put(key, (rows, "point") if rows else ("point",), data, units=units,
-                      coordinates=" ".join(quantity.points))
+            group.put(
+                key, (rows, "point") if rows else ("point",), data, units=units, coordinates=" ".join(quantity.points)
+            )
 
 
 def write_result(result: Result, path: Path) -> None:
     check_destination(path)
     with replacing(path) as partial, PatientFile(partial, "w+") as raw, h5py.File(raw, "w", track_order=True) as file:
-        texts = {"config": result.config, "report": json.dumps(result.report),
-                 "quantities": json.dumps(list(result.quantities)), "axes": " ".join(result.points)}
-        file.attrs.update(format_version=FORMAT_VERSION, kwcdf_version=__version__, **texts,
-                          crc32=zlib.crc32("".join(texts.values()).encode()))
+        texts = {
+            "config": result.config,
+            "report": json.dumps(result.report),
+            "quantities": json.dumps(list(result.quantities)),
+            "axes": " ".join(result.points),
+        }
+        file.attrs.update(
+            format_version=FORMAT_VERSION,
+            kwcdf_version=__version__,
+            **texts,
+            crc32=zlib.crc32("".join(texts.values()).encode()),
+        )
         for name in result.quantities:
             _put_quantity(_Group(file, name), result, name)
         group = _Group(file, "inputs")
@@ -138,13 +147,23 @@ def _read(file: h5py.File, path: Path) -> Result:
         raise KeyError(*missing)
     for name in json.loads(text("quantities")):
         own = groups[name]
-        quantities[name] = Quantity(**{key: own[key] for key in [*_ARRAYS, "probability"] if key in own},
-                                    points={axis: own[axis] for axis in axes if axis in own})
+        quantities[name] = Quantity(
+            **{key: own[key] for key in [*_ARRAYS, "probability"] if key in own},
+            points={axis: own[axis] for axis in axes if axis in own},
+        )
     details = groups.get("run-details", {})
-    return Result(text("config"), report, max((q.points for q in quantities.values()), key=len), own["weight"],
-                  own["replicate"], groups["inputs"], quantities, **groups.get("characteristics", {}),
-                  series={name: data for name, data in details.items() if data.ndim == 2},
-                  solves={name: data for name, data in details.items() if data.ndim == 1})
+    return Result(
+        config=text("config"),
+        report=report,
+        points=max((q.points for q in quantities.values()), key=len),
+        weight=own["weight"],
+        replicate=own["replicate"],
+        inputs=groups["inputs"],
+        quantities=quantities,
+        **groups.get("characteristics", {}),
+        series={name: data for name, data in details.items() if data.ndim == 2},
+        solves={name: data for name, data in details.items() if data.ndim == 1},
+    )
 
 
 def open_result(path: str | Path) -> Result:

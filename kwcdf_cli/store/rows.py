@@ -10,7 +10,7 @@ import numpy as np
 
 from kwcdf_cli.errors import ComputationError
 
-IN_MEMORY_BYTES = 2**26
+IN_MEMORY_BYTES = 2**26  # 64 MB: small beside what the libraries take.
 _CHUNK_BYTES = 2**24
 
 
@@ -43,8 +43,10 @@ class Rows:
                 self._file.writelines(np.ascontiguousarray(part).data for part in self._parts)
                 self._file.flush()
             except OSError as error:
-                raise ComputationError(f"the ensemble could not be written beside the result: {error.strerror}. "
-                                       "Make room, then go on with --resume.") from None
+                raise ComputationError(
+                    f"the ensemble could not be written beside the result: {error.strerror}. "
+                    "Make room, then go on with --resume."
+                ) from None
             self._parts = []
 
     def array(self) -> np.ndarray:

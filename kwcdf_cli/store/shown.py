@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 AXES = ("x", "x1", "x2", "x3", "t")
+LAST_DATED = 1e11  # Seconds: 3,000 years, which keeps a date within the calendar.
 
 
 @dataclass(frozen=True)
@@ -23,8 +24,10 @@ class Shown:
     def solver_gaps(self) -> dict[str, list[float]]:
         """A comparison's gaps by labelled quantity and realisation. Format version 1 lumps the quantities together."""
         difference = self.report["solver_difference"]
-        return {self.label(name): [self.value(name, gap) for gap in gaps]
-                for name, gaps in difference.get("by_quantity", {"any quantity": difference["each"]}).items()}
+        return {
+            self.label(name): [self.value(name, gap) for gap in gaps]
+            for name, gaps in difference.get("by_quantity", {"any quantity": difference["each"]}).items()
+        }
 
     @property
     def start(self) -> datetime | None:
@@ -32,7 +35,7 @@ class Shown:
 
     def date(self, t: float) -> str:
         """Empty if the run has no calendar."""
-        if not self.start or t > 1e11:
+        if not self.start or t > LAST_DATED:
             return ""
         return (self.start + timedelta(seconds=round(t))).isoformat(" ", "seconds" if round(t) % 60 else "minutes")
 

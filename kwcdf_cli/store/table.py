@@ -12,6 +12,7 @@ from kwcdf_cli.store.shown import AXES, Shown
 
 def _statistics(row: dict[str, Any], shown: Shown) -> Iterator[list]:
     """Each as statistic, at, value, stderr and bound."""
+
     def amount(si: float | None) -> float | str:
         return "" if si is None else shown.value(row["quantity"], si)
 
@@ -31,10 +32,23 @@ def write_csv(result: Result, path: Path) -> None:
     measured = [*axes, ""] if shown.unit("x") else []
     with replacing(path) as partial, partial.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
-        writer.writerow(["quantity", *axes, "statistic", "at", "value", "stderr", "bound",
-                         *(f"{name}_unit".lstrip("_") for name in measured), *["date"] * bool(shown.start)])
+        writer.writerow(
+            [
+                "quantity",
+                *axes,
+                "statistic",
+                "at",
+                "value",
+                "stderr",
+                "bound",
+                *(f"{name}_unit".lstrip("_") for name in measured),
+                *["date"] * bool(shown.start),
+            ]
+        )
         for row in result.report["results"]:
             place = [row["quantity"], *(shown.value(axis, row[axis]) if axis in row else "" for axis in axes)]
-            notes = [*(shown.unit(name or row["quantity"]) for name in measured),
-                     *[row.get("date", "")] * bool(shown.start)]
+            notes = [
+                *(shown.unit(name or row["quantity"]) for name in measured),
+                *[row.get("date", "")] * bool(shown.start),
+            ]
             writer.writerows([*place, *statistic, *notes] for statistic in _statistics(row, shown))

@@ -24,29 +24,39 @@ def failures(g: Evaluator, mass: float, rows: list[dict[str, Any]]) -> list[str]
         if "bound" in threshold:
             threshold["bound"] += mass
     size = f"of probability {mass:.1g} in all" if mass else "too remote to carry any weight"
-    return [f"{g.failures:,} of {g.solves:,} solves failed, {size}, and are left out. The likeliest: "
-            f"{g.likeliest_failure}."]
+    return [
+        f"{g.failures:,} of {g.solves:,} solves failed, {size}, and are left out. The likeliest: {g.likeliest_failure}."
+    ]
 
 
 def fallbacks(g: Evaluator) -> list[str]:
     if g.response.experiment.solver.method == "weno":
         return []
-    return [f"Characteristics cannot settle {count:,} of {g.solves:,} realisations, so {scheme.label} solved "
-            "them. solver.tolerance does not apply there: double solver.cells to check the grid's error."
-            for index, scheme in enumerate(g.response.solver.schemes)
-            if scheme.on_grid and (count := g.scheme_counts[index])]
+    return [
+        f"Characteristics cannot settle {count:,} of {g.solves:,} realisations, so {scheme.label} solved "
+        "them. solver.tolerance does not apply there: double solver.cells to check the grid's error."
+        for index, scheme in enumerate(g.response.solver.schemes)
+        if scheme.on_grid and (count := g.scheme_counts[index])
+    ]
 
 
 def unresolved(rows: list[dict[str, Any]], method: str) -> list[str]:
-    remedy = ("Raise sampling.samples, or observe fewer points." if method in ("auto", "lines")
-              else "sampling.method: auto aims at far tails.")
+    remedy = (
+        "Raise sampling.samples, or observe fewer points."
+        if method in ("auto", "lines")
+        else "sampling.method: auto aims at far tails."
+    )
     bounds = [t for row in rows for t in row["thresholds"] if "bound" in t and t["bound"] > 1e-12]
     quantiles = [q for row in rows for q in row["quantiles"] if "resolved" in q]
     warnings = []
     if bounds:
-        warnings.append(f"At {len(bounds):,} threshold(s), one side is impossible or too rare for this budget, so it "
-                        f"is given as a 95% bound (at most {max(t['bound'] for t in bounds):.2g}). {remedy}")
+        warnings.append(
+            f"At {len(bounds):,} threshold(s), one side is impossible or too rare for this budget, so it "
+            f"is given as a 95% bound (at most {max(t['bound'] for t in bounds):.2g}). {remedy}"
+        )
     if quantiles:
-        warnings.append(f"{len(quantiles):,} quantile(s) lie too far out for this budget; the true values may be "
-                        f"further out than those shown. {remedy}")
+        warnings.append(
+            f"{len(quantiles):,} quantile(s) lie too far out for this budget; the true values may be "
+            f"further out than those shown. {remedy}"
+        )
     return warnings

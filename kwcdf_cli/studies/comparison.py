@@ -13,17 +13,18 @@ from kwcdf_cli.config.experiment import Experiment
 from kwcdf_cli.ensemble.evaluator import Evaluator
 from kwcdf_cli.ensemble.response import Response
 from kwcdf_cli.ensemble.workers import Threads
-from kwcdf_cli.estimators.choice import Body
-from kwcdf_cli.estimators.draws import Draws
-from kwcdf_cli.estimators.lines import LEAST_PER_LINE, Lines
-from kwcdf_cli.estimators.single_line import SingleLine
+from kwcdf_cli.estimators.draws.sampler import Draws
+from kwcdf_cli.estimators.lines.parallel import LEAST_PER_LINE, Lines
+from kwcdf_cli.estimators.lines.single_line import SingleLine
+from kwcdf_cli.estimators.plan import Body
 from kwcdf_cli.store.hdf5 import write_result
 from kwcdf_cli.store.result import Result
 from kwcdf_cli.studies.single import prepared, run
 
-REPEATS = 4
-_REFERENCE_LEAD = 8
+REPEATS = 4  # Of each size, whose errors are averaged.
+_REFERENCE_LEAD = 8  # The reference has at least this many times the solves of any curve.
 SOLVERS = ("characteristics", "weno")
+_TIME_SHARES = (0.1, 0.4)  # Of the seconds, for each of a solver's two curves.
 
 
 @dataclass(frozen=True)
@@ -46,15 +47,19 @@ class _Trial:
             body = Draws(g, self.method, seed, self.direction, replicates=1)
             body.grow_to(size)
         else:
-            body = (SingleLine(g, seed, exact, min(1 + size / 4, 6.0), size) if self.direction is None
-                    else Lines(g, seed, self.direction, exact, size))
+            body = (
+                SingleLine(g, seed, exact, min(1 + size / 4, 6.0), size)
+                if self.direction is None
+                else Lines(g, seed, self.direction, exact, size)
+            )
             while body.grow(limit - g.solves):
                 pass
         return np.array([body.law(output).sides(at).cdf for output, at in enumerate(level)])
 
 
-def _curve(trial: _Trial, seed: int, level: np.ndarray, truth: np.ndarray, most: int,
-           seconds: float) -> tuple[dict[str, Any], np.ndarray]:
+def _curve(
+    trial: _Trial, seed: int, level: np.ndarray, truth: np.ndarray, most: int, seconds: float
+) -> tuple[dict[str, Any], np.ndarray]:
     """Double the sample while time allows. Returns the errors, and the first repeat's CDFs at the last size."""
     curve: dict[str, Any] = {"samples": [], "error": [], "seconds": []}
     size, spent = trial.smallest, 0.0
@@ -74,27 +79,37 @@ def _solver_difference(rays: Evaluator, grid: Evaluator, seed: int) -> dict[str,
     normals = np.random.default_rng(seed).standard_normal((2 * REPEATS if rays.dimension else 1, rays.dimension))
     gaps = np.abs(rays.keep([normals], 0) - grid.keep([normals], 0))
     columns = rays.response.experiment.observation.columns
-    return {"largest": float(gaps.max()), "realisations": len(gaps), "each": gaps.max(axis=1).tolist(),
-            "by_quantity": {name: gaps[:, own].max(axis=1).tolist() for name, own in columns.items()},
-            "grid": grid.response.solver.schemes[0].label}
+    return {
+        "largest": float(gaps.max()),
+        "realisations": len(gaps),
+        "each": gaps.max(axis=1).tolist(),
+        "by_quantity": {name: gaps[:, own].max(axis=1).tolist() for name, own in columns.items()},
+        "grid": grid.response.solver.schemes[0].label,
+    }
 
 
-def _add_curves(result: Result, models: dict[str, Evaluator], most: int, seconds: float,
-                announce: Callable[[str], None]) -> None:
+def _add_curves(
+    result: Result, models: dict[str, Evaluator], most: int, seconds: float, announce: Callable[[str], None]
+) -> None:
     report, quantities = result.report, result.quantities.values()
     exact = all(quantity.exact_cdf is not None for quantity in quantities)
     level = np.hstack([quantity.level for quantity in quantities]).T
     truth = np.hstack([q.exact_cdf if exact and q.exact_cdf is not None else q.cdf for q in quantities]).T
     own_error = np.sqrt(np.mean(np.hstack([quantity.stderr for quantity in quantities]) ** 2))
-    report["reference"] = "the exact solution" if exact else (
-        f"{report['solves']:,} solves by characteristics and {report['estimator']}, with an rms standard error of "
-        f"{own_error:.1e}")
+    report["reference"] = (
+        "the exact solution"
+        if exact
+        else (
+            f"{report['solves']:,} solves by characteristics and {report['estimator']}, with an rms standard error of "
+            f"{own_error:.1e}"
+        )
+    )
     report["curves"], dimension = [], models["weno"].dimension
     # The figure shows the first quantity, at its most uncertain point.
     name, first = next(iter(result.quantities.items()))
     point = int(np.argmax(np.sum(first.cdf * (1 - first.cdf), axis=0) * np.ptp(first.level, axis=0)))
     aligned = np.pad(report["direction"], (0, dimension - len(report["direction"]))) if "direction" in report else None
-    for solver, share in zip(SOLVERS if dimension else (), (0.1, 0.4), strict=False):
+    for solver, share in zip(SOLVERS if dimension else (), _TIME_SHARES, strict=False):
         for estimator in ["random", report["estimator"] if report["estimator"] != "random" else "sobol"]:
             announce(f"Measuring {solver} with {estimator}.")
             trial = _Trial(models[solver], estimator, None if estimator == "random" else aligned)
@@ -103,18 +118,27 @@ def _add_curves(result: Result, models: dict[str, Evaluator], most: int, seconds
     report["overlay"] = {"quantity": name, "point": point, "level": level[point].tolist(), "cdf": truth[point].tolist()}
 
 
-def compare(experiment: Experiment | str | Path, output: str | Path | None = None, *, threads: int | None = None,
-            seconds: float = 20, announce: Callable[[str], None] = lambda message: None) -> Result:
+def compare(
+    experiment: Experiment | str | Path,
+    output: str | Path | None = None,
+    *,
+    threads: int | None = None,
+    seconds: float = 20,
+    announce: Callable[[str], None] = lambda message: None,
+) -> Result:
     """The experiment's own result, with the comparison added to its report. The curves take about `seconds`."""
     experiment = prepared(experiment, output)
     variants = {name: replace(experiment, solver=replace(experiment.solver, method=name)) for name in SOLVERS}
     result = run(variants["characteristics"], threads=threads, announce=announce)
     with ExitStack() as stack:
         responses = {name: Response(variant, announce) for name, variant in variants.items()}
-        models = {name: Evaluator(response, stack.enter_context(closing(Threads(response, threads))))
-                  for name, response in responses.items()}
-        result.report["solver_difference"] = _solver_difference(models["characteristics"], models["weno"],
-                                                                experiment.sampling.seed)
+        models = {
+            name: Evaluator(response, stack.enter_context(closing(Threads(response, threads))))
+            for name, response in responses.items()
+        }
+        result.report["solver_difference"] = _solver_difference(
+            models["characteristics"], models["weno"], experiment.sampling.seed
+        )
         _add_curves(result, models, experiment.sampling.samples // _REFERENCE_LEAD, seconds, announce)
     if output is not None:
         write_result(result, Path(output))

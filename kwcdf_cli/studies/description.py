@@ -7,11 +7,10 @@ from scipy.special import ndtri
 
 from kwcdf_cli.config.experiment import Experiment
 from kwcdf_cli.ensemble.response import Response
-from kwcdf_cli.estimators.choice import first_choice
+from kwcdf_cli.estimators.plan import first_choice
 from kwcdf_cli.inputs.distributions import Distribution
 from kwcdf_cli.inputs.fields import Field
 from kwcdf_cli.inputs.parameters import Parameter, Table
-from kwcdf_cli.model.channel import Channel
 
 
 def _parameter(p: Parameter) -> str:
@@ -19,11 +18,15 @@ def _parameter(p: Parameter) -> str:
         low, median, high = p.from_normal(ndtri(np.array([0.05, 0.5, 0.95])))
         return f"{p.family}, median {median:.4g}, 90% between {low:.4g} and {high:.4g}"
     if isinstance(p, Field):
-        return (f"{_parameter(p.distribution)}; a field along {p.along} on {len(p.knots)} cells, "
-                f"{p.model} correlation of length {p.length:g}")
+        return (
+            f"{_parameter(p.distribution)}; a field along {p.along} on {len(p.knots)} cells, "
+            f"{p.model} correlation of length {p.length:g}"
+        )
     if isinstance(p, Table):
-        return (f"{'step' if p.step else 'linear'} table of {len(p.knots)} rows, "
-                f"{p.along} from {p.knots[0]:g} to {p.knots[-1]:g}")
+        return (
+            f"{'step' if p.step else 'linear'} table of {len(p.knots)} rows, "
+            f"{p.along} from {p.knots[0]:g} to {p.knots[-1]:g}"
+        )
     return f"{p:g}"
 
 
@@ -32,13 +35,7 @@ def _setting(experiment: Experiment) -> Iterator[str]:
         yield f"correlations: {np.count_nonzero(np.triu(experiment.correlation, 1))} pair(s), by a Gaussian copula"
     if experiment.start:
         yield f"start: t = 0 is {experiment.start.isoformat(' ')}"
-    if isinstance(channel := experiment.problem, Channel):
-        parts = 1 if channel.surveyed is None else channel.surveyed.shape[1]
-        yield (f"channel: {channel.length:g} m, {channel.shape} section" + f" in {parts} parts" * (parts > 1)
-               + f", {channel.law} friction, {'dry' if channel.dry else 'steady'} start; numbers below are SI")
-    if measured := experiment.measured:
-        yield (f"measured: {np.isfinite(measured.rows[:, 1]).sum():,} values of {measured.quantity} "
-               f"at x = {measured.x:g}")
+    yield from experiment.form.describe()
     for name in experiment.observation.quantities:
         if levels := experiment.own_thresholds.get(name, experiment.thresholds):
             yield f"thresholds of {name}: {', '.join(f'{level:g}' for level in levels)}"
@@ -48,13 +45,21 @@ def describe(experiment: Experiment) -> list[str]:
     response, observation = Response(experiment), experiment.observation
     dimension = response.inputs.dimension
     method, reason = first_choice(experiment.sampling, dimension, observation.outputs)
-    places = [f"{axis} = {at[0]:g}" + (f" to {at[-1]:g} ({len(at)} values)" if len(at) > 1 else "")
-              for axis, at in observation.coordinates.items()]
-    return [f"{experiment.name}: the config is valid.",
-            *(f"parameter {name}: {experiment.series_read.get(name) or _parameter(p)}"
-              for name, p in experiment.parameters.items()),
-            *_setting(experiment),
-            f"observe: {', '.join(observation.quantities)} at {', '.join(places)}",
-            f"sampling: {method} ({reason})"
-            + f", up to {experiment.sampling.samples:,} solves over {dimension} normals" * bool(dimension),
-            "solver: " + "; failing that, ".join(scheme.label for scheme in response.solver.schemes)]
+    places = [
+        f"{axis} = {at[0]:g}" + (f" to {at[-1]:g} ({len(at)} values)" if len(at) > 1 else "")
+        for axis, at in observation.coordinates.items()
+    ]
+    sampling = f"sampling: {method} ({reason})"
+    if dimension:
+        sampling += f", up to {experiment.sampling.samples:,} solves over {dimension} normals"
+    return [
+        f"{experiment.name}: the config is valid.",
+        *(
+            f"parameter {name}: {experiment.series_read.get(name) or _parameter(p)}"
+            for name, p in experiment.parameters.items()
+        ),
+        *_setting(experiment),
+        f"observe: {', '.join(observation.quantities)} at {', '.join(places)}",
+        sampling,
+        "solver: " + "; failing that, ".join(scheme.label for scheme in response.solver.schemes),
+    ]

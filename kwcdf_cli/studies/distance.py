@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from kwcdf_cli.errors import InputError
-from kwcdf_cli.estimators.lines import REPLICATES
+from kwcdf_cli.estimators.lines.parallel import REPLICATES
 from kwcdf_cli.store.result import Result
 
 _TESTED_AT = np.linspace(0.05, 0.95, 19)
@@ -32,9 +32,13 @@ class _Curve:
 
 def _curves(result: Result) -> dict[tuple, _Curve]:
     rows = iter(result.report["results"])
-    return {(("quantity", name), *((axis, float(at[i])) for axis, at in quantity.points.items())):
-            _Curve(result, name, i, next(rows)["mean"])
-            for name, quantity in result.quantities.items() for i in range(quantity.level.shape[1])}
+    return {
+        (("quantity", name), *((axis, float(at[i])) for axis, at in quantity.points.items())): _Curve(
+            result, name, i, next(rows)["mean"]
+        )
+        for name, quantity in result.quantities.items()
+        for i in range(quantity.level.shape[1])
+    }
 
 
 def distances(first: Result, second: Result) -> list[dict[str, Any]]:
@@ -49,6 +53,12 @@ def distances(first: Result, second: Result) -> list[dict[str, Any]]:
         a, b = ours[place], theirs[place]
         steps, tested = np.r_[a.level, b.level], np.r_[a.tested, b.tested]
         gap, noise = np.abs(a.cdf(tested) - b.cdf(tested)), np.hypot(a.error(tested), b.error(tested))
-        rows.append({**dict(place), "distance": float(np.abs(a.cdf(steps) - b.cdf(steps)).max()),
-                     "mean_difference": b.mean - a.mean, "explained": bool(np.all(gap <= limit * noise))})
+        rows.append(
+            {
+                **dict(place),
+                "distance": float(np.abs(a.cdf(steps) - b.cdf(steps)).max()),
+                "mean_difference": b.mean - a.mean,
+                "explained": bool(np.all(gap <= limit * noise)),
+            }
+        )
     return rows

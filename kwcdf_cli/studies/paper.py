@@ -14,7 +14,6 @@ from kwcdf_cli.ensemble.response import Response
 from kwcdf_cli.plots.figures import plot
 from kwcdf_cli.store.files import replacing
 from kwcdf_cli.studies.comparison import SOLVERS, compare
-from kwcdf_cli.studies.exact import exact_values
 
 ONE_INPUT = ("flow_1d", "flow_3d", "coupled", "burgers")
 CHANNELS = ("saint_venant_s0", "saint_venant_s1", "saint_venant_sx")
@@ -35,9 +34,11 @@ def _convergence(variable: str, runs: dict[float, list[str]]) -> list[list[str]]
     rows, previous = [[variable, "rms_error", "order"]], math.nan
     for step, overrides in runs.items():
         experiment = _example("flow_1d_deterministic", *overrides)
-        response, nothing = Response(experiment), np.zeros((1, 0))
+        response = Response(experiment)
         solution = response.solver.solve({}, 1)
-        exact = exact_values(experiment, experiment.exact["k"], response.inputs, nothing)
+        closed_form = response.form.closed_form("k")
+        assert closed_form
+        exact = closed_form({}, 1)
         failed = solution.outcome[0] or solution.scheme[0]
         error = math.nan if failed else float(np.sqrt(np.mean((solution.values.ravel() - exact) ** 2)))
         order = math.log2(previous / error)
@@ -75,7 +76,7 @@ def main(names: tuple[str, ...], folder: Path, seconds: float) -> None:
                 rows.append([channel, f"{rays:.3f}", f"{grid:.1f}", f"{grid / rays:.0f}"])
             _write_table(folder / "cpu_time.csv", rows)
         else:
-            experiment = _example(name, *["sampling.method=weighted"] * (name in ONE_INPUT))
+            experiment = _example(name, "sampling.method=weighted") if name in ONE_INPUT else _example(name)
             result = compare(experiment, folder / f"{name}.h5", seconds=seconds)
             for suffix in ("png", "pdf"):
                 plot(result, "cdf", folder / f"{name}_cdf.{suffix}")

@@ -18,14 +18,24 @@ from kwcdf_cli.store.result import Result
 from kwcdf_cli.store.rows import row_chunks
 
 # These change what is asked of the solves, or how many there are, but never the value of one.
-_FREE = ("name", "units", "sampling.samples", "sampling.tolerance", "observe.thresholds", "observe.quantiles",
-         "observe.measured")
+_FREE = (
+    "name",
+    "units",
+    "sampling.samples",
+    "sampling.tolerance",
+    "observe.thresholds",
+    "observe.quantiles",
+    "observe.measured",
+)
 
 
 def provenance(experiment: Experiment) -> dict[str, str]:
     """What the values depend on beyond the config's text."""
-    series = {f"the series of parameters.{name}": hashlib.sha256(np.r_[p.knots, p.values]).hexdigest()[:12]
-              for name, p in experiment.parameters.items() if isinstance(p, Table)}
+    series = {
+        f"the series of parameters.{name}": hashlib.sha256(np.r_[p.knots, p.values]).hexdigest()[:12]
+        for name, p in experiment.parameters.items()
+        if isinstance(p, Table)
+    }
     return {"the version of kwcdf": __version__, **series}
 
 
@@ -47,8 +57,11 @@ def _matched(experiment: Experiment, earlier: dict[str, Any], output: Path) -> E
     defaults = {"sampling.method": "auto", **{f"solver.{k}": v for k, v in vars(type(experiment.solver)()).items()}}
     old = defaults | dict(_settings(config)) | earlier["provenance"]
     new = defaults | dict(_settings(yaml.safe_load(experiment.config))) | provenance(experiment)
-    changes = [f"{key} was {old.get(key, 'not given')!s:.60}, and is now {new.get(key, 'not given')!s:.60}"
-               for key in old | new if old.get(key) != new.get(key)]
+    changes = [
+        f"{key} was {old.get(key, 'not given')!s:.60}, and is now {new.get(key, 'not given')!s:.60}"
+        for key in old | new
+        if old.get(key) != new.get(key)
+    ]
     if changes:
         raise InputError(f"{output}: cannot resume: {'; '.join(changes[:5])}. Undo that, or run without --resume.")
     return experiment
@@ -60,12 +73,17 @@ def _copy_solves(result: Result, checkpoint: Checkpoint) -> None:
         rows, values = chunks[0][0], np.hstack([chunk for _, chunk in chunks])
         solved = ~np.isnan(values[:, 0])
         if solved.any():
-            checkpoint.append(result.solves["key"][rows][solved], values[solved], np.zeros(solved.sum()),
-                              result.solves["scheme"][rows][solved])
+            checkpoint.append(
+                result.solves["key"][rows][solved],
+                values[solved],
+                np.zeros(solved.sum()),
+                result.solves["scheme"][rows][solved],
+            )
 
 
-def begin(experiment: Experiment, output: Path, checkpoint: Checkpoint, resume: bool,
-          announce: Callable[[str], None]) -> Experiment:
+def begin(
+    experiment: Experiment, output: Path, checkpoint: Checkpoint, resume: bool, announce: Callable[[str], None]
+) -> Experiment:
     """Make the checkpoint ready for this run. Returns the experiment, whose seed may be the earlier run's."""
     finished = None
     if resume and checkpoint.header:
@@ -77,8 +95,10 @@ def begin(experiment: Experiment, output: Path, checkpoint: Checkpoint, resume: 
         origin = finished.report.get("provenance", {"the version of kwcdf": "0.1.0"})
         experiment = _matched(experiment, {"config": finished.config, "provenance": origin}, output)
         if experiment.sampling.samples < (before := yaml.safe_load(finished.config)["sampling"]["samples"]):
-            raise InputError(f"{output}: cannot resume: sampling.samples was {before}, and is now smaller. "
-                             "Raise it, or run without --resume.")
+            raise InputError(
+                f"{output}: cannot resume: sampling.samples was {before}, and is now smaller. "
+                "Raise it, or run without --resume."
+            )
     elif resume:
         announce(f"There is no earlier run at {output}; starting from the beginning.")
     elif checkpoint.header:

@@ -4,24 +4,17 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from kwcdf_cli.config.experiment import Experiment, load
 from kwcdf_cli.ensemble.evaluator import Evaluator
 from kwcdf_cli.ensemble.response import Response
 from kwcdf_cli.ensemble.workers import Threads, Workers
-from kwcdf_cli.estimators.choice import estimate
-from kwcdf_cli.estimators.seam import Estimate
+from kwcdf_cli.estimators.plan import estimate
 from kwcdf_cli.store.checkpoint import Checkpoint
 from kwcdf_cli.store.hdf5 import check_destination, write_result
 from kwcdf_cli.store.result import Result
-from kwcdf_cli.studies import cautions, resumption
-from kwcdf_cli.studies.exact import with_closed_forms
-from kwcdf_cli.studies.hydrology import with_hydrology
-from kwcdf_cli.studies.summary import summarise
-from kwcdf_cli.studies.wave_diagram import with_wave_diagram
+from kwcdf_cli.studies import resumption
+from kwcdf_cli.studies.assembly import assemble
 
 
 def prepared(experiment: Experiment | str | Path, output: str | Path | None) -> Experiment:
@@ -32,10 +25,16 @@ def prepared(experiment: Experiment | str | Path, output: str | Path | None) -> 
     return experiment
 
 
-def run(experiment: Experiment | str | Path, output: str | Path | None = None, *, threads: int | None = None,
-        progress: Callable[[int, int], None] = lambda done, total: None,
-        announce: Callable[[str], None] = lambda message: None, resume: bool = False,
-        scheduler: str | None = None) -> Result:
+def run(
+    experiment: Experiment | str | Path,
+    output: str | Path | None = None,
+    *,
+    threads: int | None = None,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+    announce: Callable[[str], None] = lambda message: None,
+    resume: bool = False,
+    scheduler: str | None = None,
+) -> Result:
     """Solve an experiment or a config file, and write the result to `output` if one is given.
 
     With `resume`, solves are taken from an earlier run aimed at `output`. `scheduler` is a Dask address, or `local`.
@@ -51,14 +50,22 @@ def run(experiment: Experiment | str | Path, output: str | Path | None = None, *
             experiment = resumption.begin(experiment, Path(output), checkpoint, resume, announce)
         response, budget = Response(experiment, announce), experiment.sampling.samples
         with closing(_workers(response, threads, scheduler, announce)) as workers:
-            g = Evaluator(response, workers, checkpoint, lambda done: progress(done, budget),
-                          checkpoint.path.parent if checkpoint else None)
+            g = Evaluator(
+                response,
+                workers,
+                checkpoint,
+                lambda done: progress(done, budget),
+                checkpoint.path.parent if checkpoint else None,
+            )
             solving = time.perf_counter()
             found = estimate(g, experiment.sampling, experiment.questions)
             solved = time.perf_counter() - solving - response.compile_seconds
-        result = with_hydrology(with_wave_diagram(with_closed_forms(_result(g, found), g), g), response)
-        result.report["seconds"] = {"compile": response.compile_seconds, "solve": solved,
-                                    "total": time.perf_counter() - started}
+        result = assemble(g, found)
+        result.report["seconds"] = {
+            "compile": response.compile_seconds,
+            "solve": solved,
+            "total": time.perf_counter() - started,
+        }
         if resume:
             result.report["reused"] = g.reused
         if output is not None:
@@ -66,35 +73,11 @@ def run(experiment: Experiment | str | Path, output: str | Path | None = None, *
     return result
 
 
-def _workers(response: Response, threads: int | None, scheduler: str | None,
-             announce: Callable[[str], None]) -> Workers:
+def _workers(
+    response: Response, threads: int | None, scheduler: str | None, announce: Callable[[str], None]
+) -> Workers:
     if scheduler is None:
         return Threads(response, threads)
     from kwcdf_cli.ensemble.cluster import Cluster
 
     return Cluster(response.experiment, scheduler, threads, announce)
-
-
-def _result(g: Evaluator, found: Estimate) -> Result:
-    experiment, ensemble = g.response.experiment, g.ensemble.array()
-    observation, quantities, rows = experiment.observation, {}, []
-    for name, columns in observation.columns.items():
-        quantities[name], own = summarise(name, observation.points(name), ensemble[:, columns.start : columns.stop],
-                                          map(found.law, columns), experiment.questions[columns.start])
-        rows += own
-    warnings = [*cautions.failures(g, found.failed_mass, rows), *cautions.fallbacks(g), *found.warnings,
-                *cautions.unresolved(rows, experiment.sampling.method)]
-    schemes = enumerate(g.response.solver.schemes)
-    report: dict[str, Any] = {
-        "name": experiment.name, "solves": g.solves, "warnings": [*experiment.warnings, *warnings],
-        "seed": experiment.sampling.seed, "estimator": found.method, "estimator_reason": found.reason,
-        "solver": {scheme.label: g.scheme_counts[index] for index, scheme in schemes if g.scheme_counts[index]},
-        "provenance": resumption.provenance(experiment), "results": rows}
-    if found.direction is not None:
-        report["direction"] = np.trim_zeros(found.direction, "b").tolist()
-    if g.failures:
-        report["failed"] = {"solves": g.failures, "probability": found.failed_mass}
-    keys, scheme, scalars = g.kept_details()
-    return Result(experiment.config, report, max((q.points for q in quantities.values()), key=len),
-                  np.where(np.isnan(g.kept(0)), 0.0, found.weight), found.replicate, scalars, quantities,
-                  solves={"key": keys, "scheme": scheme})

@@ -29,8 +29,9 @@ def _point(law: Law, question: Question, probability: np.ndarray, count: int) ->
     cdf, exceedance, stderr = (np.clip(side[place], 0, 1) for side in law.sides(merged))
     thresholds = []
     for i, value in enumerate(question.thresholds, start=LEVELS):
-        thresholds.append({"value": value, "cdf": float(cdf[i]), "exceedance": float(exceedance[i]),
-                           "stderr": float(stderr[i])})
+        thresholds.append(
+            {"value": value, "cdf": float(cdf[i]), "exceedance": float(exceedance[i]), "stderr": float(stderr[i])}
+        )
         if (bound := law.bound(value, min(cdf[i], exceedance[i]))) is not None:
             thresholds[-1]["bound"] = float(bound)
     values, errors = law.quantiles_with_errors(probability)
@@ -40,17 +41,30 @@ def _point(law: Law, question: Question, probability: np.ndarray, count: int) ->
         if law.std and not 0.01 <= p <= 0.99 and not law.resolves_quantile(p, float(values[i])):
             quantiles[-1]["resolved"] = False
     moments = {"mean": law.mean, "mean_stderr": float(np.hypot(law.mean_stderr, law.value_error)), "std": law.std}
-    arrays = {"level": level, "cdf": cdf[:LEVELS], "exceedance": exceedance[:LEVELS], "stderr": stderr[:LEVELS],
-              "density": density(level, cdf, 1 if law.smooth else 3 if count >= 2000 else 8), "quantile": values,
-              "quantile_stderr": errors, **moments}
+    arrays = {
+        "level": level,
+        "cdf": cdf[:LEVELS],
+        "exceedance": exceedance[:LEVELS],
+        "stderr": stderr[:LEVELS],
+        "density": density(level, cdf, 1 if law.smooth else 3 if count >= 2000 else 8),
+        "quantile": values,
+        "quantile_stderr": errors,
+        **moments,
+    }
     return arrays, {**moments, "quantiles": quantiles, "thresholds": thresholds}
 
 
-def summarise(name: str, points: dict[str, np.ndarray], ensemble: np.ndarray, laws: Iterable[Law],
-              question: Question) -> tuple[Quantity, list[dict[str, Any]]]:
+def summarise(
+    name: str, points: dict[str, np.ndarray], ensemble: np.ndarray, laws: Iterable[Law], question: Question
+) -> tuple[Quantity, list[dict[str, Any]]]:
     probability = np.union1d(BAND_PROBABILITIES, question.quantiles)
     arrays, rows = zip(*(_point(law, question, probability, len(ensemble)) for law in laws), strict=True)
-    quantity = Quantity(ensemble, **{key: np.transpose([point[key] for point in arrays]) for key in arrays[0]},
-                        probability=probability, points=points)
-    return quantity, [{"quantity": name, **{axis: float(at[i]) for axis, at in points.items()}, **row}
-                      for i, row in enumerate(rows)]
+    quantity = Quantity(
+        ensemble,
+        **{key: np.transpose([point[key] for point in arrays]) for key in arrays[0]},
+        probability=probability,
+        points=points,
+    )
+    return quantity, [
+        {"quantity": name, **{axis: float(at[i]) for axis, at in points.items()}, **row} for i, row in enumerate(rows)
+    ]

@@ -1,0 +1,40 @@
+"""What the config reader asks of each form of problem."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import sympy as sp
+
+from kwcdf_cli.config.parameters import Spans
+from kwcdf_cli.equations.problem import Problem, System
+from kwcdf_cli.inputs.parameters import Parameter
+from kwcdf_cli.rivers.channel import Channel
+
+
+@dataclass(frozen=True)
+class Reading:
+    problem: Problem | System | Channel
+    exact: dict[str, sp.Expr]
+    units: dict[str, dict[str, Any]]
+    warnings: list[str]
+
+
+class FormReader(Protocol):
+    """It is built from the top-level keys, before any parameter is read."""
+
+    spans: Spans
+    """The range of each axis of space."""
+    measures: dict[str, str | None]
+    """By quantity that can be observed: what it measures, or None where the config's own units apply."""
+    over_span: tuple[str, ...]
+    states: list[str]
+    """Names that a parameter may not take."""
+    observe_keys: list[str]
+    in_si: bool
+    """Whether bare numbers are SI, so that a file with no unit deserves a warning."""
+
+    def uses(self, name: str) -> bool:
+        """Whether the problem's text mentions a name."""
+
+    def read(self, spans: Spans, parameters: dict[str, Parameter], measures: dict[str, str]) -> Reading:
+        """`spans` now includes t. `measures` says what a parameter measures, where it was given with a unit."""

@@ -1,0 +1,7 @@
+"""A conservation law that the user writes:
+
+    dk/dt + div q(k, x, t) = S(k, x, t)
+
+Its expressions become one generated module, against which the kernels of each method are compiled. A realisation
+goes to the first scheme that can vouch for it: `characteristics` where they apply, and `weno` otherwise.
+"""

@@ -1,0 +1,126 @@
+"""Linear transport in several dimensions, where rays never cross.
+
+The ray through a point is traced back to the initial or boundary data, then forward with dk/dt = S - div q.
+"""
+
+import math
+
+from numpy import ndarray
+
+from kwcdf_cli.equations.characteristics.work import BacktraceWork
+from kwcdf_cli.equations.kernels.realisation import Setup
+from kwcdf_cli.numerics.compiler import entry_point, kernel
+from kwcdf_cli.numerics.outcomes import NO_BOUNDARY_VALUE, SOLVED, UNSUITED
+from kwcdf_cli.numerics.tableaux import (
+    DORMAND_PRINCE,
+    ERROR,
+    MOST_GROWTH,
+    MOST_SHRINKING,
+    SAFETY,
+    SHU_OSHER,
+    STAGES,
+    STEP,
+    STEP_SHARE,
+    TABLEAUX,
+)
+
+from ..kernels.breaks import EQUATION_T, find_breaks, inside, piece
+from ..kernels.model import AXES, HAS_LEFT, HAS_RIGHT, PERIODIC, celerity, drift, initial_state, left_state, right_state
+
+_MAX_STEPS = 1_000_000
+_K, _TRIAL, _CURRENT = 3, 7, 8
+
+
+@kernel
+def _step(t: float, h: float, window: tuple[float, float], p: ndarray, setup: Setup, work: ndarray) -> float:
+    """One step from work[_CURRENT] = (x, y, z, k) into work[_TRIAL]. Returns its relative error."""
+    method = SHU_OSHER if setup.dt else DORMAND_PRINCE
+    table, now, trial = TABLEAUX[method], work[_CURRENT], work[_TRIAL]
+    for i in range(STAGES[method] + 1):
+        row = STEP if i == STAGES[method] else i
+        for c in range(4):
+            trial[c] = now[c]
+            for j in range(i):
+                trial[c] += h * table[row, j + 1] * work[j, c]
+            if PERIODIC and c < AXES:
+                trial[c] = setup.low[c] + (trial[c] - setup.low[c]) % (setup.high[c] - setup.low[c])
+        if row != STEP:
+            at = inside(t + h * table[i, 0], window[0], window[1])
+            work[i, 0], work[i, 1], work[i, 2] = celerity(0.0, trial[0], trial[1], trial[2], at, p)
+            work[i, _K] = drift(trial[_K], trial[0], trial[1], trial[2], at, p) if h > 0.0 else 0.0
+    worst = 0.0
+    for c in range(4):
+        error = 0.0
+        for j in range(STAGES[method]):
+            error += h * table[ERROR, j + 1] * work[j, c]
+        size = max(abs(now[c]), abs(trial[c]), abs(work[3, c]) * setup.horizon * 1e-2, 1e-300)
+        worst = max(worst, abs(error) / (size if c == _K else setup.high[c] - setup.low[c]))
+    return 0.0 if setup.dt else worst * STEP_SHARE / setup.tolerance
+
+
+@kernel
+def _outside(point: ndarray, setup: Setup) -> int:
+    for c in range(AXES):
+        if not setup.low[c] <= point[c] <= setup.high[c]:
+            return -1 if point[c] < setup.low[c] else 1
+    return 0
+
+
+@kernel
+def _follow(t: float, end: float, p: ndarray, setup: Setup, line: ndarray, work: ndarray) -> tuple[float, int]:
+    """Advance to `end`. Going backward, stop at a boundary: returns the time and its side (-1, 1, or 0 for none)."""
+    direction, tiny = (1.0 if end > t else -1.0), 1e-12 * setup.horizon
+    longest = setup.dt if setup.dt else setup.horizon / 16
+    size = longest
+    for _ in range(_MAX_STEPS + int(setup.horizon / longest)):
+        if abs(end - t) <= tiny:
+            return end, 0
+        window = piece(line, t + direction * tiny)
+        h = min(size, abs(end - t), window[1] - t if end > t else t - window[0])
+        error = _step(t, direction * h, window, p, setup, work)
+        side = _outside(work[_TRIAL], setup) if end < t else 0
+        if side and h <= tiny:
+            return t, side
+        if side:
+            size = longest = h / 2
+        elif error > 1.0 and h > tiny:
+            size = h * max(MOST_SHRINKING, SAFETY * error**-0.2)
+        else:
+            t += direction * h
+            size = min(longest, max(size, h * min(MOST_GROWTH, SAFETY * (error + 1e-9) ** -0.2)))
+            for c in range(4):
+                work[_CURRENT, c] = work[_TRIAL, c]
+    return math.nan, 0
+
+
+@entry_point
+def solve(
+    rows: ndarray,
+    setup: Setup,
+    knots: ndarray,
+    places: ndarray,
+    times: ndarray,
+    work: BacktraceWork,
+    out: ndarray,
+    outcome: ndarray,
+) -> None:
+    breaks, stages = work.breaks, work.stages
+    now = stages[_CURRENT]
+    for n in range(len(rows)):
+        p = rows[n]
+        outcome[n] = SOLVED if find_breaks(knots, p, setup, breaks) else UNSUITED
+        for place in range(len(places)):
+            for time in range(len(times)):
+                now[0], now[1], now[2], now[_K] = places[place, 0], places[place, 1], places[place, 2], 0.0
+                start, side = _follow(times[time], 0.0, p, setup, breaks[EQUATION_T], stages)
+                if side == 0:
+                    now[_K] = initial_state(now[0], now[1], now[2], 0.0, p)
+                elif side < 0 and HAS_LEFT:
+                    now[_K] = left_state(now[0], now[1], now[2], start, p)
+                elif side > 0 and HAS_RIGHT:
+                    now[_K] = right_state(now[0], now[1], now[2], start, p)
+                else:
+                    outcome[n] = NO_BOUNDARY_VALUE
+                if math.isnan(start + _follow(start, times[time], p, setup, breaks[EQUATION_T], stages)[0] + now[_K]):
+                    outcome[n] = UNSUITED
+                out[n, 0, place, time] = now[_K]

@@ -1,0 +1,170 @@
+"""One characteristic in one dimension, by Runge-Kutta steps.
+
+    marching in t:  dx/dt = dq/dk,  dk/dt = S - dq/dx at fixed k
+    marching in x:  dt/dx = dk/dq,  dq/dx = S
+
+Below, s is the marching coordinate, a the other coordinate, and u the value carried (k or q).
+"""
+
+import math
+
+from numpy import ndarray
+
+from kwcdf_cli.equations.kernels.realisation import LOWEST_DEPTH, Realisation
+from kwcdf_cli.numerics.compiler import kernel
+from kwcdf_cli.numerics.search import locate
+from kwcdf_cli.numerics.tableaux import (
+    DORMAND_PRINCE,
+    ERROR,
+    MOST_GROWTH,
+    MOST_SHRINKING,
+    SAFETY,
+    SHU_OSHER,
+    STAGES,
+    STEP,
+    STEP_SHARE,
+    TABLEAUX,
+)
+
+from ..kernels.breaks import EQUATION_T, EQUATION_X, inside, piece
+from ..kernels.model import (
+    MARCH_IN_X,
+    NONNEGATIVE,
+    PERIODIC,
+    celerity,
+    downstream_rates,
+    drift,
+    flux,
+    power_law_state,
+)
+from .volume import supplied
+
+MAX_STEPS = 200_000
+_MOST_ATTEMPTS = 400  # At one step: enough to shrink it to rounding several times over.
+_FEWEST_STEPS = 8  # Across the whole span.
+_SHORT_CELLS = 64  # Cells under the span over this are short enough for one third-order step.
+
+
+@kernel
+def _volume_rate(s: float, a: float, u: float, rate: float, r: Realisation) -> float:
+    if MARCH_IN_X:
+        return u * rate + supplied(s, a, r.p, r.setup, r.breaks) - power_law_state(u, s, 0.0, 0.0, a, r.p)
+    return flux(u, a, 0.0, 0.0, s, r.p)[0] + (supplied(a, s, r.p, r.setup, r.breaks) - u) * rate
+
+
+@kernel
+def _rates(s: float, a: float, u: float, p: ndarray) -> tuple[float, float]:
+    if MARCH_IN_X:
+        return downstream_rates(u, s, s, a, p)
+    return celerity(u, a, 0.0, 0.0, s, p)[0], drift(u, a, 0.0, 0.0, s, p)
+
+
+@kernel
+def _state(u: float, s: float, a: float, p: ndarray) -> float:
+    return power_law_state(u, s, 0.0, 0.0, a, p) if MARCH_IN_X else u
+
+
+@kernel
+def _cross_cells(x: float, t: float, q: float, end: float, until: float, r: Realisation) -> tuple[float, float, float]:
+    """March in x over the short cells of a field, one Shu-Osher step each, for as long as that is accurate."""
+    edges, p, tolerance = r.breaks[EQUATION_X], r.p, r.setup.tolerance / STEP_SHARE
+    count = int(edges[0])
+    longest = (edges[count] - edges[1]) / _SHORT_CELLS
+    for i in range(2 + locate(edges, 1, count, x), count + 1):
+        stop = min(edges[i], end)
+        h, middle = stop - x, (x + stop) / 2
+        if not 0.0 < h < longest:
+            break
+        dt0, dq0 = downstream_rates(q, x, middle, t, p)
+        dt1, dq1 = downstream_rates(q + h * dq0, stop, middle, t + h * dt0, p)
+        dt2, dq2 = downstream_rates(q + h / 4 * (dq0 + dq1), middle, middle, t + h / 4 * (dt0 + dt1), p)
+        next_t, next_q = t + h / 6 * (dt0 + dt1 + 4 * dt2), q + h / 6 * (dq0 + dq1 + 4 * dq2)
+        if not (
+            h / 3 * abs(2 * dt2 - dt0 - dt1) <= tolerance * r.setup.horizon
+            and h / 3 * abs(2 * dq2 - dq0 - dq1) <= tolerance * next_q
+            and next_t < until
+        ):
+            break
+        x, t, q = stop, next_t, next_q
+    return x, t, q
+
+
+@kernel
+def trace(x: float, t: float, k: float, end: float, count_volume: bool, r: Realisation) -> tuple[float, float, float]:
+    """A ray that has left the domain goes straight on, which keeps its arrival continuous in its foot."""
+    p, setup, stages = r.p, r.setup, r.scratch
+    along, across = r.breaks[EQUATION_T], r.breaks[EQUATION_X]
+    s, a, u, volume = t, x, k, 0.0
+    if MARCH_IN_X:
+        along, across, s, a, u = across, along, x, t, flux(k, x, 0.0, 0.0, t, p)[0]
+        if not (u > 0.0 and k > 0.0):
+            return math.nan, math.nan, math.nan
+    elif NONNEGATIVE and k < LOWEST_DEPTH:
+        return math.nan, math.nan, math.nan
+    first, last = across[1], across[int(across[0])]
+    width, span = last - first, along[int(along[0])] - along[1]
+    near = min(1e-3 * setup.tolerance, 1e-9) * width
+    proposal, scale, tolerance = span / _FEWEST_STEPS, abs(u), setup.tolerance / STEP_SHARE
+    method = SHU_OSHER if setup.dt else DORMAND_PRINCE
+    table, count = TABLEAUX[method], STAGES[method]
+    s_low, s_high, turns = s, s, 0.0
+    low, high, heading = a, a, 1.0
+    for _ in range(MAX_STEPS + (int(span / setup.dt) if setup.dt else 0)):
+        if MARCH_IN_X and not count_volume and not setup.dt and low <= a + near and a < high - near:
+            s, a, u = _cross_cells(s, a, u, end, high - near, r)
+        if s >= end:
+            return a + turns * width, _state(u, end, a, p), volume
+        if s >= s_high:
+            s_low, s_high = piece(along, s)
+        if not low + near < a < high - near:
+            heading = _rates(inside(s, s_low, s_high), min(max(a, first), last), u, p)[0]
+            ahead = a + 2 * near * (int(heading > 0.0) - int(heading < 0.0))
+            if not first <= ahead <= last:
+                if not PERIODIC:
+                    return a + heading * (end - s), _state(u, end, a, p), volume
+                shift = math.floor((ahead - first) / width)
+                a, ahead, turns = a - shift * width, ahead - shift * width, turns + shift
+            low, high = piece(across, ahead)
+        stop = min(s_high, end)
+        wanted = setup.dt if setup.dt else proposal
+        h = min(wanted, stop - s)
+        if setup.dt and MARCH_IN_X:
+            h = min(setup.dt / heading, stop - s)
+        for _attempt in range(_MOST_ATTEMPTS):
+            da = du = dn = error_a = error_u = 0.0
+            for i in range(count):
+                ai, ui = a, u
+                for j in range(i):
+                    ai += h * table[i, j + 1] * stages[0, j]
+                    ui += h * table[i, j + 1] * stages[1, j]
+                si, ai = inside(s + h * table[i, 0], s_low, s_high), inside(ai, low, high)
+                rate_a, rate_u = _rates(si, ai, ui, p)
+                stages[0, i], stages[1, i] = rate_a, rate_u
+                da, du = da + h * table[STEP, i + 1] * rate_a, du + h * table[STEP, i + 1] * rate_u
+                error_a, error_u = error_a + table[ERROR, i + 1] * rate_a, error_u + table[ERROR, i + 1] * rate_u
+                if count_volume:
+                    dn += h * table[STEP, i + 1] * _volume_rate(si, ai, ui, rate_a, r)
+            if setup.dt:
+                break
+            size = max(scale, abs(u + du), abs(du) * span / h * 1e-3, 1e-300)
+            error = h * max(abs(error_a) / width, abs(error_u) / size) / tolerance
+            if not math.isfinite(error_a + error_u):
+                error = 1e9
+            if error > 1.0 and h > 1e-13 * span:
+                h = proposal = h * max(MOST_SHRINKING, SAFETY * error**-0.2)
+            elif a + da > high + near or a + da < low - near:
+                h *= max(((high if da > 0.0 else low) - a) / da, 0.1 if abs(da) < 1e3 * near else 1e-3)
+                if h < 1e-13 * span:
+                    break
+            else:
+                proposal = min(
+                    max(proposal, h * min(MOST_GROWTH, SAFETY * (error + 1e-9) ** -0.2)), span / _FEWEST_STEPS
+                )
+                break
+        s = stop if h >= (stop - s) * (1 - 1e-12) else s + h
+        a, u, volume = a + da, u + du, volume + dn
+        scale = max(scale, abs(u))
+        dried = u <= 0.0 if MARCH_IN_X else NONNEGATIVE and u < -setup.tolerance * scale
+        if dried or not math.isfinite(a + u):
+            break
+    return math.nan, math.nan, math.nan

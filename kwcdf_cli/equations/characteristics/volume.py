@@ -1,0 +1,70 @@
+"""The volume N that has passed a point: dN = q dt + (I - k) dx, where I is the source summed over time."""
+
+import math
+
+from numpy import ndarray
+
+from kwcdf_cli.equations.kernels.realisation import Setup
+from kwcdf_cli.numerics.compiler import kernel
+from kwcdf_cli.numerics.lobatto import NODES, TAIL, WEIGHTS
+
+from ..kernels.breaks import EQUATION_T, EQUATION_X, INITIAL, LEFT, inside, piece
+from ..kernels.model import SOURCE_HAS_T, flux, left_state, right_state, source
+from .data import data_state
+
+_SUPPLY = -1
+_MOST_HALVINGS = 20_000  # Then the integrand is taken to be noise, which no halving resolves.
+
+
+@kernel
+def _integral(kind: int, x: float, end: float, p: ndarray, setup: Setup, breaks: ndarray) -> float:
+    """Adaptive quadrature, piece by piece, of the source at x or of dN along one side of the data."""
+    line = breaks[EQUATION_T if kind == _SUPPLY else kind]
+    at, total, size = line[1], 0.0, 0.0
+    span = line[int(line[0])] - at
+    width, halvings = span / 3, 0
+    if kind >= LEFT:
+        # The flux of a sonic state may be nothing but rounding, so the value that it stands for sets the scale.
+        given = left_state(x, 0.0, 0.0, end, p) if kind == LEFT else right_state(x, 0.0, 0.0, end, p)
+        size = 1e-6 * abs(flux(given, x, 0.0, 0.0, end, p)[0])
+    while at < end:
+        stop = min(piece(line, at)[1], end)
+        if kind == INITIAL:
+            stop = min(piece(breaks[EQUATION_X], at)[1], stop)
+        if stop <= at:
+            break
+        stop = min(stop, at + width)
+        half, part, last, before = (stop - at) / 2, 0.0, 0.0, 0.0
+        for j in range(9):
+            s = inside(at + half * (1 + NODES[j]), at, stop)
+            if kind == _SUPPLY:
+                rate = source(0.0, x, 0.0, 0.0, s, p)
+            else:
+                k = data_state(kind, s, p, setup)
+                rate = -k if kind == INITIAL else flux(k, x, 0.0, 0.0, s, p)[0]
+            size, part = max(size, abs(rate)), part + half * WEIGHTS[j] * rate
+            last, before = last + TAIL[1, j] * rate, before + TAIL[0, j] * rate
+        rough = abs(last) + abs(before)
+        if (
+            rough > 1e-2 * math.sqrt(setup.tolerance) * size
+            and rough * half > 1e-4 * setup.tolerance * size * span
+            and (halvings < _MOST_HALVINGS or half > span / _MOST_HALVINGS)
+        ):
+            width, halvings = half, halvings + 1
+        else:
+            at, total, width = stop, total + part, min(2 * width, span / 3)
+    return total
+
+
+@kernel
+def supplied(x: float, t: float, p: ndarray, setup: Setup, breaks: ndarray) -> float:
+    if SOURCE_HAS_T:
+        return _integral(_SUPPLY, x, t, p, setup, breaks)
+    return source(0.0, x, 0.0, 0.0, t, p) * t
+
+
+@kernel
+def data_volume(kind: int, x: float, t: float, p: ndarray, setup: Setup, breaks: ndarray) -> float:
+    """N on the initial line, or on a boundary that always passes all that its value allows."""
+    start = _integral(INITIAL, x, x, p, setup, breaks)
+    return start if kind == INITIAL else start + _integral(kind, x, t, p, setup, breaks)

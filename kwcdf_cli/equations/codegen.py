@@ -1,0 +1,209 @@
+"""Python source for a problem's expressions. `kernels/model.pyi` documents what is generated."""
+
+from pathlib import Path
+from typing import Any
+
+import sympy as sp
+from sympy.printing.pycode import PythonCodePrinter
+
+from kwcdf_cli.equations.problem import Datum, Problem
+from kwcdf_cli.symbols.coefficients import Coefficients, K, Q, T, X
+from kwcdf_cli.symbols.switches import switches
+
+MODEL_FILE = Path("equations", "kernels", "model.py")
+_HEADER = """import math
+import numpy
+from kwcdf_cli.numerics.compiler import inlined, kernel
+from kwcdf_cli.numerics.roots import cube_root, fifth_root, inverse_cube_root, inverse_fifth_root
+from kwcdf_cli.equations.kernels.realisation import series_slope, series_value
+"""
+_ODD_ROOTS = {3: "cube_root", 5: "fifth_root"}
+_MOST_FACTORS = 32  # Beyond this, the library's power is quicker than products.
+_POINT = "x, y, z, t, p"
+
+
+class _Printer(PythonCodePrinter):
+    """Floating-point arithmetic only, with powers reduced to products and roots."""
+
+    def _print_Integer(self, number: sp.Rational) -> str:
+        return repr(float(number))
+
+    _print_Rational = _print_Half = _print_Zero = _print_One = _print_Integer
+
+    def _print_floor(self, term: sp.floor) -> str:
+        return f"numpy.floor({self._print(term.args[0])})"
+
+    def _print_ceiling(self, term: sp.ceiling) -> str:
+        return f"numpy.ceil({self._print(term.args[0])})"
+
+    def _print_Pow(self, power: sp.Pow, rational: bool = False) -> str:
+        base, exponent = f"({self._print(power.base)})", power.exp
+        if not exponent.is_Rational or exponent.q not in (1, 2, 3, 4, 5, 8) or abs(exponent.p) > _MOST_FACTORS:
+            return f"math.pow({base}, {self._print(exponent)})"
+        if exponent.q in _ODD_ROOTS:
+            # One root, which the flux and its derivatives then share.
+            return f"({'inverse_' if exponent.p < 0 else ''}{_ODD_ROOTS[exponent.q]}{base} ** {abs(exponent.p)})"
+        for _ in range({2: 1, 4: 2, 8: 3}.get(exponent.q, 0)):
+            base = f"math.sqrt({base})"
+        product = f"({base} ** {abs(exponent.p)})"
+        return product if exponent > 0 else f"(1.0 / {product})"
+
+
+def _function(name: str, arguments: str, results: Any, coefficients: Coefficients, clamp: bool = False) -> str:
+    """Given a `cell` argument, steps along x are read there, so that all stages in one cell share the look-up."""
+    results = sp.Tuple(*results) if isinstance(results, list | tuple) else sp.Tuple(results)
+    lines = ["k = max(k, 0.0)"] if clamp else []
+    for slot, symbol in enumerate(coefficients.symbols.values()):
+        series, slope = coefficients.series.get(symbol), coefficients.slope_symbol(symbol)
+        if results.has(symbol):
+            value = f"p[{slot}]"
+            if series:
+                at = "cell" if "cell" in arguments and series.step and series.along == X[0] else series.along
+                value = f"series_value(p, {slot}, {at}, {series.step})"
+            lines.append(f"{symbol} = {value}")
+        if series and results.has(slope):
+            lines.append(f"{slope} = series_slope(p, {slot}, {series.along})")
+    lines.append("return " + ", ".join(_Printer().doprint(result) for result in results))
+    return f"\n@inlined\ndef {name}({arguments}):\n" + "".join(f"    {line}\n" for line in lines)
+
+
+def _switch_groups(problem: Problem) -> list[list[sp.Expr]]:
+    """Switches for each list of breaks, in the order of `kernels/breaks.py`."""
+    known = problem.coefficients
+
+    def of_data(datum: Datum | None, along: sp.Symbol) -> list[sp.Expr]:
+        if datum is None:
+            return []
+        terms = [datum.value, problem.flux[0]] if along == T else [datum.value]
+        # Splitting at extremes leaves monotone pieces, in which no pulse can hide.
+        turning = known.derivative(datum.value, along)
+        return [s for s in [*switches(terms), turning] if known.varies(s, along) and not s.has(K)]
+
+    equation = [s for s in switches([*problem.flux, problem.source]) if not s.has(K)]
+    in_x = [s for s in equation if known.varies(s, X[0]) and not known.varies(s, T)]
+    in_t = [s for s in equation if known.varies(s, T) and not any(known.varies(s, axis) for axis in X)]
+    groups = [
+        in_x,
+        in_t,
+        of_data(problem.initial, X[0]),
+        of_data(problem.left, T) + in_t,
+        of_data(problem.right, T) + in_t,
+    ]
+    # A constant factor moves no sign change. Without it, realisations can share their breaks.
+    varying = (X[0], T, *known.series, *map(known.slope_symbol, known.series))
+    return [[s.as_independent(*varying, as_Add=False)[1] for s in group] for group in groups]
+
+
+def frozen_terms(problem: Problem) -> tuple[list[sp.Expr], sp.Basic, list[list[sp.Basic]]]:
+    """What depends on the place alone, which a grid works out once; then the source and each axis's waves in it."""
+    known, frozen = problem.coefficients, dict[sp.Expr, sp.Symbol]()
+    changing = (K, T, *(symbol for symbol, s in known.series.items() if s.along == T))
+
+    def thaw(term: sp.Basic) -> sp.Basic:
+        if not any(known.varies(term, axis) for axis in X):
+            return term
+        if isinstance(term, sp.Expr) and not term.has(*changing):
+            return frozen.setdefault(term, sp.Symbol(f"frozen[{len(frozen)}, node]", real=True))
+        if isinstance(term, sp.Add | sp.Mul):
+            fixed, rest = term.as_independent(*changing)
+            return term.func(thaw(fixed), *map(thaw, term.make_args(rest)))
+        return term.func(*map(thaw, term.args))
+
+    waves = [
+        [thaw(term) for term in (f, speed, known.derivative(speed, K))]
+        for f in problem.flux
+        for speed in [known.derivative(f, K)]
+    ]
+    source = thaw(problem.source)
+    return list(frozen), source, waves
+
+
+def _on_grid(problem: Problem) -> str:
+    (frozen, source, waves), known, at_node = frozen_terms(problem), problem.coefficients, "k, t, p, frozen, node"
+    parts = [
+        _function("node_source", at_node, source, known, problem.nonnegative),
+        *(
+            _function(f"node_wave_{axis}", at_node, waves[min(axis, len(waves) - 1)], known, problem.nonnegative)
+            for axis in range(3)
+        ),
+        _function("freeze", "x, y, z, p", [*frozen, sp.S.Zero, sp.S.Zero], known),
+    ]
+    return "".join(parts) + f"FROZEN = {len(frozen)}\n"
+
+
+def _inverse(problem: Problem) -> sp.Expr:
+    """k(q) of a power law, with the factors that hold q apart from those that do not."""
+    if problem.power_law is None:
+        return sp.S.Zero
+    factor, exponent = problem.power_law
+    return Q ** (1 / exponent) * factor ** (-1 / exponent)
+
+
+def model_source(problem: Problem, march_in_x: bool = False, fixed_steps: bool = False) -> str:
+    known, flux, source = problem.coefficients, problem.flux, problem.source
+    speeds = [known.derivative(f, K) for f in flux]
+    padding = [sp.S.Zero] * (3 - len(flux))
+    drift = source - sum(known.derivative(f, axis) for f, axis in zip(flux, X, strict=False))
+    inverse = _inverse(problem)
+    groups = _switch_groups(problem)
+    listed = [switch for group in groups for switch in group]
+    equation, read = sp.Tuple(*flux, source), sp.Tuple(*listed)
+    read = sp.Tuple(read, *(symbol for symbol in known.series if read.has(known.slope_symbol(symbol))))
+    constants = {
+        "AXES": len(flux),
+        "PERIODIC": problem.periodic,
+        "MARCH_IN_X": march_in_x,
+        "HAS_LEFT": problem.left is not None,
+        "HAS_RIGHT": problem.right is not None,
+        "NONNEGATIVE": problem.nonnegative,
+        "LINEAR": problem.linear,
+        "SOURCE_HAS_K": source.has(K),
+        "SOURCE_HAS_T": known.varies(source, T),
+        "FLUX_HAS_X": any(known.varies(f, axis) for f in flux for axis in X),
+        "STRAIGHT": source == 0 and not march_in_x and not any(known.varies(flux[0], axis) for axis in (X[0], T)),
+        "BY_QUADRATURE": march_in_x and not (fixed_steps or source.has(K) or known.varies(source, T)),
+        "LEVEL_CELLS": not equation.has(X[0], *(symbol for symbol, s in known.series.items() if not s.step)),
+        "ONE_CURVATURE": len(flux) == 1
+        and (problem.nonnegative and problem.power_law is not None or not known.derivative(speeds[0], K).has(K)),
+        "SWITCH_READS": (*(read.has(s) * (1 + (s in known.series)) for s in known.symbols.values()), 0),
+        "SWITCH_GROUPS": tuple(sum(map(len, groups[:i])) for i in range(len(groups) + 1)),
+    }
+    parts = [_HEADER, *(f"{name} = {value!r}\n" for name, value in constants.items())]
+    of_state = {
+        "flux": [*flux, *padding],
+        "celerity": [*speeds, *padding],
+        "source": source,
+        "drift": drift,
+        "curvature": known.derivative(speeds[0], K),
+    }
+    parts += [_function(name, f"k, {_POINT}", value, known, problem.nonnegative) for name, value in of_state.items()]
+    parts.append("\nfrom .inversion import state_of_flux\n")
+    parts.append(_function("power_law_state", f"q, {_POINT}", inverse, known))
+    slowness = sp.powsimp(inverse.diff(Q))
+    parts.append(_function("downstream_rates", "q, x, cell, t, p", [slowness, source.subs(K, inverse)], known))
+    if constants["BY_QUADRATURE"] and problem.power_law:
+        factor, exponent = problem.power_law
+        parts += [
+            _function("impedance", "x, p", [factor ** (-1 / exponent), source], known),
+            _function("unit_state", "q, p", Q ** (1 / exponent), known),
+            _function("unit_slowness", "q, p", Q ** (1 / exponent - 1) / exponent, known),
+        ]
+    parts.append(_on_grid(problem))
+    for name, datum in {"initial": problem.initial, "left": problem.left, "right": problem.right}.items():
+        parts.append(_datum(name, datum or Datum(sp.S.Zero), problem))
+    parts += [_function(f"switch_{i}", _POINT, switch, known) for i, switch in enumerate(listed)]
+    parts.append(f"\n@kernel\ndef switch(i, {_POINT}):\n")
+    parts += [f"    if i == {i}:\n        return switch_{i}({_POINT})\n" for i in range(len(listed))]
+    return "".join([*parts, "    return 1.0\n"])
+
+
+def _datum(name: str, datum: Datum, problem: Problem) -> str:
+    if not datum.is_flux:
+        return _function(f"{name}_state", _POINT, datum.value, problem.coefficients)
+    if problem.power_law:
+        state = _inverse(problem).subs(Q, datum.value)
+        return _function(f"{name}_state", _POINT, state, problem.coefficients)
+    return (
+        _function(f"{name}_flux", _POINT, datum.value, problem.coefficients)
+        + f"\n@kernel\ndef {name}_state({_POINT}):\n    return state_of_flux({name}_flux({_POINT}), {_POINT})\n"
+    )

@@ -1,0 +1,53 @@
+"""An equation that the user writes, as the rest of kwcdf sees it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import sympy as sp
+
+from kwcdf_cli.equations.characteristics.marches import TimeMarch
+from kwcdf_cli.equations.characteristics.wave_diagram import wave_diagram
+from kwcdf_cli.equations.problem import Problem, System
+from kwcdf_cli.equations.scalar import ScalarSolver
+from kwcdf_cli.equations.system import SystemSolver
+from kwcdf_cli.form import Additions, Announce, Finished, Solver
+from kwcdf_cli.numerics.settings import SolverSettings
+from kwcdf_cli.symbols.coefficients import K, T, Values, X
+from kwcdf_cli.symbols.evaluate import evaluate
+from kwcdf_cli.symbols.observation import Observation
+
+
+@dataclass
+class EquationForm:
+    problem: Problem | System
+    observation: Observation
+    exact: dict[str, sp.Expr]
+
+    def solver(self, settings: SolverSettings, announce: Announce) -> Solver:
+        if isinstance(self.problem, System):
+            return SystemSolver(self.problem, self.observation, settings, announce)
+        return ScalarSolver(self.problem, self.observation, settings, announce)
+
+    def describe(self) -> list[str]:
+        return []
+
+    def closed_form(self, quantity: str) -> Callable[[Values, int], np.ndarray] | None:
+        formulas = self.exact
+        if "k" in formulas and isinstance(self.problem, Problem):
+            formulas = {"q": self.problem.flux[0].subs(K, formulas["k"])} | formulas
+        return partial(self._at_points, formulas[quantity]) if quantity in formulas else None
+
+    def _at_points(self, formula: sp.Expr, values: Values, count: int) -> np.ndarray:
+        places, times = self.observation.places, self.observation.times
+        points = [dict(zip((*X, T), (*place, t), strict=True)) for place in places for t in times]
+        columns = [evaluate(formula, self.problem.coefficients, values, point) for point in points]
+        return np.stack([np.broadcast_to(column, count) for column in columns], axis=1)
+
+    def additions(self, run: Finished) -> Additions:
+        scheme = run.solver.schemes[run.usual_scheme]
+        if not (isinstance(scheme, TimeMarch) and isinstance(self.problem, Problem)):
+            return Additions()
+        rays, shocks = wave_diagram(scheme, run.medians)
+        return Additions(rays=rays, shocks=shocks)

@@ -1,0 +1,47 @@
+"""One realisation as the kernels see it: the settings, and a row `p` of coefficients with tables packed behind."""
+
+from typing import NamedTuple
+
+from numpy import ndarray
+
+from kwcdf_cli.numerics.compiler import inlined, kernel
+from kwcdf_cli.numerics.search import locate
+
+LOWEST_DEPTH = -1e-12  # Data below this are wrong, not rounded.
+
+
+class Setup(NamedTuple):
+    """What all realisations of a run share."""
+
+    low: tuple[float, float, float]
+    high: tuple[float, float, float]
+    horizon: float
+    tolerance: float
+    dt: float  # Zero selects adaptive steps.
+    cfl: float
+
+
+class Realisation(NamedTuple):
+    p: ndarray
+    setup: Setup
+    breaks: ndarray
+    scratch: ndarray  # For whichever module traces the rays.
+
+
+@kernel
+def series_slope(p: ndarray, slot: int, at: float) -> float:
+    """p[slot] points to a series laid out as: count, knots, values."""
+    start = int(p[slot]) + 1
+    count = int(p[start - 1])
+    if not p[start] <= at < p[start + count - 1]:
+        return 0.0
+    i = start + locate(p, start, count, at)
+    return (p[i + count + 1] - p[i + count]) / (p[i + 1] - p[i])
+
+
+@inlined
+def series_value(p: ndarray, slot: int, at: float, step: bool) -> float:
+    start = int(p[slot]) + 1
+    count = int(p[start - 1])
+    i = start + locate(p, start, count, at)
+    return p[i + count] if step else p[i + count] + (at - p[i]) * series_slope(p, slot, at)

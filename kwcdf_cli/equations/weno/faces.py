@@ -1,0 +1,215 @@
+"""Numerical fluxes along one grid line, which has three ghost nodes at each end.
+
+Upwind WENO (Roe) where all waves in the stencil run one way, Lax-Friedrichs splitting where they do not (the
+entropy fix), and Godunov's monotone flux across an inflection, where high order can pick a wrong weak solution.
+"""
+
+import math
+
+from numpy import ndarray
+
+from kwcdf_cli.equations.kernels.realisation import LOWEST_DEPTH, Setup
+from kwcdf_cli.equations.weno.grid_work import GHOSTS
+from kwcdf_cli.numerics.compiler import extreme, inlined, kernel
+from kwcdf_cli.numerics.stencils import is_smooth, polynomial, weno
+
+from ..kernels.model import (
+    AXES,
+    HAS_LEFT,
+    HAS_RIGHT,
+    LINEAR,
+    NONNEGATIVE,
+    ONE_CURVATURE,
+    PERIODIC,
+    celerity,
+    flux,
+    left_state,
+    node_wave_0,
+    node_wave_1,
+    node_wave_2,
+    right_state,
+)
+
+_FLUX_SAMPLES = 32  # Between two states, for the extreme of a flux that bends both ways.
+_SPEED_SAMPLES = 8
+_BOUNDARY_MISS = 0.1  # A boundary value this share of the nearby rise off the inner quartic is a jump.
+_LOW, _HIGH = False, True
+STATE, FLUX, SPEED, BEND, FACE = range(5)
+Point = tuple[float, float, float]
+
+
+@inlined
+def moved(point: Point, axis: int, to: float) -> Point:
+    return (to if axis == 0 else point[0]), (to if axis == 1 else point[1]), (to if axis == 2 else point[2])
+
+
+@kernel
+def _godunov(left: float, right: float, at: Point, axis: int, t: float, p: ndarray) -> float:
+    """The least flux between the states if they rise, the greatest if they fall."""
+    if ONE_CURVATURE:
+        speeds = celerity(left, at[0], at[1], at[2], t, p)[axis], celerity(right, at[0], at[1], at[2], t, p)[axis]
+        if min(speeds) >= 0.0 or max(speeds) <= 0.0:
+            return flux(left if min(speeds) >= 0.0 else right, at[0], at[1], at[2], t, p)[axis]
+    best = flux(left, at[0], at[1], at[2], t, p)[axis]
+    for i in range(1, 2 if LINEAR else _FLUX_SAMPLES + 1):
+        value = flux(left + (right - left) * i / (1 if LINEAR else _FLUX_SAMPLES), at[0], at[1], at[2], t, p)[axis]
+        best = min(best, value) if left < right else max(best, value)
+    return best
+
+
+@kernel
+def _close_end(line: ndarray, n: int, high: bool, at: Point, axis: int, t: float, p: ndarray) -> tuple[bool, float]:
+    """Fill one end's ghosts. Also says if the end needs its Riemann flux rather than WENO's, and gives that."""
+    edge, outward = (n + GHOSTS - 1, 1) if high else (GHOSTS, -1)
+    first = edge - 4 if high else edge
+    inner = outer = line[STATE, edge]
+    if high and HAS_RIGHT:
+        outer = right_state(at[0], at[1], at[2], t, p)
+    elif not high and HAS_LEFT:
+        outer = left_state(at[0], at[1], at[2], t, p)
+    if math.isnan(outer) or (NONNEGATIVE and outer < LOWEST_DEPTH):
+        return True, math.nan
+    given, speed = flux(outer, at[0], at[1], at[2], t, p)[axis], celerity(outer, at[0], at[1], at[2], t, p)[axis]
+    riemann = _godunov(inner if high else outer, outer if high else inner, at, axis, t, p)
+    entering = speed * outward < 0.0 and line[SPEED, edge] * outward <= 0.0
+    leaving = line[SPEED, edge] * outward > 0.0 and riemann == flux(inner, at[0], at[1], at[2], t, p)[axis]
+    miss = given - polynomial(line[FLUX], first, 5, edge + outward / 2)
+    rise = abs(line[FLUX, edge] - line[FLUX, edge - outward]) + abs(line[FLUX, edge] - line[FLUX, edge - 4 * outward])
+    smooth = is_smooth(line[FLUX], first, 5) and (leaving or (entering and abs(miss) <= _BOUNDARY_MISS * rise))
+    for g in range(1, GHOSTS + 1):
+        ghost = edge + g * outward
+        for row in (STATE, SPEED, BEND):
+            line[row, ghost] = line[row, edge]
+        line[FLUX, ghost] = given if entering else line[FLUX, edge]
+        if smooth:
+            # The quartic through the inner nodes, bent to pass through the boundary's own flux.
+            line[FLUX, ghost] = polynomial(line[FLUX], first, 5, float(ghost))
+            if entering:
+                line[FLUX, ghost] += miss * g * (g + 1) * (g + 2) * (g + 3) / (0.5 * 1.5 * 2.5 * 3.5)
+    return not smooth, riemann
+
+
+@kernel
+def _fill_waves(
+    line: ndarray, n: int, start: int, stride: int, axis: int, t: float, p: ndarray, frozen: ndarray
+) -> None:
+    k, f, c, bend = line[STATE, GHOSTS:], line[FLUX, GHOSTS:], line[SPEED, GHOSTS:], line[BEND, GHOSTS:]
+    for i in range(n):
+        if AXES == 1:
+            wave = node_wave_0(k[i], t, p, frozen, i)
+        else:
+            node = start + i * stride
+            wave = (
+                node_wave_0(k[i], t, p, frozen, node)
+                if axis == 0
+                else node_wave_1(k[i], t, p, frozen, node)
+                if axis == 1
+                else node_wave_2(k[i], t, p, frozen, node)
+            )
+        f[i], c[i] = wave[0], wave[1]
+        if not ONE_CURVATURE:
+            bend[i] = wave[2]
+
+
+@inlined
+def _next_awkward(c: ndarray, bend: ndarray, first: int) -> int:
+    """The next face whose stencil may hold a change in the sign of the speed, or of the curvature."""
+    speed, turn = c[first + 1 :], bend[first + 2 :]
+    for i in range(len(speed) - 4):
+        middle = speed[i + 1]
+        if (
+            middle * speed[i] <= 0.0
+            or middle * speed[i + 2] <= 0.0
+            or middle * speed[i + 3] <= 0.0
+            or (not ONE_CURVATURE and turn[i] * turn[i + 1] < 0.0)
+        ):
+            return first + i
+    return len(c)
+
+
+@extreme
+def _speed_range(c: ndarray) -> tuple[float, float]:
+    slow = fast = c[0]
+    for i in range(len(c)):
+        slow, fast = c[i] if c[i] < slow else slow, c[i] if c[i] > fast else fast
+    return slow, fast
+
+
+@kernel
+def face_fluxes(
+    line: ndarray,
+    n: int,
+    start: int,
+    stride: int,
+    point: Point,
+    axis: int,
+    t: float,
+    p: ndarray,
+    setup: Setup,
+    frozen: ndarray,
+) -> float:
+    """From the states of the n nodes start + i * stride, fill line[FACE, 0..n]. Returns the fastest wave speed."""
+    low, spacing = setup.low[axis], (setup.high[axis] - setup.low[axis]) / n
+    k, f, c, bend, face = line[STATE], line[FLUX], line[SPEED], line[BEND], line[FACE]
+    _fill_waves(line, n, start, stride, axis, t, p, frozen)
+    use_low = use_high = False
+    at_low = at_high = 0.0
+    if PERIODIC:
+        for row in range(FACE):
+            for g in range(GHOSTS):
+                line[row, g], line[row, n + GHOSTS + g] = line[row, n + g], line[row, GHOSTS + g]
+    else:
+        use_low, at_low = _close_end(line, n, _LOW, moved(point, axis, low), axis, t, p)
+        use_high, at_high = _close_end(line, n, _HIGH, moved(point, axis, setup.high[axis]), axis, t, p)
+    # Upwinding first, in a loop with no branches so that it vectorises; then the few faces that need more.
+    for i in range(n + 1):
+        f0, f1, f2, f3, f4, f5 = f[i], f[i + 1], f[i + 2], f[i + 3], f[i + 4], f[i + 5]
+        up = c[i + 1] + c[i + 2] + c[i + 3] + c[i + 4] >= 0.0
+        face[i] = weno(f0 if up else f5, f1 if up else f4, f2 if up else f3, f3 if up else f2, f4 if up else f1)
+    slow, fast = _speed_range(c[: n + 2 * GHOSTS])
+    fastest = max(fast, -slow)
+    i = _next_awkward(c, bend, 0) if slow < 0.0 < fast or not (LINEAR or ONE_CURVATURE) else n + 1
+    while i <= n:
+        c1, c2, c3, c4 = c[i + 1], c[i + 2], c[i + 3], c[i + 4]
+        if not (LINEAR or ONE_CURVATURE) and bend[i + 2] * bend[i + 3] < 0.0:
+            at = moved(point, axis, low + i * spacing)
+            face[i] = _godunov(k[i + 2], k[i + 3], at, axis, t, p)
+            fastest = max(fastest, fastest_between(k[i + 2], k[i + 3], at, axis, t, p))
+        elif min(c1, c2, c3, c4) < 0.0 < max(c1, c2, c3, c4):
+            a = max(abs(c1), abs(c2), abs(c3), abs(c4))
+            face[i] = (
+                weno(
+                    f[i] + a * k[i],
+                    f[i + 1] + a * k[i + 1],
+                    f[i + 2] + a * k[i + 2],
+                    f[i + 3] + a * k[i + 3],
+                    f[i + 4] + a * k[i + 4],
+                )
+                + weno(
+                    f[i + 5] - a * k[i + 5],
+                    f[i + 4] - a * k[i + 4],
+                    f[i + 3] - a * k[i + 3],
+                    f[i + 2] - a * k[i + 2],
+                    f[i + 1] - a * k[i + 1],
+                )
+            ) / 2
+        i = _next_awkward(c, bend, i + 1)
+    if use_low:
+        face[0] = at_low
+        if HAS_LEFT:
+            at = moved(point, axis, low)
+            fastest = max(fastest, fastest_between(left_state(at[0], at[1], at[2], t, p), k[GHOSTS], at, axis, t, p))
+    if use_high:
+        face[n] = at_high
+        if HAS_RIGHT:
+            at = moved(point, axis, setup.high[axis])
+            fastest = max(fastest, fastest_between(right_state(at[0], at[1], at[2], t, p), k[n + 2], at, axis, t, p))
+    return fastest
+
+
+@kernel
+def fastest_between(a: float, b: float, at: Point, axis: int, t: float, p: ndarray) -> float:
+    fastest = 0.0
+    for i in range(0, _SPEED_SAMPLES + 1, _SPEED_SAMPLES if ONE_CURVATURE else 1):
+        fastest = max(fastest, abs(celerity(a + (b - a) * i / _SPEED_SAMPLES, at[0], at[1], at[2], t, p)[axis]))
+    return fastest

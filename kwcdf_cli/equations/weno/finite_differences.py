@@ -1,0 +1,177 @@
+"""Conservative finite differences on cell centres, with third-order TVD Runge-Kutta steps.
+
+dk_i/dt = S_i - sum over axes of (F_{i+1/2} - F_{i-1/2}) / spacing
+"""
+
+import math
+
+from numpy import ndarray
+
+from kwcdf_cli.equations.kernels.realisation import LOWEST_DEPTH, Setup
+from kwcdf_cli.equations.weno.grid_work import GHOSTS, GridWork
+from kwcdf_cli.numerics.compiler import entry_point, inlined, kernel
+from kwcdf_cli.numerics.outcomes import MOST_GRID_STEPS, NO_BOUNDARY_VALUE, SOLVED, UNDEFINED, UNSTABLE
+from kwcdf_cli.numerics.stencils import interpolate
+from kwcdf_cli.numerics.tableaux import COURANT_SLACK, STABLE_COURANT, STAGE_KEPT, STAGE_TIME
+
+from ..kernels.breaks import LEFT, RIGHT, find_breaks, inside, piece, same_breaks
+from ..kernels.model import (
+    AXES,
+    FROZEN,
+    HAS_LEFT,
+    HAS_RIGHT,
+    NONNEGATIVE,
+    PERIODIC,
+    flux,
+    freeze,
+    initial_state,
+    node_source,
+)
+from .faces import FACE, SPEED, STATE, Point, face_fluxes
+
+_NOW, _STAGE, _RATE, _FROZEN = range(4)
+_INWARD = 1e-3  # A wave at an open side counts as entering above this share of the fastest speed.
+_SLOWEST_CROSSING = 4  # Still water is stepped as if its waves took this many periods to cross the grid.
+
+
+@inlined
+def _centre(cell: int, n: int, setup: Setup) -> Point:
+    low, high = setup.low, setup.high
+    x = low[0] + ((cell % n if AXES > 1 else cell) + 0.5) * (high[0] - low[0]) / n
+    y = low[1] + (cell // n % n + 0.5) * (high[1] - low[1]) / n if AXES > 1 else 0.0
+    z = low[2] + (cell // (n * n) + 0.5) * (high[2] - low[2]) / n if AXES > 2 else 0.0
+    return x, y, z
+
+
+@kernel
+def _limit_outflow(state: ndarray, face: ndarray, n: int, emptying: float) -> None:
+    """No cell gives away more than it holds and gets. What it gets counts, as water may well outrun its waves."""
+    overdrawn = 0
+    for i in range(n):
+        overdrawn += face[i + 1] - face[i] > state[i] * emptying
+    for _ in range(1 + PERIODIC if overdrawn else 0):
+        for i in range(n):
+            face[i + 1] = min(face[i + 1], max(face[i] + state[i] * emptying, 0.0))
+        for i in range(n - 1, -1, -1):
+            face[i] = max(face[i], min(face[i + 1] - state[i] * emptying, 0.0))
+        if PERIODIC:
+            face[0] = face[n] = face[0] if abs(face[0]) < abs(face[n]) else face[n]
+
+
+@kernel
+def _rate(
+    k: ndarray, rate: ndarray, t: float, dt: float, line: ndarray, p: ndarray, setup: Setup, frozen: ndarray
+) -> float:
+    """Fill in dk/dt. Returns the cells crossed per unit time, or -1 if waves enter through a side with no value."""
+    n, face, state = line.shape[1] - 2 * GHOSTS, line[FACE], line[STATE, GHOSTS:]
+    for cell in range(len(k)):
+        rate[cell] = node_source(k[cell], t, p, frozen, cell)
+    crossing, stride = 0.0, 1
+    for axis in range(AXES):
+        spacing, fastest = (setup.high[axis] - setup.low[axis]) / n, 0.0
+        for number in range(len(k) // n if AXES > 1 else 1):
+            start = number % stride + number // stride * stride * n if AXES > 1 else 0
+            for i in range(n):
+                state[i] = k[start + i * stride if AXES > 1 else i]
+            speed = face_fluxes(line, n, start, stride, _centre(start, n, setup), axis, t, p, setup, frozen)
+            fastest = max(fastest, speed)
+            if not PERIODIC and (
+                (not HAS_LEFT and line[SPEED, GHOSTS] > _INWARD * speed)
+                or (not HAS_RIGHT and line[SPEED, n + GHOSTS - 1] < -_INWARD * speed)
+            ):
+                return -1.0
+            if NONNEGATIVE:
+                _limit_outflow(state, face, n, spacing / dt)
+            for i in range(n):
+                rate[start + i * stride if AXES > 1 else i] -= (face[i + 1] - face[i]) / spacing
+        crossing, stride = crossing + fastest / spacing, stride * n
+    return crossing
+
+
+@kernel
+def _advance(t: float, end: float, grid: ndarray, line: ndarray, breaks: ndarray, p: ndarray, setup: Setup) -> int:
+    now, stage, rate = grid[_NOW], grid[_STAGE], grid[_RATE]
+    longest = setup.horizon / (line.shape[1] - 2 * GHOSTS) * _SLOWEST_CROSSING * setup.cfl
+    allowed = longest
+    for _ in range(MOST_GRID_STEPS):
+        if t >= end:
+            return SOLVED
+        left, right = piece(breaks[LEFT], t), piece(breaks[RIGHT], t)
+        since, until = max(left[0], right[0]), min(left[1], right[1])
+        dt = min(setup.dt if setup.dt else allowed, min(until, end) - t)
+        for cell in range(len(now)):
+            stage[cell] = now[cell]
+        crossing = 0.0
+        for i in range(3):
+            found = _rate(stage, rate, inside(t + STAGE_TIME[i] * dt, since, until), dt, line, p, setup, grid[_FROZEN:])
+            if found < 0.0:
+                return NO_BOUNDARY_VALUE
+            crossing = max(crossing, found)
+            kept, undefined = STAGE_KEPT[i], 0
+            for cell in range(len(now)):
+                euler = stage[cell] + dt * rate[cell]
+                undefined += not abs(euler) < math.inf
+                stage[cell] = kept * now[cell] + (1 - kept) * (0.0 if NONNEGATIVE and euler < 0.0 else euler)
+            if undefined and not crossing * dt > STABLE_COURANT:
+                return UNDEFINED
+        if crossing * dt > (STABLE_COURANT if setup.dt else COURANT_SLACK * setup.cfl):
+            allowed = max(setup.cfl / crossing, dt / 10)
+            if setup.dt or allowed < setup.horizon / MOST_GRID_STEPS:
+                return UNSTABLE
+            continue
+        for cell in range(len(now)):
+            now[cell] = stage[cell]
+        t = min(until, end) if dt >= (min(until, end) - t) * (1 - 1e-9) else t + dt
+        allowed = min(longest, setup.cfl / crossing)
+    return UNSTABLE
+
+
+@kernel
+def _read(values: ndarray, n: int, place: ndarray, scratch: ndarray, setup: Setup) -> float:
+    """Interpolate along one axis after another."""
+    size = len(values)
+    for axis in range(AXES):
+        at = (place[axis] - setup.low[axis]) / (setup.high[axis] - setup.low[axis]) * n - 0.5
+        size //= n
+        for i in range(size):
+            scratch[i] = interpolate((values if axis == 0 else scratch)[i * n :], n, at)
+    return scratch[0]
+
+
+@entry_point
+def solve(
+    rows: ndarray,
+    setup: Setup,
+    knots: ndarray,
+    places: ndarray,
+    times: ndarray,
+    work: GridWork,
+    out: ndarray,
+    outcome: ndarray,
+) -> None:
+    breaks, grid, line = work.breaks, work.grid, work.line
+    n, now = line.shape[1] - 2 * GHOSTS, grid[_NOW]
+    for r in range(len(rows)):
+        p, t = rows[r], 0.0
+        if r == 0 or not same_breaks(p, rows[r - 1]):
+            find_breaks(knots, p, setup, breaks)
+        for cell in range(len(now)):
+            x, y, z = _centre(cell, n, setup)
+            now[cell], fixed = initial_state(x, y, z, 0.0, p), freeze(x, y, z, p)
+            for i in range(FROZEN):
+                grid[_FROZEN + i, cell] = fixed[i]
+            if NONNEGATIVE and now[cell] < LOWEST_DEPTH:
+                outcome[r] = UNDEFINED
+        for time in range(len(times)):
+            if outcome[r] == SOLVED:
+                outcome[r] = _advance(t, times[time], grid, line, breaks, p, setup)
+            if outcome[r] != SOLVED:
+                break
+            t = times[time]
+            for cell in range(len(now)):
+                x, y, z = _centre(cell, n, setup)
+                grid[_STAGE, cell] = flux(now[cell], x, y, z, t, p)[0]
+            for place in range(len(places)):
+                k = _read(now, n, places[place], grid[_RATE], setup)
+                out[r, 0, place, time] = max(k, 0.0) if NONNEGATIVE else k
+                out[r, 1, place, time] = _read(grid[_STAGE], n, places[place], grid[_RATE], setup)

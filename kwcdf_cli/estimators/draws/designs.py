@@ -1,0 +1,80 @@
+"""Where to sample: each design is a stream of standard normals that can be continued."""
+
+from collections.abc import Callable, Iterator
+from itertools import zip_longest
+
+import numpy as np
+from scipy.special import ndtri
+from scipy.stats import qmc
+
+from kwcdf_cli.estimators.draws.sobol import ScrambledSobol
+
+_MOST_SPREAD = 256  # Inputs that get Sobol coordinates.
+_BATCH_VALUES = 2**18  # 2 MB of normals.
+_SMALLEST_BATCH, _LARGEST_BATCH = 64, 4096
+Stream = Callable[[int], Iterator[np.ndarray]]
+"""The next so many points, in batches."""
+
+
+def _batch_sizes(size: int, dimension: int) -> list[int]:
+    batch = min(max(_BATCH_VALUES // max(dimension, 1), _SMALLEST_BATCH), _LARGEST_BATCH)
+    return [min(batch, size - start) for start in range(0, size, batch)]
+
+
+def random(dimension: int, rng: np.random.Generator) -> Stream:
+    return lambda size: (rng.standard_normal((count, dimension)) for count in _batch_sizes(size, dimension))
+
+
+def lhs(dimension: int, rng: np.random.Generator) -> Stream:
+    """Each call is one more hypercube."""
+
+    def draw(size: int) -> Iterator[np.ndarray]:
+        points = qmc.LatinHypercube(dimension, rng=rng).random(size)
+        return map(ndtri, np.split(points, np.cumsum(_batch_sizes(size, dimension))[:-1]))
+
+    return draw
+
+
+def sobol(dimension: int, rng: np.random.Generator) -> Stream:
+    """Inputs beyond the leading ones matter too little to repay their scrambling, and are drawn at random."""
+    sequence = ScrambledSobol(min(dimension, _MOST_SPREAD), rng.spawn(1)[0])
+
+    def draw(size: int) -> Iterator[np.ndarray]:
+        for count in _batch_sizes(size, dimension):
+            points = sequence.draw(count)
+            ndtri(points, out=points)
+            rest = dimension - points.shape[1]
+            yield np.hstack([points, rng.standard_normal((count, rest))]) if rest else points
+
+    return draw
+
+
+DESIGNS = {"random": random, "lhs": lhs, "sobol": sobol, "weighted": random}
+
+
+class Replicates:
+    """Independent randomisations of one design."""
+
+    def __init__(self, design: str, dimension: int, *seed: int) -> None:
+        self._design, self._dimension, self._seed = DESIGNS[design], dimension, seed
+        self._streams: dict[int, Stream] = {}
+        self.sizes: list[int] = []
+
+    def _stream(self, index: int) -> Stream:
+        """Made when first needed, so that scrambling overlaps with solving."""
+        if index not in self._streams:
+            self._streams[index] = self._design(self._dimension, np.random.default_rng([*self._seed, index]))
+        return self._streams[index]
+
+    def extend(self, sizes: list[int]) -> tuple[np.ndarray, Iterator[np.ndarray]]:
+        """The points that bring the replicates up to these sizes: the replicate of each, and their batches."""
+        added, self.sizes = [new - old for new, old in zip_longest(sizes, self.sizes, fillvalue=0)], sizes
+        batches = (batch for index, count in enumerate(added) if count for batch in self._stream(index)(count))
+        return np.repeat(np.arange(len(sizes)), added), batches
+
+    def next_sizes(self, affordable: int, first: int, replicates: int) -> list[int]:
+        """Powers of two suit Sobol points: double every replicate, or spend what is left on more of them."""
+        if not self.sizes:
+            return [first] * replicates
+        size, count = self.sizes[0], len(self.sizes)
+        return [2 * size] * count if affordable >= size * count else [size] * (count + affordable // size)

@@ -1,0 +1,159 @@
+"""An output between the nodes of its lines: up to sixth degree where it is smooth, and a step where it jumps.
+
+Each interval grows a stencil away from jumps and kinks (ENO), in Newton's form, whose last terms estimate the error.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from kwcdf_cli.estimators.law import ROUNDING
+
+_DEGREE = 6
+_STEEP = 4  # A slope this many times both of its neighbours' is a jump, unless the stencil follows it.
+_FOLLOWED = 1e-4  # The error, as a share of the rise, below which it does.
+_KINK_FACTOR = 50  # Across a kink, the terms show only this fraction of the error.
+_CARRIED_FACTOR = 10  # A curve carried past its last node errs this many times more.
+
+
+def normal_mass(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """The probability between two normal deviates, with all its digits in either tail."""
+    sign = np.where(low + high > 0, -1.0, 1.0)
+    return np.abs(ndtr(sign * high) - ndtr(sign * low))
+
+
+def noise_floor(noise: float, values: np.ndarray) -> np.ndarray:
+    """The largest change in a value that the solver's error and rounding can explain."""
+    return 3 * noise + ROUNDING * np.abs(values)
+
+
+def _newton(stencil: np.ndarray, terms: np.ndarray, index: np.ndarray, t: np.ndarray) -> np.ndarray:
+    value = terms[-1][index]
+    for term, node in zip(terms[-2::-1], stencil[::-1], strict=True):
+        value = term[index] + (t - node[index]) * value
+    return value
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """Arrays by interval; those with two axes start with the end or the term."""
+
+    line: np.ndarray
+    t: np.ndarray
+    ends: np.ndarray
+    stencil: np.ndarray
+    terms: np.ndarray
+    jump: np.ndarray
+    turning: np.ndarray
+    """Whether an extreme may lie inside."""
+    error: np.ndarray
+    """Of the interpolated value."""
+    mass: np.ndarray
+    doubt: np.ndarray
+    """The probability that the error can put on the wrong side of a level."""
+
+    def at(self, index: np.ndarray, t: np.ndarray) -> np.ndarray:
+        value = _newton(self.stencil, self.terms, index, t)
+        low, high = self.ends.min(axis=0), self.ends.max(axis=0)
+        low, high = np.where(self.turning, low.min(), low), np.where(self.turning, high.max(), high)
+        return np.clip(value, low[index], high[index])
+
+    def folds(self, noise: float) -> tuple[np.ndarray, np.ndarray]:
+        """On a single line: the intervals on both sides of each extreme, and how far it may lie beyond their ends."""
+        rise = self.ends[1] - self.ends[0]
+        reach = np.maximum(np.abs(rise[:-1]), np.abs(rise[1:]))
+        real = reach > noise_floor(noise, self.ends[1, :-1])
+        before = np.flatnonzero((np.sign(rise[:-1]) == -np.sign(rise[1:])) & real & ~self.jump[:-1] & ~self.jump[1:])
+        return np.r_[before, before + 1], np.tile(reach[before], 2)
+
+
+def interpolate(line: np.ndarray, t: np.ndarray, values: np.ndarray, noise: float) -> Intervals:
+    """Nodes are sorted by line, then by t. Failed nodes are passed over; changes below `noise` are not features."""
+    solved = ~np.isnan(values)
+    line, t, values = line[solved], t[solved], values[solved]
+    first = np.flatnonzero(line[:-1] == line[1:])
+    differences = _divided_differences(line, t, values)
+    stencil, terms, sizes, shunned = _grow_stencils(t, first, differences)
+    errors = np.array([sizes[k] + 0.1 * sizes[k - 1] for k in range(1, len(sizes))])
+    rise, width = np.abs(values[first + 1] - values[first]), t[first + 1] - t[first]
+    floor = noise_floor(noise, values[first])
+    error = np.where(np.isfinite(errors.min(axis=0)), errors.min(axis=0), rise)
+    error = np.where(shunned, np.minimum(_KINK_FACTOR * error, np.maximum(rise, error)), error)
+    before, slope, after = (differences[1][first + shift] for shift in (-1, 0, 1))
+    # A missing slope compares as false, so the end of a line is never a jump.
+    jump = (
+        (np.abs(slope) > _STEEP * np.maximum(np.abs(before), np.abs(after)))
+        & (rise > floor)
+        & (error > _FOLLOWED * rise)
+    )
+    flat = rise <= ROUNDING * np.abs(values[first])
+    degree = np.where(flat | jump, 0, 3 + errors.argmin(axis=0))
+    terms = np.where((np.arange(_DEGREE + 1)[:, None] <= degree) & np.isfinite(terms), terms, 0.0)
+    error = np.where(jump, rise, np.where(flat, 0.0, error))
+    # Beside an atom, the curve from the other side carries on until it meets the atom, where `at` cuts it off.
+    beside = [np.roll(flat, shift) & np.isfinite(before + after) & ~flat & ~jump for shift in (1, -1)]
+    for edge, shift in [(beside[0] & ~beside[1], -1), (beside[1] & ~beside[0], 1)]:
+        own = np.flatnonzero(edge)
+        atom, other = first[own] + (shift > 0), own - shift
+        # A stencil that reaches onto the atom would meet it at that node, so its terms from there on are left out.
+        clear = np.logical_and.accumulate(shift * (t[atom] - stencil[:, other]) > 0)
+        curve = terms[:, other] * np.vstack([clear, np.zeros(len(own))])
+        carried = _newton(stencil[:, other], curve, np.arange(len(own)), t[atom])
+        meets = (carried - values[atom]) * (values[atom - shift] - values[atom]) <= floor[own] * rise[own]
+        own, other, unmet = own[meets], other[meets], own[~meets]
+        stencil[:, own], terms[:, own], error[own] = stencil[:, other], curve[:, meets], _CARRIED_FACTOR * error[other]
+        error[unmet] = np.maximum(error[unmet], np.abs(carried - values[atom])[~meets])
+    mass, variation = normal_mass(t[first], t[first + 1]), rise + 4 * np.nan_to_num(sizes[0], posinf=0.0) + floor
+    share = np.where(jump, 0.05 + width, np.maximum(error - floor, 0) / (variation + 1e-300))
+    return Intervals(
+        line=line[first],
+        t=np.array([t[first], t[first + 1]]),
+        ends=np.array([values[first], values[first + 1]]),
+        stencil=stencil,
+        terms=terms,
+        jump=jump,
+        turning=(before * slope < 0) | (after * slope < 0),
+        error=error,
+        mass=mass,
+        doubt=mass * np.minimum(share, 1),
+    )
+
+
+def _divided_differences(line: np.ndarray, t: np.ndarray, values: np.ndarray) -> list[np.ndarray]:
+    """By order and first node; NaN where they would leave the line, and so at index -1."""
+    table = [values]
+    for order in range(1, _DEGREE + 1):
+        row = np.full(len(t), np.nan)
+        if order < len(t):
+            span = np.where(line[order:] == line[:-order], t[order:] - t[:-order], np.nan)
+            row[:-order] = np.diff(table[-1])[: len(span)] / span
+        table.append(row)
+    return table
+
+
+def _grow_stencils(
+    t: np.ndarray, first: np.ndarray, differences: list[np.ndarray]
+) -> tuple[np.ndarray, np.ndarray, list[np.ndarray], np.ndarray]:
+    """Newton's nodes and coefficients; the size of each term from the quadratic on, at the midpoint; and whether
+    the stencils of both neighbours grew away from the interval, as they do from a kink."""
+    stencil, terms, sizes = [t[first], t[first + 1]], [differences[0][first], differences[1][first]], []
+    left, middle = first, (t[first] + t[first + 1]) / 2
+    product = (middle - stencil[0]) ** 2
+    for order in range(2, _DEGREE + 1):
+        nodes = t[left - 1], t[np.minimum(left + order, len(t) - 1)]
+        options = differences[order][left - 1], differences[order][left]
+        # Weighting by distance keeps the stencil centred unless one side is much rougher.
+        costs = [
+            np.nan_to_num(np.abs(option * (node - middle) ** 3), nan=np.inf, posinf=np.inf)
+            for option, node in zip(options, nodes, strict=True)
+        ]
+        leftward = costs[0] < costs[1]
+        left = left - leftward
+        terms.append(np.where(leftward, *options))
+        stencil.append(np.where(leftward, *nodes))
+        sizes.append(np.where(np.isnan(terms[-1]), np.inf, np.abs(terms[-1] * product)))
+        product = product * (middle - stencil[-1])
+        if order == 3:
+            shunned = (np.roll(left, 1) + order == first) & (np.roll(left, -1) == first + 1)
+    return np.array(stencil[:-1]), np.array(terms), sizes, shunned

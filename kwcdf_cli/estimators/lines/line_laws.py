@@ -1,0 +1,87 @@
+"""The errors of a distribution found along lines: from interpolation for one line, and from their spread for many."""
+
+import numpy as np
+
+from kwcdf_cli.estimators.law import replicate_error
+from kwcdf_cli.estimators.lines.crossings import Crossings
+from kwcdf_cli.estimators.lines.interpolation import Intervals, normal_mass
+from kwcdf_cli.estimators.lines.segments import FAR, count_up
+
+
+def _sum_spanning(levels: np.ndarray, spans: np.ndarray, amounts: np.ndarray) -> np.ndarray:
+    """By level, the sum of the amounts whose (low, high) holds it."""
+    first, last = np.searchsorted(levels, spans)
+    owner, place = count_up(last - first)
+    return np.bincount(first[owner] + place, amounts[owner], len(levels))
+
+
+class OneLineLaw(Crossings):
+    """One line has no replicates, so the doubts of the intervals that span each level are added up."""
+
+    def __init__(self, intervals: Intervals, step: float, noise: float) -> None:
+        super().__init__(intervals, step, np.ones(1))
+        self._intervals, self._step, self.value_error = intervals, step, noise
+        self.mean_stderr = float(np.sum(intervals.mass * intervals.error) / 3 + self.std * step**2 / 12)
+        t = intervals.t
+        self._beyond_ends = float(normal_mass(np.array([-FAR, t[1, -1]]), np.array([t[0, 0], FAR])).sum())
+
+    def bound(self, level: float, smaller_side: float) -> float | None:
+        folded = float(self._fold_mass(np.array([level]))[0])
+        if smaller_side >= max(10 * self._beyond_ends, folded):
+            return None
+        return smaller_side + self._beyond_ends + folded
+
+    def _error(self, levels: np.ndarray, smaller_side: np.ndarray, by_line: np.ndarray) -> np.ndarray:
+        intervals, unseen = self._intervals, self._beyond_ends / 3
+        doubt = np.where(intervals.jump, intervals.mass / np.sqrt(12), intervals.doubt)
+        interpolation = np.sqrt(_sum_spanning(levels, np.sort(intervals.ends, axis=0), doubt**2) + unseen**2)
+        # What the straight pieces leave, for a curve that bends within one deviation.
+        straightening = smaller_side * self._step**2 / 10
+        stderr = np.where(smaller_side > 0, np.hypot(interpolation, straightening), unseen)
+        return np.hypot(stderr, self._fold_mass(levels) / 3)
+
+    def _fold_mass(self, levels: np.ndarray) -> np.ndarray:
+        """The probability around the extremes that may pass each level between their nodes."""
+        index, reach = self._intervals.folds(self.value_error)
+        spans = np.sort(self._intervals.ends[:, index], axis=0) + [-reach, reach]
+        return _sum_spanning(levels, spans, self._intervals.mass[index])
+
+
+def _largest_step(by_line: np.ndarray) -> np.ndarray:
+    """By level. Evenly spread lines can fall alike on both sides of a step in every replicate, hiding its error."""
+    outliers = 1 + len(by_line) // 100
+    return np.diff(np.sort(by_line, axis=0)[outliers:-outliers], axis=0).max(axis=0, initial=0)
+
+
+class ManyLinesLaw(Crossings):
+    """Each row of `replicates` averages the lines for one independent estimate.
+
+    `misses` are pairs of an interpolated value and the very different one that an audit found there.
+    """
+
+    def __init__(
+        self,
+        intervals: Intervals,
+        step: float,
+        weight: np.ndarray,
+        replicates: np.ndarray,
+        misses: np.ndarray | None = None,
+    ) -> None:
+        super().__init__(intervals, step, weight)
+        self._replicates = replicates
+        self._misses = np.empty((2, 0)) if misses is None else np.sort(misses, axis=0)
+        self._unseen = 1 - 0.05 ** (1 / self._lines)
+        self.mean_stderr = float(
+            replicate_error(replicates @ self._line_means) + np.diff(self._misses.T).sum() / self._lines
+        )
+
+    def bound(self, level: float, smaller_side: float) -> float | None:
+        stderr = float(self.sampled_sides(np.array([level])).stderr[0])
+        # Far out, the fixed ends of the lines decide the answer, and regions off to the side go unseen.
+        return smaller_side + self._unseen if smaller_side < max(1e-4, 3 * stderr) else None
+
+    def _error(self, levels: np.ndarray, smaller_side: np.ndarray, by_line: np.ndarray) -> np.ndarray:
+        stderr = np.maximum(replicate_error(self._replicates @ by_line), _largest_step(by_line) / self._lines)
+        stderr = np.hypot(stderr, 1e-8 * smaller_side)
+        stderr += np.sum((self._misses[:1].T <= levels) & (levels < self._misses[1:].T), axis=0) / self._lines
+        return np.where(smaller_side > 0, stderr, self._unseen / 3)

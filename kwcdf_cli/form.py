@@ -1,0 +1,81 @@
+"""What the rest of kwcdf knows of a problem, whether it is an equation or a river."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+
+from kwcdf_cli.numerics.settings import SolverSettings
+from kwcdf_cli.store.result import Quantity
+from kwcdf_cli.symbols.coefficients import Values
+from kwcdf_cli.symbols.observation import Observation
+
+Announce = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Solution:
+    values: np.ndarray
+    """By realisation, then by observed quantity, place and time."""
+    outcome: np.ndarray
+    scheme: np.ndarray
+    """The index of the scheme that answered each realisation."""
+
+
+class Method(Protocol):
+    """One of the schemes that a solver may use."""
+
+    @property
+    def label(self) -> str: ...
+
+    @property
+    def on_grid(self) -> bool: ...
+
+
+class Solver(Protocol):
+    @property
+    def schemes(self) -> Sequence[Method]:
+        """In the order that they are tried."""
+
+    @property
+    def compile_seconds(self) -> float: ...
+
+    def solve(self, values: Values, count: int) -> Solution: ...
+
+
+@dataclass(frozen=True)
+class Finished:
+    """A run whose distributions are known."""
+
+    solver: Solver
+    usual_scheme: int
+    """The index of the scheme that answered most realisations."""
+    medians: Values
+    """One realisation, with every input at its median."""
+    quantities: Mapping[str, Quantity]
+
+
+@dataclass(frozen=True)
+class Additions:
+    """What a form adds to a result. The fields are those of `Result`, and `report` is merged into its report."""
+
+    report: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    series: dict[str, np.ndarray] = field(default_factory=dict)
+    rays: np.ndarray | None = None
+    shocks: np.ndarray | None = None
+
+
+class Form(Protocol):
+    observation: Observation
+
+    def solver(self, settings: SolverSettings, announce: Announce) -> Solver: ...
+
+    def describe(self) -> list[str]:
+        """Its lines of `kwcdf check`."""
+
+    def closed_form(self, quantity: str) -> Callable[[Values, int], np.ndarray] | None:
+        """If a quantity has one: from so many realisations to its exact values, by realisation and point."""
+
+    def additions(self, run: Finished) -> Additions: ...

@@ -1,0 +1,35 @@
+"""The `solver` section of a config."""
+
+from dataclasses import dataclass, replace
+
+_DEFAULT_CELLS = {1: 400, 2: 64, 3: 20}  # By the number of axes, for tens of milliseconds a realisation.
+_LONE_FALLBACK_CELLS = 2000  # A single solve can afford about a second.
+FEWEST_CELLS = 8  # A fifth-order stencil and its neighbours.
+FINEST_TOLERANCE = 1e-12  # Below this, rounding decides.
+_TIGHTENING = 16  # Enough that the tighter run's own error is small beside the difference.
+
+
+@dataclass(frozen=True)
+class SolverSettings:
+    method: str = "characteristics"
+    tolerance: float = 1e-6
+    cells: int | None = None
+    cfl: float = 0.6
+    dt: float | None = None
+    lone: bool = False
+    """Whether the run is a single solve, which can afford a fine grid should the characteristics hand over to one."""
+    coarsened: bool = False
+
+    def grid_cells(self, axes: int) -> int:
+        fine = self.lone and axes == 1 and not self.dt and self.method != "weno"
+        cells = self.cells or (_LONE_FALLBACK_CELLS if fine else _DEFAULT_CELLS[axes])
+        return max(cells // 2, FEWEST_CELLS) if self.coarsened else cells
+
+    def other_resolution(self) -> "SolverSettings":
+        """Settings whose answers differ from these by about the error of these. A finer grid would cost too much."""
+        return replace(
+            self,
+            tolerance=max(self.tolerance / _TIGHTENING, FINEST_TOLERANCE),
+            dt=self.dt and self.dt / 2,
+            coarsened=True,
+        )

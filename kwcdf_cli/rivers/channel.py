@@ -1,0 +1,46 @@
+"""A reach of channel, stated in symbols:  dA/dt + dQ/dx = lateral,  with Q that of uniform flow."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import sympy as sp
+
+from kwcdf_cli.symbols.coefficients import Coefficients
+
+GRAVITY = 9.80665
+OVER_SPAN = ("peak_q", "peak_depth", "peak_time", "volume")
+MEASURES = {
+    "q": "flow",
+    "k": "area",
+    "depth": "length",
+    "velocity": "velocity",
+    "peak_q": "flow",
+    "peak_depth": "length",
+    "peak_time": "time",
+    "volume": "volume",
+}
+"""What each quantity measures."""
+FRICTION = {
+    "manning": lambda n: 1 / n,
+    "chezy": lambda c: c,
+    "darcy_weisbach": lambda f: np.sqrt(8 * GRAVITY / f),
+}
+"""From each law's coefficient to its factor in Q = factor * sqrt(slope) * A * R**m."""
+
+
+@dataclass(frozen=True)
+class Channel:
+    length: float
+    coefficients: Coefficients
+    shape: str
+    law: str
+    bed: dict[str, sp.Expr]
+    """The section's sizes, `slope`, the law's coefficient and any `floodplain_manning`. None depends on t."""
+    inflow: sp.Expr
+    lateral: sp.Expr
+    dry: bool
+    surveyed: np.ndarray | None = None
+    """The layers of a `table` section."""
+
+    def may_be_zero(self, name: str) -> bool:
+        return name == "side_slope" and self.shape != "triangle"

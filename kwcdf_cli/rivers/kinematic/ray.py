@@ -1,0 +1,93 @@
+"""One characteristic down a reach, in closed form on each cell and piece of time.
+
+With a lateral inflow r:   dQ/dx = r,   dA/dt = r,   and for the volume passed   dN = Q dt + (R - A) dx,
+
+where R is the integral of r over time. Nothing divides by the celerity at zero flow, so a dry bed needs no care:
+a dry ray waits where it is until rain moves it. Seepage is left to `hydrograph.withdraw`.
+"""
+
+import math
+from typing import NamedTuple
+
+from kwcdf_cli.numerics.compiler import inlined, kernel
+from kwcdf_cli.numerics.search import last_at_most
+from kwcdf_cli.rivers.kernels.hydraulics import Flow, Reach, carrying, filled, flow_integral
+
+_SLIGHT = 1e-5  # Below this relative change, a mean is exact to 1e-10, and a difference is no better.
+_KINK = 1e-4  # A relative change in celerity that so slight a change in area cannot explain.
+
+
+class Vertex(NamedTuple):
+    """A point of a hydrograph."""
+
+    t: float
+    q: float
+    volume: float
+
+
+@inlined
+def _is_slight(a: Flow, b: Flow) -> bool:
+    """Whether a mean serves better than a difference, which would be mostly rounding. Across a kink it does not."""
+    return b.area - a.area <= (_SLIGHT if abs(b.celerity - a.celerity) <= _KINK * a.celerity else 1e-12) * a.area
+
+
+@kernel
+def _cross(r: Reach, cell: int, length: float, ray: Vertex, never: float) -> Vertex:
+    t, volume, now = ray.t, ray.volume, carrying(r, cell, ray.q)
+    last = len(r.ends) - 1
+    piece = last_at_most(r.ends, last, t) + 1
+    gained = r.gained[cell, piece - 1] + max(r.lateral[cell, piece], 0.0) * (t - r.ends[piece - 1])
+    volume += (gained - now.area) * length  # R - A does not change along the ray.
+    while True:
+        gain, left = max(r.lateral[cell, piece], 0.0), (r.ends[piece] if piece < last else math.inf) - t
+        later, covered = now, left * now.celerity if now.q > 0.0 else 0.0
+        if gain > 0.0:
+            covered = math.inf
+            if piece < last:
+                later = filled(r, cell, now.area + gain * left)
+                slight = now.q > 0.0 and _is_slight(now, later)
+                covered = left * (now.celerity + later.celerity) / 2 if slight else (later.q - now.q) / gain
+        arrives = covered >= length
+        if arrives:
+            later = carrying(r, cell, now.q + gain * length) if gain > 0.0 else now
+            slight = now.q > 0.0 and _is_slight(now, later)
+            left = 2 * length / (now.celerity + later.celerity) if slight else (later.area - now.area) / gain
+        elif piece == last:
+            return Vertex(never, 0.0, volume)
+        volume += left * (now.q + later.q) / 2 if _is_slight(now, later) else flow_integral(r, cell, now, later) / gain
+        if arrives:
+            # Rays that come too late to matter are pulled back along their tangents, to keep the numbers small.
+            t += left
+            return Vertex(min(t, never), later.q, volume - later.q * max(t - never, 0.0))
+        t, length, now, piece = r.ends[piece], length - covered, later, piece + 1
+
+
+@kernel
+def trace(r: Reach, x: float, ray: Vertex, end: float, never: float) -> Vertex:
+    """From x to `end`. No ray arrives later than `never`."""
+    cells = len(r.edges) - 1
+    for cell in range(last_at_most(r.edges, cells, x), cells):
+        stop = min(r.edges[cell + 1], end)
+        if stop > x:
+            ray, x = _cross(r, cell, stop - x, ray, never), stop
+        if x >= end:
+            break
+    return ray
+
+
+@kernel
+def steady_state(r: Reach, x: float, q: float, end: float) -> tuple[float, float]:
+    """The flow at `end` and the water stored on the way, in steady flow from q at x."""
+    cells, stored = len(r.edges) - 1, 0.0
+    for cell in range(last_at_most(r.edges, cells, x), cells):
+        length, gain = min(r.edges[cell + 1], end) - x, max(r.lateral[cell, 0], 0.0)
+        if length > 0.0:
+            a, b = carrying(r, cell, q), carrying(r, cell, q + gain * length)
+            if gain * length <= _SLIGHT * q:
+                stored += length * (a.area + b.area) / 2
+            else:
+                stored += (b.area * b.q - a.area * a.q - flow_integral(r, cell, a, b)) / gain
+            x, q = x + length, b.q
+        if x >= end:
+            break
+    return q, stored

@@ -1,0 +1,85 @@
+"""A channel's observed quantities. Its values arrive as arrays, so one kernel serves every channel."""
+
+import numpy as np
+
+from kwcdf_cli.form import Announce, Solution
+from kwcdf_cli.numerics.compiled import Compiled
+from kwcdf_cli.numerics.outcomes import SOLVED, UNDEFINED, UNPHYSICAL
+from kwcdf_cli.numerics.settings import SolverSettings
+from kwcdf_cli.rivers.channel import Channel
+from kwcdf_cli.rivers.kernels.signature import PASSED, PEAK, PEAK_TIME, Options
+from kwcdf_cli.rivers.kinematic.ray_router import RayRouter
+from kwcdf_cli.rivers.router import Router
+from kwcdf_cli.rivers.sampler import ReachSampler
+from kwcdf_cli.rivers.weno.grid_router import GridRouter
+from kwcdf_cli.symbols.coefficients import Values
+from kwcdf_cli.symbols.observation import Observation
+
+_BATCH_NUMBERS = 2**21  # Reaches are sampled 16 MB at a time.
+_ROUNDING = 1e-12  # Of the largest inflow: a negative one this small is rounding, as in sin(pi).
+
+
+class ChannelSolver:
+    def __init__(
+        self, channel: Channel, observation: Observation, settings: SolverSettings, announce: Announce
+    ) -> None:
+        self._quantities = observation.quantities
+        # A little past the last time, so that the last time lies inside every hydrograph.
+        horizon = float(observation.times[-1]) * (1 + 1e-9) or 1e-9
+        self.sampler = ReachSampler(channel, observation.coordinates["x"], horizon, settings.tolerance)
+        options = Options(
+            horizon=horizon,
+            tolerance=settings.tolerance,
+            dt=settings.dt or 0.0,
+            cfl=settings.cfl,
+            dry=channel.dry,
+            peaks=any(name.startswith("peak") for name in observation.quantities),
+        )
+        self._router: Router
+        if settings.method == "weno":
+            self._router = GridRouter(observation, options, announce, settings.grid_cells(1))
+        else:
+            self._router = RayRouter(observation, options, announce)
+        self._stage = Compiled("rivers.kernels.stage", announce)
+        self.schemes = [self._router]
+
+    @property
+    def compile_seconds(self) -> float:
+        return self._router.compiled.seconds + self._stage.seconds
+
+    def solve(self, values: Values, count: int) -> Solution:
+        size = max(_BATCH_NUMBERS // self.sampler.numbers_each(self._router.cells), 1)
+        parts = []
+        for start in range(0, count, size):
+            some = {name: rows[start : start + size] for name, rows in values.items()}
+            parts.append(self._solve(some, min(size, count - start)))
+        outputs, outcome = (np.concatenate(column) for column in zip(*parts, strict=True))
+        outcome[(outcome == SOLVED) & ~np.isfinite(outputs).all(axis=1)] = UNDEFINED
+        return Solution(values=outputs, outcome=outcome, scheme=np.zeros(count, dtype=int))
+
+    def _solve(self, values: Values, count: int) -> tuple[np.ndarray, np.ndarray]:
+        reaches, inflow = self.sampler.along(values, count, self._router.cells), self.sampler.inflow(values, count)
+        lowest = -_ROUNDING * inflow[..., 1].max(axis=1)
+        sound = reaches.physical & np.isfinite(lowest) & (inflow[..., 1].min(axis=1) >= lowest)
+        flows, spans, outcome = self._router.route(reaches, inflow, np.where(sound, SOLVED, UNPHYSICAL))
+        found = {
+            "q": flows,
+            "peak_q": spans[..., PEAK],
+            "peak_time": spans[..., PEAK_TIME],
+            "volume": spans[..., PASSED],
+        }
+        if set(self._quantities) - found.keys():
+            depth, area = self.stages(values, np.concatenate([flows, spans[..., PEAK, None]], axis=-1))
+            found |= {
+                "depth": depth[..., :-1],
+                "peak_depth": depth[..., -1],
+                "k": area[..., :-1],
+                "velocity": np.where(flows > 0, flows / area[..., :-1], 0.0),
+            }
+        return np.hstack([found[name].reshape(count, -1) for name in self._quantities]), outcome
+
+    def stages(self, values: Values, flows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The depths and areas that carry flows given by realisation, observed place and one more axis."""
+        reaches, depth, area = self.sampler.at_places(values, len(flows)), np.empty_like(flows), np.empty_like(flows)
+        self._stage().solve(tuple(reaches.arrays), *reaches.section_work(), flows, depth, area)
+        return depth, area

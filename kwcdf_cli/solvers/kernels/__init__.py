@@ -1,1 +1,0 @@
-"""Compiled numerics. `model.py` is generated per problem; `model.pyi` says what it holds."""

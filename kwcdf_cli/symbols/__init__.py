@@ -1,0 +1,1 @@
+"""Expressions and their coefficients, which both forms of problem are stated in."""

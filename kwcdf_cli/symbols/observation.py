@@ -1,0 +1,46 @@
+"""What is observed, where and when; and the order of the outputs that follows from it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Observation:
+    """Quantities on the grid of all combinations of `coordinates`: the space axes in order, then t."""
+
+    quantities: tuple[str, ...]
+    coordinates: dict[str, np.ndarray]
+    over_span: tuple[str, ...] = ()
+    """The quantities that sum up the whole span of t, and so have one value per place."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(values) for values in self.coordinates.values())
+
+    def points(self, quantity: str) -> dict[str, np.ndarray]:
+        """By coordinate, its value at each of a quantity's points."""
+        axes = {axis: at for axis, at in self.coordinates.items() if axis != "t" or quantity not in self.over_span}
+        return {axis: grid.ravel() for axis, grid in zip(axes, np.meshgrid(*axes.values(), indexing="ij"), strict=True)}
+
+    @cached_property
+    def columns(self) -> dict[str, range]:
+        """Where each quantity's points lie among all outputs."""
+        sizes = [math.prod(self.shape[:-1] if name in self.over_span else self.shape) for name in self.quantities]
+        return {name: range(sum(sizes[:i]), sum(sizes[: i + 1])) for i, name in enumerate(self.quantities)}
+
+    @property
+    def outputs(self) -> int:
+        return sum(map(len, self.columns.values()))
+
+    @property
+    def times(self) -> np.ndarray:
+        return self.coordinates["t"]
+
+    @cached_property
+    def places(self) -> np.ndarray:
+        """Observed positions as rows of (x, y, z); unused axes are zero."""
+        axes = [*list(self.coordinates.values())[:-1], np.zeros(1), np.zeros(1)][:3]
+        return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)

@@ -1,0 +1,60 @@
+"""The kernel cache, and the stock way to compile."""
+
+import os
+import subprocess
+import sys
+
+from kwcdf_cli.numerics import cache
+
+
+def test_a_damaged_or_unwritable_cache_costs_only_a_recompile(tmp_path, monkeypatch):
+    def compiles():
+        monkeypatch.setattr(cache, "_loaded", {})
+        notices = []
+        assert cache.load_kernel("rivers.kernels.stage", {}, id, lambda: notices.append(1)).solve.signatures
+        return bool(notices)
+
+    monkeypatch.setenv("KWCDF_CACHE", str(tmp_path / "cache"))
+    assert compiles() and not compiles()
+    code = next(tmp_path.rglob("*.nbc"))
+    code.write_bytes(code.read_bytes()[:5000] + bytes(64) + code.read_bytes()[5064:])
+    assert compiles() and not compiles()
+    monkeypatch.setenv("KWCDF_CACHE", str(code / "inside a file"))
+    assert compiles()
+
+
+# Compiles a small kernel in a process of its own, and prints whether it had to.
+LOAD = """
+from kwcdf_cli.numerics.cache import load_kernel
+assert load_kernel("rivers.kernels.stage", {}, id, lambda: print("compiled")).solve.signatures
+"""
+
+
+def compiles_in_a_process(folder, script=LOAD, **variables):
+    environment = os.environ | {"KWCDF_CACHE": str(folder)} | variables
+    done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return "compiled" in done.stdout
+
+
+def test_unlike_processors_keep_their_own_entries_inside_the_cache(tmp_path):
+    ours, elsewhere = tmp_path / "ours", tmp_path / "numba"
+    nodes = [{"NUMBA_ENABLE_AVX": flag, "NUMBA_CACHE_DIR": str(elsewhere)} for flag in "10"]
+    assert [compiles_in_a_process(ours, **node) for node in nodes * 2] == [True, True, False, False]
+    assert len(list(ours.rglob("*.nbc"))) == 2 and not elsewhere.exists()
+    assert {path.name for path in ours.rglob("*.py")} == {"__init__.py", "stage.py"}
+
+
+def test_a_numba_whose_internals_have_moved_takes_the_stock_path(tmp_path):
+    moved = """
+import numba.core.compiler, numba.core.cpu
+numba.njit(lambda: 0)()
+del numba.core.compiler.Compiler
+import sys, types
+real, sys.modules["numba.core.cpu"] = sys.modules["numba.core.cpu"], types.ModuleType("cpu")
+from kwcdf_cli.numerics.compiler import ENTRY_OPTIONS
+sys.modules["numba.core.cpu"] = real
+numba.core.compiler.Compiler = numba.core.compiler.CompilerBase.__subclasses__()[0]
+assert set(ENTRY_OPTIONS) == {"error_model", "fastmath", "nogil", "cache"}
+"""
+    assert compiles_in_a_process(tmp_path, moved + LOAD)

@@ -1,0 +1,56 @@
+"""Result files of every released format, and damaged ones."""
+
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+import kwcdf_cli
+
+FORMAT_1 = Path(__file__).parents[1] / "data" / "format_1.h5"
+
+
+def test_format_1_opens_whole(kwcdf):
+    result = kwcdf_cli.open_result(FORMAT_1)
+    with h5py.File(FORMAT_1) as file:
+        assert file.attrs["format_version"] == 1
+        for name in ("ensemble", "level", "cdf", "exceedance", "stderr"):
+            assert np.array_equal(getattr(result.quantities["k"], name), file["k"][name])
+    assert result.inputs["z"].shape == result.weight.shape == (32,) and result.rays.shape == (96, 121, 2)
+    assert "0.172494" in kwcdf("show", FORMAT_1, "--csv", "old.csv")
+    for kind in ("cdf", "density", "exceedance", "characteristics"):
+        kwcdf("plot", FORMAT_1, "--kind", kind, "-o", "old.png")
+    assert "1 of 1" in kwcdf("compare", FORMAT_1, FORMAT_1)
+
+
+def test_format_2_opens_whole(kwcdf):
+    path = FORMAT_1.with_name("format_2.h5")
+    result = kwcdf_cli.open_result(path)
+    with h5py.File(path) as file:
+        assert file.attrs["format_version"] == 2
+        for name in ("ensemble", "level", "cdf", "exceedance", "stderr", "density", "mean", "std", "quantile"):
+            assert np.array_equal(getattr(result.quantities["peak_depth"], name), file["peak_depth"][name])
+    assert set(result.series) == {"inflow", "measured"} and set(result.inputs) == {"error", "n"}
+    assert result.solves["key"].shape == result.weight.shape == (16,) and result.unit("q") == "m3/s"
+    assert "Nash-Sutcliffe" in kwcdf("show", path, "--csv", "old.csv")
+    kwcdf("plot", path, "-o", "old.png")
+
+
+def test_damaged_foreign_and_newer_files(kwcdf, burgers, tmp_path):
+    path = tmp_path / "out.h5"
+    result = kwcdf_cli.run(burgers, path)
+    whole = path.read_bytes()
+    value = result.quantities["k"].cdf[100].tobytes()
+    for damaged in (
+        whole[: len(whole) // 2],
+        whole.replace(value, bytes(8)),
+        whole.replace(b'"mean": 0.1', b'"mean": 0.9'),
+    ):
+        path.write_bytes(damaged)
+        assert "damaged" in kwcdf("show", path, status=2)
+    path.write_bytes(whole)
+    with h5py.File(path, "r+") as file:
+        file.attrs["format_version"] = 99
+    assert "Upgrade" in kwcdf("plot", path, status=2)
+    h5py.File(path, "w").close()
+    assert "not a kwcdf result" in kwcdf("show", path, status=2)
