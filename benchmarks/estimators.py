@@ -1,5 +1,6 @@
-"""For each method: error against solves, the coverage of its error bars, and the cost of a far tail."""
+"""For each method: error against solves, the coverage of its error bars, and far tails of many kinds."""
 
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 
 import click
@@ -7,6 +8,7 @@ import numpy as np
 
 import kwcdf_cli
 from benchmarks.common import load, row, table
+from verify.events import score
 
 EXAMPLES = ("flow_1d", "flow_3d", "coupled", "burgers", "saint_venant_s0", "saint_venant_s1", "saint_venant_sx")
 METHODS = ("random", "lhs", "sobol", "weighted", "lines", "auto")
@@ -115,12 +117,49 @@ def tail(seeds):
     print(f"\nPlain sampling would need {1 / truth / 0.05**2:.1g} solves for 5%.")
 
 
-PARTS = {"errors": (errors, 8), "coverage": (coverage, 60), "tail": (tail, 40)}
+def events(count):
+    table(
+        f"{count} random events",
+        "solves",
+        "estimates",
+        "within 10%",
+        "median error",
+        "within two standard errors",
+        "bounds",
+        "wrong",
+    )
+    wrong = []
+    for samples in (16384, 2000):
+        with ProcessPoolExecutor() as pool:
+            scores = list(pool.map(score, range(count), [samples] * count))
+        estimates = [s for s in scores if not s.bounded]
+        relative = np.array([s.miss / s.event.probability for s in estimates])
+        covered = np.mean([s.miss < 2 * s.stderr for s in estimates])
+        row(
+            samples,
+            len(estimates),
+            np.sum(relative < 0.1),
+            f"{np.median(relative):.1%}",
+            f"{covered:.0%}",
+            count - len(estimates),
+            sum(s.wrong for s in scores),
+        )
+        wrong += [
+            f"{samples} solves, seed {seed}: {s.event.description}: {s.estimate:.2e} ± {s.stderr:.1e}"
+            for seed, s in enumerate(scores)
+            if s.wrong
+        ]
+    print("", *wrong, sep="\n")
+
+
+PARTS = {"events": (events, 400), "errors": (errors, 8), "coverage": (coverage, 60), "tail": (tail, 40)}
 
 
 @click.command(help=__doc__)
 @click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
-@click.option("--seeds", type=int, help="Default: 8 for errors, 60 for coverage and 40 for the tail.")
+@click.option(
+    "--seeds", type=int, help="Default: 400 random events, and 8 for errors, 60 for coverage and 40 for the tail."
+)
 def main(parts, seeds):
     for name in parts or PARTS:
         measure, usual = PARTS[name]

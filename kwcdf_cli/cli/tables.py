@@ -1,6 +1,5 @@
 """Reports as text for the terminal."""
 
-from itertools import groupby
 from typing import Any
 
 import click
@@ -8,13 +7,17 @@ import click
 from kwcdf_cli.store.shown import AXES, Shown
 
 _MOST_ROWS = 24
+_DOUBTFUL = " ?"
 Row = dict[str, Any]
 
 
-def _print_table(header: list[str], rows: list[list[str]]) -> None:
-    """Rows start with their quantity. A quantity with very many shows every so-many-th."""
-    groups = [list(group) for _, group in groupby(rows, key=lambda row: row[0])]
-    kept = [row for group in groups for row in group[:: -(-len(group) // _MOST_ROWS)]]
+def _print_table(header: list[str], rows: list[list[str]], series: list[Any] | None = None) -> None:
+    """A series with very many rows shows every so-many-th. By default, a series is the rows that start alike."""
+    members: dict[Any, list[int]] = {}
+    for index, name in enumerate(series or [row[0] for row in rows]):
+        members.setdefault(name, []).append(index)
+    shown = sorted(index for own in members.values() for index in own[:: -(-len(own) // _MOST_ROWS)])
+    kept = [rows[index] for index in shown]
     widths = [max(map(len, column)) for column in zip(header, *kept, strict=True)]
     lines = ["   ".join(map(str.rjust, row, widths)).rstrip() for row in [header, *kept]]
     click.echo("\n".join(["", lines[0], "-" * len(lines[0]), *lines[1:], ""]))
@@ -40,8 +43,7 @@ def _chance(threshold: dict[str, float], side: str) -> str:
         return f"{threshold[side]:.6g}"
     if threshold[side] > 0.5:
         return f"> {min(1 - threshold['bound'], 0.999999):.6g}"
-    rough = f" (roughly {threshold[side]:.1g})" if threshold[side] > 0 else ""
-    return f"< {threshold['bound']:.2g}{rough}"
+    return f"< {threshold['bound']:.2g}"
 
 
 def _numbers(row: Row, shown: Shown, random: bool) -> list[str]:
@@ -51,11 +53,13 @@ def _numbers(row: Row, shown: Shown, random: bool) -> list[str]:
 
     if not random:
         return [amount(row["mean"])]
-    return [
-        amount(row["mean"], row.get("mean_stderr")),
-        amount(row["std"]),
-        *(amount(q["value"], q.get("stderr")) + (" ?" if "resolved" in q else "") for q in row["quantiles"]),
+    heavy = row.get("heavy", [])
+    mean = amount(row["mean"]) + _DOUBTFUL if "mean" in heavy else amount(row["mean"], row.get("mean_stderr"))
+    quantiles = [
+        amount(q["value"]) + _DOUBTFUL if "resolved" in q else amount(q["value"], q.get("stderr"))
+        for q in row["quantiles"]
     ]
+    return [mean, amount(row["std"]) + (_DOUBTFUL if "std" in heavy else ""), *quantiles]
 
 
 def print_summary(report: dict[str, Any]) -> None:
@@ -73,6 +77,8 @@ def print_summary(report: dict[str, Any]) -> None:
         [*header, *(columns if random else ["value"])],
         [[*place, *_numbers(row, shown, random)] for place, row in zip(places, rows, strict=True)],
     )
+    if any("heavy" in row or any("resolved" in q for q in row["quantiles"]) for row in rows):
+        click.echo("A figure marked ? is not to be trusted: the warnings say why.")
     if any(row["thresholds"] for row in rows):
         _print_table(
             [*header, "level", "P(<= level)", "P(> level)", "std. error"],
@@ -82,11 +88,12 @@ def print_summary(report: dict[str, Any]) -> None:
                     f"{shown.value(row['quantity'], t['value']):g}",
                     _chance(t, "cdf"),
                     _chance(t, "exceedance"),
-                    f"{t['stderr']:.2g}",
+                    "95% bound" if "bound" in t else f"{t['stderr']:.2g}",
                 ]
                 for place, row in zip(places, rows, strict=True)
                 for t in row["thresholds"]
             ],
+            series=[(row["quantity"], t["value"]) for row in rows for t in row["thresholds"]],
         )
     for row in rows:
         if row["quantity"] == "peak_time" and (date := shown.date(row["mean"])):

@@ -35,6 +35,7 @@ from kwcdf_cli.rivers.river_form import RiverForm
 from kwcdf_cli.rivers.scores import Measured
 from kwcdf_cli.symbols.observation import Observation
 
+_SERIES_POINTS = 8  # A quantity with more points is a hydrograph or a profile.
 _LONGEST_NAME = 200  # Bytes: most file systems allow 255, and suffixes are added.
 
 
@@ -75,7 +76,9 @@ class Experiment:
     def questions(self) -> list[Question]:
         """By output."""
         return [
-            Question(self.own_thresholds.get(name, self.thresholds), self.quantiles)
+            Question(
+                self.own_thresholds.get(name, self.thresholds), self.quantiles, in_series=len(columns) > _SERIES_POINTS
+            )
             for name, columns in self.observation.columns.items()
             for _ in columns
         ]

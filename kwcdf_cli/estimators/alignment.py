@@ -1,14 +1,16 @@
-"""Finding the direction in which the outputs move most, and turning a sample to lie along it.
+"""Finding the direction in which the outputs move most, and the solver's own error."""
 
-Standard normals stay standard normals under any reflection, so a poor direction costs accuracy but adds no bias.
-"""
+from collections.abc import Sequence
 
 import numpy as np
 
+from kwcdf_cli.estimators.scouts import Scouts
 from kwcdf_cli.estimators.seam import Model
 
-STEP = 0.05
-_SCOUTS, _SLOPES = 12, 3
+STEP = 0.05  # In deviations: long enough to stand clear of the solver's error.
+_FIRST_PROBED = 32
+_STILL = 1e-9  # An output that moves by less than this share of itself is constant.
+_FLAT = 0.1  # A slope below this share of the output's spread marks an atom or a saddle.
 
 
 def gradient(g: Model, at: np.ndarray, probed: int) -> np.ndarray:
@@ -17,45 +19,45 @@ def gradient(g: Model, at: np.ndarray, probed: int) -> np.ndarray:
     return np.nan_to_num(values[1:] - values[0]) / STEP
 
 
-def steepest_direction(g: Model, probed: int, rng: np.random.Generator) -> np.ndarray:
-    """The unit vector among the leading inputs that best suits all outputs together."""
-    scouts = rng.standard_normal((_SCOUTS, g.dimension))
-    values = g(np.vstack([np.zeros(g.dimension), scouts, STEP * scouts[:_SLOPES]]))
-    far, near = np.split(np.nan_to_num(values[1:] - values[0]), [_SCOUTS])
+def _leading_slopes(
+    g: Model, at: np.ndarray, outputs: np.ndarray, most: int, negligible: float, across: np.ndarray
+) -> np.ndarray:
+    """By input and output. The inputs probed are doubled until steps `across` the others show that little is left."""
+    slopes, base = np.empty((0, len(outputs))), g(at[None])[:, outputs]
+    while len(slopes) < most:
+        done = len(slopes)
+        steps = np.eye(min(max(2 * done, _FIRST_PROBED), most) - done, g.dimension, k=done)
+        slopes = np.vstack([slopes, np.nan_to_num(g(at + STEP * steps)[:, outputs] - base) / STEP])
+        if len(slopes) < most:
+            rest = STEP * across * (np.arange(g.dimension) >= len(slopes))
+            forward, backward = np.split(g(at + np.vstack([rest, -rest]))[:, outputs], 2)
+            if np.all(
+                np.mean(((forward - backward) / (2 * STEP)) ** 2, axis=0) < negligible * np.sum(slopes**2, axis=0)
+            ):
+                break
+    return slopes
+
+
+def steepest_direction(g: Model, scouts: Scouts, outputs: Sequence[int], most: int, negligible: float) -> np.ndarray:
+    """The unit vector that best suits some outputs together, among at `most` so many leading inputs.
+
+    Inputs that hold a `negligible` share of its squared length are left out.
+    """
+    direction, at = np.eye(1, g.dimension)[0], np.zeros(g.dimension)
+    values = g(np.vstack([at, STEP * scouts.normals[:3]]))[:, outputs]
+    near, far = np.nan_to_num(values[1:] - values[0]), np.nan_to_num(scouts.plain[:, outputs] - values[0])
     spread = np.sqrt(np.mean(far**2, axis=0))
-    moving = spread > 1e-9 * np.abs(values[0])
-    direction = np.eye(1, g.dimension)[0]
-    if not moving.any():
+    moving = spread > _STILL * np.abs(values[0])
+    if g.dimension == 1 or not moving.any():
         return direction
-    at = np.zeros(g.dimension)
-    if np.median(np.sqrt(np.mean(near**2, axis=0))[moving] / spread[moving]) < 0.1 * STEP:
-        # The centre lies on an atom or a saddle, and says nothing of the way out.
-        at = scouts[np.argmax(np.sum(np.abs(far[:, moving]) / spread[moving], axis=1))]
-    slopes = gradient(g, at, probed)[:, moving]
+    if np.median(np.sqrt(np.mean(near**2, axis=0))[moving] / spread[moving]) < _FLAT * STEP:
+        # The centre says nothing of the way out, so go to the scout that got furthest.
+        at = scouts.normals[np.argmax(np.sum(np.abs(far[:, moving]) / spread[moving], axis=1))]
+    slopes = _leading_slopes(g, at, np.array(outputs)[moving], most, negligible, scouts.normals[:2])
     sizes = np.linalg.norm(slopes, axis=0)
     if sizes.any():
-        direction[:probed] = np.linalg.svd(slopes[:, sizes > 0] / sizes[sizes > 0], full_matrices=False)[0][:, 0]
+        direction[: len(slopes)] = np.linalg.svd(slopes[:, sizes > 0] / sizes[sizes > 0], full_matrices=False)[0][:, 0]
     return direction * np.copysign(1, direction[0])
-
-
-def reflect(normals: np.ndarray, direction: np.ndarray) -> np.ndarray:
-    """Map the first axis onto `direction`, in place (Householder)."""
-    normals[:, 0] *= -np.copysign(1, direction[0])
-    return _mirror(normals, direction)
-
-
-def unreflect(normals: np.ndarray, direction: np.ndarray) -> np.ndarray:
-    """The inverse of `reflect`, as a copy."""
-    own = _mirror(normals.copy(), direction)
-    own[:, 0] *= -np.copysign(1, direction[0])
-    return own
-
-
-def _mirror(normals: np.ndarray, direction: np.ndarray) -> np.ndarray:
-    mirror = np.trim_zeros(np.copysign(1, direction[0]) * direction + np.eye(1, len(direction))[0], "b")
-    leading = normals[:, : len(mirror)]
-    leading -= np.outer(np.sum(leading * mirror, axis=1), 2 * mirror / (mirror @ mirror))
-    return normals
 
 
 def solver_error(g: Model, count: int, rng: np.random.Generator) -> np.ndarray:

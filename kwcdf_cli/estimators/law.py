@@ -1,12 +1,14 @@
 """The estimated distribution of one output, whichever method produced it."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.special import stdtrit
 
 ROUNDING = 1e-12
+ORDINARY_QUANTILES = (0.01, 0.99)  # Between these, an error bar says all that needs saying.
 
 
 class Sides(NamedTuple):
@@ -16,6 +18,40 @@ class Sides(NamedTuple):
     exceedance: np.ndarray
     stderr: np.ndarray
 
+    @property
+    def smaller(self) -> np.ndarray:
+        return np.minimum(self.cdf, self.exceedance)
+
+
+@dataclass(frozen=True)
+class Answer:
+    """All that is reported of one output, at the levels and the probabilities that were asked for."""
+
+    sides: Sides
+    bound: np.ndarray
+    """By level: the upper 95% limit of a smaller side that is not resolved, and NaN where it is."""
+    quantile: np.ndarray
+    quantile_stderr: np.ndarray
+    quantile_resolved: np.ndarray
+    mean: float
+    mean_stderr: float
+    std: float
+    smooth: bool
+    """Whether neighbouring levels of the CDF give a density with no further averaging."""
+
+
+class Law(Protocol):
+    @property
+    def extent(self) -> tuple[float, float]:
+        """The levels between which the CDF is worth storing."""
+
+    @property
+    def body(self) -> np.ndarray:
+        """The quantiles at 5, 25, 75 and 95%."""
+
+    def answer(self, levels: np.ndarray, probabilities: np.ndarray) -> Answer:
+        """Both are sorted. All is asked at once, because a law may be costly to hold."""
+
 
 def replicate_error(estimates: np.ndarray) -> np.ndarray:
     """The standard error of the mean along axis 0, widened by Student's t so that twice it covers 95%."""
@@ -23,16 +59,25 @@ def replicate_error(estimates: np.ndarray) -> np.ndarray:
     return np.std(estimates, axis=0, ddof=1) / np.sqrt(count) * stdtrit(count - 1, 0.975) / 2
 
 
-class Law(ABC):
+def tightened(sides: Sides, bound: np.ndarray) -> np.ndarray:
+    """What limits the probability beyond one level limits it beyond every level further out."""
+    limit = np.where(np.isnan(bound), sides.smaller + 3 * sides.stderr, bound)
+    upper = sides.exceedance < sides.cdf
+    limit[upper] = np.minimum.accumulate(limit[upper])
+    limit[~upper] = np.minimum.accumulate(limit[~upper][::-1])[::-1]
+    return np.where(np.isnan(bound), np.nan, np.minimum(limit, 1))
+
+
+class DirectLaw(ABC):
+    """A law that comes from one method, and can be read at any level."""
+
     mean: float
     mean_stderr: float
     std: float
     extent: tuple[float, float]
-    """The levels between which the CDF is worth storing."""
     value_error = 0.0
     """The typical error of a value, from the solver and from interpolation."""
     smooth = False
-    """Whether neighbouring levels of the CDF give a density with no further averaging."""
 
     @abstractmethod
     def sampled_sides(self, levels: np.ndarray) -> Sides:
@@ -42,11 +87,28 @@ class Law(ABC):
     def quantiles(self, probabilities: np.ndarray) -> np.ndarray: ...
 
     @abstractmethod
-    def bound(self, level: float, smaller_side: float) -> float | None:
-        """If the smaller side's probability is not resolved at a level, its upper 95% limit."""
+    def bounds(self, levels: np.ndarray, sides: Sides) -> np.ndarray:
+        """As `Answer.bound`, for each level by itself."""
 
-    def resolves_quantile(self, probability: float, value: float) -> bool:
-        return self.bound(value, min(probability, 1 - probability)) is None
+    @property
+    def body(self) -> np.ndarray:
+        return self.quantiles(np.array([0.05, 0.25, 0.75, 0.95]))
+
+    def answer(self, levels: np.ndarray, probabilities: np.ndarray) -> Answer:
+        sides = self.sides(levels)
+        values = self.quantiles(probabilities)
+        errors, resolved = self._judge_quantiles(probabilities, values)
+        return Answer(
+            sides=sides,
+            bound=tightened(sides, self.bounds(levels + ROUNDING * np.abs(levels), sides)),
+            quantile=values,
+            quantile_stderr=errors,
+            quantile_resolved=resolved,
+            mean=self.mean,
+            mean_stderr=float(np.hypot(self.mean_stderr, self.value_error)),
+            std=self.std,
+            smooth=self.smooth,
+        )
 
     def sides(self, levels: np.ndarray) -> Sides:
         """At sorted levels. An atom that differs from a level only by rounding counts as lying on it."""
@@ -60,15 +122,24 @@ class Law(ABC):
         moved = np.abs(np.diff(np.where(cdf[1] < 0.5, cdf, exceedance), axis=0)).min(axis=0)
         return Sides(cdf[1], exceedance[1], np.hypot(stderr[1], moved * self.value_error / shift))
 
-    def quantiles_with_errors(self, probabilities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Woodruff's interval: the error of the CDF, carried through the quantile function."""
-        values = self.quantiles(probabilities)
-        levels, place = np.unique(values, return_inverse=True)
-        margin = 2 * self.sampled_sides(levels).stderr[place]
+    def _judge_quantiles(self, probabilities: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Their errors by Woodruff's interval, which carries the CDF's error through the quantile function; and
+        whether each is resolved."""
+        if not len(values):
+            return values, np.ones(0, dtype=bool)
+        # Just on the inner side, so that an atom at the quantile counts towards the tail.
+        levels, place = np.unique(
+            np.where(probabilities > 0.5, np.nextafter(values, -np.inf), values), return_inverse=True
+        )
+        sides = self.sampled_sides(levels)
+        margin = 2 * sides.stderr[place]
         low, high = (
             self.quantiles(np.clip(probabilities + sign * margin, probabilities / 8, (7 + probabilities) / 8))
             for sign in (-1, 1)
         )
         # Where the interval runs off the end of the sample, only its inner half is seen.
-        halved = margin > np.minimum(probabilities, 1 - probabilities)
-        return values, np.hypot((high - low) / np.where(halved, 2, 4), self.value_error)
+        tail = np.minimum(probabilities, 1 - probabilities)
+        errors = np.hypot((high - low) / np.where(margin > tail, 2, 4), self.value_error)
+        on_atom = np.where(probabilities > 0.5, sides.exceedance[place], sides.cdf[place]) > 0.5
+        ordinary = (ORDINARY_QUANTILES[0] <= probabilities) & (probabilities <= ORDINARY_QUANTILES[1])
+        return errors, ordinary | on_atom | np.isnan(self.bounds(levels, sides))[place]

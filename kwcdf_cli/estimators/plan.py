@@ -1,30 +1,56 @@
-"""The choice of method, and the division of the budget between searches, tails and the body of the distribution."""
+"""The choice of method, and the division of the budget.
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import partial
+With several inputs, `auto` and `lines` go the same way. Scouts look in every direction. Lines are tried if few outputs
+matter, and kept if they pay and the scouts met nothing that they miss. Otherwise one weighted sample answers
+everything: part plain, part widened, and part aimed at whatever is rare.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from kwcdf_cli.estimators.alignment import solver_error, steepest_direction
 from kwcdf_cli.estimators.draws.designs import DESIGNS
-from kwcdf_cli.estimators.draws.sampler import Draws
-from kwcdf_cli.estimators.law import Law
-from kwcdf_cli.estimators.lines.blocks import BLOCK_SOLVES, Blocks
-from kwcdf_cli.estimators.lines.curvature import Curvature, measure_curvature
-from kwcdf_cli.estimators.lines.parallel import LEAST_PER_LINE, REPLICATES, Lines
+from kwcdf_cli.estimators.draws.sampler import MIXED_REPLICATES, Draws
+from kwcdf_cli.estimators.law import DirectLaw, Law
+from kwcdf_cli.estimators.lines.blocks import Blocks
+from kwcdf_cli.estimators.lines.parallel import Course, Lines, some_of
 from kwcdf_cli.estimators.lines.single_line import SingleLine
+from kwcdf_cli.estimators.lines.trial import Trial
+from kwcdf_cli.estimators.mixture import Mixture, Part, guard, scaled
+from kwcdf_cli.estimators.sample import Sample
+from kwcdf_cli.estimators.scouts import WIDTHS, send_scouts
 from kwcdf_cli.estimators.seam import Estimate, Model, Question
-from kwcdf_cli.estimators.tails.spliced import Spliced
-from kwcdf_cli.estimators.tails.tail import LEAST_SOLVES, RARE, Tail, rare_targets, sample_tail
+from kwcdf_cli.estimators.tails.search import Aim, take_aim, unaimed
+from kwcdf_cli.estimators.tails.spliced import Spliced, TailSample
+from kwcdf_cli.estimators.tails.targets import Target, rare_targets
 
 METHODS = ("auto", *DESIGNS, "lines")
-_FEW_OUTPUTS = 8
-_MOST_ON_ONE_LINE = 500
-_LEAST_TO_PLAN = 512
-_MOST_TAIL_SOLVES = 6000
-_MOST_PROBED = 96
 Body = Draws | Lines | Blocks | SingleLine
+
+_LEAST_SOLVES = {"one input": 16, "lines": 128, "auto": 512}  # With fewer, planning costs more than it gains.
+_FEW_OUTPUTS = 8  # One direction seldom suits more.
+_MOST_ON_ONE_LINE = 500  # Outputs, beyond which interpolating each takes longer than solving.
+_USUAL_REACH, _FAR_REACH = 6.0, 8.0  # Deviations that a single line runs, without and with a tail to find.
+_FIRST_NODES = 128  # On a single line, before a tolerance is first looked at.
+# Probabilities below which a level is aimed at. Lines stay precise further out than a sample does.
+_RARE_FOR_DRAWS, _RARE_FOR_LINES, _FEWEST_EXPECTED = 0.03, 0.003, 20
+_SURELY_RARE = 0.01  # If the scouts put every threshold below this, lines are not tried.
+
+# Shares of the whole budget, and their caps in solves.
+_NOISE_SHARE, _MOST_NOISE_PAIRS = 1 / 200, 7
+_SCOUT_SHARE, _MOST_SCOUTS = 0.08, 2400
+_PROBE_SHARE, _MOST_PROBED = 0.1, 256
+_UNPROBED = 1.5  # Over the budget: the share of the gradient that is not worth the probes.
+_PLAIN_FOR_BOUNDS = 0.36  # A bound is then within three times that of a wholly plain sample.
+_PLANNED_FOR_TOLERANCE = 8192  # A run that may stop early plans as for a budget no larger than this.
+# Shares of what is left.
+_SEARCH_SHARE, _MOST_SEARCHED = 0.45, 12_000
+_TAILS_BESIDE_LINES, _TAILS_ALONE, _MOST_TAIL_DRAWS = 0.4, 0.9, 12_000
+# Shares of a sample.
+_GUARD = 0.08
+_PLAIN_BESIDE_AIMED, _PLAIN_FOR_THRESHOLDS = 0.12, 0.45
 
 
 @dataclass(frozen=True)
@@ -35,162 +61,212 @@ class Sampling:
     tolerance: float | None = None
 
 
-def first_choice(sampling: Sampling, dimension: int, outputs: int) -> tuple[str, str]:
+def focus_of(questions: Sequence[Question]) -> list[int]:
+    """The outputs that the budget is spent on: those with thresholds, or else those that stand alone, or else all."""
+    asked = [output for output, question in enumerate(questions) if question.thresholds]
+    alone = [output for output, question in enumerate(questions) if not question.in_series]
+    return asked or alone or list(range(len(questions)))
+
+
+def first_choice(sampling: Sampling, dimension: int, questions: Sequence[Question]) -> tuple[str, str]:
     """The method and the reason for it, as far as they are known before any solving."""
     if not dimension:
         return "single solve", "nothing is random"
     if sampling.method in DESIGNS:
         return sampling.method, "as configured"
-    least = 16 if dimension == 1 else 64 if sampling.method == "lines" else _LEAST_TO_PLAN
-    if sampling.samples < least:
+    if sampling.samples < (least := _least_solves(sampling, dimension, len(questions))):
         return "sobol", f"{sampling.method}: fewer than {least} solves are best spread evenly"
     if sampling.method == "lines":
         return "lines", "as configured"
-    if dimension == 1 and outputs > _MOST_ON_ONE_LINE:
-        return "sobol", f"auto: {outputs:,} outputs are cheapest to sum up from evenly spread points"
-    if dimension == 1:
+    if dimension == 1 and len(questions) <= _MOST_ON_ONE_LINE:
         return "lines", "auto: one random input, so one adaptive line gives the whole distribution"
-    if outputs > _FEW_OUTPUTS:
-        return "sobol", f"auto: {outputs:,} outputs share evenly spread points, aligned with their steepest direction"
-    return "lines", "auto: few outputs, integrated exactly along the direction in which they move most"
+    if dimension == 1 or len(focus_of(questions)) > _FEW_OUTPUTS:
+        return "sobol", f"auto: {len(questions):,} outputs share evenly spread points"
+    return "lines", "auto: integrated exactly along the direction in which the outputs asked about move most"
+
+
+def _least_solves(sampling: Sampling, dimension: int, outputs: int) -> int:
+    on_one_line = dimension == 1 and (sampling.method == "lines" or outputs <= _MOST_ON_ONE_LINE)
+    return _LEAST_SOLVES["one input" if on_one_line else sampling.method]
 
 
 def estimate(g: Model, sampling: Sampling, questions: Sequence[Question]) -> Estimate:
     """Spend at most `sampling.samples` solves on the distribution of every output."""
-    method, reason = first_choice(sampling, g.dimension, g.outputs)
-    limit, rng = g.solves + sampling.samples, np.random.default_rng([sampling.seed, 0, 2])
-    noise, tails = np.zeros(g.outputs), []
-    body: Body
+    method, reason = first_choice(sampling, g.dimension, questions)
+    plan = _Plan(g, sampling, questions)
     if not g.dimension:
-        body = Draws(g, "random", sampling.seed)
-        body.grow_to(1)
-        return Estimate(method, reason, body.weight, body.replicate, body.law)
-    if method in DESIGNS and (sampling.method != "auto" or sampling.samples < _LEAST_TO_PLAN or g.dimension == 1):
-        body = Draws(g, method, sampling.seed)
-        if not sampling.tolerance:
-            body.grow_to(sampling.samples)
-    else:
-        noise = solver_error(g, min(max(sampling.samples // 200, 1), 7), rng)
-        if g.dimension == 1:
-            rare = any(q.thresholds or any(min(p, 1 - p) < RARE for p in q.quantiles) for q in questions)
-            body = SingleLine(
-                g, sampling.seed, noise, 8.0 if rare else 6.0, 128 if sampling.tolerance else sampling.samples
+        return replace(plan.single_solve(), method=method, reason=reason)
+    if sampling.method in DESIGNS or sampling.samples < _least_solves(sampling, g.dimension, g.outputs):
+        return plan.plain(method, reason)
+    if g.dimension == 1 and method == "lines":
+        return plan.single_line(reason)
+    return plan.scouted(method, reason)
+
+
+class _Plan:
+    def __init__(self, g: Model, sampling: Sampling, questions: Sequence[Question]) -> None:
+        self.g, self.sampling, self.questions = g, sampling, questions
+        self.limit, self.focus, self.noise = g.solves + sampling.samples, focus_of(questions), np.zeros(g.outputs)
+        self.planned = min(sampling.samples, _PLANNED_FOR_TOLERANCE) if sampling.tolerance else sampling.samples
+        self.warnings: list[str] = []
+
+    @property
+    def left(self) -> int:
+        return self.limit - self.g.solves
+
+    def single_solve(self) -> Estimate:
+        draws = Draws(self.g, "random", self.sampling.seed)
+        draws.grow_to(1)
+        return Estimate(method="", reason="", weight=draws.weight, replicate=draws.replicate, law=draws.law)
+
+    def plain(self, method: str, reason: str) -> Estimate:
+        draws = Draws(self.g, method, self.sampling.seed)
+        return self._finish(draws, draws.law, reason)
+
+    def single_line(self, reason: str) -> Estimate:
+        self._measure_noise()
+        far = any(q.thresholds or any(min(p, 1 - p) < _RARE_FOR_LINES for p in q.quantiles) for q in self.questions)
+        first = _FIRST_NODES if self.sampling.tolerance else self.sampling.samples
+        line = SingleLine(self.g, self.sampling.seed, self.noise, _FAR_REACH if far else _USUAL_REACH, first)
+        return self._finish(line, line.law, reason)
+
+    def scouted(self, method: str, reason: str) -> Estimate:
+        g, insisted = self.g, self.sampling.method == "lines"
+        self._measure_noise()
+        self.scouts = send_scouts(g, min(int(_SCOUT_SHARE * self.planned), _MOST_SCOUTS), WIDTHS, self.sampling.seed, 5)
+        self._check_scouts()
+        probed = min(g.dimension, int(_PROBE_SHARE * self.planned), _MOST_PROBED)
+        self.direction = steepest_direction(g, self.scouts, self.focus, probed, _UNPROBED / self.planned)
+        only_rare = any(q.thresholds for q in self.questions) and not self._ordinary(self._scouted_law, _SURELY_RARE)
+        if insisted or (method == "lines" and not only_rare):
+            trial = Trial(g, self._course(), self.scouts, self.sampling.seed, self.left)
+            if insisted and trial.missed:
+                self.warnings.append(
+                    "A rare cause lies across the lines, so their error bars are widened. "
+                    "sampling.method: auto would do better."
+                )
+            if insisted or (not trial.missed and trial.pays_off(self.focus)):
+                return replace(self._by_lines(trial, reason), direction=self.direction)
+            g.discard()
+            reason = (
+                "auto: a cause lies across the steepest direction, so evenly spread points are safer than lines"
+                if trial.missed
+                else "auto: no single direction explains the output, so evenly spread points do better than lines"
             )
-        else:
-            body, reason = _pilot(g, sampling, method, reason, noise, rng, limit)
-            tails = _sample_tails(g, sampling, body, questions, limit)
-            if isinstance(body, Lines):
-                body = _main_lines(body, sampling, noise, rng, limit)
-    while not (met := _meets(body, g.outputs, sampling.tolerance, noise)) and body.grow(limit - g.solves):
-        pass
-    if tails:
-        reason += f"; {len(tails)} far tail{'s' * (len(tails) > 1)} by importance sampling"
+        elif method == "lines":
+            reason = "auto: evenly spread points, since every level asked about is rare"
+        return replace(self._by_draws(reason), direction=self.direction)
 
-    def law(output: int) -> Law:
-        own = [tail for tail in tails if tail.target.event.output == output]
-        return Spliced(_law(body, output, noise), own) if own else _law(body, output, noise)
+    def _measure_noise(self) -> None:
+        pairs = int(np.clip(_NOISE_SHARE * self.sampling.samples, 1, _MOST_NOISE_PAIRS))
+        self.noise = solver_error(self.g, pairs, np.random.default_rng([self.sampling.seed, 0, 2]))
 
-    warnings = (
-        []
-        if met or not sampling.tolerance
-        else [
-            f"The budget of {sampling.samples:,} solves ended with a standard error of "
-            f"{max(_worst_error(_law(body, output, noise)) for output in range(g.outputs)):.2g}, "
-            f"above sampling.tolerance ({sampling.tolerance:g}). Raise sampling.samples."
-        ]
-    )
-    failed = max([body.failed_mass, *(tail.failed_mass for tail in tails)])
-    return Estimate(body.method, reason, body.weight, body.replicate, law, failed, body.direction, warnings)
+    def _check_scouts(self) -> None:
+        """Plain scouts are ordinary draws, so a failure among them is far likelier than can be tolerated."""
+        self.g.check_failures(float(np.isnan(self.scouts.plain[:, 0]).mean()))
+
+    def _scouted_law(self, output: int) -> DirectLaw:
+        plain = self.scouts.plain[:, output]
+        return Sample(plain, np.ones(len(plain)), np.zeros(len(plain), dtype=int))
+
+    def _ordinary(self, pilot: Callable[[int], DirectLaw], rare: float) -> bool:
+        """Whether any threshold is not rare."""
+        count = sum(len(question.thresholds) for question in self.questions)
+        return count > sum(target.probability is None for target in rare_targets(self.questions, pilot, rare))
+
+    def _course(self) -> Course:
+        alone = [output for output, question in enumerate(self.questions) if not question.in_series]
+        followed = range(self.g.outputs) if self.sampling.method == "lines" else {*self.focus, *some_of(alone)}
+        return Course(
+            direction=self.direction, noise=self.noise, followed=sorted(followed), refined=some_of(self.focus)
+        )
+
+    def _aim(self, targets: list[Target], available: int) -> Aim:
+        budget = min(int(_SEARCH_SHARE * min(available, self.planned)), _MOST_SEARCHED)
+        if not targets:
+            return unaimed(self.g, self.scouts, self.direction, some_of(self.focus), budget, self.sampling.seed)
+        return take_aim(self.g, self.scouts, self.direction, targets, budget, self.sampling.seed)
+
+    def _mixture(self, aim: Aim, plain: float, count: int) -> Mixture:
+        """For `count` draws, of which the share `plain` is wanted, and more if a bound may have to be given."""
+        if not aim.complete:
+            plain = max(plain, _PLAIN_FOR_BOUNDS * self.planned / count)
+        plain = min(plain, 1 - 2 * _GUARD) if aim.parts else 1 - _GUARD
+        aimed = scaled(aim.parts, 1 - plain - _GUARD)
+        return Mixture([(plain, Part.widened(self.direction[None], 1)), *guard(aim.axes, _GUARD), *aimed])
+
+    def _by_draws(self, reason: str) -> Estimate:
+        targets = rare_targets(self.questions, self._scouted_law, _RARE_FOR_DRAWS)
+        aim = self._aim(targets, self.left)
+        plain = _PLAIN_FOR_THRESHOLDS if self._ordinary(self._scouted_law, _RARE_FOR_DRAWS) else _PLAIN_BESIDE_AIMED
+        draws = Draws(self.g, "sobol", self.sampling.seed, self._mixture(aim, plain, self.left), MIXED_REPLICATES)
+
+        def law(output: int) -> Law:
+            return self._with_noise(draws.law(output, aim.searched.get(output)), output)
+
+        return self._finish(draws, law, reason + _aimed_at(targets))
+
+    def _by_lines(self, trial: Trial, reason: str) -> Estimate:
+        rare = max(_RARE_FOR_LINES, min(_FEWEST_EXPECTED / self.planned, _RARE_FOR_DRAWS))
+        # Too small a budget cannot search, and its far levels get the lines' own bounds.
+        targets = rare_targets(self.questions, trial.lines.law, rare) if self.planned >= _LEAST_SOLVES["auto"] else []
+        if not targets:
+            lines = trial.main_lines(self.left, self.sampling.tolerance)
+            return self._finish(lines, lines.law, reason)
+        share = _TAILS_BESIDE_LINES if self._ordinary(trial.lines.law, rare) else _TAILS_ALONE
+        aim = self._aim(targets, int(share * self.left))
+        count = min(int(share * min(self.left, self.planned)), _MOST_TAIL_DRAWS)
+        if not aim.complete:
+            count = min(max(count, int(_PLAIN_FOR_BOUNDS * self.planned / (1 - 2 * _GUARD))), self.left)
+        outputs = sorted({target.output for target in targets})
+        tails = TailSample(self.g, self._mixture(aim, _PLAIN_BESIDE_AIMED, count), outputs, count, self.sampling.seed)
+        lines = trial.main_lines(self.left, self.sampling.tolerance)
+
+        def law(output: int) -> Law:
+            if output not in tails.values:
+                return lines.law(output)
+            return Spliced(lines.law(output), self._with_noise(tails.law(output, aim.searched.get(output)), output))
+
+        found = self._finish(lines, law, reason + _aimed_at(targets))
+        return replace(found, failed_mass=max(found.failed_mass, tails.failed_mass))
+
+    def _with_noise(self, law: DirectLaw, output: int) -> DirectLaw:
+        law.value_error = float(self.noise[output])
+        return law
+
+    def _finish(self, body: Body, law: Callable[[int], Law], reason: str) -> Estimate:
+        """Grow the body until the tolerance is met, or the budget is spent."""
+        tolerance = self.sampling.tolerance
+
+        def errors_above(limit: float) -> bool:
+            return not len(body.weight) or any(_worst_error(law(output)) > limit for output in range(self.g.outputs))
+
+        if isinstance(body, Draws) and not tolerance:
+            body.grow_to(self.left)
+        while (unmet := not tolerance or errors_above(tolerance)) and body.grow(self.left):
+            pass
+        if tolerance and unmet:
+            worst = max(_worst_error(law(output)) for output in range(self.g.outputs))
+            self.warnings.append(
+                f"The budget of {self.sampling.samples:,} solves ended with a standard error of {worst:.2g}, "
+                f"above sampling.tolerance ({tolerance:g}). Raise sampling.samples."
+            )
+        return Estimate(
+            method=body.method,
+            reason=reason,
+            weight=body.weight,
+            replicate=body.replicate,
+            law=law,
+            failed_mass=body.failed_mass,
+            warnings=self.warnings,
+        )
 
 
-def _law(body: Body, output: int, noise: np.ndarray) -> Law:
-    law = body.law(output)
-    law.value_error = max(law.value_error, float(noise[output]))
-    return law
+def _aimed_at(targets: Sequence[Target]) -> str:
+    return f"; {len(targets):,} far tail(s) by importance sampling" if targets else ""
 
 
 def _worst_error(law: Law) -> float:
-    return float(law.sides(np.unique(law.quantiles(np.linspace(0.02, 0.98, 25)))).stderr.max())
-
-
-def _meets(body: Body, outputs: int, tolerance: float | None, noise: np.ndarray) -> bool:
-    if not tolerance or not len(body.weight):
-        return False
-    return all(_worst_error(_law(body, output, noise)) <= tolerance for output in range(outputs))
-
-
-def _pilot(
-    g: Model, sampling: Sampling, method: str, reason: str, noise: np.ndarray, rng: np.random.Generator, limit: int
-) -> tuple[Draws | Lines, str]:
-    """Find the direction, and make a start. `auto` leaves lines if their start shows that they do not pay."""
-    probed = min(g.dimension, max(sampling.samples // 50, 4), 64 if sampling.tolerance else _MOST_PROBED)
-    direction = steepest_direction(g, probed, rng)
-    if method == "lines":
-        trial = Lines(g, sampling.seed, direction, noise, limit - g.solves)
-        trial.grow(min(limit - g.solves, max(sampling.samples // 8, REPLICATES * (LEAST_PER_LINE + 2))))
-        if sampling.samples >= 8192:
-            trial.grow(limit - g.solves)
-        # With two inputs the lines form a smooth one-dimensional integral, on which Sobol points gain much more.
-        if sampling.method == "lines" or _leftover(trial) * trial.solves_per_line < (8 if g.dimension == 2 else 0.6):
-            return trial, reason
-        g.discard()
-        reason = "auto: no single direction explains the output, so evenly spread points do better than lines"
-    draws = Draws(g, "sobol", sampling.seed, direction, REPLICATES)
-    draws.grow(min(limit - g.solves, sampling.samples // 8))
-    while 20 * len(draws.weight) < sampling.samples and not sampling.tolerance and draws.grow(limit - g.solves):
-        pass
-    return draws, reason
-
-
-def _leftover(trial: Lines) -> float:
-    return max(trial.leftover_variance(output) for output in range(min(trial.g.outputs, _FEW_OUTPUTS)))
-
-
-def _curvature(pilot: Lines, tolerance: float | None, rng: np.random.Generator, left: int) -> Curvature | None:
-    """Only if the direction explains nearly everything, and the lines still to come will repay the measuring."""
-    probed = min(pilot.g.dimension, left // 80, _MOST_PROBED)
-    if left < 3000 or np.linalg.norm(pilot.direction[:probed]) < 0.99:
-        return None
-    if not 0 < (leftover := _leftover(pilot)) < 0.1 or (tolerance or 0) ** 2 > leftover / 1200:
-        return None
-    return measure_curvature(pilot.g, pilot.direction, probed, min(probed, 26, left // (6 * probed)), rng)
-
-
-def _main_lines(
-    pilot: Lines, sampling: Sampling, noise: np.ndarray, rng: np.random.Generator, limit: int
-) -> Lines | Blocks:
-    """Go on with the pilot, or start again with the curvature known, or with room for very many lines."""
-    g, direction = pilot.g, pilot.direction
-    curvature = _curvature(pilot, sampling.tolerance, rng, limit - g.solves)
-    if not curvature and limit - g.solves <= BLOCK_SOLVES:
-        return pilot
-    if curvature:
-        direction = np.pad(curvature.frame[:, 0], (0, g.dimension - len(curvature.frame)))
-    g.discard()
-    return Blocks(partial(Lines, g, sampling.seed, direction, noise, min(limit - g.solves, BLOCK_SOLVES), curvature))
-
-
-def _sample_tails(g: Model, sampling: Sampling, body: Body, questions: Sequence[Question], limit: int) -> list[Tail]:
-    """The least remote tails come first. Those that the budget does not reach are left to be bounded."""
-    targets = [
-        target
-        for output, question in enumerate(questions)
-        if question.thresholds or any(min(p, 1 - p) < RARE for p in question.quantiles)
-        for target in rare_targets(output, question, body.law(output))
-    ]
-    ordinary = sum(len(q.thresholds) for q in questions) > sum(target.probability is None for target in targets)
-    share = 0.25 if g.outputs > _FEW_OUTPUTS else 0.65 if ordinary else 1.0
-    end, tails = g.solves + int(share * (limit - g.solves)), []
-    for index, target in enumerate(sorted(targets, key=lambda target: target.remoteness)):
-        left = end - g.solves
-        budget = min(
-            max(left // (len(targets) - index), 2 * LEAST_SOLVES),
-            left,
-            _MOST_TAIL_SOLVES // (3 if sampling.tolerance else 1),
-        )
-        if budget < LEAST_SOLVES:
-            break
-        assert body.direction is not None
-        if tail := sample_tail(g, target, body.direction, budget, sampling.seed, 5 + index):
-            tails.append(tail)
-    return tails
+    nothing = np.empty(0)
+    levels = np.unique(law.answer(nothing, np.linspace(0.02, 0.98, 25)).quantile)
+    return float(law.answer(levels, nothing).sides.stderr.max())

@@ -1,38 +1,49 @@
 """The distribution of one output, from its weighted ensemble."""
 
-from functools import cached_property
+from collections.abc import Mapping
 
 import numpy as np
 from scipy.special import betaincinv
 
-from kwcdf_cli.estimators.law import Law, Sides, replicate_error
+from kwcdf_cli.estimators.law import DirectLaw, Sides, replicate_error
 
-FEWEST_HITS = 10
+FEWEST_HITS = 10  # Of equal weight, for a probability to be an estimate and not a bound.
+_STORED_TAIL = 1e-6  # The stored CDF goes no further out than this, however far a widened sample reaches.
 
 
-class Sample(Law):
+class Sample(DirectLaw):
     """`replicate` says which independent randomisation each value belongs to; it is all zero for independent draws.
+
+    A sample cannot rule out what it did not meet, so no error is reported below `floor`: by default, the weight of
+    its heaviest draw. `searched` names the sides (+1 is the upper) on which a search looked for every cause, with
+    the share of the tail that it leaves open. There the floor is that share, or the heaviest draw beyond the level.
 
     `position` is for the paper's weights: the one random input, along which they are a quadrature rule.
     """
 
     def __init__(
-        self, values: np.ndarray, weight: np.ndarray, replicate: np.ndarray, position: np.ndarray | None = None
+        self,
+        values: np.ndarray,
+        weight: np.ndarray,
+        replicate: np.ndarray,
+        *,
+        position: np.ndarray | None = None,
+        floor: float = 0.0,
+        searched: Mapping[int, float] | None = None,
     ) -> None:
         order = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
         self.values, self.weight, self.replicate = values[order], weight[order] / weight[order].sum(), replicate[order]
         self._along = None if position is None else np.argsort(position[order])
-        self._groups = int(replicate.max()) + 1
+        self._floor = max(floor, float(self.weight.max()) if position is None else 1 / len(order))
+        self._searched, self._groups = searched, int(replicate.max()) + 1
         self._below = np.r_[0, np.cumsum(self.weight)]
-        self.extent = (float(self.values[0]), float(self.values[-1]))
+        self._above = np.r_[np.cumsum(self.weight[::-1])[::-1], 0]
+        low, high = self.quantiles(np.array([_STORED_TAIL, 1 - _STORED_TAIL]))
+        self.extent = (float(low), float(high))
         centre = self.values[len(order) // 2]
         self.mean = float(centre + np.sum(self.weight * (self.values - centre)))
         self.std = float(np.sqrt(np.sum(self.weight * (self.values - self.mean) ** 2)))
         self.mean_stderr = self._mean_error() if len(order) > 1 else 0.0
-
-    @cached_property
-    def _effective_count(self) -> float:
-        return len(self.values) if self._along is not None else 1 / float(np.sum(self.weight**2))
 
     def _mean_error(self) -> float:
         if self._along is not None:
@@ -46,18 +57,42 @@ class Sample(Law):
         return float(replicate_error(sums * self._groups))
 
     def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
-        return self.values[np.minimum(np.searchsorted(self._below[1:], probabilities), len(self.values) - 1)]
+        from_below = np.searchsorted(self._below[1:], probabilities)
+        from_above = np.searchsorted(-self._above[1:], probabilities - 1)
+        return self.values[np.minimum(np.where(probabilities > 0.5, from_above, from_below), len(self.values) - 1)]
 
-    def bound(self, level: float, smaller_side: float) -> float | None:
-        count, rank = self._effective_count, int(np.searchsorted(self.values, level, side="right"))
-        if len(self.values) == 1 or min(rank, len(self.values) - rank) >= FEWEST_HITS:
-            return None
-        return float(betaincinv(smaller_side * count + 1, count - smaller_side * count, 0.95))
+    def _beyond(self, reduction: np.ufunc, amounts: np.ndarray, rank: np.ndarray) -> np.ndarray:
+        """A reduction over the draws on the smaller side of each rank."""
+        below, above = np.r_[0, reduction.accumulate(amounts)], np.r_[reduction.accumulate(amounts[::-1])[::-1], 0]
+        return np.where(self._above[rank] < self._below[rank], above[rank], below[rank])
+
+    def _floors(self, rank: np.ndarray) -> np.ndarray:
+        floors, upper = np.full(len(rank), self._floor), self._above[rank] < self._below[rank]
+        for side, left_open in (self._searched or {}).items():
+            heaviest, tail = (
+                self._beyond(np.maximum, self.weight, rank),
+                np.minimum(self._above[rank], self._below[rank]),
+            )
+            lowered = np.minimum(np.maximum(heaviest, left_open * tail), self._floor)
+            floors = np.where((upper == (side > 0)) & (heaviest > 0), lowered, floors)
+        return floors
+
+    def bounds(self, levels: np.ndarray, sides: Sides) -> np.ndarray:
+        if len(self.values) == 1:
+            return np.full(len(levels), np.nan)
+        rank, count = np.searchsorted(self.values, levels, side="right"), 1 / self._floor
+        if self._along is None:
+            noise = np.maximum(self._beyond(np.add, self.weight**2, rank), self._floors(rank) ** 2)
+            hits = sides.smaller**2 / np.maximum(noise, np.finfo(float).tiny)
+        else:
+            hits = np.minimum(rank, len(self.values) - rank)
+        # Clopper and Pearson's limit, as if every draw were as heavy as the heaviest.
+        limit = betaincinv(sides.smaller * count + 1, count - sides.smaller * count, 0.95)
+        return np.where(hits > FEWEST_HITS - 0.5, np.nan, limit)
 
     def sampled_sides(self, levels: np.ndarray) -> Sides:
         rank, count = np.searchsorted(self.values, levels, side="right"), len(self.values)
-        above = np.r_[np.cumsum(self.weight[::-1])[::-1], 0]
-        cdf, exceedance = self._below[rank] / self._below[-1], above[rank] / above[0]
+        cdf, exceedance = self._below[rank] / self._below[-1], self._above[rank] / self._above[0]
         if count == 1:
             return Sides(cdf, exceedance, np.zeros(len(levels)))
         width = len(levels) + 1
@@ -68,10 +103,9 @@ class Sample(Law):
             doubt = self.weight[self._along[:-1]] ** 2 / 3
             variance = np.cumsum(np.bincount(ends[0], doubt, width) - np.bincount(ends[1], doubt, width))[:-1]
         elif self._groups > 1:
-            below = np.bincount(self.replicate * width + bins, self.weight, self._groups * width)
-            below = below.reshape(self._groups, width).cumsum(axis=1)
-            variance = replicate_error((below[:, :-1] - cdf * below[:, -1:]) * self._groups) ** 2
+            table = np.bincount(self.replicate * width + bins, self.weight, self._groups * width).reshape(-1, width)
+            below, above = table.cumsum(axis=1)[:, :-1], table[:, ::-1].cumsum(axis=1)[:, -2::-1]
+            variance = replicate_error((below * exceedance - above * cdf) * self._groups) ** 2
         else:
             variance = cdf * exceedance / (count - 1)
-        # M samples cannot resolve less than 1/M.
-        return Sides(cdf, exceedance, np.sqrt(np.maximum(variance, 1 / self._effective_count**2)))
+        return Sides(cdf, exceedance, np.maximum(np.sqrt(np.maximum(variance, 0)), self._floors(rank)))

@@ -43,6 +43,8 @@ class Question:
 
     thresholds: tuple[float, ...] = ()
     quantiles: tuple[float, ...] = ()
+    in_series: bool = False
+    """Whether it is one of many like outputs, as the times of a hydrograph are."""
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,41 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
+_LEAST_SKEW = 2e-3  # Below this, SciPy's gamma law loses its far tails, and differs from a normal by as little.
+
 
 def _lognormal_from_moments(mean: float, std: float) -> Any:
     variance = math.log1p((std / mean) ** 2)
     return stats.lognorm(math.sqrt(variance), scale=mean * math.exp(-variance / 2))
+
+
+@dataclass(frozen=True)
+class _Mirrored:
+    """The law of minus a variable."""
+
+    law: Any
+
+    def cdf(self, value: Any) -> Any:
+        return self.law.sf(-value)
+
+    def sf(self, value: Any) -> Any:
+        return self.law.cdf(-value)
+
+    def ppf(self, probability: Any) -> Any:
+        return -self.law.isf(probability)
+
+    def isf(self, probability: Any) -> Any:
+        return -self.law.ppf(probability)
+
+
+def _pearson3(mean: float, std: float, skew: float) -> Any:
+    """A shifted gamma law. SciPy's own `pearson3` inverts its upper tail as 1 - p, which ends at 8 deviations."""
+    if abs(skew) < _LEAST_SKEW:
+        return stats.norm(mean, std)
+    shape, scale = 4 / skew**2, std * abs(skew) / 2
+    if skew > 0:
+        return stats.gamma(shape, mean - shape * scale, scale)
+    return _Mirrored(stats.gamma(shape, -mean - shape * scale, scale))
 
 
 @dataclass(frozen=True)
@@ -46,7 +77,7 @@ FAMILIES: dict[str, list[Form]] = {
     # SciPy's shape has the opposite sign to the textbook's, where a positive one is a heavy upper tail.
     "gev": [_form("location scale+ shape", lambda at, scale, shape: stats.genextreme(-shape, at, scale))],
     "weibull": [_form("shape+ scale+", lambda shape, scale: stats.weibull_min(shape, scale=scale))],
-    "pearson3": [_form("mean std+ skew", lambda mean, std, skew: stats.pearson3(skew, mean, std))],
+    "pearson3": [_form("mean std+ skew", _pearson3)],
 }
 FAMILIES["logpearson3"] = FAMILIES["pearson3"]
 

@@ -29,6 +29,11 @@ def panels(title: str, count: int, columns: int = 3) -> tuple[Figure, list[Axes]
     return figure, axes
 
 
+def once(axes: Axes, label: str) -> str | None:
+    """A label for the legend, unless the panel has it already."""
+    return None if label in axes.get_legend_handles_labels()[1] else label
+
+
 def spread(count: int, most: int) -> np.ndarray:
     """Evenly chosen indices, the first and the last among them."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(int)

@@ -3,44 +3,70 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from kwcdf_cli.plots.canvas import COLOURS, place, spread
-from kwcdf_cli.store.result import Result
+from kwcdf_cli.plots.canvas import COLOURS, once, place, spread
+from kwcdf_cli.store.result import Quantity, Result
 from kwcdf_cli.store.shown import Shown
 
 MOST_POINTS = len(COLOURS)
+_LOWEST_SHOWN = 1e-5  # A logarithmic axis goes below this only for a threshold.
+_ROUNDING = 1e-12  # A bound below this is as good as zero, and is not drawn.
+
+
+def _bounds(quantity: Quantity, point: int) -> np.ndarray:
+    """By level, NaN where there is an estimate. Before format version 3, only the error bars can tell."""
+    if quantity.bound is not None:
+        return quantity.bound[:, point]
+    smaller, stderr = np.minimum(quantity.cdf, quantity.exceedance)[:, point], quantity.stderr[:, point]
+    return np.where(smaller < 3 * stderr, smaller + 3 * stderr, np.nan)
+
+
+def _draw_curve(
+    axes: Axes, level: np.ndarray, curve: np.ndarray, stderr: np.ndarray, bound: np.ndarray, colour: str, label: str
+) -> None:
+    """An estimate is a solid line in a band. Where there is only a bound, that is dashed, and the estimate left out."""
+    estimate = np.where(bound > _ROUNDING, np.nan, curve)
+    axes.plot(level, estimate, color=colour, label=label)
+    axes.fill_between(
+        level,
+        np.maximum(estimate - 2 * stderr, 0),
+        np.minimum(estimate + 2 * stderr, 1),
+        color=colour,
+        alpha=0.3,
+        linewidth=0,
+        label=once(axes, "±2 standard errors"),
+    )
+    if (bound > _ROUNDING).any():
+        limit = np.where(bound > _ROUNDING, np.where(curve < 0.5, bound, 1 - bound), np.nan)
+        axes.plot(level, limit, "--", color=colour, linewidth=1, label=once(axes, "95% bound"))
+
+
+def _draw_threshold(axes: Axes, level: float, mark: dict[str, float], kind: str, colour: str) -> float:
+    """Returns the probability at which it is drawn."""
+    if "bound" not in mark:
+        axes.errorbar(
+            level, mark[kind], 2 * mark["stderr"], fmt="o", markersize=4, color=colour, label=once(axes, "threshold")
+        )
+        return mark[kind]
+    at, marker = (mark["bound"], "v") if mark[kind] < 0.5 else (1 - mark["bound"], "^")
+    axes.plot(level, at, marker, color=colour, fillstyle="none", label=once(axes, "threshold, bound only"))
+    return at
 
 
 def draw_probability(axes: Axes, result: Result, name: str, kind: str) -> None:
     quantity, shown, smallest = result.quantities[name], Shown(result.report), 1.0
     rows = [row for row in result.report["results"] if row["quantity"] == name]
-    for i, point in enumerate(spread(len(rows), MOST_POINTS)):
+    for colour, point in zip(COLOURS, spread(len(rows), MOST_POINTS), strict=False):
         level, curve = shown.value(name, quantity.level[:, point]), getattr(quantity, kind)[:, point]
-        margin = 2 * quantity.stderr[:, point]
-        smallest = min(smallest, max(curve[curve > margin].min(initial=1), 1e-5))
-        axes.plot(level, curve, color=COLOURS[i], label=place(result, name, point))
-        axes.fill_between(
-            level,
-            np.maximum(curve - margin, 0),
-            np.minimum(curve + margin, 1),
-            color=COLOURS[i],
-            alpha=0.3,
-            linewidth=0,
-            label=None if i else "±2 standard errors",
+        bound = _bounds(quantity, point)
+        _draw_curve(axes, level, curve, quantity.stderr[:, point], bound, colour, place(result, name, point))
+        smallest = min(
+            smallest, max(np.where(np.isnan(bound), curve, np.where(curve < 0.5, bound, 1)).min(), _LOWEST_SHOWN)
         )
-        for j, mark in enumerate(mark for mark in rows[point]["thresholds"] if "bound" not in mark):
-            smallest = min(smallest, mark[kind] or 1)
-            axes.errorbar(
-                shown.value(name, mark["value"]),
-                mark[kind],
-                2 * mark["stderr"],
-                fmt="o",
-                markersize=4,
-                color=COLOURS[i],
-                label=None if i or j else "thresholds",
-            )
+        for mark in rows[point]["thresholds"]:
+            smallest = min(smallest, _draw_threshold(axes, shown.value(name, mark["value"]), mark, kind, colour) or 1)
         if quantity.exact_cdf is not None:
             exact = quantity.exact_cdf[:, point]
-            axes.plot(level, exact if kind == "cdf" else 1 - exact, "k:", label=None if i else "exact")
+            axes.plot(level, exact if kind == "cdf" else 1 - exact, "k:", label=once(axes, "exact"))
     if kind == "exceedance":
         axes.set(yscale="log", ylim=(smallest / 3, 1.3))
     axes.set(xlabel=f"level of {shown.label(name)}", ylabel=f"P({name} {'≤' if kind == 'cdf' else '>'} level)")

@@ -59,6 +59,8 @@ def _draw(result: Result, kind: str | None) -> Figure:
             draw_probability(axes, result, name, own)
         else:
             (draw_density if own == "density" else draw_bands)(axes, result, name)
+        if any(row["quantity"] == name and "heavy" in row for row in result.report["results"]):
+            axes.set_title("heavy tail: its moments are not to be trusted", fontsize="small", color=COLOURS[1])
         axes.legend(fontsize="small", loc="upper left" if own == "characteristics" else "best")
     return figure
 

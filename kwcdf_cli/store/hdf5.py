@@ -14,8 +14,8 @@ from kwcdf_cli.store.files import PatientFile, check_writable, replacing
 from kwcdf_cli.store.result import Quantity, Result
 from kwcdf_cli.store.rows import IN_MEMORY_BYTES, row_chunks
 
-FORMAT_VERSION = 2
-_PROBABILITIES = ("cdf", "exceedance", "stderr", "exact_cdf")
+FORMAT_VERSION = 3
+_PROBABILITIES = ("cdf", "exceedance", "stderr", "exact_cdf", "bound", "quantile_resolved")
 _ARRAYS = {field.name: field.metadata["rows"] for field in fields(Quantity) if field.metadata}
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
 _REPORT_KEYS = {"name", "solves", "warnings", "seconds", "estimator", "solver", "seed", "results"}
@@ -122,7 +122,8 @@ def write_result(result: Result, path: Path) -> None:
 def _arrays(group: h5py.Group, path: Path) -> dict[str, np.ndarray]:
     """A large ensemble is mapped rather than read, so that showing or plotting it takes little memory."""
     arrays = {}
-    for name, data in group.items():
+    # A list, since h5py's iterator holds a global lock, which an error in the loop would leave held.
+    for name, data in list(group.items()):
         if not data.attrs.get("NAME", b"").startswith(_BARE_DIMENSION.encode()):
             mapped = data.nbytes > IN_MEMORY_BYTES and data.id.get_offset() is not None
             arrays[name] = np.memmap(path, data.dtype, "r", data.id.get_offset(), data.shape) if mapped else data[...]
@@ -141,7 +142,7 @@ def _read(file: h5py.File, path: Path) -> Result:
     written = "".join(map(text, ("config", "report", "quantities", "axes")))
     if "crc32" in file.attrs and file.attrs["crc32"] != zlib.crc32(written.encode()):
         raise ValueError("its report or config fails its checksum")
-    groups = {name: _arrays(group, path) for name, group in file.items()}
+    groups = {name: _arrays(group, path) for name, group in list(file.items())}
     report, axes, quantities = json.loads(text("report")), text("axes").split(), {}
     if missing := _REPORT_KEYS - report.keys():
         raise KeyError(*missing)

@@ -32,6 +32,10 @@ class Quantity:
     """Of each row of `quantile`: those asked for, and those of the bands."""
     points: dict[str, np.ndarray] = field(default_factory=dict)
     """By coordinate, its value at each point. A quantity over a span has no t."""
+    bound: np.ndarray | None = _over("rank")
+    """The upper 95% limit of a smaller side that is not resolved; NaN where it is. From format version 3 on."""
+    quantile_resolved: np.ndarray | None = _over("probability")
+    """1 or 0. From format version 3 on."""
 
 
 @dataclass(frozen=True)

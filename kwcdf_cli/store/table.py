@@ -10,45 +10,52 @@ from kwcdf_cli.store.result import Result
 from kwcdf_cli.store.shown import AXES, Shown
 
 
-def _statistics(row: dict[str, Any], shown: Shown) -> Iterator[list]:
-    """Each as statistic, at, value, stderr and bound."""
+def _statistics(row: dict[str, Any], shown: Shown) -> Iterator[dict[str, Any]]:
+    def amount(si: float | None) -> float | None:
+        return None if si is None else shown.value(row["quantity"], si)
 
-    def amount(si: float | None) -> float | str:
-        return "" if si is None else shown.value(row["quantity"], si)
-
-    yield ["mean", "", amount(row["mean"]), amount(row.get("mean_stderr")), ""]
-    yield ["std", "", amount(row["std"]), "", ""]
+    for name in ("mean", "std"):
+        status = "heavy" if name in row.get("heavy", []) else "estimate"
+        yield {
+            "statistic": name,
+            "value": amount(row[name]),
+            "stderr": amount(row.get(f"{name}_stderr")),
+            "status": status,
+        }
     for q in row["quantiles"]:
-        yield ["quantile", q["p"], amount(q["value"]), amount(q.get("stderr")), ""]
+        status = "unresolved" if "resolved" in q else "estimate"
+        yield {
+            "statistic": "quantile",
+            "at": q["p"],
+            "value": amount(q["value"]),
+            "stderr": amount(q.get("stderr")),
+            "status": status,
+        }
     for level in row["thresholds"]:
         for side in ("cdf", "exceedance"):
-            bound = level.get("bound", "") if level[side] < 0.5 else ""
-            yield [side, amount(level["value"]), level[side], level["stderr"], bound]
+            yield {
+                "statistic": side,
+                "at": amount(level["value"]),
+                "value": level[side],
+                "stderr": level["stderr"],
+                "bound": level.get("bound") if level[side] < 0.5 else None,
+                "status": "bound" if "bound" in level else "estimate",
+            }
 
 
 def write_csv(result: Result, path: Path) -> None:
     """Values are in the config's chosen units, which the last columns name."""
     shown, axes = Shown(result.report), [axis for axis in AXES if axis in result.points]
-    measured = [*axes, ""] if shown.unit("x") else []
+    columns = ["quantity", *axes, "statistic", "at", "value", "stderr", "bound"]
+    if shown.unit("x"):
+        columns += [*(f"{axis}_unit" for axis in axes), "unit"]
+    if shown.start:
+        columns.append("date")
     with replacing(path) as partial, partial.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file)
-        writer.writerow(
-            [
-                "quantity",
-                *axes,
-                "statistic",
-                "at",
-                "value",
-                "stderr",
-                "bound",
-                *(f"{name}_unit".lstrip("_") for name in measured),
-                *["date"] * bool(shown.start),
-            ]
-        )
+        writer = csv.DictWriter(file, [*columns, "status"], extrasaction="ignore")
+        writer.writeheader()
         for row in result.report["results"]:
-            place = [row["quantity"], *(shown.value(axis, row[axis]) if axis in row else "" for axis in axes)]
-            notes = [
-                *(shown.unit(name or row["quantity"]) for name in measured),
-                *[row.get("date", "")] * bool(shown.start),
-            ]
-            writer.writerows([*place, *statistic, *notes] for statistic in _statistics(row, shown))
+            place = {"quantity": row["quantity"], "unit": shown.unit(row["quantity"]), "date": row.get("date")}
+            place |= {axis: shown.value(axis, row[axis]) for axis in axes if axis in row}
+            place |= {f"{axis}_unit": shown.unit(axis) for axis in axes}
+            writer.writerows(place | statistic for statistic in _statistics(row, shown))

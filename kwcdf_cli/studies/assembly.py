@@ -12,7 +12,7 @@ from kwcdf_cli.store.result import Quantity, Result
 from kwcdf_cli.store.shown import LAST_DATED
 from kwcdf_cli.studies import cautions, resumption
 from kwcdf_cli.studies.exact import beside_closed_form
-from kwcdf_cli.studies.summary import summarise
+from kwcdf_cli.studies.summary import mark_heavy_tails, summarise
 
 
 def assemble(g: Evaluator, found: Estimate) -> Result:
@@ -53,6 +53,7 @@ def _summaries(g: Evaluator, found: Estimate) -> tuple[dict[str, Quantity], list
             map(found.law, columns),
             questions[columns.start],
         )
+        mark_heavy_tails(quantity, own, map(g.kept, columns), found.weight)
         quantities[name] = beside_closed_form(g, name, quantity, own)
         rows += own
     return quantities, rows
@@ -65,6 +66,7 @@ def _report(g: Evaluator, found: Estimate, rows: list[dict[str, Any]]) -> dict[s
         *cautions.fallbacks(g),
         *found.warnings,
         *cautions.unresolved(rows, experiment.sampling.method),
+        *cautions.heavy_tails(rows),
     ]
     schemes = enumerate(g.response.solver.schemes)
     report: dict[str, Any] = {

@@ -5,6 +5,7 @@ from typing import Any
 from kwcdf_cli.ensemble.evaluator import Evaluator
 
 _NEGLIGIBLE_SHARE = 0.01
+_UNNOTICED_SHARE = 1e-9  # Scouts go so far out that some may fail in any run. That deserves no warning.
 
 
 def _smaller_side(threshold: dict[str, float]) -> float:
@@ -23,9 +24,11 @@ def failures(g: Evaluator, mass: float, rows: list[dict[str, Any]]) -> list[str]
         threshold["stderr"] = (threshold["stderr"] ** 2 + mass**2) ** 0.5
         if "bound" in threshold:
             threshold["bound"] += mass
-    size = f"of probability {mass:.1g} in all" if mass else "too remote to carry any weight"
+    if mass < _UNNOTICED_SHARE * min(reported):
+        return []
     return [
-        f"{g.failures:,} of {g.solves:,} solves failed, {size}, and are left out. The likeliest: {g.likeliest_failure}."
+        f"{g.failures:,} of {g.solves:,} solves failed, of probability {mass:.1g} in all, and are left out. "
+        f"The likeliest: {g.likeliest_failure}."
     ]
 
 
@@ -60,3 +63,15 @@ def unresolved(rows: list[dict[str, Any]], method: str) -> list[str]:
             f"further out than those shown. {remedy}"
         )
     return warnings
+
+
+def heavy_tails(rows: list[dict[str, Any]]) -> list[str]:
+    moments: dict[str, set[str]] = {}
+    for row in rows:
+        moments.setdefault(row["quantity"], set()).update(row.get("heavy", []))
+    return [
+        f"The tail of {name} is too heavy for its {'mean or its ' if 'mean' in heavy else ''}standard deviation to be "
+        "trusted; the true one may be infinite. Use quantiles and thresholds, which are not affected."
+        for name, heavy in moments.items()
+        if heavy
+    ]

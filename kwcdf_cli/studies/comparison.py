@@ -14,9 +14,9 @@ from kwcdf_cli.ensemble.evaluator import Evaluator
 from kwcdf_cli.ensemble.response import Response
 from kwcdf_cli.ensemble.workers import Threads
 from kwcdf_cli.estimators.draws.sampler import Draws
-from kwcdf_cli.estimators.lines.parallel import LEAST_PER_LINE, Lines
+from kwcdf_cli.estimators.lines.parallel import LEAST_PER_LINE, Course, Lines, some_of
 from kwcdf_cli.estimators.lines.single_line import SingleLine
-from kwcdf_cli.estimators.plan import Body
+from kwcdf_cli.estimators.mixture import Mixture, Part
 from kwcdf_cli.store.hdf5 import write_result
 from kwcdf_cli.store.result import Result
 from kwcdf_cli.studies.single import prepared, run
@@ -42,18 +42,20 @@ class _Trial:
     def cdfs(self, size: int, seed: int, level: np.ndarray) -> np.ndarray:
         g, exact, limit = self.g, np.zeros(self.g.outputs), self.g.solves + size
         g.discard()
-        body: Body
+        body: Draws | SingleLine | Lines
         if self.method != "lines":
-            body = Draws(g, self.method, seed, self.direction, replicates=1)
+            aligned = None if self.direction is None else Mixture([(1, Part.widened(self.direction[None], 1))])
+            body = Draws(g, self.method, seed, aligned, replicates=1)
             body.grow_to(size)
+        elif self.direction is None:
+            body = SingleLine(g, seed, exact, min(1 + size / 4, 6.0), size)
         else:
-            body = (
-                SingleLine(g, seed, exact, min(1 + size / 4, 6.0), size)
-                if self.direction is None
-                else Lines(g, seed, self.direction, exact, size)
+            outputs = range(g.outputs)
+            body = Lines(
+                g, Course(direction=self.direction, noise=exact, followed=outputs, refined=some_of(outputs)), seed, size
             )
-            while body.grow(limit - g.solves):
-                pass
+        while body.grow(limit - g.solves):
+            pass
         return np.array([body.law(output).sides(at).cdf for output, at in enumerate(level)])
 
 

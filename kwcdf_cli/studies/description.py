@@ -44,7 +44,7 @@ def _setting(experiment: Experiment) -> Iterator[str]:
 def describe(experiment: Experiment) -> list[str]:
     response, observation = Response(experiment), experiment.observation
     dimension = response.inputs.dimension
-    method, reason = first_choice(experiment.sampling, dimension, observation.outputs)
+    method, reason = first_choice(experiment.sampling, dimension, experiment.questions)
     places = [
         f"{axis} = {at[0]:g}" + (f" to {at[-1]:g} ({len(at)} values)" if len(at) > 1 else "")
         for axis, at in observation.coordinates.items()

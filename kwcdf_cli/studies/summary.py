@@ -5,11 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from kwcdf_cli.estimators.heavy import untrusted_moments
 from kwcdf_cli.estimators.law import Law
 from kwcdf_cli.estimators.seam import Question
 from kwcdf_cli.store.result import BAND_PROBABILITIES, Quantity
 
 LEVELS = 201
+_MARGIN = 0.02  # Of their range, by which the stored levels pass it on either side.
+_LONG_TAIL = 12  # A range this many times the 90% band would leave that band under 17 even levels.
+_LARGE_SAMPLE = 2000
+_SMOOTHING = {True: 3, False: 8}  # Levels to either side that a density is taken over, for a large sample or a small.
+_FAR_OUT = 3  # A tail can be heavy only if it reaches this many times the quantity's widest 90% band.
+_TINIEST_RANGE = 1e-280  # Narrower than this, a density would overflow.
 
 
 def density(level: np.ndarray, cdf: np.ndarray, reach: int) -> np.ndarray:
@@ -19,36 +26,49 @@ def density(level: np.ndarray, cdf: np.ndarray, reach: int) -> np.ndarray:
     return (cdf[high] - cdf[low]) / (level[high] - level[low])
 
 
+def _stored_levels(law: Law) -> np.ndarray:
+    """Evenly spaced, unless a long tail would leave the body only a few. Then they are even in asinh(distance)."""
+    low, high = law.extent
+    width = high - low if high - low > 1e-9 * abs(high) else abs(high)
+    margin = _MARGIN * (width if width > _TINIEST_RANGE else 1.0)
+    first, lower, upper, last = law.body
+    scale = (upper - lower) / 2
+    if high - low < _LONG_TAIL * (last - first) or scale < max(_TINIEST_RANGE, 1e-9 * (high - low), 1e-9 * abs(upper)):
+        return np.linspace(low - margin, high + margin, LEVELS)
+    start, end = np.arcsinh((np.array([low, high]) - lower - scale) / scale)
+    return lower + scale + scale * np.sinh(np.linspace(start - _MARGIN, end + _MARGIN, LEVELS))
+
+
 def _point(law: Law, question: Question, probability: np.ndarray, count: int) -> tuple[dict, dict[str, Any]]:
     """The arrays and the summary row of one output."""
-    low, high = law.extent
-    margin = 0.02 * (high - low if high - low > 1e-9 * abs(high) else abs(high) or 1.0)
-    level = np.linspace(low - margin, high + margin, LEVELS)
+    level = _stored_levels(law)
     # One pass for the curve and the thresholds, so that together they never decrease.
     merged, place = np.unique(np.r_[level, question.thresholds], return_inverse=True)
-    cdf, exceedance, stderr = (np.clip(side[place], 0, 1) for side in law.sides(merged))
+    answer = law.answer(merged, probability)
+    cdf, exceedance, stderr, bound = (np.clip(column[place], 0, 1) for column in (*answer.sides, answer.bound))
     thresholds = []
     for i, value in enumerate(question.thresholds, start=LEVELS):
         thresholds.append(
             {"value": value, "cdf": float(cdf[i]), "exceedance": float(exceedance[i]), "stderr": float(stderr[i])}
         )
-        if (bound := law.bound(value, min(cdf[i], exceedance[i]))) is not None:
-            thresholds[-1]["bound"] = float(bound)
-    values, errors = law.quantiles_with_errors(probability)
-    values, quantiles = np.maximum.accumulate(values), []
+        if not np.isnan(bound[i]):
+            thresholds[-1]["bound"] = float(bound[i])
+    values, quantiles = np.maximum.accumulate(answer.quantile), []
     for p, i in zip(question.quantiles, np.searchsorted(probability, question.quantiles), strict=True):
-        quantiles.append({"p": p, "value": float(values[i]), "stderr": float(errors[i])})
-        if law.std and not 0.01 <= p <= 0.99 and not law.resolves_quantile(p, float(values[i])):
+        quantiles.append({"p": p, "value": float(values[i]), "stderr": float(answer.quantile_stderr[i])})
+        if not answer.quantile_resolved[i]:
             quantiles[-1]["resolved"] = False
-    moments = {"mean": law.mean, "mean_stderr": float(np.hypot(law.mean_stderr, law.value_error)), "std": law.std}
+    moments = {"mean": answer.mean, "mean_stderr": answer.mean_stderr, "std": answer.std}
     arrays = {
         "level": level,
         "cdf": cdf[:LEVELS],
         "exceedance": exceedance[:LEVELS],
         "stderr": stderr[:LEVELS],
-        "density": density(level, cdf, 1 if law.smooth else 3 if count >= 2000 else 8),
+        "bound": bound[:LEVELS],
+        "density": density(level, cdf, 1 if answer.smooth else _SMOOTHING[count >= _LARGE_SAMPLE]),
         "quantile": values,
-        "quantile_stderr": errors,
+        "quantile_stderr": answer.quantile_stderr,
+        "quantile_resolved": answer.quantile_resolved.astype(np.int8),
         **moments,
     }
     return arrays, {**moments, "quantiles": quantiles, "thresholds": thresholds}
@@ -68,3 +88,15 @@ def summarise(
     return quantity, [
         {"quantity": name, **{axis: float(at[i]) for axis, at in points.items()}, **row} for i, row in enumerate(rows)
     ]
+
+
+def mark_heavy_tails(
+    quantity: Quantity, rows: list[dict[str, Any]], columns: Iterable[np.ndarray], weight: np.ndarray
+) -> None:
+    """`columns` is the ensemble by point. A flood's front is rare rather than heavy, and stays within its bands."""
+    assert quantity.quantile is not None and quantity.probability is not None
+    low, median, high = quantity.quantile[np.searchsorted(quantity.probability, [0.05, 0.5, 0.95])]
+    reach = _FAR_OUT * float(np.max(high - low))
+    for row, values, middle in zip(rows, columns, median, strict=True):
+        if heavy := untrusted_moments(values, weight, middle, reach):
+            row["heavy"] = heavy

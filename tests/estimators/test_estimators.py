@@ -13,34 +13,7 @@ from kwcdf_cli.errors import ComputationError
 from kwcdf_cli.estimators.draws.sobol import ScrambledSobol
 from kwcdf_cli.estimators.plan import METHODS, Sampling, estimate
 from kwcdf_cli.estimators.seam import Question
-
-
-class Function:
-    def __init__(self, function, dimension):
-        self.function, self.dimension, self.solves = function, dimension, 0
-        self.outputs = function(np.zeros((1, dimension))).size
-        self.discard()
-
-    def __call__(self, normals):
-        self.solves += len(normals)
-        return self.function(normals).reshape(len(normals), -1).astype(float)
-
-    second_opinion = __call__
-
-    def keep(self, batches, tolerated):
-        values = np.vstack([self(batch) for batch in batches])
-        self.values = np.vstack([self.values, values])
-        return values
-
-    def kept(self, output):
-        return self.values[:, output]
-
-    def discard(self):
-        self.values = np.empty((0, self.outputs))
-
-    def check_failures(self, mass, limit=1e-4):
-        if mass > limit:
-            raise ComputationError(mass)
+from verify.events import Function
 
 
 def run(function, dimension, method="auto", samples=4096, seed=1, tolerance=None, **question):
@@ -51,7 +24,17 @@ def run(function, dimension, method="auto", samples=4096, seed=1, tolerance=None
 
 
 def at(law, level):
-    return [float(side[0]) for side in law.sides(np.array([float(level)]))]
+    return [float(side[0]) for side in law.answer(np.array([float(level)]), np.empty(0)).sides]
+
+
+def bound(law, level):
+    (found,) = law.answer(np.array([float(level)]), np.empty(0)).bound
+    return None if np.isnan(found) else found
+
+
+def quantiles(law, probabilities):
+    answer = law.answer(np.empty(0), np.array(probabilities))
+    return answer.quantile, answer.quantile_stderr
 
 
 def spread(z):
@@ -114,22 +97,21 @@ def test_far_tails(name, side):
     law = run(lambda z: side * function(z), dimension, thresholds=(side * level,))[0].law(0)
     cdf, exceedance, stderr = at(law, side * level)
     assert abs((exceedance if side > 0 else cdf) - truth) < 4 * stderr < 0.5 * truth
-    assert law.bound(side * level, truth) is None
+    assert bound(law, side * level) is None
 
 
 @pytest.mark.parametrize("dimension", [1, 40])
 def test_far_quantiles(dimension):
     probabilities = np.array([1e-8, 1 - 1e-5])
     law = run(spread, dimension, quantiles=tuple(probabilities))[0].law(0)
-    values, errors = law.quantiles_with_errors(probabilities)
+    values, errors = quantiles(law, probabilities)
     assert np.all(np.abs(values - ndtri(probabilities)) < 4 * errors + 1e-6) and errors.max() < 0.02
 
 
-@pytest.mark.parametrize(("samples", "level"), [(520, 5), (4096, 12)])
+@pytest.mark.parametrize(("samples", "level"), [(300, 5), (4096, 14)])
 def test_a_tail_out_of_reach_gets_a_bound(samples, level):
     law = run(bent, 30, samples=samples, thresholds=(level,))[0].law(0)
-    _, exceedance, stderr = at(law, level)
-    assert law.bound(level, exceedance) > bent_exceedance(level) and stderr > 0
+    assert bound(law, level) > bent_exceedance(level) and at(law, level)[2] > 0
 
 
 @pytest.mark.parametrize("method", ["random", "lhs", "sobol", "lines"])
@@ -138,7 +120,7 @@ def test_two_standard_errors_cover_the_truth_without_padding(method):
     for seed in range(60):
         law = run(bent, 3, method, 1024, seed)[0].law(0)
         _, exceedance, stderr = at(law, level)
-        value, error = law.quantiles_with_errors(np.array([1 - bent_exceedance(level)]))
+        value, error = quantiles(law, [1 - bent_exceedance(level)])
         scores.append(
             [
                 (exceedance - bent_exceedance(level)) / stderr,
@@ -176,7 +158,7 @@ def test_sobol_points_fill_every_box_once_however_they_are_batched(dimension, se
 def test_a_tail_that_ends_at_an_interior_extreme(samples):
     law = run(lambda z: -((z[:, 0] - 0.4) ** 2), 1, samples=samples, thresholds=(-1e-8,))[0].law(0)
     truth, (_, exceedance, stderr) = ndtr(0.4001) - ndtr(0.3999), at(law, -1e-8)
-    assert abs(exceedance - truth) < 3 * stderr + 1e-3 * truth and (law.bound(-1e-8, exceedance) or 1) > truth
+    assert abs(exceedance - truth) < 3 * stderr + 1e-3 * truth and (bound(law, -1e-8) or 1) > truth
     assert samples < 200 or exceedance == pytest.approx(truth, rel=0.02)
 
 
@@ -250,7 +232,7 @@ def test_any_cdf_is_ordered_and_within_budget(method, dimension, samples, wave, 
         return np.maximum(spread(z) + np.sin(wave * z[:, -1]) + jump * (z[:, 0] > 1), floor)
 
     law = run(function, dimension, method, samples, thresholds=(-4.0, 5.0))[0].law(0)
-    cdf, exceedance, stderr = law.sides(np.linspace(-12, 12, 97))
+    cdf, exceedance, stderr = law.answer(np.linspace(-12, 12, 97), np.empty(0)).sides
     assert np.all(np.diff(cdf) >= -1e-15) and cdf[0] >= 0 and cdf[-1] <= 1 + 1e-15
     assert cdf + exceedance == pytest.approx(1) and np.all(stderr > 0)
-    assert np.all(np.diff(law.quantiles(np.linspace(0.01, 0.99, 9))) >= 0)
+    assert np.all(np.diff(quantiles(law, np.linspace(0.01, 0.99, 9))[0]) >= 0)

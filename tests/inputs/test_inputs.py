@@ -66,3 +66,11 @@ def test_a_long_field_keeps_its_whole_covariance(burgers, model, power):
     inputs, knots = Inputs(experiment.parameters), experiment.parameters["z"].knots
     modes = np.log(inputs.realise(np.eye(inputs.dimension))["z"])[:, ::7] / 0.1
     assert np.abs(modes.T @ modes - np.exp(-((np.abs(knots[::7, None] - knots[::7]) / 0.05) ** power))).max() < 1e-9
+
+
+@pytest.mark.parametrize("skew", [2, -2])
+def test_pearson3_keeps_its_far_tail(burgers, skew):
+    """With a skew of 2 it is an exponential law."""
+    z = kwcdf_cli.load(burgers, [f"parameters.z={{distribution: pearson3, mean: {skew / 2}, std: 1, skew: {skew}}}"])
+    normals = np.array([0, 8.5, 12, 20])
+    assert z.parameters["z"].from_normal(skew / 2 * normals) == pytest.approx(-skew / 2 * special.log_ndtr(-normals))

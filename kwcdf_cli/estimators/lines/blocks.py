@@ -1,15 +1,16 @@
 """Very many lines, as independent blocks. One block's curves are built at a time, so memory does not grow."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
-from kwcdf_cli.estimators.law import Law, Sides
-from kwcdf_cli.estimators.lines.parallel import Lines
+from kwcdf_cli.estimators.law import Answer, Law, Sides
+from kwcdf_cli.estimators.lines.parallel import NODES, Lines
 
-BLOCK_SOLVES = 20_000
+BLOCK_SOLVES = 20_000  # One block's curves then take about 50 MB.
 
 
 class Blocks:
@@ -19,7 +20,6 @@ class Blocks:
 
     def __init__(self, start: Callable[[int, int], Lines]) -> None:
         self._start, self._blocks = start, [start(0, 0)]
-        self.direction = self._blocks[0].direction
 
     def grow(self, affordable: int) -> bool:
         last = self._blocks[-1]
@@ -28,13 +28,13 @@ class Blocks:
         if affordable < BLOCK_SOLVES // 4:
             return False
         last.finish()
-        self._blocks.append(self._start(len(self._blocks), len(self.weight)))
+        self._blocks.append(self._start(len(self._blocks), NODES * sum(block.count for block in self._blocks)))
         return self.grow(affordable)
 
     @property
     def _shares(self) -> np.ndarray:
-        sizes = np.array([len(block.weight) for block in self._blocks])
-        return sizes / max(sizes.sum(), 1)
+        counts = np.array([block.count for block in self._blocks])
+        return counts / max(counts.sum(), 1)
 
     @property
     def weight(self) -> np.ndarray:
@@ -52,31 +52,37 @@ class Blocks:
         return _Pooled(self._blocks, output, self._shares) if len(self._blocks) > 1 else self._blocks[0].law(output)
 
 
-class _Pooled(Law):
-    """The blocks agree so closely that the mean of their quantiles is the quantile of their mean."""
+class _Pooled:
+    """Each block's law is built once. The blocks agree so closely that the mean of their quantiles is the quantile
+    of their mean."""
 
     def __init__(self, blocks: list[Lines], output: int, shares: np.ndarray) -> None:
-        self._blocks, self._output, self._shares = blocks, output, shares
-        self.extent, self.smooth = attrgetter("extent", "smooth")(blocks[0].law(output))
-        means, errors, deviations, value_errors = np.transpose(
-            self._each(attrgetter("mean", "mean_stderr", "std", "value_error"))
+        self._first, self._others, self._output, self._shares = blocks[0].law(output), blocks[1:], output, shares
+        self._noise, self.extent, self.body = (
+            float(blocks[0].course.noise[output]),
+            self._first.extent,
+            self._first.body,
         )
-        self.mean, self.mean_stderr = float(shares @ means), float(np.linalg.norm(shares * errors))
-        self.std, self.value_error = float(shares @ deviations), float(shares @ value_errors)
 
-    def _each(self, ask: Callable[[Law], Any]) -> np.ndarray:
-        return np.array([ask(block.law(self._output)) for block in self._blocks])
+    def answer(self, levels: np.ndarray, probabilities: np.ndarray) -> Answer:
+        first = self._first.answer(levels, probabilities)
+        answers = [first, *(block.law(self._output).answer(levels, probabilities) for block in self._others)]
 
-    def sampled_sides(self, levels: np.ndarray) -> Sides:
-        cdf, exceedance, stderr = np.swapaxes(self._each(lambda law: law.sampled_sides(levels)), 0, 1)
-        return Sides(self._shares @ cdf, self._shares @ exceedance, np.sqrt(self._shares**2 @ stderr**2))
+        def mean(name: str) -> Any:
+            return self._shares @ [attrgetter(name)(answer) for answer in answers]
 
-    def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
-        return self._shares @ self._each(lambda law: law.quantiles(probabilities))
+        def error(name: str) -> Any:
+            return np.sqrt(self._shares**2 @ np.square([attrgetter(name)(answer) for answer in answers]))
 
-    def quantiles_with_errors(self, probabilities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        values, errors = np.swapaxes(self._each(lambda law: law.quantiles_with_errors(probabilities)), 0, 1)
-        return self._shares @ values, np.hypot(np.sqrt(self._shares**2 @ errors**2), self.value_error)
-
-    def bound(self, level: float, smaller_side: float) -> float | None:
-        return self._blocks[0].law(self._output).bound(level, smaller_side)
+        # The solver's error is the same in every block, and does not average out.
+        sides = Sides(mean("sides.cdf"), mean("sides.exceedance"), error("sides.stderr"))
+        return replace(
+            first,
+            sides=sides,
+            bound=np.maximum(first.bound, sides.smaller),
+            quantile=mean("quantile"),
+            quantile_stderr=np.maximum(error("quantile_stderr"), self._noise),
+            mean=float(mean("mean")),
+            mean_stderr=max(float(error("mean_stderr")), self._noise),
+            std=float(mean("std")),
+        )

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import brentq
 
-from kwcdf_cli.estimators.law import ROUNDING, Law, Sides
+from kwcdf_cli.estimators.law import ROUNDING, DirectLaw, Sides
 from kwcdf_cli.estimators.lines.interpolation import Intervals, normal_mass
 from kwcdf_cli.estimators.lines.segments import Segments, count_up, straighten
 
@@ -14,7 +14,7 @@ _CROSSINGS_AT_ONCE = 2**17  # Lines times levels: a few MB for each array.
 _STORED_TAIL = 1e-5  # The stored CDF runs from this probability to one less it.
 
 
-class Crossings(Law):
+class Crossings(DirectLaw):
     """`step` is the length of the straight pieces that stand for a curve, and `weight` averages the lines.
 
     The errors are left to a subclass, since one line and many lines know theirs in different ways.

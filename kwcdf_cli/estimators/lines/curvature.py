@@ -4,6 +4,7 @@ Its principal axes get the best Sobol coordinates, and polynomials in them, whos
 as control variates.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
@@ -13,18 +14,20 @@ from scipy.special import chdtr, chdtrc
 from kwcdf_cli.estimators.alignment import gradient
 from kwcdf_cli.estimators.seam import Model
 
+CURVED_INPUTS = 96  # The leading inputs, among which the curvature is measured.
 _STRIDE = 0.5  # Deviations between two gradients: long enough to stand clear of the solver's error.
 _LINES_PER_CONTROL = 12  # With fewer, fitting the controls adds more variance than they remove.
 _COMBINED_AXES = 10  # Products are formed among so many leading axes.
 _WILD = 10  # A jackknife weight this many times the largest ordinary one marks a control that one replicate decides.
+_LATER_CHANCE = 1e-6  # Only enough to restart the steps when they have run through all that they lead to.
 _CLIP = 2.5
 _CLIPPED_VARIANCE = chdtr(3, _CLIP**2) + _CLIP**2 * chdtrc(1, _CLIP**2)
 
 
 @dataclass(frozen=True)
 class Curvature:
-    frame: np.ndarray
-    """Orthogonal, over the leading inputs. Its columns are the direction, the principal axes, then the rest."""
+    axes: np.ndarray
+    """The principal axes as rows, at right angles to the direction."""
     bends: np.ndarray
     """The second derivative along each principal axis."""
     twist: np.ndarray
@@ -44,25 +47,29 @@ class Curvature:
         return np.transpose(columns)[:, : len(feet) // _LINES_PER_CONTROL]
 
 
-def measure_curvature(g: Model, direction: np.ndarray, probed: int, steps: int, rng: np.random.Generator) -> Curvature:
-    """Lanczos steps from the direction, each a gradient of `probed` + 1 solves, on the output that suits it best."""
+def measure_curvature(
+    g: Model, direction: np.ndarray, outputs: Sequence[int], probed: int, steps: int, rng: np.random.Generator
+) -> Curvature:
+    """Lanczos steps, each a gradient of `probed` + 1 solves, on the output that suits the direction best."""
     basis, images = [direction[:probed] / np.linalg.norm(direction[:probed])], []
     slopes = gradient(g, np.zeros(g.dimension), probed)
-    output = int(np.argmax(np.abs(basis[0] @ slopes) / (np.linalg.norm(slopes, axis=0) + 1e-300)))
-    for _ in range(steps):
+    suited = np.abs(basis[0] @ slopes) / (np.linalg.norm(slopes, axis=0) + 1e-300)
+    output = outputs[int(np.argmax(suited[outputs]))]
+    for step in range(steps):
         moved = gradient(g, np.pad(_STRIDE * basis[-1], (0, g.dimension - probed)), probed)
         images.append((moved - slopes)[:, output] / _STRIDE)
-        # The trace of noise restarts the steps when they have run through all that the direction leads to.
-        fresh = images[-1] + (1e-6 * np.abs(images).max() + 1e-100) * rng.standard_normal(probed)
+        # The direction alone would never lead to axes of another symmetry, so chance is mixed into the first step.
+        chance = rng.standard_normal(probed) / np.arange(1, probed + 1)
+        size = np.linalg.norm(images[0]) * (_LATER_CHANCE if step else 1) + 1e-100
+        fresh = images[-1] + size * chance / np.linalg.norm(chance)
         basis.append(np.linalg.qr(np.transpose([*basis, fresh]))[0][:, -1])
-    known = np.array(basis[:-1])
-    hessian = known @ np.transpose(images)
-    bends, axes = np.linalg.eigh((hessian + hessian.T)[1:, 1:] / 2)
+    # The images also show the curvature along the last vector, to which no step was taken.
+    known, images_across = np.array(basis[1:]), np.array(images[1:]) @ np.array(basis[1:]).T
+    hessian = np.vstack([images_across, np.r_[images_across[:, -1], 0]])
+    bends, turn = np.linalg.eigh((hessian + hessian.T) / 2)
     order = np.argsort(-np.abs(bends))
-    columns = np.column_stack([known[0], known[1:].T @ axes[:, order]])
-    frame = np.linalg.qr(columns, mode="complete")[0]
-    frame[:, :steps] = columns
-    return Curvature(frame=frame, bends=bends[order], twist=hessian[1:, 0] @ axes[:, order])
+    axes = turn[:, order].T @ known
+    return Curvature(axes=np.pad(axes, [(0, 0), (0, g.dimension - probed)]), bends=bends[order], twist=axes @ images[0])
 
 
 def _regression_weights(controls: np.ndarray) -> np.ndarray:

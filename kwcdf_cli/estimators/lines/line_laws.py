@@ -2,10 +2,14 @@
 
 import numpy as np
 
-from kwcdf_cli.estimators.law import replicate_error
+from kwcdf_cli.estimators.law import Sides, replicate_error
 from kwcdf_cli.estimators.lines.crossings import Crossings
 from kwcdf_cli.estimators.lines.interpolation import Intervals, normal_mass
 from kwcdf_cli.estimators.lines.segments import FAR, count_up
+from kwcdf_cli.estimators.sample import FEWEST_HITS
+
+_RESOLVED = 3  # Standard errors above zero, for a probability to be an estimate.
+_SHIFT_PER_PROBABILITY = 2.5  # In deviations: shifting a normal law by this moves its CDF by one.
 
 
 def _sum_spanning(levels: np.ndarray, spans: np.ndarray, amounts: np.ndarray) -> np.ndarray:
@@ -25,11 +29,10 @@ class OneLineLaw(Crossings):
         t = intervals.t
         self._beyond_ends = float(normal_mass(np.array([-FAR, t[1, -1]]), np.array([t[0, 0], FAR])).sum())
 
-    def bound(self, level: float, smaller_side: float) -> float | None:
-        folded = float(self._fold_mass(np.array([level]))[0])
-        if smaller_side >= max(10 * self._beyond_ends, folded):
-            return None
-        return smaller_side + self._beyond_ends + folded
+    def bounds(self, levels: np.ndarray, sides: Sides) -> np.ndarray:
+        folded = self._fold_mass(levels)
+        resolved = sides.smaller >= np.maximum(FEWEST_HITS * self._beyond_ends, folded)
+        return np.where(resolved, np.nan, sides.smaller + self._beyond_ends + folded)
 
     def _error(self, levels: np.ndarray, smaller_side: np.ndarray, by_line: np.ndarray) -> np.ndarray:
         intervals, unseen = self._intervals, self._beyond_ends / 3
@@ -57,6 +60,7 @@ class ManyLinesLaw(Crossings):
     """Each row of `replicates` averages the lines for one independent estimate.
 
     `misses` are pairs of an interpolated value and the very different one that an audit found there.
+    `floor` is the probability that could lie across the lines unseen. No error is reported below it.
     """
 
     def __init__(
@@ -66,22 +70,19 @@ class ManyLinesLaw(Crossings):
         weight: np.ndarray,
         replicates: np.ndarray,
         misses: np.ndarray | None = None,
+        floor: float = 0.0,
     ) -> None:
         super().__init__(intervals, step, weight)
-        self._replicates = replicates
+        self._replicates, self._floor = replicates, floor
         self._misses = np.empty((2, 0)) if misses is None else np.sort(misses, axis=0)
-        self._unseen = 1 - 0.05 ** (1 / self._lines)
-        self.mean_stderr = float(
-            replicate_error(replicates @ self._line_means) + np.diff(self._misses.T).sum() / self._lines
-        )
+        spread = replicate_error(replicates @ self._line_means) + np.diff(self._misses.T).sum() / self._lines
+        self.mean_stderr = float(max(spread, _SHIFT_PER_PROBABILITY * floor * self.std))
 
-    def bound(self, level: float, smaller_side: float) -> float | None:
-        stderr = float(self.sampled_sides(np.array([level])).stderr[0])
-        # Far out, the fixed ends of the lines decide the answer, and regions off to the side go unseen.
-        return smaller_side + self._unseen if smaller_side < max(1e-4, 3 * stderr) else None
+    def bounds(self, levels: np.ndarray, sides: Sides) -> np.ndarray:
+        unseen = 1 - 0.05 ** (1 / self._lines)
+        return np.where(sides.smaller < _RESOLVED * sides.stderr, sides.smaller + unseen, np.nan)
 
     def _error(self, levels: np.ndarray, smaller_side: np.ndarray, by_line: np.ndarray) -> np.ndarray:
         stderr = np.maximum(replicate_error(self._replicates @ by_line), _largest_step(by_line) / self._lines)
-        stderr = np.hypot(stderr, 1e-8 * smaller_side)
         stderr += np.sum((self._misses[:1].T <= levels) & (levels < self._misses[1:].T), axis=0) / self._lines
-        return np.where(smaller_side > 0, stderr, self._unseen / 3)
+        return np.maximum(stderr, self._floor)

@@ -1,19 +1,22 @@
-"""`lines` (preintegration): the step Pi is integrated exactly along parallel lines, which Sobol points spread.
+"""Parallel lines, which Sobol points spread.
 
     normals = foot + t * direction,   with the foot at right angles to the direction
 
-Every line gets the same few nodes, shifted at random, then more wherever an output jumps or bends. One further
-solve per line audits the interpolation. Should the audits keep finding a feature that the nodes missed, the first
-nodes alone still form an unbiased sample, and that is used instead.
+Every line gets the same few nodes, shifted at random, then more wherever an output jumps or bends. Further solves
+audit the interpolation. Should the audits keep finding a feature that the nodes missed, the first nodes alone still
+form an unbiased sample, and that is used instead. So it is for the outputs that the lines do not follow.
 """
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import ndtr
 
-from kwcdf_cli.estimators.alignment import reflect
 from kwcdf_cli.estimators.draws.designs import Replicates
-from kwcdf_cli.estimators.law import Law
-from kwcdf_cli.estimators.lines.curvature import Curvature, line_weights
+from kwcdf_cli.estimators.frame import Frame
+from kwcdf_cli.estimators.law import DirectLaw
+from kwcdf_cli.estimators.lines.curvature import CURVED_INPUTS, Curvature, line_weights
 from kwcdf_cli.estimators.lines.interpolation import Intervals, interpolate
 from kwcdf_cli.estimators.lines.line_laws import ManyLinesLaw
 from kwcdf_cli.estimators.sample import Sample
@@ -22,39 +25,65 @@ from kwcdf_cli.estimators.seam import Model
 NODES = 9
 LEAST_PER_LINE = NODES + 1
 REPLICATES = 10
-_MOST_ADDED = 32
-_WATCHED = 16
+_MOST_ADDED = 32  # Nodes on one line, on average.
 _MOST_MISSES = 2
+_MOST_WATCHED = 16
 _LINES_AT_ONCE = 256
 _SLOPE, _STRETCH = 4.4, 1.2  # Nodes lie at t = s (slope + stretch s^2), for evenly spaced s in (-1, 1).
+# The doubt that one interval may keep: this at the default budget, and falling as the lines' own error does.
+_DOUBT, _DEFAULT_BUDGET, _DOUBT_RATE = 5e-5, 16384, 0.6
+_HOPELESS = 100  # With this many times that doubt on every line, interpolation is given up.
+_BLIND_ERRORS, _BLIND_SPREAD, _BLIND_NOISE = 30, 0.05, 10  # An audit beyond the sum of these met a feature.
+_FINE_STEP, _COARSE_STEP = 0.05, 0.2  # Of the straight pieces. Many lines average out what longer ones miss.
+_LINES_AT_FINE_STEP = 400
+_FLOOR_IN_SOLVES = 0.5  # No error is below this over the solves: so much could lie between them anywhere.
+_FLOOR_IN_LINES = 0.2  # Nor below this over the lines, times the shift that a missed line could bring.
+UNVETTED = 1 / _FLOOR_IN_LINES  # The shift that makes the floor one line's whole weight.
+
+
+def some_of(outputs: Sequence[int]) -> list[int]:
+    """An even selection, few enough to be looked at again and again."""
+    return list(outputs[:: -(-len(outputs) // _MOST_WATCHED) or 1])
+
+
+@dataclass(frozen=True)
+class Course:
+    """How the lines are laid, and what they are for."""
+
+    direction: np.ndarray
+    noise: np.ndarray
+    """The solver's error, by output."""
+    followed: Sequence[int]
+    """The outputs that are interpolated."""
+    refined: Sequence[int]
+    """Those among them that may ask for more nodes."""
+    unseen_shift: Mapping[int, float] = field(default_factory=dict)
+    """By output that the scouts have vetted."""
+    missed_size: Mapping[int, float] = field(default_factory=dict)
+    """By output in which the scouts met a cause that the lines do not show: how much it changes the value."""
+    curvature: Curvature | None = None
 
 
 class Lines:
     method = "lines"
 
-    def __init__(
-        self,
-        g: Model,
-        seed: int,
-        direction: np.ndarray,
-        noise: np.ndarray,
-        budget: int,
-        curvature: Curvature | None = None,
-        block: int = 0,
-        first_row: int = 0,
-    ) -> None:
-        self.g, self.direction, self._noise = g, direction, noise
+    def __init__(self, g: Model, course: Course, seed: int, budget: int, block: int = 0, first_row: int = 0) -> None:
+        self.g, self.course, self._first_row = g, course, first_row
+        self._column = {output: column for column, output in enumerate(course.followed)}
+        self._frame = Frame(np.vstack([course.direction, *(course.curvature.axes if course.curvature else [])]))
         self._feet = Replicates("sobol", g.dimension, seed, 3, block)
         self._rng = np.random.default_rng([seed, 4, block])
-        self._first_row = first_row
-        self._tolerance = 5e-5 * (16384 / budget) ** 0.6
+        self._tolerance = _DOUBT * (_DEFAULT_BUDGET / budget) ** _DOUBT_RATE
         self._replicates = min(REPLICATES, max(budget // (2 * LEAST_PER_LINE), 2))
-        self._watched = np.unique(np.linspace(0, g.outputs - 1, _WATCHED).round().astype(int))
-        self._curvature, self._group = curvature, np.empty(0, dtype=int)
-        self._coordinates = np.empty((0, len(curvature.bends) if curvature else 0))
+        self._group = np.empty(0, dtype=int)
+        self._leading = np.empty((0, min(g.dimension, CURVED_INPUTS)))
         self._nodes: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
         self._audits: list[tuple[np.ndarray, np.ndarray]] = []
         self._density, self.solves, self.failed_mass = np.empty(0), 0, 0.0
+
+    @property
+    def count(self) -> int:
+        return len(self._group)
 
     @property
     def weight(self) -> np.ndarray:
@@ -66,7 +95,7 @@ class Lines:
 
     @property
     def solves_per_line(self) -> float:
-        return self.solves / len(self._group) if self.solves else LEAST_PER_LINE
+        return self.solves / self.count if self.solves else LEAST_PER_LINE
 
     def grow(self, affordable: int) -> bool:
         """Double the lines, or spend what is affordable. False if there is nothing to add."""
@@ -78,91 +107,107 @@ class Lines:
         for start in range(0, len(feet), _LINES_AT_ONCE):
             part = feet[start : start + _LINES_AT_ONCE]
             spare = (affordable - (self.g.solves - before)) * len(part) // (len(feet) - start)
-            self._solve_lines(part, len(self._group) + start, spare - LEAST_PER_LINE * len(part))
+            self._solve_lines(part, self.count + start, spare - LEAST_PER_LINE * len(part))
         self.solves += self.g.solves - before
         self._group = np.r_[self._group, group]
-        controls = self._curvature.controls(self._coordinates) if self._curvature else np.empty((0, 0))
-        self._line_weights = line_weights(self._group, controls.reshape(len(self._group), controls.shape[-1]))
+        controls = np.empty((self.count, 0))
+        if curvature := self.course.curvature:
+            controls = curvature.controls(self._leading @ curvature.axes[:, :CURVED_INPUTS].T)
+        self._line_weights = line_weights(self._group, controls)
         self.failed_mass = float(self.weight[np.isnan(self._kept(0))].sum())
         self.g.check_failures(self.failed_mass)
         return True
 
     def finish(self) -> None:
         """Let go of what only growing needs."""
-        del self._feet, self._coordinates
+        del self._feet, self._leading
 
     def _solve_lines(self, points: np.ndarray, first_line: int, spare: int) -> None:
         """The first coordinate of each point shifts the nodes, and the others place the line."""
+        direction, followed = self.course.direction, self.course.followed
         s = ((np.arange(NODES) + ndtr(points[:, :1])) * 2 / NODES - 1).ravel()
         line, t = np.repeat(np.arange(len(points)), NODES), s * (_SLOPE + _STRETCH * s**2)
         self._density = np.r_[self._density, np.exp(-(t**2) / 2) * (_SLOPE + 3 * _STRETCH * s**2)]
         points[:, 0] = 0
-        feet = self._turned(points)
-        values = np.array(self.g.keep([feet[line] + np.outer(t, self.direction)], np.inf))
+        feet = self._frame.out_of(points)
+        self._leading = np.vstack([self._leading, feet[:, :CURVED_INPUTS]])
+        values = np.array(self.g.keep([feet[line] + np.outer(t, direction)], np.inf)[:, followed])
         spare = min(spare, _MOST_ADDED * len(feet))
         while spare > 0:
             added_line, added_t = self._refinement(line, t, values, spare)
             if not len(added_line):
                 break
-            added = self.g(feet[added_line] + np.outer(added_t, self.direction))
+            added = self.g(feet[added_line] + np.outer(added_t, direction))[:, followed]
             line, t, spare = np.r_[line, added_line], np.r_[t, added_t], spare - len(added)
             order = np.lexsort((t, line))
             line, t, values = line[order], t[order], np.vstack([values, added])[order]
         self._nodes.append(((line + first_line).astype(np.int32), t, values))
         audit = self._rng.standard_normal(len(feet))
-        self._audits.append((audit, self.g(feet + np.outer(audit, self.direction))))
+        self._audits.append((audit, self.g(feet + np.outer(audit, direction))[:, followed]))
 
     def _kept(self, output: int) -> np.ndarray:
         return self.g.kept(output)[self._first_row : self._first_row + len(self._density)]
 
-    def _turned(self, points: np.ndarray) -> np.ndarray:
-        if self._curvature is None:
-            return reflect(points, self.direction)
-        frame = self._curvature.frame
-        self._coordinates = np.vstack([self._coordinates, points[:, 1 : 1 + len(self._curvature.bends)]])
-        return np.hstack([points[:, : len(frame)] @ frame.T, points[:, len(frame) :]])
-
     def _refinement(
         self, line: np.ndarray, t: np.ndarray, values: np.ndarray, spare: int
     ) -> tuple[np.ndarray, np.ndarray]:
-        parts = [interpolate(line, t, values[:, output], self._noise[output]) for output in self._watched]
+        parts = [
+            interpolate(line, t, values[:, self._column[output]], self.course.noise[output])
+            for output in self.course.refined
+        ]
         doubt, middle = np.max([part.doubt for part in parts], axis=0), parts[0].t.mean(axis=0)
         doubt[np.isin(middle, t)] = 0  # A node that failed is not tried again.
         wanted = np.count_nonzero(doubt > max(self._tolerance, doubt.max(initial=0) / 8))
         chosen = np.argsort(-doubt)[: min(wanted, spare)]
         return parts[0].line[chosen], middle[chosen]
 
+    def nodes(self, output: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The line, t and value of every node, for an output that is followed."""
+        parts = [(line, t, values[:, self._column[output]]) for line, t, values in self._nodes]
+        line, t, values = map(np.concatenate, zip(*parts, strict=True))
+        return line, t, values
+
     def _intervals(self, output: int) -> Intervals:
-        line, t, values = (
-            np.concatenate(parts)
-            for parts in zip(*((line, t, values[:, output]) for line, t, values in self._nodes), strict=True)
-        )
-        return interpolate(line, t, values, self._noise[output])
+        return interpolate(*self.nodes(output), self.course.noise[output])
 
     def _audited_error(self, intervals: Intervals, output: int, scale: float) -> tuple[float, np.ndarray]:
         """The systematic error of interpolated values, and the pairs (interpolated, actual) that are far apart."""
         t = np.concatenate([t for t, _ in self._audits])
-        actual = np.concatenate([values[:, output] for _, values in self._audits])
+        actual = np.concatenate([values[:, self._column[output]] for _, values in self._audits])
         line = np.arange(len(t))
+        # Lines are shorter than 100, so this one key sorts by line and then by t.
         index = np.maximum(np.searchsorted(100 * intervals.line + intervals.t[0], 100 * line + t) - 1, 0)
         inside = (intervals.line[index] == line) & (t < intervals.t[1, index]) & ~np.isnan(actual)
         index, t, actual = index[inside], t[inside], actual[inside]
         miss = actual - intervals.at(index, t)
-        blind = np.abs(miss) > 30 * intervals.error[index] + 0.05 * scale + 10 * self._noise[output]
+        allowed = (
+            _BLIND_ERRORS * intervals.error[index] + _BLIND_SPREAD * scale + _BLIND_NOISE * self.course.noise[output]
+        )
+        blind = np.abs(miss) > allowed
         # The sign of the error changes along a line, so average it in bands.
         band, smooth = np.digitize(t, [-1, 0, 1]), ~intervals.jump[index] & ~blind
         means = np.bincount(band[smooth], miss[smooth], 4) / np.maximum(np.bincount(band[smooth], minlength=4), 1)
         return float(np.sqrt(np.mean(means**2))), np.array([actual - miss, actual])[:, blind]
 
-    def law(self, output: int) -> Law:
+    def law(self, output: int) -> DirectLaw:
+        law = self._law(output)
+        law.mean_stderr = max(law.mean_stderr, self.course.missed_size.get(output, 0) / self.count)
+        return law
+
+    def _law(self, output: int) -> DirectLaw:
+        shift, noise = self.course.unseen_shift.get(output, UNVETTED), float(self.course.noise[output])
+        floor = max(_FLOOR_IN_SOLVES / self.solves, _FLOOR_IN_LINES * shift / self.count)
+        law: DirectLaw = Sample(self._kept(output), self.weight, self.replicate, floor=floor)
+        law.value_error = noise
+        if output not in self._column:
+            return law
         intervals = self._intervals(output)
-        law: Law = Sample(self._kept(output), self.weight, self.replicate)
         error, misses = self._audited_error(intervals, output, law.std)
-        if misses.shape[1] <= _MOST_MISSES and intervals.doubt.sum() < 100 * self._tolerance * len(self._group):
-            # Many lines average out what longer straight pieces miss.
-            step = min(0.05 * np.sqrt(self.g.outputs * max(len(self._group) / 400, 1)), 0.2)
-            law = ManyLinesLaw(intervals, step, *self._line_weights, misses)
-            law.value_error = float(np.hypot(self._noise[output], error))
+        if misses.shape[1] <= _MOST_MISSES and intervals.doubt.sum() < _HOPELESS * self._tolerance * self.count:
+            crowding = len(self._column) * max(self.count / _LINES_AT_FINE_STEP, 1)
+            step = min(_FINE_STEP * np.sqrt(crowding), _COARSE_STEP)
+            law = ManyLinesLaw(intervals, step, *self._line_weights, misses, floor)
+            law.value_error = float(np.hypot(noise, error))
         return law
 
     def leftover_variance(self, output: int) -> float:
@@ -172,8 +217,8 @@ class Lines:
         if not isinstance(law, ManyLinesLaw):
             return 1.0
         levels = np.unique(law.quantiles(np.linspace(0.1, 0.9, 9)))
-        count = len(self._group)
-        cdf, exceedance, stderr = ManyLinesLaw(
-            self._intervals(output), 0.2, np.full(count, 1 / count), np.eye(count)
-        ).sides(levels)
-        return float(np.sum(stderr[cdf < 1] ** 2) * count / max(np.sum(cdf * exceedance), 1e-12))
+        each_line = ManyLinesLaw(
+            self._intervals(output), _COARSE_STEP, np.full(self.count, 1 / self.count), np.eye(self.count)
+        )
+        cdf, exceedance, stderr = each_line.sides(levels)
+        return float(np.sum(stderr[cdf < 1] ** 2) * self.count / max(np.sum(cdf * exceedance), 1e-12))

@@ -23,7 +23,7 @@ _URGENT = 30  # One round refines the intervals within this factor of the most u
 class SingleLine:
     """`reach` is how many deviations the line runs to either side."""
 
-    method, direction = "lines", None
+    method = "lines"
 
     def __init__(self, g: Model, seed: int, noise: np.ndarray, reach: float, first: int) -> None:
         self.g, self._noise, self._reach = g, noise, reach

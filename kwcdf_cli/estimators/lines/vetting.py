@@ -1,0 +1,56 @@
+"""Whether the lines tell the whole story. Lines that agree prove nothing about what lies across them.
+
+Each scout is set beside the lines at its own place along the direction. It may differ from them as they differ from
+each other, and by more in step with its width. One that differs by more still is a suspect, and is walked back to
+the central line. A smooth walk shows more of what the lines have seen; a jump or a sharp bend shows another cause.
+"""
+
+import numpy as np
+from scipy.ndimage import rank_filter
+
+from kwcdf_cli.estimators.scouts import WIDTHS, Scouts
+from kwcdf_cli.estimators.seam import Model
+
+_WINDOW = 2.0  # In units of the lines' scatter along the direction, for a scout that is not widened.
+_NEIGHBOURS = 4  # Nodes to either side that count, however well the lines agree.
+_ODD_NODES = 0.02  # This share of the nodes is left out, so that one odd line does not excuse every scout.
+_FARTHEST = 2.0  # Deviations along the direction. What all lines miss, and lies only further out, weighs too little.
+WALK_SOLVES = 8
+_ROUGH = 0.03  # A cubic that misses a walk by this share of its range has met a feature.
+_PROBABILITY_PER_DEVIATION = 0.4  # The normal density at its peak.
+
+
+def unseen_shift(scatter: float) -> float:
+    """How far a line's CDF could differ from the others' without its scouts being noticed."""
+    return min(_PROBABILITY_PER_DEVIATION * 2 * _WINDOW * WIDTHS[1] ** 2 * scatter, 1.0)
+
+
+def surprises(
+    t: np.ndarray, values: np.ndarray, scatter: float, noise: float, scouts: Scouts, at: np.ndarray, found: np.ndarray
+) -> np.ndarray:
+    """By scout, how far its value `found` lies outside of what the nodes (t, values) allow at its place `at`."""
+    order = np.argsort(t)[~np.isnan(values[np.argsort(t)])]
+    t, values = t[order], values[order]
+    excess, place = np.zeros(len(at)), np.minimum(np.searchsorted(t, at), len(t) - 1)
+    nodes_per_deviation = np.count_nonzero(np.abs(t) < 1) / 2
+    for width in WIDTHS:
+        window, own = _WINDOW * width**2 * scatter, (scouts.width == width) & (np.abs(at) < _FARTHEST)
+        size = min(2 * (int(window * nodes_per_deviation) + _NEIGHBOURS) + 1, len(values))
+        odd = int(_ODD_NODES * size)
+        low, high = (rank_filter(values, rank, size, mode="nearest")[place[own]] for rank in (odd, -1 - odd))
+        # Where the window nears the ends of the lines, all that they show is their whole range.
+        near_end = np.abs(at[own]) + width * window > t[-1]
+        low[near_end], high[near_end] = np.quantile(values, [_ODD_NODES, 1 - _ODD_NODES])
+        slack = (high - low) * width / 2 + noise
+        excess[own] = np.maximum(np.maximum(low - found[own], found[own] - high) - slack, 0)
+    return excess
+
+
+def rough_walks(g: Model, output: int, direction: np.ndarray, suspects: np.ndarray) -> np.ndarray:
+    """By suspect: whether the output is far from a cubic, or undefined, on the way to it from the central line."""
+    share, start = np.linspace(0, 1, WALK_SOLVES), np.outer(suspects @ direction, direction)
+    points = start + share[:, None, None] * (suspects - start)
+    walks = g(points.reshape(-1, g.dimension))[:, output].reshape(WALK_SOLVES, -1)
+    powers = np.vander(share, 4)
+    miss = np.abs(walks - powers @ np.linalg.pinv(powers) @ walks).max(axis=0)
+    return ~(miss <= _ROUGH * np.ptp(walks, axis=0))

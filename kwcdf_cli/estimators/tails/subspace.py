@@ -1,0 +1,146 @@
+"""Among many inputs: the few directions in which the causes of some events lie.
+
+A scout that met an event is explained if the event still holds when only its part within the known directions is
+kept. One that is not explained has a cause elsewhere, and is followed up: first as a switch on a few inputs, then as
+a boundary whose normal is measured. This needs no slope, so it works for jumps too.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.fft import dct
+
+from kwcdf_cli.estimators.alignment import STEP
+from kwcdf_cli.estimators.scouts import Scouts
+from kwcdf_cli.estimators.seam import Model
+from kwcdf_cli.estimators.tails.targets import Target
+
+MOST_AXES = 16
+_NEW = 0.15  # A direction adds an axis if this share of it lies outside the known ones.
+_PUSHES = (1.25, 2.0)  # A projected scout is pushed outward, since the rest may have helped it over the boundary.
+_SWITCH_INPUTS = 4  # The most inputs that are looked for one by one.
+_BISECTIONS = 12  # To place a boundary well within one probing step.
+_SOLVES_PER_SCOUT = 6  # Of the budget, for each scout that is tried. That leaves most for following up.
+_BATCH = 16  # Scouts that are tried at once.
+_MOST_PROBED = 256
+
+
+def extended(axes: np.ndarray, direction: np.ndarray) -> np.ndarray:
+    """Orthonormal rows, with one more if the direction is new and there is room."""
+    rest = direction - (axes @ direction) @ axes
+    if len(axes) >= MOST_AXES or np.linalg.norm(rest) <= _NEW * np.linalg.norm(direction):
+        return axes
+    return np.vstack([axes, rest / np.linalg.norm(rest)])
+
+
+class Causes:
+    def __init__(self, g: Model, direction: np.ndarray, budget: int, rng: np.random.Generator) -> None:
+        self.g, self.axes, self._limit, self._rng = g, direction[None], g.solves + budget, rng
+        self._tried = self._unexplained = 0
+        self.seeds = np.empty((0, g.dimension))
+        """Points among the axes at which an event was seen to hold."""
+
+    @property
+    def unexplained_share(self) -> float:
+        """Of the scouts that were tried, those whose cause the budget did not let us find."""
+        return self._unexplained / max(self._tried, 1)
+
+    def _affords(self, solves: int) -> bool:
+        return self.g.solves + solves <= self._limit
+
+    def follow(self, scouts: Scouts, targets: Sequence[Target]) -> None:
+        """Each scout is tried on the rarest event that it met. The least widened come first, as the likeliest."""
+        if not targets:
+            return
+        met = np.array([target.holds(scouts.values) for target in targets])
+        rarest = np.argmin(np.where(met, met.sum(axis=1, keepdims=True), np.inf), axis=0)
+        hits = np.flatnonzero(met.any(axis=0))[: (self._limit - self.g.solves) // _SOLVES_PER_SCOUT]
+        for start in range(0, len(hits), _BATCH):
+            batch = hits[start : start + _BATCH]
+            if not self._affords(3 * len(batch)):
+                return
+            events = [targets[i] for i in rarest[batch].tolist()]
+            explained = self._explains(scouts.normals[batch], scouts.width[batch], events)
+            self._tried, known = self._tried + len(batch), len(self.axes)
+            for i in np.flatnonzero(~explained).tolist():
+                point, width = scouts.normals[batch[i]], scouts.width[batch[i : i + 1]]
+                if len(self.axes) > known and self._affords(3) and self._explains(point[None], width, [events[i]])[0]:
+                    continue
+                if not (self._add_switch(point, events[i]) or self._add_normal(point, events[i])):
+                    self._unexplained += 1
+
+    def _hold(self, points: np.ndarray, events: Sequence[Target]) -> np.ndarray:
+        values = self.g(points)
+        return np.array([event.holds(row[None])[0] for event, row in zip(events, values, strict=True)])
+
+    def _within(self, points: np.ndarray) -> np.ndarray:
+        return points @ self.axes.T @ self.axes
+
+    def _explains(self, points: np.ndarray, widths: np.ndarray, events: Sequence[Target]) -> np.ndarray:
+        """The rest is set to zero; failing that it is drawn afresh, since an event may need only its spread."""
+        within, explained = self._within(points), np.zeros(len(points), dtype=bool)
+        fresh = widths[:, None] * self._rng.standard_normal(points.shape)
+        near, far = _PUSHES[0] * within, _PUSHES[1] * within
+        for trials in (near, near + fresh - self._within(fresh), far):
+            if len(left := np.flatnonzero(~explained)):
+                explained[left] = self._hold(trials[left], [events[i] for i in left.tolist()])
+            if trials is near:
+                self.seeds = np.vstack([self.seeds, near[explained]])
+        return explained
+
+    def _add_switch(self, point: np.ndarray, event: Target) -> bool:
+        """Bisect for the last input that the event needs, keep that one, and go on among those before it."""
+        base = self._within(point)
+        order, needed = np.argsort(-np.abs(point - base)), list[int]()
+
+        def holds(count: int) -> bool:
+            kept = [*needed, *order[:count]]
+            trial = base.copy()
+            trial[kept] = point[kept]
+            return bool(self._hold(trial[None], [event])[0])
+
+        high = len(order)
+        while len(needed) < _SWITCH_INPUTS and high and self._affords(high.bit_length() + 1):
+            low = 0
+            while high - low > 1:
+                middle = (low + high) // 2
+                low, high = (low, middle) if holds(middle) else (middle, high)
+            high -= 1
+            needed.append(order[high])
+            if holds(0):
+                return self._add_inputs(needed, point, event)
+        return False
+
+    def _add_inputs(self, inputs: list[int], point: np.ndarray, event: Target) -> bool:
+        """Any far scout has a few inputs large enough to cause an event that rests on all. Those are no switch: the
+        event then survives without them, when the others are made larger."""
+        without = point - self._within(point)
+        without[inputs] = 0
+        if not self._affords(1) or self._hold((self._within(point) + 3 * without)[None], [event])[0]:
+            return False
+        for index in inputs:
+            self.axes = extended(self.axes, np.eye(1, len(point), index)[0])
+        return True
+
+    def _add_normal(self, point: np.ndarray, event: Target) -> bool:
+        """Probe around the boundary, at the corners of a randomly turned simplex.
+
+        That gives the exact gradient of a smooth output. Across a jump it gives one sign for each corner, which
+        still puts the normal within 37 degrees.
+        """
+        probed = min(len(point), _MOST_PROBED, self._limit - self.g.solves - _BISECTIONS - 1)
+        if 2 * probed < min(len(point), _MOST_PROBED) or len(self.axes) == MOST_AXES:
+            return False
+        outside, inside = np.zeros(len(point)), point
+        for _ in range(_BISECTIONS):
+            middle = (outside + inside) / 2
+            outside, inside = (outside, middle) if self._hold(middle[None], [event])[0] else (middle, inside)
+        corners = (
+            dct(np.eye(probed + 1), norm="ortho", axis=0)[1:].T
+            @ np.linalg.qr(self._rng.standard_normal((probed, probed)))[0]
+        )
+        corners = np.pad(corners, [(0, 0), (0, len(point) - probed)])
+        margins = event.margin(self.g(inside + STEP * np.sqrt(probed) * corners))
+        if np.isfinite(margins).all():
+            self.axes = extended(self.axes, margins @ corners)
+        return True
