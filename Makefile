@@ -6,13 +6,16 @@ EXPERIMENTS := flow_1d_deterministic flow_1d flow_3d coupled burgers \
 	saint_venant_s0 saint_venant_s1 saint_venant_sx cpu_time
 BENCHMARKS := bench-estimators bench-rivers bench-memory
 
-.PHONY: run test test-floors fuzz lint paper bench $(BENCHMARKS) $(EXPERIMENTS)
+.PHONY: run test test-floors verify fuzz lint paper bench $(BENCHMARKS) $(EXPERIMENTS)
 
 run: $(READY)
 	$(BIN)/kwcdf run $(CONFIG)
 
 test: $(READY)
 	$(BIN)/pytest -q -n 2 --dist loadfile --durations 5
+
+verify: $(READY)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m verify.sweep
 
 fuzz: $(READY)
 	KWCDF_FUZZ=4000 $(BIN)/pytest -q -n 2 tests/config/test_limits.py

@@ -6,9 +6,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from kwcdf_cli.numerics.outcomes import SOLVED, UNDEFINED, UNSUITED
 from kwcdf_cli.numerics.settings import SolverSettings
 from kwcdf_cli.store.result import Quantity
-from kwcdf_cli.symbols.coefficients import Values
+from kwcdf_cli.symbols.coefficients import Values, some_rows
 from kwcdf_cli.symbols.observation import Observation
 
 Announce = Callable[[str], None]
@@ -21,6 +22,19 @@ class Solution:
     outcome: np.ndarray
     scheme: np.ndarray
     """The index of the scheme that answered each realisation."""
+
+
+def first_to_vouch(
+    schemes: Sequence[Callable[[Values, int], tuple[np.ndarray, np.ndarray]]], values: Values, count: int
+) -> Solution:
+    """Each scheme gives values and outcomes. A realisation that one finds UNSUITED goes on to the next."""
+    (found, outcome), used = schemes[0](values, count), np.zeros(count, dtype=int)
+    for index, scheme in enumerate(schemes[1:], start=1):
+        if (left := outcome == UNSUITED).any():
+            found[left], outcome[left] = scheme(some_rows(values, left), int(left.sum()))
+            used[left] = index
+    outcome[(outcome == SOLVED) & ~np.isfinite(found.reshape(count, -1)).all(axis=1)] = UNDEFINED
+    return Solution(values=found, outcome=outcome, scheme=used)
 
 
 class Method(Protocol):

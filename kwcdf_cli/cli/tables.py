@@ -52,7 +52,7 @@ def _numbers(row: Row, shown: Shown, random: bool) -> list[str]:
         return f"{text} ±{_rough(shown.value(row['quantity'], stderr), 1)}" if stderr else text
 
     if not random:
-        return [amount(row["mean"])]
+        return [amount(row["mean"], row.get("grid_error"))]
     heavy = row.get("heavy", [])
     mean = amount(row["mean"]) + _DOUBTFUL if "mean" in heavy else amount(row["mean"], row.get("mean_stderr"))
     quantiles = [
@@ -105,6 +105,12 @@ def print_summary(report: dict[str, Any]) -> None:
             f"Against {scores['points']:,} measurements of {scores['quantity']}: Nash-Sutcliffe efficiency "
             f"{scores['nse']:.3f}" + (f"; {scores['inside_90']:.0%} lie inside the 90% band." if random else ".")
         )
+    if "grid_error" in rows[0]:
+        worst: dict[str, float] = {}
+        for row in rows:
+            worst[row["quantity"]] = max(worst.get(row["quantity"], 0), shown.value(row["quantity"], row["grid_error"]))
+        sizes = ", ".join(f"{_rough(error, 2)} in {shown.label(name)}" for name, error in worst.items())
+        click.echo(f"The grid's own error, from a run on half of its cells: up to {sizes}")
     if errors := [row["solver_error"] for row in rows if row.get("solver_error") is not None]:
         click.echo(f"Largest error against model.exact, in the first batch of realisations: {max(errors):.2g}")
     if "curves" in report:

@@ -32,7 +32,7 @@ _UNARY: dict[str, Callable[..., Any]] = {
     "ceil": sp.ceiling,
     "log10": lambda a: sp.log(a) / math.log(10),
     "log2": lambda a: sp.log(a) / math.log(2),
-    "abs": lambda a: _where(a < 0, -a, a),
+    "abs": lambda a: sp.Max(a, -a),
     "sign": lambda a: _where(a < 0, -1, _where(a > 0, 1, 0)),
 }
 FUNCTIONS = {*_UNARY, "min", "max", "where", "pow"}

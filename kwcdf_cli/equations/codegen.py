@@ -8,7 +8,6 @@ from sympy.printing.pycode import PythonCodePrinter
 
 from kwcdf_cli.equations.problem import Datum, Problem
 from kwcdf_cli.symbols.coefficients import Coefficients, K, Q, T, X
-from kwcdf_cli.symbols.switches import switches
 
 MODEL_FILE = Path("equations", "kernels", "model.py")
 _HEADER = """import math
@@ -67,33 +66,6 @@ def _function(name: str, arguments: str, results: Any, coefficients: Coefficient
     return f"\n@inlined\ndef {name}({arguments}):\n" + "".join(f"    {line}\n" for line in lines)
 
 
-def _switch_groups(problem: Problem) -> list[list[sp.Expr]]:
-    """Switches for each list of breaks, in the order of `kernels/breaks.py`."""
-    known = problem.coefficients
-
-    def of_data(datum: Datum | None, along: sp.Symbol) -> list[sp.Expr]:
-        if datum is None:
-            return []
-        terms = [datum.value, problem.flux[0]] if along == T else [datum.value]
-        # Splitting at extremes leaves monotone pieces, in which no pulse can hide.
-        turning = known.derivative(datum.value, along)
-        return [s for s in [*switches(terms), turning] if known.varies(s, along) and not s.has(K)]
-
-    equation = [s for s in switches([*problem.flux, problem.source]) if not s.has(K)]
-    in_x = [s for s in equation if known.varies(s, X[0]) and not known.varies(s, T)]
-    in_t = [s for s in equation if known.varies(s, T) and not any(known.varies(s, axis) for axis in X)]
-    groups = [
-        in_x,
-        in_t,
-        of_data(problem.initial, X[0]),
-        of_data(problem.left, T) + in_t,
-        of_data(problem.right, T) + in_t,
-    ]
-    # A constant factor moves no sign change. Without it, realisations can share their breaks.
-    varying = (X[0], T, *known.series, *map(known.slope_symbol, known.series))
-    return [[s.as_independent(*varying, as_Add=False)[1] for s in group] for group in groups]
-
-
 def frozen_terms(problem: Problem) -> tuple[list[sp.Expr], sp.Basic, list[list[sp.Basic]]]:
     """What depends on the place alone, which a grid works out once; then the source and each axis's waves in it."""
     known, frozen = problem.coefficients, dict[sp.Expr, sp.Symbol]()
@@ -145,10 +117,8 @@ def model_source(problem: Problem, march_in_x: bool = False, fixed_steps: bool =
     padding = [sp.S.Zero] * (3 - len(flux))
     drift = source - sum(known.derivative(f, axis) for f, axis in zip(flux, X, strict=False))
     inverse = _inverse(problem)
-    groups = _switch_groups(problem)
-    listed = [switch for group in groups for switch in group]
-    equation, read = sp.Tuple(*flux, source), sp.Tuple(*listed)
-    read = sp.Tuple(read, *(symbol for symbol in known.series if read.has(known.slope_symbol(symbol))))
+    equation, curvature = sp.Tuple(*flux, source), known.derivative(speeds[0], K)
+    data = [source, problem.initial.value]
     constants = {
         "AXES": len(flux),
         "PERIODIC": problem.periodic,
@@ -164,9 +134,10 @@ def model_source(problem: Problem, march_in_x: bool = False, fixed_steps: bool =
         "BY_QUADRATURE": march_in_x and not (fixed_steps or source.has(K) or known.varies(source, T)),
         "LEVEL_CELLS": not equation.has(X[0], *(symbol for symbol, s in known.series.items() if not s.step)),
         "ONE_CURVATURE": len(flux) == 1
-        and (problem.nonnegative and problem.power_law is not None or not known.derivative(speeds[0], K).has(K)),
-        "SWITCH_READS": (*(read.has(s) * (1 + (s in known.series)) for s in known.symbols.values()), 0),
-        "SWITCH_GROUPS": tuple(sum(map(len, groups[:i])) for i in range(len(groups) + 1)),
+        and (problem.nonnegative and problem.power_law is not None or not curvature.has(K)),
+        "MAY_REVERSE": not march_in_x and any(known.varies(problem.bend_factor, axis) for axis in (X[0], T)),
+        "PATCHY": any(known.varies(term, X[0]) and known.varies(term, T) for term in equation),
+        "DATA_JUMP": tuple(any(known.jumps(term, axis) for term in data) for axis in X),
     }
     parts = [_HEADER, *(f"{name} = {value!r}\n" for name, value in constants.items())]
     of_state = {
@@ -174,7 +145,7 @@ def model_source(problem: Problem, march_in_x: bool = False, fixed_steps: bool =
         "celerity": [*speeds, *padding],
         "source": source,
         "drift": drift,
-        "curvature": known.derivative(speeds[0], K),
+        "curvature": curvature,
     }
     parts += [_function(name, f"k, {_POINT}", value, known, problem.nonnegative) for name, value in of_state.items()]
     parts.append("\nfrom .inversion import state_of_flux\n")
@@ -191,10 +162,8 @@ def model_source(problem: Problem, march_in_x: bool = False, fixed_steps: bool =
     parts.append(_on_grid(problem))
     for name, datum in {"initial": problem.initial, "left": problem.left, "right": problem.right}.items():
         parts.append(_datum(name, datum or Datum(sp.S.Zero), problem))
-    parts += [_function(f"switch_{i}", _POINT, switch, known) for i, switch in enumerate(listed)]
-    parts.append(f"\n@kernel\ndef switch(i, {_POINT}):\n")
-    parts += [f"    if i == {i}:\n        return switch_{i}({_POINT})\n" for i in range(len(listed))]
-    return "".join([*parts, "    return 1.0\n"])
+    parts.append(_function("bend_factor", _POINT, problem.bend_factor, known))
+    return "".join(parts)
 
 
 def _datum(name: str, datum: Datum, problem: Problem) -> str:

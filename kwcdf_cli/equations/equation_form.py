@@ -12,6 +12,7 @@ from kwcdf_cli.equations.characteristics.wave_diagram import wave_diagram
 from kwcdf_cli.equations.problem import Problem, System
 from kwcdf_cli.equations.scalar import ScalarSolver
 from kwcdf_cli.equations.system import SystemSolver
+from kwcdf_cli.equations.weno.grid_scheme import Weno
 from kwcdf_cli.form import Additions, Announce, Finished, Solver
 from kwcdf_cli.numerics.settings import SolverSettings
 from kwcdf_cli.symbols.coefficients import K, T, Values, X
@@ -47,7 +48,16 @@ class EquationForm:
 
     def additions(self, run: Finished) -> Additions:
         scheme = run.solver.schemes[run.usual_scheme]
-        if not (isinstance(scheme, TimeMarch) and isinstance(self.problem, Problem)):
+        if isinstance(self.problem, System):
             return Additions()
-        rays, shocks = wave_diagram(scheme, run.medians)
-        return Additions(rays=rays, shocks=shocks)
+        if isinstance(scheme, TimeMarch):
+            rays, shocks = wave_diagram(scheme, run.medians)
+            return Additions(rays=rays, shocks=shocks)
+        if isinstance(scheme, Weno) and (needed := scheme.cells_needed(run.medians)) > scheme.cells:
+            return Additions(
+                warnings=[
+                    f"The flux or a boundary value changes within less than one of the grid's {scheme.cells} cells, "
+                    f"so the grid may miss that change altogether. Raise solver.cells to {needed:,} or more."
+                ]
+            )
+        return Additions()

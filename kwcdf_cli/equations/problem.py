@@ -43,6 +43,17 @@ class Problem:
         powers = sp.Tuple(*(sp.expand_power_base(f, force=True) for f in self.flux)).atoms(sp.Pow)
         return any(power.base == K and not power.exp.is_integer for power in powers)
 
+    @cached_property
+    def bend_factor(self) -> sp.Expr:
+        """The factor of the flux's curvature that is free of k. Where it changes sign, waves stop steepening."""
+        known = self.coefficients
+        curvature = sp.factor_terms(known.derivative(known.derivative(self.flux[0], K), K))
+        return curvature.as_independent(K, as_Add=False)[0]
+
+    @property
+    def sides(self) -> list[sp.Expr]:
+        return [side.value for side in (self.left, self.right) if side]
+
     @property
     def linear(self) -> bool:
         return not any(flux.diff(K).has(K) for flux in self.flux)

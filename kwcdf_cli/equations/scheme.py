@@ -1,21 +1,22 @@
 """What all solution schemes share: a kernel, the layout of a realisation's coefficients, and the call."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from functools import cached_property
 from types import ModuleType
 
 import numpy as np
 import sympy as sp
 
+from kwcdf_cli.equations.break_tables import BreakTables, Row
 from kwcdf_cli.equations.codegen import MODEL_FILE, model_source
 from kwcdf_cli.equations.kernels.realisation import Setup
 from kwcdf_cli.equations.problem import Problem
+from kwcdf_cli.form import Announce
 from kwcdf_cli.numerics.compiled import Compiled
 from kwcdf_cli.numerics.settings import SolverSettings
 from kwcdf_cli.symbols.coefficients import Coefficients, T, Values, X
 from kwcdf_cli.symbols.observation import Observation
-
-_SPARE_BREAKS = 4096  # Room for the breaks that a realisation finds, beyond the knots of tables.
+from kwcdf_cli.symbols.survey import Survey
 
 
 def pack(coefficients: Coefficients, values: Values, count: int) -> np.ndarray:
@@ -40,28 +41,65 @@ class Scheme(ABC):
     on_grid = False
 
     def __init__(
-        self, problem: Problem, observation: Observation, settings: SolverSettings, announce: Callable[[str], None]
+        self, problem: Problem, observation: Observation, settings: SolverSettings, announce: Announce
     ) -> None:
         self.problem, self.observation, self.settings = problem, observation, settings
         self.horizon = float(observation.times[-1]) or 1.0
-        self.knots = self._knots()
+        self.spans = dict(zip(X, problem.bounds, strict=False)) | {T: (0.0, self.horizon)}
         self.compiled = Compiled(
             self.kernel_name,
             announce,
             lambda: {MODEL_FILE: model_source(problem, self.march_in_x, bool(settings.dt))},
-            lambda module: self.call(module, np.zeros((0, 1)), self.work_space(), observation.places),
+            self._warm,
         )
 
     @abstractmethod
-    def work_space(self) -> tuple:
-        """The arrays that one call of the kernel may write to."""
+    def break_rows(self) -> list[Row]:
+        """What its kernel must not step over, in the order of `kernels/breaks.py`."""
 
-    def empty_breaks(self) -> np.ndarray:
-        return np.empty((len(self.knots), self.knots.shape[1] + _SPARE_BREAKS))
+    @abstractmethod
+    def work_space(self, breaks: np.ndarray) -> tuple:
+        """The arrays that one call of the kernel may write to, for tables of breaks of this size."""
 
-    def solve(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    @cached_property
+    def breaks(self) -> BreakTables:
+        return BreakTables(self.break_rows())
+
+    def survey(self, terms: list[sp.Basic], **fixed: float) -> Survey:
+        """Of terms with some coordinates held fixed, as t is for initial data. Tables along those may still vary."""
+        held = {axis: fixed[axis.name] for axis in self.spans if axis.name in fixed}
+        return Survey([term.subs(held) for term in terms], self.problem.coefficients, self.spans)
+
+    def row(self, axis: sp.Symbol, surveys: list[Survey], tabled: list[sp.Basic]) -> Row:
+        """With the knots of the tables in the terms `tabled`. An axis that the problem lacks has no breaks."""
+        if axis not in self.spans:
+            return Row(axis=axis, span=(0.0, 1.0))
+        return Row(
+            axis=axis, span=self.spans[axis], surveys=surveys, knots=self.problem.coefficients.knots_in(tabled, axis)
+        )
+
+    def solve(self, values: Values, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Values (realisation, k or q, place, time), and each realisation's outcome."""
-        return self.call(self.compiled(), rows, self.work_space(), self.observation.places)
+        rows, places = pack(self.problem.coefficients, values, count), self.observation.places
+        parts = [
+            self.call(self.compiled(), rows[some], breaks, self.work_space(breaks), places)
+            for some, breaks in self.breaks.batches(values, count)
+        ]
+        out, outcome = map(np.concatenate, zip(*parts, strict=True))
+        return out, outcome
+
+    def call(
+        self, module: ModuleType, rows: np.ndarray, breaks: np.ndarray, work: tuple, places: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """`breaks` has a table for each row, or one for all."""
+        times = self.observation.times
+        out, outcome = np.zeros((len(rows), 2, len(places), len(times))), np.zeros(len(rows), dtype=np.int64)
+        module.solve(rows, self._setup(), breaks, places, times, work, out, outcome)
+        return out, outcome
+
+    def _warm(self, module: ModuleType) -> None:
+        breaks = np.zeros((1, 1, 1))
+        self.call(module, np.zeros((0, 1)), breaks, self.work_space(breaks), self.observation.places)
 
     def _setup(self) -> Setup:
         low, high = zip(*[*self.problem.bounds, (0.0, 1.0), (0.0, 1.0)][:3], strict=True)
@@ -74,29 +112,3 @@ class Scheme(ABC):
             dt=settings.dt or 0.0,
             cfl=settings.cfl,
         )
-
-    def call(
-        self, module: ModuleType, rows: np.ndarray, work: tuple, places: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        times = self.observation.times
-        out, outcome = np.zeros((len(rows), 2, len(places), len(times))), np.zeros(len(rows), dtype=np.int64)
-        module.solve(rows, self._setup(), self.knots, places, times, work, out, outcome)
-        return out, outcome
-
-    def _knots(self) -> np.ndarray:
-        """The breaks that tables and fields cause, laid out as in `kernels/breaks.py`."""
-        problem = self.problem
-        equation = sp.Tuple(*problem.flux, problem.source)
-        sides = [sp.Tuple(equation, side.value if side else 0) for side in (problem.left, problem.right)]
-        initial = sp.Tuple(problem.initial.value, 0 if problem.initial.is_flux else problem.flux[0])
-        lines = []
-        for along, terms in [(X[0], equation), (T, equation), (X[0], initial), (T, sides[0]), (T, sides[1])]:
-            low, high = (0.0, self.horizon) if along == T else problem.bounds[0]
-            knots = [
-                s.knots for symbol, s in problem.coefficients.series.items() if s.along == along and terms.has(symbol)
-            ]
-            lines.append(np.unique(np.clip(np.concatenate([[low, high], *knots]), low, high)))
-        table = np.zeros((len(lines), max(map(len, lines)) + 1))
-        for row, line in zip(table, lines, strict=True):
-            row[: len(line) + 1] = [len(line), *line]
-        return table

@@ -71,7 +71,8 @@ def plot(result: Result | str | Path, kind: str | None = None, output: str | Pat
         result = open_result(result)
     if kind and kind not in KINDS:
         raise InputError(f"unknown kind of figure '{kind}'. {suggestion(kind, KINDS)}")
-    figure = _draw(result, kind)
-    if output is not None:
-        save(figure, Path(output))
+    with np.errstate(all="ignore"):
+        figure = _draw(result, kind)
+        if output is not None:
+            save(figure, Path(output))
     return figure

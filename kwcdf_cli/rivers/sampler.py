@@ -8,10 +8,17 @@ import sympy as sp
 
 from kwcdf_cli.rivers.channel import FRICTION, Channel
 from kwcdf_cli.rivers.kernels.signature import ReachArrays
+from kwcdf_cli.rivers.knots import Fit, Knots
 from kwcdf_cli.rivers.sections import SHAPES
-from kwcdf_cli.symbols.coefficients import T, Values, X
+from kwcdf_cli.symbols.cells import Cells, Scope, Spread
+from kwcdf_cli.symbols.coefficients import T, Values, X, all_alike
 from kwcdf_cli.symbols.evaluate import evaluate
-from kwcdf_cli.symbols.knots import Fit, Knots
+from kwcdf_cli.symbols.survey import Survey
+
+_LEVEL_PER_ROOT = 4  # Neighbouring cells may differ by this times the root of the tolerance: 0.4% by default.
+_CROSSED = 0.05  # A cell in which the lateral inflow may vary by this share of its range is averaged.
+# Fibonacci's lattice, which cuts an edge of any slope evenly.
+_LATTICE = (np.outer(np.arange(144), [1, 89]) + 0.5) % 144 / 144
 
 
 @dataclass(frozen=True)
@@ -30,25 +37,46 @@ def _middles(knots: np.ndarray) -> np.ndarray:
     return (knots[:, :-1] + knots[:, 1:]) / 2
 
 
+def _rebinned(lateral: np.ndarray, edges: np.ndarray, even: np.ndarray) -> np.ndarray:
+    """The means over even cells, so that a tributary narrower than they are loses none of its water."""
+    if lateral.shape[1] == 1:
+        return lateral
+    count = max(len(lateral), len(edges))
+    means = np.empty((count, len(even) - 1, lateral.shape[2]))
+    for own, rates, at in zip(
+        means,
+        np.broadcast_to(lateral, (count, *lateral.shape[1:])),
+        np.broadcast_to(edges, (count, edges.shape[1])),
+        strict=True,
+    ):
+        before = np.cumsum(rates * np.diff(at)[:, None], axis=0) - rates * np.diff(at)[:, None]
+        cell = np.clip(np.searchsorted(at, even) - 1, 0, len(rates) - 1)
+        own[:] = np.diff(before[cell] + rates[cell] * (even - at[cell])[:, None], axis=0) / even[1]
+    return means
+
+
 class ReachSampler:
     """Values are held level on cells and on pieces of time. The error is of second order in their changes."""
 
     def __init__(self, channel: Channel, places: np.ndarray, horizon: float, tolerance: float) -> None:
         self.channel, self._places, self._horizon = channel, places, horizon
-        known, level, period = channel.coefficients, 4 * tolerance**0.5, np.array([0, horizon])
-        self._edges = Knots(
-            [*channel.bed.values(), channel.lateral],
-            known,
-            X[0],
-            np.unique([0, *places, channel.length]),
-            Fit(straight=False, tolerance=level, floor=0.1),
+        known, level, period = channel.coefficients, _LEVEL_PER_ROOT * tolerance**0.5, np.array([0, horizon])
+        self._spans = {X[0]: (0.0, channel.length), T: (0.0, horizon)}
+        along_reach, ends = [*channel.bed.values(), channel.lateral], np.unique([0, *places, channel.length])
+        self._survey = Survey(along_reach, known, self._spans)
+        self._edges = Knots(along_reach, self._survey, X[0], ends, Fit(straight=False, tolerance=level, floor=0.1))
+        self._pieces = Knots([channel.lateral], self._survey, T, period, Fit(straight=False, tolerance=level, floor=1))
+        self._inflow = Knots(
+            [channel.inflow],
+            Survey([channel.inflow], known, {T: (0.0, horizon)}),
+            T,
+            period,
+            Fit(straight=True, tolerance=tolerance, floor=0.01),
         )
-        self._pieces = Knots([channel.lateral], known, T, period, Fit(straight=False, tolerance=level, floor=1))
-        self._inflow = Knots([channel.inflow], known, T, period, Fit(straight=True, tolerance=tolerance, floor=0.01))
 
     def numbers_each(self, cells: int = 0) -> int:
         """Roughly how many numbers one realisation takes."""
-        cells = cells or self._edges.typical_count
+        cells = max(cells, self._edges.typical_count)
         varies = self.channel.coefficients.varies(self.channel.lateral, X[0])
         return 30 * cells + 10 * self._inflow.typical_count + 4 * self._pieces.typical_count * (cells if varies else 1)
 
@@ -65,11 +93,40 @@ class ReachSampler:
 
     def along(self, values: Values, count: int, cells: int = 0) -> Reaches:
         """The whole reach, on so many even cells, or else on cells that follow its changes."""
-        edges = np.linspace(0, self.channel.length, cells + 1)[None] if cells else self._edges.place(values, count)
-        ends = self._pieces.place(values, count)
-        moments = np.hstack([ends[:, :1], _middles(ends)])
-        lateral = self._at(self.channel.lateral, values, count, {X[0]: _middles(edges)[..., None], T: moments[:, None]})
+        edges, ends = self._edges.place(values, count), self._pieces.place(values, count)
+        lateral = self._lateral(
+            values,
+            1
+            if all_alike(values, self.channel.coefficients.names_in([self.channel.lateral]))
+            and len(edges) == len(ends) == 1
+            else count,
+            edges,
+            ends,
+        )
+        if cells:
+            even = np.linspace(0, self.channel.length, cells + 1)
+            edges, lateral = even[None], _rebinned(lateral, edges, even)
         return self._reaches(values, count, edges, _middles(edges), ends, lateral)
+
+    def _lateral(self, values: Values, count: int, edges: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        """By realisation, cell and piece. Where a moving feature crosses a cell, it is the mean over the cell."""
+        term, starts = self.channel.lateral, np.hstack([ends[:, :1], ends[:, :-1]])
+        lateral = self._at(term, values, count, {X[0]: _middles(edges)[..., None], T: (starts + ends)[:, None] / 2})
+        if not self._survey.moving:
+            return lateral
+        shape = (count, edges.shape[1] - 1, ends.shape[1])
+        low, high = (
+            np.array([np.broadcast_to(x[..., None], shape).ravel(), np.broadcast_to(t[:, None], shape).ravel()])
+            for x, t in ((edges[:, :-1], starts), (edges[:, 1:], ends))
+        )
+        cells = Cells(owner=np.repeat(np.arange(count), shape[1] * shape[2]), low=low, high=high)
+        scope = Scope(known=self.channel.coefficients, values=values, count=count, spans=self._spans)
+        crossed = Spread(term, scope).measure(cells)[0] > _CROSSED
+        means, cells = np.array(np.broadcast_to(lateral, shape)).ravel(), cells.take(crossed)
+        means[crossed] = sum(
+            scope.at(term, cells.owner, cells.low + cells.widths * shares[:, None]) for shares in _LATTICE
+        ) / len(_LATTICE)
+        return means.reshape(shape)
 
     def at_places(self, values: Values, count: int) -> Reaches:
         """One cell for each observed place."""

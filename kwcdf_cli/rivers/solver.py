@@ -1,10 +1,12 @@
 """A channel's observed quantities. Its values arrive as arrays, so one kernel serves every channel."""
 
+from functools import partial
+
 import numpy as np
 
-from kwcdf_cli.form import Announce, Solution
+from kwcdf_cli.form import Announce, Solution, first_to_vouch
 from kwcdf_cli.numerics.compiled import Compiled
-from kwcdf_cli.numerics.outcomes import SOLVED, UNDEFINED, UNPHYSICAL
+from kwcdf_cli.numerics.outcomes import SOLVED, UNPHYSICAL
 from kwcdf_cli.numerics.settings import SolverSettings
 from kwcdf_cli.rivers.channel import Channel
 from kwcdf_cli.rivers.kernels.signature import PASSED, PEAK, PEAK_TIME, Options
@@ -12,7 +14,7 @@ from kwcdf_cli.rivers.kinematic.ray_router import RayRouter
 from kwcdf_cli.rivers.router import Router
 from kwcdf_cli.rivers.sampler import ReachSampler
 from kwcdf_cli.rivers.weno.grid_router import GridRouter
-from kwcdf_cli.symbols.coefficients import Values
+from kwcdf_cli.symbols.coefficients import Values, some_rows
 from kwcdf_cli.symbols.observation import Observation
 
 _BATCH_NUMBERS = 2**21  # Reaches are sampled 16 MB at a time.
@@ -35,33 +37,33 @@ class ChannelSolver:
             dry=channel.dry,
             peaks=any(name.startswith("peak") for name in observation.quantities),
         )
-        self._router: Router
-        if settings.method == "weno":
-            self._router = GridRouter(observation, options, announce, settings.grid_cells(1))
-        else:
-            self._router = RayRouter(observation, options, announce)
+        self.schemes: list[Router] = [GridRouter(observation, options, announce, settings.grid_cells(1))]
+        if settings.method != "weno":
+            self.schemes.insert(0, RayRouter(observation, options, announce))
         self._stage = Compiled("rivers.kernels.stage", announce)
-        self.schemes = [self._router]
 
     @property
     def compile_seconds(self) -> float:
-        return self._router.compiled.seconds + self._stage.seconds
+        return sum(router.compiled.seconds for router in self.schemes) + self._stage.seconds
 
     def solve(self, values: Values, count: int) -> Solution:
-        size = max(_BATCH_NUMBERS // self.sampler.numbers_each(self._router.cells), 1)
-        parts = []
-        for start in range(0, count, size):
-            some = {name: rows[start : start + size] for name, rows in values.items()}
-            parts.append(self._solve(some, min(size, count - start)))
-        outputs, outcome = (np.concatenate(column) for column in zip(*parts, strict=True))
-        outcome[(outcome == SOLVED) & ~np.isfinite(outputs).all(axis=1)] = UNDEFINED
-        return Solution(values=outputs, outcome=outcome, scheme=np.zeros(count, dtype=int))
+        return first_to_vouch([partial(self._solve, router) for router in self.schemes], values, count)
 
-    def _solve(self, values: Values, count: int) -> tuple[np.ndarray, np.ndarray]:
-        reaches, inflow = self.sampler.along(values, count, self._router.cells), self.sampler.inflow(values, count)
+    def _solve(self, router: Router, values: Values, count: int) -> tuple[np.ndarray, np.ndarray]:
+        size = max(_BATCH_NUMBERS // self.sampler.numbers_each(router.cells), 1)
+        starts = range(0, count, size)
+        parts = [
+            self._route(router, some_rows(values, slice(start, start + size)), min(size, count - start))
+            for start in starts
+        ]
+        outputs, outcome = map(np.concatenate, zip(*parts, strict=True))
+        return outputs, outcome
+
+    def _route(self, router: Router, values: Values, count: int) -> tuple[np.ndarray, np.ndarray]:
+        reaches, inflow = self.sampler.along(values, count, router.cells), self.sampler.inflow(values, count)
         lowest = -_ROUNDING * inflow[..., 1].max(axis=1)
         sound = reaches.physical & np.isfinite(lowest) & (inflow[..., 1].min(axis=1) >= lowest)
-        flows, spans, outcome = self._router.route(reaches, inflow, np.where(sound, SOLVED, UNPHYSICAL))
+        flows, spans, outcome = router.route(reaches, inflow, np.where(sound, SOLVED, UNPHYSICAL))
         found = {
             "q": flows,
             "peak_q": spans[..., PEAK],

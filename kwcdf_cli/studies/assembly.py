@@ -18,6 +18,9 @@ from kwcdf_cli.studies.summary import mark_heavy_tails, summarise
 def assemble(g: Evaluator, found: Estimate) -> Result:
     response = g.response
     quantities, rows = _summaries(g, found)
+    if (grid_error := g.grid_error()) is not None:
+        for row, error in zip(rows, grid_error, strict=True):
+            row["grid_error"] = float(error)
     report = _report(g, found, rows)
     medians = response.inputs.realise(np.zeros((1, g.dimension)))
     usual_scheme = g.scheme_counts.most_common(1)[0][0]
@@ -63,7 +66,7 @@ def _report(g: Evaluator, found: Estimate, rows: list[dict[str, Any]]) -> dict[s
     experiment = g.response.experiment
     warnings = [
         *cautions.failures(g, found.failed_mass, rows),
-        *cautions.fallbacks(g),
+        *cautions.fallbacks(g, rows),
         *found.warnings,
         *cautions.unresolved(rows, experiment.sampling.method),
         *cautions.heavy_tails(rows),

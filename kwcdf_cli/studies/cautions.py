@@ -32,12 +32,21 @@ def failures(g: Evaluator, mass: float, rows: list[dict[str, Any]]) -> list[str]
     ]
 
 
-def fallbacks(g: Evaluator) -> list[str]:
-    if g.response.experiment.solver.method == "weno":
+def _worst_grid_error(rows: list[dict[str, Any]]) -> float:
+    """As a share of each quantity's largest mean."""
+    sizes: dict[str, float] = {}
+    for row in rows:
+        sizes[row["quantity"]] = max(sizes.get(row["quantity"], 0.0), abs(row["mean"]), row["grid_error"])
+    return max(row["grid_error"] / (sizes[row["quantity"]] or 1) for row in rows)
+
+
+def fallbacks(g: Evaluator, rows: list[dict[str, Any]]) -> list[str]:
+    if g.response.experiment.solver.method == "weno" or "grid_error" not in rows[0]:
         return []
     return [
         f"Characteristics cannot settle {count:,} of {g.solves:,} realisations, so {scheme.label} solved "
-        "them. solver.tolerance does not apply there: double solver.cells to check the grid's error."
+        f"them. solver.tolerance does not apply there. Halving the cells moves a value by up to "
+        f"{100 * _worst_grid_error(rows):.2g}% of the largest; raise solver.cells if that is too much."
         for index, scheme in enumerate(g.response.solver.schemes)
         if scheme.on_grid and (count := g.scheme_counts[index])
     ]

@@ -132,7 +132,7 @@ def compare(
     experiment = prepared(experiment, output)
     variants = {name: replace(experiment, solver=replace(experiment.solver, method=name)) for name in SOLVERS}
     result = run(variants["characteristics"], threads=threads, announce=announce)
-    with ExitStack() as stack:
+    with ExitStack() as stack, np.errstate(all="ignore"):
         responses = {name: Response(variant, announce) for name, variant in variants.items()}
         models = {
             name: Evaluator(response, stack.enter_context(closing(Threads(response, threads))))

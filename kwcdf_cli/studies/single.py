@@ -5,6 +5,8 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+import numpy as np
+
 from kwcdf_cli.config.experiment import Experiment, load
 from kwcdf_cli.ensemble.evaluator import Evaluator
 from kwcdf_cli.ensemble.response import Response
@@ -42,7 +44,8 @@ def run(
     started, experiment = time.perf_counter(), prepared(experiment, output)
     if resume and output is None:
         raise ValueError("resume needs the output of the earlier run")
-    with ExitStack() as stack:
+    # Overflows and the like are dealt with where they arise, so NumPy's own warnings would only alarm.
+    with ExitStack() as stack, np.errstate(all="ignore"):
         checkpoint = None
         if output is not None:
             checkpoint = Checkpoint(Path(output), experiment.observation.outputs)
@@ -60,7 +63,7 @@ def run(
             solving = time.perf_counter()
             found = estimate(g, experiment.sampling, experiment.questions)
             solved = time.perf_counter() - solving - response.compile_seconds
-        result = assemble(g, found)
+            result = assemble(g, found)
         result.report["seconds"] = {
             "compile": response.compile_seconds,
             "solve": solved,

@@ -1,5 +1,6 @@
 """The coordinates and states that expressions are written in, and the coefficients that users add."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,22 @@ K, Q, T = sp.symbols("k q t", real=True)
 X = sp.symbols("x y z", real=True)
 Values = dict[str, np.ndarray]
 """Coefficients by name: (realisation,) for a scalar, (realisation, knot) for a series."""
+
+
+def all_alike(values: Values, names: Iterable[str]) -> bool:
+    """Whether every realisation of a batch has the same values under these names."""
+    return all(not values[name].strides[0] or (values[name] == values[name][:1]).all() for name in names)
+
+
+def some_rows(values: Values, rows: slice | np.ndarray) -> Values:
+    """A table that all realisations share stays shared."""
+
+    def picked(table: np.ndarray) -> np.ndarray:
+        if table.strides[0]:
+            return table[rows]
+        return np.broadcast_to(table[:1], (len(np.arange(len(table))[rows]), *table.shape[1:]))
+
+    return {name: picked(table) for name, table in values.items()}
 
 
 @dataclass(frozen=True)
@@ -29,6 +46,18 @@ class Coefficients:
 
     def varies(self, expression: sp.Expr, along: sp.Symbol) -> bool:
         return any(s == along or (s in self.series and self.series[s].along == along) for s in expression.free_symbols)
+
+    def name_of(self, symbol: sp.Symbol) -> str:
+        return next(name for name, own in self.symbols.items() if own == symbol)
+
+    def names_in(self, terms: Iterable[sp.Basic]) -> list[str]:
+        whole = sp.Tuple(*terms)
+        return [name for name, symbol in self.symbols.items() if whole.has(symbol)]
+
+    def knots_in(self, terms: Iterable[sp.Basic], along: sp.Symbol) -> list[np.ndarray]:
+        """Those of each series that the terms use."""
+        whole = sp.Tuple(*terms)
+        return [series.knots for symbol, series in self.series.items() if series.along == along and whole.has(symbol)]
 
     def slope_symbol(self, symbol: sp.Symbol) -> sp.Symbol:
         return sp.Symbol(f"{symbol}_slope", real=True)

@@ -1,6 +1,6 @@
 """Expressions evaluated on arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import reduce
 
 import numpy as np
@@ -33,6 +33,13 @@ _RENAMED = {
     "ITE": np.where,
     **{f"a{name}": getattr(np, f"arc{name}") for name in "sin cos tan sinh cosh tanh".split()},
 }
+
+
+def function_of(term: sp.Basic) -> Callable[..., np.ndarray]:
+    """The function of arrays at the top of a term."""
+    if type(term) in _FOLDED:
+        return lambda *arguments: reduce(_FOLDED[type(term)], arguments)
+    return _RENAMED.get(type(term).__name__) or getattr(np, type(term).__name__)
 
 
 def evaluate(
@@ -68,10 +75,7 @@ def evaluate(
             return reduce(
                 lambda rest, case: np.where(walk(case.cond), walk(case.expr), rest), term.args[::-1], np.asarray(np.nan)
             )
-        arguments, name = [walk(argument) for argument in term.args], type(term).__name__
-        if type(term) in _FOLDED:
-            return reduce(_FOLDED[type(term)], arguments)
-        return (_RENAMED.get(name) or getattr(np, name))(*arguments)
+        return function_of(term)(*map(walk, term.args))
 
     with np.errstate(all="ignore"):
         return walk(expression)

@@ -1,20 +1,48 @@
-"""Where an expression stops being smooth, as far as its tree shows."""
+"""What an expression's tree shows of where it may jump, kink or change quickly."""
+
+from collections.abc import Iterable
 
 import sympy as sp
 
+from kwcdf_cli.symbols.coefficients import Coefficients, K
 
-def switches(expressions: list[sp.Expr]) -> list[sp.Expr]:
-    """Functions that change sign at a jump, a kink or the centre of a narrow feature, innermost first."""
-    found: dict[sp.Expr, None] = {}
-    for term in sp.postorder_traversal(sp.Tuple(*expressions)):
-        if isinstance(term, sp.Rel):
-            found[term.lhs - term.rhs] = None
-        elif isinstance(term, sp.Min | sp.Max):
-            found.update({a - b: None for i, a in enumerate(term.args) for b in term.args[:i]})
-        elif isinstance(term, sp.floor | sp.ceiling):
-            found[sp.sin(sp.pi * term.args[0])] = None
-        elif isinstance(term, sp.tanh | sp.cosh | sp.erf | sp.erfc | sp.atan):
-            found[term.args[0]] = None
-        elif isinstance(term, sp.Pow) and term.exp.is_even and not term.base.is_Symbol:
-            found[term.base] = None
-    return list(found)
+_FRONTS = (sp.tanh, sp.erf, sp.erfc, sp.atan)
+_MOST_DEGREE = 4  # A power up to this of something well resolved is well resolved.
+
+
+def _nodes(terms: Iterable[sp.Basic]) -> list[sp.Basic]:
+    """Those that are free of the state, innermost first."""
+    return list(dict.fromkeys(node for node in sp.postorder_traversal(sp.Tuple(*terms)) if not node.has(K)))
+
+
+def switches(terms: Iterable[sp.Basic], known: Coefficients, axes: Iterable[sp.Symbol]) -> list[sp.Expr]:
+    """Functions that change sign at a jump, a kink or the middle of a front, innermost first."""
+    terms, found = list(terms), []
+    for node in sp.postorder_traversal(sp.Tuple(*terms)):
+        if isinstance(node, sp.Rel):
+            found.append(node.lhs - node.rhs)
+        elif isinstance(node, sp.Min | sp.Max):
+            found += [a - b for i, a in enumerate(node.args) for b in node.args[:i]]
+        elif isinstance(node, sp.floor | sp.ceiling):
+            found.append(sp.sin(sp.pi * node.args[0]))
+        elif isinstance(node, _FRONTS):
+            found.append(node.args[0])
+    # A constant factor moves no change of sign. Without it, realisations can share their roots.
+    varying = (*axes, *known.series)
+    bare = [_gathered(switch).as_independent(*varying, as_Add=False)[1] for switch in found if not switch.has(K)]
+    return list(dict.fromkeys(-switch if switch.could_extract_minus_sign() else switch for switch in bare))
+
+
+def _gathered(switch: sp.Expr) -> sp.Expr:
+    """With a common factor taken out, as x from a*x - b*x, which makes its bounds tight."""
+    return switch if switch.has(sp.Piecewise) else sp.factor_terms(switch)
+
+
+def bends(terms: Iterable[sp.Basic]) -> list[sp.Expr]:
+    """The parts that can make a narrow feature. Sums, products and low powers of resolved parts cannot."""
+
+    def is_polynomial(node: sp.Basic) -> bool:
+        low_power = isinstance(node, sp.Pow) and node.exp.is_Integer and 0 < node.exp <= _MOST_DEGREE
+        return low_power or isinstance(node, sp.Add | sp.Mul | sp.floor | sp.ceiling) or node.is_Atom
+
+    return [node for node in _nodes(terms) if isinstance(node, sp.Expr) and not is_polynomial(node)]

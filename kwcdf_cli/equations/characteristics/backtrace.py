@@ -8,9 +8,11 @@ import math
 from numpy import ndarray
 
 from kwcdf_cli.equations.characteristics.work import BacktraceWork
+from kwcdf_cli.equations.kernels.breaks import EQUATION_T, inside, piece
 from kwcdf_cli.equations.kernels.realisation import Setup
 from kwcdf_cli.numerics.compiler import entry_point, kernel
 from kwcdf_cli.numerics.outcomes import NO_BOUNDARY_VALUE, SOLVED, UNSUITED
+from kwcdf_cli.numerics.search import locate
 from kwcdf_cli.numerics.tableaux import (
     DORMAND_PRINCE,
     ERROR,
@@ -24,10 +26,11 @@ from kwcdf_cli.numerics.tableaux import (
     TABLEAUX,
 )
 
-from ..kernels.breaks import EQUATION_T, find_breaks, inside, piece
 from ..kernels.model import AXES, HAS_LEFT, HAS_RIGHT, PERIODIC, celerity, drift, initial_state, left_state, right_state
 
 _MAX_STEPS = 1_000_000
+_FEWEST_STEPS = 16
+_OVERSHOOT = 0.25  # Of the next piece. A step then ends within it, and its error shows what the piece holds.
 _K, _TRIAL, _CURRENT = 3, 7, 8
 
 
@@ -67,16 +70,35 @@ def _outside(point: ndarray, setup: Setup) -> int:
 
 
 @kernel
-def _follow(t: float, end: float, p: ndarray, setup: Setup, line: ndarray, work: ndarray) -> tuple[float, int]:
+def _time_to_a_break(
+    t: float, direction: float, window: tuple[float, float], p: ndarray, breaks: ndarray, now: ndarray
+) -> float:
+    """At the present speed, until the ray is a little way into the next piece along any axis."""
+    speed, least = celerity(0.0, now[0], now[1], now[2], inside(t, window[0], window[1]), p), math.inf
+    for axis in range(AXES):
+        line, heading = breaks[axis], direction * speed[axis]
+        if line[0] > 2 and heading != 0.0:
+            count, own = int(line[0]), 1 + min(locate(line, 1, int(line[0]), now[axis]), int(line[0]) - 2)
+            ahead = own + 1 if heading > 0.0 else own - 1
+            # Beyond an end lies the other end, if the domain is periodic.
+            ahead = 1 if ahead == count else count - 1 if ahead == 0 else ahead
+            gap = line[own + 1] - now[axis] if heading > 0.0 else now[axis] - line[own]
+            least = min(least, (gap + _OVERSHOOT * (line[ahead + 1] - line[ahead])) / abs(heading))
+    return least
+
+
+@kernel
+def _follow(t: float, end: float, p: ndarray, setup: Setup, breaks: ndarray, work: ndarray) -> tuple[float, int]:
     """Advance to `end`. Going backward, stop at a boundary: returns the time and its side (-1, 1, or 0 for none)."""
     direction, tiny = (1.0 if end > t else -1.0), 1e-12 * setup.horizon
-    longest = setup.dt if setup.dt else setup.horizon / 16
+    longest = setup.dt if setup.dt else setup.horizon / _FEWEST_STEPS
     size = longest
     for _ in range(_MAX_STEPS + int(setup.horizon / longest)):
         if abs(end - t) <= tiny:
             return end, 0
-        window = piece(line, t + direction * tiny)
+        window = piece(breaks[EQUATION_T], t + direction * tiny)
         h = min(size, abs(end - t), window[1] - t if end > t else t - window[0])
+        h = min(h, max(_time_to_a_break(t, direction, window, p, breaks, work[_CURRENT]), tiny))
         error = _step(t, direction * h, window, p, setup, work)
         side = _outside(work[_TRIAL], setup) if end < t else 0
         if side and h <= tiny:
@@ -97,22 +119,22 @@ def _follow(t: float, end: float, p: ndarray, setup: Setup, line: ndarray, work:
 def solve(
     rows: ndarray,
     setup: Setup,
-    knots: ndarray,
+    tables: ndarray,
     places: ndarray,
     times: ndarray,
     work: BacktraceWork,
     out: ndarray,
     outcome: ndarray,
 ) -> None:
-    breaks, stages = work.breaks, work.stages
+    stages = work.stages
     now = stages[_CURRENT]
     for n in range(len(rows)):
         p = rows[n]
-        outcome[n] = SOLVED if find_breaks(knots, p, setup, breaks) else UNSUITED
+        breaks, outcome[n] = tables[min(n, len(tables) - 1)], SOLVED
         for place in range(len(places)):
             for time in range(len(times)):
                 now[0], now[1], now[2], now[_K] = places[place, 0], places[place, 1], places[place, 2], 0.0
-                start, side = _follow(times[time], 0.0, p, setup, breaks[EQUATION_T], stages)
+                start, side = _follow(times[time], 0.0, p, setup, breaks, stages)
                 if side == 0:
                     now[_K] = initial_state(now[0], now[1], now[2], 0.0, p)
                 elif side < 0 and HAS_LEFT:
@@ -121,6 +143,6 @@ def solve(
                     now[_K] = right_state(now[0], now[1], now[2], start, p)
                 else:
                     outcome[n] = NO_BOUNDARY_VALUE
-                if math.isnan(start + _follow(start, times[time], p, setup, breaks[EQUATION_T], stages)[0] + now[_K]):
+                if math.isnan(start + _follow(start, times[time], p, setup, breaks, stages)[0] + now[_K]):
                     outcome[n] = UNSUITED
                 out[n, 0, place, time] = now[_K]

@@ -2,10 +2,10 @@
 
 from numpy import ndarray
 
+from kwcdf_cli.equations.kernels.breaks import INITIAL, LEFT
 from kwcdf_cli.equations.kernels.realisation import Setup
 from kwcdf_cli.numerics.compiler import kernel
 
-from ..kernels.breaks import INITIAL, LEFT
 from ..kernels.model import LINEAR, MARCH_IN_X, NONNEGATIVE, celerity, curvature, initial_state, left_state, right_state
 
 _MOST_NEWTON_STEPS = 60

@@ -10,25 +10,27 @@ import math
 from numpy import ndarray
 
 from kwcdf_cli.equations.characteristics.work import Fan
+from kwcdf_cli.equations.kernels.breaks import EQUATION_T, EQUATION_X, INITIAL, LEFT
 from kwcdf_cli.equations.kernels.realisation import Realisation
 from kwcdf_cli.numerics.compiler import kernel
 from kwcdf_cli.numerics.outcomes import SOLVED, UNSUITED
 from kwcdf_cli.numerics.search import locate
 
-from ..kernels.breaks import INITIAL, LEFT
-from ..kernels.model import LINEAR, MARCH_IN_X, PERIODIC, SOURCE_HAS_K, curvature
+from ..kernels.model import LINEAR, MARCH_IN_X, ONE_CURVATURE, PATCHY, PERIODIC, SOURCE_HAS_K, curvature
 from .feet import FROM, IS_JUMP, KIND, TO, build_chain, foot
 from .tracer import trace
 from .volume import data_volume
 
 STATE, VOLUME, LINK, FRACTION, TURNS = range(5)
-CONVEX, CONCAVE, CROSSED, LOST = range(4)
+CONVEX, CONCAVE, CROSSED, LOST, WARY = range(5)  # A wary sweep looks for crossings everywhere, not just at targets.
 NEITHER = -1  # No side is skipped.
 FIRST_SPLITS = 8  # Brackets across the domain or the period, before any is trusted.
 FINEST = 2.0**-44  # Of a link: narrower brackets hold only rounding.
 _JUMP_BRACKET = 0.25  # The widest bracket of a jump, whose fan is simple.
 _STRAIGHT = 0.05  # Arrivals are linear enough if the middle one is off the chord by this share of the bracket.
 _BEND_REACH = 4  # A bent bracket's arrivals may reach this many times its bend beyond those seen.
+_MOST_TRAILS = 64  # Rays across the domain that are launched for the sake of its breaks alone.
+_FINEST_TRAIL = 1e-9  # Of a link. Beside a ray that stands still, trails part however close they start.
 _MOST_AIMS = 200
 _BISECT_EVERY = 8  # False position can stall, so every so often the bracket is halved.
 _SAME_STATE = 1e-10  # Two rays that agree so well are one, found from two brackets.
@@ -41,8 +43,13 @@ def _arrival(link: ndarray, fraction: float, end: float, r: Realisation, fan: Fa
     if not math.isfinite(arrival + state):
         fan.seen[LOST] = 1
     if not LINEAR:
-        for value in (k, state):
-            bend = curvature(value, x, 0.0, 0.0, t, r.p)
+        there, then = (end, arrival) if MARCH_IN_X else (min(max(arrival, r.setup.low[0]), r.setup.high[0]), end)
+        if ONE_CURVATURE or PERIODIC:
+            there = x
+        for bend in (
+            curvature(k, x, 0.0, 0.0, t, r.p),
+            curvature(state, there, 0.0, 0.0, t if ONE_CURVATURE else then, r.p),
+        ):
             fan.seen[CONVEX] |= bend > 0.0
             fan.seen[CONCAVE] |= bend < 0.0
     return arrival, state
@@ -53,12 +60,12 @@ def ray_volume(index: float, fraction: float, turns: float, end: float, r: Reali
     link = fan.chain[int(index)]
     kind = int(link[KIND])
     x, t, k = foot(link, fraction, r)
-    volume = data_volume(kind, x, t, r.p, r.setup, r.breaks) + trace(x, t, k, end, True, r)[2]
+    volume = data_volume(kind, x, t, r) + trace(x, t, k, end, True, r)[2]
     if PERIODIC:
-        volume -= turns * data_volume(INITIAL, r.setup.high[0], 0.0, r.p, r.setup, r.breaks) if turns else 0.0
+        volume -= turns * data_volume(INITIAL, r.setup.high[0], 0.0, r) if turns else 0.0
     elif kind != INITIAL:
         record = fan.withheld[kind - LEFT]
-        volume += record[1, locate(record[0], 0, record.shape[1], t + 1e-12 * r.setup.horizon)]
+        volume += record[1, locate(record[0], 0, fan.metered[kind - LEFT], t + 1e-12 * r.setup.horizon)]
     return volume
 
 
@@ -141,6 +148,21 @@ def _visit(
 
 
 @kernel
+def _copy_trail(trail: ndarray, to: ndarray, length: int) -> None:
+    for i in range(length):
+        to[i] = trail[i]
+
+
+@kernel
+def _far_apart(a: ndarray, b: ndarray, length: int, leeway: float) -> bool:
+    """Whether two rays ever had a whole piece between them, in which a patch of source could lie unmet."""
+    for i in range(length):
+        if abs(a[i] - b[i]) > leeway:
+            return True
+    return False
+
+
+@kernel
 def sweep(end: float, targets: ndarray, skipped: int, r: Realisation, fan: Fan) -> int:
     """Leave in `fan.best` the true ray to each sorted target at s = end; its LINK is -1 where none arrives."""
     for i in range(len(targets)):
@@ -148,6 +170,12 @@ def sweep(end: float, targets: ndarray, skipped: int, r: Realisation, fan: Fan) 
     pending, length = fan.pending, r.setup.high[0] - r.setup.low[0]
     width = r.setup.horizon if MARCH_IN_X else length
     noise = r.setup.tolerance * width
+    along, across = (
+        r.breaks[EQUATION_X if MARCH_IN_X else EQUATION_T],
+        r.breaks[EQUATION_T if MARCH_IN_X else EQUATION_X],
+    )
+    trailed = int(along[0]) if PATCHY and not LINEAR and along[0] > 2 and across[0] > 2 else 0
+    low_trail, leeway = fan.trails[-1], max(across[0] / _MOST_TRAILS, 1.0)
     at_low = math.nan  # A link starts with the ray on which the last one ended.
     for index in range(build_chain(end, r, fan.chain)):
         link = fan.chain[index]
@@ -159,7 +187,9 @@ def sweep(end: float, targets: ndarray, skipped: int, r: Realisation, fan: Fan) 
         low = 0.0
         if math.isnan(at_low):
             at_low = _arrival(link, 0.0, end, r, fan)[0]
+            _copy_trail(r.trail, low_trail, trailed)
         pending[0, 0], pending[0, 1], depth = 1.0, _arrival(link, 1.0, end, r, fan)[0], 0
+        _copy_trail(r.trail, fan.trails[0], trailed)
         while depth >= 0:
             high, at_high = pending[depth, 0], pending[depth, 1]
             middle = (low + high) / 2
@@ -167,10 +197,13 @@ def sweep(end: float, targets: ndarray, skipped: int, r: Realisation, fan: Fan) 
             if fan.seen[LOST]:
                 return UNSUITED
             bend = abs(at_middle - (at_low + at_high) / 2)
-            split = high - low > coarsest
+            _copy_trail(r.trail, fan.trails[depth + 1], trailed)
+            split = high - low > coarsest or (
+                high - low > _FINEST_TRAIL and _far_apart(low_trail, fan.trails[depth], trailed, leeway)
+            )
             if not split and bend > max(_STRAIGHT * abs(at_high - at_low), 0.01 * noise) and high - low > FINEST:
                 reach = (low, high, min(at_low, at_middle, at_high), max(at_low, at_middle, at_high))
-                split = SOURCE_HAS_K or _visit(index, reach, _BEND_REACH * bend, False, targets, end, r, fan)
+                split = fan.seen[WARY] > 0 or _visit(index, reach, _BEND_REACH * bend, False, targets, end, r, fan)
             if split:
                 depth += 1
                 pending[depth, 0], pending[depth, 1] = middle, at_middle
@@ -180,6 +213,7 @@ def sweep(end: float, targets: ndarray, skipped: int, r: Realisation, fan: Fan) 
                     _visit(index, bracket, 1e-10 * width, True, targets, end, r, fan)
                 elif bracket[3] < bracket[2] - noise and (PERIODIC or _in_domain(bracket[3], bracket[2], r)):
                     fan.seen[CROSSED] = 1
+            _copy_trail(fan.trails[depth], low_trail, trailed)
             low, at_low, depth = high, at_high, depth - 1
     rule_fails = not LINEAR and (SOURCE_HAS_K or (fan.seen[CONVEX] and fan.seen[CONCAVE]))
     return UNSUITED if fan.seen[LOST] or (fan.seen[CROSSED] and rule_fails) else SOLVED

@@ -8,10 +8,10 @@ t ^ LEFT            RIGHT         The chain runs down the left side, along the i
 
 from numpy import ndarray
 
+from kwcdf_cli.equations.kernels.breaks import INITIAL, LEFT, RIGHT, inside
 from kwcdf_cli.equations.kernels.realisation import Realisation
 from kwcdf_cli.numerics.compiler import kernel
 
-from ..kernels.breaks import INITIAL, LEFT, RIGHT, inside
 from ..kernels.model import HAS_LEFT, HAS_RIGHT, MARCH_IN_X, PERIODIC, flux, power_law_state
 from .data import data_state
 

@@ -5,31 +5,49 @@ import math
 from numpy import ndarray
 
 from kwcdf_cli.equations.characteristics.work import Fan, MarchWork
+from kwcdf_cli.equations.kernels.breaks import EQUATION_T, EQUATION_X, INITIAL, RIGHT, inside, piece
 from kwcdf_cli.equations.kernels.realisation import Realisation, Setup
 from kwcdf_cli.numerics.compiler import entry_point, kernel
 from kwcdf_cli.numerics.outcomes import NO_BOUNDARY_VALUE, SOLVED, UNSUITED
 
-from ..kernels.breaks import RIGHT, find_breaks, same_breaks
 from ..kernels.model import (
     FLUX_HAS_X,
     HAS_LEFT,
     HAS_RIGHT,
     LINEAR,
     MARCH_IN_X,
+    MAY_REVERSE,
     NONNEGATIVE,
+    ONE_CURVATURE,
     PERIODIC,
     SOURCE_HAS_K,
+    STRAIGHT,
+    bend_factor,
     flux,
     initial_state,
 )
+from .audit import keeps_its_water
 from .data import data_state
 from .drawing import sample_rays
-from .fan import LINK, NEITHER, STATE, sweep
+from .fan import CONCAVE, CONVEX, LINK, NEITHER, STATE, WARY, sweep
 from .metering import meter_boundaries
 from .tracer import prepare
 
 _CHECKPOINTS = 16
+_DATA_SAMPLES = 32  # Across a whole side of the data.
 _ANY_STATE = 0.7  # At which to compare the fluxes of a periodic domain's two ends.
+
+
+@kernel
+def _least_datum(kind: int, r: Realisation) -> float:
+    """Between breaks the data are smooth and broad, so a few samples of each piece show their sign."""
+    line, least = r.breaks[kind], math.inf
+    for i in range(1, int(line[0])):
+        samples = 2 + int(_DATA_SAMPLES * (line[i + 1] - line[i]) / (line[int(line[0])] - line[1]))
+        for j in range(samples + 1):
+            at = inside(line[i] + (line[i + 1] - line[i]) * j / samples, line[i], line[i + 1])
+            least = min(least, data_state(kind, at, r.p, r.setup))
+    return least
 
 
 @kernel
@@ -40,12 +58,33 @@ def _assumptions_hold(r: Realisation) -> bool:
         return abs(a - b) <= 1e-9 * abs(a)
     if MARCH_IN_X and not (NONNEGATIVE or LINEAR):
         # A negative state further down would send a shock upstream.
-        for j in range(257):
-            if initial_state(low + (high - low) * j / 256, 0.0, 0.0, 0.0, r.p) <= 0.0:
-                return False
-            if HAS_RIGHT and data_state(RIGHT, r.setup.horizon * j / 256, r.p, r.setup) < 0.0:
-                return False
+        return _least_datum(INITIAL, r) > 0.0 and not (HAS_RIGHT and _least_datum(RIGHT, r) < 0.0)
     return True
+
+
+@kernel
+def _reverses(r: Realisation) -> bool:
+    """Whether the flux bends one way at some places or times, and the other way at others."""
+    across, along, least, most = r.breaks[EQUATION_X], r.breaks[EQUATION_T], 0.0, 0.0
+    for i in range(1, int(across[0]) if MAY_REVERSE else 0):
+        for j in range(1, int(along[0])):
+            bend = bend_factor((across[i] + across[i + 1]) / 2, 0.0, 0.0, (along[j] + along[j + 1]) / 2, r.p)
+            least, most = min(least, bend), max(most, bend)
+    return least < 0.0 < most
+
+
+@kernel
+def _no_shock_on_the_way(last: float, r: Realisation, fan: Fan, targets: ndarray) -> bool:
+    """Rays that crossed may part again, and leave no sign of their shock. So look at every break, and between."""
+    line = r.breaks[EQUATION_X if MARCH_IN_X else EQUATION_T]
+    at, stride = line[1], (last - line[1]) / _CHECKPOINTS
+    while True:
+        # The cells of a field are too many to look at each, and too short for a shock to come and go.
+        at = min(at + stride, max(piece(line, at)[1], at + stride / _CHECKPOINTS if MARCH_IN_X else at))
+        if at >= last - 1e-9 * stride:
+            return True
+        if sweep(at, targets[:1], NEITHER, r, fan) != SOLVED:
+            return False
 
 
 @kernel
@@ -53,21 +92,24 @@ def _realisation(places: ndarray, times: ndarray, r: Realisation, fan: Fan, targ
     low, high = r.setup.low[0], r.setup.high[0]
     if not (_assumptions_hold(r) and prepare(places, r)):
         return UNSUITED
+    if _reverses(r):
+        fan.seen[CONVEX] = fan.seen[CONCAVE] = 1
+    fan.seen[WARY] = not LINEAR and (
+        SOURCE_HAS_K or fan.seen[CONVEX] > 0 or not (ONE_CURVATURE or STRAIGHT or MARCH_IN_X)
+    )
     if meter_boundaries(r, fan, targets[:1]) != SOLVED:
         return UNSUITED
     stations, count = (len(places), len(times)) if MARCH_IN_X else (len(times), len(places))
     margin = 1e-9 * (high - low)
     for i in range(count):
         targets[i] = times[i] if MARCH_IN_X else min(max(places[i, 0], low + margin), high - margin)
-    if SOURCE_HAS_K and not LINEAR:
-        # Rays that crossed may part again, so look for shocks on the way too.
-        first, last = (low, places[-1, 0]) if MARCH_IN_X else (0.0, times[-1])
-        for j in range(1, _CHECKPOINTS):
-            if sweep(first + (last - first) * j / _CHECKPOINTS, targets[:1], NEITHER, r, fan) != SOLVED:
-                return UNSUITED
+    if fan.seen[WARY] and not _no_shock_on_the_way(places[-1, 0] if MARCH_IN_X else times[-1], r, fan, targets):
+        return UNSUITED
     for station in range(stations):
         end = places[station, 0] if MARCH_IN_X else times[station]
         if sweep(end, targets[:count], NEITHER, r, fan) != SOLVED:
+            return UNSUITED
+        if station == stations - 1 and not keeps_its_water(fan.best[count - 1], end, r, fan):
             return UNSUITED
         for i in range(count):
             place, time = (station, i) if MARCH_IN_X else (i, station)
@@ -87,7 +129,7 @@ def _realisation(places: ndarray, times: ndarray, r: Realisation, fan: Fan, targ
 def solve(
     rows: ndarray,
     setup: Setup,
-    knots: ndarray,
+    breaks: ndarray,
     places: ndarray,
     times: ndarray,
     work: MarchWork,
@@ -95,14 +137,19 @@ def solve(
     outcome: ndarray,
 ) -> None:
     """Fill out[realisation, k or q, place, time] and each realisation's outcome; and draw any rays asked for."""
-    breaks, fan = work.breaks, work.fan
-    found = False
+    fan = work.fan
     for n in range(len(rows)):
         for flag in range(len(fan.seen)):
             fan.seen[flag] = 0
-        outcome[n] = UNSUITED
-        found = (found and same_breaks(rows[n], rows[n - 1])) or find_breaks(knots, rows[n], setup, breaks)
-        if found:
-            r = Realisation(rows[n], setup, breaks, work.scratch)
-            outcome[n] = _realisation(places, times, r, fan, work.targets, out[n])
-            sample_rays(r, fan, work.targets, work.stations, work.rays)
+        for side in range(len(work.volumes)):
+            work.volumes[side, 0] = 0.0
+        r = Realisation(
+            p=rows[n],
+            setup=setup,
+            breaks=breaks[min(n, len(breaks) - 1)],
+            scratch=work.scratch,
+            trail=work.trail,
+            volumes=work.volumes,
+        )
+        outcome[n] = _realisation(places, times, r, fan, work.targets, out[n])
+        sample_rays(r, fan, work.targets, work.stations, work.rays)

@@ -1,51 +1,82 @@
 """The schemes that follow characteristics, and the problems that each can take."""
 
+from dataclasses import replace
+
 import numpy as np
 import sympy as sp
 
+from kwcdf_cli.equations.break_tables import FEW_KNOTS, Row
 from kwcdf_cli.equations.characteristics.work import BacktraceWork, Fan, MarchWork
 from kwcdf_cli.equations.problem import Problem
-from kwcdf_cli.equations.scheme import Scheme
+from kwcdf_cli.equations.scheme import Scheme, pack
 from kwcdf_cli.numerics.lobatto import NODES
-from kwcdf_cli.symbols.coefficients import K, T, X
+from kwcdf_cli.symbols.coefficients import K, T, Values, X
+from kwcdf_cli.symbols.survey import Survey
 
-_METER_SAMPLES = 257
+_MOST_METERED = 2**17  # Changes in what a boundary has withheld. Only the pages that are used take memory.
+_DEEPEST = 64  # Halvings, of a bracket or of the time between two meters.
+_SPARE_NODES = 8192  # Of quadrature, beyond those that the breaks and the observed places call for.
 
 
-class TimeMarch(Scheme):
+class _Rays(Scheme):
+    @property
+    def equation(self) -> list[sp.Basic]:
+        return [*self.problem.flux, self.problem.source]
+
+    def equation_rows(self, survey: Survey) -> list[Row]:
+        return [self.row(axis, [survey], self.equation) for axis in (*X, T)]
+
+
+class TimeMarch(_Rays):
     """A fan marched in t: any smooth flux in one dimension, with waves in either direction."""
 
     label = "characteristics marched in t"
     kernel_name = "equations.characteristics.march"
 
-    def work_space(self) -> MarchWork:
-        breaks, targets = self.empty_breaks(), max(self.observation.shape)
-        nodes = 2 * breaks.shape[1] + len(NODES) * (self.observation.shape[0] + self.knots.shape[1])
+    def break_rows(self) -> list[Row]:
+        """Rays that start on either side of a break in the equation differ too, so the data are cut there as well."""
+        problem, (low, high) = self.problem, self.problem.bounds[0]
+        equation = self.survey([*self.equation, sp.Gt(problem.bend_factor, 0, evaluate=False)])
+        initial = [problem.initial.value] if problem.initial.is_flux else [problem.initial.value, problem.flux[0]]
+        start = self.row(X[0], [equation, self.survey([problem.initial.value], t=0)], initial)
+        sparse = [knots for knots in problem.coefficients.knots_in(self.equation, X[0]) if len(knots) <= FEW_KNOTS]
+        rows = [*self.equation_rows(equation), replace(start, knots=[*start.knots, *sparse])]
+        for side, x in ((problem.left, low), (problem.right, high)):
+            datum = [side.value] if side else []
+            rows.append(self.row(T, [equation, self.survey(datum, x=x)], [*self.equation, *datum]))
+        return rows
+
+    def work_space(self, breaks: np.ndarray) -> MarchWork:
+        width, targets = breaks.shape[-1], max(self.observation.shape)
+        nodes = _SPARE_NODES + len(NODES) * (self.observation.shape[0] + 2 * width)
         fan = Fan(
-            chain=np.empty((6 * breaks.shape[1], 6)),
-            pending=np.zeros((64, 2)),
+            chain=np.empty((6 * width + 2, 6)),
+            pending=np.zeros((_DEEPEST, 2)),
             best=np.zeros((targets, 5)),
-            seen=np.zeros(4, dtype=np.int64),
-            withheld=np.zeros((2, 2, _METER_SAMPLES)),
+            seen=np.zeros(5, dtype=np.int64),
+            trails=np.zeros((_DEEPEST + 1, width)),
+            withheld=np.empty((2, 2, _MOST_METERED)),
+            metered=np.zeros(2, dtype=np.int64),
+            meters=np.zeros(_DEEPEST),
         )
         return MarchWork(
-            breaks=breaks,
             scratch=np.empty((10, nodes)),
+            trail=np.zeros(width),
+            volumes=np.zeros((3, width)),
             targets=np.zeros(targets),
             fan=fan,
             stations=np.zeros(1),
             rays=np.zeros((0, 1, 3)),
         )
 
-    def rays(self, row: np.ndarray, count: int, stations: int) -> np.ndarray:
+    def rays(self, values: Values, count: int, stations: int) -> np.ndarray:
         """By ray and station for one realisation: x, t, and whether a shock has swallowed the ray."""
         out, (low, high) = np.zeros((count, stations, 3)), self.problem.bounds[0]
         along = np.linspace(*((low, high) if self.march_in_x else (0.0, self.horizon)), stations)
+        _, breaks = next(self.breaks.batches(values, 1))
+        work = self.work_space(breaks)._replace(stations=along, rays=out)
         self.call(
-            self.compiled(),
-            row[None],
-            self.work_space()._replace(stations=along, rays=out),
-            np.array([[high, 0.0, 0.0]]),
+            self.compiled(), pack(self.problem.coefficients, values, 1), breaks, work, np.array([[high, 0.0, 0.0]])
         )
         return out
 
@@ -57,14 +88,17 @@ class DownstreamMarch(TimeMarch):
     march_in_x = True
 
 
-class Backtrace(Scheme):
+class Backtrace(_Rays):
     """One ray per point, for a linear flux in several dimensions."""
 
     label = "characteristics traced back from each point"
     kernel_name = "equations.characteristics.backtrace"
 
-    def work_space(self) -> BacktraceWork:
-        return BacktraceWork(breaks=self.empty_breaks(), stages=np.zeros((9, 4)))
+    def break_rows(self) -> list[Row]:
+        return self.equation_rows(self.survey(self.equation))
+
+    def work_space(self, breaks: np.ndarray) -> BacktraceWork:
+        return BacktraceWork(stages=np.zeros((9, 4)))
 
 
 def suitable_schemes(problem: Problem, fixed_steps: bool) -> list[type[Scheme]]:

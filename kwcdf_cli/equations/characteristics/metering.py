@@ -1,72 +1,149 @@
-"""The volume that each boundary really passes, where waves run both ways."""
+"""The volume that each boundary really passes, where waves run both ways.
+
+A boundary is a bottleneck. It passes no more than has reached it from inside, so it falls short of its value's flux by
+the running extreme of the inner N less its own. That lead is metered at every break. The time between two meters is
+halved while it may hold a new extreme: where the lead turns, or where its exact change belies the flows at the ends.
+"""
+
+import math
+from typing import NamedTuple
 
 from numpy import ndarray
 
 from kwcdf_cli.equations.characteristics.work import Fan
+from kwcdf_cli.equations.kernels.breaks import LEFT, RIGHT, inside, piece
 from kwcdf_cli.equations.kernels.realisation import Realisation
 from kwcdf_cli.numerics.compiler import kernel
 from kwcdf_cli.numerics.outcomes import SOLVED, UNSUITED
 
-from ..kernels.breaks import LEFT, RIGHT
-from ..kernels.model import HAS_LEFT, HAS_RIGHT, LINEAR, MARCH_IN_X, PERIODIC, celerity
-from .fan import CONCAVE, CONVEX, FRACTION, LINK, TURNS, ray_volume, sweep
+from ..kernels.model import HAS_LEFT, HAS_RIGHT, LINEAR, MARCH_IN_X, PERIODIC, celerity, flux
+from .data import data_state
+from .fan import CONCAVE, CONVEX, FRACTION, LINK, LOST, STATE, TURNS, ray_volume, sweep
 from .feet import build_chain, foot
 from .tracer import trace
 from .volume import data_volume
 
+_FEWEST_METERS = 32
+_MOST_METERS = 100_000
+_LINK_SAMPLES = 8
+_HIDDEN = 1e-3  # Of the volume that passes in one crossing time: a smaller surge may lie between two meters.
+_STANDING = 1e-11  # A sonic state stands still only to within rounding.
 
-@kernel
-def meter_boundaries(r: Realisation, fan: Fan, edge: ndarray) -> int:
-    """Record the volume by which each boundary falls short of its value's flux.
 
-    A boundary is a bottleneck. It passes no more than has reached it from inside, so the shortfall is the running
-    extreme of the inner N less the boundary's own.
-    """
-    if MARCH_IN_X or PERIODIC or LINEAR:
-        return SOLVED
-    samples = fan.withheld.shape[2]
-    for j in range(samples if _schedule_meters(r, fan) else 0):
-        for kind in (LEFT, RIGHT):
-            record = fan.withheld[kind - LEFT]
-            t = record[0, j]
-            edge[0] = r.setup.low[0] if kind == LEFT else r.setup.high[0]
-            if t <= 0.0 or not (HAS_LEFT if kind == LEFT else HAS_RIGHT):
-                continue
-            if sweep(t, edge, kind, r, fan) != SOLVED or (fan.seen[CONVEX] and fan.seen[CONCAVE]):
-                return UNSUITED
-            best = fan.best[0]
-            if best[LINK] >= 0:
-                gap = ray_volume(best[LINK], best[FRACTION], best[TURNS], t, r, fan) - data_volume(
-                    kind, edge[0], t, r.p, r.setup, r.breaks
-                )
-                if (gap > record[1, j]) == bool(fan.seen[CONVEX]):
-                    for later in range(j, samples):
-                        record[1, later] = gap
-    return SOLVED
+class _Reading(NamedTuple):
+    """At one boundary and time. NaN if no ray arrives from inside."""
+
+    lead: float  # The inner N less the boundary's own.
+    inner_flux: float
+
+
+class _Scales(NamedTuple):
+    two_way: bool
+    flux: float
+    volume: float  # That flux, over the time that the fastest wave takes to cross.
 
 
 @kernel
-def _schedule_meters(r: Realisation, fan: Fan) -> bool:
-    """Lay out the times at which boundaries are metered. True if waves run both ways, which calls for it."""
-    samples = fan.withheld.shape[2]
-    for kind in (LEFT, RIGHT):
-        record, line = fan.withheld[kind - LEFT], r.breaks[kind]
-        for j in range(samples):
-            record[0, j], record[1, j] = r.setup.horizon * j / (samples - 1), 0.0
-        # The shortfall has a corner where a boundary value jumps, so a sample goes exactly there.
-        for i in range(2, int(line[0])):
-            record[0, max(round(line[i] / r.setup.horizon * (samples - 1)), 1)] = line[i]
-    rightward = leftward = 0.0
+def _scales(r: Realisation, fan: Fan) -> _Scales:
+    rightward = leftward = largest = 0.0
     for index in range(build_chain(r.setup.horizon, r, fan.chain)):
-        for j in range(9):
-            x, t, k = foot(fan.chain[index], j / 8, r)
+        for j in range(_LINK_SAMPLES + 1):
+            x, t, k = foot(fan.chain[index], j / _LINK_SAMPLES, r)
             arrival, state, _ = trace(x, t, k, r.setup.horizon, False, r)
             there = min(max(arrival, r.setup.low[0]), r.setup.high[0])
+            largest = max(
+                largest,
+                abs(flux(k, x, 0.0, 0.0, t, r.p)[0]),
+                abs(flux(state, there, 0.0, 0.0, r.setup.horizon, r.p)[0]),
+            )
             for speed in (
                 celerity(k, x, 0.0, 0.0, t, r.p)[0],
                 (arrival - x) / r.setup.horizon,
                 celerity(state, there, 0.0, 0.0, r.setup.horizon, r.p)[0],
             ):
                 rightward, leftward = max(rightward, speed), max(leftward, -speed)
-    # A sonic state stands still only to within rounding.
-    return min(rightward, leftward) > 1e-11 * max(rightward, leftward)
+    fastest = max(rightward, leftward)
+    crossing = min((r.setup.high[0] - r.setup.low[0]) / fastest, r.setup.horizon)
+    return _Scales(two_way=min(rightward, leftward) > _STANDING * fastest, flux=largest, volume=largest * crossing)
+
+
+@kernel
+def _place(kind: int, r: Realisation) -> float:
+    return r.setup.low[0] if kind == LEFT else r.setup.high[0]
+
+
+@kernel
+def _read(kind: int, t: float, r: Realisation, fan: Fan, edge: ndarray) -> _Reading:
+    edge[0], best = _place(kind, r), fan.best[0]
+    if not (HAS_LEFT if kind == LEFT else HAS_RIGHT):
+        return _Reading(math.nan, math.nan)
+    if sweep(t, edge, kind, r, fan) != SOLVED or (fan.seen[CONVEX] and fan.seen[CONCAVE]):
+        fan.seen[LOST] = 1
+    if fan.seen[LOST] or best[LINK] < 0:
+        return _Reading(math.nan, math.nan)
+    lead = ray_volume(best[LINK], best[FRACTION], best[TURNS], t, r, fan) - data_volume(kind, edge[0], t, r)
+    return _Reading(lead, flux(best[STATE], edge[0], 0.0, 0.0, t, r.p)[0])
+
+
+@kernel
+def _own_flux(kind: int, t: float, r: Realisation) -> float:
+    return flux(data_state(kind, t, r.p, r.setup), _place(kind, r), 0.0, 0.0, t, r.p)[0]
+
+
+@kernel
+def _may_hide_an_extreme(
+    kind: int, start: float, stop: float, a: _Reading, b: _Reading, scales: _Scales, r: Realisation, fan: Fan
+) -> bool:
+    """Signs are turned so that the extreme is a maximum."""
+    sign, span, fine = 1.0 if fan.seen[CONVEX] else -1.0, stop - start, r.setup.tolerance * scales.volume
+    first, last = sign * (b.lead if math.isnan(a.lead) else a.lead), sign * (a.lead if math.isnan(b.lead) else b.lead)
+    record = sign * fan.withheld[kind - LEFT, 1, fan.metered[kind - LEFT] - 1]
+    if not (scales.flux * span > fine and (first + last) / 2 + scales.flux * span > record + fine):
+        return False
+    rise = sign * (a.inner_flux - _own_flux(kind, inside(start, start, stop), r))
+    fall = sign * (_own_flux(kind, inside(stop, start, stop), r) - b.inner_flux)
+    if math.isnan(rise + fall):
+        return True
+    return min(rise, fall) * span > fine or abs(last - first - (rise - fall) / 2 * span) > _HIDDEN * scales.volume
+
+
+@kernel
+def _record(kind: int, t: float, lead: float, fan: Fan) -> None:
+    record, count = fan.withheld[kind - LEFT], fan.metered[kind - LEFT]
+    if lead > record[1, count - 1] if fan.seen[CONVEX] else lead < record[1, count - 1]:
+        record[0, count], record[1, count], fan.metered[kind - LEFT] = t, lead, count + 1
+
+
+@kernel
+def meter_boundaries(r: Realisation, fan: Fan, edge: ndarray) -> int:
+    """Record in `fan.withheld` the volume by which each boundary falls short of its value's flux."""
+    for side in range(2):
+        fan.withheld[side, 0, 0], fan.withheld[side, 1, 0], fan.metered[side] = 0.0, 0.0, 1
+    if MARCH_IN_X or PERIODIC or LINEAR:
+        return SOLVED
+    scales, horizon, pending = _scales(r, fan), r.setup.horizon, fan.meters
+    if not scales.two_way:
+        return SOLVED
+    t, depth, left, right = 0.0, -1, _Reading(0.0, math.nan), _Reading(0.0, math.nan)
+    for _ in range(_MOST_METERS):
+        if depth < 0:
+            if t >= horizon:
+                return SOLVED
+            pending[0] = min(piece(r.breaks[LEFT], t)[1], piece(r.breaks[RIGHT], t)[1], t + horizon / _FEWEST_METERS)
+            depth = 0
+        # A time is read afresh whenever it comes up, since what was metered before it bears on it.
+        stop = pending[depth]
+        next_left, next_right = _read(LEFT, stop, r, fan, edge), _read(RIGHT, stop, r, fan, edge)
+        if fan.seen[LOST]:
+            break
+        doubted = (HAS_LEFT and _may_hide_an_extreme(LEFT, t, stop, left, next_left, scales, r, fan)) or (
+            HAS_RIGHT and _may_hide_an_extreme(RIGHT, t, stop, right, next_right, scales, r, fan)
+        )
+        if doubted and depth + 1 < len(pending) and stop - t > 1e-12 * horizon:
+            depth += 1
+            pending[depth] = (t + stop) / 2
+        else:
+            _record(LEFT, stop, next_left.lead, fan)
+            _record(RIGHT, stop, next_right.lead, fan)
+            t, depth, left, right = stop, depth - 1, next_left, next_right
+    return UNSUITED

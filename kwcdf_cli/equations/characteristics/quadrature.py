@@ -11,12 +11,12 @@ import math
 
 from numpy import ndarray
 
+from kwcdf_cli.equations.kernels.breaks import EQUATION_X, inside, piece
 from kwcdf_cli.equations.kernels.realisation import Realisation
 from kwcdf_cli.numerics.compiler import kernel, summing
 from kwcdf_cli.numerics.lobatto import NODES, RUNNING, WEIGHTS, roughness
 from kwcdf_cli.numerics.search import locate
 
-from ..kernels.breaks import EQUATION_X, inside, piece
 from ..kernels.model import LEVEL_CELLS, flux, impedance, unit_slowness, unit_state
 
 # Rows of the scratch space: by node; by panel; and the panel in hand, which also holds the count of panels.

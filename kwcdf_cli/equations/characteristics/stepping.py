@@ -10,6 +10,7 @@ import math
 
 from numpy import ndarray
 
+from kwcdf_cli.equations.kernels.breaks import EQUATION_T, EQUATION_X, inside, piece
 from kwcdf_cli.equations.kernels.realisation import LOWEST_DEPTH, Realisation
 from kwcdf_cli.numerics.compiler import kernel
 from kwcdf_cli.numerics.search import locate
@@ -26,10 +27,10 @@ from kwcdf_cli.numerics.tableaux import (
     TABLEAUX,
 )
 
-from ..kernels.breaks import EQUATION_T, EQUATION_X, inside, piece
 from ..kernels.model import (
     MARCH_IN_X,
     NONNEGATIVE,
+    PATCHY,
     PERIODIC,
     celerity,
     downstream_rates,
@@ -48,8 +49,8 @@ _SHORT_CELLS = 64  # Cells under the span over this are short enough for one thi
 @kernel
 def _volume_rate(s: float, a: float, u: float, rate: float, r: Realisation) -> float:
     if MARCH_IN_X:
-        return u * rate + supplied(s, a, r.p, r.setup, r.breaks) - power_law_state(u, s, 0.0, 0.0, a, r.p)
-    return flux(u, a, 0.0, 0.0, s, r.p)[0] + (supplied(a, s, r.p, r.setup, r.breaks) - u) * rate
+        return u * rate + supplied(s, a, r) - power_law_state(u, s, 0.0, 0.0, a, r.p)
+    return flux(u, a, 0.0, 0.0, s, r.p)[0] + (supplied(a, s, r) - u) * rate
 
 
 @kernel
@@ -90,6 +91,14 @@ def _cross_cells(x: float, t: float, q: float, end: float, until: float, r: Real
 
 
 @kernel
+def _leave_trail(noted: int, s: float, a: float, turns: float, along: ndarray, across: ndarray, trail: ndarray) -> int:
+    """Note the piece across for every break up to s that has none yet. Returns how many are noted."""
+    while PATCHY and noted < int(along[0]) and along[1 + noted] <= s:
+        trail[noted], noted = locate(across, 1, int(across[0]), a) + turns * (across[0] - 1), noted + 1
+    return noted
+
+
+@kernel
 def trace(x: float, t: float, k: float, end: float, count_volume: bool, r: Realisation) -> tuple[float, float, float]:
     """A ray that has left the domain goes straight on, which keeps its arrival continuous in its foot."""
     p, setup, stages = r.p, r.setup, r.scratch
@@ -107,11 +116,12 @@ def trace(x: float, t: float, k: float, end: float, count_volume: bool, r: Reali
     proposal, scale, tolerance = span / _FEWEST_STEPS, abs(u), setup.tolerance / STEP_SHARE
     method = SHU_OSHER if setup.dt else DORMAND_PRINCE
     table, count = TABLEAUX[method], STAGES[method]
-    s_low, s_high, turns = s, s, 0.0
+    s_low, s_high, turns, noted = s, s, 0.0, 0
     low, high, heading = a, a, 1.0
     for _ in range(MAX_STEPS + (int(span / setup.dt) if setup.dt else 0)):
         if MARCH_IN_X and not count_volume and not setup.dt and low <= a + near and a < high - near:
             s, a, u = _cross_cells(s, a, u, end, high - near, r)
+        noted = _leave_trail(noted, s if s < end else math.inf, a, turns, along, across, r.trail)
         if s >= end:
             return a + turns * width, _state(u, end, a, p), volume
         if s >= s_high:
@@ -121,6 +131,7 @@ def trace(x: float, t: float, k: float, end: float, count_volume: bool, r: Reali
             ahead = a + 2 * near * (int(heading > 0.0) - int(heading < 0.0))
             if not first <= ahead <= last:
                 if not PERIODIC:
+                    _leave_trail(noted, math.inf, ahead, turns, along, across, r.trail)
                     return a + heading * (end - s), _state(u, end, a, p), volume
                 shift = math.floor((ahead - first) / width)
                 a, ahead, turns = a - shift * width, ahead - shift * width, turns + shift

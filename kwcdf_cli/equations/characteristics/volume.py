@@ -2,13 +2,12 @@
 
 import math
 
-from numpy import ndarray
-
-from kwcdf_cli.equations.kernels.realisation import Setup
+from kwcdf_cli.equations.kernels.breaks import EQUATION_T, EQUATION_X, INITIAL, LEFT, inside, piece
+from kwcdf_cli.equations.kernels.realisation import Realisation
 from kwcdf_cli.numerics.compiler import kernel
 from kwcdf_cli.numerics.lobatto import NODES, TAIL, WEIGHTS
+from kwcdf_cli.numerics.search import locate
 
-from ..kernels.breaks import EQUATION_T, EQUATION_X, INITIAL, LEFT, inside, piece
 from ..kernels.model import SOURCE_HAS_T, flux, left_state, right_state, source
 from .data import data_state
 
@@ -17,11 +16,12 @@ _MOST_HALVINGS = 20_000  # Then the integrand is taken to be noise, which no hal
 
 
 @kernel
-def _integral(kind: int, x: float, end: float, p: ndarray, setup: Setup, breaks: ndarray) -> float:
+def _integral(kind: int, x: float, start: float, end: float, r: Realisation) -> float:
     """Adaptive quadrature, piece by piece, of the source at x or of dN along one side of the data."""
+    p, setup, breaks = r.p, r.setup, r.breaks
     line = breaks[EQUATION_T if kind == _SUPPLY else kind]
-    at, total, size = line[1], 0.0, 0.0
-    span = line[int(line[0])] - at
+    at, total, size = start, 0.0, 0.0
+    span = line[int(line[0])] - line[1]
     width, halvings = span / 3, 0
     if kind >= LEFT:
         # The flux of a sonic state may be nothing but rounding, so the value that it stands for sets the scale.
@@ -57,14 +57,24 @@ def _integral(kind: int, x: float, end: float, p: ndarray, setup: Setup, breaks:
 
 
 @kernel
-def supplied(x: float, t: float, p: ndarray, setup: Setup, breaks: ndarray) -> float:
+def supplied(x: float, t: float, r: Realisation) -> float:
     if SOURCE_HAS_T:
-        return _integral(_SUPPLY, x, t, p, setup, breaks)
-    return source(0.0, x, 0.0, 0.0, t, p) * t
+        return _integral(_SUPPLY, x, 0.0, t, r)
+    return source(0.0, x, 0.0, 0.0, t, r.p) * t
 
 
 @kernel
-def data_volume(kind: int, x: float, t: float, p: ndarray, setup: Setup, breaks: ndarray) -> float:
+def _along_side(kind: int, x: float, end: float, r: Realisation) -> float:
+    """The sums up to each break are kept, since every ray from further along needs them."""
+    line, sums = r.breaks[kind], r.volumes[kind - INITIAL]
+    last = 1 + locate(line, 1, int(line[0]), end)
+    for i in range(int(sums[0]) + 1, last + 1):
+        sums[0], sums[i] = i, 0.0 if i == 1 else sums[i - 1] + _integral(kind, x, line[i - 1], line[i], r)
+    return sums[last] + _integral(kind, x, line[last], end, r)
+
+
+@kernel
+def data_volume(kind: int, x: float, t: float, r: Realisation) -> float:
     """N on the initial line, or on a boundary that always passes all that its value allows."""
-    start = _integral(INITIAL, x, x, p, setup, breaks)
-    return start if kind == INITIAL else start + _integral(kind, x, t, p, setup, breaks)
+    start = _along_side(INITIAL, x, x, r)
+    return start if kind == INITIAL else start + _along_side(kind, x, t, r)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from kwcdf_cli.equations.characteristics.marches import TimeMarch
-from kwcdf_cli.equations.scheme import pack
 from kwcdf_cli.symbols.coefficients import Values
 
 _RAYS, _STATIONS = 96, 121  # Dense enough to show a fan, and sparse enough to tell rays apart in a figure.
@@ -12,7 +11,7 @@ _RAYS, _STATIONS = 96, 121  # Dense enough to show a fan, and sparse enough to t
 def wave_diagram(scheme: TimeMarch, values: Values) -> tuple[np.ndarray, np.ndarray]:
     """Rays as (x, t), each cut off where a shock swallows it, and the places where that happens."""
     problem = scheme.problem
-    rays = scheme.rays(pack(problem.coefficients, values, 1)[0], _RAYS, _STATIONS)
+    rays = scheme.rays(values, _RAYS, _STATIONS)
     (low, high), shocks = problem.bounds[0], []
     x, t, beaten = rays[..., 0], rays[..., 1], rays[..., 2] > 0
     if problem.periodic:

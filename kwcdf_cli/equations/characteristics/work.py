@@ -10,12 +10,16 @@ class Fan(NamedTuple):
     pending: ndarray  # A stack of the ends of brackets that are still to be looked at.
     best: ndarray  # By target, the winning ray so far.
     seen: ndarray  # What has been noticed of the flux and the rays.
+    trails: ndarray  # Those of the pending rays; then of a bracket's first ray.
     withheld: ndarray  # By side: times, and the volumes that a starved or blocked boundary had held back by then.
+    metered: ndarray  # By side, how many of those there are.
+    meters: ndarray  # A stack of times that are still to be metered.
 
 
 class MarchWork(NamedTuple):
-    breaks: ndarray
-    scratch: ndarray  # For whichever module traces the rays.
+    scratch: ndarray
+    trail: ndarray
+    volumes: ndarray
     targets: ndarray
     fan: Fan
     stations: ndarray  # Where rays are sampled for a figure.
@@ -23,5 +27,4 @@ class MarchWork(NamedTuple):
 
 
 class BacktraceWork(NamedTuple):
-    breaks: ndarray
     stages: ndarray

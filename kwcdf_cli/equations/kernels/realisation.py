@@ -26,6 +26,8 @@ class Realisation(NamedTuple):
     setup: Setup
     breaks: ndarray
     scratch: ndarray  # For whichever module traces the rays.
+    trail: ndarray  # Of the last ray: at each break along its way, the piece across that it was in.
+    volumes: ndarray  # By side of the data: a count, then the volume passed up to each of its first breaks.
 
 
 @kernel

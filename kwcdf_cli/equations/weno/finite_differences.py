@@ -7,6 +7,7 @@ import math
 
 from numpy import ndarray
 
+from kwcdf_cli.equations.kernels.breaks import EQUATION_T, inside, piece
 from kwcdf_cli.equations.kernels.realisation import LOWEST_DEPTH, Setup
 from kwcdf_cli.equations.weno.grid_work import GHOSTS, GridWork
 from kwcdf_cli.numerics.compiler import entry_point, inlined, kernel
@@ -14,7 +15,6 @@ from kwcdf_cli.numerics.outcomes import MOST_GRID_STEPS, NO_BOUNDARY_VALUE, SOLV
 from kwcdf_cli.numerics.stencils import interpolate
 from kwcdf_cli.numerics.tableaux import COURANT_SLACK, STABLE_COURANT, STAGE_KEPT, STAGE_TIME
 
-from ..kernels.breaks import LEFT, RIGHT, find_breaks, inside, piece, same_breaks
 from ..kernels.model import (
     AXES,
     FROZEN,
@@ -22,14 +22,17 @@ from ..kernels.model import (
     HAS_RIGHT,
     NONNEGATIVE,
     PERIODIC,
+    SOURCE_HAS_K,
     flux,
     freeze,
     initial_state,
     node_source,
 )
+from .averaging import average, lay_out
 from .faces import FACE, SPEED, STATE, Point, face_fluxes
 
 _NOW, _STAGE, _RATE, _FROZEN = range(4)
+_STIFF_CHANGE = 0.01  # Of the largest state.
 _INWARD = 1e-3  # A wave at an open side counts as entering above this share of the fastest speed.
 _SLOWEST_CROSSING = 4  # Still water is stepped as if its waves took this many periods to cross the grid.
 
@@ -59,14 +62,29 @@ def _limit_outflow(state: ndarray, face: ndarray, n: int, emptying: float) -> No
 
 
 @kernel
-def _rate(
-    k: ndarray, rate: ndarray, t: float, dt: float, line: ndarray, p: ndarray, setup: Setup, frozen: ndarray
-) -> float:
+def _stiffness(k: ndarray, rate: ndarray, t: float, p: ndarray, work: GridWork) -> float:
+    """How fast the source changes with the state, which limits a step as the waves' speed does.
+
+    It is a difference and not a derivative, since that of a sink such as sqrt(k) is infinite on a dry bed.
+    """
+    change, fastest, frozen = 0.0, 0.0, work.grid[_FROZEN:]
+    for cell in range(len(k)):
+        change = max(change, _STIFF_CHANGE * abs(k[cell]))
+    for cell in range(len(k) if change > 0.0 else 0):
+        slope = abs(node_source(k[cell] + change, t, p, frozen, cell) - rate[cell]) / change
+        fastest = slope if slope > fastest else fastest
+    return fastest
+
+
+@kernel
+def _rate(k: ndarray, rate: ndarray, t: float, dt: float, p: ndarray, setup: Setup, work: GridWork) -> float:
     """Fill in dk/dt. Returns the cells crossed per unit time, or -1 if waves enter through a side with no value."""
+    line, frozen = work.line, work.grid[_FROZEN:]
     n, face, state = line.shape[1] - 2 * GHOSTS, line[FACE], line[STATE, GHOSTS:]
     for cell in range(len(k)):
         rate[cell] = node_source(k[cell], t, p, frozen, cell)
-    crossing, stride = 0.0, 1
+    crossing, stride = _stiffness(k, rate, t, p, work) if SOURCE_HAS_K else 0.0, 1
+    average(True, k, t, p, work.averaging, rate)
     for axis in range(AXES):
         spacing, fastest = (setup.high[axis] - setup.low[axis]) / n, 0.0
         for number in range(len(k) // n if AXES > 1 else 1):
@@ -89,21 +107,21 @@ def _rate(
 
 
 @kernel
-def _advance(t: float, end: float, grid: ndarray, line: ndarray, breaks: ndarray, p: ndarray, setup: Setup) -> int:
+def _advance(t: float, end: float, work: GridWork, breaks: ndarray, p: ndarray, setup: Setup) -> int:
+    grid, line = work.grid, work.line
     now, stage, rate = grid[_NOW], grid[_STAGE], grid[_RATE]
     longest = setup.horizon / (line.shape[1] - 2 * GHOSTS) * _SLOWEST_CROSSING * setup.cfl
     allowed = longest
     for _ in range(MOST_GRID_STEPS):
         if t >= end:
             return SOLVED
-        left, right = piece(breaks[LEFT], t), piece(breaks[RIGHT], t)
-        since, until = max(left[0], right[0]), min(left[1], right[1])
+        since, until = piece(breaks[EQUATION_T], t)
         dt = min(setup.dt if setup.dt else allowed, min(until, end) - t)
         for cell in range(len(now)):
             stage[cell] = now[cell]
         crossing = 0.0
         for i in range(3):
-            found = _rate(stage, rate, inside(t + STAGE_TIME[i] * dt, since, until), dt, line, p, setup, grid[_FROZEN:])
+            found = _rate(stage, rate, inside(t + STAGE_TIME[i] * dt, since, until), dt, p, setup, work)
             if found < 0.0:
                 return NO_BOUNDARY_VALUE
             crossing = max(crossing, found)
@@ -142,19 +160,19 @@ def _read(values: ndarray, n: int, place: ndarray, scratch: ndarray, setup: Setu
 def solve(
     rows: ndarray,
     setup: Setup,
-    knots: ndarray,
+    tables: ndarray,
     places: ndarray,
     times: ndarray,
     work: GridWork,
     out: ndarray,
     outcome: ndarray,
 ) -> None:
-    breaks, grid, line = work.breaks, work.grid, work.line
+    grid, line, rules = work.grid, work.line, work.averaging
     n, now = line.shape[1] - 2 * GHOSTS, grid[_NOW]
     for r in range(len(rows)):
-        p, t = rows[r], 0.0
-        if r == 0 or not same_breaks(p, rows[r - 1]):
-            find_breaks(knots, p, setup, breaks)
+        p, t, breaks = rows[r], 0.0, tables[min(r, len(tables) - 1)]
+        if r < len(tables):
+            lay_out(n, breaks, setup, rules)
         for cell in range(len(now)):
             x, y, z = _centre(cell, n, setup)
             now[cell], fixed = initial_state(x, y, z, 0.0, p), freeze(x, y, z, p)
@@ -162,9 +180,10 @@ def solve(
                 grid[_FROZEN + i, cell] = fixed[i]
             if NONNEGATIVE and now[cell] < LOWEST_DEPTH:
                 outcome[r] = UNDEFINED
+        average(False, now, 0.0, p, rules, now)
         for time in range(len(times)):
             if outcome[r] == SOLVED:
-                outcome[r] = _advance(t, times[time], grid, line, breaks, p, setup)
+                outcome[r] = _advance(t, times[time], work, breaks, p, setup)
             if outcome[r] != SOLVED:
                 break
             t = times[time]

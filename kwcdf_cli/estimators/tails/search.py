@@ -29,6 +29,7 @@ _OPEN_PER_HIT, _MOST_OPEN = 0.6, 0.15
 _CAUSES_SHARE = 0.35  # Of the search's budget, the most that finding directions may take.
 # The shares of a round that are aimed at nothing, and at where the scouts met events.
 _FIRST_ROUND, _LATER_ROUNDS = (0.25, 0.55), (0.12, 0.15)
+_FINAL_SEEDED = 0.1
 _ELITE = 20  # Points that a fit needs.
 _LEAST_EFFECTIVE = 6  # Their weights are evened out until they count for more than this many.
 _TEMPERINGS = 0.5 ** np.arange(0, 12, 0.5)  # The powers of the weights that are tried for that.
@@ -162,6 +163,8 @@ def take_aim(g: Model, scouts: Scouts, direction: np.ndarray, targets: Sequence[
                 _OPEN_PER_HIT / scouts.expected_hits(min(probability, 0.5)),
             )
             sides[target.side] = max(sides.get(target.side, 0), min(left_open, _MOST_OPEN))
+    # The rounds may have let go of a region that the scouts met.
+    parts = [*scaled(parts, 1 - _FINAL_SEEDED), *scaled(seeded, _FINAL_SEEDED)] if parts and seeded else parts or seeded
     return Aim(axes=axes, parts=parts, searched=searched, complete=explained and reached)
 
 

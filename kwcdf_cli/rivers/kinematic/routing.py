@@ -5,16 +5,18 @@ import math
 from numpy import ndarray
 
 from kwcdf_cli.numerics.compiler import kernel
-from kwcdf_cli.numerics.outcomes import SOLVED, TOO_INTRICATE
+from kwcdf_cli.numerics.outcomes import SOLVED, TOO_INTRICATE, UNSUITED
 from kwcdf_cli.numerics.search import last_at_most
 from kwcdf_cli.rivers.kernels.hydraulics import Reach, prepare
 from kwcdf_cli.rivers.kernels.signature import PASSED, PEAK, PEAK_TIME, Options, Work, reach_of, routing_entry_point
 from kwcdf_cli.rivers.kinematic.folds import TRICKLE, Step, transport
-from kwcdf_cli.rivers.kinematic.hydrograph import FULL, Q, T, peak, read, seepage, simplify, withdraw
+from kwcdf_cli.rivers.kinematic.hydrograph import FULL, VOLUME, Q, T, peak, read, seepage, simplify, withdraw
 from kwcdf_cli.rivers.kinematic.ray import steady_state
 
 _PLAIN_STEPS, _SEEPAGE_STEPS = 24, 128  # At the default tolerance.
 _MOST_STEPS = 2048
+_IMBALANCE, _TOLERANCES = 1e-3, 4  # A step may lose this share of its water, beyond so many times the tolerance.
+_UNBALANCED = FULL - 1  # In place of a count of rows.
 
 
 @kernel
@@ -47,6 +49,31 @@ def _next_dry_change(r: Reach, x: float, initial: float, dry: bool) -> float:
 
 
 @kernel
+def _next_change_of_sign(r: Reach, x: float) -> float:
+    """Seepage is taken at a step's ends, out of the water that is there. So no step may both gain and lose."""
+    cells = len(r.edges) - 1
+    first, stop = last_at_most(r.edges, cells, x), cells
+    for piece in range(len(r.ends)):
+        gains = loses = False
+        for cell in range(first, stop):
+            gains, loses = gains or r.lateral[cell, piece] > 0.0, loses or r.lateral[cell, piece] < 0.0
+            if gains and loses:
+                stop = cell
+                break
+    return r.edges[stop] if stop < cells else math.inf
+
+
+@kernel
+def _keeps_its_water(line: ndarray, count: int, step: Step) -> bool:
+    """The audit of a step: the volume under the hydrograph against the exact one that its rays carry."""
+    drawn = 0.0
+    for i in range(1, count):
+        drawn += (line[i - 1, Q] + line[i, Q]) / 2 * (line[i, T] - line[i - 1, T])
+    allowed = _IMBALANCE * drawn + _TOLERANCES * step.tolerance * (drawn + TRICKLE * step.largest * step.horizon)
+    return abs(line[count - 1, VOLUME] - line[0, VOLUME] - drawn) <= allowed
+
+
+@kernel
 def _advance(
     lines: ndarray, rows: int, step: Step, seeps: bool, r: Reach, targets: ndarray, pending: ndarray
 ) -> tuple[int, float]:
@@ -60,6 +87,9 @@ def _advance(
         rows = transport(
             lines[int(seeps)], rows, step, r, targets[: 0 if seeps else len(targets)], pending, lines[1 + seeps]
         )
+    # A hydrograph that is resolved only at its targets has no volume to audit.
+    if rows != FULL and (seeps or not len(targets)) and not _keeps_its_water(lines[1 + seeps], rows, step):
+        return _UNBALANCED, initial
     initial = 0.0 if step.dry else steady_state(r, step.start, initial, step.end)[0]
     if seeps and rows != FULL:
         initial = max(initial - seepage(r, middle, step.end, 0), 0.0)
@@ -91,6 +121,8 @@ def _realisation(
         count, result = rows, 0
         while places[place] > x and result == 0:
             end = min(x + stride, _next_dry_change(r, x, initial, options.dry))
+            if seeps:
+                end = min(end, _next_change_of_sign(r, x))
             last = end > places[place] * (1 - 1e-9)
             step = Step(
                 start=x,
@@ -105,6 +137,8 @@ def _realisation(
             count, following = _advance(
                 lines, rows, step, seeps, r, times[: len(times) * (last and not options.peaks)], pending
             )
+            if count == _UNBALANCED:
+                return UNSUITED
             if last:
                 result = 1
             elif count != FULL:

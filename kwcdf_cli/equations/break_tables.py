@@ -1,0 +1,67 @@
+"""Each realisation's breaks, from a survey of the problem, in the layout of `kernels/breaks.py`."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import sympy as sp
+
+from kwcdf_cli.symbols.coefficients import Values, all_alike, some_rows
+from kwcdf_cli.symbols.marks import NUDGE, Marks
+from kwcdf_cli.symbols.survey import Survey
+
+FEW_KNOTS = 64  # A longer table is taken for a field, all of whose cells are alike in size.
+_FIRST_BATCH = 16  # Realisations that are surveyed before the size of a table is known.
+_MOST_NUMBERS = 2**19  # In the tables of one batch.
+_MOST_SURVEYED = 1024  # Realisations at once, since a survey holds far more cells than it leaves marks.
+
+
+@dataclass(frozen=True)
+class Row:
+    """The breaks along one axis: what these surveys find, and these fixed knots."""
+
+    axis: sp.Symbol
+    span: tuple[float, float]
+    surveys: Sequence[Survey] = ()
+    knots: Sequence[np.ndarray] = field(default_factory=list)
+    divisions: int = 1
+    """Each stretch between the marks of a moving feature is cut into so many."""
+
+
+class BreakTables:
+    def __init__(self, rows: list[Row]) -> None:
+        self._rows = rows
+        self._surveys = list(dict.fromkeys(survey for row in rows for survey in row.surveys))
+        self._names = sorted({name for survey in self._surveys for name in survey.names})
+        self._last: tuple[list[bytes], np.ndarray] | None = None
+
+    def batches(self, values: Values, count: int) -> Iterator[tuple[slice, np.ndarray]]:
+        """Some realisations at a time, with their tables; or all, with one table, where the breaks are not random."""
+        if all_alike(values, self._names):
+            key, last = [values[name][0].tobytes() for name in self._names], self._last
+            if last is None or last[0] != key:
+                self._last = last = key, self._tables(some_rows(values, slice(1)), 1)
+            yield slice(count), last[1]
+            return
+        start, size = 0, _FIRST_BATCH
+        while start < count:
+            rows = slice(start, min(start + size, count))
+            tables = self._tables(some_rows(values, rows), rows.stop - start)
+            yield rows, tables
+            start, size = rows.stop, int(np.clip(_MOST_NUMBERS // tables[0].size, 1, _MOST_SURVEYED))
+
+    def _tables(self, values: Values, count: int) -> np.ndarray:
+        found, lines = {survey: survey.marks(values, count) for survey in self._surveys}, []
+        for row in self._rows:
+            fixed = Marks.shared(np.clip(np.concatenate([row.span, *row.knots]), *row.span), count)
+            apart = NUDGE / 8 * (abs(row.span[0]) + row.span[1] - row.span[0])
+            shares = np.arange(1, row.divisions) / row.divisions
+            marks = [
+                found[survey][row.axis].divided(shares) if survey.moving else found[survey][row.axis]
+                for survey in row.surveys
+            ]
+            lines.append(fixed.joined(*marks, apart=apart).padded())
+        tables = np.zeros((count, len(lines), 1 + max(line.shape[1] for line, _ in lines)))
+        for index, (line, counts) in enumerate(lines):
+            tables[:, index, 0], tables[:, index, 1 : 1 + line.shape[1]] = counts, line
+        return tables

@@ -1,0 +1,50 @@
+"""A water balance on the tube between two rays beside an answer.
+
+Their volumes N hold the source as summed at a fixed place, and their states hold it as met along the way. The two
+agree only if neither ray has stepped over any of it. Only a source that is narrow in both x and t can be missed, since
+every other break is met exactly, and so only that is audited.
+"""
+
+from numpy import ndarray
+
+from kwcdf_cli.equations.characteristics.work import Fan
+from kwcdf_cli.equations.kernels.breaks import EQUATION_X
+from kwcdf_cli.equations.kernels.realisation import Realisation
+from kwcdf_cli.numerics.compiler import kernel
+
+from ..kernels.model import MARCH_IN_X, PATCHY, PERIODIC, SOURCE_HAS_K, flux
+from .fan import FRACTION, LINK, ray_volume
+from .feet import foot
+from .tracer import trace
+from .volume import supplied
+
+_HALF_WIDTH = 1e-3  # Of a link.
+_IMBALANCE = 0.05  # Of the water in the tube. A missed source shows as far more.
+_VOLUME_NOISE = 30  # Tolerances, by which a ray's volume may err.
+
+
+@kernel
+def keeps_its_water(best: ndarray, end: float, r: Realisation, fan: Fan) -> bool:
+    if not PATCHY or SOURCE_HAS_K or r.breaks[EQUATION_X, 0] <= 2 or best[LINK] < 0:
+        return True
+    first_at = first_volume = first_rate = size = 0.0
+    for side in range(2):
+        fraction = min(max(best[FRACTION] + (2 * side - 1) * _HALF_WIDTH, 0.0), 1.0)
+        x, t, k = foot(fan.chain[int(best[LINK])], fraction, r)
+        at, state, _ = trace(x, t, k, end, False, r)
+        if not MARCH_IN_X and (PERIODIC or not r.setup.low[0] < at < r.setup.high[0]):
+            return True
+        if MARCH_IN_X and at > r.setup.horizon:
+            return True
+        volume = ray_volume(best[LINK], fraction, 0.0, end, r, fan)
+        gained = 0.0 if MARCH_IN_X else supplied(at, end, r)
+        rate = flux(state, end, 0.0, 0.0, at, r.p)[0] if MARCH_IN_X else gained - state
+        size = max(size, abs(rate), abs(gained))
+        if side == 0:
+            first_at, first_volume, first_rate = at, volume, rate
+    width = at - first_at
+    # Where the summed source jumps within the tube, the mean rate may lie anywhere between its ends.
+    allowed = (abs(rate - first_rate) + _IMBALANCE * size) * abs(width)
+    span = r.setup.horizon if MARCH_IN_X else r.setup.high[0] - r.setup.low[0]
+    noise = _VOLUME_NOISE * r.setup.tolerance * (abs(volume) + size * span)
+    return abs(volume - first_volume - (rate + first_rate) / 2 * width) <= allowed + noise

@@ -1,0 +1,136 @@
+"""Finding every jump, kink and narrow feature of some expressions, so that no solver can step over one.
+
+No fixed set of samples can see everything. Here each part of an expression is bounded over a cell, and the cell is
+split until the bounds leave no room for anything that samples of it would miss. What comes out is marks along each
+coordinate: exactly on every jump and kink, and close together around anything narrow. Data that are broad and smooth
+get none. Features that move, such as a storm's edge, are the work of `moving`.
+"""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import sympy as sp
+
+from kwcdf_cli.symbols.cells import FIRST_CELLS, Cells, Scope, Spread, too_many
+from kwcdf_cli.symbols.coefficients import Coefficients, Values
+from kwcdf_cli.symbols.marks import NO_MARKS, NUDGE, Marks
+from kwcdf_cli.symbols.moving import follow_moving
+from kwcdf_cli.symbols.switches import bends, switches
+
+_FINEST = 2.0**-36  # Of the span: nothing narrower is looked for.
+_RESOLVED = 0.49  # A part may cover this share of its range in one cell: a radian of a sine.
+_FAINT = 1e-4  # Of a part's range: a pulse below this may hide in it.
+_MOST_BISECTIONS = 90  # Enough to reach neighbouring floats, except right beside zero.
+
+
+class Survey:
+    """`spans` gives the range of each coordinate that may vary. The terms must hold no other."""
+
+    def __init__(
+        self, terms: Iterable[sp.Basic], known: Coefficients, spans: Mapping[sp.Symbol, tuple[float, float]]
+    ) -> None:
+        terms, self.known, self.spans = list(terms), known, dict(spans)
+        every_switch, every_bend = switches(terms, known, spans), bends(terms)
+        self._switches = {axis: self._along(every_switch, axis) for axis in spans}
+        self._bends = {axis: self._along(every_bend, axis) for axis in spans}
+        self._moving_switches, self._moving_bends = self._moving(every_switch), self._moving(every_bend)
+        # The edges of a `where` are found as switches. It is watched itself only for what its branches hold.
+        self._moving_bends = [
+            bend
+            for bend in self._moving_bends
+            if not isinstance(bend, sp.Piecewise) or self._moving(bends(case.expr for case in bend.args))
+        ]
+        self.moving = bool(self._moving_switches or self._moving_bends)
+        """Whether any feature depends on several coordinates at once."""
+        alone = [part for parts in (*self._switches.values(), *self._bends.values()) for part in parts]
+        self.names = known.names_in([*alone, *self._moving_switches, *self._moving_bends])
+        """The parameters that the marks depend on."""
+
+    def _axes_of(self, part: sp.Basic) -> list[sp.Symbol]:
+        return [axis for axis in self.spans if self.known.varies(part, axis)]
+
+    def _along(self, parts: list[sp.Expr], axis: sp.Symbol) -> list[sp.Expr]:
+        """Those that vary along this axis alone, and not just in steps at a table's own knots."""
+        sloping = [symbol for symbol, series in self.known.series.items() if not series.step]
+        return [part for part in parts if self._axes_of(part) == [axis] and part.has(axis, *sloping)]
+
+    def _moving(self, parts: list[sp.Expr]) -> list[sp.Expr]:
+        """What is made of tables alone is already resolved by their knots."""
+        return [part for part in parts if len(self._axes_of(part)) > 1 and part.has(*self.spans)]
+
+    def marks(self, values: Values, count: int) -> dict[sp.Symbol, Marks]:
+        """By coordinate. The two ends and the knots of tables are left out."""
+        found = {}
+        for axis, span in self.spans.items():
+            scope = Scope(known=self.known, values=values, count=count, spans={axis: span})
+            found[axis] = _along_axis(self._switches[axis], self._bends[axis], scope)
+        if self.moving:
+            axes = self._axes_of(sp.Tuple(*self._moving_switches, *self._moving_bends))
+            scope = Scope(known=self.known, values=values, count=count, spans={axis: self.spans[axis] for axis in axes})
+            for axis, marks in follow_moving(self._moving_switches, self._moving_bends, scope).items():
+                found[axis] = found[axis].joined(marks)
+        return found
+
+
+def _along_axis(own_switches: list[sp.Expr], own_bends: list[sp.Expr], scope: Scope) -> Marks:
+    if not (own_switches or own_bends):
+        return NO_MARKS
+    ((axis, span),) = scope.spans.items()
+    knots = np.concatenate([span, *scope.known.knots_in([*own_switches, *own_bends], axis)])
+    edges, found = Marks.shared(np.clip(knots, *span), scope.count), NO_MARKS
+    for switch in own_switches:
+        # Inner switches come first, so every condition within this one is settled between the edges.
+        roots = _roots(switch, Cells.between(edges, scope), scope)
+        edges, found = edges.joined(roots), found.joined(roots)
+    even = Marks.shared(np.linspace(*span, FIRST_CELLS + 1), scope.count)
+    edges = edges.joined(even)
+    return found.joined(
+        _narrow_features(own_bends, Cells.between(edges, scope), scope).snapped(edges, 1.5 * NUDGE * scope.sizes[0])
+    )
+
+
+def _roots(switch: sp.Expr, cells: Cells, scope: Scope) -> Marks:
+    """A cell whose ends differ in sign is split at a root; one whose bounds alone allow a root, in the middle."""
+    found, (length,), (size,) = [], scope.lengths, scope.sizes
+    while len(cells):
+        low, high = scope.bounds(switch, cells, settled=True)
+        cells = cells.take(np.sign(low) < np.sign(high))
+        first, middle, last = np.sign(scope.samples(switch, cells))
+        changes = np.abs(first - last) > 0
+        # Two terms that cancel exactly have loose bounds in every cell, however small.
+        doubted = (cells.widths[0] > _FINEST * length) & ((first != 0) | (middle != 0))
+        cut = cells.middles[0]
+        cut[changes] = _first_change(switch, cells.take(changes), first[changes], scope)
+        found.append(Marks(owner=cells.owner[changes], at=cut[changes]))
+        kept = changes | doubted
+        cells = cells.take(kept).cut(0, cut[kept], gap=NUDGE * size * changes[kept])
+        too_many(cells.owner, scope, *(marks.owner for marks in found))
+    return NO_MARKS.joined(*found)
+
+
+def _first_change(switch: sp.Expr, cells: Cells, sign: np.ndarray, scope: Scope) -> np.ndarray:
+    """By bisection: a float at which the switch no longer has `sign`, just after one at which it has."""
+    low, high = cells.low[0], cells.high[0]
+    for _ in range(_MOST_BISECTIONS):
+        middle = (low + high) / 2
+        if not np.any((low < middle) & (middle < high)):
+            break
+        same = np.sign(scope.at(switch, cells.owner, middle[None])) == sign
+        low, high = np.where(same, middle, low), np.where(same, high, middle)
+    return high
+
+
+def _narrow_features(parts: list[sp.Expr], cells: Cells, scope: Scope) -> Marks:
+    """The ends and the middle of every cell that had to be split. Each part is judged against its own range, so a
+    small pulse on a large flow is found as surely as a large one."""
+    spreads, found = [Spread(part, scope, settled=True) for part in parts], list[Marks]()
+    while len(cells):
+        split = np.zeros(len(cells), dtype=bool)
+        for spread in spreads:
+            share, shown = spread.measure(cells)
+            split |= (share > _RESOLVED) | ((share > _FAINT) & ~shown)
+        cells = cells.take(split & (cells.widths[0] > _FINEST * scope.lengths[0]))
+        found.append(cells.marks(0))
+        cells = cells.cut(0, cells.middles[0])
+        too_many(cells.owner, scope)
+    return NO_MARKS.joined(*found)
