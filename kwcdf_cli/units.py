@@ -15,7 +15,7 @@ SI = {
     "flow per length": "m2/s",
     "pure number": "1",
 }
-_POWERS = {
+MEASURE_OF = {
     (1, 0): "length",
     (0, 1): "time",
     (3, -1): "flow",
@@ -25,7 +25,18 @@ _POWERS = {
     (2, -1): "flow per length",
     (0, 0): "pure number",
 }
+POWERS_OF = {measure: powers for powers, measure in MEASURE_OF.items()}
+"""Of length and of time."""
+# Where the case of a letter matters, hydrologists mean millions: of litres, and of cubic metres.
+_MILLIONS = {
+    r"\b(Ml|ML)\b": "megaliter",
+    r"\b(Gl|GL)\b": "gigaliter",
+    r"\b(Mm3|MCM)\b": "hm3",
+    r"\b(MLD|Mld)\b": "megaliter/d",
+}
+_AMBIGUOUS = re.compile(r"ml ?(/|per) ?d(ay)?")  # Millilitres to Pint, and megalitres to British water companies.
 _SPELLINGS = {
+    r"\b(kaf|taf)\b": "thousand*acre*ft",
     r"\b(cfs|cusecs?)\b": "ft3/s",
     r"\bkcfs\b": "thousand*ft3/s",
     r"\b(cms|cumecs?)\b": "m3/s",
@@ -79,6 +90,12 @@ def find_unit(name: str) -> Unit | None:
         return Unit(name, *_COMMON[text])
     if text in ("%", "‰"):
         return Unit(name, 0.01 if text == "%" else 0.001, "pure number")
+    if _AMBIGUOUS.fullmatch(text):
+        return None
+    for pattern, in_full in _MILLIONS.items():
+        text = re.sub(pattern, in_full, text)
+    # Old programs write every unit in capitals.
+    text = re.sub(r"\b(MM|CM|KM|M|FT|FEET|IN|INCHES|DAY|HR|H|MIN|L)(?=\d?\b)", lambda word: word[0].lower(), text)
     for pattern, spelling in _SPELLINGS.items():
         text = re.sub(pattern, spelling, text[:60], flags=re.IGNORECASE)  # type: ignore[call-overload]
     text = re.sub(r"(?<=[^\W\d])(-?\d)", r"**\1", re.sub(r"(?<=\w)[ .](?=\w)", "*", re.sub(r" ?([*/]) ?", r"\1", text)))
@@ -89,7 +106,7 @@ def find_unit(name: str) -> Unit | None:
     except Exception:  # Pint has many ways to say that a word is no unit.
         return None
     powers = dict(size.dimensionality)
-    measure = _POWERS.get((powers.pop("[length]", 0), powers.pop("[time]", 0)))
+    measure = MEASURE_OF.get((powers.pop("[length]", 0), powers.pop("[time]", 0)))
     ratio = "/" in text or text in ("percent", "permille")
     if powers or not measure or (measure == "pure number" and not ratio):
         return None

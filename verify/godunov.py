@@ -49,16 +49,16 @@ def march(face, gain, outside, k, length, times, longest_step, speed, p):
     return profiles
 
 
-def profiles_trial(rng, config, reference, length, times, start=0.0, quantities=("k",)):
+def profiles_trial(rng, fineness, config, reference, length, times, start=0.0, quantities=("k",)):
     """`reference(cells)` gives profiles by quantity, time and cell, at times counted from `start`.
 
     Half of the observed places are at the profiles' extremes, where a lost pulse shows.
     """
-    fine, coarse = reference(CELLS), np.repeat(reference(CELLS // 2), 2, axis=-1)
-    extremes = np.r_[fine[0].argmax(axis=1), fine[0].argmin(axis=1)]
+    fine, coarse = reference(fineness * CELLS), np.repeat(reference(fineness * CELLS // 2), 2, axis=-1)
+    extremes = np.r_[fine[0].argmax(axis=1), fine[0].argmin(axis=1)] // fineness
     cells = np.unique(np.clip(np.r_[extremes, rng.integers(CELLS, size=len(extremes))], 8, CELLS - 9))
     ranges = [
-        [allowed(a, b, around(cells, _REACH), np.abs(own).max()) for a, b in zip(own, rough, strict=True)]
+        [allowed(a, b, around(cells, _REACH, fineness), np.abs(own).max()) for a, b in zip(own, rough, strict=True)]
         for own, rough in zip(fine, coarse, strict=True)
     ]
     low, high = np.transpose(ranges, (2, 0, 3, 1)).reshape(2, -1)

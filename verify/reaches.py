@@ -86,7 +86,7 @@ def _water(rng, typical, length, window, wet):
     )
 
 
-def _reach(shape, rng):
+def _reach(shape, rng, fineness):
     rating, length, wet = (
         random_rating(rng, shape, log_uniform(rng, 2e-4, 0.05)),
         log_uniform(rng, 200, 1e5),
@@ -98,7 +98,7 @@ def _reach(shape, rng):
     areas = np.linspace(0, np.interp(1.3 * most, rating.q, rating.area), _AREAS)
     (fine, volume), (coarse, rough_volume) = (
         _upwind(areas, np.interp(areas, rating.area, rating.q), length, window, wet, cells, p)
-        for cells in (_CELLS, _CELLS // 2)
+        for cells in (fineness * _CELLS, fineness * _CELLS // 2)
     )
     moments = np.unique(np.r_[0, _MOMENTS, fine.argmax(), rng.integers(_MOMENTS, size=6)])
     scale = max(fine.max(), 0.05 * most)

@@ -54,7 +54,7 @@ _FLUXES = {
 }
 
 
-def _road(kind, rng):
+def _road(kind, rng, fineness):
     length, speed, jam = log_uniform(rng, 200, 2e4), rng.uniform(10, 35), rng.uniform(0.12, 0.5)
     window = length / speed * rng.uniform(1.5, 5)
     lasts, wide = (
@@ -96,7 +96,7 @@ def _road(kind, rng):
     def reference(cells):
         return march(_face, _gain, _outside, np.full(cells, p.k0), length, times, window, _speed, p)[None]
 
-    return profiles_trial(rng, {"parameters": plain(p), "model": model}, reference, length, times, p.t0)
+    return profiles_trial(rng, fineness, {"parameters": plain(p), "model": model}, reference, length, times, p.t0)
 
 
 FAMILIES = {f"road: {kind}": partial(_road, kind) for kind in _FLUXES}

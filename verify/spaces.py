@@ -4,13 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from verify.trial import Trial, allowed, log_uniform, quiet_start
+from verify.trial import Trial, allowed, around, log_uniform, quiet_start
 
 _STEPS = 400_000
 _HILL_CELLS = 128
 
 
-def _outfall(axes, rng):
+def _outfall(axes, rng, fineness):
     """A box or a ball of source, in a current that may pulse. The reference is Euler's method along each path."""
     size, velocity = log_uniform(rng, 10, 1e4), rng.uniform(0.2, 2, axes) * rng.choice([-1, 1], axes)
     window, names = 0.3 * size / np.abs(velocity).max(), [f"x{i + 1}" for i in range(axes)]
@@ -40,17 +40,17 @@ def _outfall(axes, rng):
         distance = np.linalg.norm(place - np.outer(still_to_go, velocity) - centre, 2 if p["ball"] else np.inf, axis=1)
         return np.array([np.sum((distance < wide) * np.exp(-p["decay"] * (window - t))) * window / steps])
 
-    fine = reference(_STEPS)
+    fine = reference(fineness * _STEPS)
     config = {
         "domain": dict.fromkeys(names, [0, size]),
         "parameters": {name: float(value) for name, value in p.items()},
         "model": model,
         "observe": {"quantity": "k", **dict(zip(names, place.tolist(), strict=True)), "t": float(p["t0"] + window)},
     }
-    return Trial(config, *allowed(fine, reference(_STEPS // 2), [slice(1)], fine[0] + 100 * window / _STEPS))
+    return Trial(config, *allowed(fine, reference(fineness * _STEPS // 2), [slice(1)], fine[0] + 100 * window / _STEPS))
 
 
-def _hillside(rng):
+def _hillside(rng, fineness):
     """Rain on a strip of a slope that drains along both axes. The strip may be far narrower than a cell."""
     size, (a, b), depth = log_uniform(rng, 20, 500), rng.uniform(1, 5, 2).tolist(), log_uniform(rng, 2e-3, 2e-2)
     window = size / (max(a, b) * depth ** (2 / 3)) * rng.uniform(0.3, 0.8)
@@ -69,9 +69,10 @@ def _hillside(rng):
             t += dt
         return k
 
-    fine, coarse = reference(_HILL_CELLS), np.kron(reference(_HILL_CELLS // 2), np.ones((2, 2)))
+    count = fineness * _HILL_CELLS
+    fine, coarse = reference(count), np.kron(reference(count // 2), np.ones((2, 2)))
     rows, columns = (np.sort(rng.choice(np.arange(8, _HILL_CELLS - 8), 3, replace=False)) for _ in range(2))
-    windows = [np.s_[i - 4 : i + 5, j - 4 : j + 5] for i in rows for j in columns]
+    windows = [(down, across) for down in around(rows, 4, fineness) for across in around(columns, 4, fineness)]
     config = {
         "domain": {"x1": [0, size], "x2": [0, size]},
         "parameters": {"a": a, "b": b, "rain": rain, "at": at, "wide": wide},

@@ -18,6 +18,7 @@ import kwcdf_cli
 from verify import reaches, roads, spaces, waves
 
 FAMILIES = roads.FAMILIES | waves.FAMILIES | spaces.FAMILIES | reaches.FAMILIES
+_FINER = 4
 _GRID_ERRORS = 2  # A value from a grid may be off by this many times the error that its run reports.
 
 
@@ -45,7 +46,13 @@ def _faults(trial, rows):
 
 
 def judge(number):
-    trial = FAMILIES[family_of(number)](np.random.default_rng([number, 13]))
+    """A first-order grid smears a sharp peak by more than its own estimate says, so a miss gets a finer one."""
+    verdict = _against_reference(number, 1)
+    return _against_reference(number, _FINER) if verdict.fault else verdict
+
+
+def _against_reference(number, fineness):
+    trial = FAMILIES[family_of(number)](np.random.default_rng([number, 13]), fineness)
     text, rows, seconds = (
         yaml.safe_dump(json.loads(json.dumps(trial.config)), sort_keys=False, default_flow_style=None),
         [],

@@ -22,8 +22,8 @@ def allowed(fine, coarse, windows, scale):
     return np.array([fine[w].min() for w in windows]) - slack, np.array([fine[w].max() for w in windows]) + slack
 
 
-def around(indices, reach):
-    return [slice(max(index - reach, 0), index + reach + 1) for index in indices]
+def around(indices, reach, fineness=1):
+    return [slice(fineness * max(index - reach, 0), fineness * (index + reach + 1)) for index in indices]
 
 
 def log_uniform(rng, low, high):

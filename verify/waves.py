@@ -39,7 +39,7 @@ def _plane_speed(k, p):
     return 5 / 3 * p.a * (1 + p.ripple) * max(k.max(), inflow) ** (2 / 3)
 
 
-def _storm(dries, rng):
+def _storm(dries, rng, fineness):
     """A band of rain crosses a dry plane, either way, and the soil may drink it."""
     length, a, depth = log_uniform(rng, 20, 1e4), rng.uniform(1, 8), log_uniform(rng, 1e-3, 3e-2)
     window = length / (a * depth ** (2 / 3)) * rng.uniform(0.2, 1.5)
@@ -75,10 +75,10 @@ def _storm(dries, rng):
             _plane_face, _plane_gain, _unused, np.zeros(cells), length, times, crossing / cells, _plane_speed, p
         )[None]
 
-    return profiles_trial(rng, {"parameters": plain(p), "model": model}, reference, length, times, p.t0)
+    return profiles_trial(rng, fineness, {"parameters": plain(p), "model": model}, reference, length, times, p.t0)
 
 
-def _wet_channel(rng):
+def _wet_channel(rng, fineness):
     """A pulse comes down a rippled channel, past an outfall that runs for a while."""
     length, a, q0 = log_uniform(rng, 100, 5e4), rng.uniform(0.5, 4), log_uniform(rng, 0.05, 5)
     window = length / (a**0.6 * q0**0.4) * rng.uniform(0.4, 1)
@@ -112,7 +112,7 @@ def _wet_channel(rng):
         k = (q0 / a / (1 + p.ripple * np.sin(p.waves * (np.arange(cells) + 0.5) * length / cells))) ** 0.6
         return march(_plane_face, _plane_gain, _unused, k, length, times, window / cells, _plane_speed, p)[None]
 
-    return profiles_trial(rng, {"parameters": plain(p), "model": model}, reference, length, times, p.t0)
+    return profiles_trial(rng, fineness, {"parameters": plain(p), "model": model}, reference, length, times, p.t0)
 
 
 @njit
@@ -131,7 +131,7 @@ def _core_speed(k, p):
     return 4 * p.a / min(p.pores, p.pores + p.step)
 
 
-def _core(rng):
+def _core(rng, fineness):
     """Water floods a core of two rocks, and then the mixture that is injected changes (Buckley and Leverett)."""
     length, a, pores = log_uniform(rng, 0.3, 300), log_uniform(rng, 1e-7, 1e-4), rng.uniform(0.15, 0.3)
     window = length * pores / a * rng.uniform(0.3, 0.8)
@@ -156,7 +156,7 @@ def _core(rng):
     def reference(cells):
         return march(_core_face, no_gain, _core_outside, np.zeros(cells), length, times, window, _core_speed, p)[None]
 
-    return profiles_trial(rng, {"parameters": plain(p), "model": model}, reference, length, times)
+    return profiles_trial(rng, fineness, {"parameters": plain(p), "model": model}, reference, length, times)
 
 
 @njit
@@ -181,7 +181,7 @@ def _ring_speed(k, p):
     return p.a * (1 + p.ripple) * (abs(p.mean) + p.swing) * np.abs(k).max()
 
 
-def _ring(kind, rng):
+def _ring(kind, rng, fineness):
     """Burgers' flux, varying in x and t so much that it may reverse, with a moving source that decays."""
     length, a = log_uniform(rng, 1, 1e4), log_uniform(rng, 0.1, 10)
     window = length / a * rng.uniform(0.1, 1)
@@ -218,13 +218,20 @@ def _ring(kind, rng):
         return march(_ring_face, _ring_gain, _periodic, k, length, times, longest, _ring_speed, p)[None]
 
     return profiles_trial(
-        rng, {"parameters": plain(p) | {"height": height, "offset": offset}, "model": model}, reference, length, times
+        rng,
+        fineness,
+        {"parameters": plain(p) | {"height": height, "offset": offset}, "model": model},
+        reference,
+        length,
+        times,
     )
 
 
-def _system(rng):
-    """Two coupled linear waves from a pulse at one end, by upwinding with the matrix split by the sign of its speeds."""
-    length, (up, down), drift = log_uniform(rng, 10, 1e4), rng.uniform(0.5, 5, 2).tolist(), rng.uniform(-3, 3)
+def _system(rng, fineness):
+    """Two coupled linear waves from a pulse at one end, by upwinding each on its own speed."""
+    length, (up, down) = log_uniform(rng, 10, 1e4), rng.uniform(0.5, 5, 2).tolist()
+    # Neither wave is so slow that its pulse is narrower than the reference's cells.
+    drift = float(rng.choice([-1, 1]) * rng.choice([rng.uniform(0, 0.6), rng.uniform(1.7, 4)]) * (up * down) ** 0.5)
     speeds, vectors = np.linalg.eig([[drift, up], [down, drift]])
     forward, backward = (
         vectors @ np.diag(side(speeds, 0)) @ np.linalg.inv(vectors) for side in (np.maximum, np.minimum)
@@ -256,7 +263,9 @@ def _system(rng):
             profiles.append(state[:, 1:-1].copy())
         return np.swapaxes(profiles, 0, 1)
 
-    return profiles_trial(rng, {"parameters": p, "model": model}, reference, length, times, p["t0"], ("u", "w"))
+    return profiles_trial(
+        rng, fineness, {"parameters": p, "model": model}, reference, length, times, p["t0"], ("u", "w")
+    )
 
 
 FAMILIES = {

@@ -1,10 +1,14 @@
 """The `kwcdf` command. Subcommands import the numerical packages only when they run."""
 
 import atexit
+import errno
 import gc
 import os
+import signal
 import sys
-from typing import Any
+import threading
+from contextlib import suppress
+from typing import Any, NoReturn
 
 import click
 
@@ -17,25 +21,58 @@ from kwcdf_cli.cli.run import run
 from kwcdf_cli.cli.schema import schema
 from kwcdf_cli.cli.show import show
 from kwcdf_cli.errors import ComputationError, InputError
+from kwcdf_cli.scratch import remove_scratch_folders
+
+
+class _Terminated(KeyboardInterrupt):
+    """SIGTERM unwinds as Ctrl-C does, so that the cursor is restored and no part of a file is left."""
+
+
+def _terminate(number: int, frame: object) -> NoReturn:
+    raise _Terminated
+
+
+def _stop(message: str, status: int) -> NoReturn:
+    """At once: a compiled kernel cannot be interrupted, so its thread is not waited for."""
+    with suppress(OSError):
+        click.echo(message, err=True)
+    remove_scratch_folders()
+    os._exit(status)
 
 
 class _Commands(click.Group):
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        try:
+            return super().main(*arguments, **options)
+        except OSError as error:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                raise
+            _stop(f"Error: the output could not be written: {error.strerror}. Make room, or send it elsewhere.", 1)
+
     def invoke(self, ctx: click.Context) -> Any:
         # Batches already run on every core; a BLAS pool would only compete with them.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         # The numerical packages create a million long-lived objects, which are not worth scanning for garbage.
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
+        if threading.current_thread() is threading.main_thread():
+            earlier = signal.signal(signal.SIGTERM, _terminate)
+            ctx.call_on_close(lambda: signal.signal(signal.SIGTERM, earlier))
         try:
             return super().invoke(ctx)
         except (InputError, ComputationError) as error:
             click.echo(f"Error: {error}", err=True)
             sys.exit(2 if isinstance(error, InputError) else 1)
-        except KeyboardInterrupt:
+        except MemoryError:
+            click.echo(
+                "Error: out of memory. Lower sampling.samples or solver.cells, or observe fewer points.", err=True
+            )
+            sys.exit(1)
+        except KeyboardInterrupt as interrupt:
             hint = " Add --resume to go on from here." if ctx.invoked_subcommand == "run" else ""
-            click.echo(f"Interrupted.{hint}", err=True)
-            # A compiled kernel cannot be interrupted, so do not wait for its thread.
-            os._exit(130)
+            _stop(
+                f"Interrupted.{hint}", 128 + (signal.SIGTERM if isinstance(interrupt, _Terminated) else signal.SIGINT)
+            )
 
 
 @click.group(

@@ -27,6 +27,8 @@ class Entry:
     value: Any
     origin: str
     key: str = ""
+    written: str | None = None
+    """The text of a number that may be a name: one in quotes, or with a leading zero."""
 
     def refuse(self, cause: str, fix: str) -> NoReturn:
         raise InputError(": ".join(filter(None, [self.origin, self.key, cause])) + f". {fix}")
@@ -70,7 +72,15 @@ class Entry:
     def mentions(self, name: str) -> bool:
         return name in re.findall(r"\w+", str(self.plain()))
 
+    def text(self) -> str:
+        """A name or a path, as it was written."""
+        if not isinstance(self.value, str | int | float):
+            self.refuse(f"expected a name, found {self.plain()!r}", "Give one word or number, in quotes if need be.")
+        return str(self.plain())
+
     def plain(self) -> Any:
+        if self.written is not None:
+            return self.written
         if isinstance(self.value, dict):
             return {name: item.plain() for name, item in self.value.items()}
         return [item.plain() for item in self.value] if isinstance(self.value, list) else self.value
@@ -92,6 +102,8 @@ class _Builder:
             entry.refuse(f"over {MAX_VALUES:,} values or {MAX_DEPTH} levels", "Look for an alias that repeats itself.")
         if isinstance(node, yaml.ScalarNode):
             entry.value = _scalar(node)
+            if isinstance(entry.value, int | float) and (node.style or re.match(r"0\d", node.value)):
+                entry.written = node.value
         elif isinstance(node, yaml.SequenceNode):
             entry.value = [
                 self.build(item, f"{key}[{i}]", item.start_mark.line, depth + 1) for i, item in enumerate(node.value)
@@ -106,7 +118,8 @@ class _Builder:
                     item.refuse(f"'{name.value}' is given twice", "Keep one of the two.")
                 entry.value[name.value] = item
         if getattr(node, "flow_style", False):
-            for item in entry.value.values() if isinstance(entry.value, dict) else entry.value:
+            items: Any = entry.value
+            for item in items.values() if isinstance(items, dict) else items:
                 if isinstance(item.value, str) and item.value.count("(") > item.value.count(")"):
                     item.refuse(f"'{item.value}' has an unclosed bracket", _QUOTE_IT)
         return entry

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import sympy as sp
 
+from kwcdf_cli.config.dimensions import Dimension
 from kwcdf_cli.config.document import Entry
 from kwcdf_cli.config.expressions import expression
 from kwcdf_cli.config.form_reader import Reading
@@ -39,7 +40,7 @@ class EquationReader:
     def uses(self, name: str) -> bool:
         return self._section.mentions(name)
 
-    def read(self, spans: Spans, parameters: dict[str, Parameter], measures: dict[str, str]) -> Reading:
+    def read(self, spans: Spans, parameters: dict[str, Parameter], dimensions: dict[str, Dimension]) -> Reading:
         coefficients, names = symbolise(spans, parameters)
         build = _system if self._is_system else _scalar
         problem = build(self._keys, tuple(self.spans.values()), coefficients, names)

@@ -11,15 +11,24 @@ import sympy as sp
 import yaml
 
 from kwcdf_cli.config import document, observe
+from kwcdf_cli.config.clock import Clock
+from kwcdf_cli.config.dimensions import BARE, Dimension, of_measure
 from kwcdf_cli.config.document import Entry
 from kwcdf_cli.config.equation_reader import EquationReader
 from kwcdf_cli.config.form_reader import FormReader
 from kwcdf_cli.config.keys import keys_of
 from kwcdf_cli.config.names import check_name
 from kwcdf_cli.config.numerics import read_sampling, read_solver
-from kwcdf_cli.config.parameters import Spans, is_stepped, read_correlations, read_parameter, stated_measure
+from kwcdf_cli.config.parameters import (
+    Spans,
+    dimension_of,
+    is_stepped,
+    read_correlations,
+    read_parameter,
+    stated_measure,
+)
 from kwcdf_cli.config.river_reader import RiverReader
-from kwcdf_cli.config.series import Clock, measured_rows, open_record, series_table
+from kwcdf_cli.config.series import measured_rows, open_record, series_table
 from kwcdf_cli.equations.equation_form import EquationForm
 from kwcdf_cli.equations.problem import Problem, System
 from kwcdf_cli.estimators.plan import Sampling
@@ -128,7 +137,7 @@ class _Reader:
         horizon = float(observation.times[-1])
         spans = self.form.spans | {"t": (0.0, horizon or 1.0)}
         parameters = self.parameters(spans, horizon)
-        reading = self.form.read(spans, parameters, self.measures(parameters))
+        reading = self.form.read(spans, parameters, {name: self.dimension(name) for name in parameters})
         random = [p for p in parameters.values() if isinstance(p, Distribution | Field)]
         sampling = read_sampling(self.section("sampling"), random, observation.outputs)
         observed = {name: self.form.measures[name] for name in observation.quantities}
@@ -171,27 +180,23 @@ class _Reader:
                     record, keys, self.clock, horizon, is_stepped(keys)
                 )
                 self.warnings += warnings
-                self.warn_of_no_unit(record)
+                self.note(record)
         return parameters
 
-    def warn_of_no_unit(self, record: Record) -> None:
+    def note(self, record: Record) -> None:
+        self.warnings += record.warnings
         if self.form.in_si and not record.unit:
             self.warnings.append(
                 f"{record.path.name} states no unit for column {record.column}, so it is taken as SI. "
                 "Add 'unit: ...' to be sure."
             )
 
-    def measures(self, parameters: dict[str, Parameter]) -> dict[str, str]:
-        """What each parameter measures, where it was given with a unit."""
+    def dimension(self, name: str) -> Dimension:
         if not self.form.in_si:
-            return {}
-        found = {
-            name: getattr(self.records[name].unit, "measure", None)
-            if name in self.records
-            else stated_measure(self.given[name])
-            for name in parameters
-        }
-        return {name: measure for name, measure in found.items() if measure}
+            return BARE
+        if name in self.records:
+            return of_measure(self.records[name].measure, from_file=not self.records[name].totals)
+        return dimension_of(self.given[name])
 
     def measured(self, observation: Observation, parameters: dict[str, Parameter]) -> Measured | None:
         if (entry := self.observe.get("measured")) is None:
@@ -210,19 +215,19 @@ class _Reader:
             record = self.records[name]
         if record.dates and not self.clock.start:
             entry.refuse("its dates need a moment for t = 0", "Add a top-level 'start: 2020-03-19T18:00'.")
-        self.warn_of_no_unit(record)
+        self.note(record)
         return observe.read_measured(
             entry,
             keys,
-            measured_rows(record, self.clock),
-            getattr(record.unit, "measure", None),
+            measured_rows(record, self.clock, observation.times),
+            record.measure,
             observation,
             self.form.measures,
         )
 
 
 def _name(entry: Entry) -> str:
-    name = str(entry.value)
+    name = str(entry.plain())
     if (
         not isinstance(entry.value, str | int | float)
         or not name.strip(". ")

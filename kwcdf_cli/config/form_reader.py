@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 import sympy as sp
 
+from kwcdf_cli.config.dimensions import Dimension
 from kwcdf_cli.config.parameters import Spans
 from kwcdf_cli.equations.problem import Problem, System
 from kwcdf_cli.inputs.parameters import Parameter
@@ -36,5 +37,5 @@ class FormReader(Protocol):
     def uses(self, name: str) -> bool:
         """Whether the problem's text mentions a name."""
 
-    def read(self, spans: Spans, parameters: dict[str, Parameter], measures: dict[str, str]) -> Reading:
-        """`spans` now includes t. `measures` says what a parameter measures, where it was given with a unit."""
+    def read(self, spans: Spans, parameters: dict[str, Parameter], dimensions: dict[str, Dimension]) -> Reading:
+        """`spans` now includes t. `dimensions` are those of the parameters."""

@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from kwcdf_cli.config.clock import Clock, read_date
 from kwcdf_cli.config.document import Entry
 from kwcdf_cli.config.form_reader import FormReader
 from kwcdf_cli.config.measures import amount, unit_of
-from kwcdf_cli.config.series import Clock, read_date
 from kwcdf_cli.rivers.scores import Measured
 from kwcdf_cli.symbols.observation import Observation
 

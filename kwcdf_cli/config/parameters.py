@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
+from kwcdf_cli.config.clock import Clock
+from kwcdf_cli.config.dimensions import Dimension, of_measure
 from kwcdf_cli.config.document import Entry
-from kwcdf_cli.config.expressions import expression
+from kwcdf_cli.config.expressions import expression, typed_expression
 from kwcdf_cli.config.keys import keys_of
 from kwcdf_cli.config.measures import amount, read_unit, unit_of
-from kwcdf_cli.config.series import Clock
 from kwcdf_cli.inputs.distributions import FAMILIES, Distribution
 from kwcdf_cli.inputs.fields import CELLS_PER_LENGTH, MAX_FIELD_CELLS, MIN_CELLS_PER_LENGTH, Field
 from kwcdf_cli.inputs.parameters import Parameter, Table
@@ -32,7 +33,9 @@ def read_parameter(entry: Entry, spans: Spans, clock: Clock) -> Parameter:
 def _distribution(entry: Entry) -> Distribution:
     family = entry.value["distribution"].choice(FAMILIES)
     forms = FAMILIES[family]
-    keys = entry.mapping({"distribution", "correlation", "low", "high", *(key for f in forms for key in f.keys)})
+    keys = entry.mapping(
+        {"distribution", "correlation", "low", "high", "unit", *(key for f in forms for key in f.keys)}
+    )
     stated = [form for form in forms if keys.keys() & set(form.keys)] or forms[:1]
     if len(stated) > 1:
         entry.refuse(
@@ -43,19 +46,31 @@ def _distribution(entry: Entry) -> Distribution:
     entry.mapping(required=form.keys)
     for key, item in keys.items():
         logarithmic = family == "logpearson3" and key not in ("low", "high")
-        if (logarithmic or key in ("mu", "sigma", "shape", "skew", "alpha", "beta")) and unit_of(item):
-            item.refuse("this takes no unit", "Give a bare number; that of a logarithm is for the value in SI.")
-    low = amount(keys["low"]) if "low" in keys else -math.inf
-    high = amount(keys["high"]) if "high" in keys else math.inf
+        if (
+            key != "unit"
+            and (logarithmic or key in ("mu", "sigma", "shape", "skew", "alpha", "beta"))
+            and unit_of(item)
+        ):
+            item.refuse(
+                "this takes no unit", "Give a bare number; that of a logarithm is for the value in SI, or in 'unit'."
+            )
+    factor = read_unit(keys["unit"]).factor if "unit" in keys else 1.0
+
+    def own(key: str) -> float:
+        """In the distribution's own unit."""
+        return amount(keys[key], positive=key in form.positive) / (factor if unit_of(keys[key]) else 1)
+
+    low = own("low") if "low" in keys else -math.inf
+    high = own("high") if "high" in keys else math.inf
     if low >= high:
         keys["high"].refuse(f"high ({high:g}) is not above low ({low:g})", "Swap or correct them.")
-    if "mode" in keys and not low <= amount(keys["mode"]) <= high:
+    if "mode" in keys and not low <= own("mode") <= high:
         keys["mode"].refuse("the mode is outside its bounds", "Put it between low and high.")
     try:
-        law = form.build(*(amount(keys[key], positive=key in form.positive) for key in form.keys))
+        law = form.build(*map(own, form.keys))
     except ArithmeticError:
         entry.refuse(*_OVERFLOW)
-    distribution = Distribution(family=family, law=law, low=low, high=high)
+    distribution = Distribution(family=family, law=law, low=low, high=high, factor=factor)
     if not distribution.kept_mass > 1e-12:
         entry.refuse("low and high leave no probability", "Give them in the variable's own units.")
     if not np.isfinite(distribution.from_normal(np.array([-3.0, 3.0]))).all():
@@ -97,6 +112,13 @@ def stated_measure(entry: Entry) -> str | None:
     if len(measures) > 1:
         entry.refuse(f"its values mix {' and '.join(sorted(measures))}", "Give them all in units of one kind.")
     return next(iter(measures), None)
+
+
+def dimension_of(entry: Entry) -> Dimension:
+    """Of any parameter but a series from a file."""
+    if isinstance(entry.value, dict):
+        return of_measure(stated_measure(entry))
+    return typed_expression(entry, {}).dimension
 
 
 def _table(entry: Entry, spans: Spans, clock: Clock) -> Table:

@@ -6,12 +6,13 @@ import numpy as np
 import sympy as sp
 from scipy.special import ndtri
 
+from kwcdf_cli.config.dimensions import Dimension, Judge, of_measure
 from kwcdf_cli.config.document import Entry
-from kwcdf_cli.config.expressions import expression
+from kwcdf_cli.config.expressions import Typed, typed_expression
 from kwcdf_cli.config.form_reader import Reading
 from kwcdf_cli.config.keys import keys_of
-from kwcdf_cli.config.measures import amount, read_display, unit_of
-from kwcdf_cli.config.names import Names, symbolise
+from kwcdf_cli.config.measures import amount, read_display
+from kwcdf_cli.config.names import symbolise
 from kwcdf_cli.config.parameters import Spans
 from kwcdf_cli.inputs.distributions import Distribution
 from kwcdf_cli.inputs.fields import Field
@@ -20,7 +21,6 @@ from kwcdf_cli.rivers.channel import FRICTION, MEASURES, OVER_SPAN, Channel
 from kwcdf_cli.rivers.sections import SHAPES, surveyed_layers
 from kwcdf_cli.symbols.coefficients import T, X
 from kwcdf_cli.symbols.evaluate import evaluate
-from kwcdf_cli.units import SI
 
 MAX_SURVEY_POINTS = 1000
 NOTICEABLE = 1e-5  # A senseless value that is likelier than this is refused at once, not left to fail in a solve.
@@ -55,13 +55,16 @@ class RiverReader:
     def uses(self, name: str) -> bool:
         return self._section.mentions(name)
 
-    def read(self, spans: Spans, parameters: dict[str, Parameter], measures: dict[str, str]) -> Reading:
-        channel = _channel(self._section, spans, parameters, measures)
+    def read(self, spans: Spans, parameters: dict[str, Parameter], dimensions: dict[str, Dimension]) -> Reading:
+        warnings: list[str] = []
+        channel = _channel(self._section, spans, parameters, dimensions, warnings)
         units = read_display(self._units, {"x": "distance", "t": "time"} | MEASURES, spans["x"][1], spans["t"][1])
-        return Reading(problem=channel, exact={}, units=units, warnings=[])
+        return Reading(problem=channel, exact={}, units=units, warnings=warnings)
 
 
-def _channel(entry: Entry, spans: Spans, parameters: dict[str, Parameter], measures: dict[str, str]) -> Channel:
+def _channel(
+    entry: Entry, spans: Spans, parameters: dict[str, Parameter], dimensions: dict[str, Dimension], warnings: list[str]
+) -> Channel:
     keys, (known, names) = entry.mapping(), symbolise(spans, parameters)
     if "inflow" not in keys and "lateral" not in keys:
         entry.refuse("no water enters", "Add 'inflow: ...', 'lateral: ...' or both.")
@@ -82,7 +85,9 @@ def _channel(entry: Entry, spans: Spans, parameters: dict[str, Parameter], measu
         "inflow": keys.get("inflow", zero),
         "lateral": keys.get("lateral", zero),
     }
-    terms = {name: _value(item, _MEASURES.get(name), names, measures) for name, item in entries.items()}
+    dimensions = dimensions | {"x": of_measure("length", stated=False), "t": of_measure("time", stated=False)}
+    typed = {name: Typed(symbol, dimensions[name]) for name, symbol in names.items()}
+    terms = {name: _value(item, _MEASURES.get(name, "pure number"), typed, warnings) for name, item in entries.items()}
     inflow, lateral = terms.pop("inflow"), terms.pop("lateral")
     for name, term in terms.items():
         if known.varies(term, T):
@@ -105,18 +110,10 @@ def _channel(entry: Entry, spans: Spans, parameters: dict[str, Parameter], measu
     return channel
 
 
-def _value(entry: Entry, measure: str | None, names: Names, measures: dict[str, str]) -> sp.Expr:
-    term, unit = expression(entry, names), unit_of(entry)
-    # A product with exactly one factor that has a unit, as in gauge * error, may be checked like that factor.
-    factors = [name for name in measures if names[name] in sp.Mul.make_args(term)]
-    alone = len(factors) == 1 and (term == names[factors[0]] or measure == "flow" and measures[factors[0]] == "length")
-    stated = unit.measure if unit and term.is_number else measures[factors[0]] if alone else None
-    if stated and stated != (measure or "pure number"):
-        hint = " Multiply a rain rate by the width that it falls on." if stated == "velocity" else ""
-        entry.refuse(
-            f"'{entry.value}' is a {stated}, but this is a {measure or 'bare number in SI'}",
-            f"Give it in a unit such as {SI[measure]}.{hint}" if measure else "Leave the unit out.",
-        )
+def _value(entry: Entry, measure: str, names: dict[str, Typed], warnings: list[str]) -> sp.Expr:
+    judge = Judge(entry, warnings)
+    term, dimension = typed_expression(entry, names, judge)
+    judge.fits(dimension, measure)
     return term
 
 

@@ -2,11 +2,12 @@
 
 import logging
 import pickle
+import signal
 import threading
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,19 @@ def _solve(name: str, version: str, experiment: bytes, normals: np.ndarray, seco
     return timed(response, normals, second)
 
 
+@contextmanager
+def _deaf_to_interrupts() -> Iterator[None]:
+    """Ctrl-C reaches every process of the terminal. Workers started meanwhile ignore it, and are stopped by us."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    earlier = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, earlier)
+
+
 class Cluster:
     """`address` is a scheduler's, or `local` to start one on the loopback address with `processes` workers."""
 
@@ -52,16 +66,17 @@ class Cluster:
         with ExitStack() as stack:
             target: Any = address
             if address == "local":
-                target = stack.enter_context(
-                    distributed.LocalCluster(
-                        n_workers=processes or allowed_cores(),
-                        threads_per_worker=1,
-                        host="127.0.0.1",
-                        dashboard_address=None,
-                        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-                        silence_logs=logging.CRITICAL,
+                with _deaf_to_interrupts():
+                    target = stack.enter_context(
+                        distributed.LocalCluster(
+                            n_workers=processes or allowed_cores(),
+                            threads_per_worker=1,
+                            host="127.0.0.1",
+                            dashboard_address=None,
+                            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+                            silence_logs=logging.CRITICAL,
+                        )
                     )
-                )
             try:
                 self.client = stack.enter_context(
                     distributed.Client(target, timeout=_CONNECT_SECONDS, set_as_default=False)

@@ -1,180 +1,148 @@
-"""Which column of a gauge file holds the series, in what unit, and its numbers."""
+"""Which rows and which column of a gauge file hold the series."""
 
 import re
-
-import numpy as np
+from dataclasses import replace
 
 from kwcdf_cli.errors import suggestion
-from kwcdf_cli.gauges.layout import Sheet
-from kwcdf_cli.units import Unit, find_unit
+from kwcdf_cli.gauges import conventions
+from kwcdf_cli.gauges.layout import Sheet, cell
+from kwcdf_cli.gauges.numbers import NUMERIC
+from kwcdf_cli.gauges.stated_units import header_unit
 
-_NUMERIC = re.compile(r"[-+]?[.,]?\d[\d.,' ]*([eE][-+]?\d+)?", re.ASCII)
-_USGS_COLUMN = re.compile(r"(?:\w+?[_ ])?(000\d\d)(?:[_ ]\d{5})?")
-_USGS_UNITS = {"00060": "cfs", "00061": "cfs", "00065": "ft", "00045": "in"}
-_LABEL = re.compile(
-    r"(?i)^([xy]|no|nr|index|row)?$|(^|[_\W])(id|cd|code|flags?|site|station|quality|qualifiers?|"
-    r"lat|lon|latitude|longitude|status|grade|approval|symbol|tz)($|[_\W])"
-)
-_DISCHARGE = re.compile(r"(?i)discharge|flow|abfluss|durchfluss|d[ée]bit|caudal|portata|afvoer|vaz[aã]o|^q($|[_\W])")
-_UNIT_LABEL = r"(units?|unit[_ ]of[_ ]measure(ment)?|einheit|unité|unidad|uom)"
-_MISSING = (-99, -999, -9999, -99999, -999999, -99.9, -999.9, -999.99, -9999.9, -777)
-
-
-def cell(cells: list[str], column: int) -> str:
-    return cells[column] if column < len(cells) else ""
+_MOST_LISTED = 12
 
 
 def column_name(sheet: Sheet, column: int) -> str:
-    return cell(sheet.header, column) or f"number {column + 1}"
+    return sheet.name(column) or f"number {column + 1}"
 
 
-def named_column(sheet: Sheet, pattern: str) -> int | None:
-    return next((i for i, name in enumerate(sheet.header) if re.fullmatch(pattern, name, re.IGNORECASE)), None)
-
-
-def header_unit(name: str) -> Unit | None:
-    """In brackets, after a comma or `in`, or as the last words of the name."""
-    if (code := _USGS_COLUMN.fullmatch(name)) and code[1] in _USGS_UNITS:
-        return find_unit(_USGS_UNITS[code[1]])
-    stated = re.findall(r"[\[(]([^\])]+)[\])]", name) + re.findall(r"(?:,| in) ([^\[(]+)", name)
-    for text in stated:
-        if unit := find_unit(text):
-            return unit
-    # An ordinary word can be some unit's symbol, so a bare ending counts only if it is a usual one.
-    ending = re.search(
-        r"(?i)(?:^|[_ ])(k?cfs|cms|cumecs?|mgd|lps|(?:m|ft)\^?[3³][_/ ]?s|l[_/]s|ML[_/]d(?:ay)?|"
-        r"mm[_/]hr?|mm|cm|m|ft|s|min|minutes|h|hr|hours|days|seconds)$",
-        name,
+def listed(names: list[str]) -> str:
+    return ", ".join(names[:_MOST_LISTED]) + (
+        f" and {len(names) - _MOST_LISTED:,} more" if names[_MOST_LISTED:] else ""
     )
-    text = ending[1].replace("_", "/") if ending else ""
-    return (find_unit(text if text.startswith("ML") else text.lower())) if text else None
 
 
-def value_column(sheet: Sheet, wanted: str | int | None) -> int:
-    width = max(len(cells) for _, cells in sheet.rows)
-    if isinstance(wanted, int) and str(wanted) not in sheet.header and wanted <= width:
-        return wanted - 1
-    if wanted is not None:
-        text, names = str(wanted).casefold(), [name.casefold() for name in sheet.header]
-        found = [i for i, name in enumerate(names) if name == text] or [
-            i
-            for i, name in enumerate(names)
-            if re.split(r" ?[\[(]", name)[0] == text
-            or ((code := _USGS_COLUMN.fullmatch(name)) and code[1] == text.zfill(5))
-        ]
-        if not found:
+def one_parameter(sheet: Sheet) -> Sheet:
+    """A USGS table may list several parameters one below the other."""
+    for column in sheet.named(conventions.PARAMETER_CODE):
+        for code in conventions.USGS_DISCHARGE:
+            if rows := [row for row in sheet.rows if cell(row[1], column).zfill(5) == code]:
+                return replace(sheet, rows=rows)
+    return sheet
+
+
+def station_columns(sheet: Sheet) -> list[int]:
+    """By their names; or whatever stands before the time and repeats, in a file that has no header."""
+    weak = sheet.named(conventions.STATION_IF_REPEATED) if sheet.header else range(sheet.time_column)
+    repeating = [column for column in weak if 2 * len(set(sheet.texts(column))) <= len(sheet.rows)]
+    return [column for column in [*sheet.named(conventions.STATION), *repeating] if column != sheet.time_column]
+
+
+def _bare(station: str) -> str:
+    """A spreadsheet drops a station's leading zeros, and people drop its agency."""
+    return re.sub(r"^([a-z]+-(?=\d+$))?0*", "", station.casefold())
+
+
+def one_station(sheet: Sheet, wanted: str) -> Sheet:
+    columns = station_columns(sheet)
+    for same in (str.casefold, _bare):
+        for column in columns or sheet.other_columns:
+            if rows := [row for row in sheet.rows if same(cell(row[1], column)) == same(wanted)]:
+                return replace(sheet, rows=rows)
+    if not columns and any(wanted in line for line in sheet.title):
+        return sheet
+    known = list(dict.fromkeys(text for column in columns for text in sheet.texts(column)))
+    sheet.refuse(
+        None,
+        f"no station is named '{wanted}'",
+        f"It holds {listed(known)}." if known else "No column names a station; use 'column: ...'.",
+    )
+
+
+def check_one_station(sheet: Sheet) -> None:
+    for column in station_columns(sheet):
+        if len(stations := list(dict.fromkeys(filter(None, sheet.texts(column))))) > 1:
+            line = next(number for number, cells in sheet.rows if cell(cells, column) == stations[1])
             sheet.refuse(
-                None,
-                f"no column is named '{wanted}'",
-                suggestion(str(wanted), sheet.header)
-                if sheet.header
-                else "The file has no header: give the column's number, counting from 1.",
+                line,
+                f"the file holds several stations: {listed(stations)}",
+                f"Choose one, as with 'station: \"{stations[0]}\"'.",
             )
-    else:
-        found = _candidates(sheet, width)
-    if len(found) != 1:
-        names_found = ", ".join(column_name(sheet, i) for i in found)
+
+
+def stations_with(sheet: Sheet, column: int) -> Sheet:
+    """Without the stations that have nothing in this column, as the other sites of an RDB file have."""
+    for own in station_columns(sheet)[:1]:
+        having = {cell(cells, own) for _, cells in sheet.rows if cell(cells, column)}
+        return replace(sheet, rows=[row for row in sheet.rows if cell(row[1], own) in having] or sheet.rows)
+    return sheet
+
+
+def named_column(sheet: Sheet, wanted: str) -> int:
+    text, names = wanted.casefold(), [name.casefold() for name in sheet.header]
+    found = [i for i, name in enumerate(names) if name == text]
+    if (
+        not found
+        and wanted.isdecimal()
+        and not wanted.startswith("0")
+        and int(wanted) <= max(sheet.other_columns, default=0) + 1
+    ):
+        # A number that lands on a part of the time counts those parts as one column.
+        column = int(wanted) - 1
+        return column + len(sheet.time_parts) if column in sheet.time_parts else column
+    found = found or [
+        i
+        for i, name in enumerate(names)
+        if re.split(r" ?[\[(]", name)[0] == text or conventions.usgs_code(name) == text.zfill(5)
+    ]
+    if not found:
+        close = suggestion(wanted, sheet.header[: 10 * _MOST_LISTED])
         sheet.refuse(
-            sheet.rows[0][0],
-            f"the column is ambiguous: it could be {names_found}"
-            if found
-            else "no column holds discharge or other numbers",
-            "Name one with 'column: ...'.",
+            None,
+            f"no column is named '{wanted}'",
+            close if sheet.header else "The file has no header: give the column's number, counting from 1.",
         )
+    return the_only(sheet, _filled(sheet, found) or found)
+
+
+def the_only(sheet: Sheet, found: list[int]) -> int:
+    if len(found) != 1:
+        names = listed([column_name(sheet, i) for i in found])
+        cause = (
+            f"the column is ambiguous: it could be {names}" if found else "no column holds discharge or other numbers"
+        )
+        sheet.refuse(sheet.rows[0][0], cause, "Name one with 'column: ...'.")
     return found[0]
 
 
-def _candidates(sheet: Sheet, width: int) -> list[int]:
-    codes = {i: code[1] for i, name in enumerate(sheet.header) if (code := _USGS_COLUMN.fullmatch(name))}
+def _filled(sheet: Sheet, columns: list[int]) -> list[int]:
+    return [i for i in columns if any(NUMERIC.fullmatch(cell(cells, i)) for _, cells in sheet.rows)]
+
+
+def numeric_columns(sheet: Sheet) -> list[int]:
+    """Those that hold numbers, and are not labels of the rows."""
+
+    def is_label(column: int) -> bool:
+        if name := sheet.name(column):
+            return bool(conventions.LABEL.search(name) or conventions.ROW_NUMBER.fullmatch(name))
+        return column == 0 and bool(sheet.header)
+
+    stations = station_columns(sheet)
+    return _filled(sheet, [i for i in sheet.other_columns if i not in stations and not is_label(i)])
+
+
+def likely_columns(sheet: Sheet) -> list[int]:
+    codes = {i: code for i, name in enumerate(sheet.header) if (code := conventions.usgs_code(name))}
     if codes:
-        return [i for i, code in codes.items() if code == "00060"]
-    numeric = [
-        i
-        for i in range(width)
-        if i != sheet.time_column
-        and not (i < len(sheet.header) and _LABEL.search(sheet.header[i]) and (sheet.header[i] or i == 0))
-        and any(_NUMERIC.fullmatch(cell(cells, i)) for _, cells in sheet.rows)
-    ]
+        by_code = ([i for i, code in codes.items() if code == wanted] for wanted in conventions.USGS_DISCHARGE)
+        return next((_filled(sheet, found) or found for found in by_code if found), [])
+    numeric = numeric_columns(sheet)
     flows = [
         i
-        for i, name in enumerate(sheet.header)
-        if i != sheet.time_column
-        and not _LABEL.search(name)
-        and (_DISCHARGE.search(name) or getattr(header_unit(name), "measure", "") == "flow")
+        for i in sheet.other_columns
+        if not conventions.LABEL.search(name := sheet.name(i))
+        and not conventions.UNIT_COLUMN.fullmatch(name)
+        and (conventions.DISCHARGE.search(name) or getattr(header_unit(name), "measure", "") == "flow")
     ]
     # A column of flows that is empty must not give way to one of something else.
     return [i for i in flows if i in numeric] or flows or numeric
-
-
-def stated_unit(sheet: Sheet, column: int, insist: bool) -> Unit | None:
-    """From a unit column, the header or a title line. With `insist`, one that is not understood is refused."""
-    name, texts, line = cell(sheet.header, column), [], None
-    if (own := named_column(sheet, _UNIT_LABEL)) is not None:
-        texts = list(dict.fromkeys(text for _, cells in sheet.rows if (text := cell(cells, own))))
-        if len(texts) > 1:
-            line = next(number for number, cells in sheet.rows if cell(cells, own) == texts[1])
-            sheet.refuse(line, f"the unit changes from {texts[0]} to {texts[1]}", "Keep one series in the file.")
-    elif unit := header_unit(name):
-        return unit
-    else:
-        texts = re.findall(r"[\[(]([^\])]*[/³3][^\])]*)[\])]", name) or [
-            found["unit"].strip()
-            for text in sheet.title
-            if (found := re.match(rf"(?i)[#\s\"]*{_UNIT_LABEL}\"?\s*[:;,=\t][\s:;,\"]*(?P<unit>[^;,\t\"]+)", text))
-        ]
-    unit = find_unit(texts[0].strip("[]()")) if texts else None
-    if texts and not unit and insist:
-        sheet.refuse(line, f"the unit '{texts[0]}' is not understood", "State it, as in 'unit: m3/s' or 'unit: cfs'.")
-    return unit
-
-
-def _decimal_mark(sheet: Sheet, texts: list[tuple[int, str]]) -> str:
-    """A mark before exactly three digits could also group thousands, so the rest of the column must decide."""
-    for mark, other in (".,", ",."):
-        for _, text in texts:
-            if (
-                mark in text
-                and text.count(mark) == 1
-                and text.rfind(mark) > text.rfind(other)
-                and not re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}\{mark}\d{{3}}", text)
-            ):
-                return mark
-    for mark, other in (".,", ",."):
-        if any(text.count(mark) > 1 for _, text in texts):
-            return other
-    marked = [(number, text) for number, text in texts if "," in text or "." in text]
-    if not marked:
-        return "."
-    (number, text), hundreds = marked[0], any(len(text) == 3 and text.isdigit() for _, text in texts)
-    mark = "," if "," in text else "."
-    if (mark, sheet.separator) == (",", ",") and hundreds:
-        return "."
-    if (mark == "." and sheet.separator != ";") or (sheet.separator == ";" and not hundreds):
-        return mark
-    sheet.refuse(
-        number,
-        f"'{text}' is ambiguous: its mark may start decimals or group thousands",
-        "Say which with 'decimal: comma' or 'decimal: point'.",
-    )
-
-
-def numbers(sheet: Sheet, column: int, decimal: str | None) -> np.ndarray:
-    """NaN for a blank, a code or a missing-value number."""
-    for number, cells in sheet.rows if sheet.header and sheet.separator == "," else []:
-        if len(cells) > len(sheet.header) and cells[len(sheet.header)].isdigit():
-            sheet.refuse(
-                number,
-                "more cells than the header has, as when a decimal comma is not quoted",
-                "Export the file with semicolons between cells, or with decimal points.",
-            )
-    texts = [(number, cell(cells, column).replace("\u2212", "-")) for number, cells in sheet.rows]
-    numeric = {number: text for number, text in texts if len(text) < 40 and _NUMERIC.fullmatch(text)}
-    mark = decimal or _decimal_mark(sheet, list(numeric.items()))
-    valid = re.compile(rf"[-+]?(\d*|\d{{1,3}}([{',' if mark == '.' else '.'}' ]\d{{3}})+)(\{mark}\d*)?([eE].*)?")
-    values = np.full(len(texts), np.nan)
-    for i, (number, text) in enumerate(texts):
-        if number in numeric:
-            if not valid.fullmatch(text):
-                sheet.refuse(number, f"'{text}' is not written like the other numbers", "Use one decimal mark.")
-            values[i] = float(re.sub(rf"[^\d{mark}eE+-]", "", text).replace(mark, "."))
-    return np.where(np.isin(values, _MISSING) | np.isinf(values), np.nan, values)

@@ -2,23 +2,23 @@
 
 import csv
 import re
-import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NoReturn
 
-from kwcdf_cli.errors import InputError
-from kwcdf_cli.gauges.timestamps import CLOCK, match_stamp
-from kwcdf_cli.text import read_text
+from kwcdf_cli.gauges import conventions
+from kwcdf_cli.gauges.lines import Line, read_lines, refuse
+from kwcdf_cli.gauges.timestamps import match_stamp
 
-MAX_BYTES = 100_000_000
-MAX_ROWS = 2_000_000
-_LONGEST_LINE = 10_000
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+_YEAR = re.compile(r"(18|19|20|21)\d\d")
 _RDB_FORMAT = re.compile(r"(?i)\d+[sdn]")
-_DATE_PARTS = ("year", "month", "day", "hour", "minute")
+_SAMPLED_LINES = 300
+_LEADING_CELLS = 40  # The time is looked for among these.
+_AGREEMENT = 0.6  # A more trusted separator wins if it has this share of the best one's lines.
+_SURELY_DATA = 8  # So many dated lines in a row are no title.
 Row = tuple[int, list[str]]
 
 
@@ -33,44 +33,71 @@ class Sheet:
     """Line numbers and cells."""
     time_column: int
     dated: bool
+    time_parts: tuple[int, ...] = ()
+    """Further columns, whose parts of the time have been joined into `time_column`."""
 
     def refuse(self, line: int | None, cause: str, fix: str) -> NoReturn:
         refuse(self.path, line, cause, fix)
 
+    def name(self, column: int) -> str:
+        return cell(self.header, column)
 
-def refuse(path: Path, line: int | None, cause: str, fix: str) -> NoReturn:
-    raise InputError(f"{path}{f', line {line}' if line else ''}: {cause}. {fix}")
+    def texts(self, column: int) -> list[str]:
+        return [cell(cells, column) for _, cells in self.rows]
+
+    def named(self, pattern: re.Pattern[str]) -> list[int]:
+        return [column for column, name in enumerate(self.header) if pattern.fullmatch(name)]
+
+    @property
+    def other_columns(self) -> list[int]:
+        width = max(len(cells) for _, cells in self.rows)
+        return [column for column in range(width) if column != self.time_column and column not in self.time_parts]
+
+
+def cell(cells: list[str], column: int) -> str:
+    return cells[column] if column < len(cells) else ""
 
 
 def _cells(line: str, separator: str) -> list[str]:
     if separator == " ":
         return re.split(r"\s{2,}| (?![AP]M\b|[\[(])", line.strip())
-    quoted = '"' in line
-    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if quoted else line.split(separator)
-    return [cell.strip() for cell in cells]
+    try:
+        cells = (
+            next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+            if '"' in line
+            else line.split(separator)
+        )
+    except csv.Error:
+        cells = [line]
+    return [text.strip() for text in cells]
 
 
 def _date_column(cells: list[str]) -> int | None:
     """Eight digits may be a station's number, so a date with separators is preferred."""
-    found = [i for i, cell in enumerate(cells) if 5 < len(cell) < 50 and match_stamp(cell)]
+    found = [i for i, text in enumerate(cells) if 5 < len(text) < 50 and match_stamp(text)]
     return min(found, key=lambda i: cells[i].isdigit(), default=None)
+
+
+def _number_column(cells: list[str]) -> int | None:
+    """An elapsed time comes first, but a year may follow a station's name."""
+    return next((i for i, text in enumerate(cells) if (_YEAR if i else _NUMBER).fullmatch(text)), None)
 
 
 def _shape(lines: list[str], path: Path) -> tuple[str, int, bool]:
     """The separator and the time column that most of a sample of lines agree on, and whether times are dates."""
-    sample = lines[:: max(len(lines) // 300, 1)]
-    split = {mark: [cells for line in sample if len(cells := _cells(line, mark)) > 1] for mark in _SEPARATORS}
-    for dated in (True, False):
+    sample = lines[:: max(len(lines) // _SAMPLED_LINES, 1)]
+    split = {
+        mark: [cells[:_LEADING_CELLS] for line in sample if len(cells := _cells(line, mark)) > 1]
+        for mark in _SEPARATORS
+    }
+    for find in (_date_column, _number_column):
         votes = Counter(
-            (mark, column)
-            for mark, rows in split.items()
-            for cells in rows
-            if (column := _date_column(cells) if dated else 0 if _NUMBER.fullmatch(cells[0]) else None) is not None
+            (mark, column) for mark, rows in split.items() for cells in rows if (column := find(cells)) is not None
         )
         # Separators are in order of trust: a space or a comma can also sit inside a cell.
         for (mark, column), count in votes.items():
-            if count >= 0.6 * max(votes.values()) and count >= min(len(sample) / 20, 10):
-                return mark, column, dated
+            if count >= _AGREEMENT * max(votes.values()) and count >= min(len(sample) / 20, 10):
+                return mark, column, find is _date_column
     refuse(
         path,
         None,
@@ -91,13 +118,17 @@ def _first_row(rows: list[Row], data: list[bool], column: int) -> int:
     for start, length, following in zip(starts, lengths, starts[1:], strict=False):
         between = [cells for _, cells in rows[start + length : following]]
         broken = all(len(cells) > column and cells[column][:1].isdigit() for cells in between)
-        repeated = start > 0 and rows[start - 1][1] in between
+        repeated = (
+            start > 0
+            and cell(rows[start - 1][1], column) in [cell(cells, column) for cells in between]
+            and len(rows[start - 1][1]) > 1
+        )
         alike = (
             len(rows[start][1]) == len(rows[following][1])
             and len(between) == 1
             and (len(rows[start][1][column]) == len(rows[following][1][column]) and start <= 1)
         )
-        if length > 8 or length >= max(lengths) or broken or repeated or alike:
+        if length > _SURELY_DATA or length >= max(lengths) or broken or repeated or alike:
             return start
     return starts[-1]
 
@@ -111,7 +142,7 @@ def _header(above: list[list[str]], width: int, column: int) -> tuple[list[str],
     if not above or not names(above[-1]):
         return [], 0
     last = above[-1]
-    if len(above) > 1 and sum(bool(_RDB_FORMAT.fullmatch(cell)) for cell in last) > 2:
+    if len(above) > 1 and sum(bool(_RDB_FORMAT.fullmatch(text)) for text in last) >= min(len(last), 3):
         return above[-2], 2
     if len(above) > 1 and names(above[-2]) and len(above[-2]) == len(last):
         if not re.search(r"(?i)date|time|datum|zeit|^t$", last[column]) and any(above[-2][column + 1 :]):
@@ -121,58 +152,60 @@ def _header(above: list[list[str]], width: int, column: int) -> tuple[list[str],
     return last, 1
 
 
-def _joined(sheet: Sheet) -> Sheet:
-    """Bring a date and its clock time, or year, month and day, into the one time column."""
-    column, header, rows = sheet.time_column, sheet.header, sheet.rows
-    names = [name.lower() for name in header]
-    if set(_DATE_PARTS[:3]) <= set(names) and not sheet.dated:
-        parts = [names.index(name) for name in _DATE_PARTS if name in names]
-        for _, cells in rows:
-            year, month, day, hour, minute = [*(cells[i] if i < len(cells) else "?" for i in parts), "0", "0"][:5]
-            others = [cell for i, cell in enumerate(cells) if i not in parts]
-            cells[:] = [f"{year}-{month}-{day} {hour}:{minute:0>2}", *others]
-        header = ["date", *(name for i, name in enumerate(header) if i not in parts)]
-        return Sheet(sheet.path, sheet.separator, sheet.title, header, rows, 0, True)
-    first = rows[0][1]
-    if sheet.dated and len(first) > column + 1 and CLOCK.fullmatch(first[column + 1]):
-        if len(header) >= len(first):
-            header[column : column + 2] = [" ".join(header[column : column + 2])]
-        for _, cells in rows:
-            cells[column : column + 2] = [" ".join(cells[column : column + 2]).strip()]
+def _table(
+    path: Path, rows: list[Row], data: list[bool], column: int, dated: bool, header: list[str], above: list[list[str]]
+) -> list[Row]:
+    """The rows of data. Where another header starts a section, as each site does in an RDB file, its columns are
+    matched by name, and new ones are added to `header`."""
+    table, places, last = [], None, len(data) - data[::-1].index(True)
+    for index, ((number, cells), is_data) in enumerate(zip(rows, data, strict=True)):
+        text = cell(cells, column)
+        if is_data:
+            by_place = dict(zip(places, cells, strict=False)) if places else {}
+            table.append((number, [by_place.get(i, "") for i in range(len(header))] if places else cells))
+        elif cells in above or all(map(_RDB_FORMAT.fullmatch, cells)):
+            places = None if cells in above and text == cell(header, column) else places
+        elif text and text == cell(header, column):
+            header += [name for name in cells if name not in header]
+            places = [header.index(name) for name in cells]
+        # After the table comes a footer, unless the line starts like a date.
+        elif index < last or text[:1].isdigit() and not re.search(" [a-z]{3}", text):
+            refuse(path, number, f"'{text[:40]}' is not a {'date' if dated else 'time'}", "Correct or remove the line.")
+    return table
+
+
+def _with_stations(sheet: Sheet, comments: list[Line]) -> Sheet:
+    """Where comments name the station of the block below them, that becomes one more column."""
+    starts = [
+        (number, found["value"]) for number, line in comments if (found := conventions.STATION_STATEMENT.search(line))
+    ]
+    if len({station for _, station in starts}) > 1:
+        width = max(len(cells) for _, cells in sheet.rows)
+        sheet.header[:] = [*(sheet.name(i) for i in range(width)), "station"]
+        for number, cells in sheet.rows:
+            station = next((station for start, station in reversed(starts) if start < number), "")
+            cells[:] = [*(cell(cells, i) for i in range(width)), station]
     return sheet
 
 
-def read_sheet(path: Path) -> Sheet:
-    text = read_text(path, MAX_BYTES, "Give the path of a gauge file, relative to the config.")
-    if "\0" in text[:4096]:
-        refuse(path, None, "this is not a text file", "Export the sheet as CSV.")
-    if max(text.count("\n"), text.count("\r")) > MAX_ROWS:
-        refuse(path, None, f"more than {MAX_ROWS:,} lines", "Download a shorter period.")
-    # Full-width digits and brackets, superscripts and thin spaces become their plain forms.
-    text = unicodedata.normalize("NFKC", text.rstrip("\0"))
-    numbered = [
-        (number, line) for number, line in enumerate(re.split(r"\r*\n|\r", text), start=1) if line.strip(' \t,;|"')
-    ]
-    for number, line in numbered:
-        if len(line) > _LONGEST_LINE or "\0" in line:
-            refuse(path, number, f"not a line of text of up to {_LONGEST_LINE:,} characters", "Export it as CSV again.")
-    comments = [line for _, line in numbered if line.lstrip()[0] == "#"]
-    numbered = [(number, line) for number, line in numbered if line.lstrip()[0] != "#"]
-    separator, column, dated = _shape([line for _, line in numbered], path)
-    rows = [(number, _cells(line, separator)) for number, line in numbered]
+def read_sheet(path: Path, sheet: str | None = None) -> Sheet:
+    lines = read_lines(path, sheet)
+    comments = [(number, line) for number, line in lines if line.lstrip(' "')[0] == "#"]
+    lines = [(number, line) for number, line in lines if line.lstrip(' "')[0] != "#"]
+    separator, column, dated = _shape([line for _, line in lines], path)
+    rows = [(number, _cells(line, separator)) for number, line in lines]
     data = [_is_data(cells, column, dated) for _, cells in rows]
-    first, last = _first_row(rows, data, column), len(data) - data[::-1].index(True)
+    first = _first_row(rows, data, column)
+    commented = [line for number, line in comments if number < rows[first][0]][-1:]
     above = [cells for _, cells in rows[:first]] or [
-        _cells(line.lstrip("# "), separator) for line in comments[-1:] if separator in line and separator != " "
+        _cells(line.lstrip("# "), separator) for line in commented if separator in line and separator != " "
     ]
-    width = max(i for i, cell in enumerate(rows[first][1]) if cell) + 1
+    width = max(i for i, text in enumerate(rows[first][1]) if text) + 1
     header, taken = _header(above, width if separator != "," else 0, column)
-    for i in range(first, len(rows)):
-        number, cells = rows[i]
-        cell = cells[column] if len(cells) > column else ""
-        # After the table comes a footer, unless the line starts like a date.
-        if not data[i] and cells not in above and (i < last or cell[:1].isdigit() and not re.search(" [a-z]{3}", cell)):
-            refuse(path, number, f"'{cell[:40]}' is not a {'date' if dated else 'time'}", "Correct or remove the line.")
-    title = comments + [line for _, line in numbered[: max(first - taken, 0)]]
-    table = [row for row, is_data in zip(rows[first:], data[first:], strict=True) if is_data]
-    return _joined(Sheet(path, separator, title, list(header), table, column, dated))
+    header = list(header)
+    table = _table(path, rows[first:], data[first:], column, dated, header, above)
+    title = [line for _, line in [*comments, *lines[: max(first - taken, 0)]]]
+    return _with_stations(
+        Sheet(path=path, separator=separator, title=title, header=header, rows=table, time_column=column, dated=dated),
+        comments,
+    )

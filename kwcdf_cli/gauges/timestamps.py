@@ -2,13 +2,13 @@
 
 import re
 from contextlib import suppress
-from datetime import datetime, timedelta, timezone, tzinfo
+from datetime import datetime, timedelta
 from functools import cache
 
 from dateutil import parser
 
 _CLOCK = r"(?P<h>\d{1,2})[:h](?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d{1,9})?))? ?(?P<half>[AaPp]\.?[Mm]\.?)?"
-_ZONE = r"(?P<zone>Z|(?:UTC|GMT)? ?[-+]\d\d?(?::?\d\d)?|[A-Z]{3,4})"
+_ZONE = r"(?P<zone>Z|[A-Z][a-z]+/[A-Za-z_]+|(?:UTC|GMT)? ?[-+]\d\d?(?::?\d\d)?|[A-Z]{3,4})"
 _NAMED = r"(?:[A-Za-z]{3,9},? )?(?:\d{1,2}[-/. ]+[^\W\d]{3,9}[-/., ]+(?:\d{4}|\d\d)|[^\W\d]{3,9}\.? \d{1,2},? \d{4}"
 _STAMP = re.compile(
     rf"(?:(?P<a>\d{{4}}|\d\d?)(?P<mark>[-/.])(?P<b>\d\d?)(?P=mark)(?P<c>\d{{4}}|\d\d?)|(?P<named>{_NAMED}"
@@ -17,63 +17,20 @@ _STAMP = re.compile(
 )
 _COMPACT = re.compile(
     r"((?:18|19|20|21)\d\d)(0[1-9]|1[0-2])([0-3]\d)"
-    r"(?:[T ]?([0-2]\d):?([0-5]\d)(?::?([0-5]\d))?)?(Z?)"
+    r"(?:[T /_-]?([0-2]\d):?([0-5]\d)(?::?([0-5]\d))?)?(Z?)"
 )
+# As HEC's programs write it: 01Jun2021 0600.
+_RUN_TOGETHER = re.compile(r"(\d\d?) ?([A-Za-z]{3}) ?(\d{4})(?:(?:,? +|:)([0-2]\d):?([0-5]\d)(:[0-5]\d)?)?")
 CLOCK = re.compile(f"{_CLOCK} ?{_ZONE}?")
-_ZONE_HOURS = {
-    "Z": 0,
-    "UTC": 0,
-    "GMT": 0,
-    "WET": 0,
-    "WEST": 1,
-    "BST": 1,
-    "CET": 1,
-    "MEZ": 1,
-    "CEST": 2,
-    "MESZ": 2,
-    "EET": 2,
-    "EEST": 3,
-    "NST": -3.5,
-    "NDT": -2.5,
-    "AST": -4,
-    "ADT": -3,
-    "EST": -5,
-    "EDT": -4,
-    "CST": -6,
-    "CDT": -5,
-    "MST": -7,
-    "MDT": -6,
-    "PST": -8,
-    "PDT": -7,
-    "AKST": -9,
-    "AKDT": -8,
-    "HST": -10,
-    "HDT": -9,
-    "AWST": 8,
-    "JST": 9,
-    "ACST": 9.5,
-    "AEST": 10,
-    "AEDT": 11,
-    "NZST": 12,
-    "NZDT": 13,
-}
 
 
 def match_stamp(text: str) -> re.Match[str] | None:
     if compact := _COMPACT.fullmatch(text):
         year, month, day, hour, minute, second, zone = compact.groups("00")
         text = f"{year}-{month}-{day} {hour}:{minute}:{second}{zone}"
+    elif hec := _RUN_TOGETHER.fullmatch(text):
+        text = "-".join(hec.group(1, 2, 3)) + (f" {hec[4]}:{hec[5]}{hec[6] or ''}" if hec[4] else "")
     return _STAMP.fullmatch(text)
-
-
-@cache
-def find_zone(text: str) -> tzinfo:
-    """From an abbreviation or an offset."""
-    if offset := re.fullmatch(r"(?:UTC|GMT)? ?([-+])(\d\d?)(?::?(\d\d))?", text):
-        return timezone(int(offset[1] + "1") * timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0)))
-    if text not in _ZONE_HOURS:
-        raise ValueError(f"the time zone '{text}' is not known")
-    return timezone(timedelta(hours=_ZONE_HOURS[text]))
 
 
 def day_order(stamp: re.Match[str]) -> str:
@@ -94,7 +51,7 @@ def _named_day(text: str) -> datetime:
 
 
 def moment(stamp: re.Match[str], order: str = "dmy") -> datetime:
-    """Raises ValueError for a date that does not exist."""
+    """What the clock showed, without its zone. Raises ValueError for a date that does not exist."""
     if stamp["named"]:
         day = _named_day(stamp["named"])
     elif len(stamp["a"]) == 4:
@@ -109,4 +66,4 @@ def moment(stamp: re.Match[str], order: str = "dmy") -> datetime:
     if stamp["half"]:
         hour = hour % 12 + 12 * (stamp["half"][0] in "Pp")
     day += timedelta(seconds=3600 * hour + 60 * minute + second)
-    return day.replace(tzinfo=find_zone(stamp["zone"])) if stamp["zone"] else day
+    return day

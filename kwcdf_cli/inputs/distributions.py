@@ -90,6 +90,8 @@ class Distribution:
     law: Any
     low: float = -math.inf
     high: float = math.inf
+    factor: float = 1.0
+    """The size in SI of the unit that the law and its bounds are stated in."""
 
     def _bounds(self) -> tuple[float, float]:
         if self.family != "logpearson3":
@@ -104,6 +106,10 @@ class Distribution:
         return float(self.law.cdf(high) - below if below < 0.5 else self.law.sf(low) - self.law.sf(high))
 
     def from_normal(self, normal: np.ndarray) -> np.ndarray:
+        values = self._in_own_unit(normal)
+        return values if self.factor == 1 else self.factor * values
+
+    def _in_own_unit(self, normal: np.ndarray) -> np.ndarray:
         low, high = self._bounds()
         if math.isinf(low) and math.isinf(high):
             if self.family == "normal":

@@ -7,7 +7,6 @@ A package is built in a private folder and then renamed into place with a checks
 see all of it or none. One that fails its checksum is built again.
 """
 
-import atexit
 import contextlib
 import hashlib
 import importlib.util
@@ -15,7 +14,6 @@ import os
 import platform
 import shutil
 import sys
-import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -26,6 +24,7 @@ from llvmlite import binding
 
 from kwcdf_cli import __version__
 from kwcdf_cli.numerics.sources import Sources, sources_of
+from kwcdf_cli.scratch import scratch_folder
 
 _SEAL = "checksum"
 # Numba's settings that change the machine code, and those that would move its cache out of ours.
@@ -95,8 +94,7 @@ def _import(package: str, folder: Path, name: str, warm: Callable[[ModuleType], 
 def _build(
     package: str, parent: Path | None, files: dict[Path, bytes], name: str, warm: Callable[[ModuleType], object]
 ) -> tuple[ModuleType, Path]:
-    folder = Path(tempfile.mkdtemp(prefix="kwcdf-building-", dir=parent))
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    folder = scratch_folder("kwcdf-building-", parent)
     for path, content in (files | {Path("__init__.py"): b""}).items():
         (folder / path).parent.mkdir(parents=True, exist_ok=True)
         (folder / path).write_bytes(content)

@@ -11,6 +11,8 @@ from kwcdf_cli.symbols.observation import Observation
 PONCE_LEAST = 171  # For a wave period; it is often quoted as 85 for the time of rise.
 KINEMATIC_LEAST = 20
 SLOW_FLOW_LEAST = 5  # For the kinematic number times the Froude number squared.
+_DEEPEST, _FASTEST = 60.0, 30.0  # Metres, and metres a second: beyond the largest floods on record.
+_THINNEST, _THINNEST_SHEET = 1e-3, 1e-6  # Metres, in a channel and on a plane.
 _PLACES = 16  # Along the reach, over which the criteria are averaged.
 _NOTICEABLE = 0.05  # A rise below this share of the peak is no flood.
 
@@ -30,11 +32,21 @@ def _flood(inflow: np.ndarray) -> tuple[float, float, float]:
     return base, q[top], 2 * width
 
 
-def diffusion_warnings(channel: Channel, observation: Observation, medians: Values) -> list[str]:
-    """Published criteria for the kinematic wave, with every input at its median, over the reach that is observed."""
-    length = float(observation.coordinates["x"][-1])
-    if not length:
+def _absurdity(flow: float, depth: np.ndarray, speed: np.ndarray, is_sheet: bool) -> list[str]:
+    """A flow that no such channel carries is most often one in the wrong unit."""
+    deep, fast = float(np.median(depth)), float(np.median(speed))
+    if deep < _DEEPEST and fast < _FASTEST and deep > (_THINNEST_SHEET if is_sheet else _THINNEST):
         return []
+    return [
+        f"The largest flow, {flow:.3g} m3/s, would run {deep:.3g} m deep at {fast:.3g} m/s, which is absurd for this "
+        "channel. Check the units of its inflow, its lateral inflow and its sizes."
+    ]
+
+
+def fitness_warnings(channel: Channel, observation: Observation, medians: Values) -> list[str]:
+    """Whether the flow is plausible, and published criteria for the kinematic wave, with every input at its median."""
+    observed = float(observation.coordinates["x"][-1])
+    length = observed or channel.length
     places = (np.arange(_PLACES) + 0.5) * length / _PLACES
     survey = ChannelSolver(
         channel, Observation(("q",), {"x": places, "t": observation.times}), SolverSettings(), lambda message: None
@@ -46,6 +58,12 @@ def diffusion_warnings(channel: Channel, observation: Observation, medians: Valu
         depth, area = (found[0, :, 0] for found in survey.stages(medians, np.full((1, _PLACES, 1), q)))
         return depth, q / area
 
+    if peak + supply > 0 and (
+        absurd := _absurdity(peak + supply, *uniform_flow(peak + supply), channel.shape == "wide")
+    ):
+        return absurd
+    if not observed:
+        return []
     remedy = "so the peaks here may be too high and too sharp. Check them with a diffusive or dynamic model."
     if supply > peak - base and supply > _NOTICEABLE * peak:
         depth, speed = uniform_flow(peak + supply)

@@ -18,7 +18,11 @@ from kwcdf_cli.symbols.survey import Survey
 
 _FIRST_KNOTS = 251  # A prime less one, so that no piece is centred on a wave's inflection, where its middle would fit.
 _UNEVEN = np.array([0.3, 0.62])  # For that reason too, the survey's pieces are divided at these shares.
-_MOVING = np.arange(1, 8) / 8  # Around a moving feature they are divided at these, and the pieces hold its mean.
+# Around a moving feature they are divided evenly, and the pieces hold its mean. That leaves ripples in the flow, of
+# about a fifth of a piece's share of the feature. Those of the cells vanish at their edges, where flow is observed.
+_MOVING_PARTS = {T: 3.0, X[0]: 0.75}  # Over the root of the fit's tolerance: 47 and 11 by default.
+_MOST_MOVING, _FEWEST_PARTS = 3000, 4  # Pieces in all are limited, since a table holds every cell of every piece.
+_AMPLE_PARTS = 0.5  # Of those wanted.
 _FINEST = 1e-12
 _MOST_ADDED = 200_000
 _TYPICAL_ADDED = {True: 2000, False: 200}  # For a straight fit, and a level one.
@@ -54,6 +58,7 @@ class Knots:
         if whole.has(along):
             marks.append(np.linspace(fixed[0], fixed[-1], _FIRST_KNOTS))
         self._first = np.unique(np.clip(np.concatenate(marks), fixed[0], fixed[-1]))
+        self._wanted_parts = int(_MOVING_PARTS[along] / fit.tolerance**0.5)
         self._names = [*self._known.names_in(self._terms), *survey.names]
 
     def _parts(self, term: sp.Basic) -> Iterator[sp.Basic]:
@@ -76,7 +81,8 @@ class Knots:
 
     @property
     def typical_count(self) -> int:
-        return len(self._first) + (_TYPICAL_ADDED[self._fit.straight] if self._adaptive else 0)
+        added = _MOST_MOVING // 3 if self._survey.moving else _TYPICAL_ADDED[self._fit.straight]
+        return len(self._first) + (added if self._adaptive else 0)
 
     def _at(self, values: Values, owner: np.ndarray, at: np.ndarray) -> np.ndarray:
         rows = [
@@ -101,9 +107,20 @@ class Knots:
         kept = changes | np.isin(low, self._fixed)
         return Marks(owner=owner[kept], at=low[kept]).joined(Marks.shared(self._first[-1:], count)).padded()[0]
 
+    def _moving_parts(self, found: Marks, count: int) -> np.ndarray:
+        affordable = _MOST_MOVING // (np.bincount(found.owner, minlength=count) + 1)
+        return np.maximum(np.minimum(affordable, self._wanted_parts), _FEWEST_PARTS)
+
+    def is_coarse(self, values: Values) -> bool:
+        """Whether one realisation has a moving feature that is too narrow to be given the pieces it needs."""
+        parts = self._moving_parts(self._survey.marks(values, 1)[self._along], 1)[0]
+        return bool(parts < _AMPLE_PARTS * self._wanted_parts)
+
     def _surveyed(self, values: Values, count: int) -> Marks:
         found = self._survey.marks(values, count)[self._along]
-        marks = [found.divided(_MOVING if self._survey.moving else _UNEVEN)]
+        marks = [
+            found.divided_evenly(self._moving_parts(found, count)) if self._survey.moving else found.divided(_UNEVEN)
+        ]
         if self._fit.straight:
             # Both sides of each jump, whichever of them the jump's own place belongs to.
             marks += [

@@ -8,7 +8,7 @@ import numpy as np
 from kwcdf_cli.form import Additions, Announce, Finished
 from kwcdf_cli.numerics.settings import SolverSettings
 from kwcdf_cli.rivers.channel import Channel
-from kwcdf_cli.rivers.fitness import diffusion_warnings
+from kwcdf_cli.rivers.fitness import fitness_warnings
 from kwcdf_cli.rivers.scores import Measured, score
 from kwcdf_cli.rivers.solver import ChannelSolver
 from kwcdf_cli.symbols.observation import Observation
@@ -47,5 +47,10 @@ class RiverForm:
         if measured := self.measured:
             series["measured"] = measured.rows
             report["scores"] = score(run.quantities[measured.quantity], measured)
-        warnings = diffusion_warnings(self.channel, self.observation, run.medians)
+        warnings = fitness_warnings(self.channel, self.observation, run.medians)
+        if run.solver.sampler.is_coarse(run.medians):
+            warnings.append(
+                "A moving feature of channel.lateral is too narrow to be followed to solver.tolerance. Its volume is "
+                "kept, but flows may ripple by several percent. Shorten the reach, or widen the feature."
+            )
         return Additions(report=report, warnings=warnings, series=series)

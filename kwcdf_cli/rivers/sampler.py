@@ -85,6 +85,9 @@ class ReachSampler:
         owner = np.arange(count).reshape(-1, *[1] * (axes - 1))
         return np.array(evaluate(term, self.channel.coefficients, values, point, owner), dtype=float, ndmin=axes)
 
+    def is_coarse(self, values: Values) -> bool:
+        return self._survey.moving and (self._pieces.is_coarse(values) or self._edges.is_coarse(values))
+
     def inflow(self, values: Values, count: int) -> np.ndarray:
         """By realisation, rows of (t, flow)."""
         t = self._inflow.place(values, count)

@@ -2,6 +2,8 @@
 
 import json
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
 
@@ -13,18 +15,28 @@ from kwcdf_cli.errors import InputError
 from kwcdf_cli.store.files import PatientFile, check_writable, replacing
 from kwcdf_cli.store.result import Quantity, Result
 from kwcdf_cli.store.rows import IN_MEMORY_BYTES, row_chunks
+from kwcdf_cli.store.shown import Shown
 
 FORMAT_VERSION = 3
 _PROBABILITIES = ("cdf", "exceedance", "stderr", "exact_cdf", "bound", "quantile_resolved")
 _ARRAYS = {field.name: field.metadata["rows"] for field in fields(Quantity) if field.metadata}
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
 _REPORT_KEYS = {"name", "solves", "warnings", "seconds", "estimator", "solver", "seed", "results"}
+_DECODED_YEARS, _YEAR = (1680, 2260), 365.25 * 86400  # The range of dates in nanoseconds, which xarray uses.
 _DAMAGE = (OSError, LookupError, ValueError, RuntimeError, TypeError, AttributeError, MemoryError)
+
+
+@contextmanager
+def _reading(path: str | Path) -> Iterator[h5py.File]:
+    """Through a file of Python's own. By name, HDF5 would share it with any program here that has it open, such as
+    xarray, and refuse if their locking differs."""
+    with open(path, "rb") as raw, h5py.File(raw, "r") as file:
+        yield file
 
 
 def _is_result(path: Path) -> bool:
     try:
-        with h5py.File(path, locking=False) as file:
+        with _reading(path) as file:
             return "kwcdf_version" in file.attrs and "format_version" in file.attrs
     except _DAMAGE:
         return False
@@ -70,10 +82,33 @@ class _Group:
             self._scales[name] = variable
 
 
+def _dated(result: Result, t: np.ndarray) -> dict[str, str]:
+    """The attributes by which netCDF's readers turn t into dates, if the run has a calendar that they can hold."""
+    start = Shown(result.report).start
+    if not start or not _DECODED_YEARS[0] < start.year < _DECODED_YEARS[1] - t.max() / _YEAR:
+        return {}
+    return {"units": f"seconds since {start.isoformat()}", "calendar": "proleptic_gregorian", "standard_name": "time"}
+
+
+def _put_series(group: _Group, result: Result, name: str) -> None:
+    """As one variable with its own unit and times, which the two columns in `run-details` cannot have."""
+    (t, values), dimension = result.series[name].T, f"{name}_time"
+    group.put(dimension, (dimension,), t, **_dated(result, t) or {"units": result.unit("t")})
+    group.put(name, (dimension,), values, units=_series_unit(result, name))
+
+
+def _series_unit(result: Result, name: str) -> str:
+    return result.unit(result.report["scores"]["quantity"] if name == "measured" else "q")
+
+
 def _put_quantity(group: _Group, result: Result, name: str) -> None:
     quantity, unit = result.quantities[name], result.unit(name)
     for axis, values in quantity.points.items():
         group.put(axis, ("point",), values, units=result.unit(axis))
+    coordinates = list(quantity.points)
+    if "t" in quantity.points and (dated := _dated(result, quantity.points["t"])):
+        group.put("time", ("point",), quantity.points["t"], **dated)
+        coordinates.append("time")
     group.put("weight", ("realisation",), result.weight)
     group.put("replicate", ("realisation",), result.replicate)
     if quantity.probability is not None:
@@ -82,7 +117,7 @@ def _put_quantity(group: _Group, result: Result, name: str) -> None:
         if (data := getattr(quantity, key)) is not None:
             units = "1" if key in _PROBABILITIES or unit == "1" else f"1/({unit})" if key == "density" else unit
             group.put(
-                key, (rows, "point") if rows else ("point",), data, units=units, coordinates=" ".join(quantity.points)
+                key, (rows, "point") if rows else ("point",), data, units=units, coordinates=" ".join(coordinates)
             )
 
 
@@ -112,7 +147,13 @@ def write_result(result: Result, path: Path) -> None:
         for name, values in result.solves.items():
             group.put(name, ("realisation",), values)
         for name, values in result.series.items():
-            group.put(name, (f"{name}_row", "t_value"), values)
+            group.put(
+                name, (f"{name}_row", "t_value"), values, units=f"{result.unit('t')}, {_series_unit(result, name)}"
+            )
+        if result.series:
+            group = _Group(file, "run-series")
+            for name in result.series:
+                _put_series(group, result, name)
         if result.rays is not None and result.shocks is not None:
             group = _Group(file, "characteristics")
             group.put("rays", ("ray", "station", "x_t"), result.rays)
@@ -174,7 +215,7 @@ def open_result(path: str | Path) -> Result:
     if not _is_result(Path(path)):
         raise InputError(f"{path}: not a kwcdf result, or a damaged one. Give a file that `kwcdf run` wrote.")
     try:
-        with h5py.File(path, locking=False) as file:
+        with _reading(path) as file:
             return _read(file, Path(path))
     except _DAMAGE as error:
         raise InputError(f"{path}: damaged, and holds no whole run ({error}). Run its config again.") from None

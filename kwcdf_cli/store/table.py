@@ -1,11 +1,13 @@
 """A run's summary as a tidy CSV table: one statistic per row."""
 
 import csv
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from kwcdf_cli.store.files import replacing
+from kwcdf_cli.errors import InputError
+from kwcdf_cli.store.files import check_writable, replacing
 from kwcdf_cli.store.result import Result
 from kwcdf_cli.store.shown import AXES, Shown
 
@@ -43,8 +45,21 @@ def _statistics(row: dict[str, Any], shown: Shown) -> Iterator[dict[str, Any]]:
             }
 
 
+def _check_destination(path: Path) -> None:
+    """An earlier table may be replaced, but no other file: it could be a gauge's record, or a config."""
+    check_writable(path)
+    if path.exists():
+        with path.open("rb") as file:
+            header = file.readline(1000)
+        if header and not re.match(rb"(\xef\xbb\xbf)?quantity[,;].*statistic[,;]at[,;]value", header):
+            raise InputError(
+                f"{path}: exists and is not a table that kwcdf wrote, so it is left alone. Choose another name."
+            )
+
+
 def write_csv(result: Result, path: Path) -> None:
     """Values are in the config's chosen units, which the last columns name."""
+    _check_destination(path)
     shown, axes = Shown(result.report), [axis for axis in AXES if axis in result.points]
     columns = ["quantity", *axes, "statistic", "at", "value", "stderr", "bound"]
     if shown.unit("x"):

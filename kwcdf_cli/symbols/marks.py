@@ -50,6 +50,13 @@ class Marks:
             Marks(owner=np.repeat(owner, len(shares)), at=(low[:, None] + np.outer(high - low, shares)).ravel())
         )
 
+    def divided_evenly(self, parts: np.ndarray) -> "Marks":
+        """With every stretch in as many parts as is given for its realisation."""
+        owner, low, high = self.pieces()
+        stretch, part = np.nonzero(np.arange(parts.max()) < parts[owner, None])
+        at = low[stretch] + (high - low)[stretch] * part / parts[owner[stretch]]
+        return self.joined(Marks(owner=owner[stretch], at=at))
+
     def padded(self) -> tuple[np.ndarray, np.ndarray]:
         """A row for each realisation, in which a short one repeats its last mark; and how many each has."""
         counts = np.bincount(self.owner)

@@ -4,36 +4,12 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
-import yaml
 
 import kwcdf_cli
 
 TIMES = [datetime(2021, 3, 12, 18) + timedelta(hours=3 * i) for i in range(12)]
 FLOWS = [980.5, 1020.25, *range(1100, 2100, 100)]
 CFS = 0.3048**3
-
-
-@pytest.fixture
-def load(tmp_path):
-    def experiment(content, t=0, start=None, **keys):
-        (tmp_path / "gauge.txt").write_bytes(content if isinstance(content, bytes) else content.encode())
-        channel = {
-            "length": 100,
-            "section": {"shape": "wide", "width": 1},
-            "roughness": {"manning": 0.03},
-            "slope": 0.01,
-            "inflow": "gauge",
-        }
-        config = {
-            "parameters": {"gauge": {"file": "gauge.txt", **keys}},
-            "channel": channel,
-            "observe": {"quantity": "q", "x": 0, "t": t},
-            **({"start": start} if start else {}),
-        }
-        (tmp_path / "case.yaml").write_text(yaml.safe_dump(config))
-        return kwcdf_cli.load(tmp_path / "case.yaml")
-
-    return experiment
 
 
 def sheet(header="time,flow (m3/s)", row="{t:%Y-%m-%d %H:%M},{q}", comma=False, end="\n"):
@@ -139,7 +115,7 @@ def test_gaps_are_bridged_refused_or_ignored(load, code):
         (sheet()[:-44], "line 11: the series ends at 2021-03-13 21:00"),
         (sheet(comma=True), "line 2: more cells than the header"),
         (sheet("time,flow (kg/s)"), "unit 'kg/s' is not understood"),
-        (sheet("time,stage (ft)"), "is a length, but this is a flow"),
+        (sheet("time,stage (ft)"), r"is a length \(m\), but this is a flow"),
         (sheet("date,flow", "442{h:02},{q}"), "neither dates nor times"),
         (b"PK\x03\x04\0\0", "not a text file"),
         ("", "no table"),

@@ -25,14 +25,16 @@ _VOLUME_NOISE = 30  # Tolerances, by which a ray's volume may err.
 
 @kernel
 def keeps_its_water(best: ndarray, end: float, r: Realisation, fan: Fan) -> bool:
-    if not PATCHY or SOURCE_HAS_K or r.breaks[EQUATION_X, 0] <= 2 or best[LINK] < 0:
+    if not PATCHY or SOURCE_HAS_K or PERIODIC:
         return True
-    first_at = first_volume = first_rate = size = 0.0
+    if r.breaks[EQUATION_X, 0] <= 2 or best[LINK] < 0:
+        return True
+    first_at = first_volume = first_rate = size = at = volume = rate = 0.0
     for side in range(2):
         fraction = min(max(best[FRACTION] + (2 * side - 1) * _HALF_WIDTH, 0.0), 1.0)
         x, t, k = foot(fan.chain[int(best[LINK])], fraction, r)
         at, state, _ = trace(x, t, k, end, False, r)
-        if not MARCH_IN_X and (PERIODIC or not r.setup.low[0] < at < r.setup.high[0]):
+        if not MARCH_IN_X and not r.setup.low[0] < at < r.setup.high[0]:
             return True
         if MARCH_IN_X and at > r.setup.horizon:
             return True

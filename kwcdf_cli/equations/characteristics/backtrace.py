@@ -35,8 +35,13 @@ _K, _TRIAL, _CURRENT = 3, 7, 8
 
 
 @kernel
-def _step(t: float, h: float, window: tuple[float, float], p: ndarray, setup: Setup, work: ndarray) -> float:
-    """One step from work[_CURRENT] = (x, y, z, k) into work[_TRIAL]. Returns its relative error."""
+def _step(
+    t: float, h: float, window: tuple[float, float], spell: float, p: ndarray, setup: Setup, work: ndarray
+) -> float:
+    """One step from work[_CURRENT] = (x, y, z, k) into work[_TRIAL]. Returns its relative error.
+
+    A state that starts from nothing is measured by what it may gain in the `spell` that its present rate lasts.
+    """
     method = SHU_OSHER if setup.dt else DORMAND_PRINCE
     table, now, trial = TABLEAUX[method], work[_CURRENT], work[_TRIAL]
     for i in range(STAGES[method] + 1):
@@ -56,7 +61,7 @@ def _step(t: float, h: float, window: tuple[float, float], p: ndarray, setup: Se
         error = 0.0
         for j in range(STAGES[method]):
             error += h * table[ERROR, j + 1] * work[j, c]
-        size = max(abs(now[c]), abs(trial[c]), abs(work[3, c]) * setup.horizon * 1e-2, 1e-300)
+        size = max(abs(now[c]), abs(trial[c]), abs(work[3, c]) * spell * 1e-2, 1e-300)
         worst = max(worst, abs(error) / (size if c == _K else setup.high[c] - setup.low[c]))
     return 0.0 if setup.dt else worst * STEP_SHARE / setup.tolerance
 
@@ -98,8 +103,9 @@ def _follow(t: float, end: float, p: ndarray, setup: Setup, breaks: ndarray, wor
             return end, 0
         window = piece(breaks[EQUATION_T], t + direction * tiny)
         h = min(size, abs(end - t), window[1] - t if end > t else t - window[0])
-        h = min(h, max(_time_to_a_break(t, direction, window, p, breaks, work[_CURRENT]), tiny))
-        error = _step(t, direction * h, window, p, setup, work)
+        clear = max(_time_to_a_break(t, direction, window, p, breaks, work[_CURRENT]), tiny)
+        h = min(h, clear)
+        error = _step(t, direction * h, window, min(clear, window[1] - window[0], setup.horizon), p, setup, work)
         side = _outside(work[_TRIAL], setup) if end < t else 0
         if side and h <= tiny:
             return t, side

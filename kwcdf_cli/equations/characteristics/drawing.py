@@ -1,8 +1,6 @@
 """Rays spread over the chain of feet, for a figure."""
 
-from numpy import ndarray
-
-from kwcdf_cli.equations.characteristics.work import Fan
+from kwcdf_cli.equations.characteristics.work import MarchWork
 from kwcdf_cli.equations.kernels.realisation import Realisation
 from kwcdf_cli.numerics.compiler import kernel
 
@@ -15,12 +13,13 @@ _OTHER_STATE = 1e-3  # A winning ray whose state differs by this share is anothe
 
 
 @kernel
-def sample_rays(r: Realisation, fan: Fan, targets: ndarray, stations: ndarray, out: ndarray) -> None:
-    """Fill out[ray, station] with x, t and whether another ray wins there, for rays spread over the chain of feet."""
+def sample_rays(r: Realisation, work: MarchWork) -> None:
+    """Fill work.rays[ray, station] with x, t and whether another ray wins there."""
+    fan, targets, stations, out = work.fan, work.targets, work.stations, work.rays
     setup, chain, best = r.setup, fan.chain, fan.best
     width = setup.high[0] - setup.low[0]
     for ray in range(len(out)):
-        x, t, k = spread_foot((ray + 0.5) / len(out), build_chain(stations[-1], r, chain), r, chain)
+        x, t, k = spread_foot(work.shares[ray], build_chain(stations[-1], r, chain), r, chain)
         start = x if MARCH_IN_X else t
         alive = last = 0
         for j in range(len(stations)):

@@ -33,7 +33,11 @@ _MOST_TRAILS = 64  # Rays across the domain that are launched for the sake of it
 _FINEST_TRAIL = 1e-9  # Of a link. Beside a ray that stands still, trails part however close they start.
 _MOST_AIMS = 200
 _BISECT_EVERY = 8  # False position can stall, so every so often the bracket is halved.
-_SAME_STATE = 1e-10  # Two rays that agree so well are one, found from two brackets.
+_SAME_STATE = 10  # Tolerances. Two rays that agree so well are one, found from two brackets.
+# Where many rays coincide, as from a dry boundary, their bends are noise that no halving lessens. So the least bend
+# that counts, in tolerances, doubles with every so many rays of a link.
+_LEAST_BEND, _NOISY_BEND, _PATIENCE = 0.01, 10.0, 64
+_MOST_RAYS = 1_000_000  # On one link.
 
 
 @kernel
@@ -107,7 +111,7 @@ def _hit(
         return
     volume = math.nan
     if best[LINK] >= 0:
-        if abs(state - best[STATE]) <= _SAME_STATE * abs(state) and not fan.seen[CROSSED]:
+        if abs(state - best[STATE]) <= _SAME_STATE * r.setup.tolerance * abs(state) and not fan.seen[CROSSED]:
             return
         if math.isnan(best[VOLUME]):
             best[VOLUME] = ray_volume(best[LINK], best[FRACTION], best[TURNS], end, r, fan)
@@ -184,7 +188,7 @@ def sweep(end: float, targets: ndarray, skipped: int, r: Realisation, fan: Fan) 
             continue
         share = abs(link[TO] - link[FROM]) / (length if link[KIND] == INITIAL else r.setup.horizon)
         coarsest = _JUMP_BRACKET if link[IS_JUMP] else 1 / (FIRST_SPLITS * share + 1e-9) * (2 if MARCH_IN_X else 1)
-        low = 0.0
+        low, rays, least_bend = 0.0, 0, _LEAST_BEND
         if math.isnan(at_low):
             at_low = _arrival(link, 0.0, end, r, fan)[0]
             _copy_trail(r.trail, low_trail, trailed)
@@ -194,14 +198,17 @@ def sweep(end: float, targets: ndarray, skipped: int, r: Realisation, fan: Fan) 
             high, at_high = pending[depth, 0], pending[depth, 1]
             middle = (low + high) / 2
             at_middle = _arrival(link, middle, end, r, fan)[0]
-            if fan.seen[LOST]:
+            rays += 1
+            if fan.seen[LOST] or rays > _MOST_RAYS:
                 return UNSUITED
+            if rays % _PATIENCE == 0:
+                least_bend = min(2 * least_bend, _NOISY_BEND)
             bend = abs(at_middle - (at_low + at_high) / 2)
             _copy_trail(r.trail, fan.trails[depth + 1], trailed)
             split = high - low > coarsest or (
                 high - low > _FINEST_TRAIL and _far_apart(low_trail, fan.trails[depth], trailed, leeway)
             )
-            if not split and bend > max(_STRAIGHT * abs(at_high - at_low), 0.01 * noise) and high - low > FINEST:
+            if not split and bend > max(_STRAIGHT * abs(at_high - at_low), least_bend * noise) and high - low > FINEST:
                 reach = (low, high, min(at_low, at_middle, at_high), max(at_low, at_middle, at_high))
                 split = fan.seen[WARY] > 0 or _visit(index, reach, _BEND_REACH * bend, False, targets, end, r, fan)
             if split:

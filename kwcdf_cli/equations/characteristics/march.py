@@ -152,4 +152,4 @@ def solve(
             volumes=work.volumes,
         )
         outcome[n] = _realisation(places, times, r, fan, work.targets, out[n])
-        sample_rays(r, fan, work.targets, work.stations, work.rays)
+        sample_rays(r, work)

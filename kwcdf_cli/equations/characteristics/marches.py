@@ -1,5 +1,6 @@
 """The schemes that follow characteristics, and the problems that each can take."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -66,19 +67,21 @@ class TimeMarch(_Rays):
             targets=np.zeros(targets),
             fan=fan,
             stations=np.zeros(1),
+            shares=np.zeros(0),
             rays=np.zeros((0, 1, 3)),
         )
 
-    def rays(self, values: Values, count: int, stations: int) -> np.ndarray:
-        """By ray and station for one realisation: x, t, and whether a shock has swallowed the ray."""
-        out, (low, high) = np.zeros((count, stations, 3)), self.problem.bounds[0]
+    def rays(self, values: Values, groups: Iterable[np.ndarray], stations: int) -> Iterator[np.ndarray]:
+        """For one realisation, and each group of shares along the chain of feet: by ray and station, x, t, and
+        whether a shock has swallowed the ray."""
+        (low, high), (_, breaks) = self.problem.bounds[0], next(self.breaks.batches(values, 1))
         along = np.linspace(*((low, high) if self.march_in_x else (0.0, self.horizon)), stations)
-        _, breaks = next(self.breaks.batches(values, 1))
-        work = self.work_space(breaks)._replace(stations=along, rays=out)
-        self.call(
-            self.compiled(), pack(self.problem.coefficients, values, 1), breaks, work, np.array([[high, 0.0, 0.0]])
-        )
-        return out
+        row, end = pack(self.problem.coefficients, values, 1), np.array([[high, 0.0, 0.0]])
+        for shares in groups:
+            out = np.zeros((len(shares), stations, 3))
+            work = self.work_space(breaks)._replace(stations=along, shares=shares, rays=out)
+            self.call(self.compiled(), row, breaks, work, end)
+            yield out
 
 
 class DownstreamMarch(TimeMarch):

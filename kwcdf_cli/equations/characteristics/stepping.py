@@ -157,7 +157,7 @@ def trace(x: float, t: float, k: float, end: float, count_volume: bool, r: Reali
                     dn += h * table[STEP, i + 1] * _volume_rate(si, ai, ui, rate_a, r)
             if setup.dt:
                 break
-            size = max(scale, abs(u + du), abs(du) * span / h * 1e-3, 1e-300)
+            size = max(scale, abs(u + du), abs(du) * min(s_high - s_low, span) / h * 1e-3, 1e-300)
             error = h * max(abs(error_a) / width, abs(error_u) / size) / tolerance
             if not math.isfinite(error_a + error_u):
                 error = 1e9

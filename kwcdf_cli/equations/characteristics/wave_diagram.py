@@ -1,17 +1,34 @@
 """The characteristics and shocks of one realisation, for drawing."""
 
+import time
+
 import numpy as np
 
 from kwcdf_cli.equations.characteristics.marches import TimeMarch
 from kwcdf_cli.symbols.coefficients import Values
 
 _RAYS, _STATIONS = 96, 121  # Dense enough to show a fan, and sparse enough to tell rays apart in a figure.
+_STRIDES = (48, 24, 12, 3, 1)  # Every so many rays are drawn, and then those between them.
+_PATIENCE = 0.5  # Seconds, after which no more are added: each ray costs several solves.
+
+
+def _rays(scheme: TimeMarch, values: Values) -> np.ndarray:
+    scheme.compiled()
+    groups: list[np.ndarray] = []
+    for stride in _STRIDES:
+        groups.append(np.setdiff1d(np.arange(_STRIDES[0] // 2 % stride, _RAYS, stride), np.concatenate([[], *groups])))
+    drawn, started = [], time.monotonic()
+    for rays in scheme.rays(values, [(group + 0.5) / _RAYS for group in groups], _STATIONS):
+        drawn.append(rays)
+        if time.monotonic() - started > _PATIENCE:
+            break
+    return np.concatenate(drawn)[np.argsort(np.concatenate(groups[: len(drawn)]))]
 
 
 def wave_diagram(scheme: TimeMarch, values: Values) -> tuple[np.ndarray, np.ndarray]:
     """Rays as (x, t), each cut off where a shock swallows it, and the places where that happens."""
     problem = scheme.problem
-    rays = scheme.rays(values, _RAYS, _STATIONS)
+    rays = _rays(scheme, values)
     (low, high), shocks = problem.bounds[0], []
     x, t, beaten = rays[..., 0], rays[..., 1], rays[..., 2] > 0
     if problem.periodic:

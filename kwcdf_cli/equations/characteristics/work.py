@@ -23,6 +23,7 @@ class MarchWork(NamedTuple):
     targets: ndarray
     fan: Fan
     stations: ndarray  # Where rays are sampled for a figure.
+    shares: ndarray  # Where each of those starts, along the chain of feet.
     rays: ndarray  # By ray and station; empty unless a figure is wanted.
 
 

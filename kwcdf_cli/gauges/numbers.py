@@ -1,0 +1,70 @@
+"""The numbers of one column, whichever marks they are written with."""
+
+import re
+
+import numpy as np
+
+from kwcdf_cli.gauges.layout import Sheet, cell
+
+NUMERIC = re.compile(r"[-+]?[.,]?\d[\d.,' ]*([eE][-+]?\d+)?", re.ASCII)
+_LONGEST_NUMBER = 40
+_THREE_PLACES = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_MIDWAY = 1000**0.5  # Between the two readings of such a number.
+
+
+def _decimal_mark(sheet: Sheet, texts: list[tuple[int, str]], codes: list[float]) -> str:
+    """A mark before exactly three digits could also group thousands, so the rest of the column must decide."""
+    for mark, other in (".,", ",."):
+        for _, text in texts:
+            if (
+                mark in text
+                and text.count(mark) == 1
+                and text.rfind(mark) > text.rfind(other)
+                and not _THREE_PLACES.fullmatch(text)
+            ):
+                return mark
+    for mark, other in (".,", ",."):
+        if any(text.count(mark) > 1 for _, text in texts):
+            return other
+    marked = [(number, text) for number, text in texts if "," in text or "." in text]
+    if not marked:
+        return "."
+    number, text = marked[0]
+    mark = "," if "," in text else "."
+    as_decimals = np.array([float(text.replace(",", ".")) for _, text in marked if _THREE_PLACES.fullmatch(text)])
+    if np.isin(as_decimals, codes).any():
+        return mark
+    # Beside 980, the number 1.020 is more like a thousand than like one.
+    whole = [int(text) for _, text in texts if text.isdigit() and int(text) not in codes]
+    grouped = bool(len(as_decimals)) and max(whole, default=0) > _MIDWAY * np.abs(as_decimals).min()
+    if (mark, sheet.separator) == (",", ",") and grouped:
+        return "."
+    if not grouped and (mark == "." or sheet.separator == ";"):
+        return mark
+    sheet.refuse(
+        number,
+        f"'{text}' is ambiguous: its mark may start decimals or group thousands",
+        "Say which with 'decimal: comma' or 'decimal: point'.",
+    )
+
+
+def numbers(sheet: Sheet, column: int, decimal: str | None, codes: list[float]) -> np.ndarray:
+    """NaN for a blank, for text such as Ice, and for the codes."""
+    for number, cells in sheet.rows if sheet.header and sheet.separator == "," else []:
+        if len(cells) > len(sheet.header) and cells[len(sheet.header)].isdigit():
+            sheet.refuse(
+                number,
+                "more cells than the header has, as when a decimal comma is not quoted",
+                "Export the file with semicolons between cells, or with decimal points.",
+            )
+    texts = [(number, cell(cells, column).replace("\u2212", "-")) for number, cells in sheet.rows]
+    numeric = {number: text for number, text in texts if len(text) < _LONGEST_NUMBER and NUMERIC.fullmatch(text)}
+    mark = decimal or _decimal_mark(sheet, list(numeric.items()), codes)
+    valid = re.compile(rf"[-+]?(\d*|\d{{1,3}}([{',' if mark == '.' else '.'}' ]\d{{3}})+)(\{mark}\d*)?([eE].*)?")
+    values = np.full(len(texts), np.nan)
+    for i, (number, text) in enumerate(texts):
+        if number in numeric:
+            if not valid.fullmatch(text):
+                sheet.refuse(number, f"'{text}' is not written like the other numbers", "Use one decimal mark.")
+            values[i] = float(re.sub(rf"[^\d{mark}eE+-]", "", text).replace(mark, "."))
+    return np.where(np.isinf(values) | np.isin(values, codes), np.nan, values)

@@ -1,0 +1,103 @@
+"""Time zones, by name, offset or abbreviation."""
+
+import re
+from datetime import datetime, timedelta, timezone, tzinfo
+from functools import cache
+from zoneinfo import ZoneInfo
+
+_HOURS = {
+    "Z": 0,
+    "UTC": 0,
+    "UTC0": 0,
+    "GMT": 0,
+    "WET": 0,
+    "WEST": 1,
+    "BST": 1,
+    "CET": 1,
+    "MEZ": 1,
+    "CEST": 2,
+    "MESZ": 2,
+    "EET": 2,
+    "EEST": 3,
+    "NST": -3.5,
+    "NDT": -2.5,
+    "AST": -4,
+    "ADT": -3,
+    "EST": -5,
+    "EDT": -4,
+    "CST": -6,
+    "CDT": -5,
+    "MST": -7,
+    "MDT": -6,
+    "PST": -8,
+    "PDT": -7,
+    "AKST": -9,
+    "AKDT": -8,
+    "HST": -10,
+    "HDT": -9,
+    "AWST": 8,
+    "JST": 9,
+    "ACST": 9.5,
+    "AEST": 10,
+    "AEDT": 11,
+    "NZST": 12,
+    "NZDT": 13,
+}
+# What else an abbreviation stands for, somewhere in the world.
+_ALSO = {"CST": (8, 9.5), "IST": (5.5, 1, 2), "BST": (6,), "AST": (3,), "PST": (8,), "EST": (10,), "MST": (8,)}
+# Names that stand for a clock with summer time, when a person gives them as a zone.
+_WITH_SUMMER = {
+    "CET": "Europe/Brussels",
+    "EET": "Europe/Athens",
+    "WET": "Europe/Lisbon",
+    "CET/CEST": "Europe/Brussels",
+    "MEZ/MESZ": "Europe/Berlin",
+    "GMT/BST": "Europe/London",
+    "EST/EDT": "America/New_York",
+    "CST/CDT": "America/Chicago",
+    "MST/MDT": "America/Denver",
+    "PST/PDT": "America/Los_Angeles",
+}
+REGIONS = ("Africa", "America", "Asia", "Atlantic", "Australia", "Etc", "Europe", "Indian", "Pacific", "US")
+_OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+]) ?(\d\d?)(?::?(\d\d)|(\.\d))?")
+
+
+def _fixed(hours: float) -> tzinfo:
+    return timezone(timedelta(hours=hours))
+
+
+@cache
+def find_zone(text: str) -> tzinfo:
+    """As a file states it. Raises ValueError if it is not known."""
+    if offset := _OFFSET.fullmatch(text):
+        return _fixed(int(offset[1] + "1") * (int(offset[2]) + int(offset[3] or 0) / 60 + float(offset[4] or 0)))
+    if text in _HOURS:
+        return _fixed(_HOURS[text])
+    try:
+        return ZoneInfo(_WITH_SUMMER.get(text, text))
+    except (ValueError, LookupError, OSError):
+        raise ValueError(f"the time zone '{text}' is {'ambiguous' if text in _ALSO else 'not known'}") from None
+
+
+def configured_zone(text: str) -> tzinfo:
+    return find_zone(_WITH_SUMMER.get(text, text))
+
+
+def may_mean_summer_too(text: str) -> bool:
+    return text in _WITH_SUMMER and text in _HOURS
+
+
+def is_abbreviation(text: str) -> bool:
+    return text in _HOURS or text in _ALSO
+
+
+def zone_at(clock: datetime, text: str, configured: tzinfo | None) -> tzinfo:
+    """The zone of a time that states `text`. The config's zone settles an abbreviation that is shared or unknown."""
+    if configured and text.isalpha():
+        offset = clock.replace(tzinfo=configured).utcoffset() or timedelta()
+        for hours in _ALSO.get(text, ()):
+            if offset == timedelta(hours=hours):
+                return _fixed(hours)
+        if text not in _HOURS:
+            return configured
+    return find_zone(text)

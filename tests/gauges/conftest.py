@@ -1,0 +1,27 @@
+import pytest
+import yaml
+
+import kwcdf_cli
+
+
+@pytest.fixture
+def load(tmp_path):
+    def experiment(content, t=0, start=None, inflow="gauge", **keys):
+        (tmp_path / "gauge.txt").write_bytes(content if isinstance(content, bytes) else content.encode())
+        channel = {
+            "length": 100,
+            "section": {"shape": "wide", "width": 1},
+            "roughness": {"manning": 0.03},
+            "slope": 0.01,
+            "inflow": inflow,
+        }
+        config = {
+            "parameters": {"gauge": {"file": "gauge.txt", **keys}},
+            "channel": channel,
+            "observe": {"quantity": "q", "x": 0, "t": t},
+            **({"start": start} if start else {}),
+        }
+        (tmp_path / "case.yaml").write_text(yaml.safe_dump(config))
+        return kwcdf_cli.load(tmp_path / "case.yaml")
+
+    return experiment
