@@ -24,6 +24,14 @@ class Solution:
     """The index of the scheme that answered each realisation."""
 
 
+def fallback_caution(label: str) -> str:
+    return (
+        f"Characteristics cannot settle {{share}} realisations, so {label} solved them. solver.tolerance does not "
+        "apply there. Halving the cells moves a value by up to {error} of the largest; raise solver.cells if that is "
+        "too much."
+    )
+
+
 def first_to_vouch(
     schemes: Sequence[Callable[[Values, int], tuple[np.ndarray, np.ndarray]]], values: Values, count: int
 ) -> Solution:
@@ -45,6 +53,10 @@ class Method(Protocol):
 
     @property
     def on_grid(self) -> bool: ...
+
+    @property
+    def caution(self) -> str:
+        """A warning for a run that used it, or none. `{share}` of the realisations did, with errors up to `{error}`."""
 
 
 class Solver(Protocol):
@@ -68,6 +80,7 @@ class Finished:
     medians: Values
     """One realisation, with every input at its median."""
     quantities: Mapping[str, Quantity]
+    announce: Announce
 
 
 @dataclass(frozen=True)
@@ -79,10 +92,18 @@ class Additions:
     series: dict[str, np.ndarray] = field(default_factory=dict)
     rays: np.ndarray | None = None
     shocks: np.ndarray | None = None
+    network: dict[str, np.ndarray] = field(default_factory=dict)
 
 
 class Form(Protocol):
     observation: Observation
+
+    @property
+    def chooses_grid(self) -> bool:
+        """Whether its one solver is a grid that `solver.tolerance` governs, with no characteristics to compare."""
+
+    def fingerprints(self) -> dict[str, str]:
+        """Of any data that the config's text and its parameters do not hold."""
 
     def solver(self, settings: SolverSettings, announce: Announce) -> Solver: ...
 

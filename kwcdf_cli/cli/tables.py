@@ -97,14 +97,15 @@ def print_summary(report: dict[str, Any]) -> None:
         )
     for row in rows:
         if row["quantity"] == "peak_time" and (date := shown.date(row["mean"])):
-            click.echo(
-                f"The peak passes x = {shown.coordinate('x', row['x'])} at {date}" + (" on average." if random else ".")
-            )
+            place = f"x = {shown.coordinate('x', row['x'])}" + (f" of {row['reach']}" if "reach" in row else "")
+            click.echo(f"The peak passes {place} at {date}" + (" on average." if random else "."))
     if (scores := report.get("scores")) and scores["nse"] is not None:
         click.echo(
             f"Against {scores['points']:,} measurements of {scores['quantity']}: Nash-Sutcliffe efficiency "
             f"{scores['nse']:.3f}" + (f"; {scores['inside_90']:.0%} lie inside the 90% band." if random else ".")
         )
+    if "balance" in report:
+        _print_balance(report["balance"], shown, random)
     if "grid_error" in rows[0]:
         worst: dict[str, float] = {}
         for row in rows:
@@ -115,6 +116,20 @@ def print_summary(report: dict[str, Any]) -> None:
         click.echo(f"Largest error against model.exact, in the first batch of realisations: {max(errors):.2g}")
     if "curves" in report:
         _print_comparison(report)
+
+
+def _print_balance(balance: dict[str, float], shown: Shown, random: bool) -> None:
+    parts = {
+        "entered": balance["inflow"] + balance["lateral"],
+        "flowed out": balance["outflow"],
+        "soaked in": balance["seepage"] + balance["infiltration"],
+        "went into storage": balance["stored_at_end"] - balance["stored_at_start"],
+    }
+    volumes = ", ".join(f"{shown.value('volume', volume):.4g} {what}" for what, volume in parts.items() if volume)
+    click.echo(
+        f"Water balance{' at median inputs' if random else ''} ({shown.unit('volume')}): {volumes or 'no water'}; "
+        f"{100 * abs(balance['error']):.1g}% is unaccounted for."
+    )
 
 
 def _print_comparison(report: dict[str, Any]) -> None:

@@ -29,6 +29,8 @@ class Entry:
     key: str = ""
     written: str | None = None
     """The text of a number that may be a name: one in quotes, or with a leading zero."""
+    spelled: str | None = None
+    """The text of any scalar in a file."""
 
     def refuse(self, cause: str, fix: str) -> NoReturn:
         raise InputError(": ".join(filter(None, [self.origin, self.key, cause])) + f". {fix}")
@@ -76,7 +78,7 @@ class Entry:
         """A name or a path, as it was written."""
         if not isinstance(self.value, str | int | float):
             self.refuse(f"expected a name, found {self.plain()!r}", "Give one word or number, in quotes if need be.")
-        return str(self.plain())
+        return self.spelled or str(self.plain())
 
     def plain(self) -> Any:
         if self.written is not None:
@@ -101,7 +103,7 @@ class _Builder:
         if self.count > MAX_VALUES or depth > MAX_DEPTH:
             entry.refuse(f"over {MAX_VALUES:,} values or {MAX_DEPTH} levels", "Look for an alias that repeats itself.")
         if isinstance(node, yaml.ScalarNode):
-            entry.value = _scalar(node)
+            entry.value, entry.spelled = _scalar(node), node.value
             if isinstance(entry.value, int | float) and (node.style or re.match(r"0\d", node.value)):
                 entry.written = node.value
         elif isinstance(node, yaml.SequenceNode):
@@ -117,6 +119,9 @@ class _Builder:
                 if name.value in entry.value:
                     item.refuse(f"'{name.value}' is given twice", "Keep one of the two.")
                 entry.value[name.value] = item
+            if merged := entry.value.pop("<<", None):
+                for other in merged.listed():
+                    entry.value = other.mapping() | entry.value
         if getattr(node, "flow_style", False):
             items: Any = entry.value
             for item in items.values() if isinstance(items, dict) else items:

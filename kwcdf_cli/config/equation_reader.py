@@ -27,7 +27,7 @@ class EquationReader:
     def __init__(self, root: Entry) -> None:
         keys = root.mapping(required=["domain", "model", "observe"])
         if "units" in keys:
-            keys["units"].refuse("this goes with 'channel' only", "Remove 'units'.")
+            keys["units"].refuse("this goes with 'channel' or 'network' only", "Remove 'units'.")
         self.spans = _domain(keys["domain"])
         self._section = keys["model"]
         self._keys = self._section.mapping(keys_of("model"), required=["flux", "initial", "boundary"])
@@ -36,9 +36,14 @@ class EquationReader:
         # In several dimensions the flux is a vector, and is not observed.
         self.measures: dict[str, str | None] = dict.fromkeys(["k"] if len(self.spans) > 1 else self.states)
         self.observe_keys = ["quantity", *self.spans, "t", "thresholds", "quantiles"]
+        self.reaches: dict[str, float] = {}
+        self.outlets: list[str] = []
 
     def uses(self, name: str) -> bool:
         return self._section.mentions(name)
+
+    def users(self, name: str) -> list[int]:
+        return []
 
     def read(self, spans: Spans, parameters: dict[str, Parameter], dimensions: dict[str, Dimension]) -> Reading:
         coefficients, names = symbolise(spans, parameters)

@@ -18,9 +18,11 @@ from kwcdf_cli.config.equation_reader import EquationReader
 from kwcdf_cli.config.form_reader import FormReader
 from kwcdf_cli.config.keys import keys_of
 from kwcdf_cli.config.names import check_name
+from kwcdf_cli.config.network_reader import NetworkReader
 from kwcdf_cli.config.numerics import read_sampling, read_solver
 from kwcdf_cli.config.parameters import (
     Spans,
+    copied,
     dimension_of,
     is_stepped,
     read_correlations,
@@ -29,18 +31,20 @@ from kwcdf_cli.config.parameters import (
 )
 from kwcdf_cli.config.river_reader import RiverReader
 from kwcdf_cli.config.series import measured_rows, open_record, series_table
+from kwcdf_cli.config.wide_series import is_wide, open_wide, wide_parameter
 from kwcdf_cli.equations.equation_form import EquationForm
 from kwcdf_cli.equations.problem import Problem, System
 from kwcdf_cli.estimators.plan import Sampling
 from kwcdf_cli.estimators.seam import Question
 from kwcdf_cli.form import Form
-from kwcdf_cli.gauges.record import Record
+from kwcdf_cli.gauges.record import Record, Wide
 from kwcdf_cli.inputs.distributions import Distribution
 from kwcdf_cli.inputs.fields import Field
-from kwcdf_cli.inputs.parameters import Parameter, Table
+from kwcdf_cli.inputs.parameters import Parameter, Random, Table, at_normal
 from kwcdf_cli.numerics.settings import SolverSettings
 from kwcdf_cli.rivers.channel import Channel
-from kwcdf_cli.rivers.river_form import RiverForm
+from kwcdf_cli.rivers.network import Network
+from kwcdf_cli.rivers.river_form import RiverForm, needs_grid
 from kwcdf_cli.rivers.scores import Measured
 from kwcdf_cli.symbols.observation import Observation
 
@@ -56,7 +60,7 @@ class Experiment:
     config: str
     """The YAML with overrides applied and the seed filled in."""
     parameters: dict[str, Parameter]
-    problem: Problem | System | Channel
+    problem: Problem | System | Channel | Network
     exact: dict[str, sp.Expr]
     observation: Observation
     thresholds: tuple[float, ...]
@@ -77,8 +81,11 @@ class Experiment:
 
     @property
     def form(self) -> Form:
-        if isinstance(self.problem, Channel):
-            return RiverForm(channel=self.problem, observation=self.observation, measured=self.measured)
+        if isinstance(self.problem, Channel | Network):
+            typical = {name: at_normal(p, 0.0) for name, p in self.parameters.items()}
+            return RiverForm(
+                problem=self.problem, observation=self.observation, measured=self.measured, typical=typical
+            )
         return EquationForm(problem=self.problem, observation=self.observation, exact=self.exact)
 
     @property
@@ -111,22 +118,37 @@ def _resolved(config: dict[str, Any], sampling: Sampling) -> str:
     return yaml.safe_dump(config, sort_keys=False, allow_unicode=True, default_flow_style=None)
 
 
+def _form_reader(root: Entry, folder: Path) -> FormReader:
+    if "network" in root.mapping():
+        return NetworkReader(root, folder)
+    return RiverReader(root) if "channel" in root.mapping() else EquationReader(root)
+
+
 class _Reader:
     """Files come first, because their dates set the clock; then what is observed, because it sets the period."""
 
     def __init__(self, root: Entry, path: Path) -> None:
         self.root, self.path, self.keys = root, path, root.mapping(keys_of())
-        self.form: FormReader = RiverReader(root) if "channel" in self.keys else EquationReader(root)
+        self.form: FormReader = _form_reader(root, path.parent)
         self.observe = self.keys["observe"].mapping(self.form.observe_keys)
         self.given = self.section("parameters").mapping()
-        self.records = {
-            name: open_record(entry.mapping(keys_of("series")), path.parent)
-            for name, entry in self.given.items()
-            if isinstance(entry.value, dict) and "file" in entry.value
-        }
+        self.records: dict[str, Record] = {}
+        self.wide: dict[str, Wide] = {}
+        for name, entry in self.given.items():
+            self.open_file(name, entry)
         self.clock = Clock.of(self.keys.get("start"), list(self.records.values()))
         self.series_read: dict[str, str] = {}
         self.warnings: list[str] = []
+
+    def open_file(self, name: str, entry: Entry) -> None:
+        keys = entry.value if isinstance(entry.value, dict) else {}
+        if "per" in keys and keys["per"].choice(["reach"]) and not self.form.reaches:
+            keys["per"].refuse("only a network has reaches", "Remove 'per'.")
+        if "file" in keys and is_wide(entry.mapping(keys_of("series"))):
+            self.wide[name] = open_wide(keys, self.path.parent, list(self.form.reaches))
+            self.records[name] = self.wide[name].times
+        elif "file" in keys:
+            self.records[name] = open_record(keys, self.path.parent)
 
     def section(self, key: str) -> Entry:
         return self.keys.get(key, Entry(None, self.root.origin, key))
@@ -138,7 +160,7 @@ class _Reader:
         spans = self.form.spans | {"t": (0.0, horizon or 1.0)}
         parameters = self.parameters(spans, horizon)
         reading = self.form.read(spans, parameters, {name: self.dimension(name) for name in parameters})
-        random = [p for p in parameters.values() if isinstance(p, Distribution | Field)]
+        random = [p for p in parameters.values() if isinstance(p, Random)]
         sampling = read_sampling(self.section("sampling"), random, observation.outputs)
         observed = {name: self.form.measures[name] for name in observation.quantities}
         levels = observe.read_thresholds(self.observe.get("thresholds"), observed, self.clock)
@@ -156,7 +178,9 @@ class _Reader:
             own_thresholds={} if shared else levels,
             quantiles=observe.read_quantiles(self.observe.get("quantiles")),
             sampling=sampling,
-            solver=read_solver(self.section("solver"), spans, lone=not random),
+            solver=read_solver(
+                self.section("solver"), spans, lone=not random, chooses_grid=needs_grid(reading.problem)
+            ),
             correlation=read_correlations(correlations, parameters) if correlations else None,
             seed_drawn="seed" not in self.section("sampling").mapping(),
             start=self.clock.start,
@@ -172,16 +196,26 @@ class _Reader:
         for name, entry in self.given.items():
             check_name(name, entry, [*spans, *self.form.states])
             if name not in self.records:
-                parameters[name] = read_parameter(entry, spans, self.clock)
+                parameters[name] = self.stated_parameter(name, entry, spans)
             elif name != measured or self.form.uses(name):
                 # A series that is only measured need not cover the period.
                 record, keys = self.records[name], entry.mapping()
-                parameters[name], self.series_read[name], warnings = series_table(
-                    record, keys, self.clock, horizon, is_stepped(keys)
+                period = keys, self.clock, horizon, is_stepped(keys)
+                parameters[name], self.series_read[name], warnings = (
+                    wide_parameter(self.wide[name], *period, list(self.form.reaches))
+                    if name in self.wide
+                    else series_table(record, *period)
                 )
                 self.warnings += warnings
                 self.note(record)
         return parameters
+
+    def stated_parameter(self, name: str, entry: Entry, spans: Spans) -> Parameter:
+        p = read_parameter(entry, spans, self.clock)
+        along_reach = isinstance(p, Field) and p.along == "x"
+        if self.form.reaches and isinstance(p, Distribution | Field) and (along_reach or "per" in entry.value):
+            return copied(entry, p, self.form.users(name), list(self.form.reaches.values()))
+        return p
 
     def note(self, record: Record) -> None:
         self.warnings += record.warnings
@@ -207,7 +241,7 @@ class _Reader:
             record = open_record(keys, self.path.parent)
         else:
             tables = {name: p for name, p in parameters.items() if isinstance(p, Table) and p.along == "t"}
-            if (name := entry.choice({*self.records, *tables})) not in self.records:
+            if (name := entry.choice({*self.records, *tables} - self.wide.keys())) not in self.records:
                 rows = np.column_stack([tables[name].knots, tables[name].values])
                 return observe.read_measured(
                     entry, keys, rows, stated_measure(self.given[name]), observation, self.form.measures

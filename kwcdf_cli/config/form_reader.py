@@ -10,11 +10,12 @@ from kwcdf_cli.config.parameters import Spans
 from kwcdf_cli.equations.problem import Problem, System
 from kwcdf_cli.inputs.parameters import Parameter
 from kwcdf_cli.rivers.channel import Channel
+from kwcdf_cli.rivers.network import Network
 
 
 @dataclass(frozen=True)
 class Reading:
-    problem: Problem | System | Channel
+    problem: Problem | System | Channel | Network
     exact: dict[str, sp.Expr]
     units: dict[str, dict[str, Any]]
     warnings: list[str]
@@ -31,11 +32,17 @@ class FormReader(Protocol):
     states: list[str]
     """Names that a parameter may not take."""
     observe_keys: list[str]
+    reaches: dict[str, float]
+    """The length of each reach of a network, by name. Any other problem has none."""
+    outlets: list[str]
     in_si: bool
     """Whether bare numbers are SI, so that a file with no unit deserves a warning."""
 
     def uses(self, name: str) -> bool:
         """Whether the problem's text mentions a name."""
+
+    def users(self, name: str) -> list[int]:
+        """The reaches of a network whose text does."""
 
     def read(self, spans: Spans, parameters: dict[str, Parameter], dimensions: dict[str, Dimension]) -> Reading:
         """`spans` now includes t. `dimensions` are those of the parameters."""

@@ -6,7 +6,7 @@ from kwcdf_cli.config.document import Entry
 from kwcdf_cli.config.expressions import FUNCTIONS
 from kwcdf_cli.config.parameters import Spans
 from kwcdf_cli.inputs.fields import Field
-from kwcdf_cli.inputs.parameters import Parameter, Table
+from kwcdf_cli.inputs.parameters import Members, Parameter, Table
 from kwcdf_cli.symbols.coefficients import Coefficients, Series, T, X
 
 Names = dict[str, sp.Expr]
@@ -24,6 +24,6 @@ def symbolise(spans: Spans, parameters: dict[str, Parameter]) -> tuple[Coefficie
     series = {
         symbols[name]: Series(along=coordinates[p.along], knots=p.knots, step=isinstance(p, Field) or p.step)
         for name, p in parameters.items()
-        if isinstance(p, Table | Field)
+        if isinstance(p, Table | Field | Members)
     }
     return Coefficients(symbols, series), coordinates | symbols

@@ -8,8 +8,8 @@ from kwcdf_cli.config.measures import amount
 from kwcdf_cli.config.parameters import Spans
 from kwcdf_cli.estimators.plan import METHODS, Sampling
 from kwcdf_cli.inputs.distributions import Distribution
-from kwcdf_cli.inputs.fields import Field
-from kwcdf_cli.numerics.settings import FEWEST_CELLS, FINEST_TOLERANCE, SolverSettings
+from kwcdf_cli.inputs.parameters import Random
+from kwcdf_cli.numerics.settings import FEWEST_CELLS, FINEST_TOLERANCE, GRID_TOLERANCE, SolverSettings
 
 DEFAULT_SAMPLES = 16384
 MAX_SAMPLES = 100_000_000
@@ -18,13 +18,13 @@ MAX_GRID_CELLS = 20_000_000
 MAX_FIXED_STEPS = 10_000_000
 
 
-def read_sampling(entry: Entry, random: list[Distribution | Field], outputs: int) -> Sampling:
+def read_sampling(entry: Entry, random: list[Random], outputs: int) -> Sampling:
     keys = entry.mapping(keys_of("sampling"))
     method = keys["method"].choice(METHODS) if "method" in keys else "auto"
     samples = keys["samples"].integer(1, MAX_SAMPLES) if "samples" in keys else DEFAULT_SAMPLES
     if random and samples < 2:
         keys["samples"].refuse("one sample has no error bar", "Give at least 2.")
-    if method == "weighted" and (len(random) > 1 or any(isinstance(p, Field) for p in random)):
+    if method == "weighted" and (len(random) > 1 or not all(isinstance(p, Distribution) for p in random)):
         keys["method"].refuse("the paper's weights exist for one random scalar only", "Use auto or sobol.")
     if random and samples * outputs > MAX_STORED_VALUES:
         entry.refuse(f"samples times points exceeds {MAX_STORED_VALUES:,}", "Lower sampling.samples or observe less.")
@@ -36,7 +36,7 @@ def read_sampling(entry: Entry, random: list[Distribution | Field], outputs: int
     )
 
 
-def read_solver(entry: Entry, spans: Spans, lone: bool) -> SolverSettings:
+def read_solver(entry: Entry, spans: Spans, lone: bool, chooses_grid: bool) -> SolverSettings:
     keys = entry.mapping(keys_of("solver"))
     given: dict = {
         key: amount(keys[key], "time" if key == "dt" else "pure number", positive=True)
@@ -50,6 +50,15 @@ def read_solver(entry: Entry, spans: Spans, lone: bool) -> SolverSettings:
     ]:
         if key in given and not low <= given[key] <= high:
             keys[key].refuse(f"{given[key]:g} is out of range", f"Give a value from {low:g} to {high:g}.")
+    if chooses_grid:
+        given.setdefault("tolerance", GRID_TOLERANCE)
+        for key in keys.keys() & {"cells", "cfl", "dt"} | (
+            {"method"} if "method" in keys and keys["method"].value == "weno" else set()
+        ):
+            keys[key].refuse(
+                "a diffusive wave, a soil or a network has one solver, which chooses its own cells and steps",
+                "Remove this, and set solver.tolerance if need be.",
+            )
     if "method" in keys:
         given["method"] = keys["method"].choice(["characteristics", "weno"])
     if "cells" in keys:

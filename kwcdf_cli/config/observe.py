@@ -9,6 +9,7 @@ from kwcdf_cli.config.clock import Clock, read_date
 from kwcdf_cli.config.document import Entry
 from kwcdf_cli.config.form_reader import FormReader
 from kwcdf_cli.config.measures import amount, unit_of
+from kwcdf_cli.config.topology import unknown_reach
 from kwcdf_cli.rivers.scores import Measured
 from kwcdf_cli.symbols.observation import Observation
 
@@ -16,16 +17,47 @@ MAX_POINTS = 100_000
 MAX_LEVELS = 1000
 
 
+def _places(entry: Entry, span: tuple[float, float]) -> np.ndarray:
+    return _points(entry, *span, "length", lambda item: amount(item, "length"))
+
+
+def _sites(keys: dict[str, Entry], form: FormReader) -> dict[str, np.ndarray]:
+    """In a network: by default every outlet, and each reach's end."""
+    names = form.outlets
+    if "reach" in keys and keys["reach"].value == "all" and "all" not in form.reaches:
+        names = list(form.reaches)
+    elif "reach" in keys:
+        names = list(dict.fromkeys(read_reach_name(item, list(form.reaches)) for item in keys["reach"].listed()))
+    lengths = np.array([form.reaches[name] for name in names])
+    if "x" not in keys:
+        return {"reach": np.array(names, dtype=str), "x": lengths}
+    x = _places(keys["x"], form.spans["x"])
+    for short in np.flatnonzero(lengths * (1 + 1e-12) < x.max(initial=0))[:1]:
+        keys["x"].refuse(
+            f"{x[-1]:g} is past the end of '{names[short]}', which is {lengths[short]:g} m long",
+            "Observe other reaches, or leave x out to observe each reach's end.",
+        )
+    return {"reach": np.repeat(names, len(x)), "x": np.minimum(x, lengths[:, None]).ravel()}
+
+
+def read_reach_name(entry: Entry, names: list[str]) -> str:
+    if entry.text() not in names:
+        entry.refuse(f"there is no reach '{entry.text()}' here", unknown_reach(entry.text(), names))
+    return entry.text()
+
+
 def read_observation(entry: Entry, form: FormReader, clock: Clock) -> Observation:
-    keys = entry.mapping(required=["quantity", *form.spans, "t"])
+    keys = entry.mapping(required=["quantity", *(() if form.in_si else form.spans), "t"])
     chosen = tuple(dict.fromkeys(item.choice(form.measures) for item in keys["quantity"].listed()))
-    coordinates = {
-        axis: _points(keys[axis], *span, "length", lambda item: amount(item, "length"))
-        for axis, span in form.spans.items()
-    }
+    if form.reaches:
+        coordinates = _sites(keys, form)
+    else:
+        coordinates = {
+            axis: _places(keys[axis], span) if axis in keys else np.array(span[1:]) for axis, span in form.spans.items()
+        }
     coordinates["t"] = _points(keys["t"], 0.0, math.inf, "time", clock.time)
     observation = Observation(quantities=chosen, coordinates=coordinates, over_span=form.over_span)
-    if not 0 < len(chosen) * math.prod(observation.shape) <= MAX_POINTS:
+    if not 0 < observation.outputs <= MAX_POINTS or not len(observation.times):
         entry.refuse("nothing to observe, or too much", f"Ask for 1 to {MAX_POINTS:,} quantities times points.")
     for name in set(chosen) & set(observation.over_span):
         if len(observation.times) < 2:
@@ -105,7 +137,13 @@ def read_measured(
     ]
     if not timed:
         entry.refuse(f"no observed quantity is a {measure or 'series in time'}", "Add q or depth to observe.quantity.")
-    places = observation.coordinates["x"]
+    places, reach = observation.coordinates["x"], None
+    if "reach" in observation.coordinates:
+        reaches = observation.coordinates["reach"]
+        if "reach" not in keys and len(set(reaches)) > 1:
+            entry.refuse("several reaches are observed", "Say which was measured, with 'reach: ...'.")
+        reach = read_reach_name(keys["reach"], reaches.tolist()) if "reach" in keys else str(reaches[0])
+        places = places[reaches == reach]
     x = amount(keys["x"], "length") if "x" in keys else places[-1]
     if not np.isclose(places, x).any():
         keys["x"].refuse(f"{x:g} m is not observed", "Add it to observe.x.")
@@ -115,5 +153,6 @@ def read_measured(
     return Measured(
         quantity=keys["quantity"].choice(timed) if "quantity" in keys else timed[0],
         x=float(places[np.argmin(np.abs(places - x))]),
+        reach=reach,
         rows=rows[max(within[0] - 1, 0) : within[-1] + 2],
     )

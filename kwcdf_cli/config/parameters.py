@@ -1,6 +1,7 @@
 """The `parameters` section."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,8 +13,9 @@ from kwcdf_cli.config.keys import keys_of
 from kwcdf_cli.config.measures import amount, read_unit, unit_of
 from kwcdf_cli.inputs.distributions import FAMILIES, Distribution
 from kwcdf_cli.inputs.fields import CELLS_PER_LENGTH, MAX_FIELD_CELLS, MIN_CELLS_PER_LENGTH, Field
-from kwcdf_cli.inputs.parameters import Parameter, Table
+from kwcdf_cli.inputs.parameters import Copies, Parameter, Table
 
+MAX_DRAWN = 100_000
 Spans = dict[str, tuple[float, float]]
 _OVERFLOW = "the distribution's values overflow", "Check its parameters; mu is the mean of the logarithm."
 
@@ -30,11 +32,25 @@ def read_parameter(entry: Entry, spans: Spans, clock: Clock) -> Parameter:
     return _field(entry.value["correlation"], distribution, spans) if "correlation" in entry.value else distribution
 
 
+def copied(entry: Entry, like: Distribution | Field, users: list[int], lengths: list[float]) -> Copies:
+    """In a network: a draw of its own for each reach that uses it."""
+    parts = dict.fromkeys(users, like)
+    if isinstance(like, Field) and like.along == "x":
+        parts = {reach: replace(like, span=(0.0, lengths[reach])) for reach in users}
+    copies = Copies(like=like, parts=parts, owners=len(lengths))
+    if copies.size > MAX_DRAWN:
+        entry.refuse(
+            f"its {len(users):,} reaches would take {copies.size:,} random values, and the limit is {MAX_DRAWN:,}",
+            "Use it on fewer reaches, or use a scalar with 'per: reach' in place of a field.",
+        )
+    return copies
+
+
 def _distribution(entry: Entry) -> Distribution:
     family = entry.value["distribution"].choice(FAMILIES)
     forms = FAMILIES[family]
     keys = entry.mapping(
-        {"distribution", "correlation", "low", "high", "unit", *(key for f in forms for key in f.keys)}
+        {"distribution", "correlation", "low", "high", "unit", "per", *(key for f in forms for key in f.keys)}
     )
     stated = [form for form in forms if keys.keys() & set(form.keys)] or forms[:1]
     if len(stated) > 1:

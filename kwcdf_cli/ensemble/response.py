@@ -20,7 +20,7 @@ class Response:
     """A realisation's values do not depend on the batch that it is in, so any division of the work gives one answer."""
 
     def __init__(self, experiment: Experiment, announce: Callable[[str], None] = lambda _: None) -> None:
-        self.experiment = experiment
+        self.experiment, self.announce = experiment, announce
         self.inputs = Inputs(experiment.parameters, experiment.correlation)
         self.form = experiment.form
         self.solver = self.form.solver(experiment.solver, announce)

@@ -26,6 +26,11 @@ class EquationForm:
     observation: Observation
     exact: dict[str, sp.Expr]
 
+    chooses_grid = False
+
+    def fingerprints(self) -> dict[str, str]:
+        return {}
+
     def solver(self, settings: SolverSettings, announce: Announce) -> Solver:
         if isinstance(self.problem, System):
             return SystemSolver(self.problem, self.observation, settings, announce)

@@ -39,6 +39,7 @@ class Scheme(ABC):
     kernel_name: str
     march_in_x = False
     on_grid = False
+    caution = ""
 
     def __init__(
         self, problem: Problem, observation: Observation, settings: SolverSettings, announce: Announce

@@ -58,7 +58,7 @@ def cell(cells: list[str], column: int) -> str:
     return cells[column] if column < len(cells) else ""
 
 
-def _cells(line: str, separator: str) -> list[str]:
+def split_cells(line: str, separator: str) -> list[str]:
     if separator == " ":
         return re.split(r"\s{2,}| (?![AP]M\b|[\[(])", line.strip())
     try:
@@ -87,7 +87,7 @@ def _shape(lines: list[str], path: Path) -> tuple[str, int, bool]:
     """The separator and the time column that most of a sample of lines agree on, and whether times are dates."""
     sample = lines[:: max(len(lines) // _SAMPLED_LINES, 1)]
     split = {
-        mark: [cells[:_LEADING_CELLS] for line in sample if len(cells := _cells(line, mark)) > 1]
+        mark: [cells[:_LEADING_CELLS] for line in sample if len(cells := split_cells(line, mark)) > 1]
         for mark in _SEPARATORS
     }
     for find in (_date_column, _number_column):
@@ -122,6 +122,7 @@ def _first_row(rows: list[Row], data: list[bool], column: int) -> int:
             start > 0
             and cell(rows[start - 1][1], column) in [cell(cells, column) for cells in between]
             and len(rows[start - 1][1]) > 1
+            and not cell(rows[start - 1][1], column).endswith(":")
         )
         alike = (
             len(rows[start][1]) == len(rows[following][1])
@@ -193,12 +194,12 @@ def read_sheet(path: Path, sheet: str | None = None) -> Sheet:
     comments = [(number, line) for number, line in lines if line.lstrip(' "')[0] == "#"]
     lines = [(number, line) for number, line in lines if line.lstrip(' "')[0] != "#"]
     separator, column, dated = _shape([line for _, line in lines], path)
-    rows = [(number, _cells(line, separator)) for number, line in lines]
+    rows = [(number, split_cells(line, separator)) for number, line in lines]
     data = [_is_data(cells, column, dated) for _, cells in rows]
     first = _first_row(rows, data, column)
     commented = [line for number, line in comments if number < rows[first][0]][-1:]
     above = [cells for _, cells in rows[:first]] or [
-        _cells(line.lstrip("# "), separator) for line in commented if separator in line and separator != " "
+        split_cells(line.lstrip("# "), separator) for line in commented if separator in line and separator != " "
     ]
     width = max(i for i, text in enumerate(rows[first][1]) if text) + 1
     header, taken = _header(above, width if separator != "," else 0, column)

@@ -1,4 +1,4 @@
-"""The numbers of one column, whichever marks they are written with."""
+"""The numbers of some columns, whichever marks they are written with."""
 
 import re
 
@@ -48,8 +48,8 @@ def _decimal_mark(sheet: Sheet, texts: list[tuple[int, str]], codes: list[float]
     )
 
 
-def numbers(sheet: Sheet, column: int, decimal: str | None, codes: list[float]) -> np.ndarray:
-    """NaN for a blank, for text such as Ice, and for the codes."""
+def numbers(sheet: Sheet, columns: list[int], decimal: str | None, codes: list[float]) -> np.ndarray:
+    """By row and column. NaN for a blank, for text such as Ice, and for the codes."""
     for number, cells in sheet.rows if sheet.header and sheet.separator == "," else []:
         if len(cells) > len(sheet.header) and cells[len(sheet.header)].isdigit():
             sheet.refuse(
@@ -57,14 +57,20 @@ def numbers(sheet: Sheet, column: int, decimal: str | None, codes: list[float]) 
                 "more cells than the header has, as when a decimal comma is not quoted",
                 "Export the file with semicolons between cells, or with decimal points.",
             )
-    texts = [(number, cell(cells, column).replace("\u2212", "-")) for number, cells in sheet.rows]
-    numeric = {number: text for number, text in texts if len(text) < _LONGEST_NUMBER and NUMERIC.fullmatch(text)}
-    mark = decimal or _decimal_mark(sheet, list(numeric.items()), codes)
+    texts = [[cell(cells, column).replace("\u2212", "-") for column in columns] for _, cells in sheet.rows]
+    first_lines: dict[str, int] = {}
+    for (number, _), row in zip(sheet.rows, texts, strict=True):
+        for text in row:
+            first_lines.setdefault(text, number)
+    numeric = [
+        (line, text) for text, line in first_lines.items() if len(text) < _LONGEST_NUMBER and NUMERIC.fullmatch(text)
+    ]
+    mark = decimal or _decimal_mark(sheet, numeric, codes)
     valid = re.compile(rf"[-+]?(\d*|\d{{1,3}}([{',' if mark == '.' else '.'}' ]\d{{3}})+)(\{mark}\d*)?([eE].*)?")
-    values = np.full(len(texts), np.nan)
-    for i, (number, text) in enumerate(texts):
-        if number in numeric:
-            if not valid.fullmatch(text):
-                sheet.refuse(number, f"'{text}' is not written like the other numbers", "Use one decimal mark.")
-            values[i] = float(re.sub(rf"[^\d{mark}eE+-]", "", text).replace(mark, "."))
+    grouping, read = re.compile(rf"[^\d{mark}eE+-]"), {}
+    for number, text in numeric:
+        if not valid.fullmatch(text):
+            sheet.refuse(number, f"'{text}' is not written like the other numbers", "Use one decimal mark.")
+        read[text] = float(grouping.sub("", text).replace(mark, "."))
+    values = np.array([[read.get(text, np.nan) for text in row] for row in texts])
     return np.where(np.isinf(values) | np.isin(values, codes), np.nan, values)

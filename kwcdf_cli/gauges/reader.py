@@ -1,5 +1,8 @@
 """From a gauge file, and what the config says of it, to a record."""
 
+import re
+from collections.abc import Callable
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
@@ -11,7 +14,7 @@ from kwcdf_cli.gauges.hints import Hints
 from kwcdf_cli.gauges.layout import Sheet, read_sheet
 from kwcdf_cli.gauges.lines import refuse
 from kwcdf_cli.gauges.numbers import numbers
-from kwcdf_cli.gauges.record import Record
+from kwcdf_cli.gauges.record import Record, Wide
 from kwcdf_cli.gauges.stated_units import stated_unit
 from kwcdf_cli.gauges.time_columns import with_one_time_column
 from kwcdf_cli.gauges.times import read_dates, read_elapsed, seconds_of
@@ -40,12 +43,45 @@ def read_record(path: Path, hints: Hints) -> Record:
     columns.check_one_station(sheet)
     if hints.column is None:
         column = columns.the_only(sheet, columns.likely_columns(sheet))
-    record = _record(sheet, column, _times(sheet, hints), hints, alone=columns.numeric_columns(sheet) == [column])
+    unit = _unit(sheet, column, hints, alone=columns.numeric_columns(sheet) == [column])
+    record = _record(sheet, column, _written(sheet, [column], hints)[:, 0], unit, hints)
     if np.isnan(record.values).all() or column == sheet.time_column:
         sheet.refuse(
             sheet.rows[0][0], f"the column {record.column} holds no values", "Name another with 'column: ...'."
         )
     return record
+
+
+def read_wide(path: Path, hints: Hints, choose: Callable[[Sheet], list[int]]) -> Wide:
+    """Many columns at once. They share their times, and must measure one thing."""
+    sheet = _open(path, hints)
+    columns.check_one_station(sheet)
+    chosen = choose(sheet)
+    written = _written(sheet, chosen, hints)
+    # A unit is looked up once for each way of ending a name.
+    endings = [re.sub(r"^[^ (\[_]*", "", sheet.name(column)).lstrip("_0123456789") for column in chosen]
+    by_ending = {
+        ending: _unit(sheet, column, hints, alone=True)
+        for ending, column in dict(zip(endings, chosen, strict=True)).items()
+    }
+    units = [by_ending[ending] for ending in endings]
+    if len({unit and unit.measure for unit in units}) > 1:
+        stated = sorted({unit.name if unit else "no unit" for unit in units})
+        sheet.refuse(None, f"its columns are in {' and '.join(stated)}", "Give them all units of one kind.")
+    # Uneven weights make a sum that differs wherever two rows do.
+    digest = np.nan_to_num(written, nan=np.pi) @ np.sqrt(np.arange(2, len(chosen) + 2))
+    times = _record(sheet, chosen[0], digest, units[0], replace(hints, missing=()))
+    written = written[np.searchsorted([number for number, _ in sheet.rows], times.lines)]
+    suspects = np.full(written.shape, np.nan)
+    codes = [value for value in np.unique(written) if conventions.SUSPECT.fullmatch(f"{value:.10g}")]
+    for own in np.flatnonzero(np.isin(written, codes).any(axis=0)) if hints.missing is None else ():
+        suspects[:, own] = _suspects(written[:, own])
+    return Wide(
+        times=times,
+        names=[columns.column_name(sheet, column) for column in chosen],
+        values=written * [unit.factor if unit else 1 for unit in units],
+        suspects=suspects,
+    )
 
 
 def _times(sheet: Sheet, hints: Hints) -> _Times:
@@ -70,14 +106,17 @@ def _unit(sheet: Sheet, column: int, hints: Hints, alone: bool) -> Unit | None:
     return unit
 
 
-def _record(sheet: Sheet, column: int, times: _Times, hints: Hints, alone: bool) -> Record:
-    unit = _unit(sheet, column, hints, alone)
+def _written(sheet: Sheet, chosen: list[int], hints: Hints) -> np.ndarray:
     declared = [
         float(text)
         for text in conventions.stated(conventions.MISSING_STATEMENTS, sheet.title)
         if conventions.CODE.fullmatch(text)
     ]
-    written = numbers(sheet, column, hints.decimal, [*conventions.MISSING, *declared, *(hints.missing or ())])
+    return numbers(sheet, chosen, hints.decimal, [*conventions.MISSING, *declared, *(hints.missing or ())])
+
+
+def _record(sheet: Sheet, column: int, written: np.ndarray, unit: Unit | None, hints: Hints) -> Record:
+    times = _times(sheet, hints)
     record = Record(
         path=sheet.path,
         column=columns.column_name(sheet, column),

@@ -91,3 +91,19 @@ class Record:
             Gap(row=int(a), start=self.seconds[a], end=self.seconds[b], step=usual[a])
             for a, b in zip(before[broken], after[broken], strict=True)
         ]
+
+
+@dataclass(frozen=True)
+class Wide:
+    """Many series of one file. Arrays are by row and column."""
+
+    times: Record
+    """What they share. Its own values mean nothing."""
+    names: list[str]
+    values: np.ndarray
+    suspects: np.ndarray
+
+    def record(self, column: int) -> Record:
+        return replace(
+            self.times, column=self.names[column], values=self.values[:, column], suspects=self.suspects[:, column]
+        )

@@ -103,7 +103,7 @@ def read_dates(sheet: Sheet, hints: Hints, warnings: list[str]) -> list[datetime
 
 
 def read_elapsed(sheet: Sheet, hints: Hints) -> np.ndarray:
-    name, seconds = sheet.name(sheet.time_column), numbers(sheet, sheet.time_column, hints.decimal, [])
+    name, seconds = sheet.name(sheet.time_column), numbers(sheet, [sheet.time_column], hints.decimal, [])[:, 0]
     named = [*units_in(name), find_unit(name.lower() if len(name) > 2 else "")]
     unit = hints.time_unit or next((unit for unit in named if unit and unit.measure == "time"), None)
     counts_rows = bool(sheet.header) and not name and bool(np.all(np.diff(seconds) == 1))

@@ -105,3 +105,10 @@ class Field:
         if self.model == "gaussian" and cells > _DENSE_CELLS:
             return _Waves(cells, spacing)
         return _Modes(self.model, cells, spacing)
+
+    @property
+    def shares(self) -> np.ndarray:
+        return self.basis.shares
+
+    def from_normals(self, normals: np.ndarray) -> np.ndarray:
+        return self.distribution.from_normal(self.basis.gaussian(normals))

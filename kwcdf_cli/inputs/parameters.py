@@ -1,8 +1,10 @@
 """The kinds of parameter, and the map from independent standard normals to their values."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtr
 
 from kwcdf_cli.inputs.distributions import Distribution
 from kwcdf_cli.inputs.fields import Field
@@ -16,7 +18,93 @@ class Table:
     step: bool
 
 
-Parameter = float | Distribution | Table | Field
+@dataclass(frozen=True)
+class Tables(Table):
+    """A series for each of many owners, on the same knots. `values` holds one series after another."""
+
+    offsets: np.ndarray
+    """By owner, where its series starts."""
+
+
+@dataclass(frozen=True)
+class Members:
+    """Equally likely series, of which a realisation takes one. They are in order of their means."""
+
+    knots: np.ndarray
+    values: np.ndarray
+    step: bool
+    along: str = "t"
+
+    @property
+    def shares(self) -> np.ndarray:
+        return np.ones(1)
+
+    def from_normals(self, normals: np.ndarray) -> np.ndarray:
+        return self.values[np.minimum((ndtr(normals[:, 0]) * len(self.values)).astype(int), len(self.values) - 1)]
+
+
+@dataclass(frozen=True)
+class Copies:
+    """Independent draws of one scalar or field, for some of many owners. Their values lie one after another."""
+
+    like: Distribution | Field
+    parts: dict[int, Distribution | Field]
+    """By owner. A field along x has its owner's length."""
+    owners: int
+
+    @cached_property
+    def _sizes(self) -> list[int]:
+        return [len(part.knots) if isinstance(part, Field) else 1 for part in self.parts.values()]
+
+    @cached_property
+    def offsets(self) -> np.ndarray:
+        offsets = np.zeros(self.owners, dtype=int)
+        offsets[list(self.parts)] = np.cumsum(self._sizes) - self._sizes
+        return offsets
+
+    @property
+    def size(self) -> int:
+        return sum(self._sizes)
+
+    @cached_property
+    def shares(self) -> np.ndarray:
+        own = [part.shares if isinstance(part, Field) else np.ones(1) for part in self.parts.values()]
+        return np.concatenate([np.empty(0), *own]) / max(len(own), 1)
+
+    def from_normals(self, normals: np.ndarray) -> np.ndarray:
+        if isinstance(self.like, Distribution):
+            return self.like.from_normal(normals.ravel()).reshape(normals.shape)
+        fields = [part for part in self.parts.values() if isinstance(part, Field)]
+        blocks = np.split(normals, np.cumsum([len(field.shares) for field in fields], dtype=int), axis=1)
+        return np.hstack([normals[:, :0], *map(Field.from_normals, fields, blocks)])
+
+
+Spread = Field | Members | Copies
+"""Those that take a block of normals, ranked by their `shares` of the variance."""
+Random = Distribution | Spread
+Parameter = float | Table | Random
+
+
+def as_seen_by(parameter: Parameter, owner: int) -> Parameter:
+    return parameter.parts.get(owner, parameter.like) if isinstance(parameter, Copies) else parameter
+
+
+def at_normal(parameter: Parameter, normal: float) -> np.ndarray:
+    """One realisation, in which every value of a random parameter is so many deviations from its median."""
+    at = np.array([normal])
+    if isinstance(parameter, Copies):
+        return np.full((1, parameter.size), at_normal(parameter.like, normal).flat[0])
+    if isinstance(parameter, Field):
+        return np.tile(parameter.distribution.from_normal(at), (1, len(parameter.knots)))
+    if isinstance(parameter, Members):
+        return parameter.from_normals(at[None])
+    if isinstance(parameter, Distribution):
+        return parameter.from_normal(at)
+    return (
+        np.broadcast_to(parameter.values, (1, len(parameter.values)))
+        if isinstance(parameter, Table)
+        else np.array([parameter])
+    )
 
 
 class Inputs:
@@ -28,7 +116,7 @@ class Inputs:
     def __init__(self, parameters: dict[str, Parameter], correlation: np.ndarray | None = None) -> None:
         self.parameters = parameters
         self.scalars = {name: p for name, p in parameters.items() if isinstance(p, Distribution)}
-        shares = {name: p.basis.shares for name, p in parameters.items() if isinstance(p, Field)}
+        shares = {name: p.shares for name, p in parameters.items() if isinstance(p, Spread)}
         rank = np.argsort(np.argsort(-np.concatenate([np.empty(0), *shares.values()]), kind="stable"))
         ends = np.cumsum([len(share) for share in shares.values()], dtype=int)
         self._columns = dict(zip(shares, np.split(rank + len(self.scalars), ends), strict=False))
@@ -52,8 +140,8 @@ class Inputs:
         """Values by name: (batch,) for a scalar, (batch, knots) for a table or field."""
         values = self.realise_scalars(normals)
         for name, p in self.parameters.items():
-            if isinstance(p, Field):
-                values[name] = p.distribution.from_normal(p.basis.gaussian(normals.take(self._columns[name], axis=1)))
+            if isinstance(p, Spread):
+                values[name] = p.from_normals(normals.take(self._columns[name], axis=1))
             elif isinstance(p, Table):
                 values[name] = np.broadcast_to(p.values, (len(normals), len(p.values)))
             elif not isinstance(p, Distribution):

@@ -34,7 +34,7 @@ def _quick_compile() -> Any:
 _QUICK = _quick_compile()
 # Kernels never allocate, so they can do without reference counting (`_nrt`).
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "arcp"}} | _lean(_nrt=False, no_cfunc_wrapper=True)
-_INNER_OPTIONS = _OPTIONS | _lean(no_cpython_wrapper=True) | (_QUICK.INNER_OPTIONS if _QUICK else {})
+_INNER_OPTIONS: dict[str, Any] = _OPTIONS | _lean(no_cpython_wrapper=True) | (_QUICK.INNER_OPTIONS if _QUICK else {})
 ENTRY_OPTIONS: dict[str, Any] = _OPTIONS | {"nogil": True, "cache": True} | (_QUICK.ENTRY_OPTIONS if _QUICK else {})
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 _DEFAULT_CELLS = {1: 400, 2: 64, 3: 20}  # By the number of axes, for tens of milliseconds a realisation.
 _LONE_FALLBACK_CELLS = 2000  # A single solve can afford about a second.
+GRID_TOLERANCE = 1e-3  # The default for a diffusive wave, a soil or a network, which only a grid can solve.
 FEWEST_CELLS = 8  # A fifth-order stencil and its neighbours.
 FINEST_TOLERANCE = 1e-12  # Below this, rounding decides.
 _TIGHTENING = 16  # Enough that the tighter run's own error is small beside the difference.
@@ -19,6 +20,10 @@ class SolverSettings:
     lone: bool = False
     """Whether the run is a single solve, which can afford a fine grid should the characteristics hand over to one."""
     coarsened: bool = False
+
+    @property
+    def asked_tolerance(self) -> float:
+        return self.tolerance * (_TIGHTENING if self.coarsened else 1)
 
     def grid_cells(self, axes: int) -> int:
         fine = self.lone and axes == 1 and not self.dt and self.method != "weno"

@@ -1,11 +1,11 @@
-"""A reach of channel, stated in symbols:  dA/dt + dQ/dx = lateral,  with Q that of uniform flow."""
+"""A reach of channel, stated in symbols:  dA/dt + dQ/dx = lateral,  less what soaks into its soil."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import sympy as sp
 
-from kwcdf_cli.symbols.coefficients import Coefficients
+from kwcdf_cli.symbols.coefficients import Coefficients, X
 
 GRAVITY = 9.80665
 OVER_SPAN = ("peak_q", "peak_depth", "peak_time", "volume")
@@ -20,6 +20,7 @@ MEASURES = {
     "volume": "volume",
 }
 """What each quantity measures."""
+SOIL = ("conductivity", "suction", "deficit")
 FRICTION = {
     "manning": lambda n: 1 / n,
     "chezy": lambda c: c,
@@ -41,6 +42,15 @@ class Channel:
     dry: bool
     surveyed: np.ndarray | None = None
     """The layers of a `table` section."""
+    diffusive: bool = False
+    outlet: sp.Expr | None = None
+    """The depth at which the water is held at its end."""
+    soil: dict[str, sp.Expr] = field(default_factory=dict)
+    """Green and Ampt's `conductivity`, `suction` and `deficit`, if it has a soil."""
+
+    @property
+    def varies_along(self) -> bool:
+        return self.coefficients.varies(sp.Tuple(*self.bed.values(), *self.soil.values(), self.lateral), X[0])
 
     def may_be_zero(self, name: str) -> bool:
-        return name == "side_slope" and self.shape != "triangle"
+        return name in SOIL or (name == "side_slope" and self.shape != "triangle")

@@ -24,6 +24,7 @@ class Router(ABC):
     label: str
     kernel_name: str
     on_grid = False
+    caution = ""
     cells = 0
     """How many even cells it wants, or 0 for cells that follow the reach's changes."""
 

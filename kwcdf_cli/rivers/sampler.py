@@ -55,11 +55,74 @@ def _rebinned(lateral: np.ndarray, edges: np.ndarray, even: np.ndarray) -> np.nd
     return means
 
 
+def sampled(
+    channel: Channel, term: sp.Expr, values: Values, count: int, point: Mapping[sp.Symbol, np.ndarray]
+) -> np.ndarray:
+    """The first axis is the realisation. An axis along which the term does not vary may have a length of one."""
+    axes = max(at.ndim for at in point.values())
+    owner = np.arange(count).reshape(-1, *[1] * (axes - 1))
+    return np.array(evaluate(term, channel.coefficients, values, point, owner), dtype=float, ndmin=axes)
+
+
+def is_sound(channel: Channel, name: str, value: np.ndarray) -> np.ndarray:
+    return np.isfinite(value) & (value >= 0 if channel.may_be_zero(name) else value > 0)
+
+
+def layers_of(channel: Channel, bed: Mapping[str, np.ndarray]) -> np.ndarray:
+    if channel.surveyed is not None:
+        return channel.surveyed
+    return SHAPES[channel.shape].layers(*(bed[name] for name in SHAPES[channel.shape].sizes))
+
+
+def friction_of(channel: Channel, bed: Mapping[str, np.ndarray]) -> list[tuple[np.ndarray, bool]]:
+    """By part of the section: the factor of its uniform flow, and whether it follows Manning's law."""
+    parts = [(FRICTION[channel.law](bed[channel.law]), channel.law == "manning")]
+    if channel.surveyed is not None:
+        parts *= channel.surveyed.shape[-2]
+    if "floodplain_manning" in bed:
+        parts.append((1 / bed["floodplain_manning"], True))
+    return [(np.sqrt(bed["slope"]) * factor, manning) for factor, manning in parts]
+
+
+def _reaches(
+    channel: Channel,
+    values: Values,
+    count: int,
+    edges: np.ndarray,
+    x: np.ndarray,
+    ends: np.ndarray,
+    lateral: np.ndarray,
+) -> Reaches:
+    bed = {name: sampled(channel, term, values, count, {X[0]: x}) for name, term in channel.bed.items()}
+    physical = np.ones(count, dtype=bool) & np.isfinite(lateral).all(axis=(1, 2))
+    for name, value in bed.items():
+        physical &= is_sound(channel, name, value).all(axis=1)
+    layers, parts, cells = layers_of(channel, bed), friction_of(channel, bed), (count, x.shape[1])
+    factor = np.stack(np.broadcast_arrays(*(factor for factor, _ in parts)), axis=-1)
+    gained = np.cumsum(np.maximum(lateral, 0) * np.diff(ends, prepend=0)[:, None], axis=-1)
+    pieces = (*cells, ends.shape[1])
+    arrays = ReachArrays(
+        edges=np.broadcast_to(edges, (count, edges.shape[1])),
+        layers=np.broadcast_to(layers, (*cells, *layers.shape[-3:])),
+        factor=np.broadcast_to(factor, (*cells, len(parts))),
+        manning=np.array([manning for _, manning in parts]),
+        ends=np.broadcast_to(ends, (count, ends.shape[1])),
+        lateral=np.broadcast_to(lateral, pieces),
+        gained=np.broadcast_to(gained, pieces),
+    )
+    return Reaches(arrays=arrays, physical=physical)
+
+
+def sections_at(channel: Channel, values: Values, count: int, x: np.ndarray) -> Reaches:
+    """One cell for each place in a row of `x`."""
+    return _reaches(channel, values, count, np.zeros((1, x.shape[1] + 1)), x, np.zeros((1, 1)), np.zeros((1, 1, 1)))
+
+
 class ReachSampler:
     """Values are held level on cells and on pieces of time. The error is of second order in their changes."""
 
     def __init__(self, channel: Channel, places: np.ndarray, horizon: float, tolerance: float) -> None:
-        self.channel, self._places, self._horizon = channel, places, horizon
+        self.channel = channel
         known, level, period = channel.coefficients, _LEVEL_PER_ROOT * tolerance**0.5, np.array([0, horizon])
         self._spans = {X[0]: (0.0, channel.length), T: (0.0, horizon)}
         along_reach, ends = [*channel.bed.values(), channel.lateral], np.unique([0, *places, channel.length])
@@ -80,41 +143,37 @@ class ReachSampler:
         varies = self.channel.coefficients.varies(self.channel.lateral, X[0])
         return 30 * cells + 10 * self._inflow.typical_count + 4 * self._pieces.typical_count * (cells if varies else 1)
 
-    def _at(self, term: sp.Expr, values: Values, count: int, point: Mapping[sp.Symbol, np.ndarray]) -> np.ndarray:
-        axes = max(at.ndim for at in point.values())
-        owner = np.arange(count).reshape(-1, *[1] * (axes - 1))
-        return np.array(evaluate(term, self.channel.coefficients, values, point, owner), dtype=float, ndmin=axes)
-
     def is_coarse(self, values: Values) -> bool:
         return self._survey.moving and (self._pieces.is_coarse(values) or self._edges.is_coarse(values))
 
     def inflow(self, values: Values, count: int) -> np.ndarray:
         """By realisation, rows of (t, flow)."""
         t = self._inflow.place(values, count)
-        rows = np.stack(np.broadcast_arrays(t, self._at(self.channel.inflow, values, count, {T: t})), axis=-1)
+        rows = np.stack(
+            np.broadcast_arrays(t, sampled(self.channel, self.channel.inflow, values, count, {T: t})), axis=-1
+        )
         return np.broadcast_to(rows, (count, *rows.shape[1:]))
+
+    def lateral_means(self, values: Values, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The cells' edges, the ends of the pieces of time, and the lateral inflow by cell and piece."""
+        edges, ends = self._edges.place(values, count), self._pieces.place(values, count)
+        alike = all_alike(values, self.channel.coefficients.names_in([self.channel.lateral]))
+        return edges, ends, self._lateral(values, 1 if alike and len(edges) == len(ends) == 1 else count, edges, ends)
 
     def along(self, values: Values, count: int, cells: int = 0) -> Reaches:
         """The whole reach, on so many even cells, or else on cells that follow its changes."""
-        edges, ends = self._edges.place(values, count), self._pieces.place(values, count)
-        lateral = self._lateral(
-            values,
-            1
-            if all_alike(values, self.channel.coefficients.names_in([self.channel.lateral]))
-            and len(edges) == len(ends) == 1
-            else count,
-            edges,
-            ends,
-        )
+        edges, ends, lateral = self.lateral_means(values, count)
         if cells:
             even = np.linspace(0, self.channel.length, cells + 1)
             edges, lateral = even[None], _rebinned(lateral, edges, even)
-        return self._reaches(values, count, edges, _middles(edges), ends, lateral)
+        return _reaches(self.channel, values, count, edges, _middles(edges), ends, lateral)
 
     def _lateral(self, values: Values, count: int, edges: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """By realisation, cell and piece. Where a moving feature crosses a cell, it is the mean over the cell."""
         term, starts = self.channel.lateral, np.hstack([ends[:, :1], ends[:, :-1]])
-        lateral = self._at(term, values, count, {X[0]: _middles(edges)[..., None], T: (starts + ends)[:, None] / 2})
+        lateral = sampled(
+            self.channel, term, values, count, {X[0]: _middles(edges)[..., None], T: (starts + ends)[:, None] / 2}
+        )
         if not self._survey.moving:
             return lateral
         shape = (count, edges.shape[1] - 1, ends.shape[1])
@@ -130,51 +189,3 @@ class ReachSampler:
             scope.at(term, cells.owner, cells.low + cells.widths * shares[:, None]) for shares in _LATTICE
         ) / len(_LATTICE)
         return means.reshape(shape)
-
-    def at_places(self, values: Values, count: int) -> Reaches:
-        """One cell for each observed place."""
-        return self._reaches(
-            values,
-            count,
-            np.zeros((1, len(self._places) + 1)),
-            self._places[None],
-            np.array([[0, self._horizon]]),
-            np.zeros((1, 1, 1)),
-        )
-
-    def slopes(self, values: Values) -> np.ndarray:
-        """At the observed places, for one realisation."""
-        return self._at(self.channel.bed["slope"], values, 1, {X[0]: self._places[None]})[0]
-
-    def largest_supply(self, values: Values, length: float) -> float:
-        """The most lateral inflow that one realisation gets at any time, up to a place."""
-        reach = self.along(values, 1).arrays
-        return float(np.max(np.diff(np.minimum(reach.edges[0], length)) @ np.maximum(reach.lateral[0], 0)))
-
-    def _reaches(
-        self, values: Values, count: int, edges: np.ndarray, x: np.ndarray, ends: np.ndarray, lateral: np.ndarray
-    ) -> Reaches:
-        channel, cells = self.channel, (count, x.shape[1])
-        bed = {name: self._at(term, values, count, {X[0]: x}) for name, term in channel.bed.items()}
-        physical = np.ones(count, dtype=bool) & np.isfinite(lateral).all(axis=(1, 2))
-        for name, value in bed.items():
-            physical &= (np.isfinite(value) & (value >= 0 if channel.may_be_zero(name) else value > 0)).all(axis=1)
-        layers = channel.surveyed
-        if layers is None:
-            layers = SHAPES[channel.shape].layers(*(bed[name] for name in SHAPES[channel.shape].sizes))
-        parts = [(FRICTION[channel.law](bed[channel.law]), channel.law == "manning")] * layers.shape[-2]
-        if "floodplain_manning" in bed:
-            parts[1] = (1 / bed["floodplain_manning"], True)
-        factor = np.stack(np.broadcast_arrays(*(np.sqrt(bed["slope"]) * factor for factor, _ in parts)), axis=-1)
-        gained = np.cumsum(np.maximum(lateral, 0) * np.diff(ends, prepend=0)[:, None], axis=-1)
-        pieces = (*cells, ends.shape[1])
-        arrays = ReachArrays(
-            edges=np.broadcast_to(edges, (count, edges.shape[1])),
-            layers=np.broadcast_to(layers, (*cells, *layers.shape[-3:])),
-            factor=np.broadcast_to(factor, (*cells, len(parts))),
-            manning=np.array([manning for _, manning in parts]),
-            ends=np.broadcast_to(ends, (count, ends.shape[1])),
-            lateral=np.broadcast_to(lateral, pieces),
-            gained=np.broadcast_to(gained, pieces),
-        )
-        return Reaches(arrays=arrays, physical=physical)

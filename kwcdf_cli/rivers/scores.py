@@ -15,13 +15,14 @@ class Measured:
     quantity: str
     x: float
     rows: np.ndarray
+    reach: str | None = None
 
 
 def score(quantity: Quantity, measured: Measured) -> dict[str, Any]:
     """At the times of the coarser of the two series, between which the finer is interpolated."""
     gauged_t, gauged = measured.rows.T
     assert quantity.quantile is not None and quantity.probability is not None
-    here = quantity.points["x"] == measured.x
+    here = (quantity.points["x"] == measured.x) & (quantity.points.get("reach") == measured.reach)
     t = quantity.points["t"][here]
     within = gauged_t[(t[0] <= gauged_t) & (gauged_t <= t[-1])]
     at = within if len(within) <= len(t) else t

@@ -5,14 +5,14 @@ from functools import partial
 import numpy as np
 
 from kwcdf_cli.form import Announce, Solution, first_to_vouch
-from kwcdf_cli.numerics.compiled import Compiled
 from kwcdf_cli.numerics.outcomes import SOLVED, UNPHYSICAL
 from kwcdf_cli.numerics.settings import SolverSettings
 from kwcdf_cli.rivers.channel import Channel
 from kwcdf_cli.rivers.kernels.signature import PASSED, PEAK, PEAK_TIME, Options
 from kwcdf_cli.rivers.kinematic.ray_router import RayRouter
+from kwcdf_cli.rivers.ratings import Ratings
 from kwcdf_cli.rivers.router import Router
-from kwcdf_cli.rivers.sampler import ReachSampler
+from kwcdf_cli.rivers.sampler import ReachSampler, sections_at
 from kwcdf_cli.rivers.weno.grid_router import GridRouter
 from kwcdf_cli.symbols.coefficients import Values, some_rows
 from kwcdf_cli.symbols.observation import Observation
@@ -40,11 +40,11 @@ class ChannelSolver:
         self.schemes: list[Router] = [GridRouter(observation, options, announce, settings.grid_cells(1))]
         if settings.method != "weno":
             self.schemes.insert(0, RayRouter(observation, options, announce))
-        self._stage = Compiled("rivers.kernels.stage", announce)
+        self._ratings, self._places = Ratings(announce), observation.coordinates["x"][None]
 
     @property
     def compile_seconds(self) -> float:
-        return sum(router.compiled.seconds for router in self.schemes) + self._stage.seconds
+        return sum(router.compiled.seconds for router in self.schemes) + self._ratings.seconds
 
     def solve(self, values: Values, count: int) -> Solution:
         return first_to_vouch([partial(self._solve, router) for router in self.schemes], values, count)
@@ -71,7 +71,8 @@ class ChannelSolver:
             "volume": spans[..., PASSED],
         }
         if set(self._quantities) - found.keys():
-            depth, area = self.stages(values, np.concatenate([flows, spans[..., PEAK, None]], axis=-1))
+            sections = sections_at(self.sampler.channel, values, count, self._places)
+            depth, area = self._ratings.stages(sections, np.concatenate([flows, spans[..., PEAK, None]], axis=-1))
             found |= {
                 "depth": depth[..., :-1],
                 "peak_depth": depth[..., -1],
@@ -79,9 +80,3 @@ class ChannelSolver:
                 "velocity": np.where(flows > 0, flows / area[..., :-1], 0.0),
             }
         return np.hstack([found[name].reshape(count, -1) for name in self._quantities]), outcome
-
-    def stages(self, values: Values, flows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The depths and areas that carry flows given by realisation, observed place and one more axis."""
-        reaches, depth, area = self.sampler.at_places(values, len(flows)), np.empty_like(flows), np.empty_like(flows)
-        self._stage().solve(tuple(reaches.arrays), *reaches.section_work(), flows, depth, area)
-        return depth, area

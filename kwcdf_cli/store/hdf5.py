@@ -50,6 +50,8 @@ def check_destination(path: Path) -> None:
 
 def _crc(data: np.ndarray) -> int:
     """HDF5 does not notice damage to plain data by itself."""
+    if data.dtype.kind == "U":
+        return zlib.crc32("\n".join(data.tolist()).encode())
     check = 0
     for _, chunk in row_chunks(data):
         check = zlib.crc32(np.ascontiguousarray(chunk).data, check)
@@ -70,9 +72,10 @@ class _Group:
 
     def put(self, name: str, dimensions: tuple[str, ...], data: np.ndarray, **attributes: str) -> None:
         scales = [self._scale(*axis) for axis in zip(dimensions, data.shape, strict=True) if dimensions != (name,)]
-        variable = self._group.create_dataset(name, data.shape, data.dtype)
+        is_text = data.dtype.kind == "U"
+        variable = self._group.create_dataset(name, data.shape, h5py.string_dtype() if is_text else data.dtype)
         for rows, chunk in row_chunks(data):
-            variable[rows] = chunk
+            variable[rows] = chunk.astype(object) if is_text else chunk
         for key, value in {"units": "1", "crc32": _crc(data), **attributes}.items():
             variable.attrs[key] = value
         for axis, scale in enumerate(scales):
@@ -154,6 +157,10 @@ def write_result(result: Result, path: Path) -> None:
             group = _Group(file, "run-series")
             for name in result.series:
                 _put_series(group, result, name)
+        if result.network:
+            group = _Group(file, "run-network")
+            for name, values in result.network.items():
+                group.put(name, ("reach",), values, units="m" if name == "length" else "1")
         if result.rays is not None and result.shocks is not None:
             group = _Group(file, "characteristics")
             group.put("rays", ("ray", "station", "x_t"), result.rays)
@@ -168,6 +175,8 @@ def _arrays(group: h5py.Group, path: Path) -> dict[str, np.ndarray]:
         if not data.attrs.get("NAME", b"").startswith(_BARE_DIMENSION.encode()):
             mapped = data.nbytes > IN_MEMORY_BYTES and data.id.get_offset() is not None
             arrays[name] = np.memmap(path, data.dtype, "r", data.id.get_offset(), data.shape) if mapped else data[...]
+            if data.dtype.kind == "O":
+                arrays[name] = data.asstr()[...].astype(str)
             if "crc32" in data.attrs and data.attrs["crc32"] != _crc(arrays[name]):
                 raise ValueError(f"{data.name} fails its checksum")
     return arrays
@@ -203,6 +212,7 @@ def _read(file: h5py.File, path: Path) -> Result:
         inputs=groups["inputs"],
         quantities=quantities,
         **groups.get("characteristics", {}),
+        network=groups.get("run-network", {}),
         series={name: data for name, data in details.items() if data.ndim == 2},
         solves={name: data for name, data in details.items() if data.ndim == 1},
     )

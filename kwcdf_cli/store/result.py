@@ -57,6 +57,8 @@ class Result:
     """A channel's `inflow` at median inputs and its `measured` series, each as rows of (t, value)."""
     solves: dict[str, np.ndarray] = field(default_factory=dict)
     """The `key` and `scheme` of each realisation, by which a longer run can reuse it."""
+    network: dict[str, np.ndarray] = field(default_factory=dict)
+    """By reach of a network: its name as `reach`, its `length`, and as `to` the index of the next, or -1."""
 
     def unit(self, name: str) -> str:
         """The SI unit of a quantity or coordinate; `1` where the config's own units apply."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
 
-AXES = ("x", "x1", "x2", "x3", "t")
+AXES = ("reach", "x", "x1", "x2", "x3", "t")
 LAST_DATED = 1e11  # Seconds: 3,000 years, which keeps a date within the calendar.
 
 
@@ -16,7 +16,7 @@ class Shown:
         return self.report.get("units", {}).get(name, {}).get("shown", "")
 
     def value(self, name: str, si: Any) -> Any:
-        return si / self.report.get("units", {}).get(name, {}).get("factor", 1)
+        return si if name == "reach" else si / self.report.get("units", {}).get(name, {}).get("factor", 1)
 
     def label(self, name: str) -> str:
         return f"{name} ({self.unit(name)})" if self.unit(name) else name
@@ -39,5 +39,7 @@ class Shown:
             return ""
         return (self.start + timedelta(seconds=round(t))).isoformat(" ", "seconds" if round(t) % 60 else "minutes")
 
-    def coordinate(self, axis: str, si: float) -> str:
+    def coordinate(self, axis: str, si: Any) -> str:
+        if axis == "reach":
+            return str(si)
         return (axis == "t" and self.date(si)) or f"{self.value(axis, si):g} {self.unit(axis)}".strip()

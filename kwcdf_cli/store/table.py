@@ -45,6 +45,11 @@ def _statistics(row: dict[str, Any], shown: Shown) -> Iterator[dict[str, Any]]:
             }
 
 
+def _as_text(name: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula."""
+    return f"'{name}" if re.match(r"[=@\t\r]|[-+](?![\d.]+$)", name) else name
+
+
 def _check_destination(path: Path) -> None:
     """An earlier table may be replaced, but no other file: it could be a gauge's record, or a config."""
     check_writable(path)
@@ -61,9 +66,10 @@ def write_csv(result: Result, path: Path) -> None:
     """Values are in the config's chosen units, which the last columns name."""
     _check_destination(path)
     shown, axes = Shown(result.report), [axis for axis in AXES if axis in result.points]
+    measured = [axis for axis in axes if axis != "reach"]
     columns = ["quantity", *axes, "statistic", "at", "value", "stderr", "bound"]
     if shown.unit("x"):
-        columns += [*(f"{axis}_unit" for axis in axes), "unit"]
+        columns += [*(f"{axis}_unit" for axis in measured), "unit"]
     if shown.start:
         columns.append("date")
     with replacing(path) as partial, partial.open("w", newline="", encoding="utf-8") as file:
@@ -72,5 +78,7 @@ def write_csv(result: Result, path: Path) -> None:
         for row in result.report["results"]:
             place = {"quantity": row["quantity"], "unit": shown.unit(row["quantity"]), "date": row.get("date")}
             place |= {axis: shown.value(axis, row[axis]) for axis in axes if axis in row}
-            place |= {f"{axis}_unit": shown.unit(axis) for axis in axes}
+            place |= {f"{axis}_unit": shown.unit(axis) for axis in measured}
+            if "reach" in row:
+                place["reach"] = _as_text(row["reach"])
             writer.writerows(place | statistic for statistic in _statistics(row, shown))

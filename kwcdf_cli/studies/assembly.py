@@ -25,7 +25,13 @@ def assemble(g: Evaluator, found: Estimate) -> Result:
     medians = response.inputs.realise(np.zeros((1, g.dimension)))
     usual_scheme = g.scheme_counts.most_common(1)[0][0]
     added = response.form.additions(
-        Finished(solver=response.solver, usual_scheme=usual_scheme, medians=medians, quantities=quantities)
+        Finished(
+            solver=response.solver,
+            usual_scheme=usual_scheme,
+            medians=medians,
+            quantities=quantities,
+            announce=response.announce,
+        )
     )
     report |= added.report
     report["warnings"] += added.warnings
@@ -41,6 +47,7 @@ def assemble(g: Evaluator, found: Estimate) -> Result:
         rays=added.rays,
         shocks=added.shocks,
         series=added.series,
+        network=added.network,
         solves={"key": keys, "scheme": scheme},
     )
 

@@ -44,11 +44,9 @@ def fallbacks(g: Evaluator, rows: list[dict[str, Any]]) -> list[str]:
     if g.response.experiment.solver.method == "weno" or "grid_error" not in rows[0]:
         return []
     return [
-        f"Characteristics cannot settle {count:,} of {g.solves:,} realisations, so {scheme.label} solved "
-        f"them. solver.tolerance does not apply there. Halving the cells moves a value by up to "
-        f"{100 * _worst_grid_error(rows):.2g}% of the largest; raise solver.cells if that is too much."
+        scheme.caution.format(share=f"{count:,} of {g.solves:,}", error=f"{100 * _worst_grid_error(rows):.2g}%")
         for index, scheme in enumerate(g.response.solver.schemes)
-        if scheme.on_grid and (count := g.scheme_counts[index])
+        if scheme.caution and (count := g.scheme_counts[index])
     ]
 
 

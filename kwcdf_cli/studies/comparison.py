@@ -13,6 +13,7 @@ from kwcdf_cli.config.experiment import Experiment
 from kwcdf_cli.ensemble.evaluator import Evaluator
 from kwcdf_cli.ensemble.response import Response
 from kwcdf_cli.ensemble.workers import Threads
+from kwcdf_cli.errors import InputError
 from kwcdf_cli.estimators.draws.sampler import Draws
 from kwcdf_cli.estimators.lines.parallel import LEAST_PER_LINE, Course, Lines, some_of
 from kwcdf_cli.estimators.lines.single_line import SingleLine
@@ -130,6 +131,12 @@ def compare(
 ) -> Result:
     """The experiment's own result, with the comparison added to its report. The curves take about `seconds`."""
     experiment = prepared(experiment, output)
+    if experiment.form.chooses_grid:
+        raise InputError(
+            "compare sets characteristics against WENO, and neither solves a diffusive wave, a soil or a network. "
+            "To judge such a run's accuracy, run it again with a smaller solver.tolerance or another "
+            "sampling.method, and give both result files to `kwcdf compare`."
+        )
     variants = {name: replace(experiment, solver=replace(experiment.solver, method=name)) for name in SOLVERS}
     result = run(variants["characteristics"], threads=threads, announce=announce)
     with ExitStack() as stack, np.errstate(all="ignore"):

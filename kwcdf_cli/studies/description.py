@@ -8,15 +8,18 @@ from scipy.special import ndtri
 from kwcdf_cli.config.experiment import Experiment
 from kwcdf_cli.ensemble.response import Response
 from kwcdf_cli.estimators.plan import first_choice
+from kwcdf_cli.gauges.columns import listed
 from kwcdf_cli.inputs.distributions import Distribution
 from kwcdf_cli.inputs.fields import Field
-from kwcdf_cli.inputs.parameters import Parameter, Table
+from kwcdf_cli.inputs.parameters import Copies, Parameter, Table
 
 
 def _parameter(p: Parameter) -> str:
     if isinstance(p, Distribution):
         low, median, high = p.from_normal(ndtri(np.array([0.05, 0.5, 0.95])))
         return f"{p.family}, median {median:.4g}, 90% between {low:.4g} and {high:.4g}"
+    if isinstance(p, Copies):
+        return f"{_parameter(p.like)}; drawn afresh for each of {len(p.parts):,} reaches"
     if isinstance(p, Field):
         return (
             f"{_parameter(p.distribution)}; a field along {p.along} on {len(p.knots)} cells, "
@@ -41,14 +44,17 @@ def _setting(experiment: Experiment) -> Iterator[str]:
             yield f"thresholds of {name}: {', '.join(f'{level:g}' for level in levels)}"
 
 
+def _coordinate(axis: str, at: np.ndarray) -> str:
+    if axis == "reach":
+        return f"reach {listed(list(dict.fromkeys(at.tolist())))}"
+    return f"{axis} = {at.min():g}" + (f" to {at.max():g} ({len(at):,} values)" if len(at) > 1 else "")
+
+
 def describe(experiment: Experiment) -> list[str]:
     response, observation = Response(experiment), experiment.observation
     dimension = response.inputs.dimension
     method, reason = first_choice(experiment.sampling, dimension, experiment.questions)
-    places = [
-        f"{axis} = {at[0]:g}" + (f" to {at[-1]:g} ({len(at)} values)" if len(at) > 1 else "")
-        for axis, at in observation.coordinates.items()
-    ]
+    places = [_coordinate(axis, at) for axis, at in observation.coordinates.items()]
     sampling = f"sampling: {method} ({reason})"
     if dimension:
         sampling += f", up to {experiment.sampling.samples:,} solves over {dimension} normals"

@@ -33,7 +33,7 @@ class _Curve:
 def _curves(result: Result) -> dict[tuple, _Curve]:
     rows = iter(result.report["results"])
     return {
-        (("quantity", name), *((axis, float(at[i])) for axis, at in quantity.points.items())): _Curve(
+        (("quantity", name), *((axis, at[i].item()) for axis, at in quantity.points.items())): _Curve(
             result, name, i, next(rows)["mean"]
         )
         for name, quantity in result.quantities.items()

@@ -11,7 +11,8 @@ import yaml
 from kwcdf_cli import __version__
 from kwcdf_cli.config.experiment import Experiment
 from kwcdf_cli.errors import InputError
-from kwcdf_cli.inputs.parameters import Table
+from kwcdf_cli.inputs.parameters import Members, Table
+from kwcdf_cli.numerics.settings import GRID_TOLERANCE
 from kwcdf_cli.store.checkpoint import Checkpoint
 from kwcdf_cli.store.hdf5 import open_result
 from kwcdf_cli.store.result import Result
@@ -32,11 +33,11 @@ _FREE = (
 def provenance(experiment: Experiment) -> dict[str, str]:
     """What the values depend on beyond the config's text."""
     series = {
-        f"the series of parameters.{name}": hashlib.sha256(np.r_[p.knots, p.values]).hexdigest()[:12]
+        f"the series of parameters.{name}": hashlib.sha256(np.r_[p.knots, p.values.ravel()]).hexdigest()[:12]
         for name, p in experiment.parameters.items()
-        if isinstance(p, Table)
+        if isinstance(p, Table | Members)
     }
-    return {"the version of kwcdf": __version__, **series}
+    return {"the version of kwcdf": __version__, **series, **experiment.form.fingerprints()}
 
 
 def _settings(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
@@ -55,6 +56,8 @@ def _matched(experiment: Experiment, earlier: dict[str, Any], output: Path) -> E
     if experiment.seed_drawn:
         experiment = experiment.with_seed(config["sampling"]["seed"])
     defaults = {"sampling.method": "auto", **{f"solver.{k}": v for k, v in vars(type(experiment.solver)()).items()}}
+    if experiment.form.chooses_grid:
+        defaults["solver.tolerance"] = GRID_TOLERANCE
     old = defaults | dict(_settings(config)) | earlier["provenance"]
     new = defaults | dict(_settings(yaml.safe_load(experiment.config))) | provenance(experiment)
     changes = [

@@ -86,7 +86,7 @@ def summarise(
         points=points,
     )
     return quantity, [
-        {"quantity": name, **{axis: float(at[i]) for axis, at in points.items()}, **row} for i, row in enumerate(rows)
+        {"quantity": name, **{axis: at[i].item() for axis, at in points.items()}, **row} for i, row in enumerate(rows)
     ]
 
 

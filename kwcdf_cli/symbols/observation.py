@@ -9,7 +9,10 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Observation:
-    """Quantities on the grid of all combinations of `coordinates`: the space axes in order, then t."""
+    """Quantities on the grid of all combinations of `coordinates`: the space axes in order, then t.
+
+    In a network, `reach` comes first, and makes one axis with `x`: each reach goes with the x at the same index.
+    """
 
     quantities: tuple[str, ...]
     coordinates: dict[str, np.ndarray]
@@ -18,12 +21,14 @@ class Observation:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(len(values) for values in self.coordinates.values())
+        return tuple(len(values) for axis, values in self.coordinates.items() if axis != "reach")
 
     def points(self, quantity: str) -> dict[str, np.ndarray]:
         """By coordinate, its value at each of a quantity's points."""
         axes = {axis: at for axis, at in self.coordinates.items() if axis != "t" or quantity not in self.over_span}
-        return {axis: grid.ravel() for axis, grid in zip(axes, np.meshgrid(*axes.values(), indexing="ij"), strict=True)}
+        own = [axis for axis in axes if axis != "reach"]
+        indices = dict(zip(own, np.indices([len(axes[axis]) for axis in own]).reshape(len(own), -1), strict=True))
+        return {axis: at[indices["x" if axis == "reach" else axis]] for axis, at in axes.items()}
 
     @cached_property
     def columns(self) -> dict[str, range]:

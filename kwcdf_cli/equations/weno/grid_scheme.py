@@ -9,6 +9,7 @@ from kwcdf_cli.equations.break_tables import FEW_KNOTS, Row
 from kwcdf_cli.equations.codegen import frozen_terms
 from kwcdf_cli.equations.scheme import Scheme
 from kwcdf_cli.equations.weno.grid_work import GHOSTS, Averaging, GridWork
+from kwcdf_cli.form import fallback_caution
 from kwcdf_cli.symbols.cells import FIRST_CELLS
 from kwcdf_cli.symbols.coefficients import T, Values, X
 
@@ -24,6 +25,10 @@ class Weno(Scheme):
     @property
     def cells(self) -> int:
         return self.settings.grid_cells(len(self.problem.bounds))
+
+    @property
+    def caution(self) -> str:  # type: ignore[override]
+        return fallback_caution(self.label)
 
     @property
     def label(self) -> str:  # type: ignore[override]

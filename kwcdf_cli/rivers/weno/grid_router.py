@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kwcdf_cli.form import Announce
+from kwcdf_cli.form import Announce, fallback_caution
 from kwcdf_cli.rivers.kernels.signature import Options
 from kwcdf_cli.rivers.router import Routed, Router
 from kwcdf_cli.rivers.sampler import Reaches
@@ -16,6 +16,7 @@ class GridRouter(Router):
     def __init__(self, observation: Observation, options: Options, announce: Announce, cells: int) -> None:
         super().__init__(observation, options, announce)
         self.cells, self.label = cells, f"WENO on {cells} cells"
+        self.caution = fallback_caution(self.label)
 
     def route(self, reaches: Reaches, inflow: np.ndarray, start: np.ndarray) -> Routed:
         return self._call(reaches, inflow, start, lines=np.empty((3, 0, 3)), scratch=np.zeros((7, self.cells + 4)))

@@ -1,0 +1,178 @@
+"""The `network` section: reaches that flow into one another."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from kwcdf_cli.config.dimensions import UNKNOWN, Dimension, Judge, of_measure
+from kwcdf_cli.config.document import Entry
+from kwcdf_cli.config.expressions import FUNCTIONS, Typed, expression, typed_expression
+from kwcdf_cli.config.form_reader import Reading
+from kwcdf_cli.config.names import symbolise
+from kwcdf_cli.config.parameters import Spans
+from kwcdf_cli.config.reach_reader import REQUIRED, SOURCES, Stated, read_reach
+from kwcdf_cli.config.river_reader import RiverReader
+from kwcdf_cli.config.sense import check_sense
+from kwcdf_cli.config.topology import read_topology
+from kwcdf_cli.errors import InputError
+from kwcdf_cli.gauges.stated_units import units_in
+from kwcdf_cli.inputs.parameters import Copies, Parameter, Tables, as_seen_by
+from kwcdf_cli.rivers.network import OUTLET, Network
+from kwcdf_cli.symbols.evaluate import evaluate
+
+_LENGTH = "length"  # In any expression, the reach's own length, unless a column or a parameter has that name.
+
+
+def _words(entry: Entry) -> set[str]:
+    """Those of its values, and not of its keys."""
+    if isinstance(entry.value, dict | list):
+        items = entry.value.values() if isinstance(entry.value, dict) else entry.value
+        return set().union(*map(_words, items))
+    return set(re.findall(r"[^\W\d]\w*", entry.value)) if isinstance(entry.value, str) else set()
+
+
+class NetworkReader(RiverReader):
+    key = "network"
+
+    def __init__(self, root: Entry, folder: Path) -> None:
+        self._topology = topology = read_topology(root.mapping()["network"], folder)
+        self._parameters = root.mapping()["parameters"].mapping() if "parameters" in root.mapping() else {}
+        self._warnings, self._groups = list(topology.warnings), self._grouped()
+        super().__init__(root)
+        self.observe_keys.append("reach")
+        self.reaches = dict(zip(topology.names, self._lengths.tolist(), strict=True))
+        self.outlets = [topology.names[reach] for reach in np.flatnonzero(topology.below == OUTLET)]
+
+    def _grouped(self) -> list[tuple[dict[str, Entry], np.ndarray]]:
+        """The keys that some reaches share, and those reaches."""
+        topology = self._topology
+        plain = ~np.isin(np.arange(len(topology.names)), list(topology.own))
+        at_outlet = (topology.below == OUTLET) & ("outlet" in topology.defaults)
+        groups = [np.flatnonzero(plain & ~at_outlet), np.flatnonzero(plain & at_outlet)]
+        groups += [np.array([reach]) for reach in topology.own]
+        return [(topology.keys(reaches[0]), reaches) for reaches in groups if len(reaches)]
+
+    def _whose(self, reach: int) -> str:
+        place = f" ({self._topology.places[reach]})" if self._topology.table else ""
+        return f" for the reach '{self._topology.names[reach]}'{place}"
+
+    def _measure(self) -> float:
+        table = self._topology.table
+        for keys, reaches in self._groups:
+            if table and _LENGTH in table.names:
+                keys.setdefault(_LENGTH, Entry(_LENGTH, self._section.origin, "network.defaults.length"))
+            for key in (key for key in REQUIRED if key not in keys):
+                raise InputError(
+                    f"{self._topology.places[reaches[0]]}: the reach '{self._topology.names[reaches[0]]}' has no "
+                    f"'{key}'. Add '{key}: ...' to it, or to network.defaults."
+                )
+        self._columns = self._read_columns()
+        self._lengths = np.empty(len(self._topology.names))
+        for keys, reaches in self._groups:
+            self._lengths[reaches] = self._length(keys[_LENGTH], reaches)
+        return float(self._lengths.max())
+
+    def _read_columns(self) -> dict[str, np.ndarray]:
+        """Those of the table that an expression names."""
+        table, columns, keys = self._topology.table, dict[str, np.ndarray](), self._section.mapping()
+        decimal = (
+            {"comma": ",", "point": "."}[keys["decimal"].choice(["comma", "point"])] if "decimal" in keys else None
+        )
+        for own, _ in self._groups if table else ():
+            for entry in (entry for key, entry in own.items() if key not in ("wave", "initial")):
+                assert table
+                for name in sorted((_words(entry) & set(table.names)) - FUNCTIONS - columns.keys()):
+                    if name in self._parameters or name in ("x", "t"):
+                        entry.refuse(
+                            f"'{name}' could be a column of {table.path.name} or a "
+                            + ("parameter" if name in self._parameters else "coordinate"),
+                            "Rename one of the two.",
+                        )
+                    if table.is_numeric(name):
+                        columns[name] = table.numbers(name, decimal)
+                        self._note_unit(name, own)
+        return columns
+
+    def _note_unit(self, name: str, keys: dict[str, Entry]) -> None:
+        bare = any(
+            item.value == name
+            for entry in keys.values()
+            for item in (entry.value.values() if isinstance(entry.value, dict) else [entry])
+        )
+        for unit in [unit for unit in units_in(name) if unit.factor != 1 and unit.measure != "time"][: int(bare)]:
+            self._warnings.append(
+                f"The column {name} looks like one in {unit.name}, but a table's numbers are taken as SI. "
+                f"To convert it, write '{name} * 1 {unit.name}'."
+            )
+
+    def _length(self, entry: Entry, reaches: np.ndarray) -> np.ndarray:
+        """A length may depend on columns and constants, but cannot be random."""
+        values = {name: column[reaches] for name, column in self._columns.items()}
+        for name in _words(entry) & self._parameters.keys():
+            if isinstance(self._parameters[name].value, dict):
+                entry.refuse(f"a length cannot depend on '{name}'", "Use numbers, constants and columns.")
+            values[name] = np.full(len(reaches), float(expression(self._parameters[name], {})))
+        known, _ = symbolise({}, dict.fromkeys(values, 0.0))
+        judge = Judge(entry, self._warnings)
+        term, dimension = typed_expression(entry, {name: Typed(s, UNKNOWN) for name, s in known.symbols.items()}, judge)
+        judge.fits(dimension, "length")
+        lengths = np.broadcast_to(evaluate(term, known, values, {}), len(reaches))
+        for row in np.flatnonzero(~(np.isfinite(lengths) & (lengths > 0)))[:1]:
+            entry.refuse(f"this is {lengths[row]:g}{self._whose(reaches[row])}", "Give a length above zero.")
+        return lengths
+
+    def users(self, name: str) -> list[int]:
+        used = [reaches for keys, reaches in self._groups if any(name in _words(entry) for entry in keys.values())]
+        return sorted(np.concatenate([np.empty(0, dtype=int), *used]).tolist())
+
+    def _kinds(
+        self, spans: Spans, parameters: dict[str, Parameter], dimensions: dict[str, Dimension]
+    ) -> list[tuple[Stated, np.ndarray]]:
+        """Reaches with the same expressions are of one kind, unless those vary with x, which each has of its own."""
+
+        def names_for(reach: int) -> dict[str, Parameter]:
+            return {name: as_seen_by(p, reach) for name, p in parameters.items()} | dict.fromkeys(self._columns, 0.0)
+
+        alike: dict[str, tuple[dict[str, Entry], list[int]]] = {}
+        for keys, reaches in self._groups:
+            text = repr({key: keys[key].plain() for key in sorted(keys) if key != _LENGTH})
+            alike.setdefault(text, (keys, []))[1].extend(reaches)
+        kinds = []
+        for keys, members in alike.values():
+            stated = read_reach(keys, spans, names_for(members[0]), dimensions, self._warnings)
+            if not stated.channel.varies_along:
+                kinds.append((stated, np.array(members)))
+                continue
+            for reach in members:
+                known, _ = symbolise(spans, names_for(reach))
+                channel = replace(stated.channel, length=self._lengths[reach], coefficients=known)
+                kinds.append((replace(stated, channel=channel), np.array([reach])))
+        return kinds
+
+    def read(self, spans: Spans, parameters: dict[str, Parameter], dimensions: dict[str, Dimension]) -> Reading:
+        topology = self._topology
+        if not any(keys.keys() & set(SOURCES) for keys, _ in self._groups):
+            self._section.refuse("no water enters", "Give some reach an 'inflow', a 'lateral' or 'rain'.")
+        if _LENGTH not in parameters:
+            self._columns.setdefault(_LENGTH, self._lengths)
+        for name, column in self._columns.items():
+            is_length = np.array_equal(column, self._lengths)
+            dimensions = dimensions | {name: of_measure("length", stated=False) if is_length else UNKNOWN}
+        kinds, kind = self._kinds(spans, parameters, dimensions), np.empty(len(topology.names), dtype=int)
+        for index, (_, reaches) in enumerate(kinds):
+            kind[reaches] = index
+        network = Network(
+            names=topology.names,
+            lengths=self._lengths,
+            below=topology.below,
+            beside=topology.beside,
+            kinds=[stated.channel for stated, _ in kinds],
+            kind=kind,
+            columns=self._columns,
+            offsets={name: p.offsets for name, p in parameters.items() if isinstance(p, Copies | Tables)},
+        )
+        for index, (stated, _) in enumerate(kinds):
+            check_sense(network, index, stated, spans["t"][1], parameters, self._whose)
+        return Reading(problem=network, exact={}, units=self._display(spans), warnings=self._warnings)

@@ -1,0 +1,111 @@
+"""Reaches that flow into one another: one tree, or several. A `channel` is a network of one reach."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from kwcdf_cli.rivers.channel import Channel
+from kwcdf_cli.symbols.coefficients import Values, all_alike
+from kwcdf_cli.symbols.observation import Observation
+
+OUTLET = -1
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Values with a row for each realisation and, within it, each of some reaches. Either may be one row for all."""
+
+    values: Values
+    realisations: int
+    reaches: int
+
+    @property
+    def count(self) -> int:
+        return self.realisations * self.reaches
+
+    def unfolded(self, table: np.ndarray) -> np.ndarray:
+        """From a table by row, or of one row, to one by realisation and reach."""
+        return table.reshape(self.realisations, self.reaches, *table.shape[1:]) if len(table) > 1 else table[None]
+
+
+@dataclass(frozen=True)
+class Network:
+    """Arrays are by reach. Reaches that are stated by the same expressions are of one kind, and sampled together."""
+
+    names: list[str]
+    lengths: np.ndarray
+    below: np.ndarray
+    """The reach that takes its water, or OUTLET."""
+    beside: np.ndarray
+    """Whether that reach takes it along its length, and not at its head."""
+    kinds: list[Channel]
+    kind: np.ndarray
+    columns: dict[str, np.ndarray] = field(default_factory=dict)
+    """The numbers of a table of reaches, which expressions may name."""
+    offsets: dict[str, np.ndarray] = field(default_factory=dict)
+    """For a parameter that differs between reaches: where each one's values start in a realisation's row."""
+
+    @classmethod
+    def of(cls, channel: Channel) -> "Network":
+        return cls(
+            names=["channel"],
+            lengths=np.array([channel.length]),
+            below=np.array([OUTLET]),
+            beside=np.array([False]),
+            kinds=[channel],
+            kind=np.array([0]),
+        )
+
+    @cached_property
+    def members(self) -> list[np.ndarray]:
+        """By kind, its reaches."""
+        return np.split(np.argsort(self.kind, kind="stable"), np.cumsum(np.bincount(self.kind))[:-1])
+
+    @cached_property
+    def diffusive(self) -> np.ndarray:
+        return np.array([kind.diffusive for kind in self.kinds])[self.kind]
+
+    @cached_property
+    def steps_to_outlet(self) -> np.ndarray:
+        return steps_to_outlet(self.below)
+
+    def sites(self, observation: Observation) -> np.ndarray:
+        """The reach of each observed place."""
+        if "reach" not in observation.coordinates:
+            return np.zeros(len(observation.coordinates["x"]), dtype=int)
+        index = {name: reach for reach, name in enumerate(self.names)}
+        return np.array([index[name] for name in observation.coordinates["reach"]])
+
+    def rows(self, reaches: np.ndarray, terms: Iterable[sp.Basic], values: Values, count: int) -> Rows:
+        """What some terms of one kind need, for some of its reaches."""
+        known = self.kinds[self.kind[reaches[0]]].coefficients
+        names = known.names_in(terms)
+        if all_alike(values, [name for name in names if name not in self.columns]):
+            count = 1
+        if not any(name in self.columns or name in self.offsets for name in names):
+            reaches = reaches[:1]
+        own = {}
+        for name in names:
+            if name in self.columns:
+                own[name] = np.tile(self.columns[name][reaches], count)
+            elif name in self.offsets:
+                series, places = known.series.get(known.symbols[name]), self.offsets[name][reaches]
+                places = places[:, None] + np.arange(len(series.knots)) if series else places
+                own[name] = values[name][:count, places].reshape(-1, *places.shape[1:])
+            elif values[name].strides[0]:
+                own[name] = np.repeat(values[name][:count], len(reaches), axis=0)
+            else:
+                own[name] = np.broadcast_to(values[name][:1], (count * len(reaches), *values[name].shape[1:]))
+        return Rows(values=own, realisations=count, reaches=len(reaches))
+
+
+def steps_to_outlet(below: np.ndarray) -> np.ndarray:
+    """By reach, how many lie below it; or -1 if its water never reaches an outlet. Each pass doubles the stride."""
+    ahead, steps = below.copy(), (below != OUTLET).astype(int)
+    for _ in range(len(below).bit_length() + 1):
+        going = ahead != OUTLET
+        steps[going], ahead[going] = steps[going] + steps[ahead[going]], ahead[ahead[going]]
+    return np.where(ahead == OUTLET, steps, -1)
