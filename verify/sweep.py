@@ -15,10 +15,11 @@ import numpy as np
 import yaml
 
 import kwcdf_cli
-from verify import reaches, roads, spaces, waves
+from verify import catchments, reaches, roads, spaces, waves
 
-FAMILIES = roads.FAMILIES | waves.FAMILIES | spaces.FAMILIES | reaches.FAMILIES
+FAMILIES = roads.FAMILIES | waves.FAMILIES | spaces.FAMILIES | reaches.FAMILIES | catchments.FAMILIES
 _FINER = 4
+_UNBALANCED = 1e-4
 _GRID_ERRORS = 2  # A value from a grid may be off by this many times the error that its run reports.
 
 
@@ -64,6 +65,8 @@ def _against_reference(number, fineness):
             report = kwcdf_cli.run(Path(folder, "trial.yaml"), threads=1).report
             rows, seconds = report["results"], report["seconds"]["total"] - report["seconds"]["compile"]
             fault = next(_faults(trial, rows), "")
+            if abs(lost := report.get("balance", {}).get("error", 0)) > _UNBALANCED:
+                fault = f"{lost:.2%} of the water is unaccounted for"
         except (kwcdf_cli.InputError, kwcdf_cli.ComputationError) as error:
             fault = f"no answer: {error}"
     return Verdict(number, family_of(number), text, fault, any("grid_error" in row for row in rows), seconds)

@@ -5,7 +5,7 @@ change, so a tree costs no more than a line. The new flows come from the balance
 or not the iteration has converged.
 """
 
-from numpy import ndarray
+from numpy import ndarray, uint64
 
 from kwcdf_cli.numerics.compiler import inlined, kernel
 from kwcdf_cli.rivers.diffusive import tables as at
@@ -17,7 +17,7 @@ from kwcdf_cli.rivers.diffusive.wetting import Sections, find_depths, find_norma
 def _eliminate(w: ndarray, segments: ndarray, ends: ndarray, segment: int, rate: float) -> None:
     ends[at.INTAKE, segment] += ends[at.INFLOW, segment] + ends[at.POURED, segment]
     intake, by_own, spread = ends[at.INTAKE, segment], ends[at.INTAKE_BY_OWN, segment], ends[at.SPREAD, segment]
-    for i in range(max(segments[at.FIRST, segment], 0), segments[at.GHOST, segment]):
+    for i in range(uint64(segments[at.FIRST, segment]), uint64(segments[at.GHOST, segment])):
         storage, gain = w[at.LENGTH, i] * rate, 1 + w[at.BY_ARRIVING, i]
         surplus = w[at.SUPPLY, i] + spread * w[at.OWN_LENGTH, i] - storage * (w[at.AREA, i] - w[at.BASE, i])
         inverse = 1 / ((storage + w[at.BY_OWN, i]) - gain * by_own)
@@ -36,7 +36,7 @@ def _substitute(w: ndarray, segments: ndarray, ends: ndarray, segment: int) -> N
     first, ghost, below = segments[at.FIRST, segment], segments[at.GHOST, segment], segments[at.JOINS, segment]
     change = w[at.CHANGE, segments[at.FIRST, below]] if below != at.NONE else 0.0
     for back in range(ghost - first):
-        i = max(ghost - 1 - back, 0)
+        i = uint64(ghost - 1 - back)
         w[at.FLOW, i] = w[at.FLOW_ALONE, i] + w[at.FLOW_BY_NEXT, i] * change
         change = w[at.CHANGE, i] - w[at.CHANGE_BY_NEXT, i] * change
         w[at.CHANGE, i] = change
@@ -56,11 +56,11 @@ def hand_on(w: ndarray, segments: ndarray, ends: ndarray, segment: int) -> None:
 @inlined
 def _linearise(w: ndarray, sections: Sections, segments: ndarray, ends: ndarray, since: float) -> None:
     slots, count = w.shape[1], segments.shape[1]
-    find_depths(w, sections, 0, slots)
+    find_depths(w, sections)
     for segment in range(count):
         set_ghost(w, sections, segments, ends, segment)
         ends[at.INTAKE, segment] = 0.0
-    find_normal_flows(w, sections.parts, 0, slots)
+    find_normal_flows(w, sections.parts)
     for i in range(slots - 1):
         w[at.ARRIVING, i + 1] = w[at.NORMAL, i] + w[at.BEYOND_NORMAL, i]
     for segment in range(count):
@@ -72,7 +72,7 @@ def _linearise(w: ndarray, sections: Sections, segments: ndarray, ends: ndarray,
             ends[at.INTAKE, below] += w[at.NORMAL, last] + w[at.BEYOND_NORMAL, last]
         ends[at.INTAKE, segment] = ends[at.INTAKE_BY_OWN, segment] = 0.0
         ends[at.POURED, segment] = ends[at.SPREAD, segment] = 0.0
-    linearise_faces(w, 0, slots - 1, since)
+    linearise_faces(w, since)
 
 
 @kernel

@@ -18,21 +18,20 @@ from kwcdf_cli.rivers.diffusive import tables as at
 
 _STILL = 1e-4  # Below this v, friction is linear, so that a level surface has a finite derivative.
 _CENTRAL_FALL = 0.5  # Of the depth: about a cell Péclet number of 2.
-_SHARPNESS = 1.0  # Of the limiter: 0 is van Albada's, and 2 van Leer's.
+_MOST_DOWNWIND = 0.4  # The next cell's weight in a face's derivatives. From a half on, the elimination is unstable.
 _HEADROOM = 1.5  # So that on a smooth wave the bound on a last face is not reached.
-_NEGLIGIBLE = 1e-200
+_NEGLIGIBLE = 1e-150
 
 
 @inlined
-def _limiter_weights(upper: float, lower: float) -> tuple[float, float]:
-    """The limited mean of two differences is their sum with these weights, which are also its derivatives."""
-    spread = upper * upper + _SHARPNESS * upper * lower + lower * lower
-    inverse = 1 / spread if upper * lower > _NEGLIGIBLE else 0.0
-    mean, scale = upper * lower * (upper + lower) * inverse, (1 + _SHARPNESS / 2) * inverse
-    return (
-        scale * (lower * (2 * upper + lower) - mean * (2 * upper + _SHARPNESS * lower)),
-        scale * (upper * (2 * lower + upper) - mean * (2 * lower + _SHARPNESS * upper)),
-    )
+def _limiter_weights(upper: float, lower: float, most_lower: float) -> tuple[float, float]:
+    """Waterson and Deconinck's limited mean, 1.5 a b (a + b) / (a² + a b + b²), is the sum of the two differences with
+    these weights. They are also its derivatives, but for the cap on the lower one."""
+    spread, product = upper * upper + upper * lower + lower * lower, upper * lower
+    inverse = 1 / (spread * upper) if product > _NEGLIGIBLE else 0.0
+    mean_by_upper = product * (upper + lower) * inverse
+    by_lower = min(1.5 * upper * upper * inverse * (2 * lower + upper) * (1 - mean_by_upper), most_lower)
+    return 1.5 * mean_by_upper - by_lower * lower * spread * inverse, by_lower
 
 
 @inlined
@@ -53,7 +52,8 @@ def _last_excess(own: float, upper: float, earlier: float, half: float, reach: f
 
 
 @inlined
-def _face(w: ndarray, i: int, since: float) -> None:
+def linearise_face(w: ndarray, i: int, since: float) -> None:
+    """`since` is the time from the last stage."""
     normal, next_normal, share = w[at.NORMAL, i], w[at.NORMAL, i + 1], w[at.SHARE, i]
     depth, inverse_drop = w[at.DEPTH, i], w[at.INVERSE_DROP, i]
     depth_rate, next_depth_rate = w[at.DEPTH_RATE, i], w[at.DEPTH_RATE, i + 1]
@@ -63,10 +63,10 @@ def _face(w: ndarray, i: int, since: float) -> None:
     inverse_fall = 1 / fall if is_steep else 0.0
     central_share = _CENTRAL_FALL * depth * inverse_drop * inverse_fall if is_steep else 1.0
 
-    # Downhill the mean is harmonic, so that deep water below cannot drain a shallow cell.
+    # Toward deeper water the mean is harmonic, so that the deep cannot drain a shallow cell above it.
     lower, both = share * (next_normal - normal), normal + next_normal
-    own_part = normal / both if (fall > 0) & (both > _NEGLIGIBLE) else 0.5
-    central = 2 * own_part * lower
+    own_part = normal / both if (fall > 0) & (next_normal > normal) else 0.5
+    central = own_part * (next_normal - normal)
 
     # Newton's method overshoots on a root near zero. There it starts from the last flow, as Heron's does.
     v = math.copysign(math.sqrt(abs(fall) * (1 + _STILL) + _STILL**2 / 4) - _STILL / 2, fall)
@@ -80,7 +80,7 @@ def _face(w: ndarray, i: int, since: float) -> None:
     last_upper, by_normal, constant = _last_excess(
         v * normal, upper, w[at.EARLIER_FLOW, i], w[at.HALF_SUPPLY, i], reach
     )
-    by_upper, by_lower = _limiter_weights(upper, v * lower)
+    by_upper, by_lower = _limiter_weights(upper, v * lower, _MOST_DOWNWIND / share)
     if w[at.IS_LAST, i] > 0:
         by_upper, by_lower = last_upper, 0.0
     else:
@@ -91,10 +91,10 @@ def _face(w: ndarray, i: int, since: float) -> None:
     carried = normal + central_share * central + upwind_share * ((by_upper + by_normal) * normal + by_lower * lower)
     own_weight = (
         1
-        + central_share * 2 * share * (1 - 4 * own_part + 2 * own_part * own_part)
+        + central_share * (1 - 4 * own_part + 2 * own_part * own_part)
         + upwind_share * (by_upper + by_normal - by_lower * share)
     )
-    next_weight = share * (central_share * 4 * own_part * own_part + upwind_share * by_lower)
+    next_weight = central_share * 2 * own_part * own_part + upwind_share * by_lower * share
     by_blend = (v * central - upwind) * inverse_fall
     by_level = max(carried * v_rate - by_blend * central_share, 0.0) * inverse_drop
     w[at.FREE_FLOW, i] = next_v * carried + upwind_share * constant
@@ -106,7 +106,6 @@ def _face(w: ndarray, i: int, since: float) -> None:
 
 
 @kernel
-def linearise_faces(w: ndarray, first: int, end: int, since: float) -> None:
-    """`since` is the time from the last stage."""
-    for i in range(max(first, 0), end):
-        _face(w, i, since)
+def linearise_faces(w: ndarray, since: float) -> None:
+    for i in range(w.shape[1] - 1):
+        linearise_face(w, i, since)

@@ -10,7 +10,7 @@ from numpy import ndarray
 
 from kwcdf_cli.numerics.compiler import inlined, kernel
 from kwcdf_cli.rivers.diffusive import tables as at
-from kwcdf_cli.rivers.diffusive.wetting import Sections, find_depths
+from kwcdf_cli.rivers.diffusive.wetting import Sections, find_depth
 
 
 class Gauges(NamedTuple):
@@ -70,7 +70,7 @@ def record(w: ndarray, sections: Sections, g: Gauges, t: float, unread: int) -> 
         for side in range(2):
             slot = g.sites[site, at.UPPER + side]
             if w[at.LENGTH, slot] > 0:
-                find_depths(w, sections, slot, slot + 1)
+                find_depth(w, sections, slot)
             depth += w[at.DEPTH, slot] * (g.shares[site, 1] if side else 1 - g.shares[site, 1])
         g.recent[site, 1, 3] = depth
         for kind in range(2 if times[2] > times[1] else 0):

@@ -74,8 +74,9 @@ def lay_out(skeleton: Skeleton, spacing: Spacing, end_slopes: np.ndarray, refine
     table = np.zeros((at.GRID_ROWS, len(slot)))
     table[at.LENGTH], table[at.OWN_LENGTH] = length, own_length
     table[at.START] = skeleton.start[segment] + edge(place)
-    # A first cell holds the level of the junction at its head.
-    table[at.ABOVE_FACE] = ~drains_freely * np.where(place == 0, length, length / 2)
+    # Below a junction, the first cell holds the junction's level. Any other holds that of its middle.
+    at_junction = (place == 0) & np.isin(segment, skeleton.table[at.JOINS, skeleton.table[at.LEVEL] == at.SHARED])
+    table[at.ABOVE_FACE] = ~drains_freely * np.where(at_junction, length, length / 2)
     table[at.BELOW_FACE] = is_cell * next_length / 2
     table[at.SHARE] = np.divide(length, length + next_length, out=np.full(len(slot), 0.5), where=is_cell & ~is_last)
     table[at.IS_LAST] = is_last
@@ -83,7 +84,7 @@ def lay_out(skeleton: Skeleton, spacing: Spacing, end_slopes: np.ndarray, refine
     table[at.WEIGHT] *= np.maximum(counted, _SHORT * spacing.usual_length[segment] / refinement)
     segments = skeleton.table.copy()
     segments[at.FIRST], segments[at.GHOST], segments[at.EXIT] = first, ghost, first + cells - 1
-    level_at = table[at.START] + (place > 0) * length / 2
+    level_at = table[at.START] + ~at_junction * length / 2
     return Grid(table=table, segments=segments, segment=segment, level_at=level_at)
 
 

@@ -24,6 +24,7 @@ _FIRST_CELLS, _FIRST_STEP_TOLERANCE = 8.0, 3e-2  # Along the longest path.
 _LEAST_FACTOR, _MOST_FACTOR = 1.15, 3.0  # By which one trial refines.
 _UNOBSERVED = 0.1  # What water counts for that passes no observed place, since it may still back up to one.
 _NEAR_END = 0.15  # Of a segment's length.
+_DEEPER, _STEEPER = 1.2, 3.0  # Above a reach that is so many times either, the water backs up or draws down sharply.
 _STILL_FILM = 1e-6  # m2: the swing of a network that stays dry.
 _DRIER = 0.01  # A typical swing is taken to be at least this share of that with no soil.
 
@@ -68,7 +69,7 @@ class Planner:
         skeleton = routing.skeleton
         self._path = _longest_path(skeleton, skeleton.length)
         self._shares, self._importance = skeleton.length / self._path, np.ones(len(skeleton.below))
-        self._fine_heads = _fine_heads(routing)
+        self._fine_heads, self._fine_tails = _fine_heads(routing), skeleton.table[at.LEVEL] == at.HELD
 
     def _spacing(self, cells: float) -> Spacing:
         skeleton = self._routing.skeleton
@@ -78,7 +79,7 @@ class Planner:
             usual_length=np.minimum(skeleton.length / self._shares, self._path) / cells,
             importance=self._importance,
             fine_head=self._fine_heads,
-            fine_tail=skeleton.table[at.LEVEL] == at.HELD,
+            fine_tail=self._fine_tails,
         )
 
     def _grid(self, plan: Plan, refinement: int) -> Grid:
@@ -88,10 +89,13 @@ class Planner:
         routing, skeleton = self._routing, self._routing.skeleton
         stored, swung, flow = (rough.extremes[0, :, row] for row in (at.FULLEST, at.SWUNG, at.FASTEST))
         (watched, observed), above = _next_watched(routing), np.r_[swung, 0.0]
-        for segment, below in enumerate(skeleton.below):
-            above[below] += above[segment]
+        for segment, taker in enumerate(skeleton.below):
+            above[taker] += above[segment]
         if not flow.any():
             return
+        depth, slope, below = rough.extremes[0, :, at.DEEPEST], routing.end_slopes, skeleton.below
+        differs = (depth[below] > _DEEPER * depth) | (slope[below] > _STEEPER * slope)
+        self._fine_tails = self._fine_tails | (differs & (skeleton.table[at.LEVEL] == at.SHARED))
         counts = np.where(observed, 1, _UNOBSERVED)
         share = counts * np.minimum(
             flow / np.maximum(flow[watched], 1e-2 * flow[routing.site_segment].max() + 1e-300), 1

@@ -11,8 +11,8 @@ from numpy import ndarray
 from kwcdf_cli.numerics.compiler import inlined, kernel
 from kwcdf_cli.rivers.diffusive import tables as at
 from kwcdf_cli.rivers.diffusive.elimination import hand_on
-from kwcdf_cli.rivers.diffusive.faces import linearise_faces
-from kwcdf_cli.rivers.diffusive.wetting import Sections, find_depths, find_normal_flows, set_ghost
+from kwcdf_cli.rivers.diffusive.faces import linearise_face
+from kwcdf_cli.rivers.diffusive.wetting import Sections, find_depth, find_normal_flow, set_ghost
 
 _MOST_STEPS = 200
 _CONVERGED = 1e-13
@@ -42,9 +42,9 @@ def _settle(w: ndarray, sections: Sections, i: int) -> None:
     area = 0.0 if is_dry else w[at.AREA, i + 1] if w[at.AREA, i + 1] > 0 else 1.0
     for _ in range(_MOST_STEPS):
         w[at.AREA, i] = area
-        find_depths(w, sections, i, i + 1)
-        find_normal_flows(w, sections.parts, i, i + 1)
-        linearise_faces(w, i, i + 1, _FOREVER)
+        find_depth(w, sections, i)
+        find_normal_flow(w, sections.parts, i)
+        linearise_face(w, i, _FOREVER)
         surplus = w[at.FREE_FLOW, i] - w[at.BY_ARRIVING, i] * w[at.ARRIVING, i] - flow
         low, high = (low, area) if surplus > 0 else (area, high)
         step = surplus / w[at.BY_OWN, i]
@@ -63,6 +63,6 @@ def start_steady(w: ndarray, sections: Sections, segments: ndarray, ends: ndarra
         segment = segments.shape[1] - 1 - back
         ghost = segments[at.GHOST, segment]
         set_ghost(w, sections, segments, ends, segment)
-        find_normal_flows(w, sections.parts, ghost, ghost + 1)
+        find_normal_flow(w, sections.parts, ghost)
         for up in range(0 if segments[at.STARTS_DRY, segment] else ghost - segments[at.FIRST, segment]):
             _settle(w, sections, ghost - 1 - up)

@@ -21,10 +21,13 @@ from kwcdf_cli.rivers.diffusive.tables import GAMMA
 from kwcdf_cli.rivers.diffusive.wetting import Sections, load_layer
 from kwcdf_cli.rivers.kernels import hydraulics as column
 
-_MOST_ITERATIONS = 12
-_LIMITER_DOUBT = 0.05  # Of an iteration's change: what the limiter's corners may add to the next one.
+_PATIENCE, _MOST_ITERATIONS = 5, 12
+_TRACE = 1e-12  # m2
+_LIMITER_DOUBT = 0.25  # Of an iteration's change: what the limiter's corners may add to the next one.
+_THROUGH = 0.5  # Times the square of that change, as a share of the area: the error in the flow through a cell.
 _SETTLED = 0.2  # Of the error allowed in a step.
-_KEPT_WET = 0.3  # A guess keeps this share of a cell's water, since a dry guess has no derivative.
+_KEPT_WET, _MOST_GROWTH = 0.3, 4.0  # Bounds on the factor by which one iteration moves a cell's area.
+_CRAWL, _USUAL_SPEED, _IMPOSSIBLE_SPEED = 0.01, 1.0, 50.0  # m/s
 _STEADY_SWING = 1e-2  # Of the water stored: the swing of a flow that hardly changes.
 _SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.85, 0.2, 3.0  # For the next step's length.
 _FIRST_STEP, _SHORTEST_STEP = 1e-3, 1e-13  # Of the period.
@@ -58,19 +61,37 @@ def _lay_out(w: ndarray, sections: Sections, ends: ndarray, grid: ndarray, bed: 
 
 
 @summing
-def _apply_change(w: ndarray) -> float:
-    """Returns an estimate of what another iteration would change."""
-    doubt = 0.0
+def _apply_change(w: ndarray, step: float) -> tuple[float, int]:
+    """Returns an estimate of what another iteration would change, and how many cells lost most of their water."""
+    doubt, emptied = 0.0, 0
     for i in range(w.shape[1]):
         before, change = w[at.AREA, i], w[at.CHANGE, i]
         w[at.AREA, i] = after = before + change
         celerity = w[at.NORMAL_RATE, i] * w[at.DEPTH_RATE, i]
         w[at.BEYOND_NORMAL, i] = w[at.FLOW, i] - w[at.NORMAL, i] - celerity * change
         wet = abs(max(after, 0.0) - max(before, 0.0))
-        curved = wet * (_LIMITER_DOUBT + wet / (3 * max(before, 0.0) + wet + 1e-300))
+        share = wet / (max(before, 0.0) + wet + 1e-300)
+        # A short cell holds little, but a wrong depth in it upsets all that flows through.
+        through = step * (abs(w[at.FLOW, i]) + abs(w[at.EARLIER_FLOW, i])) / (w[at.LENGTH, i] + 1e-300)
+        curved = wet * (_LIMITER_DOUBT + share / 3) + _THROUGH * through * share * share * (w[at.LENGTH, i] > 0)
         other_layer = max(after - w[at.HIGH, i], w[at.LOW, i] - after, -after if before > 0 else 0.0, 0.0)
         doubt += w[at.WEIGHT, i] * (curved + other_layer + 0.0 * change)
-    return doubt
+        emptied += (before > _TRACE) & (after < _KEPT_WET * before)
+    return doubt, emptied
+
+
+@inlined
+def _restrain(w: ndarray) -> None:
+    """Moves the state about which the next iteration is linear; the equations stay as they are.
+
+    A dry cell has no derivative. Were it taken for dry while water runs through it, it would dam a whole step's flow.
+    """
+    for i in range(1, w.shape[1]):
+        area, before, passing = w[at.AREA, i], w[at.AREA, i] - w[at.CHANGE, i], w[at.FLOW, i]
+        least = _KEPT_WET * before if before > passing / _IMPOSSIBLE_SPEED else passing / _USUAL_SPEED
+        entering = abs(passing) + abs(w[at.FLOW, i - 1]) + abs(w[at.SUPPLY, i])
+        is_low = (passing > 0) & (area < max(_KEPT_WET * before, passing / _IMPOSSIBLE_SPEED))
+        w[at.AREA, i] = least if is_low else min(area, _MOST_GROWTH * max(before, 0.0) + entering / _CRAWL)
 
 
 @kernel
@@ -78,11 +99,14 @@ def _solve_stage(
     w: ndarray, sections: Sections, segments: ndarray, ends: ndarray, step: float, since: float, allowed: float
 ) -> bool:
     for i in range(w.shape[1]):
-        w[at.AREA, i] = max(w[at.GUESS, i], _KEPT_WET * w[at.AREA, i])
+        w[at.CHANGE, i], w[at.AREA, i] = w[at.GUESS, i] - w[at.AREA, i], w[at.GUESS, i]
         w[at.EARLIER_FLOW, i] = w[at.FLOW, i]
-    for _ in range(_MOST_ITERATIONS):
+    for done in range(_MOST_ITERATIONS):
+        _restrain(w)
         iterate(w, sections, segments, ends, GAMMA * step, since)
-        if _apply_change(w) <= _SETTLED * allowed:
+        doubt, emptied = _apply_change(w, step)
+        # However little water it has, such a cell may be the start of an oscillation.
+        if doubt <= _SETTLED * allowed and (not emptied or done >= _PATIENCE):
             return True
     return False
 

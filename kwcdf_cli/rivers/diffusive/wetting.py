@@ -55,17 +55,28 @@ def _fill(w: ndarray, i: int) -> None:
     w[at.DEPTH_RATE, i] = 1 / max(top, _FILM * widening)
 
 
+@inlined
+def _has_strayed(w: ndarray, i: int) -> bool:
+    return (w[at.LENGTH, i] > 0) & ((w[at.AREA, i] < w[at.LOW, i]) | (w[at.AREA, i] >= w[at.HIGH, i]))
+
+
 @kernel
-def find_depths(w: ndarray, sections: Sections, first: int, end: int) -> None:
-    """Of a range of slots. The ghosts among them must be given their depths afterwards."""
-    first, strays = max(first, 0), 0  # Known not to be negative, the index needs no wrapping.
-    for i in range(first, end):
-        strays += (w[at.LENGTH, i] > 0) & ((w[at.AREA, i] < w[at.LOW, i]) | (w[at.AREA, i] >= w[at.HIGH, i]))
-    for i in range(first, end if strays else first):
-        if not w[at.LOW, i] <= w[at.AREA, i] < w[at.HIGH, i] and w[at.LENGTH, i] > 0:
-            load_layer(w, sections, i, w[at.AREA, i], column.AREA)
-    for i in range(first, end):
+def find_depth(w: ndarray, sections: Sections, i: int) -> None:
+    if _has_strayed(w, i):
+        load_layer(w, sections, i, w[at.AREA, i], column.AREA)
+    _fill(w, i)
+
+
+@kernel
+def find_depths(w: ndarray, sections: Sections) -> None:
+    """The ghosts must be given theirs afterwards."""
+    strays = 0
+    for i in range(w.shape[1]):
+        strays += _has_strayed(w, i)
         _fill(w, i)
+    for i in range(w.shape[1] if strays else 0):
+        if _has_strayed(w, i):
+            find_depth(w, sections, i)
 
 
 @inlined
@@ -80,23 +91,37 @@ def set_ghost(w: ndarray, sections: Sections, segments: ndarray, ends: ndarray, 
         load_layer(w, sections, ghost, depth, column.BOTTOM)
 
 
+@inlined
+def _carried(w: ndarray, part: ndarray, i: int) -> tuple[float, float]:
+    """One part's uniform flow, and its derivative by depth."""
+    above, lengthening = w[at.DEPTH, i] - w[at.FLOOR, i], part[column.LENGTHENING, i]
+    top = part[column.WIDTH, i] + part[column.WIDENING, i] * above
+    area = part[column.AREA, i] + (part[column.WIDTH, i] + top) / 2 * above
+    radius = (area + _NO_WATER) / (part[column.PERIMETER, i] + lengthening * above + _NO_WATER)
+    is_manning, by_manning, by_chezy = part[at.IS_MANNING, i], radius * inverse_cube_root(radius), math.sqrt(radius)
+    speed = part[at.FACTOR, i] * (by_manning if is_manning else by_chezy) * (area > _NO_WATER)
+    power = 0.5 + is_manning / 6
+    return speed * area, speed * ((1 + power) * top - power * radius * lengthening)
+
+
 @kernel
-def find_normal_flows(w: ndarray, parts: ndarray, first: int, end: int) -> None:
-    first = max(first, 0)
+def find_normal_flow(w: ndarray, parts: ndarray, i: int) -> None:
+    w[at.NORMAL, i] = w[at.NORMAL_RATE, i] = 0.0
+    for part in range(len(parts)):
+        flow, rate = _carried(w, parts[part], i)
+        w[at.NORMAL, i] += flow
+        w[at.NORMAL_RATE, i] += rate
+
+
+@kernel
+def find_normal_flows(w: ndarray, parts: ndarray) -> None:
+    for i in range(w.shape[1]):
+        w[at.NORMAL, i] = w[at.NORMAL_RATE, i] = 0.0
     for index in range(len(parts)):
         part, wet = parts[index], 0
-        for i in range(first, end if index else first):
+        for i in range(w.shape[1] if index else 0):
             wet += part[column.WIDTH, i] + part[column.WIDENING, i] > 0
-        for i in range(first, end if wet or not index else first):
-            above = w[at.DEPTH, i] - w[at.FLOOR, i]
-            top = part[column.WIDTH, i] + part[column.WIDENING, i] * above
-            area = part[column.AREA, i] + (part[column.WIDTH, i] + top) / 2 * above
-            radius = area / (part[column.PERIMETER, i] + part[column.LENGTHENING, i] * above)
-            radius = radius if area > _NO_WATER else 1.0
-            is_manning = part[at.IS_MANNING, i] > 0
-            power, shape = 2 / 3 if is_manning else 0.5, radius * inverse_cube_root(radius)
-            speed = part[at.FACTOR, i] * (shape if is_manning else math.sqrt(radius)) * (area > _NO_WATER)
-            rate = speed * ((1 + power) * top - power * radius * part[column.LENGTHENING, i])
-            flow_so_far, rate_so_far = w[at.NORMAL, i], w[at.NORMAL_RATE, i]
-            w[at.NORMAL, i] = speed * area + (flow_so_far if index else 0.0)
-            w[at.NORMAL_RATE, i] = rate + (rate_so_far if index else 0.0)
+        for i in range(w.shape[1] if wet or not index else 0):
+            flow, rate = _carried(w, part, i)
+            w[at.NORMAL, i] += flow
+            w[at.NORMAL_RATE, i] += rate
