@@ -9,10 +9,10 @@ from verify import saint_venant
 from verify.ratings import SHAPES, Rating, random_rating
 from verify.trial import Trial, allowed, around, log_uniform
 
-_CELLS, _MOMENTS = 160, 2000  # In the longest reach.
-_SLIGHT_INERTIA = 0.1
+_CELLS, _MOMENTS = 80, 2000  # In the longest reach.
+_SLIGHT_INERTIA = 0.2
 _FULL_EQUATIONS = 1.5  # Percent of a peak, by which the diffusive wave may differ from them.
-_BEYOND, _GROWTH = 12, 1.04  # A free channel goes on until its bed has fallen so many of its depths.
+_BEYOND, _GROWTH = 12, 1.08  # A free channel goes on until its bed has fallen so many of its depths.
 
 
 @dataclass

@@ -13,16 +13,17 @@ from numba import njit
 
 from verify.ratings import GRAVITY
 
+_inner = njit(_nrt=False, error_model="numpy")  # Counting references would take most of the time.
 Cells = namedtuple(
     "Cells", "length bed slope section next kinematic held head lateral rain soil width spread_to spread"
 )
-"""Arrays by cell. `next` is -1 at an outlet. The outflow of cell `spread_to[i]` enters cell i, in the share `spread`."""
+"""Arrays by cell. `next` is -1 at an outlet. Cell i gets the share `spread` of the outflow of cell `spread_to[i]`."""
 Sections = namedtuple("Sections", "depth area conveyance")
 Forcing = namedtuple("Forcing", "times flood tide")
 """`head` and `lateral` are rows of a steady part and a part that goes with `flood`, as `rain` does."""
 
 
-@njit
+@_inner
 def _look_up(s, section, area, row):
     areas = s.area[section]
     while row > 0 and areas[row] > area:
@@ -41,7 +42,7 @@ def _look_up(s, section, area, row):
     )
 
 
-@njit
+@_inner
 def _face_flow(c, s, i, state, flow, arriving, level, inertia, dt):
     area, depth, conveyance = state
     j = c.next[i]
@@ -52,8 +53,9 @@ def _face_flow(c, s, i, state, flow, arriving, level, inertia, dt):
     fall = (c.bed[i] + depth[i] - below) / distance
     wetted, carrying = area[i], conveyance[i]
     if fall < 0:
-        wetted = np.interp(below - c.bed[i], s.depth[c.section[i]], s.area[c.section[i]])
-        carrying = np.interp(below - c.bed[i], s.depth[c.section[i]], s.conveyance[c.section[i]])
+        # The depths are evenly spaced in their root.
+        row = min(int(math.sqrt((below - c.bed[i]) / s.depth[c.section[i], 1])), s.depth.shape[1] - 1)
+        wetted, carrying = s.area[c.section[i], row], s.conveyance[c.section[i], row]
     if carrying <= 1e-20:
         return 0.0
     carried = 0.0
@@ -64,6 +66,12 @@ def _face_flow(c, s, i, state, flow, arriving, level, inertia, dt):
     return 2 * pushed / (1 + math.sqrt(1 + 4 * drag * abs(pushed)))
 
 
+@_inner
+def _at(series, index):
+    row = min(max(int(index), 0), len(series) - 2)
+    return series[row] + max(index - row, 0.0) * (series[row + 1] - series[row])
+
+
 @njit
 def solve(c, s, f, area, spin_up, inertia, watched):
     """At each of `f.times`: the flow out of the `watched` cell, its depth, and the volume that has left it."""
@@ -71,8 +79,8 @@ def solve(c, s, f, area, spin_up, inertia, watched):
     depth, conveyance, flow, arriving, soaked = np.zeros((5, count))
     rows = np.zeros(count, dtype=np.int64)
     while moment < len(f.times):
-        dt = f.times[1] if t < 0 else min(f.times[1], f.times[moment] - t + 1e-9 * f.times[1])
-        flood, tide = np.interp(t, f.times, f.flood), np.interp(t, f.times, f.tide)
+        dt = min((moment + (t >= f.times[moment]) + 1e-6) * f.times[1] - t, f.times[1])
+        flood, tide = _at(f.flood, t / f.times[1]), _at(f.tide, t / f.times[1])
         for i in range(count):
             depth[i], conveyance[i], width, celerity, rows[i] = _look_up(s, c.section[i], area[i], rows[i])
             waves = 0.0 if c.kinematic[i] else math.sqrt(GRAVITY * max(area[i] / width, depth[i], tide) / inertia)
@@ -82,7 +90,8 @@ def solve(c, s, f, area, spin_up, inertia, watched):
             flow[i] = min(flow[i], 0.9 * area[i] * c.length[i] / dt)
         if t >= f.times[moment]:
             found[:, moment], moment = (flow[watched], depth[watched], volume), moment + 1
-        arriving[:] = c.head[0] + flood * c.head[1]
+        for i in range(count):
+            arriving[i] = c.head[0, i] + flood * c.head[1, i]
         for i in range(count):
             if c.next[i] >= 0:
                 arriving[c.next[i]] += flow[i]

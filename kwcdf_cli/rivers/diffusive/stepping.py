@@ -25,13 +25,15 @@ _PATIENCE, _MOST_ITERATIONS = 5, 12
 _TRACE = 1e-12  # m2
 _LIMITER_DOUBT = 0.25  # Of an iteration's change: what the limiter's corners may add to the next one.
 _THROUGH = 0.5  # Times the square of that change, as a share of the area: the error in the flow through a cell.
+_KINK_DOUBT = 4.0  # Times the area by which a cell has left the layer that its derivatives came from.
+_RIPPLE = 1e-3  # Of the flow through a cell.
 _SETTLED = 0.2  # Of the error allowed in a step.
 _KEPT_WET, _MOST_GROWTH = 0.3, 4.0  # Bounds on the factor by which one iteration moves a cell's area.
 _CRAWL, _USUAL_SPEED, _IMPOSSIBLE_SPEED = 0.01, 1.0, 50.0  # m/s
 _STEADY_SWING = 1e-2  # Of the water stored: the swing of a flow that hardly changes.
 _SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.85, 0.2, 3.0  # For the next step's length.
 _FIRST_STEP, _SHORTEST_STEP = 1e-3, 1e-13  # Of the period.
-_MOST_STEPS = 2_000_000
+_MOST_WORK = 2e9  # Cells times steps: a few minutes.
 
 
 @inlined
@@ -62,8 +64,8 @@ def _lay_out(w: ndarray, sections: Sections, ends: ndarray, grid: ndarray, bed: 
 
 @summing
 def _apply_change(w: ndarray, step: float) -> tuple[float, int]:
-    """Returns an estimate of what another iteration would change, and how many cells lost most of their water."""
-    doubt, emptied = 0.0, 0
+    """Returns an estimate of what another iteration would change, and how many cells emptied or changed layer."""
+    doubt, unsettled = 0.0, 0
     for i in range(w.shape[1]):
         before, change = w[at.AREA, i], w[at.CHANGE, i]
         w[at.AREA, i] = after = before + change
@@ -74,10 +76,11 @@ def _apply_change(w: ndarray, step: float) -> tuple[float, int]:
         # A short cell holds little, but a wrong depth in it upsets all that flows through.
         through = step * (abs(w[at.FLOW, i]) + abs(w[at.EARLIER_FLOW, i])) / (w[at.LENGTH, i] + 1e-300)
         curved = wet * (_LIMITER_DOUBT + share / 3) + _THROUGH * through * share * share * (w[at.LENGTH, i] > 0)
-        other_layer = max(after - w[at.HIGH, i], w[at.LOW, i] - after, -after if before > 0 else 0.0, 0.0)
-        doubt += w[at.WEIGHT, i] * (curved + other_layer + 0.0 * change)
-        emptied += (before > _TRACE) & (after < _KEPT_WET * before)
-    return doubt, emptied
+        other_layer = max(after - w[at.HIGH, i], w[at.LOW, i] - after, 0.0)
+        dried = max(-after, 0.0) if before > _TRACE else 0.0
+        doubt += w[at.WEIGHT, i] * (curved + _KINK_DOUBT * other_layer + dried + 0.0 * change)  # The last keeps a NaN.
+        unsettled += (before > _TRACE) & ((after < _KEPT_WET * before) | (other_layer > _RIPPLE * through))
+    return doubt, unsettled
 
 
 @inlined
@@ -104,9 +107,9 @@ def _solve_stage(
     for done in range(_MOST_ITERATIONS):
         _restrain(w)
         iterate(w, sections, segments, ends, GAMMA * step, since)
-        doubt, emptied = _apply_change(w, step)
+        doubt, unsettled = _apply_change(w, step)
         # However little water it has, such a cell may be the start of an oscillation.
-        if doubt <= _SETTLED * allowed and (not emptied or done >= _PATIENCE):
+        if doubt <= _SETTLED * allowed and (not unsettled or done >= _PATIENCE):
             return True
     return False
 
@@ -207,7 +210,7 @@ def _march(
             charge_soil(w, step)
         error = _try_step(w, sections, segments, ends, step, allowed) + (netting_error(w, step) if loses else 0.0)
         totals[at.STEPS] += 1
-        if totals[at.STEPS] > _MOST_STEPS:
+        if totals[at.STEPS] * w.shape[1] > _MOST_WORK:
             return TOO_INTRICATE
         is_shortest = step <= 2 * _SHORTEST_STEP * horizon
         if is_shortest and not error < math.inf:
