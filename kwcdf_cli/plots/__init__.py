@@ -1,3 +1,3 @@
 """Figures from stored results."""
 
-KINDS = ("cdf", "density", "exceedance", "bands", "characteristics", "comparison")
+KINDS = ("cdf", "density", "exceedance", "bands", "characteristics", "network", "comparison")

@@ -14,8 +14,14 @@ from kwcdf_cli.store.shown import Shown
 _MOST_LINES = 3
 
 
+def _within(quantity: Quantity, reach: str | None) -> np.ndarray:
+    return np.full(quantity.level.shape[1], True) if reach is None else quantity.points["reach"] == reach
+
+
 def longest_axis(quantity: Quantity) -> tuple[str, int]:
-    counts = {axis: len(np.unique(at)) for axis, at in reversed(quantity.points.items())}
+    """Within one reach, if there are several."""
+    own = _within(quantity, quantity.points["reach"][0] if "reach" in quantity.points else None)
+    counts = {axis: len(np.unique(at[own])) for axis, at in reversed(quantity.points.items())}
     return max(counts.items(), key=lambda item: item[1])
 
 
@@ -32,15 +38,17 @@ def _positions(shown: Shown, along: str, at: np.ndarray) -> Any:
     return dates.date2num(shown.start) + at / 86400 if along == "t" and shown.start else shown.value(along, at)
 
 
-def draw_bands(axes: Axes, result: Result, name: str) -> None:
+def draw_bands(axes: Axes, result: Result, name: str, reach: str | None = None) -> None:
     quantity, shown, random = result.quantities[name], Shown(result.report), len(result.weight) > 1
     along, count = longest_axis(quantity)
     if count < 2:
         raise InputError("bands need several points. Give observe.x or observe.t a list or {from, to, step}.")
-    others = np.transpose([np.zeros(len(at)) if axis == along else at for axis, at in quantity.points.items()])
-    lines = np.unique(others, axis=0)
+    others = np.transpose(
+        [np.zeros(len(at)) if axis in (along, "reach") else at for axis, at in quantity.points.items()]
+    )
+    lines = np.unique(others[_within(quantity, reach)], axis=0)
     for i, line in enumerate(lines[::-1][spread(len(lines), _MOST_LINES)]):
-        points = np.flatnonzero((others == line).all(axis=1))
+        points = np.flatnonzero((others == line).all(axis=1) & _within(quantity, reach))
         bands, errors = (shown.value(name, rows) for rows in _bands(quantity, result.weight, points))
         at, where = _positions(shown, along, quantity.points[along][points]), place(result, name, points[0], along)
         axes.plot(
@@ -64,15 +72,15 @@ def draw_bands(axes: Axes, result: Result, name: str) -> None:
             )
     axes.set(xlabel=shown.label(along), ylabel=shown.label(name))
     if along == "t":
-        _add_series(axes, result, name)
+        _add_series(axes, result, name, reach)
 
 
-def _add_series(axes: Axes, result: Result, name: str) -> None:
+def _add_series(axes: Axes, result: Result, name: str, reach: str | None) -> None:
     shown, scores, limits = Shown(result.report), result.report.get("scores"), axes.get_xlim()
     if name == "q" and "inflow" in result.series and result.series["inflow"][:, 1].any():
         t, q = result.series["inflow"].T
         axes.plot(_positions(shown, "t", t), shown.value(name, q), "--", color="0.4", linewidth=1, label="inflow")
-    if scores and scores["quantity"] == name:
+    if scores and scores["quantity"] == name and scores.get("reach") == reach:
         t, value = result.series["measured"].T
         skill = "" if scores["nse"] is None else f": NSE {scores['nse']:.2f}, {scores['inside_90']:.0%} in the band"
         axes.plot(

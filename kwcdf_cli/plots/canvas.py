@@ -40,11 +40,10 @@ def spread(count: int, most: int) -> np.ndarray:
 
 
 def place(result: Result, name: str, point: int, without: str = "") -> str:
-    return ", ".join(
-        f"{axis} = {Shown(result.report).coordinate(axis, at[point])}"
-        for axis, at in result.quantities[name].points.items()
-        if axis != without
-    )
+    """As a label. A reach's name is text, in which a dollar sign starts no formula."""
+    shown, points = Shown(result.report), result.quantities[name].points
+    words = [f"{axis} = {shown.coordinate(axis, at[point])}" for axis, at in points.items() if axis != without]
+    return ", ".join(words).replace("$", r"\$")
 
 
 def save(figure: Figure, path: Path) -> None:

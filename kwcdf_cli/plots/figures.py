@@ -1,6 +1,7 @@
 """Which panels make up each kind of figure."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,11 +10,15 @@ from matplotlib.figure import Figure
 from kwcdf_cli.errors import InputError, suggestion
 from kwcdf_cli.plots import KINDS
 from kwcdf_cli.plots.bands import draw_bands, longest_axis
-from kwcdf_cli.plots.canvas import COLOURS, panels, place, save
+from kwcdf_cli.plots.canvas import COLOURS, panels, place, save, spread
 from kwcdf_cli.plots.comparison import comparison_figure
 from kwcdf_cli.plots.distributions import MOST_POINTS, draw_density, draw_probability
+from kwcdf_cli.plots.tree import draw_tree
 from kwcdf_cli.store.hdf5 import open_result
 from kwcdf_cli.store.result import Result
+
+_MOST_REACHES = 6
+_TREE_ENLARGED = 1.5
 
 
 def _characteristics(axes: Axes, result: Result) -> None:
@@ -46,19 +51,45 @@ def _panel_kinds(result: Result, kind: str | None) -> dict[str, str]:
     return kinds
 
 
+class _Panel(NamedTuple):
+    quantity: str
+    kind: str
+    reach: str | None = None
+
+
+def _panels(result: Result, kind: str | None) -> list[_Panel]:
+    """A network gets a fan chart for each observed reach, or a schematic if those are many."""
+    reaches = list(dict.fromkeys(result.points["reach"].tolist())) if "reach" in result.points else [None]
+    if len(reaches) > _MOST_REACHES and not kind:
+        asked = {row["quantity"]: None for row in result.report["results"] if row["thresholds"]}
+        return [_Panel(name, "network") for name in asked or result.quantities]
+    some = [reaches[index] for index in spread(len(reaches), _MOST_REACHES)]
+    return [
+        _Panel(name, own, reach)
+        for name, own in _panel_kinds(result, kind).items()
+        for reach in (some if own == "bands" else [None])
+    ]
+
+
 def _draw(result: Result, kind: str | None) -> Figure:
     if kind == "comparison" or (not kind and "curves" in result.report):
         overlay = result.report.get("overlay")
         return comparison_figure(result.report, place(result, overlay["quantity"], overlay["point"]) if overlay else "")
-    kinds = _panel_kinds(result, kind)
-    figure, row = panels(result.report["name"], len(kinds), columns=2 if len(kinds) == 4 else 3)
-    for axes, (name, own) in zip(row, kinds.items(), strict=True):
+    chosen = _panels(result, kind)
+    figure, row = panels(result.report["name"], len(chosen), columns=2 if len(chosen) == 4 else 3)
+    for axes, (name, own, reach) in zip(row, chosen, strict=True):
+        if own == "network":
+            draw_tree(axes, result, name)
+            figure.set_size_inches(figure.get_size_inches() * _TREE_ENLARGED ** (1 / len(chosen)))
+            continue
         if own == "characteristics":
             _characteristics(axes, result)
-        elif own in ("cdf", "exceedance"):
-            draw_probability(axes, result, name, own)
+        elif own == "bands":
+            draw_bands(axes, result, name, reach)
+        elif own == "density":
+            draw_density(axes, result, name)
         else:
-            (draw_density if own == "density" else draw_bands)(axes, result, name)
+            draw_probability(axes, result, name, own)
         if any(row["quantity"] == name and "heavy" in row for row in result.report["results"]):
             axes.set_title("heavy tail: its moments are not to be trusted", fontsize="small", color=COLOURS[1])
         axes.legend(fontsize="small", loc="upper left" if own == "characteristics" else "best")

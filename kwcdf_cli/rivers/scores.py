@@ -34,6 +34,7 @@ def score(quantity: Quantity, measured: Measured) -> dict[str, Any]:
     spread = float(np.var(actual)) if len(at) else 0.0
     return {
         "quantity": measured.quantity,
+        **({} if measured.reach is None else {"reach": measured.reach}),
         "x": measured.x,
         "points": len(at),
         "nse": float(1 - np.mean((median - actual) ** 2) / spread) if spread else None,

@@ -42,7 +42,7 @@ def network_lines(network: Network) -> list[str]:
         _counted(("starting dry" * kind.dry for kind in kinds), network),
     ]
     return [
-        f"network: {len(lengths):,} reaches of {lengths.min():g} to {lengths.max():g} m, {lengths.sum() / 1000:,.4g} "
+        f"network: {len(lengths):,} reaches of {lengths.min():g} to {lengths.max():g} m, {lengths.sum() / 1000:,.1f} "
         f"km in all, and up to {network.steps_to_outlet.max() + 1:,} in a row; numbers below are SI",
         f"outlets: {len(outlets):,} ({named})",
         f"reaches: {_counted(('diffusive' if kind.diffusive else 'kinematic' for kind in kinds), network)}; "

@@ -5,6 +5,14 @@ from datetime import datetime, timedelta
 from typing import Any
 
 AXES = ("reach", "x", "x1", "x2", "x3", "t")
+_WORDS = {
+    "q": "flow",
+    "k": "wetted area",
+    "peak_q": "peak flow",
+    "peak_depth": "peak depth",
+    "peak_time": "time of the peak",
+    "t": "time",
+}
 LAST_DATED = 1e11  # Seconds: 3,000 years, which keeps a date within the calendar.
 
 
@@ -17,6 +25,10 @@ class Shown:
 
     def value(self, name: str, si: Any) -> Any:
         return si if name == "reach" else si / self.report.get("units", {}).get(name, {}).get("factor", 1)
+
+    def words(self, name: str) -> str:
+        """A river's quantity in plain words. The names in a user's own equation stay as they are."""
+        return _WORDS.get(name, name) if "units" in self.report else name
 
     def label(self, name: str) -> str:
         return f"{name} ({self.unit(name)})" if self.unit(name) else name

@@ -67,5 +67,8 @@ def describe(experiment: Experiment) -> list[str]:
         *_setting(experiment),
         f"observe: {', '.join(observation.quantities)} at {', '.join(places)}",
         sampling,
-        "solver: " + "; failing that, ".join(scheme.label for scheme in response.solver.schemes),
+        "solver: "
+        + "; failing that, ".join(
+            scheme.label for scheme in response.solver.schemes[: 1 if experiment.form.chooses_grid else None]
+        ),
     ]

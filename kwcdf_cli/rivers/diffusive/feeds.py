@@ -16,6 +16,7 @@ from kwcdf_cli.symbols.coefficients import T, Values, X
 from kwcdf_cli.symbols.survey import Survey
 
 _STRAIGHT_PER_TOLERANCE = 0.1  # Two grids share these knots, so their agreement says nothing of this error.
+_FINEST_LEVEL = 1e-3
 _MOVING_PER_TOLERANCE = 1e-3  # For `ReachSampler`, whose pieces go as the root of its tolerance.
 _ONE_MOMENT = 1e-12  # Of the period.
 _ROUNDING = 1e-12  # Of the largest value: a negative one this small is rounding, as in sin(pi).
@@ -51,7 +52,9 @@ class FeedSampler:
         known, period, span = self._channel.coefficients, (0.0, horizon), (0.0, self._channel.length)
         along = known.varies(term, X[0])
         survey = Survey([term], known, {X[0]: span, T: period} if along else {T: period})
-        straight = Fit(straight=True, tolerance=_STRAIGHT_PER_TOLERANCE * tolerance, floor=0.01)
+        # The flow at a held level follows that level's rate of change, whose error is the root of its own.
+        miss = tolerance * (max(tolerance, _FINEST_LEVEL) if enters == at.AT_OUTLET else 1)
+        straight = Fit(straight=True, tolerance=_STRAIGHT_PER_TOLERANCE * miss, floor=0.01)
         level = Fit(straight=False, tolerance=LEVEL_PER_TOLERANCE * tolerance, floor=0.1)
         self._times = Knots([term], survey, T, np.array(period), straight)
         self._edges = Knots([term], survey, X[0], np.array(span), level) if along else None

@@ -20,11 +20,14 @@ from kwcdf_cli.rivers.sampler import sections_at
 from kwcdf_cli.symbols.coefficients import Values, some_rows
 
 _MOST_WORK = 2e7  # Cells times steps on a realisation's finest grid, at the default tolerance: about a second.
-_LONE_WORK = 8  # A lone solve may take this many times more.
+_LONE_WORK = 4  # A lone solve may take this many times more.
 _LARGE = 2000  # A network of more segments than this may take proportionally more.
 _BATCH_NUMBERS = 2**22  # Realisations are routed 32 MB at a time.
 _NUMBERS_A_SLOT = 40
 _MOST_LEVELS = 12
+_RETRIED_LEVELS = 2  # Up to this level, a failed pass is tried again on the next.
+_PLANNED_SHARE = 1 / 4  # Of the most work: trials stop there, and leave the rest to the ladder.
+_ROUNDING = 1e-14  # Of the largest flow.
 
 
 @dataclass(frozen=True)
@@ -63,7 +66,7 @@ class Ladder:
 
     @cached_property
     def plan(self) -> Plan:
-        return Planner(self.routing, self._data, self._most_work).plan()
+        return Planner(self.routing, self._data, _PLANNED_SHARE * self._most_work).plan()
 
     def grid(self, level: int) -> Grid:
         with self._lock:
@@ -83,8 +86,18 @@ class Ladder:
     def _route(self, data: Sampled, level: int, swing: np.ndarray | float) -> Pass:
         return self.routing.route(data, self.grid(level), self.plan.step_tolerance / 2 ** (STEP_ORDER * level), swing)
 
+    @cached_property
+    def _typical_climb(self) -> tuple[np.ndarray, Pass, Pass, np.ndarray]:
+        """Kept, since a run asks for it again for the grid's error and for the water balance."""
+        return next(
+            self._refine(self._typical, np.arange(1), self._data, self._route(self._data, 0, self.plan.swing), 1)
+        )
+
     def climb(self, values: Values, count: int) -> Iterator[tuple[np.ndarray, Pass, Pass, np.ndarray]]:
         """For some realisations at a time: their rows, their last two passes, and whether those agree."""
+        if count == 1 and all(np.array_equal(values[name], own) for name, own in self._typical.items()):
+            yield self._typical_climb
+            return
         for rows, data in self._chunks(values, np.arange(count), 1):
             yield from self._refine(values, rows, data, self._route(data, 0, self.plan.swing), 1)
 
@@ -92,11 +105,16 @@ class Ladder:
         self, values: Values, rows: np.ndarray, data: Sampled, coarse: Pass, level: int
     ) -> Iterator[tuple[np.ndarray, Pass, Pass, np.ndarray]]:
         fine = self._route(data, level, np.maximum(coarse.totals[:, at.SWING], 1e-4 * self.plan.swing))
-        agree = (disagreement(self.routing, coarse, fine) <= AGREEMENT * self.routing.tolerance) & (
-            coarse.outcome == SOLVED
+        agree = (
+            (disagreement(self.routing, coarse, fine) <= AGREEMENT * self.routing.tolerance)
+            & (coarse.outcome == SOLVED)
+            & (fine.outcome == SOLVED)
         )
         affordable = 4 * self.grid(level).slots * fine.totals[:, at.STEPS] <= self._most_work
-        again = ~agree & affordable & (fine.outcome == SOLVED) & (level < _MOST_LEVELS)
+        may_go_on = np.where(
+            fine.outcome == SOLVED, level < _MOST_LEVELS, (fine.outcome == UNDEFINED) & (level < _RETRIED_LEVELS)
+        )
+        again = ~agree & affordable & may_go_on
         if not again.all():
             yield rows[~again], coarse.take(~again), fine.take(~again), agree[~again]
         for own, more in self._chunks(values, rows[again], level + 1) if again.any() else ():
@@ -134,6 +152,7 @@ class NetworkSolver:
             for kind, row in enumerate([at.PEAK_FLOW, at.PEAK_DEPTH])
         )
         flow[:, ~by_level], area = np.maximum(flow[:, ~by_level], 0), np.zeros_like(flow)
+        flow[np.abs(flow) <= _ROUNDING * routed.extremes[..., at.FASTEST].max(axis=1)[:, None, None]] = 0.0
         needs_area = bool({"k", "velocity"} & set(wanted))
         if needs_area or ({"depth", "peak_depth"} & set(wanted) and not by_level.all()):
             self._rate(values, flow, depth, area)

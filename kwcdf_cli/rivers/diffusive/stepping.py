@@ -148,6 +148,8 @@ def _keep(w: ndarray) -> float:
     """Makes this state the start of the next step. Returns the weighted swing so far."""
     swing = 0.0
     for i in range(w.shape[1]):
+        # Rounding would leave a dry cell with ever smaller numbers, on which some processors crawl.
+        w[at.AREA, i] *= abs(w[at.AREA, i]) > _TRACE**2
         w[at.KEPT_AREA, i], w[at.KEPT_FLOW, i] = w[at.AREA, i], w[at.FLOW, i]
         w[at.KEPT_BEYOND, i] = w[at.BEYOND_NORMAL, i]
     for i in range(w.shape[1]):
