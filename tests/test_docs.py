@@ -79,7 +79,7 @@ def test_the_reference_and_the_schema_name_the_same_keys():
 def test_the_schema_offers_what_the_code_does():
     distribution, section = (DEFINITIONS[name]["properties"] for name in ("distribution", "section"))
     assert set(distribution["distribution"]["enum"]) == set(FAMILIES)
-    assert set(distribution) - {"distribution", "correlation", "unit"} == {
+    assert set(distribution) - {"distribution", "correlation", "unit", "per"} == {
         key for forms in FAMILIES.values() for form in forms for key in form.keys
     }
     assert set(section["shape"]["enum"]) == {*SHAPES, "table"}

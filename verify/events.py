@@ -6,7 +6,7 @@ that gives no hint of itself. Its directions are single inputs, which makes it a
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import optimize, stats
@@ -126,4 +126,5 @@ def score(seed, samples):
     law = estimate(g, Sampling("auto", samples, seed), [Question(thresholds=(0.0,))]).law(0)
     assert g.solves <= samples
     answer = law.answer(np.zeros(1), np.empty(0))
-    return Score(event, answer.sides.exceedance[0], answer.sides.stderr[0], answer.bound[0])
+    # Without its function, which could not be handed back from another process.
+    return Score(replace(event, function=None), answer.sides.exceedance[0], answer.sides.stderr[0], answer.bound[0])

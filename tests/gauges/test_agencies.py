@@ -10,6 +10,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import kwcdf_cli
+from kwcdf_cli.gauges.hints import Hints
+from kwcdf_cli.gauges.reader import read_record
 
 CFS, DAY = 0.3048**3, 86400
 
@@ -124,3 +126,10 @@ def test_a_workbook_and_its_sheets(load):
         load(saved.getvalue(), "2 h")
     knots, values = series(load(saved.getvalue(), "2 h", sheet="Lower"))
     assert knots == [0, 3600, 7200] and values == pytest.approx(CFS * (1000.125 + np.arange(3)))
+
+
+def test_dated_lists_in_a_title_are_not_the_table(tmp_path):
+    title = "Zero:\n since: ;height:\n 01.01.1952 ;140,48\nPlace:\n since: ;longitude:\n 01.01.1996 ;16\nValues:\n"
+    rows = "".join(f"{day}.01.1996 00:00:00 ; {day}0\n" for day in range(13, 29))
+    (tmp_path / "export.csv").write_text(title + rows)
+    assert read_record(tmp_path / "export.csv", Hints()).values.tolist() == [10 * day for day in range(13, 29)]

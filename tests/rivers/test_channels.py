@@ -324,13 +324,14 @@ def test_diffusion_warning_for_floods(run, hours, slope, warns):
         section={"shape": "rectangle", "width": 30},
         roughness={"manning": 0.045},
     )
-    assert ["Ponce" in warning for warning in run(case).report["warnings"]] == [True] * warns
+    warnings = run(case).report["warnings"]
+    assert ["% lower" in warning and "channel.wave: diffusive" in warning for warning in warnings] == [True] * warns
 
 
 @pytest.mark.parametrize(("slope", "warns"), [(1e-4, True), (0.02, False)])
 def test_diffusion_warning_for_planes(run, slope, warns):
     case = config("q", 900, length=30, slope=slope, section={"shape": "wide", "width": 1}, lateral=3e-5, initial="dry")
-    assert ["kinematic number" in warning for warning in run(case).report["warnings"]] == [True] * warns
+    assert ["diffusive wave" in warning for warning in run(case).report["warnings"]] == [True] * warns
 
 
 def test_river_example_from_init_to_table(kwcdf, tmp_path):

@@ -16,6 +16,7 @@ from ..kernels.model import HAS_LEFT, HAS_RIGHT, MARCH_IN_X, PERIODIC, flux, pow
 from .data import data_state
 
 KIND, FROM, TO, IS_JUMP, K_FROM, K_TO = range(6)
+_OFF_CENTRE = 0.382  # Where a link shows its size. In its middle a sine may be zero.
 _LEAST_JUMP = 1e-10  # Relative to the states: less is rounding.
 _DRAWN_JUMP = 0.2  # In a figure, a jump gets as many rays as this share of a side.
 
@@ -47,7 +48,7 @@ def _join(chain: ndarray, count: int, following: ndarray, r: Realisation) -> boo
     jump = chain[count]
     jump[KIND], jump[IS_JUMP], jump[K_FROM], jump[K_TO] = previous[KIND], 1.0, k0, k1
     jump[FROM] = jump[TO] = x0 if previous[KIND] == INITIAL else t0
-    return abs(k1 - k0) > _LEAST_JUMP * (abs(k0) + abs(k1) + abs(foot(previous, 0.5, r)[2]))
+    return abs(k1 - k0) > _LEAST_JUMP * (abs(k0) + abs(k1) + abs(foot(previous, _OFF_CENTRE, r)[2]))
 
 
 @kernel

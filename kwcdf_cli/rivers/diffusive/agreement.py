@@ -7,7 +7,7 @@ from kwcdf_cli.rivers.diffusive.routing import Pass, Routing
 
 _OF_DEPTH = {"depth", "k", "velocity"}
 # A value is judged against no less than these shares of:
-_OF_PEAK = 0.1  # the largest value in its own segment, at any time;
+_OF_PEAK = 0.1  # the largest flow in its own segment, or the largest observed depth, at any time;
 _OF_OTHER_SITES = 0.01  # the largest flow that is observed anywhere;
 _OF_NETWORK = 1e-4  # and the largest flow in the network, with the mean rate at which its soil takes water.
 
@@ -21,10 +21,10 @@ def _least_scales(routing: Routing, fine: Pass) -> tuple[np.ndarray, np.ndarray]
     own = fine.extremes[:, routing.site_segment]
     network = fine.extremes[..., at.FASTEST].max(axis=1) + fine.totals[:, at.SOAKED_IN] / routing.horizon / _OF_PEAK**2
     elsewhere = np.maximum(_OF_OTHER_SITES * own[..., at.FASTEST].max(axis=1), _OF_NETWORK * network)
-    deepest = fine.extremes[..., at.DEEPEST].max(axis=1, keepdims=True)
+    deepest = np.maximum(own[..., at.DEEPEST].max(axis=1), _OF_PEAK * fine.extremes[..., at.DEEPEST].max(axis=1))
     return (
         np.maximum(_OF_PEAK * own[..., at.FASTEST], elsewhere[:, None]) + 1e-300,
-        np.maximum(_OF_PEAK * own[..., at.DEEPEST], _OF_OTHER_SITES * deepest) + 1e-300,
+        _OF_PEAK * deepest[:, None] + 1e-300,
     )
 
 

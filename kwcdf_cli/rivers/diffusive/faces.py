@@ -17,7 +17,7 @@ from kwcdf_cli.numerics.compiler import inlined, kernel
 from kwcdf_cli.rivers.diffusive import tables as at
 
 _STILL = 1e-4  # Below this v, friction is linear, so that a level surface has a finite derivative.
-_CENTRAL_FALL = 0.5  # Of the depth: about a cell Péclet number of 2.
+CENTRAL_FALL = 0.5  # Of the depth: about a cell Péclet number of 2.
 _MOST_DOWNWIND = 0.4  # The next cell's weight in a face's derivatives. From a half on, the elimination is unstable.
 _HEADROOM = 1.5  # So that on a smooth wave the bound on a last face is not reached.
 _NEGLIGIBLE = 1e-150
@@ -59,9 +59,9 @@ def linearise_face(w: ndarray, i: int, since: float) -> None:
     depth_rate, next_depth_rate = w[at.DEPTH_RATE, i], w[at.DEPTH_RATE, i + 1]
     celerity, next_celerity = w[at.NORMAL_RATE, i] * depth_rate, w[at.NORMAL_RATE, i + 1] * next_depth_rate
     fall = 1 + (depth - w[at.DEPTH, i + 1]) * inverse_drop
-    is_steep = fall > _CENTRAL_FALL * depth * inverse_drop
+    is_steep = fall > CENTRAL_FALL * depth * inverse_drop
     inverse_fall = 1 / fall if is_steep else 0.0
-    central_share = _CENTRAL_FALL * depth * inverse_drop * inverse_fall if is_steep else 1.0
+    central_share = CENTRAL_FALL * depth * inverse_drop * inverse_fall if is_steep else 1.0
 
     # Toward deeper water the mean is harmonic, so that the deep cannot drain a shallow cell above it.
     lower, both = share * (next_normal - normal), normal + next_normal
@@ -99,7 +99,7 @@ def linearise_face(w: ndarray, i: int, since: float) -> None:
     by_level = max(carried * v_rate - by_blend * central_share, 0.0) * inverse_drop
     w[at.FREE_FLOW, i] = next_v * carried + upwind_share * constant
     w[at.BY_OWN, i] = max(
-        v * own_weight * celerity + (by_level + by_blend * _CENTRAL_FALL * inverse_drop) * depth_rate, 0.0
+        v * own_weight * celerity + (by_level + by_blend * CENTRAL_FALL * inverse_drop) * depth_rate, 0.0
     )
     w[at.BY_NEXT, i] = v * next_weight * next_celerity - by_level * next_depth_rate
     w[at.BY_ARRIVING, i] = upwind_share * by_upper

@@ -10,7 +10,10 @@ from numpy import ndarray
 
 from kwcdf_cli.numerics.compiler import inlined, kernel
 from kwcdf_cli.rivers.diffusive import tables as at
+from kwcdf_cli.rivers.diffusive.faces import CENTRAL_FALL
 from kwcdf_cli.rivers.diffusive.wetting import Sections, find_depth
+
+_DEPTH_BY_FLOW = 0.6  # Depth goes as this power of the flow, by Manning's law.
 
 
 class Gauges(NamedTuple):
@@ -53,6 +56,18 @@ def flow_at(w: ndarray, g: Gauges, site: int) -> float:
     return (1 - g.shares[site, 0]) * w[at.FLOW, cell - 1] + g.shares[site, 0] * w[at.FLOW, cell]
 
 
+@inlined
+def _depth_at(w: ndarray, sections: Sections, slot: int) -> float:
+    """A first cell stands for the junction at its head. As far as it is steep, the depth there goes with the flow."""
+    if w[at.LENGTH, slot] > 0:
+        find_depth(w, sections, slot)
+    depth, entering, leaving = w[at.DEPTH, slot], max(w[at.FLOW, slot - 1], 0.0), w[at.FLOW, slot]
+    if not (w[at.ABOVE_FACE, slot] == w[at.LENGTH, slot] > 0 and leaving > 0):
+        return depth
+    steepness = max(1 - CENTRAL_FALL * depth * w[at.INVERSE_DROP, slot], 0.0)
+    return depth * (1 + steepness * ((2 * entering / (entering + leaving)) ** _DEPTH_BY_FLOW - 1))
+
+
 @kernel
 def record(w: ndarray, sections: Sections, g: Gauges, t: float, unread: int) -> int:
     """Takes the state at t, and returns the index of the first time that is still unread."""
@@ -69,9 +84,7 @@ def record(w: ndarray, sections: Sections, g: Gauges, t: float, unread: int) -> 
         g.recent[site, 0, 3], depth = flow_at(w, g, site), 0.0
         for side in range(2):
             slot = g.sites[site, at.UPPER + side]
-            if w[at.LENGTH, slot] > 0:
-                find_depth(w, sections, slot)
-            depth += w[at.DEPTH, slot] * (g.shares[site, 1] if side else 1 - g.shares[site, 1])
+            depth += _depth_at(w, sections, slot) * (g.shares[site, 1] if side else 1 - g.shares[site, 1])
         g.recent[site, 1, 3] = depth
         for kind in range(2 if times[2] > times[1] else 0):
             _read_stretch(g, site, kind, unread, end)
