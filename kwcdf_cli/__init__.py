@@ -12,17 +12,21 @@ __all__ = [
     "InputError",
     "Quantity",
     "Result",
+    "calibrate",
     "compare",
     "load",
     "open_result",
     "plot",
     "run",
+    "sensitivity",
 ]
 
 _HOMES = {
     "Experiment": "config.experiment",
     "load": "config.experiment",
     "run": "studies.single",
+    "calibrate": "studies.calibration",
+    "sensitivity": "studies.sensitivity",
     "compare": "studies.comparison",
     "Quantity": "store.result",
     "Result": "store.result",
@@ -35,7 +39,9 @@ if TYPE_CHECKING:
     from kwcdf_cli.plots.figures import plot
     from kwcdf_cli.store.hdf5 import open_result
     from kwcdf_cli.store.result import Quantity, Result
+    from kwcdf_cli.studies.calibration import calibrate
     from kwcdf_cli.studies.comparison import compare
+    from kwcdf_cli.studies.sensitivity import sensitivity
     from kwcdf_cli.studies.single import run
 else:
 

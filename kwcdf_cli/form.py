@@ -1,6 +1,6 @@
 """What the rest of kwcdf knows of a problem, whether it is an equation or a river."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -8,8 +8,8 @@ import numpy as np
 
 from kwcdf_cli.numerics.outcomes import SOLVED, UNDEFINED, UNSUITED
 from kwcdf_cli.numerics.settings import SolverSettings
-from kwcdf_cli.store.result import Quantity
 from kwcdf_cli.symbols.coefficients import Values, some_rows
+from kwcdf_cli.symbols.measured import Measured
 from kwcdf_cli.symbols.observation import Observation
 
 Announce = Callable[[str], None]
@@ -79,7 +79,6 @@ class Finished:
     """The index of the scheme that answered most realisations."""
     medians: Values
     """One realisation, with every input at its median."""
-    quantities: Mapping[str, Quantity]
     announce: Announce
 
 
@@ -101,6 +100,13 @@ class Form(Protocol):
     @property
     def chooses_grid(self) -> bool:
         """Whether its one solver is a grid that `solver.tolerance` governs, with no characteristics to compare."""
+
+    @property
+    def kinship(self) -> dict[str, tuple[str, float]]:
+        """By quantity: the series whose errors it shares, and roughly the power of the flow that it goes as."""
+
+    def unrouted(self, gauge: Measured, t: np.ndarray, values: Values) -> np.ndarray | None:
+        """For a gauge of flow: all the water that enters above it in one realisation, as if it passed at once."""
 
     def fingerprints(self) -> dict[str, str]:
         """Of any data that the config's text and its parameters do not hold."""

@@ -17,7 +17,7 @@ from kwcdf_cli.cli.check import check
 from kwcdf_cli.cli.compare import compare
 from kwcdf_cli.cli.init import init
 from kwcdf_cli.cli.plot import plot
-from kwcdf_cli.cli.run import run
+from kwcdf_cli.cli.run import calibrate, run, sensitivity
 from kwcdf_cli.cli.schema import schema
 from kwcdf_cli.cli.show import show
 from kwcdf_cli.errors import ComputationError, InputError
@@ -41,6 +41,10 @@ def _stop(message: str, status: int) -> NoReturn:
 
 
 class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        """In the order of use."""
+        return list(self.commands)
+
     def main(self, *arguments: Any, **options: Any) -> Any:
         try:
             return super().main(*arguments, **options)
@@ -69,7 +73,11 @@ class _Commands(click.Group):
             )
             sys.exit(1)
         except KeyboardInterrupt as interrupt:
-            hint = " Add --resume to go on from here." if ctx.invoked_subcommand == "run" else ""
+            hint = (
+                " Add --resume to go on from here."
+                if ctx.invoked_subcommand in ("run", "calibrate", "sensitivity")
+                else ""
+            )
             _stop(
                 f"Interrupted.{hint}", 128 + (signal.SIGTERM if isinstance(interrupt, _Terminated) else signal.SIGINT)
             )
@@ -77,7 +85,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[run, compare, plot, show, check, init, schema],
+    commands=[init, check, run, show, plot, calibrate, sensitivity, compare, schema],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="kwcdf")
@@ -86,7 +94,7 @@ def main() -> None:
 
     \b
     Examples:
-      kwcdf init saint_venant_s1
-      kwcdf run saint_venant_s1.yaml
-      kwcdf plot results/saint_venant_s1.h5 --kind exceedance
+      kwcdf init river
+      kwcdf run river.yaml
+      kwcdf plot results/river.h5 --kind exceedance
     """

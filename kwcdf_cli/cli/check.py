@@ -8,7 +8,7 @@ import kwcdf_cli
 from kwcdf_cli.cli import options
 
 
-@click.command()
+@click.command(short_help="Say what was understood of a config.")
 @click.argument("config", type=options.PATH)
 @options.overrides
 def check(config: Path, overrides: tuple[str, ...]) -> None:

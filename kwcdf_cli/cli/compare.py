@@ -9,7 +9,7 @@ import kwcdf_cli
 from kwcdf_cli.cli import options
 
 
-@click.command()
+@click.command(short_help="Compare two methods, or two results.")
 @click.argument("first", metavar="CONFIG|A.h5", type=options.PATH)
 @click.argument("second", metavar="[B.h5]", type=options.PATH, required=False)
 @click.option("-o", "--output", type=options.PATH, help="The result file. Default: results/<name>_compare.h5.")
@@ -40,7 +40,7 @@ def compare(
 
     Example: kwcdf compare burgers.yaml
     """
-    from kwcdf_cli.cli import display, tables
+    from kwcdf_cli.cli import display, findings
     from kwcdf_cli.studies.distance import distances
 
     if second:
@@ -50,7 +50,7 @@ def compare(
         if as_json:
             click.echo(json.dumps({"results": rows}))
         elif not quiet:
-            tables.print_distances(rows)
+            findings.print_distances(rows)
         return
     experiment = kwcdf_cli.load(first, overrides)
     output = output or Path("results", f"{experiment.name}_compare.h5")

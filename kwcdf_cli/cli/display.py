@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 import kwcdf_cli
-from kwcdf_cli.cli.tables import print_summary
+from kwcdf_cli.cli.summary import print_summary
 from kwcdf_cli.store.result import Result
 
 

@@ -10,7 +10,7 @@ from kwcdf_cli.errors import InputError, suggestion
 from kwcdf_cli.store.files import replacing
 
 
-@click.command()
+@click.command(short_help="Write an example to start from.")
 @click.argument("example", required=False)
 def init(example: str | None) -> None:
     """List the bundled examples, or write one as EXAMPLE.yaml, with any data that it needs.

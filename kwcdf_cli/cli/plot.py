@@ -9,7 +9,7 @@ from kwcdf_cli.cli import options
 from kwcdf_cli.plots import KINDS
 
 
-@click.command()
+@click.command(short_help="Draw a figure from a stored result.")
 @click.argument("result", type=options.PATH)
 @click.option("--kind", type=click.Choice(KINDS), help="Default: cdf for a few points, bands for many.")
 @click.option("-o", "--output", type=options.PATH, help="A .png, .pdf or .svg file. Default: beside RESULT.")

@@ -1,4 +1,4 @@
-"""`kwcdf run`."""
+"""`kwcdf run`, `kwcdf calibrate` and `kwcdf sensitivity`, which take the same flags."""
 
 from pathlib import Path
 
@@ -8,44 +8,75 @@ import kwcdf_cli
 from kwcdf_cli.cli import options
 
 
-@click.command()
-@click.argument("config", type=options.PATH)
-@click.option("-o", "--output", type=options.PATH, help="The result file. Default: results/<name>.h5.")
-@click.option("--resume", is_flag=True, help="Go on from an interrupted run, or extend a finished one.")
-@click.option("--scheduler", metavar="ADDRESS|local", help="Solve on a Dask cluster; `local` starts one here.")
-@options.overrides
-@options.as_json
-@options.threads
-@options.no_plot
-@options.quiet
-def run(
-    config: Path,
-    output: Path | None,
-    resume: bool,
-    scheduler: str | None,
-    overrides: tuple[str, ...],
-    as_json: bool,
-    threads: int | None,
-    no_plot: bool,
-    quiet: bool,
-) -> None:
+def _command(name: str, suffix: str, summary: str, description: str) -> click.Command:
+    """`name` is also that of its function in the Python API."""
+
+    @click.command(name, help=description, short_help=summary)
+    @click.argument("config", type=options.PATH)
+    @click.option("-o", "--output", type=options.PATH, help=f"The result file. Default: results/<name>{suffix}.h5.")
+    @click.option("--resume", is_flag=True, help="Go on from an interrupted run, or extend a finished one.")
+    @click.option("--scheduler", metavar="ADDRESS|local", help="Solve on a Dask cluster; `local` starts one here.")
+    @options.overrides
+    @options.as_json
+    @options.threads
+    @options.no_plot
+    @options.quiet
+    def command(
+        config: Path,
+        output: Path | None,
+        resume: bool,
+        scheduler: str | None,
+        overrides: tuple[str, ...],
+        as_json: bool,
+        threads: int | None,
+        no_plot: bool,
+        quiet: bool,
+    ) -> None:
+        from kwcdf_cli.cli import display
+
+        experiment = kwcdf_cli.load(config, overrides)
+        output = output or Path("results", f"{experiment.name}{suffix}.h5")
+        figure = options.figure_beside(output, no_plot)
+        with display.progress_bar(quiet) as progress:
+            result = getattr(kwcdf_cli, name)(
+                experiment,
+                output,
+                threads=threads,
+                progress=progress,
+                announce=display.announcer(quiet),
+                resume=resume,
+                scheduler=scheduler,
+            )
+        display.finish(result, output, figure, as_json, quiet)
+
+    return command
+
+
+run = _command(
+    "run",
+    "",
+    "Solve a config, and write its result and figure.",
     """Solve CONFIG, print a summary, and write the result and its figure.
 
     Example: kwcdf run burgers.yaml --set sampling.samples=1000 -o burgers.h5
-    """
-    from kwcdf_cli.cli import display
+    """,
+)
+calibrate = _command(
+    "calibrate",
+    "_calibration",
+    "Learn the parameters from a gauge.",
+    """Condition the random parameters of CONFIG on observe.measured. Another config can then predict from the
+    result, with a top-level `calibration: FILE`.
 
-    experiment = kwcdf_cli.load(config, overrides)
-    output = output or Path("results", f"{experiment.name}.h5")
-    figure = options.figure_beside(output, no_plot)
-    with display.progress_bar(quiet) as progress:
-        result = kwcdf_cli.run(
-            experiment,
-            output,
-            threads=threads,
-            progress=progress,
-            announce=display.announcer(quiet),
-            resume=resume,
-            scheduler=scheduler,
-        )
-    display.finish(result, output, figure, as_json, quiet)
+    Example: kwcdf calibrate past_flood.yaml
+    """,
+)
+sensitivity = _command(
+    "sensitivity",
+    "_sensitivity",
+    "Rank the inputs by how much they matter.",
+    """Share out the variance of each output of CONFIG among its random inputs, as Sobol' indices.
+
+    Example: kwcdf sensitivity river.yaml
+    """,
+)

@@ -5,7 +5,7 @@ import click
 from kwcdf_cli.config.keys import SCHEMA
 
 
-@click.command()
+@click.command(short_help="Print the config's JSON Schema, for editors.")
 def schema() -> None:
     """Print the JSON Schema of a config, for an editor.
 

@@ -9,7 +9,7 @@ from kwcdf_cli.cli import options
 from kwcdf_cli.errors import InputError
 
 
-@click.command()
+@click.command(short_help="Print a stored result, or export it as CSV.")
 @click.argument("path", metavar="RESULT", type=options.PATH)
 @options.as_json
 @click.option("--csv", "csv_path", type=options.PATH, help="Also write the summary to this CSV file.")

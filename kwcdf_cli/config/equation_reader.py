@@ -35,7 +35,7 @@ class EquationReader:
         self.states = list(self._keys["flux"].value) if self._is_system else ["k", "q"]
         # In several dimensions the flux is a vector, and is not observed.
         self.measures: dict[str, str | None] = dict.fromkeys(["k"] if len(self.spans) > 1 else self.states)
-        self.observe_keys = ["quantity", *self.spans, "t", "thresholds", "quantiles"]
+        self.observe_keys = ["quantity", *self.spans, "t", "thresholds", "quantiles", "measured"]
         self.reaches: dict[str, float] = {}
         self.outlets: list[str] = []
 

@@ -11,6 +11,7 @@ import sympy as sp
 import yaml
 
 from kwcdf_cli.config import document, observe
+from kwcdf_cli.config.calibration import model_error, priors_of, read_calibration
 from kwcdf_cli.config.clock import Clock
 from kwcdf_cli.config.dimensions import BARE, Dimension, of_measure
 from kwcdf_cli.config.document import Entry
@@ -40,12 +41,14 @@ from kwcdf_cli.form import Form
 from kwcdf_cli.gauges.record import Record, Wide
 from kwcdf_cli.inputs.distributions import Distribution
 from kwcdf_cli.inputs.fields import Field
-from kwcdf_cli.inputs.parameters import Parameter, Random, Table, at_normal
+from kwcdf_cli.inputs.joint import Inputs
+from kwcdf_cli.inputs.parameters import Parameter, Random, Table
+from kwcdf_cli.inputs.posterior import ModelError, Posterior
 from kwcdf_cli.numerics.settings import SolverSettings
 from kwcdf_cli.rivers.channel import Channel
 from kwcdf_cli.rivers.network import Network
 from kwcdf_cli.rivers.river_form import RiverForm, needs_grid
-from kwcdf_cli.rivers.scores import Measured
+from kwcdf_cli.symbols.measured import Measured
 from kwcdf_cli.symbols.observation import Observation
 
 _SERIES_POINTS = 8  # A quantity with more points is a hydrograph or a profile.
@@ -78,14 +81,30 @@ class Experiment:
     series_read: dict[str, str] = field(default_factory=dict)
     """By parameter, what was found in its file."""
     warnings: tuple[str, ...] = ()
+    further_gauges: tuple[Measured, ...] = ()
+    """Those after `measured`, which is the first."""
+    posterior: Posterior | None = None
+
+    @property
+    def gauges(self) -> list[Measured]:
+        return [self.measured, *self.further_gauges] if self.measured else []
+
+    @property
+    def inputs(self) -> Inputs:
+        return Inputs(self.parameters, self.correlation, self.posterior)
+
+    @property
+    def model_error(self) -> ModelError | None:
+        return model_error(self.posterior.misfits, self.observation, self.form.kinship) if self.posterior else None
+
+    @property
+    def priors(self) -> dict[str, list]:
+        return priors_of(self.parameters, self.correlation, getattr(self.problem, "names", []))
 
     @property
     def form(self) -> Form:
         if isinstance(self.problem, Channel | Network):
-            typical = {name: at_normal(p, 0.0) for name, p in self.parameters.items()}
-            return RiverForm(
-                problem=self.problem, observation=self.observation, measured=self.measured, typical=typical
-            )
+            return RiverForm(problem=self.problem, observation=self.observation, typical=self.inputs.medians())
         return EquationForm(problem=self.problem, observation=self.observation, exact=self.exact)
 
     @property
@@ -165,8 +184,11 @@ class _Reader:
         observed = {name: self.form.measures[name] for name in observation.quantities}
         levels = observe.read_thresholds(self.observe.get("thresholds"), observed, self.clock)
         shared = len(set(levels.values())) == 1
-        correlations = self.keys.get("correlations")
-        measured = self.measured(observation, parameters)
+        correlation = read_correlations(self.keys["correlations"], parameters) if "correlations" in self.keys else None
+        gauges, posterior = [self.gauge(entry, observation, parameters) for entry in self.gauge_entries()], None
+        if (entry := self.section("calibration")).value is not None:
+            priors = priors_of(parameters, correlation, list(self.form.reaches))
+            posterior = read_calibration(entry, self.path.parent, priors, self.given)
         return Experiment(
             name=name,
             config=_resolved({"name": name} | self.root.plain(), sampling),
@@ -181,23 +203,25 @@ class _Reader:
             solver=read_solver(
                 self.section("solver"), spans, lone=not random, chooses_grid=needs_grid(reading.problem)
             ),
-            correlation=read_correlations(correlations, parameters) if correlations else None,
+            correlation=correlation,
             seed_drawn="seed" not in self.section("sampling").mapping(),
             start=self.clock.start,
             units=reading.units,
-            measured=measured,
+            measured=next(iter(gauges), None),
+            further_gauges=tuple(gauges[1:]),
+            posterior=posterior,
             series_read=self.series_read,
             warnings=(*self.warnings, *reading.warnings),
         )
 
     def parameters(self, spans: Spans, horizon: float) -> dict[str, Parameter]:
         parameters: dict[str, Parameter] = {}
-        measured = getattr(self.observe.get("measured"), "value", None)
+        measured = [entry.value for entry in self.gauge_entries()]
         for name, entry in self.given.items():
             check_name(name, entry, [*spans, *self.form.states])
             if name not in self.records:
                 parameters[name] = self.stated_parameter(name, entry, spans)
-            elif name != measured or self.form.uses(name):
+            elif name not in measured or self.form.uses(name):
                 # A series that is only measured need not cover the period.
                 record, keys = self.records[name], entry.mapping()
                 period = keys, self.clock, horizon, is_stepped(keys)
@@ -232,32 +256,28 @@ class _Reader:
             return of_measure(self.records[name].measure, from_file=not self.records[name].totals)
         return dimension_of(self.given[name])
 
-    def measured(self, observation: Observation, parameters: dict[str, Parameter]) -> Measured | None:
-        if (entry := self.observe.get("measured")) is None:
-            return None
+    def gauge(self, entry: Entry, observation: Observation, parameters: dict[str, Parameter]) -> Measured:
         keys: dict[str, Entry] = {}
         if isinstance(entry.value, dict):
             keys = entry.mapping(keys_of("measured"), required=["file"])
             record = open_record(keys, self.path.parent)
         else:
-            tables = {name: p for name, p in parameters.items() if isinstance(p, Table) and p.along == "t"}
+            tables = {name: p for name, p in parameters.items() if type(p) is Table and p.along == "t"}
             if (name := entry.choice({*self.records, *tables} - self.wide.keys())) not in self.records:
                 rows = np.column_stack([tables[name].knots, tables[name].values])
                 return observe.read_measured(
-                    entry, keys, rows, stated_measure(self.given[name]), observation, self.form.measures
+                    entry, keys, rows, stated_measure(self.given[name]), observation, self.form
                 )
             record = self.records[name]
         if record.dates and not self.clock.start:
             entry.refuse("its dates need a moment for t = 0", "Add a top-level 'start: 2020-03-19T18:00'.")
         self.note(record)
-        return observe.read_measured(
-            entry,
-            keys,
-            measured_rows(record, self.clock, observation.times),
-            record.measure,
-            observation,
-            self.form.measures,
-        )
+        rows = measured_rows(record, self.clock, observation.times)
+        return observe.read_measured(entry, keys, rows, record.measure, observation, self.form)
+
+    def gauge_entries(self) -> list[Entry]:
+        entry = self.observe.get("measured")
+        return entry.listed() if entry and entry.value is not None else []
 
 
 def _name(entry: Entry) -> str:

@@ -10,7 +10,7 @@ from kwcdf_cli.config.document import Entry
 from kwcdf_cli.config.form_reader import FormReader
 from kwcdf_cli.config.measures import amount, unit_of
 from kwcdf_cli.config.topology import unknown_reach
-from kwcdf_cli.rivers.scores import Measured
+from kwcdf_cli.symbols.measured import Measured
 from kwcdf_cli.symbols.observation import Observation
 
 MAX_POINTS = 100_000
@@ -121,38 +121,67 @@ def read_quantiles(entry: Entry | None) -> tuple[float, ...]:
     return tuple(dict.fromkeys(item.number() for item in _levels(entry))) or (0.05, 0.5, 0.95)
 
 
+def _measured_quantity(
+    entry: Entry, keys: dict[str, Entry], measure: str | None, observation: Observation, form: FormReader
+) -> str:
+    """By default the first observed one that its unit can measure."""
+    suited = [
+        name
+        for name in (*observation.quantities, *form.measures)
+        if name not in form.over_span and (measure is None or form.measures[name] in (None, measure))
+    ]
+    if "quantity" in keys and suited:
+        return keys["quantity"].choice(suited)
+    if not suited or (suited[0] not in observation.quantities and measure is None):
+        entry.refuse(f"no observed quantity is a {measure or 'series in time'}", "Say which with 'quantity: ...'.")
+    return suited[0]
+
+
+def _measured_place(
+    entry: Entry, keys: dict[str, Entry], observation: Observation, form: FormReader
+) -> dict[str, float | str]:
+    """By default the last observed one."""
+    place: dict[str, float | str] = {}
+    observed, spans = dict(observation.coordinates), dict(form.spans)
+    for key in keys.keys() & {"reach", "x", "x1", "x2", "x3"} - observed.keys():
+        keys[key].refuse(f"this problem has no '{key}'", "Remove it.")
+    if form.reaches:
+        if "reach" not in keys and len(set(observed["reach"])) > 1:
+            entry.refuse("several reaches are observed", "Say which was measured, with 'reach: ...'.")
+        reach = place["reach"] = (
+            read_reach_name(keys["reach"], list(form.reaches)) if "reach" in keys else str(observed["reach"][0])
+        )
+        spans["x"], here = (0.0, form.reaches[reach]), observed["x"][observed["reach"] == reach]
+        observed["x"] = here if len(here) else np.array([form.reaches[reach]])
+    for axis, span in spans.items():
+        at = _places(keys[axis], span)[-1] if axis in keys else observed[axis][-1]
+        place[axis] = float(next(iter(observed[axis][np.isclose(observed[axis], at)]), at))
+    return place
+
+
 def read_measured(
     entry: Entry,
     keys: dict[str, Entry],
     rows: np.ndarray,
     measure: str | None,
     observation: Observation,
-    measures: dict[str, str | None],
+    form: FormReader,
 ) -> Measured:
-    """By default it belongs to the last place, and to the first quantity that its unit can measure."""
-    timed = [
-        name
-        for name in observation.quantities
-        if name not in observation.over_span and measure in (None, measures[name])
-    ]
-    if not timed:
-        entry.refuse(f"no observed quantity is a {measure or 'series in time'}", "Add q or depth to observe.quantity.")
-    places, reach = observation.coordinates["x"], None
-    if "reach" in observation.coordinates:
-        reaches = observation.coordinates["reach"]
-        if "reach" not in keys and len(set(reaches)) > 1:
-            entry.refuse("several reaches are observed", "Say which was measured, with 'reach: ...'.")
-        reach = read_reach_name(keys["reach"], reaches.tolist()) if "reach" in keys else str(reaches[0])
-        places = places[reaches == reach]
-    x = amount(keys["x"], "length") if "x" in keys else places[-1]
-    if not np.isclose(places, x).any():
-        keys["x"].refuse(f"{x:g} m is not observed", "Add it to observe.x.")
+    quantity, place = (
+        _measured_quantity(entry, keys, measure, observation, form),
+        _measured_place(entry, keys, observation, form),
+    )
     within = np.flatnonzero((observation.times[0] <= rows[:, 0]) & (rows[:, 0] <= observation.times[-1]))
     if np.isfinite(rows[within, 1]).sum() < 2:
         entry.refuse("fewer than two measurements fall in the observed period", "Check the file's dates, and 'start'.")
+    unit = unit_of(keys["error"]) if "error" in keys else None
+    is_relative = bool(unit and unit.measure == "pure number")
     return Measured(
-        quantity=keys["quantity"].choice(timed) if "quantity" in keys else timed[0],
-        x=float(places[np.argmin(np.abs(places - x))]),
-        reach=reach,
+        quantity=quantity,
+        place=place,
         rows=rows[max(within[0] - 1, 0) : within[-1] + 2],
+        error=amount(keys["error"], None if is_relative else form.measures[quantity], positive=True)
+        if "error" in keys
+        else None,
+        error_is_relative=is_relative,
     )

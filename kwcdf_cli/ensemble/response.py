@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from kwcdf_cli.config.experiment import Experiment
-from kwcdf_cli.inputs.parameters import Inputs
 
 
 class Batch(NamedTuple):
@@ -21,8 +20,8 @@ class Response:
 
     def __init__(self, experiment: Experiment, announce: Callable[[str], None] = lambda _: None) -> None:
         self.experiment, self.announce = experiment, announce
-        self.inputs = Inputs(experiment.parameters, experiment.correlation)
-        self.form = experiment.form
+        self.inputs = experiment.inputs
+        self.form, self._model_error = experiment.form, experiment.model_error
         self.solver = self.form.solver(experiment.solver, announce)
         self._other = self.form.solver(experiment.solver.other_resolution(), announce)
 
@@ -35,5 +34,7 @@ class Response:
             values = self.inputs.realise(normals)
             solution = (self._other if second_opinion else self.solver).solve(values, len(normals))
         outputs = solution.values.reshape(len(normals), -1)
+        if self._model_error:
+            outputs = self._model_error.applied(outputs, normals[:, 0])
         outputs[solution.outcome != 0] = np.nan
         return Batch(values=outputs, outcome=solution.outcome.astype(np.int8), scheme=solution.scheme.astype(np.int8))

@@ -17,6 +17,7 @@ from kwcdf_cli.form import Additions, Announce, Finished, Solver
 from kwcdf_cli.numerics.settings import SolverSettings
 from kwcdf_cli.symbols.coefficients import K, T, Values, X
 from kwcdf_cli.symbols.evaluate import evaluate
+from kwcdf_cli.symbols.measured import Measured
 from kwcdf_cli.symbols.observation import Observation
 
 
@@ -27,6 +28,13 @@ class EquationForm:
     exact: dict[str, sp.Expr]
 
     chooses_grid = False
+
+    @property
+    def kinship(self) -> dict[str, tuple[str, float]]:
+        return {}
+
+    def unrouted(self, gauge: Measured, t: np.ndarray, values: Values) -> None:
+        return None
 
     def fingerprints(self) -> dict[str, str]:
         return {}

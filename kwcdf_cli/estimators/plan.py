@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from kwcdf_cli.estimators import census
 from kwcdf_cli.estimators.alignment import solver_error, steepest_direction
 from kwcdf_cli.estimators.draws.designs import DESIGNS
 from kwcdf_cli.estimators.draws.sampler import MIXED_REPLICATES, Draws
@@ -68,10 +69,14 @@ def focus_of(questions: Sequence[Question]) -> list[int]:
     return asked or alone or list(range(len(questions)))
 
 
-def first_choice(sampling: Sampling, dimension: int, questions: Sequence[Question]) -> tuple[str, str]:
+def first_choice(
+    sampling: Sampling, dimension: int, questions: Sequence[Question], members: int = 0
+) -> tuple[str, str]:
     """The method and the reason for it, as far as they are known before any solving."""
     if not dimension:
         return "single solve", "nothing is random"
+    if 0 < members <= sampling.samples:
+        return census.METHOD, census.REASON
     if sampling.method in DESIGNS:
         return sampling.method, "as configured"
     if sampling.samples < (least := _least_solves(sampling, dimension, len(questions))):
@@ -90,9 +95,11 @@ def _least_solves(sampling: Sampling, dimension: int, outputs: int) -> int:
     return _LEAST_SOLVES["one input" if on_one_line else sampling.method]
 
 
-def estimate(g: Model, sampling: Sampling, questions: Sequence[Question]) -> Estimate:
-    """Spend at most `sampling.samples` solves on the distribution of every output."""
-    method, reason = first_choice(sampling, g.dimension, questions)
+def estimate(g: Model, sampling: Sampling, questions: Sequence[Question], members: int = 0) -> Estimate:
+    """Spend at most `sampling.samples` solves on the distribution of every output. `members` is as for a census."""
+    method, reason = first_choice(sampling, g.dimension, questions, members)
+    if method == census.METHOD:
+        return census.take_census(g, members)
     plan = _Plan(g, sampling, questions)
     if not g.dimension:
         return replace(plan.single_solve(), method=method, reason=reason)

@@ -1,3 +1,13 @@
 """Figures from stored results."""
 
-KINDS = ("cdf", "density", "exceedance", "bands", "characteristics", "network", "comparison")
+KINDS = (
+    "cdf",
+    "density",
+    "exceedance",
+    "bands",
+    "characteristics",
+    "network",
+    "calibration",
+    "sensitivity",
+    "comparison",
+)

@@ -3,15 +3,15 @@
 from typing import Any
 
 import numpy as np
-from matplotlib import dates
 from matplotlib.axes import Axes
 
 from kwcdf_cli.errors import InputError
-from kwcdf_cli.plots.canvas import COLOURS, place, spread
-from kwcdf_cli.store.result import BAND_PROBABILITIES, Quantity, Result
+from kwcdf_cli.plots.canvas import COLOURS, label_time, once, place, positions, spread
+from kwcdf_cli.store.result import BAND_PROBABILITIES, Quantity, Result, scored_gauges
 from kwcdf_cli.store.shown import Shown
 
 _MOST_LINES = 3
+_VISIBLE = 0.01  # Of the bands' whole range: a smaller error is not marked.
 
 
 def _within(quantity: Quantity, reach: str | None) -> np.ndarray:
@@ -34,10 +34,6 @@ def _bands(quantity: Quantity, weight: np.ndarray, points: np.ndarray) -> tuple[
     return quantity.quantile[chosen], quantity.quantile_stderr[chosen]
 
 
-def _positions(shown: Shown, along: str, at: np.ndarray) -> Any:
-    return dates.date2num(shown.start) + at / 86400 if along == "t" and shown.start else shown.value(along, at)
-
-
 def draw_bands(axes: Axes, result: Result, name: str, reach: str | None = None) -> None:
     quantity, shown, random = result.quantities[name], Shown(result.report), len(result.weight) > 1
     along, count = longest_axis(quantity)
@@ -50,7 +46,7 @@ def draw_bands(axes: Axes, result: Result, name: str, reach: str | None = None) 
     for i, line in enumerate(lines[::-1][spread(len(lines), _MOST_LINES)]):
         points = np.flatnonzero((others == line).all(axis=1) & _within(quantity, reach))
         bands, errors = (shown.value(name, rows) for rows in _bands(quantity, result.weight, points))
-        at, where = _positions(shown, along, quantity.points[along][points]), place(result, name, points[0], along)
+        at, where = positions(shown, along, quantity.points[along][points]), place(result, name, points[0], along)
         axes.plot(
             at, bands[2], color=COLOURS[i], label=", ".join(filter(None, ["median" if random else "", where])) or name
         )
@@ -59,16 +55,18 @@ def draw_bands(axes: Axes, result: Result, name: str, reach: str | None = None) 
                 at, bands[low], bands[4 - low], color=COLOURS[i], alpha=alpha, linewidth=0, label=None if i else label
             )
         marked = spread(len(at), 12)
-        for row in (0, 2, 4) if errors.any() else ():
+        for row in (0, 2, 4):
+            if not len(seen := marked[errors[row, marked] > _VISIBLE * np.ptp(bands)]):
+                continue
             axes.errorbar(
-                at[marked],
-                bands[row, marked],
-                2 * errors[row, marked],
+                at[seen],
+                bands[row, seen],
+                2 * errors[row, seen],
                 fmt="none",
                 ecolor="0.3",
                 elinewidth=0.8,
                 capsize=1.5,
-                label=None if i or row else "±2 standard errors",
+                label=once(axes, "±2 standard errors"),
             )
     axes.set(xlabel=shown.label(along), ylabel=shown.label(name))
     if along == "t":
@@ -76,23 +74,19 @@ def draw_bands(axes: Axes, result: Result, name: str, reach: str | None = None) 
 
 
 def _add_series(axes: Axes, result: Result, name: str, reach: str | None) -> None:
-    shown, scores, limits = Shown(result.report), result.report.get("scores"), axes.get_xlim()
+    shown, limits = Shown(result.report), axes.get_xlim()
     if name == "q" and "inflow" in result.series and result.series["inflow"][:, 1].any():
         t, q = result.series["inflow"].T
-        axes.plot(_positions(shown, "t", t), shown.value(name, q), "--", color="0.4", linewidth=1, label="inflow")
-    if scores and scores["quantity"] == name and scores.get("reach") == reach:
-        t, value = result.series["measured"].T
-        skill = "" if scores["nse"] is None else f": NSE {scores['nse']:.2f}, {scores['inside_90']:.0%} in the band"
-        axes.plot(
-            _positions(shown, "t", t),
-            shown.value(name, value),
-            "k.",
-            markersize=5 if len(t) < 200 else 2,
-            label=f"measured{skill}",
-        )
+        axes.plot(positions(shown, "t", t), shown.value(name, q), "--", color="0.4", linewidth=1, label="inflow")
+    for series, scores in scored_gauges(result.report).items():
+        if scores["quantity"] == name and scores.get("reach") == reach:
+            t, values = result.series[series].T
+            draw_measured(axes, shown, t, values, scores)
     axes.set_xlim(limits)
-    if shown.start:
-        zone = shown.start.tzinfo
-        locator = dates.AutoDateLocator(tz=zone, minticks=3, maxticks=8)
-        axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator, tz=zone))
-        axes.set_xlabel(f"date ({shown.start.tzname()})" if zone else "date")
+    label_time(axes, shown)
+
+
+def draw_measured(axes: Axes, shown: Shown, t: np.ndarray, values: np.ndarray, scores: dict[str, Any]) -> None:
+    skill = "" if scores["nse"] is None else f": NSE {scores['nse']:.2f}, {scores['inside_90']:.0%} in the band"
+    at, size = positions(shown, "t", t), 5 if len(t) < 200 else 2
+    axes.plot(at, shown.value(scores["quantity"], values), "k.", markersize=size, label=f"measured{skill}")

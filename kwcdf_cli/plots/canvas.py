@@ -1,8 +1,11 @@
 """The look of every figure, and saving one with no display."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -39,11 +42,28 @@ def spread(count: int, most: int) -> np.ndarray:
     return np.linspace(0, count - 1, min(count, most)).round().astype(int)
 
 
+def place_label(shown: Shown, row: Mapping[str, Any], without: str = "") -> str:
+    """A reach's name is text, in which a dollar sign starts no formula."""
+    return shown.place(row, without).replace("$", r"\$")
+
+
 def place(result: Result, name: str, point: int, without: str = "") -> str:
-    """As a label. A reach's name is text, in which a dollar sign starts no formula."""
-    shown, points = Shown(result.report), result.quantities[name].points
-    words = [f"{axis} = {shown.coordinate(axis, at[point])}" for axis, at in points.items() if axis != without]
-    return ", ".join(words).replace("$", r"\$")
+    points = result.quantities[name].points
+    return place_label(Shown(result.report), {axis: at[point] for axis, at in points.items()}, without)
+
+
+def positions(shown: Shown, along: str, at: np.ndarray) -> Any:
+    """On an axis: dates if the run has a calendar."""
+    return dates.date2num(shown.start) + at / 86400 if along == "t" and shown.start else shown.value(along, at)
+
+
+def label_time(axes: Axes, shown: Shown) -> None:
+    axes.set_xlabel(shown.label("t"))
+    if shown.start:
+        zone = shown.start.tzinfo
+        locator = dates.AutoDateLocator(tz=zone, minticks=3, maxticks=8)
+        axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator, tz=zone))
+        axes.set_xlabel(f"date ({shown.start.tzname()})" if zone else "date")
 
 
 def save(figure: Figure, path: Path) -> None:

@@ -1,14 +1,17 @@
 """One quantity's distribution at a few points: its CDF, its exceedance or its density."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
-from kwcdf_cli.plots.canvas import COLOURS, once, place, spread
+from kwcdf_cli.plots.canvas import COLOURS, label_time, once, place, positions, spread
 from kwcdf_cli.store.result import Quantity, Result
 from kwcdf_cli.store.shown import Shown
 
 MOST_POINTS = len(COLOURS)
 _LOWEST_SHOWN = 1e-5  # A logarithmic axis goes below this only for a threshold.
+_VISIBLE = 0.01  # A smaller error is hidden by its curve, and gets no place in the legend.
 _ROUNDING = 1e-12  # A bound below this is as good as zero, and is not drawn.
 
 
@@ -21,11 +24,19 @@ def _bounds(quantity: Quantity, point: int) -> np.ndarray:
 
 
 def _draw_curve(
-    axes: Axes, level: np.ndarray, curve: np.ndarray, stderr: np.ndarray, bound: np.ndarray, colour: str, label: str
+    axes: Axes,
+    level: np.ndarray,
+    curve: np.ndarray,
+    stderr: np.ndarray,
+    bound: np.ndarray,
+    colour: str,
+    label: str,
+    logarithmic: bool,
 ) -> None:
     """An estimate is a solid line in a band. Where there is only a bound, that is dashed, and the estimate left out."""
     estimate = np.where(bound > _ROUNDING, np.nan, curve)
     axes.plot(level, estimate, color=colour, label=label)
+    is_seen = (stderr > _VISIBLE * (estimate if logarithmic else 1)).any()
     axes.fill_between(
         level,
         np.maximum(estimate - 2 * stderr, 0),
@@ -33,7 +44,7 @@ def _draw_curve(
         color=colour,
         alpha=0.3,
         linewidth=0,
-        label=once(axes, "±2 standard errors"),
+        label=once(axes, "±2 standard errors") if is_seen else None,
     )
     if (bound > _ROUNDING).any():
         limit = np.where(bound > _ROUNDING, np.where(curve < 0.5, bound, 1 - bound), np.nan)
@@ -52,24 +63,43 @@ def _draw_threshold(axes: Axes, level: float, mark: dict[str, float], kind: str,
     return at
 
 
+def _levels(shown: Shown, name: str, si: Any) -> Any:
+    return positions(shown, "t", si) if name == "peak_time" and shown.start else shown.value(name, si)
+
+
 def draw_probability(axes: Axes, result: Result, name: str, kind: str) -> None:
     quantity, shown, smallest = result.quantities[name], Shown(result.report), 1.0
     rows = [row for row in result.report["results"] if row["quantity"] == name]
     for colour, point in zip(COLOURS, spread(len(rows), MOST_POINTS), strict=False):
-        level, curve = shown.value(name, quantity.level[:, point]), getattr(quantity, kind)[:, point]
+        level, curve = _levels(shown, name, quantity.level[:, point]), getattr(quantity, kind)[:, point]
         bound = _bounds(quantity, point)
-        _draw_curve(axes, level, curve, quantity.stderr[:, point], bound, colour, place(result, name, point))
+        _draw_curve(
+            axes,
+            level,
+            curve,
+            quantity.stderr[:, point],
+            bound,
+            colour,
+            place(result, name, point),
+            kind == "exceedance",
+        )
         smallest = min(
             smallest, max(np.where(np.isnan(bound), curve, np.where(curve < 0.5, bound, 1)).min(), _LOWEST_SHOWN)
         )
         for mark in rows[point]["thresholds"]:
-            smallest = min(smallest, _draw_threshold(axes, shown.value(name, mark["value"]), mark, kind, colour) or 1)
+            smallest = min(
+                smallest, _draw_threshold(axes, _levels(shown, name, mark["value"]), mark, kind, colour) or 1
+            )
         if quantity.exact_cdf is not None:
             exact = quantity.exact_cdf[:, point]
             axes.plot(level, exact if kind == "cdf" else 1 - exact, "k:", label=once(axes, "exact"))
     if kind == "exceedance":
         axes.set(yscale="log", ylim=(smallest / 3, 1.3))
-    axes.set(xlabel=f"level of {shown.label(name)}", ylabel=f"P({name} {'≤' if kind == 'cdf' else '>'} level)")
+    axes.set(xlabel=shown.label(name), ylabel=f"chance of {'staying at or below' if kind == 'cdf' else 'passing'} it")
+    if name == "peak_time" and shown.unit(name):
+        axes.set_ylabel(f"chance that it is {'this early or earlier' if kind == 'cdf' else 'later'}")
+        label_time(axes, shown)
+        axes.set_xlabel(f"{shown.words(name)}: {axes.get_xlabel()}" if shown.start else shown.label(name))
 
 
 def draw_density(axes: Axes, result: Result, name: str) -> None:

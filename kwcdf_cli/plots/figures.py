@@ -10,9 +10,11 @@ from matplotlib.figure import Figure
 from kwcdf_cli.errors import InputError, suggestion
 from kwcdf_cli.plots import KINDS
 from kwcdf_cli.plots.bands import draw_bands, longest_axis
+from kwcdf_cli.plots.calibration import calibration_figure
 from kwcdf_cli.plots.canvas import COLOURS, panels, place, save, spread
 from kwcdf_cli.plots.comparison import comparison_figure
 from kwcdf_cli.plots.distributions import MOST_POINTS, draw_density, draw_probability
+from kwcdf_cli.plots.sensitivity import sensitivity_figure
 from kwcdf_cli.plots.tree import draw_tree
 from kwcdf_cli.store.hdf5 import open_result
 from kwcdf_cli.store.result import Result
@@ -75,6 +77,10 @@ def _draw(result: Result, kind: str | None) -> Figure:
     if kind == "comparison" or (not kind and "curves" in result.report):
         overlay = result.report.get("overlay")
         return comparison_figure(result.report, place(result, overlay["quantity"], overlay["point"]) if overlay else "")
+    if kind == "calibration" or (not kind and "fits" in result.report):
+        return calibration_figure(result)
+    if kind == "sensitivity" or (not kind and "indices" in result.report):
+        return sensitivity_figure(result)
     chosen = _panels(result, kind)
     figure, row = panels(result.report["name"], len(chosen), columns=2 if len(chosen) == 4 else 3)
     for axes, (name, own, reach) in zip(row, chosen, strict=True):

@@ -20,6 +20,16 @@ MEASURES = {
     "volume": "volume",
 }
 """What each quantity measures."""
+KINSHIP = {
+    "q": ("q", 1.0),
+    "peak_q": ("q", 1.0),
+    "volume": ("volume", 1.0),
+    "depth": ("depth", 0.6),
+    "peak_depth": ("depth", 0.6),
+    "k": ("k", 0.6),
+    "velocity": ("velocity", 0.4),
+}
+"""As `Form.kinship`. The powers are Manning's, for a wide section."""
 SOIL = ("conductivity", "suction", "deficit")
 FRICTION = {
     "manning": lambda n: 1 / n,

@@ -8,16 +8,16 @@ import numpy as np
 
 from kwcdf_cli.form import Additions, Announce, Finished
 from kwcdf_cli.numerics.settings import SolverSettings
-from kwcdf_cli.rivers.balance import water_balance
-from kwcdf_cli.rivers.channel import Channel
+from kwcdf_cli.rivers.balance import entering_above, water_balance
+from kwcdf_cli.rivers.channel import KINSHIP, Channel
 from kwcdf_cli.rivers.diffusive.routing import Routing
 from kwcdf_cli.rivers.diffusive.solver import Ladder, NetworkSolver, most_work
 from kwcdf_cli.rivers.fitness import absurdity, kinematic_warning, over_the_flood
 from kwcdf_cli.rivers.network import Network
-from kwcdf_cli.rivers.scores import Measured, score
 from kwcdf_cli.rivers.solver import ChannelSolver
 from kwcdf_cli.rivers.wording import channel_lines, network_lines
 from kwcdf_cli.symbols.coefficients import Values
+from kwcdf_cli.symbols.measured import Measured
 from kwcdf_cli.symbols.observation import Observation
 
 _ROUGH = SolverSettings(tolerance=5e-3)  # Enough to tell whether a peak changes by a few percent.
@@ -33,10 +33,10 @@ def needs_grid(problem: object) -> bool:
 class RiverForm:
     problem: Channel | Network
     observation: Observation
-    measured: Measured | None
     typical: Values
     """One realisation, on which a grid is planned."""
     _ladders: dict[float, Ladder] = field(default_factory=dict, init=False)
+    kinship = KINSHIP
 
     @property
     def network(self) -> Network:
@@ -61,11 +61,14 @@ class RiverForm:
         return {"the table of reaches": hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:12]}
 
     def describe(self) -> list[str]:
-        lines = network_lines(self.problem) if isinstance(self.problem, Network) else channel_lines(self.problem)
-        if measured := self.measured:
-            count = np.isfinite(measured.rows[:, 1]).sum()
-            lines.append(f"measured: {count:,} values of {measured.quantity} at x = {measured.x:g}")
-        return lines
+        return network_lines(self.problem) if isinstance(self.problem, Network) else channel_lines(self.problem)
+
+    def unrouted(self, gauge: Measured, t: np.ndarray, values: Values) -> np.ndarray | None:
+        if gauge.quantity != "q":
+            return None
+        routing = Routing(self.network, self.observation, values, _ROUGH.tolerance, lambda message: None)
+        reach = self.network.names.index(str(gauge.place["reach"])) if "reach" in gauge.place else 0
+        return entering_above(self.network, routing.sample(values, 1), reach, gauge.x, t)
 
     def closed_form(self, quantity: str) -> None:
         return None
@@ -90,9 +93,6 @@ class RiverForm:
             assert isinstance(run.solver, ChannelSolver)
             series["inflow"] = np.array(run.solver.sampler.inflow(run.medians, 1)[0])
             is_coarse = run.solver.sampler.is_coarse(run.medians)
-        if measured := self.measured:
-            series["measured"] = measured.rows
-            report["scores"] = score(run.quantities[measured.quantity], measured)
         if is_coarse:
             warnings.append(
                 "A moving feature of a lateral inflow is too narrow to be followed to solver.tolerance. Its volume is "
@@ -106,12 +106,12 @@ class RiverForm:
             return []
         observation = over_the_flood(self.observation)
         diffusive = replace(self.network, kinds=[replace(kind, diffusive=True) for kind in self.network.kinds])
-        theirs = RiverForm(diffusive, observation, None, run.medians).solver(_ROUGH, run.announce)
+        theirs = RiverForm(diffusive, observation, run.medians).solver(_ROUGH, run.announce)
         assert isinstance(theirs, NetworkSolver)
         _, _, routed, _ = next(theirs.ladder.climb(run.medians, 1))
         if absurd := absurdity(theirs.ladder.routing, routed):
             return absurd
-        ours = RiverForm(self.problem, observation, None, run.medians)
+        ours = RiverForm(self.problem, observation, run.medians)
         found = ours.solver(_ROUGH if self.chooses_grid else _ROUGH_RAYS, run.announce).solve(run.medians, 1)
         if routed.outcome[0] or found.outcome[0]:
             return []

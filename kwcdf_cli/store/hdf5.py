@@ -13,7 +13,7 @@ import numpy as np
 from kwcdf_cli import __version__
 from kwcdf_cli.errors import InputError
 from kwcdf_cli.store.files import PatientFile, check_writable, replacing
-from kwcdf_cli.store.result import Quantity, Result
+from kwcdf_cli.store.result import Quantity, Result, scored_gauges
 from kwcdf_cli.store.rows import IN_MEMORY_BYTES, row_chunks
 from kwcdf_cli.store.shown import Shown
 
@@ -101,7 +101,7 @@ def _put_series(group: _Group, result: Result, name: str) -> None:
 
 
 def _series_unit(result: Result, name: str) -> str:
-    return result.unit(result.report["scores"]["quantity"] if name == "measured" else "q")
+    return result.unit(scored_gauges(result.report).get(name, {"quantity": "q"})["quantity"])
 
 
 def _put_quantity(group: _Group, result: Result, name: str) -> None:
@@ -161,6 +161,10 @@ def write_result(result: Result, path: Path) -> None:
             group = _Group(file, "run-network")
             for name, values in result.network.items():
                 group.put(name, ("reach",), values, units="m" if name == "length" else "1")
+        if result.posterior:
+            group = _Group(file, "run-posterior")
+            for name, values in result.posterior.items():
+                group.put(name, tuple(f"{name}_{axis}" for axis in range(values.ndim)), values)
         if result.rays is not None and result.shocks is not None:
             group = _Group(file, "characteristics")
             group.put("rays", ("ray", "station", "x_t"), result.rays)
@@ -212,6 +216,7 @@ def _read(file: h5py.File, path: Path) -> Result:
         inputs=groups["inputs"],
         quantities=quantities,
         **groups.get("characteristics", {}),
+        posterior=groups.get("run-posterior", {}),
         network=groups.get("run-network", {}),
         series={name: data for name, data in details.items() if data.ndim == 2},
         solves={name: data for name, data in details.items() if data.ndim == 1},

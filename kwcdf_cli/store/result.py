@@ -8,6 +8,17 @@ import numpy as np
 BAND_PROBABILITIES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
+def measured_name(index: int) -> str:
+    """Among a result's `series`, that of one of its scored gauges."""
+    return f"measured_{index + 1}" if index else "measured"
+
+
+def scored_gauges(report: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """Their scores, by the names of their series."""
+    every = report.get("gauges", [report["scores"]] if "scores" in report else [])
+    return {measured_name(index): scores for index, scores in enumerate(every)}
+
+
 def _over(dimension: str | None) -> Any:
     return field(default=None, metadata={"rows": dimension})
 
@@ -59,6 +70,8 @@ class Result:
     """The `key` and `scheme` of each realisation, by which a longer run can reuse it."""
     network: dict[str, np.ndarray] = field(default_factory=dict)
     """By reach of a network: its name as `reach`, its `length`, and as `to` the index of the next, or -1."""
+    posterior: dict[str, np.ndarray] = field(default_factory=dict)
+    """A calibration's `weight`, `mean` and `covariance`; and in its own result, the curves of its figure."""
 
     def unit(self, name: str) -> str:
         """The SI unit of a quantity or coordinate; `1` where the config's own units apply."""

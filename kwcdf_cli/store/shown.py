@@ -1,5 +1,6 @@
 """A report's SI numbers in the units, and on the calendar, that the config chose for tables and figures."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
@@ -31,7 +32,7 @@ class Shown:
         return _WORDS.get(name, name) if "units" in self.report else name
 
     def label(self, name: str) -> str:
-        return f"{name} ({self.unit(name)})" if self.unit(name) else name
+        return f"{self.words(name)} ({self.unit(name)})" if self.unit(name) else name
 
     def solver_gaps(self) -> dict[str, list[float]]:
         """A comparison's gaps by labelled quantity and realisation. Format version 1 lumps the quantities together."""
@@ -55,3 +56,22 @@ class Shown:
         if axis == "reach":
             return str(si)
         return (axis == "t" and self.date(si)) or f"{self.value(axis, si):g} {self.unit(axis)}".strip()
+
+    def place(self, row: Mapping[str, Any], without: str = "") -> str:
+        """As in `main, x = 8 km, 2024-04-03 21:00`."""
+        named = {axis: self.coordinate(axis, row[axis]) for axis in AXES if axis in row and axis != without}
+        bare = ("reach", "t") if self.start else ("reach",)
+        return ", ".join(text if axis in bare else f"{axis} = {text}" for axis, text in named.items())
+
+    def amount(self, name: str, si: float) -> str:
+        """As it would be typed. A time of the peak is a date, if the run has a calendar."""
+        return (name == "peak_time" and self.date(si)) or f"{self.value(name, si):g} {self.unit(name)}".strip()
+
+    def subject(self, about: Mapping[str, Any]) -> str:
+        """A quantity, or whether it passes a `level`."""
+        name = about["quantity"]
+        return (
+            f"whether {self.words(name)} passes {self.amount(name, about['level'])}"
+            if "level" in about
+            else self.words(name)
+        )

@@ -62,23 +62,39 @@ def _check_destination(path: Path) -> None:
             )
 
 
+def _placed(row: dict[str, Any], shown: Shown, axes: list[str]) -> dict[str, Any]:
+    place = {"quantity": row["quantity"], "unit": shown.unit(row["quantity"]), "date": row.get("date")}
+    place |= {axis: shown.value(axis, row[axis]) for axis in axes if axis in row}
+    place |= {f"{axis}_unit": shown.unit(axis) for axis in axes}
+    return place | ({"reach": _as_text(row["reach"])} if "reach" in row else {})
+
+
+def _lines(report: dict[str, Any], axes: list[str]) -> Iterator[dict[str, Any]]:
+    shown = Shown(report)
+    for row in report["results"]:
+        yield from (_placed(row, shown, axes) | statistic for statistic in _statistics(row, shown))
+    for row in report.get("indices", []):
+        place = _placed(row, shown, axes) | {"parameter": row["parameter"]}
+        place["at"] = shown.value(row["quantity"], row["level"]) if "level" in row else None
+        for name in ("first", "total"):
+            status = "unresolved" if row[name] is None else "estimate"
+            yield place | {"statistic": name, "value": row[name], "stderr": row[f"{name}_stderr"], "status": status}
+    for row in report.get("parameters", []):
+        posterior = row | {"quantity": "", "thresholds": []}
+        yield from ({"parameter": row["name"]} | statistic for statistic in _statistics(posterior, shown))
+
+
 def write_csv(result: Result, path: Path) -> None:
     """Values are in the config's chosen units, which the last columns name."""
     _check_destination(path)
     shown, axes = Shown(result.report), [axis for axis in AXES if axis in result.points]
-    measured = [axis for axis in axes if axis != "reach"]
     columns = ["quantity", *axes, "statistic", "at", "value", "stderr", "bound"]
     if shown.unit("x"):
-        columns += [*(f"{axis}_unit" for axis in measured), "unit"]
+        columns += [*(f"{axis}_unit" for axis in axes if axis != "reach"), "unit"]
     if shown.start:
         columns.append("date")
+    columns += ["status", *(["parameter"] if {"indices", "parameters"} & result.report.keys() else [])]
     with replacing(path) as partial, partial.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, [*columns, "status"], extrasaction="ignore")
+        writer = csv.DictWriter(file, columns, extrasaction="ignore")
         writer.writeheader()
-        for row in result.report["results"]:
-            place = {"quantity": row["quantity"], "unit": shown.unit(row["quantity"]), "date": row.get("date")}
-            place |= {axis: shown.value(axis, row[axis]) for axis in axes if axis in row}
-            place |= {f"{axis}_unit": shown.unit(axis) for axis in measured}
-            if "reach" in row:
-                place["reach"] = _as_text(row["reach"])
-            writer.writerows(place | statistic for statistic in _statistics(row, shown))
+        writer.writerows(_lines(result.report, axes))

@@ -5,36 +5,44 @@ from typing import Any
 
 import numpy as np
 
+from kwcdf_cli.config.calibration import stored
 from kwcdf_cli.ensemble.evaluator import Evaluator
+from kwcdf_cli.ensemble.response import Response
+from kwcdf_cli.estimators import census
 from kwcdf_cli.estimators.seam import Estimate
 from kwcdf_cli.form import Finished
-from kwcdf_cli.store.result import Quantity, Result
+from kwcdf_cli.store.result import Quantity, Result, measured_name
 from kwcdf_cli.store.shown import LAST_DATED
-from kwcdf_cli.studies import cautions, resumption
+from kwcdf_cli.studies import cautions, resumption, scores
 from kwcdf_cli.studies.exact import beside_closed_form
 from kwcdf_cli.studies.summary import mark_heavy_tails, summarise
+from kwcdf_cli.symbols.coefficients import Values
 
 
-def assemble(g: Evaluator, found: Estimate) -> Result:
+def assemble(g: Evaluator, found: Estimate, judged: bool = True) -> Result:
+    """Unless `judged`, the gauges are scored with no warnings: a calibration judges its fit itself."""
     response = g.response
     quantities, rows = _summaries(g, found)
     if (grid_error := g.grid_error()) is not None:
         for row, error in zip(rows, grid_error, strict=True):
             row["grid_error"] = float(error)
     report = _report(g, found, rows)
-    medians = response.inputs.realise(np.zeros((1, g.dimension)))
+    medians = response.inputs.medians()
     usual_scheme = g.scheme_counts.most_common(1)[0][0]
     added = response.form.additions(
         Finished(
             solver=response.solver,
             usual_scheme=usual_scheme,
             medians=medians,
-            quantities=quantities,
             announce=response.announce,
         )
     )
     report |= added.report
     report["warnings"] += added.warnings
+    (measured, doubts), posterior = _add_scores(response, quantities, medians, report), dict[str, np.ndarray]()
+    report["warnings"] += doubts if judged else []
+    if response.experiment.posterior:
+        report["calibration"], posterior = stored(response.experiment.posterior)
     keys, scheme, scalars = g.kept_details()
     return Result(
         config=response.experiment.config,
@@ -46,10 +54,31 @@ def assemble(g: Evaluator, found: Estimate) -> Result:
         quantities=quantities,
         rays=added.rays,
         shocks=added.shocks,
-        series=added.series,
+        series=added.series | measured,
+        posterior=posterior,
         network=added.network,
         solves={"key": keys, "scheme": scheme},
     )
+
+
+def _add_scores(
+    response: Response, quantities: dict[str, Quantity], medians: Values, report: dict[str, Any]
+) -> tuple[dict[str, np.ndarray], list[str]]:
+    """Returns the measured series that were scored, by their names in the result; and warnings."""
+    found, series, warnings = [], dict[str, np.ndarray](), []
+    for gauge in response.experiment.gauges:
+        if gauge.quantity not in quantities or not gauge.among(quantities[gauge.quantity].points).any():
+            place = ", ".join(f"{axis} = {at}" for axis, at in gauge.place.items())
+            warnings.append(f"The measured {gauge.quantity} at {place} is not observed, so it is not scored.")
+            continue
+        rows, quantiles = scores.compared(quantities[gauge.quantity], gauge)
+        found.append(scores.score(gauge, rows, quantiles, response.form.unrouted(gauge, rows[:, 0], medians)))
+        series[measured_name(len(series))] = gauge.rows
+        is_random, is_calibrated = bool(response.inputs.dimension), bool(response.experiment.posterior)
+        warnings += scores.score_warnings(found[-1], is_random, is_calibrated)
+    if found:
+        report["scores"], report["gauges"] = found[0], found
+    return series, warnings
 
 
 def _summaries(g: Evaluator, found: Estimate) -> tuple[dict[str, Quantity], list[dict[str, Any]]]:
@@ -63,7 +92,8 @@ def _summaries(g: Evaluator, found: Estimate) -> tuple[dict[str, Quantity], list
             map(found.law, columns),
             questions[columns.start],
         )
-        mark_heavy_tails(quantity, own, map(g.kept, columns), found.weight)
+        if found.method != census.METHOD:
+            mark_heavy_tails(quantity, own, map(g.kept, columns), found.weight)
         quantities[name] = beside_closed_form(g, name, quantity, own)
         rows += own
     return quantities, rows

@@ -20,7 +20,8 @@ from kwcdf_cli.estimators.lines.single_line import SingleLine
 from kwcdf_cli.estimators.mixture import Mixture, Part
 from kwcdf_cli.store.hdf5 import write_result
 from kwcdf_cli.store.result import Result
-from kwcdf_cli.studies.single import prepared, run
+from kwcdf_cli.studies.single import run
+from kwcdf_cli.studies.study import prepared
 
 REPEATS = 4  # Of each size, whose errors are averaged.
 _REFERENCE_LEAD = 8  # The reference has at least this many times the solves of any curve.

@@ -39,6 +39,12 @@ def _setting(experiment: Experiment) -> Iterator[str]:
     if experiment.start:
         yield f"start: t = 0 is {experiment.start.isoformat(' ')}"
     yield from experiment.form.describe()
+    for gauge in experiment.gauges:
+        place = ", ".join(_coordinate(axis, np.array([at])) for axis, at in gauge.place.items())
+        yield f"measured: {len(gauge.within(experiment.observation.times)):,} values of {gauge.quantity} at {place}"
+    if posterior := experiment.posterior:
+        error = ", and the model's own error" if posterior.misfits else ""
+        yield f"calibration: a posterior in place of the priors of {', '.join(posterior.blocks)}{error}"
     for name in experiment.observation.quantities:
         if levels := experiment.own_thresholds.get(name, experiment.thresholds):
             yield f"thresholds of {name}: {', '.join(f'{level:g}' for level in levels)}"
@@ -53,7 +59,7 @@ def _coordinate(axis: str, at: np.ndarray) -> str:
 def describe(experiment: Experiment) -> list[str]:
     response, observation = Response(experiment), experiment.observation
     dimension = response.inputs.dimension
-    method, reason = first_choice(experiment.sampling, dimension, experiment.questions)
+    method, reason = first_choice(experiment.sampling, dimension, experiment.questions, response.inputs.members)
     places = [_coordinate(axis, at) for axis, at in observation.coordinates.items()]
     sampling = f"sampling: {method} ({reason})"
     if dimension:

@@ -9,6 +9,7 @@ import numpy as np
 import yaml
 
 from kwcdf_cli import __version__
+from kwcdf_cli.config.calibration import stored
 from kwcdf_cli.config.experiment import Experiment
 from kwcdf_cli.errors import InputError
 from kwcdf_cli.inputs.parameters import Members, Table
@@ -22,6 +23,7 @@ from kwcdf_cli.store.rows import row_chunks
 _FREE = (
     "name",
     "units",
+    "calibration",
     "sampling.samples",
     "sampling.tolerance",
     "observe.thresholds",
@@ -37,6 +39,10 @@ def provenance(experiment: Experiment) -> dict[str, str]:
         for name, p in experiment.parameters.items()
         if isinstance(p, Table | Members)
     }
+    if posterior := experiment.posterior:
+        said, arrays = stored(posterior)
+        digest = hashlib.sha256(repr(said).encode() + b"".join(array.tobytes() for array in arrays.values()))
+        series["the calibration"] = digest.hexdigest()[:12]
     return {"the version of kwcdf": __version__, **series, **experiment.form.fingerprints()}
 
 
@@ -50,7 +56,7 @@ def _settings(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
         yield key, value
 
 
-def _matched(experiment: Experiment, earlier: dict[str, Any], output: Path) -> Experiment:
+def _matched(experiment: Experiment, origin: dict[str, str], earlier: dict[str, Any], output: Path) -> Experiment:
     """The experiment with the earlier seed, if it named none. Any other difference is refused."""
     config = yaml.safe_load(earlier["config"])
     if experiment.seed_drawn:
@@ -59,7 +65,7 @@ def _matched(experiment: Experiment, earlier: dict[str, Any], output: Path) -> E
     if experiment.form.chooses_grid:
         defaults["solver.tolerance"] = GRID_TOLERANCE
     old = defaults | dict(_settings(config)) | earlier["provenance"]
-    new = defaults | dict(_settings(yaml.safe_load(experiment.config))) | provenance(experiment)
+    new = defaults | dict(_settings(yaml.safe_load(experiment.config))) | origin
     changes = [
         f"{key} was {old.get(key, 'not given')!s:.60}, and is now {new.get(key, 'not given')!s:.60}"
         for key in old | new
@@ -85,18 +91,28 @@ def _copy_solves(result: Result, checkpoint: Checkpoint) -> None:
 
 
 def begin(
-    experiment: Experiment, output: Path, checkpoint: Checkpoint, resume: bool, announce: Callable[[str], None]
+    experiment: Experiment,
+    output: Path,
+    checkpoint: Checkpoint,
+    resume: bool,
+    announce: Callable[[str], None],
+    purpose: dict[str, str],
 ) -> Experiment:
-    """Make the checkpoint ready for this run. Returns the experiment, whose seed may be the earlier run's."""
-    finished = None
+    """Make the checkpoint ready for this run. Returns the experiment, whose seed may be the earlier run's.
+
+    `purpose` is empty, unless the solves are not those that the result will hold, as in a calibration.
+    """
+    finished, origin = None, provenance(experiment) | purpose
     if resume and checkpoint.header:
-        experiment = _matched(experiment, checkpoint.header, output)
+        experiment = _matched(experiment, origin, checkpoint.header, output)
         checkpoint.index()
         return experiment
-    if resume and output.exists():
+    if resume and output.exists() and purpose:
+        announce(f"The solves behind the finished {output} were not kept; starting from the beginning.")
+    elif resume and output.exists():
         finished = open_result(output)
-        origin = finished.report.get("provenance", {"the version of kwcdf": "0.1.0"})
-        experiment = _matched(experiment, {"config": finished.config, "provenance": origin}, output)
+        earlier = finished.report.get("provenance", {"the version of kwcdf": "0.1.0"})
+        experiment = _matched(experiment, origin, {"config": finished.config, "provenance": earlier}, output)
         if experiment.sampling.samples < (before := yaml.safe_load(finished.config)["sampling"]["samples"]):
             raise InputError(
                 f"{output}: cannot resume: sampling.samples was {before}, and is now smaller. "
@@ -106,7 +122,7 @@ def begin(
         announce(f"There is no earlier run at {output}; starting from the beginning.")
     elif checkpoint.header:
         announce("Starting afresh over an unfinished run; --resume would have gone on from it.")
-    checkpoint.start({"config": experiment.config, "provenance": provenance(experiment)})
+    checkpoint.start({"config": experiment.config, "provenance": origin})
     if finished:
         _copy_solves(finished, checkpoint)
         checkpoint.index()

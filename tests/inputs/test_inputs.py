@@ -5,7 +5,7 @@ import pytest
 from scipy import special
 
 import kwcdf_cli
-from kwcdf_cli.inputs.parameters import Inputs
+from kwcdf_cli.inputs.joint import Inputs
 
 
 @pytest.mark.parametrize(

@@ -34,36 +34,47 @@ def effective_count(weight: np.ndarray) -> float:
     return float(np.sum(weight / largest) ** 2 / np.sum((weight / largest) ** 2)) if largest else 0.0
 
 
-def _cluster(points: np.ndarray, share: np.ndarray) -> Cluster:
+def _cluster(points: np.ndarray, share: np.ndarray, narrowest: float) -> Cluster:
     count, weight = effective_count(share), share / share.sum()
     mean = weight @ points
     scatter = (points - mean).T @ ((points - mean) * weight[:, None])
-    covariance = (count * scatter + _PRIOR_POINTS * np.eye(len(mean))) / (count + _PRIOR_POINTS)
+    covariance = (count * scatter + _PRIOR_POINTS * narrowest * np.eye(len(mean))) / (count + _PRIOR_POINTS)
     return Cluster(share=share, mean=mean, covariance=covariance)
 
 
-def _settled(points: np.ndarray, weight: np.ndarray, owned: np.ndarray) -> tuple[list[Cluster], np.ndarray]:
+def _settled(
+    points: np.ndarray, weight: np.ndarray, owned: np.ndarray, narrowest: float
+) -> tuple[list[Cluster], np.ndarray]:
     """From a first guess of how much of each point each cluster owns: the clusters, and each point's log density."""
     for _ in range(_ITERATIONS):
-        clusters = [_cluster(points, share) for share in owned * weight if share.sum() > 1e-6]
+        clusters = [_cluster(points, share, narrowest) for share in owned * weight if share.sum() > 1e-6]
         densities = np.array([cluster.log_density(points) for cluster in clusters])
         fit = logsumexp(densities, axis=0)
         owned = np.exp(densities - fit)
     return clusters, fit
 
 
-def find_clusters(points: np.ndarray, weight: np.ndarray, rng: np.random.Generator) -> list[Cluster]:
-    """A cluster is added at a point that fits badly, for as long as that gains more than it costs (Akaike)."""
+def find_clusters(
+    points: np.ndarray, weight: np.ndarray, rng: np.random.Generator, narrowest: float = 1.0
+) -> list[Cluster]:
+    """A cluster is added at a point that fits badly, for as long as that gains more than it costs (Akaike).
+
+    With `narrowest` below one, covariances are drawn towards that multiple of the identity. A cluster could then
+    collapse on a few points, so it costs more (Schwarz), and must hold enough of them.
+    """
     weight, axes = weight / weight.sum(), points.shape[1]
     cost = (1 + axes + axes * (axes + 1) / 2) / effective_count(weight)
-    clusters, fit = _settled(points, weight, np.ones((1, len(points))))
+    fewest = 0
+    if narrowest < 1:
+        cost, fewest = cost * np.log(effective_count(weight) + 3) / 2, 3 * (axes + 1)
+    clusters, fit = _settled(points, weight, np.ones((1, len(points))), narrowest)
     failures = 0
     while failures < _PATIENCE and len(clusters) < _MOST_CLUSTERS:
         odds = weight * (fit.max() - fit + 1e-9) ** 2
         centres = [*(cluster.mean for cluster in clusters), points[rng.choice(len(points), p=odds / odds.sum())]]
         nearest = np.argmin([np.sum((points - centre) ** 2, axis=1) for centre in centres], axis=0)
-        more, better = _settled(points, weight, (nearest == np.arange(len(centres))[:, None]).astype(float))
-        if weight @ (better - fit) > cost:
+        more, better = _settled(points, weight, (nearest == np.arange(len(centres))[:, None]).astype(float), narrowest)
+        if weight @ (better - fit) > cost and min(cluster.count for cluster in more) >= fewest:
             clusters, fit, failures = more, better, 0
         else:
             failures += 1

@@ -1,0 +1,139 @@
+"""The answers to what a config asked, in words: the chance of passing each level, and the peaks."""
+
+import math
+from typing import Any
+
+from kwcdf_cli.cli.terminal import print_table, rough, say, supported
+from kwcdf_cli.store.shown import AXES, Shown
+
+Row = dict[str, Any]
+LONGEST_LIST = 12  # Points of one quantity. More are a series, which is left to the figure and the CSV.
+_MOST_SENTENCES, _MOST_PLACES = 6, 3
+_ONE_IN = 0.2  # A chance below this is also given as odds.
+_DIGITS = 4
+
+
+def error_of(row: Row, stderr: float | None) -> float:
+    return math.hypot(stderr or 0, row.get("grid_error", 0))
+
+
+def along_time(rows: list[Row]) -> list[list[Row]]:
+    """Grouped by quantity and place."""
+    groups: dict[tuple, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(tuple(row.get(key) for key in ("quantity", *AXES[:-1])), []).append(row)
+    return list(groups.values())
+
+
+def _chance(mark: Row) -> str:
+    passes, error = mark["exceedance"], mark["stderr"]
+    if "bound" in mark:
+        limit = rough(100 * mark["bound"], 2) + "%" if mark["bound"] >= 1e-4 else rough(mark["bound"], 2)
+        return f"below {limit} (a 95% bound)" if passes < 0.5 else f"above 100% less {limit} (a 95% bound)"
+    # Near certainty, the digits that matter are those of what is left.
+    digits = _DIGITS + (int(-math.log10(mark["cdf"])) if mark["cdf"] else 0)
+    factor, sign = (100, "%") if passes >= 1e-4 or not passes else (1, "")
+    text = supported(factor * passes, factor * error, digits) + sign
+    if error > min(passes, mark["cdf"]) * 10.0**-_DIGITS:
+        text += f" ±{rough(factor * error, 1)}{sign}"
+    return text + (f", or 1 in {rough(1 / passes, 2)}" if 0 < passes < _ONE_IN else "")
+
+
+def _likeliest(rows: list[Row]) -> list[tuple[Row, Row, bool]]:
+    """Each threshold at each point; of a long series, only at the time when it is likeliest to be passed."""
+    found = []
+    for group in along_time([row for row in rows if row["thresholds"]]):
+        for index in range(len(group[0]["thresholds"])):
+            marks = [(row, row["thresholds"][index], len(group) > LONGEST_LIST) for row in group]
+            likeliest = max(
+                marks, key=lambda item: ("bound" not in item[1] or item[1]["exceedance"] > 0.5, item[1]["exceedance"])
+            )
+            found += [likeliest] if len(group) > LONGEST_LIST else marks
+    return found
+
+
+def _say_chances(rows: list[Row], shown: Shown, random: bool) -> None:
+    marks = _likeliest(rows)
+    if len(marks) > _MOST_SENTENCES:
+        _list_chances(marks, shown)
+        return
+    for row, mark, is_likeliest in marks:
+        name, level = shown.words(row["quantity"]), shown.amount(row["quantity"], mark["value"])
+        if not random:
+            verb = "passes" if mark["exceedance"] else "never passes" if is_likeliest else "does not pass"
+            say(f"At {shown.place(row, 't' * (not mark['exceedance'] and is_likeliest))}, {name} {verb} {level}.")
+        elif is_likeliest:
+            when = shown.coordinate("t", row["t"]) if shown.start else f"t = {shown.coordinate('t', row['t'])}"
+            say(
+                f"At {shown.place(row, 't')}, the chance that {name} is above {level} is highest at {when}: {_chance(mark)}."
+            )
+        else:
+            say(f"At {shown.place(row)}, the chance that {name} passes {level} is {_chance(mark)}.")
+
+
+def _list_chances(marks: list[tuple[Row, Row, bool]], shown: Shown) -> None:
+    """Of very many places, the likeliest for each level."""
+    by_level: dict[tuple, list[tuple[Row, Row]]] = {}
+    for row, mark, _ in marks:
+        by_level.setdefault((row["quantity"], mark["value"]), []).append((row, mark))
+    kept = [
+        item
+        for own in by_level.values()
+        for item in (
+            own if len(own) <= LONGEST_LIST else sorted(own, key=lambda item: -item[1]["exceedance"])[:LONGEST_LIST]
+        )
+    ]
+    table = [
+        [shown.words(row["quantity"]), shown.place(row), shown.amount(row["quantity"], mark["value"]), _chance(mark)]
+        for row, mark in kept
+    ]
+    print_table(["quantity", "place", "level", "chance of passing it"], table, keys=3)
+    if len(kept) < len(marks):
+        say(f"These are the likeliest {len(kept):,} of {len(marks):,}.")
+    if any(is_likeliest for _, _, is_likeliest in marks):
+        say("Of a long series, only the time at which a level is likeliest to be passed is shown.")
+
+
+def _centre(row: Row) -> Row:
+    """The median, if it was asked for."""
+    mean = {"value": row["mean"], "stderr": row.get("mean_stderr")}
+    return next((q for q in row["quantiles"] if q["p"] == 0.5), mean)
+
+
+def _ranged(row: Row, shown: Shown, random: bool) -> str:
+    name, quantiles = row["quantity"], sorted(row["quantiles"], key=lambda q: q["p"])
+
+    def amount(figure: Row) -> str:
+        if name == "peak_time" and (date := shown.date(60 * round(figure["value"] / 60))):
+            return date
+        error = shown.value(name, error_of(row, figure.get("stderr")))
+        return f"{supported(shown.value(name, figure['value']), error, _DIGITS - random)} {shown.unit(name)}".strip()
+
+    low, high = quantiles[0], quantiles[-1]
+    if not random or not low["p"] < 0.5 < high["p"] or low["value"] == high["value"]:
+        return amount(_centre(row))
+    return f"about {amount(_centre(row))} ({100 * (high['p'] - low['p']):.10g}% likely between {amount(low)} and {amount(high)})"
+
+
+def _say_peaks(rows: list[Row], shown: Shown, random: bool) -> None:
+    places: dict[str, dict[str, list[Row]]] = {}
+    for group in along_time(rows):
+        places.setdefault(shown.place(group[0], "t"), {})[group[0]["quantity"]] = group
+    for place, own in places.items() if len(places) <= _MOST_PLACES else ():
+        peaks = [name for name in ("peak_depth", "peak_q") if name in own and shown.unit(name)]
+        said = [f"the {shown.words(name)} is {_ranged(own[name][0], shown, random)}" for name in peaks]
+        if "peak_time" in own and shown.unit("peak_time"):
+            said.append(f"the peak passes at {_ranged(own['peak_time'][0], shown, random)}")
+        for name, series in own.items():
+            if len(series) > LONGEST_LIST and not {f"peak_{name}", "peak_time"} <= own.keys():
+                top = max(series, key=lambda row: _centre(row)["value"])
+                when = shown.coordinate("t", top["t"]) if shown.start else f"t = {shown.coordinate('t', top['t'])}"
+                said.append(f"{shown.words(name)} is highest at {when}, where it is {_ranged(top, shown, random)}")
+        for clause in said:
+            say(f"At {place}, {clause}.")
+
+
+def say_answers(report: dict[str, Any]) -> None:
+    shown, random = Shown(report), report["solves"] > 1
+    _say_chances(report["results"], shown, random)
+    _say_peaks(report["results"], shown, random)

@@ -1,0 +1,74 @@
+"""Gaussians that describe weighted points: one from the misfits' slopes, and a mixture from the points themselves."""
+
+import numpy as np
+
+from kwcdf_cli.estimators.tails.clusters import effective_count, find_clusters
+from kwcdf_cli.gaussians import Gaussians
+
+_INFORMED = 0.8  # Along an axis whose variance stays above this, the data say next to nothing.
+_FEW, _MOST_CLUSTERED = 6, 10  # Axes: so few are all clustered, and of more only the best informed.
+_RIDGE = 1e-9
+_NARROWEST_CLUSTER = 1e-4  # Of the variance of all the points.
+
+
+def flattened(log_weight: np.ndarray, least: float) -> np.ndarray:
+    """Weights, raised to a power below one if that is needed to make them worth `least` equal ones."""
+    relative, low, high = log_weight - log_weight.max(), 0.0, 1.0
+    if effective_count(np.exp(relative)) < least:
+        for _ in range(40):
+            power = (low + high) / 2
+            low, high = (power, high) if effective_count(np.exp(power * relative)) >= least else (low, power)
+    weight = np.exp(high * relative)
+    return weight / weight.sum()
+
+
+def heaviest(weight: np.ndarray) -> np.ndarray:
+    """The indices of the points that matter."""
+    order = np.argsort(-weight, kind="stable")
+    return order[: np.searchsorted(np.cumsum(weight[order]), 1 - 1e-4) + 1]
+
+
+class Linearised:
+    """The misfits as a linear function of the normals, by weighted regression. It is exact for a linear model in any
+    number of dimensions, where the points alone would need to be very many."""
+
+    def __init__(self, points: np.ndarray, misfits: np.ndarray, weight: np.ndarray) -> None:
+        centre, typical = weight @ points, weight @ misfits
+        weighted = (points - centre) * weight[:, None]
+        scatter = weighted.T @ (points - centre)
+        slopes = np.linalg.solve(
+            scatter + _RIDGE * np.diag(np.diag(scatter) + _RIDGE), weighted.T @ (misfits - typical)
+        )
+        self._information, self._pull = slopes @ slopes.T, slopes @ (centre @ slopes - typical)
+
+    def posterior(self, power: float) -> Gaussians:
+        """With the likelihood raised to a power."""
+        strengths, axes = np.linalg.eigh(self._information)
+        covariance = axes / (1 + power * np.maximum(strengths, 0)) @ axes.T
+        return Gaussians.single(covariance @ (power * self._pull), covariance)
+
+
+def clustered_axes(linear: Gaussians) -> int:
+    variances = linear.spectrum[0][0]
+    return (
+        len(variances) if len(variances) <= _FEW else int(np.clip(np.sum(variances < _INFORMED), _FEW, _MOST_CLUSTERED))
+    )
+
+
+def clustered(points: np.ndarray, weight: np.ndarray, linear: Gaussians, rng: np.random.Generator) -> Gaussians:
+    """Clusters along the best informed axes of `linear`, which itself serves along the rest."""
+    (variances,), (axes,) = linear.spectrum
+    count, kept = clustered_axes(linear), heaviest(weight)
+    along, weight = points[kept] @ axes[:, :count], weight[kept] / weight[kept].sum()
+    overall = Gaussians.single(weight @ along, np.atleast_2d(np.cov(along.T, aweights=weight, bias=True)))
+    (spreads,), (turned,) = overall.spectrum
+    scales = turned * np.sqrt(spreads)
+    white = (along - overall.mean) @ (turned / np.sqrt(spreads))
+    clusters = find_clusters(white, weight, rng, narrowest=_NARROWEST_CLUSTER)
+    means = np.tile(linear.mean @ axes, (len(clusters), 1))
+    covariances = np.tile(np.diag(variances), (len(clusters), 1, 1))
+    for mean, covariance, cluster in zip(means, covariances, clusters, strict=True):
+        mean[:count] = overall.mean[0] + scales @ cluster.mean
+        covariance[:count, :count] = scales @ cluster.covariance @ scales.T
+    shares = np.array([cluster.share.sum() for cluster in clusters])
+    return Gaussians(weight=shares / shares.sum(), mean=means @ axes.T, covariance=axes @ covariances @ axes.T)

@@ -1,0 +1,76 @@
+"""A mixture of Gaussians, which both proposes points during a calibration and is its outcome."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import logsumexp, ndtr
+
+_NARROWEST = 1e-18  # A variance.
+
+
+@dataclass(frozen=True)
+class Gaussians:
+    """Arrays by component. The weights sum to one."""
+
+    weight: np.ndarray
+    mean: np.ndarray
+    covariance: np.ndarray
+
+    @classmethod
+    def single(cls, mean: np.ndarray, covariance: np.ndarray) -> "Gaussians":
+        return cls(weight=np.ones(1), mean=mean[None], covariance=covariance[None])
+
+    @classmethod
+    def mixed(cls, shared: Iterable[tuple[float, "Gaussians"]]) -> "Gaussians":
+        shares, parts = zip(*shared, strict=True)
+        weight = np.concatenate([share * part.weight for share, part in zip(shares, parts, strict=True)])
+        return cls(
+            weight=weight / weight.sum(),
+            mean=np.concatenate([part.mean for part in parts]),
+            covariance=np.concatenate([part.covariance for part in parts]),
+        )
+
+    @cached_property
+    def spectrum(self) -> tuple[np.ndarray, np.ndarray]:
+        """By component: the variances in rising order, and their axes as columns."""
+        variances, axes = np.linalg.eigh(self.covariance)
+        return np.maximum(variances, _NARROWEST), axes
+
+    def _with_variances(self, variances: np.ndarray) -> np.ndarray:
+        axes = self.spectrum[1]
+        return (axes * variances[:, None]) @ axes.transpose(0, 2, 1)
+
+    @cached_property
+    def _roots(self) -> np.ndarray:
+        """Symmetric, so that each normal stays tied to its own coordinate as far as it can."""
+        return self._with_variances(np.sqrt(self.spectrum[0]))
+
+    def place(self, choice: np.ndarray, normals: np.ndarray) -> np.ndarray:
+        """One more normal, `choice`, picks the component. A point's digits do not depend on the others."""
+        owner = np.minimum(np.searchsorted(np.cumsum(self.weight), ndtr(choice)), len(self.weight) - 1)
+        points = np.empty_like(normals)
+        for index in np.unique(owner):
+            points[owner == index] = self.mean[index] + np.einsum(
+                "ij,kj->ik", normals[owner == index], self._roots[index]
+            )
+        return points
+
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        """Less the constant of a standard normal."""
+        each = [
+            np.log(weight) - (np.square((points - mean) @ axes) @ (1 / variances) + np.log(variances).sum()) / 2
+            for weight, mean, variances, axes in zip(self.weight, self.mean, *self.spectrum, strict=True)
+        ]
+        return logsumexp(each, axis=0)
+
+    def widened(self, factor: float) -> "Gaussians":
+        """As if the data that narrowed it from a standard normal were `factor` times weaker."""
+        variances = self.spectrum[0]
+        wider = np.where(variances < 1, 1 / (1 + (1 / variances - 1) / factor), variances)
+        return Gaussians(weight=self.weight, mean=self.mean, covariance=self._with_variances(wider))
+
+    def marginal(self, coordinates: np.ndarray) -> "Gaussians":
+        covariance = self.covariance[:, coordinates][:, :, coordinates]
+        return Gaussians(weight=self.weight, mean=self.mean[:, coordinates], covariance=covariance)

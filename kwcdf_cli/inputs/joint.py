@@ -1,0 +1,104 @@
+"""All the parameters of a config together, as one map from independent standard normals."""
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from kwcdf_cli.inputs.distributions import Distribution
+from kwcdf_cli.inputs.parameters import Members, Parameter, Spread, Table
+from kwcdf_cli.inputs.posterior import Posterior
+
+MODEL_ERROR = "model error"  # With its space, no parameter can have this name.
+
+
+class Inputs:
+    """Maps normals (batch, dimension) to parameter values: scalars first, then field modes by falling variance.
+
+    `correlation` is that of the normals behind the scalars, in their order: a Gaussian copula. A `posterior` puts up to
+    two more normals in front: one for the model's own error, and one that picks among its components.
+    """
+
+    def __init__(
+        self,
+        parameters: dict[str, Parameter],
+        correlation: np.ndarray | None = None,
+        posterior: Posterior | None = None,
+    ) -> None:
+        self.parameters, self._correlation, self._posterior = parameters, correlation, posterior
+        self.scalars = {name: p for name, p in parameters.items() if isinstance(p, Distribution)}
+        shares = {name: p.shares for name, p in parameters.items() if isinstance(p, Spread)}
+        rank = np.argsort(np.argsort(-np.concatenate([np.empty(0), *shares.values()]), kind="stable"))
+        ends = np.cumsum([len(share) for share in shares.values()], dtype=int)
+        self.columns = {name: np.array([index]) for index, name in enumerate(self.scalars)}
+        """By random parameter: its normals among those of `before_priors`."""
+        self.columns |= zip(shares, np.split(rank + len(self.scalars), ends), strict=False)
+        self._in_front = bool(posterior.misfits) + (len(posterior.law.weight) > 1) if posterior else 0
+        self.dimension = self._in_front + len(self.scalars) + len(rank)
+        self._mixing = None
+        if correlation is not None:
+            # The symmetric root, which exists for perfectly correlated inputs too.
+            variance, axes = np.linalg.eigh(correlation)
+            self._mixing = axes * np.sqrt(np.maximum(variance, 0)) @ axes.T
+
+    @property
+    def members(self) -> int:
+        """How many a forecast has, if that is all that is random; otherwise 0."""
+        counts = [len(p.values) for p in self.parameters.values() if isinstance(p, Members)]
+        return counts[0] if counts and self.dimension == 1 and not self._posterior else 0
+
+    def leading(self, blocks: dict[str, int]) -> np.ndarray:
+        """The columns of the first so many normals of some parameters."""
+        return np.concatenate([np.sort(self.columns[name])[:count] for name, count in blocks.items()])
+
+    def before_priors(self, normals: np.ndarray) -> np.ndarray:
+        """The normals that the priors turn into values. They are standard, unless a posterior has moved them."""
+        if not self._posterior:
+            return normals
+        moved, own = normals[:, self._in_front :].copy(), self.leading(self._posterior.blocks)
+        moved[:, own] = self._posterior.law.place(normals[:, max(self._in_front - 1, 0)], moved[:, own])
+        return moved
+
+    def groups(self) -> dict[str, np.ndarray]:
+        """The columns of each set of parameters that is independent of the rest, by their names."""
+        names = [name for name, columns in self.columns.items() if len(columns)]
+        tied = np.eye(len(names), dtype=bool)
+        if self._correlation is not None:
+            tied[: len(self.scalars), : len(self.scalars)] = self._correlation != 0
+        calibrated = np.isin(names, list(self._posterior.blocks) if self._posterior else [])
+        labels = connected_components(tied | np.outer(calibrated, calibrated))[1]
+        has_misfit, groups = bool(self._posterior and self._posterior.misfits), {}
+        for label in dict.fromkeys(labels):
+            own = [name for name, other in zip(names, labels, strict=True) if other == label]
+            choice = range(has_misfit, self._in_front) if calibrated[labels == label].any() else []
+            groups[" + ".join(own)] = np.r_[
+                choice, self._in_front + np.concatenate([self.columns[name] for name in own])
+            ].astype(int)
+        return groups | ({MODEL_ERROR: np.array([0])} if has_misfit else {})
+
+    def _scalars(self, normals: np.ndarray) -> dict[str, np.ndarray]:
+        own = normals[:, : len(self.scalars)].T
+        if self._mixing is not None:
+            own = np.sum([np.outer(weights, z) for weights, z in zip(self._mixing, own, strict=True)], axis=0)
+        return {
+            name: p.from_normal(np.ascontiguousarray(normal))
+            for (name, p), normal in zip(self.scalars.items(), own, strict=True)
+        }
+
+    def realise_scalars(self, normals: np.ndarray) -> dict[str, np.ndarray]:
+        return self._scalars(self.before_priors(normals))
+
+    def realise(self, normals: np.ndarray) -> dict[str, np.ndarray]:
+        """Values by name: (batch,) for a scalar, (batch, knots) for a table or field."""
+        normals = self.before_priors(normals)
+        values = self._scalars(normals)
+        for name, p in self.parameters.items():
+            if isinstance(p, Spread):
+                values[name] = p.from_normals(normals.take(self.columns[name], axis=1))
+            elif isinstance(p, Table):
+                values[name] = np.broadcast_to(p.values, (len(normals), len(p.values)))
+            elif not isinstance(p, Distribution):
+                values[name] = np.full(len(normals), p)
+        return values
+
+    def medians(self) -> dict[str, np.ndarray]:
+        """One realisation, with every normal at zero."""
+        return self.realise(np.zeros((1, self.dimension)))

@@ -1,0 +1,30 @@
+"""A gauged series, to set beside one quantity at one place."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Measured:
+    quantity: str
+    place: dict[str, float | str]
+    """By axis of space, with the `reach` in a network."""
+    rows: np.ndarray
+    """Of (t, value), with a NaN in every gap. They reach one past each end of the observed span."""
+    error: float | None = None
+    """The standard deviation of a measurement, if it is stated."""
+    error_is_relative: bool = False
+
+    @property
+    def x(self) -> float:
+        return float(self.place.get("x", np.nan))
+
+    def among(self, points: dict[str, np.ndarray]) -> np.ndarray:
+        """Which of a quantity's points lie at its place."""
+        return np.logical_and.reduce([points[axis] == at for axis, at in self.place.items()])
+
+    def within(self, times: np.ndarray) -> np.ndarray:
+        """The rows that hold a value in the span of some times."""
+        t, values = self.rows.T
+        return self.rows[(times[0] <= t) & (t <= times[-1]) & np.isfinite(values)]
