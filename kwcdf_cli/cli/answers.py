@@ -64,9 +64,8 @@ def _say_chances(rows: list[Row], shown: Shown, random: bool) -> None:
             say(f"At {shown.place(row, 't' * (not mark['exceedance'] and is_likeliest))}, {name} {verb} {level}.")
         elif is_likeliest:
             when = shown.coordinate("t", row["t"]) if shown.start else f"t = {shown.coordinate('t', row['t'])}"
-            say(
-                f"At {shown.place(row, 't')}, the chance that {name} is above {level} is highest at {when}: {_chance(mark)}."
-            )
+            place = shown.place(row, "t")
+            say(f"At {place}, the chance that {name} is above {level} is highest at {when}: {_chance(mark)}.")
         else:
             say(f"At {shown.place(row)}, the chance that {name} passes {level} is {_chance(mark)}.")
 
@@ -112,7 +111,8 @@ def _ranged(row: Row, shown: Shown, random: bool) -> str:
     low, high = quantiles[0], quantiles[-1]
     if not random or not low["p"] < 0.5 < high["p"] or low["value"] == high["value"]:
         return amount(_centre(row))
-    return f"about {amount(_centre(row))} ({100 * (high['p'] - low['p']):.10g}% likely between {amount(low)} and {amount(high)})"
+    share = 100 * (high["p"] - low["p"])
+    return f"about {amount(_centre(row))} ({share:.10g}% likely between {amount(low)} and {amount(high)})"
 
 
 def _say_peaks(rows: list[Row], shown: Shown, random: bool) -> None:
@@ -129,8 +129,8 @@ def _say_peaks(rows: list[Row], shown: Shown, random: bool) -> None:
                 top = max(series, key=lambda row: _centre(row)["value"])
                 when = shown.coordinate("t", top["t"]) if shown.start else f"t = {shown.coordinate('t', top['t'])}"
                 said.append(f"{shown.words(name)} is highest at {when}, where it is {_ranged(top, shown, random)}")
-        for clause in said:
-            say(f"At {place}, {clause}.")
+        for index, clause in enumerate(said):
+            say(f"{clause[0].upper()}{clause[1:]}." if index and shown.unit("x") else f"At {place}, {clause}.")
 
 
 def say_answers(report: dict[str, Any]) -> None:

@@ -74,9 +74,8 @@ def print_indices(report: Row) -> None:
     for shares in every[:_MOST_RANKINGS]:
         figures, over = shares.overall(), ", over all its times" * (len(shares.t) > 1)
         order = np.argsort(-figures[:, 2])[:_MOST_RANKED]
-        say(
-            f"For {shown.subject(shares.about)} at {shown.place(shares.about)}{over}, {shares.parameters[order[0]]} matters most."
-        )
+        subject = f"{shown.subject(shares.about)} at {shown.place(shares.about)}{over}"
+        say(f"For {subject}, '{shares.parameters[order[0]]}' matters most.")
         rows = [[shares.parameters[i], *(with_error(figures[i, j], figures[i, j + 1]) for j in (0, 2))] for i in order]
         print_table(["share of the variance", "alone (first order)", "with the others (total)"], rows, keys=1)
     if len(every) > _MOST_RANKINGS:

@@ -58,11 +58,12 @@ def _print_values(report: dict[str, Any], shown: Shown, random: bool) -> None:
 
 
 def _say_balance(balance: dict[str, float], shown: Shown, random: bool) -> None:
+    stored = balance["stored_at_end"] - balance["stored_at_start"]
     parts = {
         "entered": balance["inflow"] + balance["lateral"],
         "flowed out": balance["outflow"],
         "soaked in": balance["seepage"] + balance["infiltration"],
-        "went into storage": balance["stored_at_end"] - balance["stored_at_start"],
+        "went into storage" if stored > 0 else "came out of storage": abs(stored),
     }
     largest = max(map(abs, parts.values()))
     volumes = ", ".join(
@@ -71,9 +72,8 @@ def _say_balance(balance: dict[str, float], shown: Shown, random: bool) -> None:
         if abs(volume) > 1e-4 * largest
     )
     lost = f"{rough(100 * abs(balance['error']), 1)}%" if abs(balance["error"]) > 1e-6 else "less than a millionth"
-    say(
-        f"Water balance{' at median inputs' if random else ''}: {volumes or 'no water moved'}; {lost} is unaccounted for."
-    )
+    whose = " at median inputs" if random else ""
+    say(f"Water balance{whose}: {volumes or 'no water moved'}; {lost} is unaccounted for.")
 
 
 def _say_method(report: dict[str, Any], shown: Shown, random: bool) -> None:
@@ -81,9 +81,8 @@ def _say_method(report: dict[str, Any], shown: Shown, random: bool) -> None:
     method = f"{report['solves']:,} solves by {report['estimator']}, seed {report['seed']}" if random else "one solve"
     reused = f" ({report['reused']:,} reused)" if "reused" in report else ""
     reason = f" ({report['estimator_reason']})" if random and report["estimator_reason"] != "as configured" else ""
-    say(
-        f"{report['name']}: {method}{reused}{reason}; {' and '.join(report['solver'])}; {report['seconds']['solve']:.2f} s."
-    )
+    solvers = " and ".join(report["solver"])
+    say(f"{report['name']}: {method}{reused}{reason}; {solvers}; {report['seconds']['solve']:.2f} s.")
     if "grid_error" in rows[0]:
         worst: dict[str, float] = {}
         for row in rows:

@@ -28,7 +28,7 @@ from kwcdf_cli.symbols.observation import Observation
 _RESULT_SHARE = 1 / 8  # Of the budget, for the calibrated period's own result.
 _MOST_STORED = 500_000_000  # Solves times measured values: 2 GB.
 _LEAST_ERROR = 0.02  # A relative error is that of a value no less than this share of the mean, so zeros do no harm.
-_LOOSE = {True: 1e-2, False: 1e-4}  # The solver's default tolerance beside a model's own error: on a grid, and not.
+_LOOSE = {True: 5e-3, False: 1e-4}  # The solver's default tolerance beside a model's own error: on a grid, and not.
 _PUSHED = 2**15  # Draws that carry a posterior through an earlier one.
 
 

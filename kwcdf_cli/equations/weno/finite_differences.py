@@ -33,6 +33,7 @@ from .faces import FACE, SPEED, STATE, Point, face_fluxes
 
 _NOW, _STAGE, _RATE, _FROZEN = range(4)
 _STIFF_CHANGE = 0.01  # Of the largest state.
+_AT_REST, _WORTH_WAITING = 1e-10, 8  # A share of the state; and in steps.
 _INWARD = 1e-3  # A wave at an open side counts as entering above this share of the fastest speed.
 _SLOWEST_CROSSING = 4  # Still water is stepped as if its waves took this many periods to cross the grid.
 
@@ -107,6 +108,25 @@ def _rate(k: ndarray, rate: ndarray, t: float, dt: float, p: ndarray, setup: Set
 
 
 @kernel
+def _is_at_rest(k: ndarray, rate: ndarray, dt: float) -> bool:
+    for cell in range(len(k)):
+        if not abs(rate[cell]) * dt <= _AT_REST * abs(k[cell]):
+            return False
+    return True
+
+
+@kernel
+def _stays_at_rest(t: float, dt: float, since: float, until: float, work: GridWork, p: ndarray, setup: Setup) -> bool:
+    """A state at rest has no waves to outrun, so it can wait for as long as its data do not change."""
+    now, rate = work.grid[_NOW], work.grid[_RATE]
+    for i in range(3):
+        found = _rate(now, rate, inside(t + STAGE_TIME[i] * dt, since, until), dt, p, setup, work)
+        if found < 0.0 or not _is_at_rest(now, rate, dt):
+            return False
+    return True
+
+
+@kernel
 def _advance(t: float, end: float, work: GridWork, breaks: ndarray, p: ndarray, setup: Setup) -> int:
     grid, line = work.grid, work.line
     now, stage, rate = grid[_NOW], grid[_STAGE], grid[_RATE]
@@ -116,6 +136,11 @@ def _advance(t: float, end: float, work: GridWork, breaks: ndarray, p: ndarray, 
         if t >= end:
             return SOLVED
         since, until = piece(breaks[EQUATION_T], t)
+        wait = min(longest, min(until, end) - t)
+        if not setup.dt and wait > _WORTH_WAITING * allowed and _is_at_rest(now, rate, wait):
+            if _stays_at_rest(t, wait, since, until, work, p, setup):
+                t = min(until, end) if wait < longest else t + wait
+                continue
         dt = min(setup.dt if setup.dt else allowed, min(until, end) - t)
         for cell in range(len(now)):
             stage[cell] = now[cell]

@@ -16,7 +16,9 @@ import numpy as np
 from scipy import signal
 from scipy.special import ndtri, stdtrit
 
-_OFFSETS = 2.0 ** np.arange(-3, 5)  # Those tried, in units of the mean measured size.
+# The offsets that are tried, in units of the mean measured size. A series of one sign gets only the smaller ones, so
+# that the error of a flood far above the record keeps growing with it.
+_OFFSETS = {True: 2.0 ** np.arange(-3, 5), False: 2.0 ** np.arange(-3, 1)}
 _FEWEST_INDEPENDENT = 4.0
 _MOST_LAGS = 20_000
 _EXACT = 1e-6  # No misfit is taken to be smaller, since no solver is that exact.
@@ -34,15 +36,22 @@ class Pattern:
     independent: float
     """How many independent values the record is worth."""
 
+    lasting: float = 0.0
+    """The share of its variance that persists from one value to the next."""
+
     def predictive_size(self, fitted: float) -> float:
-        """Widened for a size that is itself uncertain, and for the share of the misfit that fitting has absorbed."""
+        """For another period. It is widened for a size that is itself uncertain, and for what fitting has absorbed.
+
+        A record cannot show an error that outlasts it, such as a rating that shifts between seasons. That is taken to
+        be as large as the lasting error that the record does show.
+        """
         freedom = max(self.independent - fitted, _FEWEST_INDEPENDENT)
         absorbed = min(max(self.independent / freedom, 1), 2)
-        return float(self.size * np.sqrt(absorbed) * stdtrit(freedom, 0.95) / ndtri(0.95))
+        return float(self.size * np.sqrt(absorbed * (1 + self.lasting)) * stdtrit(freedom, 0.95) / ndtri(0.95))
 
 
-def _persistence(t: np.ndarray, misfit: np.ndarray) -> float:
-    """The integral of the autocorrelation up to its first zero, beyond that of independent values. Gaps are skipped."""
+def _persistence(t: np.ndarray, misfit: np.ndarray) -> tuple[float, float]:
+    """The autocorrelation's integral from the first lag to its first zero, and its first value. Gaps are skipped."""
     step = max(float(np.median(np.diff(t))), (t[-1] - t[0]) / _MOST_LAGS)
     slot = np.round((t - t[0]) / step).astype(int)
     counts = np.bincount(slot)
@@ -50,7 +59,8 @@ def _persistence(t: np.ndarray, misfit: np.ndarray) -> float:
     even = np.bincount(slot, misfit) / np.maximum(counts, 1)
     products, pairs = (signal.correlate(row, row, method="fft")[len(row) - 1 :] for row in (even, present))
     correlation = (products / np.maximum(pairs, 1))[1 : len(even) // 2] / (products[0] / pairs[0] + 1e-300)
-    return step * float(correlation[: np.argmax(np.r_[correlation, 0] <= 0)].sum())
+    positive = correlation[: np.argmax(np.r_[correlation, 0] <= 0)]
+    return step * float(positive.sum()), min(float(positive[:1].sum()), 1.0)
 
 
 class Gauge:
@@ -82,16 +92,17 @@ class Gauge:
     def learn(self, best: np.ndarray) -> None:
         if self.error is not None:
             return
-        offsets = self._scale * _OFFSETS[:, None]
+        offsets = self._scale * _OFFSETS[bool((self.values < 0).any())][:, None]
         misfits = np.arcsinh(best[self.columns] / offsets) - np.arcsinh(self.values / offsets)
         # The second term is the Jacobian, which makes the scales comparable.
         sizes = np.sqrt(np.square(misfits).mean(axis=1) + _EXACT**2)
         chosen = int(np.argmin(np.log(sizes) + np.log(np.hypot(self.values, offsets)).mean(axis=1)))
-        persistence, count = _persistence(self.t, misfits[chosen]), len(self.t)
+        (persistence, lasting), count = _persistence(self.t, misfits[chosen]), len(self.t)
         independent = count / (1 + 2 * persistence / float(np.median(np.diff(self.t))))
         self.pattern = Pattern(
             offset=float(offsets[chosen, 0]),
             size=float(sizes[chosen]),
             persistence=persistence,
+            lasting=lasting,
             independent=min(max(independent, _FEWEST_INDEPENDENT), count),
         )
