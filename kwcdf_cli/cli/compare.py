@@ -20,6 +20,9 @@ from kwcdf_cli.cli import options
     show_default=True,
     help="Roughly how long to spend on the error curves.",
 )
+@click.option(
+    "--samples", type=click.IntRange(8, 10**7), help="Take every curve to so many solves, in place of --seconds."
+)
 @options.overrides
 @options.as_json
 @options.threads
@@ -30,6 +33,7 @@ def compare(
     second: Path | None,
     output: Path | None,
     seconds: float,
+    samples: int | None,
     overrides: tuple[str, ...],
     as_json: bool,
     threads: int | None,
@@ -55,5 +59,7 @@ def compare(
     experiment = kwcdf_cli.load(first, overrides)
     output = output or Path("results", f"{experiment.name}_compare.h5")
     figure = options.figure_beside(output, no_plot)
-    result = kwcdf_cli.compare(experiment, output, threads=threads, seconds=seconds, announce=display.announcer(quiet))
+    result = kwcdf_cli.compare(
+        experiment, output, threads=threads, seconds=seconds, samples=samples, announce=display.announcer(quiet)
+    )
     display.finish(result, output, figure, as_json, quiet)

@@ -85,7 +85,7 @@ def print_indices(report: Row) -> None:
 def print_comparison(report: dict[str, Any]) -> None:
     if report["curves"]:
         say(f"Rms errors of the CDF, measured against {report['reference']}:")
-        common = min(len(curve["samples"]) for curve in report["curves"]) - 1
+        shortest = min(curve["samples"][-1] for curve in report["curves"])
         print_table(
             ["solver", "estimator", "solves", "error", "seconds", "most solves", "error", "seconds", "rate"],
             [
@@ -94,7 +94,7 @@ def print_comparison(report: dict[str, Any]) -> None:
                     c["estimator"],
                     *(
                         text
-                        for i in (common, -1)
+                        for i in (int(np.argmin(np.abs(np.log(np.divide(c["samples"], shortest))))), -1)
                         for text in (f"{c['samples'][i]:,}", f"{c['error'][i]:.1e}", f"{c['seconds'][i]:.2g}")
                     ),
                     f"{c['rate']:.2f}",

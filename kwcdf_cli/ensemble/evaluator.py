@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kwcdf_cli.ensemble.memory import Solves
 from kwcdf_cli.ensemble.response import Batch, Response
 from kwcdf_cli.ensemble.workers import Pending, Workers
 from kwcdf_cli.errors import ComputationError
 from kwcdf_cli.estimators.seam import TOLERATED_FAILURE
 from kwcdf_cli.numerics.outcomes import FAILURES
-from kwcdf_cli.store.checkpoint import Checkpoint, row_keys
+from kwcdf_cli.store.checkpoint import row_keys
 from kwcdf_cli.store.rows import Rows
 
 _BATCH_SECONDS = 0.25  # An interrupt loses no more than this.
@@ -45,13 +46,15 @@ class Evaluator:
         self,
         response: Response,
         workers: Workers,
-        checkpoint: Checkpoint | None = None,
+        checkpoint: Solves | None = None,
         progress: Callable[[int], None] = lambda solves: None,
         folder: Path | None = None,
     ) -> None:
         self.response, self._workers, self._checkpoint, self._progress = response, workers, checkpoint, progress
         self.dimension, self.outputs = response.inputs.dimension, response.experiment.observation.outputs
         self.solves = self.reused = self.failures = 0
+        self.busy_seconds = 0.0
+        """What the workers have spent on solving, added up."""
         self.scheme_counts: Counter[int] = Counter()
         self.likeliest_failure = ""
         self._failure_distance, self._folder = np.inf, folder
@@ -143,6 +146,7 @@ class Evaluator:
         )
         if pending:
             solved, seconds = pending.result()
+            self.busy_seconds += seconds
             # Halfway to the new figure, as one quick batch does not make the next one quick.
             each = max(seconds / len(solved.values), 1e-8)
             self._seconds_each = float(np.sqrt(each * (self._seconds_each or each)))

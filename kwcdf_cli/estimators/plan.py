@@ -79,7 +79,7 @@ def first_choice(
         return census.METHOD, census.REASON
     if sampling.method in DESIGNS:
         return sampling.method, "as configured"
-    if sampling.samples < (least := _least_solves(sampling, dimension, len(questions))):
+    if sampling.samples < (least := least_solves(sampling, dimension, len(questions))):
         return "sobol", f"{sampling.method}: fewer than {least} solves are best spread evenly"
     if sampling.method == "lines":
         return "lines", "as configured"
@@ -90,7 +90,7 @@ def first_choice(
     return "lines", "auto: integrated exactly along the direction in which the outputs asked about move most"
 
 
-def _least_solves(sampling: Sampling, dimension: int, outputs: int) -> int:
+def least_solves(sampling: Sampling, dimension: int, outputs: int) -> int:
     on_one_line = dimension == 1 and (sampling.method == "lines" or outputs <= _MOST_ON_ONE_LINE)
     return _LEAST_SOLVES["one input" if on_one_line else sampling.method]
 
@@ -103,7 +103,7 @@ def estimate(g: Model, sampling: Sampling, questions: Sequence[Question], member
     plan = _Plan(g, sampling, questions)
     if not g.dimension:
         return replace(plan.single_solve(), method=method, reason=reason)
-    if sampling.method in DESIGNS or sampling.samples < _least_solves(sampling, g.dimension, g.outputs):
+    if sampling.method in DESIGNS or sampling.samples < least_solves(sampling, g.dimension, g.outputs):
         return plan.plain(method, reason)
     if g.dimension == 1 and method == "lines":
         return plan.single_line(reason)

@@ -36,9 +36,9 @@ def comparison_figure(report: dict[str, Any], place: str) -> Figure:
             label=f"{label}: rate {curve['rate']:.2f}",
         )
         by_seconds.loglog(curve["seconds"], curve["error"], color=colour, marker=marker, label=label)
-    cdfs.set(xlabel=f"level of {shown.label(name)} at {place}", ylabel=f"P({name} ≤ level)")
+    cdfs.set(xlabel=f"{shown.label(name)} at {place}", ylabel="chance of staying at or below it")
     by_solves.set(xlabel="solves", ylabel="rms error of the CDF")
-    by_seconds.set(xlabel="seconds", ylabel="rms error of the CDF")
+    by_seconds.set(xlabel="seconds of solving, on one thread", ylabel="rms error of the CDF")
     for axes in others:
         axes.legend(fontsize="small")
     return figure

@@ -1,5 +1,6 @@
 """Direct Monte Carlo against the CDF method, and the two crossed pairs."""
 
+import math
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
@@ -11,76 +12,77 @@ import numpy as np
 
 from kwcdf_cli.config.experiment import Experiment
 from kwcdf_cli.ensemble.evaluator import Evaluator
+from kwcdf_cli.ensemble.memory import Memory
 from kwcdf_cli.ensemble.response import Response
 from kwcdf_cli.ensemble.workers import Threads
 from kwcdf_cli.errors import InputError
-from kwcdf_cli.estimators.draws.sampler import Draws
-from kwcdf_cli.estimators.lines.parallel import LEAST_PER_LINE, Course, Lines, some_of
-from kwcdf_cli.estimators.lines.single_line import SingleLine
-from kwcdf_cli.estimators.mixture import Mixture, Part
+from kwcdf_cli.estimators.plan import METHODS, Sampling, estimate, least_solves
+from kwcdf_cli.estimators.seam import Question
 from kwcdf_cli.store.hdf5 import write_result
 from kwcdf_cli.store.result import Result
 from kwcdf_cli.studies.single import run
 from kwcdf_cli.studies.study import prepared
 
-REPEATS = 4  # Of each size, whose errors are averaged.
-_REFERENCE_LEAD = 8  # The reference has at least this many times the solves of any curve.
 SOLVERS = ("characteristics", "weno")
+_SHARED_REALISATIONS = 8
+_REFERENCE_LEAD = 8  # The reference has at least this many times the solves of any curve.
 _TIME_SHARES = (0.1, 0.4)  # Of the seconds, for each of a solver's two curves.
+_SMALLEST = 4
+_FEWEST_REPEATS, _MOST_REPEATS, _REPEATED_SOLVES = 2, 8, 1000  # A size is repeated until it has taken so many solves.
 
 
 @dataclass(frozen=True)
-class _Trial:
-    """An estimator at any size. It is given the reference run's direction, and searches for none."""
+class _Extent:
+    """How far a curve goes: to `samples`, or as near to that as `seconds` allow."""
 
-    g: Evaluator
-    method: str
-    direction: np.ndarray | None
+    samples: int
+    seconds: float
 
-    @property
-    def smallest(self) -> int:
-        return 4 if self.method != "lines" else 8 if self.g.dimension == 1 else 2 * LEAST_PER_LINE
+    def sizes(self, smallest: int) -> list[int]:
+        """Each is double the last. A curve needs two."""
+        if math.isinf(self.seconds):
+            return [
+                max(round(self.samples / 2**k), 2)
+                for k in range(max(int(math.log2(self.samples / smallest)), 1), -1, -1)
+            ]
+        return [smallest * 2**k for k in range(max(int(math.log2(max(self.samples / smallest, 1))), 1) + 1)]
 
-    def cdfs(self, size: int, seed: int, level: np.ndarray) -> np.ndarray:
-        g, exact, limit = self.g, np.zeros(self.g.outputs), self.g.solves + size
-        g.discard()
-        body: Draws | SingleLine | Lines
-        if self.method != "lines":
-            aligned = None if self.direction is None else Mixture([(1, Part.widened(self.direction[None], 1))])
-            body = Draws(g, self.method, seed, aligned, replicates=1)
-            body.grow_to(size)
-        elif self.direction is None:
-            body = SingleLine(g, seed, exact, min(1 + size / 4, 6.0), size)
-        else:
-            outputs = range(g.outputs)
-            body = Lines(
-                g, Course(direction=self.direction, noise=exact, followed=outputs, refined=some_of(outputs)), seed, size
-            )
-        while body.grow(limit - g.solves):
-            pass
-        return np.array([body.law(output).sides(at).cdf for output, at in enumerate(level)])
+    def repeats(self, size: int) -> int:
+        solves = _REPEATED_SOLVES if math.isinf(self.seconds) else _REPEATED_SOLVES // 8
+        return min(max(solves // size, _FEWEST_REPEATS), _MOST_REPEATS)
+
+
+def _cdfs(g: Evaluator, sampling: Sampling, level: np.ndarray) -> np.ndarray:
+    """From a whole run of that budget, with all that it spends on finding its way."""
+    g.discard()
+    found = estimate(g, sampling, [Question()] * g.outputs)
+    return np.array([found.law(output).answer(at, np.empty(0)).sides.cdf for output, at in enumerate(level)])
 
 
 def _curve(
-    trial: _Trial, seed: int, level: np.ndarray, truth: np.ndarray, most: int, seconds: float
+    g: Evaluator, method: str, seed: int, level: np.ndarray, truth: np.ndarray, extent: _Extent
 ) -> tuple[dict[str, Any], np.ndarray]:
-    """Double the sample while time allows. Returns the errors, and the first repeat's CDFs at the last size."""
+    """The errors, and the first repeat's CDFs at the last size. A solve that was made before is not made again."""
     curve: dict[str, Any] = {"samples": [], "error": [], "seconds": []}
-    size, spent = trial.smallest, 0.0
-    while size <= 2 * trial.smallest or (size <= most and spent + 2 * REPEATS * curve["seconds"][-1] <= seconds):
-        started = time.perf_counter()
-        cdfs = np.array([trial.cdfs(size, seed + 1 + size * REPEATS + i, level) for i in range(REPEATS)])
-        elapsed = time.perf_counter() - started
+    smallest = least_solves(Sampling(method, 0, seed), g.dimension, g.outputs) if method == "lines" else _SMALLEST
+    started, each = time.perf_counter(), 0.0
+    for size in extent.sizes(smallest):
+        repeats = extent.repeats(size)
+        if len(curve["samples"]) >= 2 and time.perf_counter() - started + repeats * size * each > extent.seconds:
+            break
+        cdfs = np.array([_cdfs(g, Sampling(method, size, seed + 1 + repeat), level) for repeat in range(repeats)])
+        each = g.busy_seconds / (g.solves - g.reused)
         curve["samples"].append(size)
         curve["error"].append(float(np.mean(np.sqrt(np.mean((cdfs - truth) ** 2, axis=(1, 2))))))
-        curve["seconds"].append(elapsed / REPEATS)
-        size, spent = 2 * size, spent + elapsed
+        curve["seconds"].append(size * each)
     curve["rate"] = float(-np.polyfit(np.log(curve["samples"]), np.log(np.maximum(curve["error"], 1e-16)), 1)[0])
     return curve, cdfs[0]
 
 
 def _solver_difference(rays: Evaluator, grid: Evaluator, seed: int) -> dict[str, Any]:
-    normals = np.random.default_rng(seed).standard_normal((2 * REPEATS if rays.dimension else 1, rays.dimension))
+    normals = np.random.default_rng(seed).standard_normal(
+        (_SHARED_REALISATIONS if rays.dimension else 1, rays.dimension)
+    )
     gaps = np.abs(rays.keep([normals], 0) - grid.keep([normals], 0))
     columns = rays.response.experiment.observation.columns
     return {
@@ -92,9 +94,7 @@ def _solver_difference(rays: Evaluator, grid: Evaluator, seed: int) -> dict[str,
     }
 
 
-def _add_curves(
-    result: Result, models: dict[str, Evaluator], most: int, seconds: float, announce: Callable[[str], None]
-) -> None:
+def _add_curves(result: Result, models: dict[str, Evaluator], extent: _Extent, announce: Callable[[str], None]) -> None:
     report, quantities = result.report, result.quantities.values()
     exact = all(quantity.exact_cdf is not None for quantity in quantities)
     level = np.hstack([quantity.level for quantity in quantities]).T
@@ -112,12 +112,12 @@ def _add_curves(
     # The figure shows the first quantity, at its most uncertain point.
     name, first = next(iter(result.quantities.items()))
     point = int(np.argmax(np.sum(first.cdf * (1 - first.cdf), axis=0) * np.ptp(first.level, axis=0)))
-    aligned = np.pad(report["direction"], (0, dimension - len(report["direction"]))) if "direction" in report else None
+    best = report["estimator"] if report["estimator"] in set(METHODS) - {"random"} else "sobol"
     for solver, share in zip(SOLVERS if dimension else (), _TIME_SHARES, strict=False):
-        for estimator in ["random", report["estimator"] if report["estimator"] != "random" else "sobol"]:
+        for estimator in ["random", best]:
             announce(f"Measuring {solver} with {estimator}.")
-            trial = _Trial(models[solver], estimator, None if estimator == "random" else aligned)
-            curve, cdfs = _curve(trial, report["seed"], level, truth, most, share * seconds)
+            own = replace(extent, seconds=share * extent.seconds)
+            curve, cdfs = _curve(models[solver], estimator, report["seed"], level, truth, own)
             report["curves"].append({"solver": solver, "estimator": estimator, **curve, "cdf": cdfs[point].tolist()})
     report["overlay"] = {"quantity": name, "point": point, "level": level[point].tolist(), "cdf": truth[point].tolist()}
 
@@ -128,9 +128,13 @@ def compare(
     *,
     threads: int | None = None,
     seconds: float = 20,
+    samples: int | None = None,
     announce: Callable[[str], None] = lambda message: None,
 ) -> Result:
-    """The experiment's own result, with the comparison added to its report. The curves take about `seconds`."""
+    """The experiment's own result, with the comparison added to its report.
+
+    The curves take about `seconds`; or, given `samples`, each goes on to so many solves, however long that takes.
+    """
     experiment = prepared(experiment, output)
     if experiment.form.chooses_grid:
         raise InputError(
@@ -139,17 +143,21 @@ def compare(
             "sampling.method, and give both result files to `kwcdf compare`."
         )
     variants = {name: replace(experiment, solver=replace(experiment.solver, method=name)) for name in SOLVERS}
-    result = run(variants["characteristics"], threads=threads, announce=announce)
+    extent, reference = _Extent(experiment.sampling.samples // _REFERENCE_LEAD, seconds), variants["characteristics"]
+    if samples is not None:
+        sampling = replace(reference.sampling, samples=max(reference.sampling.samples, _REFERENCE_LEAD * samples))
+        extent, reference = _Extent(samples, math.inf), replace(reference, sampling=sampling).with_seed(sampling.seed)
+    result = run(reference, threads=threads, announce=announce)
     with ExitStack() as stack, np.errstate(all="ignore"):
         responses = {name: Response(variant, announce) for name, variant in variants.items()}
         models = {
-            name: Evaluator(response, stack.enter_context(closing(Threads(response, threads))))
+            name: Evaluator(response, stack.enter_context(closing(Threads(response, threads))), Memory())
             for name, response in responses.items()
         }
         result.report["solver_difference"] = _solver_difference(
             models["characteristics"], models["weno"], experiment.sampling.seed
         )
-        _add_curves(result, models, experiment.sampling.samples // _REFERENCE_LEAD, seconds, announce)
+        _add_curves(result, models, extent, announce)
     if output is not None:
         write_result(result, Path(output))
     return result

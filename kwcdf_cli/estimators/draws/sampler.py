@@ -15,6 +15,13 @@ MIXED_REPLICATES = 10  # Fewer and larger, since each is split among the parts o
 _FIRST_DRAWS = 256  # Before a tolerance is first looked at.
 
 
+def paper_weights(normals: np.ndarray) -> np.ndarray:
+    """The probability from each sorted draw of one input up to the next, the first from zero."""
+    order, weights = np.argsort(normals), np.empty(len(normals))
+    weights[order] = np.diff(np.r_[0, ndtr(normals[order[1:]]), 1])
+    return weights
+
+
 class Draws:
     """Standard normals as the design gives them, or carried to a mixture and weighted back."""
 
@@ -58,10 +65,7 @@ class Draws:
         count = len(self.replicate)
         if self.method != "weighted":
             return self._ratio / self._ratio.sum() if self._mixture else np.full(count, 1 / count)
-        # The paper's: the probability from each sorted sample up to the next, the first from zero.
-        order, weights = np.argsort(self._position), np.empty(count)
-        weights[order] = np.diff(np.r_[0, ndtr(self._position[order[1:]]), 1])
-        return weights
+        return paper_weights(self._position)
 
     def law(self, output: int, searched: Mapping[int, float] | None = None) -> Sample:
         position = self._position if self.method == "weighted" else None

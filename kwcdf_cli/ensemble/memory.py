@@ -1,0 +1,30 @@
+"""Solves remembered for the length of a study, where a checkpoint would keep them on disk."""
+
+from typing import Protocol
+
+import numpy as np
+
+
+class Solves(Protocol):
+    """Finished solves, by the keys of their normals."""
+
+    def holds(self, keys: np.ndarray) -> np.ndarray: ...
+
+    def recall(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]: ...
+
+    def append(self, keys: np.ndarray, values: np.ndarray, outcome: np.ndarray, scheme: np.ndarray) -> None: ...
+
+
+class Memory:
+    def __init__(self) -> None:
+        self._solves: dict[int, tuple] = {}
+
+    def holds(self, keys: np.ndarray) -> np.ndarray:
+        return np.array([key in self._solves for key in keys.tolist()])
+
+    def recall(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        values, outcome, scheme = map(np.array, zip(*(self._solves[key] for key in keys.tolist()), strict=True))
+        return values, outcome, scheme
+
+    def append(self, keys: np.ndarray, values: np.ndarray, outcome: np.ndarray, scheme: np.ndarray) -> None:
+        self._solves.update(zip(keys.tolist(), zip(values, outcome, scheme, strict=True), strict=True))
