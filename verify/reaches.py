@@ -95,7 +95,8 @@ def _reach(shape, rng, fineness):
     window = length * np.interp(rating.bankfull, rating.q, rating.area) / rating.bankfull * rng.uniform(1.5, 4)
     p = _water(rng, rating.bankfull, length, window, wet)
     most = p.base + p.flood + 2 * (p.brook * p.wide + p.storm * p.band)
-    areas = np.linspace(0, np.interp(1.3 * most, rating.q, rating.area), _AREAS)
+    # A storm that keeps pace with its own wave rains on it all the way down.
+    areas = np.linspace(0, np.interp(1.3 * most + p.storm * length, rating.q, rating.area), _AREAS)
     (fine, volume), (coarse, rough_volume) = (
         _upwind(areas, np.interp(areas, rating.area, rating.q), length, window, wet, cells, p)
         for cells in (fineness * _CELLS, fineness * _CELLS // 2)

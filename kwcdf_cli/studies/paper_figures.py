@@ -74,7 +74,8 @@ def _exact(name: str, output: int = 0) -> _Ensemble:
 
 
 def _levels(reference: _Ensemble) -> np.ndarray:
-    return np.linspace(*np.quantile(reference.values, [0.001, 0.999]), _LEVELS)
+    low, high = np.quantile(reference.values, [0.001, 0.999])
+    return np.linspace(low, high, _LEVELS)
 
 
 def _error_panel(title: str, methods: dict[str, _Ensemble], reference: _Ensemble, sizes: np.ndarray = _SIZES) -> Panel:

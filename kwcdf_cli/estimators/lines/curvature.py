@@ -19,6 +19,7 @@ _STRIDE = 0.5  # Deviations between two gradients: long enough to stand clear of
 _LINES_PER_CONTROL = 12  # With fewer, fitting the controls adds more variance than they remove.
 _COMBINED_AXES = 10  # Products are formed among so many leading axes.
 _WILD = 10  # A jackknife weight this many times the largest ordinary one marks a control that one replicate decides.
+_MOST_UNWEIGHTED = 0.05  # Of the lines.
 _LATER_CHANCE = 1e-6  # Only enough to restart the steps when they have run through all that they lead to.
 _CLIP = 2.5
 _CLIPPED_VARIANCE = chdtr(3, _CLIP**2) + _CLIP**2 * chdtrc(1, _CLIP**2)
@@ -78,12 +79,22 @@ def _regression_weights(controls: np.ndarray) -> np.ndarray:
     return design @ np.linalg.lstsq(design.T @ design, np.eye(1, design.shape[1])[0], rcond=1e-10)[0]
 
 
+def _nonnegative_weights(controls: np.ndarray) -> np.ndarray | None:
+    """A negative weight could make the CDF decrease. A far line that would get one gets none, if such lines are few."""
+    kept, weight = np.ones(len(controls), dtype=bool), np.zeros(len(controls))
+    while kept.mean() >= 1 - _MOST_UNWEIGHTED:
+        weight[:], weight[kept] = 0, _regression_weights(controls[kept])
+        if weight.min() >= 0:
+            return weight
+        kept &= weight >= 0
+    return None
+
+
 def line_weights(group: np.ndarray, controls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each line's weight, and by replicate the weights of the jackknife's pseudo-values."""
     count = int(group.max()) + 1
     while True:
-        # A negative weight could make the CDF decrease.
-        if (weight := _regression_weights(controls)).min() >= 0:
+        if (weight := _nonnegative_weights(controls)) is not None:
             without = np.zeros((count, len(group)))
             for left_out, row in enumerate(without if count > 1 else []):
                 row[group != left_out] = _regression_weights(controls[group != left_out])

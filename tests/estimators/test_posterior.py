@@ -1,0 +1,93 @@
+"""The posterior sampler and the Sobol' indices, on functions whose answers are known."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import signal, stats
+
+from kwcdf_cli.estimators.indices import sobol_indices
+from kwcdf_cli.estimators.posterior.likelihood import Gauge
+from kwcdf_cli.estimators.posterior.tempering import fit_posterior
+from kwcdf_cli.estimators.seam import Question
+from kwcdf_cli.gaussians import Gaussians
+
+
+class Function:
+    def __init__(self, function, dimension):
+        self.function, self.dimension, self.solves = function, dimension, 0
+        self.outputs = function(np.zeros((1, dimension))).shape[1]
+
+    def __call__(self, normals):
+        self.solves += len(normals)
+        return self.function(normals)
+
+    def keep(self, batches, tolerated):
+        return self(np.vstack(batches))
+
+    def check_failures(self, mass, limit=0):
+        assert mass <= limit
+
+
+def gauge(values, error=None):
+    count = len(values)
+    return Gauge(np.arange(count), np.arange(count, dtype=float), values, error and np.full(count, error))
+
+
+@pytest.mark.parametrize(("dimension", "readings", "error"), [(2, 10, 1e-3), (12, 30, 0.1), (80, 15, 0.05)])
+def test_a_linear_model_has_the_normal_posterior(dimension, readings, error):
+    rng = np.random.default_rng(dimension)
+    matrix = rng.standard_normal((dimension, readings)) / np.arange(1, dimension + 1)[:, None]
+    values = rng.standard_normal(dimension) @ matrix + error * rng.standard_normal(readings)
+    g = Function(lambda z: z @ matrix, dimension)
+    fit = fit_posterior(g, [gauge(values, error)], 4096, 1)
+    covariance = np.linalg.inv(np.eye(dimension) + matrix @ matrix.T / error**2)
+    white = np.linalg.inv(np.linalg.cholesky(covariance))
+    assert fit.is_settled and g.solves == 4096 and len(fit.posterior.weight) == 1
+    assert np.abs(white @ (fit.posterior.mean[0] - covariance @ matrix @ values / error**2)).max() < 0.15
+    assert np.linalg.eigvalsh(white @ fit.posterior.covariance[0] @ white.T) == pytest.approx(1, abs=0.3)
+
+
+def test_separate_modes_keep_their_weights_even_far_out():
+    g = Function(lambda z: np.c_[(z[:, 0] - 0.8) ** 2, z[:, 1] + z[:, 0], z[:, 2]], 3)
+    law = fit_posterior(g, [gauge(np.array([2.25, 1.0, 0.0]), 0.05)], 4096, 2).posterior
+    odds = np.exp(-(2.3**2 + 1.3**2) / 2 + (0.7**2 + 1.7**2) / 2)
+    assert law.weight[law.mean[:, 0] > 1].sum() == pytest.approx(odds / (1 + odds), rel=0.15)
+
+
+def test_a_misfit_that_lasts_and_grows_is_recognised_across_gaps_and_zeros():
+    rng, t = np.random.default_rng(3), np.arange(20000.0)
+    model = np.maximum(100 * np.sin(t / 300) ** 4 - 1, 0)
+    noise = signal.lfilter([np.sqrt(1 - 0.95**2)], [1, -0.95], rng.standard_normal(len(t)))
+    kept = t % 1000 < 800
+    own = Gauge(np.flatnonzero(kept), t[kept], (model * np.exp(0.1 * noise))[kept], None)
+    own.learn(model)
+    assert own.pattern.offset < 0.3 * model.mean() and own.pattern.persistence == pytest.approx(19, rel=0.4)
+
+
+def test_indices_of_groups_and_of_a_level_lie_within_their_error_bars():
+    """Of z0 + 2 z1 + z2 z3, with the last two as one group; and of whether z0 + z1 passes 1."""
+    g = Function(lambda z: np.c_[z[:, 0] + 2 * z[:, 1] + z[:, 2] * z[:, 3], z[:, 0] + z[:, 1], 0 * z[:, 0]], 4)
+    groups, p = [np.array([0]), np.array([1]), np.array([2, 3])], stats.norm.sf(0.5**0.5)
+    both = stats.multivariate_normal(cov=[[1, 0.5], [0.5, 1]]).cdf([-(0.5**0.5)] * 2)
+    alone = (both - p * p) / (p - p * p)
+    truth, scores = np.array([[[1 / 6, 4 / 6, 1 / 6]] * 2, [[alone, alone, 0], [1 - alone, 1 - alone, 0]]]), []
+    for seed in range(20):
+        found, _ = sobol_indices(g, groups, [Question(), Question(thresholds=(1.0,)), Question()], 4096, seed)
+        figures = np.array([[found.first, found.first_stderr], [found.total, found.total_stderr]])
+        scores.append(
+            np.abs(figures[:, 0][..., [0, 2]].transpose(2, 0, 1) - truth)
+            / figures[:, 1][..., [0, 2]].transpose(2, 0, 1)
+        )
+    assert np.mean(np.array(scores) < 2) > 0.93 and np.isnan(found.total[:, 3]).all() and g.solves <= 20 * 4096
+
+
+@settings(max_examples=20, deadline=None, derandomize=True)
+@given(st.integers(0, 1000))
+def test_a_mixture_places_points_by_its_own_density(seed):
+    rng = np.random.default_rng(seed)
+    roots = rng.standard_normal((2, 2, 2))
+    law = Gaussians(np.array([0.3, 0.7]), rng.standard_normal((2, 2)), roots @ roots.transpose(0, 2, 1) + np.eye(2))
+    normals = rng.standard_normal((20000, 3))
+    points = law.place(normals[:, 0], normals[:, 1:])
+    assert np.exp(-np.sum(points**2, axis=1) / 2 - law.log_density(points)).mean() == pytest.approx(1, abs=0.1)
