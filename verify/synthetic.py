@@ -1,4 +1,4 @@
-"""Whether 90% posterior intervals hold the truth, on made-up rivers with a misfit that lasts and grows with the flow."""
+"""Whether 90% posterior intervals hold the truth, on made-up rivers whose misfit lasts and grows with the flow."""
 
 import tempfile
 from pathlib import Path

@@ -353,7 +353,7 @@ def test_river_example_from_init_to_table(kwcdf, tmp_path):
     )
     assert report["scores"]["nse"] > 0.999 and report["scores"]["inside_90"] == 1
     assert [bool(row["thresholds"]) for row in report["results"] if "t" not in row] == [True] * 2 + [False] * 4
-    assert "peak_depth (ft)" in kwcdf("show", "results/river.h5", "--csv", "river.csv")
+    assert "peak depth (ft)" in kwcdf("show", "results/river.h5", "--csv", "river.csv")
     first = next(csv.DictReader((tmp_path / "river.csv").open()))
     assert (first["unit"], first["date"]) == ("cfs", "2024-04-02T00:00:00")
     assert float(first["value"]) == pytest.approx(38 / 0.3048**3, rel=0.01)

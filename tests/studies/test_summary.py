@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import kwcdf_cli
+from kwcdf_cli.cli.terminal import with_error
 
 CONSTANT = ["model={flux: k, initial: {k: z}, boundary: periodic}", "observe.thresholds=[]"]
 GEV = "parameters.z={{distribution: gev, location: 100, scale: 25, shape: {}}}".format
@@ -51,9 +52,30 @@ def test_every_output_tells_one_story(kwcdf, burgers, tmp_path):
     )
 
 
-def test_a_thinned_table_keeps_every_threshold(kwcdf, burgers):
+def test_a_long_series_is_summed_up_with_every_threshold(kwcdf, burgers):
     settings = words(
         "observe.t={from: 0.01, to: 0.24, step: 0.01}", "observe.thresholds=[0.511, 0.722]", "sampling.samples=64"
     )
-    table = kwcdf("run", burgers, "--no-plot", *settings, "--set", "observe.x=[0.3, 0.4]")
-    assert table.count(" 0.511 ") == table.count(" 0.722 ") == 24
+    text = kwcdf("run", burgers, "--no-plot", *settings, "--set", "observe.x=[0.3, 0.4]")
+    assert text.count(" 0.511 ") == text.count(" 0.722 ") == 2 and "48 values of k are in the figure" in text
+
+
+def test_the_summary_leads_with_the_answer_and_fits_a_narrow_terminal(kwcdf, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "72")
+    kwcdf("init", "river")
+    lines = kwcdf("run", "river.yaml", "--no-plot").splitlines()
+    assert lines[0].startswith("At x = 40 km, the chance that peak depth passes 4 m is 7.2")
+    assert max(map(len, lines)) <= 72 and "2024-04-03" in " ".join(lines[:8])
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [
+        (3.49702, 3e-4, "3.4970 ±0.0003"),
+        (14809213, 2.2e5, "14,800,000 ±200,000"),
+        (-0.004, 0.03, "0.00 ±0.03"),
+        (2.5, 1e-9, "2.50000"),
+    ],
+)
+def test_only_the_digits_that_the_error_supports(value, error, text):
+    assert with_error(value, error) == text

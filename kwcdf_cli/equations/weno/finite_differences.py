@@ -159,7 +159,7 @@ def _advance(t: float, end: float, work: GridWork, breaks: ndarray, p: ndarray, 
                 return UNDEFINED
         if crossing * dt > (STABLE_COURANT if setup.dt else COURANT_SLACK * setup.cfl):
             allowed = max(setup.cfl / crossing, dt / 10)
-            if setup.dt or allowed < setup.horizon / MOST_GRID_STEPS:
+            if setup.dt or allowed < (min(until, end) - t) / MOST_GRID_STEPS:
                 return UNSTABLE
             continue
         for cell in range(len(now)):

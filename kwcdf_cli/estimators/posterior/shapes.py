@@ -1,12 +1,14 @@
 """Gaussians that describe weighted points: one from the misfits' slopes, and a mixture from the points themselves."""
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from kwcdf_cli.estimators.tails.clusters import effective_count, find_clusters
 from kwcdf_cli.gaussians import Gaussians
 
 _INFORMED = 0.8  # Along an axis whose variance stays above this, the data say next to nothing.
 _FEW, _MOST_CLUSTERED = 6, 10  # Axes: so few are all clustered, and of more only the best informed.
+_MOST_SEARCHED, _NEIGHBOURS_AN_AXIS = 4096, 3
 _RIDGE = 1e-9
 _NARROWEST_CLUSTER = 1e-4  # Of the variance of all the points.
 
@@ -40,12 +42,27 @@ class Linearised:
             scatter + _RIDGE * np.diag(np.diag(scatter) + _RIDGE), weighted.T @ (misfits - typical)
         )
         self._information, self._pull = slopes @ slopes.T, slopes @ (centre @ slopes - typical)
+        self._at_zero = float(np.sum((typical - centre @ slopes) ** 2))
 
     def posterior(self, power: float) -> Gaussians:
         """With the likelihood raised to a power."""
         strengths, axes = np.linalg.eigh(self._information)
         covariance = axes / (1 + power * np.maximum(strengths, 0)) @ axes.T
         return Gaussians.single(covariance @ (power * self._pull), covariance)
+
+    def log_evidence(self, power: float) -> float:
+        """How much of the posterior would lie here, up to a constant."""
+        own = self.posterior(power)
+        return float(power * (self._pull @ own.mean[0] - self._at_zero) + np.log(own.spectrum[0]).sum()) / 2
+
+
+def local_peaks(points: np.ndarray, height: np.ndarray) -> np.ndarray:
+    """For each point that is higher than all its neighbours, highest first: itself and those neighbours."""
+    some = np.flatnonzero(np.isfinite(height))[:: len(points) // _MOST_SEARCHED + 1]
+    count = min(_NEIGHBOURS_AN_AXIS * (points.shape[1] + 2), len(some))
+    near = some[KDTree(points[some]).query(points[some], count)[1].reshape(len(some), -1)]
+    peaks = near[height[near].max(axis=1) <= height[some]]
+    return peaks[np.argsort(-height[peaks[:, 0]], kind="stable")]
 
 
 def clustered_axes(linear: Gaussians) -> int:

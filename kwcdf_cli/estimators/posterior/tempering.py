@@ -12,7 +12,14 @@ import numpy as np
 
 from kwcdf_cli.estimators.draws.designs import sobol
 from kwcdf_cli.estimators.posterior.likelihood import Gauge
-from kwcdf_cli.estimators.posterior.shapes import Linearised, clustered, clustered_axes, flattened, heaviest
+from kwcdf_cli.estimators.posterior.shapes import (
+    Linearised,
+    clustered,
+    clustered_axes,
+    flattened,
+    heaviest,
+    local_peaks,
+)
 from kwcdf_cli.estimators.seam import Model
 from kwcdf_cli.estimators.tails.clusters import effective_count
 from kwcdf_cli.gaussians import Gaussians
@@ -23,7 +30,15 @@ _FIRST_SHARE, _ROUNDS, _SMALLEST_ROUND = 1 / 6, 20, 24
 _KEPT_SHARE, _FEWEST_KEPT = 0.25, 20  # Of a round: the effective points that the next power must leave.
 _LAST_ROUNDS = 4  # These are at the full power, however few points that leaves.
 _POINTS_AN_AXIS, _POINTS_A_SLOPE = 8, 3  # Effective points that a fit needs.
-_SHARPER = 16.0  # A tenth of each round looks ahead, at so many times the power.
+_SHARPER = 16.0  # Part of each round looks ahead, at so many times the power.
+# Of a round: the clusters, nearly as they are and much widened; the linear fit; and that looking ahead.
+_SHARES, _OTHERS_SHARE = (0.45, 0.2, 0.25, 0.1), 0.4
+_MOST_FOR_PEAKS, _MOST_PEAKS, _MOST_MODES = (
+    10,
+    24,
+    6,
+)  # Among more normals, neighbours are too far apart to show a peak.
+_NEGLIGIBLE, _APART = 12.0, 2.5  # Logarithms: of a mode's weight, and of the density that it lacks.
 _FAILING = 0.5  # A share of the prior.
 
 
@@ -87,14 +102,32 @@ class _Pool:
         log_weight = self.log_weight(power)
         return effective_count(np.exp(log_weight - log_weight.max()))
 
+    def _linearised(self, rows: np.ndarray, weight: np.ndarray, near: np.ndarray) -> Linearised:
+        """`near` weighs the points whose fit sets the size of an estimated misfit."""
+        misfits = [
+            gauge.misfits(self.outputs[rows]) * np.sqrt(gauge.precision(near @ np.nan_to_num(squares)))
+            for gauge, squares in zip(self._gauges, self._mean_squares, strict=True)
+        ]
+        return Linearised(self.points[rows], np.hstack(misfits), weight / weight.sum())
+
     def linearised(self, power: float) -> Linearised:
         weight = flattened(self.log_weight(power), _POINTS_A_SLOPE * (self._fitted + 3))
-        kept, near = heaviest(weight), flattened(self.log_weight(power), _FEWEST_KEPT)
-        misfits = [
-            gauge.misfits(self.outputs[kept]) * np.sqrt(gauge.precision(near @ np.nan_to_num(row)))
-            for gauge, row in zip(self._gauges, self._mean_squares, strict=True)
-        ]
-        return Linearised(self.points[kept], np.hstack(misfits), weight[kept] / weight[kept].sum())
+        kept = heaviest(weight)
+        return self._linearised(kept, weight[kept], flattened(self.log_weight(power), _FEWEST_KEPT))
+
+    def other_modes(self, power: float, known: Gaussians) -> list[Gaussians]:
+        """Around each local peak, where the slopes there say that the posterior has some weight which `known` lacks."""
+        if self._fitted > _MOST_FOR_PEAKS:
+            return []
+        near = flattened(self.log_weight(power), _FEWEST_KEPT)
+        peaks = local_peaks(self.points, self._log_likelihood - np.square(self.points).sum(axis=1) / 2)[:_MOST_PEAKS]
+        fits = [self._linearised(rows, np.ones(len(rows)), near) for rows in peaks]
+        evidence, found = np.array([fit.log_evidence(power) for fit in fits]), [known]
+        for index in np.argsort(-evidence)[: np.sum(evidence > evidence.max() - _NEGLIGIBLE)]:
+            own = fits[index].posterior(power)
+            if max(other.log_density(own.mean)[0] for other in found) < own.log_density(own.mean)[0] - _APART:
+                found.append(own)
+        return found[1 : 1 + _MOST_MODES]
 
 
 def _next_power(pool: _Pool, kept: float) -> float:
@@ -114,7 +147,9 @@ def _proposal(pool: _Pool, power: float, rng: np.random.Generator) -> Gaussians:
     weight = flattened(pool.log_weight(power), _POINTS_AN_AXIS / 2 * (clustered_axes(linear) + 1))
     clusters = clustered(pool.points, weight, linear, rng)
     ahead = slopes.posterior(_SHARPER * power)
-    return Gaussians.mixed([(0.45, clusters.widened(1.2)), (0.2, clusters.widened(5)), (0.25, linear), (0.1, ahead)])
+    others = pool.other_modes(power, clusters)
+    usual = zip(_SHARES, (clusters.widened(1.2), clusters.widened(5), linear, ahead), strict=True)
+    return Gaussians.mixed([*usual, *((_OTHERS_SHARE / len(others), other.widened(2)) for other in others)])
 
 
 def fit_posterior(g: Model, gauges: Sequence[Gauge], budget: int, seed: int) -> Fit:

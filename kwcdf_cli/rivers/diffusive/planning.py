@@ -123,6 +123,8 @@ class Planner:
             more_steps = routing.route(data, grid, plan.step_tolerance / 2**STEP_ORDER, plan.swing)
             gaps = np.array([disagreement(routing, base, other)[0] for other in (more_cells, more_steps)])
             gaps /= _AIM * routing.tolerance
+            if any(own.outcome[0] != SOLVED for own in (base, more_cells, more_steps)):
+                return plan
             room = self._most_work / (2 * grid.slots * more_steps.totals[0, at.STEPS])
             if not gaps.sum() > 1 or room < _LEAST_FACTOR**2:
                 return plan

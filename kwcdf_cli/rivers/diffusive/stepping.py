@@ -18,14 +18,14 @@ from kwcdf_cli.rivers.diffusive.feeding import Feeds, charge_soil, end_of_step, 
 from kwcdf_cli.rivers.diffusive.gauging import Gauges, flow_at, record
 from kwcdf_cli.rivers.diffusive.steady import start_steady
 from kwcdf_cli.rivers.diffusive.tables import GAMMA
-from kwcdf_cli.rivers.diffusive.wetting import Sections, load_layer
+from kwcdf_cli.rivers.diffusive.wetting import TRACE, Sections, load_layer
 from kwcdf_cli.rivers.kernels import hydraulics as column
 
 _PATIENCE, _MOST_ITERATIONS = 5, 12
-_TRACE = 1e-12  # m2
 _LIMITER_DOUBT = 0.25  # Of an iteration's change: what the limiter's corners may add to the next one.
 _THROUGH = 0.5  # Times the square of that change, as a share of the area: the error in the flow through a cell.
 _KINK_DOUBT = 4.0  # Times the area by which a cell has left the layer that its derivatives came from.
+_OVERDRAFT = 100.0  # A negative area counts so many times as much as another error.
 _RIPPLE = 1e-3  # Of the flow through a cell.
 _SETTLED = 0.2  # Of the error allowed in a step.
 _KEPT_WET, _MOST_GROWTH = 0.3, 4.0  # Bounds on the factor by which one iteration moves a cell's area.
@@ -74,12 +74,12 @@ def _apply_change(w: ndarray, step: float) -> tuple[float, int]:
         wet = abs(max(after, 0.0) - max(before, 0.0))
         share = wet / (max(before, 0.0) + wet + 1e-300)
         # A short cell holds little, but a wrong depth in it upsets all that flows through.
-        through = step * (abs(w[at.FLOW, i]) + abs(w[at.EARLIER_FLOW, i])) / (w[at.LENGTH, i] + 1e-300)
-        curved = wet * (_LIMITER_DOUBT + share / 3) + _THROUGH * through * share * share * (w[at.LENGTH, i] > 0)
+        through = step * (abs(w[at.FLOW, i]) + abs(w[at.EARLIER_FLOW, i])) / max(w[at.LENGTH, i], TRACE)
+        curved = wet * (_LIMITER_DOUBT + share / 3) + _THROUGH * through * share * share
         other_layer = max(after - w[at.HIGH, i], w[at.LOW, i] - after, 0.0)
-        dried = max(-after, 0.0) if before > _TRACE else 0.0
+        dried = max(-after, 0.0) if before > TRACE else 0.0
         doubt += w[at.WEIGHT, i] * (curved + _KINK_DOUBT * other_layer + dried + 0.0 * change)  # The last keeps a NaN.
-        unsettled += (before > _TRACE) & ((after < _KEPT_WET * before) | (other_layer > _RIPPLE * through))
+        unsettled += (before > TRACE) & ((after < _KEPT_WET * before) | (other_layer > _RIPPLE * through))
     return doubt, unsettled
 
 
@@ -93,7 +93,8 @@ def _restrain(w: ndarray) -> None:
         area, before, passing = w[at.AREA, i], w[at.AREA, i] - w[at.CHANGE, i], w[at.FLOW, i]
         least = _KEPT_WET * before if before > passing / _IMPOSSIBLE_SPEED else passing / _USUAL_SPEED
         entering = abs(passing) + abs(w[at.FLOW, i - 1]) + abs(w[at.SUPPLY, i])
-        is_low = (passing > 0) & (area < max(_KEPT_WET * before, passing / _IMPOSSIBLE_SPEED))
+        runs_through = (passing > 0) & (w[at.FLOW, i - 1] + w[at.SUPPLY, i] >= 0)
+        is_low = runs_through & (area < max(_KEPT_WET * before, passing / _IMPOSSIBLE_SPEED))
         w[at.AREA, i] = least if is_low else min(area, _MOST_GROWTH * max(before, 0.0) + entering / _CRAWL)
 
 
@@ -118,7 +119,10 @@ def _solve_stage(
 def _step_error(w: ndarray) -> float:
     error = 0.0
     for i in range(w.shape[1]):
-        error += w[at.WEIGHT, i] * abs(max(w[at.AREA, i], 0.0) - max(w[at.GUESS, i], 0.0))
+        # What a cell lacks beyond its losses has flowed out of it without being there.
+        losses = (w[at.SOAKAGE, i] + w[at.SEEPAGE, i]) / max(w[at.LENGTH, i], TRACE)
+        overdrawn = max(min(w[at.KEPT_AREA, i], 0.0) - losses - w[at.AREA, i], 0.0)
+        error += w[at.WEIGHT, i] * (abs(max(w[at.AREA, i], 0.0) - max(w[at.GUESS, i], 0.0)) + _OVERDRAFT * overdrawn)
     return error
 
 
@@ -149,7 +153,7 @@ def _keep(w: ndarray) -> float:
     swing = 0.0
     for i in range(w.shape[1]):
         # Rounding would leave a dry cell with ever smaller numbers, on which some processors crawl.
-        w[at.AREA, i] *= abs(w[at.AREA, i]) > _TRACE**2
+        w[at.AREA, i] *= abs(w[at.AREA, i]) > TRACE**2
         w[at.KEPT_AREA, i], w[at.KEPT_FLOW, i] = w[at.AREA, i], w[at.FLOW, i]
         w[at.KEPT_BEYOND, i] = w[at.BEYOND_NORMAL, i]
     for i in range(w.shape[1]):

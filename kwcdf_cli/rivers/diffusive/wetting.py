@@ -14,7 +14,7 @@ from kwcdf_cli.rivers.diffusive import tables as at
 from kwcdf_cli.rivers.kernels import hydraulics as column
 
 _FILM = 1e-4  # Metres. A V-shaped bed is taken to be at least as wide as it is at this depth, to keep dh/dA finite.
-_NO_WATER = 1e-40  # m2
+_NO_WATER, TRACE = 1e-40, 1e-12  # m2
 
 
 class Sections(NamedTuple):
@@ -52,7 +52,7 @@ def _fill(w: ndarray, i: int) -> None:
     extra, width, widening = w[at.AREA, i] - w[at.FLOOR_AREA, i], w[at.FLOOR_WIDTH, i], w[at.FLOOR_WIDENING, i]
     top = math.sqrt(width * width + 2 * widening * max(extra, 0.0))
     w[at.DEPTH, i] = w[at.FLOOR, i] + (2 * extra / (width + top) if extra > _NO_WATER else 0.0)
-    w[at.DEPTH_RATE, i] = 1 / max(top, _FILM * widening)
+    w[at.DEPTH_RATE, i] = (extra > -TRACE) / max(top, _FILM * widening)
 
 
 @inlined
