@@ -51,7 +51,7 @@ class Catchment:
     dry: bool = False
     inertia: float = _SLIGHT_INERTIA
     tide: tuple = field(default=())
-    """The mean depth, the amplitude and the period."""
+    """The lowest depth, the amplitude and the period. It starts from rest, as a jolt would bring out the inertia."""
 
 
 def _reach_keys(reach, catchment):
@@ -66,7 +66,7 @@ def _reach_keys(reach, catchment):
         conductivity = f"where(x < {reach.length / 2}, {upper}, {lower})"
         keys["infiltration"] = {"conductivity": conductivity, "suction": pull / 0.3, "deficit": 0.3}
     if catchment.tide and reach is catchment.reaches[-1]:
-        keys["outlet"] = {"depth": "{} + {}*sin(2*pi*t/{})".format(*catchment.tide)}
+        keys["outlet"] = {"depth": "{} + {}*(1 - cos(2*pi*t/{}))".format(*catchment.tide)}
     links = {key: f"r{other}" for key, other in [("to", reach.to), ("beside", reach.beside)] if other >= 0}
     return keys | links | {"initial": "dry" if catchment.dry else "steady"}
 
@@ -119,7 +119,7 @@ def _reference(catchment, cells):
             )
             area[whole] = np.maximum(reach.area(sum(other.head[0] for other in reaches[: index + 1])), lake)
     times = np.linspace(0, catchment.window, _MOMENTS + 1)
-    mean, swing, period = catchment.tide or (0, 0, 1)
+    low, swing, period = catchment.tide or (0, 0, 1)
     slopes, widths = np.array([[r.slope, r.rating.keys["section"].get("width", 0)] for r in reaches], dtype=float).T
     return saint_venant.solve(
         saint_venant.Cells(
@@ -146,7 +146,7 @@ def _reference(catchment, cells):
         saint_venant.Forcing(
             times=times,
             flood=(times / catchment.lasts * np.exp(1 - times / catchment.lasts)) ** 4,
-            tide=mean + swing * np.sin(2 * np.pi * times / period),
+            tide=low + swing * (1 - np.cos(2 * np.pi * times / period)),
         ),
         area,
         0.0 if catchment.dry else 2 * catchment.window,
@@ -216,8 +216,8 @@ def _estuary(rng):
     reach = _river(rng, (1e-5, 1e-3), (2e3, 3e4))
     _fed(rng, reach, reach.rating.bankfull * log_uniform(rng, 0.05, 1))
     lasts, bank = max(reach.travel * log_uniform(rng, 0.3, 1), _slow_enough(reach)), reach.rating.depth[-1] / 9
-    mean = bank * rng.uniform(0.8, 2.5)
-    tide = (mean, mean * rng.uniform(0, 0.3), lasts * rng.uniform(1.5, 3))
+    low = bank * rng.uniform(0.6, 2)
+    tide = (low, low * rng.uniform(0, 0.3), lasts * rng.uniform(1.5, 3))
     return Catchment([reach], lasts, 3 * lasts + reach.travel, tide=tide)
 
 

@@ -74,3 +74,13 @@ def test_a_reversed_flux_does_not_undo_a_shock_and_the_grid_reports_its_error(tm
 def test_a_short_sweep(family):
     first = list(sweep.FAMILIES).index(family)
     assert [sweep.judge(int(number)).fault for number in first + len(sweep.FAMILIES) * np.arange(2)] == ["", ""]
+
+
+def test_a_flux_that_reverses_once_and_varies_along_x_keeps_the_right_side_of_its_shock(solve):
+    model = {"flux": "(1 + 0.1*sin(pi*x))*(0.2 - t)*k^2", "initial": {"k": "0.5 + sin(pi*x)"}, "boundary": "periodic"}
+    config = {
+        "domain": {"x": [0, 2]},
+        "model": model,
+        "observe": {"quantity": "k", "x": [0.2, 0.7, 1.2, 1.7], "t": 1.2},
+    }
+    assert solve(config)[0] == pytest.approx(solve(config, "solver={method: weno, cells: 500}")[0], abs=2e-3)

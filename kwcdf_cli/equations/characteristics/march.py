@@ -39,14 +39,22 @@ _ANY_STATE = 0.7  # At which to compare the fluxes of a periodic domain's two en
 
 
 @kernel
+def _samples(line: ndarray, i: int) -> int:
+    """Between breaks the data are smooth and broad, so this many steps across a piece show their sign."""
+    return 2 + int(_DATA_SAMPLES * (line[i + 1] - line[i]) / (line[int(line[0])] - line[1]))
+
+
+@kernel
+def _sample(line: ndarray, i: int, share: float) -> float:
+    return inside(line[i] + (line[i + 1] - line[i]) * share, line[i], line[i + 1])
+
+
+@kernel
 def _least_datum(kind: int, r: Realisation) -> float:
-    """Between breaks the data are smooth and broad, so a few samples of each piece show their sign."""
     line, least = r.breaks[kind], math.inf
     for i in range(1, int(line[0])):
-        samples = 2 + int(_DATA_SAMPLES * (line[i + 1] - line[i]) / (line[int(line[0])] - line[1]))
-        for j in range(samples + 1):
-            at = inside(line[i] + (line[i + 1] - line[i]) * j / samples, line[i], line[i + 1])
-            least = min(least, data_state(kind, at, r.p, r.setup))
+        for j in range(_samples(line, i) + 1):
+            least = min(least, data_state(kind, _sample(line, i, j / _samples(line, i)), r.p, r.setup))
     return least
 
 
@@ -68,8 +76,14 @@ def _reverses(r: Realisation) -> bool:
     across, along, least, most = r.breaks[EQUATION_X], r.breaks[EQUATION_T], 0.0, 0.0
     for i in range(1, int(across[0]) if MAY_REVERSE else 0):
         for j in range(1, int(along[0])):
-            bend = bend_factor((across[i] + across[i + 1]) / 2, 0.0, 0.0, (along[j] + along[j + 1]) / 2, r.p)
-            least, most = min(least, bend), max(most, bend)
+            places, times = _samples(across, i), _samples(along, j)
+            for sample in range((places + 1) * (times + 1)):
+                x, t = (
+                    _sample(across, i, sample % (places + 1) / places),
+                    _sample(along, j, sample // (places + 1) / times),
+                )
+                bend = bend_factor(x, 0.0, 0.0, t, r.p)
+                least, most = min(least, bend), max(most, bend)
     return least < 0.0 < most
 
 

@@ -37,7 +37,9 @@ class TimeMarch(_Rays):
     def break_rows(self) -> list[Row]:
         """Rays that start on either side of a break in the equation differ too, so the data are cut there as well."""
         problem, (low, high) = self.problem, self.problem.bounds[0]
-        equation = self.survey([*self.equation, sp.Gt(problem.bend_factor, 0, evaluate=False)])
+        # Factor by factor, so that the place or the time at which the flux reverses is found exactly.
+        signs = [sp.Gt(factor, 0, evaluate=False) for factor in sp.Mul.make_args(problem.bend_factor)]
+        equation = self.survey([*self.equation, *signs])
         initial = [problem.initial.value] if problem.initial.is_flux else [problem.initial.value, problem.flux[0]]
         start = self.row(X[0], [equation, self.survey([problem.initial.value], t=0)], initial)
         sparse = [knots for knots in problem.coefficients.knots_in(self.equation, X[0]) if len(knots) <= FEW_KNOTS]

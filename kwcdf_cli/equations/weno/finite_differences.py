@@ -33,7 +33,7 @@ from .faces import FACE, SPEED, STATE, Point, face_fluxes
 
 _NOW, _STAGE, _RATE, _FROZEN = range(4)
 _STIFF_CHANGE = 0.01  # Of the largest state.
-_AT_REST, _WORTH_WAITING = 1e-10, 8  # A share of the state; and in steps.
+_AT_REST = 1e-10  # A share of the state, by which it may drift while it waits.
 _INWARD = 1e-3  # A wave at an open side counts as entering above this share of the fastest speed.
 _SLOWEST_CROSSING = 4  # Still water is stepped as if its waves took this many periods to cross the grid.
 
@@ -132,15 +132,16 @@ def _advance(t: float, end: float, work: GridWork, breaks: ndarray, p: ndarray, 
     now, stage, rate = grid[_NOW], grid[_STAGE], grid[_RATE]
     longest = setup.horizon / (line.shape[1] - 2 * GHOSTS) * _SLOWEST_CROSSING * setup.cfl
     allowed = longest
-    for _ in range(MOST_GRID_STEPS):
+    for taken in range(MOST_GRID_STEPS):
         if t >= end:
             return SOLVED
         since, until = piece(breaks[EQUATION_T], t)
         wait = min(longest, min(until, end) - t)
-        if not setup.dt and wait > _WORTH_WAITING * allowed and _is_at_rest(now, rate, wait):
-            if _stays_at_rest(t, wait, since, until, work, p, setup):
-                t = min(until, end) if wait < longest else t + wait
-                continue
+        # The last rates are a cheap first test. Before the first step there are none.
+        may_rest = not setup.dt and (not taken or _is_at_rest(now, rate, wait))
+        if may_rest and _stays_at_rest(t, wait, since, until, work, p, setup):
+            t = min(until, end) if wait < longest else t + wait
+            continue
         dt = min(setup.dt if setup.dt else allowed, min(until, end) - t)
         for cell in range(len(now)):
             stage[cell] = now[cell]

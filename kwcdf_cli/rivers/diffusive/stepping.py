@@ -29,11 +29,11 @@ _OVERDRAFT = 100.0  # A negative area counts so many times as much as another er
 _RIPPLE = 1e-3  # Of the flow through a cell.
 _SETTLED = 0.2  # Of the error allowed in a step.
 _KEPT_WET, _MOST_GROWTH = 0.3, 4.0  # Bounds on the factor by which one iteration moves a cell's area.
-_CRAWL, _USUAL_SPEED, _IMPOSSIBLE_SPEED = 0.01, 1.0, 50.0  # m/s
+_CRAWL, _USUAL_SPEED = 0.01, 1.0  # m/s
 _STEADY_SWING = 1e-2  # Of the water stored: the swing of a flow that hardly changes.
 _SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.85, 0.2, 3.0  # For the next step's length.
 _FIRST_STEP, _SHORTEST_STEP = 1e-3, 1e-13  # Of the period.
-_MOST_WORK = 2e9  # Cells times steps: a few minutes.
+_MOST_STEPS, _MOST_WORK = 2e6, 1e9  # The second is in cells times steps: a minute or two.
 
 
 @inlined
@@ -91,10 +91,10 @@ def _restrain(w: ndarray) -> None:
     """
     for i in range(1, w.shape[1]):
         area, before, passing = w[at.AREA, i], w[at.AREA, i] - w[at.CHANGE, i], w[at.FLOW, i]
-        least = _KEPT_WET * before if before > passing / _IMPOSSIBLE_SPEED else passing / _USUAL_SPEED
+        least = _KEPT_WET * before if before > TRACE else passing / _USUAL_SPEED
         entering = abs(passing) + abs(w[at.FLOW, i - 1]) + abs(w[at.SUPPLY, i])
         runs_through = (passing > 0) & (w[at.FLOW, i - 1] + w[at.SUPPLY, i] >= 0)
-        is_low = runs_through & (area < max(_KEPT_WET * before, passing / _IMPOSSIBLE_SPEED))
+        is_low = runs_through & (area < max(_KEPT_WET * before, TRACE))
         w[at.AREA, i] = least if is_low else min(area, _MOST_GROWTH * max(before, 0.0) + entering / _CRAWL)
 
 
@@ -216,7 +216,7 @@ def _march(
             charge_soil(w, step)
         error = _try_step(w, sections, segments, ends, step, allowed) + (netting_error(w, step) if loses else 0.0)
         totals[at.STEPS] += 1
-        if totals[at.STEPS] * w.shape[1] > _MOST_WORK:
+        if totals[at.STEPS] > min(_MOST_STEPS, _MOST_WORK / w.shape[1]):
             return TOO_INTRICATE
         is_shortest = step <= 2 * _SHORTEST_STEP * horizon
         if is_shortest and not error < math.inf:
