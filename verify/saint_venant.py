@@ -80,7 +80,7 @@ def solve(c, s, f, area, spin_up, inertia, watched):
     rows = np.zeros(count, dtype=np.int64)
     while moment < len(f.times):
         dt = min((moment + (t >= f.times[moment]) + 1e-6) * f.times[1] - t, f.times[1])
-        flood, tide = _at(f.flood, t / f.times[1]), _at(f.tide, t / f.times[1])
+        tide = _at(f.tide, t / f.times[1])
         for i in range(count):
             depth[i], conveyance[i], width, celerity, rows[i] = _look_up(s, c.section[i], area[i], rows[i])
             waves = 0.0 if c.kinematic[i] else math.sqrt(GRAVITY * max(area[i] / width, depth[i], tide) / inertia)
@@ -88,6 +88,7 @@ def solve(c, s, f, area, spin_up, inertia, watched):
         for i in range(count):
             flow[i] = _face_flow(c, s, i, (area, depth, conveyance), flow, arriving, tide, inertia, dt)
             flow[i] = min(flow[i], 0.9 * area[i] * c.length[i] / dt)
+        flood = _at(f.flood, (t + dt / 2) / f.times[1])
         if t >= f.times[moment]:
             found[:, moment], moment = (flow[watched], depth[watched], volume), moment + 1
         for i in range(count):
@@ -99,7 +100,10 @@ def solve(c, s, f, area, spin_up, inertia, watched):
             gained = arriving[i] - flow[i] + c.spread[i] * flow[c.spread_to[i]]
             area[i] = max(area[i] + dt * (supply + gained / c.length[i]), 0.0)
             if c.soil[0, i] > 0:
-                taken = min(dt * c.soil[0, i] * (1 + c.soil[1, i] / max(soaked[i], 1e-12)), area[i] / c.width[i])
+                taken = 0.0
+                for _ in range(2):  # At the start of the step, and then at its middle.
+                    capacity = c.soil[0, i] * (1 + c.soil[1, i] / max(soaked[i] + taken / 2, 1e-12))
+                    taken = min(dt * capacity, area[i] / c.width[i])
                 soaked[i], area[i] = soaked[i] + taken, max(area[i] - taken * c.width[i], 0.0)
         t, volume = t + dt, volume + dt * flow[watched] * (t >= 0)
     return found

@@ -33,7 +33,7 @@ from .faces import FACE, SPEED, STATE, Point, face_fluxes
 
 _NOW, _STAGE, _RATE, _FROZEN = range(4)
 _STIFF_CHANGE = 0.01  # Of the largest state.
-_AT_REST = 1e-10  # A share of the state, by which it may drift while it waits.
+_AT_REST = 1e-8  # A share of the state, by which it may drift while it waits.
 _INWARD = 1e-3  # A wave at an open side counts as entering above this share of the fastest speed.
 _SLOWEST_CROSSING = 4  # Still water is stepped as if its waves took this many periods to cross the grid.
 
