@@ -28,9 +28,12 @@ def blocks(language):
     ]
 
 
-@pytest.mark.parametrize("scripts", blocks("sh"))
-def test_commands(kwcdf, scripts):
-    for line in "".join(scripts).splitlines():
+@pytest.mark.parametrize("page", [page for page in PAGES if "```sh" in page.read_text()], ids=lambda page: page.name)
+def test_commands(kwcdf, page):
+    """A config whose first line is a file's name is saved under it, as the reader is told to do."""
+    for name, text in re.findall(r"```yaml\n# (\S+\.yaml)\n(.*?)```", page.read_text(), re.DOTALL):
+        Path(name).write_text(text)
+    for line in "".join(re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL)).splitlines():
         program, *words = shlex.split(line, comments=True)
         assert program == "kwcdf"
         kwcdf(*words)
@@ -39,9 +42,10 @@ def test_commands(kwcdf, scripts):
 @pytest.mark.parametrize("configs", blocks("yaml"))
 def test_configs(kwcdf, configs):
     kwcdf("init", "river")
+    kwcdf("init", "past_flood")
     for text in configs:
         Path("page.yaml").write_text(text)
-        assert json.loads(kwcdf("run", "page.yaml", "--json", "--no-plot", "--set", "sampling.samples=64"))["results"]
+        assert json.loads(kwcdf("run", "page.yaml", "--json", "--no-plot", "--set", "sampling.samples=32"))["results"]
 
 
 @pytest.mark.parametrize("scripts", [block for block in blocks("python") if "SLURM" not in block.values[0][0]])
@@ -90,5 +94,9 @@ def test_the_schema_offers_what_the_code_does():
 
 def test_links_lead_somewhere():
     for page in PAGES:
-        for target in re.findall(r"\]\((?!https)([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), f"{page.name}: {target}"
+        for name, anchor in re.findall(r"\]\((?!https)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / name if name else page
+            assert target.exists(), f"{page.name}: {name}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings], page.name

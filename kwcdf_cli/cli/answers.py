@@ -109,8 +109,10 @@ def _ranged(row: Row, shown: Shown, random: bool) -> str:
         return f"{supported(shown.value(name, figure['value']), error, _DIGITS - random)} {shown.unit(name)}".strip()
 
     low, high = quantiles[0], quantiles[-1]
-    if not random or not low["p"] < 0.5 < high["p"] or low["value"] == high["value"]:
+    if not random or not row["std"]:
         return amount(_centre(row))
+    if not low["p"] < 0.5 < high["p"]:
+        return f"{amount(_centre(row))} {'at the median' if 'p' in _centre(row) else 'on average'}"
     share = 100 * (high["p"] - low["p"])
     return f"about {amount(_centre(row))} ({share:.10g}% likely between {amount(low)} and {amount(high)})"
 

@@ -140,6 +140,6 @@ def calibrate(
         g = study.go_on(calibrated)
         found = estimate(g, replace(sampling, samples=kept_back), experiment.questions)
         study.stop_the_clock()
-        result = assemble(g, found, judged=False)
+        result = assemble(g, replace(found, reason="the calibrated period takes an eighth of them"), judged=False)
         add_what_was_learnt(result, experiment, calibrated, fit, gauges)
         return study.finish(result)
