@@ -131,6 +131,7 @@ def model_source(problem: Problem, march_in_x: bool = False, fixed_steps: bool =
         "SOURCE_HAS_T": known.varies(source, T),
         "FLUX_HAS_X": any(known.varies(f, axis) for f in flux for axis in X),
         "STRAIGHT": source == 0 and not march_in_x and not any(known.varies(flux[0], axis) for axis in (X[0], T)),
+        "LEVEL": problem.is_level and not (march_in_x or source.has(K)),
         "BY_QUADRATURE": march_in_x and not (fixed_steps or source.has(K) or known.varies(source, T)),
         "LEVEL_CELLS": not equation.has(X[0], *(symbol for symbol, s in known.series.items() if not s.step)),
         "ONE_CURVATURE": len(flux) == 1

@@ -50,6 +50,20 @@ class Problem:
         curvature = sp.factor_terms(known.derivative(known.derivative(self.flux[0], K), K))
         return curvature.as_independent(K, as_Add=False)[0]
 
+    @cached_property
+    def is_level(self) -> bool:
+        """Whether the flux and the source change with place and time only in steps, which lie along the axes."""
+        known = self.coefficients
+
+        def in_steps(term: sp.Basic) -> bool:
+            axes = sum(known.varies(term, axis) for axis in (*X, T))
+            if term.is_Atom:
+                return not axes or (term in known.series and known.series[term].step)
+            is_switch = isinstance(term, sp.Rel | sp.floor | sp.ceiling) and not term.has(K)
+            return axes <= 1 if is_switch else all(map(in_steps, term.args))
+
+        return in_steps(sp.Tuple(*self.flux, self.source))
+
     @property
     def sides(self) -> list[sp.Expr]:
         return [side.value for side in (self.left, self.right) if side]

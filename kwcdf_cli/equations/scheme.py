@@ -1,13 +1,14 @@
 """What all solution schemes share: a kernel, the layout of a realisation's coefficients, and the call."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from functools import cached_property
 from types import ModuleType
 
 import numpy as np
 import sympy as sp
 
-from kwcdf_cli.equations.break_tables import BreakTables, Row
+from kwcdf_cli.equations.break_tables import FEW_KNOTS, BreakTables, Row
 from kwcdf_cli.equations.codegen import MODEL_FILE, model_source
 from kwcdf_cli.equations.kernels.realisation import Setup
 from kwcdf_cli.equations.problem import Problem
@@ -78,6 +79,29 @@ class Scheme(ABC):
         return Row(
             axis=axis, span=self.spans[axis], surveys=surveys, knots=self.problem.coefficients.knots_in(tabled, axis)
         )
+
+    @property
+    def equation(self) -> list[sp.Basic]:
+        return [*self.problem.flux, self.problem.source]
+
+    def equation_rows(self, survey: Survey) -> list[Row]:
+        return [self.row(axis, [survey], self.equation) for axis in (*X, T)]
+
+    def rows_with_data(self, equation: Survey) -> list[Row]:
+        """In one dimension. Waves from either side of a break in the equation differ, so it cuts the data too."""
+        problem, (low, high) = self.problem, self.problem.bounds[0]
+        initial = [problem.initial.value] if problem.initial.is_flux else [problem.initial.value, problem.flux[0]]
+        start = self.row(X[0], [equation, self.survey([problem.initial.value], t=0)], initial)
+        sparse = [knots for knots in problem.coefficients.knots_in(self.equation, X[0]) if len(knots) <= FEW_KNOTS]
+        rows = [*self.equation_rows(equation), replace(start, knots=[*start.knots, *sparse])]
+        for side, x in ((problem.left, low), (problem.right, high)):
+            datum = [side.value] if side else []
+            rows.append(self.row(T, [equation, self.survey(datum, x=x)], [*self.equation, *datum]))
+        return rows
+
+    @property
+    def compile_seconds(self) -> float:
+        return self.compiled.seconds
 
     def solve(self, values: Values, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Values (realisation, k or q, place, time), and each realisation's outcome."""

@@ -27,7 +27,7 @@ _VOLUME_NOISE = 30  # Tolerances, by which a ray's volume may err.
 def keeps_its_water(best: ndarray, end: float, r: Realisation, fan: Fan) -> bool:
     if not PATCHY or SOURCE_HAS_K or PERIODIC:
         return True
-    if r.breaks[EQUATION_X, 0] <= 2 or best[LINK] < 0:
+    if r.dried[0] or r.breaks[EQUATION_X, 0] <= 2 or best[LINK] < 0:
         return True
     first_at = first_volume = first_rate = size = at = volume = rate = 0.0
     for side in range(2):

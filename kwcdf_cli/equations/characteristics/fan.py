@@ -222,7 +222,7 @@ def sweep(end: float, targets: ndarray, skipped: int, r: Realisation, fan: Fan) 
                     fan.seen[CROSSED] = 1
             _copy_trail(fan.trails[depth], low_trail, trailed)
             low, at_low, depth = high, at_high, depth - 1
-    rule_fails = not LINEAR and (SOURCE_HAS_K or (fan.seen[CONVEX] and fan.seen[CONCAVE]))
+    rule_fails = not LINEAR and (SOURCE_HAS_K or r.dried[0] or (fan.seen[CONVEX] and fan.seen[CONCAVE]))
     return UNSUITED if fan.seen[LOST] or (fan.seen[CROSSED] and rule_fails) else SOLVED
 
 

@@ -117,8 +117,6 @@ def _realisation(places: ndarray, times: ndarray, r: Realisation, fan: Fan, targ
     margin = 1e-9 * (high - low)
     for i in range(count):
         targets[i] = times[i] if MARCH_IN_X else min(max(places[i, 0], low + margin), high - margin)
-    if fan.seen[WARY] and not _no_shock_on_the_way(places[-1, 0] if MARCH_IN_X else times[-1], r, fan, targets):
-        return UNSUITED
     for station in range(stations):
         end = places[station, 0] if MARCH_IN_X else times[station]
         if sweep(end, targets[:count], NEITHER, r, fan) != SOLVED:
@@ -136,6 +134,13 @@ def _realisation(places: ndarray, times: ndarray, r: Realisation, fan: Fan, targ
                 return UNSUITED
             out[0, place, time] = max(k, 0.0) if NONNEGATIVE else k
             out[1, place, time] = flux(k, x, 0.0, 0.0, t, r.p)[0]
+    # A bed that has dried has lost less than the source says, so the volumes can no longer settle a shock.
+    if r.dried[0] and not fan.seen[WARY]:
+        fan.seen[WARY] = 1
+        if sweep(times[-1], targets[:1], NEITHER, r, fan) != SOLVED:
+            return UNSUITED
+    if fan.seen[WARY] and not _no_shock_on_the_way(places[-1, 0] if MARCH_IN_X else times[-1], r, fan, targets):
+        return UNSUITED
     return SOLVED
 
 
@@ -157,12 +162,14 @@ def solve(
             fan.seen[flag] = 0
         for side in range(len(work.volumes)):
             work.volumes[side, 0] = 0.0
+        work.dried[0] = False
         r = Realisation(
             p=rows[n],
             setup=setup,
             breaks=breaks[min(n, len(breaks) - 1)],
             scratch=work.scratch,
             trail=work.trail,
+            dried=work.dried,
             volumes=work.volumes,
         )
         outcome[n] = _realisation(places, times, r, fan, work.targets, out[n])

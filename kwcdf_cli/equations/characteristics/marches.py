@@ -1,53 +1,32 @@
 """The schemes that follow characteristics, and the problems that each can take."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 
 import numpy as np
 import sympy as sp
 
-from kwcdf_cli.equations.break_tables import FEW_KNOTS, Row
+from kwcdf_cli.equations.break_tables import Row
 from kwcdf_cli.equations.characteristics.work import BacktraceWork, Fan, MarchWork
 from kwcdf_cli.equations.problem import Problem
 from kwcdf_cli.equations.scheme import Scheme, pack
 from kwcdf_cli.numerics.lobatto import NODES
 from kwcdf_cli.symbols.coefficients import K, T, Values, X
-from kwcdf_cli.symbols.survey import Survey
 
 _MOST_METERED = 2**17  # Changes in what a boundary has withheld. Only the pages that are used take memory.
 _DEEPEST = 64  # Halvings, of a bracket or of the time between two meters.
 _SPARE_NODES = 8192  # Of quadrature, beyond those that the breaks and the observed places call for.
 
 
-class _Rays(Scheme):
-    @property
-    def equation(self) -> list[sp.Basic]:
-        return [*self.problem.flux, self.problem.source]
-
-    def equation_rows(self, survey: Survey) -> list[Row]:
-        return [self.row(axis, [survey], self.equation) for axis in (*X, T)]
-
-
-class TimeMarch(_Rays):
+class TimeMarch(Scheme):
     """A fan marched in t: any smooth flux in one dimension, with waves in either direction."""
 
     label = "characteristics marched in t"
     kernel_name = "equations.characteristics.march"
 
     def break_rows(self) -> list[Row]:
-        """Rays that start on either side of a break in the equation differ too, so the data are cut there as well."""
-        problem, (low, high) = self.problem, self.problem.bounds[0]
         # Factor by factor, so that the place or the time at which the flux reverses is found exactly.
-        signs = [sp.Gt(factor, 0, evaluate=False) for factor in sp.Mul.make_args(problem.bend_factor)]
-        equation = self.survey([*self.equation, *signs])
-        initial = [problem.initial.value] if problem.initial.is_flux else [problem.initial.value, problem.flux[0]]
-        start = self.row(X[0], [equation, self.survey([problem.initial.value], t=0)], initial)
-        sparse = [knots for knots in problem.coefficients.knots_in(self.equation, X[0]) if len(knots) <= FEW_KNOTS]
-        rows = [*self.equation_rows(equation), replace(start, knots=[*start.knots, *sparse])]
-        for side, x in ((problem.left, low), (problem.right, high)):
-            datum = [side.value] if side else []
-            rows.append(self.row(T, [equation, self.survey(datum, x=x)], [*self.equation, *datum]))
-        return rows
+        signs = [sp.Gt(factor, 0, evaluate=False) for factor in sp.Mul.make_args(self.problem.bend_factor)]
+        return self.rows_with_data(self.survey([*self.equation, *signs]))
 
     def work_space(self, breaks: np.ndarray) -> MarchWork:
         width, targets = breaks.shape[-1], max(self.observation.shape)
@@ -65,6 +44,7 @@ class TimeMarch(_Rays):
         return MarchWork(
             scratch=np.empty((10, nodes)),
             trail=np.zeros(width),
+            dried=np.zeros(1, dtype=bool),
             volumes=np.zeros((3, width)),
             targets=np.zeros(targets),
             fan=fan,
@@ -93,7 +73,7 @@ class DownstreamMarch(TimeMarch):
     march_in_x = True
 
 
-class Backtrace(_Rays):
+class Backtrace(Scheme):
     """One ray per point, for a linear flux in several dimensions."""
 
     label = "characteristics traced back from each point"

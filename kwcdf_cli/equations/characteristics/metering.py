@@ -77,7 +77,7 @@ def _read(kind: int, t: float, r: Realisation, fan: Fan, edge: ndarray) -> _Read
     edge[0], best = _place(kind, r), fan.best[0]
     if not (HAS_LEFT if kind == LEFT else HAS_RIGHT):
         return _Reading(math.nan, math.nan)
-    if sweep(t, edge, kind, r, fan) != SOLVED or (fan.seen[CONVEX] and fan.seen[CONCAVE]):
+    if sweep(t, edge, kind, r, fan) != SOLVED or r.dried[0] or (fan.seen[CONVEX] and fan.seen[CONCAVE]):
         fan.seen[LOST] = 1
     if fan.seen[LOST] or best[LINK] < 0:
         return _Reading(math.nan, math.nan)

@@ -1,18 +1,20 @@
-"""One characteristic in one dimension, by Runge-Kutta steps.
+"""One characteristic in one dimension, by Runge-Kutta steps; or in closed form, where the equation is level.
 
     marching in t:  dx/dt = dq/dk,  dk/dt = S - dq/dx at fixed k
     marching in x:  dt/dx = dk/dq,  dq/dx = S
 
-Below, s is the marching coordinate, a the other coordinate, and u the value carried (k or q).
+Below, s is the marching coordinate, a the other coordinate, and u the value carried (k or q). A ray that runs dry
+stays dry until the source wets it again.
 """
 
 import math
+from typing import NamedTuple
 
 from numpy import ndarray
 
 from kwcdf_cli.equations.kernels.breaks import EQUATION_T, EQUATION_X, inside, piece
 from kwcdf_cli.equations.kernels.realisation import LOWEST_DEPTH, Realisation
-from kwcdf_cli.numerics.compiler import kernel
+from kwcdf_cli.numerics.compiler import inlined, kernel
 from kwcdf_cli.numerics.search import locate
 from kwcdf_cli.numerics.tableaux import (
     DORMAND_PRINCE,
@@ -28,6 +30,7 @@ from kwcdf_cli.numerics.tableaux import (
 )
 
 from ..kernels.model import (
+    LEVEL,
     MARCH_IN_X,
     NONNEGATIVE,
     PATCHY,
@@ -44,6 +47,27 @@ MAX_STEPS = 200_000
 _MOST_ATTEMPTS = 400  # At one step: enough to shrink it to rounding several times over.
 _FEWEST_STEPS = 8  # Across the whole span.
 _SHORT_CELLS = 64  # Cells under the span over this are short enough for one third-order step.
+_NO_ERROR = (SAFETY / MOST_GROWTH) ** 5  # Of the tolerance: a step that errs less grows all that it may.
+_SLIGHT = 1e-5  # Below this relative change in k, the celerity at the middle beats a difference of fluxes.
+
+
+class _Cell(NamedTuple):
+    """The breaks around a ray."""
+
+    s_low: float
+    s_high: float
+    low: float
+    high: float
+
+
+class _Change(NamedTuple):
+    """Over one step."""
+
+    a: float
+    u: float
+    volume: float
+    error_a: float  # Per length of the step.
+    error_u: float
 
 
 @kernel
@@ -53,11 +77,75 @@ def _volume_rate(s: float, a: float, u: float, rate: float, r: Realisation) -> f
     return flux(u, a, 0.0, 0.0, s, r.p)[0] + (supplied(a, s, r) - u) * rate
 
 
-@kernel
+@inlined
 def _rates(s: float, a: float, u: float, p: ndarray) -> tuple[float, float]:
     if MARCH_IN_X:
         return downstream_rates(u, s, s, a, p)
     return celerity(u, a, 0.0, 0.0, s, p)[0], drift(u, a, 0.0, 0.0, s, p)
+
+
+@inlined
+def _wet_rate(u: float, rate: float, r: Realisation) -> float:
+    """A dry bed has nothing to lose."""
+    if NONNEGATIVE and not MARCH_IN_X and u <= 0.0 and rate < 0.0:
+        r.dried[0] = True
+        return 0.0
+    return rate
+
+
+@kernel
+def _level_step(s: float, a: float, u: float, gain: float, h: float, r: Realisation) -> _Change:
+    """With a constant source S, dx = dq / S."""
+    du, p = gain * h, r.p
+    if abs(du) <= _SLIGHT * abs(u):
+        return _Change(h * celerity(u + du / 2, a, 0.0, 0.0, s, p)[0], du, 0.0, 0.0, 0.0)
+    dry_run = 0.0
+    if _wet_rate(u + du, gain, r) != gain:
+        du, dry_run = -u, (h + u / gain) * celerity(0.0, a, 0.0, 0.0, s, p)[0]
+    return _Change(
+        (flux(u + du, a, 0.0, 0.0, s, p)[0] - flux(u, a, 0.0, 0.0, s, p)[0]) / gain + dry_run, du, 0.0, 0.0, 0.0
+    )
+
+
+@kernel
+def _runge_kutta(s: float, a: float, u: float, h: float, cell: _Cell, count_volume: bool, r: Realisation) -> _Change:
+    """The rates of the first stage are already in the scratch space."""
+    method, stages = SHU_OSHER if r.setup.dt else DORMAND_PRINCE, r.scratch
+    table = TABLEAUX[method]
+    da = du = dn = error_a = error_u = 0.0
+    for i in range(STAGES[method]):
+        ai, ui = a, u
+        for j in range(i):
+            ai += h * table[i, j + 1] * stages[0, j]
+            ui += h * table[i, j + 1] * stages[1, j]
+        si, ai = inside(s + h * table[i, 0], cell.s_low, cell.s_high), inside(ai, cell.low, cell.high)
+        if i:
+            rate_a, rate_u = _rates(si, ai, ui, r.p)
+            # A ray that starts a step with water is not taken for dry because a stage overshoots.
+            stages[0, i], stages[1, i] = rate_a, _wet_rate(max(u, ui), rate_u, r)
+        rate_a, rate_u = stages[0, i], stages[1, i]
+        da, du = da + h * table[STEP, i + 1] * rate_a, du + h * table[STEP, i + 1] * rate_u
+        error_a, error_u = error_a + table[ERROR, i + 1] * rate_a, error_u + table[ERROR, i + 1] * rate_u
+        if count_volume:
+            dn += h * table[STEP, i + 1] * _volume_rate(si, ai, ui, rate_a, r)
+    return _Change(da, du, dn, error_a, error_u)
+
+
+@kernel
+def _share_within(start: float, moved: float, back: float, ahead: float, near: float) -> float:
+    """The share of a step after which it leaves the range from `back` to `ahead`, or 1.
+
+    Its path is taken for the parabola that would have moved by `start` at its first speed, so a ray that leaves and
+    returns is caught too.
+    """
+    bend = moved - start
+    apex = -(start**2) / (4 * bend) if start * bend < 0.0 and abs(start) < 2 * abs(bend) else moved
+    furthest = moved if back - near <= apex <= ahead + near else apex
+    if back - near <= furthest <= ahead + near:
+        return 1.0
+    gap = ahead if furthest > 0.0 else back
+    share = 2 * gap / (start + math.copysign(math.sqrt(max(start**2 + 4 * bend * gap, 0.0)), furthest))
+    return min(max(share, 0.1 if abs(furthest) < 1e3 * near else 1e-3), 1 - 1e-15) if share < 1.0 else 0.5
 
 
 @kernel
@@ -114,8 +202,7 @@ def trace(x: float, t: float, k: float, end: float, count_volume: bool, r: Reali
     width, span = last - first, along[int(along[0])] - along[1]
     near = min(1e-3 * setup.tolerance, 1e-9) * width
     proposal, scale, tolerance = span / _FEWEST_STEPS, abs(u), setup.tolerance / STEP_SHARE
-    method = SHU_OSHER if setup.dt else DORMAND_PRINCE
-    table, count = TABLEAUX[method], STAGES[method]
+    is_exact = LEVEL and not (setup.dt or count_volume)
     s_low, s_high, turns, noted = s, s, 0.0, 0
     low, high, heading = a, a, 1.0
     for _ in range(MAX_STEPS + (int(span / setup.dt) if setup.dt else 0)):
@@ -136,46 +223,43 @@ def trace(x: float, t: float, k: float, end: float, count_volume: bool, r: Reali
                 shift = math.floor((ahead - first) / width)
                 a, ahead, turns = a - shift * width, ahead - shift * width, turns + shift
             low, high = piece(across, ahead)
-        stop = min(s_high, end)
-        wanted = setup.dt if setup.dt else proposal
-        h = min(wanted, stop - s)
-        if setup.dt and MARCH_IN_X:
-            h = min(setup.dt / heading, stop - s)
+        cell, stop = _Cell(s_low, s_high, low, high), min(s_high, end)
+        there, then = inside(a, low, high), inside(s, s_low, s_high)
+        speed, gain = _rates(then, there, u, p)
+        stages[0, 0], stages[1, 0] = speed, _wet_rate(u, gain, r)
+        h = min(math.inf if is_exact else proposal, stop - s)
+        if setup.dt:
+            h = min(setup.dt / heading if MARCH_IN_X else setup.dt, stop - s)
+        elif speed:
+            # No further than its present speed would take it into the next cell.
+            h = min(h, max(((high if speed > 0.0 else low) - a) / speed, 1e-13 * span))
         for _attempt in range(_MOST_ATTEMPTS):
-            da = du = dn = error_a = error_u = 0.0
-            for i in range(count):
-                ai, ui = a, u
-                for j in range(i):
-                    ai += h * table[i, j + 1] * stages[0, j]
-                    ui += h * table[i, j + 1] * stages[1, j]
-                si, ai = inside(s + h * table[i, 0], s_low, s_high), inside(ai, low, high)
-                rate_a, rate_u = _rates(si, ai, ui, p)
-                stages[0, i], stages[1, i] = rate_a, rate_u
-                da, du = da + h * table[STEP, i + 1] * rate_a, du + h * table[STEP, i + 1] * rate_u
-                error_a, error_u = error_a + table[ERROR, i + 1] * rate_a, error_u + table[ERROR, i + 1] * rate_u
-                if count_volume:
-                    dn += h * table[STEP, i + 1] * _volume_rate(si, ai, ui, rate_a, r)
-            if setup.dt:
+            step = (
+                _level_step(then, there, u, gain, h, r) if is_exact else _runge_kutta(s, a, u, h, cell, count_volume, r)
+            )
+            if setup.dt or not h > 1e-13 * span:
                 break
-            size = max(scale, abs(u + du), abs(du) * min(s_high - s_low, span) / h * 1e-3, 1e-300)
-            error = h * max(abs(error_a) / width, abs(error_u) / size) / tolerance
-            if not math.isfinite(error_a + error_u):
+            size = max(scale, abs(u + step.u), abs(step.u) * min(s_high - s_low, span) / h * 1e-3, 1e-300)
+            error = h * max(abs(step.error_a) / width, abs(step.error_u) / size) / tolerance
+            share = _share_within(h * speed, step.a, low - a, high - a, near)
+            if not math.isfinite(step.error_a + step.error_u):
                 error = 1e9
-            if error > 1.0 and h > 1e-13 * span:
+            if error > 1.0:
                 h = proposal = h * max(MOST_SHRINKING, SAFETY * error**-0.2)
-            elif a + da > high + near or a + da < low - near:
-                h *= max(((high if da > 0.0 else low) - a) / da, 0.1 if abs(da) < 1e3 * near else 1e-3)
-                if h < 1e-13 * span:
-                    break
+            elif NONNEGATIVE and not MARCH_IN_X and u > 0.0 and u + step.u < -tolerance * scale:
+                h *= u / -step.u
+            elif share < 1.0:
+                h *= share
             else:
-                proposal = min(
-                    max(proposal, h * min(MOST_GROWTH, SAFETY * (error + 1e-9) ** -0.2)), span / _FEWEST_STEPS
-                )
+                growth = min(MOST_GROWTH, SAFETY * error**-0.2) if error > _NO_ERROR else MOST_GROWTH
+                proposal = min(max(proposal, h * growth), span / _FEWEST_STEPS)
                 break
         s = stop if h >= (stop - s) * (1 - 1e-12) else s + h
-        a, u, volume = a + da, u + du, volume + dn
+        a, u, volume = a + step.a, u + step.u, volume + step.volume
         scale = max(scale, abs(u))
-        dried = u <= 0.0 if MARCH_IN_X else NONNEGATIVE and u < -setup.tolerance * scale
-        if dried or not math.isfinite(a + u):
+        emptied = u <= 0.0 if MARCH_IN_X else NONNEGATIVE and setup.dt > 0.0 and u < -setup.tolerance * scale
+        if emptied or not math.isfinite(a + u):
             break
+        if NONNEGATIVE and not MARCH_IN_X and step.u < 0.0 and u < 1e-3 * tolerance * scale and not setup.dt:
+            u = 0.0
     return math.nan, math.nan, math.nan

@@ -19,6 +19,7 @@ class Fan(NamedTuple):
 class MarchWork(NamedTuple):
     scratch: ndarray
     trail: ndarray
+    dried: ndarray
     volumes: ndarray
     targets: ndarray
     fan: Fan

@@ -13,6 +13,7 @@ SOURCE_HAS_K: bool
 SOURCE_HAS_T: bool
 FLUX_HAS_X: bool
 STRAIGHT: bool  # Rays are straight lines of constant k.
+LEVEL: bool  # Marching in t, with a source free of k, and nothing that changes between breaks.
 BY_QUADRATURE: bool  # Marching in x, with a source that depends on x alone.
 LEVEL_CELLS: bool  # The flux and the source are level in x between breaks.
 ONE_CURVATURE: bool  # The flux is convex for every k, or concave.

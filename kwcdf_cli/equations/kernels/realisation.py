@@ -27,6 +27,7 @@ class Realisation(NamedTuple):
     breaks: ndarray
     scratch: ndarray  # For whichever module traces the rays.
     trail: ndarray  # Of the last ray: at each break along its way, the piece across that it was in.
+    dried: ndarray  # One flag: whether any ray has had nothing left to lose.
     volumes: ndarray  # By side of the data: a count, then the volume passed up to each of its first breaks.
 
 

@@ -1,0 +1,116 @@
+"""Each region's flux, sampled finely enough that its chords stay within the slack. Kinks draw samples to them."""
+
+import math
+
+from numpy import ndarray
+
+from kwcdf_cli.equations.fronts.envelope import CREST, END_OF_RUNS, FIRST, FIRST_RUN, LAST, NO_CREST
+from kwcdf_cli.equations.fronts.work import FINEST_TOLERANCE, FULL, Curves, Span
+from kwcdf_cli.equations.kernels.realisation import Setup
+from kwcdf_cli.numerics.compiler import inlined, kernel
+
+from ..kernels.model import flux
+
+ROUNDING = 1e-12  # Of the flux's range.
+_SLACK = 4  # Tolerances. A parabola's fan then has fronts of twice the tolerance's root.
+_ROUGH_SAMPLES = 16
+_EVEN_SAMPLES = 0.25  # Over the tolerance's root: 250 by default, before any is halved.
+_MOST_HALVINGS = 44  # Only a flux that jumps needs more, and its fronts would be infinitely fast.
+_TRISECTIONS = 40
+
+
+@inlined
+def flux_in(region: int, k: float, span: Span) -> float:
+    return flux(k, (span.edges[region] + span.edges[region + 1]) / 2, 0.0, 0.0, span.t, span.p)[0]
+
+
+@kernel
+def span_of(p: ndarray, setup: Setup, edges: ndarray, t: float, low: float, high: float) -> Span:
+    unmeasured, largest = Span(p, setup, edges, t, low, high, 0.0, 0.0), 0.0
+    for region in range(len(edges) - 1):
+        least, most = math.inf, -math.inf
+        for i in range(_ROUGH_SAMPLES + 1):
+            q = flux_in(region, low + (high - low) * i / _ROUGH_SAMPLES, unmeasured)
+            least, most = min(least, q), max(most, q)
+        largest = max(largest, most - least)
+    return Span(p, setup, edges, t, low, high, largest, _SLACK * max(setup.tolerance, FINEST_TOLERANCE) * largest)
+
+
+@kernel
+def _sample(region: int, last: int, span: Span, curves: Curves) -> int:
+    """Fills the samples from `last` on, and returns the last of them."""
+    k, q, pending = curves.k, curves.q, curves.pending
+    parts = int(_EVEN_SAMPLES / math.sqrt(max(span.setup.tolerance, FINEST_TOLERANCE))) + _ROUGH_SAMPLES
+    k[last], q[last] = span.low, flux_in(region, span.low, span)
+    for part in range(1, parts + 1):
+        pending[0, 0], depth = span.low + (span.high - span.low) * part / parts, 0
+        pending[0, 1] = flux_in(region, pending[0, 0], span)
+        while depth >= 0:
+            middle = (k[last] + pending[depth, 0]) / 2
+            at_middle = flux_in(region, middle, span)
+            if depth == _MOST_HALVINGS or last + 3 > len(k):
+                return FULL
+            if abs(at_middle - (q[last] + pending[depth, 1]) / 2) <= span.slack:
+                k[last + 1], q[last + 1], k[last + 2], q[last + 2] = (
+                    middle,
+                    at_middle,
+                    pending[depth, 0],
+                    pending[depth, 1],
+                )
+                last, depth = last + 2, depth - 1
+            else:
+                depth += 1
+                pending[depth, 0], pending[depth, 1] = middle, at_middle
+    return last
+
+
+@kernel
+def _find_crest(region: int, first: int, last: int, span: Span, curves: Curves) -> int:
+    """The sample of the largest flux, which is moved onto the very top."""
+    k, q, crest, noise = curves.k, curves.q, first, ROUNDING * span.flux_range
+    for i in range(first, last + 1):
+        crest = i if q[i] > q[crest] else crest
+    for i in range(first, last):
+        if (q[i] - q[i + 1] if i < crest else q[i + 1] - q[i]) > noise:
+            return NO_CREST
+    if first < crest < last:
+        low, high = k[crest - 1], k[crest + 1]
+        for _ in range(_TRISECTIONS):
+            a, b = (2 * low + high) / 3, (low + 2 * high) / 3
+            low, high = (a, high) if flux_in(region, a, span) < flux_in(region, b, span) else (low, b)
+        top = flux_in(region, (low + high) / 2, span)
+        if top > q[crest]:
+            k[crest], q[crest] = (low + high) / 2, top
+    return crest
+
+
+@kernel
+def _find_runs(first: int, last: int, count: int, noise: float, curves: Curves) -> int:
+    k, q, runs, sign = curves.k, curves.q, curves.runs, 0
+    for i in range(first + 1, last):
+        bend = (q[i - 1] - q[i]) * (k[i + 1] - k[i]) + (q[i + 1] - q[i]) * (k[i] - k[i - 1])
+        if abs(bend) > noise * (k[i + 1] - k[i - 1]):
+            if not bend * sign > 0.0:
+                if count == len(runs):
+                    return FULL
+                sign = 1 if bend > 0.0 else -1
+                runs[count, 0], runs[count, 2], count = i, sign, count + 1
+            runs[count - 1, 1] = i
+    return count
+
+
+@kernel
+def sample_curves(span: Span, curves: Curves) -> bool:
+    """False if a flux jumps, is undefined or needs too many samples."""
+    first = runs = 0
+    for region in range(len(span.edges) - 1):
+        part, last = curves.parts[region], _sample(region, first, span, curves) if first < len(curves.k) else FULL
+        if last == FULL:
+            return False
+        part[FIRST], part[LAST], part[FIRST_RUN] = first, last, runs
+        part[CREST] = _find_crest(region, first, last, span, curves)
+        part[END_OF_RUNS] = runs = _find_runs(first, last, runs, ROUNDING * span.flux_range, curves)
+        if runs == FULL:
+            return False
+        first = last + 1
+    return True

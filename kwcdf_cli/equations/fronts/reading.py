@@ -1,0 +1,45 @@
+"""The state at a place. A weak front among others like it stands for a ramp, which is read in its place."""
+
+import math
+
+from kwcdf_cli.equations.fronts.chain import AFTER, BEFORE, STATE, position
+from kwcdf_cli.equations.fronts.work import Chain
+from kwcdf_cli.numerics.compiler import inlined, kernel
+
+_CARRIED_ON = (
+    2.5  # Half-widths. A ramp goes on up to a wall or a shock that is this near, since its next front is lost.
+)
+
+
+@inlined
+def _weak_jump(chain: Chain, front: int, walls: int, weak: float) -> float:
+    """Zero at a wall or a shock."""
+    jump = 0.0 if front < walls else chain.fronts[front, STATE] - chain.fronts[chain.links[front, BEFORE], STATE]
+    return jump if abs(jump) <= weak else 0.0
+
+
+@kernel
+def _ramp(chain: Chain, front: int, facing: int, x: float, t: float, walls: int, weak: float) -> float:
+    """How far the ramp of a front still is, at x, from the state between it and the one that it is facing."""
+    jump, here, half_width = _weak_jump(chain, front, walls, weak), position(chain, front, t), math.inf
+    for side in (BEFORE, AFTER):
+        neighbour = chain.links[front, side]
+        other = _weak_jump(chain, neighbour, walls, weak)
+        if jump * other > 0.0:
+            half_width = min(half_width, abs(position(chain, neighbour, t) - here) * jump / (jump + other))
+    if not 0.0 < half_width < math.inf:
+        return 0.0
+    left = 1 - abs(x - here) / half_width
+    cut_off = not _weak_jump(chain, facing, walls, weak)
+    carried_on = cut_off and abs(position(chain, facing, t) - here) < _CARRIED_ON * half_width
+    return jump / 2 * (left if carried_on else max(left, 0.0))
+
+
+@kernel
+def state_at(chain: Chain, front: int, x: float, t: float, walls: int, weak: float) -> tuple[float, int]:
+    """Searches onward from a front of the same region. Also returns the last front before x."""
+    after = chain.links[front, AFTER]
+    while after >= walls and position(chain, after, t) <= x:
+        front, after = after, chain.links[after, AFTER]
+    ramps = _ramp(chain, after, front, x, t, walls, weak) - _ramp(chain, front, after, x, t, walls, weak)
+    return chain.fronts[front, STATE] + ramps, front

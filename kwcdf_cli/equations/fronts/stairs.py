@@ -1,0 +1,74 @@
+"""The initial and boundary data as staircases. Each stair holds the mean of what it stands for."""
+
+import math
+
+from numpy import ndarray
+
+from kwcdf_cli.equations.fronts.work import FINEST_TOLERANCE, FULL, FrontWork
+from kwcdf_cli.equations.kernels.breaks import INITIAL, LEFT, RIGHT, inside
+from kwcdf_cli.equations.kernels.realisation import Setup
+from kwcdf_cli.numerics.compiler import kernel
+
+from ..kernels.model import HAS_LEFT, HAS_RIGHT, initial_state, left_state, right_state
+
+_FEWEST_STAIRS = 32  # Across a whole side. Between breaks, the data hold nothing narrower.
+_NARROWEST = 1e-12  # Of a side.
+_ROUNDING = 1e-9  # Of the largest state.
+
+
+@kernel
+def riser(setup: Setup) -> float:
+    """The height of a stair, as a share of the range of states."""
+    return 2 * math.sqrt(max(setup.tolerance, FINEST_TOLERANCE))
+
+
+@kernel
+def _given(kind: int, at: float, p: ndarray, setup: Setup) -> float:
+    if kind == INITIAL:
+        return initial_state(at, 0.0, 0.0, 0.0, p)
+    return left_state(setup.low[0], 0.0, 0.0, at, p) if kind == LEFT else right_state(setup.high[0], 0.0, 0.0, at, p)
+
+
+@kernel
+def _lay_side(kind: int, line: ndarray, height: float, p: ndarray, setup: Setup, stairs: ndarray) -> int:
+    """Returns the count of stairs. At a crest they shrink until they are level to within the tolerance."""
+    count, widest = 0, (line[int(line[0])] - line[1]) / _FEWEST_STAIRS
+    for piece in range(1, int(line[0])):
+        low, high, width = line[piece], line[piece + 1], widest
+        at, first = low, _given(kind, inside(low, low, high), p, setup)
+        while at < high:
+            stop = min(at + width, high)
+            middle, last = _given(kind, (at + stop) / 2, p, setup), _given(kind, inside(stop, low, high), p, setup)
+            excess = max(abs(last - first), abs(middle - (first + last) / 2) / riser(setup)) / height
+            if excess > 1.0 and stop - at > _NARROWEST * widest:
+                width = (stop - at) / 2
+                continue
+            mean = (first + 4 * middle + last) / 6
+            if count == len(stairs) or not math.isfinite(mean):
+                return FULL
+            if not count or mean != stairs[count - 1, 1]:
+                stairs[count, 0], stairs[count, 1], count = at, mean, count + 1
+            at, first, width = stop, last, min((stop - at) * min(2.0, 0.9 / (excess + 1e-9)), widest)
+    return count
+
+
+@kernel
+def _lay(height: float, breaks: ndarray, p: ndarray, setup: Setup, work: FrontWork) -> tuple[float, float]:
+    low, high = math.inf, -math.inf
+    for kind in range(INITIAL, RIGHT + 1):
+        stairs, given = work.stairs[kind - INITIAL], kind == INITIAL or (HAS_LEFT if kind == LEFT else HAS_RIGHT)
+        count = _lay_side(kind, breaks[kind], height, p, setup, stairs) if given else 0
+        if count == FULL:
+            return math.nan, math.nan
+        work.steps[kind - INITIAL, 0] = count
+        for i in range(count):
+            low, high = min(low, stairs[i, 1]), max(high, stairs[i, 1])
+    return low, high
+
+
+@kernel
+def lay_stairs(breaks: ndarray, p: ndarray, setup: Setup, work: FrontWork) -> tuple[float, float]:
+    """Returns the range of the states, or NaN if they are undefined or need too many stairs."""
+    low, high = _lay(math.inf, breaks, p, setup, work)
+    height = riser(setup) * (high - low) + _ROUNDING * max(-low, high) / riser(setup)
+    return _lay(height, breaks, p, setup, work) if height > 0.0 else (low, high)
