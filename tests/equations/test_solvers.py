@@ -95,7 +95,7 @@ def test_rain_on_a_dry_plane(solve):
     assert "characteristics" in label
 
 
-def test_cubic_flux_reaches_the_entropy_solution(solve):
+def test_the_grid_reaches_the_entropy_solution_of_a_cubic_flux(solve):
     # From 1 to -1, a shock to -1/2 runs at speed 3/4, and a fan k = -sqrt(x/3t) follows it.
     config = {
         "domain": {"x": [-1, 4]},
@@ -106,9 +106,46 @@ def test_cubic_flux_reaches_the_entropy_solution(solve):
             "boundary": {"left": {"k": 1}, "right": {"k": -1}},
         },
     }
-    values, label = solve(config, "solver.cells=800")
+    values, _ = solve(config, "solver={method: weno, cells: 800}")
     assert values == pytest.approx([1, -np.sqrt(1 / 3), -np.sqrt(2 / 3)], abs=0.01)
-    assert "WENO" in label
+
+
+def test_a_plane_that_soaks_up_its_water_dries_from_the_top(solve):
+    # The rain stops at t = 2, in steady flow q = x. Each ray then loses depth at 1/2, so q + x/2 stays as it was.
+    config = {
+        "domain": {"x": [0, 1]},
+        "model": {"flux": "k**1.5", "source": "where(t < 2, 1, -0.5)", "initial": {"k": 0}, "boundary": {"k": 0}},
+        "observe": {"quantity": "k", "x": [0.1, 0.5, 1], "t": 2.5},
+    }
+    depths = [brentq(lambda k, x=x: k**1.5 + x / 2 - 1.5 * (k + 0.25) ** 1.5, 0, 1) for x in (0.5, 1)]
+    values, label = solve(config)
+    assert values == pytest.approx([0, *depths], abs=1e-7) and "characteristics" in label
+    stepped, _ = solve(config, "parameters={never: 0}", "model.source=where(t < 2, 1, -0.5) + never*x")
+    assert stepped == pytest.approx(values, abs=2e-6)
+
+
+@pytest.mark.parametrize("dip", ["max(1 - 10*abs(x - 2), 0)", "exp(-(10*(x - 2))**2)"])
+def test_a_gradual_bottleneck_passes_its_capacity(solve, dip):
+    config = {
+        "domain": {"x": [0, 3]},
+        "model": {"flux": f"(1 - 0.4*{dip})*k*(1 - k)", "initial": {"k": 0.4}, "boundary": {"k": 0.4}},
+        "observe": {"quantity": "k", "x": [0.1, 1.5, 2.5], "t": 6},
+    }
+    values, label = solve(config)
+    assert (
+        values == pytest.approx([0.4, (1 + 0.4**0.5) / 2, (1 - 0.4**0.5) / 2], abs=1e-5) and "characteristics" in label
+    )
+
+
+def test_a_hillside_drains_along_its_fall_lines(solve):
+    # In steady flow, the flux along a line is the rain on all of it above.
+    config = {
+        "domain": {"x1": [0, 1], "x2": [0, 2]},
+        "model": {"flux": ["3*k**1.5", "-4*k**1.5"], "source": "1 + x1", "initial": {"k": 0}, "boundary": {"k": 0}},
+        "observe": {"quantity": "k", "x1": [0, 0.6], "x2": [0.5, 1.6], "t": 5},
+    }
+    values, label = solve(config)
+    assert values**1.5 == pytest.approx([0, 0, 0.2 * 1.3, 0.1 * 1.45], abs=1e-6) and "fall lines" in label
 
 
 def test_waves_from_a_side_with_no_value_are_refused(solve):

@@ -13,7 +13,7 @@ from kwcdf_cli.equations.kernels.realisation import Realisation
 from kwcdf_cli.numerics.compiler import kernel
 
 from ..kernels.model import MARCH_IN_X, PATCHY, PERIODIC, SOURCE_HAS_K, flux
-from .fan import FRACTION, LINK, ray_volume
+from .arrivals import FRACTION, LINK, ray_volume
 from .feet import foot
 from .tracer import trace
 from .volume import supplied

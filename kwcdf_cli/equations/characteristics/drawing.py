@@ -5,7 +5,8 @@ from kwcdf_cli.equations.kernels.realisation import Realisation
 from kwcdf_cli.numerics.compiler import kernel
 
 from ..kernels.model import MARCH_IN_X, PERIODIC
-from .fan import LINK, NEITHER, STATE, sweep
+from .arrivals import LINK, STATE
+from .fan import NEITHER, sweep
 from .feet import build_chain, spread_foot
 from .tracer import trace
 

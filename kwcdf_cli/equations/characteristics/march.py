@@ -26,10 +26,11 @@ from ..kernels.model import (
     flux,
     initial_state,
 )
+from .arrivals import CONCAVE, CONVEX, LINK, STATE, WARY
 from .audit import keeps_its_water
 from .data import data_state
 from .drawing import sample_rays
-from .fan import CONCAVE, CONVEX, LINK, NEITHER, STATE, WARY, sweep
+from .fan import NEITHER, sweep
 from .metering import meter_boundaries
 from .tracer import prepare
 

@@ -35,6 +35,7 @@ class TimeMarch(Scheme):
             chain=np.empty((6 * width + 2, 6)),
             pending=np.zeros((_DEEPEST, 2)),
             best=np.zeros((targets, 5)),
+            polynomial=np.zeros((3, len(NODES))),
             seen=np.zeros(5, dtype=np.int64),
             trails=np.zeros((_DEEPEST + 1, width)),
             withheld=np.empty((2, 2, _MOST_METERED)),

@@ -11,23 +11,25 @@ from typing import NamedTuple
 from numpy import ndarray
 
 from kwcdf_cli.equations.characteristics.work import Fan
-from kwcdf_cli.equations.kernels.breaks import LEFT, RIGHT, inside, piece
+from kwcdf_cli.equations.kernels.breaks import INITIAL, LEFT, RIGHT, inside, piece
 from kwcdf_cli.equations.kernels.realisation import Realisation
 from kwcdf_cli.numerics.compiler import kernel
 from kwcdf_cli.numerics.outcomes import SOLVED, UNSUITED
 
-from ..kernels.model import HAS_LEFT, HAS_RIGHT, LINEAR, MARCH_IN_X, PERIODIC, celerity, flux
+from ..kernels.model import LINEAR, MARCH_IN_X, PERIODIC, celerity, flux
+from .arrivals import CONCAVE, CONVEX, LINK, LOST, STATE, volume_of
 from .data import data_state
-from .fan import CONCAVE, CONVEX, FRACTION, LINK, LOST, STATE, TURNS, ray_volume, sweep
-from .feet import build_chain, foot
+from .fan import sweep
+from .feet import FROM, KIND, TO, build_chain, foot
 from .tracer import trace
 from .volume import data_volume
 
 _FEWEST_METERS = 32
 _MOST_METERS = 100_000
-_LINK_SAMPLES = 8
+_LINK_SAMPLES, _SIDE_SAMPLES = 8, 32
 _HIDDEN = 1e-3  # Of the volume that passes in one crossing time: a smaller surge may lie between two meters.
 _STANDING = 1e-11  # A sonic state stands still only to within rounding.
+_STILL = 1e-10  # Of the domain: a ray that moves less never reaches a target.
 
 
 class _Reading(NamedTuple):
@@ -39,6 +41,7 @@ class _Reading(NamedTuple):
 
 class _Scales(NamedTuple):
     two_way: bool
+    sends: tuple[bool, bool]  # By side: whether any of its rays move. One that sends none needs no meter.
     flux: float
     volume: float  # That flux, over the time that the fastest wave takes to cross.
 
@@ -46,10 +49,18 @@ class _Scales(NamedTuple):
 @kernel
 def _scales(r: Realisation, fan: Fan) -> _Scales:
     rightward = leftward = largest = 0.0
+    left_sends = right_sends = False
     for index in range(build_chain(r.setup.horizon, r, fan.chain)):
-        for j in range(_LINK_SAMPLES + 1):
-            x, t, k = foot(fan.chain[index], j / _LINK_SAMPLES, r)
+        link = fan.chain[index]
+        samples = _LINK_SAMPLES + (
+            0 if link[KIND] == INITIAL else int(_SIDE_SAMPLES * abs(link[TO] - link[FROM]) / r.setup.horizon)
+        )
+        for j in range(samples + 1):
+            x, t, k = foot(link, j / samples, r)
             arrival, state, _ = trace(x, t, k, r.setup.horizon, False, r)
+            moves = not abs(arrival - x) <= _STILL * (r.setup.high[0] - r.setup.low[0])
+            left_sends = left_sends or (moves and link[KIND] == LEFT)
+            right_sends = right_sends or (moves and link[KIND] == RIGHT)
             there = min(max(arrival, r.setup.low[0]), r.setup.high[0])
             largest = max(
                 largest,
@@ -64,7 +75,12 @@ def _scales(r: Realisation, fan: Fan) -> _Scales:
                 rightward, leftward = max(rightward, speed), max(leftward, -speed)
     fastest = max(rightward, leftward)
     crossing = min((r.setup.high[0] - r.setup.low[0]) / fastest, r.setup.horizon)
-    return _Scales(two_way=min(rightward, leftward) > _STANDING * fastest, flux=largest, volume=largest * crossing)
+    return _Scales(
+        two_way=min(rightward, leftward) > _STANDING * fastest,
+        sends=(left_sends, right_sends),
+        flux=largest,
+        volume=largest * crossing,
+    )
 
 
 @kernel
@@ -73,15 +89,15 @@ def _place(kind: int, r: Realisation) -> float:
 
 
 @kernel
-def _read(kind: int, t: float, r: Realisation, fan: Fan, edge: ndarray) -> _Reading:
+def _read(kind: int, t: float, scales: _Scales, r: Realisation, fan: Fan, edge: ndarray) -> _Reading:
     edge[0], best = _place(kind, r), fan.best[0]
-    if not (HAS_LEFT if kind == LEFT else HAS_RIGHT):
+    if not scales.sends[kind - LEFT]:
         return _Reading(math.nan, math.nan)
     if sweep(t, edge, kind, r, fan) != SOLVED or r.dried[0] or (fan.seen[CONVEX] and fan.seen[CONCAVE]):
         fan.seen[LOST] = 1
     if fan.seen[LOST] or best[LINK] < 0:
         return _Reading(math.nan, math.nan)
-    lead = ray_volume(best[LINK], best[FRACTION], best[TURNS], t, r, fan) - data_volume(kind, edge[0], t, r)
+    lead = volume_of(best, t, r, fan) - data_volume(kind, edge[0], t, r)
     return _Reading(lead, flux(best[STATE], edge[0], 0.0, 0.0, t, r.p)[0])
 
 
@@ -133,11 +149,11 @@ def meter_boundaries(r: Realisation, fan: Fan, edge: ndarray) -> int:
             depth = 0
         # A time is read afresh whenever it comes up, since what was metered before it bears on it.
         stop = pending[depth]
-        next_left, next_right = _read(LEFT, stop, r, fan, edge), _read(RIGHT, stop, r, fan, edge)
+        next_left, next_right = _read(LEFT, stop, scales, r, fan, edge), _read(RIGHT, stop, scales, r, fan, edge)
         if fan.seen[LOST]:
             break
-        doubted = (HAS_LEFT and _may_hide_an_extreme(LEFT, t, stop, left, next_left, scales, r, fan)) or (
-            HAS_RIGHT and _may_hide_an_extreme(RIGHT, t, stop, right, next_right, scales, r, fan)
+        doubted = (scales.sends[0] and _may_hide_an_extreme(LEFT, t, stop, left, next_left, scales, r, fan)) or (
+            scales.sends[1] and _may_hide_an_extreme(RIGHT, t, stop, right, next_right, scales, r, fan)
         )
         if doubted and depth + 1 < len(pending) and stop - t > 1e-12 * horizon:
             depth += 1

@@ -35,6 +35,7 @@ from ..kernels.model import (
     NONNEGATIVE,
     PATCHY,
     PERIODIC,
+    POWER_LAW,
     celerity,
     downstream_rates,
     drift,
@@ -99,12 +100,23 @@ def _level_step(s: float, a: float, u: float, gain: float, h: float, r: Realisat
     du, p = gain * h, r.p
     if abs(du) <= _SLIGHT * abs(u):
         return _Change(h * celerity(u + du / 2, a, 0.0, 0.0, s, p)[0], du, 0.0, 0.0, 0.0)
-    dry_run = 0.0
-    if _wet_rate(u + du, gain, r) != gain:
-        du, dry_run = -u, (h + u / gain) * celerity(0.0, a, 0.0, 0.0, s, p)[0]
-    return _Change(
-        (flux(u + du, a, 0.0, 0.0, s, p)[0] - flux(u, a, 0.0, 0.0, s, p)[0]) / gain + dry_run, du, 0.0, 0.0, 0.0
-    )
+    return _Change((flux(u + du, a, 0.0, 0.0, s, p)[0] - flux(u, a, 0.0, 0.0, s, p)[0]) / gain, du, 0.0, 0.0, 0.0)
+
+
+@kernel
+def _longest_step(
+    s: float, a: float, u: float, speed: float, gain: float, back: float, ahead: float, p: ndarray
+) -> float:
+    """Until the ray leaves its cell or runs dry: exactly for a level power law, and otherwise at its present rates."""
+    longest = (ahead if speed > 0.0 else back) / speed if speed else math.inf
+    if LEVEL and NONNEGATIVE and gain:
+        if POWER_LAW:
+            gap = ahead if flux(1.0, a, 0.0, 0.0, s, p)[0] > 0.0 else back
+            leaving = power_law_state(flux(u, a, 0.0, 0.0, s, p)[0] + gain * gap, a, 0.0, 0.0, s, p)
+            if not abs(leaving - u) <= _SLIGHT * u:
+                longest = (leaving - u) / gain if leaving >= 0.0 else math.inf
+        longest = min(longest, u / -gain) if gain < 0.0 else longest
+    return longest
 
 
 @kernel
@@ -226,13 +238,13 @@ def trace(x: float, t: float, k: float, end: float, count_volume: bool, r: Reali
         cell, stop = _Cell(s_low, s_high, low, high), min(s_high, end)
         there, then = inside(a, low, high), inside(s, s_low, s_high)
         speed, gain = _rates(then, there, u, p)
-        stages[0, 0], stages[1, 0] = speed, _wet_rate(u, gain, r)
+        gain = _wet_rate(u, gain, r)
+        stages[0, 0], stages[1, 0] = speed, gain
         h = min(math.inf if is_exact else proposal, stop - s)
         if setup.dt:
             h = min(setup.dt / heading if MARCH_IN_X else setup.dt, stop - s)
-        elif speed:
-            # No further than its present speed would take it into the next cell.
-            h = min(h, max(((high if speed > 0.0 else low) - a) / speed, 1e-13 * span))
+        else:
+            h = min(h, max(_longest_step(then, there, u, speed, gain, low - a, high - a, p), 1e-13 * span))
         for _attempt in range(_MOST_ATTEMPTS):
             step = (
                 _level_step(then, there, u, gain, h, r) if is_exact else _runge_kutta(s, a, u, h, cell, count_volume, r)

@@ -9,6 +9,7 @@ class Fan(NamedTuple):
     chain: ndarray  # The links on which rays start, as in `feet`.
     pending: ndarray  # A stack of the ends of brackets that are still to be looked at.
     best: ndarray  # By target, the winning ray so far.
+    polynomial: ndarray  # Through the rays of a bracket that holds many targets.
     seen: ndarray  # What has been noticed of the flux and the rays.
     trails: ndarray  # Those of the pending rays; then of a bracket's first ray.
     withheld: ndarray  # By side: times, and the volumes that a starved or blocked boundary had held back by then.

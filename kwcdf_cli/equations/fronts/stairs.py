@@ -12,6 +12,7 @@ from kwcdf_cli.numerics.compiler import kernel
 from ..kernels.model import HAS_LEFT, HAS_RIGHT, initial_state, left_state, right_state
 
 _FEWEST_STAIRS = 32  # Across a whole side. Between breaks, the data hold nothing narrower.
+_AIM, _GROWTH = 0.8, 1.5  # Of the height allowed; and of one stair's width to the next.
 _NARROWEST = 1e-12  # Of a side.
 _ROUNDING = 1e-9  # Of the largest state.
 
@@ -37,18 +38,19 @@ def _lay_side(kind: int, line: ndarray, height: float, p: ndarray, setup: Setup,
         low, high, width = line[piece], line[piece + 1], widest
         at, first = low, _given(kind, inside(low, low, high), p, setup)
         while at < high:
-            stop = min(at + width, high)
+            # Stairs of like width, with no sliver at the end, can be read back as a ramp.
+            stop = at + (high - at) / math.ceil((high - at) / width) if at + width < high else high
             middle, last = _given(kind, (at + stop) / 2, p, setup), _given(kind, inside(stop, low, high), p, setup)
             excess = max(abs(last - first), abs(middle - (first + last) / 2) / riser(setup)) / height
-            if excess > 1.0 and stop - at > _NARROWEST * widest:
-                width = (stop - at) / 2
+            if excess > 1.0 and stop - at > _NARROWEST * _FEWEST_STAIRS * widest:
+                width = (stop - at) * max(_AIM / excess, 0.1)
                 continue
             mean = (first + 4 * middle + last) / 6
             if count == len(stairs) or not math.isfinite(mean):
                 return FULL
             if not count or mean != stairs[count - 1, 1]:
                 stairs[count, 0], stairs[count, 1], count = at, mean, count + 1
-            at, first, width = stop, last, min((stop - at) * min(2.0, 0.9 / (excess + 1e-9)), widest)
+            at, first, width = stop, last, min((stop - at) * min(_GROWTH, _AIM / (excess + 1e-9)), widest)
     return count
 
 

@@ -1,0 +1,76 @@
+"""Where one ray of the chain arrives, with what state and volume; and which of two rays to a place is the true one."""
+
+import math
+
+from numpy import ndarray
+
+from kwcdf_cli.equations.characteristics.work import Fan
+from kwcdf_cli.equations.kernels.breaks import INITIAL, LEFT
+from kwcdf_cli.equations.kernels.realisation import Realisation
+from kwcdf_cli.numerics.compiler import kernel
+from kwcdf_cli.numerics.search import locate
+
+from ..kernels.model import LINEAR, MARCH_IN_X, ONE_CURVATURE, PERIODIC, curvature
+from .feet import KIND, foot
+from .tracer import trace
+from .volume import data_volume
+
+STATE, VOLUME, LINK, FRACTION, TURNS = range(5)  # Of a candidate. Its volume is NaN until it is needed.
+CONVEX, CONCAVE, CROSSED, LOST, WARY = range(5)  # A wary sweep looks for crossings everywhere, not just at targets.
+_SAME_STATE = 10  # Tolerances. Two rays that agree so well are one, found from two brackets.
+
+
+@kernel
+def arrival_of(link: ndarray, fraction: float, end: float, r: Realisation, fan: Fan) -> tuple[float, float]:
+    x, t, k = foot(link, fraction, r)
+    arrival, state, _ = trace(x, t, k, end, False, r)
+    if not math.isfinite(arrival + state):
+        fan.seen[LOST] = 1
+    if not LINEAR:
+        there, then = (end, arrival) if MARCH_IN_X else (min(max(arrival, r.setup.low[0]), r.setup.high[0]), end)
+        if ONE_CURVATURE or PERIODIC:
+            there = x
+        for bend in (
+            curvature(k, x, 0.0, 0.0, t, r.p),
+            curvature(state, there, 0.0, 0.0, t if ONE_CURVATURE else then, r.p),
+        ):
+            fan.seen[CONVEX] |= bend > 0.0
+            fan.seen[CONCAVE] |= bend < 0.0
+    return arrival, state
+
+
+@kernel
+def ray_volume(index: float, fraction: float, turns: float, end: float, r: Realisation, fan: Fan) -> float:
+    link = fan.chain[int(index)]
+    kind = int(link[KIND])
+    x, t, k = foot(link, fraction, r)
+    volume = data_volume(kind, x, t, r) + trace(x, t, k, end, True, r)[2]
+    if PERIODIC:
+        volume -= turns * data_volume(INITIAL, r.setup.high[0], 0.0, r) if turns else 0.0
+    elif kind != INITIAL:
+        record = fan.withheld[kind - LEFT]
+        volume += record[1, locate(record[0], 0, fan.metered[kind - LEFT], t + 1e-12 * r.setup.horizon)]
+    return volume
+
+
+@kernel
+def volume_of(best: ndarray, end: float, r: Realisation, fan: Fan) -> float:
+    if math.isnan(best[VOLUME]):
+        best[VOLUME] = ray_volume(best[LINK], best[FRACTION], best[TURNS], end, r, fan)
+    return best[VOLUME]
+
+
+@kernel
+def offer(
+    candidate: tuple[float, float, float, float, float], best: ndarray, end: float, r: Realisation, fan: Fan
+) -> None:
+    """Keeps a ray to a target if it beats the best so far."""
+    state, volume, link, fraction, turns = candidate
+    if best[LINK] >= 0:
+        if abs(state - best[STATE]) <= _SAME_STATE * r.setup.tolerance * abs(state) and not fan.seen[CROSSED]:
+            return
+        if math.isnan(volume):
+            volume = ray_volume(link, fraction, turns, end, r, fan)
+        if (volume > volume_of(best, end, r, fan)) != bool(fan.seen[CONVEX]):
+            return
+    best[STATE], best[VOLUME], best[LINK], best[FRACTION], best[TURNS] = state, volume, link, fraction, turns
