@@ -53,16 +53,7 @@ class Problem:
     @cached_property
     def is_level(self) -> bool:
         """Whether the flux and the source change with place and time only in steps, which lie along the axes."""
-        known = self.coefficients
-
-        def in_steps(term: sp.Basic) -> bool:
-            axes = sum(known.varies(term, axis) for axis in (*X, T))
-            if term.is_Atom:
-                return not axes or (term in known.series and known.series[term].step)
-            is_switch = isinstance(term, sp.Rel | sp.floor | sp.ceiling) and not term.has(K)
-            return axes <= 1 if is_switch else all(map(in_steps, term.args))
-
-        return in_steps(sp.Tuple(*self.flux, self.source))
+        return self.coefficients.in_steps(sp.Tuple(*self.flux, self.source), (*X, T))
 
     @property
     def sides(self) -> list[sp.Expr]:

@@ -35,6 +35,7 @@ class Fit:
     straight: bool
     tolerance: float
     floor: float
+    first_knots: int = _FIRST_KNOTS
 
 
 class Knots:
@@ -56,10 +57,10 @@ class Knots:
             )
         self._adaptive = whole.has(along) or bent
         if whole.has(along):
-            marks.append(np.linspace(fixed[0], fixed[-1], _FIRST_KNOTS))
+            marks.append(np.linspace(fixed[0], fixed[-1], fit.first_knots))
         self._first = np.unique(np.clip(np.concatenate(marks), fixed[0], fixed[-1]))
         self._wanted_parts = int(_MOVING_PARTS[along] / fit.tolerance**0.5)
-        self._names = [*self._known.names_in(self._terms), *survey.names]
+        self.names = [*self._known.names_in(self._terms), *survey.names]
 
     def _parts(self, term: sp.Basic) -> Iterator[sp.Basic]:
         """The largest parts of a term that vary along this coordinate and no other."""
@@ -95,7 +96,7 @@ class Knots:
         """By realisation (or one row for all), sorted knots. A short row repeats its last."""
         if not self._adaptive:
             return self._first[None]
-        if all_alike(values, self._names):
+        if all_alike(values, self.names):
             count = 1
         owner, low, middle = self._halve(values, count, self._surveyed(values, count))
         order = np.lexsort((low, owner))

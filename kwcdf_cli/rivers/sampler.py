@@ -1,7 +1,7 @@
 """A channel's expressions as arrays, by realisation, in the layout of `kernels/hydraulics.py`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import sympy as sp
@@ -11,11 +11,15 @@ from kwcdf_cli.rivers.kernels.signature import ReachArrays
 from kwcdf_cli.rivers.knots import Fit, Knots
 from kwcdf_cli.rivers.sections import SHAPES
 from kwcdf_cli.symbols.cells import Cells, Scope, Spread
-from kwcdf_cli.symbols.coefficients import T, Values, X, all_alike
+from kwcdf_cli.symbols.coefficients import T, Values, X, all_alike, some_rows
 from kwcdf_cli.symbols.evaluate import evaluate
 from kwcdf_cli.symbols.survey import Survey
 
 _LEVEL_PER_ROOT = 4  # Neighbouring cells may differ by this times the root of the tolerance: 0.4% by default.
+# Pairs of cells that take their values at Gauss's two nodes have an error of fourth order, so they may be far longer.
+_PAIRED_LEVELS, _FIRST_PAIRS = 8, 1.0  # The latter is over the fourth root of the tolerance: 32 by default.
+_GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
+_KNOWN_FLOWS = 2**13  # A power of two. Only a reach with a plain is crossed in steps that repeat their flows.
 _CROSSED = 0.05  # A cell in which the lateral inflow may vary by this share of its range is averaged.
 # Fibonacci's lattice, which cuts an edge of any slope evenly.
 _LATTICE = (np.outer(np.arange(144), [1, 89]) + 0.5) % 144 / 144
@@ -27,10 +31,10 @@ class Reaches:
     physical: np.ndarray
     """By realisation: whether every size is positive and every value is defined."""
 
-    def section_work(self) -> tuple[np.ndarray, np.ndarray]:
-        """The work space `floor_flow` and `recent` of one reach."""
+    def section_work(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The work space `floor_flow`, `recent` and `known` of one reach."""
         cells, layers = self.arrays.layers.shape[1:3]
-        return np.empty((cells, layers)), np.empty((cells, 3))
+        return np.empty((cells, layers)), np.empty((cells, 3)), np.empty((_KNOWN_FLOWS if layers > 1 else 1, 5))
 
 
 def _middles(knots: np.ndarray) -> np.ndarray:
@@ -127,7 +131,17 @@ class ReachSampler:
         self._spans = {X[0]: (0.0, channel.length), T: (0.0, horizon)}
         along_reach, ends = [*channel.bed.values(), channel.lateral], np.unique([0, *places, channel.length])
         self._survey = Survey(along_reach, known, self._spans)
-        self._edges = Knots(along_reach, self._survey, X[0], ends, Fit(straight=False, tolerance=level, floor=0.1))
+        self.level, self.moving = level, self._survey.moving
+        # Where a bank is overtopped the celerity jumps, and no rule of high order helps.
+        is_one_layer = channel.surveyed is None and "bank_depth" not in channel.bed
+        is_smooth = not known.in_steps(sp.Tuple(*channel.bed.values()), X[:1])
+        self._paired = is_one_layer and is_smooth and known.in_steps(channel.lateral, X[:1]) and not self.moving
+        fit = Fit(straight=False, tolerance=level, floor=0.1)
+        if self._paired:
+            fit = replace(fit, tolerance=_PAIRED_LEVELS * level, first_knots=2 + int(_FIRST_PAIRS / tolerance**0.25))
+        self._edges = Knots(along_reach, self._survey, X[0], ends, fit)
+        self._lateral_names = known.names_in([channel.lateral])
+        self._last_means: tuple[list[bytes], tuple[np.ndarray, np.ndarray, np.ndarray]] | None = None
         self._pieces = Knots([channel.lateral], self._survey, T, period, Fit(straight=False, tolerance=level, floor=1))
         self._inflow = Knots(
             [channel.inflow],
@@ -156,8 +170,17 @@ class ReachSampler:
 
     def lateral_means(self, values: Values, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The cells' edges, the ends of the pieces of time, and the lateral inflow by cell and piece."""
+        names = [*self._edges.names, *self._pieces.names, *self._lateral_names]
+        if not all_alike(values, names):
+            return self._lateral_means(values, count)
+        key, last = [values[name][0].tobytes() for name in names], self._last_means
+        if last is None or last[0] != key:
+            self._last_means = last = key, self._lateral_means(some_rows(values, slice(1)), 1)
+        return last[1]
+
+    def _lateral_means(self, values: Values, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         edges, ends = self._edges.place(values, count), self._pieces.place(values, count)
-        alike = all_alike(values, self.channel.coefficients.names_in([self.channel.lateral]))
+        alike = all_alike(values, self._lateral_names)
         return edges, ends, self._lateral(values, 1 if alike and len(edges) == len(ends) == 1 else count, edges, ends)
 
     def along(self, values: Values, count: int, cells: int = 0) -> Reaches:
@@ -166,6 +189,11 @@ class ReachSampler:
         if cells:
             even = np.linspace(0, self.channel.length, cells + 1)
             edges, lateral = even[None], _rebinned(lateral, edges, even)
+        elif self._paired:
+            starts, lengths = edges[:, :-1, None], np.diff(edges)[..., None]
+            x, halves = ((starts + lengths * shares).reshape(len(edges), -1) for shares in (_GAUSS, [0, 0.5]))
+            lateral = np.repeat(lateral, 2, axis=1) if lateral.shape[1] > 1 else lateral
+            return _reaches(self.channel, values, count, np.hstack([halves, edges[:, -1:]]), x, ends, lateral)
         return _reaches(self.channel, values, count, edges, _middles(edges), ends, lateral)
 
     def _lateral(self, values: Values, count: int, edges: np.ndarray, ends: np.ndarray) -> np.ndarray:

@@ -36,6 +36,8 @@ class ChannelSolver:
             cfl=settings.cfl,
             dry=channel.dry,
             peaks=any(name.startswith("peak") for name in observation.quantities),
+            level=self.sampler.level,
+            moving=self.sampler.moving,
         )
         self.schemes: list[Router] = [GridRouter(observation, options, announce, settings.grid_cells(1))]
         if settings.method != "weno":

@@ -79,3 +79,12 @@ class Coefficients:
         steps = [symbol for symbol, s in self.series.items() if s.step and expression.has(symbol)]
         turns = expression.atoms(sp.Rel, sp.floor, sp.ceiling)
         return any(self.varies(term, along) for term in [*steps, *turns])
+
+    def in_steps(self, term: sp.Basic, axes: tuple[sp.Symbol, ...]) -> bool:
+        """Whether a term changes along these axes only in steps, each of which lies at one value of one axis."""
+        varying = sum(self.varies(term, axis) for axis in axes)
+        if term.is_Atom:
+            return not varying or (term in self.series and self.series[term].step)
+        if isinstance(term, sp.Rel | sp.floor | sp.ceiling) and not term.has(K):
+            return varying <= 1
+        return all(self.in_steps(part, axes) for part in term.args)

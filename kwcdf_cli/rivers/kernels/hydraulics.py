@@ -13,10 +13,11 @@ import numpy as np
 from numpy import ndarray
 
 from kwcdf_cli.numerics.compiler import inlined, kernel
-from kwcdf_cli.numerics.roots import inverse_cube_root
+from kwcdf_cli.numerics.roots import bits, inverse_cube_root
 
 BOTTOM, AREA, WIDTH, WIDENING, PERIMETER, LENGTHENING = range(6)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+_SCRAMBLE = 0x2545F4914F6CDD1D  # Any large odd number spreads nearby values over the table.
 _MOST_NEWTON_STEPS = 200
 _NEAR = 0.2  # Within this share of the last flow, Halley's step beats a power law's.
 _CONVERGED = 1e-8  # The step after one this small is below rounding.
@@ -35,6 +36,7 @@ class Reach(NamedTuple):
     gained: ndarray  # The integral over time of its positive part, up to each piece's end.
     floor_flow: ndarray  # Work space: by cell and layer, the flow at the layer's bottom.
     recent: ndarray  # Work space: by cell, the last depth found, its flow, and dQ/dy.
+    known: ndarray  # Work space: rows of a cell and a `Flow` in it, each at the place that its discharge hashes to.
 
 
 class Flow(NamedTuple):
@@ -65,17 +67,29 @@ def _hydraulics(r: Reach, cell: int, layer: int, depth: float) -> tuple[float, f
 
 @kernel
 def prepare(r: Reach) -> None:
+    for slot in range(len(r.known)):
+        r.known[slot, 0] = -1.0
     for cell in range(len(r.edges) - 1):
         r.recent[cell, 1] = 0.0
         for layer in range(r.layers.shape[1]):
             r.floor_flow[cell, layer] = _hydraulics(r, cell, layer, r.layers[cell, layer, 0, BOTTOM])[1]
 
 
-@kernel
+@inlined
 def carrying(r: Reach, cell: int, q: float) -> Flow:
-    """The flow with this discharge: Newton's method from the cell's last answer, kept within the layer."""
+    """The flow with this discharge. Each step down an even reach asks again for those of the step before."""
     if q <= 1e-200:
         return Flow(0.0, 0.0, 0.0, 0.0)
+    row = r.known[(bits(q) * _SCRAMBLE >> 40) & (len(r.known) - 1)]
+    if row[0] != cell or row[3] != q:
+        row[0] = cell
+        row[1], row[2], row[3], row[4] = _solve_depth(r, cell, q)
+    return Flow(row[1], row[2], q, row[4])
+
+
+@kernel
+def _solve_depth(r: Reach, cell: int, q: float) -> Flow:
+    """Newton's method from the cell's last answer, kept within the layer."""
     layer, count = 0, r.layers.shape[1]
     while layer + 1 < count and q > r.floor_flow[cell, layer + 1]:
         layer += 1

@@ -31,11 +31,14 @@ class Options(NamedTuple):
     cfl: float
     dry: bool
     peaks: bool  # Whether the whole hydrograph must be resolved, and not only the observed times.
+    level: float  # The share by which neighbouring cells or pieces of a smooth value may differ.
+    moving: bool  # Whether a storm moves along the reach, which those follow only roughly.
 
 
 class Work(NamedTuple):
     floor_flow: ndarray
     recent: ndarray
+    known: ndarray
     lines: ndarray  # Hydrographs, for the characteristics.
     scratch: ndarray
 
@@ -56,21 +59,21 @@ routing_entry_point: Any = njit(
     types.void(
         _DATA,
         _given(3),
-        typeof((0.0, 0.0, 0.0, 0.0, False, False)),
+        typeof((0.0, 0.0, 0.0, 0.0, False, False, 0.0, False)),
         _given(1),
         _given(1),
-        types.Tuple([_own(2), _own(2), _own(3), _own(2)]),
+        types.Tuple([_own(2), _own(2), _own(2), _own(3), _own(2)]),
         _own(3),
         _own(3),
         _own(1, types.int64),
     ),
     **ENTRY_OPTIONS,
 )
-stage_entry_point: Any = njit(types.void(_DATA, _own(2), _own(2), _own(3), _own(3), _own(3)), **ENTRY_OPTIONS)
+stage_entry_point: Any = njit(types.void(_DATA, _own(2), _own(2), _own(2), _own(3), _own(3), _own(3)), **ENTRY_OPTIONS)
 
 
 @inlined
-def reach_of(data: tuple, n: int, floor_flow: ndarray, recent: ndarray) -> Reach:
+def reach_of(data: tuple, n: int, floor_flow: ndarray, recent: ndarray, known: ndarray) -> Reach:
     batch = ReachArrays(*data)
     return Reach(
         edges=batch.edges[n],
@@ -82,4 +85,5 @@ def reach_of(data: tuple, n: int, floor_flow: ndarray, recent: ndarray) -> Reach
         gained=batch.gained[n],
         floor_flow=floor_flow,
         recent=recent,
+        known=known,
     )

@@ -7,10 +7,12 @@ from kwcdf_cli.rivers.kernels.signature import reach_of, stage_entry_point
 
 
 @stage_entry_point
-def solve(data: tuple, floor_flow: ndarray, recent: ndarray, flows: ndarray, depth: ndarray, area: ndarray) -> None:
+def solve(
+    data: tuple, floor_flow: ndarray, recent: ndarray, known: ndarray, flows: ndarray, depth: ndarray, area: ndarray
+) -> None:
     """Each observed place is one cell of the reach. The last three arrays are by realisation, place and value."""
     for n in range(len(flows)):
-        r = reach_of(data, n, floor_flow, recent)
+        r = reach_of(data, n, floor_flow, recent, known)
         prepare(r)
         for place in range(flows.shape[1]):
             for i in range(flows.shape[2]):

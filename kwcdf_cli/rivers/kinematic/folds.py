@@ -10,6 +10,7 @@ Otherwise each fold is cut at the first equal volume. The next step lets every s
 breaks the entropy condition does not last, and short steps converge to the entropy solution.
 """
 
+import math
 from typing import NamedTuple
 
 from numpy import ndarray
@@ -17,16 +18,34 @@ from numpy import ndarray
 from kwcdf_cli.numerics.compiler import inlined, kernel
 from kwcdf_cli.numerics.search import last_at_most
 from kwcdf_cli.rivers.kernels.hydraulics import Reach
-from kwcdf_cli.rivers.kinematic.hydrograph import FULL, Q, T, at_time, between, push, read, vertex
+from kwcdf_cli.rivers.kinematic.hydrograph import (
+    FULL,
+    Accuracy,
+    Q,
+    T,
+    at_time,
+    between,
+    defect,
+    misfit,
+    push,
+    read,
+    slack,
+    undrawn,
+    vertex,
+)
 from kwcdf_cli.rivers.kinematic.ray import Vertex, steady_state, trace
 
 DEEPEST = 44  # Halvings of one link, which the stack of pending rays must hold.
-TRICKLE = 0.01  # Of the largest flow: below this, the tolerance is absolute rather than relative.
 _FINEST = 2.0**-40  # Of a link: narrower brackets hold only rounding.
-_BISECTIONS = 60
+_MOST_NEWTON_STEPS, _SAME_TIME = 80, 1e-15
 _MOST_WIDENINGS = 4
 _INITIAL_LINE, _CORNER = -2, -1
 _COARSEST = 0.02  # Of the largest flow: the greatest change that is trusted to hide nothing.
+_CENTRAL = 0.3  # A ray from the middle of a link tests its parabola only if it arrives so near to the middle.
+_HALVES_GAIN = 4  # A parabola's halves are eight times as accurate where the flow is smooth, and twice at a kink.
+_NEARLY_LEVEL = 0.7
+_DOUBT_SHOWS = 4  # The most by which a volume that is in doubt moves a parabola, per length of time.
+_LOOSEST = 1e-3  # Of the largest flow: enough where rays run backward, since those are cut out.
 
 
 class Step(NamedTuple):
@@ -36,8 +55,12 @@ class Step(NamedTuple):
     initial: float  # The flow at the start at t = 0.
     dry: bool
     concave: bool
-    tolerance: float
-    largest: float  # A bound on the flow.
+    whole: bool  # Whether all of the hydrograph is wanted, and not only at the targets.
+    accuracy: Accuracy
+    level: float  # As in `Options`.
+    brief: float  # A longer stretch of the hydrograph might hide a burst of rain, and is judged more strictly.
+    steady: bool  # Whether the lateral inflow is.
+    doomed: float  # A flow below this is about to seep away, and so need not be drawn.
 
 
 @kernel
@@ -51,52 +74,70 @@ def _arrival(link: int, share: float, line: ndarray, step: Step, r: Reach) -> Ve
             foot = Vertex(0.0, q, -stored)
     else:
         before = Vertex(0.0, step.initial, 0.0) if link == _CORNER else vertex(line, link)
-        foot = between(before, vertex(line, link + 1), share)
-    return trace(r, x, foot, step.end, 2 * step.horizon)
+        foot = between(before, vertex(line, link + 1), share) if share < 1.0 else vertex(line, link + 1)
+    return trace(r, x, foot, step.end, 2 * step.horizon, step.level)
 
 
 @inlined
-def _defect(a: Vertex, b: Vertex) -> float:
-    return b.volume - a.volume - (a.q + b.q) / 2 * (b.t - a.t)
+def _any_between(targets: ndarray, early: float, late: float) -> bool:
+    return len(targets) > 0 and early <= targets[last_at_most(targets, len(targets), late)] <= late
 
 
 @inlined
-def _slack(a: Vertex, b: Vertex, step: Step) -> float:
-    return step.tolerance * (min(a.q, b.q) + TRICKLE * step.largest)
+def _turns(a: Vertex, b: Vertex, step: Step) -> bool:
+    """Whether the parabola between two rays is nearly level at one of them, or would overshoot it."""
+    return 6 * abs(defect(a, b)) > _NEARLY_LEVEL * abs((b.q - a.q) * (b.t - a.t))
+
+
+@inlined
+def _is_plainly_straight(a: Vertex, b: Vertex, step: Step) -> bool:
+    """A quick test, which most links of a gauge's record pass."""
+    is_small = abs(b.q - a.q) <= _COARSEST * step.accuracy.largest
+    return is_small and abs(defect(a, b)) <= slack(min(a.q, b.q), True, step.accuracy) * (b.t - a.t)
 
 
 @kernel
-def _is_straight(a: Vertex, middle: Vertex, b: Vertex, step: Step) -> bool:
-    """A slight defect that both halves share, with the middle on the chord, is the error of the volumes themselves.
-
-    No splitting would remove it.
-    """
-    span, defect, slack = b.t - a.t, _defect(a, b), _slack(a, b, step)
-    share = (middle.t - a.t) / span
-    return (
-        0.25 < share < 0.75
-        and abs(middle.q - a.q - share * (b.q - a.q)) <= slack / 4
-        and slack * abs(span) < abs(defect) < 1e-3 * step.largest * abs(span)
-        and abs(_defect(a, middle) - share * defect) <= 0.1 * abs(defect)
-    )
-
-
-@kernel
-def _needs_split(a: Vertex, b: Vertex, step: Step, targets: ndarray) -> bool:
-    """The rays' volumes are exact, so what the chord misses of their difference measures all that lies between."""
-    span, rise = abs(b.t - a.t), abs(b.q - a.q)
-    if rise > _COARSEST * step.largest:
-        return True
-    slack, defect = _slack(a, b, step), abs(_defect(a, b))
+def _slack(a: Vertex, b: Vertex, doubt: float, step: Step, targets: ndarray) -> float:
+    """`doubt` is the volume that the rays' feet hold but do not draw, and that no splitting would draw either."""
+    span, q, accuracy = abs(b.t - a.t), min(a.q, b.q), step.accuracy
+    is_read = len(targets) > 0 and (_turns(a, b, step) or _any_between(targets, a.t, b.t))
+    loose = slack(q, is_read, accuracy) * min(step.brief / span, 1.0)
+    own = max(loose, slack(q, True, accuracy))
     if b.t < a.t:
-        slack = max(slack, 1e-3 * step.largest if step.concave else 10 * slack)
-    if defect <= slack * span + 1e-14 * (abs(a.volume) + step.largest * step.horizon):
+        own = max(own, _LOOSEST * accuracy.largest if step.concave else 10 * own)
+    noise = 0.0 if is_read else accuracy.drop * accuracy.at_peaks / accuracy.tolerance
+    return own + _DOUBT_SHOWS * (doubt + noise) / (span + 1e-300)
+
+
+@kernel
+def _excess_misfit(a: Vertex, middle: Vertex, b: Vertex, allowed: float, step: Step) -> float:
+    """In slacks. A slight defect that both halves share, with the middle on the chord, is the error of the volumes
+    themselves, which no splitting would remove."""
+    span, missed = b.t - a.t, defect(a, b)
+    share = (middle.t - a.t) / span
+    if not abs(share - 0.5) < _CENTRAL:
+        return math.inf
+    is_straight = (
+        abs(middle.q - a.q - share * (b.q - a.q)) <= allowed / 4
+        and abs(missed) < _LOOSEST * step.accuracy.largest * abs(span)
+        and abs(defect(a, middle) - share * missed) <= 0.1 * abs(missed)
+    )
+    return 0.0 if is_straight else misfit(a, middle, b, step.accuracy) / allowed
+
+
+@kernel
+def _needs_a_test(a: Vertex, b: Vertex, allowed: float, step: Step, targets: ndarray) -> bool:
+    """The rays' volumes are exact, so what the chord misses of their difference measures all that lies between."""
+    span, rise, missed, largest = abs(b.t - a.t), abs(b.q - a.q), abs(defect(a, b)), step.accuracy.largest
+    if max(a.q, b.q) < step.doomed and missed <= step.doomed * span:
         return False
-    reach = min(span + 4 * defect / max(rise, slack), step.horizon / 2)
+    if rise > _COARSEST * largest:
+        return True
+    if missed <= allowed * span + 1e-14 * (abs(a.volume) + largest * step.horizon):
+        return False
+    reach = min(span + 4 * missed / max(rise, allowed), step.horizon / 2)
     early, late = min(a.t, b.t) - reach, max(a.t, b.t) + reach
-    if len(targets):
-        return early <= targets[last_at_most(targets, len(targets), late)] <= late
-    return early < step.horizon
+    return early < step.horizon if step.whole else _any_between(targets, early, late)
 
 
 @kernel
@@ -137,6 +178,21 @@ def _level_out(earliest: float, after: Vertex, horizon: float, out: ndarray, cou
 
 
 @kernel
+def _equal_volumes(a: Vertex, b: Vertex, low: float, high: float, sign: float, out: ndarray, count: int) -> float:
+    """Newton's method within a bracket. The excess grows by the difference between the two flows."""
+    t = high
+    for _ in range(_MOST_NEWTON_STEPS):
+        later, earlier = _on_piece(a, b, t), read(out, count, t)
+        excess = later.volume - earlier.volume
+        low, high = (t, high) if excess * sign > 0.0 else (low, t)
+        following = t - excess / (later.q - earlier.q)
+        if abs(following - t) <= _SAME_TIME * t or high - low <= _SAME_TIME * t:
+            break
+        t = following if low < following < high else (low + high) / 2
+    return t
+
+
+@kernel
 def _cut_in(a: Vertex, b: Vertex, earliest: float, step: Step, out: ndarray, count: int) -> tuple[int, bool]:
     """Set a forward piece of a fold against the hydrograph so far. Returns the rows, and whether it took over."""
     low, high, concave = a.t, min(b.t, out[count - 1, T]), step.concave
@@ -146,14 +202,14 @@ def _cut_in(a: Vertex, b: Vertex, earliest: float, step: Step, out: ndarray, cou
         low = max(2 * earliest - low, 0.0)
     sign = -1.0 if concave or _excess(a, b, low, out, count) < 0.0 else 1.0
     if excess * sign <= 0.0:
-        for _ in range(_BISECTIONS):
-            middle = (low + high) / 2
-            if not low < middle < high:
-                break
-            low, high = (middle, high) if _excess(a, b, middle, out, count) * sign > 0.0 else (low, middle)
+        high = _equal_volumes(a, b, low, high, sign, out, count)
     elif b.t <= high:
         return count, False
-    elif not concave and earliest < high and abs(excess) > step.tolerance * step.largest * (step.horizon / 100):
+    elif (
+        not concave
+        and earliest < high
+        and abs(excess) > step.accuracy.at_peaks * step.accuracy.largest * (step.horizon / 100)
+    ):
         count, joined = _level_out(earliest, at_time(a, b, high), step.horizon, out, count)
         return push(out, count, b) if joined else count, joined
     before = read(out, count, high)
@@ -164,21 +220,32 @@ def _cut_in(a: Vertex, b: Vertex, earliest: float, step: Step, out: ndarray, cou
 
 @kernel
 def transport(line: ndarray, rows: int, step: Step, r: Reach, targets: ndarray, pending: ndarray, out: ndarray) -> int:
-    """Fill `out` with the hydrograph at the step's end, and count its rows. Given targets, only they are resolved."""
+    """Fill `out` with the hydrograph at the step's end, and count its rows."""
     a = _arrival(_INITIAL_LINE, 0.0, line, step, r)
     count, joined, earliest, splits = push(out, 0, a), True, 0.0, 0
     for link in range(_INITIAL_LINE, rows - 1):
-        low, depth = 0.0, 0
+        low, depth, trusted, doubt = 0.0, 0, 0, 0.0
+        if link >= 0:
+            first, last = vertex(line, link), vertex(line, link + 1)
+            doubt = abs(undrawn(first, last))
+            # In a steady, concave reach all the rays of a shock run backward, and will be cut out.
+            trusted = int(step.concave and step.steady and first.t == last.t and first.q < last.q)
         pending[0, 3] = 1.0
         push(pending, 0, _arrival(link, 1.0, line, step, r))
         while depth >= 0:
             b, high = vertex(pending, depth), pending[depth, 3]
-            if high - low > _FINEST and depth < DEEPEST and _needs_split(a, b, step, targets):
+            is_open = not (trusted or _is_plainly_straight(a, b, step)) and high - low > _FINEST and depth < DEEPEST
+            allowed = _slack(a, b, doubt * (high - low), step, targets) if is_open else 0.0
+            if is_open and _needs_a_test(a, b, allowed, step, targets):
                 middle, splits = _arrival(link, (low + high) / 2, line, step, r), splits + 1
                 if splits > 4 * len(out):
                     return FULL
-                if not _is_straight(a, middle, b, step):
-                    depth += 1
+                excess = _excess_misfit(a, middle, b, allowed, step)
+                if not excess <= 1.0:
+                    depth, trusted = (
+                        depth + 1,
+                        2 * (excess <= _HALVES_GAIN and not (_turns(a, middle, step) or _turns(middle, b, step))),
+                    )
                     pending[depth, 3] = (low + high) / 2
                     push(pending, depth, middle)
                     continue
@@ -195,5 +262,5 @@ def transport(line: ndarray, rows: int, step: Step, r: Reach, targets: ndarray, 
                     count, joined = _cut_in(a, end, earliest, step, out, count)
                 if count == FULL:
                     return FULL
-            a, low, depth = b, high, depth - 1
+            a, low, depth, trusted = b, high, depth - 1, max(trusted - 1, 0)
     return count

@@ -1,17 +1,31 @@
-"""A hydrograph as a polyline: rows of (t, Q, N), with N the volume passed. Two rows at one time are a shock."""
+"""A hydrograph as rows of (t, Q, N), with N the volume passed. Two rows at one time are a shock.
 
-import math
+Between two rows the flow is the parabola that passes their volume, so the error is of third order and no water is lost.
+It is never bent so far as to overshoot a row. So no flow is negative, and every peak is a row.
+"""
+
+from typing import NamedTuple
 
 from numpy import ndarray
 
 from kwcdf_cli.numerics.compiler import inlined, kernel
 from kwcdf_cli.numerics.search import last_at_most
-from kwcdf_cli.rivers.kernels.hydraulics import Reach
 from kwcdf_cli.rivers.kinematic.ray import Vertex
 
 T, Q, VOLUME = range(3)
 FULL = -1  # In place of a count of rows, when they do not fit.
 _AT_PEAK = 1 - 1e-9  # A plateau is reached when the flow is within rounding of it.
+TRICKLE = 0.01  # Of the largest flow: below this, a tolerance is absolute rather than relative.
+_VOLUME_SHOWS = 3  # A parabola's worst miss in flow, over its miss in volume per length of time.
+_ROUNDING = 1e-14  # Of a volume.
+
+
+class Accuracy(NamedTuple):
+    tolerance: float
+    at_peaks: float  # The tolerance where the flow turns, or is high enough to make a peak downstream.
+    high: float
+    largest: float  # A bound on the flow.
+    drop: float  # A volume that is too small to matter, or to be told from the errors of the rays.
 
 
 @inlined
@@ -28,16 +42,47 @@ def push(line: ndarray, count: int, v: Vertex) -> int:
 
 
 @inlined
+def defect(a: Vertex, b: Vertex) -> float:
+    """The volume that a straight line between two rows leaves out."""
+    return b.volume - a.volume - (a.q + b.q) / 2 * (b.t - a.t)
+
+
+@inlined
+def bulge(a: Vertex, b: Vertex) -> float:
+    """As much of the defect as a parabola can hold."""
+    most = abs((b.q - a.q) * (b.t - a.t)) / 6
+    return min(max(defect(a, b), -most), most)
+
+
+@inlined
+def undrawn(a: Vertex, b: Vertex) -> float:
+    return defect(a, b) - bulge(a, b)
+
+
+@inlined
 def between(a: Vertex, b: Vertex, share: float) -> Vertex:
-    span, rise = b.t - a.t, b.q - a.q
-    volume = a.volume + share * (b.volume - a.volume) - share * (1 - share) * rise * span / 2
-    return Vertex(a.t + share * span, a.q + share * rise, volume)
+    span, rise, held, inner = b.t - a.t, b.q - a.q, bulge(a, b), share * (1 - share)
+    volume = a.volume + share * (b.volume - a.volume) - inner * (rise * span / 2 + held * (1 - 2 * share))
+    return Vertex(a.t + share * span, max(a.q + share * rise + (6 * inner * held / span if held else 0.0), 0.0), volume)
 
 
 @inlined
 def at_time(a: Vertex, b: Vertex, t: float) -> Vertex:
     v = between(a, b, min(max((t - a.t) / (b.t - a.t), 0.0), 1.0)) if b.t != a.t else b
     return Vertex(t, v.q, v.volume)
+
+
+@inlined
+def slack(q: float, turns: bool, accuracy: Accuracy) -> float:
+    return (accuracy.at_peaks if turns or q >= accuracy.high else accuracy.tolerance) * (q + TRICKLE * accuracy.largest)
+
+
+@kernel
+def misfit(a: Vertex, v: Vertex, b: Vertex, accuracy: Accuracy) -> float:
+    """How far, in flow, the parabola between two rows is from one that passes through a third."""
+    drawn = at_time(a, b, v.t)
+    lost = abs(drawn.volume - v.volume) - _ROUNDING * abs(v.volume) - accuracy.drop
+    return abs(drawn.q - v.q) + (_VOLUME_SHOWS * lost / abs(b.t - a.t) if lost > 0.0 else 0.0)
 
 
 @kernel
@@ -61,66 +106,40 @@ def peak(line: ndarray, count: int, first: float, last: float) -> tuple[float, f
     return top, last
 
 
-@inlined
-def _push_flow(line: ndarray, count: int, t: float, q: float) -> int:
-    """Push a row whose volume follows from the one before."""
-    before = vertex(line, count - 1) if count > 0 else Vertex(t, q, 0.0)
-    return push(line, count, Vertex(t, q, before.volume + (before.q + q) / 2 * (t - before.t)))
-
-
 @kernel
-def simplify(line: ndarray, count: int, tolerance: float, floor: float, out: ndarray) -> int:
-    """Copy, with volumes summed afresh, leaving out rows within `tolerance` * (Q + `floor`) of a straight line."""
-    kept = _push_flow(out, 0, line[0, T], line[0, Q])
-    low, high = -math.inf, math.inf
+def sum_volumes(line: ndarray, count: int) -> None:
+    """Of rows that are joined by straight lines."""
+    line[0, VOLUME] = 0.0
     for i in range(1, count):
-        t, q = line[i, T], line[i, Q]
-        for last_try in (False, True):
-            span, rise, slack = t - out[kept - 1, T], q - out[kept - 1, Q], tolerance * (q + floor)
-            if span > 0.0 and low <= rise / span <= high:
-                low, high = max(low, (rise - slack) / span), min(high, (rise + slack) / span)
-                break
-            if last_try or span <= 0.0:
-                if abs(rise) > slack:
-                    kept = _push_flow(out, kept, t, q)
-                break
-            kept, low, high = _push_flow(out, kept, line[i - 1, T], line[i - 1, Q]), -math.inf, math.inf
-        if kept == FULL:
-            return FULL
-    return _push_flow(out, kept, line[count - 1, T], line[count - 1, Q])
+        line[i, VOLUME] = line[i - 1, VOLUME] + (line[i - 1, Q] + line[i, Q]) / 2 * (line[i, T] - line[i - 1, T])
 
 
 @kernel
-def seepage(r: Reach, x: float, end: float, piece: int) -> float:
-    """The flow that the bed would take between two places."""
-    cells, total = len(r.edges) - 1, 0.0
-    for cell in range(last_at_most(r.edges, cells, x), cells):
-        if r.edges[cell] >= end:
-            break
-        total += max(-r.lateral[cell, piece], 0.0) * (min(r.edges[cell + 1], end) - max(r.edges[cell], x))
-    return total
+def _is_one_parabola(line: ndarray, first: int, last: int, accuracy: Accuracy) -> bool:
+    a, b = vertex(line, first), vertex(line, last)
+    for i in range(first + 1, last if b.t > a.t else 0):
+        v = vertex(line, i)
+        allowed, overshoot = slack(v.q, v.q > max(a.q, b.q), accuracy), max(v.q - max(a.q, b.q), min(a.q, b.q) - v.q)
+        # A volume that no parabola can hold was never drawn, so it is no reason to keep a row.
+        is_level = abs(v.q - a.q) + abs(b.q - v.q) <= allowed
+        if overshoot > allowed or not (is_level or misfit(a, v, b, accuracy) <= allowed):
+            return False
+    return True
 
 
 @kernel
-def withdraw(line: ndarray, count: int, r: Reach, x: float, end: float, out: ndarray) -> int:
-    """Copy, less the seepage between two places. The bed takes no more than there is."""
-    piece, last, a = 1, len(r.ends) - 1, vertex(line, 0)
-    taken = seepage(r, x, end, piece)
-    kept = _push_flow(out, 0, a.t, max(a.q - taken, 0.0))
-    i = 1
-    while i < count and kept != FULL:
-        b = vertex(line, i)
-        turns = piece < last and r.ends[piece] < b.t
-        if turns:
-            b = at_time(a, b, r.ends[piece])
-        if (a.q - taken) * (b.q - taken) < 0.0:
-            kept = _push_flow(out, kept, between(a, b, (taken - a.q) / (b.q - a.q)).t, 0.0)
-        if not turns:
-            kept, i = _push_flow(out, kept, b.t, max(b.q - taken, 0.0)), i + 1
-        else:
-            piece += 1
-            before, taken = taken, seepage(r, x, end, piece)
-            if taken != before:
-                kept = _push_flow(out, _push_flow(out, kept, b.t, max(b.q - before, 0.0)), b.t, max(b.q - taken, 0.0))
-        a = b
+def simplify(line: ndarray, count: int, accuracy: Accuracy, out: ndarray) -> int:
+    """Copy, leaving out the rows that their neighbours' parabola stands for. The stride doubles while it fits.
+
+    Volumes are counted from the first row.
+    """
+    kept, first = push(out, 0, Vertex(line[0, T], line[0, Q], 0.0)), 0
+    while first < count - 1:
+        stride = 1
+        while first + stride < count - 1 and _is_one_parabola(
+            line, first, min(first + 2 * stride, count - 1), accuracy
+        ):
+            stride *= 2
+        first = min(first + stride, count - 1)
+        kept = push(out, kept, Vertex(line[first, T], line[first, Q], line[first, VOLUME] - line[0, VOLUME]))
     return kept

@@ -3,7 +3,7 @@
 With a lateral inflow r:   dQ/dx = r,   dA/dt = r,   and for the volume passed   dN = Q dt + (R - A) dx,
 
 where R is the integral of r over time. Nothing divides by the celerity at zero flow, so a dry bed needs no care:
-a dry ray waits where it is until rain moves it. Seepage is left to `hydrograph.withdraw`.
+a dry ray waits where it is until rain moves it. Seepage is left to `seepage`.
 """
 
 import math
@@ -14,6 +14,7 @@ from kwcdf_cli.numerics.search import last_at_most
 from kwcdf_cli.rivers.kernels.hydraulics import Flow, Reach, carrying, filled, flow_integral
 
 _SLIGHT = 1e-5  # Below this relative change, a mean is exact to 1e-10, and a difference is no better.
+_CLEAR = 10  # Rises. Just above a bank, the celerity bends sharply.
 _KINK = 1e-4  # A relative change in celerity that so slight a change in area cannot explain.
 
 
@@ -31,14 +32,38 @@ def _is_slight(a: Flow, b: Flow) -> bool:
     return b.area - a.area <= (_SLIGHT if abs(b.celerity - a.celerity) <= _KINK * a.celerity else 1e-12) * a.area
 
 
+@inlined
+def _barely_changes(r: Reach, cell: int, q: float, rise: float, level: float) -> bool:
+    """Whether the flow rises by no more than the cells themselves differ, and keeps clear of every bank."""
+    is_slight = rise <= level * q
+    for layer in range(1, r.layers.shape[1]):
+        is_slight = is_slight and abs(q - r.floor_flow[cell, layer]) > _CLEAR * rise
+    return is_slight and q > 0.0
+
+
 @kernel
-def _cross(r: Reach, cell: int, length: float, ray: Vertex, never: float) -> Vertex:
-    t, volume, now = ray.t, ray.volume, carrying(r, cell, ray.q)
+def _cross(r: Reach, cell: int, length: float, ray: Vertex, never: float, level: float) -> Vertex:
+    t, volume = ray.t, ray.volume
     last = len(r.ends) - 1
     piece = last_at_most(r.ends, last, t) + 1
-    gained = r.gained[cell, piece - 1] + max(r.lateral[cell, piece], 0.0) * (t - r.ends[piece - 1])
+    gain = max(r.lateral[cell, piece], 0.0)
+    gained = r.gained[cell, piece - 1] + gain * (t - r.ends[piece - 1])
+    if _barely_changes(r, cell, ray.q, gain * length, level):
+        # The flow in the middle of the cell serves for all of it.
+        now = carrying(r, cell, ray.q + gain * length / 2)
+        left = length / now.celerity
+        if t + left <= (min(r.ends[piece], never) if piece < last else never):
+            volume += (gained + gain * left / 2 - now.area) * length + now.q * left
+            return Vertex(t + left, ray.q + gain * length, volume)
+    now = carrying(r, cell, ray.q)
     volume += (gained - now.area) * length  # R - A does not change along the ray.
     while True:
+        if now.q <= 0.0 and not r.lateral[cell, piece] > 0.0:
+            # A dry ray waits for the next rain.
+            piece = max(last_at_most(r.gained[cell], last + 1, r.gained[cell, piece]) + 1, piece + 1)
+            if piece > last:
+                return Vertex(never, 0.0, volume)
+            t = r.ends[piece - 1]
         gain, left = max(r.lateral[cell, piece], 0.0), (r.ends[piece] if piece < last else math.inf) - t
         later, covered = now, left * now.celerity if now.q > 0.0 else 0.0
         if gain > 0.0:
@@ -63,13 +88,13 @@ def _cross(r: Reach, cell: int, length: float, ray: Vertex, never: float) -> Ver
 
 
 @kernel
-def trace(r: Reach, x: float, ray: Vertex, end: float, never: float) -> Vertex:
+def trace(r: Reach, x: float, ray: Vertex, end: float, never: float, level: float) -> Vertex:
     """From x to `end`. No ray arrives later than `never`."""
     cells = len(r.edges) - 1
     for cell in range(last_at_most(r.edges, cells, x), cells):
         stop = min(r.edges[cell + 1], end)
         if stop > x:
-            ray, x = _cross(r, cell, stop - x, ray, never), stop
+            ray, x = _cross(r, cell, stop - x, ray, never, level), stop
         if x >= end:
             break
     return ray

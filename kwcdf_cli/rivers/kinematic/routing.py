@@ -1,6 +1,7 @@
 """Whole realisations of a channel, marched downstream along characteristics."""
 
 import math
+from typing import NamedTuple
 
 from numpy import ndarray
 
@@ -9,30 +10,66 @@ from kwcdf_cli.numerics.outcomes import SOLVED, TOO_INTRICATE, UNSUITED
 from kwcdf_cli.numerics.search import last_at_most
 from kwcdf_cli.rivers.kernels.hydraulics import Reach, prepare
 from kwcdf_cli.rivers.kernels.signature import PASSED, PEAK, PEAK_TIME, Options, Work, reach_of, routing_entry_point
-from kwcdf_cli.rivers.kinematic.folds import TRICKLE, Step, transport
-from kwcdf_cli.rivers.kinematic.hydrograph import FULL, VOLUME, Q, T, peak, read, seepage, simplify, withdraw
+from kwcdf_cli.rivers.kinematic.folds import Step, transport
+from kwcdf_cli.rivers.kinematic.hydrograph import (
+    FULL,
+    TRICKLE,
+    VOLUME,
+    Accuracy,
+    Q,
+    T,
+    peak,
+    read,
+    simplify,
+    sum_volumes,
+    undrawn,
+    vertex,
+)
 from kwcdf_cli.rivers.kinematic.ray import steady_state
+from kwcdf_cli.rivers.kinematic.seepage import seepage, withdraw
 
 _PLAIN_STEPS, _SEEPAGE_STEPS = 24, 128  # At the default tolerance.
 _MOST_STEPS = 2048
+# The last digits of a hydrograph are wasted beside the error of short steps, and more of them beside the ripples that
+# the sampling of smooth rain leaves. Plains and moving storms ripple most. Peaks are drawn closely in every case.
+_LOOSER_IN_STEPS, _LOOSER_FOR_RIPPLES, _LOOSER_IF_ROUGH = 4, 16, 64
+_BRIEF = 0.01  # Of the time that a flood takes to cross the reach. A plain's ripples are shorter.
+_DROP = 1e-3  # Times the tolerance and the most water that the reach can hold.
+_HIGH = 0.7  # Of the peak so far.
+_THINNED = 0.2  # Of the tolerance, for a row that is dropped.
 _IMBALANCE, _TOLERANCES = 1e-3, 4  # A step may lose this share of its water, beyond so many times the tolerance.
 _UNBALANCED = FULL - 1  # In place of a count of rows.
 
 
+class _Flood(NamedTuple):
+    largest: float  # A bound on the flow.
+    concave: bool  # Whether it stays within the lowest layer.
+    gentle: float  # A step in the lateral inflow that is no larger than this stands for a smooth change.
+    seeps: bool
+    ripples: bool  # Whether there are such steps, each of which leaves a slight kink in the flow.
+    quickest: float  # The shortest time in which the lateral inflow changes by all that it does.
+
+
 @kernel
-def _survey(r: Reach, inflow: ndarray, rows: int, length: float) -> tuple[float, bool, bool]:
-    """A bound on the flow; whether it stays within the lowest layer; and whether there is seepage."""
-    largest, concave, seeps = 1e-300, True, False
+def _survey(r: Reach, inflow: ndarray, rows: int, length: float, level: float) -> _Flood:
+    cells = last_at_most(r.edges, len(r.edges) - 1, length * (1 - 1e-12)) + 1
+    largest, concave, seeps, strongest = 1e-300, True, False, 0.0
     for i in range(rows):
         largest = max(largest, inflow[i, Q])
-    for cell in range(len(r.edges) - 1):
-        if r.edges[cell] < length:
-            gain = 0.0
-            for piece in range(len(r.ends)):
-                gain, seeps = max(gain, r.lateral[cell, piece]), seeps or r.lateral[cell, piece] < 0.0
-            largest += gain * (r.edges[cell + 1] - r.edges[cell])
-            concave = concave and (r.layers.shape[1] == 1 or largest <= r.floor_flow[cell, 1])
-    return largest, concave, seeps
+    for cell in range(cells):
+        gain = 0.0
+        for rate in r.lateral[cell]:
+            gain, seeps, strongest = max(gain, rate), seeps or rate < 0.0, max(strongest, abs(rate))
+        largest += gain * (r.edges[cell + 1] - r.edges[cell])
+        concave = concave and (r.layers.shape[1] == 1 or largest <= r.floor_flow[cell, 1])
+    gentle, ripples, quickest = 2 * level * strongest, False, math.inf
+    for cell in range(cells):
+        for piece in range(2, len(r.ends)):
+            change = abs(r.lateral[cell, piece] - r.lateral[cell, piece - 1])
+            lasts = r.ends[piece] - r.ends[piece - 1]
+            if change > 0.0 and lasts > 0.0:
+                ripples, quickest = ripples or change <= gentle, min(quickest, lasts * strongest / change)
+    return _Flood(largest, concave, gentle, seeps, ripples, quickest)
 
 
 @kernel
@@ -66,34 +103,48 @@ def _next_change_of_sign(r: Reach, x: float) -> float:
 @kernel
 def _keeps_its_water(line: ndarray, count: int, step: Step) -> bool:
     """The audit of a step: the volume under the hydrograph against the exact one that its rays carry."""
-    drawn = 0.0
+    lost, passed, accuracy = 0.0, line[count - 1, VOLUME] - line[0, VOLUME], step.accuracy
     for i in range(1, count):
-        drawn += (line[i - 1, Q] + line[i, Q]) / 2 * (line[i, T] - line[i - 1, T])
-    allowed = _IMBALANCE * drawn + _TOLERANCES * step.tolerance * (drawn + TRICKLE * step.largest * step.horizon)
-    return abs(line[count - 1, VOLUME] - line[0, VOLUME] - drawn) <= allowed
+        lost += undrawn(vertex(line, i - 1), vertex(line, i))
+    slack = _TOLERANCES * accuracy.tolerance * (passed + TRICKLE * accuracy.largest * step.horizon)
+    return abs(lost) <= _IMBALANCE * passed + slack
 
 
 @kernel
 def _advance(
-    lines: ndarray, rows: int, step: Step, seeps: bool, r: Reach, targets: ndarray, pending: ndarray
+    lines: ndarray, rows: int, step: Step, flood: _Flood, r: Reach, targets: ndarray, pending: ndarray
 ) -> tuple[int, float]:
     """From lines[0] to lines[1]. Half of the seepage leaves at each end (Strang). Returns the rows and initial flow."""
-    middle, initial = (step.start + step.end) / 2, step.initial
+    middle, initial, seeps = (step.start + step.end) / 2, step.initial, flood.seeps
     if seeps:
         initial = max(initial - seepage(r, step.start, middle, 0), 0.0)
-        step = Step(step.start, step.end, step.horizon, initial, step.dry, step.concave, step.tolerance, step.largest)
-        rows = withdraw(lines[0], rows, r, step.start, middle, lines[1])
-    if rows != FULL:
-        rows = transport(
-            lines[int(seeps)], rows, step, r, targets[: 0 if seeps else len(targets)], pending, lines[1 + seeps]
+        doomed = math.inf
+        for piece in range(1, len(r.ends)):
+            doomed = min(doomed, seepage(r, middle, step.end, piece))
+        step = Step(
+            step.start,
+            step.end,
+            step.horizon,
+            initial,
+            step.dry,
+            step.concave,
+            step.whole,
+            step.accuracy,
+            step.level,
+            step.brief,
+            step.steady,
+            doomed,
         )
-    # A hydrograph that is resolved only at its targets has no volume to audit.
-    if rows != FULL and (seeps or not len(targets)) and not _keeps_its_water(lines[1 + seeps], rows, step):
-        return _UNBALANCED, initial
+        rows = withdraw(lines[0], rows, r, step.start, middle, flood.gentle, lines[1])
+    if rows != FULL:
+        rows = transport(lines[int(seeps)], rows, step, r, targets, pending, lines[1 + seeps])
     initial = 0.0 if step.dry else steady_state(r, step.start, initial, step.end)[0]
     if seeps and rows != FULL:
         initial = max(initial - seepage(r, middle, step.end, 0), 0.0)
-        rows = withdraw(lines[2], rows, r, middle, step.end, lines[1])
+        rows = withdraw(lines[2], rows, r, middle, step.end, flood.gentle, lines[1])
+    # A hydrograph that is resolved only at its targets has no volume to audit.
+    if rows != FULL and step.whole and not _keeps_its_water(lines[1], rows, step):
+        return _UNBALANCED, initial
     return rows, initial
 
 
@@ -110,13 +161,21 @@ def _realisation(
     spans: ndarray,
 ) -> int:
     """The inflow arrives in lines[1]."""
-    largest, concave, seeps = _survey(r, lines[1], rows, places[-1])
+    flood = _survey(r, lines[1], rows, places[-1], options.level)
+    largest, concave, seeps = flood.largest, flood.concave, flood.seeps
     steps = (_SEEPAGE_STEPS if seeps else 0 if concave else _PLAIN_STEPS) * (1e-6 / options.tolerance) ** 0.25
     stride = places[-1] / min(math.ceil(steps), _MOST_STEPS) if steps else math.inf
-    # Short steps have an error of their own, beside which the last digit of each is wasted.
-    tolerance = options.tolerance * (4 if steps else 1)
-    x, initial = 0.0, 0.0 if options.dry else lines[1, 0, Q]
-    rows = simplify(lines[1], rows, 0.0, 0.0, lines[0])
+    looser = _LOOSER_IN_STEPS if seeps else _LOOSER_FOR_RIPPLES if flood.ripples else 1
+    tolerance = options.tolerance * (_LOOSER_IF_ROUGH if options.moving or not concave else looser)
+    stored = steady_state(r, 0.0, largest, places[-1])[1]
+    drop, brief = (
+        _DROP * tolerance * stored,
+        min(flood.quickest, math.inf if concave else _BRIEF * stored / largest),
+    )
+    x, initial, high = 0.0, 0.0 if options.dry else lines[1, 0, Q], math.inf
+    at_peaks = options.tolerance * (_LOOSER_IN_STEPS if steps else 1)
+    sum_volumes(lines[1], rows)
+    rows = simplify(lines[1], rows, Accuracy(_THINNED * options.tolerance, 0.0, high, largest, 0.0), lines[0])
     for place in range(len(places)):
         count, result = rows, 0
         while places[place] > x and result == 0:
@@ -131,18 +190,22 @@ def _realisation(
                 initial=initial,
                 dry=options.dry,
                 concave=concave,
-                tolerance=tolerance,
-                largest=largest,
+                whole=options.peaks or seeps or not last,
+                accuracy=Accuracy(tolerance, at_peaks, high, largest, drop),
+                level=options.level,
+                brief=brief,
+                steady=flood.quickest == math.inf,
+                doomed=0.0,
             )
-            count, following = _advance(
-                lines, rows, step, seeps, r, times[: len(times) * (last and not options.peaks)], pending
-            )
+            count, following = _advance(lines, rows, step, flood, r, times[: len(times) * last], pending)
             if count == _UNBALANCED:
                 return UNSUITED
             if last:
                 result = 1
             elif count != FULL:
-                rows = count = simplify(lines[1], count, tolerance / 5, TRICKLE * largest, lines[0])
+                high = _HIGH * peak(lines[1], count, 0.0, options.horizon)[0]
+                thinning = Accuracy(_THINNED * tolerance, _THINNED * at_peaks, high, largest, drop)
+                rows = count = simplify(lines[1], count, thinning, lines[0])
                 x, initial = end, following
             if count == FULL:
                 return TOO_INTRICATE
@@ -171,7 +234,7 @@ def solve(
     lines, pending = space.lines, space.scratch
     for n in range(len(outcome)):
         if outcome[n] == SOLVED:
-            r = reach_of(data, n, space.floor_flow, space.recent)
+            r = reach_of(data, n, space.floor_flow, space.recent, space.known)
             prepare(r)
             for i in range(inflow.shape[1]):
                 lines[1, i, T], lines[1, i, Q] = inflow[n, i, 0], inflow[n, i, 1]

@@ -143,6 +143,6 @@ def solve(
     options, space = Options(*settings), Work(*work)
     for n in range(len(outcome)):
         if outcome[n] == SOLVED:
-            r = reach_of(data, n, space.floor_flow, space.recent)
+            r = reach_of(data, n, space.floor_flow, space.recent, space.known)
             prepare(r)
             outcome[n] = _realisation(r, inflow[n], options, places, times, space.scratch, flows[n], spans[n])

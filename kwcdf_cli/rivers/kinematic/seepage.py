@@ -1,0 +1,100 @@
+"""What the bed takes out of a hydrograph between two places. It takes no more than there is."""
+
+from typing import NamedTuple
+
+from numpy import ndarray
+
+from kwcdf_cli.numerics.compiler import inlined, kernel
+from kwcdf_cli.numerics.search import last_at_most
+from kwcdf_cli.rivers.kernels.hydraulics import Reach
+from kwcdf_cli.rivers.kinematic.hydrograph import FULL, VOLUME, Q, at_time, between, push, vertex
+from kwcdf_cli.rivers.kinematic.ray import Vertex
+
+_BISECTIONS = 24  # For the time at which the flow runs out. The volume errs by the square of what is left.
+
+
+class _Loss(NamedTuple):
+    """On one piece of time."""
+
+    mean: float
+    centre: float
+    slope: float
+
+
+@kernel
+def seepage(r: Reach, x: float, end: float, piece: int) -> float:
+    """The flow that the bed would take between two places."""
+    cells, total = len(r.edges) - 1, 0.0
+    for cell in range(last_at_most(r.edges, cells, x), cells):
+        if r.edges[cell] >= end:
+            break
+        total += max(-r.lateral[cell, piece], 0.0) * (min(r.edges[cell + 1], end) - max(r.edges[cell], x))
+    return total
+
+
+@kernel
+def _loss(r: Reach, x: float, end: float, piece: int, gentle: float) -> _Loss:
+    """A smooth loss was sampled into level pieces, each of whose ends would leave a tiny shock in the flow at every
+    step. So a piece leans toward any neighbour that differs by less than the sampling's own step, `gentle`."""
+    mean, centre = seepage(r, x, end, piece), (r.ends[piece - 1] + r.ends[piece]) / 2
+    rise = run = 0.0
+    for side in (-1, 1):
+        other = piece + side
+        if mean > 0.0 and 1 <= other < len(r.ends) and r.ends[other] > r.ends[other - 1]:
+            change = seepage(r, x, end, other) - mean
+            if abs(change) <= min(gentle * (end - x), mean):
+                rise, run = rise + side * change, run + abs((r.ends[other - 1] + r.ends[other]) / 2 - centre)
+    return _Loss(mean, centre, rise / run if run else 0.0)
+
+
+@inlined
+def _taken(loss: _Loss, t: float) -> float:
+    return loss.mean + loss.slope * (t - loss.centre)
+
+
+@inlined
+def _left_over(v: Vertex, loss: _Loss) -> float:
+    return v.q - _taken(loss, v.t)
+
+
+@kernel
+def _push_less(a: Vertex, b: Vertex, loss: _Loss, is_wet: bool, out: ndarray, count: int) -> int:
+    """The row b, at the end of a stretch from a that is all wet or all dry."""
+    passed = b.volume - a.volume - _taken(loss, (a.t + b.t) / 2) * (b.t - a.t) if is_wet else 0.0
+    row = Vertex(b.t, max(_left_over(b, loss), 0.0), out[count - 1, VOLUME] + passed)
+    stays_dry = count > 1 and row.q == out[count - 1, Q] == out[count - 2, Q] == 0.0
+    return push(out, count - stays_dry, row)
+
+
+@kernel
+def _push_stretch(a: Vertex, b: Vertex, loss: _Loss, out: ndarray, count: int) -> int:
+    starts_wet, ends_wet = _left_over(a, loss) > 0.0, _left_over(b, loss) > 0.0
+    if starts_wet != ends_wet and b.t > a.t:
+        low, high = 0.0, 1.0
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            is_past = (_left_over(between(a, b, middle), loss) > 0.0) == ends_wet
+            low, high = (low, middle) if is_past else (middle, high)
+        dry_end = between(a, b, high if starts_wet else low)
+        a, count = dry_end, _push_less(a, dry_end, loss, starts_wet, out, count)
+    return _push_less(a, b, loss, ends_wet or (starts_wet and b.t == a.t), out, count)
+
+
+@kernel
+def withdraw(line: ndarray, count: int, r: Reach, x: float, end: float, gentle: float, out: ndarray) -> int:
+    """Copy, less the seepage. `gentle` is the largest step, per length, that stands for a smooth change."""
+    piece, last, a, i = 1, len(r.ends) - 1, vertex(line, 0), 1
+    loss = _loss(r, x, end, piece, gentle)
+    kept = push(out, 0, Vertex(a.t, max(_left_over(a, loss), 0.0), 0.0))
+    while i < count and kept != FULL:
+        b = vertex(line, i)
+        if piece < last and r.ends[piece] < b.t:
+            piece += 1
+            following = _loss(r, x, end, piece, gentle)
+            if following.mean != loss.mean or following.slope != loss.slope or loss.slope:
+                b = at_time(a, b, r.ends[piece - 1])
+                a, kept = b, _push_less(b, b, following, False, out, _push_stretch(a, b, loss, out, kept))
+            loss = following
+        else:
+            a, kept, i = b, _push_stretch(a, b, loss, out, kept), i + 1
+    return kept
