@@ -8,6 +8,7 @@ from numba import njit
 from verify.trial import Trial, allowed, around
 
 CELLS = 1200
+_ON_THE_GRID = 0.1  # This share of the problems goes straight to WENO, which few would reach otherwise.
 _REACH = 4  # Cells to either side of an observed place, within which a shock may stand.
 
 
@@ -67,6 +68,5 @@ def profiles_trial(rng, fineness, config, reference, length, times, start=0.0, q
         "x": ((cells + 0.5) * length / CELLS).tolist(),
         "t": (start + times).tolist(),
     }
-    return Trial(
-        config | {"domain": {"x": [0, length]}, "observe": observe, "solver": {"cells": CELLS // 2}}, low, high
-    )
+    solver = {"cells": CELLS // 2, "method": "weno" if rng.random() < _ON_THE_GRID else "characteristics"}
+    return Trial(config | {"domain": {"x": [0, length]}, "observe": observe, "solver": solver}, low, high)

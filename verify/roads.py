@@ -1,4 +1,4 @@
-"""Traffic, in metres and seconds: a rush and a signal, then a ramp, a bottleneck, a lane drop or a kinked diagram."""
+"""Traffic, in metres and seconds: a rush and a signal, then a ramp, a bottleneck, a lane drop, lights or a kink."""
 
 import math
 from collections import namedtuple
@@ -10,7 +10,7 @@ from numba import njit
 from verify.godunov import bell, march, overlap, profiles_trial
 from verify.trial import log_uniform, plain, quiet_start
 
-Road = namedtuple("Road", "a b k0 rush when lasts cycle red t0 at wide ramp dip drop kinked least")
+Road = namedtuple("Road", "a b k0 rush when lasts cycle red t0 at wide ramp dip drop kinked lights least")
 
 
 @njit
@@ -25,6 +25,8 @@ def _flux(k, x, p):
 def _face(left, right, x, dx, t, p):
     """The lesser of the demand from behind and the supply ahead."""
     behind, ahead = x - dx / 2, x + dx / 2
+    if p.lights and math.sin(2 * math.pi * t / p.cycle) < -p.red / 2 and abs(x - p.at) < p.wide + dx / 2:
+        return 0.0
     demand = _flux(min(left, _flux(left, behind, p)[1]), behind, p)[0]
     return min(demand, _flux(max(right, _flux(right, ahead, p)[1]), ahead, p)[0])
 
@@ -50,6 +52,7 @@ _FLUXES = {
     "ramp": "a*k*(1 - k/b)",
     "bottleneck": "a*(1 - dip*exp(-((x - at)/wide)^2))*k*(1 - k/b)",
     "lane drop": "a*k*(1 - k/(b*(1 - drop*(x > at))))",
+    "lights": "a*(1 - (abs(x - at) < wide)*(sin(2*pi*t/cycle) < -red/2))*k*(1 - k/b)",
     "triangular": "a*min(k, (b - k)/4)",
 }
 
@@ -59,7 +62,7 @@ def _road(kind, rng, fineness):
     window = length / speed * rng.uniform(1.5, 5)
     lasts, wide = (
         window * log_uniform(rng, 0.01, 0.1),
-        length * log_uniform(rng, 0.02 if kind == "bottleneck" else 1e-4, 0.1),
+        length * log_uniform(rng, 0.02 if kind in ("bottleneck", "lights") else 1e-4, 0.1),
     )
     p = Road(
         a=speed,
@@ -79,6 +82,7 @@ def _road(kind, rng, fineness):
         dip=rng.uniform(0.1, 0.6) if kind == "bottleneck" else 0.0,
         drop=rng.uniform(0.2, 0.5) if kind == "lane drop" else 0.0,
         kinked=float(kind == "triangular"),
+        lights=float(kind == "lights"),
         least=-1e9,
     )
     model = {

@@ -1,5 +1,6 @@
 """Two and three dimensions: an outfall in a current, and rain on a hillside."""
 
+from fractions import Fraction
 from functools import partial
 
 import numpy as np
@@ -55,16 +56,23 @@ def _hillside(rng, fineness):
     size, (a, b), depth = log_uniform(rng, 20, 500), rng.uniform(1, 5, 2).tolist(), log_uniform(rng, 2e-3, 2e-2)
     window = size / (max(a, b) * depth ** (2 / 3)) * rng.uniform(0.3, 0.8)
     at, wide = size * rng.uniform(0.15, 0.3), size * log_uniform(rng, 1e-4, 0.1)
+    # With another power along the second axis, the water has no fixed fall lines.
+    written = rng.choice(["5/3", "3/2"])
+    power = float(Fraction(written))
+    b *= depth ** (5 / 3 - power)
     rain = a * depth ** (5 / 3) / (2 * wide)
 
     def reference(cells):
         k, t, edges = np.zeros((cells, cells)), 0.0, np.linspace(0, size, cells + 1)
         wetted = np.diff(np.clip(edges, at - wide, at + wide))[:, None] * cells / size
         while t < window:
-            dt = min(0.5 * size / cells / ((a + b) * max(k.max(), depth) ** (2 / 3)), window - t)
+            dt = min(
+                0.5 * size / cells / ((a + b * depth ** (power - 5 / 3)) * max(k.max(), depth) ** (2 / 3)), window - t
+            )
             q = k ** (5 / 3)
             k += dt * (
-                rain * wetted - (a * np.diff(q, axis=0, prepend=0) + b * np.diff(q, axis=1, prepend=0)) * cells / size
+                rain * wetted
+                - (a * np.diff(q, axis=0, prepend=0) + b * np.diff(k**power, axis=1, prepend=0)) * cells / size
             )
             t += dt
         return k
@@ -77,7 +85,7 @@ def _hillside(rng, fineness):
         "domain": {"x1": [0, size], "x2": [0, size]},
         "parameters": {"a": a, "b": b, "rain": rain, "at": at, "wide": wide},
         "model": {
-            "flux": ["a*k^(5/3)", "b*k^(5/3)"],
+            "flux": ["a*k^(5/3)", f"b*k^({written})"],
             "source": "rain*(abs(x1 - at) < wide)",
             "initial": {"k": 0},
             "boundary": {"left": {"k": 0}},

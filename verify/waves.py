@@ -78,6 +78,41 @@ def _storm(dries, rng, fineness):
     return profiles_trial(rng, fineness, {"parameters": plain(p), "model": model}, reference, length, times, p.t0)
 
 
+@njit
+def _shower_gain(k, low, high, t, p):
+    return p.rain * (math.sin(2 * math.pi * t / p.stop) > 0) * (1 + p.v * overlap(low, high, 0.0, p.wide)) - p.loss
+
+
+def _showers(rng, fineness):
+    """Showers come and go on a plane that soaks them up. They may be heavier on its upper part."""
+    length, a, depth = log_uniform(rng, 20, 1e4), rng.uniform(1, 8), log_uniform(rng, 1e-3, 3e-2)
+    window = length / (a * depth ** (2 / 3)) * rng.uniform(0.5, 3)
+    cycle = window * log_uniform(rng, 0.2, 2)
+    loss = depth / cycle * log_uniform(rng, 0.2, 4)
+    p = Plane(*[0.0] * len(Plane._fields))._replace(
+        a=a,
+        lasts=1.0,
+        rain=loss + 2 * depth / cycle,
+        v=rng.uniform(-0.8, 0.8) * rng.integers(2),
+        wide=length * rng.uniform(0.1, 0.9),
+        loss=loss,
+        stop=cycle,
+    )
+    model = {
+        "flux": "a*k^(5/3)",
+        "source": "rain*(sin(2*pi*t/stop) > 0)*(1 + v*(x < wide)) - loss",
+        "initial": {"k": 0},
+        "boundary": {"left": {"k": 0}},
+    }
+    times = np.sort(window * rng.uniform(0.1, 1, 3))
+
+    def reference(cells):
+        longest = min(cycle, window) / cells
+        return march(_plane_face, _shower_gain, _unused, np.zeros(cells), length, times, longest, _plane_speed, p)[None]
+
+    return profiles_trial(rng, fineness, {"parameters": plain(p), "model": model}, reference, length, times)
+
+
 def _wet_channel(rng, fineness):
     """A pulse comes down a rippled channel, past an outfall that runs for a while."""
     length, a, q0 = log_uniform(rng, 100, 5e4), rng.uniform(0.5, 4), log_uniform(rng, 0.05, 5)
@@ -271,6 +306,7 @@ def _system(rng, fineness):
 FAMILIES = {
     "plane: moving storm": partial(_storm, False),
     "plane: drying": partial(_storm, True),
+    "plane: showers": _showers,
     "wet channel": _wet_channel,
     "porous core": _core,
     **{f"ring: {kind}": partial(_ring, kind) for kind in ("varying", "decaying", "stiff")},

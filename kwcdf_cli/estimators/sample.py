@@ -31,8 +31,10 @@ class Sample(DirectLaw):
         floor: float = 0.0,
         searched: Mapping[int, float] | None = None,
     ) -> None:
+        values = np.ascontiguousarray(values)  # A column of the ensemble is read three times.
         order = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
-        self.values, self.weight, self.replicate = values[order], weight[order] / weight[order].sum(), replicate[order]
+        self.values, self.weight, self.replicate = values[order], weight[order], replicate[order]
+        self.weight /= self.weight.sum()
         self._along = None if position is None else np.argsort(position[order])
         self._floor = max(floor, float(self.weight.max()) if position is None else 1 / len(order))
         self._searched, self._groups = searched, int(replicate.max()) + 1
@@ -56,15 +58,28 @@ class Sample(DirectLaw):
         sums = np.bincount(self.replicate, self.weight * (self.values - self.mean))
         return float(replicate_error(sums * self._groups))
 
-    def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
+    def _ranks(self, probabilities: np.ndarray) -> np.ndarray:
         from_below = np.searchsorted(self._below[1:], probabilities)
-        from_above = np.searchsorted(-self._above[1:], probabilities - 1)
-        return self.values[np.minimum(np.where(probabilities > 0.5, from_above, from_below), len(self.values) - 1)]
+        from_above = len(self.values) - np.searchsorted(self._above[:0:-1], 1 - probabilities, "right")
+        return np.minimum(np.where(probabilities > 0.5, from_above, from_below), len(self.values) - 1)
+
+    def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
+        return self.values[self._ranks(probabilities)]
+
+    def _judge_quantiles(self, probabilities: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Under the paper's weights, one heavy draw may fill the whole interval. Its neighbours then show the error."""
+        errors, resolved = super()._judge_quantiles(probabilities, values)
+        if self._along is not None:
+            low, high = (self.values.take(self._ranks(probabilities) + side, mode="clip") for side in (-1, 1))
+            errors = np.maximum(errors, (high - low) / 4)
+        return errors, resolved
 
     def _beyond(self, reduction: np.ufunc, amounts: np.ndarray, rank: np.ndarray) -> np.ndarray:
         """A reduction over the draws on the smaller side of each rank."""
-        below, above = np.r_[0, reduction.accumulate(amounts)], np.r_[reduction.accumulate(amounts[::-1])[::-1], 0]
-        return np.where(self._above[rank] < self._below[rank], above[rank], below[rank])
+        is_upper, found = self._above[rank] < self._below[rank], np.zeros(len(rank))
+        for side, own, reach in ((~is_upper, amounts, rank), (is_upper, amounts[::-1], len(amounts) - rank)):
+            found[side] = np.r_[0, reduction.accumulate(own[: reach[side].max(initial=0)])][reach[side]]
+        return found
 
     def _floors(self, rank: np.ndarray) -> np.ndarray:
         floors, upper = np.full(len(rank), self._floor), self._above[rank] < self._below[rank]
@@ -87,8 +102,9 @@ class Sample(DirectLaw):
         else:
             hits = np.minimum(rank, len(self.values) - rank)
         # Clopper and Pearson's limit, as if every draw were as heavy as the heaviest.
-        limit = betaincinv(sides.smaller * count + 1, count - sides.smaller * count, 0.95)
-        return np.where(hits > FEWEST_HITS - 0.5, np.nan, limit)
+        limit, is_rare = np.full(len(levels), np.nan), ~(hits > FEWEST_HITS - 0.5)
+        limit[is_rare] = betaincinv(sides.smaller[is_rare] * count + 1, count - sides.smaller[is_rare] * count, 0.95)
+        return limit
 
     def sampled_sides(self, levels: np.ndarray) -> Sides:
         rank, count = np.searchsorted(self.values, levels, side="right"), len(self.values)

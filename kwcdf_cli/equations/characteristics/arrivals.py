@@ -10,7 +10,7 @@ from kwcdf_cli.equations.kernels.realisation import Realisation
 from kwcdf_cli.numerics.compiler import kernel
 from kwcdf_cli.numerics.search import locate
 
-from ..kernels.model import LINEAR, MARCH_IN_X, ONE_CURVATURE, PERIODIC, curvature
+from ..kernels.model import LINEAR, MARCH_IN_X, MAY_REVERSE, ONE_CURVATURE, PERIODIC, curvature
 from .feet import KIND, foot
 from .tracer import trace
 from .volume import data_volume
@@ -26,7 +26,8 @@ def arrival_of(link: ndarray, fraction: float, end: float, r: Realisation, fan: 
     arrival, state, _ = trace(x, t, k, end, False, r)
     if not math.isfinite(arrival + state):
         fan.seen[LOST] = 1
-    if not LINEAR:
+    is_known = ONE_CURVATURE and not MAY_REVERSE and fan.seen[CONVEX] + fan.seen[CONCAVE] > 0
+    if not (LINEAR or is_known):
         there, then = (end, arrival) if MARCH_IN_X else (min(max(arrival, r.setup.low[0]), r.setup.high[0]), end)
         if ONE_CURVATURE or PERIODIC:
             there = x

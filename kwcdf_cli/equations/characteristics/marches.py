@@ -43,7 +43,7 @@ class TimeMarch(Scheme):
             meters=np.zeros(_DEEPEST),
         )
         return MarchWork(
-            scratch=np.empty((10, nodes)),
+            scratch=np.empty((11, nodes)),
             trail=np.zeros(width),
             dried=np.zeros(1, dtype=bool),
             volumes=np.zeros((3, width)),

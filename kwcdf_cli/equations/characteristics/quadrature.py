@@ -20,7 +20,9 @@ from kwcdf_cli.numerics.search import locate
 from ..kernels.model import LEVEL_CELLS, flux, impedance, unit_slowness, unit_state
 
 # Rows of the scratch space: by node; by panel; and the panel in hand, which also holds the count of panels.
-_WEIGHT, _GAIN, _EDGE, _FIRST_NODE, _EDGE_GAIN, _LEAST, _LEAST_ON, _OWN_WEIGHT, _OWN_GAIN, _OWN_SOURCE = range(10)
+_WEIGHT, _GAIN = range(2)
+_EDGE, _FIRST_NODE, _EDGE_GAIN, _EDGE_IMPEDANCE, _LEAST, _LEAST_ON = range(2, 8)
+_OWN_WEIGHT, _OWN_GAIN, _OWN_SOURCE = range(8, 11)
 _COUNT = -1
 _GAUSS = 0.5 / math.sqrt(3)
 _SHORT_PANEL = 1 / 64  # Of the domain: a level cell this short needs only Gauss's two nodes.
@@ -74,7 +76,9 @@ def prepare(places: ndarray, r: Realisation) -> bool:
     panels, nodes, place, total, width = 0, 0, 0, 0.0, span / _FEWEST_PANELS
     while True:
         table[_EDGE, panels], table[_FIRST_NODE, panels], table[_EDGE_GAIN, panels] = x, nodes, total
+        table[_EDGE_IMPEDANCE, panels] = math.nan
         while place < len(places) and places[place, 0] <= x:
+            table[_EDGE_IMPEDANCE, panels] = impedance(x, r.p)[0]
             place += 1
         if place == len(places):
             break
@@ -128,5 +132,8 @@ def trace(x: float, t: float, k: float, end: float, count_volume: bool, r: Reali
         time, stored = time + more_time, stored + more_stored
     if not (x >= end and q > 0.0 and k > 0.0):
         return math.nan, math.nan, math.nan
+    level = table[_EDGE_IMPEDANCE, last]
+    if end != edges[last] or math.isnan(level):
+        level = impedance(end, p)[0]
     # dN = q dt + (S t - k) dx, and q dt + t dq is the change in q t.
-    return t + time, impedance(end, p)[0] * unit_state(q, p), q * (t + time) - first_q * t - stored
+    return t + time, level * unit_state(q, p), q * (t + time) - first_q * t - stored
