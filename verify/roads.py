@@ -71,7 +71,8 @@ def _road(kind, rng, fineness):
         rush=jam * rng.uniform(0, 0.6),
         when=4 * lasts + window * rng.uniform(0, 0.4),
         lasts=lasts,
-        cycle=window * log_uniform(rng, 0.04, 2),
+        # The reference smears waves that never steepen, and would lose short ones altogether.
+        cycle=window * log_uniform(rng, 0.15 if kind == "triangular" else 0.04, 2),
         red=rng.uniform(0, 1.3),
         t0=quiet_start(rng, window) if kind in ("signal", "ramp") else 0.0,
         at=length * rng.uniform(0.3, 0.7),

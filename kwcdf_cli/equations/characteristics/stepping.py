@@ -244,7 +244,9 @@ def trace(x: float, t: float, k: float, end: float, count_volume: bool, r: Reali
         if setup.dt:
             h = min(setup.dt / heading if MARCH_IN_X else setup.dt, stop - s)
         else:
-            h = min(h, max(_longest_step(then, there, u, speed, gain, low - a, high - a, p), 1e-13 * span))
+            # It aims a little past the edge, or a ray that stands on one would never move on.
+            back, ahead = min(low - a, 0.0) - near / 2, max(high - a, 0.0) + near / 2
+            h = min(h, max(_longest_step(then, there, u, speed, gain, back, ahead, p), 1e-13 * span))
         for _attempt in range(_MOST_ATTEMPTS):
             step = (
                 _level_step(then, there, u, gain, h, r) if is_exact else _runge_kutta(s, a, u, h, cell, count_volume, r)

@@ -15,12 +15,14 @@ from kwcdf_cli.numerics.stencils import is_smooth, polynomial, weno
 
 from ..kernels.model import (
     AXES,
+    FLUX_HAS_X,
     HAS_LEFT,
     HAS_RIGHT,
     LINEAR,
     NONNEGATIVE,
     ONE_CURVATURE,
     PERIODIC,
+    POWER_LAW,
     celerity,
     flux,
     left_state,
@@ -33,6 +35,7 @@ from ..kernels.model import (
 _FLUX_SAMPLES = 32  # Between two states, for the extreme of a flux that bends both ways.
 _SPEED_SAMPLES = 8
 _BOUNDARY_MISS = 0.1  # A boundary value this share of the nearby rise off the inner quartic is a jump.
+_CREEP = 1e-100  # A speed whose sign alone matters.
 _LOW, _HIGH = False, True
 STATE, FLUX, SPEED, BEND, FACE = range(5)
 Point = tuple[float, float, float]
@@ -106,7 +109,9 @@ def _fill_waves(
                 if axis == 1
                 else node_wave_2(k[i], t, p, frozen, node)
             )
-        f[i], c[i] = wave[0], wave[1]
+        # Where the flux is switched off, as by a red light, whatever arrives must queue. Only a backward wave says so.
+        is_closed = FLUX_HAS_X and not POWER_LAW and wave[0] == 0.0 and wave[1] == 0.0 and k[i] != 0.0
+        f[i], c[i] = wave[0], -_CREEP if is_closed else wave[1]
         if not ONE_CURVATURE:
             bend[i] = wave[2]
 
