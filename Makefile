@@ -4,7 +4,7 @@ READY := .venv/ready
 CONFIG ?= configs/saint_venant_s1.yaml
 EXPERIMENTS := flow_1d_deterministic flow_1d flow_3d coupled burgers \
 	saint_venant_s0 saint_venant_s1 saint_venant_sx cpu_time
-BENCHMARKS := bench-estimators bench-rivers bench-memory
+BENCHMARKS := bench-everyday bench-estimators bench-rivers bench-memory
 
 .PHONY: run test test-floors verify fuzz lint paper bench $(BENCHMARKS) $(EXPERIMENTS)
 
@@ -30,15 +30,17 @@ test-floors:
 paper $(EXPERIMENTS): $(READY)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m kwcdf_cli.studies.paper $(filter-out paper,$@)
 
-bench: .venv/pyclaw
+bench: .venv/peers
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.everyday
+	$(BIN)/python -m benchmarks.machine_code
 
 $(BENCHMARKS): $(READY)
 	$(BIN)/python -m benchmarks.$(@:bench-%=%)
 
-.venv/pyclaw: | $(READY)
+.venv/peers: | $(READY)
 	@command -v gfortran >/dev/null || { echo "make bench builds PyClaw, which needs gfortran. Install it."; exit 1; }
-	$(BIN)/pip install --quiet meson-python ninja
+	$(BIN)/pip install --quiet meson-python ninja swmm-toolkit
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/pip install --quiet --no-build-isolation clawpack
 	touch $@
 

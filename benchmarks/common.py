@@ -38,3 +38,8 @@ def table(title, *header):
 
 def row(*cells):
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def duration(seconds):
+    unit, factor = next((unit, f) for unit, f in [("s", 1), ("ms", 1e3), ("µs", 1e6), ("ns", 1e9)] if seconds * f >= 1)
+    return f"{seconds * factor:.3g} {unit}"

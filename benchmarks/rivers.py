@@ -1,5 +1,6 @@
-"""1,024 realisations of a long, noisy, 15-minute gauge record, routed down 40 km and read every hour."""
+"""Long gauge records down one reach, and large networks: what they cost, and how that grows with their size."""
 
+import json
 import tempfile
 import time
 from datetime import datetime, timedelta
@@ -8,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import kwcdf_cli
-from benchmarks.common import load, row, table
+from benchmarks.common import load, row, table, timed_run
 
 SECTIONS = {
     "trapezoid": "{shape: trapezoid, bottom_width: 25, side_slope: 2}",
@@ -29,7 +30,8 @@ def write_record(path, days):
     path.write_text("\n".join(["time,flow (m3/s)", *rows]))
 
 
-def main():
+def records():
+    """1,024 realisations of a noisy, 15-minute record, routed down 40 km and read every hour."""
     table("Wall time on all cores, from reading the config to the written file", "section", "days", "seconds")
     with tempfile.TemporaryDirectory() as folder:
         for name, section in SECTIONS.items():
@@ -50,6 +52,53 @@ def main():
                 # The first, short record only warms the kernels.
                 if days > 2:
                     row(name, days, f"{time.perf_counter() - started:.1f}")
+
+
+def write_network(folder, reaches, days):
+    """A random tree of 2 km reaches, each as wide as what it drains calls for, and a storm every five days."""
+    rng = np.random.default_rng(1)
+    below = [-1, *(int(i * rng.uniform(0.5, 1)) for i in range(1, reaches))]
+    drained = np.ones(reaches)
+    for reach in range(reaches - 1, 0, -1):
+        drained[below[reach]] += drained[reach]
+    rows = (f"{i + 1},{below[i] + 1},{2 * area**0.5:.3g},{0.01 / area**0.4:.3g}" for i, area in enumerate(drained))
+    Path(folder, "reaches.csv").write_text("\n".join(["id,to,width,fall", *rows]))
+    runoff = [
+        [f"{5 * storm + day} d", rate]
+        for storm in range(days // 5)
+        for day, rate in [(0, 2e-5), (0.5, 1e-3), (2, 2e-5)]
+    ]
+    defaults = {
+        "wave": "diffusive",
+        "length": 2000,
+        "slope": "fall",
+        "section": {"shape": "trapezoid", "bottom_width": "width", "side_slope": 2},
+        "roughness": {"manning": "n"},
+        "lateral": "runoff",
+    }
+    config = {
+        "parameters": {"n": {"distribution": "lognormal", "mean": 0.05, "std": 0.01}, "runoff": {"table": runoff}},
+        "network": {"file": "reaches.csv", "defaults": defaults},
+        "observe": {"quantity": ["peak_q", "volume"], "t": [0, f"{days} d"]},
+        "sampling": {"method": "sobol", "samples": 128, "seed": 1},
+    }
+    Path(folder, "network.yaml").write_text(json.dumps(config))
+    return Path(folder, "network.yaml")
+
+
+def networks():
+    table(
+        "128 realisations of a diffusive network, on all cores", "reaches", "days", "seconds", "water unaccounted for"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        for reaches, days in [(200, 5), (2000, 5), (200, 50)]:
+            result, seconds = timed_run(kwcdf_cli.load(write_network(folder, reaches, days)), threads=None, repeats=1)
+            row(f"{reaches:,}", days, f"{seconds:.1f}", f"{abs(result.report['balance']['error']):.0e}")
+
+
+def main():
+    records()
+    networks()
 
 
 if __name__ == "__main__":

@@ -1,8 +1,7 @@
-"""kwcdf beside PyClaw and beside its own WENO, with every error checked in the same run; then how its cost grows."""
+"""kwcdf beside PyClaw, SWMM and its own WENO, with every error checked in the same run; then how its cost grows."""
 
 import json
 import os
-import re
 import subprocess
 import sys
 import tempfile
@@ -10,10 +9,9 @@ import time
 from pathlib import Path
 
 import numpy as np
-from numba import njit
 
-from benchmarks import exact, peer
-from benchmarks.common import config, load, row, table, timed_run
+from benchmarks import exact, peer, swmm_peer
+from benchmarks.common import config, duration, load, row, table, timed_run
 from kwcdf_cli.ensemble.response import Response
 
 KWCDF = str(Path(sys.executable).with_name("kwcdf"))
@@ -35,18 +33,34 @@ def worst_error(result, answer):
     )
 
 
-def duration(seconds):
-    return (
-        f"{seconds:.2f} s"
-        if seconds > 0.5
-        else f"{seconds * 1e3:.3g} ms"
-        if seconds > 1e-3
-        else (f"{seconds * 1e6:.3g} µs")
-    )
+def line(work, ours, theirs, error=""):
+    row(work, duration(ours), duration(theirs), f"{theirs / ours:,.{0 if theirs > 20 * ours else 2}f}", error)
 
 
-def line(work, ours, theirs, target, error=""):
-    row(work, duration(ours), duration(theirs), f"{theirs / ours:,.{0 if theirs > 20 * ours else 2}f}", target, error)
+def solver_alone(experiment, count=8192):
+    """Seconds for a realisation, without sampling, statistics or the file."""
+    response, seconds = Response(experiment), []
+    normals = np.random.default_rng(1).standard_normal((count, response.inputs.dimension))
+    for _ in range(5):
+        started = time.perf_counter()
+        response(normals)
+        seconds.append(time.perf_counter() - started)
+    return min(seconds) / count
+
+
+def against_swmm():
+    """At the default tolerance, and at the loosest of a few that keeps the peak within 0.5% of the true one."""
+    theirs, error = swmm_peer.best()
+    print(f"SWMM's error: {error:.1%}", file=sys.stderr)
+
+    def miss(tolerance):
+        fixed = load("flood", "parameters.n=0.04", f"solver.tolerance={tolerance}")
+        return abs(Response(fixed)(np.zeros((1, 0))).values[0, 0] / swmm_peer.TRUE_PEAK - 1)
+
+    for tolerance in (1e-3, next(own for own in (5e-2, 3e-2, 2e-2, 1e-2, 1e-3) if miss(own) <= 0.005)):
+        experiment = load("flood", "sampling.samples=4096", f"solver.tolerance={tolerance}")
+        work = f"A diffusive flood at a tolerance of {tolerance:g}, against SWMM"
+        line(work, each(experiment, repeats=2)[1], theirs, f"{miss(tolerance):.0e}")
 
 
 def cheapest_weno():
@@ -75,17 +89,19 @@ def side_by_side(folder):
     peers = {name: peer.best(name) for name in ("manning", "burgers")}
     for name, (cells, error, seconds) in peers.items():
         print(f"PyClaw on {name}: {cells} cells, error {error:.1e}, {duration(seconds)}")
-    table("Time for one realisation or one command", "work", "kwcdf", "baseline", "times faster", "target", "error")
-    for work, name, more, target, answer in [
-        ("Manning, against PyClaw", "manning", [], 1000, exact.manning),
-        ("Manning at 200 times, against PyClaw", "manning", [HYDROGRAPH], 200, exact.manning),
-        ("Burgers, against PyClaw", "burgers", [], 500, lambda z, t: exact.burgers(z)),
+    table("Time for one realisation or one command", "work", "kwcdf", "baseline", "times faster", "error")
+    for work, name, more, answer in [
+        ("Manning, against PyClaw", "manning", [], exact.manning),
+        ("Manning at 200 times, against PyClaw", "manning", [HYDROGRAPH], exact.manning),
+        ("Burgers, against PyClaw", "burgers", [], lambda z, t: exact.burgers(z)),
     ]:
         result, seconds = each(load(name, SOBOL, *more))
-        line(work, seconds, peers[name][2], target, f"{worst_error(result, answer):.0e}")
+        line(work, seconds, peers[name][2], f"{worst_error(result, answer):.0e}")
+        line("the same, the solver alone", solver_alone(load(name, *more)), peers[name][2])
+    against_swmm()
     setting, error = cheapest_weno()
     seconds = each(load("burgers", SOBOL, "sampling.samples=4096", setting))[1]
-    line(f"Burgers by our WENO ({setting[22:-1]}), against PyClaw's", seconds, peers["burgers"][2], 20, f"{error:.0e}")
+    line(f"Burgers by our WENO ({setting[22:-1]}), against PyClaw's", seconds, peers["burgers"][2], f"{error:.0e}")
     fields = load("saint_venant_s1", SOBOL)
     rays = each(fields, repeats=1)[0]
     # In turns, so that a slow spell of the machine hits both alike.
@@ -93,8 +109,8 @@ def side_by_side(folder):
     grid, seconds = each(load("saint_venant_s1", SOBOL, "sampling.samples=128", "solver.method=weno"))
     fine = each(load("saint_venant_s1", SOBOL, "sampling.samples=128", "solver.tolerance=1e-11"))[0]
     error = np.abs(rays.quantities["q"].ensemble[:8] - fine.quantities["q"].ensemble[:8]).max()
-    line("Saint-Venant, against our WENO on 400 cells", one, seconds, 100, f"{error:.0e}")
-    line("the same on two threads, against one", two, one, 1.7)
+    line("Saint-Venant, against our WENO on 400 cells", one, seconds, f"{error:.0e}")
+    line("the same on two threads, against one", two, one)
     small = [
         KWCDF,
         "run",
@@ -109,13 +125,11 @@ def side_by_side(folder):
         "a warm run of 64 samples, against the imports",
         command_seconds(*small),
         command_seconds(sys.executable, "-c", "import numpy, scipy.stats, numba, h5py"),
-        0.5,
     )
     line(
         "`kwcdf --help`, against `import click`",
         command_seconds(KWCDF, "--help"),
         command_seconds(sys.executable, "-c", "import click"),
-        0.33,
     )
     error = np.abs(grid.quantities["q"].ensemble - fine.quantities["q"].ensemble).max()
     print(f"\nWENO's own error on Saint-Venant: {error:.0e}")
@@ -147,6 +161,7 @@ def compiling(folder):
         "river": ["parameters.n.std=0.004"],
         "overland": ["parameters.rain.mean=30"],
         "traffic": [],
+        "past_flood": [],
     }
     for name, settings in changes.items():
         seconds = []
@@ -162,49 +177,11 @@ def compiling(folder):
         row(name, *seconds)
 
 
-@njit(fastmath=True, error_model="numpy")
-def _bare_manning(gain, weight):
-    """What the kernel computes for one realisation, by count: 150 coefficients, and 24 rays of 39 nodes each."""
-    total, rays, nodes = 0.0, 24, 39
-    for i in range(len(gain)):
-        weight[i] = np.sqrt(np.sqrt(1 + 0.3 * np.sin(7 * gain[i]))) ** -3
-    for ray in range(rays):
-        q = 0.5 + 0.5 * np.sin(3 * ray / rays)
-        for i in range(nodes):
-            total += weight[i] / np.sqrt(np.sqrt(q + gain[i]))
-        total += np.sqrt(np.sqrt(q)) ** 3 + np.sqrt(np.sqrt(q + 1)) ** 3
-    return total
-
-
-def machine_code(folder):
-    """Numba shows the machine code only of what it has just compiled, so this starts from an empty cache."""
-    os.environ["KWCDF_CACHE"] = str(folder / "inspected")
-    table("Packed arithmetic in the machine code", "kernel", "instructions on 4 or 8 doubles", "roots and divisions")
-    for method, name in [("characteristics", "manning"), ("weno", "burgers")]:
-        # A source of its own makes a kernel that this process has not loaded yet.
-        response = Response(load(name, f"solver.method={method}", "model.source=0.5"))
-        (code,) = response.solver.schemes[0].compiled().solve.inspect_asm().values()
-        packed = re.findall(r"\bv(\w+)pd\b.*%[yz]mm", code)
-        row(f"{name} by {method}", len(packed), sum(name in ("sqrt", "div") for name in packed))
-    response, normals = Response(load("manning")), np.random.default_rng(1).standard_normal((8192, 1))
-    gain, weight, best = np.linspace(0, 1, 150), np.ones(150), [np.inf, np.inf]
-    for _ in range(4):
-        for i, work in enumerate([lambda: response(normals), lambda: [_bare_manning(gain, weight) for _ in normals]]):
-            started = time.perf_counter()
-            work()
-            best[i] = min(best[i], (time.perf_counter() - started) / len(normals))
-    print(
-        f"\nThe Manning kernel takes {duration(best[0])}; its bare arithmetic "
-        f"{duration(best[1])}, or 1/{best[0] / best[1]:.1f} of that."
-    )
-
-
 def main():
     with tempfile.TemporaryDirectory() as name:
         side_by_side(Path(name))
         growth()
         compiling(Path(name))
-        machine_code(Path(name))
 
 
 if __name__ == "__main__":

@@ -138,6 +138,7 @@ def model_source(problem: Problem, march_in_x: bool = False, fixed_steps: bool =
         and (problem.nonnegative and problem.power_law is not None or not curvature.has(K)),
         "MAY_REVERSE": not march_in_x and any(known.varies(problem.bend_factor, axis) for axis in (X[0], T)),
         "MAY_STAND": not (march_in_x or problem.linear or known.varies(equation, T)) and known.varies(equation, X[0]),
+        "HAS_X": known.varies(equation, X[0]),
         "POWER_LAW": problem.power_law is not None,
         "PATCHY": any(known.varies(term, X[0]) and known.varies(term, T) for term in equation),
         "DATA_JUMP": tuple(any(known.jumps(term, axis) for term in data) for axis in X),

@@ -24,6 +24,7 @@ from .feet import FROM, IS_JUMP, KIND, TO, build_chain
 NEITHER = -1  # No side is skipped.
 FIRST_SPLITS = 8  # Brackets across the domain or the period, before any is trusted.
 FINEST = 2.0**-44  # Of a link: narrower brackets hold only rounding.
+_NARROW = 2.0**-7  # Of a link. If three rays so close have all left the domain, so have those between them.
 _JUMP_BRACKET = 0.25  # The widest bracket of a jump, whose fan is simple.
 _STRAIGHT = 0.05  # Arrivals are linear enough if the middle one is off the chord by this share of the bracket.
 _BEND_REACH = 4  # A bent bracket's arrivals may reach this many times its bend beyond those seen.
@@ -112,7 +113,10 @@ def sweep(end: float, targets: ndarray, skipped: int, r: Realisation, fan: Fan) 
             )
             if not split and bend > max(_STRAIGHT * abs(at_high - at_low), least_bend * noise) and high - low > FINEST:
                 reach = Bracket(index, low, high, min(at_low, at_middle, at_high), max(at_low, at_middle, at_high))
-                split = fan.seen[WARY] > 0 or _visit(reach, _BEND_REACH * bend, False, targets, end, r, fan)
+                is_gone = high - low < _NARROW and not (PERIODIC or _in_domain(reach.at_low, reach.at_high, r))
+                split = not is_gone and (
+                    fan.seen[WARY] > 0 or _visit(reach, _BEND_REACH * bend, False, targets, end, r, fan)
+                )
             if split:
                 depth += 1
                 pending[depth, 0], pending[depth, 1] = middle, at_middle

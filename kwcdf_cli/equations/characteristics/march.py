@@ -14,6 +14,7 @@ from ..kernels.model import (
     FLUX_HAS_X,
     HAS_LEFT,
     HAS_RIGHT,
+    HAS_X,
     LINEAR,
     MARCH_IN_X,
     MAY_REVERSE,
@@ -136,7 +137,8 @@ def _realisation(places: ndarray, times: ndarray, r: Realisation, fan: Fan, targ
             out[0, place, time] = max(k, 0.0) if NONNEGATIVE else k
             out[1, place, time] = flux(k, x, 0.0, 0.0, t, r.p)[0]
     # A bed that has dried has lost less than the source says, so the volumes can no longer settle a shock.
-    if r.dried[0] and not fan.seen[WARY]:
+    # Where the equation is the same at every place, rays that have crossed stay crossed, and none has been missed.
+    if r.dried[0] and HAS_X and not fan.seen[WARY]:
         fan.seen[WARY] = 1
         if sweep(times[-1], targets[:1], NEITHER, r, fan) != SOLVED:
             return UNSUITED

@@ -24,9 +24,14 @@ class TimeMarch(Scheme):
     kernel_name = "equations.characteristics.march"
 
     def break_rows(self) -> list[Row]:
+        problem, known = self.problem, self.problem.coefficients
         # Factor by factor, so that the place or the time at which the flux reverses is found exactly.
-        signs = [sp.Gt(factor, 0, evaluate=False) for factor in sp.Mul.make_args(self.problem.bend_factor)]
-        return self.rows_with_data(self.survey([*self.equation, *signs]))
+        signed = list(sp.Mul.make_args(problem.bend_factor))
+        # So is the time at which a dry bed starts to wet.
+        source, has_a_loss = problem.source, any(term.could_extract_minus_sign() for term in problem.source.args)
+        if problem.nonnegative and source.is_Add and has_a_loss and not (source.has(K) or known.varies(source, X[0])):
+            signed += [] if problem.is_level else [source]
+        return self.rows_with_data(self.survey([*self.equation, *(sp.Gt(term, 0, evaluate=False) for term in signed)]))
 
     def work_space(self, breaks: np.ndarray) -> MarchWork:
         width, targets = breaks.shape[-1], max(self.observation.shape)

@@ -49,6 +49,7 @@ _MOST_ATTEMPTS = 400  # At one step: enough to shrink it to rounding several tim
 _FEWEST_STEPS = 8  # Across the whole span.
 _SHORT_CELLS = 64  # Cells under the span over this are short enough for one third-order step.
 _NO_ERROR = (SAFETY / MOST_GROWTH) ** 5  # Of the tolerance: a step that errs less grows all that it may.
+_FORESEEN = 1e-2  # Of the depth that the rain at the end of a piece would leave in all of it.
 _SLIGHT = 1e-5  # Below this relative change in k, the celerity at the middle beats a difference of fluxes.
 
 
@@ -235,6 +236,10 @@ def trace(x: float, t: float, k: float, end: float, count_volume: bool, r: Reali
                 shift = math.floor((ahead - first) / width)
                 a, ahead, turns = a - shift * width, ahead - shift * width, turns + shift
             low, high = piece(across, ahead)
+        if NONNEGATIVE and not (MARCH_IN_X or is_exact) and u == 0.0:
+            # Rain that starts from nothing is measured by what it will bring.
+            later = _rates(inside(s_high, s_low, s_high), inside(a, low, high), u, p)[1]
+            scale = max(scale, _FORESEEN * later * (s_high - s_low))
         cell, stop = _Cell(s_low, s_high, low, high), min(s_high, end)
         there, then = inside(a, low, high), inside(s, s_low, s_high)
         speed, gain = _rates(then, there, u, p)

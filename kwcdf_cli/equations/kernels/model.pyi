@@ -20,6 +20,7 @@ ONE_CURVATURE: bool  # The flux is convex for every k, or concave.
 FROZEN: int  # How many values of `freeze` count.
 MAY_REVERSE: bool  # The flux's curvature has a factor that varies with x or t.
 MAY_STAND: bool  # The equation is steady and varies with x, so it may have a bottleneck.
+HAS_X: bool  # The flux or the source varies with x.
 POWER_LAW: bool  # The flux is a k**m, which `power_law_state` inverts.
 PATCHY: bool  # The flux or the source varies with both x and t.
 DATA_JUMP: tuple[bool, bool, bool]  # By axis: whether the source or the initial state may jump.
