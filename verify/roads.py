@@ -71,8 +71,7 @@ def _road(kind, rng, fineness):
         rush=jam * rng.uniform(0, 0.6),
         when=4 * lasts + window * rng.uniform(0, 0.4),
         lasts=lasts,
-        # The reference smears waves that never steepen, and would lose short ones altogether.
-        cycle=window * log_uniform(rng, 0.15 if kind == "triangular" else 0.04, 2),
+        cycle=window * log_uniform(rng, 0.04, 2),
         red=rng.uniform(0, 1.3),
         t0=quiet_start(rng, window) if kind in ("signal", "ramp") else 0.0,
         at=length * rng.uniform(0.3, 0.7),
@@ -101,6 +100,8 @@ def _road(kind, rng, fineness):
     def reference(cells):
         return march(_face, _gain, _outside, np.full(cells, p.k0), length, times, window, _speed, p)[None]
 
+    # The reference smears a wave that never steepens as the root of its cell, so a second look must be far finer.
+    fineness = fineness**2 if p.kinked else fineness
     return profiles_trial(rng, fineness, {"parameters": plain(p), "model": model}, reference, length, times, p.t0)
 
 

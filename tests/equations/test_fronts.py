@@ -107,3 +107,13 @@ def test_a_ring_keeps_its_mass(solve):
     }
     values, label = solve(config)
     assert values.mean() == pytest.approx(0.4, abs=3e-5) and label == "front tracking"
+
+
+def test_the_grid_too_holds_traffic_at_a_red_light(solve):
+    changes = [
+        "parameters={lanes: 1, start: 0.2, arriving: 0.2, rush: 0, exit: 0, red: 1}",
+        "solver={method: weno, cells: 1200}",
+    ]
+    assert solve(ROAD, *changes, "observe={quantity: k, x: [1.3, 1.45], t: 0.9}")[0] == pytest.approx(
+        [0.2, 1], abs=0.01
+    )

@@ -84,3 +84,19 @@ def test_a_flux_that_reverses_once_and_varies_along_x_keeps_the_right_side_of_it
         "observe": {"quantity": "k", "x": [0.2, 0.7, 1.2, 1.7], "t": 1.2},
     }
     assert solve(config)[0] == pytest.approx(solve(config, "solver={method: weno, cells: 500}")[0], abs=2e-3)
+
+
+def test_a_flood_late_in_a_long_period_is_timed_as_closely_as_an_early_one(solve):
+    def flood(start):
+        model = {
+            "flux": "3*k^(5/3)",
+            "source": "where(abs(x - 600) < 0.02 and start < t < start + 700, 10, 0)",
+            "initial": {"q": 0.2},
+            "boundary": {"left": {"q": "0.2 + 0.25*exp(-((t - start - 550)/140)^2)"}},
+        }
+        observe = {"quantity": "k", "x": [1400, 1450, 1650], "t": start + 1130}
+        return solve({"domain": {"x": [0, 1750]}, "parameters": {"start": start}, "model": model, "observe": observe})[
+            0
+        ]
+
+    assert flood(1.6e7) == pytest.approx(flood(500), rel=1e-5)

@@ -10,7 +10,7 @@ from kwcdf_cli.equations.kernels.realisation import Realisation
 from kwcdf_cli.numerics.compiler import kernel
 from kwcdf_cli.numerics.lobatto import NODES
 
-from ..kernels.model import MARCH_IN_X, MAY_STAND, flux
+from ..kernels.model import MAY_STAND, flux
 from .arrivals import LOST, arrival_of, offer, ray_volume
 from .feet import foot
 from .tracer import trace
@@ -93,17 +93,19 @@ def _after_standing(
 @kernel
 def _aim(bracket: Bracket, target: float, turns: float, end: float, best: ndarray, r: Realisation, fan: Fan) -> None:
     root = _Root(bracket.low, bracket.high, bracket.at_low - target, bracket.at_high - target, 0.0)
-    width = r.setup.horizon if MARCH_IN_X else r.setup.high[0] - r.setup.low[0]
-    fraction, miss, state = root.low, 0.0, 0.0
+    fraction, miss, state, rounding = root.low, 0.0, 0.0, 1e-15 * abs(target)
     for attempt in range(_MOST_AIMS):
         fraction, previous = _guess(root, attempt), state
         arrival, state = arrival_of(fan.chain[bracket.link], fraction, end, r, fan)
         miss = arrival - target
         settled = attempt > 0 and abs(state - previous) <= _SETTLED * r.setup.tolerance * abs(state)
-        if not abs(miss) > (1e-2 * r.setup.tolerance if settled else 1e-13) * width or root.high - root.low < 1e-15:
+        if (
+            not abs(miss) > (1e-2 * r.setup.tolerance if settled else 1e-13) * r.yardstick + rounding
+            or root.high - root.low < 1e-15
+        ):
             break
         root = _narrowed(root, fraction, miss)
-    if abs(miss) <= max(10 * r.setup.tolerance, 1e-9) * width:
+    if abs(miss) <= max(10 * r.setup.tolerance, 1e-9) * r.yardstick + 100 * rounding:
         offer((state, math.nan, float(bracket.link), fraction, turns), best, end, r, fan)
     elif MAY_STAND and math.isfinite(miss):
         _after_standing(bracket.link, root.low, root.high, target, turns, end, best, r, fan)

@@ -75,8 +75,7 @@ def sweep(end: float, targets: ndarray, skipped: int, r: Realisation, fan: Fan) 
     for i in range(len(targets)):
         fan.best[i, LINK] = -1.0
     pending, length = fan.pending, r.setup.high[0] - r.setup.low[0]
-    width = r.setup.horizon if MARCH_IN_X else length
-    noise = r.setup.tolerance * width
+    noise = r.setup.tolerance * r.yardstick
     along, across = (
         r.breaks[EQUATION_X if MARCH_IN_X else EQUATION_T],
         r.breaks[EQUATION_T if MARCH_IN_X else EQUATION_X],
@@ -126,7 +125,7 @@ def sweep(end: float, targets: ndarray, skipped: int, r: Realisation, fan: Fan) 
                 Bracket(index, middle, high, at_middle, at_high),
             ):
                 if half.at_high >= half.at_low:
-                    _visit(half, 1e-10 * width, True, targets, end, r, fan)
+                    _visit(half, 1e-10 * r.yardstick, True, targets, end, r, fan)
                 elif half.at_high < half.at_low - noise and (PERIODIC or _in_domain(half.at_high, half.at_low, r)):
                     fan.seen[CROSSED] = 1
             _copy_trail(fan.trails[depth], low_trail, trailed)

@@ -24,6 +24,7 @@ from ..kernels.model import (
     SOURCE_HAS_K,
     STRAIGHT,
     bend_factor,
+    celerity,
     flux,
     initial_state,
 )
@@ -37,6 +38,8 @@ from .tracer import prepare
 
 _CHECKPOINTS = 16
 _DATA_SAMPLES = 32  # Across a whole side of the data.
+_CROSSINGS = 4
+_LEAST_YARDSTICK = 1e-6  # Of the period. A tolerance of anything less is lost in the rounding of times.
 _ANY_STATE = 0.7  # At which to compare the fluxes of a periodic domain's two ends.
 
 
@@ -147,6 +150,20 @@ def _realisation(places: ndarray, times: ndarray, r: Realisation, fan: Fan, targ
     return SOLVED
 
 
+@kernel
+def _yardstick(p: ndarray, setup: Setup) -> float:
+    """In a long period, a flood must be timed far more closely than a share of the period."""
+    length, middle = setup.high[0] - setup.low[0], (setup.low[0] + setup.high[0]) / 2
+    if not MARCH_IN_X:
+        return length
+    crossing = length / celerity(initial_state(middle, 0.0, 0.0, 0.0, p), middle, 0.0, 0.0, 0.0, p)[0]
+    return (
+        max(_CROSSINGS * crossing, _LEAST_YARDSTICK * setup.horizon)
+        if 0.0 < _CROSSINGS * crossing < setup.horizon
+        else setup.horizon
+    )
+
+
 @entry_point
 def solve(
     rows: ndarray,
@@ -169,6 +186,7 @@ def solve(
         r = Realisation(
             p=rows[n],
             setup=setup,
+            yardstick=_yardstick(rows[n], setup),
             breaks=breaks[min(n, len(breaks) - 1)],
             scratch=work.scratch,
             trail=work.trail,

@@ -182,7 +182,7 @@ def _cross_cells(x: float, t: float, q: float, end: float, until: float, r: Real
         dt2, dq2 = downstream_rates(q + h / 4 * (dq0 + dq1), middle, middle, t + h / 4 * (dt0 + dt1), p)
         next_t, next_q = t + h / 6 * (dt0 + dt1 + 4 * dt2), q + h / 6 * (dq0 + dq1 + 4 * dq2)
         if not (
-            h / 3 * abs(2 * dt2 - dt0 - dt1) <= tolerance * r.setup.horizon
+            h / 3 * abs(2 * dt2 - dt0 - dt1) <= tolerance * r.yardstick
             and h / 3 * abs(2 * dq2 - dq0 - dq1) <= tolerance * next_q
             and next_t < until
         ):
@@ -213,7 +213,7 @@ def trace(x: float, t: float, k: float, end: float, count_volume: bool, r: Reali
         return math.nan, math.nan, math.nan
     first, last = across[1], across[int(across[0])]
     width, span = last - first, along[int(along[0])] - along[1]
-    near = min(1e-3 * setup.tolerance, 1e-9) * width
+    near = min(1e-3 * setup.tolerance, 1e-9) * r.yardstick + 1e-14 * width
     proposal, scale, tolerance = span / _FEWEST_STEPS, abs(u), setup.tolerance / STEP_SHARE
     is_exact = LEVEL and not (setup.dt or count_volume)
     s_low, s_high, turns, noted = s, s, 0.0, 0
@@ -259,7 +259,7 @@ def trace(x: float, t: float, k: float, end: float, count_volume: bool, r: Reali
             if setup.dt or not h > 1e-13 * span:
                 break
             size = max(scale, abs(u + step.u), abs(step.u) * min(s_high - s_low, span) / h * 1e-3, 1e-300)
-            error = h * max(abs(step.error_a) / width, abs(step.error_u) / size) / tolerance
+            error = h * max(abs(step.error_a) / r.yardstick, abs(step.error_u) / size) / tolerance
             share = _share_within(h * speed, step.a, low - a, high - a, near)
             if not math.isfinite(step.error_a + step.error_u):
                 error = 1e9

@@ -24,6 +24,7 @@ class Setup(NamedTuple):
 class Realisation(NamedTuple):
     p: ndarray
     setup: Setup
+    yardstick: float  # The distance, or when marching in x the time, by which the error of an arrival is measured.
     breaks: ndarray
     scratch: ndarray  # For whichever module traces the rays.
     trail: ndarray  # Of the last ray: at each break along its way, the piece across that it was in.

@@ -33,6 +33,7 @@ from ..kernels.model import (
 )
 
 _FLUX_SAMPLES = 32  # Between two states, for the extreme of a flux that bends both ways.
+_CREST_HALVINGS = 10
 _SPEED_SAMPLES = 8
 _BOUNDARY_MISS = 0.1  # A boundary value this share of the nearby rise off the inner quartic is a jump.
 _CREEP = 1e-100  # A speed whose sign alone matters.
@@ -53,11 +54,19 @@ def _godunov(left: float, right: float, at: Point, axis: int, t: float, p: ndarr
         speeds = celerity(left, at[0], at[1], at[2], t, p)[axis], celerity(right, at[0], at[1], at[2], t, p)[axis]
         if min(speeds) >= 0.0 or max(speeds) <= 0.0:
             return flux(left if min(speeds) >= 0.0 else right, at[0], at[1], at[2], t, p)[axis]
-    best = flux(left, at[0], at[1], at[2], t, p)[axis]
-    for i in range(1, 2 if LINEAR else _FLUX_SAMPLES + 1):
-        value = flux(left + (right - left) * i / (1 if LINEAR else _FLUX_SAMPLES), at[0], at[1], at[2], t, p)[axis]
-        best = min(best, value) if left < right else max(best, value)
-    return best
+    sign, samples = 1.0 if left > right else -1.0, 1 if LINEAR else _FLUX_SAMPLES
+    stride, best, chosen = (right - left) / samples, -math.inf, 0
+    for i in range(samples + 1):
+        value = sign * flux(left + stride * i, at[0], at[1], at[2], t, p)[axis]
+        best, chosen = (best, chosen) if value <= best else (value, i)
+    # A crest lies between the samples. At a kink, they alone would miss the capacity by a percent.
+    k = left + stride * chosen
+    for _ in range(_CREST_HALVINGS if 0 < chosen < samples else 0):
+        stride, centre = stride / 2, k
+        for trial in (centre - stride, centre + stride):
+            value = sign * flux(trial, at[0], at[1], at[2], t, p)[axis]
+            best, k = (best, k) if value <= best else (value, trial)
+    return sign * best
 
 
 @kernel
