@@ -1,3 +1,4 @@
+import gc
 import os
 
 import numpy as np
@@ -10,6 +11,8 @@ from kwcdf_cli.cli import main
 from kwcdf_cli.ensemble.evaluator import Evaluator
 from kwcdf_cli.ensemble.response import Response
 from kwcdf_cli.ensemble.workers import Threads
+
+gc.set_threshold(200_000)  # As the command does: compiling makes millions of objects.
 
 BURGERS = """\
 domain: {x: [0, 2]}

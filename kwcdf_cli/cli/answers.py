@@ -29,7 +29,9 @@ def _chance(mark: Row) -> str:
     passes, error = mark["exceedance"], mark["stderr"]
     if "bound" in mark:
         limit = rough(100 * mark["bound"], 2) + "%" if mark["bound"] >= 1e-4 else rough(mark["bound"], 2)
-        return f"below {limit} (a 95% bound)" if passes < 0.5 else f"above 100% less {limit} (a 95% bound)"
+        places = max(-math.floor(math.log10(100 * mark["bound"] or 1)), 0)
+        least = f"{math.floor((1 - mark['bound']) * 10 ** (places + 2)) / 10**places:.{places}f}%"
+        return f"below {limit} (a 95% bound)" if passes < 0.5 else f"above {least} (a 95% bound)"
     # Near certainty, the digits that matter are those of what is left.
     digits = _DIGITS + (int(-math.log10(mark["cdf"])) if mark["cdf"] else 0)
     factor, sign = (100, "%") if passes >= 1e-4 or not passes else (1, "")

@@ -119,6 +119,8 @@ def model_source(problem: Problem, march_in_x: bool = False, fixed_steps: bool =
     inverse = _inverse(problem)
     equation, curvature = sp.Tuple(*flux, source), known.derivative(speeds[0], K)
     data = [source, problem.initial.value]
+    may_reverse = not march_in_x and any(known.varies(problem.bend_factor, axis) for axis in (X[0], T))
+    is_depth_law = problem.nonnegative and problem.power_law is not None
     constants = {
         "AXES": len(flux),
         "PERIODIC": problem.periodic,
@@ -134,9 +136,11 @@ def model_source(problem: Problem, march_in_x: bool = False, fixed_steps: bool =
         "LEVEL": problem.is_level and not (march_in_x or source.has(K)),
         "BY_QUADRATURE": march_in_x and not (fixed_steps or source.has(K) or known.varies(source, T)),
         "LEVEL_CELLS": not equation.has(X[0], *(symbol for symbol, s in known.series.items() if not s.step)),
-        "ONE_CURVATURE": len(flux) == 1
-        and (problem.nonnegative and problem.power_law is not None or not curvature.has(K)),
-        "MAY_REVERSE": not march_in_x and any(known.varies(problem.bend_factor, axis) for axis in (X[0], T)),
+        "ONE_CURVATURE": len(flux) == 1 and (is_depth_law or not curvature.has(K)),
+        "MAY_REVERSE": may_reverse,
+        "MAY_RUN_BOTH_WAYS": not (
+            march_in_x or problem.periodic or problem.linear or (is_depth_law and not may_reverse)
+        ),
         "MAY_STAND": not (march_in_x or problem.linear or known.varies(equation, T)) and known.varies(equation, X[0]),
         "HAS_X": known.varies(equation, X[0]),
         "POWER_LAW": problem.power_law is not None,

@@ -57,4 +57,6 @@ def test_every_bundled_example_is_valid(kwcdf):
     assert len(names) >= 8
     for name in names:
         kwcdf("init", name)
+    kwcdf("calibrate", "past_flood.yaml", "--no-plot", "--set", "sampling.samples=64")
+    for name in names:
         assert "is valid" in kwcdf("check", f"{name}.yaml")

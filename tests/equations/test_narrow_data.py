@@ -62,7 +62,10 @@ def test_the_last_of_many_signal_cycles_is_like_an_early_one(solve):
 
 def test_a_reversed_flux_does_not_undo_a_shock_and_the_grid_reports_its_error(tmp_path):
     (tmp_path / "case.yaml").write_text(REVERSING)
-    report = kwcdf_cli.run(tmp_path / "case.yaml").report
+    tracked = kwcdf_cli.run(tmp_path / "case.yaml").report["results"]
+    assert [row["mean"] for row in tracked] == pytest.approx([0.85, 0.65], abs=1e-4)
+    # A source, even of nothing, leaves the problem to the grid.
+    report = kwcdf_cli.run(kwcdf_cli.load(tmp_path / "case.yaml", ["model.source=a - 1"])).report
     # At t = 1 the state is k = x, with a shock at x = 1. Reversed, the ramp closes at x = 0 and that shock opens.
     for row in report["results"]:
         assert row["mean"] == pytest.approx(1 - row["x"], abs=0.005) and 0 < row["grid_error"] < 0.01

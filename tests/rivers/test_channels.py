@@ -10,6 +10,7 @@ import yaml
 from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 from numba import njit
+from scipy.integrate import quad
 from scipy.optimize import brentq
 
 import kwcdf_cli
@@ -363,3 +364,24 @@ def test_river_example_from_init_to_table(kwcdf, tmp_path):
         kwcdf("plot", "results/river.h5", "--kind", kind, "-o", "figure.svg")
         assert "cfs" in (tmp_path / "figure.svg").read_text()
     assert "explains the gap at 200 of 200" in kwcdf("compare", "results/river.h5", "results/river.h5")
+
+
+def test_a_peak_crosses_a_widening_river_in_the_time_that_quadrature_gives(solve):
+    def slowness(x):
+        return 0.6 * (10 + x / 200) ** 0.4 * (0.035 / 0.002**0.5) ** 0.6 * 90**-0.4
+
+    case = config(
+        ["peak_q", "peak_time"],
+        [0, 1e5],
+        section={"shape": "wide", "width": "10 + x/200"},
+        inflow="max(90 - abs(t - 30000)/1000, 60)",
+    )
+    assert solve(case)[0] == pytest.approx([90, 30000 + quad(slowness, 0, 1e4)[0]], rel=1e-7)
+
+
+def test_a_losing_bed_takes_its_share_of_a_flood_that_never_dries(solve):
+    """The loss fades smoothly, and the reach ends as it began, so the volumes follow from the data alone."""
+    case = config(
+        "volume", [0, 2e5], inflow="20 + 50*exp(-((t - 2e4)/4000)^2)", lateral="-1e-3*exp(-((t - 3e4)/6000)^2)"
+    )
+    assert solve(case)[0] == pytest.approx(20 * 2e5 + np.sqrt(np.pi) * (50 * 4000 - 10 * 6000), rel=1e-6)

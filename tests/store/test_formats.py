@@ -1,9 +1,11 @@
 """Result files of every released format, and damaged ones."""
 
+import json
 from pathlib import Path
 
 import h5py
 import numpy as np
+import pytest
 
 import kwcdf_cli
 
@@ -34,6 +36,35 @@ def test_format_2_opens_whole(kwcdf):
     assert result.solves["key"].shape == result.weight.shape == (16,) and result.unit("q") == "m3/s"
     assert "Nash-Sutcliffe" in kwcdf("show", path, "--csv", "old.csv")
     kwcdf("plot", path, "-o", "old.png")
+
+
+def test_format_3_opens_whole_and_its_posterior_still_predicts(kwcdf):
+    path = FORMAT_1.with_name("format_3.h5")
+    result = kwcdf_cli.open_result(path)
+    with h5py.File(path) as file:
+        assert file.attrs["format_version"] == 3
+        for name in ("ensemble", "cdf", "bound", "quantile", "quantile_resolved"):
+            assert np.array_equal(getattr(result.quantities["q"], name), file["q"][name], equal_nan=True)
+    assert result.network["reach"].tolist() == ["01", "side", "main"] and set(result.points["reach"]) == {"main"}
+    assert "posterior median" in kwcdf("show", path, "--csv", "old.csv")
+    kwcdf("plot", path, "-o", "old.png")
+    config = {
+        "calibration": str(path),
+        "parameters": {"n": {"distribution": "lognormal", "mean": 0.04, "std": 0.01}},
+        "channel": {
+            "length": 100,
+            "section": {"shape": "wide", "width": 1},
+            "roughness": {"manning": "n"},
+            "slope": 0.01,
+            "inflow": 1,
+        },
+        "observe": {"quantity": "q", "t": 1},
+        "sampling": {"method": "sobol", "samples": 512, "seed": 1},
+    }
+    Path("later.yaml").write_text(json.dumps(config))
+    assert kwcdf_cli.run("later.yaml").inputs["n"].mean() == pytest.approx(
+        result.report["parameters"][0]["mean"], rel=0.01
+    )
 
 
 def test_damaged_foreign_and_newer_files(kwcdf, burgers, tmp_path):

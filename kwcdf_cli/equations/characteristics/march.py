@@ -79,7 +79,7 @@ def _assumptions_hold(r: Realisation) -> bool:
 def _reverses(r: Realisation) -> bool:
     """Whether the flux bends one way at some places or times, and the other way at others."""
     across, along, least, most = r.breaks[EQUATION_X], r.breaks[EQUATION_T], 0.0, 0.0
-    for i in range(1, int(across[0]) if MAY_REVERSE else 0):
+    for i in range(1, int(across[0])):
         for j in range(1, int(along[0])):
             places, times = _samples(across, i), _samples(along, j)
             for sample in range((places + 1) * (times + 1)):
@@ -111,7 +111,7 @@ def _realisation(places: ndarray, times: ndarray, r: Realisation, fan: Fan, targ
     low, high = r.setup.low[0], r.setup.high[0]
     if not (_assumptions_hold(r) and prepare(places, r)):
         return UNSUITED
-    if _reverses(r):
+    if MAY_REVERSE and _reverses(r):
         fan.seen[CONVEX] = fan.seen[CONCAVE] = 1
     fan.seen[WARY] = not LINEAR and (
         SOURCE_HAS_K or fan.seen[CONVEX] > 0 or not (ONE_CURVATURE or STRAIGHT or MARCH_IN_X)

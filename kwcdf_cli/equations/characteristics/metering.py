@@ -16,7 +16,7 @@ from kwcdf_cli.equations.kernels.realisation import Realisation
 from kwcdf_cli.numerics.compiler import kernel
 from kwcdf_cli.numerics.outcomes import SOLVED, UNSUITED
 
-from ..kernels.model import LINEAR, MARCH_IN_X, PERIODIC, celerity, flux
+from ..kernels.model import MAY_RUN_BOTH_WAYS, celerity, flux
 from .arrivals import CONCAVE, CONVEX, LINK, LOST, STATE, volume_of
 from .data import data_state
 from .fan import sweep
@@ -135,7 +135,7 @@ def meter_boundaries(r: Realisation, fan: Fan, edge: ndarray) -> int:
     """Record in `fan.withheld` the volume by which each boundary falls short of its value's flux."""
     for side in range(2):
         fan.withheld[side, 0, 0], fan.withheld[side, 1, 0], fan.metered[side] = 0.0, 0.0, 1
-    if MARCH_IN_X or PERIODIC or LINEAR:
+    if not MAY_RUN_BOTH_WAYS:
         return SOLVED
     scales, horizon, pending = _scales(r, fan), r.setup.horizon, fan.meters
     if not scales.two_way:

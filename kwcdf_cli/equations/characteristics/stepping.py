@@ -254,7 +254,9 @@ def trace(x: float, t: float, k: float, end: float, count_volume: bool, r: Reali
             h = min(h, max(_longest_step(then, there, u, speed, gain, back, ahead, p), 1e-13 * span))
         for _attempt in range(_MOST_ATTEMPTS):
             step = (
-                _level_step(then, there, u, gain, h, r) if is_exact else _runge_kutta(s, a, u, h, cell, count_volume, r)
+                _level_step(then, there, u, gain, h, r)
+                if LEVEL and is_exact
+                else _runge_kutta(s, a, u, h, cell, count_volume, r)
             )
             if setup.dt or not h > 1e-13 * span:
                 break

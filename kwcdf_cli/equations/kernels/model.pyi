@@ -19,6 +19,7 @@ LEVEL_CELLS: bool  # The flux and the source are level in x between breaks.
 ONE_CURVATURE: bool  # The flux is convex for every k, or concave.
 FROZEN: int  # How many values of `freeze` count.
 MAY_REVERSE: bool  # The flux's curvature has a factor that varies with x or t.
+MAY_RUN_BOTH_WAYS: bool  # So a boundary may pass less than its value offers.
 MAY_STAND: bool  # The equation is steady and varies with x, so it may have a bottleneck.
 HAS_X: bool  # The flux or the source varies with x.
 POWER_LAW: bool  # The flux is a k**m, which `power_law_state` inverts.
