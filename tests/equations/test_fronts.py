@@ -117,3 +117,10 @@ def test_the_grid_too_holds_traffic_at_a_red_light(solve):
     assert solve(ROAD, *changes, "observe={quantity: k, x: [1.3, 1.45], t: 0.9}")[0] == pytest.approx(
         [0.2, 1], abs=0.01
     )
+
+
+@pytest.mark.parametrize("method", ["characteristics", "weno"])
+def test_a_queue_leaves_at_the_capacity_of_a_kinked_flux(solve, method):
+    changes = ["parameters.start=0.9", "parameters.arriving=0.1", "observe={quantity: k, x: 2.5, t: 3}"]
+    values, _ = solve(SMOOTH_ROAD, "model.flux=2*min(k, (1 - k)/4)", *changes, f"solver.method={method}")
+    assert values == pytest.approx(0.2, abs=1e-3)

@@ -61,9 +61,12 @@ def _godunov(left: float, right: float, at: Point, axis: int, t: float, p: ndarr
         best, chosen = (best, chosen) if value <= best else (value, i)
     # A crest lies between the samples. At a kink, they alone would miss the capacity by a percent.
     k = left + stride * chosen
-    for _ in range(_CREST_HALVINGS if 0 < chosen < samples else 0):
+    gains = sign * stride * celerity(k, at[0], at[1], at[2], t, p)[axis]
+    is_inside = (chosen > 0 or gains > 0.0) and (chosen < samples or gains < 0.0)
+    for _ in range(_CREST_HALVINGS if is_inside else 0):
         stride, centre = stride / 2, k
-        for trial in (centre - stride, centre + stride):
+        for side in (-stride, stride):
+            trial = min(max(centre + side, min(left, right)), max(left, right))
             value = sign * flux(trial, at[0], at[1], at[2], t, p)[axis]
             best, k = (best, k) if value <= best else (value, trial)
     return sign * best
