@@ -36,6 +36,8 @@ class Fit:
     tolerance: float
     floor: float
     first_knots: int = _FIRST_KNOTS
+    finer: int = 1
+    """So many times the usual pieces follow a moving feature, if they can be afforded."""
 
 
 class Knots:
@@ -110,7 +112,7 @@ class Knots:
 
     def _moving_parts(self, found: Marks, count: int) -> np.ndarray:
         affordable = _MOST_MOVING // (np.bincount(found.owner, minlength=count) + 1)
-        return np.maximum(np.minimum(affordable, self._wanted_parts), _FEWEST_PARTS)
+        return np.maximum(np.minimum(affordable, self._fit.finer * self._wanted_parts), _FEWEST_PARTS)
 
     def is_coarse(self, values: Values) -> bool:
         """Whether one realisation has a moving feature that is too narrow to be given the pieces it needs."""

@@ -20,6 +20,7 @@ _LEVEL_PER_ROOT = 4  # Neighbouring cells may differ by this times the root of t
 _PAIRED_LEVELS, _FIRST_PAIRS = 8, 1.0  # The latter is over the fourth root of the tolerance: 32 by default.
 _GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 _KNOWN_FLOWS = 2**13  # A power of two. Only a reach with a plain is crossed in steps that repeat their flows.
+_FINER_FOR_LOSSES = 3  # Where a storm reaches a dry bed, one piece sets its rain against a loss that had no water.
 _CROSSED = 0.05  # A cell in which the lateral inflow may vary by this share of its range is averaged.
 # Fibonacci's lattice, which cuts an edge of any slope evenly.
 _LATTICE = (np.outer(np.arange(144), [1, 89]) + 0.5) % 144 / 144
@@ -142,7 +143,9 @@ class ReachSampler:
         self._edges = Knots(along_reach, self._survey, X[0], ends, fit)
         self._lateral_names = known.names_in([channel.lateral])
         self._last_means: tuple[list[bytes], tuple[np.ndarray, np.ndarray, np.ndarray]] | None = None
-        self._pieces = Knots([channel.lateral], self._survey, T, period, Fit(straight=False, tolerance=level, floor=1))
+        loses = any(term.could_extract_minus_sign() for term in sp.Add.make_args(channel.lateral))
+        in_time = Fit(straight=False, tolerance=level, floor=1, finer=_FINER_FOR_LOSSES if loses else 1)
+        self._pieces = Knots([channel.lateral], self._survey, T, period, in_time)
         self._inflow = Knots(
             [channel.inflow],
             Survey([channel.inflow], known, {T: (0.0, horizon)}),

@@ -21,6 +21,7 @@ _FAINT = 0.02  # Of a part's range: a feature below this may hide in it.
 _MAJORITY = 0.6  # Boxes far wider than a feature show it now and then by luck. They count once this share does.
 _LINE_SAMPLES = 13
 _RIDGE = 0.3  # Of a part's range: a box that holds the whole width of a ridge this high is too large.
+_GRADING = 3  # Stretches are powers of two, so neighbours end up within a factor of two.
 _SAME = 1e-9  # Two switches whose samples agree so well are one.
 _LEADING = 0.4  # A box is split along each axis that matters this much beside the one that matters most.
 
@@ -34,7 +35,23 @@ def follow_moving(switches: list[sp.Expr], bends: list[sp.Expr], scope: Scope) -
         while len(cells := cells.take(watch.hidden(cells))):
             cells = _split(cells, _leading_axes(watch.arguments, cells, scope), found)
             too_many(cells.owner, scope)
-    return {axis: NO_MARKS.joined(*marks) for axis, marks in zip(scope.spans, found, strict=True)}
+    lengths = scope.lengths.tolist()
+    return {axis: _graded(NO_MARKS.joined(*found[i]), _FINEST * lengths[i] / 4) for i, axis in enumerate(scope.spans)}
+
+
+def _graded(marks: Marks, rounding: float) -> Marks:
+    """Halves any stretch that is far longer than one beside it. Its box may hold the feature's end, in one corner."""
+    while True:
+        owner, low, high = marks.pieces()
+        is_real = high - low > rounding
+        owner, low, high = owner[is_real], low[is_real], high[is_real]
+        widths, is_next = high - low, owner[1:] == owner[:-1]
+        is_long = np.zeros(len(widths), dtype=bool)
+        is_long[1:] |= is_next & (widths[1:] > _GRADING * widths[:-1])
+        is_long[:-1] |= is_next & (widths[:-1] > _GRADING * widths[1:])
+        if not is_long.any():
+            return marks
+        marks = marks.joined(Marks(owner=owner[is_long], at=(low + high)[is_long] / 2))
 
 
 def _first_cells(scope: Scope) -> Cells:

@@ -29,6 +29,7 @@ from kwcdf_cli.rivers.kinematic.ray import steady_state
 from kwcdf_cli.rivers.kinematic.seepage import seepage, withdraw
 
 _PLAIN_STEPS, _SEEPAGE_STEPS = 24, 128  # At the default tolerance.
+_CELLS_A_STEP = 10  # Over a plain that changes, more steps are needed, and cost little beside the cells.
 _MOST_STEPS = 2048
 # The last digits of a hydrograph are wasted beside the error of short steps, and more of them beside the ripples that
 # the sampling of smooth rain leaves. Plains and moving storms ripple most. Peaks are drawn closely in every case.
@@ -163,7 +164,8 @@ def _realisation(
     """The inflow arrives in lines[1]."""
     flood = _survey(r, lines[1], rows, places[-1], options.level)
     largest, concave, seeps = flood.largest, flood.concave, flood.seeps
-    steps = (_SEEPAGE_STEPS if seeps else 0 if concave else _PLAIN_STEPS) * (1e-6 / options.tolerance) ** 0.25
+    over_plain = min(max(_PLAIN_STEPS, len(r.edges) / _CELLS_A_STEP), _SEEPAGE_STEPS)
+    steps = (_SEEPAGE_STEPS if seeps else 0 if concave else over_plain) * (1e-6 / options.tolerance) ** 0.25
     stride = places[-1] / min(math.ceil(steps), _MOST_STEPS) if steps else math.inf
     looser = _LOOSER_IN_STEPS if seeps else _LOOSER_FOR_RIPPLES if flood.ripples else 1
     tolerance = options.tolerance * (_LOOSER_IF_ROUGH if options.moving or not concave else looser)
