@@ -27,3 +27,17 @@ def test_a_tributary_on_a_dry_losing_bed(solve):
     x = np.array([2000, 3500, 7000, 9500])
     values, _ = solve(config("q", 600, x.tolist(), lateral="where(x > 3010 and x < 3030, 0.05, -2e-4)"))
     assert values == pytest.approx(np.maximum(1 - 2e-4 * (x - 3030), 0) * (x > 3030), abs=3e-3)
+
+
+@pytest.mark.parametrize("tolerance", [1e-6, 1e-4])
+def test_a_storm_after_years_of_steady_flow_is_not_smeared_back_over_them(solve, tolerance):
+    channel = {
+        "length": 50_000,
+        "section": {"shape": "rectangle", "width": 10},
+        "roughness": {"manning": 0.03},
+        "slope": 0.0002,
+        "inflow": 6.5,
+        "lateral": "0.0025*(x < 20000)*(1e9 < t < 1e9 + 5000) - 5e-5",
+    }
+    config = {"channel": channel, "observe": {"quantity": "q", "t": [5e8, 1e9 + 2000, 1e9 + 1e5]}}
+    assert solve(config, f"solver.tolerance={tolerance}")[0][:2] == pytest.approx(4, rel=100 * tolerance)

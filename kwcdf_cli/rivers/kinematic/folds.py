@@ -30,7 +30,6 @@ from kwcdf_cli.rivers.kinematic.hydrograph import (
     push,
     read,
     slack,
-    undrawn,
     vertex,
 )
 from kwcdf_cli.rivers.kinematic.ray import Vertex, steady_state, trace
@@ -44,7 +43,7 @@ _COARSEST = 0.02  # Of the largest flow: the greatest change that is trusted to 
 _CENTRAL = 0.3  # A ray from the middle of a link tests its parabola only if it arrives so near to the middle.
 _HALVES_GAIN = 4  # A parabola's halves are eight times as accurate where the flow is smooth, and twice at a kink.
 _NEARLY_LEVEL = 0.7
-_DOUBT_SHOWS = 4  # The most by which a volume that is in doubt moves a parabola, per length of time.
+_NOISE_SHOWS = 4  # The most by which an error in a volume moves a parabola, per length of time.
 _LOOSEST = 1e-3  # Of the largest flow: enough where rays run backward, since those are cut out.
 
 
@@ -58,7 +57,6 @@ class Step(NamedTuple):
     whole: bool  # Whether all of the hydrograph is wanted, and not only at the targets.
     accuracy: Accuracy
     level: float  # As in `Options`.
-    brief: float  # A longer stretch of the hydrograph might hide a burst of rain, and is judged more strictly.
     steady: bool  # Whether the lateral inflow is.
     doomed: float  # A flow below this is about to seep away, and so need not be drawn.
 
@@ -93,20 +91,18 @@ def _turns(a: Vertex, b: Vertex, step: Step) -> bool:
 def _is_plainly_straight(a: Vertex, b: Vertex, step: Step) -> bool:
     """A quick test, which most links of a gauge's record pass."""
     is_small = abs(b.q - a.q) <= _COARSEST * step.accuracy.largest
-    return is_small and abs(defect(a, b)) <= slack(min(a.q, b.q), True, step.accuracy) * (b.t - a.t)
+    return is_small and abs(defect(a, b)) <= slack(min(a.q, b.q), 0.0, True, step.accuracy) * (b.t - a.t)
 
 
 @kernel
-def _slack(a: Vertex, b: Vertex, doubt: float, step: Step, targets: ndarray) -> float:
-    """`doubt` is the volume that the rays' feet hold but do not draw, and that no splitting would draw either."""
+def _slack(a: Vertex, b: Vertex, step: Step, targets: ndarray) -> float:
     span, q, accuracy = abs(b.t - a.t), min(a.q, b.q), step.accuracy
     is_read = len(targets) > 0 and (_turns(a, b, step) or _any_between(targets, a.t, b.t))
-    loose = slack(q, is_read, accuracy) * min(step.brief / span, 1.0)
-    own = max(loose, slack(q, True, accuracy))
+    own = slack(q, span, is_read, accuracy)
     if b.t < a.t:
         own = max(own, _LOOSEST * accuracy.largest if step.concave else 10 * own)
     noise = 0.0 if is_read else accuracy.drop * accuracy.at_peaks / accuracy.tolerance
-    return own + _DOUBT_SHOWS * (doubt + noise) / (span + 1e-300)
+    return own + _NOISE_SHOWS * noise / (span + 1e-300)
 
 
 @kernel
@@ -224,10 +220,9 @@ def transport(line: ndarray, rows: int, step: Step, r: Reach, targets: ndarray, 
     a = _arrival(_INITIAL_LINE, 0.0, line, step, r)
     count, joined, earliest, splits = push(out, 0, a), True, 0.0, 0
     for link in range(_INITIAL_LINE, rows - 1):
-        low, depth, trusted, doubt = 0.0, 0, 0, 0.0
+        low, depth, trusted = 0.0, 0, 0
         if link >= 0:
             first, last = vertex(line, link), vertex(line, link + 1)
-            doubt = abs(undrawn(first, last))
             # In a steady, concave reach all the rays of a shock run backward, and will be cut out.
             trusted = int(step.concave and step.steady and first.t == last.t and first.q < last.q)
         pending[0, 3] = 1.0
@@ -235,7 +230,7 @@ def transport(line: ndarray, rows: int, step: Step, r: Reach, targets: ndarray, 
         while depth >= 0:
             b, high = vertex(pending, depth), pending[depth, 3]
             is_open = not (trusted or _is_plainly_straight(a, b, step)) and high - low > _FINEST and depth < DEEPEST
-            allowed = _slack(a, b, doubt * (high - low), step, targets) if is_open else 0.0
+            allowed = _slack(a, b, step, targets) if is_open else 0.0
             if is_open and _needs_a_test(a, b, allowed, step, targets):
                 middle, splits = _arrival(link, (low + high) / 2, line, step, r), splits + 1
                 if splits > 4 * len(out):

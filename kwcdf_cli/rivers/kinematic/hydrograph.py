@@ -26,6 +26,7 @@ class Accuracy(NamedTuple):
     high: float
     largest: float  # A bound on the flow.
     drop: float  # A volume that is too small to matter, or to be told from the errors of the rays.
+    brief: float  # A longer stretch is judged more strictly, lest it hide a burst of rain or smear the foot of a flood.
 
 
 @inlined
@@ -73,8 +74,9 @@ def at_time(a: Vertex, b: Vertex, t: float) -> Vertex:
 
 
 @inlined
-def slack(q: float, turns: bool, accuracy: Accuracy) -> float:
-    return (accuracy.at_peaks if turns or q >= accuracy.high else accuracy.tolerance) * (q + TRICKLE * accuracy.largest)
+def slack(q: float, span: float, turns: bool, accuracy: Accuracy) -> float:
+    loose = 0.0 if turns or q >= accuracy.high else accuracy.tolerance * min(accuracy.brief / span, 1.0)
+    return max(loose, accuracy.at_peaks) * (q + TRICKLE * accuracy.largest)
 
 
 @kernel
@@ -119,7 +121,10 @@ def _is_one_parabola(line: ndarray, first: int, last: int, accuracy: Accuracy) -
     a, b = vertex(line, first), vertex(line, last)
     for i in range(first + 1, last if b.t > a.t else 0):
         v = vertex(line, i)
-        allowed, overshoot = slack(v.q, v.q > max(a.q, b.q), accuracy), max(v.q - max(a.q, b.q), min(a.q, b.q) - v.q)
+        allowed, overshoot = (
+            slack(v.q, b.t - a.t, v.q > max(a.q, b.q), accuracy),
+            max(v.q - max(a.q, b.q), min(a.q, b.q) - v.q),
+        )
         # A volume that no parabola can hold was never drawn, so it is no reason to keep a row.
         is_level = abs(v.q - a.q) + abs(b.q - v.q) <= allowed
         if overshoot > allowed or not (is_level or misfit(a, v, b, accuracy) <= allowed):

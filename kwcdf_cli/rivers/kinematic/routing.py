@@ -132,7 +132,6 @@ def _advance(
             step.whole,
             step.accuracy,
             step.level,
-            step.brief,
             step.steady,
             doomed,
         )
@@ -170,14 +169,12 @@ def _realisation(
     looser = _LOOSER_IN_STEPS if seeps else _LOOSER_FOR_RIPPLES if flood.ripples else 1
     tolerance = options.tolerance * (_LOOSER_IF_ROUGH if options.moving or not concave else looser)
     stored = steady_state(r, 0.0, largest, places[-1])[1]
-    drop, brief = (
-        _DROP * tolerance * stored,
-        min(flood.quickest, math.inf if concave else _BRIEF * stored / largest),
-    )
+    drop, crossing = _DROP * tolerance * stored, stored / largest
+    brief = min(flood.quickest, math.inf if concave else _BRIEF * crossing)
     x, initial, high = 0.0, 0.0 if options.dry else lines[1, 0, Q], math.inf
     at_peaks = options.tolerance * (_LOOSER_IN_STEPS if steps else 1)
     sum_volumes(lines[1], rows)
-    rows = simplify(lines[1], rows, Accuracy(_THINNED * options.tolerance, 0.0, high, largest, 0.0), lines[0])
+    rows = simplify(lines[1], rows, Accuracy(0.0, _THINNED * options.tolerance, high, largest, 0.0, 0.0), lines[0])
     for place in range(len(places)):
         count, result = rows, 0
         while places[place] > x and result == 0:
@@ -193,9 +190,8 @@ def _realisation(
                 dry=options.dry,
                 concave=concave,
                 whole=options.peaks or seeps or not last,
-                accuracy=Accuracy(tolerance, at_peaks, high, largest, drop),
+                accuracy=Accuracy(tolerance, at_peaks, high, largest, drop, brief),
                 level=options.level,
-                brief=brief,
                 steady=flood.quickest == math.inf,
                 doomed=0.0,
             )
@@ -206,7 +202,7 @@ def _realisation(
                 result = 1
             elif count != FULL:
                 high = _HIGH * peak(lines[1], count, 0.0, options.horizon)[0]
-                thinning = Accuracy(_THINNED * tolerance, _THINNED * at_peaks, high, largest, drop)
+                thinning = Accuracy(_THINNED * tolerance, _THINNED * at_peaks, high, largest, drop, crossing)
                 rows = count = simplify(lines[1], count, thinning, lines[0])
                 x, initial = end, following
             if count == FULL:

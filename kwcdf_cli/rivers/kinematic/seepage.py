@@ -10,6 +10,7 @@ from kwcdf_cli.rivers.kernels.hydraulics import Reach
 from kwcdf_cli.rivers.kinematic.hydrograph import FULL, VOLUME, Q, at_time, between, push, vertex
 from kwcdf_cli.rivers.kinematic.ray import Vertex
 
+_SLIGHT, _ALIKE = 0.1, 0.2  # Of the loss, and of the sum of two slopes.
 _BISECTIONS = 24  # For the time at which the flow runs out. The volume errs by the square of what is left.
 
 
@@ -32,19 +33,23 @@ def seepage(r: Reach, x: float, end: float, piece: int) -> float:
     return total
 
 
+@inlined
+def _centre(r: Reach, piece: int) -> float:
+    return (r.ends[piece - 1] + r.ends[piece]) / 2
+
+
 @kernel
 def _loss(r: Reach, x: float, end: float, piece: int, gentle: float) -> _Loss:
     """A smooth loss was sampled into level pieces, each of whose ends would leave a tiny shock in the flow at every
-    step. So a piece leans toward any neighbour that differs by less than the sampling's own step, `gentle`."""
-    mean, centre = seepage(r, x, end, piece), (r.ends[piece - 1] + r.ends[piece]) / 2
-    rise = run = 0.0
-    for side in (-1, 1):
-        other = piece + side
-        if mean > 0.0 and 1 <= other < len(r.ends) and r.ends[other] > r.ends[other - 1]:
-            change = seepage(r, x, end, other) - mean
-            if abs(change) <= min(gentle * (end - x), mean):
-                rise, run = rise + side * change, run + abs((r.ends[other - 1] + r.ends[other]) / 2 - centre)
-    return _Loss(mean, centre, rise / run if run else 0.0)
+    step. So a piece is tilted back, if the steps on both its sides are slight and lie along one slope."""
+    mean, centre = seepage(r, x, end, piece), _centre(r, piece)
+    if not (mean > 0.0 and 1 < piece < len(r.ends) - 1):
+        return _Loss(mean, centre, 0.0)
+    rise, next_rise = mean - seepage(r, x, end, piece - 1), seepage(r, x, end, piece + 1) - mean
+    slope, next_slope = rise / (centre - _centre(r, piece - 1)), next_rise / (_centre(r, piece + 1) - centre)
+    is_slight = max(abs(rise), abs(next_rise)) <= min(gentle * (end - x), _SLIGHT * mean)
+    is_straight = abs(next_slope - slope) < _ALIKE * abs(next_slope + slope)
+    return _Loss(mean, centre, (slope + next_slope) / 2 if is_slight and is_straight else 0.0)
 
 
 @inlined
