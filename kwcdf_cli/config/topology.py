@@ -52,12 +52,18 @@ def _merged(default: Entry, own: Entry) -> Entry:
 
 def _column(table: ReachTable, section: Entry, role: str) -> list[str]:
     given = section.mapping(keys_of("columns")).get(role)
-    name = given.text() if given else next((name for name in _USUAL_COLUMNS[role] if name in table.names), role)
+    name = (
+        given.text()
+        if given
+        else next((own for usual in _USUAL_COLUMNS[role] for own in table.names if own.lower() == usual), role)
+    )
     if name not in table.names:
         (given or section).refuse(
             f"{table.path.name} has no column '{name}'", f"{suggestion(name, table.names)} Name it as {{{role}: ...}}."
         )
-    return table.texts(name)
+    # Where some are blank, pandas writes a whole column of whole numbers as decimals.
+    texts = table.texts(name)
+    return [text.removesuffix(".0") for text in texts] if all(text.endswith(".0") for text in texts if text) else texts
 
 
 def _from_table(table: ReachTable, columns: Entry) -> Topology:
@@ -73,8 +79,6 @@ def _from_table(table: ReachTable, columns: Entry) -> Topology:
                 f"{places[row]}: the reach '{name}' is repeated; it is also on {places[first].rpartition(', ')[2]}. "
                 + ("Keep one of the two." if targets[first] == targets[row] else _NO_SPLITS)
             )
-    # Where some are blank, pandas writes a column of whole numbers as decimals.
-    targets = [name if name in index else name.removesuffix(".0") for name in targets]
     below = np.array([OUTLET if name == "0" else index.get(name, OUTLET) for name in targets])
     strays = [
         f"{names[row]} (to {name})" for row, name in enumerate(targets) if name not in index and name not in ("", "0")

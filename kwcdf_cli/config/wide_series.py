@@ -101,6 +101,11 @@ def wide_parameter(
         return members, f"{len(order):,} equally likely members, such as {words}", warnings
     known = set(reaches)
     column = {name if name in known else _without_unit(name): i for i, name in enumerate(wide.names)}
+    if wide.unused and len(column) < len(reaches):
+        warnings.append(
+            f"{wide.times.path.name}: no reach is named {columns.listed(wide.unused)}, so that water is left out; and "
+            f"{len(reaches) - len(column):,} reach(es) have no column, and get none."
+        )
     # A last series of zeros serves the reaches that have no column.
     tables = Tables(
         along="t",

@@ -1,17 +1,20 @@
 """A table with a row for each reach: delimited text, a workbook, or netCDF with one dimension."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 from typing import NoReturn
 
 import numpy as np
 
-from kwcdf_cli.gauges.layout import Sheet, cell, split_cells
+from kwcdf_cli.gauges.layout import Row, Sheet, cell, split_cells
 from kwcdf_cli.gauges.lines import read_lines, refuse
 from kwcdf_cli.gauges.numbers import NUMERIC, numbers
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
+_TOTAL = re.compile(r"(?i)(grand )?totals?|summ?e?")
 _CLASSIC, _HDF5 = b"CDF", b"\x89HDF"
 
 
@@ -59,16 +62,24 @@ def _no_table(path: Path) -> NoReturn:
     refuse(path, None, "no table of reaches was found", "Give a line of column names, and then a line for each reach.")
 
 
+def _header_row(rows: list[Row]) -> int:
+    """The fullest of the lines above the first number. Any above it are a title."""
+    words = takewhile(lambda row: not any(NUMERIC.fullmatch(text) for text in row[1]), rows)
+    return int(np.argmax([sum(map(bool, cells)) for _, cells in words] or [0]))
+
+
 def _from_text(path: Path, sheet_name: str | None) -> ReachTable:
     lines = [(number, line) for number, line in read_lines(path, sheet_name) if line.lstrip(' "')[0] != "#"]
     if lines and lines[0][1].lower().startswith("sep="):
         lines = lines[1:]
-    separator = next(
-        (mark for mark in _SEPARATORS if all(len(split_cells(line, mark)) > 1 for _, line in lines[:2])), ""
-    )
+    last = [line for _, line in lines[-2:]]
+    separator = next((mark for mark in _SEPARATORS if all(len(split_cells(line, mark)) > 1 for line in last)), "")
     if len(lines) < 2 or not separator:
         _no_table(path)
-    (_, header), *rows = ((number, split_cells(line, separator)) for number, line in lines)
+    rows = [(number, split_cells(line, separator)) for number, line in lines]
+    (_, header), *rows = rows[_header_row(rows) :]
+    if rows and _TOTAL.fullmatch(rows[-1][1][0]):
+        refuse(path, rows[-1][0], "this looks like a row of totals", "Remove it, or give the reach another name.")
     for number, cells in rows:
         if any(cells[len(header) :]):
             refuse(path, number, "more cells than the header has", "Put a cell that holds the separator in quotes.")

@@ -11,9 +11,9 @@ import numpy as np
 
 from kwcdf_cli.gauges import columns, conventions
 from kwcdf_cli.gauges.hints import Hints
-from kwcdf_cli.gauges.layout import Sheet, read_sheet
+from kwcdf_cli.gauges.layout import Sheet, cell, read_sheet
 from kwcdf_cli.gauges.lines import refuse
-from kwcdf_cli.gauges.numbers import numbers
+from kwcdf_cli.gauges.numbers import NUMERIC, numbers
 from kwcdf_cli.gauges.record import Record, Wide
 from kwcdf_cli.gauges.stated_units import stated_unit
 from kwcdf_cli.gauges.time_columns import with_one_time_column
@@ -81,6 +81,11 @@ def read_wide(path: Path, hints: Hints, choose: Callable[[Sheet], list[int]]) ->
         names=[columns.column_name(sheet, column) for column in chosen],
         values=written * [unit.factor if unit else 1 for unit in units],
         suspects=suspects,
+        unused=[
+            sheet.name(column)
+            for column in sorted(set(sheet.other_columns) - set(chosen))
+            if NUMERIC.fullmatch(cell(sheet.rows[0][1], column))
+        ],
     )
 
 

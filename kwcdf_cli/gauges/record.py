@@ -102,6 +102,8 @@ class Wide:
     names: list[str]
     values: np.ndarray
     suspects: np.ndarray
+    unused: list[str]
+    """The names of the other columns of numbers."""
 
     def record(self, column: int) -> Record:
         return replace(

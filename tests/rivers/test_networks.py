@@ -95,6 +95,15 @@ def test_a_table_with_runoff_and_a_draw_for_each_reach(kwcdf, table):
     assert "table of reaches" in kwcdf("run", table, "--resume", "--set", "sampling.samples=2048", status=2)
 
 
+def test_a_table_with_a_title_and_capitals_and_a_runoff_column_of_no_reach(kwcdf, table):
+    Path("reaches.csv").write_text("Survey of the upper basin\n" + REACHES.replace("id,to", "ID,To"))
+    assert "no reach is named" not in kwcdf("check", table)
+    Path("runoff.csv").write_text(Path("runoff.csv").read_text().replace("=1", "2b"))
+    assert "no reach is named 2b" in " ".join(kwcdf_cli.load(table).warnings)
+    Path("reaches.csv").write_text(REACHES + "Total,,1,2\n")
+    assert "totals" in kwcdf("check", table, status=2)
+
+
 @pytest.mark.parametrize("writer", [netcdf_file, h5netcdf.File])
 def test_a_route_link_file(kwcdf, table, writer):
     columns = {"link": ("i", [7, 8]), "to": ("i", [8, 99]), "metres": ("f", [500, 700]), "width": ("f", [4, 5])}
