@@ -63,7 +63,7 @@ def _curve(
     g: Evaluator, method: str, seed: int, level: np.ndarray, truth: np.ndarray, extent: _Extent
 ) -> tuple[dict[str, Any], np.ndarray]:
     """The errors, and the first repeat's CDFs at the last size. A solve that was made before is not made again."""
-    curve: dict[str, Any] = {"samples": [], "error": [], "seconds": []}
+    curve: dict[str, Any] = {"samples": [], "error": []}
     smallest = least_solves(Sampling(method, 0, seed), g.dimension, g.outputs) if method == "lines" else _SMALLEST
     started, each = time.perf_counter(), 0.0
     for size in extent.sizes(smallest):
@@ -74,7 +74,6 @@ def _curve(
         each = g.busy_seconds / (g.solves - g.reused)
         curve["samples"].append(size)
         curve["error"].append(float(np.mean(np.sqrt(np.mean((cdfs - truth) ** 2, axis=(1, 2))))))
-        curve["seconds"].append(size * each)
     curve["rate"] = float(-np.polyfit(np.log(curve["samples"]), np.log(np.maximum(curve["error"], 1e-16)), 1)[0])
     return curve, cdfs[0]
 
@@ -114,11 +113,15 @@ def _add_curves(result: Result, models: dict[str, Evaluator], extent: _Extent, a
     point = int(np.argmax(np.sum(first.cdf * (1 - first.cdf), axis=0) * np.ptp(first.level, axis=0)))
     best = report["estimator"] if report["estimator"] in set(METHODS) - {"random"} else "sobol"
     for solver, share in zip(SOLVERS if dimension else (), _TIME_SHARES, strict=False):
+        g, own, curves = models[solver], replace(extent, seconds=share * extent.seconds), []
+        earlier_seconds, earlier_solves = g.busy_seconds, g.solves  # Those include loading the kernels.
         for estimator in ["random", best]:
             announce(f"Measuring {solver} with {estimator}.")
-            own = replace(extent, seconds=share * extent.seconds)
-            curve, cdfs = _curve(models[solver], estimator, report["seed"], level, truth, own)
-            report["curves"].append({"solver": solver, "estimator": estimator, **curve, "cdf": cdfs[point].tolist()})
+            curve, cdfs = _curve(g, estimator, report["seed"], level, truth, own)
+            curves.append({"solver": solver, "estimator": estimator, **curve, "cdf": cdfs[point].tolist()})
+        # A solve has one price on both curves, whatever the batches that it came in.
+        each = (g.busy_seconds - earlier_seconds) / (g.solves - g.reused - earlier_solves)
+        report["curves"] += [curve | {"seconds": [size * each for size in curve["samples"]]} for curve in curves]
     report["overlay"] = {"quantity": name, "point": point, "level": level[point].tolist(), "cdf": truth[point].tolist()}
 
 
