@@ -88,7 +88,7 @@ def _say_method(report: dict[str, Any], shown: Shown, random: bool) -> None:
         for row in rows:
             worst[row["quantity"]] = max(worst.get(row["quantity"], 0), shown.value(row["quantity"], row["grid_error"]))
         sizes = ", ".join(f"{rough(error, 2)} in {shown.label(name)}" for name, error in worst.items())
-        say(f"The grid's own error, from a run on half of its cells: up to {sizes}.")
+        say(f"The grid's own error, in a few solves on half of its cells: up to {sizes}.")
     if errors := [row["solver_error"] for row in rows if row.get("solver_error") is not None]:
         say(f"Largest error against model.exact, in the first batch of realisations: {max(errors):.2g}.")
 

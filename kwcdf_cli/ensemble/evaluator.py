@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kwcdf_cli.ensemble.grid_checks import GridChecks
 from kwcdf_cli.ensemble.memory import Solves
 from kwcdf_cli.ensemble.response import Batch, Response
 from kwcdf_cli.ensemble.workers import Pending, Workers
@@ -19,7 +20,6 @@ from kwcdf_cli.store.rows import Rows
 _BATCH_SECONDS = 0.25  # An interrupt loses no more than this.
 _BATCH_VALUES = 2**19  # 4 MB of normals and outputs.
 _REMEMBERED = 256  # Realisations whose normals are kept, to be set beside a closed form.
-_GRID_CHECKS = 4  # Realisations on which a grid's error is measured.
 _RECALL_SECONDS = 1e-2  # Taken as the cost of a solve while all of them come from a checkpoint.
 _QUEUED_EACH = 4  # Pieces waiting for each worker after the first.
 _WORTH_SHARING = 0.002  # Seconds of work below which a second thread costs more than it saves.
@@ -59,7 +59,7 @@ class Evaluator:
         self.likeliest_failure = ""
         self._failure_distance, self._folder = np.inf, folder
         self._seconds_each: float | None = None
-        self._gridded: list[tuple[np.ndarray, np.ndarray]] = []
+        self.grid_checks = GridChecks(workers, response.experiment.questions)
         self.discard()
 
     def discard(self) -> None:
@@ -94,17 +94,6 @@ class Evaluator:
             if failed > tolerated:
                 self.check_failures(failed / (self.ensemble.count - first), 0)
         return self.ensemble.array()[first:]
-
-    def grid_error(self) -> np.ndarray | None:
-        """By output, the largest change in the first few realisations that a grid solved, when it has half the cells.
-
-        At a shock, that is about the error itself. These checks are not counted as solves.
-        """
-        if not self._gridded:
-            return None
-        normals, values = map(np.array, zip(*self._gridded, strict=True))
-        coarse, _ = self._workers.submit(normals, True).result()
-        return np.nan_to_num(np.abs(values - coarse.values)).max(axis=0)
 
     def check_failures(self, mass: float, limit: float = TOLERATED_FAILURE) -> None:
         if mass > limit:
@@ -159,10 +148,9 @@ class Evaluator:
                 whole[known] = part
         self.solves, self.reused = self.solves + count, self.reused + int(known.sum())
         self.scheme_counts.update(dict(enumerate(np.bincount(batch.scheme[batch.outcome == 0]).tolist())))
-        if not second and len(self._gridded) < _GRID_CHECKS:
-            on_grid = np.array([scheme.on_grid for scheme in self.response.solver.schemes])[batch.scheme]
-            rows = np.flatnonzero(on_grid & (batch.outcome == 0))[: _GRID_CHECKS - len(self._gridded)]
-            self._gridded += zip(normals[rows], batch.values[rows], strict=True)
+        on_grid = np.array([scheme.on_grid for scheme in self.response.solver.schemes])[batch.scheme]
+        if not second and len(rows := np.flatnonzero(on_grid & (batch.outcome == 0))):
+            self.grid_checks.note(normals[rows], batch.values[rows])
         if not second and batch.outcome.any():
             self._note_failures(normals[batch.outcome != 0], batch.outcome[batch.outcome != 0])
         self._progress(self.solves)

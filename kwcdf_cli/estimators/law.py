@@ -1,6 +1,7 @@
 """The estimated distribution of one output, whichever method produced it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -68,6 +69,15 @@ def tightened(sides: Sides, bound: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(bound), np.nan, np.minimum(limit, 1))
 
 
+def with_shift(read: Callable[[np.ndarray], Sides], levels: np.ndarray, shift: np.ndarray) -> tuple[Sides, np.ndarray]:
+    """The sides at the levels, and the probability that would cross each level if the values were off by `shift`."""
+    merged, place = np.unique([levels - shift, levels, levels + shift], return_inverse=True)
+    cdf, exceedance, stderr = (side[place.reshape(3, -1)] for side in read(merged))
+    # The lesser of the two changes, so that an exact atom at the level is not taken for doubt.
+    moved = np.abs(np.diff(np.where(cdf[1] < 0.5, cdf, exceedance), axis=0)).min(axis=0)
+    return Sides(cdf[1], exceedance[1], stderr[1]), moved
+
+
 class DirectLaw(ABC):
     """A law that comes from one method, and can be read at any level."""
 
@@ -116,11 +126,8 @@ class DirectLaw(ABC):
         if not self.value_error:
             return self.sampled_sides(levels)
         shift = self.value_error + 2 * ROUNDING * np.abs(levels)
-        merged, place = np.unique([levels - shift, levels, levels + shift], return_inverse=True)
-        cdf, exceedance, stderr = (side[place.reshape(3, -1)] for side in self.sampled_sides(merged))
-        # The lesser of the two changes, so that an exact atom at the level is not taken for doubt.
-        moved = np.abs(np.diff(np.where(cdf[1] < 0.5, cdf, exceedance), axis=0)).min(axis=0)
-        return Sides(cdf[1], exceedance[1], np.hypot(stderr[1], moved * self.value_error / shift))
+        sides, moved = with_shift(self.sampled_sides, levels, shift)
+        return sides._replace(stderr=np.hypot(sides.stderr, moved * self.value_error / shift))
 
     def _judge_quantiles(self, probabilities: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Their errors by Woodruff's interval, which carries the CDF's error through the quantile function; and

@@ -9,13 +9,14 @@ from kwcdf_cli.config.calibration import stored
 from kwcdf_cli.ensemble.evaluator import Evaluator
 from kwcdf_cli.ensemble.response import Response
 from kwcdf_cli.estimators import census
+from kwcdf_cli.estimators.draws.designs import DESIGNS
 from kwcdf_cli.estimators.seam import Estimate
 from kwcdf_cli.form import Finished
 from kwcdf_cli.store.result import Quantity, Result, measured_name
 from kwcdf_cli.store.shown import LAST_DATED
 from kwcdf_cli.studies import cautions, resumption, scores
 from kwcdf_cli.studies.exact import beside_closed_form
-from kwcdf_cli.studies.summary import mark_heavy_tails, summarise
+from kwcdf_cli.studies.summary import mark_heavy_tails, summarise, widen_for_errors
 from kwcdf_cli.symbols.coefficients import Values
 
 
@@ -23,9 +24,7 @@ def assemble(g: Evaluator, found: Estimate, judged: bool = True) -> Result:
     """Unless `judged`, the gauges are scored with no warnings: a calibration judges its fit itself."""
     response = g.response
     quantities, rows = _summaries(g, found)
-    if (grid_error := g.grid_error()) is not None:
-        for row, error in zip(rows, grid_error, strict=True):
-            row["grid_error"] = float(error)
+    _add_grid_errors(g, found, rows)
     report = _report(g, found, rows)
     medians = response.inputs.medians()
     usual_scheme = g.scheme_counts.most_common(1)[0][0]
@@ -59,6 +58,19 @@ def assemble(g: Evaluator, found: Estimate, judged: bool = True) -> Result:
         network=added.network,
         solves={"key": keys, "scheme": scheme},
     )
+
+
+def _add_grid_errors(g: Evaluator, found: Estimate, rows: list[dict[str, Any]]) -> None:
+    if (usual := g.grid_checks.usual_error()) is None:
+        return
+    for row, error in zip(rows, usual, strict=True):
+        row["grid_error"] = float(error)
+    # The plain designs report the error of sampling alone, and a lone solve has no probability to move.
+    if not g.dimension or g.response.experiment.sampling.method in DESIGNS:
+        return
+    for output, errors in enumerate(g.grid_checks.errors_at_thresholds(usual)):
+        if errors.any():
+            widen_for_errors(rows[output]["thresholds"], errors, found.law(output))
 
 
 def _add_scores(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from kwcdf_cli.estimators.heavy import untrusted_moments
-from kwcdf_cli.estimators.law import Law
+from kwcdf_cli.estimators.law import Law, with_shift
 from kwcdf_cli.estimators.seam import Question
 from kwcdf_cli.store.result import BAND_PROBABILITIES, Quantity
 
@@ -16,6 +16,7 @@ _LONG_TAIL = 12  # A range this many times the 90% band would leave that band un
 _LARGE_SAMPLE = 2000
 _SMOOTHING = {True: 3, False: 8}  # Levels to either side that a density is taken over, for a large sample or a small.
 _FAR_OUT = 3  # A tail can be heavy only if it reaches this many times the quantity's widest 90% band.
+_SHARED_SMEAR = 3  # Two grids that both smear a front differ by only about a third of their error.
 _TINIEST_RANGE = 1e-280  # Narrower than this, a density would overflow.
 
 
@@ -88,6 +89,14 @@ def summarise(
     return quantity, [
         {"quantity": name, **{axis: at[i].item() for axis, at in points.items()}, **row} for i, row in enumerate(rows)
     ]
+
+
+def widen_for_errors(thresholds: list[dict[str, Any]], errors: np.ndarray, law: Law) -> None:
+    """Allow for the solver's errors in the values that lie beside each threshold."""
+    levels = np.array([threshold["value"] for threshold in thresholds])
+    _, moved = with_shift(lambda at: law.answer(at, np.empty(0)).sides, levels, errors)
+    for threshold, doubt in zip(thresholds, moved, strict=True):
+        threshold["stderr"] = float(np.hypot(threshold["stderr"], _SHARED_SMEAR * doubt))
 
 
 def mark_heavy_tails(

@@ -192,6 +192,19 @@ def test_solvers_agree_on_traffic_from_both_ends(solve, states):
     assert np.sort(np.abs(rays - grid))[-3] < 0.01
 
 
+@pytest.mark.parametrize("x", [0.5, 0.523])
+def test_the_error_of_a_chance_allows_for_a_shock_that_the_grid_smears(tmp_path, x):
+    (tmp_path / "case.yaml").write_text(TRAFFIC)
+    jam = "parameters={a: 0.3, b: {distribution: uniform, low: 0.6, high: 0.9}, inflow: 0.3, rush: 0.3, exit: 0.9}"
+    asked = f"observe={{quantity: k, x: {x}, t: 0.5, thresholds: [0.4, 0.55]}}"
+    grid = ["solver={method: weno, cells: 100}", "sampling={samples: 128, seed: 1}"]
+    (row,) = kwcdf_cli.run(kwcdf_cli.load(tmp_path / "case.yaml", [jam, asked, *grid])).report["results"]
+    # The shock moves at 1 - a - b, and the denser traffic is beyond it.
+    chance = (0.9 - (0.7 - (x - 0.5) / 0.5)) / 0.3
+    for threshold in row["thresholds"]:
+        assert abs(threshold["exceedance"] - chance) < 3 * threshold["stderr"] < 0.3
+
+
 @pytest.mark.parametrize("method", ["characteristics", "weno"])
 def test_front_runs_into_a_dry_bed_at_the_water_speed(solve, method):
     config = {
