@@ -10,6 +10,7 @@ Row = dict[str, Any]
 LONGEST_LIST = 12  # Points of one quantity. More are a series, which is left to the figure and the CSV.
 _MOST_SENTENCES, _MOST_PLACES = 6, 3
 _ONE_IN = 0.2  # A chance below this is also given as odds.
+_CERTAIN = 0.99
 _DIGITS = 4
 
 
@@ -72,25 +73,30 @@ def _say_chances(rows: list[Row], shown: Shown, random: bool) -> None:
             say(f"At {shown.place(row)}, the chance that {name} passes {level} is {_chance(mark)}.")
 
 
+def _worth_listing(own: list[tuple[Row, Row]]) -> list[tuple[Row, Row]]:
+    """The likeliest places, but only a few of those that are all but certain, so that the doubtful ones show too."""
+    if len(own) <= LONGEST_LIST:
+        return own
+    ranked = sorted(own, key=lambda item: -item[1]["exceedance"])
+    certain = sum(mark["exceedance"] > _CERTAIN for _, mark in own)
+    return (ranked[: min(certain, _MOST_PLACES)] + ranked[certain:])[:LONGEST_LIST]
+
+
 def _list_chances(marks: list[tuple[Row, Row, bool]], shown: Shown) -> None:
-    """Of very many places, the likeliest for each level."""
     by_level: dict[tuple, list[tuple[Row, Row]]] = {}
     for row, mark, _ in marks:
         by_level.setdefault((row["quantity"], mark["value"]), []).append((row, mark))
-    kept = [
-        item
-        for own in by_level.values()
-        for item in (
-            own if len(own) <= LONGEST_LIST else sorted(own, key=lambda item: -item[1]["exceedance"])[:LONGEST_LIST]
-        )
-    ]
+    kept = [item for own in by_level.values() for item in _worth_listing(own)]
     table = [
         [shown.words(row["quantity"]), shown.place(row), shown.amount(row["quantity"], mark["value"]), _chance(mark)]
         for row, mark in kept
     ]
     print_table(["quantity", "place", "level", "chance of passing it"], table, keys=3)
     if len(kept) < len(marks):
-        say(f"These are the likeliest {len(kept):,} of {len(marks):,}.")
+        certain = sum(mark["exceedance"] > _CERTAIN for _, mark, _ in marks)
+        left_out = certain - sum(mark["exceedance"] > _CERTAIN for _, mark in kept)
+        besides = f", apart from {left_out:,} more that are over {_CERTAIN:.0%}" if left_out else ""
+        say(f"These are the likeliest {len(kept):,} of {len(marks):,}{besides}.")
     if any(is_likeliest for _, _, is_likeliest in marks):
         say("Of a long series, only the time at which a level is likeliest to be passed is shown.")
 

@@ -1,11 +1,13 @@
 """Numbers, sentences and tables that fit the terminal."""
 
 import math
+import re
 import shutil
 import textwrap
 
 import click
 
+_UNBROKEN = "\N{NO-BREAK SPACE}"
 _USUAL_WIDTH, _WIDEST = 100, 120  # Where there is no terminal; and for sentences.
 _MOST_DIGITS = 6
 _GAP = "   "
@@ -39,12 +41,16 @@ def with_error(value: float, error: float | None) -> str:
 
 
 def say(text: str, indent: str = "") -> None:
-    width = min(_width(), _WIDEST)
-    click.echo(
-        textwrap.fill(
-            text, width, initial_indent=indent, subsequent_indent=indent, break_on_hyphens=False, break_long_words=False
-        )
+    """No line ends on a number, which would part it from its unit."""
+    lines = textwrap.fill(
+        re.sub(r"(?<=\d) ", _UNBROKEN, text),
+        min(_width(), _WIDEST),
+        initial_indent=indent,
+        subsequent_indent=indent,
+        break_on_hyphens=False,
+        break_long_words=False,
     )
+    click.echo(lines.replace(_UNBROKEN, " "))
 
 
 def print_table(header: list[str], rows: list[list[str]], keys: int) -> None:

@@ -79,3 +79,10 @@ def test_the_summary_leads_with_the_answer_and_fits_a_narrow_terminal(kwcdf, mon
 )
 def test_only_the_digits_that_the_error_supports(value, error, text):
     assert with_error(value, error) == text
+
+
+def test_of_many_places_the_doubtful_ones_are_listed_and_the_certain_are_counted(kwcdf, burgers):
+    asked = "observe={quantity: k, x: {from: 0.02, to: 0.8, step: 0.02}, t: 1, thresholds: [0.171]}"
+    text = kwcdf("run", burgers, "--no-plot", "--set", asked, "--set", "sampling.method=sobol")
+    # The ramp passes 0.171 at about x = 0.4, so the 20 places beyond that are sure to, and three of them are shown.
+    assert "x = 0.4, t = 1" in text and "12 of 40, apart from 17 more that are over 99%" in text
