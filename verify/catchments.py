@@ -157,6 +157,8 @@ def _reference(catchment, cells):
 
 def _trial(draw, rng, fineness):
     catchment = draw(rng)
+    if catchment.inertia < 1:  # What is left of it is an error of the reference too, so a finer one has less.
+        catchment.inertia /= fineness**2
     fine, coarse = (_reference(catchment, cells) for cells in (fineness * _CELLS, fineness * _CELLS // 2))
     moments = np.unique(np.r_[0, _MOMENTS, fine[0].argmax(), rng.integers(_MOMENTS, size=6)])
     supplied = sum(r.head[1] + r.rain * r.length * r.rating.keys["section"].get("width", 0) for r in catchment.reaches)

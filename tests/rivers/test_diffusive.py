@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 
 import kwcdf_cli
 from kwcdf_cli.ensemble.response import Response
+from kwcdf_cli.rivers.diffusive import tables
 from verify import catchments, sweep
 
 WIDE = {"wave": "diffusive", "section": {"shape": "wide", "width": 10}, "roughness": {"manning": 0.04}}
@@ -62,6 +63,24 @@ def test_a_tide_fills_a_short_basin_and_the_flow_reverses(solve):
     tide = {"depth": "6 + sin(2*pi*t/44700)"}
     values, _ = solve(reach({"quantity": "q", "t": t.tolist()}, length=500, slope=1e-4, outlet=tide))
     assert values == pytest.approx(-5000 * 2 * np.pi / 44700 * np.cos(2 * np.pi * t / 44700), abs=3e-3)
+
+
+def test_steps_in_a_tidal_creek_grow_as_the_cube_root_of_their_tolerance(tmp_path):
+    creek = reach(
+        {"quantity": "q", "t": [14230, 42690, 129240, 168394]},
+        section={"shape": "triangle", "side_slope": 1.04},
+        roughness={"manning": 0.0264},
+        slope=5.13e-5,
+        length=12400,
+        inflow=0.0023,
+        outlet={"depth": "2.56 + 0.307*(1 - cos(2*pi*t/54873))"},
+    )
+    (tmp_path / "creek.yaml").write_text(yaml.safe_dump(creek))
+    response = Response(kwcdf_cli.load(tmp_path / "creek.yaml", ["solver.tolerance=1e-4"]))
+    ladder, data = response.solver.ladder, response.solver.ladder.routing.sample(response.inputs.medians(), 1)
+    passes = [ladder.routing.route(data, ladder.grid(0), 10.0**-n, ladder.plan.swing) for n in range(5, 9)]
+    steps = np.array([own.totals[0, tables.STEPS] for own in passes])
+    assert steps[1:] / steps[:-1] == pytest.approx(10 ** (1 / 3), rel=0.35)
 
 
 def test_a_jump_in_the_slope_draws_the_flat_part_down(solve):

@@ -18,6 +18,8 @@ from kwcdf_cli.rivers.diffusive import tables as at
 
 _STILL = 1e-4  # Below this v, friction is linear, so that a level surface has a finite derivative.
 CENTRAL_FALL = 0.5  # Of the depth: about a cell Péclet number of 2.
+_POOL = 50.0  # Water so many times deeper than the bed's fall across a cell.
+_PLAUSIBLE = 0.02  # A change in v, from one stage to the next, that is taken to be real.
 _MOST_DOWNWIND = 0.4  # The next cell's weight in a face's derivatives. From a half on, the elimination is unstable.
 _HEADROOM = 1.5  # So that on a smooth wave the bound on a last face is not reached.
 _NEGLIGIBLE = 1e-150
@@ -68,10 +70,13 @@ def linearise_face(w: ndarray, i: int, since: float) -> None:
     own_part = normal / both if (fall > 0) & (next_normal > normal) else 0.5
     central = own_part * (next_normal - normal)
 
-    # Newton's method overshoots on a root near zero. There it starts from the last flow, as Heron's does.
+    # Newton's method overshoots on a root near zero; and in a pool, a guess's slightest error in depth swamps the fall.
+    # In both places it starts from the last flow, as Heron's method does.
     v = math.copysign(math.sqrt(abs(fall) * (1 + _STILL) + _STILL**2 / 4) - _STILL / 2, fall)
     last_v = w[at.FLOW, i] / (normal + central)
-    v = last_v if (not is_steep) & (abs(last_v) < abs(v)) & (2 * last_v * v < v * v) else v
+    nears_zero = (abs(last_v) < abs(v)) & (2 * last_v * v < v * v)
+    is_swamped = (depth * inverse_drop > _POOL) & (abs(v - last_v) > _PLAUSIBLE * abs(v))
+    v = last_v if (not is_steep) & (nears_zero | is_swamped) else v
     v_rate = (1 + _STILL) / (2 * abs(v) + _STILL)
     next_v = v + (fall - v * (abs(v) + _STILL) / (1 + _STILL)) * v_rate
 
