@@ -4,6 +4,8 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+
 import kwcdf_cli
 
 HERE = Path(__file__).parent
@@ -28,6 +30,16 @@ def timed_run(experiment, threads=1, repeats=5):
             result = kwcdf_cli.run(experiment, Path(folder, "result.h5"), threads=threads)
             seconds.append(time.perf_counter() - started - result.report["seconds"]["compile"])
     return result, min(seconds)
+
+
+def least_seconds(*works, turns=5):
+    """Of each. They run in turns, so that a slow spell of the machine hits all alike."""
+    seconds = np.empty((turns, len(works)))
+    for turn, index in np.ndindex(seconds.shape):
+        started = time.perf_counter()
+        works[index]()
+        seconds[turn, index] = time.perf_counter() - started
+    return seconds.min(axis=0)
 
 
 def table(title, *header):

@@ -3,12 +3,11 @@
 import os
 import re
 import tempfile
-import time
 
 import numpy as np
 from numba import njit
 
-from benchmarks.common import duration, load, row, table
+from benchmarks.common import duration, least_seconds, load, row, table
 from kwcdf_cli.ensemble.response import Response
 from kwcdf_cli.rivers.diffusive import tables as at
 
@@ -55,16 +54,6 @@ def _bare_diffusive(area, steps):
     return area[0]
 
 
-def _least_seconds(*works):
-    """In turns, so that a slow spell of the machine hits all alike."""
-    seconds = np.empty((4, len(works)))
-    for turn, index in np.ndindex(seconds.shape):
-        started = time.perf_counter()
-        works[index]()
-        seconds[turn, index] = time.perf_counter() - started
-    return seconds.min(axis=0)
-
-
 def _report(name, kernel, unit, ours, bare):
     (code,) = kernel.solve.inspect_asm().values()
     packed = re.findall(r"\bv(\w+)pd\b.*%[yz]mm", code)
@@ -81,7 +70,7 @@ def _report(name, kernel, unit, ours, bare):
 def _manning():
     response, normals = Response(load("manning")), np.random.default_rng(1).standard_normal((8192, 1))
     gain, weight = np.linspace(0, 1, 150), np.ones(150)
-    seconds = _least_seconds(lambda: response(normals), lambda: [_bare_manning(gain, weight) for _ in normals])
+    seconds = least_seconds(lambda: response(normals), lambda: [_bare_manning(gain, weight) for _ in normals], turns=4)
     _report(
         "Manning by characteristics", response.solver.schemes[0].compiled(), "a realisation", *seconds / len(normals)
     )
@@ -96,7 +85,7 @@ def _diffusive():
         return ladder.routing.route(data, grid, ladder.plan.step_tolerance / 8, ladder.plan.swing)
 
     steps = int(route().totals[:, at.STEPS].sum())
-    seconds = _least_seconds(route, lambda: _bare_diffusive(np.full(grid.slots, 60.0), steps))
+    seconds = least_seconds(route, lambda: _bare_diffusive(np.full(grid.slots, 60.0), steps), turns=4)
     _report("the diffusive wave", ladder.routing.compiled(), "a cell and step", *seconds / (steps * grid.slots))
 
 

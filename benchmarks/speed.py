@@ -5,13 +5,12 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks import exact, peer, swmm_peer
-from benchmarks.common import config, duration, load, row, table, timed_run
+from benchmarks.common import config, duration, least_seconds, load, row, table, timed_run
 from kwcdf_cli.ensemble.response import Response
 
 KWCDF = str(Path(sys.executable).with_name("kwcdf"))
@@ -39,13 +38,9 @@ def line(work, ours, theirs, error=""):
 
 def solver_alone(experiment, count=8192):
     """Seconds for a realisation, without sampling, statistics or the file."""
-    response, seconds = Response(experiment), []
+    response = Response(experiment)
     normals = np.random.default_rng(1).standard_normal((count, response.inputs.dimension))
-    for _ in range(5):
-        started = time.perf_counter()
-        response(normals)
-        seconds.append(time.perf_counter() - started)
-    return min(seconds) / count
+    return least_seconds(lambda: response(normals))[0] / count
 
 
 def against_swmm():
@@ -76,13 +71,8 @@ def cheapest_weno():
     return min(found)[1:]
 
 
-def command_seconds(*words, repeats=5):
-    seconds = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        subprocess.run(words, check=True, capture_output=True)
-        seconds.append(time.perf_counter() - started)
-    return min(seconds)
+def command_seconds(*words):
+    return least_seconds(lambda: subprocess.run(words, check=True, capture_output=True))[0]
 
 
 def side_by_side(folder):

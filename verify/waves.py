@@ -39,10 +39,28 @@ def _plane_speed(k, p):
     return 5 / 3 * p.a * (1 + p.ripple) * max(k.max(), inflow) ** (2 / 3)
 
 
+def _dry_plane(rng, fewest, most):
+    """Its length, the flux's factor, a usual depth, and a window of so many times that water takes to run off it."""
+    length, a, depth = log_uniform(rng, 20, 1e4), rng.uniform(1, 8), log_uniform(rng, 1e-3, 3e-2)
+    return length, a, depth, length / (a * depth ** (2 / 3)) * rng.uniform(fewest, most)
+
+
+def _rain_trial(rng, fineness, p, source, gain, *, length, window, briefest):
+    """`gain` is the source as the reference computes it, whose steps resolve the time `briefest`."""
+    model = {"flux": "a*k^(5/3)", "source": source, "initial": {"k": 0}, "boundary": {"left": {"k": 0}}}
+    times = np.sort(window * rng.uniform(0.1, 1, 3))
+
+    def reference(cells):
+        return march(_plane_face, gain, _unused, np.zeros(cells), length, times, briefest / cells, _plane_speed, p)[
+            None
+        ]
+
+    return profiles_trial(rng, fineness, {"parameters": plain(p), "model": model}, reference, length, times, p.t0)
+
+
 def _storm(dries, rng, fineness):
     """A band of rain crosses a dry plane, either way, and the soil may drink it."""
-    length, a, depth = log_uniform(rng, 20, 1e4), rng.uniform(1, 8), log_uniform(rng, 1e-3, 3e-2)
-    window = length / (a * depth ** (2 / 3)) * rng.uniform(0.2, 1.5)
+    length, a, depth, window = _dry_plane(rng, 0.2, 1.5)
     crossing, wide = window * log_uniform(rng, 0.05, 0.7), length * log_uniform(rng, 0.02, 0.5)
     v = rng.choice([-1, 1]) * (length + 2 * wide) / crossing
     p = Plane(
@@ -62,20 +80,8 @@ def _storm(dries, rng, fineness):
         t0=0.0 if dries else quiet_start(rng, window),
         least=0.0,
     )
-    model = {
-        "flux": "a*k^(5/3)",
-        "source": "where(abs(x - v*(t - t0 - soon)) < wide, rain, 0) - loss",
-        "initial": {"k": 0},
-        "boundary": {"left": {"k": 0}},
-    }
-    times = np.sort(window * rng.uniform(0.1, 1, 3))
-
-    def reference(cells):
-        return march(
-            _plane_face, _plane_gain, _unused, np.zeros(cells), length, times, crossing / cells, _plane_speed, p
-        )[None]
-
-    return profiles_trial(rng, fineness, {"parameters": plain(p), "model": model}, reference, length, times, p.t0)
+    source = "where(abs(x - v*(t - t0 - soon)) < wide, rain, 0) - loss"
+    return _rain_trial(rng, fineness, p, source, _plane_gain, length=length, window=window, briefest=crossing)
 
 
 @njit
@@ -85,8 +91,7 @@ def _shower_gain(k, low, high, t, p):
 
 def _showers(rng, fineness):
     """Showers come and go on a plane that soaks them up. They may be heavier on its upper part."""
-    length, a, depth = log_uniform(rng, 20, 1e4), rng.uniform(1, 8), log_uniform(rng, 1e-3, 3e-2)
-    window = length / (a * depth ** (2 / 3)) * rng.uniform(0.5, 3)
+    length, a, depth, window = _dry_plane(rng, 0.5, 3)
     cycle = window * log_uniform(rng, 0.2, 2)
     loss = depth / cycle * log_uniform(rng, 0.2, 4)
     p = Plane(*[0.0] * len(Plane._fields))._replace(
@@ -98,19 +103,10 @@ def _showers(rng, fineness):
         loss=loss,
         stop=cycle,
     )
-    model = {
-        "flux": "a*k^(5/3)",
-        "source": "rain*(sin(2*pi*t/stop) > 0)*(1 + v*(x < wide)) - loss",
-        "initial": {"k": 0},
-        "boundary": {"left": {"k": 0}},
-    }
-    times = np.sort(window * rng.uniform(0.1, 1, 3))
-
-    def reference(cells):
-        longest = min(cycle, window) / cells
-        return march(_plane_face, _shower_gain, _unused, np.zeros(cells), length, times, longest, _plane_speed, p)[None]
-
-    return profiles_trial(rng, fineness, {"parameters": plain(p), "model": model}, reference, length, times)
+    source = "rain*(sin(2*pi*t/stop) > 0)*(1 + v*(x < wide)) - loss"
+    return _rain_trial(
+        rng, fineness, p, source, _shower_gain, length=length, window=window, briefest=min(cycle, window)
+    )
 
 
 def _wet_channel(rng, fineness):

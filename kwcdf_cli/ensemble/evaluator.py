@@ -59,6 +59,7 @@ class Evaluator:
         self.likeliest_failure = ""
         self._failure_distance, self._folder = np.inf, folder
         self._seconds_each: float | None = None
+        self._on_grid = np.array([scheme.on_grid for scheme in response.solver.schemes])
         self.grid_checks = GridChecks(workers, response.experiment.questions)
         self.discard()
 
@@ -148,8 +149,7 @@ class Evaluator:
                 whole[known] = part
         self.solves, self.reused = self.solves + count, self.reused + int(known.sum())
         self.scheme_counts.update(dict(enumerate(np.bincount(batch.scheme[batch.outcome == 0]).tolist())))
-        on_grid = np.array([scheme.on_grid for scheme in self.response.solver.schemes])[batch.scheme]
-        if not second and len(rows := np.flatnonzero(on_grid & (batch.outcome == 0))):
+        if not second and len(rows := np.flatnonzero(self._on_grid[batch.scheme] & (batch.outcome == 0))):
             self.grid_checks.note(normals[rows], batch.values[rows])
         if not second and batch.outcome.any():
             self._note_failures(normals[batch.outcome != 0], batch.outcome[batch.outcome != 0])

@@ -11,7 +11,7 @@ from kwcdf_cli.rivers.kernels.signature import ReachArrays
 from kwcdf_cli.rivers.knots import Fit, Knots
 from kwcdf_cli.rivers.sections import SHAPES
 from kwcdf_cli.symbols.cells import Cells, Scope, Spread
-from kwcdf_cli.symbols.coefficients import T, Values, X, all_alike, some_rows
+from kwcdf_cli.symbols.coefficients import T, Values, X, all_alike, has_a_loss, some_rows
 from kwcdf_cli.symbols.evaluate import evaluate
 from kwcdf_cli.symbols.survey import Survey
 
@@ -143,8 +143,9 @@ class ReachSampler:
         self._edges = Knots(along_reach, self._survey, X[0], ends, fit)
         self._lateral_names = known.names_in([channel.lateral])
         self._last_means: tuple[list[bytes], tuple[np.ndarray, np.ndarray, np.ndarray]] | None = None
-        loses = any(term.could_extract_minus_sign() for term in sp.Add.make_args(channel.lateral))
-        in_time = Fit(straight=False, tolerance=level, floor=1, finer=_FINER_FOR_LOSSES if loses else 1)
+        in_time = Fit(
+            straight=False, tolerance=level, floor=1, finer=_FINER_FOR_LOSSES if has_a_loss(channel.lateral) else 1
+        )
         self._pieces = Knots([channel.lateral], self._survey, T, period, in_time)
         self._inflow = Knots(
             [channel.inflow],

@@ -12,6 +12,11 @@ Values = dict[str, np.ndarray]
 """Coefficients by name: (realisation,) for a scalar, (realisation, knot) for a series."""
 
 
+def has_a_loss(source: sp.Expr) -> bool:
+    """Whether any of its terms is written with a minus sign."""
+    return any(term.could_extract_minus_sign() for term in sp.Add.make_args(source))
+
+
 def all_alike(values: Values, names: Iterable[str]) -> bool:
     """Whether every realisation of a batch has the same values under these names."""
     return all(not values[name].strides[0] or (values[name] == values[name][:1]).all() for name in names)

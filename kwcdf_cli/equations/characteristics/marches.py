@@ -10,7 +10,7 @@ from kwcdf_cli.equations.characteristics.work import BacktraceWork, Fan, MarchWo
 from kwcdf_cli.equations.problem import Problem
 from kwcdf_cli.equations.scheme import Scheme, pack
 from kwcdf_cli.numerics.lobatto import NODES
-from kwcdf_cli.symbols.coefficients import K, T, Values, X
+from kwcdf_cli.symbols.coefficients import K, T, Values, X, has_a_loss
 
 _MOST_METERED = 2**17  # Changes in what a boundary has withheld. Only the pages that are used take memory.
 _DEEPEST = 64  # Halvings, of a bracket or of the time between two meters.
@@ -28,9 +28,10 @@ class TimeMarch(Scheme):
         # Factor by factor, so that the place or the time at which the flux reverses is found exactly.
         signed = list(sp.Mul.make_args(problem.bend_factor))
         # So is the time at which a dry bed starts to wet.
-        source, has_a_loss = problem.source, any(term.could_extract_minus_sign() for term in problem.source.args)
-        if problem.nonnegative and source.is_Add and has_a_loss and not (source.has(K) or known.varies(source, X[0])):
-            signed += [] if problem.is_level else [source]
+        source = problem.source
+        may_dry = problem.nonnegative and source.is_Add and has_a_loss(source)
+        if may_dry and not (problem.is_level or source.has(K) or known.varies(source, X[0])):
+            signed.append(source)
         return self.rows_with_data(self.survey([*self.equation, *(sp.Gt(term, 0, evaluate=False) for term in signed)]))
 
     def work_space(self, breaks: np.ndarray) -> MarchWork:

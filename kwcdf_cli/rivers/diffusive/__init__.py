@@ -6,5 +6,5 @@ K is the conveyance (m3/s) at the depth h (m), S0 the bed's slope, and f what so
 reach leaves out dh/dx. The scheme is of second order and conserves water exactly.
 
 `solver` refines each realisation until two grids agree, from the start that `planning` chose. `grid` lays out the
-cells, and `batch` fills them. The rest is compiled, and `stepping` is its entry point.
+cells, and `beds` fills them. The rest is compiled, and `stepping` is its entry point.
 """

@@ -82,7 +82,7 @@ def _any_between(targets: ndarray, early: float, late: float) -> bool:
 
 
 @inlined
-def _turns(a: Vertex, b: Vertex, step: Step) -> bool:
+def _turns(a: Vertex, b: Vertex) -> bool:
     """Whether the parabola between two rays is nearly level at one of them, or would overshoot it."""
     return 6 * abs(defect(a, b)) > _NEARLY_LEVEL * abs((b.q - a.q) * (b.t - a.t))
 
@@ -97,7 +97,7 @@ def _is_plainly_straight(a: Vertex, b: Vertex, step: Step) -> bool:
 @kernel
 def _slack(a: Vertex, b: Vertex, step: Step, targets: ndarray) -> float:
     span, q, accuracy = abs(b.t - a.t), min(a.q, b.q), step.accuracy
-    is_read = len(targets) > 0 and (_turns(a, b, step) or _any_between(targets, a.t, b.t))
+    is_read = len(targets) > 0 and (_turns(a, b) or _any_between(targets, a.t, b.t))
     own = slack(q, span, is_read, accuracy)
     if b.t < a.t:
         own = max(own, _LOOSEST * accuracy.largest if step.concave else 10 * own)
@@ -239,7 +239,7 @@ def transport(line: ndarray, rows: int, step: Step, r: Reach, targets: ndarray, 
                 if not excess <= 1.0:
                     depth, trusted = (
                         depth + 1,
-                        2 * (excess <= _HALVES_GAIN and not (_turns(a, middle, step) or _turns(middle, b, step))),
+                        2 * (excess <= _HALVES_GAIN and not (_turns(a, middle) or _turns(middle, b))),
                     )
                     pending[depth, 3] = (low + high) / 2
                     push(pending, depth, middle)
