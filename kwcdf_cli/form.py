@@ -22,6 +22,8 @@ class Solution:
     outcome: np.ndarray
     scheme: np.ndarray
     """The index of the scheme that answered each realisation."""
+    work: np.ndarray | None = None
+    """By realisation, from a solver that counts it: operations, priced in nominal microseconds. No clock is read."""
 
 
 def fallback_caution(label: str) -> str:

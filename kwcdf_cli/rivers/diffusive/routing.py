@@ -132,4 +132,5 @@ class Routing:
             ),
             tuple(found),
         )
+        found.totals[:, at.CELL_STEPS] = grid.slots * found.totals[:, at.STEPS]
         return found

@@ -27,6 +27,7 @@ _NUMBERS_A_SLOT = 40
 _MOST_LEVELS = 12
 _RETRIED_LEVELS = 2  # Up to this level, a failed pass is tried again on the next.
 _PLANNED_SHARE = 1 / 4  # Of the most work: trials stop there, and leave the rest to the ladder.
+_MICROSECONDS = 0.11  # For a cell and step of the finest grid, with its share of the coarser ones.
 _ROUNDING = 1e-14  # Of the largest flow.
 
 
@@ -136,12 +137,14 @@ class NetworkSolver:
     def solve(self, values: Values, count: int) -> Solution:
         found = np.empty((count, self.ladder.routing.observation.outputs))
         outcome, scheme = np.empty(count, dtype=int), np.empty(count, dtype=int)
+        work = np.empty(count)
         for rows, coarse, fine, agree in self.ladder.climb(values, count):
+            work[rows] = _MICROSECONDS * fine.totals[:, at.CELL_STEPS]
             chosen = coarse if self._coarsened else fine
             found[rows] = self.quantities(some_rows(values, rows), chosen)
             outcome[rows], scheme[rows] = chosen.outcome, ~agree
         outcome[(outcome == SOLVED) & ~np.isfinite(found).all(axis=1)] = UNDEFINED
-        return Solution(values=found, outcome=outcome, scheme=scheme)
+        return Solution(values=found, outcome=outcome, scheme=scheme, work=work)
 
     def quantities(self, values: Values, routed: Pass) -> np.ndarray:
         routing, count = self.ladder.routing, len(routed.outcome)

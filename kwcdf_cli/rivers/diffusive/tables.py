@@ -111,7 +111,7 @@ SITE_CELL, UPPER, LOWER = range(3)
 PEAK_FLOW, PEAK_TIME, PEAK_DEPTH, PASSED, TIMED_FLOW, PEAK_ROWS = range(6)
 # `extremes`, by segment: the most water that it held, by how much that swung, its largest flow and its largest depth.
 FULLEST, SWUNG, FASTEST, DEEPEST, EXTREME_ROWS = range(5)
-# `totals`, in m3 but for the last.
-LEFT, SEEPED, SOAKED_IN, COULD_SEEP, STORED_BEFORE, STORED_AFTER, SWING, STEPS, TOTAL_ROWS = range(9)
+# `totals`, in m3 but for the last two.
+LEFT, SEEPED, SOAKED_IN, COULD_SEEP, STORED_BEFORE, STORED_AFTER, SWING, STEPS, CELL_STEPS, TOTAL_ROWS = range(10)
 
 GAMMA = 1 - np.sqrt(0.5)  # The first stage's share of a step. It makes the two stages L-stable and of second order.
