@@ -74,3 +74,13 @@ class Gaussians:
     def marginal(self, coordinates: np.ndarray) -> "Gaussians":
         covariance = self.covariance[:, coordinates][:, :, coordinates]
         return Gaussians(weight=self.weight, mean=self.mean[:, coordinates], covariance=covariance)
+
+    def overall(self) -> "Gaussians":
+        """The one Gaussian with the same mean and covariance."""
+        mean = self.weight @ self.mean
+        between = (self.mean - mean).T * self.weight @ (self.mean - mean)
+        return Gaussians.single(mean, np.tensordot(self.weight, self.covariance, 1) + between)
+
+    def mapped(self, matrix: np.ndarray, shift: np.ndarray) -> "Gaussians":
+        """The law of matrix @ point + shift."""
+        return Gaussians(self.weight, self.mean @ matrix.T + shift, matrix @ self.covariance @ matrix.T)
