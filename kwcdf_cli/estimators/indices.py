@@ -5,12 +5,18 @@
 
 All points come from one scrambled Sobol sequence. The errors come from the spread between its blocks, as if those were
 independent. They fill each other's holes, so the true errors are no larger, and for a smooth output smaller.
+
+A rare cause can hold most of the variance, and plain points would never meet it. So each block has some more points,
+in which one input lies far out. All are weighted by the balance heuristic (Veach and Guibas 1995).
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
+from scipy.special import ndtr
+from scipy.stats import norm
 
 from kwcdf_cli.estimators.draws.designs import sobol
 from kwcdf_cli.estimators.law import replicate_error
@@ -18,6 +24,9 @@ from kwcdf_cli.estimators.sample import FEWEST_HITS, Sample
 from kwcdf_cli.estimators.seam import Estimate, Model, Question
 
 FEWEST_BLOCKS, SMALLEST_BLOCK = 8, 4
+_PLAIN_PER_FAR = 8
+_NEAR, _FAR = 3.0, 6.5  # Deviations, between which a far input is spread evenly.
+_MOST_WATCHED = 4  # Of a group's normals, the leading so many are sent far out.
 _STILL = 1e-9  # An output whose deviation is below this share of its size does not vary.
 
 
@@ -40,13 +49,33 @@ def _ratio(parts: np.ndarray, variances: np.ndarray, floor: np.ndarray) -> tuple
     return ratio, np.maximum(error, floor)
 
 
+def _blocks(
+    dimension: int, groups: Sequence[np.ndarray], size: int, seed: int
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """A, B and the weight of each row, for `size` plain rows and their far ones."""
+    plain, extra = (sobol(2 * dimension + far, np.random.default_rng([seed, 18, *[1] * far])) for far in (0, 1))
+    leading = np.concatenate([np.sort(columns)[:_MOST_WATCHED] for columns in groups])
+    watched, count = np.r_[2 * leading, 2 * leading + 1], size // _PLAIN_PER_FAR
+    density = count / (2 * len(watched) * (_FAR - _NEAR))
+    while True:
+        far = np.vstack([np.empty((0, 2 * dimension + 1)), *extra(count)])
+        # One more normal chooses the input, its sign and its distance.
+        tail, along = np.divmod(np.minimum(ndtr(far[:, 0]), 1 - 1e-12) * 2 * len(watched), 1)
+        which, is_upper = np.divmod(tail.astype(int), 2)
+        far[np.arange(count), 1 + watched[which]] = (2 * is_upper - 1) * (_NEAR + along * (_FAR - _NEAR))
+        points = np.vstack([*plain(size), far[:, 1:]])
+        out = np.abs(points[:, watched])
+        weight = 1 / (size + np.sum(((_NEAR <= out) & (out <= _FAR)) * density / norm.pdf(out), axis=1))
+        yield points[:, 0::2], points[:, 1::2], weight / weight.sum()
+
+
 def sobol_indices(
     g: Model, groups: Sequence[np.ndarray], questions: Sequence[Question], budget: int, seed: int
 ) -> tuple[Indices, Estimate]:
     """Also the distributions, from A and B. `groups` holds the columns of each."""
     affordable = budget // (len(groups) + 2)
-    size = 2 ** int(np.log2(affordable / FEWEST_BLOCKS))
-    blocks, stream = affordable // size, sobol(2 * g.dimension, np.random.default_rng([seed, 18]))
+    size = 2 ** int(np.log2(max(affordable / FEWEST_BLOCKS / (1 + 1 / _PLAIN_PER_FAR), SMALLEST_BLOCK)))
+    blocks = affordable // (size + size // _PLAIN_PER_FAR)
     targets = [(output, level) for output, q in enumerate(questions) for level in (None, *q.thresholds)]
     outputs, levels = np.array(targets, dtype=float).T
 
@@ -56,22 +85,24 @@ def sobol_indices(
 
     firsts, totals = np.empty((2, blocks, len(groups), len(targets)))
     means, squares, centre = *np.empty((2, blocks, len(targets))), None
-    for block in range(blocks):
-        points = np.vstack(list(stream(size)))
-        a, b = points[:, 0::2], points[:, 1::2]
-        both = measured(g.keep([np.vstack([a, b])], 0))
-        centre = both.mean(axis=0) if centre is None else centre
-        (at_a, at_b), both = np.split(both - centre, 2), both - centre
-        means[block], squares[block] = both.mean(axis=0), np.square(both).mean(axis=0)
+    weights, failed = [], 0.0
+    for block, (a, b, weight) in enumerate(islice(_blocks(g.dimension, groups, size, seed), blocks)):
+        both = measured(g.keep([np.vstack([a, b])], 2 * (len(a) - size)))
+        centre = np.nanmean(both[:size], axis=0) if centre is None else centre
+        at_a, at_b = np.split(both - centre, 2)
+        weights += [weight, weight]
+        is_lost = np.isnan(at_a[:, 0] + at_b[:, 0])
+        at_a[is_lost] = at_b[is_lost] = 0
+        means[block], squares[block] = weight @ (at_a + at_b) / 2, weight @ (at_a**2 + at_b**2) / 2
         for index, columns in enumerate(groups):
             mixed = a.copy()
             mixed[:, columns] = b[:, columns]
             change = measured(g(mixed)) - centre - at_a
-            g.check_failures(float(np.isnan(change[:, 0]).mean()), 0)
-            firsts[block, index], totals[block, index] = (
-                (at_b * change).mean(axis=0),
-                np.square(change).mean(axis=0) / 2,
-            )
+            is_lost |= np.isnan(change[:, 0])
+            change[is_lost] = 0
+            firsts[block, index], totals[block, index] = weight @ (at_b * change), weight @ change**2 / 2
+        failed += weight @ is_lost / blocks
+        g.check_failures(failed)
     assert centre is not None
     variances, count = squares - means.mean(axis=0) ** 2, 2 * size * blocks
     variance, is_level = variances.mean(axis=0), ~np.isnan(levels)
@@ -79,12 +110,13 @@ def sobol_indices(
     # Whether a level is passed changes by whole draws, so no error is less than one of those.
     floor = np.where(is_level, 1 / (variance * count), 0.0)
     found = (np.where(varies, array, np.nan) for parts in (firsts, totals) for array in _ratio(parts, variances, floor))
-    weight, replicate = np.full(count, 1 / count), np.repeat(np.arange(blocks), 2 * size)
+    weight, replicate = np.concatenate(weights) / (2 * blocks), np.repeat(np.arange(blocks), 2 * len(weights[0]))
     estimate = Estimate(
         method="sobol",
         reason="as configured",
         weight=weight,
         replicate=replicate,
+        failed_mass=float(failed),
         law=lambda output: Sample(g.kept(output), weight, replicate),
     )
     return Indices(targets, *found), estimate
