@@ -9,6 +9,7 @@ from kwcdf_cli.store.result import scored_gauges
 from kwcdf_cli.store.shown import Shown
 
 _DOUBTFUL = " ?"
+_MORE_EFFORT = 4
 _MOST_ROWS = 24  # Of one quantity.
 
 
@@ -76,6 +77,16 @@ def _say_balance(balance: dict[str, float], shown: Shown, random: bool) -> None:
     say(f"Water balance{whose}: {volumes or 'no water moved'}; {lost} is unaccounted for.")
 
 
+def _say_shortening(shortened: dict[str, Any]) -> None:
+    how = f"Most solves were at a tolerance of {shortened['loose']:g}"
+    if shortened["twins"]:
+        verb = "checked" if shortened["loose"] == shortened["tight"] else "corrected"
+        how += f", {verb} by {shortened['twins']} twins down to {shortened['tight']:g}"
+        how += "; the error bars cover the solver's bias"
+    effort = _MORE_EFFORT * shortened["effort"]
+    say(f"{how}. For more precision, at about {_MORE_EFFORT} times the work: --set sampling.effort={effort:g}")
+
+
 def _say_method(report: dict[str, Any], shown: Shown, random: bool) -> None:
     rows = report["results"]
     method = f"{report['solves']:,} solves by {report['estimator']}, seed {report['seed']}" if random else "one solve"
@@ -83,6 +94,8 @@ def _say_method(report: dict[str, Any], shown: Shown, random: bool) -> None:
     reason = f" ({report['estimator_reason']})" if random and report["estimator_reason"] != "as configured" else ""
     solvers = " and ".join(report["solver"])
     say(f"{report['name']}: {method}{reused}{reason}; {solvers}; {report['seconds']['solve']:.2f} s.")
+    if "shortened" in report:
+        _say_shortening(report["shortened"])
     if "grid_error" in rows[0]:
         worst: dict[str, float] = {}
         for row in rows:

@@ -20,7 +20,7 @@ from kwcdf_cli.config.form_reader import FormReader
 from kwcdf_cli.config.keys import keys_of
 from kwcdf_cli.config.names import check_name
 from kwcdf_cli.config.network_reader import NetworkReader
-from kwcdf_cli.config.numerics import read_sampling, read_solver
+from kwcdf_cli.config.numerics import LOOSER_TOLERANCES, read_sampling, read_solver
 from kwcdf_cli.config.parameters import (
     Spans,
     copied,
@@ -44,7 +44,7 @@ from kwcdf_cli.inputs.fields import Field
 from kwcdf_cli.inputs.joint import Inputs
 from kwcdf_cli.inputs.parameters import Parameter, Random, Table
 from kwcdf_cli.inputs.posterior import ModelError, Posterior
-from kwcdf_cli.numerics.settings import SolverSettings
+from kwcdf_cli.numerics.settings import GRID_TOLERANCE, SolverSettings
 from kwcdf_cli.rivers.channel import Channel
 from kwcdf_cli.rivers.network import Network
 from kwcdf_cli.rivers.river_form import RiverForm, needs_grid
@@ -118,6 +118,20 @@ class Experiment:
             for _ in columns
         ]
 
+    @property
+    def tolerances(self) -> list[float]:
+        """Those that a shortened run may use, the solver's own last. One that was stated is the only one."""
+        is_stated = "tolerance" in (yaml.safe_load(self.config).get("solver") or {})
+        is_default = self.solver.tolerance == GRID_TOLERANCE and not is_stated
+        return [*(LOOSER_TOLERANCES if is_default and self.form.chooses_grid else ()), self.solver.tolerance]
+
+    @property
+    def open_config(self) -> str:
+        """`config` without the default budget, which a shortened run did not have. It repeats that run."""
+        config = yaml.safe_load(self.config)
+        config["sampling"].pop("samples", None)
+        return _resolved(config, self.sampling, with_budget=False)
+
     def with_seed(self, seed: int) -> "Experiment":
         sampling = replace(self.sampling, seed=seed)
         return replace(self, sampling=sampling, config=_resolved(yaml.safe_load(self.config), sampling))
@@ -132,8 +146,10 @@ def load(path: str | Path, overrides: Iterable[str] = ()) -> Experiment:
         return _Reader(root, Path(path)).experiment()
 
 
-def _resolved(config: dict[str, Any], sampling: Sampling) -> str:
-    config["sampling"] = (config.get("sampling") or {}) | {"samples": sampling.samples, "seed": sampling.seed}
+def _resolved(config: dict[str, Any], sampling: Sampling, with_budget: bool = True) -> str:
+    given = config.get("sampling") or {}
+    budget = {"samples": sampling.samples} if with_budget and "effort" not in given else {}
+    config["sampling"] = given | budget | {"seed": sampling.seed}
     return yaml.safe_dump(config, sort_keys=False, allow_unicode=True, default_flow_style=None)
 
 

@@ -6,16 +6,17 @@ from kwcdf_cli.config.document import Entry
 from kwcdf_cli.config.keys import keys_of
 from kwcdf_cli.config.measures import amount
 from kwcdf_cli.config.parameters import Spans
-from kwcdf_cli.estimators.plan import METHODS, Sampling
+from kwcdf_cli.estimators.plan import DEFAULT_SAMPLES, METHODS, Sampling
 from kwcdf_cli.inputs.distributions import Distribution
 from kwcdf_cli.inputs.parameters import Random
 from kwcdf_cli.numerics.settings import FEWEST_CELLS, FINEST_TOLERANCE, GRID_TOLERANCE, SolverSettings
 
-DEFAULT_SAMPLES = 16384
 MAX_SAMPLES = 100_000_000
 MAX_STORED_VALUES = 500_000_000
 MAX_GRID_CELLS = 20_000_000
 MAX_FIXED_STEPS = 10_000_000
+EFFORTS = (0.01, 1e6)
+LOOSER_TOLERANCES = (0.1, 0.03, 0.01, 0.003)  # That a shortened run may use, where none was stated.
 
 
 def read_sampling(entry: Entry, random: list[Random], outputs: int) -> Sampling:
@@ -33,7 +34,19 @@ def read_sampling(entry: Entry, random: list[Random], outputs: int) -> Sampling:
         samples=samples,
         seed=keys["seed"].integer(0, 2**64) if "seed" in keys else secrets.randbits(32),
         tolerance=keys["tolerance"].number(positive=True) if "tolerance" in keys else None,
+        effort=_effort(keys, method),
     )
+
+
+def _effort(keys: dict[str, Entry], method: str) -> float | None:
+    fixed = [key for key in ("samples", "tolerance") if key in keys] + ["method"] * (method != "auto")
+    if "effort" not in keys:
+        return None if fixed else 1.0
+    if fixed:
+        keys["effort"].refuse(f"it has no say once sampling.{fixed[0]} is set", "Remove one of the two.")
+    if not EFFORTS[0] <= (effort := keys["effort"].number(positive=True)) <= EFFORTS[1]:
+        keys["effort"].refuse(f"{effort:g} is out of range", f"Give a value from {EFFORTS[0]:g} to {EFFORTS[1]:,.0f}.")
+    return effort
 
 
 def read_solver(entry: Entry, spans: Spans, lone: bool, chooses_grid: bool) -> SolverSettings:

@@ -17,6 +17,7 @@ from kwcdf_cli.config.experiment import Experiment
 from kwcdf_cli.ensemble.response import Batch, Response
 from kwcdf_cli.ensemble.workers import Pending, allowed_cores, timed
 from kwcdf_cli.errors import ComputationError, InputError
+from kwcdf_cli.numerics.settings import SolverSettings
 
 _CONNECT_SECONDS = 10
 _PATIENCE_SECONDS = 15  # Between looks at whether the cluster still has workers.
@@ -25,7 +26,9 @@ _responses: dict[str, Response] = {}
 _lock = threading.Lock()
 
 
-def _solve(name: str, version: str, experiment: bytes, normals: np.ndarray, second: bool) -> tuple[Batch, float]:
+def _solve(
+    name: str, version: str, experiment: bytes, normals: np.ndarray, settings: SolverSettings
+) -> tuple[Batch, float]:
     """Runs on a worker, which keeps the responses of its last few runs."""
     if version != __version__:
         raise InputError(f"a worker has kwcdf {__version__}, and this machine {version}. Install the same on both.")
@@ -35,7 +38,7 @@ def _solve(name: str, version: str, experiment: bytes, normals: np.ndarray, seco
                 del _responses[old]
             _responses[name] = Response(pickle.loads(experiment))
         response = _responses[name]
-    return timed(response, normals, second)
+    return timed(response, normals, settings)
 
 
 @contextmanager
@@ -92,13 +95,11 @@ class Cluster:
             self.count = max(sum(self.client.nthreads().values()), 2)
             self._stack = stack.pop_all()
 
-    def submit(self, normals: np.ndarray, second_opinion: bool) -> Pending:
+    def submit(self, normals: np.ndarray, settings: SolverSettings) -> Pending:
         try:
             return _Remote(
                 self,
-                self.client.submit(
-                    _solve, self._name, __version__, self._experiment, normals, second_opinion, pure=False
-                ),
+                self.client.submit(_solve, self._name, __version__, self._experiment, normals, settings, pure=False),
             )
         except Exception as error:
             raise self.lost(error) from None

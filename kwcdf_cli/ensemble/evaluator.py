@@ -2,6 +2,7 @@
 
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from kwcdf_cli.ensemble.workers import Pending, Workers
 from kwcdf_cli.errors import ComputationError
 from kwcdf_cli.estimators.seam import TOLERATED_FAILURE
 from kwcdf_cli.numerics.outcomes import FAILURES
+from kwcdf_cli.numerics.settings import SolverSettings
 from kwcdf_cli.store.checkpoint import row_keys
 from kwcdf_cli.store.rows import Rows
 
@@ -39,6 +41,7 @@ class _Solved(NamedTuple):
     normals: np.ndarray
     keys: np.ndarray
     batch: Batch
+    reused: int
 
 
 class Evaluator:
@@ -58,9 +61,15 @@ class Evaluator:
         self.scheme_counts: Counter[int] = Counter()
         self.likeliest_failure = ""
         self._failure_distance, self._folder = np.inf, folder
-        self._seconds_each: float | None = None
+        self._seconds_each: dict[SolverSettings, float] = {}
+        self.settings = self._own = response.experiment.solver
+        """Those of its solves: the config's, until the run is shortened."""
+        self.planned: int | None = None
+        """The solves that a shortened run expects to make."""
+        self.trials: Counter[float] = Counter()
+        self.reused_trials = 0
         self._on_grid = np.array([scheme.on_grid for scheme in response.solver.schemes])
-        self.grid_checks = GridChecks(workers, response.experiment.questions)
+        self.grid_checks = GridChecks(workers, self._own.other_resolution(), response.experiment.questions)
         self.discard()
 
     def discard(self) -> None:
@@ -79,14 +88,28 @@ class Evaluator:
         return keys, schemes, dict(zip(self.response.inputs.scalars, scalars, strict=True))
 
     def __call__(self, normals: np.ndarray) -> np.ndarray:
-        return np.vstack([solved.batch.values for solved in self._solve([normals], second=False)])
+        return np.vstack([solved.batch.values for solved in self._counted([normals], self.settings)])
 
     def second_opinion(self, normals: np.ndarray) -> np.ndarray:
-        return np.vstack([solved.batch.values for solved in self._solve([normals], second=True)])
+        return np.vstack([solved.batch.values for solved in self._counted([normals], self._own.other_resolution())])
+
+    @property
+    def tolerances(self) -> list[float]:
+        return self.response.experiment.tolerances
+
+    def trial(self, normals: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray | None]:
+        pieces = list(self._solve([normals], replace(self._own, tolerance=tolerance)))
+        self.trials[tolerance] += len(normals)
+        self.reused_trials += sum(solved.reused for solved in pieces)
+        seconds = 1e-6 * np.concatenate([solved.batch.work for solved in pieces])
+        return np.vstack([solved.batch.values for solved in pieces]), None if np.isnan(seconds).any() else seconds
+
+    def shorten(self, tolerance: float, solves: int) -> None:
+        self.settings, self.planned = replace(self._own, tolerance=tolerance), solves
 
     def keep(self, batches: Iterable[np.ndarray], tolerated: float) -> np.ndarray:
         first, failed = self.ensemble.count, 0
-        for normals, keys, batch in self._solve(batches, second=False):
+        for normals, keys, batch, _ in self._counted(batches, self.settings):
             self.ensemble.append(batch.values)
             if len(self.first_normals) < _REMEMBERED:
                 self.first_normals = np.vstack([self.first_normals, normals])[:_REMEMBERED]
@@ -101,45 +124,70 @@ class Evaluator:
             share = f" Such realisations have a probability of about {mass:.2g}." if self.dimension else ""
             raise ComputationError(f"{self.likeliest_failure}.{share}")
 
-    def _pieces(self, batches: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+    def _pieces(self, batches: Iterable[np.ndarray], settings: SolverSettings) -> Iterator[np.ndarray]:
         """Pieces of a fraction of a second, so that an interrupt loses little and every worker has a share."""
         for normals in batches:
             start = 0
             while start < len(normals):
-                each = self._seconds_each or _BATCH_SECONDS
+                each = self._seconds_each.get(settings, _BATCH_SECONDS)
                 shared = max(-(-len(normals) // self._workers.count), int(_WORTH_SHARING / each))
                 size = max(min(int(_BATCH_SECONDS / each), shared, _BATCH_VALUES // (self.outputs + self.dimension)), 1)
                 yield normals[start : start + size]
                 start += size
 
-    def _solve(self, batches: Iterable[np.ndarray], second: bool) -> Iterator[_Solved]:
+    def _counted(self, batches: Iterable[np.ndarray], settings: SolverSettings) -> Iterator[_Solved]:
+        for solved in self._solve(batches, settings):
+            normals, _, batch, reused = solved
+            self.solves, self.reused = self.solves + len(normals), self.reused + reused
+            self.scheme_counts.update(dict(enumerate(np.bincount(batch.scheme[batch.outcome == 0]).tolist())))
+            if settings == self._own and len(
+                rows := np.flatnonzero(self._on_grid[batch.scheme] & (batch.outcome == 0))
+            ):
+                self.grid_checks.note(normals[rows], batch.values[rows])
+            if settings == self.settings and batch.outcome.any():
+                self._note_failures(normals[batch.outcome != 0], batch.outcome[batch.outcome != 0])
+            self._progress(self.solves)
+            yield solved
+
+    def _salt(self, settings: SolverSettings) -> np.uint64:
+        """Keeps apart the keys of the same normals at different resolutions."""
+        if settings.tolerance > self._own.tolerance:
+            return np.float64(settings.tolerance).view(np.uint64)
+        return np.uint64(settings != self._own)
+
+    def _solve(self, batches: Iterable[np.ndarray], settings: SolverSettings) -> Iterator[_Solved]:
         """Piece by piece and in order."""
         queue: deque[_Piece] = deque()
-        for normals in self._pieces(batches):
-            keys = row_keys(normals) + np.uint64(second)
+        for normals in self._pieces(batches, settings):
+            keys = row_keys(normals) + self._salt(settings)
             known = self._checkpoint.holds(keys) if self._checkpoint else np.zeros(len(keys), dtype=bool)
-            pending = None if known.all() else self._workers.submit(normals[~known] if known.any() else normals, second)
+            pending = (
+                None if known.all() else self._workers.submit(normals[~known] if known.any() else normals, settings)
+            )
             queue.append(_Piece(normals=normals, keys=keys, known=known, pending=pending))
-            if pending is None and self._seconds_each is None:
-                self._seconds_each = _RECALL_SECONDS
+            if pending is None:
+                self._seconds_each.setdefault(settings, _RECALL_SECONDS)
             # One worker means one busy core. Several get a queue, which lasts them while more points are drawn.
             if len(queue) > _QUEUED_EACH * (self._workers.count - 1):
-                yield self._collect(queue.popleft(), second)
+                yield self._collect(queue.popleft(), settings)
         while queue:
-            yield self._collect(queue.popleft(), second)
+            yield self._collect(queue.popleft(), settings)
 
-    def _collect(self, piece: _Piece, second: bool) -> _Solved:
+    def _collect(self, piece: _Piece, settings: SolverSettings) -> _Solved:
         normals, keys, known, pending = piece
         count = len(keys)
         batch = Batch(
-            values=np.empty((count, self.outputs)), outcome=np.empty(count, np.int8), scheme=np.empty(count, np.int8)
+            values=np.empty((count, self.outputs)),
+            outcome=np.empty(count, np.int8),
+            scheme=np.empty(count, np.int8),
+            work=np.empty(count),
         )
         if pending:
             solved, seconds = pending.result()
             self.busy_seconds += seconds
             # Halfway to the new figure, as one quick batch does not make the next one quick.
             each = max(seconds / len(solved.values), 1e-8)
-            self._seconds_each = float(np.sqrt(each * (self._seconds_each or each)))
+            self._seconds_each[settings] = float(np.sqrt(each * self._seconds_each.get(settings, each)))
             if self._checkpoint:
                 self._checkpoint.append(keys[~known], *solved)
             for whole, part in zip(batch, solved, strict=True):
@@ -147,14 +195,7 @@ class Evaluator:
         if self._checkpoint and known.any():
             for whole, part in zip(batch, self._checkpoint.recall(keys[known]), strict=True):
                 whole[known] = part
-        self.solves, self.reused = self.solves + count, self.reused + int(known.sum())
-        self.scheme_counts.update(dict(enumerate(np.bincount(batch.scheme[batch.outcome == 0]).tolist())))
-        if not second and len(rows := np.flatnonzero(self._on_grid[batch.scheme] & (batch.outcome == 0))):
-            self.grid_checks.note(normals[rows], batch.values[rows])
-        if not second and batch.outcome.any():
-            self._note_failures(normals[batch.outcome != 0], batch.outcome[batch.outcome != 0])
-        self._progress(self.solves)
-        return _Solved(normals=normals, keys=keys, batch=batch)
+        return _Solved(normals=normals, keys=keys, batch=batch, reused=int(known.sum()))
 
     def _note_failures(self, normals: np.ndarray, outcomes: np.ndarray) -> None:
         self.failures += len(outcomes)

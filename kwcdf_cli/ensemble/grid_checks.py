@@ -10,14 +10,15 @@ import numpy as np
 
 from kwcdf_cli.ensemble.workers import Workers
 from kwcdf_cli.estimators.seam import Question
+from kwcdf_cli.numerics.settings import SolverSettings
 
 _USUAL_CHECKS = 4
 _SOLVES_PER_CHECK = 50  # Of a threshold. With more thresholds than that allows, the nearest misses are checked.
 
 
 class GridChecks:
-    def __init__(self, workers: Workers, questions: Sequence[Question]) -> None:
-        self._workers, self._seen = workers, 0
+    def __init__(self, workers: Workers, other: SolverSettings, questions: Sequence[Question]) -> None:
+        self._workers, self._other, self._seen = workers, other, 0
         self._first: list[tuple[np.ndarray, np.ndarray]] = []
         # From here on, arrays are by threshold, output after output.
         self._counts = [len(question.thresholds) for question in questions]
@@ -59,4 +60,4 @@ class GridChecks:
         return np.split(errors, np.cumsum(self._counts)[:-1])
 
     def _solved_again(self, normals: np.ndarray) -> np.ndarray:
-        return self._workers.submit(normals, True).result()[0].values
+        return self._workers.submit(normals, self._other).result()[0].values

@@ -10,9 +10,11 @@ class Solves(Protocol):
 
     def holds(self, keys: np.ndarray) -> np.ndarray: ...
 
-    def recall(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]: ...
+    def recall(self, keys: np.ndarray) -> tuple[np.ndarray, ...]: ...
 
-    def append(self, keys: np.ndarray, values: np.ndarray, outcome: np.ndarray, scheme: np.ndarray) -> None: ...
+    def append(
+        self, keys: np.ndarray, values: np.ndarray, outcome: np.ndarray, scheme: np.ndarray, work: np.ndarray
+    ) -> None: ...
 
 
 class Memory:
@@ -22,9 +24,10 @@ class Memory:
     def holds(self, keys: np.ndarray) -> np.ndarray:
         return np.array([key in self._solves for key in keys.tolist()])
 
-    def recall(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        values, outcome, scheme = map(np.array, zip(*(self._solves[key] for key in keys.tolist()), strict=True))
-        return values, outcome, scheme
+    def recall(self, keys: np.ndarray) -> tuple[np.ndarray, ...]:
+        return tuple(map(np.array, zip(*(self._solves[key] for key in keys.tolist()), strict=True)))
 
-    def append(self, keys: np.ndarray, values: np.ndarray, outcome: np.ndarray, scheme: np.ndarray) -> None:
-        self._solves.update(zip(keys.tolist(), zip(values, outcome, scheme, strict=True), strict=True))
+    def append(
+        self, keys: np.ndarray, values: np.ndarray, outcome: np.ndarray, scheme: np.ndarray, work: np.ndarray
+    ) -> None:
+        self._solves.update(zip(keys.tolist(), zip(values, outcome, scheme, work, strict=True), strict=True))

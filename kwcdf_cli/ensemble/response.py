@@ -1,11 +1,14 @@
 """The one seam of a run: g maps standard normals to observed values."""
 
+import threading
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from kwcdf_cli.config.experiment import Experiment
+from kwcdf_cli.form import Solver
+from kwcdf_cli.numerics.settings import SolverSettings
 
 
 class Batch(NamedTuple):
@@ -13,6 +16,8 @@ class Batch(NamedTuple):
     """By realisation and output; NaN where the solve failed."""
     outcome: np.ndarray
     scheme: np.ndarray
+    work: np.ndarray
+    """In nominal microseconds; NaN where it is not counted."""
 
 
 class Response:
@@ -22,19 +27,40 @@ class Response:
         self.experiment, self.announce = experiment, announce
         self.inputs = experiment.inputs
         self.form, self._model_error = experiment.form, experiment.model_error
-        self.solver = self.form.solver(experiment.solver, announce)
-        self._other = self.form.solver(experiment.solver.other_resolution(), announce)
+        self._solvers: dict[SolverSettings, Solver] = {}
+        self._making = threading.Lock()
+        self.solver = self.solver_at(experiment.solver)
+
+    def solver_at(self, settings: SolverSettings) -> Solver:
+        with self._making:
+            if settings not in self._solvers:
+                self._solvers[settings] = self.form.solver(settings, self.announce)
+            return self._solvers[settings]
 
     @property
     def compile_seconds(self) -> float:
-        return self.solver.compile_seconds
+        return max(solver.compile_seconds for solver in list(self._solvers.values()))
 
-    def __call__(self, normals: np.ndarray, second_opinion: bool = False) -> Batch:
+    def __call__(self, normals: np.ndarray, settings: SolverSettings | None = None) -> Batch:
+        """A solve that fails at a looser tolerance than the config's is made again at that."""
+        own = self.experiment.solver
+        batch = self._solved(normals, settings or own)
+        if settings and settings.tolerance > own.tolerance and (failed := batch.outcome != 0).any():
+            again = self._solved(normals[failed], own)
+            for whole, part in zip(batch, again._replace(work=again.work + batch.work[failed]), strict=True):
+                whole[failed] = part
+        return batch
+
+    def _solved(self, normals: np.ndarray, settings: SolverSettings) -> Batch:
         with np.errstate(all="ignore"):
-            values = self.inputs.realise(normals)
-            solution = (self._other if second_opinion else self.solver).solve(values, len(normals))
+            solution = self.solver_at(settings).solve(self.inputs.realise(normals), len(normals))
         outputs = solution.values.reshape(len(normals), -1)
         if self._model_error:
             outputs = self._model_error.applied(outputs, normals[:, 0])
         outputs[solution.outcome != 0] = np.nan
-        return Batch(values=outputs, outcome=solution.outcome.astype(np.int8), scheme=solution.scheme.astype(np.int8))
+        return Batch(
+            values=outputs,
+            outcome=solution.outcome.astype(np.int8),
+            scheme=solution.scheme.astype(np.int8),
+            work=np.full(len(normals), np.nan) if solution.work is None else solution.work.astype(float),
+        )

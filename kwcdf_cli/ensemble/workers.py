@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from kwcdf_cli.ensemble.response import Batch, Response
+from kwcdf_cli.numerics.settings import SolverSettings
 
 
 class Pending(Protocol):
@@ -18,7 +19,7 @@ class Pending(Protocol):
 class Workers(Protocol):
     count: int
 
-    def submit(self, normals: np.ndarray, second_opinion: bool) -> Pending: ...
+    def submit(self, normals: np.ndarray, settings: SolverSettings) -> Pending: ...
 
     def close(self) -> None: ...
 
@@ -27,9 +28,9 @@ def allowed_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def timed(response: Response, normals: np.ndarray, second_opinion: bool) -> tuple[Batch, float]:
+def timed(response: Response, normals: np.ndarray, settings: SolverSettings) -> tuple[Batch, float]:
     started, compiling = time.perf_counter(), response.compile_seconds
-    batch = response(normals, second_opinion)
+    batch = response(normals, settings)
     return batch, time.perf_counter() - started - (response.compile_seconds - compiling)
 
 
@@ -38,8 +39,8 @@ class Threads:
         self._response, self.count = response, count or allowed_cores()
         self._pool = ThreadPoolExecutor(self.count)
 
-    def submit(self, normals: np.ndarray, second_opinion: bool) -> Pending:
-        return self._pool.submit(timed, self._response, normals, second_opinion)
+    def submit(self, normals: np.ndarray, settings: SolverSettings) -> Pending:
+        return self._pool.submit(timed, self._response, normals, settings)
 
     def close(self) -> None:
         self._pool.shutdown(wait=False, cancel_futures=True)

@@ -20,40 +20,42 @@ def gradient(g: Model, at: np.ndarray, probed: int) -> np.ndarray:
 
 
 def _leading_slopes(
-    g: Model, at: np.ndarray, outputs: np.ndarray, most: int, negligible: float, across: np.ndarray
+    g: Model, at: np.ndarray, outputs: np.ndarray, most: int, negligible: float, across: np.ndarray, step: float
 ) -> np.ndarray:
     """By input and output. The inputs probed are doubled until steps `across` the others show that little is left."""
     slopes, base = np.empty((0, len(outputs))), g(at[None])[:, outputs]
     while len(slopes) < most:
         done = len(slopes)
         steps = np.eye(min(max(2 * done, _FIRST_PROBED), most) - done, g.dimension, k=done)
-        slopes = np.vstack([slopes, np.nan_to_num(g(at + STEP * steps)[:, outputs] - base) / STEP])
+        slopes = np.vstack([slopes, np.nan_to_num(g(at + step * steps)[:, outputs] - base) / step])
         if len(slopes) < most:
-            rest = STEP * across * (np.arange(g.dimension) >= len(slopes))
+            rest = step * across * (np.arange(g.dimension) >= len(slopes))
             forward, backward = np.split(g(at + np.vstack([rest, -rest]))[:, outputs], 2)
             if np.all(
-                np.mean(((forward - backward) / (2 * STEP)) ** 2, axis=0) < negligible * np.sum(slopes**2, axis=0)
+                np.mean(((forward - backward) / (2 * step)) ** 2, axis=0) < negligible * np.sum(slopes**2, axis=0)
             ):
                 break
     return slopes
 
 
-def steepest_direction(g: Model, scouts: Scouts, outputs: Sequence[int], most: int, negligible: float) -> np.ndarray:
+def steepest_direction(
+    g: Model, scouts: Scouts, outputs: Sequence[int], most: int, negligible: float, step: float
+) -> np.ndarray:
     """The unit vector that best suits some outputs together, among at `most` so many leading inputs.
 
     Inputs that hold a `negligible` share of its squared length are left out.
     """
     direction, at = np.eye(1, g.dimension)[0], np.zeros(g.dimension)
-    values = g(np.vstack([at, STEP * scouts.normals[:3]]))[:, outputs]
+    values = g(np.vstack([at, step * scouts.normals[:3]]))[:, outputs]
     near, far = np.nan_to_num(values[1:] - values[0]), np.nan_to_num(scouts.plain[:, outputs] - values[0])
     spread = np.sqrt(np.mean(far**2, axis=0))
     moving = spread > _STILL * np.abs(values[0])
     if g.dimension == 1 or not moving.any():
         return direction
-    if np.median(np.sqrt(np.mean(near**2, axis=0))[moving] / spread[moving]) < _FLAT * STEP:
+    if np.median(np.sqrt(np.mean(near**2, axis=0))[moving] / spread[moving]) < _FLAT * step:
         # The centre says nothing of the way out, so go to the scout that got furthest.
         at = scouts.normals[np.argmax(np.sum(np.abs(far[:, moving]) / spread[moving], axis=1))]
-    slopes = _leading_slopes(g, at, np.array(outputs)[moving], most, negligible, scouts.normals[:2])
+    slopes = _leading_slopes(g, at, np.array(outputs)[moving], most, negligible, scouts.normals[:2], step)
     sizes = np.linalg.norm(slopes, axis=0)
     if sizes.any():
         direction[: len(slopes)] = np.linalg.svd(slopes[:, sizes > 0] / sizes[sizes > 0], full_matrices=False)[0][:, 0]

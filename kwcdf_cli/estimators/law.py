@@ -54,6 +54,13 @@ class Law(Protocol):
         """Both are sorted. All is asked at once, because a law may be costly to hold."""
 
 
+def body_errors(law: Law) -> np.ndarray:
+    """The standard errors over the body of its CDF."""
+    nothing = np.empty(0)
+    levels = np.unique(law.answer(nothing, np.linspace(0.02, 0.98, 25)).quantile)
+    return law.answer(levels, nothing).sides.stderr
+
+
 def replicate_error(estimates: np.ndarray) -> np.ndarray:
     """The standard error of the mean along axis 0, widened by Student's t so that twice it covers 95%."""
     count = len(estimates)

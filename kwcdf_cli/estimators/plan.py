@@ -1,8 +1,8 @@
 """The choice of method, and the division of the budget.
 
-With several inputs, `auto` and `lines` go the same way. Scouts look in every direction. Lines are tried if few outputs
-matter, and kept if they pay and the scouts met nothing that they miss. Otherwise one weighted sample answers
-everything: part plain, part widened, and part aimed at whatever is rare.
+With several inputs, `auto` and `lines` go the same way. Scouts look in every direction. Then there are two tools. Lines
+serve the outputs that were asked about, if a trial shows that they pay and the scouts met nothing that they miss. One
+weighted sample serves all else: part plain, part widened, and part aimed at whatever is rare.
 """
 
 from collections.abc import Callable, Sequence
@@ -11,26 +11,30 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kwcdf_cli.estimators import census
-from kwcdf_cli.estimators.alignment import solver_error, steepest_direction
+from kwcdf_cli.estimators.alignment import STEP, solver_error, steepest_direction
 from kwcdf_cli.estimators.draws.designs import DESIGNS
-from kwcdf_cli.estimators.draws.sampler import MIXED_REPLICATES, Draws
-from kwcdf_cli.estimators.law import DirectLaw, Law
+from kwcdf_cli.estimators.draws.emulator import CURVED_AXES
+from kwcdf_cli.estimators.draws.mixed import LEAST_PLAIN, Layout, MixedDraws
+from kwcdf_cli.estimators.draws.sampler import Draws
+from kwcdf_cli.estimators.law import DirectLaw, Law, body_errors
 from kwcdf_cli.estimators.lines.blocks import Blocks
 from kwcdf_cli.estimators.lines.parallel import Course, Lines, some_of
 from kwcdf_cli.estimators.lines.single_line import SingleLine
 from kwcdf_cli.estimators.lines.trial import Trial
-from kwcdf_cli.estimators.mixture import Mixture, Part, guard, scaled
+from kwcdf_cli.estimators.mixture import Mixture, guard, scaled
 from kwcdf_cli.estimators.sample import Sample
-from kwcdf_cli.estimators.scouts import WIDTHS, send_scouts
-from kwcdf_cli.estimators.seam import Estimate, Model, Question
-from kwcdf_cli.estimators.tails.search import Aim, take_aim, unaimed
-from kwcdf_cli.estimators.tails.spliced import Spliced, TailSample
+from kwcdf_cli.estimators.scouts import FEW_INPUTS, WIDTHS, send_scouts
+from kwcdf_cli.estimators.seam import Aside, Estimate, Model, Question
+from kwcdf_cli.estimators.spliced import Spliced
+from kwcdf_cli.estimators.tails.search import Aim, left_open, take_aim, unaimed
 from kwcdf_cli.estimators.tails.targets import Target, rare_targets
 
+DEFAULT_SAMPLES = 16384
 METHODS = ("auto", *DESIGNS, "lines")
-Body = Draws | Lines | Blocks | SingleLine
+Body = Draws | MixedDraws | Lines | Blocks | SingleLine
 
-_LEAST_SOLVES = {"one input": 16, "lines": 128, "auto": 512}  # With fewer, planning costs more than it gains.
+# With fewer, planning costs more than it gains. The last is for lines that have a sample and its emulator beside them.
+_LEAST_SOLVES = {"one input": 16, "lines": 128, "auto": 512, "beside": 2000}
 _FEW_OUTPUTS = 8  # One direction seldom suits more.
 _MOST_ON_ONE_LINE = 500  # Outputs, beyond which interpolating each takes longer than solving.
 _USUAL_REACH, _FAR_REACH = 6.0, 8.0  # Deviations that a single line runs, without and with a tail to find.
@@ -48,10 +52,11 @@ _PLAIN_FOR_BOUNDS = 0.36  # A bound is then within three times that of a wholly 
 _PLANNED_FOR_TOLERANCE = 8192  # A run that may stop early plans as for a budget no larger than this.
 # Shares of what is left.
 _SEARCH_SHARE, _MOST_SEARCHED = 0.45, 12_000
-_TAILS_BESIDE_LINES, _TAILS_ALONE, _MOST_TAIL_DRAWS = 0.4, 0.9, 12_000
+_TAILS_BESIDE_LINES, _TAILS_ALONE = 0.4, 0.9
 # Shares of a sample.
 _GUARD = 0.08
 _PLAIN_BESIDE_AIMED, _PLAIN_FOR_THRESHOLDS = 0.12, 0.45
+_CURVE_REACH = 1e-4  # Among few inputs, the guard follows every curve this far out.
 
 
 @dataclass(frozen=True)
@@ -60,6 +65,13 @@ class Sampling:
     samples: int
     seed: int
     tolerance: float | None = None
+    effort: float | None = None
+    """Where no budget was stated: how much work a shortened run may do, as a multiple of the usual."""
+
+    @property
+    def is_open(self) -> bool:
+        """Whether `auto` may choose the budget. A program that replaces `samples` has stated one."""
+        return bool(self.effort) and self.method == "auto" and self.samples == DEFAULT_SAMPLES and not self.tolerance
 
 
 def focus_of(questions: Sequence[Question]) -> list[int]:
@@ -85,9 +97,14 @@ def first_choice(
         return "lines", "as configured"
     if dimension == 1 and len(questions) <= _MOST_ON_ONE_LINE:
         return "lines", "auto: one random input, so one adaptive line gives the whole distribution"
-    if dimension == 1 or len(focus_of(questions)) > _FEW_OUTPUTS:
-        return "sobol", f"auto: {len(questions):,} outputs share evenly spread points"
+    # Among few inputs, the sample's emulator does for every output what lines would do for a few.
+    if len(focus_of(questions) if dimension > CURVED_AXES else questions) > _FEW_OUTPUTS:
+        return "sobol", _shared(len(questions))
     return "lines", "auto: integrated exactly along the direction in which the outputs asked about move most"
+
+
+def _shared(outputs: int) -> str:
+    return f"auto: {outputs:,} outputs share evenly spread points"
 
 
 def least_solves(sampling: Sampling, dimension: int, outputs: int) -> int:
@@ -100,7 +117,7 @@ def estimate(g: Model, sampling: Sampling, questions: Sequence[Question], member
     method, reason = first_choice(sampling, g.dimension, questions, members)
     if method == census.METHOD:
         return census.take_census(g, members)
-    plan = _Plan(g, sampling, questions)
+    plan = Plan(g, sampling, questions)
     if not g.dimension:
         return replace(plan.single_solve(), method=method, reason=reason)
     if sampling.method in DESIGNS or sampling.samples < least_solves(sampling, g.dimension, g.outputs):
@@ -110,7 +127,7 @@ def estimate(g: Model, sampling: Sampling, questions: Sequence[Question], member
     return plan.scouted(method, reason)
 
 
-class _Plan:
+class Plan:
     def __init__(self, g: Model, sampling: Sampling, questions: Sequence[Question]) -> None:
         self.g, self.sampling, self.questions = g, sampling, questions
         self.limit, self.focus, self.noise = g.solves + sampling.samples, focus_of(questions), np.zeros(g.outputs)
@@ -120,6 +137,9 @@ class _Plan:
     @property
     def left(self) -> int:
         return self.limit - self.g.solves
+
+    def double_the_budget(self) -> None:
+        self.limit, self.planned = self.limit + self.planned, 2 * self.planned
 
     def single_solve(self) -> Estimate:
         draws = Draws(self.g, "random", self.sampling.seed)
@@ -131,46 +151,51 @@ class _Plan:
         return self._finish(draws, draws.law, reason)
 
     def single_line(self, reason: str) -> Estimate:
-        self._measure_noise()
+        self.measure_noise()
         far = any(q.thresholds or any(min(p, 1 - p) < _RARE_FOR_LINES for p in q.quantiles) for q in self.questions)
         first = _FIRST_NODES if self.sampling.tolerance else self.sampling.samples
         line = SingleLine(self.g, self.sampling.seed, self.noise, _FAR_REACH if far else _USUAL_REACH, first)
         return self._finish(line, line.law, reason)
 
     def scouted(self, method: str, reason: str) -> Estimate:
-        g, insisted = self.g, self.sampling.method == "lines"
-        self._measure_noise()
-        self.scouts = send_scouts(g, min(int(_SCOUT_SHARE * self.planned), _MOST_SCOUTS), WIDTHS, self.sampling.seed, 5)
-        self._check_scouts()
-        probed = min(g.dimension, int(_PROBE_SHARE * self.planned), _MOST_PROBED)
-        self.direction = steepest_direction(g, self.scouts, self.focus, probed, _UNPROBED / self.planned)
-        only_rare = any(q.thresholds for q in self.questions) and not self._ordinary(self._scouted_law, _SURELY_RARE)
-        if insisted or (method == "lines" and not only_rare):
-            trial = Trial(g, self._course(), self.scouts, self.sampling.seed, self.left)
-            if insisted and trial.missed:
-                self.warnings.append(
-                    "A rare cause lies across the lines, so their error bars are widened. "
-                    "sampling.method: auto would do better."
-                )
-            if insisted or (not trial.missed and trial.pays_off(self.focus)):
-                return replace(self._by_lines(trial, reason), direction=self.direction)
-            g.discard()
-            reason = (
-                "auto: a cause lies across the steepest direction, so evenly spread points are safer than lines"
-                if trial.missed
-                else "auto: no single direction explains the output, so evenly spread points do better than lines"
-            )
-        elif method == "lines":
-            reason = "auto: evenly spread points, since every level asked about is rare"
-        return replace(self._by_draws(reason), direction=self.direction)
+        self.measure_noise()
+        self.scout(min(int(_SCOUT_SHARE * self.planned), _MOST_SCOUTS), STEP)
+        if self.sampling.method == "lines":
+            return self._by_lines(self._insisted_trial(), reason)
+        if method != "lines":
+            return self._by_draws(reason)
+        if any(q.thresholds for q in self.questions) and not self._ordinary(self._scouted_law, _SURELY_RARE):
+            return self._by_draws("auto: evenly spread points, since every level asked about is rare")
+        is_few, beside = self.g.outputs <= _FEW_OUTPUTS, min(self._spare, self.planned) // (2 if self.targets else 1)
+        if not is_few and beside < _LEAST_SOLVES["beside"]:
+            return self._by_draws(_shared(self.g.outputs))
+        before, trial = self.g.solves, self._trial(range(self.g.outputs) if is_few else self.focus)
+        if trial.missed or not trial.pays_off(self.focus):
+            why = "a cause lies across the steepest direction" if trial.missed else "no one direction explains enough"
+            return self._by_draws(f"auto: {why}, so evenly spread points do better than lines")
+        if trial.serves_all():
+            return self._by_lines(trial, reason)
+        if beside < _LEAST_SOLVES["beside"]:
+            return self._by_draws(_shared(self.g.outputs))
+        limit = before + beside
+        lines = trial.main_lines(Aside(self.g, trial.lines.course.followed), limit - self.g.solves, None)
+        while lines.grow(limit - self.g.solves):
+            pass
+        return self._by_draws("auto: evenly spread points, beside lines for the outputs asked about", lines)
 
-    def _measure_noise(self) -> None:
+    def measure_noise(self) -> None:
         pairs = int(np.clip(_NOISE_SHARE * self.sampling.samples, 1, _MOST_NOISE_PAIRS))
         self.noise = solver_error(self.g, pairs, np.random.default_rng([self.sampling.seed, 0, 2]))
 
-    def _check_scouts(self) -> None:
-        """Plain scouts are ordinary draws, so a failure among them is far likelier than can be tolerated."""
-        self.g.check_failures(float(np.isnan(self.scouts.plain[:, 0]).mean()))
+    def scout(self, count: int, step: float) -> None:
+        """Send so many scouts, and find the steepest direction from differences over this step."""
+        g = self.g
+        self.scouts = send_scouts(g, count, WIDTHS, self.sampling.seed, 5)
+        # Plain scouts are ordinary draws, so a failure among them is far likelier than can be tolerated.
+        g.check_failures(float(np.isnan(self.scouts.plain[:, 0]).mean()))
+        probed = min(g.dimension, int(_PROBE_SHARE * self.planned), _MOST_PROBED)
+        self.direction = steepest_direction(g, self.scouts, self.focus, probed, _UNPROBED / self.planned, step)
+        self.targets = rare_targets(self.questions, self._scouted_law, _RARE_FOR_DRAWS)
 
     def _scouted_law(self, output: int) -> DirectLaw:
         plain = self.scouts.plain[:, output]
@@ -181,12 +206,17 @@ class _Plan:
         count = sum(len(question.thresholds) for question in self.questions)
         return count > sum(target.probability is None for target in rare_targets(self.questions, pilot, rare))
 
-    def _course(self) -> Course:
-        alone = [output for output, question in enumerate(self.questions) if not question.in_series]
-        followed = range(self.g.outputs) if self.sampling.method == "lines" else {*self.focus, *some_of(alone)}
-        return Course(
-            direction=self.direction, noise=self.noise, followed=sorted(followed), refined=some_of(self.focus)
-        )
+    def _trial(self, followed: Sequence[int]) -> Trial:
+        course = Course(direction=self.direction, noise=self.noise, followed=followed, refined=some_of(self.focus))
+        return Trial(self.g, course, self.scouts, self.sampling.seed, self.left)
+
+    def _insisted_trial(self) -> Trial:
+        if (trial := self._trial(range(self.g.outputs))).missed:
+            self.warnings.append(
+                "A rare cause lies across the lines, so their error bars are widened. "
+                "sampling.method: auto would do better."
+            )
+        return trial
 
     def _aim(self, targets: list[Target], available: int) -> Aim:
         budget = min(int(_SEARCH_SHARE * min(available, self.planned)), _MOST_SEARCHED)
@@ -194,66 +224,90 @@ class _Plan:
             return unaimed(self.g, self.scouts, self.direction, some_of(self.focus), budget, self.sampling.seed)
         return take_aim(self.g, self.scouts, self.direction, targets, budget, self.sampling.seed)
 
-    def _mixture(self, aim: Aim, plain: float, count: int) -> Mixture:
-        """For `count` draws, of which the share `plain` is wanted, and more if a bound may have to be given."""
+    def _draws(self, g: Model, aim: Aim, plain: float, count: int, emulated: Sequence[int] = ()) -> MixedDraws:
+        """`count` draws, of which the share `plain` is wanted, and more if a bound may have to be given."""
         if not aim.complete:
             plain = max(plain, _PLAIN_FOR_BOUNDS * self.planned / count)
-        plain = min(plain, 1 - 2 * _GUARD) if aim.parts else 1 - _GUARD
-        aimed = scaled(aim.parts, 1 - plain - _GUARD)
-        return Mixture([(plain, Part.widened(self.direction[None], 1)), *guard(aim.axes, _GUARD), *aimed])
+        if aim.parts:
+            plain = min(plain, 1 - 2 * _GUARD)
+        else:
+            # A guard that covers every input can follow every tail, and gets twice its share if that can be spared.
+            spared = max(1 - 2 * _GUARD, self._least_plain(count)) if g.dimension <= FEW_INPUTS else 1
+            plain = min(spared, 1 - _GUARD)
+        layout = Layout.within(int(plain * count), count, self.planned)
+        mixture = Mixture([*guard(aim.axes, _GUARD), *scaled(aim.parts, 1 - layout.plain - _GUARD)])
+        return MixedDraws(g, mixture, layout, self.sampling.seed, emulated)
 
-    def _by_draws(self, reason: str) -> Estimate:
-        targets = rare_targets(self.questions, self._scouted_law, _RARE_FOR_DRAWS)
-        aim = self._aim(targets, self.left)
+    def _least_plain(self, count: int) -> float:
+        return (LEAST_PLAIN * self.planned + 1) / count
+
+    @property
+    def _spare(self) -> int:
+        """What is left for the focus alone, once the other outputs have their plain draws and a guard."""
+        plain = LEAST_PLAIN * self.planned / (1 - _GUARD) + 2 if len(self.focus) < self.g.outputs else 0
+        return max(self.left - int(plain), _LEAST_SOLVES["lines"])
+
+    def weighted_sample(self, lines: Lines | Blocks | None = None) -> tuple[MixedDraws, Callable[[int], Law]]:
+        """Aimed, and yet to be drawn; and the laws that it gives."""
+        g = self.g
+        g.discard()
+        aim = self._aim(self.targets, min(self._spare, self.left))
+        count = min(self.left, self.planned)
         plain = _PLAIN_FOR_THRESHOLDS if self._ordinary(self._scouted_law, _RARE_FOR_DRAWS) else _PLAIN_BESIDE_AIMED
-        draws = Draws(self.g, "sobol", self.sampling.seed, self._mixture(aim, plain, self.left), MIXED_REPLICATES)
+        if len(self.focus) < g.outputs:
+            plain = self._least_plain(count)
+        draws, aimed = self._draws(g, aim, plain, count, some_of(self.focus)), {t.output for t in self.targets}
+        guarded = dict.fromkeys((1, -1), left_open(self.scouts, _CURVE_REACH)) if g.dimension <= FEW_INPUTS else None
 
         def law(output: int) -> Law:
-            return self._with_noise(draws.law(output, aim.searched.get(output)), output)
+            searched = aim.searched.get(output) if output in aimed else guarded
+            along = lines.law(output) if lines and output in self.focus else None
+            return draws.law(output, searched, float(self.noise[output]), output in aimed, along)
 
-        return self._finish(draws, law, reason + _aimed_at(targets))
+        return draws, law
+
+    def _by_draws(self, reason: str, lines: Lines | Blocks | None = None) -> Estimate:
+        draws, law = self.weighted_sample(lines)
+        return replace(self._finish(draws, law, reason + aimed_at(self.targets)), direction=self.direction)
 
     def _by_lines(self, trial: Trial, reason: str) -> Estimate:
-        rare = max(_RARE_FOR_LINES, min(_FEWEST_EXPECTED / self.planned, _RARE_FOR_DRAWS))
+        g, rare = self.g, max(_RARE_FOR_LINES, min(_FEWEST_EXPECTED / self.planned, _RARE_FOR_DRAWS))
         # Too small a budget cannot search, and its far levels get the lines' own bounds.
         targets = rare_targets(self.questions, trial.lines.law, rare) if self.planned >= _LEAST_SOLVES["auto"] else []
-        if not targets:
-            lines = trial.main_lines(self.left, self.sampling.tolerance)
-            return self._finish(lines, lines.law, reason)
-        share = _TAILS_BESIDE_LINES if self._ordinary(trial.lines.law, rare) else _TAILS_ALONE
-        aim = self._aim(targets, int(share * self.left))
-        count = min(int(share * min(self.left, self.planned)), _MOST_TAIL_DRAWS)
-        if not aim.complete:
-            count = min(max(count, int(_PLAIN_FOR_BOUNDS * self.planned / (1 - 2 * _GUARD))), self.left)
-        outputs = sorted({target.output for target in targets})
-        tails = TailSample(self.g, self._mixture(aim, _PLAIN_BESIDE_AIMED, count), outputs, count, self.sampling.seed)
-        lines = trial.main_lines(self.left, self.sampling.tolerance)
+        outputs, tails, failed_mass = {target.output for target in targets}, {}, 0.0
+        if targets:
+            share = _TAILS_BESIDE_LINES if self._ordinary(trial.lines.law, rare) else _TAILS_ALONE
+            aim = self._aim(targets, int(share * self.left))
+            count = min(int(share * min(self.left, self.planned)), _MOST_SEARCHED)
+            if not aim.complete:
+                count = min(max(count, int(_PLAIN_FOR_BOUNDS * self.planned / (1 - 2 * _GUARD))), self.left)
+            draws = self._draws(Aside(g, outputs), aim, _PLAIN_BESIDE_AIMED, count)
+            draws.grow_to(count)
+            tails = {o: draws.weighted(o, aim.searched.get(o), float(self.noise[o])) for o in outputs}
+            failed_mass = draws.failed_mass
+        lines = trial.main_lines(g, self.left, self.sampling.tolerance)
 
         def law(output: int) -> Law:
-            if output not in tails.values:
-                return lines.law(output)
-            return Spliced(lines.law(output), self._with_noise(tails.law(output, aim.searched.get(output)), output))
+            return Spliced(lines.law(output), tails[output]) if output in tails else lines.law(output)
 
-        found = self._finish(lines, law, reason + _aimed_at(targets))
-        return replace(found, failed_mass=max(found.failed_mass, tails.failed_mass))
-
-    def _with_noise(self, law: DirectLaw, output: int) -> DirectLaw:
-        law.value_error = float(self.noise[output])
-        return law
+        found = self._finish(lines, law, reason + aimed_at(targets))
+        return replace(found, failed_mass=max(found.failed_mass, failed_mass), direction=self.direction)
 
     def _finish(self, body: Body, law: Callable[[int], Law], reason: str) -> Estimate:
         """Grow the body until the tolerance is met, or the budget is spent."""
         tolerance = self.sampling.tolerance
 
         def errors_above(limit: float) -> bool:
-            return not len(body.weight) or any(_worst_error(law(output)) > limit for output in range(self.g.outputs))
+            return not len(body.weight) or any(
+                body_errors(law(output)).max() > limit for output in range(self.g.outputs)
+            )
 
-        if isinstance(body, Draws) and not tolerance:
+        if isinstance(body, Draws | MixedDraws) and not tolerance:
             body.grow_to(self.left)
         while (unmet := not tolerance or errors_above(tolerance)) and body.grow(self.left):
             pass
         if tolerance and unmet:
-            worst = max(_worst_error(law(output)) for output in range(self.g.outputs))
+            worst = max(body_errors(law(output)).max() for output in range(self.g.outputs))
             self.warnings.append(
                 f"The budget of {self.sampling.samples:,} solves ended with a standard error of {worst:.2g}, "
                 f"above sampling.tolerance ({tolerance:g}). Raise sampling.samples."
@@ -269,11 +323,5 @@ class _Plan:
         )
 
 
-def _aimed_at(targets: Sequence[Target]) -> str:
+def aimed_at(targets: Sequence[Target]) -> str:
     return f"; {len(targets):,} far tail(s) by importance sampling" if targets else ""
-
-
-def _worst_error(law: Law) -> float:
-    nothing = np.empty(0)
-    levels = np.unique(law.answer(nothing, np.linspace(0.02, 0.98, 25)).quantile)
-    return float(law.answer(levels, nothing).sides.stderr.max())

@@ -36,8 +36,8 @@ class Sample(DirectLaw):
         self.values, self.weight, self.replicate = values[order], weight[order], replicate[order]
         self.weight /= self.weight.sum()
         self._along = None if position is None else np.argsort(position[order])
-        self._floor = max(floor, float(self.weight.max()) if position is None else 1 / len(order))
-        self._searched, self._groups = searched, int(replicate.max()) + 1
+        self.floor = max(floor, float(self.weight.max()) if position is None else 1 / len(order))
+        self._searched, self.groups = searched, int(replicate.max()) + 1
         self._below = np.r_[0, np.cumsum(self.weight)]
         self._above = np.r_[np.cumsum(self.weight[::-1])[::-1], 0]
         low, high = self.quantiles(np.array([_STORED_TAIL, 1 - _STORED_TAIL]))
@@ -53,10 +53,10 @@ class Sample(DirectLaw):
             weight, rise = self.weight[self._along], np.diff(self.values[self._along])
             ends = [np.ptp(end) / len(weight) for end in (self.values[self._along[:4]], self.values[self._along[-4:]])]
             return float(np.linalg.norm([np.sum(weight[:-1] * rise) / 3, *(weight[:-1] * rise / 3), *ends]))
-        if self._groups == 1:
+        if self.groups == 1:
             return self.std / np.sqrt(len(self.values) - 1)
         sums = np.bincount(self.replicate, self.weight * (self.values - self.mean))
-        return float(replicate_error(sums * self._groups))
+        return float(replicate_error(sums * self.groups))
 
     def _ranks(self, probabilities: np.ndarray) -> np.ndarray:
         from_below = np.searchsorted(self._below[1:], probabilities)
@@ -81,47 +81,54 @@ class Sample(DirectLaw):
             found[side] = np.r_[0, reduction.accumulate(own[: reach[side].max(initial=0)])][reach[side]]
         return found
 
-    def _floors(self, rank: np.ndarray) -> np.ndarray:
-        floors, upper = np.full(len(rank), self._floor), self._above[rank] < self._below[rank]
-        for side, left_open in (self._searched or {}).items():
-            heaviest, tail = (
-                self._beyond(np.maximum, self.weight, rank),
-                np.minimum(self._above[rank], self._below[rank]),
-            )
-            lowered = np.minimum(np.maximum(heaviest, left_open * tail), self._floor)
+    def floors(self, rank: np.ndarray, draws: float = 1.0) -> np.ndarray:
+        """By rank, the least error, if so many draws could have been missed."""
+        floors, upper = np.full(len(rank), draws * self.floor), self._above[rank] < self._below[rank]
+        if not self._searched:
+            return floors
+        heaviest, tail = self._beyond(np.maximum, self.weight, rank), np.minimum(self._above[rank], self._below[rank])
+        for side, left_open in self._searched.items():
+            lowered = np.minimum(np.maximum(draws * heaviest, left_open * tail), draws * self.floor)
             floors = np.where((upper == (side > 0)) & (heaviest > 0), lowered, floors)
         return floors
 
     def bounds(self, levels: np.ndarray, sides: Sides) -> np.ndarray:
         if len(self.values) == 1:
             return np.full(len(levels), np.nan)
-        rank, count = np.searchsorted(self.values, levels, side="right"), 1 / self._floor
+        rank = np.searchsorted(self.values, levels, side="right")
         if self._along is None:
-            noise = np.maximum(self._beyond(np.add, self.weight**2, rank), self._floors(rank) ** 2)
+            noise = np.maximum(self._beyond(np.add, self.weight**2, rank), self.floors(rank) ** 2)
             hits = sides.smaller**2 / np.maximum(noise, np.finfo(float).tiny)
         else:
             hits = np.minimum(rank, len(self.values) - rank)
-        # Clopper and Pearson's limit, as if every draw were as heavy as the heaviest.
-        limit, is_rare = np.full(len(levels), np.nan), ~(hits > FEWEST_HITS - 0.5)
-        limit[is_rare] = betaincinv(sides.smaller[is_rare] * count + 1, count - sides.smaller[is_rare] * count, 0.95)
-        return limit
+        return self.upper_limit(np.where(hits > FEWEST_HITS - 0.5, np.nan, sides.smaller))
+
+    def upper_limit(self, probability: np.ndarray) -> np.ndarray:
+        """Clopper and Pearson's, as if every draw were as heavy as the heaviest. NaN stays NaN."""
+        return betaincinv(probability / self.floor + 1, (1 - probability) / self.floor, 0.95)
+
+    def replicate_misses(self, replicate: np.ndarray, weight: np.ndarray, rank: np.ndarray) -> np.ndarray:
+        """By replicate and rank: how far its own CDF lies from that of all. The draws are in order of value."""
+        width = len(rank) + 1
+        bins = np.repeat(np.arange(width), np.diff(rank, prepend=0, append=len(weight)))
+        table = np.bincount(replicate * width + bins, weight, self.groups * width).reshape(-1, width)
+        below, above = table.cumsum(axis=1)[:, :-1], table[:, ::-1].cumsum(axis=1)[:, -2::-1]
+        return (below * above.sum(axis=0) - above * below.sum(axis=0)) * self.groups
 
     def sampled_sides(self, levels: np.ndarray) -> Sides:
         rank, count = np.searchsorted(self.values, levels, side="right"), len(self.values)
         cdf, exceedance = self._below[rank] / self._below[-1], self._above[rank] / self._above[0]
         if count == 1:
             return Sides(cdf, exceedance, np.zeros(len(levels)))
-        width = len(levels) + 1
-        bins = np.repeat(np.arange(width), np.diff(np.r_[0, rank, count]))
         if self._along is not None:
+            width = len(levels) + 1
+            bins = np.repeat(np.arange(width), np.diff(np.r_[0, rank, count]))
             # Only an interval in which the output crosses the level is in doubt, by a uniform share of its weight.
             ends = np.sort([bins[self._along[:-1]], bins[self._along[1:]]], axis=0)
             doubt = self.weight[self._along[:-1]] ** 2 / 3
             variance = np.cumsum(np.bincount(ends[0], doubt, width) - np.bincount(ends[1], doubt, width))[:-1]
-        elif self._groups > 1:
-            table = np.bincount(self.replicate * width + bins, self.weight, self._groups * width).reshape(-1, width)
-            below, above = table.cumsum(axis=1)[:, :-1], table[:, ::-1].cumsum(axis=1)[:, -2::-1]
-            variance = replicate_error((below * exceedance - above * cdf) * self._groups) ** 2
+        elif self.groups > 1:
+            variance = replicate_error(self.replicate_misses(self.replicate, self.weight, rank)) ** 2
         else:
             variance = cdf * exceedance / (count - 1)
-        return Sides(cdf, exceedance, np.maximum(np.sqrt(np.maximum(variance, 0)), self._floors(rank)))
+        return Sides(cdf, exceedance, np.maximum(np.sqrt(np.maximum(variance, 0)), self.floors(rank)))

@@ -1,6 +1,6 @@
 """All that an estimator sees of a model, and what it gives back."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -17,7 +17,9 @@ class Model(Protocol):
 
     dimension: int
     outputs: int
-    solves: int
+
+    @property
+    def solves(self) -> int: ...
 
     def __call__(self, normals: np.ndarray) -> np.ndarray: ...
 
@@ -37,6 +39,53 @@ class Model(Protocol):
         """End the run if the probability of the failed solves is above the limit."""
 
 
+class Adjustable(Model, Protocol):
+    """A g that may be solved more loosely, and so more cheaply."""
+
+    @property
+    def tolerances(self) -> Sequence[float]:
+        """Those that may be used, from the loosest to its own."""
+
+    def trial(self, normals: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray | None]:
+        """The values, and the work of each in nominal seconds if that is counted. These are not among `solves`."""
+
+    def shorten(self, tolerance: float, solves: int) -> None:
+        """From now on solve at this tolerance, about so many times."""
+
+
+class Aside:
+    """g with an ensemble of its own, which holds only some outputs and is no part of the result."""
+
+    def __init__(self, g: Model, outputs: Iterable[int]) -> None:
+        self._g, self._held = g, sorted({0, *outputs})  # The first output shows which solves failed.
+        self.dimension, self.outputs = g.dimension, g.outputs
+        self._values = np.empty((0, len(self._held)))
+
+    @property
+    def solves(self) -> int:
+        return self._g.solves
+
+    def __call__(self, normals: np.ndarray) -> np.ndarray:
+        return self._g(normals)
+
+    def keep(self, batches: Iterable[np.ndarray], tolerated: float) -> np.ndarray:
+        values = np.vstack([self._g(normals) for normals in batches])
+        self._values = np.vstack([self._values, values[:, self._held]])
+        return values
+
+    def kept(self, output: int) -> np.ndarray:
+        return self._values[:, self._held.index(output)]
+
+    def discard(self) -> None:
+        self._values = self._values[:0]
+
+    def second_opinion(self, normals: np.ndarray) -> np.ndarray:
+        return self._g.second_opinion(normals)
+
+    def check_failures(self, mass: float, limit: float = TOLERATED_FAILURE) -> None:
+        self._g.check_failures(mass, limit)
+
+
 @dataclass(frozen=True)
 class Question:
     """What is asked about one output."""
@@ -45,6 +94,19 @@ class Question:
     quantiles: tuple[float, ...] = ()
     in_series: bool = False
     """Whether it is one of many like outputs, as the times of a hydrograph are."""
+
+
+@dataclass(frozen=True)
+class Shortening:
+    """What a run that chose its own budget did."""
+
+    loose: float
+    """The tolerance of the stored ensemble."""
+    tight: float
+    """That of the twins, to which the distributions are corrected."""
+    twins: int
+    work: float
+    """In nominal seconds."""
 
 
 @dataclass(frozen=True)
@@ -59,3 +121,4 @@ class Estimate:
     failed_mass: float = 0.0
     direction: np.ndarray | None = None
     warnings: list[str] = field(default_factory=list)
+    shortening: Shortening | None = None

@@ -22,7 +22,8 @@ import numpy as np
 
 from kwcdf_cli.errors import ComputationError, InputError
 
-_MAGIC = b"kwcdf checkpoint 1\n"
+_KIND = b"kwcdf checkpoint "
+_MAGIC = _KIND + b"2\n"  # One of another layout is ours to replace, but cannot be resumed.
 _FRAME = struct.Struct("<QI")
 _SYNC_SECONDS = 3
 
@@ -66,17 +67,21 @@ def _open_alone(path: Path, output: Path) -> IO[bytes]:
 class Checkpoint:
     def __init__(self, output: Path, outputs: int) -> None:
         self.path = output.resolve().with_name(output.resolve().name + ".checkpoint")
-        self._solve = np.dtype([("key", "<u8"), ("values", "<f8", (outputs,)), ("outcome", "i1"), ("scheme", "i1")])
+        self._solve = np.dtype(
+            [("key", "<u8"), ("values", "<f8", (outputs,)), ("outcome", "i1"), ("scheme", "i1"), ("work", "<f8")]
+        )
         try:
             self._file = _open_alone(self.path, output)
         except OSError as error:
             raise InputError(f"{self.path}: {error.strerror}. Choose another path with -o.") from None
-        if not _MAGIC.startswith(self._file.read(len(_MAGIC))):
+        magic = self._file.read(len(_MAGIC))
+        if not _KIND.startswith(magic[: len(_KIND)]):
             self._file.close()
             raise InputError(f"{self.path}: exists and is not a kwcdf checkpoint, so it is left alone. Move it away.")
         self._keys, self._offsets = np.empty(0, np.uint64), np.empty(0, np.int64)
         self._synced = time.monotonic()
-        self.header: dict[str, Any] | None = next((json.loads(payload) for _, payload in self._records()), None)
+        records = self._records() if magic == _MAGIC else ()
+        self.header: dict[str, Any] | None = next((json.loads(payload) for _, payload in records), None)
         """What an earlier, unfinished run said of itself."""
 
     def _records(self) -> Iterator[tuple[int, bytes]]:
@@ -114,9 +119,12 @@ class Checkpoint:
         self._write(_MAGIC)
         self._write_record(json.dumps(header).encode())
 
-    def append(self, keys: np.ndarray, values: np.ndarray, outcome: np.ndarray, scheme: np.ndarray) -> None:
+    def append(
+        self, keys: np.ndarray, values: np.ndarray, outcome: np.ndarray, scheme: np.ndarray, work: np.ndarray
+    ) -> None:
         solves = np.empty(len(keys), self._solve)
-        solves["key"], solves["values"], solves["outcome"], solves["scheme"] = keys, values, outcome, scheme
+        solves["key"], solves["values"], solves["work"] = keys, values, work
+        solves["outcome"], solves["scheme"] = outcome, scheme
         self._write_record(solves.tobytes())
 
     def index(self) -> None:
@@ -133,13 +141,13 @@ class Checkpoint:
     def holds(self, keys: np.ndarray) -> np.ndarray:
         return np.searchsorted(self._keys, keys, "right") > np.searchsorted(self._keys, keys)
 
-    def recall(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def recall(self, keys: np.ndarray) -> tuple[np.ndarray, ...]:
         offsets, parts = self._offsets[np.searchsorted(self._keys, keys)], []
         for run in np.split(offsets, np.flatnonzero(np.diff(offsets) != self._solve.itemsize) + 1):
             self._file.seek(run[0])
             parts.append(self._file.read(len(run) * self._solve.itemsize))
         solves = np.frombuffer(b"".join(parts), self._solve)
-        return solves["values"], solves["outcome"], solves["scheme"]
+        return solves["values"], solves["outcome"], solves["scheme"], solves["work"]
 
     def close(self, finished: bool) -> None:
         """A file that holds no solve, or whose run is finished, is deleted."""

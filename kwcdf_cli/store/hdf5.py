@@ -17,7 +17,7 @@ from kwcdf_cli.store.result import Quantity, Result, scored_gauges
 from kwcdf_cli.store.rows import IN_MEMORY_BYTES, row_chunks
 from kwcdf_cli.store.shown import Shown
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _PROBABILITIES = ("cdf", "exceedance", "stderr", "exact_cdf", "bound", "quantile_resolved")
 _ARRAYS = {field.name: field.metadata["rows"] for field in fields(Quantity) if field.metadata}
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
@@ -119,9 +119,10 @@ def _put_quantity(group: _Group, result: Result, name: str) -> None:
     for key, rows in _ARRAYS.items():
         if (data := getattr(quantity, key)) is not None:
             units = "1" if key in _PROBABILITIES or unit == "1" else f"1/({unit})" if key == "density" else unit
-            group.put(
-                key, (rows, "point") if rows else ("point",), data, units=units, coordinates=" ".join(coordinates)
-            )
+            said = {"units": units, "coordinates": " ".join(coordinates)}
+            if key == "ensemble" and "ensemble" in result.report:
+                said["comment"] = result.report["ensemble"]["holds"]
+            group.put(key, (rows, "point") if rows else ("point",), data, **said)
 
 
 def write_result(result: Result, path: Path) -> None:

@@ -1,5 +1,6 @@
 """A result, put together from an estimate and from what the problem's form adds."""
 
+from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -14,7 +15,7 @@ from kwcdf_cli.estimators.seam import Estimate
 from kwcdf_cli.form import Finished
 from kwcdf_cli.store.result import Quantity, Result, measured_name
 from kwcdf_cli.store.shown import LAST_DATED
-from kwcdf_cli.studies import cautions, resumption, scores
+from kwcdf_cli.studies import cautions, resumption, scores, spending
 from kwcdf_cli.studies.exact import beside_closed_form
 from kwcdf_cli.studies.summary import mark_heavy_tails, summarise, widen_for_errors
 from kwcdf_cli.symbols.coefficients import Values
@@ -28,9 +29,10 @@ def assemble(g: Evaluator, found: Estimate, judged: bool = True) -> Result:
     report = _report(g, found, rows)
     medians = response.inputs.medians()
     usual_scheme = g.scheme_counts.most_common(1)[0][0]
+    tightest = replace(g.settings, tolerance=found.shortening.tight) if found.shortening else g.settings
     added = response.form.additions(
         Finished(
-            solver=response.solver,
+            solver=response.solver_at(tightest),
             usual_scheme=usual_scheme,
             medians=medians,
             announce=response.announce,
@@ -44,7 +46,7 @@ def assemble(g: Evaluator, found: Estimate, judged: bool = True) -> Result:
         report["calibration"], posterior = stored(response.experiment.posterior)
     keys, scheme, scalars = g.kept_details()
     return Result(
-        config=response.experiment.config,
+        config=response.experiment.open_config if g.planned else response.experiment.config,
         report=report,
         points=max((q.points for q in quantities.values()), key=len),
         weight=np.where(np.isnan(g.kept(0)), 0.0, found.weight),
@@ -61,7 +63,8 @@ def assemble(g: Evaluator, found: Estimate, judged: bool = True) -> Result:
 
 
 def _add_grid_errors(g: Evaluator, found: Estimate, rows: list[dict[str, Any]]) -> None:
-    if (usual := g.grid_checks.usual_error()) is None:
+    # Twins have measured the grid's error already, and it is in every error bar.
+    if (found.shortening and found.shortening.twins) or (usual := g.grid_checks.usual_error()) is None:
         return
     for row, error in zip(rows, usual, strict=True):
         row["grid_error"] = float(error)
@@ -117,7 +120,7 @@ def _report(g: Evaluator, found: Estimate, rows: list[dict[str, Any]]) -> dict[s
         *cautions.failures(g, found.failed_mass, rows),
         *cautions.fallbacks(g, rows),
         *found.warnings,
-        *cautions.unresolved(rows, experiment.sampling.method),
+        *cautions.unresolved(rows, experiment.sampling.method, bool(g.planned)),
         *cautions.heavy_tails(rows),
     ]
     schemes = enumerate(g.response.solver.schemes)
@@ -132,6 +135,7 @@ def _report(g: Evaluator, found: Estimate, rows: list[dict[str, Any]]) -> dict[s
         "provenance": resumption.provenance(experiment),
         "results": rows,
     }
+    report |= spending.reported(g, found.shortening)
     if found.direction is not None:
         report["direction"] = np.trim_zeros(found.direction, "b").tolist()
     if g.failures:

@@ -50,9 +50,9 @@ def fallbacks(g: Evaluator, rows: list[dict[str, Any]]) -> list[str]:
     ]
 
 
-def unresolved(rows: list[dict[str, Any]], method: str) -> list[str]:
+def unresolved(rows: list[dict[str, Any]], method: str, is_shortened: bool) -> list[str]:
     remedy = (
-        "Raise sampling.samples, or observe fewer points."
+        f"Raise sampling.{'effort' if is_shortened else 'samples'}, or observe fewer points."
         if method in ("auto", "lines")
         else "sampling.method: auto aims at far tails."
     )

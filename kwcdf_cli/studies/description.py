@@ -64,6 +64,7 @@ def describe(experiment: Experiment) -> list[str]:
     sampling = f"sampling: {method} ({reason})"
     if dimension:
         sampling += f", up to {experiment.sampling.samples:,} solves over {dimension} normals"
+        sampling += "; fewer if they prove dear" * (experiment.sampling.is_open and not response.inputs.members)
     return [
         f"{experiment.name}: the config is valid.",
         *(

@@ -25,6 +25,7 @@ _FREE = (
     "units",
     "calibration",
     "sampling.samples",
+    "sampling.effort",
     "sampling.tolerance",
     "observe.thresholds",
     "observe.quantiles",
@@ -87,6 +88,7 @@ def _copy_solves(result: Result, checkpoint: Checkpoint) -> None:
                 values[solved],
                 np.zeros(solved.sum()),
                 result.solves["scheme"][rows][solved],
+                np.full(solved.sum(), np.nan),
             )
 
 
@@ -113,7 +115,7 @@ def begin(
         finished = open_result(output)
         earlier = finished.report.get("provenance", {"the version of kwcdf": "0.1.0"})
         experiment = _matched(experiment, origin, {"config": finished.config, "provenance": earlier}, output)
-        if experiment.sampling.samples < (before := yaml.safe_load(finished.config)["sampling"]["samples"]):
+        if experiment.sampling.samples < (before := yaml.safe_load(finished.config)["sampling"].get("samples", 0)):
             raise InputError(
                 f"{output}: cannot resume: sampling.samples was {before}, and is now smaller. "
                 "Raise it, or run without --resume."

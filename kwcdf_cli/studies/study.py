@@ -79,8 +79,11 @@ class Study:
         response, before = Response(experiment, self._announce), self.solves
 
         def progress(done: int) -> None:
-            self._progress(before + done, self._pace.budget)
-            self._pace.note(before + done, sum(g.reused for g in self._models))
+            if planned := self._models[-1].planned:
+                self._progress(before + done, before + max(planned, done))
+            else:
+                self._progress(before + done, self._pace.budget)
+                self._pace.note(before + done, sum(g.reused for g in self._models))
 
         workers = self._workers_open.enter_context(closing(self._workers(response)))
         folder = self._output.resolve().parent if self._output else None
@@ -96,7 +99,8 @@ class Study:
 
     @property
     def solves(self) -> int:
-        return sum(g.solves for g in self._models)
+        """The trials that found a run cheap are no part of its budget, and are not counted."""
+        return sum(g.solves + (g.trials.total() if g.planned else 0) for g in self._models)
 
     @property
     def _compile_seconds(self) -> float:
@@ -110,7 +114,7 @@ class Study:
         result.report["solves"] = self.solves
         result.report["seconds"] = {"compile": self._compile_seconds, "solve": self._solved, "total": total}
         if self._resume:
-            result.report["reused"] = sum(g.reused for g in self._models)
+            result.report["reused"] = sum(g.reused + (g.reused_trials if g.planned else 0) for g in self._models)
         if self._output is not None:
             write_result(result, self._output)
         return result

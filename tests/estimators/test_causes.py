@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from kwcdf_cli.estimators.plan import Sampling, estimate
 from kwcdf_cli.estimators.seam import Question
-from tests.estimators.test_estimators import at, bent, bound, quantiles, run, spread
+from tests.estimators.test_estimators import at, bent, bent_exceedance, bound, quantiles, run, spread
 from verify.events import Function, score
 
 FAILS = ndtr(-3.2)
@@ -79,16 +79,19 @@ def test_bounds_are_near_those_of_plain_sampling_and_never_rise(levels):
     assert limits[0] < 3 * 3 / 16384 and np.all(np.diff(limits) <= 0)
 
 
-def test_a_series_beside_the_question_does_not_spoil_it():
+@pytest.mark.parametrize(("dimension", "samples"), [(3, 4096), (12, 16384)])
+def test_a_series_beside_the_question_does_not_spoil_it(dimension, samples):
     def outputs(z):
-        return np.column_stack([bent(z), np.sin(np.outer(z[:, 1], np.linspace(0, 3, 97)) + z[:, 2:])])
+        return np.column_stack([bent(z), np.sin(np.outer(z[:, 1], np.linspace(0, 3, 97)) + z[:, 2:3])])
 
     questions = [Question(thresholds=(1.5,)), *[Question(in_series=True)] * 97]
-    beside = estimate(Function(outputs, 3), Sampling("auto", 4096, 1), questions)
-    alone, _ = run(bent, 3, thresholds=(1.5,))
-    assert beside.method == "lines" and at(beside.law(0), 1.5) == pytest.approx(at(alone.law(0), 1.5), rel=1e-3)
+    beside = estimate(Function(outputs, dimension), Sampling("auto", samples, 1), questions)
+    _, exceedance, stderr = at(beside.law(0), 1.5)
+    plain = at(run(bent, dimension, "sobol", samples)[0].law(0), 1.5)[2]
+    assert ("beside lines" in beside.reason) == (dimension > 4)
+    assert abs(exceedance - bent_exceedance(1.5)) < 4 * stderr < 2 * plain
     (median,), (error,) = quantiles(beside.law(50), [0.5])
-    assert abs(median) < 4 * error < 0.2
+    assert abs(median) < 4 * error < 0.1
 
 
 def test_random_events():

@@ -90,14 +90,17 @@ RARE = {
 }
 
 
-@pytest.mark.parametrize("side", [1, -1])
 @pytest.mark.parametrize("name", RARE)
-def test_far_tails(name, side):
-    function, dimension, level, truth = RARE[name]
-    law = run(lambda z: side * function(z), dimension, thresholds=(side * level,))[0].law(0)
-    cdf, exceedance, stderr = at(law, side * level)
-    assert abs((exceedance if side > 0 else cdf) - truth) < 4 * stderr < 0.5 * truth
-    assert bound(law, side * level) is None
+def test_far_tails(name):
+    """Every seed must be right. One seed's error bar may be twice another's, so their median is judged."""
+    (function, dimension, level, truth), errors = RARE[name], []
+    for seed, side in enumerate([1, -1, 1, -1, 1], start=1):
+        found, _ = run(lambda z, side=side: side * function(z), dimension, seed=seed, thresholds=(side * level,))
+        cdf, exceedance, stderr = at(found.law(0), side * level)
+        assert abs((exceedance if side > 0 else cdf) - truth) < 4 * stderr
+        assert bound(found.law(0), side * level) is None
+        errors.append(stderr)
+    assert 4 * np.median(errors) < 0.5 * truth
 
 
 @pytest.mark.parametrize("dimension", [1, 40])

@@ -52,6 +52,10 @@ def sobol(dimension: int, rng: np.random.Generator) -> Stream:
 DESIGNS = {"random": random, "lhs": lhs, "sobol": sobol, "weighted": random}
 
 
+def shared_out(total: int, replicates: int) -> list[int]:
+    return [total // replicates + (index < total % replicates) for index in range(replicates)]
+
+
 class Replicates:
     """Independent randomisations of one design."""
 

@@ -72,16 +72,25 @@ class Trial:
             return 0.0
         return float(np.median(np.nan_to_num(excess[suspects[rough]]))) + spread + noise + ROUNDING
 
-    def pays_off(self, outputs: Sequence[int]) -> bool:
-        cost = max(self._leftover[output] for output in outputs) * self.lines.solves_per_line
+    def pays_off(self, focus: Sequence[int]) -> bool:
+        cost = max(self._leftover[output] for output in focus) * self.lines.solves_per_line
         return cost < (_WORTHWHILE_IN_A_PLANE if self._g.dimension == 2 else _WORTHWHILE)
 
-    def main_lines(self, left: int, tolerance: float | None) -> Lines | Blocks:
-        """Go on with the trial, or start again along the principal axes, or with room for very many lines."""
-        g, course, limit = self._g, self.lines.course, self._g.solves + left
+    def serves_all(self) -> bool:
+        """Whether the lines, laid for some outputs, happen to pay for every other one."""
+        course, cost = self.lines.course, self.lines.solves_per_line
+        return len(course.followed) == self._g.outputs and all(
+            output in course.refined or self.lines.leftover_variance(output) * cost < _WORTHWHILE
+            for output in course.followed
+        )
+
+    def main_lines(self, g: Model, left: int, tolerance: float | None) -> Lines | Blocks:
+        """Go on with the trial, or start again: along the principal axes, with room for very many lines, or to keep
+        them in another ensemble."""
+        course, limit = self.lines.course, g.solves + left
         curvature = self._curvature(left, tolerance)
         course = replace(course, curvature=curvature)
-        if left <= (_KEPT_BELOW if curvature else BLOCK_SOLVES):
+        if g is self._g and left <= (_KEPT_BELOW if curvature else BLOCK_SOLVES):
             self.lines.course = course
             return self.lines
         g.discard()

@@ -11,7 +11,8 @@ from kwcdf_cli.estimators.mixture import Part, Shared
 from kwcdf_cli.estimators.tails.clusters import Cluster, find_clusters
 
 _EVEN_SHARE = 0.2  # Of the draws, split evenly among the clusters, so that a small one is not lost.
-_HALO = 0.12  # Of the draws, spread all round at the points' distance, to fill the gaps between clusters.
+# Of the draws, spread all round at the points' distance to fill the gaps between clusters: for each, and the range.
+_HALO_EACH, _HALO = 0.06, (0.12, 0.3)
 _LOGISTIC_SCALE = 0.6  # Per deviation: a little wider than the logistic law of equal variance.
 
 
@@ -22,9 +23,10 @@ def fit_parts(
     clusters = find_clusters(points @ axes.T, weight, rng)
     rest = points - points @ axes.T @ axes if across and len(axes) < axes.shape[1] else None
     shares = [(1 - _EVEN_SHARE) * cluster.share.sum() + _EVEN_SHARE / len(clusters) for cluster in clusters]
-    parts = [((1 - _HALO) * share, _part(cluster, axes, rest)) for share, cluster in zip(shares, clusters, strict=True)]
+    halo = float(np.clip(_HALO_EACH * len(clusters), *_HALO))
+    parts = [((1 - halo) * share, _part(cluster, axes, rest)) for share, cluster in zip(shares, clusters, strict=True)]
     radius = np.sqrt(np.average(np.mean((points @ axes.T) ** 2, axis=1), weights=weight))
-    return [*parts, (_HALO, Part.widened(axes, max(radius, 1)))]
+    return [*parts, (halo, Part.widened(axes, max(radius, 1)))]
 
 
 def _part(cluster: Cluster, axes: np.ndarray, across: np.ndarray | None) -> Part:

@@ -133,6 +133,11 @@ def _outlying(scouts: Scouts, outputs: Sequence[int]) -> list[Target]:
     return targets
 
 
+def left_open(scouts: Scouts, probability: float) -> float:
+    """The share of a tail of this probability that the scouts cannot vouch for."""
+    return min(_OPEN_PER_HIT / scouts.expected_hits(min(probability, 0.5)), _MOST_OPEN)
+
+
 def unaimed(g: Model, scouts: Scouts, direction: np.ndarray, watched: Sequence[int], budget: int, seed: int) -> Aim:
     """With nothing rare to aim at, only the directions in which the `watched` outputs take outlying values."""
     axes = np.eye(min(g.dimension, FEW_INPUTS))
@@ -158,11 +163,8 @@ def take_aim(g: Model, scouts: Scouts, direction: np.ndarray, targets: Sequence[
     searched: dict[int, dict[int, float]] = {}
     for target in targets if explained else []:
         if probability := target.probability or np.exp(pool.log_weight[target.holds(pool.values)]).sum():
-            sides, left_open = (
-                searched.setdefault(target.output, {}),
-                _OPEN_PER_HIT / scouts.expected_hits(min(probability, 0.5)),
-            )
-            sides[target.side] = max(sides.get(target.side, 0), min(left_open, _MOST_OPEN))
+            sides = searched.setdefault(target.output, {})
+            sides[target.side] = max(sides.get(target.side, 0), left_open(scouts, probability))
     # The rounds may have let go of a region that the scouts met.
     parts = [*scaled(parts, 1 - _FINAL_SEEDED), *scaled(seeded, _FINAL_SEEDED)] if parts and seeded else parts or seeded
     return Aim(axes=axes, parts=parts, searched=searched, complete=explained and reached)

@@ -1,58 +1,49 @@
-"""One distribution from lines for its body, and from an aimed sample for its tails.
+"""One distribution from one method for its body, and from a widened or aimed sample for its tails.
 
 At each level the more precise of the two is reported, with one exception: a sample that found more in a tail than
-the lines did is never overruled, since lines can miss what lies across them.
+the other did is never overruled, since lines can miss what lies across them.
 """
 
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from kwcdf_cli.estimators.draws.designs import Replicates
-from kwcdf_cli.estimators.draws.sampler import MIXED_REPLICATES
 from kwcdf_cli.estimators.law import Answer, Law, Sides, tightened
-from kwcdf_cli.estimators.mixture import Mixture
 from kwcdf_cli.estimators.sample import Sample
-from kwcdf_cli.estimators.seam import Model
 
-_TAIL = 0.02  # Nearer to the middle than this, lines that the scouts have vetted are left alone.
-_MORE = 3  # Standard errors by which the sample must pass the lines, to have found more.
+_TAIL = 0.02  # Nearer to the middle than this, the body is left alone.
+_MORE = 3  # Standard errors by which the sample must pass the body, to have found more.
 
 
-class TailSample:
-    """Draws from a mixture, of which only some outputs are kept. They are no part of the stored ensemble."""
-
-    def __init__(self, g: Model, mixture: Mixture, outputs: Sequence[int], count: int, seed: int) -> None:
-        self._replicate, batches = Replicates("sobol", g.dimension, seed, 8).extend(
-            [count // MIXED_REPLICATES] * MIXED_REPLICATES
-        )
-        weights, values = [], []
-        for normals in map(mixture.place, batches):
-            weights.append(mixture.weights(normals))
-            values.append(g(normals)[:, outputs])
-        self._weight = np.concatenate(weights)
-        self.values = dict(zip(outputs, np.vstack(values).T, strict=True))
-        self.failed_mass = float(self._weight[np.isnan(self.values[outputs[0]])].sum() / self._weight.sum())
-
-    def law(self, output: int, searched: Mapping[int, float] | None) -> Sample:
-        return Sample(self.values[output], self._weight, self._replicate, searched=searched)
+def has_better_moments(tails: Sample, body_error: float, body_extent: tuple[float, float]) -> bool:
+    """Whether its mean is more precise than the body's, or holds something beyond all that the body met."""
+    beyond = tails.weight @ (tails.values - np.clip(tails.values, *body_extent))
+    return bool(tails.mean_stderr < body_error or abs(beyond) > body_error)
 
 
 class Spliced:
-    def __init__(self, body: Law, tails: Law) -> None:
+    def __init__(self, body: Law, tails: Sample, always: bool = False) -> None:
+        """With `always`, the tails are the sample's even where the body claims to be more precise."""
+        self._always = always
         self._body, self._tails, self.body = body, tails, body.body
         self.extent = (min(body.extent[0], tails.extent[0]), max(body.extent[1], tails.extent[1]))
 
     def answer(self, levels: np.ndarray, probabilities: np.ndarray) -> Answer:
         body, tails = self._body.answer(levels, probabilities), self._tails.answer(levels, probabilities)
+        if self._always:
+            body = replace(
+                body,
+                bound=np.where(body.sides.smaller < _TAIL, 1.0, body.bound),
+                quantile_resolved=body.quantile_resolved & (np.minimum(probabilities, 1 - probabilities) >= _TAIL),
+            )
         sides, bound = _spliced_sides(body, tails)
         outward = np.sign(probabilities - 0.5) * (tails.quantile - body.quantile)
         taken = (np.minimum(probabilities, 1 - probabilities) < _TAIL) & _prefers_tails(
             outward, body.quantile_stderr, tails.quantile_stderr, body.quantile_resolved, tails.quantile_resolved
         )
         return replace(
-            body,
+            tails if has_better_moments(self._tails, body.mean_stderr, self._body.extent) else body,
+            smooth=body.smooth,
             sides=sides,
             bound=tightened(sides, bound),
             quantile=np.where(taken, tails.quantile, body.quantile),

@@ -1,0 +1,99 @@
+"""A sample's distribution, with an emulator as its control variate.
+
+The sample gives the emulator's distribution too, and there its error is known. So each draw takes the true probability
+of the emulated value that has the same rank (Hesterberg and Nelson 1998). Only the draws that the emulator ranks
+wrongly leave an error, and the replicates measure it. A poor emulator costs precision and never truth.
+"""
+
+import numpy as np
+
+from kwcdf_cli.estimators.draws.emulator import Emulation, bin_position
+from kwcdf_cli.estimators.law import DirectLaw, Sides, replicate_error
+from kwcdf_cli.estimators.sample import FEWEST_HITS, Sample
+
+_JUDGED_AT = np.array([0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.97])
+_WORTHWHILE = 0.8  # Of the sample's own error. Two errors that are alike differ by this much through luck.
+_FLOOR_IN_DRAWS = 0.5  # So much could lie between the draws anywhere, as it could between lines.
+_LARGEST_CORRECTION = 3  # A tail that is moved by a larger factor holds emulated values that no draw has met.
+
+
+class Controlled(DirectLaw):
+    def __init__(self, sample: Sample, emulation: Emulation) -> None:
+        self._sample, self._values, self.extent, self.value_error = (
+            sample,
+            sample.values,
+            sample.extent,
+            sample.value_error,
+        )
+        self.take_moments(sample)
+        order = np.argsort(emulation.at_draws)
+        self._emulated = bin_position(emulation.at_draws[order])
+        self._weight, self._replicate = emulation.weight[order], emulation.replicate[order]
+        edges = np.zeros((sample.groups, 1))
+        self._true_sides = (
+            np.hstack([edges, emulation.masses.cumsum(axis=1)]),
+            np.hstack([emulation.masses[:, ::-1].cumsum(axis=1)[:, ::-1], edges]),
+        )
+        # By draw in the order of the values: the emulated value of the same rank, and the true probabilities there.
+        self._matched = np.interp(_middles(sample.weight), _middles(self._weight), self._emulated)
+        bins = np.arange(emulation.masses.shape[1] + 1)
+        self._cdf, self._exceedance = (np.interp(self._matched, bins, side.mean(axis=0)) for side in self._true_sides)
+
+    def take_moments(self, law: DirectLaw) -> None:
+        self.mean, self.mean_stderr, self.std = law.mean, law.mean_stderr, law.std
+
+    def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
+        from_above = np.interp(1 - probabilities, self._exceedance[::-1], self._values[::-1])
+        return np.where(probabilities > 0.5, from_above, np.interp(probabilities, self._cdf, self._values))
+
+    def sampled_sides(self, levels: np.ndarray) -> Sides:
+        sample, rank = self._sample, np.searchsorted(self._values, levels, "right")
+        cdf = np.interp(levels, self._values, self._cdf, left=0, right=1)
+        exceedance = np.interp(levels, self._values, self._exceedance, left=1, right=0)
+        matched = np.maximum.accumulate(np.interp(levels, self._values, self._matched))
+        index, share = matched.astype(int), matched % 1
+        below, above = (side[:, index] * (1 - share) + side[:, index + 1] * share for side in self._true_sides)
+        misses = (
+            sample.replicate_misses(sample.replicate, sample.weight, rank)
+            - sample.replicate_misses(self._replicate, self._weight, np.searchsorted(self._emulated, matched, "right"))
+            + np.where(cdf < 0.5, below, -above)
+        )
+        return Sides(cdf, exceedance, np.hypot(replicate_error(misses), sample.floors(rank, _FLOOR_IN_DRAWS)))
+
+    def bounds(self, levels: np.ndarray, sides: Sides) -> np.ndarray:
+        """Uneven weights do no harm here, so long as enough draws bear the emulator out."""
+        rank, smaller = np.searchsorted(self._values, levels, "right"), sides.smaller
+        hits = np.where(sides.cdf < 0.5, rank, len(self._values) - rank)
+        drawn = self._sample.sampled_sides(levels).smaller
+        is_borne_out = (hits >= FEWEST_HITS) & (
+            np.maximum(smaller, drawn) < _LARGEST_CORRECTION * np.minimum(smaller, drawn)
+        )
+        is_resolved = is_borne_out & (smaller > np.sqrt(FEWEST_HITS) * sides.stderr)
+        return np.maximum(
+            self._sample.upper_limit(np.where(is_resolved, np.nan, np.maximum(smaller, drawn))),
+            smaller + 2 * sides.stderr,
+        )
+
+
+def _middles(weight: np.ndarray) -> np.ndarray:
+    return np.cumsum(weight) - weight / 2
+
+
+def is_more_precise(law: DirectLaw, rival: DirectLaw) -> bool:
+    """Over the body of the CDF, and by more than luck."""
+    levels = np.unique(rival.quantiles(_JUDGED_AT))
+    error, rival_error = (np.linalg.norm(each.sampled_sides(levels).stderr) for each in (law, rival))
+    return bool(error < _WORTHWHILE * rival_error)
+
+
+def control_moments(sample: Sample, emulation: Emulation) -> None:
+    """Give it the emulator's moments plus those of the misfit, if the mean is then more precise."""
+    weight, misfit = emulation.weight, emulation.values - emulation.at_draws
+    sums = np.bincount(emulation.replicate, weight * (misfit - weight @ misfit))
+    error = np.hypot(replicate_error(sums * len(sums) + emulation.moments[:, 0]), _FLOOR_IN_DRAWS * weight.max())
+    mean = emulation.moments[:, 0].mean() + weight @ misfit
+    square = emulation.moments[:, 1].mean() + weight @ (emulation.values**2 - emulation.at_draws**2)
+    if error * emulation.deviation < _WORTHWHILE * sample.mean_stderr and square > mean**2:
+        sample.mean = float(emulation.centre + emulation.deviation * mean)
+        sample.mean_stderr = float(emulation.deviation * error)
+        sample.std = float(emulation.deviation * np.sqrt(square - mean**2))

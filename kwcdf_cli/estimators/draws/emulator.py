@@ -1,0 +1,162 @@
+"""A cheap stand-in for every output, fitted to a sample, whose own distribution is known far better than the sample's.
+
+It is linear in the leading inputs, and a polynomial along the few axes in which the outputs move most (an active
+subspace: Constantine 2015). All outputs share those terms, so one least-squares factorisation serves them all.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import product
+from math import comb
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve, solve_triangular
+
+from kwcdf_cli.estimators.draws.designs import Replicates
+
+CURVED_AXES = 4
+MOST_INPUTS = 160  # That get a slope.
+_DRAWS_PER_TERM, _MOST_TERMS, _HIGHEST_DEGREE = 8, 126, 12
+_BOUNDED_BEYOND = 4.0  # Deviations. The polynomial is in tanh(normal / this), so it cannot run wild.
+_RIDGE = 1e-10
+_STRETCH = 0.08  # The emulator's own draws are u + this * u^3, which reach 1e-7 and keep smooth weights.
+_BINS, _SQUEEZE = 4096, 4.0  # Its law is a histogram, even in x / (|x| + squeeze), for x in deviations.
+_DRAWS_FOR_FOCUS, _DRAWS_FOR_OTHERS = 2**14, 2**12  # In each replicate.
+_BLOCK = 32  # Outputs that are fitted at once.
+
+
+@dataclass(frozen=True)
+class Emulation:
+    """Of one output, in deviations from the sample's mean. The first four arrays are by draw."""
+
+    centre: float
+    deviation: float
+    weight: np.ndarray
+    replicate: np.ndarray
+    values: np.ndarray
+    at_draws: np.ndarray
+    """Each predicted from the other draws alone, so that the fit cannot flatter itself."""
+    masses: np.ndarray
+    """By replicate and bin: the emulator's own law."""
+    moments: np.ndarray
+    """By replicate: its mean, and its mean square."""
+
+
+def bin_position(deviations: np.ndarray) -> np.ndarray:
+    """Among the bins of `Emulation.masses`: bin i runs from i to i + 1."""
+    return (deviations / (np.abs(deviations) + _SQUEEZE) + 1) * (_BINS / 2 * (1 - 1e-12))
+
+
+class Emulator:
+    """`normals` are the leading inputs of the draws that were solved, and `column` gives an output's values there."""
+
+    def __init__(
+        self,
+        normals: np.ndarray,
+        weight: np.ndarray,
+        replicate: np.ndarray,
+        column: Callable[[int], np.ndarray],
+        outputs: int,
+        focus: Sequence[int],
+        seed: int,
+    ) -> None:
+        self._column, self._outputs, self._focus = column, outputs, list(focus)
+        self._weight, self._replicate, self._seed = weight / weight.sum(), replicate, seed
+        self._replicates = int(replicate.max()) + 1
+        # Halfway between the true weights and equal ones, so that the tails are fitted too.
+        self._emphasis = (weight / weight.max())[:, None] ** 0.25
+        terms = len(normals) // _DRAWS_PER_TERM
+        normals = normals[:, : max(terms, CURVED_AXES)]
+        self._axes = self._active_axes(normals)
+        self._powers = _powers(len(self._axes), min(terms, _MOST_TERMS))
+        self._design = self._emphasis * np.hstack([normals, self._curved(normals @ self._axes.T)])
+        self._factor = _factorised(self._design)
+        root = solve_triangular(self._factor[0], self._design.T, lower=True, check_finite=False)
+        self._leverage = np.minimum(np.einsum("ij,ij->j", root, root), 1 - 1e-6)[:, None]
+        self._own_draws: dict[int, list[tuple[np.ndarray, np.ndarray]]] = {}
+        self._of_focus: dict[int, Emulation] = {}
+        self._of_block: dict[int, Emulation] = {}
+        self._block_start = -1
+
+    def __call__(self, output: int) -> Emulation | None:
+        """None for a constant. Neighbours are fitted together, so ask in order."""
+        if output in self._focus:
+            self._of_focus = self._of_focus or self._fitted(self._focus, _DRAWS_FOR_FOCUS)
+            return self._of_focus.get(output)
+        if (first := output - output % _BLOCK) != self._block_start:
+            self._of_block = self._fitted(range(first, min(first + _BLOCK, self._outputs)), _DRAWS_FOR_OTHERS)
+            self._block_start = first
+        return self._of_block.get(output)
+
+    def _standardised(self, outputs: Sequence[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        values = np.column_stack([self._column(output) for output in outputs])
+        centre = self._weight @ values
+        deviation = np.sqrt(self._weight @ (values - centre) ** 2)
+        return (values - centre) / np.where(deviation > 0, deviation, np.inf), centre, deviation
+
+    def _active_axes(self, normals: np.ndarray) -> np.ndarray:
+        """The principal axes of the outputs' slopes. Where those leave a choice, the leading inputs fill it."""
+        inputs = normals.shape[1]
+        if inputs <= CURVED_AXES:
+            return np.eye(inputs)
+        others = range(0, self._outputs, -(-self._outputs // _BLOCK))
+        design = self._emphasis * np.column_stack([normals, np.ones(len(normals))])
+        values = self._emphasis * self._standardised([*self._focus, *others])[0]
+        slopes = cho_solve(_factorised(design), design.T @ values, check_finite=False)[:-1]
+        slopes[:, len(self._focus) :] /= np.sqrt(len(others))
+        leading = np.eye(inputs, CURVED_AXES) / (10 + np.arange(CURVED_AXES))
+        return np.linalg.svd(np.nan_to_num(np.hstack([slopes, leading])), full_matrices=False)[0][:, :CURVED_AXES].T
+
+    def _curved(self, along: np.ndarray) -> np.ndarray:
+        """By draw and term: products of Chebyshev polynomials."""
+        each = np.polynomial.chebyshev.chebvander(np.tanh(along.T / _BOUNDED_BEYOND), self._powers.max())
+        terms = np.ones((len(self._powers), len(along)))
+        for polynomials, powers in zip(each, self._powers.T, strict=True):
+            terms *= polynomials.T[powers]
+        return terms.T
+
+    def _draws(self, count: int) -> list[tuple[np.ndarray, np.ndarray]]:
+        """By replicate: points along the axes and one normal for all else, and their weights."""
+        if count not in self._own_draws:
+            dimension = len(self._axes) + (self._axes.shape[1] > len(self._axes))
+            batches = Replicates("sobol", dimension, self._seed, 21).extend([count] * self._replicates)[1]
+            u = np.vstack(list(batches)).reshape(self._replicates, count, dimension)
+            points = u * (1 + _STRETCH * u * u)
+            weight = np.prod(np.exp((u * u - points * points) / 2) * (1 + 3 * _STRETCH * u * u), axis=2)
+            self._own_draws[count] = list(zip(points, weight / weight.sum(axis=1, keepdims=True), strict=True))
+        return self._own_draws[count]
+
+    def _fitted(self, outputs: Sequence[int], count: int) -> dict[int, Emulation]:
+        values, centre, deviation = self._standardised(outputs)
+        coefficients = cho_solve(self._factor, self._design.T @ (self._emphasis * values), check_finite=False)
+        misfit = values - self._design @ coefficients / self._emphasis
+        at_draws = np.nan_to_num(values - misfit / (1 - self._leverage)).T
+        # What is linear across the axes is one more normal.
+        slopes, curved = np.split(np.nan_to_num(coefficients), [self._axes.shape[1]])
+        along = self._axes @ slopes
+        linear = np.vstack([along, np.linalg.norm(slopes - self._axes.T @ along, axis=0)])
+        masses = np.empty((len(outputs), self._replicates, _BINS))
+        moments = np.empty((len(outputs), self._replicates, 2))
+        for replicate, (points, weight) in enumerate(self._draws(count)):
+            found = linear[: points.shape[1]].T @ points.T + curved.T @ self._curved(points[:, : len(along)]).T
+            moments[:, replicate] = np.transpose([found @ weight, found**2 @ weight])
+            for own, bins in zip(masses, bin_position(found).astype(int), strict=True):
+                own[replicate] = np.bincount(bins, weight, _BINS)
+        return {
+            output: Emulation(
+                centre[i], deviation[i], self._weight, self._replicate, values[:, i], at_draws[i], masses[i], moments[i]
+            )
+            for i, output in enumerate(outputs)
+            if 0 < deviation[i] < np.inf
+        }
+
+
+def _powers(axes: int, most: int) -> np.ndarray:
+    """By term and axis: all of the highest total degree that gives no more than so many terms."""
+    degree = max(d for d in range(_HIGHEST_DEGREE + 1) if not d or comb(axes + d, d) <= most)
+    return np.array([powers for powers in product(range(degree + 1), repeat=axes) if sum(powers) <= degree])
+
+
+def _factorised(design: np.ndarray) -> tuple[np.ndarray, bool]:
+    gram = design.T @ design
+    return cho_factor(gram + _RIDGE * np.diag(np.diag(gram)), lower=True, check_finite=False)

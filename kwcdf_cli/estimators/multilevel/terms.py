@@ -1,0 +1,130 @@
+"""Whether a run is shortened, and on what terms: a pilot measures the cost and the error of each tolerance."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from kwcdf_cli.estimators.draws.designs import sobol
+from kwcdf_cli.estimators.multilevel.correction import TIGHT_ERROR_PER_CHANGE
+from kwcdf_cli.estimators.multilevel.twins import Rungs, Twins
+from kwcdf_cli.estimators.seam import Adjustable
+
+# In nominal seconds of work, at an effort of 1.
+_CHEAP = 10.0  # A whole budget that costs no more than this is spent.
+_FREE = 6.0  # A shortened run does not try to cost less than this.
+_MOST = 180.0
+_AIM = 0.002  # The standard error of a probability that is worth as much as the free work.
+
+_PILOT = 8
+_SOLVES, _TWINS = 256 * 2 ** np.arange(7), _PILOT * 2 ** np.arange(4)
+_DENSITY = 0.25  # Of an output, at a usual threshold and in deviations: it turns errors of value into probability.
+_EMULATOR_MISFIT = 0.01  # In deviations. A worse one shows in the sample, which then grows.
+_OTHERS_COUNT = 0.25  # The usual error of the outputs that were not asked about, against that of those that were.
+_NEXT_RUNG_COSTS = 4  # Times the last: only to judge whether the next is worth measuring.
+
+
+@dataclass(frozen=True)
+class Allowance:
+    effort: float
+
+    @property
+    def most_work(self) -> float:
+        return _MOST * self.effort
+
+    @property
+    def aim(self) -> float:
+        return _AIM / np.sqrt(self.effort)
+
+    def is_cheap(self, work: float) -> bool:
+        return work <= _CHEAP * self.effort
+
+    def loss(self, work: float, error: float) -> tuple[float, float]:
+        """Work is traded against the fourth power of the error, so that a run soon stops below the aim, and goes far
+        to get near it. But no precision excuses passing the most work."""
+        return max(work, self.most_work), max(work / (_FREE * self.effort), 1) + (error / self.aim) ** 4
+
+
+@dataclass(frozen=True)
+class Terms:
+    rungs: Rungs
+    solves: int
+    twins: int
+    work: float
+    error: float
+    """Foreseen, of a probability."""
+
+
+def pilot(g: Adjustable, seed: int) -> Twins:
+    return Twins(g, np.vstack(list(sobol(g.dimension, np.random.default_rng([seed, 20]))(_PILOT))))
+
+
+def choose_terms(
+    twins: Twins, tolerances: Sequence[float], budget: int, focus: Sequence[int], allowance: Allowance
+) -> Terms | None:
+    """None if the whole budget is cheap at the last of the `tolerances`, which is the run's own.
+
+    They are measured from the loosest on, for as long as a tighter one could repay the pilot's cost.
+    """
+    distinct, best = list[float](), None
+    for tolerance in tolerances:
+        values = twins.at(tolerance)
+        if (work := twins.work[tolerance]) is None:
+            return None
+        # A looser tolerance may give the very same grid, and their agreement then shows nothing.
+        if distinct and np.mean(np.all(values == twins.at(distinct[-1]), axis=1)) > 0.5:
+            distinct.pop()
+        distinct.append(tolerance)
+        if allowance.is_cheap(budget * work):
+            if tolerance == tolerances[-1]:
+                return None
+        elif len(distinct) > 2 or tolerance == tolerances[-1]:
+            best = min(_options(twins, distinct, focus), key=lambda terms: allowance.loss(terms.work, terms.error))
+            if _NEXT_RUNG_COSTS * len(twins) * work > best.work:
+                break
+    return best
+
+
+def _options(twins: Twins, tolerances: list[float], focus: Sequence[int]) -> Iterator[Terms]:
+    """The tightest of the tolerances is paid for already, and is still compared with the others for more twins."""
+    work = {tolerance: twins.work[tolerance] or 0.0 for tolerance in tolerances}
+    for index in range(min(len(tolerances) - 1, 1), len(tolerances)):
+        tight, check = tolerances[index], tolerances[max(index - 1, 0)]
+        bias = TIGHT_ERROR_PER_CHANGE * _typical(_change(twins.at(check), twins.at(tight)), focus)
+        for loose in tolerances[: index + 1]:
+            scatter = _typical(_scatter(twins.at(loose), twins.at(tight)), focus)
+            each_twin = sum(work[tolerance] for tolerance in {tight, check} - {loose})
+            for solves, count in product(_SOLVES.tolist(), _TWINS.tolist()):
+                cost = len(twins) * sum(work.values()) + solves * work[loose] + (count - len(twins)) * each_twin
+                yield Terms(Rungs(loose, tight, check), solves, count, cost, _error(solves, count, scatter, bias))
+
+
+def _error(solves: int, twins: int, scatter: float, bias: float) -> float:
+    """Of a probability. Only the draws that the emulator puts on the wrong side of a level add to that of sampling."""
+    sampling = _DENSITY * np.hypot(scatter, _EMULATOR_MISFIT) / solves + 1 / solves**2
+    correction = 4 * scatter**2 / twins + scatter**4
+    return float(np.sqrt(sampling + _DENSITY**2 * (correction + bias**2)))
+
+
+def _in_deviations(differences: np.ndarray, tight: np.ndarray) -> np.ndarray:
+    """By output, their rms; and at most 1, as it is where a solve failed or only the solver's error moves a value."""
+    size, deviation = np.sqrt(np.mean(differences**2, axis=0)), np.std(tight, axis=0)
+    return np.where(size < deviation, size / np.where(deviation > 0, deviation, 1), size != 0)
+
+
+def _change(loose: np.ndarray, tight: np.ndarray) -> np.ndarray:
+    return _in_deviations(tight - loose, tight)
+
+
+def _scatter(loose: np.ndarray, tight: np.ndarray) -> np.ndarray:
+    """What a straight line through the pairs leaves."""
+    x, y = loose - loose.mean(axis=0), tight - loose - np.mean(tight - loose, axis=0)
+    slope = np.sum(x * y, axis=0) / np.maximum(np.sum(x * x, axis=0), np.finfo(float).tiny)
+    return _in_deviations((y - slope * x) * np.sqrt(len(x) / (len(x) - 2)), tight)
+
+
+def _typical(errors: np.ndarray, focus: Sequence[int]) -> float:
+    """The worst of a few outputs that were asked about. Of many, some hardly vary, and would always be the worst."""
+    asked = np.quantile(errors[focus], 0.75, method="higher") if len(focus) <= _PILOT else np.median(errors[focus])
+    return float(max(asked, _OTHERS_COUNT * np.median(errors)))
