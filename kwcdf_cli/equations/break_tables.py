@@ -31,9 +31,10 @@ class Row:
 class BreakTables:
     def __init__(self, rows: list[Row]) -> None:
         self._rows = rows
-        self._surveys = list(dict.fromkeys(survey for row in rows for survey in row.surveys))
-        self._names = sorted({name for survey in self._surveys for name in survey.names})
+        self._surveys = {survey.key: survey for row in rows for survey in row.surveys}
+        self._names = sorted({name for survey in self._surveys.values() for name in survey.names})
         self._last: tuple[list[bytes], np.ndarray] | None = None
+        self._batch = _FIRST_BATCH  # A survey costs much the same for one realisation as for hundreds.
 
     def batches(self, values: Values, count: int) -> Iterator[tuple[slice, np.ndarray]]:
         """Some realisations at a time, with their tables; or all, with one table, where the breaks are not random."""
@@ -43,21 +44,21 @@ class BreakTables:
                 self._last = last = key, self._tables(some_rows(values, slice(1)), 1)
             yield slice(count), last[1]
             return
-        start, size = 0, _FIRST_BATCH
+        start = 0
         while start < count:
-            rows = slice(start, min(start + size, count))
+            rows = slice(start, min(start + self._batch, count))
             tables = self._tables(some_rows(values, rows), rows.stop - start)
             yield rows, tables
-            start, size = rows.stop, int(np.clip(_MOST_NUMBERS // tables[0].size, 1, _MOST_SURVEYED))
+            start, self._batch = rows.stop, int(np.clip(_MOST_NUMBERS // tables[0].size, 1, _MOST_SURVEYED))
 
     def _tables(self, values: Values, count: int) -> np.ndarray:
-        found, lines = {survey: survey.marks(values, count) for survey in self._surveys}, []
+        found, lines = {key: survey.marks(values, count) for key, survey in self._surveys.items()}, []
         for row in self._rows:
             fixed = Marks.shared(np.clip(np.concatenate([row.span, *row.knots]), *row.span), count)
             apart = NUDGE / 8 * (abs(row.span[0]) + row.span[1] - row.span[0])
             shares = np.arange(1, row.divisions) / row.divisions
             marks = [
-                found[survey][row.axis].divided(shares) if survey.moving else found[survey][row.axis]
+                found[survey.key][row.axis].divided(shares) if survey.moving else found[survey.key][row.axis]
                 for survey in row.surveys
             ]
             lines.append(fixed.joined(*marks, apart=apart).padded())

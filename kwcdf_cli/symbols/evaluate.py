@@ -1,14 +1,15 @@
 """Expressions evaluated on arrays."""
 
-from collections.abc import Callable, Mapping
-from functools import reduce
+from collections.abc import Callable, Collection, Mapping
+from functools import lru_cache, reduce
 
 import numpy as np
 import sympy as sp
 from scipy import special
 
-from kwcdf_cli.symbols.coefficients import Coefficients, Values
+from kwcdf_cli.symbols.coefficients import Coefficients, Series, Values
 
+Point = Mapping[sp.Symbol, np.ndarray | float]
 _FOLDED = {
     sp.Add: np.add,
     sp.Mul: np.multiply,
@@ -46,36 +47,58 @@ def evaluate(
     expression: sp.Basic,
     coefficients: Coefficients,
     values: Values,
-    point: Mapping[sp.Symbol, np.ndarray | float],
+    point: Point,
     owner: np.ndarray | None = None,
 ) -> np.ndarray:
     """The expression for the realisations `owner` (default: each) of `values`, which broadcast against `point`."""
+    with np.errstate(all="ignore"):
+        return bound(expression, coefficients, values, point.keys(), owner)(point)
+
+
+def bound(
+    expression: sp.Basic,
+    coefficients: Coefficients,
+    values: Values,
+    axes: Collection[sp.Symbol],
+    owner: np.ndarray | None = None,
+) -> Callable[[Point], np.ndarray]:
+    """As `evaluate`, but as a function of the point, for many calls: SymPy's tree is walked only once."""
     rows = np.arange(max(map(len, values.values()), default=1)) if owner is None else owner
     names = {symbol: name for name, symbol in coefficients.symbols.items()}
 
-    def walk(term: sp.Basic) -> np.ndarray:
-        if term in point:
-            return np.asarray(point[term])
+    def walk(term: sp.Basic) -> Callable[[Point], np.ndarray]:
+        if term in axes:
+            return lambda point: np.asarray(point[term])
         if term in coefficients.series:
             series, table = coefficients.series[term], values[names[term]]
-            knots, at = series.knots, point[series.along]
-            i = np.maximum(np.searchsorted(knots, at, "right") - 1, 0)
-            # A table that all realisations share is read once.
-            own = rows if table.strides[0] else 0
-            if series.step or len(knots) == 1:
-                return table[own, i]
-            i = np.minimum(i, len(knots) - 2)
-            share = np.clip((at - knots[i]) / (knots[i + 1] - knots[i]), 0, 1)
-            return (1 - share) * table[own, i] + share * table[own, i + 1]
-        if term in names:
-            return values[names[term]][rows]
-        if term.is_Atom:
-            return np.asarray(float(term) if term.is_number else bool(term))
+            return lambda point: _looked_up(series, table, rows, point[series.along])
+        if term in names or term.is_Atom:
+            fixed = values[names[term]][rows] if term in names else np.asarray(_constant(term))
+            return lambda point: fixed
         if isinstance(term, sp.Piecewise):
-            return reduce(
-                lambda rest, case: np.where(walk(case.cond), walk(case.expr), rest), term.args[::-1], np.asarray(np.nan)
+            cases = [(walk(case.cond), walk(case.expr)) for case in term.args[::-1]]
+            return lambda point: reduce(
+                lambda rest, case: np.where(case[0](point), case[1](point), rest), cases, np.asarray(np.nan)
             )
-        return function_of(term)(*map(walk, term.args))
+        function, arguments = function_of(term), [walk(argument) for argument in term.args]
+        return lambda point: function(*[argument(point) for argument in arguments])
 
-    with np.errstate(all="ignore"):
-        return walk(expression)
+    return walk(expression)
+
+
+@lru_cache(maxsize=1024, typed=True)
+def _constant(atom: sp.Basic) -> float | bool:
+    """SymPy converts through arbitrary precision, which is slow."""
+    return float(atom) if atom.is_number else bool(atom)
+
+
+def _looked_up(series: Series, table: np.ndarray, rows: np.ndarray, at: np.ndarray | float) -> np.ndarray:
+    knots = series.knots
+    i = np.maximum(np.searchsorted(knots, at, "right") - 1, 0)
+    # A table that all realisations share is read once.
+    own = rows if table.strides[0] else 0
+    if series.step or len(knots) == 1:
+        return table[own, i]
+    i = np.minimum(i, len(knots) - 2)
+    share = np.clip((at - knots[i]) / (knots[i + 1] - knots[i]), 0, 1)
+    return (1 - share) * table[own, i] + share * table[own, i + 1]

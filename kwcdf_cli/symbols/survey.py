@@ -13,6 +13,7 @@ import sympy as sp
 
 from kwcdf_cli.symbols.cells import FIRST_CELLS, Cells, Scope, Spread, too_many
 from kwcdf_cli.symbols.coefficients import Coefficients, Values
+from kwcdf_cli.symbols.evaluate import bound
 from kwcdf_cli.symbols.marks import NO_MARKS, NUDGE, Marks
 from kwcdf_cli.symbols.moving import follow_moving
 from kwcdf_cli.symbols.switches import bends, switches
@@ -45,6 +46,8 @@ class Survey:
         alone = [part for parts in (*self._switches.values(), *self._bends.values()) for part in parts]
         self.names = known.names_in([*alone, *self._moving_switches, *self._moving_bends])
         """The parameters that the marks depend on."""
+        self.key = (frozenset(terms), tuple(self.spans.items()))
+        """Within one problem, surveys with the same key find the same marks."""
 
     def _axes_of(self, part: sp.Basic) -> list[sp.Symbol]:
         return [axis for axis in self.spans if self.known.varies(part, axis)]
@@ -111,12 +114,14 @@ def _roots(switch: sp.Expr, cells: Cells, scope: Scope) -> Marks:
 def _first_change(switch: sp.Expr, cells: Cells, sign: np.ndarray, scope: Scope) -> np.ndarray:
     """By bisection: a float at which the switch no longer has `sign`, just after one at which it has."""
     low, high = cells.low[0], cells.high[0]
-    for _ in range(_MOST_BISECTIONS):
-        middle = (low + high) / 2
-        if not np.any((low < middle) & (middle < high)):
-            break
-        same = np.sign(scope.at(switch, cells.owner, middle[None])) == sign
-        low, high = np.where(same, middle, low), np.where(same, high, middle)
+    (axis,), value = scope.spans, bound(switch, scope.known, scope.values, scope.spans, cells.owner)
+    with np.errstate(all="ignore"):
+        for _ in range(_MOST_BISECTIONS):
+            middle = (low + high) / 2
+            if not ((low < middle) & (middle < high)).any():
+                break
+            same = np.sign(value({axis: middle})) == sign
+            low, high = np.where(same, middle, low), np.where(same, high, middle)
     return high
 
 
