@@ -16,6 +16,7 @@ test: $(READY)
 
 verify: $(READY)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m verify.sweep
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m verify.synthetic
 
 fuzz: $(READY)
 	KWCDF_FUZZ=4000 $(BIN)/pytest -q -n 2 tests/config/test_limits.py

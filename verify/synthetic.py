@@ -1,5 +1,11 @@
-"""Whether 90% posterior intervals hold the truth, on made-up rivers whose misfit lasts and grows with the flow."""
+"""Whether 90% intervals hold the truth, on made-up rivers whose misfit lasts and grows with the flow.
 
+    python -m verify.synthetic [--rivers 40] [--samples 512] [KIND ...]
+
+Each river has two periods of 20 days. It is calibrated on the first, and predicts the second with and without `now`.
+"""
+
+import argparse
 import tempfile
 from pathlib import Path
 
@@ -9,45 +15,101 @@ from scipy import signal
 
 import kwcdf_cli
 
-_HOURS, _FLOODS = 480, 6
+_HOURS, _FLOODS, _LEADS = 480, 6, (1, 6, 24)
 _PRIORS = {"rough": 0.3, "gain": 0.2}  # The deviations of their logarithms.
+KINDS = {"white": (0.01, 0.01, 1), "hours": (1, 12, 1), "days": (24, 96, 1), "smooth": (4, 24, 2)}
+"""The range of a misfit's memory in hours, and how many times white noise is filtered to make it."""
 
 
-def held_by_interval(seed, samples):
-    """By parameter. The truth is drawn from the prior, and the misfit is not stated."""
-    rng, hours = np.random.default_rng([seed, 16]), np.arange(_HOURS + 1)
-    peaks = np.linspace(0, _HOURS, 2 * _FLOODS + 1)
-    flood = np.column_stack([3600 * peaks, 20 + np.arange(len(peaks)) % 2 * rng.uniform(50, 300, len(peaks))])
-    truth = {name: float(np.exp(sigma * rng.standard_normal())) for name, sigma in _PRIORS.items()}
-    config = {
-        "parameters": {"flood": {"table": flood.tolist()}, **truth},
-        "channel": {
+def misfit(kind, count, rng):
+    """Stationary and standard normal, by the hour."""
+    shortest, longest, passes = KINDS[kind]
+    kept, warm_up = np.exp(-1 / rng.uniform(shortest, longest)), 2000
+    filtered = np.array([rng.standard_normal(warm_up + count), signal.unit_impulse(warm_up + count)])
+    for _ in range(passes):
+        filtered = signal.lfilter([1], [1, -kept], filtered)
+    return filtered[0, warm_up:] / np.linalg.norm(filtered[1])
+
+
+class River:
+    """The truth is drawn from the prior, and the misfit is not stated."""
+
+    def __init__(self, seed, kind, folder):
+        self._rng = rng = np.random.default_rng([seed, 16])
+        self._kind, self._folder, self._seed, self._size = kind, Path(folder), seed, rng.uniform(0.03, 0.12)
+        self.truth = {name: float(np.exp(sigma * rng.standard_normal())) for name, sigma in _PRIORS.items()}
+        self._channel = {
             "length": rng.uniform(3e4, 8e4),
             "section": {"shape": "wide", "width": rng.uniform(20, 60)},
             "roughness": {"manning": "0.04 * rough"},
             "slope": rng.uniform(1e-3, 4e-3),
             "inflow": "gain * flood",
-        },
-        "observe": {"quantity": "q", "t": {"from": 0, "to": f"{_HOURS} h", "step": "1 h"}},
-        "sampling": {"samples": samples, "seed": seed},
-    }
-    with tempfile.TemporaryDirectory() as folder:
-        path, memory = Path(folder, "river.yaml"), np.exp(-1 / rng.uniform(1, 12))
-        path.write_text(yaml.safe_dump(config))
-        experiment = kwcdf_cli.load(path)
-        flows = experiment.form.solver(experiment.solver, print).solve(experiment.inputs.medians(), 1).values[0]
-        noise = signal.lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.standard_normal(2 * len(hours)))[
-            len(hours) :
-        ]
-        rows = np.column_stack([hours, flows * np.exp(rng.uniform(0.03, 0.12) * noise)])
-        np.savetxt(Path(folder, "gauge.csv"), rows, "%.4f", ",", header="time (h),flow (m3/s)")
-        config["parameters"] |= {
-            name: {"distribution": "lognormal", "mu": 0, "sigma": s} for name, s in _PRIORS.items()
         }
-        config["observe"] = {"quantity": "peak_q", "t": [0, f"{_HOURS} h"], "measured": {"file": "gauge.csv"}}
-        path.write_text(yaml.safe_dump(config))
-        report = kwcdf_cli.calibrate(path).report
-    return [
-        row["quantiles"][0]["value"] <= truth[row["name"]] <= row["quantiles"][-1]["value"]
-        for row in report["parameters"]
-    ]
+
+    def next_period(self):
+        """New floods, and the gauge's readings of them."""
+        peaks, hours = np.linspace(0, _HOURS, 2 * _FLOODS + 1), np.arange(_HOURS + 1)
+        heights = 20 + np.arange(len(peaks)) % 2 * self._rng.uniform(50, 300, len(peaks))
+        self._flood = {"table": np.column_stack([3600 * peaks, heights]).tolist()}
+        exact = self.experiment(2, (3600 * hours).tolist(), parameters={"flood": self._flood, **self.truth})
+        flows = exact.form.solver(exact.solver, lambda _: None).solve(exact.inputs.medians(), 1).values[0]
+        readings = flows * np.exp(self._size * misfit(self._kind, len(hours), self._rng))
+        np.savetxt(self._folder / "gauge.csv", np.c_[hours, readings], "%.4f", ",", header="time (h),flow (m3/s)")
+        return readings
+
+    def experiment(self, samples, t, quantity="q", is_gauged=False, **more):
+        priors = {name: {"distribution": "lognormal", "mu": 0, "sigma": s} for name, s in _PRIORS.items()}
+        config = {
+            "parameters": {"flood": self._flood, **priors},
+            "channel": self._channel,
+            "observe": {"quantity": quantity, "t": t} | ({"measured": {"file": "gauge.csv"}} if is_gauged else {}),
+            "sampling": {"samples": samples, "seed": self._seed},
+        }
+        (self._folder / "river.yaml").write_text(yaml.safe_dump(config | more))
+        return kwcdf_cli.load(self._folder / "river.yaml")
+
+
+def _holds(row, truth):
+    return row["quantiles"][0]["value"] <= truth <= row["quantiles"][-1]["value"]
+
+
+def held_by_interval(seed, samples, kind="hours", predicts=False):
+    """By parameter, and by what is predicted: the share of its 90% intervals that hold the truth."""
+    with tempfile.TemporaryDirectory() as folder:
+        river, fit, span = River(seed, kind, folder), str(Path(folder, "fit.h5")), [0, 3600 * _HOURS]
+        river.next_period()
+        report = kwcdf_cli.calibrate(river.experiment(samples, span, "peak_q", True), fit, threads=1).report
+        held = {row["name"]: _holds(row, river.truth[row["name"]]) for row in report["parameters"]}
+        if not predicts:
+            return held
+
+        def rows(hours, quantity="q", **more):
+            t = [3600 * int(hour) for hour in hours]
+            experiment = river.experiment(samples // 4, t, quantity, "now" in more, calibration=fit, **more)
+            return kwcdf_cli.run(experiment, threads=1).report["results"]
+
+        readings, hours = river.next_period(), np.arange(0, _HOURS + 1, 8)
+        *flows, peak, volume = rows(hours, ["q", "peak_q", "volume"])
+        held["flow"] = np.mean(list(map(_holds, flows, readings[hours])))
+        held["peak"], held["volume"] = _holds(peak, readings.max()), _holds(volume, np.trapezoid(readings, dx=3600))
+        issued = [now + np.array(_LEADS) for now in (50, 130, 220)]
+        ahead = [list(map(_holds, rows(t, now=3600 * int(t[0] - _LEADS[0])), readings[t])) for t in issued]
+        return held | {f"{lead} h ahead": share for lead, share in zip(_LEADS, np.mean(ahead, axis=0), strict=True)}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("kinds", nargs="*", default=list(KINDS))
+    parser.add_argument("--rivers", type=int, default=40)
+    parser.add_argument("--samples", type=int, default=512)
+    options = parser.parse_args()
+    for kind in options.kinds:
+        first = options.rivers * list(KINDS).index(kind)
+        held = [held_by_interval(first + river, options.samples, kind, True) for river in range(options.rivers)]
+        print(
+            f"{kind:8}", *(f"{key} {np.mean([own[key] for own in held]):.0%}" for key in held[0]), sep="  ", flush=True
+        )
+
+
+if __name__ == "__main__":
+    main()

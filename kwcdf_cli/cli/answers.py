@@ -66,8 +66,7 @@ def _say_chances(rows: list[Row], shown: Shown, random: bool) -> None:
             verb = "passes" if mark["exceedance"] else "never passes" if is_likeliest else "does not pass"
             say(f"At {shown.place(row, 't' * (not mark['exceedance'] and is_likeliest))}, {name} {verb} {level}.")
         elif is_likeliest:
-            when = shown.coordinate("t", row["t"]) if shown.start else f"t = {shown.coordinate('t', row['t'])}"
-            place = shown.place(row, "t")
+            when, place = _when(row["t"], shown), shown.place(row, "t")
             say(f"At {place}, the chance that {name} is above {level} is highest at {when}: {_chance(mark)}.")
         else:
             say(f"At {shown.place(row)}, the chance that {name} passes {level} is {_chance(mark)}.")
@@ -137,13 +136,39 @@ def _say_peaks(rows: list[Row], shown: Shown, random: bool) -> None:
         for name, series in own.items():
             if len(series) > LONGEST_LIST and not {f"peak_{name}", "peak_time"} <= own.keys():
                 top = max(series, key=lambda row: _centre(row)["value"])
-                when = shown.coordinate("t", top["t"]) if shown.start else f"t = {shown.coordinate('t', top['t'])}"
+                when = _when(top["t"], shown)
                 said.append(f"{shown.words(name)} is highest at {when}, where it is {_ranged(top, shown, random)}")
         for index, clause in enumerate(said):
             say(f"{clause[0].upper()}{clause[1:]}." if index and shown.unit("x") else f"At {place}, {clause}.")
 
 
+def _when(t: float, shown: Shown) -> str:
+    return shown.coordinate("t", t) if shown.start else f"t = {shown.coordinate('t', t)}"
+
+
+def _say_start(now: Row, shown: Shown) -> None:
+    for last in (row for row in now["readings"][:_MOST_PLACES] if "t" in row):
+        name = last["quantity"]
+        value = f"{rough(shown.value(name, last['value']), _DIGITS)} {shown.unit(name)}".strip()
+        say(
+            f"The forecast runs from {_when(now['t'], shown)}. The last reading of {shown.words(name)} at "
+            f"{shown.place(last, 't')} was {value}, at {_when(last['t'], shown)}."
+        )
+
+
+def _say_first_passages(passages: list[Row], shown: Shown) -> None:
+    for row in sorted(passages, key=lambda row: -row["probability"])[:_MOST_SENTENCES]:
+        early, likely, late = (_when(q["value"], shown) for q in row["quantiles"])
+        subject = f"{shown.words(row['quantity'])} passes {shown.amount(row['quantity'], row['level'])}"
+        spread = f" (90% likely between {early} and {late})" * (early != late)
+        say(f"At {shown.place(row)}, if {subject}, it is first above it at about {likely}{spread}.")
+
+
 def say_answers(report: dict[str, Any]) -> None:
     shown, random = Shown(report), report["solves"] > 1
-    _say_chances(report["results"], shown, random)
-    _say_peaks(report["results"], shown, random)
+    now = report.get("now", {"t": 0, "readings": [], "first_passages": []})
+    ahead = [row for row in report["results"] if row.get("t", now["t"]) >= now["t"]]
+    _say_start(now, shown)
+    _say_chances(ahead, shown, random)
+    _say_first_passages(now["first_passages"], shown)
+    _say_peaks(ahead, shown, random)

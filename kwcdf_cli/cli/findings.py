@@ -67,6 +67,8 @@ def print_calibration(report: Row) -> None:
                 f"The model's own error there is about {rough(100 * misfit['at_mean'], 2)}% of a usual value and "
                 f"{rough(100 * misfit['at_peak'], 2)}% of the highest, and lasts about {lasts}. The bands include it."
             )
+            if spikes := misfit.get("spikes"):
+                say(f"{spikes:,} reading(s) stood out as spikes, and were left out.")
 
 
 def print_indices(report: Row) -> None:

@@ -1,24 +1,30 @@
 """The top-level `calibration` key: a posterior from an earlier result, matched to this config's parameters."""
 
 import hashlib
+from dataclasses import fields
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
 from kwcdf_cli.config.document import Entry
+from kwcdf_cli.config.readings import readings_of_format_3
 from kwcdf_cli.config.series import path_of
 from kwcdf_cli.errors import InputError
 from kwcdf_cli.gaussians import Gaussians
 from kwcdf_cli.inputs.distributions import Distribution
+from kwcdf_cli.inputs.error_law import ErrorLaw, one_shift
 from kwcdf_cli.inputs.fields import Field
 from kwcdf_cli.inputs.parameters import Copies, Members, Parameter
-from kwcdf_cli.inputs.posterior import Misfit, ModelError, Posterior
+from kwcdf_cli.inputs.posterior import Draws, Posterior
 from kwcdf_cli.store.hdf5 import open_result
 from kwcdf_cli.store.result import Result
-from kwcdf_cli.symbols.observation import Observation
+from kwcdf_cli.store.shown import Shown
 
 _SIGNED_AT = np.array([-3.0, -1.0, 0.0, 1.0, 3.0])  # The normals at whose values a distribution is recognised.
 _SAME = 1e-7
+_LAW_ARRAYS = ("deviations", "memories", "knots", "log_sizes")
+_LAW_NUMBERS = [field.name for field in fields(ErrorLaw) if field.name not in _LAW_ARRAYS]
 
 
 def _signature(p: Parameter, reaches: list[str]) -> list:
@@ -54,9 +60,26 @@ def _is_same(ours: list, theirs: list) -> bool:
 
 def stored(posterior: Posterior) -> tuple[dict, dict[str, np.ndarray]]:
     """As an entry of a result's report, and as its arrays."""
-    law, misfits = posterior.law, [vars(misfit) for misfit in posterior.misfits]
+    law, misfits = posterior.law, []
     arrays = {"weight": law.weight, "mean": law.mean, "covariance": law.covariance}
-    return {"normals": posterior.blocks, "priors": posterior.priors, "misfits": misfits}, arrays
+    if posterior.draws:
+        arrays |= {"draws": posterior.draws.points, "draw_weight": posterior.draws.weight}
+    for index, misfit in enumerate(posterior.misfits):
+        size = misfit.relative(misfit.usual) * misfit.usual / float(np.hypot(misfit.usual, misfit.offset))
+        misfits.append(
+            {key: getattr(misfit, key) for key in _LAW_NUMBERS} | {"reach": misfit.place.get("reach"), "size": size}
+        )
+        arrays |= {f"error_{index}_{key}": getattr(misfit, key) for key in _LAW_ARRAYS}
+    said = {"normals": posterior.blocks, "priors": posterior.priors, "misfits": misfits}
+    return said | {"readings": list(posterior.readings)}, arrays
+
+
+def _error_law(index: int, said: dict, arrays: dict[str, np.ndarray]) -> ErrorLaw:
+    if "place" not in said:
+        numbers = {key: value for key, value in said.items() if key != "reach"}
+        return one_shift(place={"reach": said["reach"]} if said["reach"] else {}, **numbers)
+    own: dict = {key: np.array(arrays[f"error_{index}_{key}"]) for key in _LAW_ARRAYS}
+    return ErrorLaw(**{key: said[key] for key in _LAW_NUMBERS}, **own)
 
 
 def _posterior_in(result: Result) -> Posterior:
@@ -65,50 +88,53 @@ def _posterior_in(result: Result) -> Posterior:
         law=Gaussians(weight=arrays["weight"], mean=arrays["mean"], covariance=arrays["covariance"]),
         blocks=said["normals"],
         priors=said["priors"],
-        misfits=tuple(Misfit(**misfit) for misfit in said["misfits"]),
+        misfits=tuple(_error_law(index, misfit, arrays) for index, misfit in enumerate(said["misfits"])),
+        draws=Draws(arrays["draws"], arrays["draw_weight"]) if "draws" in arrays else None,
+        readings=tuple(said["readings"]) if "readings" in said else readings_of_format_3(result),
     )
 
 
-def read_calibration(entry: Entry, folder: Path, priors: dict[str, list], given: dict[str, Entry]) -> Posterior:
-    """A path is relative to the config; one given by `--set` may also be relative to where the command runs."""
+def _is_of_one_period(p: Parameter) -> bool:
+    """Whether what is learnt of it says nothing of another time."""
+    like = p.like if isinstance(p, Copies) else p
+    return isinstance(like, Field | Members) and like.along == "t"
+
+
+def read_calibration(
+    entry: Entry,
+    folder: Path,
+    parameters: dict[str, Parameter],
+    priors: dict[str, list],
+    given: dict[str, Entry],
+    start: datetime | None,
+) -> tuple[Posterior, list[str]]:
+    """Also warnings. A path is relative to the config; one given by `--set` may also be relative to where the command
+    runs."""
     path = path_of(entry, folder)
     if not path.exists() and entry.origin.startswith("--set"):
         path = path_of(entry, Path())
     try:
-        posterior = _posterior_in(open_result(path))
+        posterior = _posterior_in(result := open_result(path))
     except InputError as error:
         raise InputError(f"{entry.origin}: calibration: {error}".replace("kwcdf run", "kwcdf calibrate")) from None
     except (KeyError, TypeError):
         entry.refuse(f"{path} holds no posterior", "Give a file that `kwcdf calibrate` wrote.")
     shared = [name for name in posterior.blocks if name in priors]
-    if not shared:
+    if posterior.blocks and not shared:
         entry.refuse(
             f"{path} calibrates {', '.join(posterior.blocks)}, and this config has none of those parameters",
             "Give the calibration of this model.",
         )
-    for name in (name for name in shared if not _is_same(posterior.priors[name], priors[name])):
+    changed = [name for name in shared if not _is_same(posterior.priors[name], priors[name])]
+    is_later = Shown(result.report).start != start
+    passed = [name for name in shared if _is_of_one_period(parameters[name]) and (is_later or name in changed)]
+    for name in (name for name in changed if name not in passed):
         given[name].refuse(
             f"the prior of '{name}' is not the one that {path.name} was calibrated with",
             f"Restore it (`kwcdf show {path} --config` prints it), rename the parameter, or calibrate again.",
         )
-    return posterior.restricted(shared)
-
-
-def model_error(
-    misfits: tuple[Misfit, ...], observation: Observation, kinship: dict[str, tuple[str, float]]
-) -> ModelError | None:
-    """An output takes the error of a gauge of its own kind and reach. Failing that, it takes the first gauge's as a
-    share of its value. `kinship` gives each quantity's kind, and the power of the flow that it goes as."""
-    if not misfits:
-        return None
-    columns = []
-    for name in observation.quantities:
-        (kind, power), points = kinship.get(name, (name, 0.0)), observation.points(name)
-        other = next((misfit for misfit in misfits if misfit.quantity == kind), misfits[0])
-        level = other.highest if name in observation.over_span and kind != name else other.usual
-        ratio = 1 if other.quantity == kind else power / (kinship.get(other.quantity, ("", 0))[1] or np.inf)
-        own = {m.reach: (m.offset, m.size, m.signed) for m in reversed(misfits) if m.quantity == kind}
-        reaches = points.get("reach", [None] * len(observation.columns[name]))
-        columns += [own.get(reach, (0.0, ratio * other.relative(level), True)) for reach in reaches]
-    offset, size, signed = np.array(columns, dtype=float).T
-    return ModelError(offset=offset, size=size, signed=signed.astype(bool))
+    warnings = [
+        f"'{name}' varies in time, and {path.name} learnt it for another period or prior. Here it keeps its prior."
+        for name in passed
+    ]
+    return posterior.restricted([name for name in shared if name not in passed]), warnings

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import sympy as sp
 import yaml
 
 from kwcdf_cli.config import document, observe
-from kwcdf_cli.config.calibration import model_error, priors_of, read_calibration
+from kwcdf_cli.config.calibration import priors_of, read_calibration
 from kwcdf_cli.config.clock import Clock
 from kwcdf_cli.config.dimensions import BARE, Dimension, of_measure
 from kwcdf_cli.config.document import Entry
@@ -20,6 +21,7 @@ from kwcdf_cli.config.form_reader import FormReader
 from kwcdf_cli.config.keys import keys_of
 from kwcdf_cli.config.names import check_name
 from kwcdf_cli.config.network_reader import NetworkReader
+from kwcdf_cli.config.now import read_now
 from kwcdf_cli.config.numerics import LOOSER_TOLERANCES, read_sampling, read_solver
 from kwcdf_cli.config.parameters import (
     Spans,
@@ -32,7 +34,7 @@ from kwcdf_cli.config.parameters import (
 )
 from kwcdf_cli.config.river_reader import RiverReader
 from kwcdf_cli.config.series import measured_rows, open_record, series_table
-from kwcdf_cli.config.wide_series import is_wide, open_wide, wide_parameter
+from kwcdf_cli.config.wide_series import is_wide, open_wide, order_members, wide_parameter
 from kwcdf_cli.equations.equation_form import EquationForm
 from kwcdf_cli.equations.problem import Problem, System
 from kwcdf_cli.estimators.plan import Sampling
@@ -43,7 +45,9 @@ from kwcdf_cli.inputs.distributions import Distribution
 from kwcdf_cli.inputs.fields import Field
 from kwcdf_cli.inputs.joint import Inputs
 from kwcdf_cli.inputs.parameters import Parameter, Random, Table
-from kwcdf_cli.inputs.posterior import ModelError, Posterior
+from kwcdf_cli.inputs.posterior import Posterior
+from kwcdf_cli.model_error.corrected import CorrectedForm
+from kwcdf_cli.model_error.layout import Layout
 from kwcdf_cli.numerics.settings import GRID_TOLERANCE, SolverSettings
 from kwcdf_cli.rivers.channel import Channel
 from kwcdf_cli.rivers.network import Network
@@ -84,39 +88,57 @@ class Experiment:
     further_gauges: tuple[Measured, ...] = ()
     """Those after `measured`, which is the first."""
     posterior: Posterior | None = None
+    now: float | None = None
+    """The time up to which a forecast knows its gauges' readings."""
 
     @property
     def gauges(self) -> list[Measured]:
         return [self.measured, *self.further_gauges] if self.measured else []
 
     @property
-    def inputs(self) -> Inputs:
+    def parameter_inputs(self) -> Inputs:
+        """Without the model's own error."""
         return Inputs(self.parameters, self.correlation, self.posterior)
 
     @property
-    def model_error(self) -> ModelError | None:
-        return model_error(self.posterior.misfits, self.observation, self.form.kinship) if self.posterior else None
+    def inputs(self) -> Inputs:
+        shares = self.model_error.shares if self.model_error else None
+        return Inputs(self.parameters, self.correlation, self.posterior, shares)
+
+    @cached_property
+    def model_error(self) -> Layout | None:
+        if not (self.posterior and self.posterior.misfits):
+            return None
+        kinship = self._model_form(self.observation).kinship
+        return Layout(self.posterior.misfits, self.observation, kinship, self.gauges, self.now)
 
     @property
     def priors(self) -> dict[str, list]:
         return priors_of(self.parameters, self.correlation, getattr(self.problem, "names", []))
 
+    def _model_form(self, observation: Observation) -> Form:
+        typical = self.parameter_inputs.medians()
+        if isinstance(self.problem, Channel | Network):
+            return RiverForm(problem=self.problem, observation=observation, typical=typical)
+        return EquationForm(problem=self.problem, observation=observation, exact=self.exact, typical=typical)
+
     @property
     def form(self) -> Form:
-        if isinstance(self.problem, Channel | Network):
-            return RiverForm(problem=self.problem, observation=self.observation, typical=self.inputs.medians())
-        return EquationForm(problem=self.problem, observation=self.observation, exact=self.exact)
+        return (
+            CorrectedForm(self.model_error, self._model_form)
+            if self.model_error
+            else self._model_form(self.observation)
+        )
 
     @property
     def questions(self) -> list[Question]:
-        """By output."""
-        return [
-            Question(
-                self.own_thresholds.get(name, self.thresholds), self.quantiles, in_series=len(columns) > _SERIES_POINTS
-            )
-            for name, columns in self.observation.columns.items()
-            for _ in columns
-        ]
+        """By output. No threshold applies before `now`."""
+        questions, since = [], self.now or 0.0
+        for name, columns in self.observation.columns.items():
+            levels, in_series = self.own_thresholds.get(name, self.thresholds), len(columns) > _SERIES_POINTS
+            times = self.observation.points(name).get("t", np.full(len(columns), since))
+            questions += [Question(levels if t >= since else (), self.quantiles, in_series) for t in times]
+        return questions
 
     @property
     def tolerances(self) -> list[float]:
@@ -172,6 +194,7 @@ class _Reader:
         for name, entry in self.given.items():
             self.open_file(name, entry)
         self.clock = Clock.of(self.keys.get("start"), list(self.records.values()))
+        self.has_now = self.section("now").value is not None
         self.series_read: dict[str, str] = {}
         self.warnings: list[str] = []
 
@@ -204,7 +227,10 @@ class _Reader:
         gauges, posterior = [self.gauge(entry, observation, parameters) for entry in self.gauge_entries()], None
         if (entry := self.section("calibration")).value is not None:
             priors = priors_of(parameters, correlation, list(self.form.reaches))
-            posterior = read_calibration(entry, self.path.parent, priors, self.given)
+            posterior, warnings = read_calibration(
+                entry, self.path.parent, parameters, priors, self.given, self.clock.start
+            )
+            self.warnings += warnings
         return Experiment(
             name=name,
             config=_resolved({"name": name} | self.root.plain(), sampling),
@@ -226,6 +252,7 @@ class _Reader:
             measured=next(iter(gauges), None),
             further_gauges=tuple(gauges[1:]),
             posterior=posterior,
+            now=read_now(self.keys["now"], self.clock, gauges, posterior, horizon) if self.has_now else None,
             series_read=self.series_read,
             warnings=(*self.warnings, *reading.warnings),
         )
@@ -248,6 +275,8 @@ class _Reader:
                 )
                 self.warnings += warnings
                 self.note(record)
+        parameters, warnings = order_members(parameters, self.given, self.wide)
+        self.warnings += warnings
         return parameters
 
     def stated_parameter(self, name: str, entry: Entry, spans: Spans) -> Parameter:
@@ -282,14 +311,14 @@ class _Reader:
             if (name := entry.choice({*self.records, *tables} - self.wide.keys())) not in self.records:
                 rows = np.column_stack([tables[name].knots, tables[name].values])
                 return observe.read_measured(
-                    entry, keys, rows, stated_measure(self.given[name]), observation, self.form
+                    entry, keys, rows, stated_measure(self.given[name]), observation, self.form, self.has_now
                 )
             record = self.records[name]
         if record.dates and not self.clock.start:
             entry.refuse("its dates need a moment for t = 0", "Add a top-level 'start: 2020-03-19T18:00'.")
         self.note(record)
-        rows = measured_rows(record, self.clock, observation.times)
-        return observe.read_measured(entry, keys, rows, record.measure, observation, self.form)
+        rows = measured_rows(record, self.clock, np.r_[0, observation.times] if self.has_now else observation.times)
+        return observe.read_measured(entry, keys, rows, record.measure, observation, self.form, self.has_now)
 
     def gauge_entries(self) -> list[Entry]:
         entry = self.observe.get("measured")

@@ -166,20 +166,23 @@ def read_measured(
     measure: str | None,
     observation: Observation,
     form: FormReader,
+    has_now: bool = False,
 ) -> Measured:
+    """With `now`, readings before the observed period count too, and there need be none within it."""
     quantity, place = (
         _measured_quantity(entry, keys, measure, observation, form),
         _measured_place(entry, keys, observation, form),
     )
-    within = np.flatnonzero((observation.times[0] <= rows[:, 0]) & (rows[:, 0] <= observation.times[-1]))
-    if np.isfinite(rows[within, 1]).sum() < 2:
+    first = np.searchsorted(rows[:, 0], 0.0 if has_now else observation.times[0])
+    last = np.searchsorted(rows[:, 0], observation.times[-1], "right")
+    if not has_now and np.isfinite(rows[first:last, 1]).sum() < 2:
         entry.refuse("fewer than two measurements fall in the observed period", "Check the file's dates, and 'start'.")
     unit = unit_of(keys["error"]) if "error" in keys else None
     is_relative = bool(unit and unit.measure == "pure number")
     return Measured(
         quantity=quantity,
         place=place,
-        rows=rows[max(within[0] - 1, 0) : within[-1] + 2],
+        rows=rows[max(first - 1 - has_now, 0) : last + 1],
         error=amount(keys["error"], None if is_relative else form.measures[quantity], positive=True)
         if "error" in keys
         else None,

@@ -1,6 +1,7 @@
 """Series that take many columns of one file: a forecast's members, or one column for each reach."""
 
 import re
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from kwcdf_cli.gauges import columns
 from kwcdf_cli.gauges.layout import Sheet
 from kwcdf_cli.gauges.reader import read_wide
 from kwcdf_cli.gauges.record import Wide
-from kwcdf_cli.inputs.parameters import Members, Table, Tables
+from kwcdf_cli.inputs.parameters import Members, Parameter, Table, Tables
 
 
 def is_wide(keys: dict[str, Entry]) -> bool:
@@ -93,12 +94,11 @@ def _by_column(
 def wide_parameter(
     wide: Wide, keys: dict[str, Entry], clock: Clock, horizon: float, step: bool, reaches: list[str]
 ) -> tuple[Members | Tables, str, list[str]]:
-    """As `series_table`."""
+    """As `series_table`. Members are left in the order of their columns, for `order_members`."""
     table, words, warnings = _by_column(wide, keys, clock, horizon, step)
     if "members" in keys:
-        order = np.argsort(np.trapezoid(table.values, table.knots), kind="stable")
-        members = Members(knots=table.knots, values=table.values[order], step=table.step)
-        return members, f"{len(order):,} equally likely members, such as {words}", warnings
+        members = Members(knots=table.knots, values=table.values, step=table.step)
+        return members, f"{len(table.values):,} equally likely members, such as {words}", warnings
     known = set(reaches)
     column = {name if name in known else _without_unit(name): i for i, name in enumerate(wide.names)}
     if wide.unused and len(column) < len(reaches):
@@ -115,3 +115,51 @@ def wide_parameter(
         offsets=len(table.knots) * np.array([column.get(name, len(column)) for name in reaches]),
     )
     return tables, f"a series for {len(column):,} of {len(reaches):,} reaches, such as {words}", warnings
+
+
+def _leader(name: str, given: dict[str, Entry], forecasts: dict[str, Members]) -> str:
+    """The series at the end of a chain of `paired_with`."""
+    chain = [name]
+    while entry := given[chain[-1]].mapping().get("paired_with"):
+        if chain[-1] not in forecasts:
+            entry.refuse("only a series with 'members' can be paired", "Add 'members: all', or remove it.")
+        if entry.text() not in forecasts:
+            others = columns.listed([other for other in forecasts if other != name]) or "there is none"
+            entry.refuse(f"'{entry.text()}' is not a series with members", f"Name another that has them: {others}.")
+        if entry.text() in chain:
+            entry.refuse("this pairing goes round in a loop", "Leave 'paired_with' out of one of the series.")
+        chain.append(entry.text())
+    return chain[-1]
+
+
+def _matched(own: Wide, leader: Wide, entry: Entry) -> np.ndarray:
+    """For each of the leader's members, the column of its partner: by name if the names agree, or else by position."""
+    ours, theirs = ([_without_unit(name) for name in wide.names] for wide in (own, leader))
+    if len(ours) != len(theirs):
+        entry.refuse(
+            f"this series has {len(ours)} members, and that one {len(theirs)}", "List the same 'members' in both."
+        )
+    is_named = set(ours) == set(theirs) and len(set(ours)) == len(ours)
+    return np.array([ours.index(name) for name in theirs]) if is_named else np.arange(len(ours))
+
+
+def order_members(
+    parameters: dict[str, Parameter], given: dict[str, Entry], wide: dict[str, Wide]
+) -> tuple[dict[str, Parameter], list[str]]:
+    """The parameters, with every series of members paired and in order; and any warning."""
+    forecasts = {name: p for name, p in parameters.items() if isinstance(p, Members)}
+    leaders = {name: _leader(name, given, forecasts) for name in parameters if isinstance(given[name].value, dict)}
+    ordered: dict[str, Parameter] = {}
+    for name, p in forecasts.items():
+        leader = forecasts[leaders[name]]
+        order = np.argsort(np.trapezoid(leader.values, leader.knots), kind="stable")
+        if leader is not p:
+            order = _matched(wide[name], wide[leaders[name]], given[name].mapping()["paired_with"])[order]
+        ordered[name] = replace(p, values=p.values[order], paired_with=None if leader is p else leaders[name])
+    apart = [name for name in forecasts if leaders[name] == name]
+    warnings = [
+        f"The members of '{apart[0]}' and '{name}' are drawn independently, so one's wettest may meet the other's "
+        f"driest. If they come from one forecast, add 'paired_with: {apart[0]}' to '{name}'."
+        for name in apart[1:]
+    ]
+    return parameters | ordered, warnings

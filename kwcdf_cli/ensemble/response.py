@@ -26,7 +26,7 @@ class Response:
     def __init__(self, experiment: Experiment, announce: Callable[[str], None] = lambda _: None) -> None:
         self.experiment, self.announce = experiment, announce
         self.inputs = experiment.inputs
-        self.form, self._model_error = experiment.form, experiment.model_error
+        self.form = experiment.form
         self._solvers: dict[SolverSettings, Solver] = {}
         self._making = threading.Lock()
         self.solver = self.solver_at(experiment.solver)
@@ -55,8 +55,6 @@ class Response:
         with np.errstate(all="ignore"):
             solution = self.solver_at(settings).solve(self.inputs.realise(normals), len(normals))
         outputs = solution.values.reshape(len(normals), -1)
-        if self._model_error:
-            outputs = self._model_error.applied(outputs, normals[:, 0])
         outputs[solution.outcome != 0] = np.nan
         return Batch(
             values=outputs,

@@ -1,7 +1,7 @@
 """An equation that the user writes, as the rest of kwcdf sees it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -26,12 +26,17 @@ class EquationForm:
     problem: Problem | System
     observation: Observation
     exact: dict[str, sp.Expr]
+    typical: Values = field(default_factory=dict)
+    """One realisation."""
 
     chooses_grid = False
 
     @property
     def kinship(self) -> dict[str, tuple[str, float]]:
-        return {}
+        if not (isinstance(self.problem, Problem) and self.problem.power_law):
+            return {}
+        power = float(np.ravel(evaluate(self.problem.power_law[1], self.problem.coefficients, self.typical, {}))[0])
+        return {"k": ("k", 1.0), "q": ("q", power)} if power else {}
 
     def unrouted(self, gauge: Measured, t: np.ndarray, values: Values) -> None:
         return None

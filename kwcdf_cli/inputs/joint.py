@@ -8,13 +8,15 @@ from kwcdf_cli.inputs.parameters import Members, Parameter, Spread, Table
 from kwcdf_cli.inputs.posterior import Posterior
 
 MODEL_ERROR = "model error"  # With its space, no parameter can have this name.
+_INVERTED_AT = np.linspace(-8, 8, 1601)
 
 
 class Inputs:
     """Maps normals (batch, dimension) to parameter values: scalars first, then field modes by falling variance.
 
-    `correlation` is that of the normals behind the scalars, in their order: a Gaussian copula. A `posterior` puts up to
-    two more normals in front: one for the model's own error, and one that picks among its components.
+    `correlation` is that of the normals behind the scalars, in their order: a Gaussian copula. A `posterior` of several
+    components puts one more normal in front, to pick among them. The model's own error takes normals as a field with
+    `error_shares` would, and they are handed on as they are, under the name MODEL_ERROR.
     """
 
     def __init__(
@@ -22,16 +24,19 @@ class Inputs:
         parameters: dict[str, Parameter],
         correlation: np.ndarray | None = None,
         posterior: Posterior | None = None,
+        error_shares: np.ndarray | None = None,
     ) -> None:
         self.parameters, self._correlation, self._posterior = parameters, correlation, posterior
         self.scalars = {name: p for name, p in parameters.items() if isinstance(p, Distribution)}
         shares = {name: p.shares for name, p in parameters.items() if isinstance(p, Spread)}
-        rank = np.argsort(np.argsort(-np.concatenate([np.empty(0), *shares.values()]), kind="stable"))
+        shares[MODEL_ERROR] = np.empty(0) if error_shares is None else error_shares
+        rank = np.argsort(np.argsort(-np.concatenate([*shares.values()]), kind="stable"))
         ends = np.cumsum([len(share) for share in shares.values()], dtype=int)
         self.columns = {name: np.array([index]) for index, name in enumerate(self.scalars)}
         """By random parameter: its normals among those of `before_priors`."""
         self.columns |= zip(shares, np.split(rank + len(self.scalars), ends), strict=False)
-        self._in_front = bool(posterior.misfits) + (len(posterior.law.weight) > 1) if posterior else 0
+        self._error_columns = self.columns.pop(MODEL_ERROR)
+        self._in_front = int(len(posterior.law.weight) > 1) if posterior else 0
         self.dimension = self._in_front + len(self.scalars) + len(rank)
         self._mixing = None
         if correlation is not None:
@@ -51,10 +56,10 @@ class Inputs:
 
     def before_priors(self, normals: np.ndarray) -> np.ndarray:
         """The normals that the priors turn into values. They are standard, unless a posterior has moved them."""
-        if not self._posterior:
+        if not (self._posterior and self._posterior.blocks):
             return normals
         moved, own = normals[:, self._in_front :].copy(), self.leading(self._posterior.blocks)
-        moved[:, own] = self._posterior.law.place(normals[:, max(self._in_front - 1, 0)], moved[:, own])
+        moved[:, own] = self._posterior.law.place(normals[:, 0], moved[:, own])
         return moved
 
     def groups(self) -> dict[str, np.ndarray]:
@@ -65,14 +70,14 @@ class Inputs:
             tied[: len(self.scalars), : len(self.scalars)] = self._correlation != 0
         calibrated = np.isin(names, list(self._posterior.blocks) if self._posterior else [])
         labels = connected_components(tied | np.outer(calibrated, calibrated))[1]
-        has_misfit, groups = bool(self._posterior and self._posterior.misfits), {}
+        groups = {}
         for label in dict.fromkeys(labels):
             own = [name for name, other in zip(names, labels, strict=True) if other == label]
-            choice = range(has_misfit, self._in_front) if calibrated[labels == label].any() else []
+            choice = range(self._in_front) if calibrated[labels == label].any() else []
             groups[" + ".join(own)] = np.r_[
                 choice, self._in_front + np.concatenate([self.columns[name] for name in own])
             ].astype(int)
-        return groups | ({MODEL_ERROR: np.array([0])} if has_misfit else {})
+        return groups | ({MODEL_ERROR: self._in_front + self._error_columns} if len(self._error_columns) else {})
 
     def _scalars(self, normals: np.ndarray) -> dict[str, np.ndarray]:
         own = normals[:, : len(self.scalars)].T
@@ -83,6 +88,11 @@ class Inputs:
             for (name, p), normal in zip(self.scalars.items(), own, strict=True)
         }
 
+    def normals_behind(self, scalars: dict[str, np.ndarray]) -> np.ndarray:
+        """The inverse of the priors: by realisation, the normals that they turn into these values of the scalars."""
+        own = [np.interp(scalars[name], p.from_normal(_INVERTED_AT), _INVERTED_AT) for name, p in self.scalars.items()]
+        return np.transpose(own if self._mixing is None else np.linalg.pinv(self._mixing, 1e-6) @ own)
+
     def realise_scalars(self, normals: np.ndarray) -> dict[str, np.ndarray]:
         return self._scalars(self.before_priors(normals))
 
@@ -92,11 +102,14 @@ class Inputs:
         values = self._scalars(normals)
         for name, p in self.parameters.items():
             if isinstance(p, Spread):
-                values[name] = p.from_normals(normals.take(self.columns[name], axis=1))
+                owner = p.paired_with or name if isinstance(p, Members) else name
+                values[name] = p.from_normals(normals.take(self.columns[owner], axis=1))
             elif isinstance(p, Table):
                 values[name] = np.broadcast_to(p.values, (len(normals), len(p.values)))
             elif not isinstance(p, Distribution):
                 values[name] = np.full(len(normals), p)
+        if len(self._error_columns):
+            values[MODEL_ERROR] = normals.take(self._error_columns, axis=1)
         return values
 
     def medians(self) -> dict[str, np.ndarray]:

@@ -28,16 +28,18 @@ class Tables(Table):
 
 @dataclass(frozen=True)
 class Members:
-    """Equally likely series, of which a realisation takes one. They are in order of their means."""
+    """Equally likely series, of which a realisation takes one. They are in order of their means, or in the order of
+    the series that they are paired with, whose normal they share."""
 
     knots: np.ndarray
     values: np.ndarray
     step: bool
     along: str = "t"
+    paired_with: str | None = None
 
     @property
     def shares(self) -> np.ndarray:
-        return np.ones(1)
+        return np.ones(0 if self.paired_with else 1)
 
     def from_normals(self, normals: np.ndarray) -> np.ndarray:
         return self.values[np.minimum((ndtr(normals[:, 0]) * len(self.values)).astype(int), len(self.values) - 1)]

@@ -1,33 +1,19 @@
 """What a calibration has learnt: a map from normals to normals in front of g, and the model's own error behind it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from kwcdf_cli.gaussians import Gaussians
+from kwcdf_cli.inputs.error_law import ErrorLaw
 
 
-@dataclass(frozen=True)
-class Misfit:
-    """The model's error at one gauge: normal, on the scale asinh(value / offset)."""
+class Draws(NamedTuple):
+    """Weighted points, in the coordinates of a posterior's law."""
 
-    quantity: str
-    reach: str | None
-    offset: float
-    size: float
-    persistence: float
-    """In seconds."""
-    independent: float
-    """How many independent values the record was worth."""
-    usual: float
-    """The mean size of what was measured."""
-    highest: float
-    signed: bool
-    """Whether any measurement was negative."""
-
-    def relative(self, level: float) -> float:
-        """Its standard deviation as a share of a value at this level."""
-        return self.size * float(np.hypot(1, self.offset / (level or self.offset)))
+    points: np.ndarray
+    weight: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -37,29 +23,23 @@ class Posterior:
     """By parameter, in the order of the law's coordinates: how many of its leading normals they hold."""
     priors: dict[str, list]
     """By parameter, what identifies its prior."""
-    misfits: tuple[Misfit, ...] = ()
+    misfits: tuple[ErrorLaw, ...] = ()
+    draws: Draws | None = None
+    """The solves that the law was fitted to, against which its tails are checked. From result format 4 on."""
+    readings: tuple[dict, ...] = ()
+    """For each record that it has learnt from, enough to recognise it."""
+
+    @property
+    def owners(self) -> np.ndarray:
+        """The parameter of each coordinate."""
+        return np.repeat(list(self.blocks), list(self.blocks.values()))
 
     def restricted(self, names: list[str]) -> "Posterior":
-        owners = np.repeat(list(self.blocks), list(self.blocks.values()))
-        return Posterior(
-            law=self.law.marginal(np.flatnonzero(np.isin(owners, names))),
+        kept = np.flatnonzero(np.isin(self.owners, names))
+        return replace(
+            self,
+            law=self.law.marginal(kept) if names else Gaussians.single(np.zeros(0), np.eye(0)),
             blocks={name: count for name, count in self.blocks.items() if name in names},
             priors={name: prior for name, prior in self.priors.items() if name in names},
-            misfits=self.misfits,
+            draws=self.draws and self.draws._replace(points=self.draws.points[:, kept]),
         )
-
-
-@dataclass(frozen=True)
-class ModelError:
-    """Arrays by output. One normal moves them all together, as an error does that outlasts a flood."""
-
-    offset: np.ndarray
-    """Zero where the error is simply in proportion to the value."""
-    size: np.ndarray
-    signed: np.ndarray
-
-    def applied(self, values: np.ndarray, normal: np.ndarray) -> np.ndarray:
-        shift = self.size * normal[:, None]
-        # This is offset * sinh(asinh(value / offset) + shift).
-        moved = values * np.cosh(shift) + np.hypot(values, self.offset) * np.sinh(shift)
-        return np.where(self.signed, moved, np.maximum(moved, np.minimum(values, 0)))

@@ -12,6 +12,7 @@ from kwcdf_cli.store.shown import Shown
 
 _MOST_LINES = 3
 _VISIBLE = 0.01  # Of the bands' whole range: a smaller error is not marked.
+_PAST_SHOWN = 0.25  # Of the time ahead.
 
 
 def _within(quantity: Quantity, reach: str | None) -> np.ndarray:
@@ -73,6 +74,14 @@ def draw_bands(axes: Axes, result: Result, name: str, reach: str | None = None) 
         _add_series(axes, result, name, reach)
 
 
+def _mark_now(axes: Axes, result: Result, name: str, now: float, limits: tuple[float, float]) -> tuple[float, float]:
+    """Returns limits that also show the latest readings."""
+    shown, end = Shown(result.report), result.quantities[name].points["t"].max()
+    since, at = positions(shown, "t", np.array([max(now - _PAST_SHOWN * (end - now), min(now, 0)), now]))
+    axes.axvline(at, color="0.2", linestyle=":", linewidth=1.2, label="now")
+    return min(limits[0], since), limits[1]
+
+
 def _add_series(axes: Axes, result: Result, name: str, reach: str | None) -> None:
     shown, limits = Shown(result.report), axes.get_xlim()
     if name == "q" and "inflow" in result.series and result.series["inflow"][:, 1].any():
@@ -82,6 +91,8 @@ def _add_series(axes: Axes, result: Result, name: str, reach: str | None) -> Non
         if scores["quantity"] == name and scores.get("reach") == reach:
             t, values = result.series[series].T
             draw_measured(axes, shown, t, values, scores)
+    if now := result.report.get("now"):
+        limits = _mark_now(axes, result, name, now["t"], limits)
     axes.set_xlim(limits)
     label_time(axes, shown)
 

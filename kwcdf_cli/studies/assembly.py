@@ -17,6 +17,8 @@ from kwcdf_cli.store.result import Quantity, Result, measured_name
 from kwcdf_cli.store.shown import LAST_DATED
 from kwcdf_cli.studies import cautions, resumption, scores, spending
 from kwcdf_cli.studies.exact import beside_closed_form
+from kwcdf_cli.studies.passage import first_passages
+from kwcdf_cli.studies.posterior_tails import check_posterior_tails
 from kwcdf_cli.studies.summary import mark_heavy_tails, summarise, widen_for_errors
 from kwcdf_cli.symbols.coefficients import Values
 
@@ -45,7 +47,7 @@ def assemble(g: Evaluator, found: Estimate, judged: bool = True) -> Result:
     if response.experiment.posterior:
         report["calibration"], posterior = stored(response.experiment.posterior)
     keys, scheme, scalars = g.kept_details()
-    return Result(
+    result = Result(
         config=response.experiment.open_config if g.planned else response.experiment.config,
         report=report,
         points=max((q.points for q in quantities.values()), key=len),
@@ -60,6 +62,11 @@ def assemble(g: Evaluator, found: Estimate, judged: bool = True) -> Result:
         network=added.network,
         solves={"key": keys, "scheme": scheme},
     )
+    if response.experiment.posterior:
+        check_posterior_tails(result, response.inputs, response.experiment.posterior)
+    if response.experiment.now is not None:
+        report["now"]["first_passages"] = first_passages(response.experiment, result)
+    return result
 
 
 def _add_grid_errors(g: Evaluator, found: Estimate, rows: list[dict[str, Any]]) -> None:
@@ -84,9 +91,10 @@ def _add_scores(
     for gauge in response.experiment.gauges:
         if gauge.quantity not in quantities or not gauge.among(quantities[gauge.quantity].points).any():
             place = ", ".join(f"{axis} = {at}" for axis, at in gauge.place.items())
-            warnings.append(f"The measured {gauge.quantity} at {place} is not observed, so it is not scored.")
+            if response.experiment.now is None or (gauge.rows[:, 0] > response.experiment.now).any():
+                warnings.append(f"The measured {gauge.quantity} at {place} is not observed, so it is not scored.")
             continue
-        rows, quantiles = scores.compared(quantities[gauge.quantity], gauge)
+        rows, quantiles = scores.compared(quantities[gauge.quantity], gauge, response.experiment.now)
         found.append(scores.score(gauge, rows, quantiles, response.form.unrouted(gauge, rows[:, 0], medians)))
         series[measured_name(len(series))] = gauge.rows
         is_random, is_calibrated = bool(response.inputs.dimension), bool(response.experiment.posterior)
@@ -105,8 +113,10 @@ def _summaries(g: Evaluator, found: Estimate) -> tuple[dict[str, Quantity], list
             observation.points(name),
             ensemble[:, columns.start : columns.stop],
             map(found.law, columns),
-            questions[columns.start],
+            questions[columns[-1]],
         )
+        for row, output in zip(own, columns, strict=True):
+            row["thresholds"] = row["thresholds"] if questions[output].thresholds else []
         if found.method != census.METHOD:
             mark_heavy_tails(quantity, own, map(g.kept, columns), found.weight)
         quantities[name] = beside_closed_form(g, name, quantity, own)

@@ -1,7 +1,8 @@
 """Conditioning the random parameters on measurements, and a result for the period that was measured."""
 
 import hashlib
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,15 +10,26 @@ import numpy as np
 import yaml
 
 from kwcdf_cli.config.experiment import Experiment
+from kwcdf_cli.config.readings import mark_of, overlap
 from kwcdf_cli.errors import InputError
 from kwcdf_cli.estimators.draws.designs import sobol
 from kwcdf_cli.estimators.plan import estimate
-from kwcdf_cli.estimators.posterior.likelihood import Gauge
 from kwcdf_cli.estimators.posterior.shapes import clustered
-from kwcdf_cli.estimators.posterior.tempering import LEAST_SOLVES, Fit, fit_posterior
+from kwcdf_cli.estimators.posterior.tempering import (
+    LEAST_SOLVES,
+    MOST_FITTED,
+    SOLVES_EACH,
+    Fit,
+    fit_posterior,
+    fitted_normals,
+)
+from kwcdf_cli.estimators.seam import Model
 from kwcdf_cli.gaussians import Gaussians
 from kwcdf_cli.inputs.joint import Inputs
-from kwcdf_cli.inputs.posterior import Misfit, Posterior
+from kwcdf_cli.inputs.posterior import Draws, Posterior
+from kwcdf_cli.model_error.gauges import Gauge, StatedGauge, UnstatedGauge
+from kwcdf_cli.model_error.likelihood import GaugeLikelihood
+from kwcdf_cli.model_error.process import Process
 from kwcdf_cli.store.result import Result
 from kwcdf_cli.studies.assembly import assemble
 from kwcdf_cli.studies.learnt import add_what_was_learnt
@@ -27,9 +39,11 @@ from kwcdf_cli.symbols.observation import Observation
 
 _RESULT_SHARE = 1 / 8  # Of the budget, for the calibrated period's own result.
 _MOST_STORED = 500_000_000  # Solves times measured values: 2 GB.
-_LEAST_ERROR = 0.02  # A relative error is that of a value no less than this share of the mean, so zeros do no harm.
 _LOOSE = {True: 5e-3, False: 1e-4}  # The solver's default tolerance beside a model's own error: on a grid, and not.
 _PUSHED = 2**15  # Draws that carry a posterior through an earlier one.
+_MOST_DRAWN_NUMBERS = 2**18  # Of the solves that are stored with the posterior.
+_HELD_TRIALS = 8  # Solves that try the normals which were not fitted.
+_HELD_NOTICED, _HELD_RUINOUS = 0.1, 1.0  # The variance that those add at the gauges, over that of the misfit.
 
 
 def _at_the_gauges(experiment: Experiment) -> Observation:
@@ -42,33 +56,57 @@ def _at_the_gauges(experiment: Experiment) -> Observation:
     return Observation(tuple(dict.fromkeys(gauge.quantity for gauge in gauges)), coordinates)
 
 
-def _likelihood(measured: Measured, observation: Observation) -> Gauge:
+def _gauge(measured: Measured, observation: Observation, process: Process) -> StatedGauge | UnstatedGauge:
     (t, values), points = measured.within(observation.times).T, observation.points(measured.quantity)
     here = np.array(observation.columns[measured.quantity])[measured.among(points)]
-    error = None
-    if measured.error is not None:
-        sizes = np.maximum(np.abs(values), _LEAST_ERROR * np.abs(values).mean() or 1)
-        error = measured.error * (sizes if measured.error_is_relative else np.ones(len(t)))
-    return Gauge(columns=here[np.searchsorted(observation.times, t)], t=t, values=values, error=error)
+    columns = here[np.searchsorted(observation.times, t)]
+    if measured.error is None:
+        return UnstatedGauge(measured, columns, t, values, process)
+    return StatedGauge(measured, columns, t, values)
 
 
-def _misfits(measured: list[Measured], gauges: list[Gauge], informed: float) -> tuple[Misfit, ...]:
-    worth = sum(gauge.pattern.independent if gauge.error is None else len(gauge.t) for gauge in gauges)
-    return tuple(
-        Misfit(
-            quantity=own.quantity,
-            reach=str(own.place["reach"]) if "reach" in own.place else None,
-            offset=gauge.pattern.offset,
-            size=gauge.pattern.predictive_size(informed * gauge.pattern.independent / worth),
-            persistence=gauge.pattern.persistence,
-            independent=gauge.pattern.independent,
-            usual=float(np.abs(gauge.values).mean()),
-            highest=float(np.abs(gauge.values).max()),
-            signed=bool((gauge.values < 0).any()),
-        )
-        for own, gauge in zip(measured, gauges, strict=True)
-        if gauge.error is None
+def _rows(gauge: Gauge) -> np.ndarray:
+    return np.column_stack([gauge.t, gauge.values])
+
+
+def _mark(gauge: Gauge, experiment: Experiment) -> dict:
+    return mark_of(gauge.measured.quantity, gauge.measured.place, _rows(gauge), experiment.start)
+
+
+def _repeat_warnings(experiment: Experiment, gauges: Sequence[Gauge]) -> list[str]:
+    earlier = experiment.posterior.readings if experiment.posterior else ()
+    return [
+        f"The earlier calibration has already learnt from these readings of {gauge.measured.quantity}. Counting them "
+        "twice makes the posterior too narrow. Remove 'calibration', or observe a period that it has not seen."
+        for gauge in gauges
+        if any(overlap(mark, _mark(gauge, experiment), _rows(gauge)) for mark in earlier)
+    ]
+
+
+def _held_warnings(g: Model, inputs: Inputs, fit: Fit, likelihood: GaugeLikelihood) -> list[str]:
+    """Normals beyond the budget are held at zero while fitting, and drawn freely afterwards. That is sound only if
+    the gauges barely feel them."""
+    best, fitted = np.argmax(fit.weight), fit.points.shape[1]
+    if fitted == g.dimension:
+        return []
+    trials = np.random.default_rng(0).standard_normal((_HELD_TRIALS, g.dimension))
+    trials[:, :fitted] = fit.points[best]
+    outputs = g(trials)
+    moved = likelihood.whitened(outputs[~np.isnan(outputs[:, 0])]) - likelihood.whitened(fit.outputs[[best]])
+    if not (added := float(np.mean(np.square(moved)))) > _HELD_NOTICED:
+        return []
+    held = ", ".join(f"'{name}'" for name, columns in inputs.columns.items() if (columns >= fitted).any())
+    remedy = "Give it fewer random values, such as one factor for many reaches."
+    if g.dimension <= MOST_FITTED:
+        needed = math.ceil((SOLVES_EACH * g.dimension + _HELD_TRIALS) / (1 - _RESULT_SHARE))
+        remedy = f"Raise sampling.samples to {needed:,} or more."
+    message = (
+        f"only {fitted} of {g.dimension:,} random values could be fitted, and the rest of {held} move the gauges by "
+        f"{np.sqrt(added):.2g} times their error, so the posterior would be too wide there. {remedy}"
     )
+    if added > _HELD_RUINOUS and g.dimension <= MOST_FITTED:
+        raise InputError(f"sampling.samples: {message}")
+    return [message[0].upper() + message[1:].replace("would be", "is")]
 
 
 def _through_earlier(inputs: Inputs, law: Gaussians, columns: np.ndarray) -> Gaussians:
@@ -81,17 +119,32 @@ def _through_earlier(inputs: Inputs, law: Gaussians, columns: np.ndarray) -> Gau
     return clustered(points, np.full(_PUSHED, 1 / _PUSHED), overall, rng)
 
 
-def _posterior(experiment: Experiment, inputs: Inputs, fit: Fit, gauges: list[Gauge]) -> Posterior:
+def _draws(inputs: Inputs, fit: Fit, columns: np.ndarray) -> Draws:
+    some = np.flatnonzero(fit.weight)[:: len(fit.weight) * len(columns) // _MOST_DRAWN_NUMBERS + 1]
+    normals = np.pad(fit.points[some], [(0, 0), (0, inputs.dimension - fit.points.shape[1])])
+    return Draws(
+        inputs.before_priors(normals)[:, columns].astype(np.float32), fit.weight[some] / fit.weight[some].sum()
+    )
+
+
+def _posterior(experiment: Experiment, inputs: Inputs, fit: Fit, gauges: Sequence[Gauge]) -> Posterior:
     fitted, earlier = fit.posterior.mean.shape[1], experiment.posterior
     blocks = {name: int(np.sum(columns < fitted)) for name, columns in inputs.columns.items()}
     blocks = {name: max(count, earlier.blocks.get(name, 0) if earlier else 0) for name, count in blocks.items()}
     blocks = {name: count for name, count in blocks.items() if count}
     columns, priors = inputs.leading(blocks), experiment.priors
+    laws = [gauge.law_for_another_period() for gauge in gauges if isinstance(gauge, UnstatedGauge)]
+    measured = [(gauge.measured.quantity, gauge.measured.place) for gauge in gauges]
+    laws += [
+        law for law in (earlier.misfits if earlier else ()) if law.step and (law.quantity, law.place) not in measured
+    ]
     return Posterior(
         law=_through_earlier(inputs, fit.posterior, columns) if earlier else fit.posterior.marginal(columns),
         blocks=blocks,
         priors={name: priors[name] for name in blocks},
-        misfits=_misfits(experiment.gauges, gauges, fit.informed),
+        misfits=tuple(laws),
+        draws=_draws(inputs, fit, columns),
+        readings=(*(earlier.readings if earlier else ()), *(_mark(gauge, experiment) for gauge in gauges)),
     )
 
 
@@ -99,6 +152,8 @@ def _checked(experiment: Experiment) -> Experiment:
     """With a tolerance that suits it."""
     if not experiment.gauges:
         raise InputError("observe.measured is missing, so there is nothing to learn from. Add 'measured: {file: ...}'.")
+    if experiment.now is not None:
+        raise InputError("now: a calibration learns from all of observe.t, and forecasts nothing. Remove 'now'.")
     if not experiment.inputs.columns:
         raise InputError("nothing is random, so there is nothing to calibrate. Give a parameter a distribution.")
     if experiment.sampling.samples < LEAST_SOLVES:
@@ -133,13 +188,18 @@ def calibrate(
     with Study(output, threads, progress, announce, resume, scheduler) as study:
         g = study.start(fitting, {"the calibrated places and times": times.hexdigest()[:12]})
         experiment = experiment.with_seed(g.response.experiment.sampling.seed)
-        sampling, gauges = experiment.sampling, [_likelihood(gauge, observation) for gauge in experiment.gauges]
-        kept_back = int(_RESULT_SHARE * sampling.samples)
-        fit = fit_posterior(g, gauges, sampling.samples - kept_back, sampling.seed)
-        calibrated = replace(experiment, posterior=_posterior(experiment, g.response.inputs, fit, gauges))
+        sampling, inputs, process = experiment.sampling, g.response.inputs, Process(announce)
+        gauges = [_gauge(measured, observation, process) for measured in experiment.gauges]
+        kept_back, likelihood = int(_RESULT_SHARE * sampling.samples), GaugeLikelihood(gauges, sampling.seed)
+        budget = sampling.samples - kept_back
+        budget -= _HELD_TRIALS * (fitted_normals(g.dimension, budget) < g.dimension)
+        fit = fit_posterior(g, likelihood, budget, sampling.seed)
+        warnings = _repeat_warnings(experiment, gauges) + _held_warnings(g, inputs, fit, likelihood)
+        calibrated = replace(experiment, posterior=_posterior(experiment, inputs, fit, gauges))
         g = study.go_on(calibrated)
         found = estimate(g, replace(sampling, samples=kept_back), experiment.questions)
         study.stop_the_clock()
         result = assemble(g, replace(found, reason="the calibrated period takes an eighth of them"), judged=False)
         add_what_was_learnt(result, experiment, calibrated, fit, gauges)
+        result.report["warnings"] += warnings
         return study.finish(result)

@@ -12,6 +12,7 @@ from kwcdf_cli.gauges.columns import listed
 from kwcdf_cli.inputs.distributions import Distribution
 from kwcdf_cli.inputs.fields import Field
 from kwcdf_cli.inputs.parameters import Copies, Parameter, Table
+from kwcdf_cli.model_error.layout import latest_readings
 
 
 def _parameter(p: Parameter) -> str:
@@ -44,7 +45,10 @@ def _setting(experiment: Experiment) -> Iterator[str]:
         yield f"measured: {len(gauge.within(experiment.observation.times)):,} values of {gauge.quantity} at {place}"
     if posterior := experiment.posterior:
         error = ", and the model's own error" if posterior.misfits else ""
-        yield f"calibration: a posterior in place of the priors of {', '.join(posterior.blocks)}{error}"
+        yield f"calibration: a posterior in place of the priors of {', '.join(posterior.blocks) or 'nothing'}{error}"
+    if experiment.now is not None and experiment.model_error:
+        count = sum(len(latest_readings(gauge, experiment.now)) for gauge in experiment.model_error.readings)
+        yield f"now: t = {experiment.now:g}; the forecast starts from {count:,} reading(s)"
     for name in experiment.observation.quantities:
         if levels := experiment.own_thresholds.get(name, experiment.thresholds):
             yield f"thresholds of {name}: {', '.join(f'{level:g}' for level in levels)}"

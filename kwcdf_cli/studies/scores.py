@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from kwcdf_cli.store.result import Quantity
 from kwcdf_cli.symbols.measured import Measured
@@ -10,6 +11,9 @@ from kwcdf_cli.symbols.measured import Measured
 BAND = np.array([0.05, 0.5, 0.95])
 _EVEN = (np.arange(20) + 0.5) / 20  # The CRPS is twice the mean pinball loss of the quantiles at these.
 PROBABILITIES = np.r_[BAND, _EVEN]
+_LATTICE = (np.arange(610) + 0.5) / 610
+PAIRED_NORMALS = ndtri(_LATTICE[377 * np.arange(610) % 610])
+"""Beside evenly spread draws of anything else, these make a Fibonacci lattice."""
 _VOLUME_GAP, _POOR_COVER, _FEWEST_JUDGED = 0.1, 0.7, 10
 
 
@@ -47,19 +51,28 @@ def score(gauge: Measured, rows: np.ndarray, quantiles: np.ndarray, unrouted: np
     return {"quantity": gauge.quantity, **gauge.place, "points": len(t), "nse": None, "inside_90": None, **defined}
 
 
-def compared(quantity: Quantity, gauge: Measured) -> tuple[np.ndarray, np.ndarray]:
-    """The rows and quantiles for `score`, at the times of the coarser series, between which the finer is read."""
+def as_read(gauge: Measured, true: np.ndarray) -> np.ndarray:
+    """The quantiles for `score` of a gauge with a stated error, from as many true values as PAIRED_NORMALS."""
+    return np.quantile(true + gauge.error_at(true) * PAIRED_NORMALS[:, None], PROBABILITIES, axis=0)
+
+
+def compared(quantity: Quantity, gauge: Measured, now: float | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """The rows and quantiles for `score`, at the times of the coarser series, between which the finer is read.
+    Readings up to `now` are no test, since the forecast has seen them."""
     assert quantity.quantile is not None and quantity.probability is not None
     here = np.flatnonzero(gauge.among(quantity.points))
     t, (gauged_t, gauged) = quantity.points["t"][here], gauge.rows.T
     within = gauged_t[(t[0] <= gauged_t) & (gauged_t <= t[-1])]
     at = within if len(within) <= len(t) else t
     rows = np.column_stack([at, np.interp(at, gauged_t, gauged, left=np.nan, right=np.nan)])
-    rows, band = rows[~np.isnan(rows[:, 1])], quantity.quantile[np.searchsorted(quantity.probability, BAND)][:, here]
-    even = np.transpose([np.interp(_EVEN, quantity.cdf[:, point], quantity.level[:, point]) for point in here])
+    rows = rows[~np.isnan(rows[:, 1]) & (rows[:, 0] > (-np.inf if now is None else now))]
+    band = quantity.quantile[np.searchsorted(quantity.probability, BAND)][:, here]
+    wanted = _EVEN if gauge.error is None else _LATTICE
+    even = np.transpose([np.interp(wanted, quantity.cdf[:, point], quantity.level[:, point]) for point in here])
     # A value that does not vary is stored on levels that do.
     even = np.where(band[0] == band[2], band[1], even)
-    return rows, np.array([np.interp(rows[:, 0], t, row) for row in (*band, *even)])
+    quantiles = (*band, *even) if gauge.error is None else as_read(gauge, even)
+    return rows, np.array([np.interp(rows[:, 0], t, row) for row in quantiles])
 
 
 def score_warnings(scores: dict[str, Any], is_random: bool, is_calibrated: bool) -> list[str]:

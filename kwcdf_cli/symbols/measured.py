@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+_LEAST_SIZE = 0.02  # A relative error is that of a value no less than this share of the mean, so zeros do no harm.
+
 
 @dataclass(frozen=True)
 class Measured:
@@ -19,6 +21,14 @@ class Measured:
     @property
     def x(self) -> float:
         return float(self.place.get("x", np.nan))
+
+    def error_at(self, true: np.ndarray) -> np.ndarray:
+        """The stated error of a reading of each of these true values; zero if none is stated."""
+        if not self.error_is_relative:
+            return np.full(true.shape, self.error or 0.0)
+        sizes = np.abs(self.rows[:, 1])
+        least = _LEAST_SIZE * sizes[sizes > 0].mean() if (sizes > 0).any() else 1
+        return (self.error or 0.0) * np.maximum(np.abs(true), least)
 
     def among(self, points: dict[str, np.ndarray]) -> np.ndarray:
         """Which of a quantity's points lie at its place."""

@@ -4,13 +4,15 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import signal, stats
+from scipy import stats
 
 from kwcdf_cli.estimators.indices import sobol_indices
-from kwcdf_cli.estimators.posterior.likelihood import Gauge
 from kwcdf_cli.estimators.posterior.tempering import fit_posterior
 from kwcdf_cli.estimators.seam import Question
 from kwcdf_cli.gaussians import Gaussians
+from kwcdf_cli.model_error.gauges import StatedGauge
+from kwcdf_cli.model_error.likelihood import GaugeLikelihood
+from kwcdf_cli.symbols.measured import Measured
 
 
 class Function:
@@ -29,9 +31,9 @@ class Function:
         assert mass <= limit
 
 
-def gauge(values, error=None):
-    count = len(values)
-    return Gauge(np.arange(count), np.arange(count, dtype=float), values, error and np.full(count, error))
+def gauge(values, error):
+    t = np.arange(len(values))
+    return GaugeLikelihood([StatedGauge(Measured("q", {}, np.c_[t, values], error), t, t, values)], 0)
 
 
 @pytest.mark.parametrize(("dimension", "readings", "error"), [(2, 10, 1e-3), (12, 30, 0.1), (80, 15, 0.05)])
@@ -40,7 +42,7 @@ def test_a_linear_model_has_the_normal_posterior(dimension, readings, error):
     matrix = rng.standard_normal((dimension, readings)) / np.arange(1, dimension + 1)[:, None]
     values = rng.standard_normal(dimension) @ matrix + error * rng.standard_normal(readings)
     g = Function(lambda z: z @ matrix, dimension)
-    fit = fit_posterior(g, [gauge(values, error)], 4096, 1)
+    fit = fit_posterior(g, gauge(values, error), 4096, 1)
     covariance = np.linalg.inv(np.eye(dimension) + matrix @ matrix.T / error**2)
     white = np.linalg.inv(np.linalg.cholesky(covariance))
     assert fit.is_settled and g.solves == 4096 and len(fit.posterior.weight) == 1
@@ -50,19 +52,26 @@ def test_a_linear_model_has_the_normal_posterior(dimension, readings, error):
 
 def test_separate_modes_keep_their_weights_even_far_out():
     g = Function(lambda z: np.c_[(z[:, 0] - 0.8) ** 2, z[:, 1] + z[:, 0], z[:, 2]], 3)
-    law = fit_posterior(g, [gauge(np.array([2.25, 1.0, 0.0]), 0.05)], 4096, 2).posterior
+    law = fit_posterior(g, gauge(np.array([2.25, 1.0, 0.0]), 0.05), 4096, 2).posterior
     odds = np.exp(-(2.3**2 + 1.3**2) / 2 + (0.7**2 + 1.7**2) / 2)
     assert law.weight[law.mean[:, 0] > 1].sum() == pytest.approx(odds / (1 + odds), rel=0.15)
 
 
-def test_a_misfit_that_lasts_and_grows_is_recognised_across_gaps_and_zeros():
-    rng, t = np.random.default_rng(3), np.arange(20000.0)
-    model = np.maximum(100 * np.sin(t / 300) ** 4 - 1, 0)
-    noise = signal.lfilter([np.sqrt(1 - 0.95**2)], [1, -0.95], rng.standard_normal(len(t)))
-    kept = t % 1000 < 800
-    own = Gauge(np.flatnonzero(kept), t[kept], (model * np.exp(0.1 * noise))[kept], None)
-    own.learn(model)
-    assert own.pattern.offset < 0.3 * model.mean() and own.pattern.persistence == pytest.approx(19, rel=0.4)
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_gauge_that_saturates_leaves_the_posterior_its_long_tail(seed):
+    law = fit_posterior(Function(np.tanh, 1), gauge(np.array([0.6]), 0.1), 3072, seed).posterior
+    z = np.linspace(-2, 8, 20001)
+    density = stats.norm.pdf(z) * stats.norm.pdf(np.tanh(z), 0.6, 0.1)
+    for level in (1, 2, 3):
+        chance = law.weight @ stats.norm.sf(level, law.mean[:, 0], np.sqrt(law.covariance[:, 0, 0]))
+        assert chance == pytest.approx(density[z > level].sum() / density.sum(), rel=0.4)
+
+
+def test_a_rare_cause_gets_its_share_of_the_variance():
+    g, p = Function(lambda z: z[:, :1] + 1000 * (z[:, 1:] < -4.3), 2), stats.norm.sf(4.3)
+    found, _ = sobol_indices(g, [np.array([0]), np.array([1])], [Question()], 16384, 1)
+    assert found.total[1, 0] == pytest.approx(1e6 * p / (1 + 1e6 * p), abs=3 * found.total_stderr[1, 0])
+    assert found.total_stderr[1, 0] < 0.05
 
 
 def test_indices_of_groups_and_of_a_level_lie_within_their_error_bars():

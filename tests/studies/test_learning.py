@@ -59,8 +59,22 @@ def test_a_posterior_is_found_stored_and_used_for_a_far_tail(kwcdf, linear):
     again = kwcdf_cli.run(kwcdf_cli.load(linear, ["calibration=predicted.h5", use[1]]))
     assert again.report["results"] == predicted.report["results"]
 
-    twice = kwcdf_cli.calibrate(kwcdf_cli.load(linear, use[:1])).report["parameters"]
-    assert [row["std"] for row in twice[:2]] == pytest.approx(np.sqrt(np.diag(exact_posterior(2)[1])), rel=0.1)
+    beyond = f"observe={{quantity: k, x: 1, t: 0.5, thresholds: [{mean.sum() + 5.5 * np.sqrt(covariance.sum())}]}}"
+    kwcdf_cli.calibrate(kwcdf_cli.load(linear, ["sampling.samples=256"]), "poor.h5")
+    unsure = kwcdf_cli.run(kwcdf_cli.load(linear, ["calibration=poor.h5", beyond])).report
+    assert stats.norm.sf(5.5) < unsure["results"][0]["thresholds"][0]["bound"] < 0.05
+
+    twice = kwcdf_cli.calibrate(kwcdf_cli.load(linear, use[:1])).report
+    spreads = [row["std"] for row in twice["parameters"][:2]]
+    assert spreads == pytest.approx(np.sqrt(np.diag(exact_posterior(2)[1])), rel=0.1)
+    assert any("already learnt" in warning for warning in twice["warnings"])
+
+
+@pytest.mark.parametrize("initial", ["1.3 * ((a - 1) / 0.5)**2", "a + b"])
+def test_mirrored_modes_and_a_sum_count_as_learnt(linear, initial):
+    changes = [f"model.initial.k={initial} + 0.9*sin(pi*x) + 0*idle", "sampling.samples=256", "parameters.b.mean=0.3"]
+    warnings = kwcdf_cli.calibrate(kwcdf_cli.load(linear, [*changes, "parameters.b.std=2"])).report["warnings"]
+    assert not any("'a'" in warning for warning in warnings) and any("'idle'" in warning for warning in warnings)
 
 
 def test_a_calibration_that_does_not_belong_is_refused(kwcdf, linear, burgers):
@@ -106,8 +120,8 @@ def test_an_interrupted_calibration_resumes_to_the_same_numbers(linear):
 
 
 def test_posterior_intervals_hold_the_truth_on_synthetic_rivers():
-    """Eighty intervals: 90% of them, give or take two and a half standard deviations."""
-    assert 0.81 <= np.mean([held_by_interval(seed, samples=512) for seed in range(40)]) <= 0.985
+    """Of twenty intervals, where misfits last for days. `python -m verify.synthetic` measures the share closely."""
+    assert sum(sum(held_by_interval(seed, 256, "days").values()) for seed in range(10)) >= 16
 
 
 def test_a_field_and_two_gauges_of_a_network_and_the_model_error_in_a_peak(kwcdf):
@@ -130,9 +144,9 @@ def test_a_field_and_two_gauges_of_a_network_and_the_model_error_in_a_peak(kwcdf
     flow, depth = report["results"]
     assert report["parameters"][0]["mean"] == pytest.approx(1.2, abs=0.04)
     assert [fit["after"]["inside_90"] for fit in report["fits"]] == pytest.approx([0.9, 0.9], abs=0.09)
-    assert flow["std"] / flow["mean"] == pytest.approx(0.1, rel=0.3) and depth["std"] / depth["mean"] == pytest.approx(
-        0.06, rel=0.3
-    )
+    # The highest of 60 independent normals has a mean of 2.32 and a deviation of 0.45.
+    assert flow["mean"] == pytest.approx(24 * np.exp(2.32 * 0.1), rel=0.06)
+    assert depth["std"] / depth["mean"] == pytest.approx(0.6 * flow["std"] / flow["mean"], rel=0.1)
 
 
 def test_scores_against_a_series_that_is_known(kwcdf):
@@ -181,6 +195,27 @@ def test_forecast_members_alone_and_with_other_doubts(kwcdf):
     for mark in vague.report["results"][0]["thresholds"]:
         truth = stats.norm.sf(np.log(mark["value"] / np.array([10, 20, 30, 80])) / 0.2).mean()
         assert abs(mark["exceedance"] - truth) < 4 * mark["stderr"] < 0.02
+
+
+def test_paired_members_go_by_name_and_unpaired_ones_are_pointed_out(kwcdf):
+    Path("north.csv").write_text("time (h),a,b,c\n0,30,10,20\n2,30,10,20\n")
+    Path("south.csv").write_text("time (h),c,a,b\n0,9,1,5\n2,9,1,5\n")
+    parameters = {name: {"file": f"{name}.csv", "members": "all", "unit": "m3/s"} for name in ("south", "north")}
+    observe = {"quantity": "q", "x": 0, "t": "1 h"}
+    config = {"parameters": parameters, "channel": REACH | {"inflow": "north + south"}, "observe": observe}
+    Path("case.yaml").write_text(yaml.safe_dump(config))
+    assert "paired_with: north" in kwcdf_cli.load("case.yaml").warnings[0]
+    pair = "parameters.south.paired_with=north"
+    paired = kwcdf_cli.run(kwcdf_cli.load("case.yaml", [pair]))
+    assert (
+        sorted(paired.quantities["q"].ensemble[:, 0]) == pytest.approx([15, 29, 31]) and not paired.report["warnings"]
+    )
+    for change, words in [
+        ("north.paired_with=south", "loop"),
+        ("north.members=[a, b]", "3 members"),
+        ("north=1", "not a series"),
+    ]:
+        assert words in kwcdf("check", "case.yaml", "--set", pair, "--set", f"parameters.{change}", status=2)
 
 
 def test_sensitivity_counts_correlated_inputs_as_one(kwcdf, linear):

@@ -1,1 +1,1 @@
-"""Conditioning the normals on measurements: `likelihood` says how well a solve fits, and `tempering` finds where."""
+"""Conditioning the normals on measurements: `tempering` finds where solves fit, and `refinement` fits the tails."""

@@ -30,17 +30,22 @@ def heaviest(weight: np.ndarray) -> np.ndarray:
     return order[: np.searchsorted(np.cumsum(weight[order]), 1 - 1e-4) + 1]
 
 
+def regression(points: np.ndarray, values: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """The slopes of weighted least squares, by coordinate and value. The weights sum to one."""
+    centred = points - weight @ points
+    weighted = centred * weight[:, None]
+    scatter = weighted.T @ centred
+    return np.linalg.solve(
+        scatter + _RIDGE * np.diag(np.diag(scatter) + _RIDGE), weighted.T @ (values - weight @ values)
+    )
+
+
 class Linearised:
     """The misfits as a linear function of the normals, by weighted regression. It is exact for a linear model in any
     number of dimensions, where the points alone would need to be very many."""
 
     def __init__(self, points: np.ndarray, misfits: np.ndarray, weight: np.ndarray) -> None:
-        centre, typical = weight @ points, weight @ misfits
-        weighted = (points - centre) * weight[:, None]
-        scatter = weighted.T @ (points - centre)
-        slopes = np.linalg.solve(
-            scatter + _RIDGE * np.diag(np.diag(scatter) + _RIDGE), weighted.T @ (misfits - typical)
-        )
+        centre, typical, slopes = weight @ points, weight @ misfits, regression(points, misfits, weight)
         self._information, self._pull = slopes @ slopes.T, slopes @ (centre @ slopes - typical)
         self._at_zero = float(np.sum((typical - centre @ slopes) ** 2))
 

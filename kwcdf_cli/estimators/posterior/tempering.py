@@ -5,13 +5,14 @@ so far can still describe the result, and draws from Gaussians fitted to that. E
 weighted against the sum of all the proposals. So a mode that has been seen once is not lost, and no solve is wasted.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy.special import logsumexp
 
 from kwcdf_cli.estimators.draws.designs import sobol
-from kwcdf_cli.estimators.posterior.likelihood import Gauge
+from kwcdf_cli.estimators.posterior.refinement import TAIL_POWER, refined
 from kwcdf_cli.estimators.posterior.shapes import (
     Linearised,
     clustered,
@@ -25,7 +26,7 @@ from kwcdf_cli.estimators.tails.clusters import effective_count
 from kwcdf_cli.gaussians import Gaussians
 
 LEAST_SOLVES = 64
-_MOST_FITTED, _SOLVES_EACH = 256, 16  # Normals; and the budget that each needs.
+MOST_FITTED, SOLVES_EACH = 256, 8  # Normals; and the budget that each needs.
 _FIRST_SHARE, _ROUNDS, _SMALLEST_ROUND = 1 / 6, 20, 24
 _KEPT_SHARE, _FEWEST_KEPT = 0.25, 20  # Of a round: the effective points that the next power must leave.
 _LAST_ROUNDS = 4  # These are at the full power, however few points that leaves.
@@ -40,6 +41,34 @@ _MOST_FOR_PEAKS, _MOST_PEAKS, _MOST_MODES = (
 )  # Among more normals, neighbours are too far apart to show a peak.
 _NEGLIGIBLE, _APART = 12.0, 2.5  # Logarithms: of a mode's weight, and of the density that it lacks.
 _FAILING = 0.5  # A share of the prior.
+_LEARN_EVERY, _SAMPLING_AT = 4, (0.6, 0.8)  # Rounds, while searching; and then shares of all the rounds.
+_TAIL_SHARE, _TAIL_STRETCH = (
+    0.15,
+    1.5,
+)  # Of each of the last rounds, beside the shares above; and a factor on variances.
+_FEWEST_NEAR, _NEAR_A_SLOPE = 512, 8  # The most points that a regression takes.
+_CHUNK_VALUES = 2**20
+
+
+class Neighbourhood(NamedTuple):
+    """The solve that fits best, and then the likely ones."""
+
+    points: np.ndarray
+    outputs: np.ndarray
+    weight: np.ndarray
+
+
+class Likelihood(Protocol):
+    """It may have unknowns of its own, of which it holds equally likely draws."""
+
+    def log_densities(self, outputs: np.ndarray) -> np.ndarray:
+        """By draw and solve, up to a constant for each draw."""
+
+    def whitened(self, outputs: np.ndarray) -> np.ndarray:
+        """By solve: numbers whose squares sum to about -2 times the log likelihood."""
+
+    def learn(self, near: Neighbourhood, is_sampling: bool) -> None:
+        """Draws its unknowns anew. Until `is_sampling`, one likely draw will do."""
 
 
 @dataclass(frozen=True)
@@ -49,8 +78,7 @@ class Fit:
     effective: float
     """How many independent draws from the posterior the solves are worth."""
     is_settled: bool
-    informed: float
-    """How many directions the data pin down."""
+    points: np.ndarray
     outputs: np.ndarray
     weight: np.ndarray
     from_prior: int
@@ -60,13 +88,13 @@ class Fit:
 class _Pool:
     """Every point so far."""
 
-    def __init__(self, g: Model, gauges: Sequence[Gauge], fitted: int, budget: int, seed: int) -> None:
-        self._g, self._gauges, self._fitted = g, gauges, fitted
+    def __init__(self, g: Model, likelihood: Likelihood, fitted: int, budget: int, seed: int) -> None:
+        self._g, self._likelihood, self._fitted = g, likelihood, fitted
         self._stream = sobol(fitted + 1, np.random.default_rng([seed, 16]))
         self._proposals: list[tuple[int, Gaussians]] = []
         self._stored = np.empty((budget, g.outputs), dtype=np.float32)
-        self.points, self._log_proposed = np.empty((0, fitted)), np.empty(0)
-        self._mean_squares = np.empty((len(gauges), 0))
+        self.points, self.log_proposed = np.empty((0, fitted)), np.empty(0)
+        """The second is of the proposals' densities times their counts."""
 
     @property
     def outputs(self) -> np.ndarray:
@@ -77,51 +105,62 @@ class _Pool:
         points, done = proposal.place(normals[:, 0], normals[:, 1:]), len(self.points)
         self._stored[done : done + count] = self._g(np.pad(points, [(0, 0), (0, self._g.dimension - self._fitted)]))
         self._proposals.append((count, proposal))
-        old = np.logaddexp(self._log_proposed, np.log(count) + proposal.log_density(self.points))
+        old = np.logaddexp(self.log_proposed, np.log(count) + proposal.log_density(self.points))
         new = np.logaddexp.reduce([np.log(size) + own.log_density(points) for size, own in self._proposals])
-        self.points, self._log_proposed = np.vstack([self.points, points]), np.r_[old, new]
+        self.points, self.log_proposed = np.vstack([self.points, points]), np.r_[old, new]
+        self._judge(done)
 
-    def judge(self) -> None:
-        """Brings the likelihood of every point up to date, with what the best of them shows of the misfit."""
-        offsets = [gauge.pattern.offset for gauge in self._gauges]
-        self._measure(self._mean_squares.shape[1])
-        for gauge in self._gauges:
-            gauge.learn(self.outputs[np.argmax(self._log_likelihood)].astype(float))
-        self._measure(len(self.points) if offsets == [gauge.pattern.offset for gauge in self._gauges] else 0)
+    def _judge(self, first: int) -> None:
+        """Finds the likelihood of the points from `first` on. Each of its draws gets an equal share of the weight."""
+        size = max(_CHUNK_VALUES // self._g.outputs, 1)
+        chunks = [self.outputs[start : start + size] for start in range(first, len(self.points), size)]
+        new = np.hstack([self._likelihood.log_densities(chunk) for chunk in chunks])
+        new[~np.isfinite(new)] = -np.inf
+        self._by_draw: np.ndarray = np.hstack([self._by_draw, new]) if first else new
+        evidence = logsumexp(self._by_draw + self._log_prior - self.log_proposed, axis=1, keepdims=True)
+        self._log_likelihood = logsumexp(self._by_draw - evidence, axis=0) - np.log(len(evidence))
 
-    def _measure(self, first: int) -> None:
-        new = [gauge.mean_squares(self.outputs[first:]) for gauge in self._gauges]
-        self._mean_squares = np.hstack([self._mean_squares[:, :first], new])
-        total = np.sum([g.log_likelihood(row) for g, row in zip(self._gauges, self._mean_squares, strict=True)], axis=0)
-        self._log_likelihood = np.where(np.isfinite(total), total, -np.inf)
+    def learn(self, power: float, is_sampling: bool) -> None:
+        rows, weight = self._near(power)
+        # The best fit comes first, whatever its weight.
+        rows, weight = np.r_[np.argmax(self._log_likelihood), rows], np.r_[0, weight]
+        self._likelihood.learn(Neighbourhood(self.points[rows], self.outputs[rows], weight), is_sampling)
+        self._judge(0)
+
+    @property
+    def _log_prior(self) -> np.ndarray:
+        return -np.einsum("ij,ij->i", self.points, self.points) / 2
+
+    @property
+    def log_density(self) -> np.ndarray:
+        """The posterior's, less the constant of a standard normal."""
+        return self._log_likelihood + self._log_prior
 
     def log_weight(self, power: float) -> np.ndarray:
-        return power * self._log_likelihood - np.square(self.points).sum(axis=1) / 2 - self._log_proposed
+        return power * self._log_likelihood + self._log_prior - self.log_proposed
 
     def effective(self, power: float) -> float:
         log_weight = self.log_weight(power)
         return effective_count(np.exp(log_weight - log_weight.max()))
 
-    def _linearised(self, rows: np.ndarray, weight: np.ndarray, near: np.ndarray) -> Linearised:
-        """`near` weighs the points whose fit sets the size of an estimated misfit."""
-        misfits = [
-            gauge.misfits(self.outputs[rows]) * np.sqrt(gauge.precision(near @ np.nan_to_num(squares)))
-            for gauge, squares in zip(self._gauges, self._mean_squares, strict=True)
-        ]
-        return Linearised(self.points[rows], np.hstack(misfits), weight / weight.sum())
+    def _near(self, power: float) -> tuple[np.ndarray, np.ndarray]:
+        """Enough of the heaviest points for a regression, and their weights."""
+        weight = flattened(self.log_weight(power), _POINTS_A_SLOPE * (self._fitted + 3))
+        rows = heaviest(weight)[: max(_FEWEST_NEAR, _NEAR_A_SLOPE * self._fitted)]
+        return rows, weight[rows] / weight[rows].sum()
+
+    def _linearised(self, rows: np.ndarray, weight: np.ndarray) -> Linearised:
+        return Linearised(self.points[rows], self._likelihood.whitened(self.outputs[rows]), weight / weight.sum())
 
     def linearised(self, power: float) -> Linearised:
-        weight = flattened(self.log_weight(power), _POINTS_A_SLOPE * (self._fitted + 3))
-        kept = heaviest(weight)
-        return self._linearised(kept, weight[kept], flattened(self.log_weight(power), _FEWEST_KEPT))
+        return self._linearised(*self._near(power))
 
     def other_modes(self, power: float, known: Gaussians) -> list[Gaussians]:
         """Around each local peak, where the slopes there say that the posterior has some weight which `known` lacks."""
         if self._fitted > _MOST_FOR_PEAKS:
             return []
-        near = flattened(self.log_weight(power), _FEWEST_KEPT)
-        peaks = local_peaks(self.points, self._log_likelihood - np.square(self.points).sum(axis=1) / 2)[:_MOST_PEAKS]
-        fits = [self._linearised(rows, np.ones(len(rows)), near) for rows in peaks]
+        peaks = local_peaks(self.points, self.log_density)[:_MOST_PEAKS]
+        fits = [self._linearised(rows, np.ones(len(rows))) for rows in peaks]
         evidence, found = np.array([fit.log_evidence(power) for fit in fits]), [known]
         for index in np.argsort(-evidence)[: np.sum(evidence > evidence.max() - _NEGLIGIBLE)]:
             own = fits[index].posterior(power)
@@ -141,40 +180,51 @@ def _next_power(pool: _Pool, kept: float) -> float:
     return float(low)
 
 
-def _proposal(pool: _Pool, power: float, rng: np.random.Generator) -> Gaussians:
+def _proposal(pool: _Pool, power: float, seeks_tails: bool, rng: np.random.Generator) -> Gaussians:
     slopes = pool.linearised(power)
     linear = slopes.posterior(power)
-    weight = flattened(pool.log_weight(power), _POINTS_AN_AXIS / 2 * (clustered_axes(linear) + 1))
-    clusters = clustered(pool.points, weight, linear, rng)
+    needed = _POINTS_AN_AXIS / 2 * (clustered_axes(linear) + 1)
+    clusters = clustered(pool.points, flattened(pool.log_weight(power), needed), linear, rng)
     ahead = slopes.posterior(_SHARPER * power)
     others = pool.other_modes(power, clusters)
-    usual = zip(_SHARES, (clusters.widened(1.2), clusters.widened(5), linear, ahead), strict=True)
+    usual = list(zip(_SHARES, (clusters.widened(1.2), clusters.widened(5), linear, ahead), strict=True))
+    if seeks_tails:
+        weight = flattened(TAIL_POWER * pool.log_density - pool.log_proposed, needed)
+        tails = clustered(pool.points, weight, linear, rng)
+        usual.append((_TAIL_SHARE, replace(tails, covariance=_TAIL_STRETCH * tails.covariance)))
     return Gaussians.mixed([*usual, *((_OTHERS_SHARE / len(others), other.widened(2)) for other in others)])
 
 
-def fit_posterior(g: Model, gauges: Sequence[Gauge], budget: int, seed: int) -> Fit:
-    fitted = min(g.dimension, _MOST_FITTED, max(budget // _SOLVES_EACH, 1))
-    pool, rng = _Pool(g, gauges, fitted, budget, seed), np.random.default_rng([seed, 17])
+def fitted_normals(dimension: int, budget: int) -> int:
+    return min(dimension, MOST_FITTED, max(budget // SOLVES_EACH, 1))
+
+
+def fit_posterior(g: Model, likelihood: Likelihood, budget: int, seed: int) -> Fit:
+    fitted = fitted_normals(g.dimension, budget)
+    pool, rng = _Pool(g, likelihood, fitted, budget, seed), np.random.default_rng([seed, 17])
     first = min(max(int(_FIRST_SHARE * budget), _POINTS_A_SLOPE * (fitted + 4)), budget)
     pool.draw(Gaussians.single(np.zeros(fitted), np.eye(fitted)), first)
     g.check_failures(float(np.isnan(pool.outputs[:, 0]).mean()), _FAILING)
     rounds, power = min(_ROUNDS, max((budget - first) // _SMALLEST_ROUND, 1)), 0.0
+    # The likelihood is final while there are still rounds to sample it.
+    sampling = [int(share * rounds) for share in _SAMPLING_AT]
     for done, size in enumerate(np.diff(np.linspace(first, budget, rounds + 1).astype(int)).tolist()):
-        pool.judge()
+        if done in sampling or (done < sampling[0] and done % _LEARN_EVERY == 0):
+            pool.learn(power or 1.0, done in sampling)
         natural = _next_power(pool, min(max(_KEPT_SHARE * size, _FEWEST_KEPT), first / 3))
         # From halfway on, the power rises at least fast enough to reach one in time.
         to_go = max(rounds - _LAST_ROUNDS - done, 1)
         power = max(natural, power ** (1 - 1 / to_go)) if 2 * done >= rounds else natural
-        pool.draw(_proposal(pool, power, rng), size)
-    pool.judge()
+        pool.draw(_proposal(pool, power, power == 1 and 2 * done >= rounds, rng), size)
     linear, effective = pool.linearised(1.0).posterior(1.0), pool.effective(1.0)
     needed = _POINTS_AN_AXIS * (clustered_axes(linear) + 1)
-    weight = flattened(pool.log_weight(1.0), needed)
+    weight, is_settled = flattened(pool.log_weight(1.0), needed), effective >= 2 * needed
+    posterior = clustered(pool.points, weight, linear, rng)
     return Fit(
-        posterior=clustered(pool.points, weight, linear, rng),
+        posterior=refined(posterior, pool.points, pool.log_density, pool.log_proposed) if is_settled else posterior,
         effective=effective,
-        is_settled=effective >= 2 * needed,
-        informed=float(np.sum(1 - linear.spectrum[0])),
+        is_settled=is_settled,
+        points=pool.points,
         outputs=pool.outputs,
         weight=weight,
         from_prior=first,

@@ -1,0 +1,42 @@
+"""Enough of a gauge's record to know it again, since a posterior that learns from one twice is too narrow."""
+
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from kwcdf_cli.gauges.times import seconds_of
+from kwcdf_cli.store.result import Result
+from kwcdf_cli.store.shown import AXES, Shown
+
+_SAMPLES = 16
+
+
+def mark_of(quantity: str, place: dict, rows: np.ndarray, start: datetime | None) -> dict[str, Any]:
+    """`rows` are of (t, value). Where there is a calendar, times are counted on it."""
+    some = rows[np.unique(np.linspace(0, len(rows) - 1, _SAMPLES).astype(int))] + [seconds_of(start) if start else 0, 0]
+    return {"quantity": quantity, "place": place, "is_dated": bool(start), "some": some.tolist()}
+
+
+def readings_of_format_3(result: Result) -> tuple[dict[str, Any], ...]:
+    """From the curves of a calibration's figure."""
+    return tuple(
+        mark_of(
+            fit["after"]["quantity"],
+            {axis: fit["after"][axis] for axis in AXES if axis in fit["after"]},
+            result.posterior[f"gauge_{index}"][:2].T,
+            Shown(result.report).start,
+        )
+        for index, fit in enumerate(result.report.get("fits", []))
+    )
+
+
+def overlap(earlier: dict[str, Any], later: dict[str, Any], rows: np.ndarray) -> bool:
+    """Whether two marks share readings: one gauge on the same dates, or the same values at the same times. `rows` are
+    all of the later one's."""
+    (t, values), (first, last) = np.transpose(earlier["some"]), (later["some"][0][0], later["some"][-1][0])
+    if earlier["is_dated"] and later["is_dated"]:
+        return all(earlier[key] == later[key] for key in ("quantity", "place")) and t[0] < last and first < t[-1]
+    again = np.interp(t, rows[:, 0] - rows[0, 0] + first, rows[:, 1], left=np.nan, right=np.nan)
+    shared = ~np.isnan(again)
+    return int(np.count_nonzero(values[shared])) >= 2 and np.allclose(again[shared], values[shared], rtol=1e-6, atol=0)

@@ -1,0 +1,121 @@
+"""The law of the model's own error at one gauge, as a calibration stores it.
+
+On the scale z = asinh(value / offset), which is logarithmic above the offset and linear below,
+
+    z(river) = z(model) + size(model) * (white + smooth + fading) + timing * dz/dt + lasting * (model's share of z)
+
+where each named part is a normal process in time, of mean zero. `model_error.kalman` defines them.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+PARTS = ("white", "smooth", "fading", "timing", "lasting")
+WHITE, SMOOTH, FADING, TIMING, LASTING = range(len(PARTS))
+FOR_EVER = 1e30  # Seconds.
+_TINY = 1e-12  # An offset, in SI, that makes the scale logarithmic for any flow.
+Place = dict[str, float | str]
+
+
+class Loads(NamedTuple):
+    """What multiplies the parts, by draw and time."""
+
+    size: np.ndarray
+    slope: np.ndarray
+    lean: np.ndarray
+    """The change in z for a change of the value by a share of itself."""
+
+
+@dataclass(frozen=True)
+class ErrorLaw:
+    """The law's own numbers are uncertain too, so it holds equally likely draws of them, the mildest first."""
+
+    quantity: str
+    place: Place
+    offset: float
+    step: float
+    """The usual time between readings, to which the white part belongs; 0 if it is not known."""
+    deviations: np.ndarray
+    """By draw and part. That of timing is in seconds, and the lasting one is a share of the value."""
+    memories: np.ndarray
+    """By draw and part: its correlation time."""
+    knots: np.ndarray
+    """Values of z(model), between which the logarithm of `size` is linear. Outside them it is constant."""
+    log_sizes: np.ndarray
+    """By draw and knot."""
+    usual: float
+    """The mean size of what was measured."""
+    highest: float
+    signed: bool
+    """Whether the measurements were ever negative."""
+    persistence: float = 0.0
+    """For reports: the integral of its autocorrelation, without the lasting part."""
+    independent: float = 0.0
+    """For reports: how many independent values the record was worth."""
+    lowest: float = 0.0
+    """Below this value the error shrinks in proportion, so that a dry model stays dry."""
+    dry: float = 0.0
+    """A value no larger than this counts as no flow."""
+    leak: float = 0.0
+    """How often the gauge had flow while the model was dry."""
+
+    def scaled(self, values: np.ndarray) -> np.ndarray:
+        return np.arcsinh(values / self.offset)
+
+    def loads(self, draws: np.ndarray, values: np.ndarray, slope: np.ndarray) -> Loads:
+        """`values` are the model's, and `slope` is its dz/dt. Both are by draw and time, or one row for all."""
+        place = np.interp(self.scaled(values), self.knots, np.arange(len(self.knots)))
+        below, own = np.minimum(place.astype(int), len(self.knots) - 2), self.log_sizes[draws]
+        low, high = (np.take_along_axis(own, below + side, axis=1) for side in (0, 1))
+        size, lean = np.exp(low + (place - below) * (high - low)), values / np.hypot(values, self.offset)
+        if self.lowest:
+            taper = np.minimum(np.abs(lean) * np.hypot(1, self.offset / self.lowest), 1)
+            size *= np.where(self.is_leaking(values), 1, taper)
+            slope = slope * taper
+        return Loads(*(np.array(np.broadcast_to(array, size.shape), order="C") for array in (size, slope, lean)))
+
+    def is_leaking(self, values: np.ndarray) -> np.ndarray:
+        return (values <= self.dry) & (self.leak > 0)
+
+    def shares(self, value: float) -> np.ndarray:
+        """By draw and part: the deviation in steady flow, as a share of the value."""
+        draws, value = np.arange(len(self.deviations)), value or self.offset
+        size, _, lean = self.loads(draws, np.full((1, 1), value), np.zeros((1, 1)))
+        return self.deviations * np.hstack([size / np.abs(lean)] * 3 + [0 * size, np.ones_like(size)])
+
+    def relative(self, value: float) -> float:
+        """The whole deviation in steady flow, as a share of the value."""
+        return float(np.median(np.linalg.norm(self.shares(value), axis=1)))
+
+    def elsewhere(self, power: float) -> "ErrorLaw":
+        """For a series whose values the gauge's say nothing of: one share of any value, as in the gauge's higher
+        flows. The series goes as the `power` of the gauged one."""
+        levels = np.linspace(self.usual, self.highest, 3)
+        deviations = power * np.sqrt(np.mean([np.square(self.shares(level)) for level in levels], axis=0))
+        deviations[:, TIMING] = self.deviations[:, TIMING]
+        flat: dict = {"knots": np.arange(2.0), "log_sizes": np.zeros((len(deviations), 2))}
+        return replace(self, **flat, deviations=deviations, offset=_TINY, lowest=_TINY, dry=0.0, leak=0.0, signed=True)
+
+
+def one_shift(quantity: str, place: Place, offset: float, size: float, **record: float) -> ErrorLaw:
+    """The law of result format 3, in which one draw moves a whole hydrograph."""
+    deviations = np.zeros((1, len(PARTS)))
+    deviations[0, FADING] = size
+    return ErrorLaw(
+        quantity=quantity,
+        place=place,
+        offset=offset,
+        step=0.0,
+        deviations=deviations,
+        memories=np.full_like(deviations, FOR_EVER),
+        knots=np.arange(2.0),
+        log_sizes=np.zeros((1, 2)),
+        usual=record["usual"],
+        highest=record["highest"],
+        signed=bool(record["signed"]),
+        persistence=record["persistence"],
+        independent=record["independent"],
+        lowest=0.0 if record["signed"] else min(offset, record["usual"]) / 8,
+    )

@@ -1,0 +1,5 @@
+"""The model's own error as a process in time: learnt from a gauge, and added to a solver's values.
+
+`kalman` and `process` compute with it. `gauges`, `chains` and `likelihood` learn it. `sources` says which error each
+observed series takes, and `corrected` adds it. See Schoups and Vrugt (2010), and Li and others (2016).
+"""

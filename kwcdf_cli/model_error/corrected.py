@@ -1,0 +1,189 @@
+"""A form whose solver gives the river's values: the model's, with the model's own error added."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.fft import idct
+from scipy.special import ndtr
+
+from kwcdf_cli.form import Additions, Announce, Finished, Form, Method, Solution, Solver
+from kwcdf_cli.inputs.error_law import Loads
+from kwcdf_cli.inputs.joint import MODEL_ERROR
+from kwcdf_cli.model_error.layout import Course, Layout
+from kwcdf_cli.model_error.process import STATE_NORMALS, Process, deviation, spikes, with_errors
+from kwcdf_cli.model_error.sources import Source
+from kwcdf_cli.model_error.spans import over_span
+from kwcdf_cli.model_error.updates import Update, describe_updates, digest_of_readings
+from kwcdf_cli.numerics.settings import SolverSettings
+from kwcdf_cli.symbols.coefficients import Values
+from kwcdf_cli.symbols.measured import Measured
+from kwcdf_cli.symbols.observation import Observation
+
+
+class _Modelled(NamedTuple):
+    """What the solves of a batch gave."""
+
+    solution: Solution
+    series: dict[str, np.ndarray]
+    """By realisation, place and the layout's times."""
+    spans: dict[str, np.ndarray]
+
+
+class _Path(NamedTuple):
+    """One source in a batch. Its rows are by realisation and then place."""
+
+    values: np.ndarray
+    draws: np.ndarray
+    loads: Loads
+    misfits: np.ndarray
+    """By past node: NaN where there is no reading, or a spike."""
+    noise: np.ndarray
+
+
+def _without_error(values: Values) -> Values:
+    return {name: own for name, own in values.items() if name != MODEL_ERROR}
+
+
+class CorrectedSolver:
+    def __init__(self, layout: Layout, solvers: Sequence[Solver], announce: Announce) -> None:
+        self._layout, self.solvers, self._process = layout, solvers, Process(announce)
+
+    @property
+    def schemes(self) -> Sequence[Method]:
+        return self.solvers[-1].schemes
+
+    @property
+    def compile_seconds(self) -> float:
+        return sum(solver.compile_seconds for solver in self.solvers) + self._process.compiled.seconds
+
+    def solve(self, values: Values, count: int) -> Solution:
+        layout, modelled = self._layout, self._modelled(values, count)
+        shape, times = (count, len(layout.places)), len(layout.observation.times)
+        found = {name: np.empty((*shape, 1 if name in layout.spans else times)) for name in layout.series}
+        for source, course in layout.courses.items():
+            for series, (model, river) in self._with_errors(source, course, modelled, values[MODEL_ERROR]).items():
+                for name in (name for name, behind in layout.series.items() if behind == series):
+                    if name in layout.spans:
+                        exact, at = modelled.spans[name][:, source.places], course.grid
+                        own = over_span(name, exact, course.t[at], model[..., at], river[..., at])[..., None]
+                    found[name][:, source.places] = own if name in layout.spans else river[..., course.observed]
+        return replace(modelled.solution, values=np.hstack([own.reshape(count, -1) for own in found.values()]))
+
+    def updates(self, medians: Values) -> list[Update]:
+        """What the readings say of one realisation."""
+        modelled, found = self._modelled(medians, 1), []
+        for source, course in self._layout.courses.items():
+            if source.readings and not modelled.solution.outcome[0]:
+                path, is_read = (
+                    self._path(source, course, modelled, np.zeros(1)),
+                    np.flatnonzero(~np.isnan(course.read)),
+                )
+                surprise = path.misfits[0, is_read] / deviation(source.law, path.draws, path.loads)[0, is_read]
+                found.append(Update(source.readings[0], course.t[is_read], course.read[is_read], surprise))
+        return found
+
+    def _modelled(self, values: Values, count: int) -> _Modelled:
+        layout, solutions = self._layout, [solver.solve(_without_error(values), count) for solver in self.solvers]
+        parts: dict[str, list[np.ndarray]] = {}
+        for stage, solution in zip(layout.stages, solutions, strict=True):
+            # The values of a failed solve are thrown away later, and must do no harm until then.
+            outputs = np.where(solution.outcome[:, None] == 0, solution.values.reshape(count, -1), 0.0)
+            for name, columns in stage.columns.items():
+                own = outputs[:, columns.start : columns.stop].reshape(count, len(layout.places), -1)
+                parts.setdefault(name, []).append(own)
+        whole = replace(solutions[-1], outcome=np.max([solution.outcome for solution in solutions], axis=0))
+        if whole.work is not None:
+            whole = replace(whole, work=sum(own.work for own in solutions[:-1] if own.work is not None) + whole.work)
+        spans = {name: parts.pop(name)[0][..., 0] for name in layout.spans}
+        return _Modelled(whole, {name: np.concatenate(own, axis=2) for name, own in parts.items()}, spans)
+
+    def _at(self, modelled: _Modelled, quantity: str, source: Source, t: np.ndarray) -> np.ndarray:
+        return modelled.series[quantity][:, source.places][..., self._layout.index(self._layout.times, t)]
+
+    def _path(self, source: Source, course: Course, modelled: _Modelled, choice: np.ndarray) -> _Path:
+        law, nodes = source.law, len(course.t)
+        values, beside = (
+            self._at(modelled, source.quantity, source, t).reshape(-1, nodes) for t in (course.t, course.beside)
+        )
+        apart = np.where(course.t == course.beside, np.inf, course.t - course.beside)
+        draws = np.minimum(ndtr(choice) * len(law.deviations), len(law.deviations) - 1).astype(int)
+        draws = np.repeat(draws, len(source.places))
+        loads = law.loads(draws, values, (law.scaled(values) - law.scaled(beside)) / apart)
+        misfits = law.scaled(course.read) - law.scaled(values[:, : course.past])
+        noise = np.tile(np.square(course.error / np.hypot(course.read, law.offset)), (len(values), 1))
+        # Where the law allows no error, as in a model that is dry, a reading has nothing to correct.
+        misfits[loads.size[:, : course.past] == 0] = np.nan
+        read = np.flatnonzero(~np.isnan(course.read))
+        at_readings = Loads(*(load[:, read] for load in loads))
+        is_spike = spikes(law, draws, course.t[read], at_readings, np.nan_to_num(misfits[:, read]), noise[:, read])
+        misfits[:, read] = np.where(is_spike, np.nan, misfits[:, read])
+        return _Path(values, draws, loads, misfits, noise)
+
+    def _with_errors(
+        self, source: Source, course: Course, modelled: _Modelled, normals: np.ndarray
+    ) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """By series that takes this source: the model's values and the river's, by realisation, place and node."""
+        first, ahead = self._layout.first_normal[source.gauge], len(course.t) - course.past
+        choice, state, waves = np.split(
+            normals[:, first : first + 1 + STATE_NORMALS + ahead], [1, 1 + STATE_NORMALS], 1
+        )
+        path = self._path(source, course, modelled, choice[:, 0])
+        # Cosines turn normals into normals. The first few then move the whole path, where estimators look first.
+        own = np.repeat(np.hstack([state, idct(waves, norm="ortho")]), len(source.places), axis=0)
+        errors = self._process.paths(source.law, path.draws, course.t, path.loads, own, (path.misfits, path.noise))
+        shape = len(normals), len(source.places), -1
+        river = with_errors(source.law, path.draws, path.values, path.loads, errors).reshape(shape)
+        model = path.values.reshape(shape)
+        found, factor = (
+            {source.quantity: (model, river)},
+            np.divide(river, model, np.ones_like(model), where=model != 0),
+        )
+        for quantity, power in source.followers.items():
+            related = self._at(modelled, quantity, source, course.t)
+            found[quantity] = related, related * np.sign(factor) * np.abs(factor) ** power
+        return found
+
+
+@dataclass
+class CorrectedForm:
+    layout: Layout
+    form_for: Callable[[Observation], Form]
+    """The model alone, with any observation."""
+
+    def __post_init__(self) -> None:
+        self.observation, self._stages = self.layout.observation, list(map(self.form_for, self.layout.stages))
+
+    @property
+    def chooses_grid(self) -> bool:
+        return self._stages[-1].chooses_grid
+
+    @property
+    def kinship(self) -> dict[str, tuple[str, float]]:
+        return self._stages[-1].kinship
+
+    def unrouted(self, gauge: Measured, t: np.ndarray, values: Values) -> np.ndarray | None:
+        return self._stages[-1].unrouted(gauge, t, _without_error(values))
+
+    def fingerprints(self) -> dict[str, str]:
+        return self._stages[-1].fingerprints() | digest_of_readings(self.layout)
+
+    def solver(self, settings: SolverSettings, announce: Announce) -> CorrectedSolver:
+        return CorrectedSolver(self.layout, [stage.solver(settings, announce) for stage in self._stages], announce)
+
+    def describe(self) -> list[str]:
+        return self._stages[-1].describe()
+
+    def closed_form(self, quantity: str) -> None:
+        return None
+
+    def additions(self, run: Finished) -> Additions:
+        assert isinstance(run.solver, CorrectedSolver)
+        added = self._stages[-1].additions(
+            replace(run, solver=run.solver.solvers[-1], medians=_without_error(run.medians))
+        )
+        if self.layout.now is None:
+            return added
+        report, warnings = describe_updates(self.layout, run.solver.updates(run.medians))
+        return replace(added, report=added.report | {"now": report}, warnings=[*added.warnings, *warnings])

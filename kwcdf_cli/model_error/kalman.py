@@ -1,0 +1,185 @@
+"""The error as a Markov process, so that its likelihood and its paths cost time linear in their length (Kalman 1960).
+
+The state has five numbers, each a standard normal at any one time:
+
+    0, 1   the smooth part (Matérn 3/2) and its rate of change      3   the timing part (Ornstein-Uhlenbeck)
+    2      the fading part (Ornstein-Uhlenbeck)                     4   the lasting part (Ornstein-Uhlenbeck)
+
+Its covariance is held as `known`: the identity less that covariance, which only decays between readings.
+"""
+
+import math
+
+from numba import float64, int64, njit, void
+from numpy import ndarray
+
+from kwcdf_cli.numerics.compiler import ENTRY_OPTIONS, inlined
+
+STATES = 5
+_MOVE, _READ, _GAIN, _MEAN = range(STATES, STATES + 4)  # Rows of the work array, after those of `known`.
+WORK_SHAPE = (_MEAN + 1, STATES)
+_SURPRISE_MEMORY = 24  # Readings over which the size of the recent innovations is averaged.
+_MOST_WIDENED = 4.0
+_LEAST_VARIANCE = 1e-24
+
+_VECTOR, _MATRIX, _STACK = float64[::1], float64[:, ::1], float64[:, :, ::1]
+
+
+@inlined
+def _set_move(work: ndarray, memories: ndarray, gap: float) -> None:
+    """How the state decays over a gap. The smooth part's matrix is decay * [[1 + a, a], [-a, 1 - a]]."""
+    work[_MOVE, 0] = gap / memories[1]
+    for state in range(1, STATES):
+        work[_MOVE, state] = math.exp(-gap / memories[state])
+
+
+@inlined
+def _move(work: ndarray, state: ndarray) -> None:
+    turn = work[_MOVE, 0] * (state[0] + state[1])
+    state[0], state[1] = work[_MOVE, 1] * (state[0] + turn), work[_MOVE, 1] * (state[1] - turn)
+    for i in range(2, STATES):
+        state[i] *= work[_MOVE, i]
+
+
+@inlined
+def _foresee(work: ndarray, deviations: ndarray, size: float, slope: float, lean: float) -> float:
+    """Moves `known` on, and returns the variance of the error there. The gain is left to be divided by it."""
+    for i in range(STATES):
+        _move(work, work[i])
+    for i in range(STATES):
+        for j in range(i):
+            work[i, j], work[j, i] = work[j, i], work[i, j]
+    for i in range(STATES):
+        _move(work, work[i])
+    work[_READ, 0], work[_READ, 1], work[_READ, 2] = deviations[1] * size, 0.0, deviations[2] * size
+    # A shift in time is no longer a slope times that shift once it changes the flow severalfold.
+    work[_READ, 3], work[_READ, 4] = min(max(deviations[3] * slope, -1.0), 1.0), deviations[4] * lean
+    variance = (deviations[0] * size) ** 2
+    for i in range(STATES):
+        gain = work[_READ, i]
+        for j in range(STATES):
+            gain -= work[i, j] * work[_READ, j]
+        work[_GAIN, i] = gain
+        variance += gain * work[_READ, i]
+    return max(variance, _LEAST_VARIANCE)
+
+
+@inlined
+def _learn(work: ndarray, deviation: float) -> None:
+    """From a reading whose innovation has this deviation. The gain becomes that of a standardised innovation."""
+    for i in range(STATES):
+        work[_GAIN, i] /= deviation
+    for i in range(STATES):
+        for j in range(STATES):
+            work[i, j] += work[_GAIN, i] * work[_GAIN, j]
+
+
+@inlined
+def _expected(work: ndarray, mean: ndarray) -> float:
+    """Moves a mean on, and returns the error that it foresees."""
+    _move(work, mean)
+    total = 0.0
+    for i in range(STATES):
+        total += work[_READ, i] * mean[i]
+    return total
+
+
+@inlined
+def _clear(work: ndarray) -> None:
+    for i in range(work.shape[0]):
+        for j in range(STATES):
+            work[i, j] = 0.0
+
+
+@njit(void(_VECTOR, *[_MATRIX] * 6, _STACK, _VECTOR, _MATRIX, _MATRIX), **ENTRY_OPTIONS)
+def whiten(
+    gaps: ndarray,
+    deviations: ndarray,
+    memories: ndarray,
+    size: ndarray,
+    slope: ndarray,
+    lean: ndarray,
+    misfits: ndarray,
+    white: ndarray,
+    log_deviations: ndarray,
+    work: ndarray,
+    means: ndarray,
+) -> None:
+    """For each draw of the law: the standardised innovations of every column of `misfits`, by time and column, and
+    the sum of the logarithms of their deviations."""
+    for draw in range(len(deviations)):
+        _clear(work)
+        _clear(means)
+        log_deviations[draw] = 0.0
+        for n in range(len(gaps)):
+            if n == 0 or gaps[n] != gaps[n - 1]:
+                _set_move(work, memories[draw], gaps[n])
+            deviation = math.sqrt(_foresee(work, deviations[draw], size[draw, n], slope[draw, n], lean[draw, n]))
+            _learn(work, deviation)
+            log_deviations[draw] += math.log(deviation)
+            for column in range(misfits.shape[1]):
+                innovation = (misfits[n, column] - _expected(work, means[column])) / deviation
+                white[draw, n, column] = innovation
+                for i in range(STATES):
+                    means[column, i] += work[_GAIN, i] * innovation
+
+
+@inlined
+def _draw_state(work: ndarray, normals: ndarray, widening: float) -> None:
+    """Sets the mean to a draw of the state, by Cholesky's factor, after which all of the state is known."""
+    for j in range(STATES):
+        for i in range(j, STATES):
+            rest = (i == j) - work[i, j]
+            for k in range(j):
+                rest -= work[i, k] * work[j, k]
+            work[i, j] = math.sqrt(max(rest, 1e-14)) if i == j else rest / work[j, j]
+            work[_MEAN, i] += widening * work[i, j] * normals[j]
+    for i in range(STATES):
+        for j in range(STATES):
+            work[i, j] = i == j
+
+
+@njit(void(_VECTOR, int64, *[_MATRIX] * 10), **ENTRY_OPTIONS)
+def simulate(
+    gaps: ndarray,
+    past: int,
+    deviations: ndarray,
+    memories: ndarray,
+    size: ndarray,
+    slope: ndarray,
+    lean: ndarray,
+    misfits: ndarray,
+    noise: ndarray,
+    normals: ndarray,
+    errors: ndarray,
+    work: ndarray,
+) -> None:
+    """For each realisation, a path of the error. The first `past` times may have `misfits` to start from, NaN where
+    they have none, whose readings add the variance `noise`. `normals` has those of the state, then one for each later
+    time. If the last readings surprised the law, it is widened to match: the river is harder than it was."""
+    for row in range(len(deviations)):
+        _clear(work)
+        mean, surprise, widening = work[_MEAN], 1.0, 1.0
+        for n in range(len(gaps)):
+            if n == past:
+                _draw_state(work, normals[row], widening)
+            if n == 0 or gaps[n] != gaps[n - 1]:
+                _set_move(work, memories[row], gaps[n])
+            variance = _foresee(work, deviations[row], size[row, n], slope[row, n], lean[row, n])
+            expected = _expected(work, mean)
+            if n < past and not math.isnan(misfits[row, n]):
+                deviation = math.sqrt(variance + noise[row, n])
+                errors[row, n], innovation = misfits[row, n], (misfits[row, n] - expected) / deviation
+                surprise += (min(innovation**2, _SURPRISE_MEMORY * _MOST_WIDENED) - surprise) / _SURPRISE_MEMORY
+                widening = min(math.sqrt(max(surprise, 1.0)), _MOST_WIDENED)
+            else:
+                deviation, innovation = (
+                    math.sqrt(variance),
+                    widening * normals[row, STATES + n - past if n >= past else 0],
+                )
+                errors[row, n] = expected + deviation * innovation
+                if n < past:
+                    continue
+            _learn(work, deviation)
+            for i in range(STATES):
+                mean[i] += work[_GAIN, i] * innovation

@@ -1,0 +1,139 @@
+"""Where and when a model must be solved for its error to be added, and the normals which that takes.
+
+A peak or a volume needs the whole hydrograph, and a forecast from `now` needs the model beside the readings. So the
+solver observes more than was asked for.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kwcdf_cli.inputs.error_law import ErrorLaw, Place
+from kwcdf_cli.model_error.process import STATE_NORMALS
+from kwcdf_cli.model_error.sources import Kinship, Source, choose_sources, series_behind
+from kwcdf_cli.symbols.measured import Measured
+from kwcdf_cli.symbols.observation import Observation
+
+_FEWEST_INTERVALS, _USUAL_INTERVALS = 8, 64  # Of the grid over a span; the second where the gauge's step is not known.
+_MOST_GRID_VALUES = 2**18  # Places times nodes. Beyond this the grid is coarser than the gauge's readings.
+_MOST_READINGS = 512  # The latest so many count.
+_SAME_TIME = 1e-11  # Of the horizon.
+
+
+@dataclass(frozen=True)
+class Course:
+    """The nodes of one source's path. The first `past` are no later than `now`."""
+
+    t: np.ndarray
+    past: int
+    read: np.ndarray
+    """By past node, its reading or NaN."""
+    error: np.ndarray
+    """By past node, the stated error of its reading."""
+    beside: np.ndarray
+    """By node, a time about a step away, for the model's slope."""
+    observed: np.ndarray
+    """The nodes at the observed times."""
+    grid: np.ndarray
+    """The nodes over which a peak or a volume is taken: one for each reading that the gauge would make."""
+
+
+def latest_readings(gauge: Measured, now: float) -> np.ndarray:
+    """Rows of (t, value). The model has no values before t = 0, so only a last reading counts there."""
+    rows = gauge.rows[(gauge.rows[:, 0] <= now) & np.isfinite(gauge.rows[:, 1])][-_MOST_READINGS:]
+    return rows[min(np.searchsorted(rows[:, 0], 0), max(len(rows) - 1, 0)) :]
+
+
+def _places(observation: Observation) -> list[Place]:
+    """In the order of a quantity's points."""
+    first = replace(observation, coordinates=observation.coordinates | {"t": np.zeros(1)})
+    axes = {axis: at.tolist() for axis, at in first.points(first.quantities[0]).items() if axis != "t"}
+    return [dict(zip(axes, place, strict=True)) for place in zip(*axes.values(), strict=True)]
+
+
+class Layout:
+    def __init__(
+        self,
+        laws: Sequence[ErrorLaw],
+        observation: Observation,
+        kinship: Kinship,
+        gauges: Sequence[Measured] = (),
+        now: float | None = None,
+    ) -> None:
+        self.observation, self.now, times = observation, now, observation.times
+        self.spans = tuple(name for name in observation.quantities if name in observation.over_span)
+        self.series = {name: series_behind(name) if name in self.spans else name for name in observation.quantities}
+        self.places: list[Place] = _places(observation)
+        self.readings = [gauge for gauge in gauges if now is not None and len(latest_readings(gauge, now))]
+        self.opens = float(times[0] if now is None else max(times[0], now))
+        self._tolerance = _SAME_TIME * float(times[-1])
+        self.sources = choose_sources(
+            laws, self.readings, self.places, list(dict.fromkeys(self.series.values())), kinship
+        )
+        self.courses = {source: self._course(source) for source in self.sources}
+        wanted = [np.maximum(at, 0) for course in self.courses.values() for at in (course.t, course.beside)]
+        self.times = self._merged(np.union1d(times, self.opens), *wanted)
+        self.stages = self._stages()
+        self._place_normals()
+
+    def _merged(self, times: np.ndarray, *more: np.ndarray) -> np.ndarray:
+        """Times that differ from another only by rounding are left out."""
+        extra = np.unique(np.concatenate(more))
+        extra = extra[np.diff(extra, prepend=-np.inf) > self._tolerance]
+        return np.union1d(times, extra[np.abs(times[self.index(times, extra)] - extra) > self._tolerance])
+
+    def index(self, times: np.ndarray, t: np.ndarray) -> np.ndarray:
+        return np.minimum(np.searchsorted(times, t - 2 * self._tolerance), len(times) - 1)
+
+    def _grid(self, law: ErrorLaw) -> np.ndarray:
+        if not self.spans:
+            return np.empty(0)
+        end = self.observation.times[-1]
+        intervals = round((end - self.opens) / law.step) if law.step else _USUAL_INTERVALS
+        intervals = max(min(intervals, _MOST_GRID_VALUES // len(self.places)), _FEWEST_INTERVALS)
+        return np.linspace(self.opens, end, intervals + 1)
+
+    def _course(self, source: Source) -> Course:
+        times, grid, step = self.observation.times, self._grid(source.law), source.law.step
+        nodes, now = self._merged(times, grid), -np.inf if self.now is None or not source.readings else self.now
+        rows = [latest_readings(gauge, now) for gauge in source.readings]
+        errors = [gauge.error_at(own[:, 1]) for gauge, own in zip(source.readings, rows, strict=True)]
+        (read_at, read), blank = np.vstack([np.empty((0, 2)), *rows]).T, np.full(len(nodes), np.nan)
+        # A reading comes before a node at the same time, so that the node knows of it.
+        t = np.r_[read_at, nodes]
+        order = np.argsort(t, kind="stable")
+        t, rank = t[order], np.argsort(order)[len(read) :]
+        past = int(np.searchsorted(t, now, "right"))
+        # The solver takes a span from its first time, so it sees nothing earlier unless there is a past to solve too.
+        earliest = self.opens if self.spans and self.now is None else 0.0
+        return Course(
+            t=t,
+            past=past,
+            read=np.r_[read, blank][order[:past]],
+            error=np.concatenate([*errors, blank])[order[:past]],
+            beside=np.where(t - step >= earliest, t - step, np.clip(t + step, 0, times[-1])),
+            observed=rank[self.index(nodes, times)],
+            grid=rank[self.index(nodes, grid)],
+        )
+
+    def _stages(self) -> list[Observation]:
+        """One solve; or two, where a span must begin after the past that the readings need."""
+        series = tuple(dict.fromkeys([*self.series.values(), *(source.quantity for source in self.sources)]))
+        cut = int(np.searchsorted(self.times, self.opens)) if self.spans else 0
+        stages = [(series, self.times[:cut]), ((*series, *self.spans), self.times[cut:])]
+        return [
+            Observation(quantities, self.observation.coordinates | {"t": t}, self.observation.over_span)
+            for quantities, t in stages
+            if len(t)
+        ]
+
+    def _place_normals(self) -> None:
+        """Each gauge's are: one that picks a draw of its law, those of the state, and the path's from slow to fast."""
+        nodes: dict[int, int] = {}
+        for source, course in self.courses.items():
+            nodes[source.gauge] = max(nodes.get(source.gauge, 0), len(course.t) - course.past)
+        shares = [np.r_[np.ones(1 + STATE_NORMALS), 1 / np.arange(1, count + 1) ** 2] for count in nodes.values()]
+        self.shares = np.concatenate(shares)
+        """As those of a field, to rank the normals by."""
+        self.first_normal = dict(zip(nodes, np.cumsum([0, *map(len, shares)]).tolist(), strict=False))

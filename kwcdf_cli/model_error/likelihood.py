@@ -1,0 +1,130 @@
+"""How well a solve fits all the gauges, and the learning of their error laws along with the parameters.
+
+A law's numbers are sampled with the parameters integrated out of a linearised model, as in restricted maximum
+likelihood (Patterson and Thompson 1971). Otherwise the fit would hide part of a slow error, and look too sure.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from kwcdf_cli.estimators.posterior.shapes import regression
+from kwcdf_cli.estimators.posterior.tempering import Neighbourhood
+from kwcdf_cli.model_error.chains import evolved
+from kwcdf_cli.model_error.gauges import Gauge, StatedGauge, UnstatedGauge
+
+_CHAINS, _DRAWS_COMPARED = 32, 12
+_GENERATIONS = {False: 30, True: 100}  # While searching, and once the posterior is being sampled.
+_MOST_DIRECTIONS = 12  # Of the normals: the best informed are integrated out.
+_FIRST_WORTH = 4  # Until a law is learnt, a record counts as so many independent readings.
+_LEAST_MISFIT = 1e-6
+_LEEWAY = 4.0  # Times the variance of the likely solves: how far the parameters may move to suit a law.
+_SHARE_A_DEVIATION = 0.01  # A parameter that moves a mean by less, over a deviation of its prior, cannot mend it.
+_FIRST = np.zeros(1, dtype=int)
+
+
+def _gram(rows: np.ndarray) -> np.ndarray:
+    """The products of the columns, for each matrix of a stack."""
+    return rows.swapaxes(-1, -2) @ rows
+
+
+class GaugeLikelihood:
+    def __init__(self, gauges: Sequence[StatedGauge | UnstatedGauge], seed: int) -> None:
+        self.gauges, self._rng = gauges, np.random.default_rng([seed, 19])
+        self._stated = [gauge for gauge in gauges if isinstance(gauge, StatedGauge)]
+        self._unstated = [gauge for gauge in gauges if isinstance(gauge, UnstatedGauge)]
+        self._chains: dict[UnstatedGauge, np.ndarray] = {}
+        self._misfit: dict[Gauge, float] = {}
+        self._draws = _FIRST
+
+    def log_densities(self, outputs: np.ndarray) -> np.ndarray:
+        total = sum((gauge.log_density(outputs) for gauge in self._stated), np.zeros((1, len(outputs))))
+        for gauge in self._unstated:
+            if self._chains:
+                total = total + gauge.log_densities(self._draws, outputs)
+            else:
+                total -= _FIRST_WORTH * np.log(np.square(gauge.misfits(outputs)).mean(axis=1) + _LEAST_MISFIT**2) / 2
+        return total
+
+    def whitened(self, outputs: np.ndarray) -> np.ndarray:
+        learnt = [
+            gauge.whitened(gauge.cautious_law, _FIRST, gauge.misfits(outputs))[0][0].T for gauge in self._unstated
+        ]
+        return np.hstack([*(gauge.misfits(outputs) for gauge in self._stated), *learnt])
+
+    def learn(self, near: Neighbourhood, is_sampling: bool) -> None:
+        for gauge in self.gauges:
+            gauge.refer_to(near.outputs[0])
+        if not self._unstated:
+            return
+        lasting = self._lasting(near)
+        for gauge in self._unstated:
+            self._start_chains(gauge, near.outputs[0], lasting)
+        rows = self._linear_misfits(near)
+        grams: dict[Gauge, np.ndarray] = {gauge: _gram(rows[gauge].T) for gauge in self._stated}
+        grams |= {gauge: _evidence(gauge, gauge.views(), rows[gauge])[0] for gauge in self._unstated}
+        for gauge in self._unstated:
+            others = sum(gram for other, gram in grams.items() if other is not gauge)
+            target = partial(_log_posterior, gauge, gauge.views(), lasting, rows[gauge], others)
+            chains, height = evolved(self._chains[gauge], target, _GENERATIONS[is_sampling], self._rng)
+            # The likeliest comes first, and stands for all wherever one will do.
+            self._chains[gauge] = np.roll(chains, -np.argmax(height), axis=0)
+            gauge.take(self._chains[gauge], lasting)
+            grams[gauge] = _evidence(gauge, gauge.views(), rows[gauge])[0]
+        self._draws = np.arange(_DRAWS_COMPARED if is_sampling else 1)
+
+    def _lasting(self, near: Neighbourhood) -> float:
+        """What no change of the parameters would remove of the gauges' mean misfits, as when two of them disagree."""
+        shares = np.column_stack([gauge.mean_share(near.outputs) for gauge in self._unstated])
+        freedom = _gram(regression(near.points, shares, near.weight)) / _SHARE_A_DEVIATION**2
+        return float(np.sqrt(np.mean(np.linalg.solve(np.eye(len(freedom)) + freedom, shares[0]) ** 2)))
+
+    def _start_chains(self, gauge: UnstatedGauge, best: np.ndarray, lasting: float) -> None:
+        """Where they were, but shrunk as the misfit has."""
+        misfit = float(np.sqrt(np.square(gauge.misfits(best)).mean())) + _LEAST_MISFIT
+        if gauge in self._chains:
+            self._chains[gauge] = gauge.rescaled(self._chains[gauge], min(misfit / self._misfit[gauge], 1))
+        else:
+            self._chains[gauge] = gauge.first_guesses(_CHAINS, misfit, self._rng)
+        self._misfit[gauge] = misfit
+        gauge.take(self._chains[gauge], lasting)
+
+    def _linear_misfits(self, near: Neighbourhood) -> dict[StatedGauge | UnstatedGauge, np.ndarray]:
+        """By gauge: the best solve's misfits, then their change for one deviation along each direction that matters."""
+        variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(near.points.T, aweights=near.weight, bias=True)))
+        leeway = (axes * np.sqrt(np.clip(_LEEWAY * variances, 0, 1))).T
+        slopes = {g: leeway @ regression(near.points, g.misfits(near.outputs), near.weight) for g in self.gauges}
+        information = np.sum([_gram(own.T / self._misfit.get(g, 1)) for g, own in slopes.items()], axis=0)
+        directions = np.linalg.eigh(information)[1][:, -_MOST_DIRECTIONS:].T
+        return {gauge: np.vstack([gauge.misfits(near.outputs[0]), directions @ own]) for gauge, own in slopes.items()}
+
+
+def _evidence(
+    gauge: UnstatedGauge, views: list[tuple[float, slice]], rows: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """By draw of its law: the Gram matrix of the whitened rows, and the sum of the logarithms of their deviations."""
+    draws = np.arange(len(gauge.law.deviations))
+    whitened = [(weight, *gauge.whitened(gauge.law, draws, rows, some)) for weight, some in views]
+    return (
+        np.sum([weight * _gram(white) for weight, white, _ in whitened], axis=0),
+        np.sum([weight * logs for weight, _, logs in whitened], axis=0),
+    )
+
+
+def _log_posterior(
+    gauge: UnstatedGauge,
+    views: list[tuple[float, slice]],
+    lasting: float,
+    rows: np.ndarray,
+    others: np.ndarray | float,
+    unknowns: np.ndarray,
+) -> np.ndarray:
+    """Of one gauge's unknowns, by chain. `others` is the Gram matrix of the other gauges' whitened rows."""
+    gauge.take(unknowns, lasting)
+    gram, log_deviations = _evidence(gauge, views, rows)
+    gram = np.nan_to_num(gram + others)
+    strengths, axes = np.linalg.eigh(gram[:, 1:, 1:])
+    precisions, pull = 1 + np.maximum(strengths, 0), np.einsum("cij,ci->cj", axes, gram[:, 0, 1:])
+    squares = gram[:, 0, 0] - np.sum(pull**2 / precisions, axis=1)
+    return gauge.log_prior(unknowns) - log_deviations - (squares + np.log(precisions).sum(axis=1)) / 2

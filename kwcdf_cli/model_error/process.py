@@ -1,0 +1,107 @@
+"""An error law at work: how likely some misfits are, what a path of it looks like, and which readings are spikes."""
+
+from collections.abc import Callable
+from types import ModuleType
+
+import numpy as np
+from scipy.ndimage import median_filter
+from scipy.special import ndtri
+
+from kwcdf_cli.inputs.error_law import FADING, SMOOTH, TIMING, WHITE, ErrorLaw, Loads
+from kwcdf_cli.numerics.compiled import Compiled
+
+STATE_NORMALS = 5  # A path takes these, and one for each time ahead.
+_SPIKE = 4.0  # Deviations of the change from one reading to the next.
+_AROUND_A_SPIKE, _AROUND_ITS_STEPS = 5, 9  # Readings. So a spike is one or two long, and anything longer is believed.
+_MEDIAN_STEP = float(ndtri(0.75))  # The median size of a standard normal.
+
+
+class Process:
+    """Misfits and errors are on the law's scale. `draws` says which draw of the law each row takes."""
+
+    def __init__(self, announce: Callable[[str], None] = lambda message: None) -> None:
+        self.compiled = Compiled("model_error.kalman", announce)
+
+    @property
+    def _kernel(self) -> ModuleType:
+        return self.compiled()
+
+    def whitened(
+        self, law: ErrorLaw, draws: np.ndarray, t: np.ndarray, loads: Loads, misfits: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Rows of misfits as independent standard normals, by draw, time and row. Then, by draw, the logarithm of
+        the factor by which that shrinks volumes."""
+        white, log_deviations = np.empty((len(draws), len(t), len(misfits))), np.empty(len(draws))
+        work = np.empty(self._kernel.WORK_SHAPE), np.empty((len(misfits), STATE_NORMALS))
+        by_time = np.ascontiguousarray(misfits.T, dtype=float)
+        numbers = law.deviations[draws], law.memories[draws]
+        self._kernel.whiten(np.diff(t, prepend=t[0]), *numbers, *loads, by_time, white, log_deviations, *work)
+        return white, log_deviations
+
+    def paths(
+        self,
+        law: ErrorLaw,
+        draws: np.ndarray,
+        t: np.ndarray,
+        loads: Loads,
+        normals: np.ndarray,
+        past: tuple[np.ndarray, np.ndarray] | None = None,
+    ) -> np.ndarray:
+        """Errors by row and time. `past` has the misfits at the first times, and the variance of their readings."""
+        misfits, noise = (np.ascontiguousarray(array) for array in past or np.empty((2, len(draws), 0)))
+        errors, work = np.empty((len(draws), len(t))), np.empty(self._kernel.WORK_SHAPE)
+        numbers, gaps = (law.deviations[draws], law.memories[draws]), np.diff(t, prepend=t[0])
+        normals = np.ascontiguousarray(normals)
+        self._kernel.simulate(gaps, misfits.shape[1], *numbers, *loads, misfits, noise, normals, errors, work)
+        return errors
+
+
+def deviation(law: ErrorLaw, draws: np.ndarray, loads: Loads) -> np.ndarray:
+    """Of the whole error, by row and time."""
+    white, smooth, fading, timing, lasting = law.deviations[draws].T[:, :, None]
+    sized = (white**2 + smooth**2 + fading**2) * loads.size**2
+    return np.sqrt(sized + np.minimum(np.abs(timing * loads.slope), 1) ** 2 + (lasting * loads.lean) ** 2)
+
+
+def with_errors(law: ErrorLaw, draws: np.ndarray, values: np.ndarray, loads: Loads, errors: np.ndarray) -> np.ndarray:
+    """The river's values, from the model's."""
+    errors = np.where(loads.size > 0, errors, 0)
+    if law.leak:
+        # A dry model lies so far below zero that the error lifts it above as often as the gauge showed.
+        errors = errors + np.where(law.is_leaking(values), ndtri(law.leak) * deviation(law, draws, loads), 0)
+    # This is offset * sinh(z + error), which keeps every digit of a value whose error is zero.
+    moved = values * np.cosh(errors) + np.hypot(values, law.offset) * np.sinh(errors)
+    return moved if law.signed else np.maximum(moved, np.minimum(values, 0))
+
+
+def _step_deviation(law: ErrorLaw, draws: np.ndarray, gaps: np.ndarray, loads: Loads) -> np.ndarray:
+    """Of the error's change over these gaps."""
+    deviations, memories = law.deviations[draws].T[:, :, None], law.memories[draws].T[:, :, None]
+    ages = gaps / memories
+    kept = np.exp(-ages)
+    sized = (
+        deviations[WHITE] ** 2
+        + deviations[SMOOTH] ** 2 * (1 - (1 + ages[SMOOTH]) * kept[SMOOTH])
+        + deviations[FADING] ** 2 * (1 - kept[FADING])
+    )
+    turning = np.abs(np.diff(loads.slope, prepend=loads.slope[:, :1]))
+    timing = deviations[TIMING] ** 2 * (2 * loads.slope**2 * (1 - kept[TIMING]) + turning**2)
+    return np.sqrt(2 * np.maximum(sized, 0) * loads.size**2 + timing)
+
+
+def spikes(
+    law: ErrorLaw, draws: np.ndarray, t: np.ndarray, loads: Loads, misfits: np.ndarray, noise: np.ndarray | float = 0.0
+) -> np.ndarray:
+    """Which misfits stand far from the median of their neighbours (Hampel 1974), by both the law's measure and that
+    of the steps around them. A last reading that jumps is a spike until the next one bears it out."""
+    if len(t) < 3:
+        return np.zeros(misfits.shape, dtype=bool)
+
+    def around(rows: np.ndarray, count: int) -> np.ndarray:
+        return median_filter(rows, (1, count), mode="mirror")
+
+    gaps, steps = np.diff(t), np.abs(np.diff(misfits))
+    widest = np.maximum(np.r_[gaps, 0], np.r_[0, gaps])
+    expected = np.sqrt(_step_deviation(law, draws, widest, loads) ** 2 + 2 * noise)
+    seen = around(np.hstack([steps[:, :1], steps]), _AROUND_ITS_STEPS) / _MEDIAN_STEP
+    return np.abs(misfits - around(misfits, _AROUND_A_SPIKE)) > _SPIKE * np.maximum(expected, seen)

@@ -1,0 +1,62 @@
+"""The Kalman filter, against the dense covariance matrix of the same process."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.linalg import solve_triangular
+
+from kwcdf_cli.inputs.error_law import Loads, one_shift
+from kwcdf_cli.model_error.process import STATE_NORMALS, Process, deviation, spikes
+
+FIRST = np.zeros(1, dtype=int)
+
+
+def some_process(seed, count):
+    """A law, uneven times, loads, and the covariance that they imply."""
+    rng = np.random.default_rng(seed)
+    deviations, memories = rng.uniform(0.02, 0.2, 5), 10 ** rng.uniform(-0.5, 2, 5)
+    law = one_shift("q", {}, 1.0, 0.0, usual=1, highest=1, signed=True, persistence=0, independent=0)
+    law = replace(law, deviations=deviations[None], memories=memories[None])
+    t, (size, slope, lean) = np.cumsum(rng.choice([0.5, 1, 1, 7], count)), rng.uniform(0.5, 2, (3, count))
+    ages = np.abs(t[:, None] - t) / memories[:, None, None]
+    correlations = [np.eye(count), (1 + ages[1]) * np.exp(-ages[1]), *np.exp(-ages[2:])]
+    parts = zip(deviations, (size, size, size, slope, lean), correlations, strict=True)
+    covariance = sum(own**2 * np.outer(load, load) * correlation for own, load, correlation in parts)
+    return law, t, Loads(size[None], slope[None], lean[None]), covariance
+
+
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(st.integers(0, 10_000), st.integers(1, 40))
+def test_whitening_is_cholesky(seed, count):
+    law, t, loads, covariance = some_process(seed, count)
+    misfits, root = np.random.default_rng(seed).standard_normal((3, count)), np.linalg.cholesky(covariance)
+    white, log_deviations = Process().whitened(law, FIRST, t, loads, misfits)
+    assert white[0] == pytest.approx(solve_triangular(root, misfits.T, lower=True), abs=1e-8)
+    assert log_deviations[0] == pytest.approx(np.log(np.diag(root)).sum())
+    assert deviation(law, FIRST, loads)[0] ** 2 == pytest.approx(np.diag(covariance))
+
+
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(st.integers(0, 10_000), st.integers(0, 12), st.integers(1, 12))
+def test_paths_have_the_conditional_mean_and_covariance(seed, past, ahead):
+    """A path is linear in its normals, so zero and the unit vectors give its whole law. One reading is missing."""
+    law, t, loads, covariance = some_process(seed, past + ahead)
+    normals = np.vstack([np.zeros(STATE_NORMALS + ahead), np.eye(STATE_NORMALS + ahead)])
+    rows, read = np.zeros(len(normals), dtype=int), np.flatnonzero(np.arange(past) != 2)
+    misfits = np.where(np.arange(past) == 2, np.nan, 0.01 * np.cos(np.arange(past)))
+    seen = np.tile(misfits, (len(rows), 1)), np.full((len(rows), past), 1e-3)
+    paths = Process().paths(law, rows, t, Loads(*(load[rows] for load in loads)), normals, seen)[:, past:]
+    gain = np.linalg.solve(covariance[np.ix_(read, read)] + 1e-3 * np.eye(len(read)), covariance[read, past:]).T
+    assert paths[0] == pytest.approx(gain @ misfits[read], abs=1e-9)
+    expected = covariance[past:, past:] - gain @ covariance[read, past:]
+    assert (paths[1:] - paths[0]).T @ (paths[1:] - paths[0]) == pytest.approx(expected, abs=1e-8)
+
+
+@pytest.mark.parametrize(("jumped", "found"), [([9], [9]), ([9, 10], [9, 10]), ([19], [19]), ([18, 19], []), ([], [])])
+def test_a_spike_is_short_and_a_step_is_believed_once_it_is_read_twice(jumped, found):
+    law, _, loads, _ = some_process(1, 20)
+    misfits = 0.01 * np.cos(np.arange(20.0)) + 8 * np.isin(np.arange(20), jumped)
+    assert np.flatnonzero(spikes(law, FIRST, np.arange(20.0), loads, misfits[None])).tolist() == found

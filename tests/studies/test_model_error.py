@@ -1,0 +1,196 @@
+"""The model's own error in a prediction, and forecasts from `now`. At x = 0 the flow is the inflow."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+from scipy import signal, stats
+
+import kwcdf_cli
+
+HOURS = np.arange(401)
+FLOODS = 20 + 80 * np.sin(np.pi * HOURS / 100) ** 4
+GAIN = {"distribution": "lognormal", "mu": 0, "sigma": 0.3}
+REACH = {"length": 1000, "section": {"shape": "wide", "width": 20}, "roughness": {"manning": 0.03}, "slope": 0.005}
+
+
+def gauge_file(folder, name, values, hours=HOURS, **keys):
+    np.savetxt(Path(folder, name), np.c_[hours, values], "%.6f", ",", header="time (h),flow (m3/s)")
+    return {"file": str(Path(folder, name)), "x": 0, **keys}
+
+
+def river(folder, inflow=FLOODS, samples=1024, **more):
+    more["observe"] = {"quantity": "q", "x": 0, "t": [0, "400 h"]} | more.get("observe", {})
+    table = {"table": np.c_[3600 * HOURS, np.broadcast_to(inflow, HOURS.shape)].tolist()}
+    config = {"parameters": {"gain": GAIN, "up": table}, "channel": REACH | {"inflow": "gain * up"}}
+    Path(folder, "river.yaml").write_text(json.dumps(config | {"sampling": {"samples": samples, "seed": 1}} | more))
+    return kwcdf_cli.load(Path(folder, "river.yaml"))
+
+
+def calibrated(folder, measured, inflow=FLOODS):
+    kwcdf_cli.calibrate(river(folder, inflow, 256, observe={"measured": measured}), Path(folder, "fit.h5"))
+    return str(Path(folder, "fit.h5"))
+
+
+def shares(rows):
+    return [row["std"] / row["mean"] for row in rows]
+
+
+def bands(result):
+    return np.array([[q["value"] for q in row["quantiles"]] for row in result.report["results"]])
+
+
+@pytest.fixture(scope="module")
+def white(tmp_path_factory):
+    """A gauge at the head with independent errors of 15%, and one just below with 3%."""
+    folder, noise = tmp_path_factory.mktemp("white"), np.random.default_rng(1).standard_normal((2, len(HOURS)))
+    first = gauge_file(folder, "first.csv", FLOODS * np.exp(0.15 * noise[0]))
+    return calibrated(folder, [gauge_file(folder, "second.csv", FLOODS * np.exp(0.03 * noise[1]), x=10), first])
+
+
+@pytest.fixture(scope="module")
+def fading(tmp_path_factory):
+    """Errors of 8%, which fade in 8 hours."""
+    folder, kept = tmp_path_factory.mktemp("fading"), np.exp(-1 / 8)
+    noise = signal.lfilter([np.sqrt(1 - kept**2)], [1, -kept], np.random.default_rng(2).standard_normal(len(HOURS)))
+    return calibrated(folder, gauge_file(folder, "past.csv", FLOODS * np.exp(0.08 * noise)))
+
+
+def test_each_gauge_keeps_its_error_and_lends_it_to_its_depth_and_its_neighbours(tmp_path, white):
+    observe = {"quantity": ["q", "depth"], "x": [0, 10, 900], "t": "50 h"}
+    found = shares(kwcdf_cli.run(river(tmp_path, calibration=white, observe=observe)).report["results"])
+    assert found == pytest.approx([0.15, 0.03, 0.03, 0.09, 0.018, 0.018], rel=0.25)
+
+
+def test_independent_errors_average_out_of_a_volume_and_raise_a_peak(tmp_path, white):
+    def spans(t):
+        experiment = river(tmp_path, 50, calibration=white, observe={"quantity": ["volume", "peak_q"], "t": t})
+        return kwcdf_cli.run(experiment).report["results"]
+
+    volume, peak = spans([0, "100 h"])
+    assert shares([volume]) < [0.04] and volume["mean"] == pytest.approx(50 * 360_000, rel=0.025)
+    assert peak["quantiles"][1]["value"] == pytest.approx(
+        50 * np.exp(0.15 * stats.norm.ppf(0.5 ** (1 / 101))), rel=0.05
+    )
+    assert spans({"from": 0, "to": "100 h", "step": "20 min"})[1]["mean"] == pytest.approx(peak["mean"], rel=0.01)
+
+
+def test_a_dry_forecast_stays_dry(tmp_path, white):
+    observe = {"quantity": ["q", "volume"], "x": [0, 500], "t": [0, "9 h"]}
+    result = kwcdf_cli.run(river(tmp_path, 0, 64, calibration=white, observe=observe))
+    assert not any(own.ensemble.any() for own in result.quantities.values())
+
+
+def test_a_dry_model_has_flow_as_often_as_the_gauge_did(tmp_path):
+    rng, model = np.random.default_rng(3), np.where(HOURS < 100, FLOODS, 0)
+    readings = model * np.exp(0.1 * rng.standard_normal(len(HOURS))) + (HOURS > 340)
+    fit = calibrated(tmp_path, gauge_file(tmp_path, "past.csv", readings), model)
+    (row,) = kwcdf_cli.run(river(tmp_path, 0, calibration=fit, observe={"t": "9 h", "thresholds": [0]})).report[
+        "results"
+    ]
+    assert row["thresholds"][0]["exceedance"] == pytest.approx(0.2, abs=0.03)
+
+
+def forecast(folder, fit, readings, hours=HOURS[:49], now="48 h", inflow=50, **observe):
+    observe = {"t": ["49 h", "56 h", "148 h"], "measured": gauge_file(folder, "now.csv", readings, hours)} | observe
+    return kwcdf_cli.run(river(folder, inflow, 512, calibration=fit, now=now, observe=observe))
+
+
+def test_the_band_leaves_the_last_reading_narrow_and_widens(tmp_path, fading):
+    """The truth is that of the process which made the record. The allowance for a lasting error adds to it later."""
+    result = forecast(tmp_path, fading, np.full(49, 56.0), now="latest")
+    (low, median, high), kept = np.log(bands(result).T / 50), np.exp(-1 / 8)
+    assert (high - low)[0] == pytest.approx(3.29 * 0.08 * np.sqrt(1 - kept**2), rel=0.25)
+    assert median[0] == pytest.approx(np.log(56 / 50), abs=0.015) and (np.diff(high - low) > 0).all()
+    assert (np.diff(median) < 0).all() and result.report["now"]["t"] == 48 * 3600 and not result.report["warnings"]
+
+
+def test_spikes_gaps_and_later_readings_do_no_harm_and_a_stale_reading_fades(tmp_path, fading):
+    steady, hours = np.full(150, 56.0), HOURS[:150]
+    plain = bands(forecast(tmp_path, fading, steady[:49]))
+    assert bands(forecast(tmp_path, fading, np.where(hours > 48, 500, steady), hours)) == pytest.approx(plain, rel=1e-9)
+    for spike in (46, 48):
+        result = forecast(tmp_path, fading, np.where(hours == spike, 200, steady), hours)
+        assert bands(result) == pytest.approx(plain, rel=0.04) and "spike" in " ".join(result.report["warnings"])
+    assert result.report["scores"]["points"] == 3
+    kept = (hours < 20) | (hours > 44)
+    assert bands(forecast(tmp_path, fading, steady[kept], hours[kept])) == pytest.approx(plain, rel=0.03)
+    stale = bands(forecast(tmp_path, fading, steady[:3], hours[:3], "399 h", t=["400 h"]))
+    assert stale == pytest.approx(
+        bands(kwcdf_cli.run(river(tmp_path, 50, calibration=fading, observe={"t": "400 h"}))), rel=0.04
+    )
+
+
+def test_peaks_thresholds_and_first_passage_are_those_of_the_time_ahead(kwcdf, tmp_path, fading):
+    """A flood of 200 has passed, and one of 100 is to come."""
+    inflow = np.interp(HOURS, [0, 20, 40, 60, 100, 140], [20, 200, 20, 20, 100, 20])
+    observe = {"quantity": ["q", "peak_q", "volume"], "t": {"from": 0, "to": "140 h", "step": "1 h"}}
+    result = forecast(tmp_path, fading, inflow[:49], inflow=inflow, thresholds={"q": [60], "peak_q": [190]}, **observe)
+    *flows, peak, volume = result.report["results"]
+    assert peak["mean"] == pytest.approx(106, rel=0.05) and peak["thresholds"][0]["exceedance"] < 0.01
+    assert volume["mean"] == pytest.approx(np.trapezoid(inflow[48:141], dx=3600), rel=0.03)
+    assert [bool(row["thresholds"]) for row in flows] == (HOURS[:141] >= 48).tolist()
+    assert result.report["now"]["first_passages"][0]["quantiles"][1]["value"] / 3600 == pytest.approx(80, abs=1.5)
+    said = " ".join(kwcdf("run", "river.yaml", "--no-plot").split())
+    assert "if flow passes 60 m3/s, it is first above it at about t =" in said and "last reading of flow" in said
+    assert "now" in kwcdf_cli.plot(result).axes[0].get_legend_handles_labels()[1]
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ("calibration=null", "kwcdf calibrate"),
+        ("observe.measured=null", "no readings"),
+        ("now=500 h", "nothing to forecast"),
+        ("now=soon", "now"),
+    ],
+)
+def test_a_now_that_cannot_be_used_is_refused(kwcdf, tmp_path, fading, change, words):
+    river(tmp_path, calibration=fading, now="9 h", observe={"measured": gauge_file(tmp_path, "now.csv", FLOODS)})
+    assert words in kwcdf("check", "river.yaml", "--set", change, status=2)
+
+
+def test_a_stated_error_is_a_share_of_the_truth_and_is_in_the_band_of_a_run_too(tmp_path):
+    readings = FLOODS * (1 + 0.2 * np.random.default_rng(4).standard_normal(len(HOURS)))
+    observe = {"measured": gauge_file(tmp_path, "past.csv", readings, error="20 %"), "t": (3600 * HOURS).tolist()}
+    report = kwcdf_cli.calibrate(river(tmp_path, samples=256, observe=observe), tmp_path / "fit.h5").report
+    gains = np.linspace(0.9, 1.1, 401)[:, None]
+    density = stats.norm.logpdf(readings, gains * FLOODS, 0.2 * gains * FLOODS).sum(axis=1)
+    truth = np.average(gains[:, 0], weights=np.exp(density - density.max()))
+    assert report["parameters"][0]["mean"] == pytest.approx(truth, abs=0.003) and not report["warnings"]
+    again = kwcdf_cli.run(river(tmp_path, samples=64, observe=observe, calibration=str(tmp_path / "fit.h5"))).report
+    assert again["scores"]["inside_90"] == pytest.approx(report["fits"][0]["after"]["inside_90"], abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("misfits", "words"),
+    [(1.4 * np.random.default_rng(5).standard_normal(401), "times the stated error"), (np.sin(HOURS / 9), "persist")],
+)
+def test_misfits_that_belie_a_stated_error_are_reported(tmp_path, misfits, words):
+    observe = {"measured": gauge_file(tmp_path, "past.csv", FLOODS + misfits, error=1)}
+    assert words in " ".join(kwcdf_cli.calibrate(river(tmp_path, samples=128, observe=observe)).report["warnings"])
+
+
+def test_a_field_in_time_is_not_replayed_and_one_that_is_too_fine_to_fit_is_refused(tmp_path):
+    field = {"distribution": "normal", "mean": 100, "std": 10}
+    config = {
+        "start": "2020-01-01T00:00",
+        "parameters": {"f": field | {"correlation": {"model": "gaussian", "length": "6 h", "along": "t"}}},
+        "channel": REACH | {"inflow": "f"},
+        "observe": {"quantity": "q", "x": 0, "t": [0, "24 h"]},
+        "sampling": {"samples": 512, "seed": 1},
+    }
+    config["observe"]["measured"] = gauge_file(tmp_path, "past.csv", np.full(25, 115.0), HOURS[:25], error=1)
+    (path := tmp_path / "field.yaml").write_text(yaml.safe_dump(config))
+    kwcdf_cli.calibrate(path, tmp_path / "fit.h5")
+    then, later = (
+        kwcdf_cli.run(kwcdf_cli.load(path, ["calibration=fit.h5", f"start={year}-01-01T00:00"])).report
+        for year in (2020, 2024)
+    )
+    assert [report["results"][0]["mean"] for report in (then, later)] == pytest.approx([115, 100], abs=1)
+    assert "keeps its prior" in later["warnings"][0]
+    rough = ["parameters.f.correlation={model: exponential, length: 4 h, along: t}", "sampling.samples=128"]
+    with pytest.raises(kwcdf_cli.InputError, match="the rest of 'f'.*Raise sampling.samples to"):
+        kwcdf_cli.calibrate(kwcdf_cli.load(path, rough))
