@@ -9,7 +9,7 @@ from numba import njit
 
 from benchmarks.common import duration, least_seconds, load, row, table
 from kwcdf_cli.ensemble.response import Response
-from kwcdf_cli.rivers.diffusive import tables as at
+from kwcdf_cli.rivers.routing import records
 
 
 @njit(fastmath=True, error_model="numpy")
@@ -78,15 +78,15 @@ def _manning():
 
 def _diffusive():
     response = Response(load("flood"))
-    ladder, count = response.solver.ladder, 128
-    data, grid = ladder.routing.sample(response.inputs.realise(np.zeros((count, 1))), count), ladder.grid(1)
+    ladder, count = response.solver.schemes[0].ladder, 128
+    batch, (layout,) = ladder.routing.sample(response.inputs.realise(np.zeros((count, 1))), count), ladder.layouts(1)
 
     def route():
-        return ladder.routing.route(data, grid, ladder.plan.step_tolerance / 8, ladder.plan.swing)
+        return ladder.route(batch, 1, ladder.start.least)
 
-    steps = int(route().totals[:, at.STEPS].sum())
-    seconds = least_seconds(route, lambda: _bare_diffusive(np.full(grid.slots, 60.0), steps), turns=4)
-    _report("the diffusive wave", ladder.routing.compiled(), "a cell and step", *seconds / (steps * grid.slots))
+    steps, slots = int(route().totals[:, records.STEPS].sum()), layout.grid.slots
+    seconds = least_seconds(route, lambda: _bare_diffusive(np.full(slots, 60.0), steps), turns=4)
+    _report("the diffusive wave", ladder.routing.parts[0].compiled(), "a cell and step", *seconds / (steps * slots))
 
 
 def main():

@@ -1,12 +1,13 @@
 """What the rest of kwcdf knows of a problem, whether it is an equation or a river."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from kwcdf_cli.numerics.outcomes import SOLVED, UNDEFINED, UNSUITED
+from kwcdf_cli.numerics.outcomes import SOLVED, UNDEFINED, UNRESOLVED, UNSUITED
 from kwcdf_cli.numerics.settings import SolverSettings
 from kwcdf_cli.symbols.coefficients import Values, some_rows
 from kwcdf_cli.symbols.measured import Measured
@@ -34,36 +35,62 @@ def fallback_caution(label: str) -> str:
     )
 
 
-def first_to_vouch(
-    schemes: Sequence[Callable[[Values, int], tuple[np.ndarray, np.ndarray]]], values: Values, count: int
-) -> Solution:
-    """Each scheme gives values and outcomes. A realisation that one finds UNSUITED goes on to the next."""
-    (found, outcome), used = schemes[0](values, count), np.zeros(count, dtype=int)
-    for index, scheme in enumerate(schemes[1:], start=1):
-        if (left := outcome == UNSUITED).any():
-            found[left], outcome[left] = scheme(some_rows(values, left), int(left.sum()))
-            used[left] = index
-    outcome[(outcome == SOLVED) & ~np.isfinite(found.reshape(count, -1)).all(axis=1)] = UNDEFINED
-    return Solution(values=found, outcome=outcome, scheme=used)
+class Attempt(NamedTuple):
+    """What one scheme makes of some realisations. The fields are those of `Solution`."""
+
+    values: np.ndarray
+    outcome: np.ndarray
+    work: np.ndarray | None = None
 
 
-class Method(Protocol):
-    """One of the schemes that a solver may use."""
+class Scheme(ABC):
+    """One way to solve a problem, whether an equation or a river. It is safe to call from threads."""
 
-    @property
-    def label(self) -> str: ...
+    label: str
+    on_grid = False
+    caution = ""
+    """A warning for a run that used it, or none. `{share}` of the realisations did, with errors up to `{error}`."""
 
     @property
-    def on_grid(self) -> bool: ...
+    @abstractmethod
+    def compile_seconds(self) -> float: ...
+
+    @abstractmethod
+    def solve(self, values: Values, count: int) -> Attempt:
+        """The outcomes UNSUITED and UNRESOLVED pass a realisation on to the next scheme."""
+
+    def take_over(self, values: Values, earlier: Attempt) -> Attempt:
+        """The realisations that the scheme before has passed on, with what that made of them."""
+        return self.solve(values, len(earlier.outcome))
+
+
+class Cascade:
+    """A `Solver` that gives each realisation to the first of its schemes that can vouch for it."""
+
+    def __init__(self, schemes: Sequence[Scheme], kept: list[int] | slice = slice(None)) -> None:
+        """`kept` picks from the second axis of their values."""
+        self.schemes, self._kept = schemes, kept
 
     @property
-    def caution(self) -> str:
-        """A warning for a run that used it, or none. `{share}` of the realisations did, with errors up to `{error}`."""
+    def compile_seconds(self) -> float:
+        return sum(scheme.compile_seconds for scheme in self.schemes)
+
+    def solve(self, values: Values, count: int) -> Solution:
+        (found, outcome, work), used = self.schemes[0].solve(values, count), np.zeros(count, dtype=int)
+        for index, scheme in enumerate(self.schemes[1:], start=1):
+            if (left := (outcome == UNSUITED) | (outcome == UNRESOLVED)).any():
+                attempt = scheme.take_over(some_rows(values, left), Attempt(found[left], outcome[left]))
+                found[left], outcome[left], used[left] = attempt.values, attempt.outcome, index
+                if work is not None and attempt.work is not None:
+                    work[left] += attempt.work
+        found = found[:, self._kept]
+        outcome[(outcome == SOLVED) & ~np.isfinite(found.reshape(count, -1)).all(axis=1)] = UNDEFINED
+        return Solution(values=found, outcome=outcome, scheme=used, work=work)
 
 
 class Solver(Protocol):
     @property
-    def schemes(self) -> Sequence[Method]:
+    def schemes(self) -> Sequence[Scheme]:
         """In the order that they are tried."""
 
     @property
@@ -101,7 +128,7 @@ class Form(Protocol):
 
     @property
     def chooses_grid(self) -> bool:
-        """Whether its one solver is a grid that `solver.tolerance` governs, with no characteristics to compare."""
+        """Whether its solver chooses its own resolution from `solver.tolerance`, with no second solver to compare."""
 
     @property
     def kinship(self) -> dict[str, tuple[str, float]]:

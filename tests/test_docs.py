@@ -13,7 +13,7 @@ from kwcdf_cli.config.keys import SCHEMA
 from kwcdf_cli.estimators.plan import METHODS
 from kwcdf_cli.inputs.distributions import FAMILIES
 from kwcdf_cli.rivers.channel import FRICTION, MEASURES
-from kwcdf_cli.rivers.sections import SHAPES
+from kwcdf_cli.rivers.sections.shapes import SHAPES
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

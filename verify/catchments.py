@@ -11,6 +11,7 @@ from verify.trial import Trial, allowed, around, log_uniform
 
 _CELLS, _MOMENTS = 80, 2000  # In the longest reach.
 _SLIGHT_INERTIA = 0.2
+_LONG_AGO = 300  # Windows.
 _FULL_EQUATIONS = 1.5  # Percent of a peak, by which the diffusive wave may differ from them.
 _BEYOND, _GROWTH = 12, 1.08  # A free channel goes on until its bed has fallen so many of its depths.
 
@@ -50,13 +51,17 @@ class Catchment:
     window: float
     dry: bool = False
     inertia: float = _SLIGHT_INERTIA
+    earlier: float = 0.0
+    """How many times larger a flood was that passed long before. The reference knows nothing of it."""
     tide: tuple = field(default=())
     """The lowest depth, the amplitude and the period. It starts from rest, as a jolt would bring out the inertia."""
 
 
 def _reach_keys(reach, catchment):
     keys = reach.rating.keys | {"length": reach.length, "wave": "diffusive" if reach.diffusive else "kinematic"}
-    pulse = "(t/lasts*exp(1 - t/lasts))^4"
+    pulse = "(max(t - t0, 0)/lasts*exp(1 - max(t - t0, 0)/lasts))^4"
+    if catchment.earlier:
+        pulse = f"({pulse} + {catchment.earlier}*(t/lasts*exp(1 - t/lasts))^4)"
     for name, (steady, flood) in {"inflow": reach.head, "lateral": reach.lateral}.items():
         keys |= {name: f"{steady} + {flood}*{pulse}"} if steady or flood else {}
     if reach.rain:
@@ -175,10 +180,11 @@ def _trial(draw, rng, fineness):
     if depth > 0 and not catchment.tide and flow == fine[0].max():
         ranges["peak_depth"] = whole(1, _FULL_EQUATIONS * depth)
     reaches = {f"r{index}": _reach_keys(reach, catchment) for index, reach in enumerate(catchment.reaches)}
+    t0 = _LONG_AGO * catchment.window * bool(catchment.earlier)
     config = {
-        "parameters": {"lasts": catchment.lasts},
+        "parameters": {"lasts": catchment.lasts, "t0": t0},
         **({"network": {"reaches": reaches}} if len(reaches) > 1 else {"channel": reaches["r0"]}),
-        "observe": {"quantity": list(ranges), "t": (moments * catchment.window / _MOMENTS).tolist()},
+        "observe": {"quantity": list(ranges), "t": (t0 + moments * catchment.window / _MOMENTS).tolist()},
     }
     return Trial(config, *np.hstack(list(ranges.values())))
 
@@ -262,6 +268,12 @@ def _valley(rng):
     return Catchment([plane, stream], lasts, 5 * lasts, dry=True)
 
 
+def _long_record(rng):
+    catchment = _lowland(rng) if rng.random() < 0.4 else _tree(rng, rng.choice([0.25, 1]), (5e-4, 0.02))
+    catchment.earlier = 0.0 if catchment.dry else log_uniform(rng, 10, 1000)
+    return catchment
+
+
 _DRAWS = {
     "diffusive: lowland": _lowland,
     "diffusive: torrent": _torrent,
@@ -270,5 +282,6 @@ _DRAWS = {
     "network: diffusive": partial(_tree, diffusive=1, slopes=(1e-4, 5e-3)),
     "network: mixed": partial(_tree, diffusive=0.25, slopes=(5e-4, 0.02)),
     "network: valley": _valley,
+    "network: long record": _long_record,
 }
 FAMILIES = {name: partial(_trial, draw) for name, draw in _DRAWS.items()}

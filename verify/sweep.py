@@ -3,8 +3,6 @@
 Problem n belongs to the family n modulo their number, and is drawn from the seed n. A miss is saved as a config.
 """
 
-import json
-import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
@@ -12,12 +10,13 @@ from pathlib import Path
 
 import click
 import numpy as np
-import yaml
 
 import kwcdf_cli
-from verify import catchments, reaches, roads, spaces, waves
+from verify import beds, catchments, invariances, reaches, roads, spaces, waves
+from verify.trial import as_yaml, report_of
 
 FAMILIES = roads.FAMILIES | waves.FAMILIES | spaces.FAMILIES | reaches.FAMILIES | catchments.FAMILIES
+FAMILIES |= beds.FAMILIES | invariances.FAMILIES
 _FINER = 4
 _UNBALANCED = 1e-4
 _GRID_ERRORS = 2  # A value from a grid may be off by this many times the error that its run reports.
@@ -54,22 +53,18 @@ def judge(number):
 
 def _against_reference(number, fineness):
     trial = FAMILIES[family_of(number)](np.random.default_rng([number, 13]), fineness)
-    text, rows, seconds = (
-        yaml.safe_dump(json.loads(json.dumps(trial.config)), sort_keys=False, default_flow_style=None),
-        [],
-        0.0,
+    rows, seconds = [], 0.0
+    try:
+        report = report_of(trial.config)
+        rows, seconds = report["results"], report["seconds"]["total"] - report["seconds"]["compile"]
+        fault = next(_faults(trial, rows), "")
+        if abs(lost := report.get("balance", {}).get("error", 0)) > _UNBALANCED:
+            fault = f"{lost:.2%} of the water is unaccounted for"
+    except (kwcdf_cli.InputError, kwcdf_cli.ComputationError) as error:
+        fault = f"no answer: {error}"
+    return Verdict(
+        number, family_of(number), as_yaml(trial.config), fault, any("grid_error" in row for row in rows), seconds
     )
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "trial.yaml").write_text(text)
-        try:
-            report = kwcdf_cli.run(Path(folder, "trial.yaml"), threads=1).report
-            rows, seconds = report["results"], report["seconds"]["total"] - report["seconds"]["compile"]
-            fault = next(_faults(trial, rows), "")
-            if abs(lost := report.get("balance", {}).get("error", 0)) > _UNBALANCED:
-                fault = f"{lost:.2%} of the water is unaccounted for"
-        except (kwcdf_cli.InputError, kwcdf_cli.ComputationError) as error:
-            fault = f"no answer: {error}"
-    return Verdict(number, family_of(number), text, fault, any("grid_error" in row for row in rows), seconds)
 
 
 @click.command(help=__doc__)

@@ -1,8 +1,14 @@
 """One random problem: a config, and the ranges in which an independent reference puts its answers."""
 
+import json
+import tempfile
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
+import yaml
+
+import kwcdf_cli
 
 _SLACK = 0.01  # Of a quantity's largest value.
 _REFINEMENTS = 3  # Times the change from a reference of half the cells. A smeared kink converges as a square root.
@@ -14,6 +20,16 @@ class Trial:
     low: np.ndarray
     """In the order of the result's rows."""
     high: np.ndarray
+
+
+def as_yaml(config):
+    return yaml.safe_dump(json.loads(json.dumps(config)), sort_keys=False, default_flow_style=None)
+
+
+def report_of(config):
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "trial.yaml").write_text(as_yaml(config))
+        return kwcdf_cli.run(Path(folder, "trial.yaml"), threads=1).report
 
 
 def allowed(fine, coarse, windows, scale):

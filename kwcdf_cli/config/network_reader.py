@@ -19,6 +19,7 @@ from kwcdf_cli.config.topology import read_topology
 from kwcdf_cli.errors import InputError
 from kwcdf_cli.gauges.stated_units import units_in
 from kwcdf_cli.inputs.parameters import Copies, Parameter, Tables, as_seen_by
+from kwcdf_cli.rivers.alike import with_fewer_kinds
 from kwcdf_cli.rivers.network import OUTLET, Network
 from kwcdf_cli.symbols.evaluate import evaluate
 
@@ -175,4 +176,4 @@ class NetworkReader(RiverReader):
         )
         for index, (stated, _) in enumerate(kinds):
             check_sense(network, index, stated, spans["t"][1], parameters, self._whose)
-        return Reading(problem=network, exact={}, units=self._display(spans), warnings=self._warnings)
+        return Reading(problem=with_fewer_kinds(network), exact={}, units=self._display(spans), warnings=self._warnings)

@@ -13,8 +13,9 @@ from kwcdf_cli.config.measures import amount
 from kwcdf_cli.config.names import symbolise
 from kwcdf_cli.config.parameters import Spans
 from kwcdf_cli.inputs.parameters import Parameter
-from kwcdf_cli.rivers.channel import FRICTION, SOIL, Channel
-from kwcdf_cli.rivers.sections import SHAPES, surveyed_layers
+from kwcdf_cli.rivers.channel import FRICTION, Channel
+from kwcdf_cli.rivers.hillslope.soils import SOILS
+from kwcdf_cli.rivers.sections.shapes import SHAPES, surveyed_layers
 from kwcdf_cli.symbols.coefficients import T, X
 
 MAX_SURVEY_POINTS = 1000
@@ -23,8 +24,9 @@ SOURCES = ("inflow", "lateral", "rain", "outlet")
 _MEASURES = {
     "inflow": "flow",
     "lateral": "flow per length",
-    **dict.fromkeys(["rain", "conductivity"], "velocity"),
-    **dict.fromkeys(["width", "bottom_width", "bank_depth", "floodplain_width", "suction", "outlet"], "length"),
+    "rain": "velocity",
+    **dict.fromkeys(["width", "bottom_width", "bank_depth", "floodplain_width", "outlet"], "length"),
+    **{key: measure for law in SOILS for key, measure in law.measures.items()},
 }
 
 
@@ -56,9 +58,17 @@ def _bed_entries(keys: dict[str, Entry]) -> tuple[str, str, dict[str, Entry]]:
 
 
 def _starts_dry(keys: dict[str, Entry]) -> bool:
-    """A soil that has taken nothing yet takes all that comes, so it has no steady flow."""
-    stated = keys["initial"].choice(["steady", "dry"]) if "initial" in keys else None
-    return stated == "dry" or "infiltration" in keys
+    """A soil starts dry unless it is told otherwise, since a steady flow would have saturated it."""
+    return keys["initial"].choice(["steady", "dry"]) == "dry" if "initial" in keys else "infiltration" in keys
+
+
+def _soil_entries(keys: dict[str, Entry]) -> tuple[int, dict[str, Entry]]:
+    """The law that has the most of the given keys, by its index in `SOILS`; and its values."""
+    if "infiltration" not in keys:
+        return 0, {}
+    given = keys["infiltration"].mapping({key: None for law in SOILS for key in law.measures})
+    law = max(range(len(SOILS)), key=lambda index: len(given.keys() & SOILS[index].measures.keys()))
+    return law, keys["infiltration"].mapping(SOILS[law].measures, required=list(SOILS[law].measures))
 
 
 def read_reach(
@@ -70,7 +80,7 @@ def read_reach(
 ) -> Stated:
     (known, names), (shape, law, bed) = symbolise(spans, parameters), _bed_entries(keys)
     diffusive = "wave" in keys and keys["wave"].choice(["kinematic", "diffusive"]) == "diffusive"
-    soil = keys["infiltration"].mapping(SOIL, required=SOIL) if "infiltration" in keys else {}
+    soil_law, soil = _soil_entries(keys)
     water = {key: keys[key] for key in SOURCES if key in keys}
     if "outlet" in keys:
         water["outlet"] = keys["outlet"].mapping(["depth"], required=["depth"])["depth"]
@@ -101,6 +111,7 @@ def read_reach(
         diffusive=diffusive,
         outlet=terms.get("outlet"),
         soil={name: terms[name] for name in soil},
+        soil_law=soil_law,
     )
     return Stated(channel=channel, terms=terms, entries=entries)
 

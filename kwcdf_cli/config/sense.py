@@ -10,11 +10,12 @@ from kwcdf_cli.config.reach_reader import SOURCES, Stated
 from kwcdf_cli.inputs.parameters import Members, Parameter, Random, at_normal
 from kwcdf_cli.rivers.channel import Channel
 from kwcdf_cli.rivers.network import Network
-from kwcdf_cli.rivers.sampler import sampled
+from kwcdf_cli.rivers.sampling.reaches import sampled
 from kwcdf_cli.symbols.coefficients import T, Values, X
 
 NOTICEABLE = 1e-5  # A senseless value that is likelier than this is refused at once, not left to fail in a solve.
 _EVEN_SAMPLES = 257
+_ROUNDING = 1e-12  # Of the largest value: a negative one this small is rounding, as in sin(pi).
 
 
 def _trials(parameters: dict[str, Parameter]) -> Iterator[tuple[str, Values]]:
@@ -31,13 +32,26 @@ def _trials(parameters: dict[str, Parameter]) -> Iterator[tuple[str, Values]]:
 def _is_senseless(channel: Channel, name: str, found: np.ndarray) -> np.ndarray:
     if name == "lateral":
         return ~np.isfinite(found)
-    low = found < -1e-12 * np.abs(found).max() if name in SOURCES or channel.may_be_zero(name) else found <= 0
+    rounding = _ROUNDING * np.abs(found[np.isfinite(found)]).max(initial=0)
+    low = ~channel.allows(name, found + rounding * channel.allows(name, np.zeros(1)))
+    if name in SOURCES:
+        low = found < -rounding
     return ~np.isfinite(found) | low | ((name == "deficit") & (found > 1))
 
 
 def _places(channel: Channel, term: sp.Expr, along: sp.Symbol, end: float) -> np.ndarray:
     even = np.linspace(0, end, _EVEN_SAMPLES if term.has(along) else 2)
     return np.clip(np.concatenate([even, *channel.coefficients.knots_in([term], along)]), 0, end)
+
+
+def _remedy(channel: Channel, name: str) -> str:
+    if name in SOURCES:
+        return "Use max(..., 0), or correct the series."
+    if name == "slope" and channel.diffusive:
+        return "Its water drains freely at its end, so the bed must fall there. Give it a fall, or an 'outlet'."
+    if name == "slope":
+        return "Give a value above zero. With 'wave: diffusive', a bed may be level above a lake or another reach."
+    return "Give a share from 0 to 1." if name == "deficit" else "Give a value above zero."
 
 
 def check_sense(
@@ -57,8 +71,16 @@ def check_sense(
             rows = network.rows(reaches, [term], values, 1)
             point = {X[0]: np.array([[channel.length / 2]]), along: at[None]}
             found = sampled(channel, term, rows.values, rows.count, point)
-            for row, i in np.argwhere(_is_senseless(channel, name, found))[:1]:
-                value, entry, reach = found[row, i], stated.entries[name], whose(reaches[row])
+            senseless = _is_senseless(channel, name, found)
+            if name == "slope":
+                # A diffusive wave may run on the level, but not where it drains freely.
+                senseless = senseless | (found <= 0) & (at == end) & network.drains_freely[reaches, None]
+            for row, i in np.argwhere(senseless)[:1]:
+                value, entry, reach = (
+                    found[row % len(found), i % found.shape[1]],
+                    stated.entries[name],
+                    whose(reaches[row]),
+                )
                 state = {-1: "negative", 0: "zero", 1: "above 1"}[np.sign(value)] if np.isfinite(value) else "undefined"
                 if moved:
                     entry.refuse(
@@ -67,7 +89,4 @@ def check_sense(
                         + (" and 'high'." if name == "deficit" else "."),
                     )
                 place = f" at {axis} = {at[i]:g}" if channel.coefficients.varies(term, along) else ""
-                remedy = "Use max(..., 0), or correct the series." if name in SOURCES else "Give a value above zero."
-                entry.refuse(
-                    f"this is {state}{reach}{place}", "Give a share from 0 to 1." if name == "deficit" else remedy
-                )
+                entry.refuse(f"this is {state}{reach}{place}", _remedy(channel, name))

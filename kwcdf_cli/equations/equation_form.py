@@ -10,7 +10,7 @@ import sympy as sp
 from kwcdf_cli.equations.characteristics.marches import TimeMarch
 from kwcdf_cli.equations.characteristics.wave_diagram import wave_diagram
 from kwcdf_cli.equations.problem import Problem, System
-from kwcdf_cli.equations.scalar import ScalarSolver
+from kwcdf_cli.equations.scalar import scalar_solver
 from kwcdf_cli.equations.system import SystemSolver
 from kwcdf_cli.equations.weno.grid_scheme import Weno
 from kwcdf_cli.form import Additions, Announce, Finished, Solver
@@ -47,7 +47,7 @@ class EquationForm:
     def solver(self, settings: SolverSettings, announce: Announce) -> Solver:
         if isinstance(self.problem, System):
             return SystemSolver(self.problem, self.observation, settings, announce)
-        return ScalarSolver(self.problem, self.observation, settings, announce)
+        return scalar_solver(self.problem, self.observation, settings, announce)
 
     def describe(self) -> list[str]:
         return []

@@ -1,6 +1,6 @@
-"""What all solution schemes share: a kernel, the layout of a realisation's coefficients, and the call."""
+"""What the schemes for an equation share: a kernel, the layout of a realisation's coefficients, and the call."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import replace
 from functools import cached_property
 from types import ModuleType
@@ -12,7 +12,7 @@ from kwcdf_cli.equations.break_tables import FEW_KNOTS, BreakTables, Row
 from kwcdf_cli.equations.codegen import MODEL_FILE, model_source
 from kwcdf_cli.equations.kernels.realisation import Setup
 from kwcdf_cli.equations.problem import Problem
-from kwcdf_cli.form import Announce
+from kwcdf_cli.form import Announce, Attempt, Scheme
 from kwcdf_cli.numerics.compiled import Compiled
 from kwcdf_cli.numerics.settings import SolverSettings
 from kwcdf_cli.symbols.coefficients import Coefficients, T, Values, X
@@ -33,14 +33,11 @@ def pack(coefficients: Coefficients, values: Values, count: int) -> np.ndarray:
     return np.hstack([head, *tail])
 
 
-class Scheme(ABC):
-    """One compiled way to solve a scalar problem. It is compiled on first use, and safe to call from threads."""
+class ModelScheme(Scheme):
+    """One compiled way to solve a scalar problem. It is compiled on first use."""
 
-    label: str
     kernel_name: str
     march_in_x = False
-    on_grid = False
-    caution = ""
 
     def __init__(
         self, problem: Problem, observation: Observation, settings: SolverSettings, announce: Announce
@@ -103,15 +100,14 @@ class Scheme(ABC):
     def compile_seconds(self) -> float:
         return self.compiled.seconds
 
-    def solve(self, values: Values, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """Values (realisation, k or q, place, time), and each realisation's outcome."""
+    def solve(self, values: Values, count: int) -> Attempt:
+        """Its values are by realisation, k or q, place and time."""
         rows, places = pack(self.problem.coefficients, values, count), self.observation.places
         parts = [
             self.call(self.compiled(), rows[some], breaks, self.work_space(breaks), places)
             for some, breaks in self.breaks.batches(values, count)
         ]
-        out, outcome = map(np.concatenate, zip(*parts, strict=True))
-        return out, outcome
+        return Attempt(*map(np.concatenate, zip(*parts, strict=True)))
 
     def call(
         self, module: ModuleType, rows: np.ndarray, breaks: np.ndarray, work: tuple, places: np.ndarray

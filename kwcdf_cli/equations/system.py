@@ -6,7 +6,7 @@ import numpy as np
 import sympy as sp
 
 from kwcdf_cli.equations.problem import Datum, Problem, System
-from kwcdf_cli.equations.scalar import ScalarSolver
+from kwcdf_cli.equations.scalar import scalar_solver
 from kwcdf_cli.errors import InputError
 from kwcdf_cli.form import Solution
 from kwcdf_cli.numerics.outcomes import FAILURES, NOT_HYPERBOLIC
@@ -45,7 +45,7 @@ class SystemSolver:
             right=right,
             periodic=system.periodic,
         )
-        self._invariant = ScalarSolver(invariant, Observation(("k",), observation.coordinates), settings, announce)
+        self._invariant = scalar_solver(invariant, Observation(("k",), observation.coordinates), settings, announce)
         self.schemes = self._invariant.schemes
 
     @property

@@ -1,6 +1,12 @@
-"""How the solve of one realisation can end. `UNSUITED` is no failure: it passes the realisation to the next scheme."""
+"""How the solve of one realisation can end.
 
-SOLVED, UNSUITED, UNDEFINED, NO_BOUNDARY_VALUE, UNSTABLE, UNPHYSICAL, TOO_INTRICATE, NOT_HYPERBOLIC = range(8)
+UNSUITED and UNRESOLVED are no failures: they pass the realisation to the next scheme. The second comes with values,
+which may miss the tolerance.
+"""
+
+SOLVED, UNSUITED, UNDEFINED, NO_BOUNDARY_VALUE, UNSTABLE, UNPHYSICAL, TOO_INTRICATE, NOT_HYPERBOLIC, UNRESOLVED = range(
+    9
+)
 MOST_GRID_STEPS = 10_000_000  # A grid that needs more is given up as UNSTABLE, so that no solve runs for ever.
 
 FAILURES = {

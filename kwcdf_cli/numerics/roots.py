@@ -17,7 +17,7 @@ def _reinterpretation(source: Any, target: Any) -> Any:
 
 
 bits, _double = _reinterpretation(types.float64, types.int64), _reinterpretation(types.int64, types.float64)
-_ONE = 0x3FEF3000  # The upper bits of 1.0, less a little, which centres the error of the first guess.
+ONE_BITS = 0x3FEF3000  # The upper bits of 1.0, less a little, which centres the error of the first guess.
 
 
 def _inverse_root(n: int) -> Any:
@@ -26,7 +26,7 @@ def _inverse_root(n: int) -> Any:
 
     @inlined
     def inverse_root(x: float) -> float:
-        r = _double(np.int64(np.int32(_ONE * (1 + 1 / n) - np.int32(bits(x) >> 32) * (1 / n))) << 32)
+        r = _double(np.int64(np.int32(ONE_BITS * (1 + 1 / n) - np.int32(bits(x) >> 32) * (1 / n))) << 32)
         e = 1.0 - (x * r) * (r * r) ** (n // 2)
         r += r * e * ((a + e * b) + e * e * (c + e * d))
         e = 1.0 - (x * r) * (r * r) ** (n // 2)

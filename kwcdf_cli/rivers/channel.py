@@ -30,7 +30,6 @@ KINSHIP = {
     "velocity": ("velocity", 0.4),
 }
 """As `Form.kinship`. The powers are Manning's, for a wide section."""
-SOIL = ("conductivity", "suction", "deficit")
 FRICTION = {
     "manning": lambda n: 1 / n,
     "chezy": lambda c: c,
@@ -56,11 +55,20 @@ class Channel:
     outlet: sp.Expr | None = None
     """The depth at which the water is held at its end."""
     soil: dict[str, sp.Expr] = field(default_factory=dict)
-    """Green and Ampt's `conductivity`, `suction` and `deficit`, if it has a soil."""
+    """The values of its soil's law, if it has one."""
+    soil_law: int = 0
+    """That law's index in `SOILS`."""
 
     @property
     def varies_along(self) -> bool:
         return self.coefficients.varies(sp.Tuple(*self.bed.values(), *self.soil.values(), self.lateral), X[0])
 
-    def may_be_zero(self, name: str) -> bool:
-        return name in SOIL or (name == "side_slope" and self.shape != "triangle")
+    def allows(self, name: str, value: np.ndarray) -> np.ndarray:
+        """Whether a value of the bed or the soil has a sign that makes sense.
+
+        A diffusive wave can run over a level or rising bed, unless it drains freely there. That is checked apart.
+        """
+        if name == "slope" and self.diffusive:
+            return np.ones_like(value, dtype=bool)
+        may_be_zero = name in self.soil or (name == "side_slope" and self.shape != "triangle")
+        return value >= 0 if may_be_zero else value > 0

@@ -2,25 +2,25 @@
 
 import numpy as np
 
-from kwcdf_cli.rivers.diffusive import tables as at
-from kwcdf_cli.rivers.diffusive.routing import Pass, Routing
+from kwcdf_cli.rivers.routing import records as to
+from kwcdf_cli.rivers.routing.passes import Routing
+from kwcdf_cli.rivers.routing.records import Found
 from kwcdf_cli.symbols.observation import Observation
 
 SLIGHT = 0.03  # Of a peak: less than a gauge's own error.
 _DEEPEST, _FASTEST = 60.0, 30.0  # Metres, and metres a second: beyond the largest floods on record.
 _THINNEST, _THINNEST_SHEET = 1e-3, 1e-6  # Metres, in a channel and on a plane.
-_MINOR = 0.05  # A place with less than this share of the largest observed peak is left out.
 
 
-def absurdity(routing: Routing, routed: Pass) -> list[str]:
+def absurdity(routing: Routing, found: Found) -> list[str]:
     """A flow that no such channel carries is most often one in the wrong unit."""
-    segment = int(np.argmax(routed.extremes[0, :, at.FASTEST]))
-    stored, flow, deep = routed.extremes[0, segment, [at.FULLEST, at.FASTEST, at.DEEPEST]]
-    network, reach = routing.network, routing.skeleton.reach[segment]
-    fast, channel = flow * routing.skeleton.length[segment] / stored, network.kinds[network.kind[reach]]
+    network, reach = routing.network, int(np.argmax(found.extremes[0, :, to.LARGEST]))
+    stored, flow, deep = found.extremes[0, reach, [to.FULLEST, to.LARGEST, to.DEEPEST]]
+    fast, channel = flow * network.lengths[reach] / stored, network.kinds[network.kind[reach]]
     is_lake = any(kind.outlet is not None for kind in network.kinds)
-    thinnest = _THINNEST_SHEET if channel.shape == "wide" else _THINNEST
-    if not flow > 0 or ((deep < _DEEPEST or is_lake) and fast < _FASTEST and (deep > thinnest or channel.soil)):
+    is_thin = deep <= (_THINNEST_SHEET if channel.shape == "wide" else _THINNEST)
+    # A soil may rightly leave nothing, or next to nothing.
+    if not flow > 0 or (is_thin and channel.soil) or ((deep < _DEEPEST or is_lake) and fast < _FASTEST and not is_thin):
         return []
     which = f"the reach '{network.names[reach]}'" if "reach" in routing.observation.coordinates else "this channel"
     return [
@@ -37,10 +37,12 @@ def over_the_flood(observation: Observation) -> Observation:
     return Observation(peaks, observation.coordinates | {"t": times}, observation.over_span)
 
 
-def kinematic_warning(observation: Observation, kinematic: np.ndarray, diffusive: np.ndarray) -> list[str]:
-    """From the outputs of `over_the_flood` under both waves."""
+def kinematic_warning(
+    observation: Observation, kinematic: np.ndarray, diffusive: np.ndarray, film: np.ndarray
+) -> list[str]:
+    """From the outputs of `over_the_flood` under both waves. A place whose flow is only a `film` is left out."""
     ours, theirs = (peaks.reshape(-1, len(observation.coordinates["x"])) for peaks in (kinematic, diffusive))
-    changes = np.where(ours[0] > _MINOR * ours[0].max(), theirs / ours - 1, 0)
+    changes = np.where(ours[0] > film, theirs / ours - 1, 0)
     kind, site = np.unravel_index(np.argmax(np.abs(changes)), changes.shape)
     if not abs(change := changes[kind, site]) > SLIGHT:
         return []

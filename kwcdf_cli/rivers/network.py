@@ -62,7 +62,7 @@ class Network:
     @cached_property
     def members(self) -> list[np.ndarray]:
         """By kind, its reaches."""
-        return np.split(np.argsort(self.kind, kind="stable"), np.cumsum(np.bincount(self.kind))[:-1])
+        return self.by_kind(np.arange(len(self.kind)))
 
     @cached_property
     def diffusive(self) -> np.ndarray:
@@ -71,6 +71,25 @@ class Network:
     @cached_property
     def steps_to_outlet(self) -> np.ndarray:
         return steps_to_outlet(self.below)
+
+    @cached_property
+    def shares_level(self) -> np.ndarray:
+        """Whether a reach's end has the water level of the next one's head."""
+        return (self.below != OUTLET) & ~self.beside & self.diffusive & self.diffusive[self.below]
+
+    @cached_property
+    def drains_freely(self) -> np.ndarray:
+        return ~self.shares_level & np.array([kind.outlet is None for kind in self.kinds])[self.kind]
+
+    @cached_property
+    def downward(self) -> np.ndarray:
+        """The reaches, each after all that flow into it."""
+        return np.argsort(-self.steps_to_outlet, kind="stable")
+
+    def by_kind(self, reaches: np.ndarray) -> list[np.ndarray]:
+        """Some reaches, in groups of one kind."""
+        reaches = reaches[np.lexsort((reaches, self.kind[reaches]))]
+        return np.split(reaches, np.flatnonzero(np.diff(self.kind[reaches])) + 1)
 
     def sites(self, observation: Observation) -> np.ndarray:
         """The reach of each observed place."""
@@ -100,6 +119,14 @@ class Network:
             else:
                 own[name] = np.broadcast_to(values[name][:1], (count * len(reaches), *values[name].shape[1:]))
         return Rows(values=own, realisations=count, reaches=len(reaches))
+
+
+def first_below(below: np.ndarray, marked: np.ndarray) -> np.ndarray:
+    """By reach: the first marked one from there down, or else its outlet."""
+    found = np.where(marked | (below == OUTLET), np.arange(len(below)), below)
+    for _ in range(len(below).bit_length()):
+        found = found[found]
+    return found
 
 
 def steps_to_outlet(below: np.ndarray) -> np.ndarray:

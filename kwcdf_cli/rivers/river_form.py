@@ -6,15 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from kwcdf_cli.form import Additions, Announce, Finished
-from kwcdf_cli.numerics.settings import SolverSettings
-from kwcdf_cli.rivers.balance import entering_above, water_balance
-from kwcdf_cli.rivers.channel import KINSHIP, Channel
-from kwcdf_cli.rivers.diffusive.routing import Routing
-from kwcdf_cli.rivers.diffusive.solver import Ladder, NetworkSolver, most_work
+from kwcdf_cli.form import Additions, Announce, Cascade, Finished
+from kwcdf_cli.numerics.outcomes import SOLVED
+from kwcdf_cli.numerics.settings import GRID_TOLERANCE, SolverSettings
+from kwcdf_cli.rivers.balance import all_feeds, entering_above, water_balance
+from kwcdf_cli.rivers.channel import KINSHIP, OVER_SPAN, Channel
 from kwcdf_cli.rivers.fitness import absurdity, kinematic_warning, over_the_flood
-from kwcdf_cli.rivers.network import Network
-from kwcdf_cli.rivers.solver import ChannelSolver
+from kwcdf_cli.rivers.hydrographs.feeds import AT_HEAD
+from kwcdf_cli.rivers.lone_reach import ChannelScheme, channel_solver
+from kwcdf_cli.rivers.network import OUTLET, Network
+from kwcdf_cli.rivers.routing import records as to
+from kwcdf_cli.rivers.routing.cuts import ON_GRIDS
+from kwcdf_cli.rivers.routing.ladder import Ladder, most_work
+from kwcdf_cli.rivers.routing.passes import Routing
+from kwcdf_cli.rivers.routing.records import Found
+from kwcdf_cli.rivers.routing.schemes import Refined, network_solver
 from kwcdf_cli.rivers.wording import channel_lines, network_lines
 from kwcdf_cli.symbols.coefficients import Values
 from kwcdf_cli.symbols.measured import Measured
@@ -22,11 +28,19 @@ from kwcdf_cli.symbols.observation import Observation
 
 _ROUGH = SolverSettings(tolerance=5e-3)  # Enough to tell whether a peak changes by a few percent.
 _ROUGH_RAYS = SolverSettings(tolerance=1e-4)
+_TOO_NARROW = (
+    "A moving feature of a lateral inflow is too narrow to be followed to solver.tolerance. Its volume is kept, but "
+    "flows may ripple by several percent. Shorten the reach, or widen the feature."
+)
 
 
 def needs_grid(problem: object) -> bool:
-    """Characteristics serve a lone kinematic reach with no soil."""
+    """Whether it is routed in parts that choose their resolution. A lone kinematic reach with no soil is not."""
     return isinstance(problem, Network) or (isinstance(problem, Channel) and bool(problem.diffusive or problem.soil))
+
+
+def _last_pass(ladder: Ladder, values: Values) -> Found:
+    return next(ladder.climb(values, 1)).fine
 
 
 @dataclass
@@ -46,13 +60,16 @@ class RiverForm:
     def chooses_grid(self) -> bool:
         return needs_grid(self.problem)
 
-    def solver(self, settings: SolverSettings, announce: Announce) -> ChannelSolver | NetworkSolver:
-        if isinstance(self.problem, Channel) and not self.chooses_grid:
-            return ChannelSolver(self.problem, self.observation, settings, announce)
+    def _ladder(self, settings: SolverSettings, announce: Announce) -> Ladder:
         if (tolerance := settings.asked_tolerance) not in self._ladders:
             routing = Routing(self.network, self.observation, self.typical, tolerance, announce)
-            self._ladders[tolerance] = Ladder(routing, self.typical, most_work(tolerance, settings.lone))
-        return NetworkSolver(self._ladders[tolerance], settings.coarsened, announce)
+            self._ladders[tolerance] = Ladder(routing, most_work(tolerance, settings.lone))
+        return self._ladders[tolerance]
+
+    def solver(self, settings: SolverSettings, announce: Announce) -> Cascade:
+        if isinstance(self.problem, Channel) and not self.chooses_grid:
+            return channel_solver(self.problem, self.observation, settings, announce)
+        return network_solver(self._ladder(settings, announce), settings.coarsened)
 
     def fingerprints(self) -> dict[str, str]:
         if not isinstance(self.problem, Network):
@@ -66,39 +83,41 @@ class RiverForm:
     def unrouted(self, gauge: Measured, t: np.ndarray, values: Values) -> np.ndarray | None:
         if gauge.quantity != "q":
             return None
-        routing = Routing(self.network, self.observation, values, _ROUGH.tolerance, lambda message: None)
+        feeds = all_feeds(self.network, values, max(float(self.observation.times[-1]), 1e-3), _ROUGH.tolerance)
         reach = self.network.names.index(str(gauge.place["reach"])) if "reach" in gauge.place else 0
-        return entering_above(self.network, routing.sample(values, 1), reach, gauge.x, t)
+        return entering_above(self.network, feeds, reach, gauge.x, t)
 
     def closed_form(self, quantity: str) -> None:
         return None
 
     def additions(self, run: Finished) -> Additions:
-        report: dict[str, Any] = {}
-        series, network, warnings = {}, {}, self._fitness(run)
-        if isinstance(run.solver, NetworkSolver):
-            routing = run.solver.ladder.routing
-            data, (_, _, routed, _) = routing.sample(run.medians, 1), next(run.solver.ladder.climb(run.medians, 1))
-            report["balance"], is_coarse = water_balance(data, routed), routing.is_coarse(run.medians)
-            warnings = absurdity(routing, routed) or warnings
-            if isinstance(self.problem, Network):
-                network = {
-                    "reach": np.array(self.problem.names),
-                    "to": self.problem.below,
-                    "length": self.problem.lengths,
-                }
-            else:
-                series["inflow"] = data.inflow()
-        else:
-            assert isinstance(run.solver, ChannelSolver)
-            series["inflow"] = np.array(run.solver.sampler.inflow(run.medians, 1)[0])
-            is_coarse = run.solver.sampler.is_coarse(run.medians)
-        if is_coarse:
-            warnings.append(
-                "A moving feature of a lateral inflow is too narrow to be followed to solver.tolerance. Its volume is "
-                "kept, but flows may ripple by several percent. Shorten the reach, or widen the feature."
-            )
-        return Additions(report=report, warnings=warnings, series=series, network=network)
+        scheme = run.solver.schemes[0]
+        if isinstance(scheme, ChannelScheme):
+            warnings = self._fitness(run) + [_TOO_NARROW] * scheme.sampler.is_coarse(run.medians)
+            return Additions(warnings=warnings, series={"inflow": np.array(scheme.sampler.inflow(run.medians, 1)[0])})
+        assert isinstance(scheme, Refined)
+        network, request = self.network, scheme.ladder.routing.request
+        ladder = scheme.ladder if scheme.ladder.routing.needed.all() else self._to_the_outlets(run, request.horizon)
+        if (found := _last_pass(ladder, run.medians)).outcome[0] != SOLVED:
+            found = _last_pass(ladder.with_parts(ON_GRIDS), run.medians)
+        feeds = all_feeds(network, run.medians, request.horizon, min(request.tolerance, GRID_TOLERANCE))
+        warnings = absurdity(ladder.routing, found) or self._fitness(run)
+        warnings += [_TOO_NARROW] * any(part.is_coarse(run.medians) for part in scheme.ladder.routing.parts)
+        added: dict[str, Any] = {
+            "network": {"reach": np.array(network.names), "to": network.below, "length": network.lengths}
+        }
+        if isinstance(self.problem, Channel):
+            given = np.flatnonzero(feeds.enters == AT_HEAD)
+            added = {"series": {"inflow": feeds.line(given[0]) if len(given) else np.zeros((1, 2))}}
+        return Additions(report={"balance": water_balance(feeds, found)}, warnings=warnings, **added)
+
+    def _to_the_outlets(self, run: Finished, horizon: float) -> Ladder:
+        """The water balance is that of the whole network, even where a run solves only some of it."""
+        network, outlets = self.network, np.flatnonzero(self.network.below == OUTLET)
+        places = {"reach": np.array(network.names)[outlets], "x": network.lengths[outlets], "t": np.array([0, horizon])}
+        return RiverForm(network, Observation(("volume",), places, OVER_SPAN), run.medians)._ladder(
+            _ROUGH, run.announce
+        )
 
     def _fitness(self, run: Finished) -> list[str]:
         """What a diffusive wave would change, with every input at its median."""
@@ -106,13 +125,15 @@ class RiverForm:
             return []
         observation = over_the_flood(self.observation)
         diffusive = replace(self.network, kinds=[replace(kind, diffusive=True) for kind in self.network.kinds])
-        theirs = RiverForm(diffusive, observation, run.medians).solver(_ROUGH, run.announce)
-        assert isinstance(theirs, NetworkSolver)
-        _, _, routed, _ = next(theirs.ladder.climb(run.medians, 1))
-        if absurd := absurdity(theirs.ladder.routing, routed):
+        ladder = RiverForm(diffusive, observation, run.medians)._ladder(_ROUGH, run.announce)
+        theirs = _last_pass(ladder, run.medians)
+        if absurd := absurdity(ladder.routing, theirs):
             return absurd
-        ours = RiverForm(self.problem, observation, run.medians)
-        found = ours.solver(_ROUGH if self.chooses_grid else _ROUGH_RAYS, run.announce).solve(run.medians, 1)
-        if routed.outcome[0] or found.outcome[0]:
+        form = RiverForm(self.problem, observation, run.medians)
+        ours = form.solver(_ROUGH if self.chooses_grid else _ROUGH_RAYS, run.announce).solve(run.medians, 1)
+        if theirs.outcome[0] or ours.outcome[0]:
             return []
-        return kinematic_warning(self.observation, found.values[0], theirs.quantities(run.medians, routed)[0])
+        film = theirs.extremes[0, ladder.routing.request.site_reach, to.FILM_FLOW]
+        return kinematic_warning(
+            self.observation, ours.values[0], ladder.routing.quantities(run.medians, theirs)[0], film
+        )

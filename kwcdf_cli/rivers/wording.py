@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from kwcdf_cli.rivers.channel import Channel
+from kwcdf_cli.rivers.hillslope.soils import SOILS
 from kwcdf_cli.rivers.network import OUTLET, Network
 
 _MOST_NAMED = 5
@@ -19,7 +20,7 @@ def channel_lines(channel: Channel) -> list[str]:
     if channel.diffusive:
         traits.append("diffusive wave" + ("" if channel.outlet is None else " into a held level"))
     if channel.soil:
-        traits.append("Green-Ampt soil")
+        traits.append(f"{SOILS[channel.soil_law].name} soil")
     return [f"channel: {', '.join(traits)}, {'dry' if channel.dry else 'steady'} start; numbers below are SI"]
 
 

@@ -11,7 +11,7 @@ def test_a_damaged_or_unwritable_cache_costs_only_a_recompile(tmp_path, monkeypa
     def compiles():
         monkeypatch.setattr(cache, "_loaded", {})
         notices = []
-        assert cache.load_kernel("rivers.kernels.stage", {}, id, lambda: notices.append(1)).solve.signatures
+        assert cache.load_kernel("rivers.sections.stage", {}, id, lambda: notices.append(1)).solve.signatures
         return bool(notices)
 
     monkeypatch.setenv("KWCDF_CACHE", str(tmp_path / "cache"))
@@ -26,7 +26,7 @@ def test_a_damaged_or_unwritable_cache_costs_only_a_recompile(tmp_path, monkeypa
 # Compiles a small kernel in a process of its own, and prints whether it had to.
 LOAD = """
 from kwcdf_cli.numerics.cache import load_kernel
-assert load_kernel("rivers.kernels.stage", {}, id, lambda: print("compiled")).solve.signatures
+assert load_kernel("rivers.sections.stage", {}, id, lambda: print("compiled")).solve.signatures
 """
 
 

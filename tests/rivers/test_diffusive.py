@@ -10,7 +10,8 @@ from scipy.optimize import brentq
 
 import kwcdf_cli
 from kwcdf_cli.ensemble.response import Response
-from kwcdf_cli.rivers.diffusive import tables
+from kwcdf_cli.rivers.routing import records
+from kwcdf_cli.rivers.routing.part import Effort
 from verify import catchments, sweep
 
 WIDE = {"wave": "diffusive", "section": {"shape": "wide", "width": 10}, "roughness": {"manning": 0.04}}
@@ -77,9 +78,9 @@ def test_steps_in_a_tidal_creek_grow_as_the_cube_root_of_their_tolerance(tmp_pat
     )
     (tmp_path / "creek.yaml").write_text(yaml.safe_dump(creek))
     response = Response(kwcdf_cli.load(tmp_path / "creek.yaml", ["solver.tolerance=1e-4"]))
-    ladder, data = response.solver.ladder, response.solver.ladder.routing.sample(response.inputs.medians(), 1)
-    passes = [ladder.routing.route(data, ladder.grid(0), 10.0**-n, ladder.plan.swing) for n in range(5, 9)]
-    steps = np.array([own.totals[0, tables.STEPS] for own in passes])
+    ladder = response.solver.schemes[0].ladder
+    batch, efforts = ladder.routing.sample(response.inputs.medians(), 1), [Effort(10.0**-n, 1, 0) for n in range(3, 7)]
+    steps = np.array([ladder.routing.route(batch, ladder.layouts(0), own).totals[0, records.STEPS] for own in efforts])
     assert steps[1:] / steps[:-1] == pytest.approx(10 ** (1 / 3), rel=0.35)
 
 

@@ -13,7 +13,7 @@ import sympy as sp
 
 from kwcdf_cli.equations.characteristics.marches import suitable_schemes
 from kwcdf_cli.equations.problem import Datum, Problem
-from kwcdf_cli.form import Announce, first_to_vouch
+from kwcdf_cli.form import Announce, Attempt, Cascade, Scheme
 from kwcdf_cli.numerics.outcomes import SOLVED, UNSUITED
 from kwcdf_cli.numerics.settings import SolverSettings
 from kwcdf_cli.symbols.coefficients import Coefficients, K, T, Values, X, some_rows
@@ -54,10 +54,8 @@ def _line_problem(problem: Problem) -> Problem:
     )
 
 
-class FallLines:
+class FallLines(Scheme):
     label = "characteristics marched down the fall lines"
-    on_grid = False
-    caution = ""
 
     @staticmethod
     def suits(problem: Problem, observation: Observation) -> bool:
@@ -76,11 +74,13 @@ class FallLines:
     ) -> None:
         self._problem, self._places = problem, observation.places[:, : len(problem.flux)]
         line, end = _line_problem(problem), Observation(("k",), {"x": np.ones(1), "t": observation.times})
-        self._schemes = [kind(line, end, settings, announce) for kind in suitable_schemes(line, bool(settings.dt))]
+        self._solver = Cascade(
+            [kind(line, end, settings, announce) for kind in suitable_schemes(line, bool(settings.dt))]
+        )
 
     @property
     def compile_seconds(self) -> float:
-        return sum(scheme.compile_seconds for scheme in self._schemes)
+        return self._solver.compile_seconds
 
     def _lines(self, values: Values, count: int) -> tuple[Values, np.ndarray]:
         """By realisation and then place: each line's coefficients, and whether it starts from a given value."""
@@ -97,10 +97,10 @@ class FallLines:
         is_given = np.where(from_low, problem.left is not None, problem.right is not None) & np.isfinite(travel)
         return some_rows(values, np.repeat(np.arange(count), len(self._places))) | own, is_given
 
-    def solve(self, values: Values, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """As `Scheme.solve`."""
+    def solve(self, values: Values, count: int) -> Attempt:
+        """As `ModelScheme.solve`."""
         lines, is_given = self._lines(values, count)
-        found = first_to_vouch([scheme.solve for scheme in self._schemes], lines, len(is_given))
+        found = self._solver.solve(lines, len(is_given))
         is_solved = (is_given & (found.outcome == SOLVED)).reshape(count, -1).all(axis=1)
         out = found.values.reshape(count, len(self._places), 2, -1).swapaxes(1, 2)
-        return out, np.where(is_solved, SOLVED, UNSUITED)
+        return Attempt(out, np.where(is_solved, SOLVED, UNSUITED))

@@ -8,7 +8,7 @@ import sympy as sp
 from kwcdf_cli.equations.break_tables import Row
 from kwcdf_cli.equations.characteristics.work import BacktraceWork, Fan, MarchWork
 from kwcdf_cli.equations.problem import Problem
-from kwcdf_cli.equations.scheme import Scheme, pack
+from kwcdf_cli.equations.scheme import ModelScheme, pack
 from kwcdf_cli.numerics.lobatto import NODES
 from kwcdf_cli.symbols.coefficients import K, T, Values, X, has_a_loss
 
@@ -17,7 +17,7 @@ _DEEPEST = 64  # Halvings, of a bracket or of the time between two meters.
 _SPARE_NODES = 8192  # Of quadrature, beyond those that the breaks and the observed places call for.
 
 
-class TimeMarch(Scheme):
+class TimeMarch(ModelScheme):
     """A fan marched in t: any smooth flux in one dimension, with waves in either direction."""
 
     label = "characteristics marched in t"
@@ -80,7 +80,7 @@ class DownstreamMarch(TimeMarch):
     march_in_x = True
 
 
-class Backtrace(Scheme):
+class Backtrace(ModelScheme):
     """One ray per point, for a linear flux in several dimensions."""
 
     label = "characteristics traced back from each point"
@@ -93,7 +93,7 @@ class Backtrace(Scheme):
         return BacktraceWork(stages=np.zeros((9, 4)))
 
 
-def suitable_schemes(problem: Problem, fixed_steps: bool) -> list[type[Scheme]]:
+def suitable_schemes(problem: Problem, fixed_steps: bool) -> list[type[ModelScheme]]:
     """The schemes worth trying, fastest first."""
     known, flux = problem.coefficients, sp.Tuple(*problem.flux)
     if any(term.has(K) for term in flux.atoms(sp.Rel, sp.Min, sp.Max, sp.floor, sp.ceiling)):
@@ -101,7 +101,7 @@ def suitable_schemes(problem: Problem, fixed_steps: bool) -> list[type[Scheme]]:
     rough = any(known.jumps(f, axis) for f, axis in zip(flux, X, strict=False))
     if len(flux) > 1:
         return [Backtrace] if problem.linear and not rough else []
-    schemes: list[type[Scheme]] = [] if rough else [TimeMarch]
+    schemes: list[type[ModelScheme]] = [] if rough else [TimeMarch]
     wet = problem.left is not None and problem.left.value != 0 and problem.initial.value != 0
     if problem.power_law and wet and not known.varies(flux[0], T) and (rough or not fixed_steps):
         schemes.insert(0, DownstreamMarch)

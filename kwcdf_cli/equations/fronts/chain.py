@@ -7,7 +7,7 @@ A front holds the state on its right. A region's two walls are fronts too, which
 import math
 
 from kwcdf_cli.equations.fronts.envelope import NO_BULGE, bulge
-from kwcdf_cli.equations.fronts.work import FULL, Chain, Curves, Span
+from kwcdf_cli.equations.fronts.work import FULL, Chain, Curves, Span, slack_at
 from kwcdf_cli.numerics.compiler import inlined, kernel
 
 ORIGIN, BORN, SPEED, STATE, FLUX, DUE = range(6)  # Columns of `fronts`. It is due to meet the next front.
@@ -117,7 +117,7 @@ def open_jump(
     while depth >= 0:
         b, qb = pending[depth, 0], pending[depth, 1]
         if abs(b - a) > least:
-            sample = bulge(curves, region, a, qa, b, qb, span.slack)
+            sample = bulge(curves, region, a, qa, b, qb, slack_at(max(abs(a), abs(b)), span))
             if sample != NO_BULGE and depth + 1 < len(pending):
                 depth += 1
                 pending[depth, 0], pending[depth, 1] = curves.k[sample], curves.q[sample]

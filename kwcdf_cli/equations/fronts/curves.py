@@ -5,7 +5,7 @@ import math
 from numpy import ndarray
 
 from kwcdf_cli.equations.fronts.envelope import CREST, END_OF_RUNS, FIRST, FIRST_RUN, LAST, NO_CREST
-from kwcdf_cli.equations.fronts.work import FINEST_TOLERANCE, FULL, Curves, Span
+from kwcdf_cli.equations.fronts.work import FINEST_TOLERANCE, FULL, Curves, Span, detail, slack_at
 from kwcdf_cli.equations.kernels.realisation import Setup
 from kwcdf_cli.numerics.compiler import inlined, kernel
 
@@ -25,15 +25,22 @@ def flux_in(region: int, k: float, span: Span) -> float:
 
 
 @kernel
-def span_of(p: ndarray, setup: Setup, edges: ndarray, t: float, low: float, high: float) -> Span:
-    unmeasured, largest = Span(p, setup, edges, t, low, high, 0.0, 0.0), 0.0
+def span_of(p: ndarray, setup: Setup, edges: ndarray, t: float, low: float, high: float, crest: float) -> Span:
+    unmeasured, largest = Span(p, setup, edges, t, low, high, crest, 0.0, 0.0), 0.0
     for region in range(len(edges) - 1):
         least, most = math.inf, -math.inf
         for i in range(_ROUGH_SAMPLES + 1):
             q = flux_in(region, low + (high - low) * i / _ROUGH_SAMPLES, unmeasured)
             least, most = min(least, q), max(most, q)
         largest = max(largest, most - least)
-    return Span(p, setup, edges, t, low, high, largest, _SLACK * max(setup.tolerance, FINEST_TOLERANCE) * largest)
+    return Span(
+        p, setup, edges, t, low, high, crest, largest, _SLACK * max(setup.tolerance, FINEST_TOLERANCE) * largest
+    )
+
+
+@inlined
+def _noise(k: float, q: float, span: Span) -> float:
+    return ROUNDING * max(span.flux_range * detail(k, span.high - span.low, span.crest) ** 2, abs(q) / 100)
 
 
 @kernel
@@ -50,7 +57,9 @@ def _sample(region: int, last: int, span: Span, curves: Curves) -> int:
             at_middle = flux_in(region, middle, span)
             if depth == _MOST_HALVINGS or last + 3 > len(k):
                 return FULL
-            if abs(at_middle - (q[last] + pending[depth, 1]) / 2) <= span.slack:
+            if abs(at_middle - (q[last] + pending[depth, 1]) / 2) <= slack_at(middle, span) + _noise(
+                middle, at_middle, span
+            ):
                 k[last + 1], q[last + 1], k[last + 2], q[last + 2] = (
                     middle,
                     at_middle,
@@ -85,11 +94,11 @@ def _find_crest(region: int, first: int, last: int, span: Span, curves: Curves) 
 
 
 @kernel
-def _find_runs(first: int, last: int, count: int, noise: float, curves: Curves) -> int:
+def _find_runs(first: int, last: int, count: int, span: Span, curves: Curves) -> int:
     k, q, runs, sign = curves.k, curves.q, curves.runs, 0
     for i in range(first + 1, last):
         bend = (q[i - 1] - q[i]) * (k[i + 1] - k[i]) + (q[i + 1] - q[i]) * (k[i] - k[i - 1])
-        if abs(bend) > noise * (k[i + 1] - k[i - 1]):
+        if abs(bend) > _noise(k[i], q[i], span) * (k[i + 1] - k[i - 1]):
             if not bend * sign > 0.0:
                 if count == len(runs):
                     return FULL
@@ -109,7 +118,7 @@ def sample_curves(span: Span, curves: Curves) -> bool:
             return False
         part[FIRST], part[LAST], part[FIRST_RUN] = first, last, runs
         part[CREST] = _find_crest(region, first, last, span, curves)
-        part[END_OF_RUNS] = runs = _find_runs(first, last, runs, ROUNDING * span.flux_range, curves)
+        part[END_OF_RUNS] = runs = _find_runs(first, last, runs, span, curves)
         if runs == FULL:
             return False
         first = last + 1

@@ -3,7 +3,7 @@
 import math
 
 from kwcdf_cli.equations.fronts.chain import AFTER, BEFORE, STATE, position
-from kwcdf_cli.equations.fronts.work import Chain
+from kwcdf_cli.equations.fronts.work import Chain, Span, detail
 from kwcdf_cli.numerics.compiler import inlined, kernel
 
 _CARRIED_ON = (
@@ -36,10 +36,15 @@ def _ramp(chain: Chain, front: int, facing: int, x: float, t: float, walls: int,
 
 
 @kernel
-def state_at(chain: Chain, front: int, x: float, t: float, walls: int, weak: float) -> tuple[float, int]:
-    """Searches onward from a front of the same region. Also returns the last front before x."""
+def state_at(chain: Chain, front: int, x: float, t: float, walls: int, share: float, span: Span) -> tuple[float, int]:
+    """Searches onward from a front of the same region. Also returns the last front before x.
+
+    A front is weak if it is under a `share` of the states that its errors are judged against.
+    """
     after = chain.links[front, AFTER]
     while after >= walls and position(chain, after, t) <= x:
         front, after = after, chain.links[after, AFTER]
+    states = span.high - span.low
+    weak = share * states * detail(chain.fronts[front, STATE], states, span.crest)
     ramps = _ramp(chain, after, front, x, t, walls, weak) - _ramp(chain, front, after, x, t, walls, weak)
     return chain.fronts[front, STATE] + ramps, front

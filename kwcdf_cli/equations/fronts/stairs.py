@@ -1,10 +1,11 @@
 """The initial and boundary data as staircases. Each stair holds the mean of what it stands for."""
 
 import math
+from typing import NamedTuple
 
 from numpy import ndarray
 
-from kwcdf_cli.equations.fronts.work import FINEST_TOLERANCE, FULL, FrontWork
+from kwcdf_cli.equations.fronts.work import FINEST_TOLERANCE, FULL, FrontWork, detail
 from kwcdf_cli.equations.kernels.breaks import INITIAL, LEFT, RIGHT, inside
 from kwcdf_cli.equations.kernels.realisation import Setup
 from kwcdf_cli.numerics.compiler import kernel
@@ -15,6 +16,15 @@ _FEWEST_STAIRS = 32  # Across a whole side. Between breaks, the data hold nothin
 _AIM, _GROWTH = 0.8, 1.5  # Of the height allowed; and of one stair's width to the next.
 _NARROWEST = 1e-12  # Of a side.
 _ROUNDING = 1e-9  # Of the largest state.
+_FAINTEST = 1e-7  # Of the range of states. A wave below this is lost in the rounding of the others' flux.
+
+
+class States(NamedTuple):
+    """As in `Span`."""
+
+    low: float
+    high: float
+    crest: float
 
 
 @kernel
@@ -31,7 +41,7 @@ def _given(kind: int, at: float, p: ndarray, setup: Setup) -> float:
 
 
 @kernel
-def _lay_side(kind: int, line: ndarray, height: float, p: ndarray, setup: Setup, stairs: ndarray) -> int:
+def _lay_side(kind: int, line: ndarray, states: float, crest: float, p: ndarray, setup: Setup, stairs: ndarray) -> int:
     """Returns the count of stairs. At a crest they shrink until they are level to within the tolerance."""
     count, widest = 0, (line[int(line[0])] - line[1]) / _FEWEST_STAIRS
     for piece in range(1, int(line[0])):
@@ -41,6 +51,7 @@ def _lay_side(kind: int, line: ndarray, height: float, p: ndarray, setup: Setup,
             # Stairs of like width, with no sliver at the end, can be read back as a ramp.
             stop = at + (high - at) / math.ceil((high - at) / width) if at + width < high else high
             middle, last = _given(kind, (at + stop) / 2, p, setup), _given(kind, inside(stop, low, high), p, setup)
+            height = riser(setup) * states * (detail(middle, states, crest) if states < math.inf else 1.0)
             excess = max(abs(last - first), abs(middle - (first + last) / 2) / riser(setup)) / height
             if excess > 1.0 and stop - at > _NARROWEST * _FEWEST_STAIRS * widest:
                 width = (stop - at) * max(_AIM / excess, 0.1)
@@ -55,22 +66,24 @@ def _lay_side(kind: int, line: ndarray, height: float, p: ndarray, setup: Setup,
 
 
 @kernel
-def _lay(height: float, breaks: ndarray, p: ndarray, setup: Setup, work: FrontWork) -> tuple[float, float]:
-    low, high = math.inf, -math.inf
+def _lay(states: float, crest: float, breaks: ndarray, p: ndarray, setup: Setup, work: FrontWork) -> States:
+    low, high, least = math.inf, -math.inf, math.inf
     for kind in range(INITIAL, RIGHT + 1):
         stairs, given = work.stairs[kind - INITIAL], kind == INITIAL or (HAS_LEFT if kind == LEFT else HAS_RIGHT)
-        count = _lay_side(kind, breaks[kind], height, p, setup, stairs) if given else 0
+        count = _lay_side(kind, breaks[kind], states, crest, p, setup, stairs) if given else 0
         if count == FULL:
-            return math.nan, math.nan
+            return States(math.nan, math.nan, math.nan)
         work.steps[kind - INITIAL, 0] = count
         for i in range(count):
-            low, high = min(low, stairs[i, 1]), max(high, stairs[i, 1])
-    return low, high
+            low, high, size = min(low, stairs[i, 1]), max(high, stairs[i, 1]), abs(stairs[i, 1])
+            if size >= max(abs(stairs[max(i - 1, 0), 1]), abs(stairs[min(i + 1, count - 1), 1]), 1e-300):
+                least = min(least, size)
+    return States(low, high, max(least, _FAINTEST * (high - low)))
 
 
 @kernel
-def lay_stairs(breaks: ndarray, p: ndarray, setup: Setup, work: FrontWork) -> tuple[float, float]:
-    """Returns the range of the states, or NaN if they are undefined or need too many stairs."""
-    low, high = _lay(math.inf, breaks, p, setup, work)
-    height = riser(setup) * (high - low) + _ROUNDING * max(-low, high) / riser(setup)
-    return _lay(height, breaks, p, setup, work) if height > 0.0 else (low, high)
+def lay_stairs(breaks: ndarray, p: ndarray, setup: Setup, work: FrontWork) -> States:
+    """They are NaN if the data are undefined or need too many stairs."""
+    low, high, crest = found = _lay(math.inf, math.inf, breaks, p, setup, work)
+    states = high - low + _ROUNDING * max(-low, high) / riser(setup) ** 2
+    return _lay(states, crest, breaks, p, setup, work) if states > 0.0 else found

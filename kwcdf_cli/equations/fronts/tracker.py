@@ -5,7 +5,7 @@ import numpy as np
 from kwcdf_cli.equations.break_tables import FEW_KNOTS, Row
 from kwcdf_cli.equations.fronts.work import Chain, Curves, FrontWork
 from kwcdf_cli.equations.problem import Problem
-from kwcdf_cli.equations.scheme import Scheme
+from kwcdf_cli.equations.scheme import ModelScheme
 from kwcdf_cli.symbols.coefficients import X
 
 # Only the pages that are used take memory. A realisation that needs more goes on to a grid.
@@ -13,7 +13,7 @@ _MOST_FRONTS, _MOST_STAIRS, _MOST_SAMPLES = 2**18, 2**19, 2**20
 _MOST_RUNS, _DEEPEST = 4096, 64
 
 
-class FrontTracker(Scheme):
+class FrontTracker(ModelScheme):
     label = "front tracking"
     kernel_name = "equations.fronts.tracking"
 

@@ -163,12 +163,12 @@ def _advance(until: float, span: Span, work: FrontWork) -> int:
 @kernel
 def _read(places: ndarray, t: float, span: Span, work: FrontWork, out: ndarray) -> None:
     """Fills out[k or q, place]."""
-    regions, front, weak = len(span.edges) - 1, 0, _WEAK * riser(span.setup) * (span.high - span.low)
+    regions, front = len(span.edges) - 1, 0
     for place in range(len(places)):
         x = places[place, 0]
         region = last_at_most(span.edges, regions, x)
         front = front if work.chain.links[front, REGION] == region else 2 * region
-        k, front = state_at(work.chain, front, x, t, 2 * regions, weak)
+        k, front = state_at(work.chain, front, x, t, 2 * regions, _WEAK * riser(span.setup), span)
         out[0, place] = k = min(max(k, span.low), span.high) if t else initial_state(x, 0.0, 0.0, 0.0, span.p)
         out[1, place] = flux_in(region, k, span)
 
@@ -187,7 +187,7 @@ def _track(
     edges, t, time = breaks[EQUATION_X, 1 : 1 + int(breaks[EQUATION_X, 0])], 0.0, 0
     while time < len(times):
         end = piece(breaks[EQUATION_T], t)[1]
-        span = span_of(p, setup, edges, (t + end) / 2, states[0], states[1])
+        span = span_of(p, setup, edges, (t + end) / 2, states[0], states[1], states[2])
         if t == 0.0:
             _lay_initial_state(span, work)
         outcome = _begin(t, span, work)
@@ -216,12 +216,12 @@ def solve(
     """A joint may make states that the data do not hold, such as a queue. Then it starts again with a wider range."""
     for n in range(len(rows)):
         breaks, outcome[n] = tables[min(n, len(tables) - 1)], UNSUITED
-        low, high = lay_stairs(breaks, rows[n], setup, work)
+        low, high, crest = lay_stairs(breaks, rows[n], setup, work)
         high = high if high > low else low + (abs(low) if low else 1.0)
         for _ in range(_MOST_WIDENINGS):
             if not low < high or (NONNEGATIVE and low < LOWEST_DEPTH) or breaks[EQUATION_X, 0] > len(work.curves.parts):
                 break
-            found = _track(rows[n], setup, breaks, (low, high), places, times, work, out[n])
+            found = _track(rows[n], setup, breaks, (low, high, crest), places, times, work, out[n])
             if found == NEEDS_HIGHER:
                 high += max(high - low, abs(high))
             elif found == NEEDS_LOWER:

@@ -5,9 +5,11 @@ from typing import NamedTuple
 from numpy import ndarray
 
 from kwcdf_cli.equations.kernels.realisation import Setup
+from kwcdf_cli.numerics.compiler import inlined
 
 FULL = -1  # In place of a count or an index, when what it counts does not fit.
 FINEST_TOLERANCE = 1e-8  # A fan then has 5,000 fronts.
+_OF_OWN = 16  # A state is judged against no more than so many times its own size.
 
 
 class Curves(NamedTuple):
@@ -45,5 +47,18 @@ class Span(NamedTuple):
     t: float  # Any time within it.
     low: float  # The range of states.
     high: float
+    crest: float  # The size of the smallest wave in the data.
     flux_range: float
     slack: float  # A front is split if the flux strays further than this from its chord, on the side of a fan.
+
+
+@inlined
+def detail(k: float, states: float, crest: float) -> float:
+    """The share of the range of `states` that errors at k are judged against. A small wave has a small share, so it
+    gets about as many fronts as it would if no larger one had come."""
+    return min(_OF_OWN * max(abs(k), crest) / states, 1.0)
+
+
+@inlined
+def slack_at(k: float, span: Span) -> float:
+    return span.slack * detail(k, span.high - span.low, span.crest) ** 2

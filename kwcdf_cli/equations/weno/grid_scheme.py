@@ -7,7 +7,7 @@ import numpy as np
 
 from kwcdf_cli.equations.break_tables import FEW_KNOTS, Row
 from kwcdf_cli.equations.codegen import frozen_terms
-from kwcdf_cli.equations.scheme import Scheme
+from kwcdf_cli.equations.scheme import ModelScheme
 from kwcdf_cli.equations.weno.grid_work import GHOSTS, Averaging, GridWork
 from kwcdf_cli.form import fallback_caution
 from kwcdf_cli.symbols.cells import FIRST_CELLS
@@ -16,7 +16,7 @@ from kwcdf_cli.symbols.coefficients import T, Values, X
 _ROUNDING = 1e-10
 
 
-class Weno(Scheme):
+class Weno(ModelScheme):
     """Fifth order in space where the solution is smooth, third order in time."""
 
     kernel_name = "equations.weno.finite_differences"

@@ -17,12 +17,12 @@ from numpy import ndarray
 
 from kwcdf_cli.numerics.compiler import inlined, kernel
 from kwcdf_cli.numerics.search import last_at_most
-from kwcdf_cli.rivers.kernels.hydraulics import Reach
-from kwcdf_cli.rivers.kinematic.hydrograph import (
+from kwcdf_cli.rivers.hydrographs.curve import (
     FULL,
     Accuracy,
     Q,
     T,
+    Vertex,
     at_time,
     between,
     defect,
@@ -32,19 +32,22 @@ from kwcdf_cli.rivers.kinematic.hydrograph import (
     slack,
     vertex,
 )
-from kwcdf_cli.rivers.kinematic.ray import Vertex, steady_state, trace
+from kwcdf_cli.rivers.kinematic.ray import steady_state, trace
+from kwcdf_cli.rivers.sections.hydraulics import Reach
 
 DEEPEST = 44  # Halvings of one link, which the stack of pending rays must hold.
 _FINEST = 2.0**-40  # Of a link: narrower brackets hold only rounding.
 _MOST_NEWTON_STEPS, _SAME_TIME = 80, 1e-15
 _MOST_WIDENINGS = 4
 _INITIAL_LINE, _CORNER = -2, -1
-_COARSEST = 0.02  # Of the largest flow: the greatest change that is trusted to hide nothing.
+# A change in flow is trusted to hide nothing if it is under both these shares: of the largest flow, and of its own.
+_COARSEST, _COARSEST_OF_OWN = 0.02, 0.5
 _CENTRAL = 0.3  # A ray from the middle of a link tests its parabola only if it arrives so near to the middle.
 _HALVES_GAIN = 4  # A parabola's halves are eight times as accurate where the flow is smooth, and twice at a kink.
 _NEARLY_LEVEL = 0.7
+_ROUNDING = 1e-14  # Of a volume.
 _NOISE_SHOWS = 4  # The most by which an error in a volume moves a parabola, per length of time.
-_LOOSEST = 1e-3  # Of the largest flow: enough where rays run backward, since those are cut out.
+_LOOSEST = 0.05  # Of that change: enough where rays run backward, since those are cut out.
 
 
 class Step(NamedTuple):
@@ -88,9 +91,14 @@ def _turns(a: Vertex, b: Vertex) -> bool:
 
 
 @inlined
+def _coarsest(a: Vertex, b: Vertex, accuracy: Accuracy) -> float:
+    return min(_COARSEST * accuracy.largest, _COARSEST_OF_OWN * (max(a.q, b.q) + accuracy.trickle))
+
+
+@inlined
 def _is_plainly_straight(a: Vertex, b: Vertex, step: Step) -> bool:
     """A quick test, which most links of a gauge's record pass."""
-    is_small = abs(b.q - a.q) <= _COARSEST * step.accuracy.largest
+    is_small = abs(b.q - a.q) <= _coarsest(a, b, step.accuracy)
     return is_small and abs(defect(a, b)) <= slack(min(a.q, b.q), 0.0, True, step.accuracy) * (b.t - a.t)
 
 
@@ -100,7 +108,7 @@ def _slack(a: Vertex, b: Vertex, step: Step, targets: ndarray) -> float:
     is_read = len(targets) > 0 and (_turns(a, b) or _any_between(targets, a.t, b.t))
     own = slack(q, span, is_read, accuracy)
     if b.t < a.t:
-        own = max(own, _LOOSEST * accuracy.largest if step.concave else 10 * own)
+        own = max(own, _LOOSEST * _coarsest(a, b, accuracy) if step.concave else 10 * own)
     noise = 0.0 if is_read else accuracy.drop * accuracy.at_peaks / accuracy.tolerance
     return own + _NOISE_SHOWS * noise / (span + 1e-300)
 
@@ -115,7 +123,7 @@ def _excess_misfit(a: Vertex, middle: Vertex, b: Vertex, allowed: float, step: S
         return math.inf
     is_straight = (
         abs(middle.q - a.q - share * (b.q - a.q)) <= allowed / 4
-        and abs(missed) < _LOOSEST * step.accuracy.largest * abs(span)
+        and abs(missed) < _LOOSEST * _coarsest(a, b, step.accuracy) * abs(span)
         and abs(defect(a, middle) - share * missed) <= 0.1 * abs(missed)
     )
     return 0.0 if is_straight else misfit(a, middle, b, step.accuracy) / allowed
@@ -124,12 +132,12 @@ def _excess_misfit(a: Vertex, middle: Vertex, b: Vertex, allowed: float, step: S
 @kernel
 def _needs_a_test(a: Vertex, b: Vertex, allowed: float, step: Step, targets: ndarray) -> bool:
     """The rays' volumes are exact, so what the chord misses of their difference measures all that lies between."""
-    span, rise, missed, largest = abs(b.t - a.t), abs(b.q - a.q), abs(defect(a, b)), step.accuracy.largest
+    span, rise, missed = abs(b.t - a.t), abs(b.q - a.q), abs(defect(a, b))
     if max(a.q, b.q) < step.doomed and missed <= step.doomed * span:
         return False
-    if rise > _COARSEST * largest:
+    if rise > _coarsest(a, b, step.accuracy):
         return True
-    if missed <= allowed * span + 1e-14 * (abs(a.volume) + largest * step.horizon):
+    if missed <= allowed * span + _ROUNDING * (abs(a.volume) + step.accuracy.largest * step.horizon):
         return False
     reach = min(span + 4 * missed / max(rise, allowed), step.horizon / 2)
     early, late = min(a.t, b.t) - reach, max(a.t, b.t) + reach
@@ -202,9 +210,7 @@ def _cut_in(a: Vertex, b: Vertex, earliest: float, step: Step, out: ndarray, cou
     elif b.t <= high:
         return count, False
     elif (
-        not concave
-        and earliest < high
-        and abs(excess) > step.accuracy.at_peaks * step.accuracy.largest * (step.horizon / 100)
+        not concave and earliest < high and abs(excess) > step.accuracy.at_peaks * step.accuracy.trickle * step.horizon
     ):
         count, joined = _level_out(earliest, at_time(a, b, high), step.horizon, out, count)
         return push(out, count, b) if joined else count, joined

@@ -7,23 +7,16 @@ a dry ray waits where it is until rain moves it. Seepage is left to `seepage`.
 """
 
 import math
-from typing import NamedTuple
 
 from kwcdf_cli.numerics.compiler import inlined, kernel
 from kwcdf_cli.numerics.search import last_at_most
-from kwcdf_cli.rivers.kernels.hydraulics import Flow, Reach, carrying, filled, flow_integral
+from kwcdf_cli.rivers.hydrographs.curve import Vertex
+from kwcdf_cli.rivers.sections.hydraulics import Flow, Reach, carrying, count_work, filled, flow_integral
 
 _SLIGHT = 1e-5  # Below this relative change, a mean is exact to 1e-10, and a difference is no better.
+_CROSSING = 4  # Operations that a ray costs in each cell, beside its hydraulics.
 _CLEAR = 10  # Rises. Just above a bank, the celerity bends sharply.
 _KINK = 1e-4  # A relative change in celerity that so slight a change in area cannot explain.
-
-
-class Vertex(NamedTuple):
-    """A point of a hydrograph."""
-
-    t: float
-    q: float
-    volume: float
 
 
 @inlined
@@ -43,6 +36,7 @@ def _barely_changes(r: Reach, cell: int, q: float, rise: float, level: float) ->
 
 @kernel
 def _cross(r: Reach, cell: int, length: float, ray: Vertex, never: float, level: float) -> Vertex:
+    count_work(r, _CROSSING)
     t, volume = ray.t, ray.volume
     last = len(r.ends) - 1
     piece = last_at_most(r.ends, last, t) + 1

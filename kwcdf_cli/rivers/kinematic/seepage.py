@@ -6,9 +6,8 @@ from numpy import ndarray
 
 from kwcdf_cli.numerics.compiler import inlined, kernel
 from kwcdf_cli.numerics.search import last_at_most
-from kwcdf_cli.rivers.kernels.hydraulics import Reach
-from kwcdf_cli.rivers.kinematic.hydrograph import FULL, VOLUME, Q, at_time, between, push, vertex
-from kwcdf_cli.rivers.kinematic.ray import Vertex
+from kwcdf_cli.rivers.hydrographs.curve import FULL, VOLUME, Q, Vertex, at_time, between, push, vertex
+from kwcdf_cli.rivers.sections.hydraulics import Reach
 
 _SLIGHT, _ALIKE = 0.1, 0.2  # Of the loss, and of the sum of two slopes.
 _BISECTIONS = 24  # For the time at which the flow runs out. The volume errs by the square of what is left.

@@ -11,8 +11,8 @@ from kwcdf_cli.numerics.outcomes import MOST_GRID_STEPS, SOLVED, UNSTABLE
 from kwcdf_cli.numerics.search import last_at_most
 from kwcdf_cli.numerics.stencils import weno
 from kwcdf_cli.numerics.tableaux import COURANT_SLACK, STABLE_COURANT, STAGE_KEPT, STAGE_TIME, STAGE_WEIGHT
-from kwcdf_cli.rivers.kernels.hydraulics import Reach, carrying, filled, prepare
-from kwcdf_cli.rivers.kernels.signature import PASSED, PEAK, PEAK_TIME, Options, Work, reach_of, routing_entry_point
+from kwcdf_cli.rivers.sampling.arrays import PASSED, PEAK, PEAK_TIME, WORK, Options, Work, reach_of, routing_entry_point
+from kwcdf_cli.rivers.sections.hydraulics import Reach, carrying, filled, prepare, work_done
 
 _NOW, _STAGE, _FLOW, _SPEED, _FACE, _MEAN_FACE, _FIRST_FACE = range(7)
 _GHOSTS = 2
@@ -146,3 +146,4 @@ def solve(
             r = reach_of(data, n, space.floor_flow, space.recent, space.known)
             prepare(r)
             outcome[n] = _realisation(r, inflow[n], options, places, times, space.scratch, flows[n], spans[n])
+            spans[n, 0, WORK] = work_done(r)

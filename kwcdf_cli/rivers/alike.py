@@ -1,0 +1,81 @@
+"""Reaches that are written alike but for their numbers, made into one kind.
+
+A config may list hundreds of reaches, each with a slope and a roughness of its own. Reaches of one kind are sampled
+together, so the numbers in which they differ become columns, as if they had come from a table.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+import sympy as sp
+
+from kwcdf_cli.rivers.channel import Channel
+from kwcdf_cli.rivers.network import Network
+
+
+def _is_free(term: sp.Basic) -> bool:
+    return bool(term.is_Number and term.is_finite and not term.is_zero)
+
+
+def _arguments(term: sp.Basic) -> tuple[sp.Basic, ...]:
+    """Those in which a number may differ. A fixed exponent is part of the pattern."""
+    return term.args[:1] if term.is_Pow and term.args[1].is_Number else term.args
+
+
+def _pattern(term: sp.Basic) -> object:
+    if _is_free(term):
+        return "+" if term.is_positive else "-"
+    return (term.func, *map(_pattern, _arguments(term)), *term.args[len(_arguments(term)) :]) if term.args else term
+
+
+def _terms(kind: Channel) -> dict[str, sp.Expr]:
+    outlet = {} if kind.outlet is None else {"outlet": kind.outlet}
+    return kind.bed | kind.soil | {"inflow": kind.inflow, "lateral": kind.lateral} | outlet
+
+
+def _shared(terms: list[sp.Basic], names: Iterator[str], numbers: dict[sp.Symbol, list[float]]) -> sp.Basic:
+    """One term for several of one pattern. `numbers` gets the values of the symbols that it brings in."""
+    first = terms[0]
+    if all(term == first for term in terms):
+        return first
+    if _is_free(first):
+        symbol = sp.Symbol(next(names), real=True)
+        numbers[symbol] = [abs(float(term)) for term in terms]
+        return symbol if first.is_positive else -symbol
+    return first.func(*(_shared(list(own), names, numbers) for own in zip(*(term.args for term in terms), strict=True)))
+
+
+def with_fewer_kinds(network: Network) -> Network:
+    groups: dict[object, list[int]] = {}
+    for index, kind in enumerate(network.kinds):
+        patterns = [(name, _pattern(term)) for name, term in _terms(kind).items()]
+        traits = (kind.shape, kind.law, kind.dry, kind.diffusive, kind.soil_law, *patterns)
+        groups.setdefault(index if kind.varies_along or kind.surveyed is not None else traits, []).append(index)
+    # The space keeps these apart from any name that a user can choose.
+    names, kinds, columns = (f" number{i}" for i in count()), list[Channel](), dict(network.columns)
+    renumbered, place = np.zeros((2, len(network.kinds)), dtype=int)
+    for group in groups.values():
+        renumbered[group], place[group] = len(kinds), np.arange(len(group))
+        first, numbers, stated = (
+            network.kinds[group[0]],
+            dict[sp.Symbol, list[float]](),
+            [_terms(network.kinds[i]) for i in group],
+        )
+        terms = {name: _shared([own[name] for own in stated], names, numbers) for name in stated[0]}
+        is_member = np.isin(network.kind, group)
+        columns |= {symbol.name: np.take(own, place[network.kind] * is_member) for symbol, own in numbers.items()}
+        symbols = first.coefficients.symbols | {symbol.name: symbol for symbol in numbers}
+        kinds.append(
+            replace(
+                first,
+                coefficients=replace(first.coefficients, symbols=symbols),
+                bed={name: terms[name] for name in first.bed},
+                soil={name: terms[name] for name in first.soil},
+                inflow=terms["inflow"],
+                lateral=terms["lateral"],
+                outlet=terms.get("outlet"),
+            )
+        )
+    return replace(network, kinds=kinds, kind=renumbered[network.kind], columns=columns)

@@ -1,0 +1,132 @@
+"""One Newton iteration for a whole tree:  length (A - BASE) / stage = flow in - flow out + supply.
+
+Cells are eliminated from the leaves to the root. What flows into a cell is then a linear function of that cell's own
+change, so a tree costs no more than a line. The new flows come from the balance itself, which conserves water whether
+or not the iteration has converged.
+"""
+
+from kwcdf_cli.numerics.compiler import inlined, kernel
+from kwcdf_cli.numerics.lanes import Lanes, Mask, Table, larger, smaller, spread, where
+from kwcdf_cli.rivers.backwater import tables as at
+from kwcdf_cli.rivers.backwater.faces import find_fall, linearise_face
+from kwcdf_cli.rivers.backwater.scales import tally, worst_tally
+from kwcdf_cli.rivers.backwater.tables import Sections, Tree
+from kwcdf_cli.rivers.backwater.wetting import TRACE, find_conveyance, find_depth, set_ghost
+
+_KEPT_WET, _MOST_GROWTH = 0.3, 4.0  # Bounds on the factor by which one iteration moves a cell's area.
+_CRAWL, _USUAL_SPEED = 0.01, 1.0  # m/s
+# What a further iteration would change is estimated as the sum of:
+_LIMITER_DOUBT = 0.25  # this share of the last change, for the limiter's corners;
+_THROUGH = 0.5  # this times the square of that change, as a share of the area, for the flow through the cell;
+_KINK_DOUBT = 4.0  # and this times the area by which the water has passed out of the layer that it was linear in.
+_RIPPLE = 1e-3  # Of the flow through a cell.
+
+
+@inlined
+def _restrained(w: Table, i: int) -> Lanes:
+    """The area about which the next iteration is linear; the equations stay as they are.
+
+    A dry cell has no derivative. Were it taken for dry while water runs through it, it would dam a whole step's flow.
+    """
+    area, before, passing, gained = w[i, at.AREA], w[i, at.ABOUT], w[i, at.FLOW], w[i - 1, at.FLOW]
+    least = where(before > TRACE, _KEPT_WET * before, passing * (1 / _USUAL_SPEED))
+    entering = abs(passing) + abs(gained) + abs(w[i, at.SUPPLY])
+    is_low = (passing > 0) & (gained + w[i, at.SUPPLY] >= 0) & (area < larger(_KEPT_WET * before, TRACE))
+    return where(is_low, least, smaller(area, _MOST_GROWTH * larger(before, 0.0) + entering * (1 / _CRAWL)))
+
+
+@kernel
+def _wet(tree: Tree, sections: Sections) -> None:
+    w, s = tree.w, tree.s
+    for segment in range(tree.first, tree.end):
+        s[segment, at.ARRIVING] = s[segment, at.INTAKE] = s[segment, at.INFLOW]
+        s[segment, at.INTAKE_BY_OWN] = 0.0
+        for i in range(tree.segments[segment, at.FIRST], tree.segments[segment, at.GHOST]):
+            find_depth(w, sections, i, _restrained(w, i))
+    for segment in range(tree.first, tree.end):
+        for i in range(tree.segments[segment, at.FIRST], tree.segments[segment, at.GHOST]):
+            find_conveyance(w, sections, i)
+        set_ghost(tree, sections, segment)
+
+
+@kernel
+def _linearise(tree: Tree, since: Lanes) -> None:
+    w, s = tree.w, tree.s
+    for i in range(tree.segments[tree.first, at.FIRST], tree.segments[tree.end - 1, at.GHOST]):
+        if tree.cells[i, at.INVERSE_DISTANCE] > 0:
+            find_fall(w, tree.cells, i)
+    for segment in range(tree.first, tree.end):
+        arriving, ghost = s[segment, at.ARRIVING], tree.segments[segment, at.GHOST]
+        for i in range(tree.segments[segment, at.FIRST], ghost):
+            linearise_face(w, tree.cells, i, i + 1 == ghost, arriving, since)
+            arriving = w[i, at.CONVEYANCE] * w[i, at.ROOT_SLOPE] + w[i, at.BEYOND_UNIFORM]
+        if tree.segments[segment, at.JOINS] != at.NONE:
+            s[tree.segments[segment, at.JOINS], at.ARRIVING] += arriving
+
+
+@kernel
+def _eliminate(tree: Tree, rate: Lanes) -> None:
+    w, s = tree.w, tree.s
+    for segment in range(tree.first, tree.end):
+        intake, by_own = s[segment, at.INTAKE], s[segment, at.INTAKE_BY_OWN]
+        for i in range(tree.segments[segment, at.FIRST], tree.segments[segment, at.GHOST]):
+            storage, gain, by_next = tree.cells[i, at.LENGTH] * rate, 1 + w[i, at.BY_ARRIVING], w[i, at.BY_NEXT]
+            surplus = w[i, at.SUPPLY] - storage * (w[i, at.ABOUT] - w[i, at.BASE])
+            inverse = 1 / ((storage + w[i, at.BY_OWN]) - gain * by_own)
+            change, held = (surplus - w[i, at.FREE_FLOW] + gain * intake) * inverse, storage - by_own
+            intake, by_own = intake + surplus - held * change, (held * by_next) * inverse
+            w[i, at.CHANGE], w[i, at.CHANGE_BY_NEXT] = change, by_next * inverse
+            w[i, at.FLOW_ALONE], w[i, at.FLOW_BY_NEXT] = intake, by_own
+        below = tree.segments[segment, at.JOINS]
+        if below != at.NONE:
+            s[below, at.INTAKE] += intake
+            s[below, at.INTAKE_BY_OWN] += by_own
+
+
+@inlined
+def _apply(w: Table, i: int, change: Lanes, flow: Lanes, per_length: Lanes, active: Mask) -> tuple[Lanes, Mask]:
+    """Returns the doubt in the cell's area, and whether it has emptied or changed its layer."""
+    before = w[i, at.ABOUT]
+    after = before + change
+    uniform = (w[i, at.CONVEYANCE] + w[i, at.CONVEYANCE_RATE] * change) * w[i, at.ROOT_SLOPE]
+    w[i, at.AREA], w[i, at.FLOW] = where(active, after, w[i, at.AREA]), where(active, flow, w[i, at.FLOW])
+    w[i, at.BEYOND_UNIFORM] = where(active, flow - uniform, w[i, at.BEYOND_UNIFORM])
+    wet = abs(larger(after, 0.0) - larger(before, 0.0))
+    share = wet / (larger(before, 0.0) + wet + 1e-300)
+    # A short cell holds little, but a wrong depth in it upsets all that flows through.
+    through = (abs(flow) + abs(w[i, at.EARLIER_FLOW])) * per_length
+    curved = wet * (_LIMITER_DOUBT + share * (1 / 3)) + _THROUGH * through * share * share
+    other_layer = larger(larger(after - w[i, at.HIGH], w[i, at.LOW] - after), 0.0)
+    was_wet = before > TRACE
+    doubt = curved + _KINK_DOUBT * other_layer + where(was_wet, larger(-after, 0.0), 0.0)
+    return doubt, was_wet & ((after < _KEPT_WET * before) | (other_layer > _RIPPLE * through))
+
+
+@kernel
+def _substitute(tree: Tree, step: Lanes, active: Mask) -> tuple[Lanes, Mask]:
+    w, s, unsettled = tree.w, tree.s, active & ~active
+    for segment in range(tree.end - 1, tree.first - 1, -1):
+        first, below, doubt = tree.segments[segment, at.FIRST], tree.segments[segment, at.JOINS], spread(0.0)
+        change = w[tree.segments[below, at.FIRST], at.CHANGE] if below != at.NONE else spread(0.0)
+        for i in range(tree.segments[segment, at.GHOST] - 1, first - 1, -1):
+            flow = w[i, at.FLOW_ALONE] + w[i, at.FLOW_BY_NEXT] * change
+            change = w[i, at.CHANGE] - w[i, at.CHANGE_BY_NEXT] * change
+            own, is_odd = _apply(w, i, change, flow, step * tree.cells[i, at.INVERSE_LENGTH], active)
+            doubt, unsettled = doubt + tree.cells[i, at.WEIGHT] * own, unsettled | is_odd
+        entering = s[segment, at.INTAKE] + s[segment, at.INTAKE_BY_OWN] * change
+        w[first, at.CHANGE], w[first - 1, at.FLOW] = change, where(active, entering, w[first - 1, at.FLOW])
+        tally(tree, segment, doubt + 0.0 * entering)  # The product keeps a NaN.
+    return worst_tally(tree), unsettled
+
+
+@inlined
+def iterate(tree: Tree, sections: Sections, step: Lanes, since: Lanes, active: Mask) -> tuple[Lanes, Mask]:
+    """Moves the active lanes' areas and flows. `since` is the time from the last stage.
+
+    Returns an estimate of what another iteration would change, as a relative error in flow; and the lanes in which a
+    cell has emptied or changed its layer.
+    """
+    _wet(tree, sections)
+    _linearise(tree, since)
+    _eliminate(tree, 1 / (at.GAMMA * step))
+    return _substitute(tree, step, active)

@@ -1,0 +1,154 @@
+"""The flow through each face, and its derivatives:
+
+    F = v K + excess,    v |v| = the slope of the water's surface
+
+K is the cell's conveyance, and the excess carries it from the cell's middle to the face. Where the surface falls little
+across a cell, diffusion keeps the solution smooth, and the excess is central. Where it falls by more than half the
+depth, a limited upwind excess takes over, which is of third order on a smooth wave and makes no new extreme. There too
+the bed's slope is the cell's own, since water that runs so steeply feels nothing from below.
+
+To first order in the changes of area, F = FREE_FLOW + BY_OWN own + BY_NEXT next - BY_ARRIVING (flow into the cell).
+"""
+
+import math
+
+from numpy import ndarray
+
+from kwcdf_cli.numerics.compiler import inlined
+from kwcdf_cli.numerics.lanes import Lanes, Table, anywhere, copysign, larger, smaller, spread, sqrt, where
+from kwcdf_cli.rivers.backwater import tables as at
+
+_STILL = 3e-7  # Below this v, friction is linear, so that a level surface has a finite derivative.
+CENTRAL_FALL = 0.5  # Of the depth: about a cell Péclet number of 2.
+_POOL = 50.0  # Water so many times deeper than the bed's fall across a cell.
+_PLAUSIBLE = 0.02  # A change in v, from one stage to the next, that is taken to be real.
+_MOST_DOWNWIND = 0.4  # The next cell's weight in a face's derivatives. From a half on, the elimination is unstable.
+_HEADROOM = 1.5  # So that on a smooth wave the bound on a last face is not reached.
+_NEGLIGIBLE = 1e-150
+
+
+@inlined
+def _limiter_weights(upper: Lanes, lower: Lanes, most_lower: Lanes) -> tuple[Lanes, Lanes]:
+    """The OSPRE limiter of Waterson and Deconinck (2007), 1.5 a b (a + b) / (a² + a b + b²), is the sum of the two
+    differences with these weights. They are also its derivatives, but for the cap on the lower one."""
+    product = upper * lower
+    squares = upper * upper + product + lower * lower
+    inverse = where(product > _NEGLIGIBLE, 1 / (squares * upper), 0.0)
+    mean_by_upper = product * (upper + lower) * inverse
+    by_lower = smaller(1.5 * upper * upper * inverse * (2 * lower + upper) * (1 - mean_by_upper), most_lower)
+    return 1.5 * mean_by_upper - by_lower * lower * squares * inverse, by_lower
+
+
+@inlined
+def _last_excess(
+    w: Table, cells: ndarray, i: int, own: Lanes, upper: Lanes, since: Lanes
+) -> tuple[Lanes, Lanes, Lanes]:
+    """The excess of a segment's last face, as weights on the upper difference and on the cell's flow, and a constant.
+
+    No cell lies below to limit the upper difference. In its place, the face's flow stays between what it was and what
+    the cell would give in steady flow, as it does along a characteristic.
+    """
+    length, celerity = cells[i, at.LENGTH], w[i, at.CONVEYANCE_RATE] * w[i, at.ROOT_SLOPE]
+    headroom = smaller(_HEADROOM * length / (length + 2 * celerity * since), 1.0)
+    earlier, half_supply = w[i, at.EARLIER_FLOW], 0.5 * w[i, at.SUPPLY]
+    wanted, allowed = upper - half_supply, headroom * (earlier - own - half_supply)
+    agree = wanted * allowed > 0
+    is_free = agree & (abs(wanted) <= abs(allowed))
+    by_upper, by_own = where(is_free, 1.0, 0.0), where(agree & ~is_free, -headroom, 0.0)
+    constant = where(is_free, 0.0, half_supply - by_own * (earlier - half_supply))
+    excess = by_upper * upper + by_own * own + constant
+    within = abs(excess) <= own
+    return where(within, by_upper, 0.0), where(within, by_own, copysign(1.0, excess)), where(within, constant, 0.0)
+
+
+@inlined
+def _upwind(
+    w: Table, cells: ndarray, i: int, is_last: bool, v: Lanes, arriving: Lanes, since: Lanes
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """The upwind flow is v (by_own K + by_next K of the next cell) - by_arriving arriving + constant."""
+    own = v * w[i, at.CONVEYANCE]
+    if is_last:
+        by_upper, by_own, constant = _last_excess(w, cells, i, own, own - arriving, since)
+        return 1 + by_upper + by_own, spread(0.0), by_upper, constant
+    share, steepening = cells[i, at.SHARE], w[i, at.STEEPENING]
+    lower = share * (v * steepening * w[i + 1, at.CONVEYANCE] - own)
+    by_upper, by_lower = _limiter_weights(own - arriving, lower, spread(_MOST_DOWNWIND / share))
+    return 1 + by_upper - by_lower * share, by_lower * share * steepening, by_upper, spread(0.0)
+
+
+@inlined
+def _free_face(w: Table, cells: ndarray, i: int, is_last: bool, arriving: Lanes, since: Lanes) -> None:
+    """The kinematic wave."""
+    v = w[i, at.ROOT_SLOPE]
+    by_own, by_next, by_arriving, constant = _upwind(w, cells, i, is_last, v, arriving, since)
+    w[i, at.FREE_FLOW] = v * (by_own * w[i, at.CONVEYANCE] + by_next * w[i + 1, at.CONVEYANCE]) + constant
+    w[i, at.BY_OWN] = larger(v * by_own * w[i, at.CONVEYANCE_RATE], 0.0)
+    w[i, at.BY_NEXT], w[i, at.BY_ARRIVING] = v * by_next * w[i + 1, at.CONVEYANCE_RATE], by_arriving
+
+
+@inlined
+def _blend(w: Table, i: int, inverse_fall: Lanes) -> Lanes:
+    """The central flux's share."""
+    return where(inverse_fall > 0, CENTRAL_FALL * w[i, at.DEPTH] * inverse_fall, 1.0)
+
+
+@inlined
+def _slope(w: Table, cells: ndarray, i: int, central_share: Lanes) -> Lanes:
+    fall = w[i, at.DROP] + (w[i, at.DEPTH] - w[i + 1, at.DEPTH])
+    return fall * cells[i, at.INVERSE_DISTANCE] - (1 - central_share) * w[i, at.BEND]
+
+
+@inlined
+def find_fall(w: Table, cells: ndarray, i: int) -> None:
+    """The first half of a diffusive face. A processor overlaps the cells of two short loops better than of one."""
+    own, following, depth, drop = w[i, at.CONVEYANCE], w[i + 1, at.CONVEYANCE], w[i, at.DEPTH], w[i, at.DROP]
+    fall = drop + (depth - w[i + 1, at.DEPTH])
+    is_steep = fall > CENTRAL_FALL * depth
+    inverse_fall = w[i, at.INVERSE_FALL] = where(is_steep, 1 / fall, 0.0)
+    slope = _slope(w, cells, i, _blend(w, i, inverse_fall))
+
+    # Newton's method overshoots on a root near zero; and in a pool, a guess's slightest error in depth swamps the fall.
+    # In both places it starts from the last flow, as Heron's method does.
+    v = copysign(sqrt(abs(slope) + _STILL**2 / 4) - _STILL / 2, slope)
+    flow, both, gain = w[i, at.FLOW], own + following, following - own
+    last_v = flow * where(flow * gain > 0, both, 2.0) / where(flow * gain > 0, 2 * own * following, both)
+    nears_zero = (abs(last_v) < abs(v)) & (2 * last_v * v < v * v)
+    is_swamped = (depth > _POOL * abs(drop)) & (abs(v - last_v) > _PLAUSIBLE * abs(v))
+    v = w[i, at.ROOT_FALL] = where(~is_steep & (abs(last_v) < math.inf) & (nears_zero | is_swamped), last_v, v)
+    # Toward deeper water the mean conveyance is harmonic, so that the deep cannot drain a shallow cell.
+    w[i, at.OWN_PART] = where(v * gain > 0, own / both, 0.5)
+
+
+@inlined
+def _diffusive_face(w: Table, cells: ndarray, i: int, is_last: bool, arriving: Lanes, since: Lanes) -> None:
+    own, following, inverse_distance = w[i, at.CONVEYANCE], w[i + 1, at.CONVEYANCE], cells[i, at.INVERSE_DISTANCE]
+    v, own_part, inverse_fall, bend = w[i, at.ROOT_FALL], w[i, at.OWN_PART], w[i, at.INVERSE_FALL], w[i, at.BEND]
+    central_share, central = _blend(w, i, inverse_fall), own + own_part * (following - own)
+    upwind_share, v_rate = 1 - central_share, 1 / (2 * abs(v) + _STILL)
+    next_v = v + (_slope(w, cells, i, central_share) - v * (abs(v) + _STILL)) * v_rate
+
+    by_own = by_next = by_arriving = constant = spread(0.0)
+    if anywhere(inverse_fall > 0):
+        by_own, by_next, by_arriving, constant = _upwind(w, cells, i, is_last, v, arriving, since)
+    upwind = by_own * own + by_next * following
+    carried = central_share * central + upwind_share * upwind
+    own_weight = central_share * 2 * (1 - own_part) * (1 - own_part) + upwind_share * by_own
+    next_weight = central_share * 2 * own_part * own_part + upwind_share * by_next
+    by_slope = carried * v_rate
+    by_blend = (v * (central - upwind) + by_arriving * arriving - constant + by_slope * bend) * inverse_fall
+    by_level = larger(by_slope * inverse_distance - by_blend * central_share, 0.0)
+    w[i, at.FREE_FLOW] = next_v * carried + upwind_share * constant
+    w[i, at.BY_OWN] = larger(
+        v * own_weight * w[i, at.CONVEYANCE_RATE] + (by_level + by_blend * CENTRAL_FALL) * w[i, at.DEPTH_RATE], 0.0
+    )
+    w[i, at.BY_NEXT] = v * next_weight * w[i + 1, at.CONVEYANCE_RATE] - by_level * w[i + 1, at.DEPTH_RATE]
+    w[i, at.BY_ARRIVING] = upwind_share * by_arriving
+
+
+@inlined
+def linearise_face(w: Table, cells: ndarray, i: int, is_last: bool, arriving: Lanes, since: Lanes) -> None:
+    """`arriving` is the flow into the cell, and `since` the time from the last stage. It follows `find_fall`."""
+    if cells[i, at.INVERSE_DISTANCE] > 0:
+        _diffusive_face(w, cells, i, is_last, arriving, since)
+    else:
+        _free_face(w, cells, i, is_last, arriving, since)

@@ -1,0 +1,235 @@
+"""What enters a tree during a step, and how long a step its feeds allow.
+
+A feed is a hydrograph, drawn as in `hydrographs.curve`. Its rates at a step's two stages have exactly its volume over
+the step. Those rates, and so the step's error estimate, feel only the parabola that has the feed's ends and volume.
+Whatever departs from that parabola is left out, so it is bounded here, before the step is tried.
+"""
+
+from typing import NamedTuple
+
+from numpy import ndarray
+
+from kwcdf_cli.numerics.compiler import inlined, kernel
+from kwcdf_cli.numerics.lanes import Lanes, Mask, Table, anywhere, gather, larger, smaller, spread, where
+from kwcdf_cli.rivers.backwater import tables as at
+from kwcdf_cli.rivers.backwater.scales import set_scales, tally, worst_tally
+from kwcdf_cli.rivers.backwater.tables import GAMMA, Tree
+from kwcdf_cli.rivers.hydrographs.curve import VOLUME, Q, T
+from kwcdf_cli.rivers.hydrographs.feeds import ALONG, AT_HEAD, AT_OUTLET
+
+_OF_DEPTH = 0.1  # A held level is followed to this share of the tolerance, since the flow goes with its rate of change.
+
+
+class Feeding(NamedTuple):
+    first: int  # The tree's range of feeds.
+    end: int
+    table: ndarray
+    f: Table
+    rows: ndarray  # Of every hydrograph.
+
+
+class _Link(NamedTuple):
+    """Between two rows of a hydrograph."""
+
+    row: Lanes
+    start: Lanes
+    opening: Lanes
+    before: Lanes  # The volume passed at the start.
+    end: Lanes
+    closing: Lanes
+    after: Lanes
+
+
+class _Stretch(NamedTuple):
+    """A feed between two times."""
+
+    opening: Lanes
+    closing: Lanes
+    mean: Lanes
+    low: Lanes
+    high: Lanes
+
+
+@inlined
+def _current(f: Table, feed: int) -> _Link:
+    k = at.LINK
+    return _Link(
+        f[feed, at.ROW], f[feed, k], f[feed, k + 1], f[feed, k + 2], f[feed, k + 3], f[feed, k + 4], f[feed, k + 5]
+    )
+
+
+@inlined
+def _following(feeding: Feeding, link: _Link, moves: Mask) -> _Link:
+    row, rows = where(moves, link.row + 1, link.row), feeding.rows
+    return _Link(
+        row,
+        where(moves, link.end, link.start),
+        where(moves, link.closing, link.opening),
+        where(moves, link.after, link.before),
+        gather(rows, row, T),
+        gather(rows, row, Q),
+        gather(rows, row, VOLUME),
+    )
+
+
+@inlined
+def _part_of(link: _Link, t: Lanes, end: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """The flows at two times and the volume between them, as far as those lie within the link."""
+    span, rise = link.end - link.start, link.closing - link.opening
+    inverse = where(span > 0, 1 / span, 0.0)
+    first, last = larger((t - link.start) * inverse, 0.0), smaller((end - link.start) * inverse, 1.0)
+    excess = (link.after - link.before) * inverse - (link.opening + 0.5 * rise)
+    bow = larger(smaller(6 * excess, abs(rise)), -abs(rise))
+    middle, square = 0.5 * (first + last), (first * first + first * last + last * last) * (1 / 3)
+    mean = link.opening + rise * middle + bow * (middle - square - 1 / 6) + excess
+    return (
+        link.opening + first * (rise + bow * (1 - first)),
+        where(span > 0, link.opening + last * (rise + bow * (1 - last)), link.closing),
+        mean * (smaller(end, link.end) - larger(t, link.start)),
+    )
+
+
+@kernel
+def catch_up(feeding: Feeding, t: Lanes) -> None:
+    """Moves each feed on to the link that holds t."""
+    f = feeding.f
+    for feed in range(feeding.first, feeding.end):
+        while True:
+            moves = (f[feed, at.LINK + 3] <= t) & (f[feed, at.ROW] < f[feed, at.LAST_ROW])
+            if not anywhere(moves):
+                break
+            link, k = _following(feeding, _current(f, feed), moves), at.LINK
+            f[feed, at.ROW], f[feed, k], f[feed, k + 1], f[feed, k + 2] = (
+                link.row,
+                link.start,
+                link.opening,
+                link.before,
+            )
+            f[feed, k + 3], f[feed, k + 4], f[feed, k + 5] = link.end, link.closing, link.after
+
+
+@kernel
+def _stretch(feeding: Feeding, feed: int, t: Lanes, end: Lanes) -> _Stretch:
+    link = _current(feeding.f, feed)
+    opening, closing, volume = _part_of(link, t, end)
+    low, high = smaller(opening, closing), larger(opening, closing)
+    while True:
+        moves = (link.end < end) & (link.row < feeding.f[feed, at.LAST_ROW])
+        if not anywhere(moves):
+            break
+        link = _following(feeding, link, moves)
+        _, reached, more = _part_of(link, t, end)
+        closing, volume = where(moves, reached, closing), volume + where(moves, more, 0.0)
+        low, high = smaller(low, closing), larger(high, closing)
+    mean = volume / (end - t)
+    return _Stretch(opening, closing, mean, smaller(low, mean), larger(high, mean))
+
+
+@inlined
+def _left_out(feeding: Feeding, feed: int, t: Lanes, end: Lanes) -> tuple[Lanes, Lanes]:
+    """The most by which a step's parabola can misstate the observed flow, and the row's time at which it departs most.
+
+    A departure changes that flow by no more than its own size, nor by more than its volume over the time across which
+    the river smears it.
+    """
+    link, whole, span = _current(feeding.f, feed), _stretch(feeding, feed, t, end), end - t
+    rise, inverse = whole.closing - whole.opening, 1 / span
+    bow = 6 * (whole.mean - whole.opening) - 3 * rise
+    volume, in_flow, in_volume, cut = spread(0.0), spread(0.0), spread(0.0), end
+    while True:
+        moves = (link.end < end) & (link.row < feeding.f[feed, at.LAST_ROW])
+        if not anywhere(moves):
+            break
+        volume, share = volume + _part_of(link, t, end)[2], (link.end - t) * inverse
+        drawn = span * share * (whole.opening + share * (0.5 * (rise + bow) - bow * share * (1 / 3)))
+        apart = where(moves, abs(link.closing - whole.opening - share * (rise + bow * (1 - share))), 0.0)
+        cut, in_flow = where(apart > in_flow, link.end, cut), larger(apart, in_flow)
+        in_volume = larger(where(moves, abs(volume - drawn), 0.0), in_volume)
+        link = _following(feeding, link, moves)
+    return smaller(in_volume * feeding.f[feed, at.INVERSE_SMEAR], in_flow), cut
+
+
+@inlined
+def _whole_flow(feeding: Feeding, feed: int) -> Lanes:
+    """From a feed's rows to all the flow that it brings."""
+    f = feeding.f
+    is_along = feeding.table[feed, at.ENTERS] == ALONG
+    return abs(f[feed, at.GAIN]) * (f[feed, at.LOWER_END] - f[feed, at.UPPER_END] if is_along else spread(1.0))
+
+
+@kernel
+def end_of_stretch(tree: Tree, feeding: Feeding, t: Lanes, end: Lanes, tolerance: float) -> Lanes:
+    """`end`, or the time of an earlier row, up to which a single step would leave out less than the tolerance."""
+    f = feeding.f
+    set_scales(tree)
+    while True:
+        worst, cut, by_level = spread(0.0), end, spread(0.0)
+        for feed in range(feeding.first, feeding.end):
+            if anywhere(f[feed, at.LINK + 3] < end):
+                missed, own_cut = _left_out(feeding, feed, t, end)
+                segment = feeding.table[feed, at.FIRST_FED]
+                if feeding.table[feed, at.ENTERS] == AT_OUTLET:
+                    share = by_level = missed / (_OF_DEPTH * f[feed, at.LINK + 1] + 1e-300)
+                else:
+                    missed *= _whole_flow(feeding, feed)
+                    tally(tree, segment, missed)
+                    share = missed * tree.s[tree.segments[segment, at.WATCHED], at.INVERSE_SCALE]
+                cut, worst = where(share > worst, own_cut, cut), larger(share, worst)
+        shortened = (larger(worst_tally(tree), by_level) > tolerance) & (cut < end)
+        if not anywhere(shortened):
+            return end
+        end = where(shortened, cut, end)
+
+
+@inlined
+def _spread_along(
+    tree: Tree, feeding: Feeding, feed: int, first: Lanes, later: Lanes, own: _Stretch, step: Lanes
+) -> None:
+    w, cells, losses, f = tree.w, tree.cells, tree.losses, feeding.f
+    upper, lower, gain = f[feed, at.UPPER_END], f[feed, at.LOWER_END], f[feed, at.GAIN]
+    low, high = smaller(gain * own.low, gain * own.high), larger(gain * own.low, gain * own.high)
+    seepage = -step * ((1 - GAMMA) * smaller(first, 0.0) + GAMMA * smaller(later, 0.0))
+    for i in range(feeding.table[feed, at.FIRST_CELL], feeding.table[feed, at.LAST_CELL] + 1):
+        start = cells[i, at.START]
+        length = larger(smaller(lower, start + cells[i, at.OWN_LENGTH]) - larger(upper, start), 0.0)
+        w[i, at.SUPPLY] += length * first
+        w[i, at.LATER_SUPPLY] += length * later
+        if tree.loses:
+            losses[i, at.LEAST_SUPPLY] += length * low
+            losses[i, at.MOST_SUPPLY] += length * high
+            losses[i, at.SEEPAGE] += length * seepage
+
+
+@kernel
+def feed_step(tree: Tree, feeding: Feeding, t: Lanes, end: Lanes, frozen: bool) -> None:
+    """Sets what enters at both stages, and the step's scales. `frozen` holds every feed at its first value."""
+    w, s, losses = tree.w, tree.s, tree.losses
+    for segment in range(tree.first, tree.end):
+        s[segment, at.INFLOW] = s[segment, at.LATER_INFLOW] = 0.0
+        for i in range(tree.segments[segment, at.FIRST], tree.segments[segment, at.GHOST]):
+            w[i, at.SUPPLY] = w[i, at.LATER_SUPPLY] = 0.0
+            if tree.loses:
+                losses[i, at.LEAST_SUPPLY] = losses[i, at.MOST_SUPPLY] = losses[i, at.SEEPAGE] = 0.0
+    for feed in range(feeding.first, feeding.end):
+        enters, segment = feeding.table[feed, at.ENTERS], feeding.table[feed, at.FIRST_FED]
+        if frozen:
+            # A reach that starts dry has had no water before.
+            is_fed = enters == AT_OUTLET or not tree.segments[segment, at.STARTS_DRY]
+            first = later = feeding.f[feed, at.LINK + 4] if is_fed else spread(0.0)
+            own = _Stretch(first, first, first, first, first)
+        else:
+            own = _stretch(feeding, feed, t, end)
+            first = smaller(larger((own.mean - GAMMA * own.closing) * (1 / (1 - GAMMA)), own.low), own.high)
+            later = smaller(larger((own.mean - (1 - GAMMA) * first) * (1 / GAMMA), own.low), own.high)
+        first, later = first * feeding.f[feed, at.GAIN], later * feeding.f[feed, at.GAIN]
+        if enters == AT_OUTLET:
+            segment = feeding.table[feed, at.LAST_FED]
+            s[segment, at.OUTLET_DEPTH], s[segment, at.LATER_OUTLET_DEPTH] = larger(first, 0.0), larger(later, 0.0)
+            continue
+        tally(tree, segment, abs(own.mean) * _whole_flow(feeding, feed))
+        if enters == AT_HEAD:
+            s[segment, at.INFLOW] += first
+            s[segment, at.LATER_INFLOW] += later
+        else:
+            _spread_along(tree, feeding, feed, first, later, own, end - t)
+    set_scales(tree)

@@ -1,0 +1,119 @@
+"""Flow and depth at the observed places and times, their peaks, and the volume passed.
+
+Between two steps a series is a parabola, with the lesser of the curvatures on its two sides. That follows a smooth
+peak to third order, and adds no bump at a corner. So each stretch is read one step late.
+"""
+
+import math
+from typing import NamedTuple
+
+from numpy import ndarray
+
+from kwcdf_cli.numerics.compiler import inlined, kernel
+from kwcdf_cli.numerics.lanes import LANES, Lanes, Mask, Table, lane_of, larger, smaller, spread, where
+from kwcdf_cli.rivers.backwater import tables as at
+from kwcdf_cli.rivers.backwater.faces import CENTRAL_FALL
+from kwcdf_cli.rivers.backwater.tables import GAMMA, Sections, Tree
+from kwcdf_cli.rivers.backwater.wetting import depth_of
+
+_DEPTH_BY_FLOW = 0.6  # Depth goes as this power of the flow, by Manning's law.
+
+
+class Gauging(NamedTuple):
+    first: int  # The tree's range of gauges.
+    end: int
+    table: ndarray
+    shares: ndarray  # By gauge: how far it lies along its cell, and from the upper level to the lower.
+    g: Table  # Its item `end` holds the times of the recent values.
+    kinds: int  # 1 for flow alone, and 2 for depth too.
+    times: ndarray
+    opens: float  # The time from which peaks and volumes count.
+    unread: ndarray  # By lane, the index of the first time that is still to be read.
+    series: ndarray  # As in `Pass`.
+
+
+@inlined
+def flow_at(w: Table, gauging: Gauging, gauge: int, row: int) -> Lanes:
+    cell, share = gauging.table[gauge, at.GAUGE_CELL], gauging.shares[gauge, 0]
+    return (1 - share) * w[cell - 1, row] + share * w[cell, row]
+
+
+@inlined
+def _depth_at(tree: Tree, sections: Sections, slot: int) -> Lanes:
+    """A first cell stands for the junction at its head. As far as it is steep, the depth there goes with the flow."""
+    w, length = tree.w, tree.cells[slot, at.LENGTH]
+    if length == 0:
+        return w[slot, at.DEPTH]
+    depth, leaving = depth_of(w, sections, slot, w[slot, at.AREA]), w[slot, at.FLOW]
+    if tree.cells[slot, at.ABOVE_FACE] != length:
+        return depth
+    entering, drop = larger(w[slot - 1, at.FLOW], 0.0), w[slot, at.DROP]
+    steepness = where((leaving > 0) & (drop > CENTRAL_FALL * depth), 1 - CENTRAL_FALL * depth / drop, 0.0)
+    return depth * (1 + steepness * _DEPTH_BY_FLOW * (entering - leaving) / (entering + abs(leaving) + 1e-300))
+
+
+@inlined
+def _shift(g: Table, item: int, row: int, newest: Lanes, taken: Mask) -> None:
+    for age in range(3):
+        g[item, row + age] = where(taken, g[item, row + age + 1], g[item, row + age])
+    g[item, row + 3] = where(taken, newest, g[item, row + 3])
+
+
+@inlined
+def _parabola(g: Table, clock: int, gauge: int, row: int) -> tuple[Lanes, Lanes]:
+    """The slope and the bend of the middle stretch of the recent values."""
+    t0, t1, t2, t3 = g[clock, 0], g[clock, 1], g[clock, 2], g[clock, 3]
+    y0, y1, y2, y3 = g[gauge, row], g[gauge, row + 1], g[gauge, row + 2], g[gauge, row + 3]
+    slope = (y2 - y1) / (t2 - t1)
+    before, after = (slope - (y1 - y0) / (t1 - t0)) / (t2 - t0), ((y3 - y2) / (t3 - t2) - slope) / (t3 - t1)
+    # At either end of the run one of the two is NaN.
+    return slope, where(before * after > 0, where(abs(before) < abs(after), before, after), 0.0)
+
+
+@inlined
+def _read_stretch(gauging: Gauging, owners: ndarray, gauge: int, kind: int, due: Lanes) -> None:
+    """`due` is the time up to which each lane is read."""
+    g, row, site = gauging.g, 4 * kind, gauging.table[gauge, at.SITE]
+    start, opening, closing = g[gauging.end, 1], g[gauge, row + 1], g[gauge, row + 2]
+    length, (slope, bend) = g[gauging.end, 2] - start, _parabola(g, gauging.end, gauge, row)
+    since = where(bend < 0, smaller(larger(0.5 * (length - slope / bend), 0.0), length), where(slope > 0, length, 0.0))
+    top = where((due >= 0) & (start >= gauging.opens), opening + since * (slope + bend * (since - length)), -math.inf)
+    g[gauge, at.TOP_FLOW + kind] = larger(top, g[gauge, at.TOP_FLOW + kind])
+    lowest = smaller(smaller(opening, closing), 0.0)
+    for lane in range(LANES):
+        index = gauging.unread[lane]
+        while index < len(gauging.times) and gauging.times[index] <= lane_of(due, lane):
+            since = gauging.times[index] - start
+            value = larger(opening + since * (slope + bend * (since - length)), lowest)
+            gauging.series[owners[lane], site, kind, 0, index] = lane_of(value, lane)
+            gauging.series[owners[lane], site, kind, 1, index] = lane_of(slope, lane)
+            index += 1
+
+
+@kernel
+def record(tree: Tree, sections: Sections, gauging: Gauging, t: Lanes, taken: Mask) -> None:
+    """Takes the state at t in some lanes. A last call, with a t of NaN, reads what is left."""
+    g, clock = gauging.g, gauging.end
+    _shift(g, clock, 0, t, taken)
+    due = where(taken & (g[clock, 2] > g[clock, 1]), g[clock, 2], -1.0)
+    for gauge in range(gauging.first, gauging.end - 1):
+        for kind in range(gauging.kinds):
+            value = spread(0.0) if kind else flow_at(tree.w, gauging, gauge, at.FLOW)
+            for side in range(2 * kind):
+                share = gauging.shares[gauge, 1] if side else 1 - gauging.shares[gauge, 1]
+                value += share * _depth_at(tree, sections, gauging.table[gauge, at.UPPER + side])
+            _shift(g, gauge, 4 * kind, larger(value, 0.0) if kind else value, taken)
+            _read_stretch(gauging, sections.owners, gauge, kind, due)
+    for lane in range(LANES if gauging.end - 1 > gauging.first else 0):
+        while gauging.unread[lane] < len(gauging.times) and gauging.times[gauging.unread[lane]] <= lane_of(due, lane):
+            gauging.unread[lane] += 1
+
+
+@inlined
+def count_volumes(w: Table, gauging: Gauging, t: Lanes, step: Lanes, accepted: Mask) -> None:
+    g = gauging.g
+    for gauge in range(gauging.first, gauging.end):
+        earlier, later = flow_at(w, gauging, gauge, at.EARLIER_FLOW), flow_at(w, gauging, gauge, at.FLOW)
+        volume = where(accepted, step * ((1 - GAMMA) * earlier + GAMMA * later), 0.0)
+        g[gauge, at.VOLUME] += volume
+        g[gauge, at.COUNTED_VOLUME] += where(t >= gauging.opens, volume, 0.0)

@@ -1,0 +1,103 @@
+"""The slots of every segment, and where the observed places lie among them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kwcdf_cli.rivers.backwater import tables as at
+from kwcdf_cli.rivers.backwater.skeleton import Skeleton
+from kwcdf_cli.rivers.backwater.spacing import Cells, growth_of
+from kwcdf_cli.rivers.routing.part import Plan
+
+# What happens at a channel's end fades upstream by a factor e for each third of the depth that the bed rises.
+_FALL_BEYOND = 25.0  # Metres: the bed falls so far below a free end, where the cells grow geometrically.
+_FEWEST_BEYOND = 2
+_SHORT = 0.25  # A cell shorter than this share of the usual length still counts for that much.
+
+
+@dataclass(frozen=True)
+class Grid:
+    cells: Cells
+    """Those within the reaches."""
+    table: np.ndarray
+    """`cells` of `tables`."""
+    segments: np.ndarray
+    segment: np.ndarray
+    """By slot."""
+    level_at: np.ndarray
+    """By slot: the place in its reach whose water level it holds."""
+
+    @property
+    def slots(self) -> int:
+        return len(self.segment)
+
+    def slot_above(self, places: np.ndarray, segment: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """The last cell of a segment whose entry in `places` lies above x, or else its first."""
+        # A segment's slots past its exit all count as lying beyond any place in it.
+        places = np.where(self.table[:, at.OWN_LENGTH] > 0, places, np.finfo(float).max)[1:]
+        found = np.searchsorted(self.segment[1:] + 1j * places, segment + 1j * x)
+        return np.clip(found, self.segments[segment, at.FIRST], self.segments[segment, at.EXIT])
+
+    def locate(self, segment: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The first columns of `gauges` in `tables`, and `Gauging.shares`. A level above the first is extrapolated."""
+        cell, upper = (self.slot_above(places, segment, x) for places in (self.table[:, at.START], self.level_at))
+        along = (x - self.table[cell, at.START]) / self.table[cell, at.LENGTH]
+        between = (x - self.level_at[upper]) / (self.level_at[upper + 1] - self.level_at[upper])
+        own = self.segments[segment]
+        at_junction = (upper + 1 == own[:, at.GHOST]) & (own[:, at.LEVEL] == at.SHARED)
+        lower = np.where(at_junction, self.segments[own[:, at.JOINS], at.FIRST], upper + 1)
+        return np.column_stack([cell, upper, lower]), np.clip(np.column_stack([along, between]), [0, -1], 1)
+
+
+def _weights(
+    skeleton: Skeleton, plan: Plan, segment: np.ndarray, start: np.ndarray, length: np.ndarray, level: int
+) -> np.ndarray:
+    """A volume that goes astray is smeared over at least the time that water takes to cross one of the plan's cells."""
+    transit, reach = plan.transit, skeleton.reach[segment]
+    whole, cells = transit.network.lengths[reach], plan.cells[reach].clip(1e-3)
+    counted = np.maximum(length, _SHORT * whole / cells.clip(0.25) / 2**level)
+    smear = transit.smear(reach, np.minimum(start, whole * (1 + 1e-9)), start + length)
+    return counted / np.maximum(smear, np.minimum(transit.travel[reach] / cells, transit.path_travel[reach]))
+
+
+def lay_out(skeleton: Skeleton, plan: Plan, planned: Cells, end_slopes: np.ndarray, level: int) -> Grid:
+    """With each of the planned cells in 2**level parts."""
+    cells, growth = planned.divided(2**level), growth_of(plan) ** (1 / 2**level)
+    own = np.bincount(cells.segment)
+    last_length = cells.length[np.cumsum(own) - 1]
+    beyond = np.log1p((growth - 1) * _FALL_BEYOND / np.where(end_slopes > 0, end_slopes, 1) / last_length) / np.log(
+        growth
+    )
+    counts = own + skeleton.goes_on * np.maximum(np.ceil(beyond).astype(int), _FEWEST_BEYOND) + 1
+    ghost = np.cumsum(counts)
+    first, segment = ghost - counts + 1, np.r_[0, np.repeat(np.arange(len(counts)), counts)]
+    slot = np.arange(len(segment))
+    place, is_cell = slot - first[segment], (slot < ghost[segment]) & (slot > 0)
+    past_end = np.maximum(place + 1 - own[segment], 0)
+    is_own, is_last = is_cell & (past_end == 0), slot == ghost[segment] - 1
+
+    table = np.zeros((len(slot), at.CELL_COLUMNS))
+    table[:, at.START] = (skeleton.start + skeleton.length)[segment]
+    table[is_own, at.START], table[is_own, at.OWN_LENGTH] = cells.start, cells.length
+    length = np.where(is_own, table[:, at.OWN_LENGTH], is_cell * last_length[segment] * growth**past_end)
+    table[:, at.LENGTH], table[is_cell, at.INVERSE_LENGTH], next_length = (
+        length,
+        1 / length[is_cell],
+        np.roll(length, -1),
+    )
+    feels_level = is_cell & skeleton.diffusive[segment] & ~(is_last & skeleton.goes_on[segment])
+    # Below a junction, the first cell holds the junction's level. Any other holds that of its middle.
+    at_junction = (place == 0) & np.isin(segment, skeleton.joins[skeleton.table[:, at.LEVEL] == at.SHARED])
+    table[:, at.ABOVE_FACE] = feels_level * np.where(at_junction, length, length / 2)
+    table[:, at.BELOW_FACE] = feels_level * next_length / 2
+    table[feels_level, at.INVERSE_DISTANCE] = 1 / (table[:, at.ABOVE_FACE] + table[:, at.BELOW_FACE])[feels_level]
+    table[is_cell, at.SHARE] = length[is_cell] / (length + next_length)[is_cell]
+    # Beyond a reach's end, each cell counts as its last one does.
+    like = np.minimum(slot, (first + own - 1)[segment])
+    table[:, at.WEIGHT] = is_cell * _weights(
+        skeleton, plan, segment, table[:, at.START] + 1e-9 * past_end * length, length[like], level
+    )
+    segments = skeleton.table.copy()
+    segments[:, at.FIRST], segments[:, at.GHOST], segments[:, at.EXIT] = first, ghost, first + own - 1
+    level_at = table[:, at.START] + ~at_junction * length / 2
+    return Grid(cells=cells, table=table, segments=segments, segment=segment, level_at=level_at)

@@ -1,0 +1,96 @@
+"""What seepage and the soil take. Each cell is charged all that it could lose in a step, and afterwards gets back what
+it did not have."""
+
+from kwcdf_cli.numerics.compiler import inlined, kernel
+from kwcdf_cli.numerics.lanes import Lanes, Mask, anywhere, larger, smaller, spread, where
+from kwcdf_cli.rivers.backwater import tables as at
+from kwcdf_cli.rivers.backwater.scales import tally, worst_tally
+from kwcdf_cli.rivers.backwater.tables import GAMMA, Tree
+from kwcdf_cli.rivers.backwater.wetting import TRACE
+from kwcdf_cli.rivers.hillslope.soils import soak
+
+
+@inlined
+def _ground(tree: Tree, i: int) -> Lanes:
+    """In m2. Only a wide section has a soil, so its width is the same at any depth."""
+    return tree.w[i, at.FLOOR_WIDTH] * tree.cells[i, at.OWN_LENGTH]
+
+
+@inlined
+def _soak(tree: Tree, law: int, i: int, soaked: Lanes, time: Lanes) -> tuple[Lanes, Lanes]:
+    """As `SoilLaw.soak`, in m3 and m3/s."""
+    depth, rate = soak(law, tree.losses[i, at.SOIL], tree.losses[i, at.SOIL + 1], soaked, time)
+    return depth * _ground(tree, i), rate * _ground(tree, i)
+
+
+@kernel
+def charge_soil(tree: Tree, step: Lanes) -> None:
+    w, losses, inverse_step = tree.w, tree.losses, 1 / step
+    for segment in range(tree.first, tree.end):
+        law = tree.segments[segment, at.SOIL_LAW]
+        for i in range(tree.segments[segment, at.FIRST], tree.segments[segment, at.EXIT] + 1 if law != at.NONE else 0):
+            losses[i, at.SOAKAGE], later = _soak(tree, law, i, losses[i, at.SOAKED], step)
+            w[i, at.SUPPLY] -= (losses[i, at.SOAKAGE] * inverse_step - GAMMA * later) * (1 / (1 - GAMMA))
+            w[i, at.LATER_SUPPLY] -= later
+
+
+@inlined
+def _lacking(tree: Tree, i: int) -> Lanes:
+    charged = tree.losses[i, at.SOAKAGE] + tree.losses[i, at.SEEPAGE]
+    return smaller(larger(-tree.w[i, at.AREA] * tree.cells[i, at.LENGTH], 0.0), charged)
+
+
+@inlined
+def _soaked_after(tree: Tree, i: int) -> Lanes:
+    taken = larger(tree.losses[i, at.SOAKAGE] - _lacking(tree, i), 0.0)
+    return tree.losses[i, at.SOAKED] + taken / _ground(tree, i)
+
+
+@kernel
+def tally_netting(tree: Tree, step: Lanes) -> None:
+    """A dry cell may have had water to spare in one part of the step, which its shortfall in another would hide."""
+    w, losses = tree.w, tree.losses
+    for segment in range(tree.first, tree.end):
+        law, error = tree.segments[segment, at.SOIL_LAW], spread(0.0)
+        for i in range(tree.segments[segment, at.FIRST], tree.segments[segment, at.EXIT] + 1):
+            is_dry = smaller(w[i, at.KEPT_AREA], w[i, at.AREA]) <= 0
+            spare, short = losses[i, at.MOST_SUPPLY], -losses[i, at.LEAST_SUPPLY]
+            if anywhere(is_dry & (spare > 0)):
+                if law != at.NONE:
+                    spare -= _soak(tree, law, i, _soaked_after(tree, i), spread(0.0))[1]
+                    short += _soak(tree, law, i, losses[i, at.SOAKED], spread(0.0))[1]
+                weight = tree.cells[i, at.WEIGHT] * tree.cells[i, at.INVERSE_LENGTH] / 2
+                error += where(is_dry, weight * larger(smaller(spare, short), 0.0) * step, 0.0)
+        tally(tree, segment, error)
+
+
+@kernel
+def shore_doubt(tree: Tree) -> Lanes:
+    """A cell at the edge of a pool loses water along all of its length or none of it, and so may its half on a finer
+    grid. Returns what that can misstate, as a relative error in flow."""
+    w = tree.w
+    for segment in range(tree.first, tree.end):
+        for i in range(tree.segments[segment, at.FIRST] + 1, tree.segments[segment, at.EXIT] + 1):
+            is_shore = (w[i - 1, at.KEPT_AREA] <= TRACE) & (w[i, at.KEPT_FLOW] < 0)
+            tally(tree, segment, where(is_shore, larger(-0.5 * w[i, at.SUPPLY], 0.0), 0.0))
+    return worst_tally(tree)
+
+
+@kernel
+def refund(tree: Tree, accepted: Mask) -> tuple[Lanes, Lanes, Lanes]:
+    """Returns the volumes that soaked in, that seeped, and that could have seeped."""
+    w, losses = tree.w, tree.losses
+    soaked_in = seeped = could_seep = spread(0.0)
+    for segment in range(tree.first, tree.end):
+        for i in range(tree.segments[segment, at.FIRST], tree.segments[segment, at.EXIT] + 1):
+            lacking, soakage, seepage = _lacking(tree, i), losses[i, at.SOAKAGE], losses[i, at.SEEPAGE]
+            taken = larger(soakage - lacking, 0.0)
+            soaked_in, seeped = soaked_in + taken, seeped + (soakage + seepage - lacking - taken)
+            could_seep += seepage
+            if tree.segments[segment, at.SOIL_LAW] != at.NONE:
+                losses[i, at.SOAKED] = where(accepted, _soaked_after(tree, i), losses[i, at.SOAKED])
+            area = w[i, at.AREA]
+            w[i, at.AREA] = where(
+                area < 0, smaller(area + (soakage + seepage) * tree.cells[i, at.INVERSE_LENGTH], 0.0), area
+            )
+    return where(accepted, soaked_in, 0.0), where(accepted, seeped, 0.0), where(accepted, could_seep, 0.0)

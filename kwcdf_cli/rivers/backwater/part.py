@@ -1,0 +1,201 @@
+"""Trees of diffusive reaches, as a part of a network."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from kwcdf_cli.numerics.compiled import Compiled
+from kwcdf_cli.numerics.lanes import LANES, work_space
+from kwcdf_cli.rivers.backwater import tables as at
+from kwcdf_cli.rivers.backwater.filling import fill, ripples
+from kwcdf_cli.rivers.backwater.grid import Grid, lay_out
+from kwcdf_cli.rivers.backwater.skeleton import skeleton_of
+from kwcdf_cli.rivers.backwater.spacing import Cells, planned_cells
+from kwcdf_cli.rivers.channel import Channel
+from kwcdf_cli.rivers.hydrographs.feeds import ALONG, AT_OUTLET, Feeds
+from kwcdf_cli.rivers.network import first_below
+from kwcdf_cli.rivers.routing.part import Effort, Part, Plan, Request, Sample
+from kwcdf_cli.rivers.routing.records import Found
+from kwcdf_cli.rivers.routing.transit import Transit
+from kwcdf_cli.rivers.sampling.beds import Bed, BedSampler
+from kwcdf_cli.rivers.sampling.feeds import FeedSampler, feed_samplers
+from kwcdf_cli.symbols.coefficients import Values
+
+_LOOSEST_STEP = 0.3  # Beyond this, Newton's method no longer converges from the guess.
+_LEFT_OUT = 1.0  # Of the tolerance: what a step may leave out of its feeds.
+_PLANNED_RIPPLE = (
+    1.0  # Of the tolerance, for the mean square that the plan's cells hide. Each level divides that by 2 to 4.
+)
+
+
+class _Layout(NamedTuple):
+    grid: Grid
+    transit: Transit
+    slots_of: list[np.ndarray]
+    """By bed."""
+    gauges: np.ndarray
+    shares: np.ndarray
+
+
+class Backwater(Part):
+    method = "implicit finite volumes"
+    kernel_name = "rivers.backwater.entry"
+
+    @staticmethod
+    def takes(kind: Channel) -> bool:
+        return kind.diffusive
+
+    def __init__(self, request: Request, reaches: np.ndarray, compiled: Compiled) -> None:
+        super().__init__(request, reaches, compiled)
+        network, self._beds, self._feeds = request.network, list[BedSampler](), list[FeedSampler]()
+        for own in network.by_kind(reaches):
+            self._beds.append(BedSampler(network, own, request.site_x[request.site_reach == own[0]], request.tolerance))
+            self._feeds += feed_samplers(network, own, request.horizon, request.tolerance)
+        self._typical = [sampler.sample(request.typical, 1) for sampler in self._beds]
+        joints = {bed.reaches[0]: bed.joints() for bed in self._typical if bed.edges is not None}
+        skeleton = self._skeleton = skeleton_of(network, reaches, joints)
+        self._end_slopes = self._slopes_at_ends()
+        self._sites = np.flatnonzero(np.isin(request.site_reach, reaches))
+        self._site_segment = skeleton.segment_at(request.site_reach[self._sites], request.site_x[self._sites])
+        observed = np.isin(np.arange(len(skeleton.reach)), self._site_segment)
+        skeleton.table[:, at.WATCHED] = first_below(skeleton.joins, observed)
+        self._roots = np.flatnonzero(skeleton.joins == at.NONE)
+        self._has_soil = bool((skeleton.table[:, at.SOIL_LAW] != at.NONE).any())
+
+    def _slopes_at_ends(self) -> np.ndarray:
+        """By segment, in the typical realisation."""
+        skeleton, slopes = self._skeleton, np.empty(len(self._skeleton.reach))
+        for bed in self._typical:
+            slope, last = bed.values["slope"][0], skeleton.last[bed.reaches]
+            if bed.edges is None or len(slope) == 1:
+                own = np.isin(skeleton.reach, bed.reaches)
+                slopes[own] = slope[np.searchsorted(bed.reaches, skeleton.reach[own]) % len(slope)]
+            else:
+                segments = slice(skeleton.first[bed.reaches[0]], last[0] + 1)
+                ends = (skeleton.start + skeleton.length * (1 - 1e-9))[segments]
+                slopes[segments] = slope[np.searchsorted(bed.edges[0], ends) - 1]
+        return slopes
+
+    def is_coarse(self, values: Values) -> bool:
+        return any(sampler.is_coarse(values) for sampler in self._feeds)
+
+    def sample(self, values: Values, count: int) -> Sample:
+        beds = [sampler.sample(values, count) for sampler in self._beds]
+        sampled, sound = [sampler.sample(values, count) for sampler in self._feeds], np.ones(count, dtype=bool)
+        for own in [*(bed.is_physical(self.request.network) for bed in beds), *(own for _, own in sampled)]:
+            sound &= own
+        return Sample(feeds=Feeds.joined(count, [own for own, _ in sampled]), sound=sound, beds=beds)
+
+    def _hidden(self, bed: Bed, transit: Transit, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+        """Which cells lie in a bed that varies, and their `ripples`."""
+        own = np.flatnonzero(self._skeleton.reach[cells.segment] == bed.reaches[0])
+        return own, ripples(bed, cells.start[own], cells.length[own], transit.least_depth[bed.reaches[0]])
+
+    def _hides_bed(self, transit: Transit, cells: Cells) -> np.ndarray:
+        """By cell. A reach's error goes as the ripple's mean square, but a depth is read with the ripple itself."""
+        request, split = self.request, np.zeros(len(cells.length), dtype=bool)
+        for bed in (bed for bed in self._typical if bed.edges is not None and np.isfinite(transit.least_depth).all()):
+            own, (ripple,) = self._hidden(bed, transit, cells)
+            length, allowed = cells.length[own], _PLANNED_RIPPLE * request.tolerance
+            if ripple @ length > allowed * length.sum():
+                split[own] = ripple * length >= (ripple @ length) / len(length) / 2
+            for x in request.site_x[
+                (request.site_reach == bed.reaches[0]) & request.reads_depth & bed.channel.diffusive
+            ]:
+                split[own] |= (np.abs(cells.start[own] + length / 2 - x) < 1.5 * length) & (ripple > allowed**2)
+        return split
+
+    def resolves(self, beds: list[Bed], layout: _Layout) -> np.ndarray | bool:
+        resolved: np.ndarray | bool = True
+        for bed in (bed for bed in beds if bed.edges is not None):
+            own, ripple = self._hidden(bed, layout.transit, layout.grid.cells)
+            resolved = resolved & (
+                ripple @ layout.grid.cells.length[own] <= self.request.tolerance * bed.channel.length
+            )
+        return resolved
+
+    def lay_out(self, plan: Plan, level: int) -> _Layout:
+        request, skeleton, hides_bed = self.request, self._skeleton, partial(self._hides_bed, plan.transit)
+        cells = planned_cells(skeleton, plan, request, self._sites, self._end_slopes, hides_bed)
+        grid = lay_out(skeleton, plan, cells, self._end_slopes, level)
+        kind = request.network.kind[skeleton.reach[grid.segment]]
+        slots = np.argsort(kind, kind="stable")
+        return _Layout(
+            grid, plan.transit, np.split(slots, np.flatnonzero(np.diff(kind[slots])) + 1), *self._gauges(grid)
+        )
+
+    def _gauges(self, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+        """Tree by tree: its observed places, and then its exit."""
+        request, skeleton, roots = self.request, self._skeleton, self._roots
+        segment, count = np.r_[self._site_segment, roots], len(self._sites)
+        gauges = np.full((len(segment), at.GAUGE_COLUMNS), at.NONE)
+        x = np.r_[request.site_x[self._sites], request.network.lengths[skeleton.reach[roots]]]
+        gauges[:, : at.SITE], shares = grid.locate(segment, x)
+        gauges[:count, at.SITE] = self._sites
+        gauges[count + np.searchsorted(roots, skeleton.last[self.ports]), at.PORT] = np.arange(len(self.ports))
+        order = np.argsort(segment, kind="stable")
+        gauges, tree = gauges[order], np.searchsorted(roots, segment[order])
+        traced = (gauges[:, at.PORT] != at.NONE) | (
+            (gauges[:, at.SITE] != at.NONE) & ("peak_time" in request.quantities)
+        )
+        gauges[traced, at.TRACE] = np.arange(traced.sum()) - np.searchsorted(tree[traced], tree[traced])
+        return gauges, shares[order]
+
+    def _tables_of_feeds(self, feeds: Feeds, layout: _Layout) -> tuple[np.ndarray, np.ndarray]:
+        """`feeds` of `tables`, and `Given.terms`."""
+        grid, first, last = layout.grid, self._skeleton.first[feeds.reach], self._skeleton.last[feeds.reach]
+        upper, lower = np.moveaxis(feeds.span * (feeds.enters == ALONG)[:, None], -1, 0)
+        cells = [
+            grid.slot_above(grid.table[:, at.START], self._skeleton.segment_at(feeds.reach, x), x)
+            for x in (upper.min(axis=0), lower.max(axis=0))
+        ]
+        table = np.column_stack([np.arange(len(first)), feeds.enters, first, last, *cells])
+        smear = layout.transit.smear(np.broadcast_to(feeds.reach, upper.shape), upper, lower) * (
+            feeds.enters != AT_OUTLET
+        )
+        return table[np.argsort(first, kind="stable")], np.stack(
+            [feeds.gain, upper, lower, 1 / (smear + 1e-100)], axis=-1
+        )
+
+    def route(self, beds: list[Bed], feeds: Feeds, layout: _Layout, effort: Effort, found: Found) -> Feeds:
+        request, grid, filled = self.request, layout.grid, fill(beds, layout.grid, layout.slots_of)
+        fed, terms = self._tables_of_feeds(feeds, layout)
+        starts, loses = np.r_[0, self._roots + 1], self._has_soil or feeds.may_lose()
+        exits = np.flatnonzero(layout.gauges[:, at.SITE] == at.NONE)
+        trees = np.column_stack([starts, np.searchsorted(fed[:, at.FIRST_FED], starts), np.r_[0, exits + 1]])
+        shared = (
+            *(grid.table, filled.sections, filled.is_manning, grid.segments, trees, fed, layout.gauges, layout.shares),
+            *(request.times, layout.transit.path_travel),
+        )
+        given = (
+            filled.beds,
+            filled.layers,
+            feeds.rows,
+            np.array(feeds.bounds, order="C"),
+            np.array(terms, order="C"),
+            effort.least,
+        )
+        reads_depth = request.reads_depth and bool(self._skeleton.diffusive.any())
+        settings = (
+            *(request.opens, request.horizon, effort.step_tolerance(_LOOSEST_STEP), _LEFT_OUT * request.tolerance),
+            *(float(effort.substeps), loses, reads_depth),
+        )
+        traced = layout.gauges[:, at.TRACE].max() + 1
+
+        def call(room: int, rows: np.ndarray, bounds: np.ndarray, results: tuple) -> int:
+            space = (
+                work_space(grid.slots, at.PARTS + at.PART_ROWS * filled.is_manning.shape[1]),
+                work_space(len(grid.segments), at.SEGMENT_ROWS),
+                work_space(grid.slots * loses, at.LOSS_ROWS),
+                work_space(len(fed), at.FEED_ROWS),
+                work_space(len(layout.gauges) + 1, at.GAUGE_ROWS),
+                work_space(room * bool(traced), 1 + 2 * traced),
+                np.zeros((2, LANES), dtype=np.int64),
+                np.empty((room, 3)),
+                rows,
+                bounds,
+            )
+            return self.compiled().solve(shared, given, space, settings, results)
+
+        return self.hand_on(found, call)

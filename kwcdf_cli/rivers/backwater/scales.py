@@ -1,0 +1,57 @@
+"""What a step's errors are judged against.
+
+An error in a cell's area is weighted by the change in flow that it makes where flow is next observed. The errors that
+reach one observed segment are added up, and set against the flow that is passing there and above it at the time. So a
+brook is not judged by the river beside it, nor a trickle by last month's flood.
+"""
+
+import math
+
+from numpy import ndarray
+
+from kwcdf_cli.numerics.compiler import inlined, kernel
+from kwcdf_cli.numerics.lanes import Lanes, Mask, larger, spread, where
+from kwcdf_cli.rivers.backwater import tables as at
+from kwcdf_cli.rivers.backwater.tables import Tree
+
+
+@inlined
+def tally(tree: Tree, segment: int, amount: Lanes) -> None:
+    tree.s[tree.segments[segment, at.WATCHED], at.TALLY] += amount
+
+
+@kernel
+def worst_tally(tree: Tree) -> Lanes:
+    """The largest sum, relative to its scale; infinite for a NaN. The sums then start again."""
+    s, worst = tree.s, spread(0.0)
+    for segment in range(tree.first, tree.end):
+        if tree.segments[segment, at.WATCHED] == segment:
+            own = s[segment, at.TALLY] * s[segment, at.INVERSE_SCALE]
+            worst, s[segment, at.TALLY] = larger(worst, where(own >= 0, own, math.inf)), 0.0
+    return worst
+
+
+@kernel
+def set_scales(tree: Tree) -> None:
+    """From the recent flows, and from any that are tallied as about to enter."""
+    s = tree.s
+    for segment in range(tree.first, tree.end):
+        if tree.segments[segment, at.WATCHED] == segment:
+            scale = larger(larger(s[segment, at.RECENT_FLOW], s[segment, at.TALLY]), s[segment, at.LEAST_SCALE])
+            s[segment, at.INVERSE_SCALE], s[segment, at.TALLY] = 1 / scale, 0.0
+
+
+@inlined
+def fade(tree: Tree, travel: ndarray, step: Lanes, accepted: Mask) -> None:
+    """A flow is forgotten over the time that water takes to reach the segment, which `travel` gives by reach."""
+    for segment in range(tree.first, tree.end):
+        if tree.segments[segment, at.WATCHED] == segment:
+            recent, memory = tree.s[segment, at.RECENT_FLOW], travel[tree.segments[segment, at.REACH]]
+            tree.s[segment, at.RECENT_FLOW] = where(accepted, recent * memory / (memory + step), recent)
+
+
+@inlined
+def remember(tree: Tree, segment: int, flow: Lanes) -> None:
+    s, watched = tree.s, tree.segments[segment, at.WATCHED]
+    s[segment, at.MOST_FLOW] = larger(flow, s[segment, at.MOST_FLOW])
+    s[watched, at.RECENT_FLOW] = larger(flow, s[watched, at.RECENT_FLOW])

@@ -1,0 +1,73 @@
+"""The state at t = 0: the scheme's own steady flow, so that nothing moves until the water that enters changes.
+
+The flows add up from the leaves. The depths then follow from the root upward, cell by cell, as in a standard-step
+backwater calculation.
+"""
+
+import math
+
+from kwcdf_cli.numerics.compiler import inlined, kernel
+from kwcdf_cli.numerics.lanes import Lanes, Mask, anywhere, larger, smaller, spread, where
+from kwcdf_cli.rivers.backwater import tables as at
+from kwcdf_cli.rivers.backwater.faces import find_fall, linearise_face
+from kwcdf_cli.rivers.backwater.tables import Sections, Tree
+from kwcdf_cli.rivers.backwater.wetting import set_ghost, wet_cell
+
+_MOST_STEPS = 200
+_CONVERGED = 1e-13
+_MOST_GROWTH = 8.0
+_FOREVER = 1e30  # Seconds.
+
+
+@inlined
+def _add_flows(tree: Tree) -> None:
+    w, s, segments = tree.w, tree.s, tree.segments
+    for segment in range(tree.first, tree.end):
+        s[segment, at.INTAKE] = s[segment, at.INFLOW]
+    for segment in range(tree.first, tree.end):
+        flow = w[segments[segment, at.FIRST] - 1, at.FLOW] = s[segment, at.INTAKE]
+        for i in range(segments[segment, at.FIRST], segments[segment, at.GHOST]):
+            flow = spread(0.0) if segments[segment, at.STARTS_DRY] else larger(flow + w[i, at.SUPPLY], 0.0)
+            w[i, at.FLOW] = w[i, at.EARLIER_FLOW] = flow
+        if segments[segment, at.JOINS] != at.NONE:
+            s[segments[segment, at.JOINS], at.INTAKE] += flow
+
+
+@inlined
+def _settle(tree: Tree, sections: Sections, i: int, is_last: bool, starts_dry: bool, guess: Lanes) -> None:
+    """Newton's method on the cell's area, within a bracket."""
+    w = tree.w
+    flow, arriving, low, high = w[i, at.FLOW], w[i - 1, at.FLOW], spread(0.0), spread(math.inf)
+    is_backed_up = w[i + 1, at.DEPTH] > (w[i, at.DROP] if tree.cells[i, at.INVERSE_DISTANCE] > 0 else spread(math.inf))
+    going = ((flow > 0) | is_backed_up) & (spread(int(starts_dry)) == 0)
+    area = where(going, where(guess > 0, guess, 1.0), 0.0)
+    for _ in range(_MOST_STEPS):
+        wet_cell(w, sections, i, area)
+        find_fall(w, tree.cells, i)
+        linearise_face(w, tree.cells, i, is_last, arriving, spread(_FOREVER))
+        surplus = w[i, at.FREE_FLOW] - w[i, at.BY_ARRIVING] * arriving - flow
+        low, high, step = where(surplus > 0, low, area), where(surplus > 0, area, high), surplus / w[i, at.BY_OWN]
+        going = going & ~((abs(step) <= _CONVERGED * area) | (high - low <= _CONVERGED * low))
+        if not anywhere(going):
+            break
+        newton, most = area - step, _MOST_GROWTH * area
+        is_inside = (low < newton) & (newton < smaller(high, most))
+        area = where(going, where(is_inside, newton, smaller(0.5 * (low + high), most)), area)
+    w[i, at.AREA], w[i, at.BEYOND_UNIFORM] = area, flow - w[i, at.CONVEYANCE] * w[i, at.ROOT_SLOPE]
+
+
+@kernel
+def start_steady(tree: Tree, sections: Sections) -> Mask:
+    """Returns the lanes in which a pool loses more than flows into it. It then draws water from below, and is not yet
+    steady."""
+    w, segments, guess = tree.w, tree.segments, spread(0.0)
+    draws = guess > 0
+    _add_flows(tree)
+    for segment in range(tree.end - 1, tree.first - 1, -1):
+        ghost = segments[segment, at.GHOST]
+        set_ghost(tree, sections, segment)
+        for i in range(ghost - 1, segments[segment, at.FIRST] - 1, -1):
+            _settle(tree, sections, i, i + 1 == ghost, segments[segment, at.STARTS_DRY] != 0, guess)
+            guess = w[i, at.AREA]
+            draws = draws | ((guess > 0) & (w[i - 1, at.FLOW] + w[i, at.SUPPLY] < 0))
+    return draws

@@ -1,0 +1,238 @@
+"""Steps in time, by Alexander's (1977) two-stage, L-stable, singly diagonally implicit Runge-Kutta method.
+
+A stage usually takes one Newton iteration from an extrapolated guess. How far the second stage ends from its guess
+measures the step's error. Each lane has a time and a step of its own.
+
+Time is cut into stretches that the feeds allow, and each stretch into at least `substeps` steps. So a finer pass takes
+shorter steps than a coarser one, even where neither finds any error.
+"""
+
+import math
+from typing import NamedTuple
+
+from numpy import ndarray
+
+from kwcdf_cli.numerics.compiler import inlined, kernel
+from kwcdf_cli.numerics.lanes import (
+    Lanes,
+    Mask,
+    Table,
+    anywhere,
+    ceil,
+    larger,
+    rough_inverse_cube_root,
+    smaller,
+    spread,
+    where,
+)
+from kwcdf_cli.numerics.outcomes import SOLVED, TOO_INTRICATE, UNDEFINED
+from kwcdf_cli.rivers.backwater import tables as at
+from kwcdf_cli.rivers.backwater.elimination import iterate
+from kwcdf_cli.rivers.backwater.feeding import Feeding, catch_up, end_of_stretch, feed_step
+from kwcdf_cli.rivers.backwater.gauging import Gauging, count_volumes, flow_at, record
+from kwcdf_cli.rivers.backwater.losses import charge_soil, refund, tally_netting
+from kwcdf_cli.rivers.backwater.scales import fade, remember, tally, worst_tally
+from kwcdf_cli.rivers.backwater.tables import GAMMA, Sections, Tree
+from kwcdf_cli.rivers.backwater.wetting import TRACE
+
+_PATIENCE, _MOST_ITERATIONS = 5, 12
+_OVERDRAFT = 100.0  # A negative area counts so many times as much as another error.
+_SETTLED = 0.2  # Of the error allowed in a step.
+_SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.85, 0.2, 3.0  # For the next step's length.
+_STRETCHED = 1.05  # A step may be so much longer than was wanted, to reach a stop.
+_FIRST_STEP, _SHORTEST_STEP = 1e-3, 1e-13  # Of the period.
+_MOST_STEPS, _MOST_WORK = 2e6, 1e9  # The second is in cells times steps: a few minutes.
+_LATER = (1 - GAMMA) / GAMMA
+
+
+class Control(NamedTuple):
+    horizon: float
+    tolerance: float  # Of one step.
+    left_out: float  # The tolerance for what a step may leave out of its feeds.
+    substeps: float
+    travel: ndarray  # By reach, the time that water takes to reach its end.
+    trace: Table  # By attempted step: the time, and then the flow and the volume of each traced gauge.
+    room: int  # How many steps that holds.
+
+
+class Marched(NamedTuple):
+    outcome: Lanes
+    steps: Lanes
+    iterations: Lanes
+    attempts: int  # The steps of the slowest lane, which all have had to wait for.
+    soaked_in: Lanes
+    seeped: Lanes
+    could_seep: Lanes
+
+
+@kernel
+def _solve_stage(
+    tree: Tree, sections: Sections, step: Lanes, since: Lanes, tolerance: float, active: Mask
+) -> tuple[Mask, Lanes]:
+    """Returns the lanes that have converged, and their iterations."""
+    going, iterations = active, spread(0.0)
+    for done in range(_MOST_ITERATIONS):
+        if not anywhere(going):
+            break
+        doubt, unsettled = iterate(tree, sections, step, since, going)
+        iterations += where(going, 1.0, 0.0)
+        # However little water it has, an unsettled cell may be the start of an oscillation.
+        going = going & (~(doubt <= _SETTLED * tolerance) | (unsettled & (spread(done) < _PATIENCE)))
+    return active & ~going, iterations
+
+
+@inlined
+def _begin_first_stage(tree: Tree, step: Lanes) -> None:
+    w = tree.w
+    for segment in range(tree.first, tree.end):
+        first = tree.segments[segment, at.FIRST]
+        w[first - 1, at.FLOW] = w[first - 1, at.KEPT_FLOW]
+        for i in range(first, tree.segments[segment, at.GHOST]):
+            opening = w[i, at.SUPPLY] - (w[i, at.LATER_SUPPLY] - w[i, at.SUPPLY]) * (1 / _LATER)
+            area = w[i, at.BASE] = w[i, at.ABOUT] = w[i, at.KEPT_AREA]
+            w[i, at.GUESS] = area + GAMMA * step * (w[i, at.DRIFT] + opening * tree.cells[i, at.INVERSE_LENGTH])
+            w[i, at.AREA] = w[i, at.GUESS] + w[i, at.SWERVE] * (step * step)
+            w[i, at.FLOW] = w[i, at.EARLIER_FLOW] = w[i, at.KEPT_FLOW]
+            w[i, at.BEYOND_UNIFORM] = w[i, at.KEPT_BEYOND]
+
+
+@inlined
+def _begin_second_stage(tree: Tree) -> None:
+    w, s = tree.w, tree.s
+    for segment in range(tree.first, tree.end):
+        first = tree.segments[segment, at.FIRST]
+        s[segment, at.INFLOW], s[segment, at.OUTLET_DEPTH] = (
+            s[segment, at.LATER_INFLOW],
+            s[segment, at.LATER_OUTLET_DEPTH],
+        )
+        w[first - 1, at.EARLIER_FLOW] = w[first - 1, at.FLOW]
+        for i in range(first, tree.segments[segment, at.GHOST]):
+            area = w[i, at.ABOUT] = w[i, at.AREA]
+            moved, w[i, at.MISS] = area - w[i, at.BASE], area - w[i, at.GUESS]
+            w[i, at.BASE] += _LATER * moved
+            w[i, at.AREA] = w[i, at.GUESS] = w[i, at.BASE] + moved + _LATER * w[i, at.MISS]
+            w[i, at.SUPPLY], w[i, at.EARLIER_FLOW] = w[i, at.LATER_SUPPLY], w[i, at.FLOW]
+
+
+@inlined
+def _step_error(tree: Tree, step: Lanes) -> Lanes:
+    w = tree.w
+    for segment in range(tree.first, tree.end):
+        error = spread(0.0)
+        for i in range(tree.segments[segment, at.FIRST], tree.segments[segment, at.GHOST]):
+            # What a cell lacks beyond its losses has flowed out of it without being there.
+            area, lowest = w[i, at.AREA], smaller(w[i, at.KEPT_AREA], 0.0)
+            if tree.loses:
+                lowest -= (tree.losses[i, at.SOAKAGE] + tree.losses[i, at.SEEPAGE]) * tree.cells[i, at.INVERSE_LENGTH]
+            missed = abs(larger(area, 0.0) - larger(w[i, at.GUESS], 0.0))
+            error += tree.cells[i, at.WEIGHT] * (missed + _OVERDRAFT * larger(lowest - area, 0.0))
+        tally(tree, segment, error)
+    if tree.loses:
+        tally_netting(tree, step)
+    return worst_tally(tree)
+
+
+@kernel
+def _try_step(tree: Tree, sections: Sections, step: Lanes, tolerance: float, running: Mask) -> tuple[Lanes, Lanes]:
+    """Returns its error, or infinity if a stage does not converge; and its iterations.
+
+    The first stage's flows stay in EARLIER_FLOW.
+    """
+    _begin_first_stage(tree, step)
+    converged, first = _solve_stage(tree, sections, step, GAMMA * step, tolerance, running)
+    _begin_second_stage(tree)
+    converged, second = _solve_stage(tree, sections, step, (1 - GAMMA) * step, tolerance, converged)
+    return where(converged, _step_error(tree, step), math.inf), first + second
+
+
+@inlined
+def _note_drift(tree: Tree, step: Lanes, accepted: Mask) -> None:
+    w, rate, per_square = tree.w, 1 / (GAMMA * step), 1 / (step * step)
+    for segment in range(tree.first, tree.end):
+        for i in range(tree.segments[segment, at.FIRST], tree.segments[segment, at.GHOST]):
+            drift = (w[i, at.AREA] - w[i, at.BASE]) * rate - w[i, at.SUPPLY] * tree.cells[i, at.INVERSE_LENGTH]
+            w[i, at.DRIFT] = where(accepted, drift, w[i, at.DRIFT])
+            w[i, at.SWERVE] = where(accepted & (w[i, at.KEPT_AREA] > 0), w[i, at.MISS] * per_square, 0.0)
+
+
+@kernel
+def keep(tree: Tree, accepted: Mask) -> None:
+    """Makes this state the start of the next step."""
+    w = tree.w
+    for segment in range(tree.first, tree.end):
+        first = tree.segments[segment, at.FIRST]
+        w[first - 1, at.KEPT_FLOW] = where(accepted, w[first - 1, at.FLOW], w[first - 1, at.KEPT_FLOW])
+        largest = abs(w[first - 1, at.KEPT_FLOW])
+        for i in range(first, tree.segments[segment, at.GHOST]):
+            # Rounding would leave a dry cell with ever smaller numbers, on which some processors crawl.
+            area = where(accepted, where(abs(w[i, at.AREA]) > TRACE**2, w[i, at.AREA], 0.0), w[i, at.KEPT_AREA])
+            flow = where(accepted, w[i, at.FLOW], w[i, at.KEPT_FLOW])
+            w[i, at.KEPT_AREA], w[i, at.KEPT_FLOW], largest = area, flow, larger(abs(flow), largest)
+            w[i, at.KEPT_BEYOND] = where(accepted, w[i, at.BEYOND_UNIFORM], w[i, at.KEPT_BEYOND])
+            w[i, at.MOST_AREA] = larger(area, w[i, at.MOST_AREA])
+        remember(tree, segment, largest)
+
+
+@inlined
+def _trace(tree: Tree, gauging: Gauging, control: Control, attempt: int, t: Lanes) -> None:
+    """A lane whose step was rejected repeats its last row."""
+    for gauge in range(gauging.first, gauging.end if attempt < control.room else 0):
+        place = gauging.table[gauge, at.TRACE]
+        if place != at.NONE:
+            control.trace[attempt, 0] = t
+            control.trace[attempt, 1 + 2 * place] = flow_at(tree.w, gauging, gauge, at.KEPT_FLOW)
+            control.trace[attempt, 2 + 2 * place] = gauging.g[gauge, at.VOLUME]
+
+
+@kernel
+def march(
+    tree: Tree, sections: Sections, feeding: Feeding, gauging: Gauging, control: Control, running: Mask, frozen: bool
+) -> Marched:
+    """From the kept state to the horizon. If `frozen`, the feeds keep their first values and nothing is gauged."""
+    horizon, tolerance, substeps = control.horizon, control.tolerance, control.substeps
+    slots = tree.segments[tree.end - 1, at.GHOST] - tree.segments[tree.first, at.FIRST]
+    t = stop = longest = steps = iterations = soaked_in = seeped = could_seep = spread(0.0)
+    wanted, outcome, attempts = spread(_FIRST_STEP * horizon / substeps), spread(SOLVED), 0
+    accepted = running
+    while True:
+        if not frozen:
+            record(tree, sections, gauging, t, accepted)
+            _trace(tree, gauging, control, attempts, t)
+            catch_up(feeding, t)
+        if not anywhere(running):
+            return Marched(outcome, steps, iterations, attempts, soaked_in, seeped, could_seep)
+        begins = running & (t >= stop)
+        if anywhere(begins):
+            limit = where(t < gauging.opens, gauging.opens, horizon)
+            end = where(t + _STRETCHED * substeps * wanted >= limit, limit, t + substeps * wanted)
+            if not frozen:
+                end = end_of_stretch(tree, feeding, t, where(begins, end, t), control.left_out)
+            stop, longest = where(begins, end, stop), where(begins, (end - t) * (1 / substeps), longest)
+        parts = ceil((stop - t) / larger(smaller(wanted, longest), _SHORTEST_STEP * horizon) - (_STRETCHED - 1))
+        end = where(parts > 1, t + (stop - t) / parts, stop)
+        step = where(running, end - t, 1.0)
+        feed_step(tree, feeding, t, where(running, end, t), frozen)
+        if tree.loses:
+            charge_soil(tree, step)
+        error, spent = _try_step(tree, sections, step, tolerance, running)
+        iterations += spent
+
+        is_shortest = step <= 2 * _SHORTEST_STEP * horizon
+        accepted = running & ((error <= tolerance) | (is_shortest & (error < math.inf)))
+        _note_drift(tree, step, accepted)
+        if tree.loses:
+            soaked, lost, could_lose = refund(tree, accepted)
+            soaked_in, seeped, could_seep = soaked_in + soaked, seeped + lost, could_seep + could_lose
+        fade(tree, control.travel, step, accepted)
+        keep(tree, accepted)
+        if not frozen:
+            count_volumes(tree.w, gauging, t, step, accepted)
+
+        factor = larger(_SAFETY * rough_inverse_cube_root(smaller(error / tolerance + 1e-30, 1e30)), _LEAST_FACTOR)
+        # A step that a feed cut short says nothing against the one that was wanted.
+        wanted = where(factor < _MOST_FACTOR, factor * step, larger(_MOST_FACTOR * step, wanted))
+        wanted = larger(wanted, _SHORTEST_STEP * horizon)
+        t, steps, attempts = where(accepted, end, t), steps + where(running, 1.0, 0.0), attempts + 1
+        outcome = where(running & is_shortest & ~accepted, UNDEFINED, outcome)
+        outcome = where(running & (steps > min(_MOST_STEPS, _MOST_WORK / slots)), TOO_INTRICATE, outcome)
+        running = running & (t < horizon) & (outcome == SOLVED)

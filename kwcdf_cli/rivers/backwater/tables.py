@@ -1,0 +1,168 @@
+"""The layout of the tables that the compiled code works on.
+
+A segment is a stretch of one reach. Its slots are its cells, from the head down, and then one ghost, which holds the
+water level below its end in the segment's own section. Slot 0 is spare. A cell's face is its downstream one. A tree is
+a run of segments that share their levels, each after those that flow into it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy import ndarray
+
+from kwcdf_cli.numerics import lanes_code  # noqa: F401  (It teaches Numba the type of `Lanes`.)
+from kwcdf_cli.numerics.lanes import Table
+
+# `cells`, by slot: the grid, which all realisations share.
+(
+    LENGTH,  # m; 0 for a ghost.
+    INVERSE_LENGTH,
+    OWN_LENGTH,  # As LENGTH, but 0 where the channel goes on below its reach.
+    START,  # The cell's upper edge, from its reach's head.
+    ABOVE_FACE,  # From the point whose water level the cell holds down to the face; 0 where water drains freely.
+    BELOW_FACE,  # From there on to the next such point.
+    INVERSE_DISTANCE,  # 1 over those two together; 0 where water drains freely.
+    SHARE,  # Of the way from the cell's middle to the next one's, at which the face lies.
+    WEIGHT,  # m/s: from an error in its area to the error in flow that it causes where flow is next observed.
+    CELL_COLUMNS,
+) = range(10)
+
+# `sections`, by slot. Its layers are a range of all the layers of a realisation.
+FIRST_LAYER, LAYER_COUNT, PART_COUNT, SECTION_COLUMNS = range(4)
+
+# `beds`, by realisation and slot. After these comes a factor for each part of the section, as in `sections.hydraulics`.
+BED_SLOPE, BED_SOIL, BED_FACTORS = 0, 1, 3
+
+# `w`, lanes by slot.
+(
+    SLOPE,
+    DROP,  # The bed's fall across the face.
+    BEND,  # The bed's slope across the face, less the cell's own.
+    ROOT_SLOPE,  # From conveyance to uniform flow; 0 where the bed does not fall.
+    STEEPENING,  # The next cell's ROOT_SLOPE over this one's.
+    AREA,  # Negative for a moment where more could be lost than there is.
+    ABOUT,  # The area about which the last iteration was linear.
+    DEPTH,
+    DEPTH_RATE,  # dh/dA
+    CONVEYANCE,
+    CONVEYANCE_RATE,  # Its derivative by area.
+    FLOW,  # Through the face. A ghost holds the flow into the next segment's head.
+    EARLIER_FLOW,  # At the last stage.
+    BEYOND_UNIFORM,  # FLOW less the uniform flow, which changes slowly, and so predicts the one from the other.
+    FREE_FLOW,  # With the next three, the face's flow to first order: see `faces`. They have other uses too, below.
+    BY_OWN,
+    BY_NEXT,
+    BY_ARRIVING,
+    BASE,  # The area from which a stage starts.
+    GUESS,  # The area predicted for this stage.
+    SUPPLY,  # m3/s into the cell, at this stage.
+    LATER_SUPPLY,  # At the second stage.
+    DRIFT,  # dA/dt at the step's start, less the supply's part.
+    SWERVE,  # By how much the last step's first stage missed a straight guess, over that step's square.
+    MISS,  # The same for this step, before that division.
+    KEPT_AREA,  # At the step's start, with the next two.
+    KEPT_FLOW,
+    KEPT_BEYOND,
+    MOST_AREA,  # Over the run so far.
+    LOW,  # The range of areas, or for a ghost of depths, in which the loaded layer of its section holds.
+    HIGH,
+    FLOOR,  # That layer's bottom, and the section's area, width and widening there.
+    FLOOR_AREA,
+    FLOOR_WIDTH,
+    FLOOR_WIDENING,
+    PARTS,  # From here on, for each part of the section: its loaded layer's columns, with FACTOR for the first.
+) = range(36)
+CHANGE, CHANGE_BY_NEXT, FLOW_ALONE, FLOW_BY_NEXT = FREE_FLOW, BY_OWN, BY_NEXT, BY_ARRIVING  # In the elimination.
+ROOT_FALL, OWN_PART, INVERSE_FALL = FREE_FLOW, BY_OWN, BY_NEXT  # Between the two halves of a face.
+FACTOR, PART_ROWS = 0, 6
+
+# `losses`, lanes by slot.
+(
+    SOIL,  # With the next, the coefficients of its law.
+    _,
+    SOAKED,  # The depth that has soaked in.
+    SEEPAGE,  # m3 that the cell would lose in this step if it stayed wet.
+    SOAKAGE,  # The same, to the soil.
+    LEAST_SUPPLY,  # Bounds on the supply within the step.
+    MOST_SUPPLY,
+    LOSS_ROWS,
+) = range(8)
+
+# `segments`, by segment.
+(
+    FIRST,  # Its first slot.
+    GHOST,
+    EXIT,  # The last cell within the reach, whose face gives the segment's outflow.
+    JOINS,  # The segment whose head it is solved together with, or NONE.
+    LEVEL,  # What gives its ghost a depth: one of the three below.
+    WATCHED,  # The first observed segment from this one down, or else the tree's last.
+    STARTS_DRY,
+    SOIL_LAW,  # Its index in `SOILS`, or NONE.
+    REACH,
+    SEGMENT_COLUMNS,
+) = range(10)
+NONE = -1
+FREE, SHARED, HELD = range(3)
+
+# `s`, lanes by segment.
+(
+    INFLOW,  # Given at its head, at this stage.
+    LATER_INFLOW,
+    OUTLET_DEPTH,
+    LATER_OUTLET_DEPTH,
+    ARRIVING,  # The flow into its head, as predicted.
+    INTAKE,  # With the next, that flow to first order: INTAKE + INTAKE_BY_OWN * the first cell's change.
+    INTAKE_BY_OWN,
+    MOST_FLOW,  # Over the run so far.
+    # The rest are those of a watched segment, for all the segments that it watches.
+    LEAST_SCALE,  # The smallest flow that errors are judged against.
+    RECENT_FLOW,  # The largest flow of late. It fades.
+    INVERSE_SCALE,  # 1 over the flow that this step's errors are judged against.
+    TALLY,  # A sum that is under way.
+    SEGMENT_ROWS,
+) = range(13)
+
+# `trees`, by tree: where its segments, feeds and gauges start. A last row closes the ranges.
+FIRST_SEGMENT, FIRST_FEED, FIRST_GAUGE = range(3)
+
+# `feeds`, by series in time that feeds a tree: its index among the part's `Feeds`, how it enters, and the first and
+# last segments and cells that it can reach.
+FEED, ENTERS, FIRST_FED, LAST_FED, FIRST_CELL, LAST_CELL = range(6)
+# `f`, lanes by feed. The first six are the link of its hydrograph that holds the present time: two rows of (t, Q, N).
+LINK, ROW, LAST_ROW, GAIN, UPPER_END, LOWER_END, INVERSE_SMEAR, FEED_ROWS = 0, *range(6, 13)
+
+# `gauges`, by place where a tree is read. Its last gauge is at its exit.
+(
+    GAUGE_CELL,
+    UPPER,  # The two slots between whose levels it lies.
+    LOWER,
+    SITE,  # Its index among the observed places, or NONE.
+    PORT,  # Its index among the hydrographs that the part hands on, or NONE.
+    TRACE,  # Its place in the tree's trace, or NONE.
+    GAUGE_COLUMNS,
+) = range(7)
+# `g`, lanes by gauge: the last four flows, the last four depths, and then
+RECENT_FLOWS, RECENT_DEPTHS = 0, 4
+TOP_FLOW, TOP_DEPTH, VOLUME, COUNTED_VOLUME, GAUGE_ROWS = range(8, 13)
+
+GAMMA = 1 - np.sqrt(0.5)  # The first stage's share of a step. It makes the two stages L-stable and of second order.
+
+
+class Tree(NamedTuple):
+    """One tree, in eight realisations."""
+
+    first: int  # Its range of segments.
+    end: int
+    w: Table
+    s: Table
+    losses: Table
+    cells: ndarray
+    segments: ndarray
+    loses: bool  # Whether `losses` is in use.
+
+
+class Sections(NamedTuple):
+    table: ndarray
+    is_manning: ndarray  # By slot and part.
+    layers: ndarray  # By realisation (or one for all), layer, part and the columns of `sections.hydraulics`.
+    owners: ndarray  # By lane, its realisation.

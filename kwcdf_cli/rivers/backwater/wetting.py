@@ -1,0 +1,140 @@
+"""Depth from area, and conveyance from depth, slot by slot.
+
+Each slot keeps the layer of its section that holds its water, so the arithmetic is alike in all lanes.
+"""
+
+import math
+
+from kwcdf_cli.numerics.compiler import inlined, kernel
+from kwcdf_cli.numerics.lanes import (
+    LANES,
+    Lanes,
+    Table,
+    anywhere,
+    lane_of,
+    larger,
+    rough_inverse_cube_root,
+    spread,
+    sqrt,
+    where,
+)
+from kwcdf_cli.rivers.backwater import tables as at
+from kwcdf_cli.rivers.backwater.tables import Sections
+from kwcdf_cli.rivers.sections import hydraulics as column
+
+_FILM = 1e-4  # Metres. A V-shaped bed is taken to be at least as wide as it is at this depth, to keep dh/dA finite.
+_NO_WATER, TRACE = 1e-40, 1e-12  # m2
+
+
+@kernel
+def load_layers(w: Table, sections: Sections, slot: int, values: Lanes, by: int) -> None:
+    """In each lane that has left its layer: the one that holds a depth, if `by` is BOTTOM, or an area, if AREA."""
+    first, parts = sections.table[slot, at.FIRST_LAYER], sections.table[slot, at.PART_COUNT]
+    for lane in range(LANES):
+        value, layers, n = lane_of(values, lane), sections.layers, sections.owners[lane] % len(sections.layers)
+        if w[slot, at.LOW, lane] <= value < w[slot, at.HIGH, lane]:
+            continue
+        layer, low, high = first, -math.inf, math.inf
+        for above in range(first + 1, first + sections.table[slot, at.LAYER_COUNT]):
+            bottom = layers[n, above, 0, by]
+            for part in range(1, parts if by == column.AREA else 1):
+                bottom += layers[n, above, part, by]
+            if value < bottom:
+                high = bottom
+                break
+            layer, low = above, bottom
+        w[slot, at.LOW, lane], w[slot, at.HIGH, lane] = low, high
+        w[slot, at.FLOOR, lane] = layers[n, layer, 0, column.BOTTOM]
+        for entry in range(column.AREA, at.PART_ROWS):
+            whole = 0.0
+            for part in range(parts):
+                w[slot, at.PARTS + part * at.PART_ROWS + entry, lane] = layers[n, layer, part, entry]
+                whole += layers[n, layer, part, entry]
+            if entry <= column.WIDENING:
+                w[slot, at.FLOOR + entry, lane] = whole
+
+
+@inlined
+def _keep_in_layer(w: Table, sections: Sections, slot: int, values: Lanes, by: int) -> None:
+    if sections.table[slot, at.LAYER_COUNT] > 1 and anywhere((values < w[slot, at.LOW]) | (values >= w[slot, at.HIGH])):
+        load_layers(w, sections, slot, values, by)
+
+
+@inlined
+def _inverse_cube_root(x: Lanes) -> Lanes:
+    """A step of fifth order and one of second bring the rough root within 1e-11."""
+    root = rough_inverse_cube_root(x)
+    miss = 1.0 - (x * root) * (root * root)
+    root += root * miss * ((1 / 3 + miss * (2 / 9)) + miss * miss * (14 / 81 + miss * (35 / 243)))
+    return root + root * (1 / 3) * (1.0 - (x * root) * (root * root))
+
+
+@inlined
+def _conveyance(w: Table, sections: Sections, i: int, above: Lanes) -> tuple[Lanes, Lanes]:
+    """And its derivative by depth, at a height above the layer's floor."""
+    conveyance = rate = spread(0.0)
+    for part in range(sections.table[i, at.PART_COUNT]):
+        row = at.PARTS + part * at.PART_ROWS
+        width, lengthening = w[i, row + column.WIDTH], w[i, row + column.LENGTHENING]
+        top = width + w[i, row + column.WIDENING] * above
+        area = w[i, row + column.AREA] + (width + top) * (0.5 * above)
+        if part == 0 or anywhere(area > _NO_WATER):
+            radius = (area + _NO_WATER) / (w[i, row + column.PERIMETER] + lengthening * above + _NO_WATER)
+            is_manning = sections.is_manning[i, part]
+            power, shape = (2 / 3, radius * _inverse_cube_root(radius)) if is_manning else (0.5, sqrt(radius))
+            speed = where(area > _NO_WATER, w[i, row + at.FACTOR] * shape, 0.0)
+            conveyance += speed * area
+            rate += speed * ((1 + power) * top - power * radius * lengthening)
+    return conveyance, rate
+
+
+@inlined
+def _height(w: Table, sections: Sections, i: int, area: Lanes) -> tuple[Lanes, Lanes]:
+    """Of the water above its layer's floor, and dh/dA."""
+    _keep_in_layer(w, sections, i, area, column.AREA)
+    extra, width, widening = area - w[i, at.FLOOR_AREA], w[i, at.FLOOR_WIDTH], w[i, at.FLOOR_WIDENING]
+    top = sqrt(width * width + 2 * widening * larger(extra, 0.0))
+    above = where(extra > _NO_WATER, 2 * extra / (width + top), 0.0)
+    return above, where(extra > -TRACE, 1 / larger(top, _FILM * widening), 0.0)
+
+
+@kernel
+def depth_of(w: Table, sections: Sections, i: int, area: Lanes) -> Lanes:
+    return _height(w, sections, i, area)[0] + w[i, at.FLOOR]
+
+
+@inlined
+def find_depth(w: Table, sections: Sections, i: int, area: Lanes) -> None:
+    above, w[i, at.DEPTH_RATE] = _height(w, sections, i, area)
+    w[i, at.ABOUT], w[i, at.DEPTH] = area, w[i, at.FLOOR] + above
+
+
+@inlined
+def find_conveyance(w: Table, sections: Sections, i: int) -> None:
+    w[i, at.CONVEYANCE], rate = _conveyance(w, sections, i, w[i, at.DEPTH] - w[i, at.FLOOR])
+    w[i, at.CONVEYANCE_RATE] = rate * w[i, at.DEPTH_RATE]
+
+
+@kernel
+def wet_cell(w: Table, sections: Sections, i: int, area: Lanes) -> None:
+    find_depth(w, sections, i, area)
+    find_conveyance(w, sections, i)
+
+
+@kernel
+def wet_ghost(w: Table, sections: Sections, ghost: int, depth: Lanes, depth_rate: Lanes) -> None:
+    """Its rates are by the area of the cell whose depth it takes."""
+    _keep_in_layer(w, sections, ghost, depth, column.BOTTOM)
+    w[ghost, at.DEPTH], w[ghost, at.DEPTH_RATE] = depth, depth_rate
+    find_conveyance(w, sections, ghost)
+
+
+@inlined
+def set_ghost(tree: at.Tree, sections: Sections, segment: int) -> None:
+    w, ghost, level = tree.w, tree.segments[segment, at.GHOST], tree.segments[segment, at.LEVEL]
+    depth, rate = tree.s[segment, at.OUTLET_DEPTH], spread(0.0)
+    if level == at.SHARED:
+        below = tree.segments[tree.segments[segment, at.JOINS], at.FIRST]
+        depth, rate = w[below, at.DEPTH], w[below, at.DEPTH_RATE]
+    if level != at.FREE:
+        wet_ghost(w, sections, ghost, depth, rate)

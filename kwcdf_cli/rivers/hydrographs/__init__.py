@@ -1,0 +1,1 @@
+"""Flow against time, as one part of a network hands it to the next."""

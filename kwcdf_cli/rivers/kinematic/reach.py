@@ -1,0 +1,233 @@
+"""One realisation of one reach, marched downstream along characteristics."""
+
+import math
+from typing import NamedTuple
+
+from numpy import ndarray
+
+from kwcdf_cli.numerics.compiler import inlined, kernel
+from kwcdf_cli.numerics.search import last_at_most
+from kwcdf_cli.rivers.hydrographs.curve import FULL, VOLUME, Accuracy, Q, peak, simplify, undrawn, vertex
+from kwcdf_cli.rivers.kinematic.folds import Step, transport
+from kwcdf_cli.rivers.kinematic.ray import steady_state
+from kwcdf_cli.rivers.kinematic.seepage import seepage, withdraw
+from kwcdf_cli.rivers.sections.hydraulics import Reach, film_flow
+
+TRICKLE = 0.01  # Of the largest flow: the most that `Accuracy.trickle` is in a lone reach.
+_MOST_STEPS = 2048
+_BRIEF = 0.01  # Of the time that a flood takes to cross the reach. A plain's ripples are shorter.
+_DROP = 1e-3  # Times the tolerance and the water that the reach holds at a hundred trickles.
+_HIGH = 0.7  # Of the peak so far.
+THINNED = 0.2  # Of the tolerance, for a row that is dropped.
+_IMBALANCE, _TOLERANCES = 1e-3, 4  # A step may lose this share of its water, beyond so many times the tolerance.
+UNBALANCED = FULL - 1  # In place of a count of rows.
+
+
+class Flood(NamedTuple):
+    largest: float  # A bound on the flow.
+    least: float  # And one from below: what is sure to flow, or else the flow of a film.
+    concave: bool  # Whether it stays within the lowest layer.
+    gentle: float  # A step in the lateral inflow that is no larger than this stands for a smooth change.
+    seeps: bool
+    ripples: bool  # Whether there are such steps, each of which leaves a slight kink in the flow.
+    quickest: float  # The shortest time in which the lateral inflow changes by all that it does.
+
+
+@kernel
+def survey(r: Reach, inflow: ndarray, rows: int, length: float, level: float, dry: bool) -> Flood:
+    cells = last_at_most(r.edges, len(r.edges) - 1, length * (1 - 1e-12)) + 1
+    largest, concave, seeps, strongest = 1e-300, True, False, 0.0
+    least = math.inf
+    for i in range(rows):
+        largest, least = max(largest, inflow[i, Q]), min(least, inflow[i, Q])
+    for cell in range(cells):
+        gain = 0.0
+        for rate in r.lateral[cell]:
+            gain, seeps, strongest = max(gain, rate), seeps or rate < 0.0, max(strongest, abs(rate))
+        largest += gain * (r.edges[cell + 1] - r.edges[cell])
+        concave = concave and (r.layers.shape[1] == 1 or largest <= r.floor_flow[cell, 1])
+    gentle, ripples, quickest = 2 * level * strongest, False, math.inf
+    for cell in range(cells):
+        for piece in range(2, len(r.ends)):
+            change = abs(r.lateral[cell, piece] - r.lateral[cell, piece - 1])
+            lasts = r.ends[piece] - r.ends[piece - 1]
+            if change > 0.0 and lasts > 0.0:
+                ripples, quickest = ripples or change <= gentle, min(quickest, lasts * strongest / change)
+    least = max(0.0 if seeps or dry else least, film_flow(r, cells - 1))
+    return Flood(largest, least, concave, gentle, seeps, ripples, quickest)
+
+
+@kernel
+def _next_dry_change(r: Reach, x: float, initial: float, dry: bool) -> float:
+    """Where the rain on a dry bed changes, rays start at every time, so a step must end there."""
+    cells = len(r.edges) - 1
+    for cell in range(last_at_most(r.edges, cells, x) + 1, cells if initial <= 0.0 else 0):
+        if not dry and r.lateral[cell - 1, 0] > 0.0:
+            break
+        for piece in range(len(r.ends)):
+            if r.lateral[cell, piece] != r.lateral[cell - 1, piece]:
+                return r.edges[cell]
+    return math.inf
+
+
+@kernel
+def _next_change_of_sign(r: Reach, x: float) -> float:
+    """Seepage is taken at a step's ends, out of the water that is there. So no step may both gain and lose."""
+    cells = len(r.edges) - 1
+    first, stop = last_at_most(r.edges, cells, x), cells
+    for piece in range(len(r.ends)):
+        gains = loses = False
+        for cell in range(first, stop):
+            gains, loses = gains or r.lateral[cell, piece] > 0.0, loses or r.lateral[cell, piece] < 0.0
+            if gains and loses:
+                stop = cell
+                break
+    return r.edges[stop] if stop < cells else math.inf
+
+
+class March(NamedTuple):
+    """How a flood is carried down a reach."""
+
+    flood: Flood
+    horizon: float
+    dry: bool
+    level: float  # As in `Options`.
+    stride: float  # The longest step.
+    accuracy: Accuracy
+    crossing: float  # The time that the largest flow takes down the reach.
+
+
+class Progress(NamedTuple):
+    """How far a march has come."""
+
+    x: float
+    rows: int  # Of the hydrograph there; or FULL, or UNBALANCED.
+    initial: float  # The flow there at t = 0.
+    high: float  # As in `Accuracy`.
+    stored: float  # The water above it at t = 0.
+    seeped: float
+
+
+@kernel
+def plan_march(
+    r: Reach,
+    flood: Flood,
+    length: float,
+    horizon: float,
+    dry: bool,
+    level: float,
+    steps: float,
+    tolerance: float,
+    at_peaks: float,
+    trickle: float,
+) -> March:
+    """With no `steps`, one step goes the whole way."""
+    stride = length / min(math.ceil(steps), _MOST_STEPS) if steps else math.inf
+    crossing = steady_state(r, 0.0, flood.largest, length)[1] / flood.largest
+    drop = _DROP * tolerance * crossing * min(flood.largest, trickle / TRICKLE)
+    brief = min(flood.quickest, math.inf if flood.concave else _BRIEF * crossing)
+    accuracy = Accuracy(tolerance, at_peaks, math.inf, flood.largest, trickle, drop, brief)
+    return March(flood, horizon, dry, level, stride, accuracy, crossing)
+
+
+@inlined
+def set_out(lines: ndarray, rows: int, march: March, tolerance: float) -> Progress:
+    """Thins the inflow, from lines[1] into lines[0]."""
+    thinning = Accuracy(0.0, THINNED * tolerance, math.inf, march.flood.largest, march.accuracy.trickle, 0.0, 0.0)
+    initial = 0.0 if march.dry else max(lines[1, 0, Q], 0.0)
+    return Progress(0.0, simplify(lines[1], rows, thinning, lines[0]), initial, math.inf, 0.0, 0.0)
+
+
+@inlined
+def _passed(line: ndarray, count: int) -> float:
+    return line[count - 1, VOLUME] - line[0, VOLUME]
+
+
+@kernel
+def _keeps_its_water(line: ndarray, count: int, march: March) -> bool:
+    """The audit of a step: the volume under the hydrograph against the exact one that its rays carry."""
+    lost, passed = 0.0, _passed(line, count)
+    for i in range(1, count):
+        lost += undrawn(vertex(line, i - 1), vertex(line, i))
+    slack = _TOLERANCES * march.accuracy.tolerance * (passed + march.accuracy.trickle * march.horizon)
+    return abs(lost) <= _IMBALANCE * passed + slack
+
+
+@kernel
+def _advance(
+    r: Reach, march: March, at: Progress, end: float, whole: bool, targets: ndarray, lines: ndarray, pending: ndarray
+) -> Progress:
+    """From lines[0] to lines[1]. Half of any seepage leaves at each end of the step (Strang 1968)."""
+    flood, usual, middle = march.flood, march.accuracy, (at.x + end) / 2
+    initial, rows, seeped, doomed, stored = at.initial, at.rows, at.seeped, 0.0, 0.0
+    if flood.seeps:
+        initial, doomed = max(initial - seepage(r, at.x, middle, 0), 0.0), math.inf
+        for piece in range(1, len(r.ends)):
+            doomed = min(doomed, seepage(r, middle, end, piece))
+        rows = withdraw(lines[0], rows, r, at.x, middle, flood.gentle, lines[1])
+        seeped += _passed(lines[0], at.rows) - _passed(lines[1], max(rows, 1))
+    step = Step(
+        start=at.x,
+        end=end,
+        horizon=march.horizon,
+        initial=initial,
+        dry=march.dry,
+        concave=flood.concave,
+        whole=whole,
+        accuracy=Accuracy(
+            usual.tolerance, usual.at_peaks, at.high, usual.largest, usual.trickle, usual.drop, usual.brief
+        ),
+        level=march.level,
+        steady=flood.quickest == math.inf,
+        doomed=doomed,
+    )
+    if rows != FULL:
+        rows = transport(lines[int(flood.seeps)], rows, step, r, targets, pending, lines[1 + flood.seeps])
+    if not march.dry:
+        initial, stored = steady_state(r, at.x, initial, end)
+    if flood.seeps and rows != FULL:
+        initial, arrived = max(initial - seepage(r, middle, end, 0), 0.0), _passed(lines[2], rows)
+        rows = withdraw(lines[2], rows, r, middle, end, flood.gentle, lines[1])
+        seeped += arrived - _passed(lines[1], max(rows, 1))
+    # A hydrograph that is resolved only at its targets has no volume to audit.
+    if rows != FULL and whole and not _keeps_its_water(lines[1], rows, march):
+        rows = UNBALANCED
+    return Progress(end, rows, initial, at.high, at.stored + stored, seeped)
+
+
+@kernel
+def carry(
+    r: Reach, march: March, at: Progress, place: float, whole: bool, targets: ndarray, lines: ndarray, pending: ndarray
+) -> tuple[Progress, Progress]:
+    """Returns the progress from which to go on, with its hydrograph in lines[0]; and that at the place, in lines[1].
+
+    The last step is not kept, so observing a place changes nothing below it. Unless `whole`, the hydrograph at the
+    place is drawn only around the times in `targets`.
+    """
+    flood, usual = march.flood, march.accuracy
+    while place > at.x and at.rows > 0:
+        end = min(at.x + march.stride, _next_dry_change(r, at.x, at.initial, march.dry))
+        if flood.seeps:
+            end = min(end, _next_change_of_sign(r, at.x))
+        last = end > place * (1 - 1e-9)
+        is_whole = whole or flood.seeps or not last
+        there = _advance(r, march, at, place if last else end, is_whole, targets[: len(targets) * last], lines, pending)
+        if last or there.rows < 0:
+            return at, there
+        high = _HIGH * peak(lines[1], there.rows, 0.0, march.horizon)[0]
+        thinning = Accuracy(
+            THINNED * usual.tolerance,
+            THINNED * usual.at_peaks,
+            high,
+            usual.largest,
+            usual.trickle,
+            usual.drop,
+            march.crossing,
+        )
+        at = Progress(
+            end, simplify(lines[1], there.rows, thinning, lines[0]), there.initial, high, there.stored, there.seeped
+        )
+    for i in range(at.rows):
+        for entry in range(3):
+            lines[1, i, entry] = lines[0, i, entry]
+    return at, at

@@ -1,0 +1,41 @@
+"""Cutting a network into parts, in the order that they are solved."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from kwcdf_cli.rivers.backwater.part import Backwater
+from kwcdf_cli.rivers.hillslope.part import Hillslopes
+from kwcdf_cli.rivers.kinematic.part import KinematicReaches
+from kwcdf_cli.rivers.network import OUTLET, Network, first_below
+from kwcdf_cli.rivers.routing.part import Part
+
+PARTS: tuple[type[Part], ...] = (KinematicReaches, Hillslopes, Backwater)
+"""A reach goes to the first that takes it."""
+ON_GRIDS = PARTS[1:]
+"""For where characteristics fail."""
+
+
+def needed_for(network: Network, observed: np.ndarray) -> np.ndarray:
+    """By reach: whether it can act on any of some reaches, from above or by backwater."""
+    root = first_below(network.below, ~network.shares_level)
+    felt = np.isin(root, root[observed])
+    return felt[first_below(network.below, felt)]
+
+
+def cut(network: Network, needed: np.ndarray, table: Sequence[type[Part]]) -> list[tuple[type[Part], np.ndarray]]:
+    """Each part's kind and its reaches.
+
+    A part comes as early as what feeds it allows. All the reaches that are alike and can go at one time make one part,
+    so there is no call from Python for each of them.
+    """
+    chosen = np.array([next(i for i, part in enumerate(table) if part.takes(kind)) for kind in network.kinds])
+    chosen, reach, below = chosen[network.kind], np.arange(len(needed)), network.below
+    label = np.array([part.apart(network) for part in table])[chosen, reach] * len(table) + chosen
+    goes_on = np.array([part.passes_on(network) for part in table])[chosen, reach]
+    goes_on &= (below != OUTLET) & (label == label[below])
+    root, turn = first_below(below, ~goes_on), np.zeros(len(needed), dtype=int)
+    for own in network.downward[((below != OUTLET) & ~goes_on)[network.downward]]:
+        turn[root[below[own]]] = max(turn[root[below[own]]], turn[own] + 1)
+    groups, group = np.unique(np.column_stack([turn[root], label])[needed], axis=0, return_inverse=True)
+    return [(table[own % len(table)], reach[needed][group.ravel() == i]) for i, (_, own) in enumerate(groups)]

@@ -1,0 +1,115 @@
+"""Each realisation is routed in ever finer passes, until the last two agree."""
+
+import threading
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kwcdf_cli.numerics.lanes import LANES
+from kwcdf_cli.numerics.outcomes import SOLVED, UNDEFINED, UNSUITED
+from kwcdf_cli.numerics.settings import GRID_TOLERANCE
+from kwcdf_cli.rivers.routing import records as to
+from kwcdf_cli.rivers.routing.agreement import disagreement, least_flows
+from kwcdf_cli.rivers.routing.part import Part
+from kwcdf_cli.rivers.routing.passes import Batch, Routing
+from kwcdf_cli.rivers.routing.planning import AGREEMENT, Start, effort_at, plan_for
+from kwcdf_cli.rivers.routing.records import Found
+from kwcdf_cli.symbols.coefficients import Values, some_rows
+
+_MOST_WORK = 5e5  # Nominal microseconds for a realisation's finest pass, at the default tolerance.
+_LONE_WORK = 4  # A lone solve may take this many times more.
+_LARGE = 1000  # A network of more reaches than this may take proportionally more.
+_BATCH_NUMBERS = 2**22  # Realisations are routed 32 MB at a time.
+_NUMBERS_A_CELL, _NUMBERS_A_PORT, _NUMBERS_A_READING = 8, 3000, 20
+_MOST_LEVELS = 12
+_RETRIED_LEVELS = 2  # Up to this level, a failed pass is tried again on the next.
+_PLANNED_SHARE = 1 / 4  # Of the most work: trials stop there, and leave the rest to the ladder.
+
+
+class Rung(NamedTuple):
+    """Some realisations that go no higher."""
+
+    rows: np.ndarray
+    coarse: Found
+    fine: Found
+    """Its work is that of all the passes."""
+    agree: np.ndarray
+
+
+def most_work(tolerance: float, lone: bool) -> float:
+    return _MOST_WORK * min(GRID_TOLERANCE / tolerance, _LONE_WORK) * (_LONE_WORK if lone else 1)
+
+
+class Ladder:
+    """The passes of one experiment. Level n has 2**n times the cells and steps of the plan."""
+
+    def __init__(self, routing: Routing, most_work: float) -> None:
+        self.routing, self._typical = routing, routing.request.typical
+        self._given_work, self._most_work = most_work, most_work * max(routing.needed.sum() / _LARGE, 1)
+        self._layouts: dict[int, list[Any]] = {}
+        self._lock = threading.Lock()
+
+    def with_parts(self, table: Sequence[type[Part]]) -> "Ladder":
+        return Ladder(self.routing.changed(self.routing.network, table), self._given_work)
+
+    @cached_property
+    def _batch(self) -> Batch:
+        return self.routing.sample(self._typical, 1)
+
+    @cached_property
+    def start(self) -> Start:
+        return plan_for(self.routing, self._batch, _PLANNED_SHARE * self._most_work)
+
+    def layouts(self, level: int) -> list[Any]:
+        with self._lock:
+            if level not in self._layouts:
+                self._layouts[level] = self.routing.lay_out(self.start.plan, level)
+            return self._layouts[level]
+
+    def route(self, batch: Batch, level: int, least: np.ndarray) -> Found:
+        return self.routing.route(batch, self.layouts(level), effort_at(self.start.plan, level, least))
+
+    def _chunks(self, values: Values, rows: np.ndarray, level: int) -> Iterator[tuple[np.ndarray, Batch]]:
+        routing, request = self.routing, self.routing.request
+        self.layouts(level)
+        each = _NUMBERS_A_CELL * 2**level * (self.start.plan.cells + 2).sum()
+        each += _NUMBERS_A_PORT * sum(len(part.ports) for part in routing.parts)
+        each += _NUMBERS_A_READING * len(request.site_x) * len(request.times)
+        each += 3 * sum(sample.feeds.rows.size for sample in self._batch.samples)
+        size = LANES * max(int(_BATCH_NUMBERS / each / LANES), 1)
+        for start in range(0, len(rows), size):
+            own = rows[start : start + size]
+            yield own, routing.sample(some_rows(values, own), len(own))
+
+    def _from_the_foot(self, values: Values, rows: np.ndarray, batch: Batch) -> Iterator[Rung]:
+        coarse = self.route(batch, 0, self.start.least)
+        return self._refine(values, rows, batch, coarse, 1)
+
+    @cached_property
+    def _typical_climb(self) -> Rung:
+        """Kept, since a run asks for it again for the grid's error and for the water balance."""
+        return next(self._from_the_foot(self._typical, np.arange(1), self._batch))
+
+    def climb(self, values: Values, count: int) -> Iterator[Rung]:
+        if count == 1 and all(np.array_equal(values[name], own) for name, own in self._typical.items()):
+            yield self._typical_climb
+            return
+        for rows, batch in self._chunks(values, np.arange(count), 1):
+            yield from self._from_the_foot(values, rows, batch)
+
+    def _refine(self, values: Values, rows: np.ndarray, batch: Batch, coarse: Found, level: int) -> Iterator[Rung]:
+        routing, transit = self.routing, self.start.plan.transit
+        fine = self.route(batch, level, least_flows(routing, transit, coarse))
+        agree = disagreement(routing, transit, coarse, fine).max(axis=1) <= AGREEMENT * routing.request.tolerance
+        agree &= (coarse.outcome == SOLVED) & (fine.outcome == SOLVED) & routing.resolves(batch, self.layouts(level))
+        agree &= fine.totals[:, to.DOUBT] <= routing.request.tolerance
+        affordable = 4 * fine.totals[:, to.WORK] <= self._most_work
+        fine.totals[:, to.WORK] += coarse.totals[:, to.WORK]
+        may_mend = np.isin(fine.outcome, [UNDEFINED, UNSUITED]) & (level < _RETRIED_LEVELS)
+        again = ~agree & affordable & np.where(fine.outcome == SOLVED, level < _MOST_LEVELS, may_mend)
+        if not again.all():
+            yield Rung(rows[~again], coarse.take(~again), fine.take(~again), agree[~again])
+        for own, more in self._chunks(values, rows[again], level + 1) if again.any() else ():
+            yield from self._refine(values, own, more, fine.take(np.searchsorted(rows, own)), level + 1)

@@ -1,0 +1,162 @@
+"""What every kind of part has in common: it takes hydrographs in, and hands hydrographs on."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from kwcdf_cli.form import Announce
+from kwcdf_cli.numerics.compiled import Compiled
+from kwcdf_cli.numerics.outcomes import SOLVED, TOO_INTRICATE
+from kwcdf_cli.rivers.channel import Channel
+from kwcdf_cli.rivers.hydrographs.curve import FULL
+from kwcdf_cli.rivers.hydrographs.feeds import ALONG, AT_HEAD, Feeds
+from kwcdf_cli.rivers.network import OUTLET, Network
+from kwcdf_cli.rivers.routing.records import Found
+from kwcdf_cli.rivers.routing.transit import Transit
+from kwcdf_cli.symbols.coefficients import Values
+
+STEP_ORDER = 3  # A step's error goes as its length to this power.
+_FIRST_ROOM, _MOST_ROOM = 2**11, 2**23  # Rows of one hydrograph.
+
+
+@dataclass(frozen=True)
+class Request:
+    """What is asked of a network."""
+
+    network: Network
+    quantities: frozenset[str]
+    site_reach: np.ndarray
+    """By observed place."""
+    site_x: np.ndarray
+    times: np.ndarray
+    """At which every observed place is read. The last is the horizon."""
+    opens: float
+    """The time from which peaks and volumes count."""
+    tolerance: float
+    typical: Values
+    """One realisation, on which grids are planned."""
+    announce: Announce
+
+    @property
+    def horizon(self) -> float:
+        return float(self.times[-1])
+
+    @property
+    def reads_depth(self) -> bool:
+        return bool(self.quantities & {"depth", "peak_depth", "k", "velocity"})
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The resolution of a first pass. Each later level has twice the cells and twice the steps."""
+
+    cells: np.ndarray
+    """By reach: its cells, or its steps in space. This may be a fraction."""
+    finest: float
+    """The most cells on the way to any observed place."""
+    step_tolerance: float
+    """The relative error in flow that one step may make."""
+    transit: Transit
+
+
+class Effort(NamedTuple):
+    """How closely one pass follows the flow in time."""
+
+    first_tolerance: float
+    """`Plan.step_tolerance`."""
+    substeps: int
+    """The fewest steps in any stretch of time that the data would let one step cover."""
+    least: np.ndarray
+    """By realisation and reach: the smallest flow that errors are judged against."""
+
+    def step_tolerance(self, loosest: float) -> float:
+        """For a method that cannot begin with more than `loosest`."""
+        return min(self.first_tolerance, loosest) / self.substeps**STEP_ORDER
+
+
+class Sample(NamedTuple):
+    """A part's own data, for a batch."""
+
+    feeds: Feeds
+    sound: np.ndarray
+    """By realisation: whether every value is physical."""
+    beds: Any
+
+
+class Part(ABC):
+    """Some reaches of a network that one call of one kernel solves. Nothing below them acts back on them."""
+
+    method: ClassVar[str]
+    kernel_name: ClassVar[str]
+
+    @staticmethod
+    @abstractmethod
+    def takes(kind: Channel) -> bool:
+        """Whether it can solve such a reach."""
+
+    @staticmethod
+    def apart(network: Network) -> np.ndarray:
+        """By reach, a label. Reaches with different labels cannot be in one part."""
+        return np.zeros(len(network.kind), dtype=int)
+
+    @staticmethod
+    def passes_on(network: Network) -> np.ndarray:
+        """By reach: whether its water can go on to the next one within a part."""
+        return network.shares_level
+
+    def __init__(self, request: Request, reaches: np.ndarray, compiled: Compiled) -> None:
+        self.request, self.reaches, self.compiled = request, reaches, compiled
+        below = request.network.below[reaches]
+        self.ports = reaches[(below != OUTLET) & ~np.isin(below, reaches)]
+        """Those whose outflow it hands on."""
+        self._room = _FIRST_ROOM
+
+    @abstractmethod
+    def sample(self, values: Values, count: int) -> Sample: ...
+
+    @abstractmethod
+    def lay_out(self, plan: Plan, level: int) -> Any:
+        """Whatever `route` needs that is the same for every realisation."""
+
+    @abstractmethod
+    def route(self, beds: Any, feeds: Feeds, layout: Any, effort: Effort, found: Found) -> Feeds:
+        """Adds its readings and its terms of the water balance to `found`. Returns the outflows of its ports."""
+
+    def resolves(self, beds: Any, layout: Any) -> np.ndarray | bool:
+        """By realisation: whether its cells leave out less of the bed than the tolerance allows."""
+        return True
+
+    def is_coarse(self, values: Values) -> bool:
+        """Whether one realisation has a moving storm that is too narrow to follow."""
+        return False
+
+    def hand_on(self, found: Found, call: Callable[[int, np.ndarray, np.ndarray, tuple], int]) -> Feeds:
+        """Calls a kernel with room for ever longer hydrographs, until they fit.
+
+        It is given the rows that one may have, the rows and the bounds of the outflows to fill, and `found`.
+        """
+        count, before = len(found.outcome), [array.copy() for array in (found.extremes, found.totals, found.outcome)]
+        while True:
+            room, bounds = self._room, np.zeros((count, len(self.ports), 2), dtype=np.int64)
+            rows = np.empty(((count * len(self.ports) // 2 + 2) * room, 3))
+            if (used := call(room, rows, bounds, tuple(found))) != FULL:
+                break
+            found.extremes[:], found.totals[:], found.outcome[:] = before
+            if room >= _MOST_ROOM:
+                found.outcome[found.outcome == SOLVED], used = TOO_INTRICATE, 0
+                break
+            self._room = max(self._room, 2 * room)
+        network = self.request.network
+        takers, beside = network.below[self.ports], network.beside[self.ports]
+        span = np.column_stack([np.zeros(len(takers)), network.lengths[takers]])
+        return Feeds(
+            rows=rows[:used],
+            bounds=bounds,
+            gain=np.broadcast_to(np.where(beside, 1 / span[:, 1], 1.0), bounds.shape[:2]),
+            span=np.broadcast_to(span, bounds.shape),
+            reach=takers,
+            enters=np.where(beside, ALONG, AT_HEAD),
+        )

@@ -1,0 +1,154 @@
+"""The cells and the steps with which every realisation starts, found by trials on a typical one.
+
+A first rough pass shows how long water stays in each reach, and how much of an observed flow goes through it. A reach's
+error goes as that share times the cube of its time, over the square of its cells, so the cells are shared out as the
+time times the cube root of the share. Each observed place then has its cells refined by the error that they cause
+there, and so have the steps.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from kwcdf_cli.numerics.outcomes import SOLVED
+from kwcdf_cli.rivers.network import OUTLET, first_below
+from kwcdf_cli.rivers.routing import records as to
+from kwcdf_cli.rivers.routing.agreement import disagreement, least_flows, least_shares
+from kwcdf_cli.rivers.routing.part import STEP_ORDER, Effort, Plan
+from kwcdf_cli.rivers.routing.passes import Batch, Routing
+from kwcdf_cli.rivers.routing.records import Found
+from kwcdf_cli.rivers.routing.transit import Transit
+from kwcdf_cli.rivers.sections.hydraulics import FILM
+from kwcdf_cli.symbols.coefficients import T
+
+AGREEMENT = 2.0  # Tolerances by which two passes may differ. At second order the finer one errs by a third of that.
+_AIM = 0.7 * AGREEMENT  # Leaves room, so that most realisations need no third pass.
+_FIRST_CELLS, _ROUGH_CELLS = 4.0, 8.0  # Along the longest way to an observed place.
+_STEP_PER_TOLERANCE, _LOOSEST_STEP = 100.0, 3.0
+_LEAST_FACTOR, _MOST_FACTOR = 1.15, 3.0  # By which one trial refines.
+_MOST_EASING, _MOST_TRIALS = 0.6, 12
+_UNOBSERVED = 0.1  # What water counts for that passes no observed place, since it may still back up to one.
+# Cells may smear a pulse only a few times more than the river does, or both passes could lose it.
+_CELLS_PER_ROOT_PECLET, _MOST_FOR_PULSES = 0.25, 48.0
+_GUESSED_SPEED, _GUESSED_PECLET = 1.0, 10.0  # In m/s, and for a reach: before anything is known.
+_WAVE_SPEED, _DEPTH_BY_FLOW = 5 / 3, 0.6  # Over the water's speed; and the power of the flow. Both are Manning's.
+
+
+class Start(NamedTuple):
+    plan: Plan
+    least: np.ndarray
+    """`Effort.least` of the typical realisation."""
+
+
+def effort_at(plan: Plan, level: int, least: np.ndarray) -> Effort:
+    return Effort(first_tolerance=plan.step_tolerance, substeps=2**level, least=least)
+
+
+def _guessed_transit(routing: Routing) -> Transit:
+    request, ones = routing.request, np.ones(len(routing.needed))
+    return Transit(
+        network=routing.network,
+        site_reach=request.site_reach,
+        site_x=request.site_x,
+        travel=np.minimum(routing.network.lengths / _GUESSED_SPEED, request.horizon),
+        peclet=_GUESSED_PECLET * ones,
+        flow=ones,
+        depth=np.inf * ones,
+        least_depth=np.inf * ones,
+    )
+
+
+def _measured_transit(routing: Routing, guess: Transit, rough: Found) -> Transit:
+    """A reach that stays dry keeps its guess, and counts for little. It may be wet in another realisation."""
+    stored, flow, depth, film, peclet = (
+        rough.extremes[0, :, column] for column in (to.FULLEST, to.LARGEST, to.DEEPEST, to.FILM_FLOW, to.PECLET)
+    )
+    is_wet = (flow > 0) & (stored > 0)
+    travel = np.where(is_wet, stored / np.where(is_wet, _WAVE_SPEED * flow, 1), guess.travel)
+    return replace(
+        guess,
+        travel=np.minimum(travel, np.maximum(routing.request.horizon, guess.network.lengths / _GUESSED_SPEED)),
+        peclet=np.where(is_wet, peclet, guess.peclet),
+        flow=np.maximum(flow, film) + 1e-300,
+        depth=np.maximum(depth, FILM),
+        least_depth=np.maximum(depth * least_shares(routing, guess, rough)[0] ** _DEPTH_BY_FLOW, FILM),
+    )
+
+
+class _Shares:
+    """From the cells on the way to each observed reach, to the cells of every reach."""
+
+    def __init__(self, routing: Routing, transit: Transit) -> None:
+        network, self._transit = routing.network, transit
+        self._observed = np.isin(np.arange(len(network.below)), routing.request.site_reach)
+        self._outlet = first_below(network.below, ~routing.needed[network.below] | ~routing.needed)
+        self._below = np.where(self._outlet == np.arange(len(network.below)), OUTLET, network.below).tolist()
+        self._weight = np.cbrt(transit.flow)
+        self._path = transit.longest_path(transit.travel * self._weight)
+
+    def fewest(self, routing: Routing) -> np.ndarray:
+        """By reach. Any pulse that enters at a head and survives the way must show on the first cells."""
+        network, transit = routing.network, self._transit
+        pulsed = np.array([kind.coefficients.varies(kind.inflow, T) for kind in network.kinds])[network.kind]
+        pulsed[network.below[(network.below != OUTLET) & ~network.beside & ~network.shares_level]] = True
+        carries = (transit.longest_path(1.0 * pulsed) > 0) & network.diffusive
+        for_pulses = _CELLS_PER_ROOT_PECLET * np.sqrt(transit.longest_path(transit.peclet * carries))
+        return np.clip(for_pulses, _FIRST_CELLS, _MOST_FOR_PULSES)
+
+    def plan(self, wanted: np.ndarray, step_tolerance: float) -> Plan:
+        """`wanted` is by reach, and counts for those that are observed."""
+        wanted, at_outlets = wanted * self._observed, np.zeros(len(wanted))
+        np.maximum.at(at_outlets, self._outlet, np.cbrt(_UNOBSERVED) * wanted)
+        density = [*(np.maximum(wanted, at_outlets) / self._path).tolist(), 0.0]
+        for reach in self._transit.network.downward[::-1].tolist():
+            density[reach] = max(density[reach], density[self._below[reach]])
+        cells = np.maximum(np.array(density[:-1]), _FIRST_CELLS / 4 / self._path[self._outlet])
+        cells *= self._transit.travel * self._weight
+        return Plan(cells=cells, finest=float(wanted.max()), step_tolerance=step_tolerance, transit=self._transit)
+
+
+def _trial(routing: Routing, batch: Batch, plan: Plan, least: np.ndarray, in_space: int, in_time: int) -> Found:
+    return routing.route(batch, routing.lay_out(plan, in_space), effort_at(plan, in_time, least))
+
+
+def _factors(gaps: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Each error is brought to half of what is allowed, or to what the other leaves; but not far below the other."""
+    return np.sqrt(gaps / np.maximum(np.maximum(0.5, 1 - others), others / _MOST_FACTOR**2))
+
+
+def plan_for(routing: Routing, batch: Batch, most_work: float) -> Start:
+    """`batch` is the typical realisation. Trials stop at `most_work`, in nominal microseconds for a second pass."""
+    request, least, transit = routing.request, np.zeros((1, 1)), _guessed_transit(routing)
+    step_tolerance = loosest = min(_STEP_PER_TOLERANCE * request.tolerance, _LOOSEST_STEP)
+    # A soil may take all of a typical storm, and then say nothing of the way that larger ones go.
+    sealed, plan = (
+        routing.without_soil(),
+        _Shares(routing, transit).plan(np.full(len(transit.flow), _ROUGH_CELLS), _LOOSEST_STEP),
+    )
+    rough = _trial(sealed, batch if sealed is routing else sealed.sample(request.typical, 1), plan, least, 0, 0)
+    if rough.outcome[0] != SOLVED:
+        return Start(replace(plan, step_tolerance=step_tolerance), least)
+    transit = _measured_transit(routing, transit, rough)
+    shares, least = _Shares(routing, transit), least_flows(routing, transit, rough)
+    wanted = shares.fewest(routing)
+    for _ in range(_MOST_TRIALS):
+        plan = shares.plan(wanted, step_tolerance)
+        base, more_cells, more_steps = (_trial(routing, batch, plan, least, *own) for own in [(0, 0), (1, 0), (0, 1)])
+        if any(own.outcome[0] != SOLVED for own in (base, more_cells, more_steps)):
+            return Start(plan, least)
+        in_space, in_time = (
+            np.nan_to_num(disagreement(routing, transit, base, other)[0]) / (_AIM * request.tolerance)
+            for other in (more_cells, more_steps)
+        )
+        work = more_cells.totals[0, to.WORK] * more_steps.totals[0, to.WORK] / base.totals[0, to.WORK]
+        least, room = least_flows(routing, transit, more_cells), (most_work / work) ** 0.5
+        if not (is_off := in_space + in_time > 1).any() or room < _LEAST_FACTOR:
+            return Start(plan, least)
+        most, factors, more = min(_MOST_FACTOR, room), np.ones(len(wanted)), _factors(in_space, in_time)
+        np.maximum.at(factors, request.site_reach, np.where((more > 1) & is_off, np.clip(more, _LEAST_FACTOR, most), 1))
+        # Coarse cells leave ripples that shorter steps chase in vain, so the steps may grow again as the cells shrink.
+        shorter = _factors(in_time, in_space).max()
+        shorter = np.clip(shorter, _LEAST_FACTOR, most) if shorter > 1 else max(shorter, _MOST_EASING)
+        wanted, step_tolerance = wanted * factors, min(step_tolerance / shorter**STEP_ORDER, loosest)
+    return Start(plan, least)

@@ -1,0 +1,66 @@
+"""What one pass through a network finds. Every part writes its own entries, from compiled code."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import types
+
+FLOW, DEPTH = range(2)
+VALUE, RATE = range(2)
+PEAK_FLOW, PEAK_DEPTH, PEAK_TIME, CREST_WIDTH, PASSED, PEAK_COLUMNS = range(6)
+(
+    FULLEST,  # The most water that it held.
+    LARGEST,  # Its largest flow.
+    DEEPEST,
+    FILM_FLOW,  # The flow of a film.
+    PECLET,  # Its Péclet number at its deepest, if it is diffusive.
+    EXTREME_COLUMNS,
+) = range(6)
+(
+    LEFT,  # Through the outlets. This and the next five are in m3.
+    SEEPED,
+    SOAKED_IN,
+    COULD_SEEP,  # Had every losing bed stayed wet.
+    STORED_BEFORE,
+    STORED_AFTER,
+    DOUBT,  # A relative error that the pass knows of, and that a coarser one may share.
+    STEPS,
+    WORK,  # In nominal microseconds.
+    TOTAL_COLUMNS,
+) = range(10)
+
+
+class Found(NamedTuple):
+    """Arrays by realisation."""
+
+    series: np.ndarray
+    """By observed place, FLOW or DEPTH, VALUE or RATE, and time."""
+    peaks: np.ndarray
+    """By observed place."""
+    extremes: np.ndarray
+    """By reach."""
+    totals: np.ndarray
+    outcome: np.ndarray
+
+    @classmethod
+    def blank(cls, outcome: np.ndarray, sites: int, times: int, reaches: int) -> "Found":
+        count = len(outcome)
+        return cls(
+            series=np.zeros((count, sites, 2, 2, times)),
+            peaks=np.zeros((count, sites, PEAK_COLUMNS)),
+            extremes=np.zeros((count, reaches, EXTREME_COLUMNS)),
+            totals=np.zeros((count, TOTAL_COLUMNS)),
+            outcome=outcome.astype(np.int64),
+        )
+
+    def take(self, rows: np.ndarray | slice) -> "Found":
+        return Found(*(array[rows] for array in self))
+
+
+def arrays(words: str) -> list[Any]:
+    """Numba's types of contiguous arrays, from words such as `f2` for floats on two axes."""
+    kinds = {"f": types.float64, "i": types.int64, "b": types.boolean}
+    return [types.Array(kinds[word[0]], int(word[1]), "C") for word in words.split()]
+
+
+FOUND = types.Tuple(arrays("f5 f3 f3 f2 i1"))

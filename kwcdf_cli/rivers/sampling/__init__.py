@@ -1,0 +1,1 @@
+"""A config's expressions, sampled into the arrays that kernels read."""

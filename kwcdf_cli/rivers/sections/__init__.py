@@ -1,0 +1,1 @@
+"""Cross-sections: their shapes, and the uniform flow in them."""
