@@ -117,10 +117,10 @@ class Experiment:
         return priors_of(self.parameters, self.correlation, getattr(self.problem, "names", []))
 
     def _model_form(self, observation: Observation) -> Form:
-        typical = self.parameter_inputs.medians()
+        inputs = self.parameter_inputs
         if isinstance(self.problem, Channel | Network):
-            return RiverForm(problem=self.problem, observation=observation, typical=typical)
-        return EquationForm(problem=self.problem, observation=observation, exact=self.exact, typical=typical)
+            return RiverForm(problem=self.problem, observation=observation, typical=inputs.typical())
+        return EquationForm(problem=self.problem, observation=observation, exact=self.exact, typical=inputs.medians())
 
     @property
     def form(self) -> Form:

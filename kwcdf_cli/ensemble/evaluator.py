@@ -14,6 +14,7 @@ from kwcdf_cli.ensemble.response import Batch, Response
 from kwcdf_cli.ensemble.workers import Pending, Workers
 from kwcdf_cli.errors import ComputationError
 from kwcdf_cli.estimators.seam import TOLERATED_FAILURE
+from kwcdf_cli.numerics.lanes import LANES
 from kwcdf_cli.numerics.outcomes import FAILURES
 from kwcdf_cli.numerics.settings import SolverSettings
 from kwcdf_cli.store.checkpoint import row_keys
@@ -55,6 +56,8 @@ class Evaluator:
     ) -> None:
         self.response, self._workers, self._checkpoint, self._progress = response, workers, checkpoint, progress
         self.dimension, self.outputs = response.inputs.dimension, response.experiment.observation.outputs
+        # A network's solver takes so many realisations in the time of one.
+        self._lanes = LANES if response.form.chooses_grid else 1
         self.solves = self.reused = self.failures = 0
         self.busy_seconds = 0.0
         """What the workers have spent on solving, added up."""
@@ -132,6 +135,7 @@ class Evaluator:
                 each = self._seconds_each.get(settings, _BATCH_SECONDS)
                 shared = max(-(-len(normals) // self._workers.count), int(_WORTH_SHARING / each))
                 size = max(min(int(_BATCH_SECONDS / each), shared, _BATCH_VALUES // (self.outputs + self.dimension)), 1)
+                size += -size % self._lanes
                 yield normals[start : start + size]
                 start += size
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.fft import idct
 from scipy.special import ndtr
 
-from kwcdf_cli.form import Additions, Announce, Finished, Form, Method, Solution, Solver
+from kwcdf_cli.form import Additions, Announce, Finished, Form, Scheme, Solution, Solver
 from kwcdf_cli.inputs.error_law import Loads
 from kwcdf_cli.inputs.joint import MODEL_ERROR
 from kwcdf_cli.model_error.layout import Course, Layout
@@ -51,7 +51,7 @@ class CorrectedSolver:
         self._layout, self.solvers, self._process = layout, solvers, Process(announce)
 
     @property
-    def schemes(self) -> Sequence[Method]:
+    def schemes(self) -> Sequence[Scheme]:
         return self.solvers[-1].schemes
 
     @property
