@@ -1,7 +1,7 @@
 """How far two passes differ in what was asked for, as a share of the value that the difference spoils.
 
 A peak or a volume is judged against itself. A value at one time is judged against the crest of its own flood, that is
-of the limb that it lies on, and less so the further off that crest is. It may also be early or late, by that share of
+of the limb that it lies on, and less so the further off that crest is. It may also be early or late, by a like share of
 the time that the river takes to respond. Nothing is judged against less than a film of water, and nothing against
 another place or another flood.
 """
@@ -19,6 +19,7 @@ _MEMORY = 8  # A crest fades by a factor e in so many times the time that water 
 _APART = 100.0  # The fading across a trough, in such factors: all of it.
 _CANCELLED = 0.1  # Of the water that moves to and fro: the least that a volume is judged against.
 _UNSEEN = 0.1  # Of a value's scale, for the flows that a pass must follow. They may yet show it to be too large.
+_LATENESS = 2  # A value may be early or late by so many tolerances of the river's time of response.
 _TIMES_LOOSER = 5  # The time of a peak moves far more than its height does.
 _OF_DEPTH = {"depth", "k", "velocity"}
 
@@ -74,7 +75,7 @@ def disagreement(routing: Routing, transit: Transit, coarse: Found, fine: Found)
             gaps.append(apart[..., routing.probes].mean(axis=2) / peak_flow)
         if pointwise.any():
             rates = np.maximum(*(np.abs(own.series[:, :, kind, to.RATE, routing.asked]) for own in (coarse, fine)))
-            sizes = _sizes(routing, transit, fine, kind) + response[:, None] * rates
+            sizes = _sizes(routing, transit, fine, kind) + _LATENESS * response[:, None] * rates
             gaps.append((apart[..., routing.asked] / sizes).max(axis=2) * pointwise)
         if at_peak.any():
             gaps.append(peaks_apart[..., kind] / _peaks(routing, fine, kind) * at_peak)

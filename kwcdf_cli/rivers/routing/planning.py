@@ -27,7 +27,9 @@ _AIM = 0.7 * AGREEMENT  # Leaves room, so that most realisations need no third p
 _FIRST_CELLS, _ROUGH_CELLS = 4.0, 8.0  # Along the longest way to an observed place.
 _STEP_PER_TOLERANCE, _LOOSEST_STEP = 100.0, 3.0
 _LEAST_FACTOR, _MOST_FACTOR = 1.15, 3.0  # By which one trial refines.
-_MOST_EASING, _MOST_TRIALS = 0.6, 12
+_MOST_EASING, _MOST_TRIALS = 0.5, 12
+_CHEAP, _SURE_FACTOR = 2e3, 1.4  # Beyond this work, in microseconds, so slight a refinement needs no further trial.
+_OUTWEIGHED = 2.0  # An error that is so many times less than the other is left as it is.
 _UNOBSERVED = 0.1  # What water counts for that passes no observed place, since it may still back up to one.
 # Cells may smear a pulse only a few times more than the river does, or both passes could lose it.
 _CELLS_PER_ROOT_PECLET, _MOST_FOR_PULSES = 0.25, 48.0
@@ -84,8 +86,9 @@ class _Shares:
         self._observed = np.isin(np.arange(len(network.below)), routing.request.site_reach)
         self._outlet = first_below(network.below, ~routing.needed[network.below] | ~routing.needed)
         self._below = np.where(self._outlet == np.arange(len(network.below)), OUTLET, network.below).tolist()
-        self._weight = np.cbrt(transit.flow)
-        self._path = transit.longest_path(transit.travel * self._weight)
+        # A junction brings an error of its own, however short the reach above it.
+        self._needs = (transit.travel + np.median(transit.travel[routing.needed])) * np.cbrt(transit.flow)
+        self._path = transit.longest_path(self._needs)
 
     def fewest(self, routing: Routing) -> np.ndarray:
         """By reach. Any pulse that enters at a head and survives the way must show on the first cells."""
@@ -94,7 +97,8 @@ class _Shares:
         pulsed[network.below[(network.below != OUTLET) & ~network.beside & ~network.shares_level]] = True
         carries = (transit.longest_path(1.0 * pulsed) > 0) & network.diffusive
         for_pulses = _CELLS_PER_ROOT_PECLET * np.sqrt(transit.longest_path(transit.peclet * carries))
-        return np.clip(for_pulses, _FIRST_CELLS, _MOST_FOR_PULSES)
+        # Every reach on the way has a cell in any case.
+        return np.maximum(np.clip(for_pulses, _FIRST_CELLS, _MOST_FOR_PULSES), transit.longest_path(1.0 * network.diffusive))
 
     def plan(self, wanted: np.ndarray, step_tolerance: float) -> Plan:
         """`wanted` is by reach, and counts for those that are observed."""
@@ -104,7 +108,7 @@ class _Shares:
         for reach in self._transit.network.downward[::-1].tolist():
             density[reach] = max(density[reach], density[self._below[reach]])
         cells = np.maximum(np.array(density[:-1]), _FIRST_CELLS / 4 / self._path[self._outlet])
-        cells *= self._transit.travel * self._weight
+        cells *= self._needs
         return Plan(cells=cells, finest=float(wanted.max()), step_tolerance=step_tolerance, transit=self._transit)
 
 
@@ -114,7 +118,7 @@ def _trial(routing: Routing, batch: Batch, plan: Plan, least: np.ndarray, in_spa
 
 def _factors(gaps: np.ndarray, others: np.ndarray) -> np.ndarray:
     """Each error is brought to half of what is allowed, or to what the other leaves; but not far below the other."""
-    return np.sqrt(gaps / np.maximum(np.maximum(0.5, 1 - others), others / _MOST_FACTOR**2))
+    return np.sqrt(gaps / np.maximum(np.maximum(0.5, 1 - others), others / _OUTWEIGHED))
 
 
 def plan_for(routing: Routing, batch: Batch, most_work: float) -> Start:
@@ -131,7 +135,7 @@ def plan_for(routing: Routing, batch: Batch, most_work: float) -> Start:
         return Start(replace(plan, step_tolerance=step_tolerance), least)
     transit = _measured_transit(routing, transit, rough)
     shares, least = _Shares(routing, transit), least_flows(routing, transit, rough)
-    wanted = shares.fewest(routing)
+    wanted, spent = shares.fewest(routing), 0.0
     for _ in range(_MOST_TRIALS):
         plan = shares.plan(wanted, step_tolerance)
         base, more_cells, more_steps = (_trial(routing, batch, plan, least, *own) for own in [(0, 0), (1, 0), (0, 1)])
@@ -151,4 +155,7 @@ def plan_for(routing: Routing, batch: Batch, most_work: float) -> Start:
         shorter = _factors(in_time, in_space).max()
         shorter = np.clip(shorter, _LEAST_FACTOR, most) if shorter > 1 else max(shorter, _MOST_EASING)
         wanted, step_tolerance = wanted * factors, min(step_tolerance / shorter**STEP_ORDER, loosest)
-    return Start(plan, least)
+        spent += sum(own.totals[0, to.WORK] for own in (base, more_cells, more_steps))
+        if work > _CHEAP and (spent > 2 * most_work or max(factors.max(), shorter) < _SURE_FACTOR):
+            break
+    return Start(shares.plan(wanted, step_tolerance), least)

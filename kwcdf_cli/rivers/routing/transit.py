@@ -47,13 +47,18 @@ class Transit:
         return self.longest_path(self.travel)
 
     @cached_property
+    def _promptness(self) -> np.ndarray:
+        """The time in which the flow responds, over that in which the water passes. Cutting a reach leaves it alone."""
+        diffusive = self.network.diffusive
+        return np.where(diffusive, np.minimum(self.longest_path(self.peclet * diffusive) / _POOL, 1), 1)
+
+    @cached_property
     def response(self) -> np.ndarray:
-        """The time in which its outflow follows its inflow."""
-        return self.travel * np.where(self.network.diffusive, np.minimum(self.peclet / _POOL, 1), 1)
+        return self.travel * self._promptness
 
     @cached_property
     def path_response(self) -> np.ndarray:
-        return self.longest_path(self.response)
+        return self.path_travel * self._promptness
 
     @cached_property
     def _smearing(self) -> np.ndarray:
