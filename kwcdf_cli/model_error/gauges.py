@@ -3,29 +3,19 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import median_filter
 from scipy.signal import correlate
 from scipy.special import erfcx
 
-from kwcdf_cli.inputs.error_law import FADING, FOR_EVER, LASTING, PARTS, SMOOTH, TIMING, WHITE, ErrorLaw, Loads
+from kwcdf_cli.inputs.error_law import FADING, LASTING, SMOOTH, TIMING, WHITE, ErrorLaw, Loads
+from kwcdf_cli.model_error.prior import blank_law
 from kwcdf_cli.model_error.process import Process, deviation, spikes
 from kwcdf_cli.symbols.measured import Measured
 
-_OFFSET = 0.01  # Of the highest reading. A series with both signs takes that reading itself, and so is nearly linear.
-_KNOTS, _LEAST_RANGE = 6, np.log(2)
-_DRY = 1e-3  # Of the highest reading: no larger flow counts as none.
-_EXACT = 1e-6  # No white part is taken to be smaller, since no solver is that exact.
-_LEAST_QUICK_POWER, _MOST_SLOW_POWER = 0.5, 4.0
-_FEWEST_INDEPENDENT = 4
+_LEAST_QUICK_POWER, _MOST_SLOW_POWER = 0.5, 4.0  # Times the power of the slow misfits in the record.
+_LEAST_UNSEEN = 0.1  # Of the persistent variance: what is allowed for errors that outlast the record.
+_FEWEST_INDEPENDENT = 4  # No record is worth less.
 _LEAST_SQUARES = 1e-3  # A share of what the law expects.
 _PERSISTENT = [SMOOTH, FADING]
-
-# A law's unknowns are logarithms: of four deviations, of three memories, and of the rises in size from knot to knot.
-_SIZED, _DEVIATIONS, _MEMORIES, _RISES = slice(0, 3), slice(0, 4), slice(4, 7), slice(7, 6 + _KNOTS)
-_USUAL_DEVIATION, _DEVIATION_SPREAD = 0.03, 2.5
-_USUAL_TIMING, _TIMING_SPREAD = 0.1, 1.5  # In steps between readings.
-_MEMORY_EDGE = 0.3  # A memory is log-uniform from one step to the record's length, with edges this soft.
-_RISE_SPREAD, _RISE_FREEDOM = 0.2, 3  # Student's law, so that the size changes little, unless it changes much.
 
 
 class Gauge:
@@ -66,7 +56,9 @@ class UnstatedGauge(Gauge):
     ) -> None:
         super().__init__(measured, columns, t, values)
         self._process, self.is_spike = process, np.zeros(len(t), dtype=bool)
-        self.law = _blank_law(measured, t, values)
+        self.law = blank_law(measured, t, values)
+        self.doubt = 1.0
+        """From 0, if the misfits follow such a law, to 1."""
         self._read, self._in_process = self._scaled(values), np.ones(len(t), dtype=bool)
 
     def _scaled(self, values: np.ndarray) -> np.ndarray:
@@ -76,7 +68,7 @@ class UnstatedGauge(Gauge):
         return (self._read - self._scaled(self.modelled(outputs)))[..., self._in_process]
 
     def mean_share(self, outputs: np.ndarray) -> np.ndarray:
-        """By solve: the share of itself by which it would best be raised."""
+        """By solve: the share of itself by which it would best be raised. Values near zero make no large share."""
         lean = (self._best / np.hypot(self._best, self.law.offset))[self._in_process]
         return self.misfits(outputs) @ lean / max(lean @ lean, len(lean) / 4)
 
@@ -111,25 +103,24 @@ class UnstatedGauge(Gauge):
         readings = np.flatnonzero(self._in_process)[some]
         return self._process.whitened(law, draws, self.t[readings], self._loads(draws, readings), misfits[:, some])
 
-    @property
-    def cautious_law(self) -> ErrorLaw:
-        """The law by which parameters are judged. The law itself would give up the hydrograph's size to fit its finest
-        wiggles, which no model gets right (Evin and others 2014). So its spectrum is held within a range around the
-        power that the record's persistent misfits show: white noise lifts the quick end, and the slow end is capped."""
+    def cautious_law(self, doubt: float) -> ErrorLaw:
+        """The law by which parameters are judged. One that is not quite true would give up the hydrograph's size to
+        fit its finest wiggles, which no model gets right (Evin and others 2014). So with a doubt of 1, its spectrum is
+        held within a range around the power that the record shows: white noise lifts the quick end, and the slow end
+        is capped."""
         law, deviations = self.law, self.law.deviations.copy()
         misfits = self.misfits(self._best_outputs) / self._loads(np.zeros(1, dtype=int), self._in_process).size[0]
-        alike = _readings_alike(misfits)
+        alike, variance = _readings_alike(misfits), misfits.var()
         # The parts' powers, as far as the mean of so many readings feels them.
         slow = np.sum(deviations[:, _PERSISTENT] ** 2 / (law.step / (2 * _areas(law)) + 1 / len(misfits)), axis=1)
-        deviations[:, _PERSISTENT] *= np.sqrt(np.minimum(_MOST_SLOW_POWER * alike * misfits.var() / slow, 1))[:, None]
-        deviations[:, WHITE] = np.maximum(
-            deviations[:, WHITE], np.sqrt(_LEAST_QUICK_POWER * (alike - 1) * misfits.var())
-        )
+        deviations[:, _PERSISTENT] *= np.minimum(_MOST_SLOW_POWER * alike * variance / slow, 1)[:, None] ** (doubt / 2)
+        quick = doubt * np.sqrt(_LEAST_QUICK_POWER * (alike - 1) * variance)
+        deviations[:, WHITE] = np.maximum(deviations[:, WHITE], quick)
         return replace(law, deviations=deviations)
 
     def log_densities(self, draws: np.ndarray, outputs: np.ndarray) -> np.ndarray:
         """By draw of the law and by solve, less a constant for each draw."""
-        law, outputs = self.cautious_law, np.vstack([self._best_outputs, outputs])
+        law, outputs = self.cautious_law(self.doubt), np.vstack([self._best_outputs, outputs])
         misfits = self.misfits(outputs)
         squares = np.array([np.square(self.whitened(law, draw, misfits)[0][0]).sum(axis=0) for draw in draws[:, None]])
         if self._both_dry.any():
@@ -138,32 +129,6 @@ class UnstatedGauge(Gauge):
         # The law's size is integrated out, so that a solve which fits far better than the best so far can show it.
         worth = np.maximum(squares[:, :1], _FEWEST_INDEPENDENT)
         return -worth * np.log(squares[:, 1:] + _LEAST_SQUARES * worth) / 2
-
-    def first_guesses(self, count: int, misfit: float, rng: np.random.Generator) -> np.ndarray:
-        unknowns = rng.standard_normal((count, _RISES.stop))
-        unknowns[:, _SIZED] += np.log(misfit / 2)
-        unknowns[:, TIMING] += np.log(_USUAL_TIMING)
-        unknowns[:, _MEMORIES] = rng.uniform(0, self._longest_memory, (count, 3))
-        unknowns[:, _RISES] *= _RISE_SPREAD
-        return unknowns
-
-    @staticmethod
-    def rescaled(unknowns: np.ndarray, factor: float) -> np.ndarray:
-        return unknowns + np.log(factor) * (np.arange(unknowns.shape[1]) < _SIZED.stop)
-
-    @property
-    def _longest_memory(self) -> float:
-        return float(np.log(np.ptp(self.t) / self.law.step))
-
-    def log_prior(self, unknowns: np.ndarray) -> np.ndarray:
-        memories = unknowns[:, _MEMORIES]
-        standard = [
-            (unknowns[:, _SIZED] - np.log(_USUAL_DEVIATION)) / _DEVIATION_SPREAD,
-            (unknowns[:, [TIMING]] - np.log(_USUAL_TIMING)) / _TIMING_SPREAD,
-            (memories - np.clip(memories, 0, self._longest_memory)) / _MEMORY_EDGE,
-        ]
-        rises = (_RISE_FREEDOM + 1) * np.log1p(np.square(unknowns[:, _RISES] / _RISE_SPREAD) / _RISE_FREEDOM)
-        return -(np.square(np.hstack(standard)).sum(axis=1) + rises.sum(axis=1)) / 2
 
     def views(self) -> list[tuple[float, slice]]:
         """The readings from which the law is learnt, as a composite likelihood: pairs of a weight and a thinning.
@@ -175,25 +140,16 @@ class UnstatedGauge(Gauge):
         stride = max(round(_readings_alike(self.misfits(self._best_outputs)) / 2), 1)
         return [(1 / stride, slice(None))] + [(1 - 1 / stride, slice(stride // 2, None, stride))] * (stride > 1)
 
-    def take(self, unknowns: np.ndarray, lasting: float) -> None:
-        """Makes each row of unknowns a draw of `law`."""
-        deviations, memories = np.full((2, len(unknowns), len(PARTS)), FOR_EVER)
-        deviations[:, _DEVIATIONS], deviations[:, LASTING] = np.exp(unknowns[:, _DEVIATIONS]), lasting
-        deviations[:, WHITE] = np.hypot(deviations[:, WHITE], _EXACT)
-        deviations[:, TIMING] *= self.law.step
-        memories[:, [SMOOTH, FADING, TIMING]] = self.law.step * np.exp(unknowns[:, _MEMORIES])
-        log_sizes = np.cumsum(np.pad(unknowns[:, _RISES], [(0, 0), (1, 0)]), axis=1)
-        log_sizes -= log_sizes.mean(axis=1, keepdims=True)
-        self.law = replace(self.law, deviations=deviations, memories=memories, log_sizes=log_sizes)
-
     def law_for_another_period(self) -> ErrorLaw:
         """A record cannot show an error that outlasts it, such as a rating that shifts between seasons. That is
-        taken to be as large as the persistent error that the record does show, and to last as long as the record."""
+        taken to last as long as the record. Where the law is in doubt, it is as large as the persistent error that the
+        record does show."""
         law, is_dry = self.law, self._model_dry
         shares = law.elsewhere(1).deviations
         deviations, memories = law.deviations.copy(), law.memories.copy()
         persistent = shares[:, _PERSISTENT] ** 2 * np.exp(-law.step / memories[:, _PERSISTENT])
-        deviations[:, LASTING] = np.sqrt(shares[:, LASTING] ** 2 + persistent.sum(axis=1))
+        unseen = max(self.doubt, _LEAST_UNSEEN) * persistent.sum(axis=1)
+        deviations[:, LASTING] = np.sqrt(shares[:, LASTING] ** 2 + unseen)
         memories[:, LASTING] = np.ptp(self.t)
         order = np.argsort(np.linalg.norm(np.delete(shares, TIMING, axis=1), axis=1))
         persistence = float(
@@ -221,26 +177,3 @@ def _readings_alike(misfits: np.ndarray) -> float:
 def _areas(law: ErrorLaw) -> np.ndarray:
     """By draw: the integrals of the persistent parts' autocorrelations."""
     return law.memories[:, _PERSISTENT] * [2, 1]
-
-
-def _blank_law(measured: Measured, t: np.ndarray, values: np.ndarray) -> ErrorLaw:
-    """With no draws yet. Its scale and knots come from the range of the readings, which calm weeks do not change."""
-    steady = median_filter(values, 5, mode="mirror")
-    steady = steady if steady.any() else values
-    signed, highest = bool((steady < 0).any()), float(np.abs(steady).max()) or 1.0
-    offset, wet = highest * (1 if signed else _OFFSET), steady[steady != 0] if steady.any() else np.ones(1)
-    low, high = np.arcsinh(np.array([wet.min(), wet.max()]) / offset)
-    return ErrorLaw(
-        quantity=measured.quantity,
-        place=measured.place,
-        offset=offset,
-        step=float(np.median(np.diff(t))),
-        deviations=np.empty((0, len(PARTS))),
-        memories=np.empty((0, len(PARTS))),
-        knots=np.linspace(min(low, high - _LEAST_RANGE), high, _KNOTS),
-        log_sizes=np.empty((0, _KNOTS)),
-        usual=float(np.abs(wet).mean()),
-        highest=highest,
-        signed=signed,
-        dry=0.0 if signed else min(float(wet.min()) / 2, _DRY * highest),
-    )

@@ -11,7 +11,9 @@ import numpy as np
 
 from kwcdf_cli.estimators.posterior.shapes import regression
 from kwcdf_cli.estimators.posterior.tempering import Neighbourhood
+from kwcdf_cli.model_error import prior
 from kwcdf_cli.model_error.chains import evolved
+from kwcdf_cli.model_error.doubt import doubt_of
 from kwcdf_cli.model_error.gauges import Gauge, StatedGauge, UnstatedGauge
 
 _CHAINS, _DRAWS_COMPARED = 32, 12
@@ -48,9 +50,7 @@ class GaugeLikelihood:
         return total
 
     def whitened(self, outputs: np.ndarray) -> np.ndarray:
-        learnt = [
-            gauge.whitened(gauge.cautious_law, _FIRST, gauge.misfits(outputs))[0][0].T for gauge in self._unstated
-        ]
+        learnt = [g.whitened(g.cautious_law(g.doubt), _FIRST, g.misfits(outputs))[0][0].T for g in self._unstated]
         return np.hstack([*(gauge.misfits(outputs) for gauge in self._stated), *learnt])
 
     def learn(self, near: Neighbourhood, is_sampling: bool) -> None:
@@ -70,8 +70,9 @@ class GaugeLikelihood:
             chains, height = evolved(self._chains[gauge], target, _GENERATIONS[is_sampling], self._rng)
             # The likeliest comes first, and stands for all wherever one will do.
             self._chains[gauge] = np.roll(chains, -np.argmax(height), axis=0)
-            gauge.take(self._chains[gauge], lasting)
+            gauge.law = prior.with_draws(gauge.law, self._chains[gauge], lasting)
             grams[gauge] = _evidence(gauge, gauge.views(), rows[gauge])[0]
+            gauge.doubt = doubt_of(gauge, rows[gauge]) if is_sampling else 1.0
         self._draws = np.arange(_DRAWS_COMPARED if is_sampling else 1)
 
     def _lasting(self, near: Neighbourhood) -> float:
@@ -84,11 +85,11 @@ class GaugeLikelihood:
         """Where they were, but shrunk as the misfit has."""
         misfit = float(np.sqrt(np.square(gauge.misfits(best)).mean())) + _LEAST_MISFIT
         if gauge in self._chains:
-            self._chains[gauge] = gauge.rescaled(self._chains[gauge], min(misfit / self._misfit[gauge], 1))
+            self._chains[gauge] = prior.rescaled(self._chains[gauge], min(misfit / self._misfit[gauge], 1))
         else:
-            self._chains[gauge] = gauge.first_guesses(_CHAINS, misfit, self._rng)
+            self._chains[gauge] = prior.first_guesses(gauge.law, gauge.t, misfit, _CHAINS, self._rng)
         self._misfit[gauge] = misfit
-        gauge.take(self._chains[gauge], lasting)
+        gauge.law = prior.with_draws(gauge.law, self._chains[gauge], lasting)
 
     def _linear_misfits(self, near: Neighbourhood) -> dict[StatedGauge | UnstatedGauge, np.ndarray]:
         """By gauge: the best solve's misfits, then their change for one deviation along each direction that matters."""
@@ -121,10 +122,12 @@ def _log_posterior(
     unknowns: np.ndarray,
 ) -> np.ndarray:
     """Of one gauge's unknowns, by chain. `others` is the Gram matrix of the other gauges' whitened rows."""
-    gauge.take(unknowns, lasting)
+    gauge.law = prior.with_draws(gauge.law, unknowns, lasting)
     gram, log_deviations = _evidence(gauge, views, rows)
     gram = np.nan_to_num(gram + others)
     strengths, axes = np.linalg.eigh(gram[:, 1:, 1:])
     precisions, pull = 1 + np.maximum(strengths, 0), np.einsum("cij,ci->cj", axes, gram[:, 0, 1:])
     squares = gram[:, 0, 0] - np.sum(pull**2 / precisions, axis=1)
-    return gauge.log_prior(unknowns) - log_deviations - (squares + np.log(precisions).sum(axis=1)) / 2
+    return (
+        prior.log_prior(gauge.law, gauge.t, unknowns) - log_deviations - (squares + np.log(precisions).sum(axis=1)) / 2
+    )

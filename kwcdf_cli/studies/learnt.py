@@ -157,6 +157,7 @@ def _add_fits(result: Result, calibrated: Experiment, fit: Fit, gauges: Sequence
                 "at_peak": law.relative(law.highest),
                 "persistence": law.persistence,
                 "timing": float(np.median(law.deviations[:, TIMING])),
+                "doubt": gauge.doubt,
                 "spikes": int(gauge.is_spike.sum()),
             }
         else:

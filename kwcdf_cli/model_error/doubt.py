@@ -1,0 +1,35 @@
+"""Whether a gauge's misfits follow the law that was learnt from them. Those of real rivers seldom do."""
+
+import numpy as np
+
+from kwcdf_cli.inputs.error_law import ErrorLaw
+from kwcdf_cli.model_error.gauges import UnstatedGauge
+
+_LAGS = 8
+_PLAUSIBLE, _IMPLAUSIBLE = 2.0, 4.0  # Deviations, between which the doubt rises from 0 to 1.
+
+
+def _fitted(gauge: UnstatedGauge, law: ErrorLaw, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """By draw of the law: the parameters' step by generalised least squares, its precision, and the innovations."""
+    misfits, slopes = np.split(gauge.whitened(law, np.arange(len(law.deviations)), rows)[0], [1], axis=2)
+    precision = slopes.mT @ slopes + np.eye(slopes.shape[2])
+    step = np.linalg.pinv(precision, hermitian=True) @ (slopes.mT @ misfits)
+    return step, precision, (misfits - slopes @ step)[..., 0]
+
+
+def _clustering(innovations: np.ndarray) -> np.ndarray:
+    """How far large innovations come together, in deviations of what chance would give (McLeod and Li 1983)."""
+    sizes = np.abs(innovations) - np.abs(innovations).mean(axis=1, keepdims=True)
+    alike = sum(np.sum(sizes[:, lag:] * sizes[:, :-lag], axis=1) for lag in range(1, _LAGS + 1))
+    return alike / np.maximum(np.square(sizes).sum(axis=1), 1e-300) * np.sqrt(sizes.shape[1] / _LAGS)
+
+
+def doubt_of(gauge: UnstatedGauge, rows: np.ndarray) -> float:
+    """From 0 to 1. `rows` are the best solve's misfits, then their slopes. The law is in doubt if its innovations come
+    in bursts, or if trusting it would move the parameters far from where caution puts them (Hausman 1978)."""
+    trusting, _, innovations = _fitted(gauge, gauge.law, rows)
+    cautious, precision, _ = _fitted(gauge, gauge.cautious_law(1), rows)
+    moved = np.sqrt(np.abs((trusting - cautious).mT @ precision @ (trusting - cautious)))
+    return float(
+        np.interp(max(np.median(_clustering(innovations)), np.median(moved)), [_PLAUSIBLE, _IMPLAUSIBLE], [0, 1])
+    )
