@@ -26,6 +26,7 @@ _COMPARED = np.linspace(0.1, 0.9, 9)  # Quantiles.
 _EDGE = float(ndtri(0.99))
 _IMPLAUSIBLE = 1e-4  # A p-value.
 _MISSTATED, _NEGLIGIBLE = 1.1, 0.5  # Times the stated error.
+_USELESS = 1.0  # The error of a model, as a share of the highest reading.
 _PERSISTENT = 0.3  # The correlation of neighbouring misfits.
 
 
@@ -160,6 +161,11 @@ def _add_fits(result: Result, calibrated: Experiment, fit: Fit, gauges: Sequence
                 "doubt": gauge.doubt,
                 "spikes": int(gauge.is_spike.sum()),
             }
+            if law.relative(law.highest) > _USELESS:
+                result.report["warnings"].append(
+                    f"The model's own error in {measured.quantity} is larger than the value itself, so its bands mean "
+                    "little. Check the gauge's place and unit, and look for water that the model lacks."
+                )
         else:
             result.report["warnings"] += _stated_error_warnings(gauge, fit.outputs[np.argmax(fit.weight)])
     result.report["fits"] = rows
