@@ -6,6 +6,7 @@ from kwcdf_cli.inputs.error_law import ErrorLaw
 from kwcdf_cli.model_error.gauges import UnstatedGauge
 
 _LAGS = 8
+_MOST_COUNTED = 500  # Readings. In a longer record, clustering too slight to matter would stand out.
 _PLAUSIBLE, _IMPLAUSIBLE = 2.0, 4.0  # Deviations, between which the doubt rises from 0 to 1.
 
 
@@ -21,7 +22,9 @@ def _clustering(innovations: np.ndarray) -> np.ndarray:
     """How far large innovations come together, in deviations of what chance would give (McLeod and Li 1983)."""
     sizes = np.abs(innovations) - np.abs(innovations).mean(axis=1, keepdims=True)
     alike = sum(np.sum(sizes[:, lag:] * sizes[:, :-lag], axis=1) for lag in range(1, _LAGS + 1))
-    return alike / np.maximum(np.square(sizes).sum(axis=1), 1e-300) * np.sqrt(sizes.shape[1] / _LAGS)
+    return (
+        alike / np.maximum(np.square(sizes).sum(axis=1), 1e-300) * np.sqrt(min(sizes.shape[1], _MOST_COUNTED) / _LAGS)
+    )
 
 
 def doubt_of(gauge: UnstatedGauge, rows: np.ndarray) -> float:

@@ -11,7 +11,7 @@ from kwcdf_cli.model_error.prior import blank_law
 from kwcdf_cli.model_error.process import Process, deviation, spikes
 from kwcdf_cli.symbols.measured import Measured
 
-_LEAST_QUICK_POWER, _MOST_SLOW_POWER = 0.5, 4.0  # Times the power of the slow misfits in the record.
+_LEAST_QUICK_POWER, _MOST_SLOW_POWER = 1.0, 2.0  # Times the power of the slow misfits in the record.
 _LEAST_UNSEEN = 0.1  # Of the persistent variance: what is allowed for errors that outlast the record.
 _FEWEST_INDEPENDENT = 4  # No record is worth less.
 _LEAST_SQUARES = 1e-3  # A share of what the law expects.

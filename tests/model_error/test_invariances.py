@@ -75,3 +75,11 @@ def test_the_order_of_two_gauges_that_disagree():
     one, (mean, spread, laws) = learnt(FLOODS, low, high), learnt(FLOODS, high, low)
     assert_alike(one, (mean, spread, laws[::-1]))
     assert abs(mean) < 0.03 < spread < 0.12
+
+
+@pytest.mark.parametrize(("bursts", "doubt"), [(0, 0), (4, 1)])
+def test_a_law_is_doubted_only_if_its_surprises_come_in_bursts(bursts, doubt):
+    readings = noisy(FLOODS, "white", 0.02 * (1 + bursts * (HOURS % 57 < 12)), 7)
+    gauge = UnstatedGauge(Measured("q", {}, np.c_[HOURS, readings]), np.arange(len(HOURS)), HOURS, readings, Process())
+    fit_posterior(Function(lambda z: np.exp(0.3 * z) * FLOODS, 1), GaugeLikelihood([gauge], 1), 64, 1)
+    assert gauge.doubt == doubt
