@@ -1,13 +1,19 @@
-"""A mixture of Gaussians, which both proposes points during a calibration and is its outcome."""
+"""A mixture of Gaussians: the clusters of weighted points, a density to draw from, and a calibration's outcome."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import logsumexp, ndtr
+from scipy.special import ndtr
 
 _NARROWEST = 1e-18  # A variance.
+
+
+def log_sum(logs: np.ndarray) -> np.ndarray:
+    """Along axis 0. SciPy's logsumexp takes longer to check its arguments than this takes in all."""
+    largest = logs.max(axis=0)
+    return largest + np.log(np.exp(logs - largest).sum(axis=0))
 
 
 @dataclass(frozen=True)
@@ -47,23 +53,29 @@ class Gaussians:
         """Symmetric, so that each normal stays tied to its own coordinate as far as it can."""
         return self._with_variances(np.sqrt(self.spectrum[0]))
 
+    def owner(self, choice: np.ndarray) -> np.ndarray:
+        """The component that each standard normal picks."""
+        return np.minimum(np.searchsorted(np.cumsum(self.weight), ndtr(choice)), len(self.weight) - 1)
+
     def place(self, choice: np.ndarray, normals: np.ndarray) -> np.ndarray:
         """One more normal, `choice`, picks the component. A point's digits do not depend on the others."""
-        owner = np.minimum(np.searchsorted(np.cumsum(self.weight), ndtr(choice)), len(self.weight) - 1)
-        points = np.empty_like(normals)
+        owner, points = self.owner(choice), np.empty_like(normals)
         for index in np.unique(owner):
             points[owner == index] = self.mean[index] + np.einsum(
                 "ij,kj->ik", normals[owner == index], self._roots[index]
             )
         return points
 
-    def log_density(self, points: np.ndarray) -> np.ndarray:
-        """Less the constant of a standard normal."""
+    def log_components(self, points: np.ndarray) -> np.ndarray:
+        """By component and point: its weight times its density, less the constant of a standard normal."""
         each = [
             np.log(weight) - (np.square((points - mean) @ axes) @ (1 / variances) + np.log(variances).sum()) / 2
             for weight, mean, variances, axes in zip(self.weight, self.mean, *self.spectrum, strict=True)
         ]
-        return logsumexp(each, axis=0)
+        return np.array(each)
+
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        return log_sum(self.log_components(points))
 
     def widened(self, factor: float) -> "Gaussians":
         """As if the data that narrowed it from a standard normal were `factor` times weaker."""

@@ -21,7 +21,7 @@ from kwcdf_cli.estimators.lines.blocks import Blocks
 from kwcdf_cli.estimators.lines.parallel import Course, Lines, some_of
 from kwcdf_cli.estimators.lines.single_line import SingleLine
 from kwcdf_cli.estimators.lines.trial import Trial
-from kwcdf_cli.estimators.mixture import Mixture, guard, scaled
+from kwcdf_cli.estimators.proposal import Proposal, guard, scaled
 from kwcdf_cli.estimators.sample import Sample
 from kwcdf_cli.estimators.scouts import FEW_INPUTS, WIDTHS, send_scouts
 from kwcdf_cli.estimators.seam import Aside, Estimate, Model, Question
@@ -235,7 +235,7 @@ class Plan:
             spared = max(1 - 2 * _GUARD, self._least_plain(count)) if g.dimension <= FEW_INPUTS else 1
             plain = min(spared, 1 - _GUARD)
         layout = Layout.within(int(plain * count), count, self.planned)
-        mixture = Mixture([*guard(aim.axes, _GUARD), *scaled(aim.parts, 1 - layout.plain - _GUARD)])
+        mixture = Proposal.mixed([*guard(aim.axes, _GUARD), *scaled(aim.parts, 1 - layout.plain - _GUARD)])
         return MixedDraws(g, mixture, layout, self.sampling.seed, emulated)
 
     def _least_plain(self, count: int) -> float:

@@ -5,13 +5,13 @@ inputs there are. At w = 3, one scout in 20 meets a cause of probability 3e-7.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from kwcdf_cli.estimators.draws.designs import Replicates
-from kwcdf_cli.estimators.mixture import Mixture, Part
+from kwcdf_cli.estimators.proposal import Proposal
 from kwcdf_cli.estimators.seam import Model
 
 WIDTHS = (1.0, 1.6, 2.2, 3.0)
@@ -32,18 +32,13 @@ class Scouts:
         """The values of those that are not widened."""
         return self.values[self.width == 1]
 
-    def weighable(self) -> tuple[np.ndarray, Mixture]:
+    def weighable(self) -> tuple[np.ndarray, Proposal]:
         """Which scouts form a weighted sample of the inputs, and the density that those were drawn from."""
         dimension = self.normals.shape[1]
         chosen = (self.width == 1) | (dimension <= FEW_INPUTS)
-        unturned = Part.widened(np.empty((0, dimension)), 1)
         widths, counts = np.unique(self.width[chosen], return_counts=True)
-        return chosen, Mixture(
-            [
-                (count, replace(unturned, scale=np.full(dimension, width)))
-                for width, count in zip(widths, counts, strict=True)
-            ]
-        )
+        parts = [Proposal.widened(np.empty((0, dimension)), 1, across=width) for width in widths]
+        return chosen, Proposal.mixed(list(zip(counts, parts, strict=True)))
 
     def expected_hits(self, probability: float) -> float:
         """How many of them a flat-sided cause of this probability would meet."""

@@ -14,7 +14,7 @@ from kwcdf_cli.estimators.draws.designs import Replicates, shared_out
 from kwcdf_cli.estimators.draws.emulator import MOST_INPUTS, Emulation, Emulator
 from kwcdf_cli.estimators.draws.sampler import REPLICATES, next_total
 from kwcdf_cli.estimators.law import DirectLaw, Law, body_errors
-from kwcdf_cli.estimators.mixture import Mixture
+from kwcdf_cli.estimators.proposal import Proposal
 from kwcdf_cli.estimators.sample import Sample
 from kwcdf_cli.estimators.seam import Model
 from kwcdf_cli.estimators.spliced import Spliced, has_better_moments
@@ -45,7 +45,7 @@ class MixedDraws:
 
     method = "sobol"
 
-    def __init__(self, g: Model, mixture: Mixture, layout: Layout, seed: int, focus: Sequence[int] = ()) -> None:
+    def __init__(self, g: Model, mixture: Proposal, layout: Layout, seed: int, focus: Sequence[int] = ()) -> None:
         self.g, self._mixture, self._layout, self._seed, self._focus = g, mixture, layout, seed, focus
         self._streams, self._totals = self._new_streams(), list[int]()
         self._ratios: list[np.ndarray] = []
@@ -81,14 +81,22 @@ class MixedDraws:
         self._totals.append(total)
         self.replicate = np.r_[self.replicate, of_plain, of_mixed]
         self._is_plain = np.r_[self._is_plain, np.ones(len(of_plain), bool), np.zeros(len(of_mixed), bool)]
-        plain = self._is_plain.mean()
-        weight = np.exp(-np.logaddexp(np.log(plain), np.log1p(-plain) + np.concatenate(self._ratios)))
-        self.weight, failed = weight / weight.sum(), np.isnan(self.g.kept(0))
+        self.weight, failed = self._weights(), np.isnan(self.g.kept(0))
         self.failed_mass = float(self.weight[failed].sum())
         self.g.check_failures(self.failed_mass)
         # A draw so remote that its weight underflows says nothing.
         self._used, self._emulator = ~failed & (self.weight > 0), None
         return True
+
+    def _weights(self) -> np.ndarray:
+        """Each replicate's should sum to its size. The body makes up what they miss, since scaling them all alike
+        would pass the body's error on to the tails."""
+        plain = self._is_plain.mean()
+        weight = np.exp(-np.logaddexp(np.log(plain), np.log1p(-plain) + np.concatenate(self._ratios)))
+        in_body = plain * weight**2
+        missed = np.bincount(self.replicate, 1 - weight) / np.bincount(self.replicate, in_body)
+        weight += in_body * np.clip(missed, -0.5, 0.5)[self.replicate]
+        return weight / weight.sum()
 
     def _noted(self, normals: np.ndarray) -> np.ndarray:
         self._ratios.append(self._mixture.log_ratio(normals))

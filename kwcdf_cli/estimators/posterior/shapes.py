@@ -86,11 +86,8 @@ def clustered(points: np.ndarray, weight: np.ndarray, linear: Gaussians, rng: np
     (spreads,), (turned,) = overall.spectrum
     scales = turned * np.sqrt(spreads)
     white = (along - overall.mean) @ (turned / np.sqrt(spreads))
-    clusters = find_clusters(white, weight, rng, narrowest=_NARROWEST_CLUSTER)
-    means = np.tile(linear.mean @ axes, (len(clusters), 1))
-    covariances = np.tile(np.diag(variances), (len(clusters), 1, 1))
-    for mean, covariance, cluster in zip(means, covariances, clusters, strict=True):
-        mean[:count] = overall.mean[0] + scales @ cluster.mean
-        covariance[:count, :count] = scales @ cluster.covariance @ scales.T
-    shares = np.array([cluster.share.sum() for cluster in clusters])
-    return Gaussians(weight=shares / shares.sum(), mean=means @ axes.T, covariance=axes @ covariances @ axes.T)
+    clusters = find_clusters(white, weight, rng, narrowest=_NARROWEST_CLUSTER).mapped(scales, overall.mean[0])
+    means = np.tile(linear.mean @ axes, (len(clusters.weight), 1))
+    covariances = np.tile(np.diag(variances), (len(clusters.weight), 1, 1))
+    means[:, :count], covariances[:, :count, :count] = clusters.mean, clusters.covariance
+    return Gaussians(weight=clusters.weight, mean=means @ axes.T, covariance=axes @ covariances @ axes.T)

@@ -6,45 +6,58 @@ points show that it should.
 
 import numpy as np
 
-from kwcdf_cli.estimators.frame import Frame
-from kwcdf_cli.estimators.mixture import Part, Shared
-from kwcdf_cli.estimators.tails.clusters import Cluster, find_clusters
+from kwcdf_cli.estimators.proposal import Proposal, Shared
+from kwcdf_cli.estimators.tails.clusters import effective_count, find_clusters, memberships
+from kwcdf_cli.gaussians import Gaussians
 
 _EVEN_SHARE = 0.2  # Of the draws, split evenly among the clusters, so that a small one is not lost.
-# Of the draws, spread all round at the points' distance to fill the gaps between clusters: for each, and the range.
-_HALO_EACH, _HALO = 0.06, (0.12, 0.3)
-_LOGISTIC_SCALE = 0.6  # Per deviation: a little wider than the logistic law of equal variance.
+# Of the draws, spread all round at the points' distance to fill the gaps between clusters. Many clusters mark a ring.
+_HALO_BY_CLUSTERS = ([4, 6], [0.12, 0.3])
+# A cluster is drawn from two Gaussians, with these shares and multiples of its variance. Together they have long
+# tails, much as a logistic law has, so a fit that is too narrow cannot give wild weights.
+_PAIR_SHARES, _PAIR_VARIANCES = np.array([0.6, 0.4]), (0.63, 2.4)
+_NEW_AXIS = 1e-3  # In deviations: a shift that lies this far off the known axes gets one of its own.
 
 
 def fit_parts(
     points: np.ndarray, weight: np.ndarray, axes: np.ndarray, rng: np.random.Generator, across: bool = True
 ) -> Shared:
     """Clusters are sought along `axes`. With `across`, the other inputs are fitted too. The shares sum to one."""
-    clusters = find_clusters(points @ axes.T, weight, rng)
-    rest = points - points @ axes.T @ axes if across and len(axes) < axes.shape[1] else None
-    shares = [(1 - _EVEN_SHARE) * cluster.share.sum() + _EVEN_SHARE / len(clusters) for cluster in clusters]
-    halo = float(np.clip(_HALO_EACH * len(clusters), *_HALO))
-    parts = [((1 - halo) * share, _part(cluster, axes, rest)) for share, cluster in zip(shares, clusters, strict=True)]
-    radius = np.sqrt(np.average(np.mean((points @ axes.T) ** 2, axis=1), weights=weight))
-    return [*parts, (halo, Part.widened(axes, max(radius, 1)))]
+    along = points @ axes.T
+    clusters = find_clusters(along, weight, rng)
+    count, owned = len(clusters.weight), memberships(clusters, along)[0] * weight
+    shifts, spreads = np.zeros((count, axes.shape[1])), np.ones(count)
+    if across and (others := axes.shape[1] - len(axes)):
+        rest = points - along @ axes
+        shifts, spreads = map(np.array, zip(*(_across(rest, share, others) for share in owned), strict=True))
+    shifts -= shifts @ axes.T @ axes
+    _, sizes, directions = np.linalg.svd(shifts, full_matrices=False)
+    all_axes = np.vstack([axes, directions[sizes > _NEW_AXIS]])
+    halo, parts = float(np.interp(count, *_HALO_BY_CLUSTERS)), []
+    for index, share in enumerate((1 - halo) * ((1 - _EVEN_SHARE) * clusters.weight + _EVEN_SHARE / count)):
+        mean = np.r_[clusters.mean[index], all_axes[len(axes) :] @ shifts[index]]
+        covariances = np.tile(spreads[index] ** 2 * np.eye(len(mean)), (2, 1, 1))
+        covariances[:, : len(axes), : len(axes)] = _told(clusters.covariance[index], effective_count(owned[index]))
+        pair = Gaussians(_PAIR_SHARES, np.array([mean, mean]), covariances)
+        parts.append((share, Proposal(all_axes, pair, np.full(2, spreads[index]))))
+    radius = np.sqrt(np.average(np.mean(along**2, axis=1), weights=weight))
+    return [*parts, (halo, Proposal.widened(axes, max(radius, 1)))]
 
 
-def _part(cluster: Cluster, axes: np.ndarray, across: np.ndarray | None) -> Part:
-    (count, dimension), weight = axes.shape, cluster.share / cluster.share.sum()
-    variance, own_axes = np.linalg.eigh(cluster.covariance)
+def _told(covariance: np.ndarray, count: float) -> list[np.ndarray]:
+    """For each of the pair: only as far from the identity as so many points can tell."""
+    variance, own_axes = np.linalg.eigh(covariance)
     # Within these limits, a sample's variances differ from one by chance alone (Marchenko and Pastur).
-    chance = min(np.sqrt(count / cluster.count), 0.5)
-    telling = (variance < (1 - chance) ** 2) | (variance > (1 + chance) ** 2)
-    order = np.argsort(~telling, kind="stable")
-    frame = Frame(own_axes[:, order].T @ axes)
-    scale = np.ones(dimension)
-    scale[: telling.sum()] = _LOGISTIC_SCALE * np.sqrt(variance[telling])
-    shift = np.zeros(dimension)
-    if across is not None:
-        shift = _shrunk(weight @ across, cluster.count)
-        scale[count:] = _spread(weight @ np.sum((across - shift) ** 2, axis=1), dimension - count, cluster.count)
-    centre = frame.into((cluster.mean @ axes + shift)[None])[0]
-    return Part(frame=frame, centre=centre, scale=scale, fitted=int(telling.sum()))
+    chance = min(np.sqrt(len(variance) / count), 0.5)
+    is_telling = (variance < (1 - chance) ** 2) | (variance > (1 + chance) ** 2)
+    return [own_axes * np.where(is_telling, factor * variance, 1) @ own_axes.T for factor in _PAIR_VARIANCES]
+
+
+def _across(rest: np.ndarray, share: np.ndarray, inputs: int) -> tuple[np.ndarray, float]:
+    """A cluster's shift and deviation among the inputs that lie across the axes."""
+    weight, count = share / share.sum(), effective_count(share)
+    shift = _shrunk(weight @ rest, count)
+    return shift, _spread(weight @ np.sum((rest - shift) ** 2, axis=1), inputs, count)
 
 
 def _shrunk(mean: np.ndarray, count: float) -> np.ndarray:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import logsumexp, ndtr, ndtri
 
 from kwcdf_cli.estimators.draws.designs import Replicates
-from kwcdf_cli.estimators.mixture import Mixture, Shared, guard, scaled
+from kwcdf_cli.estimators.proposal import Proposal, Shared, guard, scaled
 from kwcdf_cli.estimators.scouts import FEW_INPUTS, MOST_NUMBERS, WIDTHS, Scouts, send_scouts
 from kwcdf_cli.estimators.seam import Model
 from kwcdf_cli.estimators.tails.clusters import effective_count
@@ -65,10 +65,10 @@ class _Pool:
         self.log_weight = -self._log_density(self.points, self._rounds)
 
     @staticmethod
-    def _log_density(points: np.ndarray, rounds: list[tuple[int, Mixture]]) -> np.ndarray:
+    def _log_density(points: np.ndarray, rounds: list[tuple[int, Proposal]]) -> np.ndarray:
         return logsumexp([np.log(count) + mixture.log_ratio(points) for count, mixture in rounds], axis=0)
 
-    def add(self, mixture: Mixture, points: np.ndarray, values: np.ndarray) -> None:
+    def add(self, mixture: Proposal, points: np.ndarray, values: np.ndarray) -> None:
         self._rounds.append((len(points), mixture))
         earlier = np.logaddexp(-self.log_weight, self._log_density(self.points, self._rounds[-1:]))
         self.log_weight = -np.r_[earlier, self._log_density(points, self._rounds)]
@@ -193,7 +193,7 @@ def _climb(
     parts = _refit(pool, targets, axes, rng)
     for index in range(rounds):
         guarded, sown = _LATER_ROUNDS if index else _FIRST_ROUND
-        mixture = Mixture([*guard(axes, guarded), *scaled(seeded, sown), *scaled(parts, 1 - guarded - sown)])
+        mixture = Proposal.mixed([*guard(axes, guarded), *scaled(seeded, sown), *scaled(parts, 1 - guarded - sown)])
         points = mixture.place(np.vstack(list(stream.extend([(index + 1) * size])[1])))
         values = g(points)
         pool.add(mixture, points, values)
