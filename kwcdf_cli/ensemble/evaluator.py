@@ -69,7 +69,8 @@ class Evaluator:
         """Those of its solves: the config's, until the run is shortened."""
         self.planned: int | None = None
         """The solves that a shortened run expects to make."""
-        self.trials: Counter[float] = Counter()
+        self.trials: Counter[tuple[float, int]] = Counter()
+        """By tolerance and scheme."""
         self.reused_trials = 0
         self._on_grid = np.array([scheme.on_grid for scheme in response.solver.schemes])
         self.grid_checks = GridChecks(workers, self._own.other_resolution(), response.experiment.questions)
@@ -102,7 +103,7 @@ class Evaluator:
 
     def trial(self, normals: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray | None]:
         pieces = list(self._solve([normals], replace(self._own, tolerance=tolerance)))
-        self.trials[tolerance] += len(normals)
+        self.trials.update((tolerance, scheme) for solved in pieces for scheme in solved.batch.scheme.tolist())
         self.reused_trials += sum(solved.reused for solved in pieces)
         seconds = 1e-6 * np.concatenate([solved.batch.work for solved in pieces])
         return np.vstack([solved.batch.values for solved in pieces]), None if np.isnan(seconds).any() else seconds

@@ -107,6 +107,8 @@ class Shortening:
     twins: int
     work: float
     """In nominal seconds."""
+    last_change: np.ndarray | None = None
+    """By output, the most that a twin moved between `tight` and the next looser tolerance."""
 
 
 @dataclass(frozen=True)

@@ -128,7 +128,7 @@ def _report(g: Evaluator, found: Estimate, rows: list[dict[str, Any]]) -> dict[s
     experiment = g.response.experiment
     warnings = [
         *cautions.failures(g, found.failed_mass, rows),
-        *cautions.fallbacks(g, rows),
+        *cautions.fallbacks(g, rows, found.shortening),
         *found.warnings,
         *cautions.unresolved(rows, experiment.sampling.method, bool(g.planned)),
         *cautions.heavy_tails(rows),

@@ -1,8 +1,10 @@
 """What a reader of a run's numbers must be told about how they were computed."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from kwcdf_cli.ensemble.evaluator import Evaluator
+from kwcdf_cli.estimators.seam import Shortening
 
 _NEGLIGIBLE_SHARE = 0.01
 _UNNOTICED_SHARE = 1e-9  # Scouts go so far out that some may fail in any run. That deserves no warning.
@@ -32,21 +34,27 @@ def failures(g: Evaluator, mass: float, rows: list[dict[str, Any]]) -> list[str]
     ]
 
 
-def _worst_grid_error(rows: list[dict[str, Any]]) -> float:
-    """As a share of each quantity's largest mean."""
+def _worst_share(errors: Iterable[float], rows: list[dict[str, Any]]) -> float:
+    """Of errors by row, as a share of each quantity's largest mean."""
     sizes: dict[str, float] = {}
-    for row in rows:
-        sizes[row["quantity"]] = max(sizes.get(row["quantity"], 0.0), abs(row["mean"]), row["grid_error"])
-    return max(row["grid_error"] / (sizes[row["quantity"]] or 1) for row in rows)
+    for row, error in (pairs := list(zip(rows, errors, strict=True))):
+        sizes[row["quantity"]] = max(sizes.get(row["quantity"], 0.0), abs(row["mean"]), error)
+    return max(error / (sizes[row["quantity"]] or 1) for row, error in pairs)
 
 
-def fallbacks(g: Evaluator, rows: list[dict[str, Any]]) -> list[str]:
-    if g.response.experiment.solver.method == "weno" or "grid_error" not in rows[0]:
+def fallbacks(g: Evaluator, rows: list[dict[str, Any]], shortening: Shortening | None) -> list[str]:
+    """Where there are twins, only their schemes matter, since all else is corrected to them."""
+    if shortening and shortening.last_change is not None:
+        counts = {scheme: count for (tolerance, scheme), count in g.trials.items() if tolerance == shortening.tight}
+        total, error = shortening.twins, _worst_share(shortening.last_change, rows)
+    elif g.response.experiment.solver.method != "weno" and "grid_error" in rows[0]:
+        counts, total, error = g.scheme_counts, g.solves, _worst_share((row["grid_error"] for row in rows), rows)
+    else:
         return []
     return [
-        scheme.caution.format(share=f"{count:,} of {g.solves:,}", error=f"{100 * _worst_grid_error(rows):.2g}%")
+        scheme.caution.format(share=f"{count:,} of {total:,}", error=f"{100 * error:.2g}%")
         for index, scheme in enumerate(g.response.solver.schemes)
-        if scheme.caution and (count := g.scheme_counts[index])
+        if scheme.caution and (count := counts.get(index))
     ]
 
 

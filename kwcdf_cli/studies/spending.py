@@ -1,6 +1,5 @@
 """What a report says of its ensemble, and of how a shortened run spent its solves."""
 
-from dataclasses import asdict
 from typing import Any
 
 from kwcdf_cli.ensemble.evaluator import Evaluator
@@ -16,5 +15,6 @@ def reported(g: Evaluator, shortening: Shortening | None) -> dict[str, Any]:
         )
     report: dict[str, Any] = {"ensemble": {"tolerance": tolerance, "holds": holds}}
     if shortening:
-        report["shortened"] = asdict(shortening) | {"effort": g.response.experiment.sampling.effort}
+        report["shortened"] = {key: getattr(shortening, key) for key in ("loose", "tight", "twins", "work")}
+        report["shortened"]["effort"] = g.response.experiment.sampling.effort
     return report

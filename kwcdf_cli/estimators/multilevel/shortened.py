@@ -15,6 +15,7 @@ from kwcdf_cli.estimators.multilevel.twins import Twins
 from kwcdf_cli.estimators.plan import Plan, Sampling, aimed_at, estimate, focus_of
 from kwcdf_cli.estimators.seam import Adjustable, Estimate, Question, Shortening
 
+_REASON = "auto: solves are dear, so only as many are made as the answer needs"
 _SCOUTS = 128  # Or a quarter of the solves. With fewer, an ordinary level might be taken for a rare one.
 _LOOSE_STEP = 1.0  # For slopes, in deviations: a loose solve is too rough for a short one.
 _SOLVES_IF_RARE = 4096  # With this many, a search finds most events.
@@ -30,9 +31,19 @@ def estimate_thriftily(g: Adjustable, sampling: Sampling, questions: Sequence[Qu
     """As `estimate`, unless the budget is open and the solves are dear."""
     if sampling.is_open and g.dimension and not members:
         twins, allowance = pilot(g, sampling.seed), Allowance(sampling.effort or 1)
-        if terms := choose_terms(twins, g.tolerances, sampling.samples, focus_of(questions), allowance):
+        terms = choose_terms(twins, g.tolerances, sampling.samples, focus_of(questions), allowance)
+        if terms and g.dimension == len(g.tolerances) == 1:
+            return _on_one_line(g, sampling, questions, terms)
+        if terms:
             return _Run(g, sampling, questions, terms, twins, allowance).estimate()
     return estimate(g, sampling, questions, members)
+
+
+def _on_one_line(g: Adjustable, sampling: Sampling, questions: Sequence[Question], terms: Terms) -> Estimate:
+    """Solves that are all tight can be interpolated, which is far more precise than any sample."""
+    g.shorten(terms.rungs.loose, terms.solves)
+    found = estimate(g, replace(sampling, samples=terms.solves), questions)
+    return replace(found, reason=_REASON, shortening=Shortening(terms.rungs.loose, terms.rungs.tight, 0, terms.work))
 
 
 class _Run:
@@ -71,7 +82,7 @@ class _Run:
             pass
         return Estimate(
             method=self._draws.method,
-            reason="auto: solves are dear, so only as many are made as the answer needs" + aimed_at(plan.targets),
+            reason=_REASON + aimed_at(plan.targets),
             weight=self._draws.weight,
             replicate=self._draws.replicate,
             law=self._law,
@@ -82,8 +93,12 @@ class _Run:
                 tight=self._rungs.tight,
                 twins=len(self._twins) if self._is_twinned else 0,
                 work=self._cost(),
+                last_change=self._last_change() if self._is_twinned else None,
             ),
         )
+
+    def _last_change(self) -> np.ndarray:
+        return np.nan_to_num(np.abs(self._twins.at(self._rungs.tight) - self._twins.at(self._rungs.check))).max(axis=0)
 
     def _scouted(self) -> Plan:
         g, solves = self._g, self._terms.solves

@@ -12,17 +12,20 @@ from kwcdf_cli.estimators.multilevel.twins import Rungs, Twins
 from kwcdf_cli.estimators.seam import Adjustable
 
 # In nominal seconds of work, at an effort of 1.
-_CHEAP = 10.0  # A whole budget that costs no more than this is spent.
-_FREE = 6.0  # A shortened run does not try to cost less than this.
+_CHEAP = 8.0  # A whole budget that costs no more than this is spent.
+_FREE = 4.0  # A shortened run gives up no precision to cost less than this.
 _MOST = 180.0
 _AIM = 0.002  # The standard error of a probability that is worth as much as the free work.
+_FINEST = 0.4  # Of the aim: a smaller error changes no digit that matters.
 
 _PILOT = 8
 _SOLVES, _TWINS = 256 * 2 ** np.arange(7), _PILOT * 2 ** np.arange(4)
 _DENSITY = 0.25  # Of an output, at a usual threshold and in deviations: it turns errors of value into probability.
 _EMULATOR_MISFIT = 0.01  # In deviations. A worse one shows in the sample, which then grows.
 _OTHERS_COUNT = 0.25  # The usual error of the outputs that were not asked about, against that of those that were.
-_NEXT_RUNG_COSTS = 4  # Times the last: only to judge whether the next is worth measuring.
+# Only to judge whether a tighter rung is worth measuring: its pilot's cost over the last one's, with the planning of
+# a new solver, and the share of the bias that it might leave.
+_NEXT_RUNG_COSTS, _NEXT_RUNG_LEAVES = 10, 0.3
 
 
 @dataclass(frozen=True)
@@ -40,10 +43,11 @@ class Allowance:
     def is_cheap(self, work: float) -> bool:
         return work <= _CHEAP * self.effort
 
-    def loss(self, work: float, error: float) -> tuple[float, float]:
+    def loss(self, work: float, error: float) -> tuple[float, float, float]:
         """Work is traded against the fourth power of the error, so that a run soon stops below the aim, and goes far
         to get near it. But no precision excuses passing the most work."""
-        return max(work, self.most_work), max(work / (_FREE * self.effort), 1) + (error / self.aim) ** 4
+        traded = max(work / (_FREE * self.effort), 1) + max(error / self.aim, _FINEST) ** 4
+        return max(work, self.most_work), traded, work
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,12 @@ class Terms:
     work: float
     error: float
     """Foreseen, of a probability."""
+    bias: float
+    """The part of that which the tight solves leave."""
+
+    def invites_a_tighter_rung(self, pilot_work: float, allowance: Allowance) -> bool:
+        hoped = np.sqrt(max(self.error**2 - (1 - _NEXT_RUNG_LEAVES**2) * self.bias**2, 0))
+        return allowance.loss(self.work + _NEXT_RUNG_COSTS * pilot_work, hoped) < allowance.loss(self.work, self.error)
 
 
 def pilot(g: Adjustable, seed: int) -> Twins:
@@ -81,7 +91,7 @@ def choose_terms(
                 return None
         elif len(distinct) > 2 or tolerance == tolerances[-1]:
             best = min(_options(twins, distinct, focus), key=lambda terms: allowance.loss(terms.work, terms.error))
-            if _NEXT_RUNG_COSTS * len(twins) * work > best.work:
+            if not best.invites_a_tighter_rung(len(twins) * work, allowance):
                 break
     return best
 
@@ -97,7 +107,8 @@ def _options(twins: Twins, tolerances: list[float], focus: Sequence[int]) -> Ite
             each_twin = sum(work[tolerance] for tolerance in {tight, check} - {loose})
             for solves, count in product(_SOLVES.tolist(), _TWINS.tolist()):
                 cost = len(twins) * sum(work.values()) + solves * work[loose] + (count - len(twins)) * each_twin
-                yield Terms(Rungs(loose, tight, check), solves, count, cost, _error(solves, count, scatter, bias))
+                error = _error(solves, count, scatter, bias)
+                yield Terms(Rungs(loose, tight, check), solves, count, cost, error, _DENSITY * bias)
 
 
 def _error(solves: int, twins: int, scatter: float, bias: float) -> float:

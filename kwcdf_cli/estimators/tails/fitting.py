@@ -15,7 +15,7 @@ _EVEN_SHARE = 0.2  # Of the draws, split evenly among the clusters, so that a sm
 _HALO_BY_CLUSTERS = ([4, 6], [0.12, 0.3])
 # A cluster is drawn from two Gaussians, with these shares and multiples of its variance. Together they have long
 # tails, much as a logistic law has, so a fit that is too narrow cannot give wild weights.
-_PAIR_SHARES, _PAIR_VARIANCES = np.array([0.6, 0.4]), (0.63, 2.4)
+_PAIR_SHARES, _PAIR_VARIANCES = np.array([0.6, 0.4]), (0.65, 3.0)
 _NEW_AXIS = 1e-3  # In deviations: a shift that lies this far off the known axes gets one of its own.
 
 
