@@ -9,12 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
+from kwcdf_cli.config.numerics import LADDER
 from kwcdf_cli.estimators.multilevel.shortened import estimate_thriftily
 from kwcdf_cli.estimators.plan import DEFAULT_SAMPLES, Sampling
 from kwcdf_cli.estimators.seam import Question
+from kwcdf_cli.numerics.settings import GRID_TOLERANCE
 from verify.events import Function
 
-TOLERANCES = (0.1, 0.03, 0.01, 0.003, 0.001)
 SHAPES = {
     "smooth": lambda s: np.exp(0.3 * s),
     "over its banks": lambda s: 5 + np.minimum(s, 0.3 * s + 0.5),
@@ -25,8 +26,10 @@ SHAPES = {
 class Dear(Function):
     """`solve` takes normals and a tolerance, and `work` gives the nominal seconds of one solve at a tolerance."""
 
-    def __init__(self, solve, work, dimension, tolerances=TOLERANCES):
-        self.solve, self.work, self.tolerances, self.tolerance = solve, work, tolerances, tolerances[-1]
+    own_tolerance = GRID_TOLERANCE
+
+    def __init__(self, solve, work, dimension, tolerances=LADDER):
+        self.solve, self.work, self.tolerances, self.tolerance = solve, work, tolerances, GRID_TOLERANCE
         self.spent = 0.0
         super().__init__(lambda normals: solve(normals, self.tolerance), dimension)
 
@@ -57,7 +60,7 @@ def random_problem(seed):
         errors = [np.ones(len(score)), np.sin(score), normals[:, 1], np.sin(normals @ waves / tolerance)]
         return shape(score + size * (tolerance / 0.03) ** order * (bias @ errors))
 
-    return Dear(solve, lambda tolerance: seconds * (0.02 + (TOLERANCES[-1] / tolerance) ** growth), dimension), shape
+    return Dear(solve, lambda tolerance: seconds * (0.02 + (GRID_TOLERANCE / tolerance) ** growth), dimension), shape
 
 
 @dataclass(frozen=True)
@@ -87,5 +90,5 @@ def score(seed, chance, effort=1.0):
         mean_miss=(answer.mean - mean) / answer.mean_stderr,
         stderr=stderr,
         work=g.spent,
-        full_work=DEFAULT_SAMPLES * g.work(TOLERANCES[-1]),
+        full_work=DEFAULT_SAMPLES * g.work(GRID_TOLERANCE),
     )

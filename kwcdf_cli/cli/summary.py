@@ -78,11 +78,11 @@ def _say_balance(balance: dict[str, float], shown: Shown, random: bool) -> None:
 
 
 def _say_shortening(shortened: dict[str, Any]) -> None:
-    how = f"Most solves were at a tolerance of {shortened['loose']:g}"
-    if shortened["twins"]:
-        verb = "checked" if shortened["loose"] == shortened["tight"] else "corrected"
-        how += f", {verb} by {shortened['twins']} twins down to {shortened['tight']:g}"
-        how += "; the error bars cover the solver's bias"
+    loose, tight, twins = shortened["loose"], shortened["tight"], shortened["twins"]
+    how = "Solves are dear, so fewer were made"
+    if twins:
+        verb = "check" if loose == tight else f"at {tight:g} correct"
+        how += f", at a tolerance of {loose:g}. {twins} twins {verb} them, and the error bars cover the solver's bias"
     effort = _MORE_EFFORT * shortened["effort"]
     say(f"{how}. For more precision, at about {_MORE_EFFORT} times the work: --set sampling.effort={effort:g}")
 

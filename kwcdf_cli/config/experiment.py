@@ -22,7 +22,7 @@ from kwcdf_cli.config.keys import keys_of
 from kwcdf_cli.config.names import check_name
 from kwcdf_cli.config.network_reader import NetworkReader
 from kwcdf_cli.config.now import read_now
-from kwcdf_cli.config.numerics import LOOSER_TOLERANCES, read_sampling, read_solver
+from kwcdf_cli.config.numerics import LADDER, read_sampling, read_solver
 from kwcdf_cli.config.parameters import (
     Spans,
     copied,
@@ -142,10 +142,10 @@ class Experiment:
 
     @property
     def tolerances(self) -> list[float]:
-        """Those that a shortened run may use, the solver's own last. One that was stated is the only one."""
+        """Those that a shortened run may use, the loosest first. One that was stated is the only one."""
         is_stated = "tolerance" in (yaml.safe_load(self.config).get("solver") or {})
         is_default = self.solver.tolerance == GRID_TOLERANCE and not is_stated
-        return [*(LOOSER_TOLERANCES if is_default and self.form.chooses_grid else ()), self.solver.tolerance]
+        return list(LADDER) if is_default and self.form.chooses_grid else [self.solver.tolerance]
 
     @property
     def open_config(self) -> str:

@@ -101,6 +101,10 @@ class Evaluator:
     def tolerances(self) -> list[float]:
         return self.response.experiment.tolerances
 
+    @property
+    def own_tolerance(self) -> float:
+        return self._own.tolerance
+
     def trial(self, normals: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray | None]:
         pieces = list(self._solve([normals], replace(self._own, tolerance=tolerance)))
         self.trials.update((tolerance, scheme) for solved in pieces for scheme in solved.batch.scheme.tolist())
@@ -156,9 +160,9 @@ class Evaluator:
 
     def _salt(self, settings: SolverSettings) -> np.uint64:
         """Keeps apart the keys of the same normals at different resolutions."""
-        if settings.tolerance > self._own.tolerance:
-            return np.float64(settings.tolerance).view(np.uint64)
-        return np.uint64(settings != self._own)
+        if settings in (self._own, self._own.other_resolution()):
+            return np.uint64(settings != self._own)
+        return np.float64(settings.tolerance).view(np.uint64)
 
     def _solve(self, batches: Iterable[np.ndarray], settings: SolverSettings) -> Iterator[_Solved]:
         """Piece by piece and in order."""

@@ -44,7 +44,11 @@ class Adjustable(Model, Protocol):
 
     @property
     def tolerances(self) -> Sequence[float]:
-        """Those that may be used, from the loosest to its own."""
+        """Those that may be used, the loosest first."""
+
+    @property
+    def own_tolerance(self) -> float:
+        """That of a run which is not shortened."""
 
     def trial(self, normals: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray | None]:
         """The values, and the work of each in nominal seconds if that is counted. These are not among `solves`."""

@@ -13,6 +13,7 @@ from kwcdf_cli.config.experiment import Experiment
 from kwcdf_cli.config.readings import mark_of, overlap
 from kwcdf_cli.errors import InputError
 from kwcdf_cli.estimators.draws.designs import sobol
+from kwcdf_cli.estimators.multilevel.other_studies import calibration_budget
 from kwcdf_cli.estimators.plan import estimate
 from kwcdf_cli.estimators.posterior.shapes import clustered
 from kwcdf_cli.estimators.posterior.tempering import (
@@ -190,16 +191,20 @@ def calibrate(
         experiment = experiment.with_seed(g.response.experiment.sampling.seed)
         sampling, inputs, process = experiment.sampling, g.response.inputs, Process(announce)
         gauges = [_gauge(measured, observation, process) for measured in experiment.gauges]
-        kept_back, likelihood = int(_RESULT_SHARE * sampling.samples), GaugeLikelihood(gauges, sampling.seed)
-        budget = sampling.samples - kept_back
+        solves, shortening = calibration_budget(g, sampling)
+        kept_back, likelihood = int(_RESULT_SHARE * solves), GaugeLikelihood(gauges, sampling.seed)
+        budget = solves - kept_back
         budget -= _HELD_TRIALS * (fitted_normals(g.dimension, budget) < g.dimension)
         fit = fit_posterior(g, likelihood, budget, sampling.seed)
         warnings = _repeat_warnings(experiment, gauges) + _held_warnings(g, inputs, fit, likelihood)
         calibrated = replace(experiment, posterior=_posterior(experiment, inputs, fit, gauges))
         g = study.go_on(calibrated)
+        if shortening:
+            g.shorten(shortening.loose, kept_back)
         found = estimate(g, replace(sampling, samples=kept_back), experiment.questions)
         study.stop_the_clock()
-        result = assemble(g, replace(found, reason="the calibrated period takes an eighth of them"), judged=False)
+        found = replace(found, reason="the calibrated period takes an eighth of them", shortening=shortening)
+        result = assemble(g, found, judged=False)
         add_what_was_learnt(result, experiment, calibrated, fit, gauges)
         result.report["warnings"] += warnings
         return study.finish(result)

@@ -8,7 +8,8 @@ import numpy as np
 
 from kwcdf_cli.config.experiment import Experiment
 from kwcdf_cli.errors import InputError
-from kwcdf_cli.estimators.indices import FEWEST_BLOCKS, SMALLEST_BLOCK, Indices, sobol_indices
+from kwcdf_cli.estimators.indices import FEWEST_BLOCKS, SMALLEST_BLOCK, Indices
+from kwcdf_cli.estimators.multilevel.other_studies import indices_thriftily
 from kwcdf_cli.store.result import Result
 from kwcdf_cli.store.shown import AXES
 from kwcdf_cli.studies.assembly import assemble
@@ -29,16 +30,17 @@ def _rows(indices: Indices, names: list[str], results: list[dict[str, Any]]) -> 
     return rows
 
 
-def _warnings(indices: Indices) -> list[str]:
+def _warnings(indices: Indices, key: str) -> list[str]:
+    """`key` is the one of `sampling` that gives more solves."""
     is_level, warnings = np.array([level is not None for _, level in indices.targets]), []
     if rare := int(np.sum(np.isnan(indices.total[0]) & is_level)):
         warnings.append(
             f"At {rare:,} threshold(s), too few realisations lie on one side for indices to be given. Raise "
-            "sampling.samples, or choose a level that is passed more often."
+            f"sampling.{key}, or choose a level that is passed more often."
         )
     errors = np.fmax(indices.first_stderr, indices.total_stderr).max(axis=0)
     if np.sum(errors > _VAGUE) > np.sum(errors <= _VAGUE):
-        warnings.append(f"Most indices have a standard error above {_VAGUE}. Raise sampling.samples.")
+        warnings.append(f"Most indices have a standard error above {_VAGUE}. Raise sampling.{key}.")
     return warnings
 
 
@@ -61,9 +63,9 @@ def sensitivity(
     with Study(output, threads, progress, announce, resume, scheduler) as study:
         g = study.start(experiment)
         sampling = g.response.experiment.sampling
-        indices, found = sobol_indices(g, list(groups.values()), experiment.questions, sampling.samples, sampling.seed)
+        indices, found = indices_thriftily(g, list(groups.values()), experiment.questions, sampling)
         study.stop_the_clock()
         result = assemble(g, found)
         result.report["indices"] = _rows(indices, list(groups), result.report["results"])
-        result.report["warnings"] += _warnings(indices)
+        result.report["warnings"] += _warnings(indices, "effort" if found.shortening else "samples")
         return study.finish(result)

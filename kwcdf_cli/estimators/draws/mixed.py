@@ -22,6 +22,7 @@ from kwcdf_cli.estimators.spliced import Spliced, has_better_moments
 _FEWEST_REPLICATES = 10
 LEAST_PLAIN = _FEWEST_REPLICATES / REPLICATES
 """The share of a budget that leaves plain errors 1.26 times those of `sobol`."""
+_PLAIN_SUFFICES = 1 / 3  # With such a share, the even spread of the plain draws is worth more than the others' number.
 _MOST_EMULATED_DRAWS = 2**15  # A larger sample is about as precise as the emulator's own.
 _MOST_EMULATED_OUTPUTS = 512  # With more, only the focus is emulated: the rest would take longer than solving.
 
@@ -95,7 +96,7 @@ class MixedDraws:
         weight = np.exp(-np.logaddexp(np.log(plain), np.log1p(-plain) + np.concatenate(self._ratios)))
         in_body = plain * weight**2
         missed = np.bincount(self.replicate, 1 - weight) / np.bincount(self.replicate, in_body)
-        weight += in_body * np.clip(missed, -0.5, 0.5)[self.replicate]
+        weight += in_body * np.clip(np.nan_to_num(missed), -0.5, 0.5)[self.replicate]
         return weight / weight.sum()
 
     def _noted(self, normals: np.ndarray) -> np.ndarray:
@@ -144,9 +145,9 @@ class MixedDraws:
     def law(
         self, output: int, searched: Mapping[int, float] | None, noise: float, is_aimed: bool, lines: Law | None = None
     ) -> Law:
-        """The body is from the plain draws if they are most of the sample, unless the emulator or `lines` do better."""
+        """The body is from the plain draws if there are enough, unless the emulator or `lines` do better."""
         weighted = self.weighted(output, searched, noise)
-        body: DirectLaw = self._plain(output, noise) if self._layout.plain > 0.5 else weighted
+        body: DirectLaw = self._plain(output, noise) if self._layout.plain > _PLAIN_SUFFICES else weighted
         if emulation := self._emulation(output):
             control_moments(weighted, emulation)
             if is_more_precise(controlled := Controlled(weighted, emulation), body):

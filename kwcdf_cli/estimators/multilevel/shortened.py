@@ -15,7 +15,7 @@ from kwcdf_cli.estimators.multilevel.twins import Twins
 from kwcdf_cli.estimators.plan import Plan, Sampling, aimed_at, estimate, focus_of
 from kwcdf_cli.estimators.seam import Adjustable, Estimate, Question, Shortening
 
-_REASON = "auto: solves are dear, so only as many are made as the answer needs"
+_REASON = "auto: a shortened run"
 _SCOUTS = 128  # Or a quarter of the solves. With fewer, an ordinary level might be taken for a rare one.
 _LOOSE_STEP = 1.0  # For slopes, in deviations: a loose solve is too rough for a short one.
 _SOLVES_IF_RARE = 4096  # With this many, a search finds most events.
@@ -30,12 +30,11 @@ _GOLDEN = 0.618  # Steps of this share fill a range evenly, however many are tak
 def estimate_thriftily(g: Adjustable, sampling: Sampling, questions: Sequence[Question], members: int = 0) -> Estimate:
     """As `estimate`, unless the budget is open and the solves are dear."""
     if sampling.is_open and g.dimension and not members:
-        twins, allowance = pilot(g, sampling.seed), Allowance(sampling.effort or 1)
-        terms = choose_terms(twins, g.tolerances, sampling.samples, focus_of(questions), allowance)
+        terms = choose_terms(g, twins := pilot(g, sampling.seed), sampling, questions)
         if terms and g.dimension == len(g.tolerances) == 1:
             return _on_one_line(g, sampling, questions, terms)
         if terms:
-            return _Run(g, sampling, questions, terms, twins, allowance).estimate()
+            return _Run(g, sampling, questions, terms, twins).estimate()
     return estimate(g, sampling, questions, members)
 
 
@@ -48,17 +47,10 @@ def _on_one_line(g: Adjustable, sampling: Sampling, questions: Sequence[Question
 
 class _Run:
     def __init__(
-        self,
-        g: Adjustable,
-        sampling: Sampling,
-        questions: Sequence[Question],
-        terms: Terms,
-        twins: Twins,
-        allowance: Allowance,
+        self, g: Adjustable, sampling: Sampling, questions: Sequence[Question], terms: Terms, twins: Twins
     ) -> None:
         self._g, self._sampling, self._questions, self._focus = g, sampling, questions, some_of(focus_of(questions))
-        self._terms, self._rungs, self._twins, self._allowance = terms, terms.rungs, twins, allowance
-        self._is_twinned = terms.rungs.check != terms.rungs.tight
+        self._terms, self._rungs, self._twins, self._allowance = terms, terms.rungs, twins, Allowance.of(sampling)
         self._work = {tolerance: work or 0.0 for tolerance, work in twins.work.items()}
         self._pilot_work, self._pilot_size = len(twins) * sum(self._work.values()), len(twins)
         self._first_solve, self._twinned = g.solves, set[int]()
@@ -88,23 +80,14 @@ class _Run:
             law=self._law,
             failed_mass=self._draws.failed_mass,
             direction=plan.direction,
-            shortening=Shortening(
-                loose=self._rungs.loose,
-                tight=self._rungs.tight,
-                twins=len(self._twins) if self._is_twinned else 0,
-                work=self._cost(),
-                last_change=self._last_change() if self._is_twinned else None,
-            ),
+            shortening=self._twins.shortening(self._rungs, self._cost()),
         )
-
-    def _last_change(self) -> np.ndarray:
-        return np.nan_to_num(np.abs(self._twins.at(self._rungs.tight) - self._twins.at(self._rungs.check))).max(axis=0)
 
     def _scouted(self) -> Plan:
         g, solves = self._g, self._terms.solves
         g.shorten(self._rungs.loose, solves)
         plan = Plan(g, replace(self._sampling, samples=solves), self._questions)
-        if not self._is_twinned:
+        if not self._rungs.has_twins:
             plan.measure_noise()
         plan.scout(min(_SCOUTS, solves // 4), _LOOSE_STEP)
         while plan.targets and plan.planned < _SOLVES_IF_RARE and self._affords(solves=4 * plan.planned):
@@ -112,10 +95,9 @@ class _Run:
         return plan
 
     def _law(self, output: int) -> Law:
-        if not self._is_twinned:
+        if not self._rungs.has_twins:
             return self._loose_law(output)
-        rungs = self._rungs
-        correction = Correction(*(self._twins.at(at)[:, output] for at in (rungs.loose, rungs.tight, rungs.check)))
+        correction = Correction(*(self._twins.at(tolerance)[:, output] for tolerance in self._rungs))
         return Corrected(self._loose_law(output), correction, self._g.kept(output), self._draws.weight)
 
     def _improved(self) -> bool:
@@ -145,7 +127,7 @@ class _Run:
 
     def _add_twins(self, count: int) -> None:
         """Draws at chosen probabilities of the focus. Each is picked by its weight, so it is typical of its level."""
-        if not self._is_twinned or count <= 0:
+        if not self._rungs.has_twins or count <= 0:
             return
         rows, weight = set[int](), np.where(np.isnan(self._g.kept(0)), 0, self._draws.weight)
         places = islice(cycle(self._twinned_places()), len(self._twins), len(self._twins) + count)
@@ -158,7 +140,7 @@ class _Run:
         self._twinned |= rows
         chosen = np.array(sorted(rows))
         values = np.column_stack([self._g.kept(output)[chosen] for output in range(self._g.outputs)])
-        self._twins.add(self._draws.normals(chosen), self._rungs.loose, values)
+        self._twins.add(self._draws.normals(chosen), (self._rungs.loose, values))
 
     def _twinned_places(self) -> list[tuple[int, float, float]]:
         """An output, a normal score and a reach around it: half over whole curves, half at what was asked."""

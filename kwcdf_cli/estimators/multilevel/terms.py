@@ -9,7 +9,8 @@ import numpy as np
 from kwcdf_cli.estimators.draws.designs import sobol
 from kwcdf_cli.estimators.multilevel.correction import TIGHT_ERROR_PER_CHANGE
 from kwcdf_cli.estimators.multilevel.twins import Rungs, Twins
-from kwcdf_cli.estimators.seam import Adjustable
+from kwcdf_cli.estimators.plan import Sampling, focus_of
+from kwcdf_cli.estimators.seam import Adjustable, Question
 
 # In nominal seconds of work, at an effort of 1.
 _CHEAP = 8.0  # A whole budget that costs no more than this is spent.
@@ -32,6 +33,10 @@ _NEXT_RUNG_COSTS, _NEXT_RUNG_LEAVES = 10, 0.3
 class Allowance:
     effort: float
 
+    @classmethod
+    def of(cls, sampling: Sampling) -> "Allowance":
+        return cls(sampling.effort or 1.0)
+
     @property
     def most_work(self) -> float:
         return _MOST * self.effort
@@ -40,8 +45,9 @@ class Allowance:
     def aim(self) -> float:
         return _AIM / np.sqrt(self.effort)
 
-    def is_cheap(self, work: float) -> bool:
-        return work <= _CHEAP * self.effort
+    @property
+    def cheap_work(self) -> float:
+        return _CHEAP * self.effort
 
     def loss(self, work: float, error: float) -> tuple[float, float, float]:
         """Work is traded against the fourth power of the error, so that a run soon stops below the aim, and goes far
@@ -66,17 +72,16 @@ class Terms:
         return allowance.loss(self.work + _NEXT_RUNG_COSTS * pilot_work, hoped) < allowance.loss(self.work, self.error)
 
 
-def pilot(g: Adjustable, seed: int) -> Twins:
-    return Twins(g, np.vstack(list(sobol(g.dimension, np.random.default_rng([seed, 20]))(_PILOT))))
+def pilot(g: Adjustable, seed: int, count: int = _PILOT) -> Twins:
+    return Twins(g, np.vstack(list(sobol(g.dimension, np.random.default_rng([seed, 20]))(count))))
 
 
-def choose_terms(
-    twins: Twins, tolerances: Sequence[float], budget: int, focus: Sequence[int], allowance: Allowance
-) -> Terms | None:
-    """None if the whole budget is cheap at the last of the `tolerances`, which is the run's own.
+def choose_terms(g: Adjustable, twins: Twins, sampling: Sampling, questions: Sequence[Question]) -> Terms | None:
+    """None if the whole budget is cheap at g's own tolerance, or if its work is not counted.
 
-    They are measured from the loosest on, for as long as a tighter one could repay the pilot's cost.
+    The tolerances are measured from the loosest on, for as long as a tighter one could repay the pilot's cost.
     """
+    tolerances, focus, allowance = g.tolerances, focus_of(questions), Allowance.of(sampling)
     distinct, best = list[float](), None
     for tolerance in tolerances:
         values = twins.at(tolerance)
@@ -86,8 +91,8 @@ def choose_terms(
         if distinct and np.mean(np.all(values == twins.at(distinct[-1]), axis=1)) > 0.5:
             distinct.pop()
         distinct.append(tolerance)
-        if allowance.is_cheap(budget * work):
-            if tolerance == tolerances[-1]:
+        if tolerance >= g.own_tolerance and sampling.samples * work <= allowance.cheap_work:
+            if tolerance == g.own_tolerance:
                 return None
         elif len(distinct) > 2 or tolerance == tolerances[-1]:
             best = min(_options(twins, distinct, focus), key=lambda terms: allowance.loss(terms.work, terms.error))
@@ -103,11 +108,11 @@ def _options(twins: Twins, tolerances: list[float], focus: Sequence[int]) -> Ite
         tight, check = tolerances[index], tolerances[max(index - 1, 0)]
         bias = TIGHT_ERROR_PER_CHANGE * _typical(_change(twins.at(check), twins.at(tight)), focus)
         for loose in tolerances[: index + 1]:
-            scatter = _typical(_scatter(twins.at(loose), twins.at(tight)), focus)
+            spread = _typical(scatter(twins.at(loose), twins.at(tight)), focus)
             each_twin = sum(work[tolerance] for tolerance in {tight, check} - {loose})
             for solves, count in product(_SOLVES.tolist(), _TWINS.tolist()):
                 cost = len(twins) * sum(work.values()) + solves * work[loose] + (count - len(twins)) * each_twin
-                error = _error(solves, count, scatter, bias)
+                error = _error(solves, count, spread, bias)
                 yield Terms(Rungs(loose, tight, check), solves, count, cost, error, _DENSITY * bias)
 
 
@@ -128,8 +133,8 @@ def _change(loose: np.ndarray, tight: np.ndarray) -> np.ndarray:
     return _in_deviations(tight - loose, tight)
 
 
-def _scatter(loose: np.ndarray, tight: np.ndarray) -> np.ndarray:
-    """What a straight line through the pairs leaves."""
+def scatter(loose: np.ndarray, tight: np.ndarray) -> np.ndarray:
+    """By output and in deviations: what a straight line through the pairs leaves."""
     x, y = loose - loose.mean(axis=0), tight - loose - np.mean(tight - loose, axis=0)
     slope = np.sum(x * y, axis=0) / np.maximum(np.sum(x * x, axis=0), np.finfo(float).tiny)
     return _in_deviations((y - slope * x) * np.sqrt(len(x) / (len(x) - 2)), tight)

@@ -1,14 +1,13 @@
 """The same realisations, solved at several tolerances."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from kwcdf_cli.estimators.seam import Adjustable
+from kwcdf_cli.estimators.seam import Adjustable, Shortening
 
 
-@dataclass(frozen=True)
-class Rungs:
+class Rungs(NamedTuple):
     """The tolerances of a shortened run. The first may equal either of the others."""
 
     loose: float
@@ -18,29 +17,41 @@ class Rungs:
     check: float
     """The next one looser than `tight`. Their difference shows the error that `tight` still has."""
 
+    @property
+    def has_twins(self) -> bool:
+        """Not where only one tolerance may be used."""
+        return self.check != self.tight
+
 
 class Twins:
     """Each tolerance is solved when it is first asked for."""
 
     def __init__(self, g: Adjustable, normals: np.ndarray) -> None:
-        self._g, self._normals = g, normals
+        self._g, self.normals = g, normals
         self._values: dict[float, np.ndarray] = {}
         self.work: dict[float, float | None] = {}
         """By tolerance, the mean work of a solve in nominal seconds, if it is counted."""
 
     def __len__(self) -> int:
-        return len(self._normals)
+        return len(self.normals)
 
     def at(self, tolerance: float) -> np.ndarray:
         """By realisation and output."""
         known = self._values.get(tolerance, np.empty((0, self._g.outputs)))
         if len(known) < len(self):
-            values, work = self._g.trial(self._normals[len(known) :], tolerance)
+            values, work = self._g.trial(self.normals[len(known) :], tolerance)
             self._values[tolerance] = np.vstack([known, values])
             self.work.setdefault(tolerance, None if work is None else float(work.mean()))
         return self._values[tolerance]
 
-    def add(self, normals: np.ndarray, tolerance: float, values: np.ndarray) -> None:
-        """More realisations, whose values at one tolerance are known."""
-        self._values[tolerance] = np.vstack([self.at(tolerance), values])
-        self._normals = np.vstack([self._normals, normals])
+    def add(self, normals: np.ndarray, known: tuple[float, np.ndarray] | None = None) -> None:
+        """More realisations, whose values at one tolerance may be known."""
+        if known:
+            self._values[known[0]] = np.vstack([self.at(known[0]), known[1]])
+        self.normals = np.vstack([self.normals, normals])
+
+    def shortening(self, rungs: Rungs, work: float) -> Shortening:
+        if not rungs.has_twins:
+            return Shortening(rungs.loose, rungs.tight, twins=0, work=work)
+        change = np.nan_to_num(np.abs(self.at(rungs.tight) - self.at(rungs.check))).max(axis=0)
+        return Shortening(rungs.loose, rungs.tight, twins=len(self), work=work, last_change=change)

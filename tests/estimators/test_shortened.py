@@ -1,0 +1,112 @@
+"""Shortened runs, on stand-ins for a dear solver whose exact answers are known."""
+
+import numpy as np
+import pytest
+from scipy.special import ndtr
+
+from kwcdf_cli.config.numerics import LADDER
+from kwcdf_cli.estimators.multilevel.other_studies import calibration_budget, indices_thriftily
+from kwcdf_cli.estimators.multilevel.shortened import estimate_thriftily
+from kwcdf_cli.estimators.plan import DEFAULT_SAMPLES, Sampling, estimate
+from kwcdf_cli.estimators.seam import Question
+from tests.estimators.test_estimators import at, bound
+from verify.dear import Dear, score
+
+OPEN = Sampling("auto", DEFAULT_SAMPLES, 1, effort=1)
+LEVEL = 1.3
+
+
+def biased(z, tolerance):
+    """A standard normal, which a tolerance of 0.03 leaves a fifth of a deviation too high."""
+    return 0.8 * z[:, 0] + 0.6 * z[:, 1] + tolerance * (6 + z[:, 0] + 0.05 * z[:, 1] ** 2)
+
+
+def dear(solve=biased, seconds=0.3, dimension=2, tolerances=LADDER):
+    return Dear(solve, lambda tolerance: seconds * 1e-3 / tolerance, dimension, tolerances)
+
+
+def shortened(g, sampling=OPEN, level=LEVEL):
+    return estimate_thriftily(g, sampling, [Question(thresholds=(level,))] * g.outputs)
+
+
+def test_twins_remove_the_bias_of_loose_solves():
+    found = shortened(g := dear())
+    _, exceedance, stderr = at(found.law(0), LEVEL)
+    assert abs(exceedance - ndtr(-LEVEL)) < 2 * stderr < 0.008 and g.spent < DEFAULT_SAMPLES * 0.3 / 100
+    mean = found.law(0).answer(np.empty(0), np.empty(0))
+    assert abs(mean.mean) < 2 * mean.mean_stderr < found.weight @ g.kept(0)
+    assert found.shortening.work == pytest.approx(g.spent)
+
+
+@pytest.mark.parametrize("chance", [0.1, 1e-4])
+def test_error_bars_cover_the_exact_answer(chance):
+    misses = np.array([score(seed, chance).chance_miss for seed in range(12)])
+    assert np.sum(np.abs(misses) < 2) >= 10 and np.nanmax(np.abs(misses)) < 4
+
+
+def test_more_effort_gives_more_precision():
+    usual, more = (at(shortened(dear(), Sampling("auto", DEFAULT_SAMPLES, 1, effort=e)).law(0), 0)[2] for e in (1, 16))
+    assert more < 0.6 * usual
+
+
+@pytest.mark.parametrize(
+    ("seconds", "sampling"),
+    [(1e-4, OPEN), (1, Sampling("auto", 1000, 1, effort=1)), (1, Sampling("sobol", DEFAULT_SAMPLES, 1))],
+    ids=["cheap", "a stated budget", "a stated method"],
+)
+def test_what_is_not_shortened_keeps_its_numbers(seconds, sampling):
+    found, full = shortened(dear(seconds=seconds), sampling), estimate(dear(), sampling, [Question((LEVEL,))])
+    assert not found.shortening and at(found.law(0), LEVEL) == at(full.law(0), LEVEL)
+
+
+@pytest.mark.parametrize(("dimension", "precision"), [(1, 1e-5), (2, 0.003)])
+def test_a_stated_tolerance_is_that_of_every_solve(dimension, precision):
+    def solve(z, tolerance):
+        assert tolerance == 1e-3
+        return z[:, 0]
+
+    found = shortened(g := dear(solve, 0.02, dimension, [1e-3]))
+    _, exceedance, stderr = at(found.law(0), LEVEL)
+    assert g.solves < 2048 and abs(exceedance - ndtr(-LEVEL)) < 3 * stderr + 1e-7 and stderr < precision
+
+
+def test_tolerances_that_share_a_grid_do_not_vouch_for_each_other():
+    def solve(z, tolerance):
+        return biased(z, 0.03 if tolerance > 0.005 else tolerance)
+
+    _, exceedance, stderr = at(shortened(dear(solve)).law(0), LEVEL)
+    assert abs(exceedance - ndtr(-LEVEL)) < 2 * stderr
+
+
+def test_a_dry_bed_stays_dry_and_a_constant_stays_exact():
+    def solve(z, tolerance):
+        return np.column_stack([np.maximum(biased(z, tolerance), 0), np.full(len(z), 7.0)])
+
+    found = shortened(dear(solve), level=0.0)
+    wet, constant = (found.law(output).answer(np.array([0.0, 7]), np.array([0.05, 0.3])) for output in range(2))
+    assert abs(wet.sides.exceedance[0] - 0.5) < 3 * wet.sides.stderr[0] < 0.03 and not wet.quantile.any()
+    assert constant.mean == 7 and constant.std == constant.mean_stderr == 0 and constant.sides.cdf.tolist() == [0, 1]
+
+
+def test_a_level_within_the_solvers_error_of_a_narrow_law_is_not_ruled_out():
+    def solve(z, tolerance):
+        return np.column_stack([biased(z, tolerance), 1 + 1e-6 * z[:, 0] + tolerance])
+
+    law = estimate_thriftily(dear(solve), OPEN, [Question((LEVEL,)), Question()]).law(1)
+    cdf, _, stderr = at(law, 1.0005)  # Every exact value is below it, and every solve above.
+    assert cdf + 2 * stderr > 0.99 or bound(law, 1.0005) > 0.99
+
+
+def test_indices_from_loose_solves():
+    groups = [np.array([0]), np.array([1])]
+    indices, found = indices_thriftily(g := dear(), groups, [Question(thresholds=(LEVEL,))], OPEN)
+    assert indices.targets == [(0, None), (0, LEVEL)] and g.spent < DEFAULT_SAMPLES * 0.3 / 50
+    assert np.all(np.abs(indices.total[:, 0] - [0.64, 0.36]) < 2 * indices.total_stderr[:, 0])
+    assert indices.total_stderr[:, 0].max() < 0.04 and found.law(0).body[1:3] == pytest.approx(
+        [-0.674, 0.674], abs=0.05
+    )
+
+
+def test_a_calibrations_budget_falls_as_solves_get_dearer():
+    budgets = [calibration_budget(dear(seconds=seconds), OPEN)[0] for seconds in (1e-4, 4e-3, 0.03, 10)]
+    assert budgets[0] == DEFAULT_SAMPLES and budgets == sorted(set(budgets), reverse=True) and budgets[-1] >= 1000
