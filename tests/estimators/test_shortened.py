@@ -71,11 +71,12 @@ def test_a_stated_tolerance_is_that_of_every_solve(dimension, precision):
 
 
 def test_tolerances_that_share_a_grid_do_not_vouch_for_each_other():
-    def solve(z, tolerance):
-        return biased(z, 0.03 if tolerance > 0.005 else tolerance)
+    def grid(tolerance):
+        return 0.03 if tolerance > 0.005 else tolerance
 
-    _, exceedance, stderr = at(shortened(dear(solve)).law(0), LEVEL)
-    assert abs(exceedance - ndtr(-LEVEL)) < 2 * stderr
+    g = Dear(lambda z, tolerance: biased(z, grid(tolerance)) + 1e-3 * tolerance, lambda at: 3e-4 / grid(at), 2)
+    _, exceedance, stderr = at(shortened(g).law(0), LEVEL)
+    assert abs(exceedance - ndtr(-LEVEL)) < 2 * stderr < 0.008
 
 
 def test_a_dry_bed_stays_dry_and_a_constant_stays_exact():

@@ -46,7 +46,7 @@ def indices_thriftily(
     least, rungs = FEWEST_BLOCKS * _LEAST_BLOCK * (len(groups) + 2), terms.rungs
     budget = min(max(_INDEX_SOLVES * terms.solves, least), sampling.samples)
     g.shorten(rungs.loose, budget)
-    work = terms.work + (budget - terms.solves) * (twins.work[rungs.loose] or 0)
+    work = terms.work + (budget - terms.solves) * twins.known_work[rungs.loose]
     if not rungs.has_twins:
         indices, found = sobol_indices(g, groups, questions, budget, sampling.seed)
         return indices, replace(found, shortening=twins.shortening(rungs, work))

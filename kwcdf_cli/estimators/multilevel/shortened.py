@@ -51,15 +51,11 @@ class _Run:
     ) -> None:
         self._g, self._sampling, self._questions, self._focus = g, sampling, questions, some_of(focus_of(questions))
         self._terms, self._rungs, self._twins, self._allowance = terms, terms.rungs, twins, Allowance.of(sampling)
-        self._work = {tolerance: work or 0.0 for tolerance, work in twins.work.items()}
-        self._pilot_work, self._pilot_size = len(twins) * sum(self._work.values()), len(twins)
         self._first_solve, self._twinned = g.solves, set[int]()
 
     def _cost(self, more_solves: int = 0, more_twins: int = 0) -> float:
-        rungs, work = self._rungs, self._work
-        each_twin = sum(work[tolerance] for tolerance in {rungs.tight, rungs.check} - {rungs.loose})
-        solves, twins = self._g.solves - self._first_solve + more_solves, len(self._twins) + more_twins
-        return self._pilot_work + solves * work[rungs.loose] + (twins - self._pilot_size) * each_twin
+        solves, rungs = self._g.solves - self._first_solve + more_solves, self._rungs
+        return solves * self._twins.known_work[rungs.loose] + self._twins.cost(rungs, len(self._twins) + more_twins)
 
     def _affords(self, solves: int = 0, twins: int = 0) -> bool:
         is_within_budget = self._g.solves - self._first_solve + solves <= self._sampling.samples

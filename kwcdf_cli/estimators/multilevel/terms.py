@@ -21,6 +21,7 @@ _FINEST = 0.4  # Of the aim: a smaller error changes no digit that matters.
 
 _PILOT = 8
 _SOLVES, _TWINS = 256 * 2 ** np.arange(7), _PILOT * 2 ** np.arange(4)
+_COARSER = 1.4  # A solve that saves less work than this factor is not on a coarser grid.
 _DENSITY = 0.25  # Of an output, at a usual threshold and in deviations: it turns errors of value into probability.
 _EMULATOR_MISFIT = 0.01  # In deviations. A worse one shows in the sample, which then grows.
 _OTHERS_COUNT = 0.25  # The usual error of the outputs that were not asked about, against that of those that were.
@@ -81,39 +82,38 @@ def choose_terms(g: Adjustable, twins: Twins, sampling: Sampling, questions: Seq
 
     The tolerances are measured from the loosest on, for as long as a tighter one could repay the pilot's cost.
     """
-    tolerances, focus, allowance = g.tolerances, focus_of(questions), Allowance.of(sampling)
-    distinct, best = list[float](), None
-    for tolerance in tolerances:
-        values = twins.at(tolerance)
-        if (work := twins.work[tolerance]) is None:
+    focus, allowance, best = focus_of(questions), Allowance.of(sampling), None
+    for tight in g.tolerances:
+        twins.at(tight)
+        if (work := twins.work[tight]) is None:
             return None
-        # A looser tolerance may give the very same grid, and their agreement then shows nothing.
-        if distinct and np.mean(np.all(values == twins.at(distinct[-1]), axis=1)) > 0.5:
-            distinct.pop()
-        distinct.append(tolerance)
-        if tolerance >= g.own_tolerance and sampling.samples * work <= allowance.cheap_work:
-            if tolerance == g.own_tolerance:
+        if tight >= g.own_tolerance and sampling.samples * work <= allowance.cheap_work:
+            if tight == g.own_tolerance:
                 return None
-        elif len(distinct) > 2 or tolerance == tolerances[-1]:
-            best = min(_options(twins, distinct, focus), key=lambda terms: allowance.loss(terms.work, terms.error))
+        elif check := _check_of(twins, tight, is_last=tight == g.tolerances[-1]):
+            best = min(_options(twins, tight, check, focus), key=lambda terms: allowance.loss(terms.work, terms.error))
             if not best.invites_a_tighter_rung(len(twins) * work, allowance):
                 break
     return best
 
 
-def _options(twins: Twins, tolerances: list[float], focus: Sequence[int]) -> Iterator[Terms]:
-    """The tightest of the tolerances is paid for already, and is still compared with the others for more twins."""
-    work = {tolerance: twins.work[tolerance] or 0.0 for tolerance in tolerances}
-    for index in range(min(len(tolerances) - 1, 1), len(tolerances)):
-        tight, check = tolerances[index], tolerances[max(index - 1, 0)]
-        bias = TIGHT_ERROR_PER_CHANGE * _typical(_change(twins.at(check), twins.at(tight)), focus)
-        for loose in tolerances[: index + 1]:
-            spread = _typical(scatter(twins.at(loose), twins.at(tight)), focus)
-            each_twin = sum(work[tolerance] for tolerance in {tight, check} - {loose})
-            for solves, count in product(_SOLVES.tolist(), _TWINS.tolist()):
-                cost = len(twins) * sum(work.values()) + solves * work[loose] + (count - len(twins)) * each_twin
-                error = _error(solves, count, spread, bias)
-                yield Terms(Rungs(loose, tight, check), solves, count, cost, error, _DENSITY * bias)
+def _check_of(twins: Twins, tight: float, is_last: bool) -> float | None:
+    """The next looser tolerance that is really coarser. Two may share a grid, and their agreement then shows nothing.
+
+    Failing one, the last tolerance makes do with the loosest, which may be itself.
+    """
+    work = twins.known_work
+    coarser = [tolerance for tolerance in work if _COARSER * work[tolerance] < work[tight]]
+    return min(coarser, default=max(work) if is_last else None)
+
+
+def _options(twins: Twins, tight: float, check: float, focus: Sequence[int]) -> Iterator[Terms]:
+    work, bias = twins.known_work, TIGHT_ERROR_PER_CHANGE * _typical(_change(twins.at(check), twins.at(tight)), focus)
+    for loose in work:
+        rungs, spread = Rungs(loose, tight, check), _typical(scatter(twins.at(loose), twins.at(tight)), focus)
+        for solves, count in product(_SOLVES.tolist(), _TWINS.tolist()):
+            cost = twins.cost(rungs, count) + solves * work[loose]
+            yield Terms(rungs, solves, count, cost, _error(solves, count, spread, bias), _DENSITY * bias)
 
 
 def _error(solves: int, twins: int, scatter: float, bias: float) -> float:

@@ -15,7 +15,7 @@ class Rungs(NamedTuple):
     tight: float
     """Of the twins, to whose values the sample is corrected."""
     check: float
-    """The next one looser than `tight`. Their difference shows the error that `tight` still has."""
+    """One looser than `tight`. Their difference shows the error that `tight` still has."""
 
     @property
     def has_twins(self) -> bool:
@@ -27,13 +27,23 @@ class Twins:
     """Each tolerance is solved when it is first asked for."""
 
     def __init__(self, g: Adjustable, normals: np.ndarray) -> None:
-        self._g, self.normals = g, normals
+        self._g, self.normals, self._first_count = g, normals, len(normals)
         self._values: dict[float, np.ndarray] = {}
         self.work: dict[float, float | None] = {}
         """By tolerance, the mean work of a solve in nominal seconds, if it is counted."""
 
     def __len__(self) -> int:
         return len(self.normals)
+
+    @property
+    def known_work(self) -> dict[float, float]:
+        return {tolerance: work or 0.0 for tolerance, work in self.work.items()}
+
+    def cost(self, rungs: Rungs, count: int) -> float:
+        """Of the first ones at every tolerance so far, and of the rest of so many, whose loose solves come free."""
+        work = self.known_work
+        each = sum(work[tolerance] for tolerance in {rungs.tight, rungs.check} - {rungs.loose})
+        return self._first_count * sum(work.values()) + (count - self._first_count) * each
 
     def at(self, tolerance: float) -> np.ndarray:
         """By realisation and output."""
