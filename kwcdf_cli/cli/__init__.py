@@ -21,7 +21,7 @@ from kwcdf_cli.cli.run import calibrate, run, sensitivity
 from kwcdf_cli.cli.schema import schema
 from kwcdf_cli.cli.show import show
 from kwcdf_cli.errors import ComputationError, InputError
-from kwcdf_cli.scratch import remove_scratch_folders
+from kwcdf_cli.scratch import clean_up
 
 
 class _Terminated(KeyboardInterrupt):
@@ -36,7 +36,7 @@ def _stop(message: str, status: int) -> NoReturn:
     """At once: a compiled kernel cannot be interrupted, so its thread is not waited for."""
     with suppress(OSError):
         click.echo(message, err=True)
-    remove_scratch_folders()
+    clean_up()
     os._exit(status)
 
 

@@ -8,6 +8,7 @@ see all of it or none. One that fails its checksum is built again.
 """
 
 import contextlib
+import gc
 import hashlib
 import importlib.util
 import os
@@ -23,9 +24,11 @@ import numba
 from llvmlite import binding
 
 from kwcdf_cli import __version__
+from kwcdf_cli.numerics.compiler import IS_QUICK
 from kwcdf_cli.numerics.sources import Sources, sources_of
 from kwcdf_cli.scratch import scratch_folder
 
+Warm = Callable[[ModuleType], object]
 _SEAL = "checksum"
 # Numba's settings that change the machine code, and those that would move its cache out of ours.
 _CODE_SETTINGS = ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT", "BOUNDSCHECK")
@@ -44,9 +47,12 @@ def _machine() -> list[str]:
     return [__version__, numba.__version__, platform.python_version(), binding.get_host_cpu_name(), features, *settings]
 
 
+def _hashed(*parts: bytes) -> str:
+    return "kwcdf_" + hashlib.sha256(b"\0".join([*map(str.encode, _machine()), *parts])).hexdigest()[:24]
+
+
 def _package_name(name: str, sources: Sources) -> str:
-    parts = [name.encode(), *map(str.encode, _machine()), *sources.copied.values(), *sources.shared.values()]
-    return "kwcdf_" + hashlib.sha256(b"\0".join(parts)).hexdigest()[:24]
+    return _hashed(name.encode(), *sources.copied.values(), *sources.shared.values())
 
 
 def _cache_folder() -> Path:
@@ -79,46 +85,95 @@ def _sealed_imports() -> Iterator[None]:
         sys.dont_write_bytecode = bytecode
 
 
-def _import(package: str, folder: Path, name: str, warm: Callable[[ModuleType], object]) -> ModuleType:
+@contextlib.contextmanager
+def _no_collections() -> Iterator[None]:
+    """Compiling makes millions of objects, which the garbage collector would go through again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def _import(package: str, folder: Path, name: str) -> ModuleType:
     for module in [module for module in sys.modules if module.partition(".")[0] == package]:
         del sys.modules[module]
     spec = importlib.util.spec_from_file_location(package, folder / "__init__.py")
     assert spec
     sys.modules[package] = importlib.util.module_from_spec(spec)
     with _sealed_imports():
-        kernel = importlib.import_module(f"{package}.{name}")
+        return importlib.import_module(f"{package}.{name}")
+
+
+def _compile_against(model: Path, kernel: ModuleType, sources: Sources, warm: Warm) -> None:
+    """From the template of a model with the same outline, if there is one; and else in full, which leaves one."""
+    from kwcdf_cli.numerics import relink
+
+    package = kernel.__name__.partition(".")[0]
+    generated = sys.modules[".".join([package, *model.with_suffix("").parts])]
+    written = [text for path, text in (sources.copied | sources.shared).items() if path != model]
+    outline = relink.outline(sources.copied[model].decode(), b"".join(written).decode())
+    path = (
+        _cache_folder() / f"{_hashed(kernel.__name__.partition('.')[2].encode(), outline.encode(), *written)}.template"
+    )
+    # Whatever keeps a template from serving, a full compile will do.
+    with contextlib.suppress(Exception):
+        seal, template = path.read_bytes().split(b"\n", 1)
+        if seal == hashlib.sha256(template).hexdigest().encode():
+            relink.from_template(template, kernel, generated)
+            warm(kernel)
+            return
     warm(kernel)
-    return kernel
+    with contextlib.suppress(OSError):
+        template, draft = (
+            relink.template_of(kernel, generated),
+            scratch_folder("kwcdf-building-", path.parent) / "draft",
+        )
+        draft.write_bytes(hashlib.sha256(template).hexdigest().encode() + b"\n" + template)
+        draft.replace(path)
 
 
 def _build(
-    package: str, parent: Path | None, files: dict[Path, bytes], name: str, warm: Callable[[ModuleType], object]
+    package: str, parent: Path | None, sources: Sources, name: str, generated: dict[Path, str], warm: Warm
 ) -> tuple[ModuleType, Path]:
     folder = scratch_folder("kwcdf-building-", parent)
-    for path, content in (files | {Path("__init__.py"): b""}).items():
+    for path, content in (sources.copied | {Path("__init__.py"): b""}).items():
         (folder / path).parent.mkdir(parents=True, exist_ok=True)
         (folder / path).write_bytes(content)
-    return _import(package, folder, name, warm), folder
+    with _no_collections():
+        kernel = _import(package, folder, name)
+        if generated and IS_QUICK:
+            _compile_against(next(iter(generated)), kernel, sources, warm)
+        else:
+            warm(kernel)
+    return kernel, folder
 
 
-def load_kernel(
-    name: str, generated: dict[Path, str], warm: Callable[[ModuleType], object], compiling: Callable[[], None]
-) -> ModuleType:
+def is_cached(name: str) -> bool:
+    """Of a kernel that no model is generated for."""
+    package = _package_name(name, sources_of(name, {}))
+    return package in _loaded or (_cache_folder() / package / _SEAL).exists()
+
+
+def load_kernel(name: str, generated: dict[Path, str], warm: Warm, compiling: Callable[[], None]) -> ModuleType:
     """The module `name`, compiled against any generated files. `warm` calls it once, with no realisations."""
     sources = sources_of(name, generated)
-    package, files = _package_name(name, sources), sources.copied
+    package = _package_name(name, sources)
     home = _cache_folder() / package
     with _lock:
         if package not in _loaded and _is_sound(home):
             with contextlib.suppress(OSError, RuntimeError, ImportError):
-                _loaded[package] = _import(package, home, name, warm)
+                warm(kernel := _import(package, home, name))
+                _loaded[package] = kernel
         if package not in _loaded:
             compiling()
             try:
                 home.parent.mkdir(parents=True, exist_ok=True)
-                _loaded[package], built = _build(package, home.parent, files, name, warm)
+                _loaded[package], built = _build(package, home.parent, sources, name, generated, warm)
             except OSError:
-                _loaded[package], built = _build(package, None, files, name, warm)
+                _loaded[package], built = _build(package, None, sources, name, generated, warm)
             with contextlib.suppress(OSError):
                 (built / _SEAL).write_text(_checksum(built))
                 if not _is_sound(home):

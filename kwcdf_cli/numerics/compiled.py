@@ -2,15 +2,19 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from types import ModuleType
 
+from kwcdf_cli.numerics import background
 from kwcdf_cli.numerics.cache import load_kernel
 
 
 class Compiled:
-    """An entry point with no declared signature needs `warm`, which makes a first, empty call of it."""
+    """An entry point with no declared signature needs `warm`, which makes a first, empty call of it.
+
+    `alongside` names the kernels that the run will need later. They are compiled while this one is.
+    """
 
     def __init__(
         self,
@@ -18,21 +22,22 @@ class Compiled:
         announce: Callable[[str], None],
         generate: Callable[[], dict[Path, str]] = dict,
         warm: Callable[[ModuleType], object] = lambda module: None,
+        alongside: Sequence[str] = (),
     ) -> None:
         self._name, self._generate, self._warm, self._announce = name, generate, warm, announce
         self._module: ModuleType | None = None
         self._lock = threading.Lock()
-        self.seconds = 0.0
+        self._alongside, self.seconds = alongside, 0.0
+
+    def _compiling(self) -> None:
+        self._announce("Compiling this model; later runs reuse it.")
+        background.start([name for name in self._alongside if name != self._name])
 
     def __call__(self) -> ModuleType:
         with self._lock:
             if self._module is None:
                 started = time.perf_counter()
-                self._module = load_kernel(
-                    self._name,
-                    self._generate(),
-                    self._warm,
-                    lambda: self._announce("Compiling this model; later runs reuse it."),
-                )
+                background.wait_for(self._name)
+                self._module = load_kernel(self._name, self._generate(), self._warm, self._compiling)
                 self.seconds = time.perf_counter() - started
             return self._module

@@ -32,6 +32,7 @@ def _quick_compile() -> Any:
 
 
 _QUICK = _quick_compile()
+IS_QUICK = _QUICK is not None
 # Kernels never allocate, so they can do without reference counting (`_nrt`).
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "arcp"}} | _lean(_nrt=False, no_cfunc_wrapper=True)
 _INNER_OPTIONS: dict[str, Any] = _OPTIONS | _lean(no_cpython_wrapper=True) | (_QUICK.INNER_OPTIONS if _QUICK else {})

@@ -3,16 +3,30 @@
 This reaches into Numba, so `compiler` imports it only under the release that it was tested on.
 """
 
+from collections.abc import Container
 from types import SimpleNamespace
 from typing import Any
 
-from llvmlite.binding import Linkage
+from llvmlite.binding import Linkage, ModuleRef
 from numba import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
+# Kernels have no closures, array expressions or `with` blocks, and leave inlining to LLVM.
+_UNUSED_PASSES = {"InlineClosureLikes", "InlineInlinables", "InlineOverloads", "NopythonRewrites", "WithLifting"}
 
-class _NeverRun(JITCodeLibrary):
+
+class _Library(JITCodeLibrary):
+    def _optimize_functions(self, module: ModuleRef) -> None:
+        """Numba would also set up its passes for each function that is only declared."""
+        module.data_layout = self._codegen._data_layout
+        for function in module.functions:
+            if not function.is_declaration:
+                passes, builder = self._codegen._function_pass_manager()
+                passes.run(function, builder)
+
+
+class _NeverRun(_Library):
     """Code that is only ever linked into a caller."""
 
     codegen = SimpleNamespace(set_env=lambda name, environment: None)
@@ -27,14 +41,24 @@ class _NeverRun(JITCodeLibrary):
         return 0
 
 
-class _WholeProgram(JITCodeLibrary):
+class WholeProgram(_Library):
     """An entry point with all that it calls. Made private, those lose the dozens of arguments that they do not use."""
 
+    unoptimised: bytes
+    """Its bitcode before anything was inlined, for `relink`."""
+
     def _optimize_final_module(self) -> None:
-        for function in self._final_module.functions:
-            if function.linkage == Linkage.linkonce_odr:
-                function.linkage = Linkage.internal
-        super()._optimize_final_module()
+        self.unoptimised = self._final_module.as_bitcode()
+        make_private(self._final_module)
+        # Numba runs the whole pipeline twice, for the sake of reference counts that kernels do not have.
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
+
+
+def make_private(module: ModuleRef, except_for: Container[str] = ()) -> None:
+    for function in module.functions:
+        if function.linkage == Linkage.linkonce_odr and function.name not in except_for:
+            function.linkage = Linkage.internal
 
 
 def _pipeline(library: type) -> type:
@@ -44,10 +68,17 @@ def _pipeline(library: type) -> type:
             self.state.library = library(self.state.targetctx.codegen(), "kernel")
             self.state.library.enable_object_caching()
 
+        def define_pipelines(self) -> list[Any]:
+            pipelines = super().define_pipelines()
+            for pipeline in pipelines:
+                pipeline.passes = [step for step in pipeline.passes if step[0].__name__ not in _UNUSED_PASSES]
+                pipeline.finalize()
+            return pipelines
+
     return Pipeline
 
 
-ENTRY_OPTIONS = {"pipeline_class": _pipeline(_WholeProgram)}
+ENTRY_OPTIONS = {"pipeline_class": _pipeline(WholeProgram)}
 INNER_OPTIONS = {"pipeline_class": _pipeline(_NeverRun)}
 
 

@@ -12,6 +12,7 @@ from kwcdf_cli.form import Announce, Attempt, Cascade, Scheme, fallback_caution
 from kwcdf_cli.numerics.compiled import Compiled
 from kwcdf_cli.numerics.outcomes import SOLVED, TOO_INTRICATE, UNPHYSICAL
 from kwcdf_cli.numerics.settings import SolverSettings
+from kwcdf_cli.rivers.backwater.part import Backwater
 from kwcdf_cli.rivers.channel import Channel
 from kwcdf_cli.rivers.kinematic.columns import PENDING_RAYS
 from kwcdf_cli.rivers.sampling.arrays import PASSED, PEAK, PEAK_TIME, SPAN_COLUMNS, WORK, Options, Work
@@ -43,7 +44,11 @@ class ChannelScheme(Scheme):
 
     def __init__(self, sampler: ReachSampler, observation: Observation, options: Options, announce: Announce) -> None:
         self.sampler, self._observation, self._options = sampler, observation, options
-        self.compiled, self._ratings = Compiled(self.kernel_name, announce), Ratings(announce)
+        # Every kinematic run ends by asking what a diffusive wave would change.
+        self.compiled, self._ratings = (
+            Compiled(self.kernel_name, announce, alongside=[Backwater.kernel_name]),
+            Ratings(announce),
+        )
 
     @property
     def compile_seconds(self) -> float:

@@ -4,7 +4,10 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from kwcdf_cli.numerics import cache
+from kwcdf_cli.numerics.compiler import IS_QUICK
 
 
 def test_a_damaged_or_unwritable_cache_costs_only_a_recompile(tmp_path, monkeypatch):
@@ -58,3 +61,33 @@ numba.core.compiler.Compiler = numba.core.compiler.CompilerBase.__subclasses__()
 assert set(ENTRY_OPTIONS) == {"error_model", "fastmath", "nogil", "cache"}
 """
     assert compiles_in_a_process(tmp_path, moved + LOAD)
+
+
+def test_a_kernel_that_is_needed_later_is_compiled_by_another_process(tmp_path):
+    script = """
+from kwcdf_cli.numerics import background
+from kwcdf_cli.numerics.compiled import Compiled
+background._can_start = lambda: True
+background.start(["rivers.sections.stage"])
+assert Compiled("rivers.sections.stage", lambda message: print("compiled"))().solve.signatures
+"""
+    assert not compiles_in_a_process(tmp_path, script) and len(list(tmp_path.rglob("*.nbc"))) == 1
+
+
+@pytest.mark.skipif(not IS_QUICK, reason="Templates need the release of Numba that they were written for")
+def test_an_edited_model_is_linked_into_the_scheme_that_was_compiled_before(solve, tmp_path, monkeypatch):
+    from kwcdf_cli.numerics import relink
+
+    def uniform_rise(source, power):
+        model = {"flux": f"k^({power})", "source": source, "initial": {"k": 1}, "boundary": "periodic"}
+        return solve({"domain": {"x": [0, 1]}, "model": model, "observe": {"quantity": "q", "x": 0.5, "t": 1}})[0]
+
+    from_template, linked = relink.from_template, []
+    monkeypatch.setattr(relink, "from_template", lambda *given: linked.append(from_template(*given)))
+    monkeypatch.setenv("KWCDF_CACHE", str(tmp_path))
+    assert uniform_rise(0.731, "5/3") == pytest.approx(1.731 ** (5 / 3)) and not linked
+    assert uniform_rise(2.731, "7/5") == pytest.approx(3.731 ** (7 / 5)) and len(linked) == 1
+    # Both kernels are in this process, and the second has been saved like any other.
+    assert uniform_rise(0.731, "5/3") == pytest.approx(1.731 ** (5 / 3))
+    monkeypatch.setattr(cache, "_loaded", {})
+    assert uniform_rise(2.731, "7/5") == pytest.approx(3.731 ** (7 / 5)) and len(linked) == 1

@@ -11,12 +11,13 @@ from kwcdf_cli.rivers.hydrographs.curve import FULL, VOLUME, Accuracy, Q, peak, 
 from kwcdf_cli.rivers.kinematic.folds import Step, transport
 from kwcdf_cli.rivers.kinematic.ray import steady_state
 from kwcdf_cli.rivers.kinematic.seepage import seepage, withdraw
-from kwcdf_cli.rivers.sections.hydraulics import Reach, film_flow
+from kwcdf_cli.rivers.sections.hydraulics import Reach, count_work, film_flow
 
 TRICKLE = 0.01  # Of the largest flow: the most that `Accuracy.trickle` is in a lone reach.
 _MOST_STEPS = 2048
 _BRIEF = 0.01  # Of the time that a flood takes to cross the reach. A plain's ripples are shorter.
 _DROP = 1e-3  # Times the tolerance and the water that the reach holds at a hundred trickles.
+_ROW = 4  # Operations for drawing, thinning and copying a row.
 _HIGH = 0.7  # Of the peak so far.
 THINNED = 0.2  # Of the tolerance, for a row that is dropped.
 _IMBALANCE, _TOLERANCES = 1e-3, 4  # A step may lose this share of its water, beyond so many times the tolerance.
@@ -183,6 +184,7 @@ def _advance(
     )
     if rows != FULL:
         rows = transport(lines[int(flood.seeps)], rows, step, r, targets, pending, lines[1 + flood.seeps])
+    count_work(r, _ROW * (at.rows + rows))
     if not march.dry:
         initial, stored = steady_state(r, at.x, initial, end)
     if flood.seeps and rows != FULL:

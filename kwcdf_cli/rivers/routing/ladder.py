@@ -19,7 +19,10 @@ from kwcdf_cli.rivers.routing.records import Found
 from kwcdf_cli.symbols.coefficients import Values, some_rows
 
 _MOST_WORK = 5e5  # Nominal microseconds for a realisation's finest pass, at the default tolerance.
-_LONE_WORK = 4  # A lone solve may take this many times more.
+_TIGHT_WORK, _LONE_WORK = (
+    4,
+    2,
+)  # So many times more for a tighter tolerance, and for a lone solve, which fills one lane.
 _LARGE = 1000  # A network of more reaches than this may take proportionally more.
 _BATCH_NUMBERS = 2**22  # Realisations are routed 32 MB at a time.
 _NUMBERS_A_CELL, _NUMBERS_A_PORT, _NUMBERS_A_READING = 8, 3000, 20
@@ -39,7 +42,7 @@ class Rung(NamedTuple):
 
 
 def most_work(tolerance: float, lone: bool) -> float:
-    return _MOST_WORK * min(GRID_TOLERANCE / tolerance, _LONE_WORK) * (_LONE_WORK if lone else 1)
+    return _MOST_WORK * min(GRID_TOLERANCE / tolerance, _TIGHT_WORK) * (_LONE_WORK if lone else 1)
 
 
 class Ladder:

@@ -10,6 +10,7 @@ import sympy as sp
 from kwcdf_cli.form import Announce
 from kwcdf_cli.numerics.compiled import Compiled
 from kwcdf_cli.numerics.outcomes import SOLVED, UNPHYSICAL
+from kwcdf_cli.rivers.backwater.part import Backwater
 from kwcdf_cli.rivers.hydrographs.feeds import Feeds
 from kwcdf_cli.rivers.network import Network
 from kwcdf_cli.rivers.routing import records as to
@@ -64,7 +65,9 @@ class Routing:
         self.asked, self.probes = (np.searchsorted(request.times, own) for own in (observation.times, probes))
         self.needed = needed_for(network, request.site_reach)
         cuts = cut(network, self.needed, table)
-        self.kernels = {kind.kernel_name: Compiled(kind.kernel_name, announce) for kind, _ in cuts}
+        # A run with no diffusive reach ends by asking what a diffusive wave would change.
+        names = [kind.kernel_name for kind, _ in cuts]
+        self.kernels = {name: Compiled(name, announce, alongside=[*names, Backwater.kernel_name]) for name in names}
         self.parts = [kind(request, reaches, self.kernels[kind.kernel_name]) for kind, reaches in cuts]
         self.ratings = Ratings(announce)
         self._part_of = np.full(len(self.needed), -1)

@@ -22,8 +22,8 @@ from kwcdf_cli.rivers.routing.transit import Transit
 from kwcdf_cli.rivers.sections.hydraulics import FILM
 from kwcdf_cli.symbols.coefficients import T
 
-AGREEMENT = 2.0  # Tolerances by which two passes may differ. At second order the finer one errs by a third of that.
-_AIM = 0.7 * AGREEMENT  # Leaves room, so that most realisations need no third pass.
+AGREEMENT = 3.0  # Tolerances by which two passes may differ. At second order the finer one errs by a third of that.
+_AIM = 1.4  # Tolerances. That leaves room, so that most realisations need no third pass.
 _FIRST_CELLS, _ROUGH_CELLS = 4.0, 8.0  # Along the longest way to an observed place.
 _STEP_PER_TOLERANCE, _LOOSEST_STEP = 100.0, 3.0
 _LEAST_FACTOR, _MOST_FACTOR = 1.15, 3.0  # By which one trial refines.
@@ -98,7 +98,9 @@ class _Shares:
         carries = (transit.longest_path(1.0 * pulsed) > 0) & network.diffusive
         for_pulses = _CELLS_PER_ROOT_PECLET * np.sqrt(transit.longest_path(transit.peclet * carries))
         # Every reach on the way has a cell in any case.
-        return np.maximum(np.clip(for_pulses, _FIRST_CELLS, _MOST_FOR_PULSES), transit.longest_path(1.0 * network.diffusive))
+        return np.maximum(
+            np.clip(for_pulses, _FIRST_CELLS, _MOST_FOR_PULSES), transit.longest_path(1.0 * network.diffusive)
+        )
 
     def plan(self, wanted: np.ndarray, step_tolerance: float) -> Plan:
         """`wanted` is by reach, and counts for those that are observed."""
