@@ -6,8 +6,8 @@ from kwcdf_cli.inputs.error_law import ErrorLaw
 from kwcdf_cli.model_error.gauges import UnstatedGauge
 
 _LAGS = 8
-_MOST_COUNTED = 500  # Readings. In a longer record, clustering too slight to matter would stand out.
-_PLAUSIBLE, _IMPLAUSIBLE = 2.0, 4.0  # Deviations, between which the doubt rises from 0 to 1.
+_MOST_COUNTED = 1000  # Readings. In a longer record, clustering too slight to matter would stand out.
+_PLAUSIBLE, _IMPLAUSIBLE = 1.5, 2.5  # Deviations, between which the doubt rises from 0 to 1.
 
 
 def _fitted(gauge: UnstatedGauge, law: ErrorLaw, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -72,7 +72,9 @@ class GaugeLikelihood:
             self._chains[gauge] = np.roll(chains, -np.argmax(height), axis=0)
             gauge.law = prior.with_draws(gauge.law, self._chains[gauge], lasting)
             grams[gauge] = _evidence(gauge, gauge.views(), rows[gauge])[0]
-            gauge.doubt = doubt_of(gauge, rows[gauge]) if is_sampling else 1.0
+            if is_sampling:
+                # A doubt stays, since the parameters may since have moved so as to hide its cause.
+                gauge.doubt = max(doubt_of(gauge, rows[gauge]), gauge.doubt * (len(self._draws) > 1))
         self._draws = np.arange(_DRAWS_COMPARED if is_sampling else 1)
 
     def _lasting(self, near: Neighbourhood) -> float:
