@@ -11,7 +11,6 @@ from kwcdf_cli.model_error.prior import blank_law
 from kwcdf_cli.model_error.process import Process, deviation, spikes
 from kwcdf_cli.symbols.measured import Measured
 
-_LEAST_QUICK_POWER, _MOST_SLOW_POWER = 1.0, 2.0  # Times the power of the slow misfits in the record.
 _LEAST_UNSEEN = 0.1  # Of the persistent variance: what is allowed for errors that outlast the record.
 _FEWEST_INDEPENDENT = 4  # No record is worth less.
 _LEAST_SQUARES = 1e-3  # A share of what the law expects.
@@ -82,7 +81,7 @@ class UnstatedGauge(Gauge):
             model_dry = ~model_dry  # Nothing else could be learnt from.
         if len(law.deviations):
             first = np.zeros(1, dtype=int)
-            loads, misfits = self._loads(first, slice(None)), self._read - self._scaled(self._best)
+            loads, misfits = self._loads(law, first, slice(None)), self._read - self._scaled(self._best)
             self.is_spike = spikes(law, first, self.t, loads, misfits[None])[0]
             self._censor(gauge_dry & ~model_dry, misfits, deviation(law, first, loads)[0])
         self._both_dry, self._model_dry = model_dry & gauge_dry, model_dry
@@ -93,28 +92,30 @@ class UnstatedGauge(Gauge):
         limit = misfits[censored] / spread[censored]
         self._read[censored] -= spread[censored] * (limit + np.sqrt(2 / np.pi) / erfcx(-limit / np.sqrt(2)))
 
-    def _loads(self, draws: np.ndarray, readings: np.ndarray | slice) -> Loads:
-        return self.law.loads(draws, self._best[None, readings], self._slope[None, readings])
+    def _loads(self, law: ErrorLaw, draws: np.ndarray, readings: np.ndarray | slice) -> Loads:
+        return law.loads(draws, self._best[None, readings], self._slope[None, readings])
 
     def whitened(
         self, law: ErrorLaw, draws: np.ndarray, misfits: np.ndarray, some: slice = slice(None)
     ) -> tuple[np.ndarray, np.ndarray]:
         """As `Process.whitened`, for some of the readings."""
         readings = np.flatnonzero(self._in_process)[some]
-        return self._process.whitened(law, draws, self.t[readings], self._loads(draws, readings), misfits[:, some])
+        return self._process.whitened(law, draws, self.t[readings], self._loads(law, draws, readings), misfits[:, some])
 
     def cautious_law(self, doubt: float) -> ErrorLaw:
         """The law by which parameters are judged. One that is not quite true would give up the hydrograph's size to
         fit its finest wiggles, which no model gets right (Evin and others 2014). So with a doubt of 1, its spectrum is
-        held within a range around the power that the record shows: white noise lifts the quick end, and the slow end
-        is capped."""
-        law, deviations = self.law, self.law.deviations.copy()
-        misfits = self.misfits(self._best_outputs) / self._loads(np.zeros(1, dtype=int), self._in_process).size[0]
+        held near the power of the slow misfits in the record: white noise lifts the quick end to that, and the slow
+        parts may add no more. Its size is then the same at every level, so that low flows cannot outvote a flood."""
+        law, deviations, draws = self.law, self.law.deviations.copy(), np.arange(len(self.law.deviations))
+        usual = np.log(np.square(self._loads(law, draws, self._in_process).size).mean(axis=1, keepdims=True)) / 2
+        law = replace(law, log_sizes=law.log_sizes + doubt * (usual - law.log_sizes))
+        misfits = self.misfits(self._best_outputs) / self._loads(law, draws[:1], self._in_process).size[0]
         alike, variance = _readings_alike(misfits), misfits.var()
         # The parts' powers, as far as the mean of so many readings feels them.
         slow = np.sum(deviations[:, _PERSISTENT] ** 2 / (law.step / (2 * _areas(law)) + 1 / len(misfits)), axis=1)
-        deviations[:, _PERSISTENT] *= np.minimum(_MOST_SLOW_POWER * alike * variance / slow, 1)[:, None] ** (doubt / 2)
-        quick = doubt * np.sqrt(_LEAST_QUICK_POWER * (alike - 1) * variance)
+        deviations[:, _PERSISTENT] *= np.minimum(alike * variance / slow, 1)[:, None] ** (doubt / 2)
+        quick = doubt * np.sqrt((alike - 1) * variance)
         deviations[:, WHITE] = np.maximum(deviations[:, WHITE], quick)
         return replace(law, deviations=deviations)
 
@@ -125,9 +126,9 @@ class UnstatedGauge(Gauge):
         squares = np.array([np.square(self.whitened(law, draw, misfits)[0][0]).sum(axis=0) for draw in draws[:, None]])
         if self._both_dry.any():
             wet = (self._read - self._scaled(self.modelled(outputs)))[:, self._both_dry]
-            squares += deviation(law, draws, self._loads(draws, self._both_dry)) ** -2 @ np.square(wet).T
+            squares += deviation(law, draws, self._loads(law, draws, self._both_dry)) ** -2 @ np.square(wet).T
         # The law's size is integrated out, so that a solve which fits far better than the best so far can show it.
-        worth = np.maximum(squares[:, :1], _FEWEST_INDEPENDENT)
+        worth = np.clip(squares[:, :1], _FEWEST_INDEPENDENT, max(misfits.shape[1], _FEWEST_INDEPENDENT))
         return -worth * np.log(squares[:, 1:] + _LEAST_SQUARES * worth) / 2
 
     def views(self) -> list[tuple[float, slice]]:

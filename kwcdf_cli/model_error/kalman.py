@@ -20,6 +20,7 @@ _MOVE, _READ, _GAIN, _MEAN = range(STATES, STATES + 4)  # Rows of the work array
 WORK_SHAPE = (_MEAN + 1, STATES)
 _SURPRISE_MEMORY = 24  # Readings over which the size of the recent innovations is averaged.
 _MOST_WIDENED = 4.0
+_USUAL_DISTANCE = 2.0  # Deviations. A persistent error may well stay so far out for a while.
 _LEAST_VARIANCE = 1e-24
 
 _VECTOR, _MATRIX, _STACK = float64[::1], float64[:, ::1], float64[:, :, ::1]
@@ -125,6 +126,20 @@ def whiten(
 
 
 @inlined
+def _recent(average: float, square: float) -> float:
+    return average + (min(square, _SURPRISE_MEMORY * _MOST_WIDENED) - average) / _SURPRISE_MEMORY
+
+
+@inlined
+def _whole_variance(work: ndarray, white: float) -> float:
+    """Of the error at the time last foreseen, had nothing been read."""
+    total = white**2
+    for i in range(STATES):
+        total += work[_READ, i] ** 2
+    return max(total, _LEAST_VARIANCE)
+
+
+@inlined
 def _draw_state(work: ndarray, normals: ndarray, widening: float) -> None:
     """Sets the mean to a draw of the state, by Cholesky's factor, after which all of the state is known."""
     for j in range(STATES):
@@ -156,26 +171,28 @@ def simulate(
 ) -> None:
     """For each realisation, a path of the error. The first `past` times may have `misfits` to start from, NaN where
     they have none, whose readings add the variance `noise`. `normals` has those of the state, then one for each later
-    time. If the last readings surprised the law, it is widened to match: the river is harder than it was."""
+    time. If the last readings changed more than the law expects, or lay further from the model, it is widened:
+    the river is harder than it was. That fades with the lasting part."""
     for row in range(len(deviations)):
         _clear(work)
-        mean, surprise, widening = work[_MEAN], 1.0, 1.0
+        mean, surprise, distance, excess = work[_MEAN], 1.0, 1.0, 0.0
         for n in range(len(gaps)):
             if n == past:
-                _draw_state(work, normals[row], widening)
+                _draw_state(work, normals[row], 1 + excess)
             if n == 0 or gaps[n] != gaps[n - 1]:
                 _set_move(work, memories[row], gaps[n])
             variance = _foresee(work, deviations[row], size[row, n], slope[row, n], lean[row, n])
-            expected = _expected(work, mean)
+            expected, excess = _expected(work, mean), excess * work[_MOVE, STATES - 1]
             if n < past and not math.isnan(misfits[row, n]):
                 deviation = math.sqrt(variance + noise[row, n])
                 errors[row, n], innovation = misfits[row, n], (misfits[row, n] - expected) / deviation
-                surprise += (min(innovation**2, _SURPRISE_MEMORY * _MOST_WIDENED) - surprise) / _SURPRISE_MEMORY
-                widening = min(math.sqrt(max(surprise, 1.0)), _MOST_WIDENED)
+                whole = _whole_variance(work, deviations[row, 0] * size[row, n]) + noise[row, n]
+                surprise, distance = _recent(surprise, innovation**2), _recent(distance, misfits[row, n] ** 2 / whole)
+                excess = min(math.sqrt(max(surprise, distance / _USUAL_DISTANCE**2, 1.0)), _MOST_WIDENED) - 1
             else:
                 deviation, innovation = (
                     math.sqrt(variance),
-                    widening * normals[row, STATES + n - past if n >= past else 0],
+                    (1 + excess) * normals[row, STATES + n - past if n >= past else 0],
                 )
                 errors[row, n] = expected + deviation * innovation
                 if n < past:

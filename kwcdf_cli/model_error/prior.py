@@ -18,6 +18,7 @@ _SIZED, _DEVIATIONS, _MEMORIES, _RISES = slice(0, 3), slice(0, 4), slice(4, 7), 
 _USUAL_DEVIATION, _DEVIATION_SPREAD = 0.03, 2.5
 _USUAL_TIMING, _TIMING_SPREAD = 0.1, 1.5  # In steps between readings.
 _MEMORY_EDGE = 0.3  # A memory is log-uniform from one step to the record's length, with edges this soft.
+_SMOOTH_SHARE, _FEWEST_SMOOTH_STEPS = 1 / 16, 8
 _RISE_SPREAD, _RISE_FREEDOM = 0.2, 3  # Student's law, so that the size changes little, unless it changes much.
 
 
@@ -44,8 +45,10 @@ def blank_law(measured: Measured, t: np.ndarray, values: np.ndarray) -> ErrorLaw
     )
 
 
-def _longest_memory(law: ErrorLaw, t: np.ndarray) -> float:
-    return float(np.log(np.ptp(t) / law.step))
+def _longest_memories(law: ErrorLaw, t: np.ndarray) -> np.ndarray:
+    """In logarithms of steps. The smooth part's is shorter, or it could change roles with the fading part."""
+    steps = np.ptp(t) / law.step
+    return np.log([max(steps * _SMOOTH_SHARE, min(steps, _FEWEST_SMOOTH_STEPS)), steps, steps])
 
 
 def first_guesses(law: ErrorLaw, t: np.ndarray, misfit: float, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -53,7 +56,7 @@ def first_guesses(law: ErrorLaw, t: np.ndarray, misfit: float, count: int, rng: 
     unknowns = rng.standard_normal((count, _RISES.stop))
     unknowns[:, _SIZED] += np.log(misfit / 2)
     unknowns[:, TIMING] += np.log(_USUAL_TIMING)
-    unknowns[:, _MEMORIES] = rng.uniform(0, _longest_memory(law, t), (count, 3))
+    unknowns[:, _MEMORIES] = rng.uniform(0, _longest_memories(law, t), (count, 3))
     unknowns[:, _RISES] *= _RISE_SPREAD
     return unknowns
 
@@ -68,7 +71,7 @@ def log_prior(law: ErrorLaw, t: np.ndarray, unknowns: np.ndarray) -> np.ndarray:
     standard = [
         (unknowns[:, _SIZED] - np.log(_USUAL_DEVIATION)) / _DEVIATION_SPREAD,
         (unknowns[:, [TIMING]] - np.log(_USUAL_TIMING)) / _TIMING_SPREAD,
-        (memories - np.clip(memories, 0, _longest_memory(law, t))) / _MEMORY_EDGE,
+        (memories - np.clip(memories, 0, _longest_memories(law, t))) / _MEMORY_EDGE,
     ]
     rises = (_RISE_FREEDOM + 1) * np.log1p(np.square(unknowns[:, _RISES] / _RISE_SPREAD) / _RISE_FREEDOM)
     return -(np.square(np.hstack(standard)).sum(axis=1) + rises.sum(axis=1)) / 2

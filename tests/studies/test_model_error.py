@@ -103,7 +103,7 @@ def test_the_band_leaves_the_last_reading_narrow_and_widens(tmp_path, fading):
     result = forecast(tmp_path, fading, np.full(49, 56.0), now="latest")
     (low, median, high), kept = np.log(bands(result).T / 50), np.exp(-1 / 8)
     assert (high - low)[0] == pytest.approx(3.29 * 0.08 * np.sqrt(1 - kept**2), rel=0.25)
-    assert median[0] == pytest.approx(np.log(56 / 50), abs=0.015) and (np.diff(high - low) > 0).all()
+    assert median[0] == pytest.approx(kept * np.log(56 / 50), abs=0.015) and (np.diff(high - low) > 0).all()
     assert (np.diff(median) < 0).all() and result.report["now"]["t"] == 48 * 3600 and not result.report["warnings"]
 
 
@@ -113,7 +113,10 @@ def test_spikes_gaps_and_later_readings_do_no_harm_and_a_stale_reading_fades(tmp
     assert bands(forecast(tmp_path, fading, np.where(hours > 48, 500, steady), hours)) == pytest.approx(plain, rel=1e-9)
     for spike in (46, 48):
         result = forecast(tmp_path, fading, np.where(hours == spike, 200, steady), hours)
-        assert bands(result) == pytest.approx(plain, rel=0.04) and "spike" in " ".join(result.report["warnings"])
+        without = forecast(tmp_path, fading, steady[hours != spike], hours[hours != spike])
+        assert bands(result) == pytest.approx(bands(without), rel=0.02) and "spike" in " ".join(
+            result.report["warnings"]
+        )
     assert result.report["scores"]["points"] == 3
     kept = (hours < 20) | (hours > 44)
     assert bands(forecast(tmp_path, fading, steady[kept], hours[kept])) == pytest.approx(plain, rel=0.03)
