@@ -22,14 +22,15 @@ Table = Any
 
 
 def work_space(items: int, rows: int) -> np.ndarray:
-    """Unset memory for a `table`."""
+    """Unset memory for a `table`. Each row is contiguous, so a loop over the items streams only the rows that it uses."""
+    items |= 1  # Rows of an even length could all fall on the same few lines of the processor's cache.
     memory = np.empty((items * rows + 1) * LANES)
     start = -memory.ctypes.data % _ALIGNMENT // memory.itemsize
-    return memory[start : start + items * rows * LANES].reshape(items, rows, LANES)
+    return memory[start : start + items * rows * LANES].reshape(rows, items, LANES)
 
 
 def table(space: np.ndarray) -> Table:
-    return space
+    return space.swapaxes(0, 1)
 
 
 def spread(value: float) -> Lanes:

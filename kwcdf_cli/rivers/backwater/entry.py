@@ -310,7 +310,7 @@ def solve(shared: tuple, data: tuple, work: tuple, options: tuple, results: tupl
         settings.substeps,
         layout.travel,
         table(space.trace),
-        len(space.trace),
+        min(space.trace.shape[1], len(space.line)),
     )
     w, s, losses = table(space.w), table(space.s), table(space.losses)
     while True:
