@@ -20,7 +20,7 @@ from kwcdf_cli.numerics.settings import SolverSettings
 from kwcdf_cli.store.checkpoint import row_keys
 from kwcdf_cli.store.rows import Rows
 
-_BATCH_SECONDS = 0.25  # An interrupt loses no more than this.
+_BATCH_SECONDS = 0.25  # An interrupt loses about this much of each lane's work.
 _BATCH_VALUES = 2**19  # 4 MB of normals and outputs.
 _REMEMBERED = 256  # Realisations whose normals are kept, to be set beside a closed form.
 _RECALL_SECONDS = 1e-2  # Taken as the cost of a solve while all of them come from a checkpoint.
@@ -56,7 +56,8 @@ class Evaluator:
     ) -> None:
         self.response, self._workers, self._checkpoint, self._progress = response, workers, checkpoint, progress
         self.dimension, self.outputs = response.inputs.dimension, response.experiment.observation.outputs
-        # A network's solver takes so many realisations in the time of one.
+        # A network's solver takes so many realisations in the time of one. Its pieces are as many times longer,
+        # so that the few realisations that need a finer grid can fill a vector together.
         self._lanes = LANES if response.form.chooses_grid else 1
         self.solves = self.reused = self.failures = 0
         self.busy_seconds = 0.0
@@ -139,7 +140,8 @@ class Evaluator:
             while start < len(normals):
                 each = self._seconds_each.get(settings, _BATCH_SECONDS)
                 shared = max(-(-len(normals) // self._workers.count), int(_WORTH_SHARING / each))
-                size = max(min(int(_BATCH_SECONDS / each), shared, _BATCH_VALUES // (self.outputs + self.dimension)), 1)
+                lasting = _BATCH_SECONDS * (self._lanes if settings in self._seconds_each else 1)
+                size = max(min(int(lasting / each), shared, _BATCH_VALUES // (self.outputs + self.dimension)), 1)
                 size += -size % self._lanes
                 yield normals[start : start + size]
                 start += size

@@ -11,7 +11,8 @@ from kwcdf_cli.rivers.backwater import tables as at
 from kwcdf_cli.rivers.backwater.faces import find_fall, linearise_face
 from kwcdf_cli.rivers.backwater.scales import tally, worst_tally
 from kwcdf_cli.rivers.backwater.tables import Sections, Tree
-from kwcdf_cli.rivers.backwater.wetting import TRACE, find_conveyance, find_depth, set_ghost
+from kwcdf_cli.rivers.backwater.wetting import TRACE, find_conveyance, find_depth, keep_in_layer, set_ghost
+from kwcdf_cli.rivers.sections import hydraulics as column
 
 _KEPT_WET, _MOST_GROWTH = 0.3, 4.0  # Bounds on the factor by which one iteration moves a cell's area.
 _CRAWL, _USUAL_SPEED = 0.01, 1.0  # m/s
@@ -19,6 +20,7 @@ _CRAWL, _USUAL_SPEED = 0.01, 1.0  # m/s
 _LIMITER_DOUBT = 0.25  # this share of the last change, for the limiter's corners;
 _THROUGH = 0.5  # this times the square of that change, as a share of the area, for the flow through the cell;
 _KINK_DOUBT = 4.0  # and this times the area by which the water has passed out of the layer that it was linear in.
+_BLOCK = 64  # Slots that go through all the forward loops together, while they are in the processor's cache.
 _RIPPLE = 1e-3  # Of the flow through a cell.
 
 
@@ -35,27 +37,36 @@ def _restrained(w: Table, i: int) -> Lanes:
     return where(is_low, least, smaller(area, _MOST_GROWTH * larger(before, 0.0) + entering * (1 / _CRAWL)))
 
 
-@kernel
-def _wet(tree: Tree, sections: Sections) -> None:
+@inlined
+def _wet_heads(tree: Tree, sections: Sections) -> None:
+    """A segment's first cell gives the level to those above it, so it goes before all the others."""
     w, s = tree.w, tree.s
     for segment in range(tree.first, tree.end):
         s[segment, at.ARRIVING] = s[segment, at.INTAKE] = s[segment, at.INFLOW]
-        s[segment, at.INTAKE_BY_OWN] = 0.0
-        for i in range(tree.segments[segment, at.FIRST], tree.segments[segment, at.GHOST]):
-            find_depth(w, sections, i, _restrained(w, i))
-    for segment in range(tree.first, tree.end):
-        for i in range(tree.segments[segment, at.FIRST], tree.segments[segment, at.GHOST]):
-            find_conveyance(w, sections, i)
-        set_ghost(tree, sections, segment)
+        s[segment, at.INTAKE_BY_OWN], first = 0.0, tree.segments[segment, at.FIRST]
+        find_depth(w, sections, first, _restrained(w, first))
 
 
 @kernel
-def _linearise(tree: Tree, since: Lanes) -> None:
+def _wet(tree: Tree, sections: Sections, start: int, end: int) -> None:
+    w, segments = tree.w, tree.segments
+    for segment in range(start, end):
+        for i in range(segments[segment, at.FIRST] + 1, segments[segment, at.GHOST]):
+            find_depth(w, sections, i, _restrained(w, i))
+        set_ghost(tree, segment)
+    for i in range(segments[start, at.FIRST], segments[end - 1, at.GHOST] + 1):
+        if tree.cells[i, at.LENGTH] == 0:
+            keep_in_layer(w, sections, i, w[i, at.DEPTH], column.BOTTOM)
+        find_conveyance(w, sections, i)
+
+
+@kernel
+def _linearise(tree: Tree, start: int, end: int, since: Lanes) -> None:
     w, s = tree.w, tree.s
-    for i in range(tree.segments[tree.first, at.FIRST], tree.segments[tree.end - 1, at.GHOST]):
+    for i in range(tree.segments[start, at.FIRST], tree.segments[end - 1, at.GHOST]):
         if tree.cells[i, at.INVERSE_DISTANCE] > 0:
             find_fall(w, tree.cells, i)
-    for segment in range(tree.first, tree.end):
+    for segment in range(start, end):
         arriving, ghost = s[segment, at.ARRIVING], tree.segments[segment, at.GHOST]
         for i in range(tree.segments[segment, at.FIRST], ghost):
             linearise_face(w, tree.cells, i, i + 1 == ghost, arriving, since)
@@ -65,9 +76,9 @@ def _linearise(tree: Tree, since: Lanes) -> None:
 
 
 @kernel
-def _eliminate(tree: Tree, rate: Lanes) -> None:
+def _eliminate(tree: Tree, start: int, end: int, rate: Lanes) -> None:
     w, s = tree.w, tree.s
-    for segment in range(tree.first, tree.end):
+    for segment in range(start, end):
         intake, by_own = s[segment, at.INTAKE], s[segment, at.INTAKE_BY_OWN]
         for i in range(tree.segments[segment, at.FIRST], tree.segments[segment, at.GHOST]):
             storage, gain, by_next = tree.cells[i, at.LENGTH] * rate, 1 + w[i, at.BY_ARRIVING], w[i, at.BY_NEXT]
@@ -126,7 +137,14 @@ def iterate(tree: Tree, sections: Sections, step: Lanes, since: Lanes, active: M
     Returns an estimate of what another iteration would change, as a relative error in flow; and the lanes in which a
     cell has emptied or changed its layer.
     """
-    _wet(tree, sections)
-    _linearise(tree, since)
-    _eliminate(tree, 1 / (at.GAMMA * step))
+    start, rate, segments = tree.first, 1 / (at.GAMMA * step), tree.segments
+    _wet_heads(tree, sections)
+    while start < tree.end:
+        end = start + 1
+        while end < tree.end and segments[end, at.GHOST] - segments[start, at.FIRST] < _BLOCK:
+            end += 1
+        _wet(tree, sections, start, end)
+        _linearise(tree, start, end, since)
+        _eliminate(tree, start, end, rate)
+        start = end
     return _substitute(tree, step, active)

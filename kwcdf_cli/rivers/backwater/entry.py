@@ -127,9 +127,9 @@ def _load_segment(tree: Tree, sections: Sections, given: Given, extremes: ndarra
         w[i, at.DROP] = slope * cells[i, at.ABOVE_FACE] + w[i + 1, at.SLOPE] * cells[i, at.BELOW_FACE]
         w[i, at.BEND] = w[i, at.DROP] * cells[i, at.INVERSE_DISTANCE] - slope
         w[i, at.STEEPENING] = where(own * following > 0, following / own, 1.0)
-    wet_ghost(w, sections, ghost, spread(FILM), spread(0.0))
+    w[ghost, at.DEPTH] = FILM
+    wet_ghost(w, sections, ghost)
     film = w[ghost, at.CONVEYANCE] * sqrt(larger(w[ghost, at.SLOPE], _FLATTEST))
-    wet_ghost(w, sections, ghost, spread(0.0), spread(0.0))
     for row in range(at.SEGMENT_ROWS):
         s[segment, row] = 0.0
     for lane in range(LANES):

@@ -11,7 +11,7 @@ from kwcdf_cli.numerics.lanes import Lanes, Mask, anywhere, larger, smaller, spr
 from kwcdf_cli.rivers.backwater import tables as at
 from kwcdf_cli.rivers.backwater.faces import find_fall, linearise_face
 from kwcdf_cli.rivers.backwater.tables import Sections, Tree
-from kwcdf_cli.rivers.backwater.wetting import set_ghost, wet_cell
+from kwcdf_cli.rivers.backwater.wetting import set_ghost, wet_cell, wet_ghost
 
 _MOST_STEPS = 200
 _CONVERGED = 1e-13
@@ -65,7 +65,8 @@ def start_steady(tree: Tree, sections: Sections) -> Mask:
     _add_flows(tree)
     for segment in range(tree.end - 1, tree.first - 1, -1):
         ghost = segments[segment, at.GHOST]
-        set_ghost(tree, sections, segment)
+        set_ghost(tree, segment)
+        wet_ghost(w, sections, ghost)
         for i in range(ghost - 1, segments[segment, at.FIRST] - 1, -1):
             _settle(tree, sections, i, i + 1 == ghost, segments[segment, at.STARTS_DRY] != 0, guess)
             guess = w[i, at.AREA]

@@ -55,7 +55,7 @@ def load_layers(w: Table, sections: Sections, slot: int, values: Lanes, by: int)
 
 
 @inlined
-def _keep_in_layer(w: Table, sections: Sections, slot: int, values: Lanes, by: int) -> None:
+def keep_in_layer(w: Table, sections: Sections, slot: int, values: Lanes, by: int) -> None:
     if sections.table[slot, at.LAYER_COUNT] > 1 and anywhere((values < w[slot, at.LOW]) | (values >= w[slot, at.HIGH])):
         load_layers(w, sections, slot, values, by)
 
@@ -91,7 +91,7 @@ def _conveyance(w: Table, sections: Sections, i: int, above: Lanes) -> tuple[Lan
 @inlined
 def _height(w: Table, sections: Sections, i: int, area: Lanes) -> tuple[Lanes, Lanes]:
     """Of the water above its layer's floor, and dh/dA."""
-    _keep_in_layer(w, sections, i, area, column.AREA)
+    keep_in_layer(w, sections, i, area, column.AREA)
     extra, width, widening = area - w[i, at.FLOOR_AREA], w[i, at.FLOOR_WIDTH], w[i, at.FLOOR_WIDENING]
     top = sqrt(width * width + 2 * widening * larger(extra, 0.0))
     above = where(extra > _NO_WATER, 2 * extra / (width + top), 0.0)
@@ -122,19 +122,17 @@ def wet_cell(w: Table, sections: Sections, i: int, area: Lanes) -> None:
 
 
 @kernel
-def wet_ghost(w: Table, sections: Sections, ghost: int, depth: Lanes, depth_rate: Lanes) -> None:
-    """Its rates are by the area of the cell whose depth it takes."""
-    _keep_in_layer(w, sections, ghost, depth, column.BOTTOM)
-    w[ghost, at.DEPTH], w[ghost, at.DEPTH_RATE] = depth, depth_rate
+def wet_ghost(w: Table, sections: Sections, ghost: int) -> None:
+    """From its depth."""
+    keep_in_layer(w, sections, ghost, w[ghost, at.DEPTH], column.BOTTOM)
     find_conveyance(w, sections, ghost)
 
 
 @inlined
-def set_ghost(tree: at.Tree, sections: Sections, segment: int) -> None:
-    w, ghost, level = tree.w, tree.segments[segment, at.GHOST], tree.segments[segment, at.LEVEL]
-    depth, rate = tree.s[segment, at.OUTLET_DEPTH], spread(0.0)
-    if level == at.SHARED:
+def set_ghost(tree: at.Tree, segment: int) -> None:
+    """Gives it its depth, and that depth's rate by the area of the cell that it is taken from."""
+    w, ghost = tree.w, tree.segments[segment, at.GHOST]
+    w[ghost, at.DEPTH] = tree.s[segment, at.OUTLET_DEPTH]
+    if tree.segments[segment, at.LEVEL] == at.SHARED:
         below = tree.segments[tree.segments[segment, at.JOINS], at.FIRST]
-        depth, rate = w[below, at.DEPTH], w[below, at.DEPTH_RATE]
-    if level != at.FREE:
-        wet_ghost(w, sections, ghost, depth, rate)
+        w[ghost, at.DEPTH], w[ghost, at.DEPTH_RATE] = w[below, at.DEPTH], w[below, at.DEPTH_RATE]

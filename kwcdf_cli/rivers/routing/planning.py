@@ -137,7 +137,7 @@ def plan_for(routing: Routing, batch: Batch, most_work: float) -> Start:
         return Start(replace(plan, step_tolerance=step_tolerance), least)
     transit = _measured_transit(routing, transit, rough)
     shares, least = _Shares(routing, transit), least_flows(routing, transit, rough)
-    wanted, spent = shares.fewest(routing), 0.0
+    wanted, factors, spent = shares.fewest(routing), np.ones(len(transit.flow)), 0.0
     for _ in range(_MOST_TRIALS):
         plan = shares.plan(wanted, step_tolerance)
         base, more_cells, more_steps = (_trial(routing, batch, plan, least, *own) for own in [(0, 0), (1, 0), (0, 1)])
@@ -149,7 +149,12 @@ def plan_for(routing: Routing, batch: Batch, most_work: float) -> Start:
         )
         work = more_cells.totals[0, to.WORK] * more_steps.totals[0, to.WORK] / base.totals[0, to.WORK]
         least, room = least_flows(routing, transit, more_cells), (most_work / work) ** 0.5
-        if not (is_off := in_space + in_time > 1).any() or room < _LEAST_FACTOR:
+        if not (is_off := in_space + in_time > 1).any():
+            # The last refinement may have gone too far. At most half of it is taken back.
+            spare = factors**-0.5
+            np.maximum.at(spare, request.site_reach, np.sqrt(in_space / (1 - in_time)))
+            return Start(shares.plan(wanted * spare, step_tolerance), least)
+        if room < _LEAST_FACTOR:
             return Start(plan, least)
         most, factors, more = min(_MOST_FACTOR, room), np.ones(len(wanted)), _factors(in_space, in_time)
         np.maximum.at(factors, request.site_reach, np.where((more > 1) & is_off, np.clip(more, _LEAST_FACTOR, most), 1))
