@@ -72,7 +72,7 @@ def test_a_posterior_is_found_stored_and_used_for_a_far_tail(kwcdf, linear):
 
 @pytest.mark.parametrize("initial", ["1.3 * ((a - 1) / 0.5)**2", "a + b"])
 def test_mirrored_modes_and_a_sum_count_as_learnt(linear, initial):
-    changes = [f"model.initial.k={initial} + 0.9*sin(pi*x) + 0*idle", "sampling.samples=256", "parameters.b.mean=0.3"]
+    changes = [f"model.initial.k={initial} + 0.9*sin(pi*x) + 0*idle", "sampling.samples=512", "parameters.b.mean=0.3"]
     warnings = kwcdf_cli.calibrate(kwcdf_cli.load(linear, [*changes, "parameters.b.std=2"])).report["warnings"]
     assert not any("'a'" in warning for warning in warnings) and any("'idle'" in warning for warning in warnings)
 

@@ -94,7 +94,7 @@ def test_a_dry_model_has_flow_as_often_as_the_gauge_did(tmp_path):
 
 
 def forecast(folder, fit, readings, hours=HOURS[:49], now="48 h", inflow=50, **observe):
-    observe = {"t": ["49 h", "56 h", "148 h"], "measured": gauge_file(folder, "now.csv", readings, hours)} | observe
+    observe = {"t": ["49 h", "52 h", "148 h"], "measured": gauge_file(folder, "now.csv", readings, hours)} | observe
     return kwcdf_cli.run(river(folder, inflow, 512, calibration=fit, now=now, observe=observe))
 
 
