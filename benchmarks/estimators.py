@@ -1,4 +1,4 @@
-"""For each method: error against solves, the coverage of its error bars, and far tails of many kinds."""
+"""Each method's errors and the coverage of its error bars; far tails of many kinds; and shortened runs."""
 
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
@@ -8,6 +8,7 @@ import numpy as np
 
 import kwcdf_cli
 from benchmarks.common import load, row, table
+from verify import dear
 from verify.events import score
 
 EXAMPLES = ("flow_1d", "flow_3d", "coupled", "burgers", "saint_venant_s0", "saint_venant_s1", "saint_venant_sx")
@@ -152,14 +153,88 @@ def events(count):
     print("", *wrong, sep="\n")
 
 
-PARTS = {"events": (events, 400), "errors": (errors, 8), "coverage": (coverage, 60), "tail": (tail, 40)}
+def outputs(seeds):
+    """The README's example: how far each figure moves from seed to seed, beside plain `sobol`."""
+    runs = {
+        method: [
+            kwcdf_cli.run(load("river", f"sampling.method={method}", f"sampling.seed={seed}")).quantities
+            for seed in range(seeds)
+        ]
+        for method in ("auto", "sobol")
+    }
+    header = "quantity", "mean", "std", "quantiles", "the curve is an estimate down to"
+    table(f"Error under auto over that under sobol: the worst of each quantity's points, {seeds} seeds", *header)
+    for name, first in runs["sobol"][0].items():
+        varies, ratios = first.std > 1e-9 * np.abs(first.mean), []
+        for key in ("mean", "std", "quantile"):
+            auto, sobol = (
+                np.std([getattr(run[name], key) for run in own], axis=0)[..., varies] for own in runs.values()
+            )
+            ratios.append(f"{np.max(auto / sobol):.2f}")
+        curves = [run[name] for run in runs["auto"]]
+        reach = max(curve.exceedance[~np.isnan(curve.bound) & (curve.cdf > 0.5)].max(initial=0) for curve in curves)
+        row(name, *ratios, f"{reach:.0e}" if len(varies) == 1 else "")
+
+
+def _covered(misses):
+    """Misses in standard errors, of which NaN marks a true bound."""
+    misses = np.array(misses)[~np.isnan(misses)]
+    return f"{np.mean(np.abs(misses) < 2):.0%} ({np.sqrt(np.mean(misses**2)):.2f})"
+
+
+def stand_ins(count):
+    header = "chance", "chance covered", "bounds", "95% quantile", "mean", "median error", "work saved"
+    table(f"Shortened runs on {count} random stand-ins for a dear solver", *header)
+    for chance in (0.5, 0.1, 1e-3, 1e-5):
+        scores = [dear.score(seed, chance) for seed in range(count)]
+        row(
+            chance,
+            _covered([s.chance_miss for s in scores]),
+            sum(np.isnan(s.chance_miss) for s in scores),
+            _covered([s.quantile_miss for s in scores]),
+            _covered([s.mean_miss for s in scores]),
+            f"{np.median([s.stderr for s in scores]):.1e}",
+            f"{np.exp(np.mean([np.log(s.full_work / s.work) for s in scores])):.0f} times",
+        )
+
+
+def catchment(seeds):
+    """At a tenth of the usual effort, so that the solves are loose and their bias matters."""
+
+    def chance(level, *settings):
+        asked = f"observe={{quantity: peak_depth, reach: river, t: [0, 10 h], thresholds: [{level}]}}"
+        report = kwcdf_cli.run(load("catchment", asked, *settings)).report
+        return report["results"][0]["thresholds"][0], report
+
+    header = "tight reference", "covered", "median error", "median solves"
+    table(f"Shortened runs of the bundled catchment, {seeds} seeds", *header)
+    for level in (1.75, 2.25):
+        truth = chance(level, "sampling={samples: 8192, seed: 1000}", "solver.tolerance=3e-4")[0]
+        found, reports = zip(
+            *(chance(level, f"sampling={{effort: 0.1, seed: {s}}}") for s in range(seeds)), strict=True
+        )
+        row(
+            f"{truth['exceedance']:.3g} ± {truth['stderr']:.1g}",
+            _covered([(t["exceedance"] - truth["exceedance"]) / np.hypot(t["stderr"], truth["stderr"]) for t in found]),
+            f"{np.median([t['stderr'] for t in found]):.1e}",
+            f"{np.median([report['solves'] for report in reports]):.0f}",
+        )
+
+
+PARTS = {
+    "events": (events, 400),
+    "errors": (errors, 8),
+    "coverage": (coverage, 60),
+    "tail": (tail, 40),
+    "outputs": (outputs, 20),
+    "stand-ins": (stand_ins, 60),
+    "catchment": (catchment, 30),
+}
 
 
 @click.command(help=__doc__)
 @click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
-@click.option(
-    "--seeds", type=int, help="Default: 400 random events, and 8 for errors, 60 for coverage and 40 for the tail."
-)
+@click.option("--seeds", type=int, help=f"Default: {', '.join(f'{n} for {name}' for name, (_, n) in PARTS.items())}.")
 def main(parts, seeds):
     for name in parts or PARTS:
         measure, usual = PARTS[name]

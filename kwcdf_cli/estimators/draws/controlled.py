@@ -6,6 +6,7 @@ wrongly leave an error, and the replicates measure it. A poor emulator costs pre
 """
 
 import numpy as np
+from scipy.special import ndtri
 
 from kwcdf_cli.estimators.draws.emulator import Emulation, bin_position
 from kwcdf_cli.estimators.law import DirectLaw, Sides, replicate_error
@@ -13,18 +14,15 @@ from kwcdf_cli.estimators.sample import FEWEST_HITS, Sample
 
 _JUDGED_AT = np.array([0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.97])
 _WORTHWHILE = 0.8  # Of the sample's own error. Two errors that are alike differ by this much through luck.
+_BELIEVABLE = 4  # Of the sample's own errors: a mean that is moved further was moved by a wild emulator.
 _FLOOR_IN_DRAWS = 0.5  # So much could lie between the draws anywhere, as it could between lines.
-_LARGEST_CORRECTION = 3  # A tail that is moved by a larger factor holds emulated values that no draw has met.
+_LARGEST_CORRECTION = 6  # A tail that is moved by a larger factor holds emulated values that no draw has met.
 
 
 class Controlled(DirectLaw):
     def __init__(self, sample: Sample, emulation: Emulation) -> None:
-        self._sample, self._values, self.extent, self.value_error = (
-            sample,
-            sample.values,
-            sample.extent,
-            sample.value_error,
-        )
+        self._sample, self._values, self.extent = sample, sample.values, sample.extent
+        self._doubt, self.value_error = emulation.doubt, sample.value_error
         self.take_moments(sample)
         order = np.argsort(emulation.at_draws)
         self._emulated = bin_position(emulation.at_draws[order])
@@ -58,7 +56,10 @@ class Controlled(DirectLaw):
             - sample.replicate_misses(self._replicate, self._weight, np.searchsorted(self._emulated, matched, "right"))
             + np.where(cdf < 0.5, below, -above)
         )
-        return Sides(cdf, exceedance, np.hypot(replicate_error(misses), sample.floors(rank, _FLOOR_IN_DRAWS)))
+        # The doubt is in deviations, and is turned into probability as a normal law would turn it.
+        doubt = self._doubt * np.exp(-(ndtri(np.clip(np.minimum(cdf, exceedance), 0, 1)) ** 2) / 2) / np.sqrt(2 * np.pi)
+        errors = replicate_error(misses), sample.floors(rank, _FLOOR_IN_DRAWS), doubt
+        return Sides(cdf, exceedance, np.linalg.norm(errors, axis=0))
 
     def bounds(self, levels: np.ndarray, sides: Sides) -> np.ndarray:
         """Uneven weights do no harm here, so long as enough draws bear the emulator out."""
@@ -90,10 +91,12 @@ def control_moments(sample: Sample, emulation: Emulation) -> None:
     """Give it the emulator's moments plus those of the misfit, if the mean is then more precise."""
     weight, misfit = emulation.weight, emulation.values - emulation.at_draws
     sums = np.bincount(emulation.replicate, weight * (misfit - weight @ misfit))
-    error = np.hypot(replicate_error(sums * len(sums) + emulation.moments[:, 0]), _FLOOR_IN_DRAWS * weight.max())
+    spread = replicate_error(sums * len(sums) + emulation.moments[:, 0])
+    error = np.linalg.norm([spread, _FLOOR_IN_DRAWS * weight.max(), emulation.doubt])
     mean = emulation.moments[:, 0].mean() + weight @ misfit
     square = emulation.moments[:, 1].mean() + weight @ (emulation.values**2 - emulation.at_draws**2)
-    if error * emulation.deviation < _WORTHWHILE * sample.mean_stderr and square > mean**2:
+    own_error = sample.mean_stderr / emulation.deviation
+    if error < _WORTHWHILE * own_error and abs(mean) < _BELIEVABLE * own_error and square > mean**2:
         sample.mean = float(emulation.centre + emulation.deviation * mean)
         sample.mean_stderr = float(emulation.deviation * error)
         sample.std = float(emulation.deviation * np.sqrt(square - mean**2))

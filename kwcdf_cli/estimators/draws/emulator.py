@@ -16,8 +16,10 @@ from kwcdf_cli.estimators.draws.designs import Replicates
 
 CURVED_AXES = 4
 MOST_INPUTS = 160  # That get a slope.
-_DRAWS_PER_TERM, _MOST_TERMS, _HIGHEST_DEGREE = 8, 126, 12
+_DRAWS_PER_TERM = 8  # Of equal weight, for each slope and for each term of the polynomial.
+_MOST_TERMS, _HIGHEST_DEGREE = 126, 12
 _BOUNDED_BEYOND = 4.0  # Deviations. The polynomial is in tanh(normal / this), so it cannot run wild.
+_TRACE = 2.0  # Times the leverage and the squared misfit: the doubt of an emulator.
 _RIDGE = 1e-10
 _STRETCH = 0.08  # The emulator's own draws are u + this * u^3, which reach 1e-7 and keep smooth weights.
 _BINS, _SQUEEZE = 4096, 4.0  # Its law is a histogram, even in x / (|x| + squeeze), for x in deviations.
@@ -40,6 +42,8 @@ class Emulation:
     """By replicate and bin: the emulator's own law."""
     moments: np.ndarray
     """By replicate: its mean, and its mean square."""
+    doubt: float
+    """How far its law may lie from that of `at_draws`. Every replicate shares that error, so none can show it."""
 
 
 def bin_position(deviations: np.ndarray) -> np.ndarray:
@@ -65,7 +69,7 @@ class Emulator:
         self._replicates = int(replicate.max()) + 1
         # Halfway between the true weights and equal ones, so that the tails are fitted too.
         self._emphasis = (weight / weight.max())[:, None] ** 0.25
-        terms = len(normals) // _DRAWS_PER_TERM
+        terms = int(1 / np.sum(self._weight**2)) // _DRAWS_PER_TERM
         normals = normals[:, : max(terms, CURVED_AXES)]
         self._axes = self._active_axes(normals)
         self._powers = _powers(len(self._axes), min(terms, _MOST_TERMS))
@@ -131,6 +135,8 @@ class Emulator:
         coefficients = cho_solve(self._factor, self._design.T @ (self._emphasis * values), check_finite=False)
         misfit = values - self._design @ coefficients / self._emphasis
         at_draws = np.nan_to_num(values - misfit / (1 - self._leverage)).T
+        # The axes were chosen from these very draws, so each prediction keeps a trace of its own misfit.
+        doubt = _TRACE * self._weight @ (self._leverage * (values - at_draws.T) ** 2)
         # What is linear across the axes is one more normal.
         slopes, curved = np.split(np.nan_to_num(coefficients), [self._axes.shape[1]])
         along = self._axes @ slopes
@@ -144,7 +150,15 @@ class Emulator:
                 own[replicate] = np.bincount(bins, weight, _BINS)
         return {
             output: Emulation(
-                centre[i], deviation[i], self._weight, self._replicate, values[:, i], at_draws[i], masses[i], moments[i]
+                centre[i],
+                deviation[i],
+                self._weight,
+                self._replicate,
+                values[:, i],
+                at_draws[i],
+                masses[i],
+                moments[i],
+                doubt[i],
             )
             for i, output in enumerate(outputs)
             if 0 < deviation[i] < np.inf

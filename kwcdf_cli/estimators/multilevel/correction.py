@@ -12,24 +12,23 @@ from scipy.special import stdtrit
 
 from kwcdf_cli.estimators.law import Answer, Law, Sides, tightened
 
-TIGHT_ERROR_PER_CHANGE = 0.5
-"""Of the change from the next looser tolerance. Twice this covers the error if that at least halves on each rung."""
 _NEIGHBOURS = 12  # Twins that a local fit rests on, or half of them if that is more.
+_FEWEST_MOVING = 3  # With more twins than this off the exact values, those on them are left out of the fit.
 _SAME = 1e-9  # Values that differ by less than this share of the largest are one.
 
 
 class Correction:
-    """A rising map from one output's loose values to its tight ones. The arguments are by twin."""
+    """A rising map from one output's loose values to its tight ones. The arguments are by twin, and the
+    last is the tight solves' own standard error."""
 
-    def __init__(self, loose: np.ndarray, tight: np.ndarray, check: np.ndarray) -> None:
-        solved = ~np.isnan(loose + tight + check)
-        loose, tight, check = loose[solved], tight[solved], check[solved]
-        self.exact = _exact_values(loose, tight, check)
-        moving = ~np.isclose(loose[:, None], self.exact, rtol=_SAME, atol=0).any(axis=1) | (loose != tight)
-        if np.count_nonzero(moving) > 3:
-            loose, tight, check = loose[moving], tight[moving], check[moving]
+    def __init__(self, loose: np.ndarray, tight: np.ndarray, own_error: np.ndarray) -> None:
+        used = ~np.isnan(loose + own_error)
+        self.exact = _exact_values(loose[used], tight[used])
+        moving = used & ~(np.isin(loose, self.exact) & np.isclose(loose, tight, rtol=_SAME, atol=0))
+        used = moving if np.count_nonzero(moving) > _FEWEST_MOVING else used
+        loose, tight = loose[used], tight[used]
         self._knots, self._spread = np.unique(loose), float(np.std(tight))
-        change, self._error, self._scatter = _local_fit(self._knots, loose, tight - loose, tight - check)
+        change, self._error, self._scatter = _local_fit(self._knots, loose, tight - loose, own_error[used])
         self._centre, self._typical_change = float(np.mean(tight)), float(np.sqrt(np.mean((tight - loose) ** 2)))
         own = ~np.isin(self._knots, self.exact)
         starts, ends = np.r_[self._knots[own], self.exact], np.r_[(self._knots + change)[own], self.exact]
@@ -65,15 +64,15 @@ def _carried(values: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.nda
     return np.interp(values, starts, ends) + (values - np.clip(values, starts[0], starts[-1]))
 
 
-def _exact_values(loose: np.ndarray, tight: np.ndarray, check: np.ndarray) -> np.ndarray:
+def _exact_values(loose: np.ndarray, tight: np.ndarray) -> np.ndarray:
     """Those that no tolerance moves, such as an atom at a base flow; and zero, if no value is below it."""
     values, counts = np.unique(loose, return_counts=True)
     atoms = [v for v in values[counts > 1] if np.median(np.abs(tight[loose == v] - v)) <= _SAME * abs(v)]
-    return np.unique([*atoms, *[0.0] * bool(min(loose.min(), tight.min(), check.min()) >= 0)])
+    return np.unique([*atoms, *[0.0] * bool(min(loose.min(), tight.min()) >= 0)])
 
 
 def _local_fit(
-    knots: np.ndarray, loose: np.ndarray, change: np.ndarray, last_change: np.ndarray
+    knots: np.ndarray, loose: np.ndarray, change: np.ndarray, own_error: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """By knot: the mean change, its standard error with that of the tight solves, and the scatter about it."""
     offset = loose - knots[:, None]
@@ -88,7 +87,7 @@ def _local_fit(
     freedom = np.maximum(1 / np.sum(weight**2, axis=1) - 2, 1)
     scatter = np.sqrt(np.sum(weight * misfit**2, axis=1) * (freedom + 2) / freedom)
     of_fit = scatter * np.linalg.norm(level, axis=1) * stdtrit(freedom, 0.975) / 2
-    return level @ change, np.hypot(of_fit, TIGHT_ERROR_PER_CHANGE * np.sqrt(weight @ last_change**2)), scatter
+    return level @ change, np.hypot(of_fit, np.sqrt(weight @ own_error**2)), scatter
 
 
 class Corrected:

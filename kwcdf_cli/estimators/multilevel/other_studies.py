@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from kwcdf_cli.estimators.indices import FEWEST_BLOCKS, Indices, sobol_indices
-from kwcdf_cli.estimators.multilevel.correction import TIGHT_ERROR_PER_CHANGE, Corrected, Correction
+from kwcdf_cli.estimators.multilevel.correction import Corrected
 from kwcdf_cli.estimators.multilevel.terms import Allowance, choose_terms, pilot, scatter
 from kwcdf_cli.estimators.plan import Sampling
 from kwcdf_cli.estimators.seam import Adjustable, Estimate, Question, Shortening
@@ -51,14 +51,13 @@ def indices_thriftily(
         indices, found = sobol_indices(g, groups, questions, budget, sampling.seed)
         return indices, replace(found, shortening=twins.shortening(rungs, work))
     twins.add(pilot(g, sampling.seed, terms.twins).normals[len(twins) :])
-    loose, tight, check = map(twins.at, rungs)
-    corrections = [Correction(*columns) for columns in zip(loose.T, tight.T, check.T, strict=True)]
+    corrections = [twins.correction(rungs, output) for output in range(g.outputs)]
     asked = [
         replace(question, thresholds=tuple(correction.inverse(np.array(question.thresholds)).tolist()))
         for question, correction in zip(questions, corrections, strict=True)
     ]
     indices, found = sobol_indices(g, groups, asked, budget, sampling.seed)
-    left = np.hypot(scatter(loose, tight), TIGHT_ERROR_PER_CHANGE * scatter(check, tight))
+    left = np.hypot(*(scatter(twins.at(looser), twins.at(rungs.tight)) for looser in (rungs.loose, rungs.check)))
     targets = [(output, level) for output, q in enumerate(questions) for level in (None, *q.thresholds)]
     return _widened(replace(indices, targets=targets), left), replace(
         found,

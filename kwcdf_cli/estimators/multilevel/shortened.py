@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from kwcdf_cli.estimators.law import Law
 from kwcdf_cli.estimators.lines.parallel import some_of
-from kwcdf_cli.estimators.multilevel.correction import Corrected, Correction
+from kwcdf_cli.estimators.multilevel.correction import Corrected
 from kwcdf_cli.estimators.multilevel.terms import Allowance, Terms, choose_terms, pilot
 from kwcdf_cli.estimators.multilevel.twins import Twins
 from kwcdf_cli.estimators.plan import Plan, Sampling, aimed_at, estimate, focus_of
@@ -93,7 +93,7 @@ class _Run:
     def _law(self, output: int) -> Law:
         if not self._rungs.has_twins:
             return self._loose_law(output)
-        correction = Correction(*(self._twins.at(tolerance)[:, output] for tolerance in self._rungs))
+        correction = self._twins.correction(self._rungs, output)
         return Corrected(self._loose_law(output), correction, self._g.kept(output), self._draws.weight)
 
     def _improved(self) -> bool:

@@ -7,7 +7,6 @@ from itertools import product
 import numpy as np
 
 from kwcdf_cli.estimators.draws.designs import sobol
-from kwcdf_cli.estimators.multilevel.correction import TIGHT_ERROR_PER_CHANGE
 from kwcdf_cli.estimators.multilevel.twins import Rungs, Twins
 from kwcdf_cli.estimators.plan import Sampling, focus_of
 from kwcdf_cli.estimators.seam import Adjustable, Question
@@ -100,17 +99,19 @@ def choose_terms(g: Adjustable, twins: Twins, sampling: Sampling, questions: Seq
 def _check_of(twins: Twins, tight: float, is_last: bool) -> float | None:
     """The next looser tolerance that is really coarser. Two may share a grid, and their agreement then shows nothing.
 
-    Failing one, the last tolerance makes do with the loosest, which may be itself.
+    It must have a looser one still. Failing that, the last tolerance makes do with the loosest, which may be itself.
     """
     work = twins.known_work
-    coarser = [tolerance for tolerance in work if _COARSER * work[tolerance] < work[tight]]
+    coarser = [tolerance for tolerance in work if tolerance < max(work) and _COARSER * work[tolerance] < work[tight]]
     return min(coarser, default=max(work) if is_last else None)
 
 
 def _options(twins: Twins, tight: float, check: float, focus: Sequence[int]) -> Iterator[Terms]:
-    work, bias = twins.known_work, TIGHT_ERROR_PER_CHANGE * _typical(_change(twins.at(check), twins.at(tight)), focus)
+    work = twins.known_work
+    coarse = min((tolerance for tolerance in work if tolerance > check), default=check)
+    bias = _typical(_in_deviations(twins.tight_error(Rungs(tight, tight, check, coarse)), twins.at(tight)), focus)
     for loose in work:
-        rungs, spread = Rungs(loose, tight, check), _typical(scatter(twins.at(loose), twins.at(tight)), focus)
+        rungs, spread = Rungs(loose, tight, check, coarse), _typical(scatter(twins.at(loose), twins.at(tight)), focus)
         for solves, count in product(_SOLVES.tolist(), _TWINS.tolist()):
             cost = twins.cost(rungs, count) + solves * work[loose]
             yield Terms(rungs, solves, count, cost, _error(solves, count, spread, bias), _DENSITY * bias)
@@ -127,10 +128,6 @@ def _in_deviations(differences: np.ndarray, tight: np.ndarray) -> np.ndarray:
     """By output, their rms; and at most 1, as it is where a solve failed or only the solver's error moves a value."""
     size, deviation = np.sqrt(np.mean(differences**2, axis=0)), np.std(tight, axis=0)
     return np.where(size < deviation, size / np.where(deviation > 0, deviation, 1), size != 0)
-
-
-def _change(loose: np.ndarray, tight: np.ndarray) -> np.ndarray:
-    return _in_deviations(tight - loose, tight)
 
 
 def scatter(loose: np.ndarray, tight: np.ndarray) -> np.ndarray:

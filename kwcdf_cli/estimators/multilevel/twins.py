@@ -4,11 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kwcdf_cli.estimators.multilevel.correction import Correction
 from kwcdf_cli.estimators.seam import Adjustable, Shortening
 
 
+# A tight solve's standard error, as a share of its change from the next looser rung and from the one before that. Twice
+# the first covers an error that at least halves on each rung. The second is for two rungs that agree by chance.
+_PER_CHANGE, _PER_LONGER_CHANGE = 0.6, 0.12
+# Several loose rungs may share a bias. Short of g's own tolerance, the error is at least this share of what it allows.
+_PER_TOLERANCE = 0.3
+_UNMOVED = 1e-9  # Of a value: one that no rung moves by more is exact.
+
+
 class Rungs(NamedTuple):
-    """The tolerances of a shortened run. The first may equal either of the others."""
+    """The tolerances of a shortened run. The first may equal any other."""
 
     loose: float
     """Of the sample."""
@@ -16,6 +25,8 @@ class Rungs(NamedTuple):
     """Of the twins, to whose values the sample is corrected."""
     check: float
     """One looser than `tight`. Their difference shows the error that `tight` still has."""
+    coarse: float
+    """The next looser than that, in case those two agree by chance."""
 
     @property
     def has_twins(self) -> bool:
@@ -42,7 +53,7 @@ class Twins:
     def cost(self, rungs: Rungs, count: int) -> float:
         """Of the first ones at every tolerance so far, and of the rest of so many, whose loose solves come free."""
         work = self.known_work
-        each = sum(work[tolerance] for tolerance in {rungs.tight, rungs.check} - {rungs.loose})
+        each = sum(work[tolerance] for tolerance in set(rungs) - {rungs.loose})
         return self._first_count * sum(work.values()) + (count - self._first_count) * each
 
     def at(self, tolerance: float) -> np.ndarray:
@@ -53,6 +64,17 @@ class Twins:
             self._values[tolerance] = np.vstack([known, values])
             self.work.setdefault(tolerance, None if work is None else float(work.mean()))
         return self._values[tolerance]
+
+    def tight_error(self, rungs: Rungs, outputs: int | slice = slice(None)) -> np.ndarray:
+        """By twin and output, the standard error that the tight solves still have."""
+        tight, check, coarse = (self.at(tolerance)[:, outputs] for tolerance in rungs[1:])
+        error = np.maximum(_PER_CHANGE * np.abs(tight - check), _PER_LONGER_CHANGE * np.abs(tight - coarse))
+        is_doubted = (rungs.tight > self._g.own_tolerance) & (error > _UNMOVED * np.abs(tight))
+        return np.maximum(error, is_doubted * _PER_TOLERANCE * rungs.tight * np.abs(tight))
+
+    def correction(self, rungs: Rungs, output: int) -> Correction:
+        loose, tight = (self.at(tolerance)[:, output] for tolerance in rungs[:2])
+        return Correction(loose, tight, self.tight_error(rungs, output))
 
     def add(self, normals: np.ndarray, known: tuple[float, np.ndarray] | None = None) -> None:
         """More realisations, whose values at one tolerance may be known."""
