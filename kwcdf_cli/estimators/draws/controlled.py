@@ -5,14 +5,19 @@ of the emulated value that has the same rank (Hesterberg and Nelson 1998). Only 
 wrongly leave an error, and the replicates measure it. A poor emulator costs precision and never truth.
 """
 
+import math
+
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from kwcdf_cli.estimators.draws.emulator import Emulation, bin_position
 from kwcdf_cli.estimators.law import DirectLaw, Sides, replicate_error
 from kwcdf_cli.estimators.sample import FEWEST_HITS, Sample
 
 _JUDGED_AT = np.array([0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.97])
+# Few draws are ranked wrongly at any one level, so by luck there may be none. The error is never less than its rms
+# over so many neighbours among these probabilities.
+_NEIGHBOURS, _POOLED_AT = 7, ndtr(np.linspace(-2.7, 2.7, 55))
 _WORTHWHILE = 0.8  # Of the sample's own error. Two errors that are alike differ by this much through luck.
 _BELIEVABLE = 4  # Of the sample's own errors: a mean that is moved further was moved by a wild emulator.
 _FLOOR_IN_DRAWS = 0.5  # So much could lie between the draws anywhere, as it could between lines.
@@ -36,6 +41,8 @@ class Controlled(DirectLaw):
         self._matched = np.interp(_middles(sample.weight), _middles(self._weight), self._emulated)
         bins = np.arange(emulation.masses.shape[1] + 1)
         self._cdf, self._exceedance = (np.interp(self._matched, bins, side.mean(axis=0)) for side in self._true_sides)
+        squares = np.pad(self._replicate_error(self.quantiles(_POOLED_AT)) ** 2, _NEIGHBOURS // 2)
+        self._pooled_error = np.sqrt(np.convolve(squares, np.ones(_NEIGHBOURS) / _NEIGHBOURS, "valid"))
 
     def take_moments(self, law: DirectLaw) -> None:
         self.mean, self.mean_stderr, self.std = law.mean, law.mean_stderr, law.std
@@ -44,21 +51,26 @@ class Controlled(DirectLaw):
         from_above = np.interp(1 - probabilities, self._exceedance[::-1], self._values[::-1])
         return np.where(probabilities > 0.5, from_above, np.interp(probabilities, self._cdf, self._values))
 
-    def sampled_sides(self, levels: np.ndarray) -> Sides:
-        sample, rank = self._sample, np.searchsorted(self._values, levels, "right")
-        cdf = np.interp(levels, self._values, self._cdf, left=0, right=1)
-        exceedance = np.interp(levels, self._values, self._exceedance, left=1, right=0)
+    def _replicate_error(self, levels: np.ndarray) -> np.ndarray:
+        sample, levels = self._sample, np.maximum.accumulate(levels)
         matched = np.maximum.accumulate(np.interp(levels, self._values, self._matched))
         index, share = matched.astype(int), matched % 1
         below, above = (side[:, index] * (1 - share) + side[:, index + 1] * share for side in self._true_sides)
-        misses = (
-            sample.replicate_misses(sample.replicate, sample.weight, rank)
+        return replicate_error(
+            sample.replicate_misses(sample.replicate, sample.weight, np.searchsorted(self._values, levels, "right"))
             - sample.replicate_misses(self._replicate, self._weight, np.searchsorted(self._emulated, matched, "right"))
-            + np.where(cdf < 0.5, below, -above)
+            + np.where(below[0] < 0.5, below, -above)
         )
+
+    def sampled_sides(self, levels: np.ndarray) -> Sides:
+        cdf = np.interp(levels, self._values, self._cdf, left=0, right=1)
+        exceedance = np.interp(levels, self._values, self._exceedance, left=1, right=0)
+        pooled = np.interp(cdf, _POOLED_AT, self._pooled_error, left=0, right=0)
+        floor = self._sample.floors(np.searchsorted(self._values, levels, "right"), _FLOOR_IN_DRAWS)
         # The doubt is in deviations, and is turned into probability as a normal law would turn it.
-        doubt = self._doubt * np.exp(-(ndtri(np.clip(np.minimum(cdf, exceedance), 0, 1)) ** 2) / 2) / np.sqrt(2 * np.pi)
-        errors = replicate_error(misses), sample.floors(rank, _FLOOR_IN_DRAWS), doubt
+        score = ndtri(np.clip(np.minimum(cdf, exceedance), 0, 1))
+        doubt = self._doubt * np.exp(-(score**2) / 2) / np.sqrt(2 * np.pi)
+        errors = np.maximum(self._replicate_error(levels), pooled), floor, doubt
         return Sides(cdf, exceedance, np.linalg.norm(errors, axis=0))
 
     def bounds(self, levels: np.ndarray, sides: Sides) -> np.ndarray:
@@ -92,7 +104,7 @@ def control_moments(sample: Sample, emulation: Emulation) -> None:
     weight, misfit = emulation.weight, emulation.values - emulation.at_draws
     sums = np.bincount(emulation.replicate, weight * (misfit - weight @ misfit))
     spread = replicate_error(sums * len(sums) + emulation.moments[:, 0])
-    error = np.linalg.norm([spread, _FLOOR_IN_DRAWS * weight.max(), emulation.doubt])
+    error = math.hypot(spread, _FLOOR_IN_DRAWS * weight.max(), emulation.doubt)
     mean = emulation.moments[:, 0].mean() + weight @ misfit
     square = emulation.moments[:, 1].mean() + weight @ (emulation.values**2 - emulation.at_draws**2)
     own_error = sample.mean_stderr / emulation.deviation
