@@ -16,6 +16,7 @@ from kwcdf_cli.estimators.scouts import Scouts
 from kwcdf_cli.estimators.seam import Model
 
 _TRIAL_SHARE = 1 / 24  # Of the budget: the trial's lines are doubled until they have taken this.
+_MOST_TRIED = 2 / 3  # Of the budget. Lines with many jumps could take it all, and leave none if they do not pay.
 # Lines pay while their leftover variance times their solves stays below that of evenly spread points. With two
 # inputs they form a smooth integral in one dimension, on which Sobol points gain much more.
 _WORTHWHILE, _WORTHWHILE_IN_A_PLANE = 0.6, 8.0
@@ -37,7 +38,7 @@ class Trial:
         self.lines = lines = Lines(g, course, seed, budget)
         lines.grow(min(budget, REPLICATES * LEAST_PER_LINE * 3 // 2))
         while (lines.count < 2 * REPLICATES or lines.solves < _TRIAL_SHARE * budget) and lines.grow(
-            min(budget - lines.solves, 2 * lines.solves)
+            min(max(int(_MOST_TRIED * budget) - lines.solves, 0), 2 * lines.solves)
         ):
             pass
         self._leftover = {output: lines.leftover_variance(output) for output in course.refined}
