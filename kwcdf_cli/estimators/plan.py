@@ -50,6 +50,7 @@ _PROBE_SHARE, _MOST_PROBED = 0.1, 256
 _UNPROBED = 1.5  # Over the budget: the share of the gradient that is not worth the probes.
 _PLAIN_FOR_BOUNDS = 0.36  # A bound is then within three times that of a wholly plain sample.
 _PLANNED_FOR_TOLERANCE = 8192  # A run that may stop early plans as for a budget no larger than this.
+_LEAST_FOR_RARE = 1000  # Solves for a search and its aimed draws, which no other output may take.
 # Shares of what is left.
 _SEARCH_SHARE, _MOST_SEARCHED = 0.45, 12_000
 _TAILS_BESIDE_LINES, _TAILS_ALONE = 0.4, 0.9
@@ -232,30 +233,36 @@ class Plan:
             plain = min(plain, 1 - 2 * _GUARD)
         else:
             # A guard that covers every input can follow every tail, and gets twice its share if that can be spared.
-            spared = max(1 - 2 * _GUARD, self._least_plain(count)) if g.dimension <= FEW_INPUTS else 1
+            spared = max(1 - 2 * _GUARD, self._least_plain / count) if g.dimension <= FEW_INPUTS else 1
             plain = min(spared, 1 - _GUARD)
         layout = Layout.within(int(plain * count), count, self.planned)
         mixture = Proposal.mixed([*guard(aim.axes, _GUARD), *scaled(aim.parts, 1 - layout.plain - _GUARD)])
         return MixedDraws(g, mixture, layout, self.sampling.seed, emulated)
 
-    def _least_plain(self, count: int) -> float:
-        return (LEAST_PLAIN * self.planned + 1) / count
+    @property
+    def _least_plain(self) -> float:
+        return LEAST_PLAIN * self.planned + 1
+
+    def _reserved(self) -> float:
+        """The plain draws that the outputs outside the focus are owed, unless a rare level would then go unresolved."""
+        if len(self.focus) == self.g.outputs:
+            return 0
+        return max(min(self._least_plain, self.left - _LEAST_FOR_RARE), 0) if self.targets else self._least_plain
 
     @property
     def _spare(self) -> int:
-        """What is left for the focus alone, once the other outputs have their plain draws and a guard."""
-        plain = LEAST_PLAIN * self.planned / (1 - _GUARD) + 2 if len(self.focus) < self.g.outputs else 0
-        return max(self.left - int(plain), _LEAST_SOLVES["lines"])
+        """What is left for the focus alone, beside those and their guard."""
+        return max(self.left - int(self._reserved() / (1 - _GUARD)) - 1, 0)
 
     def weighted_sample(self, lines: Lines | Blocks | None = None) -> tuple[MixedDraws, Callable[[int], Law]]:
         """Aimed, and yet to be drawn; and the laws that it gives."""
         g = self.g
         g.discard()
-        aim = self._aim(self.targets, min(self._spare, self.left))
+        reserved = self._reserved()
+        aim = self._aim(self.targets, self._spare)
         count = min(self.left, self.planned)
         plain = _PLAIN_FOR_THRESHOLDS if self._ordinary(self._scouted_law, _RARE_FOR_DRAWS) else _PLAIN_BESIDE_AIMED
-        if len(self.focus) < g.outputs:
-            plain = self._least_plain(count)
+        plain = max(plain, reserved / count)
         draws, aimed = self._draws(g, aim, plain, count, some_of(self.focus)), {t.output for t in self.targets}
         guarded = dict.fromkeys((1, -1), left_open(self.scouts, _CURVE_REACH)) if g.dimension <= FEW_INPUTS else None
 

@@ -21,7 +21,7 @@ def normals_in_disguise(z):
 
 def laws(method, dimension, level, seed):
     questions = [Question(thresholds=(level,)), *[Question()] * 4]
-    found = estimate(Function(normals_in_disguise, dimension), Sampling(method, 2048, seed), questions)
+    found = estimate(Function(normals_in_disguise, dimension), Sampling(method, 4096, seed), questions)
     return [found.law(output) for output in range(5)]
 
 

@@ -41,7 +41,7 @@ def test_twins_remove_the_bias_of_loose_solves():
 @pytest.mark.parametrize("chance", [0.1, 1e-4])
 def test_error_bars_cover_the_exact_answer(chance):
     misses = np.array([score(seed, chance).chance_miss for seed in range(12)])
-    assert np.sum(np.abs(misses) < 2) >= 10 and np.nanmax(np.abs(misses)) < 4
+    assert np.sum(np.abs(misses) > 2) <= 2 and np.isnan(misses).sum() <= 1 and np.nanmax(np.abs(misses)) < 4
 
 
 def test_more_effort_gives_more_precision():

@@ -19,7 +19,9 @@ _REASON = "auto: a shortened run"
 _SCOUTS = 128  # Or a quarter of the solves. With fewer, an ordinary level might be taken for a rare one.
 _LOOSE_STEP = 1.0  # For slopes, in deviations: a loose solve is too rough for a short one.
 _SOLVES_IF_RARE = 4096  # With this many, a search finds most events.
-_GOOD_ENOUGH = 1.5  # Times the aim. An error above that is worth doubling the sample or the twins for.
+# An error above so many times the aim is worth doubling the sample or the twins for: by the share of the most work
+# that has been done.
+_GOOD_ENOUGH = ([0.1, 0.25], [1.5, 1.9])
 _RELATIVE_AIM = 30  # A small probability needs no error below this times the aim, as a share of itself: 6%.
 _MOST_TWINS = 128
 _CURVE = np.array([0.1, 0.5, 0.9])  # Where a CDF with no threshold is judged.
@@ -100,7 +102,7 @@ class _Run:
         """Double the sample or the twins, whichever leaves more error. False once that would not help."""
         total, sampled = self._shortfall(self._law), self._shortfall(self._loose_law)
         draws, twins = len(self._draws.weight), len(self._twins)
-        if total <= _GOOD_ENOUGH:
+        if total <= np.interp(self._cost() / self._allowance.most_work, *_GOOD_ENOUGH):
             return False
         if 2 * sampled**2 > total**2:
             return self._affords(solves=draws) and self._draws.grow_to(2 * draws)

@@ -22,6 +22,7 @@ _PILOT = 8
 _SOLVES, _TWINS = 256 * 2 ** np.arange(7), _PILOT * 2 ** np.arange(4)
 _COARSER = 1.4  # A solve that saves less work than this factor is not on a coarser grid.
 _DENSITY = 0.25  # Of an output, at a usual threshold and in deviations: it turns errors of value into probability.
+_EVEN_SPREAD = 0.5  # The share of the variance of independent draws that Sobol points usually leave.
 _EMULATOR_MISFIT = 0.01  # In deviations. A worse one shows in the sample, which then grows.
 _OTHERS_COUNT = 0.25  # The usual error of the outputs that were not asked about, against that of those that were.
 # Only to judge whether a tighter rung is worth measuring: its pilot's cost over the last one's, with the planning of
@@ -119,7 +120,7 @@ def _options(twins: Twins, tight: float, check: float, focus: Sequence[int]) -> 
 
 def _error(solves: int, twins: int, scatter: float, bias: float) -> float:
     """Of a probability. Only the draws that the emulator puts on the wrong side of a level add to that of sampling."""
-    sampling = _DENSITY * np.hypot(scatter, _EMULATOR_MISFIT) / solves + 1 / solves**2
+    sampling = _EVEN_SPREAD * (_DENSITY * np.hypot(scatter, _EMULATOR_MISFIT) / solves + 1 / solves**2)
     correction = 4 * scatter**2 / twins + scatter**4
     return float(np.sqrt(sampling + _DENSITY**2 * (correction + bias**2)))
 
