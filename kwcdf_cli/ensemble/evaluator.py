@@ -196,9 +196,7 @@ class Evaluator:
         if pending:
             solved, seconds = pending.result()
             self.busy_seconds += seconds
-            # Halfway to the new figure, as one quick batch does not make the next one quick.
-            each = max(seconds / len(solved.values), 1e-8)
-            self._seconds_each[settings] = float(np.sqrt(each * self._seconds_each.get(settings, each)))
+            self._note_pace(settings, seconds, len(solved.values))
             if self._checkpoint:
                 self._checkpoint.append(keys[~known], *solved)
             for whole, part in zip(batch, solved, strict=True):
@@ -207,6 +205,14 @@ class Evaluator:
             for whole, part in zip(batch, self._checkpoint.recall(keys[known]), strict=True):
                 whole[known] = part
         return _Solved(normals=normals, keys=keys, batch=batch, reused=int(known.sum()))
+
+    def _note_pace(self, settings: SolverSettings, seconds: float, count: int) -> None:
+        """Halfway to the new figure, as one quick piece does not make the next one quick. A short piece cannot slow
+        the pace, since its time may be all overhead."""
+        each = max(seconds / count, 1e-8)
+        before = self._seconds_each.get(settings, each)
+        if each <= before or seconds > _BATCH_SECONDS:
+            self._seconds_each[settings] = float(np.sqrt(each * before))
 
     def _note_failures(self, normals: np.ndarray, outcomes: np.ndarray) -> None:
         self.failures += len(outcomes)
