@@ -15,8 +15,8 @@ _INVERTED_AT = np.linspace(-8, 8, 1601)
 class Inputs:
     """Maps normals (batch, dimension) to parameter values: scalars first, then field modes by falling variance.
 
-    `correlation` is that of the normals behind the scalars, in their order: a Gaussian copula. A `posterior` of several
-    components puts one more normal in front, to pick among them. The model's own error takes normals as a field with
+    `correlation` is that of the normals behind the scalars, in their order: a Gaussian copula. A `posterior` may put
+    one more normal in front, to pick among its components. The model's own error takes normals as a field with
     `error_shares` would, and they are handed on as they are, under the name MODEL_ERROR.
     """
 
@@ -37,7 +37,7 @@ class Inputs:
         """By random parameter: its normals among those of `before_priors`."""
         self.columns |= zip(shares, np.split(rank + len(self.scalars), ends), strict=False)
         self._error_columns = self.columns.pop(MODEL_ERROR)
-        self._in_front = int(len(posterior.law.weight) > 1) if posterior else 0
+        self._in_front = int(posterior.needs_choice) if posterior else 0
         self.dimension = self._in_front + len(self.scalars) + len(rank)
         self._mixing = None
         if correlation is not None:
@@ -60,7 +60,7 @@ class Inputs:
         if not (self._posterior and self._posterior.blocks):
             return normals
         moved, own = normals[:, self._in_front :].copy(), self.leading(self._posterior.blocks)
-        moved[:, own] = self._posterior.law.place(normals[:, 0], moved[:, own])
+        moved[:, own] = self._posterior.place(normals[:, 0], moved[:, own])
         return moved
 
     def groups(self) -> dict[str, np.ndarray]:

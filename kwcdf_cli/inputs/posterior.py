@@ -4,9 +4,34 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr, softmax
 
 from kwcdf_cli.gaussians import Gaussians
 from kwcdf_cli.inputs.error_law import ErrorLaw
+
+_MOST_CARRIED, _BISECTIONS = 10, 48
+
+
+def _carried(law: Gaussians, normals: np.ndarray) -> np.ndarray:
+    """Normals to a mixture, one coordinate at a time by its conditional quantile (Rosenblatt 1952). Unlike a choice of
+    component this is continuous, so a far tail lies where a search would look for it."""
+    variances, axes = law.spectrum
+    roots = np.linalg.qr((axes * np.sqrt(variances)[:, None]).mT, "r").mT
+    points, log_weight = np.empty_like(normals), np.tile(np.log(law.weight), (len(normals), 1))
+    means = np.tile(law.mean, (len(normals), 1, 1))
+    for axis, normal in enumerate(normals.T[:, :, None]):
+        mean, spread, weight = means[:, :, axis], np.abs(roots[:, axis, axis]), softmax(log_weight, axis=1)
+        # Each point is found from its smaller tail, which keeps its digits.
+        side, each = np.where(normal > 0, -1.0, 1.0), mean + spread * normal
+        low, high, tail = each.min(axis=1, keepdims=True), each.max(axis=1, keepdims=True), ndtr(side * normal)
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            is_low = side * (np.sum(weight * ndtr(side * (middle - mean) / spread), axis=1, keepdims=True) - tail) < 0
+            low, high = np.where(is_low, middle, low), np.where(is_low, high, middle)
+        points[:, axis], white = low[:, 0], (low - mean) / roots[:, axis, axis]
+        log_weight = log_weight - white**2 / 2 - np.log(spread)
+        means = means + white[:, :, None] * roots[:, :, axis]
+    return points
 
 
 class Draws(NamedTuple):
@@ -33,6 +58,15 @@ class Posterior:
     def owners(self) -> np.ndarray:
         """The parameter of each coordinate."""
         return np.repeat(list(self.blocks), list(self.blocks.values()))
+
+    @property
+    def needs_choice(self) -> bool:
+        """Whether it takes one more normal to pick a component, as among many coordinates."""
+        return len(self.law.weight) > 1 and self.law.mean.shape[1] > _MOST_CARRIED
+
+    def place(self, choice: np.ndarray, normals: np.ndarray) -> np.ndarray:
+        is_carried = len(self.law.weight) > 1 and not self.needs_choice
+        return _carried(self.law, normals) if is_carried else self.law.place(choice, normals)
 
     def restricted(self, names: list[str]) -> "Posterior":
         kept = np.flatnonzero(np.isin(self.owners, names))

@@ -12,7 +12,7 @@ from kwcdf_cli.form import Additions, Announce, Finished, Form, Scheme, Solution
 from kwcdf_cli.inputs.error_law import Loads
 from kwcdf_cli.inputs.joint import MODEL_ERROR
 from kwcdf_cli.model_error.layout import Course, Layout
-from kwcdf_cli.model_error.process import STATE_NORMALS, Process, deviation, spikes, with_errors
+from kwcdf_cli.model_error.process import Process, deviation, spikes, with_errors
 from kwcdf_cli.model_error.sources import Source
 from kwcdf_cli.model_error.spans import over_span
 from kwcdf_cli.model_error.updates import Update, describe_updates, digest_of_readings
@@ -126,12 +126,10 @@ class CorrectedSolver:
     ) -> dict[str, tuple[np.ndarray, np.ndarray]]:
         """By series that takes this source: the model's values and the river's, by realisation, place and node."""
         first, ahead = self._layout.first_normal[source.gauge], len(course.t) - course.past
-        choice, state, waves = np.split(
-            normals[:, first : first + 1 + STATE_NORMALS + ahead], [1, 1 + STATE_NORMALS], 1
-        )
+        choice, start, waves = np.split(normals[:, first : first + 1 + ahead], [1, 2], axis=1)
         path = self._path(source, course, modelled, choice[:, 0])
         # Cosines turn normals into normals. The first few then move the whole path, where estimators look first.
-        own = np.repeat(np.hstack([state, idct(waves, norm="ortho")]), len(source.places), axis=0)
+        own = np.hstack([start, idct(waves, norm="ortho") if ahead > 1 else waves]).repeat(len(source.places), axis=0)
         errors = self._process.paths(source.law, path.draws, course.t, path.loads, own, (path.misfits, path.noise))
         shape = len(normals), len(source.places), -1
         river = with_errors(source.law, path.draws, path.values, path.loads, errors).reshape(shape)

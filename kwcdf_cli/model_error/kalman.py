@@ -139,21 +139,6 @@ def _whole_variance(work: ndarray, white: float) -> float:
     return max(total, _LEAST_VARIANCE)
 
 
-@inlined
-def _draw_state(work: ndarray, normals: ndarray, widening: float) -> None:
-    """Sets the mean to a draw of the state, by Cholesky's factor, after which all of the state is known."""
-    for j in range(STATES):
-        for i in range(j, STATES):
-            rest = (i == j) - work[i, j]
-            for k in range(j):
-                rest -= work[i, k] * work[j, k]
-            work[i, j] = math.sqrt(max(rest, 1e-14)) if i == j else rest / work[j, j]
-            work[_MEAN, i] += widening * work[i, j] * normals[j]
-    for i in range(STATES):
-        for j in range(STATES):
-            work[i, j] = i == j
-
-
 @njit(void(_VECTOR, int64, *[_MATRIX] * 10), **ENTRY_OPTIONS)
 def simulate(
     gaps: ndarray,
@@ -170,15 +155,13 @@ def simulate(
     work: ndarray,
 ) -> None:
     """For each realisation, a path of the error. The first `past` times may have `misfits` to start from, NaN where
-    they have none, whose readings add the variance `noise`. `normals` has those of the state, then one for each later
+    they have none, whose readings add the variance `noise`. `normals` has one for each later
     time. If the last readings changed more than the law expects, or lay further from the model, it is widened:
     the river is harder than it was. That fades with the lasting part."""
     for row in range(len(deviations)):
         _clear(work)
         mean, surprise, distance, excess = work[_MEAN], 1.0, 1.0, 0.0
         for n in range(len(gaps)):
-            if n == past:
-                _draw_state(work, normals[row], 1 + excess)
             if n == 0 or gaps[n] != gaps[n - 1]:
                 _set_move(work, memories[row], gaps[n])
             variance = _foresee(work, deviations[row], size[row, n], slope[row, n], lean[row, n])
@@ -192,7 +175,7 @@ def simulate(
             else:
                 deviation, innovation = (
                     math.sqrt(variance),
-                    (1 + excess) * normals[row, STATES + n - past if n >= past else 0],
+                    (1 + excess) * normals[row, max(n - past, 0)],
                 )
                 errors[row, n] = expected + deviation * innovation
                 if n < past:

@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kwcdf_cli.inputs.error_law import ErrorLaw, Place
-from kwcdf_cli.model_error.process import STATE_NORMALS
 from kwcdf_cli.model_error.sources import Kinship, Source, choose_sources, series_behind
 from kwcdf_cli.symbols.measured import Measured
 from kwcdf_cli.symbols.observation import Observation
@@ -129,11 +128,11 @@ class Layout:
         ]
 
     def _place_normals(self) -> None:
-        """Each gauge's are: one that picks a draw of its law, those of the state, and the path's from slow to fast."""
+        """Each gauge's are: one that picks a draw of its law, and then the path's from slow to fast."""
         nodes: dict[int, int] = {}
         for source, course in self.courses.items():
             nodes[source.gauge] = max(nodes.get(source.gauge, 0), len(course.t) - course.past)
-        shares = [np.r_[np.ones(1 + STATE_NORMALS), 1 / np.arange(1, count + 1) ** 2] for count in nodes.values()]
+        shares = [np.r_[1, 1 / np.arange(1, count + 1) ** 2] for count in nodes.values()]
         self.shares = np.concatenate(shares)
         """As those of a field, to rank the normals by."""
         self.first_normal = dict(zip(nodes, np.cumsum([0, *map(len, shares)]).tolist(), strict=False))

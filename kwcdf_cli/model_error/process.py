@@ -10,7 +10,6 @@ from scipy.special import ndtri
 from kwcdf_cli.inputs.error_law import FADING, SMOOTH, TIMING, WHITE, ErrorLaw, Loads
 from kwcdf_cli.numerics.compiled import Compiled
 
-STATE_NORMALS = 5  # A path takes these, and one for each time ahead.
 _SPIKE = 4.0  # Deviations of the change from one reading to the next.
 _AROUND_A_SPIKE, _AROUND_ITS_STEPS = 5, 9  # Readings. So a spike is one or two long, and anything longer is believed.
 _MEDIAN_STEP = float(ndtri(0.75))  # The median size of a standard normal.
@@ -32,7 +31,7 @@ class Process:
         """Rows of misfits as independent standard normals, by draw, time and row. Then, by draw, the logarithm of
         the factor by which that shrinks volumes."""
         white, log_deviations = np.empty((len(draws), len(t), len(misfits))), np.empty(len(draws))
-        work = np.empty(self._kernel.WORK_SHAPE), np.empty((len(misfits), STATE_NORMALS))
+        work = np.empty(self._kernel.WORK_SHAPE), np.empty((len(misfits), self._kernel.STATES))
         by_time = np.ascontiguousarray(misfits.T, dtype=float)
         numbers = law.deviations[draws], law.memories[draws]
         self._kernel.whiten(np.diff(t, prepend=t[0]), *numbers, *loads, by_time, white, log_deviations, *work)

@@ -10,6 +10,7 @@ from kwcdf_cli.estimators.indices import sobol_indices
 from kwcdf_cli.estimators.posterior.tempering import fit_posterior
 from kwcdf_cli.estimators.seam import Question
 from kwcdf_cli.gaussians import Gaussians
+from kwcdf_cli.inputs.posterior import Posterior
 from kwcdf_cli.model_error.gauges import StatedGauge
 from kwcdf_cli.model_error.likelihood import GaugeLikelihood
 from kwcdf_cli.symbols.measured import Measured
@@ -100,3 +101,14 @@ def test_a_mixture_places_points_by_its_own_density(seed):
     normals = rng.standard_normal((20000, 3))
     points = law.place(normals[:, 0], normals[:, 1:])
     assert np.exp(-np.sum(points**2, axis=1) / 2 - law.log_density(points)).mean() == pytest.approx(1, abs=0.1)
+
+
+def test_a_posterior_carries_normals_to_its_mixture():
+    rng = np.random.default_rng(1)
+    roots = rng.standard_normal((2, 3, 3))
+    law = Gaussians(weight=np.array([0.3, 0.7]), mean=3 * rng.standard_normal((2, 3)), covariance=roots @ roots.mT)
+    normals = rng.standard_normal((20000, 3))
+    points, overall = Posterior(law, {}, {}).place(normals[:, 0], normals), law.overall()
+    below = stats.norm.cdf(points[:, :1], law.mean[:, 0], np.sqrt(law.covariance[:, 0, 0])) @ law.weight
+    assert below == pytest.approx(stats.norm.cdf(normals[:, 0]), abs=1e-9)
+    assert np.cov(points.T) == pytest.approx(overall.covariance[0], abs=0.03 * overall.covariance.max())

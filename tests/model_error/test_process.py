@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.linalg import solve_triangular
 
 from kwcdf_cli.inputs.error_law import Loads, one_shift
-from kwcdf_cli.model_error.process import STATE_NORMALS, Process, deviation, spikes
+from kwcdf_cli.model_error.process import Process, deviation, spikes
 
 FIRST = np.zeros(1, dtype=int)
 
@@ -44,7 +44,7 @@ def test_whitening_is_cholesky(seed, count):
 def test_paths_have_the_conditional_mean_and_covariance(seed, past, ahead):
     """A path is linear in its normals, so zero and the unit vectors give its whole law. One reading is missing."""
     law, t, loads, covariance = some_process(seed, past + ahead)
-    normals = np.vstack([np.zeros(STATE_NORMALS + ahead), np.eye(STATE_NORMALS + ahead)])
+    normals = np.vstack([np.zeros(ahead), np.eye(ahead)])
     rows, read = np.zeros(len(normals), dtype=int), np.flatnonzero(np.arange(past) != 2)
     misfits = np.where(np.arange(past) == 2, np.nan, 0.01 * np.cos(np.arange(past)))
     seen = np.tile(misfits, (len(rows), 1)), np.full((len(rows), past), 1e-3)
