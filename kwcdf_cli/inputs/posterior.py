@@ -16,7 +16,7 @@ def _carried(law: Gaussians, normals: np.ndarray) -> np.ndarray:
     """Normals to a mixture, one coordinate at a time by its conditional quantile (Rosenblatt 1952). Unlike a choice of
     component this is continuous, so a far tail lies where a search would look for it."""
     variances, axes = law.spectrum
-    roots = np.linalg.qr((axes * np.sqrt(variances)[:, None]).mT, "r").mT
+    roots = np.linalg.qr((axes * np.sqrt(variances)[:, None]).mT).R.mT
     points, log_weight = np.empty_like(normals), np.tile(np.log(law.weight), (len(normals), 1))
     means = np.tile(law.mean, (len(normals), 1, 1))
     for axis, normal in enumerate(normals.T[:, :, None]):
