@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from kwcdf_cli.numerics.outcomes import SOLVED, UNDEFINED, UNRESOLVED, UNSUITED
+from kwcdf_cli.numerics.outcomes import PASSED_ON, SOLVED, UNDEFINED
 from kwcdf_cli.numerics.settings import SolverSettings
 from kwcdf_cli.symbols.coefficients import Values, some_rows
 from kwcdf_cli.symbols.measured import Measured
@@ -50,6 +50,8 @@ class Scheme(ABC):
     on_grid = False
     caution = ""
     """A warning for a run that used it, or none. `{share}` of the realisations did, with errors up to `{error}`."""
+    assumption = ""
+    """A warning that follows the chance of its being used, or none."""
 
     @property
     @abstractmethod
@@ -57,7 +59,7 @@ class Scheme(ABC):
 
     @abstractmethod
     def solve(self, values: Values, count: int) -> Attempt:
-        """The outcomes UNSUITED and UNRESOLVED pass a realisation on to the next scheme."""
+        """The outcomes of PASSED_ON pass a realisation on to the next scheme."""
 
     def take_over(self, values: Values, earlier: Attempt) -> Attempt:
         """The realisations that the scheme before has passed on, with what that made of them."""
@@ -78,7 +80,7 @@ class Cascade:
     def solve(self, values: Values, count: int) -> Solution:
         (found, outcome, work), used = self.schemes[0].solve(values, count), np.zeros(count, dtype=int)
         for index, scheme in enumerate(self.schemes[1:], start=1):
-            if (left := (outcome == UNSUITED) | (outcome == UNRESOLVED)).any():
+            if (left := np.isin(outcome, PASSED_ON)).any():
                 attempt = scheme.take_over(some_rows(values, left), Attempt(found[left], outcome[left]))
                 found[left], outcome[left], used[left] = attempt.values, attempt.outcome, index
                 if work is not None and attempt.work is not None:

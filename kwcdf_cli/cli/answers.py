@@ -11,7 +11,7 @@ LONGEST_LIST = 12  # Points of one quantity. More are a series, which is left to
 _MOST_SENTENCES, _MOST_PLACES = 6, 3
 _ONE_IN = 0.2  # A chance below this is also given as odds.
 _CERTAIN = 0.99
-_DIGITS = 4
+_DIGITS, _LEVEL_DIGITS = 4, 6  # The first digits of a level say only where its datum is.
 
 
 def error_of(row: Row, stderr: float | None) -> float:
@@ -26,7 +26,11 @@ def along_time(rows: list[Row]) -> list[list[Row]]:
     return list(groups.values())
 
 
-def _chance(mark: Row) -> str:
+def _per_year(shown: Shown) -> str:
+    return " per year" * ("return_periods" in shown.report)
+
+
+def _chance(mark: Row, shown: Shown) -> str:
     passes, error = mark["exceedance"], mark["stderr"]
     if "bound" in mark:
         limit = rough(100 * mark["bound"], 2) + "%" if mark["bound"] >= 1e-4 else rough(mark["bound"], 2)
@@ -39,7 +43,8 @@ def _chance(mark: Row) -> str:
     text = supported(factor * passes, factor * error, digits) + sign
     if error > min(passes, mark["cdf"]) * 10.0**-_DIGITS:
         text += f" ±{rough(factor * error, 1)}{sign}"
-    return text + (f", or 1 in {rough(1 / passes, 2)}" if 0 < passes < _ONE_IN else "")
+    odds = ", or once in {} years" if _per_year(shown) else ", or 1 in {}"
+    return text + (odds.format(rough(1 / passes, 2)) if 0 < passes < _ONE_IN else "")
 
 
 def _likeliest(rows: list[Row]) -> list[tuple[Row, Row, bool]]:
@@ -67,9 +72,11 @@ def _say_chances(rows: list[Row], shown: Shown, random: bool) -> None:
             say(f"At {shown.place(row, 't' * (not mark['exceedance'] and is_likeliest))}, {name} {verb} {level}.")
         elif is_likeliest:
             when, place = _when(row["t"], shown), shown.place(row, "t")
-            say(f"At {place}, the chance that {name} is above {level} is highest at {when}: {_chance(mark)}.")
+            say(f"At {place}, the chance that {name} is above {level} is highest at {when}: {_chance(mark, shown)}.")
         else:
-            say(f"At {shown.place(row)}, the chance that {name} passes {level} is {_chance(mark)}.")
+            say(
+                f"At {shown.place(row)}, the chance{_per_year(shown)} that {name} passes {level} is {_chance(mark, shown)}."
+            )
 
 
 def _worth_listing(own: list[tuple[Row, Row]]) -> list[tuple[Row, Row]]:
@@ -87,10 +94,15 @@ def _list_chances(marks: list[tuple[Row, Row, bool]], shown: Shown) -> None:
         by_level.setdefault((row["quantity"], mark["value"]), []).append((row, mark))
     kept = [item for own in by_level.values() for item in _worth_listing(own)]
     table = [
-        [shown.words(row["quantity"]), shown.place(row), shown.amount(row["quantity"], mark["value"]), _chance(mark)]
+        [
+            shown.words(row["quantity"]),
+            shown.place(row),
+            shown.amount(row["quantity"], mark["value"]),
+            _chance(mark, shown),
+        ]
         for row, mark in kept
     ]
-    print_table(["quantity", "place", "level", "chance of passing it"], table, keys=3)
+    print_table(["quantity", "place", "level", f"chance{_per_year(shown)} of passing it"], table, keys=3)
     if len(kept) < len(marks):
         certain = sum(mark["exceedance"] > _CERTAIN for _, mark, _ in marks)
         left_out = certain - sum(mark["exceedance"] > _CERTAIN for _, mark in kept)
@@ -113,7 +125,8 @@ def _ranged(row: Row, shown: Shown, random: bool) -> str:
         if name == "peak_time" and (date := shown.date(60 * round(figure["value"] / 60))):
             return date
         error = shown.value(name, error_of(row, figure.get("stderr")))
-        return f"{supported(shown.value(name, figure['value']), error, _DIGITS - random)} {shown.unit(name)}".strip()
+        digits = _LEVEL_DIGITS if name.endswith("level") else _DIGITS - random
+        return f"{supported(shown.value(name, figure['value']), error, digits)} {shown.unit(name)}".strip()
 
     low, high = quantiles[0], quantiles[-1]
     if not random or not row["std"]:
@@ -129,7 +142,7 @@ def _say_peaks(rows: list[Row], shown: Shown, random: bool) -> None:
     for group in along_time(rows):
         places.setdefault(shown.place(group[0], "t"), {})[group[0]["quantity"]] = group
     for place, own in places.items() if len(places) <= _MOST_PLACES else ():
-        peaks = [name for name in ("peak_depth", "peak_q") if name in own and shown.unit(name)]
+        peaks = [name for name in ("peak_level", "peak_depth", "peak_q") if name in own and shown.unit(name)]
         said = [f"the {shown.words(name)} is {_ranged(own[name][0], shown, random)}" for name in peaks]
         if "peak_time" in own and shown.unit("peak_time"):
             said.append(f"the peak passes at {_ranged(own['peak_time'][0], shown, random)}")

@@ -4,6 +4,7 @@ from typing import Any
 
 from kwcdf_cli.cli import findings
 from kwcdf_cli.cli.answers import LONGEST_LIST, Row, along_time, error_of, say_answers
+from kwcdf_cli.cli.frequency import print_return_periods, without_return_periods
 from kwcdf_cli.cli.terminal import print_table, rough, say, supported, with_error
 from kwcdf_cli.store.result import scored_gauges
 from kwcdf_cli.store.shown import Shown
@@ -113,8 +114,10 @@ def print_summary(report: dict[str, Any]) -> None:
     if "indices" in report:
         findings.print_indices(report)
     else:
-        say_answers(report)
-        _print_values(report, shown, random)
+        say_answers(without_return_periods(report))
+        if "return_periods" in report and random:
+            print_return_periods(report)
+        _print_values(without_return_periods(report), shown, random)
     for scores in scored_gauges(report).values() if "fits" not in report else ():
         findings.print_scores({"score": scores}, shown)
     if "balance" in report:

@@ -27,7 +27,7 @@ class EquationReader:
     def __init__(self, root: Entry) -> None:
         keys = root.mapping(required=["domain", "model", "observe"])
         if "units" in keys:
-            keys["units"].refuse("this goes with 'channel' or 'network' only", "Remove 'units'.")
+            keys["units"].refuse("this goes with 'channel', 'reservoir' or 'network' only", "Remove 'units'.")
         self.spans = _domain(keys["domain"])
         self._section = keys["model"]
         self._keys = self._section.mapping(keys_of("model"), required=["flux", "initial", "boundary"])
@@ -35,12 +35,16 @@ class EquationReader:
         self.states = list(self._keys["flux"].value) if self._is_system else ["k", "q"]
         # In several dimensions the flux is a vector, and is not observed.
         self.measures: dict[str, str | None] = dict.fromkeys(["k"] if len(self.spans) > 1 else self.states)
-        self.observe_keys = ["quantity", *self.spans, "t", "thresholds", "quantiles", "measured"]
+        self.observe_keys = ["quantity", *self.spans, "t", "thresholds", "quantiles", "return_periods", "measured"]
+        self.drowned: dict[str, str] = {}
         self.reaches: dict[str, float] = {}
         self.outlets: list[str] = []
 
     def uses(self, name: str) -> bool:
         return self._section.mentions(name)
+
+    def check_quantity(self, entry: Entry, quantity: str, reach: str | None) -> None:
+        """An equation has all of its quantities everywhere."""
 
     def users(self, name: str) -> list[int]:
         return []

@@ -14,7 +14,9 @@ import yaml
 from kwcdf_cli.config import document, observe
 from kwcdf_cli.config.calibration import priors_of, read_calibration
 from kwcdf_cli.config.clock import Clock
+from kwcdf_cli.config.curves import is_curve, read_curve
 from kwcdf_cli.config.dimensions import BARE, Dimension, of_measure
+from kwcdf_cli.config.distributions import Distributions, is_distribution
 from kwcdf_cli.config.document import Entry
 from kwcdf_cli.config.equation_reader import EquationReader
 from kwcdf_cli.config.form_reader import FormReader
@@ -90,6 +92,8 @@ class Experiment:
     posterior: Posterior | None = None
     now: float | None = None
     """The time up to which a forecast knows its gauges' readings."""
+    return_periods: tuple[float, ...] = ()
+    """In years. Each has its quantile among `quantiles`."""
 
     @property
     def gauges(self) -> list[Measured]:
@@ -176,7 +180,7 @@ def _resolved(config: dict[str, Any], sampling: Sampling, with_budget: bool = Tr
 
 
 def _form_reader(root: Entry, folder: Path) -> FormReader:
-    if "network" in root.mapping():
+    if root.mapping().keys() & {"network", "reservoir"}:
         return NetworkReader(root, folder)
     return RiverReader(root) if "channel" in root.mapping() else EquationReader(root)
 
@@ -197,11 +201,15 @@ class _Reader:
         self.has_now = self.section("now").value is not None
         self.series_read: dict[str, str] = {}
         self.warnings: list[str] = []
+        self.distributions = Distributions(self.given, path.parent)
+        self.dimensions = dict(self.distributions.dimensions)
 
     def open_file(self, name: str, entry: Entry) -> None:
         keys = entry.value if isinstance(entry.value, dict) else {}
         if "per" in keys and keys["per"].choice(["reach"]) and not self.form.reaches:
             keys["per"].refuse("only a network has reaches", "Remove 'per'.")
+        if is_distribution(entry) or is_curve(entry):
+            return
         if "file" in keys and is_wide(entry.mapping(keys_of("series"))):
             self.wide[name] = open_wide(keys, self.path.parent, list(self.form.reaches))
             self.records[name] = self.wide[name].times
@@ -222,6 +230,8 @@ class _Reader:
         sampling = read_sampling(self.section("sampling"), random, observation.outputs)
         observed = {name: self.form.measures[name] for name in observation.quantities}
         levels = observe.read_thresholds(self.observe.get("thresholds"), observed, self.clock)
+        quantiles = observe.read_quantiles(self.observe.get("quantiles"))
+        periods = observe.read_return_periods(self.observe.get("return_periods"))
         shared = len(set(levels.values())) == 1
         correlation = read_correlations(self.keys["correlations"], parameters) if "correlations" in self.keys else None
         gauges, posterior = [self.gauge(entry, observation, parameters) for entry in self.gauge_entries()], None
@@ -240,7 +250,8 @@ class _Reader:
             observation=observation,
             thresholds=next(iter(levels.values())) if shared else (),
             own_thresholds={} if shared else levels,
-            quantiles=observe.read_quantiles(self.observe.get("quantiles")),
+            quantiles=tuple(dict.fromkeys([*quantiles, *(1 - 1 / years for years in periods)])),
+            return_periods=periods,
             sampling=sampling,
             solver=read_solver(
                 self.section("solver"), spans, lone=not random, chooses_grid=needs_grid(reading.problem)
@@ -280,7 +291,13 @@ class _Reader:
         return parameters
 
     def stated_parameter(self, name: str, entry: Entry, spans: Spans) -> Parameter:
-        p = read_parameter(entry, spans, self.clock)
+        if is_curve(entry):
+            if not self.form.in_si:
+                entry.value["along"].refuse("an equation has no such coordinate", f"Use one of {', '.join(spans)}.")
+            curve, measure = read_curve(entry, self.path.parent, self.warnings)
+            self.dimensions[name] = of_measure(measure)
+            return curve
+        p = read_parameter(entry, spans, self.clock, self.distributions.read.get(name))
         along_reach = isinstance(p, Field) and p.along == "x"
         if self.form.reaches and isinstance(p, Distribution | Field) and (along_reach or "per" in entry.value):
             return copied(entry, p, self.form.users(name), list(self.form.reaches.values()))
@@ -299,7 +316,7 @@ class _Reader:
             return BARE
         if name in self.records:
             return of_measure(self.records[name].measure, from_file=not self.records[name].totals)
-        return dimension_of(self.given[name])
+        return self.dimensions[name] if name in self.dimensions else dimension_of(self.given[name])
 
     def gauge(self, entry: Entry, observation: Observation, parameters: dict[str, Parameter]) -> Measured:
         keys: dict[str, Entry] = {}

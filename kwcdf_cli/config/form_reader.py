@@ -6,6 +6,7 @@ from typing import Any, Protocol
 import sympy as sp
 
 from kwcdf_cli.config.dimensions import Dimension
+from kwcdf_cli.config.document import Entry
 from kwcdf_cli.config.parameters import Spans
 from kwcdf_cli.equations.problem import Problem, System
 from kwcdf_cli.inputs.parameters import Parameter
@@ -35,6 +36,8 @@ class FormReader(Protocol):
     reaches: dict[str, float]
     """The length of each reach of a network, by name. Any other problem has none."""
     outlets: list[str]
+    drowned: dict[str, str]
+    """For each reach that lies under a lake, that lake."""
     in_si: bool
     """Whether bare numbers are SI, so that a file with no unit deserves a warning."""
 
@@ -43,6 +46,9 @@ class FormReader(Protocol):
 
     def users(self, name: str) -> list[int]:
         """The reaches of a network whose text does."""
+
+    def check_quantity(self, entry: Entry, quantity: str, reach: str | None) -> None:
+        """Refuses a quantity that a place does not have."""
 
     def read(self, spans: Spans, parameters: dict[str, Parameter], dimensions: dict[str, Dimension]) -> Reading:
         """`spans` now includes t. `dimensions` are those of the parameters."""

@@ -1,4 +1,4 @@
-"""The `network` section: reaches that flow into one another."""
+"""The `network` section: reaches and reservoirs that flow into one another. A lone `reservoir` is a network of one."""
 
 import re
 from dataclasses import replace
@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from kwcdf_cli.config.columns import decimal_mark
 from kwcdf_cli.config.dimensions import UNKNOWN, Dimension, Judge, of_measure
 from kwcdf_cli.config.document import Entry
 from kwcdf_cli.config.expressions import FUNCTIONS, Typed, expression, typed_expression
@@ -13,13 +14,16 @@ from kwcdf_cli.config.form_reader import Reading
 from kwcdf_cli.config.names import symbolise
 from kwcdf_cli.config.parameters import Spans
 from kwcdf_cli.config.reach_reader import REQUIRED, SOURCES, Stated, read_reach
+from kwcdf_cli.config.reservoir_reader import StatedPool, check_reservoirs, read_reservoir
 from kwcdf_cli.config.river_reader import RiverReader
 from kwcdf_cli.config.sense import check_sense
-from kwcdf_cli.config.topology import read_topology
+from kwcdf_cli.config.terms import Vocabulary
+from kwcdf_cli.config.topology import lone_reservoir, read_topology
 from kwcdf_cli.errors import InputError
 from kwcdf_cli.gauges.stated_units import units_in
 from kwcdf_cli.inputs.parameters import Copies, Parameter, Tables, as_seen_by
 from kwcdf_cli.rivers.alike import with_fewer_kinds
+from kwcdf_cli.rivers.element import Element
 from kwcdf_cli.rivers.network import OUTLET, Network
 from kwcdf_cli.symbols.evaluate import evaluate
 
@@ -35,23 +39,26 @@ def _words(entry: Entry) -> set[str]:
 
 
 class NetworkReader(RiverReader):
-    key = "network"
-
     def __init__(self, root: Entry, folder: Path) -> None:
-        self._topology = topology = read_topology(root.mapping()["network"], folder)
+        self.key = "network" if "network" in root.mapping() else "reservoir"
+        section = root.mapping()[self.key]
+        self._topology = topology = read_topology(section, folder) if self.key == "network" else lone_reservoir(section)
         self._parameters = root.mapping()["parameters"].mapping() if "parameters" in root.mapping() else {}
         self._warnings, self._groups = list(topology.warnings), self._grouped()
         super().__init__(root)
         self.observe_keys.append("reach")
+        self._index = {name: reach for reach, name in enumerate(topology.names)}
         self.reaches = dict(zip(topology.names, self._lengths.tolist(), strict=True))
         self.outlets = [topology.names[reach] for reach in np.flatnonzero(topology.below == OUTLET)]
+        self.drowned = {topology.names[reach]: topology.names[lake] for reach, lake in topology.drowned.items()}
 
     def _grouped(self) -> list[tuple[dict[str, Entry], np.ndarray]]:
         """The keys that some reaches share, and those reaches."""
         topology = self._topology
-        plain = ~np.isin(np.arange(len(topology.names)), list(topology.own))
+        every = np.arange(len(topology.names))
+        plain, drowned = ~np.isin(every, [*topology.own, *topology.pools]), np.isin(every, list(topology.drowned))
         at_outlet = (topology.below == OUTLET) & ("outlet" in topology.defaults)
-        groups = [np.flatnonzero(plain & ~at_outlet), np.flatnonzero(plain & at_outlet)]
+        groups = [np.flatnonzero(plain & own) for own in (~at_outlet & ~drowned, at_outlet, drowned)]
         groups += [np.array([reach]) for reach in topology.own]
         return [(topology.keys(reaches[0]), reaches) for reaches in groups if len(reaches)]
 
@@ -70,17 +77,14 @@ class NetworkReader(RiverReader):
                     f"'{key}'. Add '{key}: ...' to it, or to network.defaults."
                 )
         self._columns = self._read_columns()
-        self._lengths = np.empty(len(self._topology.names))
+        self._lengths = np.zeros(len(self._topology.names))
         for keys, reaches in self._groups:
             self._lengths[reaches] = self._length(keys[_LENGTH], reaches)
         return float(self._lengths.max())
 
     def _read_columns(self) -> dict[str, np.ndarray]:
         """Those of the table that an expression names."""
-        table, columns, keys = self._topology.table, dict[str, np.ndarray](), self._section.mapping()
-        decimal = (
-            {"comma": ",", "point": "."}[keys["decimal"].choice(["comma", "point"])] if "decimal" in keys else None
-        )
+        table, columns, decimal = self._topology.table, dict[str, np.ndarray](), decimal_mark(self._section.mapping())
         for own, _ in self._groups if table else ():
             for entry in (entry for key, entry in own.items() if key not in ("wave", "initial")):
                 assert table
@@ -92,7 +96,7 @@ class NetworkReader(RiverReader):
                             "Rename one of the two.",
                         )
                     if table.is_numeric(name):
-                        columns[name] = table.numbers(name, decimal)
+                        columns[name] = np.pad(table.numbers(name, decimal), (0, len(self._topology.pools)))
                         self._note_unit(name, own)
         return columns
 
@@ -125,11 +129,15 @@ class NetworkReader(RiverReader):
         return lengths
 
     def users(self, name: str) -> list[int]:
-        used = [reaches for keys, reaches in self._groups if any(name in _words(entry) for entry in keys.values())]
+        groups = [*self._groups, *((pool.keys, np.array([own])) for own, pool in self._topology.pools.items())]
+        used = [reaches for keys, reaches in groups if any(name in _words(entry) for entry in keys.values())]
         return sorted(np.concatenate([np.empty(0, dtype=int), *used]).tolist())
 
+    def _has_elevation(self, reach: str | None) -> bool:
+        return "elevation" in self._topology.keys(self._index[str(reach)])
+
     def _kinds(
-        self, spans: Spans, parameters: dict[str, Parameter], dimensions: dict[str, Dimension]
+        self, parameters: dict[str, Parameter], dimensions: dict[str, Dimension]
     ) -> list[tuple[Stated, np.ndarray]]:
         """Reaches with the same expressions are of one kind, unless those vary with x, which each has of its own."""
 
@@ -139,41 +147,66 @@ class NetworkReader(RiverReader):
         alike: dict[str, tuple[dict[str, Entry], list[int]]] = {}
         for keys, reaches in self._groups:
             text = repr({key: keys[key].plain() for key in sorted(keys) if key != _LENGTH})
+            text += " drowned" * (reaches[0] in self._topology.drowned)
             alike.setdefault(text, (keys, []))[1].extend(reaches)
         kinds = []
         for keys, members in alike.values():
-            stated = read_reach(keys, spans, names_for(members[0]), dimensions, self._warnings)
+            stated = read_reach(keys, self.spans["x"][1], Vocabulary(names_for(members[0]), dimensions, self._warnings))
             if not stated.channel.varies_along:
                 kinds.append((stated, np.array(members)))
                 continue
             for reach in members:
-                known, _ = symbolise(spans, names_for(reach))
+                known, _ = symbolise(["x", "t"], names_for(reach))
                 channel = replace(stated.channel, length=self._lengths[reach], coefficients=known)
                 kinds.append((replace(stated, channel=channel), np.array([reach])))
         return kinds
 
+    def _under_water(self, stated: Stated, reaches: np.ndarray) -> tuple[Element, Stated]:
+        """Of a reach that lies under a lake, only what feeds it is left."""
+        if reaches[0] not in self._topology.drowned:
+            return stated.channel, stated
+        own, terms = stated.channel, {name: term for name, term in stated.terms.items() if name in SOURCES}
+        return Element(own.length, own.coefficients, inflow=own.inflow, lateral=own.lateral), replace(
+            stated, terms=terms
+        )
+
+    def _pools(self, parameters: dict[str, Parameter], dimensions: dict[str, Dimension]) -> dict[int, StatedPool]:
+        pools = {}
+        for own, pool in self._topology.pools.items():
+            keys = {key: entry for key, entry in pool.keys.items() if entry.value is not None}
+            for name in pool.numbers.keys() & {*parameters, "level", "t"}:
+                pool.section.refuse(f"'{name}' could be a column of the lakes, or not", "Rename the column.")
+            seen = {name: as_seen_by(p, own) for name, p in parameters.items()}
+            words = Vocabulary(seen, dimensions, self._warnings, pool.numbers)
+            pools[own] = read_reservoir(self._topology.names[own], pool.section, keys, words)
+        return pools
+
     def read(self, spans: Spans, parameters: dict[str, Parameter], dimensions: dict[str, Dimension]) -> Reading:
         topology = self._topology
-        if not any(keys.keys() & set(SOURCES) for keys, _ in self._groups):
+        if not topology.pools and not any(keys.keys() & set(SOURCES) for keys, _ in self._groups):
             self._section.refuse("no water enters", "Give some reach an 'inflow', a 'lateral' or 'rain'.")
         if _LENGTH not in parameters:
             self._columns.setdefault(_LENGTH, self._lengths)
         for name, column in self._columns.items():
             is_length = np.array_equal(column, self._lengths)
             dimensions = dimensions | {name: of_measure("length", stated=False) if is_length else UNKNOWN}
-        kinds, kind = self._kinds(spans, parameters, dimensions), np.empty(len(topology.names), dtype=int)
-        for index, (_, reaches) in enumerate(kinds):
+        kinds, pools = self._kinds(parameters, dimensions), self._pools(parameters, dimensions)
+        elements, kind = [self._under_water(*own) for own in kinds], np.empty(len(topology.names), dtype=int)
+        for index, reaches in enumerate(reaches for _, reaches in kinds):
             kind[reaches] = index
+        kind[list(pools)] = len(kinds) + np.arange(len(pools))
         network = Network(
             names=topology.names,
             lengths=self._lengths,
             below=topology.below,
             beside=topology.beside,
-            kinds=[stated.channel for stated, _ in kinds],
+            kinds=[*(element for element, _ in elements), *(pool.reservoir for pool in pools.values())],
             kind=kind,
             columns=self._columns,
             offsets={name: p.offsets for name, p in parameters.items() if isinstance(p, Copies | Tables)},
+            branches=topology.branches,
         )
-        for index, (stated, _) in enumerate(kinds):
+        for index, (_, stated) in enumerate(elements):
             check_sense(network, index, stated, spans["t"][1], parameters, self._whose)
+        check_reservoirs(network, pools, spans["t"][1], parameters)
         return Reading(problem=with_fewer_kinds(network), exact={}, units=self._display(spans), warnings=self._warnings)

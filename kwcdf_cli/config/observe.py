@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from itertools import product
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from kwcdf_cli.symbols.observation import Observation
 
 MAX_POINTS = 100_000
 MAX_LEVELS = 1000
+LONGEST_RETURN_PERIOD = 1e12
 
 
 def _places(entry: Entry, span: tuple[float, float]) -> np.ndarray:
@@ -25,24 +27,28 @@ def _sites(keys: dict[str, Entry], form: FormReader) -> dict[str, np.ndarray]:
     """In a network: by default every outlet, and each reach's end."""
     names = form.outlets
     if "reach" in keys and keys["reach"].value == "all" and "all" not in form.reaches:
-        names = list(form.reaches)
+        names = [name for name in form.reaches if name not in form.drowned]
     elif "reach" in keys:
-        names = list(dict.fromkeys(read_reach_name(item, list(form.reaches)) for item in keys["reach"].listed()))
+        names = list(dict.fromkeys(read_reach_name(item, form) for item in keys["reach"].listed()))
     lengths = np.array([form.reaches[name] for name in names])
     if "x" not in keys:
         return {"reach": np.array(names, dtype=str), "x": lengths}
     x = _places(keys["x"], form.spans["x"])
-    for short in np.flatnonzero(lengths * (1 + 1e-12) < x.max(initial=0))[:1]:
+    for short in np.flatnonzero((lengths > 0) & (lengths * (1 + 1e-12) < x.max(initial=0)))[:1]:
         keys["x"].refuse(
             f"{x[-1]:g} is past the end of '{names[short]}', which is {lengths[short]:g} m long",
             "Observe other reaches, or leave x out to observe each reach's end.",
         )
-    return {"reach": np.repeat(names, len(x)), "x": np.minimum(x, lengths[:, None]).ravel()}
+    # A reservoir has one place only.
+    kept = ((lengths > 0)[:, None] | (np.arange(len(x)) == 0)).ravel()
+    return {"reach": np.repeat(names, len(x))[kept], "x": np.minimum(x, lengths[:, None]).ravel()[kept]}
 
 
-def read_reach_name(entry: Entry, names: list[str]) -> str:
-    if entry.text() not in names:
-        entry.refuse(f"there is no reach '{entry.text()}' here", unknown_reach(entry.text(), names))
+def read_reach_name(entry: Entry, form: FormReader) -> str:
+    if entry.text() not in form.reaches:
+        entry.refuse(f"there is no reach '{entry.text()}' here", unknown_reach(entry.text(), list(form.reaches)))
+    if lake := form.drowned.get(entry.text()):
+        entry.refuse(f"the reach '{entry.text()}' lies under the lake '{lake}'", "Observe the lake.")
     return entry.text()
 
 
@@ -59,6 +65,8 @@ def read_observation(entry: Entry, form: FormReader, clock: Clock) -> Observatio
     observation = Observation(quantities=chosen, coordinates=coordinates, over_span=form.over_span)
     if not 0 < observation.outputs <= MAX_POINTS or not len(observation.times):
         entry.refuse("nothing to observe, or too much", f"Ask for 1 to {MAX_POINTS:,} quantities times points.")
+    for name, reach in product(chosen, dict.fromkeys(coordinates["reach"].tolist()) if form.reaches else [None]):
+        form.check_quantity(keys["quantity"], name, reach)
     for name in set(chosen) & set(observation.over_span):
         if len(observation.times) < 2:
             keys["t"].refuse(f"{name} is taken over a span of time", "Give t a first and a last time, as in [0, 12 h].")
@@ -121,13 +129,22 @@ def read_quantiles(entry: Entry | None) -> tuple[float, ...]:
     return tuple(dict.fromkeys(item.number() for item in _levels(entry))) or (0.05, 0.5, 0.95)
 
 
+def read_return_periods(entry: Entry | None) -> tuple[float, ...]:
+    for item in _levels(entry):
+        if not 1 < item.number() <= LONGEST_RETURN_PERIOD:
+            item.refuse(
+                f"{item.value} is no return period", f"Give years, above 1 and up to {LONGEST_RETURN_PERIOD:g}."
+            )
+    return tuple(sorted({item.number() for item in _levels(entry)}))
+
+
 def _measured_quantity(
     entry: Entry, keys: dict[str, Entry], measure: str | None, observation: Observation, form: FormReader
 ) -> str:
     """By default the first observed one that its unit can measure."""
     suited = [
         name
-        for name in (*observation.quantities, *form.measures)
+        for name in (*observation.quantities, *["level"] * ("peak_level" in observation.quantities), *form.measures)
         if name not in form.over_span and (measure is None or form.measures[name] in (None, measure))
     ]
     if "quantity" in keys and suited:
@@ -148,9 +165,7 @@ def _measured_place(
     if form.reaches:
         if "reach" not in keys and len(set(observed["reach"])) > 1:
             entry.refuse("several reaches are observed", "Say which was measured, with 'reach: ...'.")
-        reach = place["reach"] = (
-            read_reach_name(keys["reach"], list(form.reaches)) if "reach" in keys else str(observed["reach"][0])
-        )
+        reach = place["reach"] = read_reach_name(keys["reach"], form) if "reach" in keys else str(observed["reach"][0])
         spans["x"], here = (0.0, form.reaches[reach]), observed["x"][observed["reach"] == reach]
         observed["x"] = here if len(here) else np.array([form.reaches[reach]])
     for axis, span in spans.items():
@@ -173,6 +188,7 @@ def read_measured(
         _measured_quantity(entry, keys, measure, observation, form),
         _measured_place(entry, keys, observation, form),
     )
+    form.check_quantity(entry, quantity, str(place["reach"]) if "reach" in place else None)
     first = np.searchsorted(rows[:, 0], 0.0 if has_now else observation.times[0])
     last = np.searchsorted(rows[:, 0], observation.times[-1], "right")
     if not has_now and np.isfinite(rows[first:last, 1]).sum() < 2:

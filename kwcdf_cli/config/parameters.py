@@ -1,6 +1,5 @@
 """The `parameters` section."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -11,25 +10,25 @@ from kwcdf_cli.config.document import Entry
 from kwcdf_cli.config.expressions import expression, typed_expression
 from kwcdf_cli.config.keys import keys_of
 from kwcdf_cli.config.measures import amount, read_unit, unit_of
-from kwcdf_cli.inputs.distributions import FAMILIES, Distribution
+from kwcdf_cli.inputs.distributions import Distribution
+from kwcdf_cli.inputs.empirical import Column
 from kwcdf_cli.inputs.fields import CELLS_PER_LENGTH, MAX_FIELD_CELLS, MIN_CELLS_PER_LENGTH, Field
 from kwcdf_cli.inputs.parameters import Copies, Parameter, Table
 
 MAX_DRAWN = 100_000
 Spans = dict[str, tuple[float, float]]
-_OVERFLOW = "the distribution's values overflow", "Check its parameters; mu is the mean of the logarithm."
 
 
-def read_parameter(entry: Entry, spans: Spans, clock: Clock) -> Parameter:
+def read_parameter(entry: Entry, spans: Spans, clock: Clock, distribution: Distribution | None) -> Parameter:
+    """`distribution` is its own, if it has one."""
     if not isinstance(entry.value, dict):
         return float(expression(entry, {}))
-    if "table" in entry.value:
-        return _table(entry, spans, clock)
-    if "distribution" not in entry.value:
+    if distribution:
+        return _field(entry.value["correlation"], distribution, spans) if "correlation" in entry.value else distribution
+    if "table" not in entry.value:
         entry.mapping([key for kind in ("distribution", "table", "series") for key in keys_of(kind)])
         entry.refuse("neither a distribution, a table nor a file", "Give a number, or one of those three keys.")
-    distribution = _distribution(entry)
-    return _field(entry.value["correlation"], distribution, spans) if "correlation" in entry.value else distribution
+    return _table(entry, spans, clock)
 
 
 def copied(entry: Entry, like: Distribution | Field, users: list[int], lengths: list[float]) -> Copies:
@@ -44,54 +43,6 @@ def copied(entry: Entry, like: Distribution | Field, users: list[int], lengths: 
             "Use it on fewer reaches, or use a scalar with 'per: reach' in place of a field.",
         )
     return copies
-
-
-def _distribution(entry: Entry) -> Distribution:
-    family = entry.value["distribution"].choice(FAMILIES)
-    forms = FAMILIES[family]
-    keys = entry.mapping(
-        {"distribution", "correlation", "low", "high", "unit", "per", *(key for f in forms for key in f.keys)}
-    )
-    stated = [form for form in forms if keys.keys() & set(form.keys)] or forms[:1]
-    if len(stated) > 1:
-        entry.refuse(
-            "two ways of stating the distribution are mixed",
-            f"Give either {' or '.join(' and '.join(form.keys) for form in forms)}.",
-        )
-    form = stated[0]
-    entry.mapping(required=form.keys)
-    for key, item in keys.items():
-        logarithmic = family == "logpearson3" and key not in ("low", "high")
-        if (
-            key != "unit"
-            and (logarithmic or key in ("mu", "sigma", "shape", "skew", "alpha", "beta"))
-            and unit_of(item)
-        ):
-            item.refuse(
-                "this takes no unit", "Give a bare number; that of a logarithm is for the value in SI, or in 'unit'."
-            )
-    factor = read_unit(keys["unit"]).factor if "unit" in keys else 1.0
-
-    def own(key: str) -> float:
-        """In the distribution's own unit."""
-        return amount(keys[key], positive=key in form.positive) / (factor if unit_of(keys[key]) else 1)
-
-    low = own("low") if "low" in keys else -math.inf
-    high = own("high") if "high" in keys else math.inf
-    if low >= high:
-        keys["high"].refuse(f"high ({high:g}) is not above low ({low:g})", "Swap or correct them.")
-    if "mode" in keys and not low <= own("mode") <= high:
-        keys["mode"].refuse("the mode is outside its bounds", "Put it between low and high.")
-    try:
-        law = form.build(*map(own, form.keys))
-    except ArithmeticError:
-        entry.refuse(*_OVERFLOW)
-    distribution = Distribution(family=family, law=law, low=low, high=high, factor=factor)
-    if not distribution.kept_mass > 1e-12:
-        entry.refuse("low and high leave no probability", "Give them in the variable's own units.")
-    if not np.isfinite(distribution.from_normal(np.array([-3.0, 3.0]))).all():
-        entry.refuse(*_OVERFLOW)
-    return distribution
 
 
 def _along(keys: dict[str, Entry], spans: Spans, default: str) -> str:
@@ -121,7 +72,8 @@ def is_stepped(keys: dict[str, Entry]) -> bool:
 def stated_measure(entry: Entry) -> str | None:
     """What a parameter measures, if any of its values has a unit. They must all agree."""
     keys = entry.value if isinstance(entry.value, dict) else {"": entry}
-    items = [row.listed()[-1] for row in keys["table"].listed()] if "table" in keys else keys.values()
+    items = [row.listed()[-1] for row in keys["table"].listed()] if "table" in keys else [*keys.values()]
+    items += keys["values"].listed() if "values" in keys else []
     measures = {unit.measure for item in items if (unit := unit_of(item))}
     if "unit" in keys:
         measures.add(read_unit(keys["unit"]).measure)
@@ -140,6 +92,8 @@ def dimension_of(entry: Entry) -> Dimension:
 def _table(entry: Entry, spans: Spans, clock: Clock) -> Table:
     keys = entry.mapping(keys_of("table"))
     along, factor = _along(keys, spans, "t"), read_unit(keys["unit"]).factor if "unit" in keys else 1
+    if "along_unit" in keys:
+        keys["along_unit"].refuse("this is for a table along level, depth or q", "Write the unit in each row.")
     rows: list[list[float]] = []
     for row in keys["table"].listed() or [keys["table"]]:
         if len(row.listed()) != 2:
@@ -171,6 +125,9 @@ def read_correlations(entry: Entry, parameters: dict[str, Parameter]) -> np.ndar
         i, j = sorted(names.index(partner.choice(names)) for partner in partners)
         if i == j or (i, j) in seen:
             pair.refuse("a name or a pair is repeated", "Give each pair of different inputs once.")
+        tables = [p.table for p in (parameters[names[i]], parameters[names[j]]) if isinstance(p, Column)]
+        if len(tables) > len(set(tables)):
+            pair.refuse("these two take the same row of one file", "Remove the pair: the file has their correlation.")
         if abs(strength.number()) > 1:
             strength.refuse(f"a correlation of {strength.value} is impossible", "Give a value from -1 to 1.")
         matrix[i, j] = matrix[j, i] = strength.number()

@@ -5,20 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
-from kwcdf_cli.config.dimensions import Dimension, Judge, of_measure
 from kwcdf_cli.config.document import Entry
-from kwcdf_cli.config.expressions import Typed, typed_expression
 from kwcdf_cli.config.keys import keys_of
-from kwcdf_cli.config.measures import amount
-from kwcdf_cli.config.names import symbolise
-from kwcdf_cli.config.parameters import Spans
-from kwcdf_cli.inputs.parameters import Parameter
+from kwcdf_cli.config.survey import read_survey
+from kwcdf_cli.config.terms import Vocabulary
 from kwcdf_cli.rivers.channel import FRICTION, Channel
+from kwcdf_cli.rivers.element import Relation
 from kwcdf_cli.rivers.hillslope.soils import SOILS
-from kwcdf_cli.rivers.sections.shapes import SHAPES, surveyed_layers
+from kwcdf_cli.rivers.sections.shapes import SHAPES
 from kwcdf_cli.symbols.coefficients import T, X
 
-MAX_SURVEY_POINTS = 1000
 REQUIRED = ("length", "section", "roughness", "slope")
 SOURCES = ("inflow", "lateral", "rain", "outlet")
 _MEASURES = {
@@ -46,7 +42,7 @@ def _bed_entries(keys: dict[str, Entry]) -> tuple[str, str, dict[str, Entry]]:
     sizes = ["points"] if shape == "table" else list(SHAPES[shape].sizes)
     if shape == "compound":
         sizes.append("floodplain_manning")
-    keys["section"].mapping(["shape", *sizes], required=sizes)
+    keys["section"].mapping(["shape", *sizes, *["levees"] * (shape == "table")], required=sizes)
     friction = keys["roughness"].mapping(FRICTION)
     if len(friction) != 1:
         keys["roughness"].refuse("expected one friction law", "Write it as {manning: 0.035}; or chezy, darcy_weisbach.")
@@ -71,25 +67,31 @@ def _soil_entries(keys: dict[str, Entry]) -> tuple[int, dict[str, Entry]]:
     return law, keys["infiltration"].mapping(SOILS[law].measures, required=list(SOILS[law].measures))
 
 
-def read_reach(
-    keys: dict[str, Entry],
-    spans: Spans,
-    parameters: dict[str, Parameter],
-    dimensions: dict[str, Dimension],
-    warnings: list[str],
-) -> Stated:
-    (known, names), (shape, law, bed) = symbolise(spans, parameters), _bed_entries(keys)
+def read_diversion(keys: dict[str, Entry], words: Vocabulary) -> Relation | None:
+    if "diversion" not in keys:
+        return None
+    return words.relation(keys["diversion"].mapping(keys_of("diversion"), required=["flow"])["flow"], "q", in_time=True)
+
+
+def _outlet_entries(keys: dict[str, Entry], diffusive: bool) -> dict[str, Entry]:
+    if "outlet" not in keys:
+        return {}
+    if len(outlet := keys["outlet"].mapping(["depth", "flow"])) != 1:
+        keys["outlet"].refuse("expected either 'depth' or 'flow'", "Hold a depth, or give a weir's flow by depth.")
+    if not diffusive:
+        keys["outlet"].refuse("a kinematic wave feels nothing from below", "Add 'wave: diffusive'.")
+    if "depth" in outlet and "diversion" in keys:
+        keys["diversion"].refuse("water may flow back from a held level", "Divert it at the end of a reach above.")
+    return outlet
+
+
+def read_reach(keys: dict[str, Entry], length: float, words: Vocabulary) -> Stated:
+    known, (shape, law, bed) = words.coefficients("x"), _bed_entries(keys)
     diffusive = "wave" in keys and keys["wave"].choice(["kinematic", "diffusive"]) == "diffusive"
-    soil_law, soil = _soil_entries(keys)
-    water = {key: keys[key] for key in SOURCES if key in keys}
-    if "outlet" in keys:
-        water["outlet"] = keys["outlet"].mapping(["depth"], required=["depth"])["depth"]
-        if not diffusive:
-            keys["outlet"].refuse("a kinematic wave feels nothing from below", "Add 'wave: diffusive'.")
-    entries = bed | soil | water
-    dimensions = dimensions | {"x": of_measure("length", stated=False), "t": of_measure("time", stated=False)}
-    typed = {name: Typed(symbol, dimensions[name]) for name, symbol in names.items()}
-    terms = {name: _value(item, _MEASURES.get(name, "pure number"), typed, warnings) for name, item in entries.items()}
+    (soil_law, soil), outlet = _soil_entries(keys), _outlet_entries(keys, diffusive)
+    entries = bed | soil | {key: keys[key] for key in SOURCES if key in keys and key != "outlet"}
+    entries |= {"outlet": outlet["depth"]} if "depth" in outlet else {}
+    terms = {name: words.term(item, _MEASURES.get(name, "pure number")) for name, item in entries.items()}
     for name in bed | soil:
         if known.varies(terms[name], T):
             entries[name].refuse("the bed cannot change with time", "For a table along the reach, add 'along: x'.")
@@ -97,43 +99,24 @@ def read_reach(
         entries["inflow"].refuse("the inflow enters at x = 0, and cannot vary with x", "Use 'lateral' for that.")
     if "outlet" in terms and known.varies(terms["outlet"], X[0]):
         entries["outlet"].refuse("this is the depth at the reach's end, and cannot vary with x", "It may vary with t.")
-    lateral = terms.get("lateral", sp.S.Zero) + (terms["rain"] * terms["width"] if "rain" in terms else 0)
+    surveyed, hollow = read_survey(keys["section"].value) if shape == "table" else (None, np.inf)
     channel = Channel(
-        length=spans["x"][1],
+        length=length,
         coefficients=known,
         shape=shape,
         law=law,
         bed={name: terms[name] for name in bed},
         inflow=terms.get("inflow", sp.S.Zero),
-        lateral=lateral,
+        lateral=terms.get("lateral", sp.S.Zero) + (terms["rain"] * terms["width"] if "rain" in terms else 0),
         dry=_starts_dry(keys),
-        surveyed=_survey(keys["section"].value["points"]) if shape == "table" else None,
+        surveyed=surveyed,
+        hollow=hollow,
         diffusive=diffusive,
         outlet=terms.get("outlet"),
         soil={name: terms[name] for name in soil},
         soil_law=soil_law,
+        weir=words.relation(outlet["flow"], "depth", in_time=False) if "flow" in outlet else None,
+        diversion=read_diversion(keys, words),
+        elevation=words.fixed(keys["elevation"], "length", "x") if "elevation" in keys else None,
     )
-    return Stated(channel=channel, terms=terms, entries=entries)
-
-
-def _value(entry: Entry, measure: str, names: dict[str, Typed], warnings: list[str]) -> sp.Expr:
-    judge = Judge(entry, warnings)
-    term, dimension = typed_expression(entry, names, judge)
-    judge.fits(dimension, measure)
-    return term
-
-
-def _survey(entry: Entry) -> np.ndarray:
-    rows: list[list[float]] = []
-    for row in entry.listed():
-        if len(row.listed()) != 2:
-            row.refuse("expected a station and an elevation", "Write the points as [[0, 3], [5, 0], [20, 0], [25, 3]].")
-        rows.append([amount(item, "length") for item in row.listed()])
-        if len(rows) > 1 and rows[-1][0] < rows[-2][0]:
-            row.refuse("the stations go backward", "List the points from one bank to the other.")
-    if not 3 <= len(rows) <= MAX_SURVEY_POINTS or rows[0][0] == rows[-1][0]:
-        entry.refuse("these points make no section", f"Give 3 to {MAX_SURVEY_POINTS:,}, at more than one station.")
-    layers = surveyed_layers(np.array(rows))
-    if not layers[0, :, 2:4].any():
-        entry.refuse("the lowest point lies in a slot of no width", "Give its two sides different stations.")
-    return layers
+    return Stated(channel=channel, terms=terms, entries=entries | ({"weir": outlet["flow"]} if channel.weir else {}))

@@ -8,8 +8,10 @@ from kwcdf_cli.config.measures import amount, read_display
 from kwcdf_cli.config.parameters import Spans
 from kwcdf_cli.config.reach_reader import REQUIRED, SOURCES, read_reach
 from kwcdf_cli.config.sense import check_sense
+from kwcdf_cli.config.terms import Vocabulary
 from kwcdf_cli.inputs.parameters import Parameter
 from kwcdf_cli.rivers.channel import MEASURES, OVER_SPAN
+from kwcdf_cli.rivers.elevations import LEVELS
 from kwcdf_cli.rivers.network import Network
 
 
@@ -20,15 +22,16 @@ class RiverReader:
 
     def __init__(self, root: Entry) -> None:
         keys = root.mapping(required=[self.key, "observe"])
-        for key in {"domain", "model", "channel"} - {self.key}:
+        for key in {"domain", "model", "channel", "reservoir"} - {self.key}:
             if key in keys:
                 keys[key].refuse(f"'{self.key}' takes the place of '{key}'", f"Remove '{key}'.")
         self._section, self._units = keys[self.key], keys.get("units", Entry(None, root.origin, "units"))
         self.states: list[str] = []
         self.measures: dict[str, str | None] = dict(MEASURES)
-        self.observe_keys = ["quantity", "x", "t", "thresholds", "quantiles", "measured"]
+        self.observe_keys = ["quantity", "x", "t", "thresholds", "quantiles", "return_periods", "measured"]
         self.reaches: dict[str, float] = {}
         self.outlets: list[str] = []
+        self.drowned: dict[str, str] = {}
         self.spans = {"x": (0.0, self._measure())}
 
     def _measure(self) -> float:
@@ -41,6 +44,20 @@ class RiverReader:
     def users(self, name: str) -> list[int]:
         return []
 
+    def _has_elevation(self, reach: str | None) -> bool:
+        return "elevation" in self._section.mapping()
+
+    def check_quantity(self, entry: Entry, quantity: str, reach: str | None) -> None:
+        is_pool, which = reach is not None and not self.reaches[reach], f"'{reach}'" if reach else "the channel"
+        if quantity in (("k", "velocity") if is_pool else ("storage",)):
+            kind = "a reservoir" if is_pool else "no reservoir"
+            entry.refuse(f"{which} is {kind}, and has no {quantity}", "Observe another quantity, or another place.")
+        if quantity in LEVELS and not is_pool and not self._has_elevation(reach):
+            entry.refuse(
+                f"{which} has no 'elevation', so its {quantity} is not known",
+                "Add the elevation of its bed at its lower end, or observe the depth.",
+            )
+
     def _display(self, spans: Spans) -> dict[str, dict]:
         return read_display(self._units, {"x": "distance", "t": "time"} | MEASURES, spans["x"][1], spans["t"][1])
 
@@ -48,6 +65,8 @@ class RiverReader:
         keys, warnings = self._section.mapping(), list[str]()
         if not keys.keys() & set(SOURCES):
             self._section.refuse("no water enters", "Add 'inflow: ...', 'lateral: ...' or both.")
-        stated = read_reach(keys, spans, parameters, dimensions, warnings)
+        if "diversion" in keys and "to" in (diversion := keys["diversion"].mapping()):
+            diversion["to"].refuse("a lone channel has no other reach", "Remove 'to', or use a 'network'.")
+        stated = read_reach(keys, spans["x"][1], Vocabulary(parameters, dimensions, warnings))
         check_sense(Network.of(stated.channel), 0, stated, spans["t"][1], parameters, lambda reach: "")
         return Reading(problem=stated.channel, exact={}, units=self._display(spans), warnings=warnings)

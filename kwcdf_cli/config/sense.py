@@ -6,19 +6,23 @@ import numpy as np
 import sympy as sp
 from scipy.special import ndtri
 
+from kwcdf_cli.config.document import Entry
 from kwcdf_cli.config.reach_reader import SOURCES, Stated
 from kwcdf_cli.inputs.parameters import Members, Parameter, Random, at_normal
+from kwcdf_cli.numerics.settings import GRID_TOLERANCE
+from kwcdf_cli.rivers.backwater.ratings import RatingSampler
 from kwcdf_cli.rivers.channel import Channel
+from kwcdf_cli.rivers.element import Element, sampled
 from kwcdf_cli.rivers.network import Network
-from kwcdf_cli.rivers.sampling.reaches import sampled
 from kwcdf_cli.symbols.coefficients import T, Values, X
 
 NOTICEABLE = 1e-5  # A senseless value that is likelier than this is refused at once, not left to fail in a solve.
+_FLOWS = (*SOURCES, "release")
 _EVEN_SAMPLES = 257
 _ROUNDING = 1e-12  # Of the largest value: a negative one this small is rounding, as in sin(pi).
 
 
-def _trials(parameters: dict[str, Parameter]) -> Iterator[tuple[str, Values]]:
+def trials(parameters: dict[str, Parameter]) -> Iterator[tuple[str, Values]]:
     """Every input at its median; then each random one in turn far out on either side, which is named."""
     medians = {name: at_normal(p, 0.0) for name, p in parameters.items()}
     yield "", medians
@@ -29,29 +33,45 @@ def _trials(parameters: dict[str, Parameter]) -> Iterator[tuple[str, Values]]:
             yield from ((name, medians | {name: at_normal(p, side * ndtri(NOTICEABLE))}) for side in (1, -1))
 
 
-def _is_senseless(channel: Channel, name: str, found: np.ndarray) -> np.ndarray:
+def _is_senseless(channel: Element, name: str, found: np.ndarray) -> np.ndarray:
     if name == "lateral":
         return ~np.isfinite(found)
     rounding = _ROUNDING * np.abs(found[np.isfinite(found)]).max(initial=0)
-    low = ~channel.allows(name, found + rounding * channel.allows(name, np.zeros(1)))
-    if name in SOURCES:
-        low = found < -rounding
+    low = found < -rounding
+    if name not in _FLOWS and isinstance(channel, Channel):
+        low = ~channel.allows(name, found + rounding * channel.allows(name, np.zeros(1)))
     return ~np.isfinite(found) | low | ((name == "deficit") & (found > 1))
 
 
-def _places(channel: Channel, term: sp.Expr, along: sp.Symbol, end: float) -> np.ndarray:
+def _places(channel: Element, term: sp.Expr, along: sp.Symbol, end: float) -> np.ndarray:
     even = np.linspace(0, end, _EVEN_SAMPLES if term.has(along) else 2)
     return np.clip(np.concatenate([even, *channel.coefficients.knots_in([term], along)]), 0, end)
 
 
-def _remedy(channel: Channel, name: str) -> str:
-    if name in SOURCES:
+def _remedy(channel: Element, name: str) -> str:
+    if name in _FLOWS:
         return "Use max(..., 0), or correct the series."
-    if name == "slope" and channel.diffusive:
+    if name == "slope" and isinstance(channel, Channel) and channel.diffusive:
         return "Its water drains freely at its end, so the bed must fall there. Give it a fall, or an 'outlet'."
     if name == "slope":
         return "Give a value above zero. With 'wave: diffusive', a bed may be level above a lake or another reach."
     return "Give a share from 0 to 1." if name == "deficit" else "Give a value above zero."
+
+
+def _check_weir(network: Network, reach: int, entry: Entry, parameters: dict[str, Parameter], whose: str) -> None:
+    sampler = RatingSampler(network, reach, GRID_TOLERANCE)
+    for moved, values in trials({name: p for name, p in parameters.items() if entry.mentions(name)}):
+        depths, flows = sampler.sample(values, 1)[0]
+        why = f"{whose}, by the distribution of '{moved}'" if moved else whose
+        for depth in depths[~(flows >= 0)][:1]:
+            entry.refuse(
+                f"this is negative or undefined at a depth of {depth:.3g} m{why}",
+                "Write a head as max(depth - crest, 0).",
+            )
+        for depth in depths[:-1][np.diff(flows) < -_ROUNDING * flows[1:]][:1]:
+            entry.refuse(f"the flow falls as the depth passes {depth:.3g} m{why}", "Give a rating that rises.")
+        if not flows[-1] > flows[np.searchsorted(depths, depths[-1] / 2)]:
+            entry.refuse(f"the flow stops rising with the depth{why}", "Add the flow over the top of the structure.")
 
 
 def check_sense(
@@ -63,11 +83,27 @@ def check_sense(
     whose: Callable[[int], str],
 ) -> None:
     """`whose` names a reach, and its line in any table."""
-    channel, reaches = stated.channel, network.members[kind]
-    for name, term in stated.terms.items():
-        axis, along, end = ("t", T, horizon) if name in SOURCES else ("x", X[0], channel.length)
+    reaches = network.members[kind]
+    check_terms(network, reaches, stated.terms, stated.entries, horizon, parameters, whose)
+    for reach in reaches[network.has_weir[reaches]]:
+        _check_weir(network, reach, stated.entries["weir"], parameters, whose(reach))
+
+
+def check_terms(
+    network: Network,
+    reaches: np.ndarray,
+    terms: dict[str, sp.Expr],
+    entries: dict[str, Entry],
+    horizon: float,
+    parameters: dict[str, Parameter],
+    whose: Callable[[int], str],
+) -> None:
+    """Of some reaches of one kind."""
+    channel = network.kind_of(reaches[0], Element)
+    for name, term in terms.items():
+        axis, along, end = ("t", T, horizon) if name in _FLOWS else ("x", X[0], channel.length)
         at, used = _places(channel, term, along, end), channel.coefficients.names_in([term])
-        for moved, values in _trials({key: p for key, p in parameters.items() if key in used}):
+        for moved, values in trials({key: p for key, p in parameters.items() if key in used}):
             rows = network.rows(reaches, [term], values, 1)
             point = {X[0]: np.array([[channel.length / 2]]), along: at[None]}
             found = sampled(channel, term, rows.values, rows.count, point)
@@ -78,7 +114,7 @@ def check_sense(
             for row, i in np.argwhere(senseless)[:1]:
                 value, entry, reach = (
                     found[row % len(found), i % found.shape[1]],
-                    stated.entries[name],
+                    entries[name],
                     whose(reaches[row]),
                 )
                 state = {-1: "negative", 0: "zero", 1: "above 1"}[np.sign(value)] if np.isfinite(value) else "undefined"

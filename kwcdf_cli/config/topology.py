@@ -1,27 +1,29 @@
-"""The reaches of a `network` section: their names, their keys, and where each one's water goes."""
+"""The reaches and reservoirs of a `network` section: their names, their keys, and where each one's water goes."""
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
+from kwcdf_cli.config.columns import column_name, open_table
 from kwcdf_cli.config.document import Entry
 from kwcdf_cli.config.keys import keys_of
-from kwcdf_cli.config.series import path_of
+from kwcdf_cli.config.lakes import PoolKeys, lakes_by_reach, read_lakes, unused_lakes
 from kwcdf_cli.errors import InputError, suggestion
 from kwcdf_cli.gauges.columns import listed
-from kwcdf_cli.gauges.reach_table import ReachTable, read_reach_table
+from kwcdf_cli.gauges.reach_table import ReachTable
 from kwcdf_cli.rivers.network import OUTLET, steps_to_outlet
 
 MAX_REACHES = 100_000
 LINKS = ("to", "beside")
+_SIZES = {"storage", "area"}
 _USUAL_COLUMNS = {"id": ("id", "link"), "to": ("to", "to_id")}  # RouteLink calls its ids `link`.
-_NO_SPLITS = "A reach has one way out: flows that split are not modelled."
+_NO_SPLITS = "A reach has one way out. To split its flow, give it a 'diversion'."
 
 
 @dataclass
 class Topology:
-    """Lists and arrays are by reach."""
+    """Lists and arrays are by reach. The reservoirs come last, and count as reaches."""
 
     names: list[str]
     places: list[str]
@@ -33,6 +35,18 @@ class Topology:
     """The keys that are written for single reaches."""
     table: ReachTable | None = None
     warnings: list[str] = field(default_factory=list)
+    pools: dict[int, PoolKeys] = field(default_factory=dict)
+    drowned: dict[int, int] = field(default_factory=dict)
+    """For each reach that lies under a lake, that lake."""
+    branches: dict[int, int] = field(default_factory=dict)
+    """As `Network.branches`."""
+
+    def add_pool(self, name: str, pool: PoolKeys, below: int = OUTLET) -> int:
+        self.pools[own := len(self.names)] = pool
+        self.names.append(name)
+        self.places.append(pool.section.origin)
+        self.below, self.beside = np.r_[self.below, below], np.r_[self.beside, False]
+        return own
 
     def keys(self, reach: int) -> dict[str, Entry]:
         """Its own keys over the defaults. A key with no value takes a default away."""
@@ -101,6 +115,7 @@ def _link(topology: Topology, reach: int, keys: dict[str, Entry], index: dict[st
         topology.below[reach], topology.beside[reach] = OUTLET, False
     elif entry.text() in index:
         topology.below[reach] = index[entry.text()]
+        topology.beside[reach] &= topology.below[reach] not in topology.pools
     else:
         entry.refuse(f"there is no reach '{entry.text()}'", unknown_reach(entry.text(), topology.names))
 
@@ -123,32 +138,119 @@ def _check_for_loops(topology: Topology) -> None:
         )
 
 
+def _check_branches(topology: Topology) -> None:
+    """The tree has no loop by now, but a diversion may lead back to its own source."""
+    for source, taker in topology.branches.items():
+        ahead, seen = [taker], {OUTLET}
+        while ahead:
+            if (reach := ahead.pop()) not in seen:
+                seen.add(reach)
+                ahead += [int(topology.below[reach]), topology.branches.get(reach, OUTLET)]
+        if source in seen:
+            raise InputError(
+                f"{topology.places[source]}: the water that is diverted from '{topology.names[source]}' comes back to "
+                "it. Send it to a reach that does not flow there, or to none."
+            )
+
+
+def _add_lakes(topology: Topology, keys: dict[str, Entry], folder: Path) -> None:
+    """A lake takes the water of every reach under it, and hands it on where the lowest of those would."""
+    table, columns = topology.table, keys["columns"].mapping() if "columns" in keys else {}
+    assert table
+    if "lake" not in columns or columns["lake"].value is None:
+        topology.warnings += unused_lakes(table) if "lake" not in columns else []
+        if "lakes" in keys:
+            keys["lakes"].refuse("no column says which reaches lie in them", "Name it as columns: {lake: ...}.")
+        return
+    if "lakes" not in keys:
+        columns["lake"].refuse("nothing describes these lakes", "Add 'lakes', with a 'file' and a reservoir's keys.")
+    column = column_name(table, columns, "lake", [])
+    lakes, steps, reaches = (
+        np.array(lakes_by_reach(table, column)),
+        steps_to_outlet(topology.below),
+        set(topology.names),
+    )
+    wanted = list(filter(None, dict.fromkeys(lakes.tolist())))
+    for name, pool in read_lakes(keys["lakes"], folder, column, wanted).items():
+        under = np.flatnonzero(lakes == name)
+        own = topology.add_pool(
+            f"lake {name}" if name in reaches else name, pool, topology.below[under[np.argmin(steps[under])]]
+        )
+        topology.drowned |= dict.fromkeys(under.tolist(), own)
+
+
+def _add_reservoirs(topology: Topology, written: dict[str, Entry]) -> None:
+    """One that has the name of a lake changes that lake's keys."""
+    for name, entry in written.items():
+        own, keys = topology.names.index(name) if name in topology.names else None, entry.mapping(keys_of("pool"))
+        if own is None:
+            topology.add_pool(name, PoolKeys(entry, keys))
+        elif own in topology.pools:
+            lake = topology.pools[own]
+            kept = {key: e for key, e in lake.keys.items() if key not in _SIZES or not keys.keys() & _SIZES}
+            topology.pools[own] = replace(lake, section=entry, keys=kept | keys)
+        else:
+            entry.refuse(f"a reach is named '{name}' too", "Rename one of the two.")
+
+
+def _link_structures(topology: Topology, index: dict[str, int]) -> None:
+    for own, pool in topology.pools.items():
+        if pool.keys.keys() & set(LINKS):
+            _link(topology, own, pool.keys, index)
+    for reach, lake in topology.drowned.items():
+        topology.below[reach], topology.beside[reach] = lake, False
+    if "diversion" in topology.defaults:
+        topology.defaults["diversion"].refuse("a diversion belongs to one reach", "Write it under that reach.")
+    for reach, keys in (topology.own | {own: pool.keys for own, pool in topology.pools.items()}).items():
+        if "diversion" in keys and keys["diversion"].value is not None:
+            if reach in topology.drowned:
+                keys["diversion"].refuse("this reach lies under a lake", "Give the lake the diversion.")
+            taker = keys["diversion"].mapping(keys_of("diversion")).get("to")
+            if taker and taker.value is not None and taker.text() not in index:
+                taker.refuse(f"there is no reach '{taker.text()}'", unknown_reach(taker.text(), topology.names))
+            topology.branches[reach] = index[taker.text()] if taker and taker.value is not None else OUTLET
+
+
+def lone_reservoir(section: Entry) -> Topology:
+    topology = Topology([], [], np.empty(0, dtype=int), np.empty(0, dtype=bool), defaults={}, own={})
+    topology.add_pool(section.key, PoolKeys(section, section.mapping(keys_of("reservoir"))))
+    _link_structures(topology, {})
+    return topology
+
+
 def read_topology(section: Entry, folder: Path) -> Topology:
     keys, allowed = section.mapping(keys_of("network")), [*keys_of("reach")]
     written = keys["reaches"].mapping() if "reaches" in keys else {}
+    reservoirs = keys["reservoirs"].mapping() if "reservoirs" in keys else {}
     if "file" in keys:
-        table = read_reach_table(path_of(keys["file"], folder), keys["sheet"].text() if "sheet" in keys else None)
-        topology = _from_table(table, keys.get("columns", Entry(None, section.origin, "network.columns")))
+        topology = _from_table(
+            open_table(keys, folder), keys.get("columns", Entry(None, section.origin, "network.columns"))
+        )
+        _add_lakes(topology, keys, folder)
     else:
-        if not written:
+        if not written and not reservoirs:
             section.refuse("there are no reaches", "List them under 'reaches', or name a table with 'file'.")
-        for key in keys.keys() & {"columns", "sheet", "decimal"}:
+        for key in keys.keys() & {"columns", "sheet", "decimal", "lakes"}:
             keys[key].refuse("this describes a table", "Name one with 'file', or remove this.")
         places, below = [entry.origin for entry in written.values()], np.full(len(written), OUTLET)
         topology = Topology(list(written), places, below, np.zeros(len(written), dtype=bool), defaults={}, own={})
+    _add_reservoirs(topology, reservoirs)
     topology.defaults = keys["defaults"].mapping(allowed) if "defaults" in keys else {}
     index = {name: reach for reach, name in enumerate(topology.names)}
     if shared := {key: topology.defaults[key] for key in LINKS if key in topology.defaults}:
         for name, reach in index.items():
-            if topology.below[reach] == OUTLET and name not in [entry.plain() for entry in shared.values()]:
+            is_taker = name in [entry.plain() for entry in shared.values()]
+            if topology.below[reach] == OUTLET and not is_taker and reach not in topology.pools:
                 _link(topology, reach, shared, index)
     for name, entry in written.items():
-        if name not in index:
+        if name not in index or index[name] in topology.pools:
             entry.refuse(f"the table has no reach '{name}'", unknown_reach(name, topology.names))
         own = topology.own[index[name]] = entry.mapping(allowed)
         if own.keys() & set(LINKS):
             _link(topology, index[name], own, index)
-        if "outlet" in own and topology.below[index[name]] != OUTLET:
+        if "outlet" in own and "depth" in own["outlet"].mapping() and topology.below[index[name]] != OUTLET:
             own["outlet"].refuse(f"'{name}' flows into another reach", "Hold the water only where a network ends.")
+    _link_structures(topology, index)
     _check_for_loops(topology)
+    _check_branches(topology)
     return topology

@@ -1,4 +1,4 @@
-"""A table with a row for each reach: delimited text, a workbook, or netCDF with one dimension."""
+"""A table with a row for each reach, lake, level or draw: delimited text, a workbook, or netCDF with one dimension."""
 
 import re
 from collections import Counter
@@ -59,7 +59,7 @@ class ReachTable:
 
 
 def _no_table(path: Path) -> NoReturn:
-    refuse(path, None, "no table of reaches was found", "Give a line of column names, and then a line for each reach.")
+    refuse(path, None, "no table was found", "Give a line of column names, and then a line for each row.")
 
 
 def _header_row(rows: list[Row]) -> int:
@@ -68,14 +68,15 @@ def _header_row(rows: list[Row]) -> int:
     return int(np.argmax([sum(map(bool, cells)) for _, cells in words] or [0]))
 
 
-def _from_text(path: Path, sheet_name: str | None) -> ReachTable:
+def _from_text(path: Path, sheet_name: str | None, lone_column: bool) -> ReachTable:
     lines = [(number, line) for number, line in read_lines(path, sheet_name) if line.lstrip(' "')[0] != "#"]
     if lines and lines[0][1].lower().startswith("sep="):
         lines = lines[1:]
     last = [line for _, line in lines[-2:]]
     separator = next((mark for mark in _SEPARATORS if all(len(split_cells(line, mark)) > 1 for line in last)), "")
-    if len(lines) < 2 or not separator:
+    if len(lines) < 2 or not (separator or lone_column):
         _no_table(path)
+    separator = separator or ";"
     rows = [(number, split_cells(line, separator)) for number, line in lines]
     (_, header), *rows = rows[_header_row(rows) :]
     if rows and _TOTAL.fullmatch(rows[-1][1][0]):
@@ -128,7 +129,8 @@ def _from_netcdf(path: Path, is_classic: bool) -> ReachTable:
     return ReachTable(path=path, names=list(arrays), arrays=arrays)
 
 
-def read_reach_table(path: Path, sheet: str | None) -> ReachTable:
+def read_reach_table(path: Path, sheet: str | None, lone_column: bool = False) -> ReachTable:
+    """With `lone_column`, a file of one column is a table too."""
     try:
         with path.open("rb") as file:
             opening = file.read(4) if path.is_file() else b""
@@ -136,4 +138,4 @@ def read_reach_table(path: Path, sheet: str | None) -> ReachTable:
         opening = b""
     if opening == _HDF5 or (opening[:3] == _CLASSIC and opening[3:] < b" "):
         return _from_netcdf(path, opening != _HDF5)
-    return _from_text(path, sheet)
+    return _from_text(path, sheet, lone_column)

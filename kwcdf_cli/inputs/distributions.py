@@ -8,41 +8,61 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
+Scalars = dict[str, np.ndarray]
+EMPIRICAL = "empirical"
 _LEAST_SKEW = 2e-3  # Below this, SciPy's gamma law loses its far tails, and differs from a normal by as little.
 
 
-def _lognormal_from_moments(mean: float, std: float) -> Any:
-    variance = math.log1p((std / mean) ** 2)
-    return stats.lognorm(math.sqrt(variance), scale=mean * math.exp(-variance / 2))
+def _lognormal_from_moments(mean: Any, std: Any) -> Any:
+    variance = np.log1p((std / mean) ** 2)
+    return stats.lognorm(np.sqrt(variance), scale=mean * np.exp(-variance / 2))
 
 
 @dataclass(frozen=True)
-class _Mirrored:
-    """The law of minus a variable."""
+class _Pearson3:
+    """A shifted gamma law, mirrored if the skew is negative. Its keys may be arrays.
 
-    law: Any
+    SciPy's own `pearson3` inverts its upper tail as 1 - p, which ends at 8 deviations.
+    """
+
+    mean: Any
+    std: Any
+    skew: Any
+
+    def _by_side(self, argument: Any, side: int, normal: Callable, lower: Callable, upper: Callable) -> Any:
+        """With the gamma law's shape and an argument, the function for the tail that lies on one side."""
+        argument, skew = np.broadcast_arrays(argument, self.skew)
+        found, is_normal = np.full(skew.shape, np.nan), np.abs(skew) < _LEAST_SKEW
+        found[is_normal] = normal(argument[is_normal])
+        for own, function in [(side * skew <= -_LEAST_SKEW, lower), (side * skew >= _LEAST_SKEW, upper)]:
+            found[own] = function(skew[own], argument[own])
+        return found
+
+    def _beyond(self, value: Any, side: int) -> Any:
+        def tail(function: Callable) -> Callable:
+            return lambda skew, z: function(4 / skew**2, np.maximum(4 / skew**2 + 2 * z / skew, 0))
+
+        z, lower, upper = (value - self.mean) / self.std, tail(special.gammainc), tail(special.gammaincc)
+        return self._by_side(z, side, lambda z: special.ndtr(-side * z), lower, upper)
+
+    def _at(self, chance: Any, side: int) -> Any:
+        def tail(function: Callable) -> Callable:
+            return lambda skew, p: (function(4 / skew**2, p) - 4 / skew**2) * skew / 2
+
+        lower, upper = tail(special.gammaincinv), tail(special.gammainccinv)
+        return self.mean + self.std * self._by_side(chance, side, lambda p: -side * special.ndtri(p), lower, upper)
 
     def cdf(self, value: Any) -> Any:
-        return self.law.sf(-value)
+        return self._beyond(value, -1)
 
     def sf(self, value: Any) -> Any:
-        return self.law.cdf(-value)
+        return self._beyond(value, 1)
 
-    def ppf(self, probability: Any) -> Any:
-        return -self.law.isf(probability)
+    def ppf(self, chance: Any) -> Any:
+        return self._at(chance, -1)
 
-    def isf(self, probability: Any) -> Any:
-        return -self.law.ppf(probability)
-
-
-def _pearson3(mean: float, std: float, skew: float) -> Any:
-    """A shifted gamma law. SciPy's own `pearson3` inverts its upper tail as 1 - p, which ends at 8 deviations."""
-    if abs(skew) < _LEAST_SKEW:
-        return stats.norm(mean, std)
-    shape, scale = 4 / skew**2, std * abs(skew) / 2
-    if skew > 0:
-        return stats.gamma(shape, mean - shape * scale, scale)
-    return _Mirrored(stats.gamma(shape, -mean - shape * scale, scale))
+    def isf(self, chance: Any) -> Any:
+        return self._at(chance, 1)
 
 
 @dataclass(frozen=True)
@@ -63,7 +83,7 @@ def _form(keys: str, build: Callable[..., Any]) -> Form:
 FAMILIES: dict[str, list[Form]] = {
     "normal": [_form("mean std+", stats.norm)],
     "lognormal": [
-        _form("mu sigma+", lambda mu, sigma: stats.lognorm(sigma, scale=math.exp(mu))),
+        _form("mu sigma+", lambda mu, sigma: stats.lognorm(sigma, scale=np.exp(mu))),
         _form("mean+ std+", _lognormal_from_moments),
     ],
     "uniform": [_form("low high", lambda a, b: stats.uniform(a, b - a))],
@@ -77,48 +97,80 @@ FAMILIES: dict[str, list[Form]] = {
     # SciPy's shape has the opposite sign to the textbook's, where a positive one is a heavy upper tail.
     "gev": [_form("location scale+ shape", lambda at, scale, shape: stats.genextreme(-shape, at, scale))],
     "weibull": [_form("shape+ scale+", lambda shape, scale: stats.weibull_min(shape, scale=scale))],
-    "pearson3": [_form("mean std+ skew", _pearson3)],
+    "pearson3": [_form("mean std+ skew", _Pearson3)],
 }
 FAMILIES["logpearson3"] = FAMILIES["pearson3"]
 
 
 @dataclass(frozen=True)
 class Distribution:
-    """A SciPy law, optionally truncated. For `logpearson3` the law is that of the base-10 logarithm."""
+    """A SciPy law, optionally truncated. For `logpearson3` the law is that of the base-10 logarithm.
+
+    The law's keys and its bounds may be arrays, with a value for each realisation.
+    """
 
     family: str
     law: Any
-    low: float = -math.inf
-    high: float = math.inf
+    low: Any = -math.inf
+    high: Any = math.inf
     factor: float = 1.0
     """The size in SI of the unit that the law and its bounds are stated in."""
 
-    def _bounds(self) -> tuple[float, float]:
+    def _bounds(self) -> tuple[Any, Any]:
         if self.family != "logpearson3":
             return self.low, self.high
-        low, high = (math.log10(bound) if bound > 0 else -math.inf for bound in (self.low, self.high))
-        return low, high
+        with np.errstate(divide="ignore"):
+            return np.log10(np.maximum(self.low, 0)), np.log10(np.maximum(self.high, 0))
 
     @property
-    def kept_mass(self) -> float:
+    def kept_mass(self) -> Any:
         low, high = self._bounds()
         below = self.law.cdf(low)
-        return float(self.law.cdf(high) - below if below < 0.5 else self.law.sf(low) - self.law.sf(high))
+        return np.where(below < 0.5, self.law.cdf(high) - below, self.law.sf(low) - self.law.sf(high))
 
-    def from_normal(self, normal: np.ndarray) -> np.ndarray:
+    def from_normal(self, normal: np.ndarray, scalars: Scalars | None = None) -> np.ndarray:
+        """The first axis is the realisation. `scalars` are the values of the parameters that it may depend on."""
         values = self._in_own_unit(normal)
         return values if self.factor == 1 else self.factor * values
 
     def _in_own_unit(self, normal: np.ndarray) -> np.ndarray:
         low, high = self._bounds()
-        if math.isinf(low) and math.isinf(high):
+        if np.isinf(low).all() and np.isinf(high).all():
             if self.family == "normal":
                 return self.law.args[0] + self.law.args[1] * normal
             if self.family == "lognormal":
                 return self.law.kwds["scale"] * np.exp(self.law.args[0] * normal)
-        # Each tail is inverted from its own side, which keeps its digits.
-        below = self.law.cdf(low) + self.kept_mass * special.ndtr(normal)
-        above = self.law.sf(high) + self.kept_mass * special.ndtr(-normal)
-        values, lower = np.empty_like(normal), below < above
-        values[lower], values[~lower] = self.law.ppf(below[lower]), self.law.isf(above[~lower])
+        # Each tail is inverted from its own side, which keeps its digits. The other gets a NaN, which costs nothing.
+        below = self.law.cdf(low) + (mass := self.kept_mass) * special.ndtr(normal)
+        above = self.law.sf(high) + mass * special.ndtr(-normal)
+        lower = below < above
+        values = np.where(
+            lower, self.law.ppf(np.where(lower, below, np.nan)), self.law.isf(np.where(lower, np.nan, above))
+        )
         return np.clip(10**values if self.family == "logpearson3" else values, self.low, self.high)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Conditional(Distribution):
+    """A distribution whose keys depend on other random scalars. Its `law` is a sample of its marginal, in SI."""
+
+    needs: tuple[str, ...]
+    form: Form
+    keys: dict[str, Callable[[Scalars], np.ndarray]]
+    """Those of its form and its bounds, in its own unit."""
+    own_factor: float
+
+    def given(self, scalars: Scalars, axes: int = 1) -> tuple[Distribution, np.ndarray]:
+        """Its distribution in each realisation, and whether the keys of that make sense."""
+        keys = {key: np.reshape(own(scalars), [-1] + [1] * (axes - 1)) for key, own in self.keys.items()}
+        low, high = keys.get("low", -math.inf), keys.get("high", math.inf)
+        is_sound = np.all(np.broadcast_arrays(low < high, *(keys[key] > 0 for key in self.form.positive)), axis=0)
+        law = self.form.build(*(keys[key] for key in self.form.keys))
+        return Distribution(self.family, law, low, high, self.own_factor), is_sound
+
+    def from_normal(self, normal: np.ndarray, scalars: Scalars | None = None) -> np.ndarray:
+        if scalars is None:
+            return Distribution(EMPIRICAL, self.law).from_normal(normal)
+        with np.errstate(all="ignore"):
+            distribution, is_sound = self.given(scalars, normal.ndim)
+            return np.where(is_sound, distribution.from_normal(normal), np.nan)

@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from kwcdf_cli.inputs.distributions import Distribution
+from kwcdf_cli.inputs.distributions import Distribution, Scalars
 
 CELLS_PER_LENGTH = {"exponential": 32, "gaussian": 64}
 MIN_CELLS_PER_LENGTH = 8
@@ -110,5 +110,5 @@ class Field:
     def shares(self) -> np.ndarray:
         return self.basis.shares
 
-    def from_normals(self, normals: np.ndarray) -> np.ndarray:
-        return self.distribution.from_normal(self.basis.gaussian(normals))
+    def from_normals(self, normals: np.ndarray, scalars: Scalars | None = None) -> np.ndarray:
+        return self.distribution.from_normal(self.basis.gaussian(normals), scalars)

@@ -1,15 +1,19 @@
 """All the parameters of a config together, as one map from independent standard normals."""
 
+from functools import cached_property
+from graphlib import TopologicalSorter
+
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from kwcdf_cli.inputs.distributions import Distribution
+from kwcdf_cli.inputs.distributions import Conditional, Distribution, Scalars
+from kwcdf_cli.inputs.empirical import Column, SharedRows
 from kwcdf_cli.inputs.fields import Field
 from kwcdf_cli.inputs.parameters import Copies, Members, Parameter, Spread, Table
 from kwcdf_cli.inputs.posterior import Posterior
 
 MODEL_ERROR = "model error"  # With its space, no parameter can have this name.
-_INVERTED_AT = np.linspace(-8, 8, 1601)
+_FARTHEST, _BISECTIONS = 8.0, 16  # For the normal behind a value.
 
 
 class Inputs:
@@ -39,6 +43,10 @@ class Inputs:
         self._error_columns = self.columns.pop(MODEL_ERROR)
         self._in_front = int(posterior.needs_choice) if posterior else 0
         self.dimension = self._in_front + len(self.scalars) + len(rank)
+        tables: dict[str, list[str]] = {}
+        for name, p in self.scalars.items():
+            tables.setdefault(p.table if isinstance(p, Column) else "", []).append(name)
+        self._tables = [names for table, names in tables.items() if table and len(names) > 1]
         self._mixing = None
         if correlation is not None:
             # The symmetric root, which exists for perfectly correlated inputs too.
@@ -69,6 +77,8 @@ class Inputs:
         tied = np.eye(len(names), dtype=bool)
         if self._correlation is not None:
             tied[: len(self.scalars), : len(self.scalars)] = self._correlation != 0
+        for columns in self._tables:
+            tied |= np.outer(*[np.isin(names, columns)] * 2)
         calibrated = np.isin(names, list(self._posterior.blocks) if self._posterior else [])
         labels = connected_components(tied | np.outer(calibrated, calibrated))[1]
         groups = {}
@@ -84,14 +94,35 @@ class Inputs:
         own = normals[:, : len(self.scalars)].T
         if self._mixing is not None:
             own = np.sum([np.outer(weights, z) for weights, z in zip(self._mixing, own, strict=True)], axis=0)
-        return {
-            name: p.from_normal(np.ascontiguousarray(normal))
-            for (name, p), normal in zip(self.scalars.items(), own, strict=True)
-        }
+        behind, values = dict(zip(self.scalars, np.ascontiguousarray(own), strict=True)), Scalars()
+        for names, rows in zip(self._tables, self._shared_rows, strict=True):
+            row = rows.pick([behind[name] for name in names])
+            values |= {name: self.scalars[name].factor * self.scalars[name].law.values[row] for name in names}
+        for name in (name for name in self._parents_first if name not in values):
+            values[name] = self.scalars[name].from_normal(behind[name], values)
+        return {name: values[name] for name in self.scalars}
+
+    @cached_property
+    def _shared_rows(self) -> list[SharedRows]:
+        return [SharedRows([self.scalars[name].law for name in names]) for names in self._tables]
+
+    @cached_property
+    def _parents_first(self) -> list[str]:
+        needs = {name: p.needs if isinstance(p, Conditional) else () for name, p in self.scalars.items()}
+        return list(TopologicalSorter(needs).static_order())
 
     def normals_behind(self, scalars: dict[str, np.ndarray]) -> np.ndarray:
-        """The inverse of the priors: by realisation, the normals that they turn into these values of the scalars."""
-        own = [np.interp(scalars[name], p.from_normal(_INVERTED_AT), _INVERTED_AT) for name, p in self.scalars.items()]
+        """The inverse of the priors: by realisation, the normals that they turn into these values of the scalars.
+
+        For a column of a table, they are only close to those.
+        """
+        own = []
+        for name, p in self.scalars.items():
+            low, high = np.outer([-_FARTHEST, _FARTHEST], np.ones(len(scalars[name])))
+            for _ in range(_BISECTIONS):
+                is_above = p.from_normal(middle := (low + high) / 2, scalars) > scalars[name]
+                low, high = np.where(is_above, low, middle), np.where(is_above, middle, high)
+            own.append((low + high) / 2)
         return np.transpose(own if self._mixing is None else np.linalg.pinv(self._mixing, 1e-6) @ own)
 
     def realise_scalars(self, normals: np.ndarray) -> dict[str, np.ndarray]:
@@ -104,7 +135,7 @@ class Inputs:
         for name, p in self.parameters.items():
             if isinstance(p, Spread):
                 owner = p.paired_with or name if isinstance(p, Members) else name
-                values[name] = p.from_normals(normals.take(self.columns[owner], axis=1))
+                values[name] = p.from_normals(normals.take(self.columns[owner], axis=1), values)
             elif isinstance(p, Table):
                 values[name] = np.broadcast_to(p.values, (len(normals), len(p.values)))
             elif not isinstance(p, Distribution):

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr
 
-from kwcdf_cli.inputs.distributions import Distribution
+from kwcdf_cli.inputs.distributions import Distribution, Scalars
 from kwcdf_cli.inputs.fields import Field
 
 
@@ -27,6 +27,18 @@ class Tables(Table):
 
 
 @dataclass(frozen=True)
+class Curve(Table):
+    """A table along a level, a depth or a flow. Its last knot lies far beyond its last row, on that row's slope."""
+
+    places: tuple[str, ...]
+    """By row, where it was written."""
+
+    @property
+    def top(self) -> float:
+        return float(self.knots[-2])
+
+
+@dataclass(frozen=True)
 class Members:
     """Equally likely series, of which a realisation takes one. They are in order of their means, or in the order of
     the series that they are paired with, whose normal they share."""
@@ -41,7 +53,7 @@ class Members:
     def shares(self) -> np.ndarray:
         return np.ones(0 if self.paired_with else 1)
 
-    def from_normals(self, normals: np.ndarray) -> np.ndarray:
+    def from_normals(self, normals: np.ndarray, scalars: Scalars | None = None) -> np.ndarray:
         return self.values[np.minimum((ndtr(normals[:, 0]) * len(self.values)).astype(int), len(self.values) - 1)]
 
 
@@ -73,18 +85,26 @@ class Copies:
         own = [part.shares if isinstance(part, Field) else np.ones(1) for part in self.parts.values()]
         return np.concatenate([np.empty(0), *own]) / max(len(own), 1)
 
-    def from_normals(self, normals: np.ndarray) -> np.ndarray:
+    def from_normals(self, normals: np.ndarray, scalars: Scalars | None = None) -> np.ndarray:
         if isinstance(self.like, Distribution):
-            return self.like.from_normal(normals.ravel()).reshape(normals.shape)
+            return self.like.from_normal(normals, scalars)
         fields = [part for part in self.parts.values() if isinstance(part, Field)]
         blocks = np.split(normals, np.cumsum([len(field.shares) for field in fields], dtype=int), axis=1)
-        return np.hstack([normals[:, :0], *map(Field.from_normals, fields, blocks)])
+        return np.hstack(
+            [normals[:, :0], *(own.from_normals(block, scalars) for own, block in zip(fields, blocks, strict=False))]
+        )
 
 
 Spread = Field | Members | Copies
 """Those that take a block of normals, ranked by their `shares` of the variance."""
 Random = Distribution | Spread
 Parameter = float | Table | Random
+
+
+def marginal_of(parameter: Parameter) -> Parameter:
+    """The distribution of each value of a field or of copies. Any other parameter is its own."""
+    like = parameter.like if isinstance(parameter, Copies) else parameter
+    return like.distribution if isinstance(like, Field) else like
 
 
 def as_seen_by(parameter: Parameter, owner: int) -> Parameter:

@@ -22,7 +22,7 @@ Table = Any
 
 
 def work_space(items: int, rows: int) -> np.ndarray:
-    """Unset memory for a `table`. Each row is contiguous, so a loop over the items streams only the rows that it uses."""
+    """Unset memory for a `table`. Each row is contiguous, so a loop over the items streams only the rows it uses."""
     items |= 1  # Rows of an even length could all fall on the same few lines of the processor's cache.
     memory = np.empty((items * rows + 1) * LANES)
     start = -memory.ctypes.data % _ALIGNMENT // memory.itemsize

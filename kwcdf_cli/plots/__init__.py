@@ -4,6 +4,7 @@ KINDS = (
     "cdf",
     "density",
     "exceedance",
+    "frequency",
     "bands",
     "characteristics",
     "network",

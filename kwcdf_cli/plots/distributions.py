@@ -15,7 +15,7 @@ _VISIBLE = 0.01  # A smaller error is hidden by its curve, and gets no place in 
 _ROUNDING = 1e-12  # A bound below this is as good as zero, and is not drawn.
 
 
-def _bounds(quantity: Quantity, point: int) -> np.ndarray:
+def bounds_of(quantity: Quantity, point: int) -> np.ndarray:
     """By level, NaN where there is an estimate. Before format version 3, only the error bars can tell."""
     if quantity.bound is not None:
         return quantity.bound[:, point]
@@ -72,7 +72,7 @@ def draw_probability(axes: Axes, result: Result, name: str, kind: str) -> None:
     rows = [row for row in result.report["results"] if row["quantity"] == name]
     for colour, point in zip(COLOURS, spread(len(rows), MOST_POINTS), strict=False):
         level, curve = _levels(shown, name, quantity.level[:, point]), getattr(quantity, kind)[:, point]
-        bound = _bounds(quantity, point)
+        bound = bounds_of(quantity, point)
         _draw_curve(
             axes,
             level,

@@ -14,6 +14,7 @@ from kwcdf_cli.plots.calibration import calibration_figure
 from kwcdf_cli.plots.canvas import COLOURS, panels, place, save, spread
 from kwcdf_cli.plots.comparison import comparison_figure
 from kwcdf_cli.plots.distributions import MOST_POINTS, draw_density, draw_probability
+from kwcdf_cli.plots.frequency import draw_frequency
 from kwcdf_cli.plots.sensitivity import sensitivity_figure
 from kwcdf_cli.plots.tree import draw_tree
 from kwcdf_cli.store.hdf5 import open_result
@@ -40,7 +41,9 @@ def _suited_kind(result: Result, name: str) -> str:
     random = len(result.weight) > 1
     if longest_axis(result.quantities[name])[1] > (MOST_POINTS if random else 1):
         return "bands"
-    return "exceedance" if random and name in ("peak_q", "peak_depth") else "cdf"
+    if random and "return_periods" in result.report and name != "peak_time":
+        return "frequency"
+    return "exceedance" if random and name in ("peak_q", "peak_depth", "peak_level") else "cdf"
 
 
 def _panel_kinds(result: Result, kind: str | None) -> dict[str, str]:
@@ -92,6 +95,8 @@ def _draw(result: Result, kind: str | None) -> Figure:
             _characteristics(axes, result)
         elif own == "bands":
             draw_bands(axes, result, name, reach)
+        elif own == "frequency":
+            draw_frequency(axes, result, name)
         elif own == "density":
             draw_density(axes, result, name)
         else:

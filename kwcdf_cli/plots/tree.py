@@ -5,11 +5,13 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from kwcdf_cli.errors import InputError
+from kwcdf_cli.plots.canvas import once
 from kwcdf_cli.store.result import Result
 from kwcdf_cli.store.shown import Shown
 
 _MOST_NAMED = 30
 _WIDEST_LINE, _THINNEST_LINE = 5.0, 0.4  # Points.
+_POOL_SIZE = 70.0  # Square points.
 
 
 def _layout(below: np.ndarray, length: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -52,6 +54,15 @@ def _figures(result: Result, name: str) -> tuple[dict[str, float], str, bool]:
     return found, label + (", at its largest" if len(rows) > len(found) else ""), is_chance
 
 
+def _draw_diversions(axes: Axes, result: Result, lines: np.ndarray) -> None:
+    """`lines` holds each reach's head and foot. What leaves the network is a short stroke."""
+    index = {name: reach for reach, name in enumerate(result.network["reach"].tolist())}
+    for source, taker in result.report.get("diversions", {}).items():
+        start = lines[index[source], 1]
+        end = start + [0, 0.3] if taker is None else lines[index[taker], 0]
+        axes.plot(*np.transpose([start, end]), "--", color="0.3", linewidth=1, label=once(axes, "diversion"))
+
+
 def draw_tree(axes: Axes, result: Result, name: str) -> None:
     if not result.network:
         raise InputError("this result holds no network. Choose another --kind.")
@@ -64,7 +75,8 @@ def draw_tree(axes: Axes, result: Result, name: str) -> None:
     widths = np.clip(
         _WIDEST_LINE * np.sqrt(np.maximum(sources / sources.max(), 6 / sources.max())), _THINNEST_LINE, _WIDEST_LINE
     )
-    observed = np.isin(names, list(found))
+    is_pool = np.isin(names, result.report.get("reservoirs", []))
+    observed = np.isin(names, list(found)) & ~is_pool
     axes.add_collection(LineCollection(list(lines), colors="0.75", linewidths=0.6))
     coloured = LineCollection(
         list(lines[observed, :2]),
@@ -72,12 +84,23 @@ def draw_tree(axes: Axes, result: Result, name: str) -> None:
         linewidths=widths[observed],
         cmap="viridis_r",
     )
-    if is_chance:
-        coloured.set_clim(0, 1)
+    coloured.set_clim(*((0, 1) if is_chance else (min(found.values()), max(found.values()))))
     axes.add_collection(coloured)
+    if is_pool.any():
+        colours = [coloured.to_rgba(found[own]) if own in found else "0.85" for own in names[is_pool]]
+        axes.scatter(foot[is_pool], row[is_pool], _POOL_SIZE, colours, ">", edgecolors="k", zorder=3, label="reservoir")
+    _draw_diversions(axes, result, lines)
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(fontsize="small")
     for own, (start, end, _) in zip(names, lines, strict=True) if len(names) <= _MOST_NAMED else ():
         axes.annotate(
-            own, (start + end) / 2, (0, 5), textcoords="offset points", ha="center", size="small", parse_math=False
+            own,
+            (start + end) / 2,
+            (0, 5 if start[0] != end[0] else -16),
+            textcoords="offset points",
+            ha="center",
+            size="small",
+            parse_math=False,
         )
     axes.margins(0.03, 0.08)
     axes.set(xlabel=f"distance from the outlet ({'km' if in_km else Shown(result.report).unit('x')})", yticks=[])

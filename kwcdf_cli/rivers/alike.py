@@ -12,6 +12,7 @@ import numpy as np
 import sympy as sp
 
 from kwcdf_cli.rivers.channel import Channel
+from kwcdf_cli.rivers.element import Element
 from kwcdf_cli.rivers.network import Network
 
 
@@ -31,8 +32,16 @@ def _pattern(term: sp.Basic) -> object:
 
 
 def _terms(kind: Channel) -> dict[str, sp.Expr]:
-    outlet = {} if kind.outlet is None else {"outlet": kind.outlet}
-    return kind.bed | kind.soil | {"inflow": kind.inflow, "lateral": kind.lateral} | outlet
+    others = {"inflow": kind.inflow, "lateral": kind.lateral, "outlet": kind.outlet, "elevation": kind.elevation}
+    return kind.bed | kind.soil | {name: term for name, term in others.items() if term is not None}
+
+
+def _traits(kind: Element) -> object:
+    """What kinds must share to become one. None for a kind that stays as it is."""
+    if not isinstance(kind, Channel) or kind.varies_along or kind.surveyed is not None or kind.weir or kind.diversion:
+        return None
+    patterns = [(name, _pattern(term)) for name, term in _terms(kind).items()]
+    return kind.shape, kind.law, kind.dry, kind.diffusive, kind.soil_law, *patterns
 
 
 def _shared(terms: list[sp.Basic], names: Iterator[str], numbers: dict[sp.Symbol, list[float]]) -> sp.Basic:
@@ -50,19 +59,17 @@ def _shared(terms: list[sp.Basic], names: Iterator[str], numbers: dict[sp.Symbol
 def with_fewer_kinds(network: Network) -> Network:
     groups: dict[object, list[int]] = {}
     for index, kind in enumerate(network.kinds):
-        patterns = [(name, _pattern(term)) for name, term in _terms(kind).items()]
-        traits = (kind.shape, kind.law, kind.dry, kind.diffusive, kind.soil_law, *patterns)
-        groups.setdefault(index if kind.varies_along or kind.surveyed is not None else traits, []).append(index)
+        groups.setdefault(_traits(kind) or index, []).append(index)
     # The space keeps these apart from any name that a user can choose.
-    names, kinds, columns = (f" number{i}" for i in count()), list[Channel](), dict(network.columns)
+    names, kinds, columns = (f" number{i}" for i in count()), list[Element](), dict(network.columns)
     renumbered, place = np.zeros((2, len(network.kinds)), dtype=int)
     for group in groups.values():
         renumbered[group], place[group] = len(kinds), np.arange(len(group))
-        first, numbers, stated = (
-            network.kinds[group[0]],
-            dict[sp.Symbol, list[float]](),
-            [_terms(network.kinds[i]) for i in group],
-        )
+        if len(group) == 1:
+            kinds.append(network.kinds[group[0]])
+            continue
+        alike = [kind for i in group if isinstance(kind := network.kinds[i], Channel)]
+        first, numbers, stated = alike[0], dict[sp.Symbol, list[float]](), list(map(_terms, alike))
         terms = {name: _shared([own[name] for own in stated], names, numbers) for name in stated[0]}
         is_member = np.isin(network.kind, group)
         columns |= {symbol.name: np.take(own, place[network.kind] * is_member) for symbol, own in numbers.items()}
@@ -76,6 +83,7 @@ def with_fewer_kinds(network: Network) -> Network:
                 inflow=terms["inflow"],
                 lateral=terms["lateral"],
                 outlet=terms.get("outlet"),
+                elevation=terms.get("elevation"),
             )
         )
     return replace(network, kinds=kinds, kind=renumbered[network.kind], columns=columns)

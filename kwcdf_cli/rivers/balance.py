@@ -2,12 +2,17 @@
 
 import numpy as np
 
+from kwcdf_cli.numerics.settings import GRID_TOLERANCE
+from kwcdf_cli.rivers.channel import Channel
+from kwcdf_cli.rivers.element import Element, sampled
+from kwcdf_cli.rivers.hydrographs.curve import Q
 from kwcdf_cli.rivers.hydrographs.feeds import ALONG, AT_HEAD, Feeds
 from kwcdf_cli.rivers.network import OUTLET, Network
+from kwcdf_cli.rivers.pools.reservoir import Reservoir
 from kwcdf_cli.rivers.routing import records as to
 from kwcdf_cli.rivers.routing.records import Found
 from kwcdf_cli.rivers.sampling.feeds import feed_samplers
-from kwcdf_cli.symbols.coefficients import Values
+from kwcdf_cli.symbols.coefficients import T, Values
 
 
 def all_feeds(network: Network, values: Values, horizon: float, tolerance: float) -> Feeds:
@@ -33,6 +38,24 @@ def water_balance(feeds: Feeds, found: Found) -> dict[str, float]:
     water = sum(entered.values()) + max(-left["outflow"], 0)
     error = (sum(entered.values()) - sum(left.values())) / water if water else 0
     return {name: float(volume) for name, volume in (entered | left | {"error": error}).items()}
+
+
+def steady_flows(network: Network, values: Values) -> np.ndarray:
+    """By reach: the flow at its end at t = 0, or in a reservoir what is left for its outflow.
+
+    It is a lower bound, for which a diversion or a reservoir with a given level hands on nothing.
+    """
+    feeds, flows = all_feeds(network, values, 1.0, GRID_TOLERANCE), np.zeros(len(network.below) + 1)
+    np.add.at(flows, feeds.reach, feeds.rows[feeds.bounds[0, :, 0], Q] * feeds.whole_gain[0])
+    for own in network.downward:
+        kind = network.kind_of(own, Element)
+        may_lose = kind.diversion or (isinstance(kind, Channel) and (kind.dry or kind.soil))
+        if not (may_lose or (isinstance(kind, Reservoir) and kind.initial is not None)):
+            flows[network.below[own]] += flows[own].clip(0)
+        if isinstance(kind, Reservoir):
+            rows = network.rows(np.array([own]), [kind.release], values, 1)
+            flows[own] -= sampled(kind, kind.release, rows.values, 1, {T: np.zeros(1)})[0]
+    return flows[:-1]
 
 
 def entering_above(network: Network, feeds: Feeds, reach: int, x: float, t: np.ndarray) -> np.ndarray:

@@ -5,17 +5,21 @@ from dataclasses import dataclass, field
 import numpy as np
 import sympy as sp
 
-from kwcdf_cli.symbols.coefficients import Coefficients, X
+from kwcdf_cli.rivers.element import Element, Relation
+from kwcdf_cli.symbols.coefficients import X
 
 GRAVITY = 9.80665
-OVER_SPAN = ("peak_q", "peak_depth", "peak_time", "volume")
+OVER_SPAN = ("peak_q", "peak_depth", "peak_level", "peak_time", "volume")
 MEASURES = {
     "q": "flow",
     "k": "area",
     "depth": "length",
+    "level": "length",
     "velocity": "velocity",
+    "storage": "volume",
     "peak_q": "flow",
     "peak_depth": "length",
+    "peak_level": "length",
     "peak_time": "time",
     "volume": "volume",
 }
@@ -26,6 +30,9 @@ KINSHIP = {
     "volume": ("volume", 1.0),
     "depth": ("depth", 0.6),
     "peak_depth": ("depth", 0.6),
+    "level": ("level", 0.6),
+    "peak_level": ("level", 0.6),
+    "storage": ("storage", 1.0),
     "k": ("k", 0.6),
     "velocity": ("velocity", 0.4),
 }
@@ -39,15 +46,11 @@ FRICTION = {
 
 
 @dataclass(frozen=True)
-class Channel:
-    length: float
-    coefficients: Coefficients
+class Channel(Element):
     shape: str
     law: str
     bed: dict[str, sp.Expr]
     """The section's sizes, `slope`, the law's coefficient and any `floodplain_manning`. None depends on t."""
-    inflow: sp.Expr
-    lateral: sp.Expr
     dry: bool
     surveyed: np.ndarray | None = None
     """The layers of a `table` section."""
@@ -58,6 +61,12 @@ class Channel:
     """The values of its soil's law, if it has one."""
     soil_law: int = 0
     """That law's index in `SOILS`."""
+    weir: Relation | None = None
+    """The flow at its end, by the depth there."""
+    elevation: sp.Expr | None = None
+    """Of the bed at its end."""
+    hollow: float = np.inf
+    """The depth from which a `table` section wets low land behind higher ground, with no levee to keep it dry."""
 
     @property
     def varies_along(self) -> bool:

@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from kwcdf_cli.gauges.columns import listed
+from kwcdf_cli.rivers.channel import Channel
+from kwcdf_cli.rivers.network import Network
 from kwcdf_cli.rivers.routing import records as to
 from kwcdf_cli.rivers.routing.passes import Routing
 from kwcdf_cli.rivers.routing.records import Found
@@ -9,15 +12,19 @@ from kwcdf_cli.symbols.observation import Observation
 
 SLIGHT = 0.03  # Of a peak: less than a gauge's own error.
 _DEEPEST, _FASTEST = 60.0, 30.0  # Metres, and metres a second: beyond the largest floods on record.
+_RARER_FLOOD = 2.0  # Times the depth at median inputs: what a run may well reach in its tail.
+_OF_DEPTH = {"depth", "peak_depth", "level", "peak_level", "k"}
 _THINNEST, _THINNEST_SHEET = 1e-3, 1e-6  # Metres, in a channel and on a plane.
 
 
 def absurdity(routing: Routing, found: Found) -> list[str]:
     """A flow that no such channel carries is most often one in the wrong unit."""
-    network, reach = routing.network, int(np.argmax(found.extremes[0, :, to.LARGEST]))
+    if not (network := routing.network).is_channel.any():
+        return []
+    reach = int(np.argmax(np.where(network.is_channel, found.extremes[0, :, to.LARGEST], -1)))
     stored, flow, deep = found.extremes[0, reach, [to.FULLEST, to.LARGEST, to.DEEPEST]]
-    fast, channel = flow * network.lengths[reach] / stored, network.kinds[network.kind[reach]]
-    is_lake = any(kind.outlet is not None for kind in network.kinds)
+    fast, channel = flow * network.lengths[reach] / stored, network.kind_of(reach, Channel)
+    is_lake = network.channels_that(lambda own: own.outlet is not None).any()
     is_thin = deep <= (_THINNEST_SHEET if channel.shape == "wide" else _THINNEST)
     # A soil may rightly leave nothing, or next to nothing.
     if not flow > 0 or (is_thin and channel.soil) or ((deep < _DEEPEST or is_lake) and fast < _FASTEST and not is_thin):
@@ -29,10 +36,23 @@ def absurdity(routing: Routing, found: Found) -> list[str]:
     ]
 
 
+def wetted_hollows(network: Network, found: Found) -> list[str]:
+    """A warning for low land that a section floods from below."""
+    hollows = np.array([kind.hollow if isinstance(kind, Channel) else np.inf for kind in network.kinds])[network.kind]
+    wetted = np.flatnonzero(_RARER_FLOOD * found.extremes[0, :, to.DEEPEST] > hollows)
+    which = f" of {listed([repr(network.names[own]) for own in wetted])}" * (len(network.names) > 1)
+    return [
+        f"From a depth of {hollows[own]:.3g} m, the section{which} floods low land that lies behind higher ground, "
+        "as if nothing held the water back. That lowers the levels. If the higher ground is a levee, give its station "
+        "under 'levees'; if the land does flood from behind, write 'levees: []'."
+        for own in wetted[:1]
+    ]
+
+
 def over_the_flood(observation: Observation) -> Observation:
     """The peaks at the observed places: over the observed span, or up to a lone observed time."""
     first, last = observation.times[[0, -1]]
-    peaks = ("peak_q", "peak_depth") if {"depth", "peak_depth", "k"} & set(observation.quantities) else ("peak_q",)
+    peaks = ("peak_q", "peak_depth") if _OF_DEPTH & set(observation.quantities) else ("peak_q",)
     times = np.array([first if first < last else 0.0, last])
     return Observation(peaks, observation.coordinates | {"t": times}, observation.over_span)
 

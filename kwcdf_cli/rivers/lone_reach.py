@@ -14,7 +14,9 @@ from kwcdf_cli.numerics.outcomes import SOLVED, TOO_INTRICATE, UNPHYSICAL
 from kwcdf_cli.numerics.settings import SolverSettings
 from kwcdf_cli.rivers.backwater.part import Backwater
 from kwcdf_cli.rivers.channel import Channel
+from kwcdf_cli.rivers.elevations import with_levels
 from kwcdf_cli.rivers.kinematic.columns import PENDING_RAYS
+from kwcdf_cli.rivers.network import Network
 from kwcdf_cli.rivers.sampling.arrays import PASSED, PEAK, PEAK_TIME, SPAN_COLUMNS, WORK, Options, Work
 from kwcdf_cli.rivers.sampling.reaches import Reaches, ReachSampler, sections_at
 from kwcdf_cli.rivers.sections.ratings import Ratings
@@ -99,6 +101,7 @@ class ChannelScheme(Scheme):
                 "k": area[..., :-1],
                 "velocity": np.where(flows > 0, flows / area[..., :-1], 0.0),
             }
+        found = with_levels(found, Network.of(self.sampler.channel), self._observation, values)
         return Attempt(np.hstack([found[name].reshape(count, -1) for name in quantities]), outcome, spans[:, 0, WORK])
 
 

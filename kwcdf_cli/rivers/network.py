@@ -1,17 +1,21 @@
 """Reaches that flow into one another: one tree, or several. A `channel` is a network of one reach."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 import sympy as sp
 
 from kwcdf_cli.rivers.channel import Channel
+from kwcdf_cli.rivers.element import Element
+from kwcdf_cli.rivers.pools.reservoir import Reservoir
 from kwcdf_cli.symbols.coefficients import Values, all_alike
 from kwcdf_cli.symbols.observation import Observation
 
 OUTLET = -1
+Kind = TypeVar("Kind", bound=Element)
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,10 @@ class Rows:
 
 @dataclass(frozen=True)
 class Network:
-    """Arrays are by reach. Reaches that are stated by the same expressions are of one kind, and sampled together."""
+    """Arrays are by reach, and a reservoir counts as a reach of no length.
+
+    Reaches that are stated by the same expressions are of one kind, and sampled together.
+    """
 
     names: list[str]
     lengths: np.ndarray
@@ -41,12 +48,14 @@ class Network:
     """The reach that takes its water, or OUTLET."""
     beside: np.ndarray
     """Whether that reach takes it along its length, and not at its head."""
-    kinds: list[Channel]
+    kinds: list[Element]
     kind: np.ndarray
     columns: dict[str, np.ndarray] = field(default_factory=dict)
     """The numbers of a table of reaches, which expressions may name."""
     offsets: dict[str, np.ndarray] = field(default_factory=dict)
     """For a parameter that differs between reaches: where each one's values start in a realisation's row."""
+    branches: dict[int, int] = field(default_factory=dict)
+    """For a reach with a diversion: the one that takes that, or OUTLET."""
 
     @classmethod
     def of(cls, channel: Channel) -> "Network":
@@ -57,7 +66,40 @@ class Network:
             beside=np.array([False]),
             kinds=[channel],
             kind=np.array([0]),
+            branches={0: OUTLET} if channel.diversion else {},
         )
+
+    def kind_of(self, reach: int, expected: type[Kind]) -> Kind:
+        kind = self.kinds[self.kind[reach]]
+        assert isinstance(kind, expected)
+        return kind
+
+    def channels_that(self, holds: Callable[[Channel], object]) -> np.ndarray:
+        """By reach: whether it is a channel of which something holds."""
+        return np.array([isinstance(kind, Channel) and bool(holds(kind)) for kind in self.kinds])[self.kind]
+
+    def with_channels(self, changed: Callable[[Channel], Channel]) -> "Network":
+        return replace(self, kinds=[changed(kind) if isinstance(kind, Channel) else kind for kind in self.kinds])
+
+    @cached_property
+    def is_channel(self) -> np.ndarray:
+        return self.channels_that(lambda channel: True)
+
+    @cached_property
+    def is_pool(self) -> np.ndarray:
+        return np.array([isinstance(kind, Reservoir) for kind in self.kinds])[self.kind]
+
+    @cached_property
+    def is_drowned(self) -> np.ndarray:
+        return ~self.is_channel & ~self.is_pool
+
+    @cached_property
+    def diverts(self) -> np.ndarray:
+        return np.isin(np.arange(len(self.kind)), list(self.branches))
+
+    @cached_property
+    def has_weir(self) -> np.ndarray:
+        return self.channels_that(lambda channel: channel.weir)
 
     @cached_property
     def members(self) -> list[np.ndarray]:
@@ -66,7 +108,7 @@ class Network:
 
     @cached_property
     def diffusive(self) -> np.ndarray:
-        return np.array([kind.diffusive for kind in self.kinds])[self.kind]
+        return self.channels_that(lambda channel: channel.diffusive)
 
     @cached_property
     def steps_to_outlet(self) -> np.ndarray:
@@ -75,11 +117,12 @@ class Network:
     @cached_property
     def shares_level(self) -> np.ndarray:
         """Whether a reach's end has the water level of the next one's head."""
-        return (self.below != OUTLET) & ~self.beside & self.diffusive & self.diffusive[self.below]
+        is_open = (self.below != OUTLET) & ~self.beside & ~self.has_weir & ~self.diverts
+        return is_open & self.diffusive & self.diffusive[self.below]
 
     @cached_property
     def drains_freely(self) -> np.ndarray:
-        return ~self.shares_level & np.array([kind.outlet is None for kind in self.kinds])[self.kind]
+        return ~self.shares_level & ~self.has_weir & self.channels_that(lambda channel: channel.outlet is None)
 
     @cached_property
     def downward(self) -> np.ndarray:
@@ -100,7 +143,7 @@ class Network:
 
     def rows(self, reaches: np.ndarray, terms: Iterable[sp.Basic], values: Values, count: int) -> Rows:
         """What some terms of one kind need, for some of its reaches."""
-        known = self.kinds[self.kind[reaches[0]]].coefficients
+        known = self.kind_of(reaches[0], Element).coefficients
         names = known.names_in(terms)
         if all_alike(values, [name for name in names if name not in self.columns]):
             count = 1

@@ -11,10 +11,12 @@ from kwcdf_cli.numerics.outcomes import SOLVED
 from kwcdf_cli.numerics.settings import GRID_TOLERANCE, SolverSettings
 from kwcdf_cli.rivers.balance import all_feeds, entering_above, water_balance
 from kwcdf_cli.rivers.channel import KINSHIP, OVER_SPAN, Channel
-from kwcdf_cli.rivers.fitness import absurdity, kinematic_warning, over_the_flood
+from kwcdf_cli.rivers.elevations import LEVELS, steps_in_the_bed
+from kwcdf_cli.rivers.fitness import absurdity, kinematic_warning, over_the_flood, wetted_hollows
 from kwcdf_cli.rivers.hydrographs.feeds import AT_HEAD
 from kwcdf_cli.rivers.lone_reach import ChannelScheme, channel_solver
 from kwcdf_cli.rivers.network import OUTLET, Network
+from kwcdf_cli.rivers.pools.reservoir import Reservoir
 from kwcdf_cli.rivers.routing import records as to
 from kwcdf_cli.rivers.routing.cuts import ON_GRIDS
 from kwcdf_cli.rivers.routing.ladder import Ladder, most_work
@@ -35,8 +37,10 @@ _TOO_NARROW = (
 
 
 def needs_grid(problem: object) -> bool:
-    """Whether it is routed in parts that choose their resolution. A lone kinematic reach with no soil is not."""
-    return isinstance(problem, Network) or (isinstance(problem, Channel) and bool(problem.diffusive or problem.soil))
+    """Whether it is routed in parts that choose their resolution. A plain kinematic reach by itself is not."""
+    return isinstance(problem, Network) or (
+        isinstance(problem, Channel) and bool(problem.diffusive or problem.soil or problem.diversion)
+    )
 
 
 def _last_pass(ladder: Ladder, values: Values) -> Found:
@@ -75,10 +79,14 @@ class RiverForm:
         if not isinstance(self.problem, Network):
             return {}
         arrays = [np.array(self.problem.names), self.problem.below, *self.problem.columns.values()]
+        pools = [kind for kind in self.problem.kinds if isinstance(kind, Reservoir)]
+        arrays += [np.array(str([pool.size, pool.bottom, pool.outflow, pool.release, pool.initial])) for pool in pools]
         return {"the table of reaches": hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:12]}
 
     def describe(self) -> list[str]:
-        return network_lines(self.problem) if isinstance(self.problem, Network) else channel_lines(self.problem)
+        if isinstance(self.problem, Network):
+            return network_lines(self.problem, self.typical)
+        return channel_lines(self.problem)
 
     def unrouted(self, gauge: Measured, t: np.ndarray, values: Values) -> np.ndarray | None:
         if gauge.quantity != "q":
@@ -101,7 +109,8 @@ class RiverForm:
         if (found := _last_pass(ladder, run.medians)).outcome[0] != SOLVED:
             found = _last_pass(ladder.with_parts(ON_GRIDS), run.medians)
         feeds = all_feeds(network, run.medians, request.horizon, min(request.tolerance, GRID_TOLERANCE))
-        warnings = absurdity(ladder.routing, found) or self._fitness(run)
+        warnings = absurdity(ladder.routing, found) or self._fitness(run) + wetted_hollows(network, found)
+        warnings += steps_in_the_bed(network, run.medians) if set(LEVELS) & set(self.observation.quantities) else []
         warnings += [_TOO_NARROW] * any(part.is_coarse(run.medians) for part in scheme.ladder.routing.parts)
         added: dict[str, Any] = {
             "network": {"reach": np.array(network.names), "to": network.below, "length": network.lengths}
@@ -109,7 +118,15 @@ class RiverForm:
         if isinstance(self.problem, Channel):
             given = np.flatnonzero(feeds.enters == AT_HEAD)
             added = {"series": {"inflow": feeds.line(given[0]) if len(given) else np.zeros((1, 2))}}
-        return Additions(report={"balance": water_balance(feeds, found)}, warnings=warnings, **added)
+        report: dict[str, Any] = {"balance": water_balance(feeds, found)}
+        if network.is_pool.any():
+            report["reservoirs"] = np.array(network.names)[network.is_pool].tolist()
+        if network.branches:
+            report["diversions"] = {
+                network.names[reach]: None if taker == OUTLET else network.names[taker]
+                for reach, taker in network.branches.items()
+            }
+        return Additions(report=report, warnings=warnings, **added)
 
     def _to_the_outlets(self, run: Finished, horizon: float) -> Ladder:
         """The water balance is that of the whole network, even where a run solves only some of it."""
@@ -121,10 +138,10 @@ class RiverForm:
 
     def _fitness(self, run: Finished) -> list[str]:
         """What a diffusive wave would change, with every input at its median."""
-        if self.network.diffusive.all():
+        if not self.network.channels_that(lambda channel: not channel.diffusive).any():
             return []
         observation = over_the_flood(self.observation)
-        diffusive = replace(self.network, kinds=[replace(kind, diffusive=True) for kind in self.network.kinds])
+        diffusive = self.network.with_channels(lambda channel: replace(channel, diffusive=True))
         ladder = RiverForm(diffusive, observation, run.medians)._ladder(_ROUGH, run.announce)
         theirs = _last_pass(ladder, run.medians)
         if absurd := absurdity(ladder.routing, theirs):
@@ -133,7 +150,8 @@ class RiverForm:
         ours = form.solver(_ROUGH if self.chooses_grid else _ROUGH_RAYS, run.announce).solve(run.medians, 1)
         if theirs.outcome[0] or ours.outcome[0]:
             return []
-        film = theirs.extremes[0, ladder.routing.request.site_reach, to.FILM_FLOW]
-        return kinematic_warning(
+        film = theirs.extremes[0, self.network.sites(observation), to.FILM_FLOW]
+        hollows = [] if self.chooses_grid else wetted_hollows(diffusive, theirs)
+        return hollows + kinematic_warning(
             self.observation, ours.values[0], ladder.routing.quantities(run.medians, theirs)[0], film
         )

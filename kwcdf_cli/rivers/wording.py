@@ -1,13 +1,16 @@
 """A channel or a network in a few lines, for `kwcdf check`."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable
 
 import numpy as np
 
 from kwcdf_cli.rivers.channel import Channel
+from kwcdf_cli.rivers.elevations import bed_levels
 from kwcdf_cli.rivers.hillslope.soils import SOILS
 from kwcdf_cli.rivers.network import OUTLET, Network
+from kwcdf_cli.rivers.pools.reservoir import Reservoir
+from kwcdf_cli.symbols.coefficients import Values
 
 _MOST_NAMED = 5
 
@@ -18,35 +21,58 @@ def channel_lines(channel: Channel) -> list[str]:
         traits[-1] += f" in {channel.surveyed.shape[1]} parts"
     traits.append(f"{channel.law} friction")
     if channel.diffusive:
-        traits.append("diffusive wave" + ("" if channel.outlet is None else " into a held level"))
+        traits.append("diffusive wave" + " into a held level" * (channel.outlet is not None))
+    traits += ["a weir at its end"] * bool(channel.weir) + ["a diversion at its end"] * bool(channel.diversion)
     if channel.soil:
         traits.append(f"{SOILS[channel.soil_law].name} soil")
     return [f"channel: {', '.join(traits)}, {'dry' if channel.dry else 'steady'} start; numbers below are SI"]
 
 
-def _counted(labels: Iterable[str], network: Network) -> str:
-    """From a label for each kind, which may be empty."""
+def _counted(network: Network, label: Callable[[Channel], str]) -> str:
+    """How many reaches of channel have each label, which may be empty."""
     counts: Counter[str] = Counter()
-    for label, reaches in zip(labels, network.members, strict=True):
-        counts[label] += len(reaches)
-    return ", ".join(f"{count:,} {label}" for label, count in counts.most_common() if label)
+    for kind, reaches in zip(network.kinds, network.members, strict=True):
+        counts[label(kind) if isinstance(kind, Channel) else ""] += len(reaches)
+    return ", ".join(f"{count:,} {own}" for own, count in counts.most_common() if own)
 
 
-def network_lines(network: Network) -> list[str]:
-    outlets, lengths, kinds = np.flatnonzero(network.below == OUTLET), network.lengths, network.kinds
-    named = ", ".join(network.names[reach] for reach in outlets[:_MOST_NAMED]) + ", ..." * (len(outlets) > _MOST_NAMED)
+def _reach_lines(network: Network) -> list[str]:
+    lengths = network.lengths[network.is_channel]
     fed = [
-        _counted(("with inflow" * (kind.inflow != 0) for kind in kinds), network),
-        _counted(("with lateral inflow or rain" * (kind.lateral != 0) for kind in kinds), network),
-        _counted(("with soil" * bool(kind.soil) for kind in kinds), network),
-        _counted(("held at a level" * (kind.outlet is not None) for kind in kinds), network),
-        _counted(("starting dry" * kind.dry for kind in kinds), network),
+        _counted(network, lambda kind: "with inflow" * (kind.inflow != 0)),
+        _counted(network, lambda kind: "with lateral inflow or rain" * (kind.lateral != 0)),
+        _counted(network, lambda kind: "with soil" * bool(kind.soil)),
+        _counted(network, lambda kind: "held at a level" * (kind.outlet is not None)),
+        _counted(network, lambda kind: "with a weir" * bool(kind.weir)),
+        _counted(network, lambda kind: "starting dry" * kind.dry),
     ]
+    outlets = [network.names[reach] for reach in np.flatnonzero(network.below == OUTLET)]
     return [
         f"network: {len(lengths):,} reaches of {lengths.min():g} to {lengths.max():g} m, {lengths.sum() / 1000:,.1f} "
         f"km in all, and up to {network.steps_to_outlet.max() + 1:,} in a row; numbers below are SI",
-        f"outlets: {len(outlets):,} ({named})",
-        f"reaches: {_counted(('diffusive' if kind.diffusive else 'kinematic' for kind in kinds), network)}; "
-        f"{_counted((kind.shape for kind in kinds), network)}; {', '.join(filter(None, fed))}",
-        "not modelled: lakes, weirs and flows that split. Every reach is an open channel with one way out",
+        f"outlets: {len(outlets):,} ({', '.join(outlets[:_MOST_NAMED])}{', ...' * (len(outlets) > _MOST_NAMED)})",
+        f"reaches: {_counted(network, lambda kind: 'diffusive' if kind.diffusive else 'kinematic')}; "
+        f"{_counted(network, lambda kind: kind.shape)}; {', '.join(filter(None, fed))}".rstrip("; "),
     ]
+
+
+def _taker(network: Network, reach: int) -> str:
+    return "out of the network" if reach == OUTLET else f"to '{network.names[reach]}'"
+
+
+def _reservoir_line(network: Network, own: int, typical: Values) -> str:
+    pool, bottom = network.kind_of(own, Reservoir), bed_levels(network, np.array([own]), np.zeros(1), typical, 1)
+    traits = [f"empty at {bottom[0, 0]:.6g} m", *[f"tables up to {pool.top:.6g} m"] * (pool.top < np.inf)]
+    traits += ["no outflow"] * (pool.outflow == 0) + ["a release"] * (pool.release != 0)
+    traits.append("steady start" if pool.initial is None else "starts at a given level")
+    return f"reservoir '{network.names[own]}': {', '.join(traits)}; flows {_taker(network, network.below[own])}"
+
+
+def network_lines(network: Network, typical: Values) -> list[str]:
+    lines, pools = _reach_lines(network) if network.is_channel.any() else [], np.flatnonzero(network.is_pool)
+    lines += [_reservoir_line(network, own, typical) for own in pools[:_MOST_NAMED]]
+    if len(pools) > _MOST_NAMED or network.is_drowned.any():
+        lines.append(f"reservoirs: {len(pools):,} in all, with {network.is_drowned.sum():,} reaches under them")
+    for reach, taker in list(network.branches.items())[:_MOST_NAMED]:
+        lines.append(f"diversion: from the end of '{network.names[reach]}' {_taker(network, taker)}")
+    return lines

@@ -11,6 +11,7 @@ _WORDS = {
     "k": "wetted area",
     "peak_q": "peak flow",
     "peak_depth": "peak depth",
+    "peak_level": "peak level",
     "peak_time": "time of the peak",
     "t": "time",
 }
@@ -59,7 +60,8 @@ class Shown:
 
     def place(self, row: Mapping[str, Any], without: str = "") -> str:
         """As in `main, x = 8 km, 2024-04-03 21:00`."""
-        named = {axis: self.coordinate(axis, row[axis]) for axis in AXES if axis in row and axis != without}
+        left_out = (without, "x" if row.get("reach") in self.report.get("reservoirs", []) else "")
+        named = {axis: self.coordinate(axis, row[axis]) for axis in AXES if axis in row and axis not in left_out}
         bare = ("reach", "t") if self.start else ("reach",)
         return ", ".join(text if axis in bare else f"{axis} = {text}" for axis, text in named.items())
 

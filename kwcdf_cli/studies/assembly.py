@@ -129,6 +129,7 @@ def _report(g: Evaluator, found: Estimate, rows: list[dict[str, Any]]) -> dict[s
     warnings = [
         *cautions.failures(g, found.failed_mass, rows),
         *cautions.fallbacks(g, rows, found.shortening),
+        *cautions.assumptions(g, found.weight),
         *found.warnings,
         *cautions.unresolved(rows, experiment.sampling.method, bool(g.planned)),
         *cautions.heavy_tails(rows),
@@ -153,6 +154,8 @@ def _report(g: Evaluator, found: Estimate, rows: list[dict[str, Any]]) -> dict[s
     if experiment.start:
         report["start"] = experiment.start.isoformat()
         _add_dates(rows, experiment.start)
+    if experiment.return_periods:
+        report["return_periods"] = list(experiment.return_periods)
     if experiment.units:
         report["units"] = experiment.units
     return report

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
 from kwcdf_cli.ensemble.evaluator import Evaluator
 from kwcdf_cli.estimators.seam import Shortening
 
@@ -56,6 +58,16 @@ def fallbacks(g: Evaluator, rows: list[dict[str, Any]], shortening: Shortening |
         for index, scheme in enumerate(g.response.solver.schemes)
         if scheme.caution and (count := counts.get(index))
     ]
+
+
+def assumptions(g: Evaluator, weight: np.ndarray) -> list[str]:
+    """What some schemes assume, with the chance that a realisation needs them."""
+    warnings, used = [], g.kept_details()[1]
+    for index, scheme in enumerate(g.response.solver.schemes):
+        if scheme.assumption and (chance := weight[used == index].sum() / weight.sum()) > _UNNOTICED_SHARE:
+            how_often = f"With a chance of about {chance:.{1 + (chance > 0.01)}g}" if g.dimension else "In this run"
+            warnings.append(f"{how_often}, {scheme.assumption}")
+    return warnings
 
 
 def unresolved(rows: list[dict[str, Any]], method: str, is_shortened: bool) -> list[str]:

@@ -9,16 +9,18 @@ from kwcdf_cli.config.experiment import Experiment
 from kwcdf_cli.ensemble.response import Response
 from kwcdf_cli.estimators.plan import first_choice
 from kwcdf_cli.gauges.columns import listed
-from kwcdf_cli.inputs.distributions import Distribution
+from kwcdf_cli.inputs.distributions import EMPIRICAL, Conditional, Distribution
 from kwcdf_cli.inputs.fields import Field
-from kwcdf_cli.inputs.parameters import Copies, Parameter, Table
+from kwcdf_cli.inputs.parameters import Copies, Curve, Parameter, Table
 from kwcdf_cli.model_error.layout import latest_readings
 
 
 def _parameter(p: Parameter) -> str:
     if isinstance(p, Distribution):
         low, median, high = p.from_normal(ndtri(np.array([0.05, 0.5, 0.95])))
-        return f"{p.family}, median {median:.4g}, 90% between {low:.4g} and {high:.4g}"
+        given = f" given {', '.join(p.needs)}" if isinstance(p, Conditional) else ""
+        count = f" of {len(p.law.values):,} values" if p.family == EMPIRICAL else ""
+        return f"{p.family}{given}{count}, median {median:.4g}, 90% between {low:.4g} and {high:.4g}"
     if isinstance(p, Copies):
         return f"{_parameter(p.like)}; drawn afresh for each of {len(p.parts):,} reaches"
     if isinstance(p, Field):
@@ -27,9 +29,9 @@ def _parameter(p: Parameter) -> str:
             f"{p.model} correlation of length {p.length:g}"
         )
     if isinstance(p, Table):
+        knots = p.knots[:-1] if isinstance(p, Curve) else p.knots
         return (
-            f"{'step' if p.step else 'linear'} table of {len(p.knots)} rows, "
-            f"{p.along} from {p.knots[0]:g} to {p.knots[-1]:g}"
+            f"{'step' if p.step else 'linear'} table of {len(knots)} rows, {p.along} from {knots[0]:g} to {knots[-1]:g}"
         )
     return f"{p:g}"
 
@@ -49,6 +51,8 @@ def _setting(experiment: Experiment) -> Iterator[str]:
     if experiment.now is not None and experiment.model_error:
         count = sum(len(latest_readings(gauge, experiment.now)) for gauge in experiment.model_error.readings)
         yield f"now: t = {experiment.now:g}; the forecast starts from {count:,} reading(s)"
+    if experiment.return_periods:
+        yield f"return periods: {', '.join(f'{years:.12g}' for years in experiment.return_periods)} years"
     for name in experiment.observation.quantities:
         if levels := experiment.own_thresholds.get(name, experiment.thresholds):
             yield f"thresholds of {name}: {', '.join(f'{level:g}' for level in levels)}"

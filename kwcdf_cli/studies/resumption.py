@@ -12,7 +12,8 @@ from kwcdf_cli import __version__
 from kwcdf_cli.config.calibration import stored
 from kwcdf_cli.config.experiment import Experiment
 from kwcdf_cli.errors import InputError
-from kwcdf_cli.inputs.parameters import Members, Table
+from kwcdf_cli.inputs.empirical import Column
+from kwcdf_cli.inputs.parameters import Members, Table, marginal_of
 from kwcdf_cli.numerics.settings import GRID_TOLERANCE
 from kwcdf_cli.store.checkpoint import Checkpoint
 from kwcdf_cli.store.hdf5 import open_result
@@ -29,6 +30,7 @@ _FREE = (
     "sampling.tolerance",
     "observe.thresholds",
     "observe.quantiles",
+    "observe.return_periods",
     "observe.measured",
 )
 
@@ -40,6 +42,10 @@ def provenance(experiment: Experiment) -> dict[str, str]:
         for name, p in experiment.parameters.items()
         if isinstance(p, Table | Members)
     }
+    for name, p in experiment.parameters.items():
+        if isinstance(marginal := marginal_of(p), Column):
+            drawn = np.r_[marginal.factor * marginal.law.values, marginal.law.weights]
+            series[f"the values of parameters.{name}"] = hashlib.sha256(drawn).hexdigest()[:12]
     if posterior := experiment.posterior:
         said, arrays = stored(posterior)
         digest = hashlib.sha256(repr(said).encode() + b"".join(array.tobytes() for array in arrays.values()))

@@ -11,6 +11,7 @@ from kwcdf_cli.rivers.backwater import tables as at
 from kwcdf_cli.rivers.backwater.faces import find_fall, linearise_face
 from kwcdf_cli.rivers.backwater.scales import tally, worst_tally
 from kwcdf_cli.rivers.backwater.tables import Sections, Tree
+from kwcdf_cli.rivers.backwater.weirs import miss_at_weir, rate_last_face
 from kwcdf_cli.rivers.backwater.wetting import TRACE, find_conveyance, find_depth, keep_in_layer, set_ghost
 from kwcdf_cli.rivers.sections import hydraulics as column
 
@@ -61,7 +62,7 @@ def _wet(tree: Tree, sections: Sections, start: int, end: int) -> None:
 
 
 @kernel
-def _linearise(tree: Tree, start: int, end: int, since: Lanes) -> None:
+def _linearise(tree: Tree, sections: Sections, start: int, end: int, since: Lanes) -> None:
     w, s = tree.w, tree.s
     for i in range(tree.segments[start, at.FIRST], tree.segments[end - 1, at.GHOST]):
         if tree.cells[i, at.INVERSE_DISTANCE] > 0:
@@ -71,6 +72,8 @@ def _linearise(tree: Tree, start: int, end: int, since: Lanes) -> None:
         for i in range(tree.segments[segment, at.FIRST], ghost):
             linearise_face(w, tree.cells, i, i + 1 == ghost, arriving, since)
             arriving = w[i, at.CONVEYANCE] * w[i, at.ROOT_SLOPE] + w[i, at.BEYOND_UNIFORM]
+        if tree.segments[segment, at.LEVEL] == at.RATED:
+            rate_last_face(tree, sections, segment)
         if tree.segments[segment, at.JOINS] != at.NONE:
             s[tree.segments[segment, at.JOINS], at.ARRIVING] += arriving
 
@@ -114,7 +117,7 @@ def _apply(w: Table, i: int, change: Lanes, flow: Lanes, per_length: Lanes, acti
 
 
 @kernel
-def _substitute(tree: Tree, step: Lanes, active: Mask) -> tuple[Lanes, Mask]:
+def _substitute(tree: Tree, sections: Sections, step: Lanes, active: Mask) -> tuple[Lanes, Mask]:
     w, s, unsettled = tree.w, tree.s, active & ~active
     for segment in range(tree.end - 1, tree.first - 1, -1):
         first, below, doubt = tree.segments[segment, at.FIRST], tree.segments[segment, at.JOINS], spread(0.0)
@@ -124,6 +127,8 @@ def _substitute(tree: Tree, step: Lanes, active: Mask) -> tuple[Lanes, Mask]:
             change = w[i, at.CHANGE] - w[i, at.CHANGE_BY_NEXT] * change
             own, is_odd = _apply(w, i, change, flow, step * tree.cells[i, at.INVERSE_LENGTH], active)
             doubt, unsettled = doubt + tree.cells[i, at.WEIGHT] * own, unsettled | is_odd
+        if tree.segments[segment, at.LEVEL] == at.RATED:
+            doubt += miss_at_weir(tree, sections, segment)
         entering = s[segment, at.INTAKE] + s[segment, at.INTAKE_BY_OWN] * change
         w[first, at.CHANGE], w[first - 1, at.FLOW] = change, where(active, entering, w[first - 1, at.FLOW])
         tally(tree, segment, doubt + 0.0 * entering)  # The product keeps a NaN.
@@ -144,7 +149,7 @@ def iterate(tree: Tree, sections: Sections, step: Lanes, since: Lanes, active: M
         while end < tree.end and segments[end, at.GHOST] - segments[start, at.FIRST] < _BLOCK:
             end += 1
         _wet(tree, sections, start, end)
-        _linearise(tree, start, end, since)
+        _linearise(tree, sections, start, end, since)
         _eliminate(tree, start, end, rate)
         start = end
-    return _substitute(tree, step, active)
+    return _substitute(tree, sections, step, active)

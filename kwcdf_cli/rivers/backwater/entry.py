@@ -61,10 +61,11 @@ class Layout(NamedTuple):
 
 
 class Given(NamedTuple):
-    """By realisation, but for the rows. The first two may have one entry for all."""
+    """By realisation, but for the rows. The first three may have one entry for all."""
 
     beds: ndarray
     layers: ndarray
+    ratings: ndarray
     rows: ndarray  # With the next two, as in `Feeds`.
     bounds: ndarray
     terms: ndarray  # By feed: its gain, the two ends of its span, and 1 over the time across which it is smeared.
@@ -284,7 +285,7 @@ def _report_gauges(
 
 _SIGNATURE = types.int64(
     types.Tuple(arrays("f2 i2 b2 i2 i2 i2 i2 f2 f1 f1")),
-    types.Tuple(arrays("f3 f4 f2 i3 f3 f2")),
+    types.Tuple(arrays("f3 f4 f4 f2 i3 f3 f2")),
     types.Tuple(arrays("f3 f3 f3 f3 f3 f3 i2 f2 f2 i3")),
     types.Tuple([types.float64] * 5 + [types.boolean] * 2),
     to.FOUND,
@@ -302,7 +303,7 @@ def solve(shared: tuple, data: tuple, work: tuple, options: tuple, results: tupl
         Found(*results),
     )
     owners, trees, n, used = space.lanes[0], layout.trees, 0, 0
-    sections = Sections(layout.sections, layout.is_manning, given.layers, owners)
+    sections = Sections(layout.sections, layout.is_manning, given.layers, given.ratings, owners)
     control = Control(
         settings.horizon,
         settings.tolerance,

@@ -46,6 +46,7 @@ class Grid:
         own = self.segments[segment]
         at_junction = (upper + 1 == own[:, at.GHOST]) & (own[:, at.LEVEL] == at.SHARED)
         lower = np.where(at_junction, self.segments[own[:, at.JOINS], at.FIRST], upper + 1)
+        lower = np.where((lower == own[:, at.GHOST]) & (own[:, at.LEVEL] == at.RATED), upper, lower)
         return np.column_stack([cell, upper, lower]), np.clip(np.column_stack([along, between]), [0, -1], 1)
 
 
@@ -85,7 +86,8 @@ def lay_out(skeleton: Skeleton, plan: Plan, planned: Cells, end_slopes: np.ndarr
         1 / length[is_cell],
         np.roll(length, -1),
     )
-    feels_level = is_cell & skeleton.diffusive[segment] & ~(is_last & skeleton.goes_on[segment])
+    ends_alone = skeleton.goes_on | (skeleton.table[:, at.LEVEL] == at.RATED)
+    feels_level = is_cell & skeleton.diffusive[segment] & ~(is_last & ends_alone[segment])
     # Below a junction, the first cell holds the junction's level. Any other holds that of its middle.
     at_junction = (place == 0) & np.isin(segment, skeleton.joins[skeleton.table[:, at.LEVEL] == at.SHARED])
     table[:, at.ABOVE_FACE] = feels_level * np.where(at_junction, length, length / 2)

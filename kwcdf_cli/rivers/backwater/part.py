@@ -10,9 +10,11 @@ from kwcdf_cli.numerics.lanes import LANES, work_space
 from kwcdf_cli.rivers.backwater import tables as at
 from kwcdf_cli.rivers.backwater.filling import fill, ripples
 from kwcdf_cli.rivers.backwater.grid import Grid, lay_out
+from kwcdf_cli.rivers.backwater.ratings import RatingSampler, stacked
 from kwcdf_cli.rivers.backwater.skeleton import skeleton_of
 from kwcdf_cli.rivers.backwater.spacing import Cells, planned_cells
 from kwcdf_cli.rivers.channel import Channel
+from kwcdf_cli.rivers.element import Element
 from kwcdf_cli.rivers.hydrographs.feeds import ALONG, AT_OUTLET, Feeds
 from kwcdf_cli.rivers.network import first_below
 from kwcdf_cli.rivers.routing.part import Effort, Part, Plan, Request, Sample
@@ -29,6 +31,11 @@ _PLANNED_RIPPLE = (
 )
 
 
+class _Data(NamedTuple):
+    beds: list[Bed]
+    ratings: np.ndarray
+
+
 class _Layout(NamedTuple):
     grid: Grid
     transit: Transit
@@ -43,8 +50,8 @@ class Backwater(Part):
     kernel_name = "rivers.backwater.entry"
 
     @staticmethod
-    def takes(kind: Channel) -> bool:
-        return kind.diffusive
+    def takes(kind: Element) -> bool:
+        return isinstance(kind, Channel) and kind.diffusive
 
     def __init__(self, request: Request, reaches: np.ndarray, compiled: Compiled) -> None:
         super().__init__(request, reaches, compiled)
@@ -55,6 +62,8 @@ class Backwater(Part):
         self._typical = [sampler.sample(request.typical, 1) for sampler in self._beds]
         joints = {bed.reaches[0]: bed.joints() for bed in self._typical if bed.edges is not None}
         skeleton = self._skeleton = skeleton_of(network, reaches, joints)
+        rated = skeleton.reach[skeleton.table[:, at.LEVEL] == at.RATED]
+        self._ratings = [RatingSampler(network, reach, request.tolerance) for reach in rated]
         self._end_slopes = self._slopes_at_ends()
         self._sites = np.flatnonzero(np.isin(request.site_reach, reaches))
         self._site_segment = skeleton.segment_at(request.site_reach[self._sites], request.site_x[self._sites])
@@ -85,7 +94,12 @@ class Backwater(Part):
         sampled, sound = [sampler.sample(values, count) for sampler in self._feeds], np.ones(count, dtype=bool)
         for own in [*(bed.is_physical(self.request.network) for bed in beds), *(own for _, own in sampled)]:
             sound &= own
-        return Sample(feeds=Feeds.joined(count, [own for own, _ in sampled]), sound=sound, beds=beds)
+        ratings = stacked([sampler.sample(values, count) for sampler in self._ratings])
+        sound &= (ratings[:, :, 1] >= 0).all(axis=(1, 2))
+        return Sample(feeds=Feeds.joined(count, [own for own, _ in sampled]), sound=sound, beds=_Data(beds, ratings))
+
+    def numbers_each(self, beds: _Data) -> int:
+        return 3 * beds.ratings[0].size
 
     def _hidden(self, bed: Bed, transit: Transit, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
         """Which cells lie in a bed that varies, and their `ripples`."""
@@ -106,9 +120,9 @@ class Backwater(Part):
                 split[own] |= (np.abs(cells.start[own] + length / 2 - x) < 1.5 * length) & (ripple > allowed**2)
         return split
 
-    def resolves(self, beds: list[Bed], layout: _Layout) -> np.ndarray | bool:
+    def resolves(self, beds: _Data, layout: _Layout) -> np.ndarray | bool:
         resolved: np.ndarray | bool = True
-        for bed in (bed for bed in beds if bed.edges is not None):
+        for bed in (bed for bed in beds.beds if bed.edges is not None):
             own, ripple = self._hidden(bed, layout.transit, layout.grid.cells)
             resolved = resolved & (
                 ripple @ layout.grid.cells.length[own] <= self.request.tolerance * bed.channel.length
@@ -158,8 +172,8 @@ class Backwater(Part):
             [feeds.gain, upper, lower, 1 / (smear + 1e-100)], axis=-1
         )
 
-    def route(self, beds: list[Bed], feeds: Feeds, layout: _Layout, effort: Effort, found: Found) -> Feeds:
-        request, grid, filled = self.request, layout.grid, fill(beds, layout.grid, layout.slots_of)
+    def route(self, beds: _Data, feeds: Feeds, layout: _Layout, effort: Effort, found: Found) -> Feeds:
+        request, grid, filled = self.request, layout.grid, fill(beds.beds, layout.grid, layout.slots_of)
         fed, terms = self._tables_of_feeds(feeds, layout)
         starts, loses = np.r_[0, self._roots + 1], self._has_soil or feeds.may_lose()
         exits = np.flatnonzero(layout.gauges[:, at.SITE] == at.NONE)
@@ -171,6 +185,7 @@ class Backwater(Part):
         given = (
             filled.beds,
             filled.layers,
+            beds.ratings,
             feeds.rows,
             np.array(feeds.bounds, order="C"),
             np.array(terms, order="C"),

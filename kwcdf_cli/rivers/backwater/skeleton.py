@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kwcdf_cli.rivers.backwater import tables as at
+from kwcdf_cli.rivers.channel import Channel
 from kwcdf_cli.rivers.network import Network, first_below
 
 
@@ -62,10 +63,15 @@ def skeleton_of(network: Network, reaches: np.ndarray, joints: dict[int, np.ndar
     table = np.zeros((len(reach), at.SEGMENT_COLUMNS), dtype=np.int64)
     table[:, at.JOINS] = np.where(together, np.where(is_last, first[network.below[reach]], index + 1), at.NONE)
     table[:, at.LEVEL] = np.select(
-        [together & diffusive, together | network.drains_freely[reach]], [at.SHARED, at.FREE], at.HELD
+        [together & diffusive, together | network.drains_freely[reach], network.has_weir[reach]],
+        [at.SHARED, at.FREE, at.RATED],
+        at.HELD,
     )
-    table[:, at.STARTS_DRY] = np.array([kind.dry for kind in network.kinds])[kinds]
-    table[:, at.SOIL_LAW] = np.array([kind.soil_law if kind.soil else at.NONE for kind in network.kinds])[kinds]
+    table[:, at.WEIR] = np.cumsum(table[:, at.LEVEL] == at.RATED) - 1
+    table[:, at.STARTS_DRY] = network.channels_that(lambda channel: channel.dry)[reach]
+    table[:, at.SOIL_LAW] = np.array(
+        [kind.soil_law if isinstance(kind, Channel) and kind.soil else at.NONE for kind in network.kinds]
+    )[kinds]
     table[:, at.REACH] = reach
     return Skeleton(
         reach=reach, start=start, length=end - start, diffusive=diffusive, table=table, first=first, last=last

@@ -15,6 +15,7 @@ from kwcdf_cli.rivers.routing.part import Plan, Request
 
 _NEAR_END = 0.15  # Of a segment's length.
 _DEEPER, _STEEPER = 1.2, 3.0  # Above a reach that is so many times either, the water backs up or draws down sharply.
+_AT_WEIR = 0.01  # Of the last cell: the share whose depth is taken for that at a weir.
 _MOST_HALVINGS, _MOST_CELLS = 14, 4096  # The latter in one segment.
 
 
@@ -52,7 +53,9 @@ def _fine_heads(skeleton: Skeleton, request: Request, sites: np.ndarray, segment
 def _fine_tails(skeleton: Skeleton, plan: Plan, end_slopes: np.ndarray) -> np.ndarray:
     depth, below, level = plan.transit.depth[skeleton.reach], skeleton.joins, skeleton.table[:, at.LEVEL]
     differs = (depth[below] > _DEEPER * depth) | (end_slopes[below] > _STEEPER * end_slopes)
-    return (level == at.HELD) | ((level == at.SHARED) & (differs | (skeleton.reach[below] == skeleton.reach)))
+    return np.isin(level, [at.HELD, at.RATED]) | (
+        (level == at.SHARED) & (differs | (skeleton.reach[below] == skeleton.reach))
+    )
 
 
 def _stretched(skeleton: Skeleton, counts: np.ndarray, fine_head: np.ndarray, fine_tail: np.ndarray) -> Cells:
@@ -73,6 +76,15 @@ def _longest_at_heads(skeleton: Skeleton, plan: Plan, counts: np.ndarray, observ
         below, at_end = skeleton.joins[segment], min(own[segment], longest[segment] + widening[segment])
         longest[below] = min(longest[below], growth_of(plan) * at_end * max(flow[below] / flow[segment], 1) ** 0.5)
     return longest
+
+
+def _with_weirs(skeleton: Skeleton, cells: Cells) -> Cells:
+    """A sliver is cut from the last cell above each weir."""
+    is_cut = (np.diff(cells.segment, append=-1) != 0) & (skeleton.table[cells.segment, at.LEVEL] == at.RATED)
+    cut, sliver = cells.divided(1 + is_cut), np.flatnonzero(is_cut) + np.arange(1, is_cut.sum() + 1)
+    cut.length[sliver - 1], cut.length[sliver] = np.outer([1 - _AT_WEIR, _AT_WEIR], cells.length[is_cut])
+    cut.start[sliver] = cut.start[sliver - 1] + cut.length[sliver - 1]
+    return cut
 
 
 def planned_cells(
@@ -97,4 +109,4 @@ def planned_cells(
         if not split.any():
             break
         cells = cells.divided(1 + split)
-    return cells
+    return _with_weirs(skeleton, cells)

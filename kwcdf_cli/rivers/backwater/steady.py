@@ -11,6 +11,7 @@ from kwcdf_cli.numerics.lanes import Lanes, Mask, anywhere, larger, smaller, spr
 from kwcdf_cli.rivers.backwater import tables as at
 from kwcdf_cli.rivers.backwater.faces import find_fall, linearise_face
 from kwcdf_cli.rivers.backwater.tables import Sections, Tree
+from kwcdf_cli.rivers.backwater.weirs import rate_last_face
 from kwcdf_cli.rivers.backwater.wetting import set_ghost, wet_cell, wet_ghost
 
 _MOST_STEPS = 200
@@ -34,17 +35,21 @@ def _add_flows(tree: Tree) -> None:
 
 
 @inlined
-def _settle(tree: Tree, sections: Sections, i: int, is_last: bool, starts_dry: bool, guess: Lanes) -> None:
+def _settle(tree: Tree, sections: Sections, segment: int, i: int, guess: Lanes) -> None:
     """Newton's method on the cell's area, within a bracket."""
-    w = tree.w
+    w, is_last = tree.w, i + 1 == tree.segments[segment, at.GHOST]
+    is_rated = is_last and tree.segments[segment, at.LEVEL] == at.RATED
     flow, arriving, low, high = w[i, at.FLOW], w[i - 1, at.FLOW], spread(0.0), spread(math.inf)
     is_backed_up = w[i + 1, at.DEPTH] > (w[i, at.DROP] if tree.cells[i, at.INVERSE_DISTANCE] > 0 else spread(math.inf))
-    going = ((flow > 0) | is_backed_up) & (spread(int(starts_dry)) == 0)
+    going = (flow > 0) | is_backed_up | (spread(int(is_rated)) > 0)
+    going = going & (spread(tree.segments[segment, at.STARTS_DRY]) == 0)
     area = where(going, where(guess > 0, guess, 1.0), 0.0)
     for _ in range(_MOST_STEPS):
         wet_cell(w, sections, i, area)
         find_fall(w, tree.cells, i)
         linearise_face(w, tree.cells, i, is_last, arriving, spread(_FOREVER))
+        if is_rated:
+            rate_last_face(tree, sections, segment)
         surplus = w[i, at.FREE_FLOW] - w[i, at.BY_ARRIVING] * arriving - flow
         low, high, step = where(surplus > 0, low, area), where(surplus > 0, area, high), surplus / w[i, at.BY_OWN]
         going = going & ~((abs(step) <= _CONVERGED * area) | (high - low <= _CONVERGED * low))
@@ -68,7 +73,7 @@ def start_steady(tree: Tree, sections: Sections) -> Mask:
         set_ghost(tree, segment)
         wet_ghost(w, sections, ghost)
         for i in range(ghost - 1, segments[segment, at.FIRST] - 1, -1):
-            _settle(tree, sections, i, i + 1 == ghost, segments[segment, at.STARTS_DRY] != 0, guess)
+            _settle(tree, sections, segment, i, guess)
             guess = w[i, at.AREA]
             draws = draws | ((guess > 0) & (w[i - 1, at.FLOW] + w[i, at.SUPPLY] < 0))
     return draws

@@ -94,15 +94,16 @@ FACTOR, PART_ROWS = 0, 6
     GHOST,
     EXIT,  # The last cell within the reach, whose face gives the segment's outflow.
     JOINS,  # The segment whose head it is solved together with, or NONE.
-    LEVEL,  # What gives its ghost a depth: one of the three below.
+    LEVEL,  # What gives its ghost a depth: one of the four below.
+    WEIR,  # If it is RATED, its index among the ratings.
     WATCHED,  # The first observed segment from this one down, or else the tree's last.
     STARTS_DRY,
     SOIL_LAW,  # Its index in `SOILS`, or NONE.
     REACH,
     SEGMENT_COLUMNS,
-) = range(10)
+) = range(11)
 NONE = -1
-FREE, SHARED, HELD = range(3)
+FREE, SHARED, HELD, RATED = range(4)
 
 # `s`, lanes by segment.
 (
@@ -165,4 +166,5 @@ class Sections(NamedTuple):
     table: ndarray
     is_manning: ndarray  # By slot and part.
     layers: ndarray  # By realisation (or one for all), layer, part and the columns of `sections.hydraulics`.
+    ratings: ndarray  # By realisation (or one for all) and weir: a row of depths, and a row of flows.
     owners: ndarray  # By lane, its realisation.

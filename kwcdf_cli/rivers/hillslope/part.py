@@ -6,9 +6,10 @@ use the finite volumes of `backwater`, with faces that feel nothing from below.
 
 from kwcdf_cli.rivers.backwater.part import Backwater
 from kwcdf_cli.rivers.channel import Channel
+from kwcdf_cli.rivers.element import Element
 
 
 class Hillslopes(Backwater):
     @staticmethod
-    def takes(kind: Channel) -> bool:
-        return not kind.diffusive
+    def takes(kind: Element) -> bool:
+        return isinstance(kind, Channel) and not kind.diffusive

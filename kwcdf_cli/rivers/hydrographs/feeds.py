@@ -46,7 +46,7 @@ class Feeds:
         return replace(self, reach=self.reach[chosen], enters=self.enters[chosen], **by_realisation)
 
     @property
-    def _whole_gain(self) -> np.ndarray:
+    def whole_gain(self) -> np.ndarray:
         """From its rows to all the flow that it brings."""
         lengths = np.where(self.enters == ALONG, self.span[..., 1] - self.span[..., 0], self.enters == AT_HEAD)
         return self.gain * lengths
@@ -54,7 +54,7 @@ class Feeds:
     def volumes(self, enters: int) -> np.ndarray:
         """By realisation: the net volume of the feeds that enter in one way."""
         passed = self.rows[self.bounds[..., 1] - 1, VOLUME] - self.rows[self.bounds[..., 0], VOLUME]
-        return (passed * self._whole_gain)[:, self.enters == enters].sum(axis=1)
+        return (passed * self.whole_gain)[:, self.enters == enters].sum(axis=1)
 
     def line(self, feed: int) -> np.ndarray:
         """In the first realisation: rows of (t, value)."""

@@ -5,7 +5,7 @@ import math
 from numpy import ndarray
 
 from kwcdf_cli.numerics.compiler import inlined, kernel
-from kwcdf_cli.rivers.hydrographs.curve import FULL, Q, T, Vertex, at_time, push, vertex
+from kwcdf_cli.rivers.hydrographs.curve import FULL, VOLUME, Q, T, Vertex, at_time, push, vertex
 
 
 @inlined
@@ -39,4 +39,12 @@ def add(one: ndarray, other: ndarray, gain: float, out: ndarray) -> int:
                 turn = middle + (t - last.t) * (row.q - last.q) / (2 * bow)
                 count = push(out, count, _sum(_within(one, i, turn), _within(other, j, turn), gain))
         i, j, last, count = i + (own_end == t), j + (other_end == t), row, push(out, count, row)
+    return count
+
+
+@kernel
+def add_into(line: ndarray, count: int, other: ndarray, gain: float, spare: ndarray) -> int:
+    count = add(line[:count], other, gain, spare) if count != FULL else FULL
+    for i in range(count):
+        line[i, T], line[i, Q], line[i, VOLUME] = spare[i, T], spare[i, Q], spare[i, VOLUME]
     return count

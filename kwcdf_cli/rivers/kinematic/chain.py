@@ -13,7 +13,7 @@ from kwcdf_cli.numerics.outcomes import SOLVED, UNSUITED
 from kwcdf_cli.rivers.hydrographs.crests import peak_time
 from kwcdf_cli.rivers.hydrographs.curve import FULL, VOLUME, Accuracy, Q, T, Vertex, peak, push, read, simplify
 from kwcdf_cli.rivers.hydrographs.feeds import AT_HEAD
-from kwcdf_cli.rivers.hydrographs.sums import add
+from kwcdf_cli.rivers.hydrographs.sums import add_into
 from kwcdf_cli.rivers.kinematic import columns as column
 from kwcdf_cli.rivers.kinematic.lateral import cut_into_pieces, fill_pieces
 from kwcdf_cli.rivers.kinematic.reach import THINNED, UNBALANCED, March, Progress, carry, plan_march, set_out, survey
@@ -68,14 +68,6 @@ class Settings(NamedTuple):
 
 
 @kernel
-def _add_into(line: ndarray, count: int, other: ndarray, gain: float, spare: ndarray) -> int:
-    count = add(line[:count], other, gain, spare) if count != FULL else FULL
-    for i in range(count):
-        line[i, T], line[i, Q], line[i, VOLUME] = spare[i, T], spare[i, Q], spare[i, VOLUME]
-    return count
-
-
-@kernel
 def _gather(layout: Layout, given: Given, space: Space, n: int, own: int, top: int, horizon: float) -> tuple[int, int]:
     """Sums what enters a reach: at its head into lines[1], and along it into lines[3]. Returns their rows."""
     head, along, spare = space.lines[1], space.lines[3], space.lines[2]
@@ -95,9 +87,9 @@ def _gather(layout: Layout, given: Given, space: Space, n: int, own: int, top: i
             line, enters = space.stack[space.stacked[place, 0] : space.stacked[place + 1, 0]], space.stacked[place, 1]
             gain = 1.0 if enters == AT_HEAD else 1 / layout.lengths[own]
         if enters == AT_HEAD:
-            rows = _add_into(head, rows, line, gain, spare)
+            rows = add_into(head, rows, line, gain, spare)
         else:
-            pieces = _add_into(along, pieces, line, gain, spare)
+            pieces = add_into(along, pieces, line, gain, spare)
     return rows, pieces
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from kwcdf_cli.numerics.compiled import Compiled
 from kwcdf_cli.rivers.channel import Channel
+from kwcdf_cli.rivers.element import Element
 from kwcdf_cli.rivers.hydrographs.feeds import ALONG, AT_HEAD, Feeds
 from kwcdf_cli.rivers.kinematic import columns as at
 from kwcdf_cli.rivers.network import OUTLET, Network
@@ -17,7 +18,6 @@ from kwcdf_cli.rivers.sampling.reaches import Reaches, ReachSampler
 from kwcdf_cli.symbols.coefficients import Values, X
 
 _BED_PER_TOLERANCE = 0.01  # For `ReachSampler`. Every pass shares its cells.
-_DRAWN_PER_STEP = 0.03  # A hydrograph's tolerance, over that of a step on a grid.
 
 
 class _Beds(NamedTuple):
@@ -43,8 +43,8 @@ class KinematicReaches(Part):
     kernel_name = "rivers.kinematic.chain"
 
     @staticmethod
-    def takes(kind: Channel) -> bool:
-        return not (kind.diffusive or kind.soil)
+    def takes(kind: Element) -> bool:
+        return isinstance(kind, Channel) and not (kind.diffusive or kind.soil)
 
     @staticmethod
     def apart(network: Network) -> np.ndarray:
@@ -57,7 +57,7 @@ class KinematicReaches(Part):
     def __init__(self, request: Request, reaches: np.ndarray, compiled: Compiled) -> None:
         super().__init__(request, reaches, compiled)
         network, horizon = request.network, request.horizon
-        channel = self._channel = network.kinds[network.kind[reaches[0]]]
+        channel = self._channel = network.kind_of(reaches[0], Channel)
         # A lateral inflow that varies along the reach is sampled with the bed. Any other is a hydrograph.
         is_even = not channel.coefficients.varies(channel.lateral, X[0])
         self._feeds = feed_samplers(network, reaches, horizon, request.tolerance, [AT_HEAD, ALONG][: 1 + is_even])
@@ -108,7 +108,7 @@ class KinematicReaches(Part):
             np.array(feeds.gain, order="C"),
             effort.least,
         )
-        settings = (request.opens, request.horizon, _DRAWN_PER_STEP * effort.step_tolerance(np.inf), self._channel.dry)
+        settings = (request.opens, request.horizon, effort.drawing_tolerance(), self._channel.dry)
         cells, pieces = beds.reaches.arrays.lateral.shape[1:]
 
         def call(room: int, rows: np.ndarray, bounds: np.ndarray, results: tuple) -> int:

@@ -38,23 +38,33 @@ def _film(routing: Routing, found: Found, kind: int) -> np.ndarray:
     return found.extremes[:, routing.request.site_reach, to.FILM_FLOW] if kind == to.FLOW else np.array([[FILM]])
 
 
+def _in_pools(routing: Routing, found: Found, kind: int, sizes: np.ndarray) -> np.ndarray:
+    """A reservoir's level is judged against how far it moves, and not against its depth."""
+    is_pool = routing.network.is_pool[routing.request.site_reach]
+    if kind == to.DEPTH and is_pool.any():
+        sizes[:, is_pool] = np.ptp(found.series[:, :, kind, to.VALUE][:, is_pool], axis=2, keepdims=True) + FILM
+    return sizes
+
+
 def _sizes(routing: Routing, transit: Transit, found: Found, kind: int) -> np.ndarray:
     """By realisation, site and observed time."""
     request, values = routing.request, np.abs(found.series[:, :, kind, to.VALUE])
     ages = request.times / (_MEMORY * transit.path_travel[request.site_reach, None])
     sizes = np.maximum(values, _film(routing, found, kind)[..., None]) + 1e-300
-    return _crests(sizes, ages, request.tolerance)[..., routing.asked]
+    return _in_pools(routing, found, kind, _crests(sizes, ages, request.tolerance)[..., routing.asked])
 
 
 def _peaks(routing: Routing, found: Found, kind: int) -> np.ndarray:
     """By realisation and site. A flow may be largest as it runs backward."""
     values = np.abs(found.series[:, :, kind, to.VALUE][..., routing.probes]).max(axis=2)
-    return np.maximum(np.maximum(found.peaks[..., kind], values), _film(routing, found, kind))
+    peaks = np.maximum(np.maximum(found.peaks[..., kind], values), _film(routing, found, kind))
+    return _in_pools(routing, found, kind, peaks[..., None] + 1e-300)[..., 0]
 
 
 def _asked(routing: Routing, kind: int) -> tuple[np.ndarray, np.ndarray]:
     """By site: whether its series is needed, and whether its peak is. A kinematic reach's depth follows its flow."""
-    asked, by_level = routing.request.quantities, routing.network.diffusive[routing.request.site_reach]
+    asked, network = routing.request.quantities, routing.network
+    by_level = (network.diffusive | network.is_pool)[routing.request.site_reach]
     if kind == to.DEPTH:
         return by_level & bool(asked & _OF_DEPTH), by_level & ("peak_depth" in asked)
     return (

@@ -8,19 +8,22 @@ from kwcdf_cli.rivers.backwater.part import Backwater
 from kwcdf_cli.rivers.hillslope.part import Hillslopes
 from kwcdf_cli.rivers.kinematic.part import KinematicReaches
 from kwcdf_cli.rivers.network import OUTLET, Network, first_below
+from kwcdf_cli.rivers.pools.part import LevelPool
 from kwcdf_cli.rivers.routing.part import Part
 
-PARTS: tuple[type[Part], ...] = (KinematicReaches, Hillslopes, Backwater)
+PARTS: tuple[type[Part], ...] = (KinematicReaches, Hillslopes, Backwater, LevelPool)
 """A reach goes to the first that takes it."""
 ON_GRIDS = PARTS[1:]
 """For where characteristics fail."""
 
 
 def needed_for(network: Network, observed: np.ndarray) -> np.ndarray:
-    """By reach: whether it can act on any of some reaches, from above or by backwater."""
+    """By reach: whether it can act on any of some reaches, from above, through a diversion or by backwater."""
     root = first_below(network.below, ~network.shares_level)
     felt = np.isin(root, root[observed])
-    return felt[first_below(network.below, felt)]
+    needed = felt[first_below(network.below, felt)]
+    more = [reach for reach, taker in network.branches.items() if taker != OUTLET and needed[taker] > needed[reach]]
+    return needed_for(network, np.r_[observed, more]) if more else needed
 
 
 def cut(network: Network, needed: np.ndarray, table: Sequence[type[Part]]) -> list[tuple[type[Part], np.ndarray]]:
@@ -33,9 +36,12 @@ def cut(network: Network, needed: np.ndarray, table: Sequence[type[Part]]) -> li
     chosen, reach, below = chosen[network.kind], np.arange(len(needed)), network.below
     label = np.array([part.apart(network) for part in table])[chosen, reach] * len(table) + chosen
     goes_on = np.array([part.passes_on(network) for part in table])[chosen, reach]
-    goes_on &= (below != OUTLET) & (label == label[below])
+    goes_on &= (below != OUTLET) & (label == label[below]) & ~network.diverts
     root, turn = first_below(below, ~goes_on), np.zeros(len(needed), dtype=int)
-    for own in network.downward[((below != OUTLET) & ~goes_on)[network.downward]]:
-        turn[root[below[own]]] = max(turn[root[below[own]]], turn[own] + 1)
+    links = [(own, below[own]) for own in network.downward[((below != OUTLET) & ~goes_on)[network.downward]]]
+    links += [link for link in network.branches.items() if link[1] != OUTLET]
+    # The links are in order but for the branches, so each of those may take one more round.
+    for own, taker in links * (1 + len(network.branches)):
+        turn[root[taker]] = max(turn[root[taker]], turn[own] + 1)
     groups, group = np.unique(np.column_stack([turn[root], label])[needed], axis=0, return_inverse=True)
     return [(table[own % len(table)], reach[needed][group.ravel() == i]) for i, (_, own) in enumerate(groups)]

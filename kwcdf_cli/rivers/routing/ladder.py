@@ -81,6 +81,7 @@ class Ladder:
         each += _NUMBERS_A_PORT * sum(len(part.ports) for part in routing.parts)
         each += _NUMBERS_A_READING * len(request.site_x) * len(request.times)
         each += 3 * sum(sample.feeds.rows.size for sample in self._batch.samples)
+        each += sum(part.numbers_each(own.beds) for part, own in zip(routing.parts, self._batch.samples, strict=True))
         size = LANES * max(int(_BATCH_NUMBERS / each / LANES), 1)
         for start in range(0, len(rows), size):
             own = rows[start : start + size]

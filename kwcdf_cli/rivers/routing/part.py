@@ -10,7 +10,7 @@ import numpy as np
 from kwcdf_cli.form import Announce
 from kwcdf_cli.numerics.compiled import Compiled
 from kwcdf_cli.numerics.outcomes import SOLVED, TOO_INTRICATE
-from kwcdf_cli.rivers.channel import Channel
+from kwcdf_cli.rivers.element import Element
 from kwcdf_cli.rivers.hydrographs.curve import FULL
 from kwcdf_cli.rivers.hydrographs.feeds import ALONG, AT_HEAD, Feeds
 from kwcdf_cli.rivers.network import OUTLET, Network
@@ -19,6 +19,7 @@ from kwcdf_cli.rivers.routing.transit import Transit
 from kwcdf_cli.symbols.coefficients import Values
 
 STEP_ORDER = 3  # A step's error goes as its length to this power.
+_DRAWN_PER_STEP = 0.03  # A hydrograph's tolerance, over that of a step on a grid.
 _FIRST_ROOM, _MOST_ROOM = 2**11, 2**23  # Rows of one hydrograph.
 
 
@@ -28,8 +29,9 @@ class Request:
 
     network: Network
     quantities: frozenset[str]
+    """A level or a storage counts as a depth."""
     site_reach: np.ndarray
-    """By observed place."""
+    """By observed place. Those that were asked for come first, and then the end of each reach with a diversion."""
     site_x: np.ndarray
     times: np.ndarray
     """At which every observed place is read. The last is the horizon."""
@@ -76,6 +78,10 @@ class Effort(NamedTuple):
         """For a method that cannot begin with more than `loosest`."""
         return min(self.first_tolerance, loosest) / self.substeps**STEP_ORDER
 
+    def drawing_tolerance(self) -> float:
+        """For a method that is exact, and only has to draw its hydrographs."""
+        return _DRAWN_PER_STEP * self.step_tolerance(np.inf)
+
 
 class Sample(NamedTuple):
     """A part's own data, for a batch."""
@@ -94,7 +100,7 @@ class Part(ABC):
 
     @staticmethod
     @abstractmethod
-    def takes(kind: Channel) -> bool:
+    def takes(kind: Element) -> bool:
         """Whether it can solve such a reach."""
 
     @staticmethod
@@ -110,7 +116,7 @@ class Part(ABC):
     def __init__(self, request: Request, reaches: np.ndarray, compiled: Compiled) -> None:
         self.request, self.reaches, self.compiled = request, reaches, compiled
         below = request.network.below[reaches]
-        self.ports = reaches[(below != OUTLET) & ~np.isin(below, reaches)]
+        self.ports = reaches[((below != OUTLET) & ~np.isin(below, reaches)) | request.network.diverts[reaches]]
         """Those whose outflow it hands on."""
         self._room = _FIRST_ROOM
 
@@ -128,6 +134,10 @@ class Part(ABC):
     def resolves(self, beds: Any, layout: Any) -> np.ndarray | bool:
         """By realisation: whether its cells leave out less of the bed than the tolerance allows."""
         return True
+
+    def numbers_each(self, beds: Any) -> int:
+        """Roughly what a realisation takes in memory beyond its cells and feeds, from a sample of one."""
+        return 0
 
     def is_coarse(self, values: Values) -> bool:
         """Whether one realisation has a moving storm that is too narrow to follow."""
@@ -155,7 +165,7 @@ class Part(ABC):
         return Feeds(
             rows=rows[:used],
             bounds=bounds,
-            gain=np.broadcast_to(np.where(beside, 1 / span[:, 1], 1.0), bounds.shape[:2]),
+            gain=np.broadcast_to(1 / np.where(beside, span[:, 1], 1.0), bounds.shape[:2]),
             span=np.broadcast_to(span, bounds.shape),
             reach=takers,
             enters=np.where(beside, ALONG, AT_HEAD),

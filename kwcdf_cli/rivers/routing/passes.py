@@ -11,20 +11,20 @@ from kwcdf_cli.form import Announce
 from kwcdf_cli.numerics.compiled import Compiled
 from kwcdf_cli.numerics.outcomes import SOLVED, UNPHYSICAL
 from kwcdf_cli.rivers.backwater.part import Backwater
-from kwcdf_cli.rivers.hydrographs.feeds import Feeds
-from kwcdf_cli.rivers.network import Network
+from kwcdf_cli.rivers.diversions import Diversion
+from kwcdf_cli.rivers.hydrographs.feeds import AT_HEAD, Feeds
+from kwcdf_cli.rivers.network import OUTLET, Network
 from kwcdf_cli.rivers.routing import records as to
 from kwcdf_cli.rivers.routing.cuts import PARTS, cut, needed_for
 from kwcdf_cli.rivers.routing.part import Effort, Part, Plan, Request, Sample
+from kwcdf_cli.rivers.routing.readings import AS_DEPTHS, read_quantities
 from kwcdf_cli.rivers.routing.records import Found
-from kwcdf_cli.rivers.sampling.reaches import sections_at
-from kwcdf_cli.rivers.sections.ratings import Ratings, wetted_areas
-from kwcdf_cli.symbols.coefficients import Values, some_rows
+from kwcdf_cli.rivers.sections.ratings import Ratings
+from kwcdf_cli.symbols.coefficients import Values
 from kwcdf_cli.symbols.observation import Observation
 
 _PROBES = 48  # Even times at which every pass is read too, so that two cannot agree by luck at a few.
 _SHORTEST_PERIOD = 1e-3  # Seconds, for a run that observes t = 0 alone.
-_ROUNDING = 1e-13  # Of a reach's largest flow or, if that is less, of a film's.
 
 
 class Batch(NamedTuple):
@@ -34,6 +34,7 @@ class Batch(NamedTuple):
     """By part."""
     start: np.ndarray
     """By realisation: SOLVED if it can be routed."""
+    values: Values
 
 
 class Routing:
@@ -51,11 +52,15 @@ class Routing:
         self.network, self.observation, self.table = network, observation, table
         opens = float(observation.times[0]) if set(observation.quantities) & set(observation.over_span) else 0.0
         probes = np.linspace(opens, max(float(observation.times[-1]), _SHORTEST_PERIOD), _PROBES)
+        observed = network.sites(observation)
+        self.needed = needed_for(network, observed)
+        # What arrives at a diversion is watched like an observed flow, since it goes two ways from there.
+        diverting = np.flatnonzero(network.diverts & self.needed)
         self.request = request = Request(
             network=network,
-            quantities=frozenset(observation.quantities),
-            site_reach=network.sites(observation),
-            site_x=observation.coordinates["x"],
+            quantities=frozenset(AS_DEPTHS.get(name, name) for name in observation.quantities),
+            site_reach=np.r_[observed, diverting],
+            site_x=np.r_[observation.coordinates["x"], network.lengths[diverting]],
             times=np.union1d(observation.times, probes),
             opens=opens,
             tolerance=tolerance,
@@ -63,14 +68,15 @@ class Routing:
             announce=announce,
         )
         self.asked, self.probes = (np.searchsorted(request.times, own) for own in (observation.times, probes))
-        self.needed = needed_for(network, request.site_reach)
+        self._diversions = [Diversion(network, reach, request.horizon, tolerance) for reach in diverting.tolist()]
         cuts = cut(network, self.needed, table)
         # A run with no diffusive reach ends by asking what a diffusive wave would change.
         names = [kind.kernel_name for kind, _ in cuts]
-        self.kernels = {name: Compiled(name, announce, alongside=[*names, Backwater.kernel_name]) for name in names}
+        later = [Backwater.kernel_name] * bool(network.is_channel.any())
+        self.kernels = {name: Compiled(name, announce, alongside=[*names, *later]) for name in names}
         self.parts = [kind(request, reaches, self.kernels[kind.kernel_name]) for kind, reaches in cuts]
         self.ratings = Ratings(announce)
-        self._part_of = np.full(len(self.needed), -1)
+        self._part_of = np.full(len(self.needed) + 1, -1)  # The last entry is for OUTLET.
         for index, part in enumerate(self.parts):
             self._part_of[part.reaches] = index
 
@@ -86,21 +92,21 @@ class Routing:
         """The same parts, with beds that take no water."""
         for kernel in self.kernels.values():
             kernel()  # So that the time to compile is counted here.
-        kinds = [replace(kind, soil=dict.fromkeys(kind.soil, sp.S.Zero)) for kind in self.network.kinds]
-        has_soil = any(kind.soil for kind in kinds)
-        return self.changed(replace(self.network, kinds=kinds), self.table) if has_soil else self
+        sealed = self.network.with_channels(lambda own: replace(own, soil=dict.fromkeys(own.soil, sp.S.Zero)))
+        return self.changed(sealed, self.table) if sealed.channels_that(lambda own: own.soil).any() else self
 
     def sample(self, values: Values, count: int) -> Batch:
         samples = [part.sample(values, count) for part in self.parts]
         sound = np.logical_and.reduce([sample.sound for sample in samples])
-        return Batch(samples=samples, start=np.where(sound, SOLVED, UNPHYSICAL))
+        return Batch(samples=samples, start=np.where(sound, SOLVED, UNPHYSICAL), values=values)
 
     def lay_out(self, plan: Plan, level: int) -> list[Any]:
         return [part.lay_out(plan, level) for part in self.parts]
 
     def route(self, batch: Batch, layouts: list[Any], effort: Effort) -> Found:
         request, count = self.request, len(batch.start)
-        found = Found.blank(batch.start, len(request.site_x), len(request.times), len(self.needed))
+        kinds = 2 + ("storage" in self.observation.quantities)
+        found = Found.blank(batch.start, len(request.site_x), kinds, len(request.times), len(self.needed))
         effort = effort._replace(
             least=np.array(np.broadcast_to(effort.least, found.extremes.shape[:2]), float, order="C")
         )
@@ -108,10 +114,21 @@ class Routing:
         for index, part in enumerate(self.parts):
             feeds, entering[index] = Feeds.joined(count, entering[index]), []
             handed = part.route(batch.samples[index].beds, feeds, layouts[index], effort, found)
-            takers = self._part_of[handed.reach]
-            for taker in np.unique(takers[takers >= 0]):
-                entering[taker].append(handed.some(takers == taker))
+            for own in self._diverted(part, handed, batch.values, effort, found):
+                takers = self._part_of[own.reach]
+                for taker in np.unique(takers[takers >= 0]):
+                    entering[taker].append(own.some(takers == taker))
         return found
+
+    def _diverted(self, part: Part, handed: Feeds, values: Values, effort: Effort, found: Found) -> list[Feeds]:
+        """The outflows of a part's ports, with both branches in place of each one that is split."""
+        feeds = [handed.some(~self.network.diverts[part.ports])]
+        for diversion in (own for own in self._diversions if own.reach in part.ports):
+            arriving = handed.some(part.ports == diversion.reach)
+            for branch in diversion.split(arriving, values, effort.drawing_tolerance(), found.outcome):
+                found.totals[:, to.LEFT] += branch.volumes(AT_HEAD) * (branch.reach[0] == OUTLET)
+                feeds.append(branch)
+        return feeds
 
     def resolves(self, batch: Batch, layouts: list[Any]) -> np.ndarray:
         """By realisation: whether the cells follow every bed."""
@@ -122,43 +139,4 @@ class Routing:
 
     def quantities(self, values: Values, found: Found) -> np.ndarray:
         """By realisation and output."""
-        request, count = self.request, len(found.outcome)
-        # The observed times, and then the peak.
-        flow, depth = (
-            np.concatenate([found.series[:, :, kind, to.VALUE, self.asked], found.peaks[..., peak, None]], axis=2)
-            for kind, peak in [(to.FLOW, to.PEAK_FLOW), (to.DEPTH, to.PEAK_DEPTH)]
-        )
-        sizes = found.extremes[:, request.site_reach][..., [to.LARGEST, to.FILM_FLOW]].max(axis=2, keepdims=True)
-        flow[np.abs(flow) <= _ROUNDING * sizes], area = 0.0, np.zeros_like(flow)
-        is_one_way = ~self.network.diffusive[request.site_reach]
-        flow[:, is_one_way] = np.maximum(flow[:, is_one_way], 0)
-        if request.quantities & {"k", "velocity"} or (request.reads_depth and is_one_way.any()):
-            self._add_stages(values, flow, depth, area)
-        outputs = {
-            "q": flow[..., :-1],
-            "depth": depth[..., :-1],
-            "k": area[..., :-1],
-            "velocity": np.where(area > 0, flow / area, 0.0)[..., :-1],
-            "peak_q": flow[..., -1],
-            "peak_depth": depth[..., -1],
-            "peak_time": found.peaks[..., to.PEAK_TIME],
-            "volume": found.peaks[..., to.PASSED],
-        }
-        return np.hstack([outputs[name].reshape(count, -1) for name in self.observation.quantities])
-
-    def _add_stages(self, values: Values, flow: np.ndarray, depth: np.ndarray, area: np.ndarray) -> None:
-        """From the section at each observed place."""
-        network, request, count = self.network, self.request, len(flow)
-        kinds = network.kind[request.site_reach]
-        for kind in np.unique(kinds):
-            channel, sites = network.kinds[kind], np.flatnonzero(kinds == kind)
-            rows = network.rows(request.site_reach[sites], channel.bed.values(), values, count)
-            # One row for each realisation and site.
-            index = np.broadcast_to(np.arange(rows.count).reshape(-1, rows.reaches), (count, len(sites))).ravel()
-            x = np.tile(request.site_x[sites], count)[:, None]
-            sections, shape = sections_at(channel, some_rows(rows.values, index), len(index), x), flow[:, sites].shape
-            if channel.diffusive:
-                area[:, sites] = wetted_areas(sections, depth[:, sites].reshape(len(index), 1, -1)).reshape(shape)
-            else:
-                stages = self.ratings.stages(sections, flow[:, sites].reshape(len(index), 1, -1))
-                depth[:, sites], area[:, sites] = (stage.reshape(shape) for stage in stages)
+        return read_quantities(self.request, self.observation, self.ratings, values, found)

@@ -34,6 +34,7 @@ _UNOBSERVED = 0.1  # What water counts for that passes no observed place, since 
 # Cells may smear a pulse only a few times more than the river does, or both passes could lose it.
 _CELLS_PER_ROOT_PECLET, _MOST_FOR_PULSES = 0.25, 48.0
 _GUESSED_SPEED, _GUESSED_PECLET = 1.0, 10.0  # In m/s, and for a reach: before anything is known.
+_IN_A_POOL = 1.0  # Seconds. A level pool responds at once, and has no cells to share out.
 _WAVE_SPEED, _DEPTH_BY_FLOW = 5 / 3, 0.6  # Over the water's speed; and the power of the flow. Both are Manning's.
 
 
@@ -53,7 +54,7 @@ def _guessed_transit(routing: Routing) -> Transit:
         network=routing.network,
         site_reach=request.site_reach,
         site_x=request.site_x,
-        travel=np.minimum(routing.network.lengths / _GUESSED_SPEED, request.horizon),
+        travel=np.minimum(np.maximum(routing.network.lengths / _GUESSED_SPEED, _IN_A_POOL), request.horizon),
         peclet=_GUESSED_PECLET * ones,
         flow=ones,
         depth=np.inf * ones,
@@ -95,6 +96,7 @@ class _Shares:
         network, transit = routing.network, self._transit
         pulsed = np.array([kind.coefficients.varies(kind.inflow, T) for kind in network.kinds])[network.kind]
         pulsed[network.below[(network.below != OUTLET) & ~network.beside & ~network.shares_level]] = True
+        pulsed[[taker for taker in network.branches.values() if taker != OUTLET]] = True
         carries = (transit.longest_path(1.0 * pulsed) > 0) & network.diffusive
         for_pulses = _CELLS_PER_ROOT_PECLET * np.sqrt(transit.longest_path(transit.peclet * carries))
         # Every reach on the way has a cell in any case.

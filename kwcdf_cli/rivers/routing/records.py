@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import types
 
-FLOW, DEPTH = range(2)
+FLOW, DEPTH, STORAGE = range(3)
 VALUE, RATE = range(2)
 PEAK_FLOW, PEAK_DEPTH, PEAK_TIME, CREST_WIDTH, PASSED, PEAK_COLUMNS = range(6)
 (
@@ -24,17 +24,18 @@ PEAK_FLOW, PEAK_DEPTH, PEAK_TIME, CREST_WIDTH, PASSED, PEAK_COLUMNS = range(6)
     STORED_BEFORE,
     STORED_AFTER,
     DOUBT,  # A relative error that the pass knows of, and that a coarser one may share.
+    ABOVE_TABLE,  # How many reservoirs rose above the last row of a table.
     STEPS,
     WORK,  # In nominal microseconds.
     TOTAL_COLUMNS,
-) = range(10)
+) = range(11)
 
 
 class Found(NamedTuple):
     """Arrays by realisation."""
 
     series: np.ndarray
-    """By observed place, FLOW or DEPTH, VALUE or RATE, and time."""
+    """By observed place, kind of series, VALUE or RATE, and time. STORAGE is there only if it is asked for."""
     peaks: np.ndarray
     """By observed place."""
     extremes: np.ndarray
@@ -43,10 +44,10 @@ class Found(NamedTuple):
     outcome: np.ndarray
 
     @classmethod
-    def blank(cls, outcome: np.ndarray, sites: int, times: int, reaches: int) -> "Found":
+    def blank(cls, outcome: np.ndarray, sites: int, kinds: int, times: int, reaches: int) -> "Found":
         count = len(outcome)
         return cls(
-            series=np.zeros((count, sites, 2, 2, times)),
+            series=np.zeros((count, sites, kinds, 2, times)),
             peaks=np.zeros((count, sites, PEAK_COLUMNS)),
             extremes=np.zeros((count, reaches, EXTREME_COLUMNS)),
             totals=np.zeros((count, TOTAL_COLUMNS)),

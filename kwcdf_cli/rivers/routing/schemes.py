@@ -5,7 +5,9 @@ import threading
 import numpy as np
 
 from kwcdf_cli.form import Attempt, Cascade, Scheme
-from kwcdf_cli.numerics.outcomes import SOLVED, UNRESOLVED
+from kwcdf_cli.gauges.columns import listed
+from kwcdf_cli.numerics.outcomes import EXTRAPOLATED, SOLVED, UNRESOLVED
+from kwcdf_cli.rivers.pools.part import LevelPool
 from kwcdf_cli.rivers.routing import records as to
 from kwcdf_cli.rivers.routing.cuts import ON_GRIDS
 from kwcdf_cli.rivers.routing.ladder import Ladder
@@ -41,28 +43,55 @@ class Refined(Scheme):
                 routing.quantities(some_rows(values, rows), chosen),
                 fine.totals[:, to.WORK],
             )
-            attempt.outcome[rows] = np.where((chosen.outcome == SOLVED) & ~agree, UNRESOLVED, chosen.outcome)
+            doubts = [chosen.outcome != SOLVED, ~agree, chosen.totals[:, to.ABOVE_TABLE] > 0]
+            attempt.outcome[rows] = np.select(doubts, [chosen.outcome, UNRESOLVED, EXTRAPOLATED], SOLVED)
         return attempt
 
 
-class _Finest(Scheme):
-    """Keeps the finest pass that could be afforded, and says so."""
+class _Kept(Scheme):
+    """Accepts the values that came with one outcome, so that the run can say how often it did."""
 
     on_grid = True
     compile_seconds = 0.0
+    outcome: int
+
+    def __init__(self, refined: Refined) -> None:
+        self._refined = refined
+
+    def solve(self, values: Values, count: int) -> Attempt:
+        return self.take_over(values, self._refined.solve(values, count))
+
+    def take_over(self, values: Values, earlier: Attempt) -> Attempt:
+        return earlier._replace(outcome=np.where(earlier.outcome == self.outcome, SOLVED, earlier.outcome))
+
+
+class _AboveTables(_Kept):
+    outcome = EXTRAPOLATED
+    label = "the same above a reservoir's table"
+
+    def __init__(self, refined: Refined) -> None:
+        super().__init__(refined)
+        routing = refined.ladder.routing
+        pools = [part for part in routing.parts if isinstance(part, LevelPool)]
+        tops = listed([f"{part.top:.6g} m for '{routing.network.names[part.own]}'" for part in pools])
+        self.assumption = (
+            f"the water rises above the last row of a reservoir's table ({tops}). From there a table goes on with its "
+            "last slope, which leaves out any flow over the dam. Add higher rows."
+        )
+
+
+class _Finest(_Kept):
+    """The finest pass that could be afforded."""
+
+    outcome = UNRESOLVED
     caution = (
         "In {share} realisations the finest grid that can be afforded does not reach solver.tolerance, as at a sharp "
         f"front. {_ERROR}"
     )
 
     def __init__(self, refined: Refined) -> None:
-        self._refined, self.label = refined, f"{_methods(refined.ladder)} on the finest grid"
-
-    def solve(self, values: Values, count: int) -> Attempt:
-        return self.take_over(values, self._refined.solve(values, count))
-
-    def take_over(self, values: Values, earlier: Attempt) -> Attempt:
-        return earlier._replace(outcome=np.where(earlier.outcome == UNRESOLVED, SOLVED, earlier.outcome))
+        super().__init__(refined)
+        self.label = f"{_methods(refined.ladder)} on the finest grid"
 
 
 class _AllOnGrids(Scheme):
@@ -84,9 +113,9 @@ class _AllOnGrids(Scheme):
         with self._lock:
             if self._scheme is None:
                 self._scheme = Refined(self._usual.with_parts(ON_GRIDS), self._coarsened)
-        return _Finest(self._scheme).solve(values, count)
+        return _AboveTables(self._scheme).take_over(values, _Finest(self._scheme).solve(values, count))
 
 
 def network_solver(ladder: Ladder, coarsened: bool) -> Cascade:
     refined = Refined(ladder, coarsened)
-    return Cascade([refined, _Finest(refined), _AllOnGrids(ladder, coarsened)])
+    return Cascade([refined, _Finest(refined), _AboveTables(refined), _AllOnGrids(ladder, coarsened)])

@@ -69,7 +69,7 @@ class Transit:
     def _first_site(self) -> np.ndarray:
         """As a share of the reach's length, or infinity."""
         first = np.full(len(self.travel), np.inf)
-        np.minimum.at(first, self.site_reach, self.site_x / self.network.lengths[self.site_reach])
+        np.minimum.at(first, self.site_reach, self.site_x / self.network.lengths[self.site_reach].clip(1e-300))
         return first
 
     @cached_property

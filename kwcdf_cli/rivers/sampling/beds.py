@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from kwcdf_cli.rivers.channel import Channel
+from kwcdf_cli.rivers.element import sampled
 from kwcdf_cli.rivers.network import Network
 from kwcdf_cli.rivers.sampling.knots import Fit, Knots
-from kwcdf_cli.rivers.sampling.reaches import is_sound, sampled
+from kwcdf_cli.rivers.sampling.reaches import is_sound
 from kwcdf_cli.symbols.coefficients import Values, X
 from kwcdf_cli.symbols.survey import Survey
 
@@ -57,7 +58,7 @@ class Bed:
 class BedSampler:
     def __init__(self, network: Network, reaches: np.ndarray, sites: np.ndarray, tolerance: float) -> None:
         """`sites` are observed places in the first of the reaches. One whose bed varies is alone in its kind."""
-        self._network, self._channel, self._reaches = network, network.kinds[network.kind[reaches[0]]], reaches
+        self._network, self._channel, self._reaches = network, network.kind_of(reaches[0], Channel), reaches
         self._terms, known = self._channel.bed | self._channel.soil, self._channel.coefficients
         terms, span, self._knots = list(self._terms.values()), (0.0, self._channel.length), None
         if any(known.varies(term, X[0]) for term in terms):

@@ -6,13 +6,15 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
+from kwcdf_cli.rivers.channel import Channel
+from kwcdf_cli.rivers.element import Element, sampled
 from kwcdf_cli.rivers.hydrographs.curve import VOLUME, Q
 from kwcdf_cli.rivers.hydrographs.curve import T as TIME
 from kwcdf_cli.rivers.hydrographs.feeds import ALONG, AT_HEAD, AT_OUTLET, Feeds
 from kwcdf_cli.rivers.network import Network, Rows
 from kwcdf_cli.rivers.sampling.beds import level_fit
 from kwcdf_cli.rivers.sampling.knots import Fit, Knots
-from kwcdf_cli.rivers.sampling.reaches import ReachSampler, sampled
+from kwcdf_cli.rivers.sampling.reaches import ReachSampler
 from kwcdf_cli.symbols.coefficients import T, Values, X, all_alike
 from kwcdf_cli.symbols.survey import Survey
 
@@ -43,9 +45,9 @@ class FeedSampler:
     def __init__(
         self, network: Network, reaches: np.ndarray, enters: int, term: sp.Expr, horizon: float, tolerance: float
     ) -> None:
-        self._network, self._reaches, self._channel = network, reaches, network.kinds[network.kind[reaches[0]]]
+        self._network, self._reaches, self._kind = network, reaches, network.kind_of(reaches[0], Element)
         self._enters, self._horizon = enters, horizon
-        known, period, span = self._channel.coefficients, (0.0, horizon), (0.0, self._channel.length)
+        known, period, span = self._kind.coefficients, (0.0, horizon), (0.0, self._kind.length)
         along = known.varies(term, X[0])
         survey = Survey([term], known, {X[0]: span, T: period} if along else {T: period})
         self._gain, self._shape = term.as_independent(T, X[0], *known.series, as_Add=False)
@@ -55,9 +57,9 @@ class FeedSampler:
         self._times = Knots([self._shape], survey, T, np.array(period), straight)
         self._edges = Knots([self._shape], survey, X[0], np.array(span), level_fit(tolerance)) if along else None
         self._moving, self._needed = None, [self._shape]
-        if survey.moving:
-            self._moving = ReachSampler(self._channel, np.empty(0), horizon, _MOVING_PER_TOLERANCE * tolerance)
-            self._gain, self._needed = sp.S.One, [term, *self._channel.bed.values()]
+        if survey.moving and isinstance(self._kind, Channel):
+            self._moving = ReachSampler(self._kind, np.empty(0), horizon, _MOVING_PER_TOLERANCE * tolerance)
+            self._gain, self._needed = sp.S.One, [term, *self._kind.bed.values()]
         self._last: tuple[list[np.ndarray], _Shapes] | None = None
 
     def is_coarse(self, values: Values) -> bool:
@@ -68,7 +70,7 @@ class FeedSampler:
     def sample(self, values: Values, count: int) -> tuple[Feeds, np.ndarray]:
         """And by realisation, whether they are physical."""
         shapes, rows = self._shapes(values, count), self._network.rows(self._reaches, [self._gain], values, count)
-        gain = rows.unfolded(sampled(self._channel, self._gain, rows.values, rows.count, {T: np.zeros(1)}))
+        gain = rows.unfolded(sampled(self._kind, self._gain, rows.values, rows.count, {T: np.zeros(1)}))
         size, (*shape, knots, _) = (count, shapes.span.shape[1]), shapes.rows.shape
         first = np.broadcast_to(knots * np.arange(np.prod(shape)).reshape(shape), size)
         low, high = np.sort([gain * shapes.low, gain * shapes.high], axis=0)
@@ -84,7 +86,7 @@ class FeedSampler:
         return feeds, np.broadcast_to(sound.all(axis=1), count)
 
     def _shapes(self, values: Values, count: int) -> _Shapes:
-        names = [name for name in self._channel.coefficients.names_in(self._needed) if name in values]
+        names = [name for name in self._kind.coefficients.names_in(self._needed) if name in values]
         if not all_alike(values, names):
             return self._sample_shapes(self._network.rows(self._reaches, self._needed, values, count))
         key, last = [values[name][0] for name in names], self._last
@@ -103,8 +105,8 @@ class FeedSampler:
         if self._edges:
             edges = self._edges.place(rows.values, rows.count)
             point = {X[0]: (edges[:, 1:, None] + edges[:, :-1, None]) / 2, T: t[:, None]}
-            return self._by_piece(edges, t, sampled(self._channel, self._shape, rows.values, rows.count, point))
-        found, lengths = sampled(self._channel, self._shape, rows.values, rows.count, {T: t}), self._network.lengths
+            return self._by_piece(edges, t, sampled(self._kind, self._shape, rows.values, rows.count, point))
+        found, lengths = sampled(self._kind, self._shape, rows.values, rows.count, {T: t}), self._network.lengths
         span = np.column_stack([np.zeros(len(self._reaches)), lengths[self._reaches]])[None]
         return self._drawn(rows.unfolded(t), rows.unfolded(found), span)
 
@@ -134,9 +136,10 @@ def feed_samplers(
     ways: Container[int] = (AT_HEAD, ALONG, AT_OUTLET),
 ) -> list[FeedSampler]:
     """For some reaches of one kind: one for each of the ways in which they are fed."""
-    kind = network.kinds[network.kind[reaches[0]]]
+    kind = network.kind_of(reaches[0], Element)
+    outlet = kind.outlet if isinstance(kind, Channel) else None
     return [
         FeedSampler(network, reaches, enters, term, horizon, tolerance)
-        for enters, term in [(AT_HEAD, kind.inflow), (ALONG, kind.lateral), (AT_OUTLET, kind.outlet)]
+        for enters, term in [(AT_HEAD, kind.inflow), (ALONG, kind.lateral), (AT_OUTLET, outlet)]
         if enters in ways and term is not None and term != 0
     ]

@@ -41,6 +41,8 @@ class Fit:
     first_knots: int = _FIRST_KNOTS
     finer: int = 1
     """So many times the usual pieces follow a moving feature, if they can be afforded."""
+    shortest: float = 0.0
+    """No shorter piece is halved."""
 
 
 def _crests(owner: np.ndarray, sizes: np.ndarray) -> np.ndarray:
@@ -54,12 +56,26 @@ def _crests(owner: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     return crests
 
 
+def parts_along(term: sp.Basic, known: Coefficients, along: sp.Symbol) -> Iterator[sp.Basic]:
+    """The largest parts of a term that vary along one coordinate and no other."""
+    if not known.varies(term, along):
+        return
+    alone = not known.varies(term, T if along == X[0] else X[0])
+    if alone and isinstance(term, sp.Expr | sp.logic.boolalg.Boolean):
+        yield term
+    else:
+        for argument in term.args:
+            yield from parts_along(argument, known, along)
+
+
 class Knots:
     def __init__(self, terms: list[sp.Expr], survey: Survey, along: sp.Symbol, fixed: np.ndarray, fit: Fit) -> None:
         """`fixed` holds the two ends, and any other places that must be knots."""
         self._known: Coefficients = survey.known
         self._survey, self._along, self._fit, self._fixed = survey, along, fit, fixed
-        self._terms = [part for term in terms for part in self._parts(term)]
+        self._terms = [part for term in terms for part in parts_along(term, self._known, along)]
+        if survey.moving:
+            self._terms = [part for part in self._terms if not self._is_linear(part)]
         whole = sp.Tuple(*terms)
         series = {symbol: s for symbol, s in self._known.series.items() if s.along == along and whole.has(symbol)}
         sloping = [symbol for symbol, s in series.items() if not s.step]
@@ -77,17 +93,6 @@ class Knots:
         self._first = np.unique(np.clip(np.concatenate(marks), fixed[0], fixed[-1]))
         self._wanted_parts = int(_MOVING_PARTS[along] / fit.tolerance**0.5)
         self.names = [*self._known.names_in(self._terms), *survey.names]
-
-    def _parts(self, term: sp.Basic) -> Iterator[sp.Basic]:
-        """The largest parts of a term that vary along this coordinate and no other."""
-        if not self._known.varies(term, self._along):
-            return
-        alone = not self._known.varies(term, T if self._along == X[0] else X[0])
-        if not (alone and isinstance(term, sp.Expr | sp.logic.boolalg.Boolean)):
-            for argument in term.args:
-                yield from self._parts(argument)
-        elif not (self._survey.moving and self._is_linear(term)):
-            yield term
 
     def _is_linear(self, term: sp.Basic) -> bool:
         """As the x of x - v t is, whose size says nothing of the feature that it places."""
@@ -166,7 +171,7 @@ class Knots:
                 else np.abs(at_middle - at_low) + np.abs(at_high - at_middle)
             )
             split = (miss > fit.tolerance * (np.abs(at_middle) + fit.floor * crest)).any(axis=0)
-            split &= high - low > _FINEST * (self._first[-1] - self._first[0])
+            split &= high - low > max(fit.shortest, _FINEST * (self._first[-1] - self._first[0]))
             done.append((owner[~split], low[~split], at_middle[:, ~split]))
             added += np.bincount(owner[split], minlength=count)
             if added.max() > _MOST_ADDED:

@@ -7,12 +7,12 @@ import numpy as np
 import sympy as sp
 
 from kwcdf_cli.rivers.channel import FRICTION, Channel
+from kwcdf_cli.rivers.element import sampled
 from kwcdf_cli.rivers.sampling.arrays import ReachArrays
 from kwcdf_cli.rivers.sampling.knots import Fit, Knots
 from kwcdf_cli.rivers.sections.shapes import SHAPES
 from kwcdf_cli.symbols.cells import Cells, Scope, Spread
 from kwcdf_cli.symbols.coefficients import T, Values, X, all_alike, has_a_loss, some_rows
-from kwcdf_cli.symbols.evaluate import evaluate
 from kwcdf_cli.symbols.survey import Survey
 
 _LEVEL_PER_ROOT = 4  # Neighbouring cells may differ by this times the root of the tolerance: 0.4% by default.
@@ -58,15 +58,6 @@ def _rebinned(lateral: np.ndarray, edges: np.ndarray, even: np.ndarray) -> np.nd
         cell = np.clip(np.searchsorted(at, even) - 1, 0, len(rates) - 1)
         own[:] = np.diff(before[cell] + rates[cell] * (even - at[cell])[:, None], axis=0) / even[1]
     return means
-
-
-def sampled(
-    channel: Channel, term: sp.Expr, values: Values, count: int, point: Mapping[sp.Symbol, np.ndarray]
-) -> np.ndarray:
-    """The first axis is the realisation. An axis along which the term does not vary may have a length of one."""
-    axes = max(at.ndim for at in point.values())
-    owner = np.arange(count).reshape(-1, *[1] * (axes - 1))
-    return np.array(evaluate(term, channel.coefficients, values, point, owner), dtype=float, ndmin=axes)
 
 
 def is_sound(channel: Channel, name: str, value: np.ndarray) -> np.ndarray:

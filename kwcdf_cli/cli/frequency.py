@@ -1,0 +1,39 @@
+"""A table of levels by return period."""
+
+from typing import Any
+
+from kwcdf_cli.cli.answers import LONGEST_LIST, Row, error_of
+from kwcdf_cli.cli.terminal import print_table, say, supported, with_error
+from kwcdf_cli.store.shown import Shown
+
+_USUAL = (0.05, 0.5, 0.95)
+
+
+def without_return_periods(report: dict[str, Any]) -> dict[str, Any]:
+    """Their quantiles have a table of their own."""
+    added = {1 - 1 / years for years in report.get("return_periods", [])} - set(_USUAL)
+    rows = [
+        row | {"quantiles": [q for q in row["quantiles"] if q["p"] not in added] or row["quantiles"]}
+        for row in report["results"]
+    ]
+    return report | {"results": rows}
+
+
+def _level(row: Row, years: float, shown: Shown) -> str:
+    name, found = row["quantity"], next(q for q in row["quantiles"] if q["p"] == 1 - 1 / years)
+    value, error = (shown.value(name, own) for own in (found["value"], error_of(row, found.get("stderr"))))
+    return f"{supported(value, error, 5)} ?" if "resolved" in found else with_error(value, error)
+
+
+def print_return_periods(report: dict[str, Any]) -> None:
+    shown, periods = Shown(report), report["return_periods"]
+    rows = [row for row in report["results"] if row["quantity"] != "peak_time"]
+    rows = (rows if len(rows) <= LONGEST_LIST else [row for row in rows if "t" not in row])[:LONGEST_LIST]
+    table = [
+        [shown.label(row["quantity"]), shown.place(row), *(_level(row, years, shown) for years in periods)]
+        for row in rows
+    ]
+    if table:
+        print_table(["return period", "place", *(f"{years:,.12g} years" for years in periods)], table, keys=2)
+    if len(rows) < len(report["results"]):
+        say("`kwcdf show --csv` exports every level by return period, as the quantile 1 - 1/T.")

@@ -1,0 +1,63 @@
+"""Numbers from a table in a file that is no series in time: a rating, a sample, or a list of lakes."""
+
+from pathlib import Path
+
+import numpy as np
+
+from kwcdf_cli.config.document import Entry
+from kwcdf_cli.config.measures import read_unit
+from kwcdf_cli.config.series import path_of
+from kwcdf_cli.errors import InputError, suggestion
+from kwcdf_cli.gauges.columns import listed
+from kwcdf_cli.gauges.lines import refuse
+from kwcdf_cli.gauges.numbers import NUMERIC
+from kwcdf_cli.gauges.reach_table import ReachTable, read_reach_table
+from kwcdf_cli.gauges.stated_units import header_unit
+from kwcdf_cli.units import Unit
+
+
+def decimal_mark(keys: dict[str, Entry]) -> str | None:
+    return {"comma": ",", "point": "."}[keys["decimal"].choice(["comma", "point"])] if "decimal" in keys else None
+
+
+def open_table(keys: dict[str, Entry], folder: Path, lone_column: bool = False) -> ReachTable:
+    sheet = keys["sheet"].text() if "sheet" in keys else None
+    table = read_reach_table(path_of(keys["file"], folder), sheet, lone_column)
+    if all(NUMERIC.fullmatch(name) for name in table.names):
+        refuse(table.path, None, "the table has no header", "Add a first line that names its columns.")
+    return table
+
+
+def column_name(table: ReachTable, keys: dict[str, Entry], key: str, candidates: list[str]) -> str:
+    """By its name or its number. With no key, it is the only one of some candidates."""
+    if key not in keys:
+        if len(candidates) != 1:
+            keys["file"].refuse(
+                f"which column of {table.path.name}?", f"Add '{key}:' with one of {listed(candidates)}."
+            )
+        return candidates[0]
+    name = keys[key].text()
+    if name not in table.names and name.isdecimal() and 0 < int(name) <= len(table.names):
+        return table.names[int(name) - 1]
+    if name not in table.names:
+        keys[key].refuse(f"{table.path.name} has no column '{name}'", suggestion(name, table.names))
+    return name
+
+
+def whole_column(table: ReachTable, name: str, keys: dict[str, Entry]) -> np.ndarray:
+    numbers = table.numbers(name, decimal_mark(keys))
+    for row in np.flatnonzero(np.isnan(numbers))[:1]:
+        raise InputError(f"{table.place(row)}: the column '{name}' has no number here. Fill it in, or remove the row.")
+    return numbers
+
+
+def column_unit(name: str, stated: Entry | None, measure: str | None = None) -> Unit | None:
+    """From the config, or else from the column's header. The two may not disagree."""
+    found = header_unit(name)
+    found = found if found and measure in (None, found.measure) else None
+    if not stated:
+        return found
+    unit = read_unit(stated, measure)
+    if found and found.measure == unit.measure and not np.isclose(found.factor, unit.factor):
+        stated.refuse(f"the column '{name}' says that it is in {found.name}", "Correct one of the two.")
+    return unit

@@ -1,0 +1,56 @@
+"""A frequency curve: each level against its chance per year, on a normal-probability axis."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy.special import ndtri
+
+from kwcdf_cli.plots.canvas import COLOURS, once, place, spread
+from kwcdf_cli.plots.distributions import MOST_POINTS, bounds_of
+from kwcdf_cli.store.result import Result
+from kwcdf_cli.store.shown import Shown
+
+_COMMONEST, _USUAL_RAREST = 0.99, 1e-3
+_MARGIN = 3.0  # The axis goes so many times past the rarest chance that was asked for.
+
+
+def _deviate(chance: np.ndarray | float) -> np.ndarray:
+    return -ndtri(np.clip(chance, 1e-300, 1 - 1e-16))
+
+
+def _label_axis(axes: Axes, rarest: float) -> None:
+    decades = 10.0 ** -np.arange(1, -np.log10(rarest))
+    chances = np.r_[0.9, 0.5, decades[:: 1 + len(decades) // 7]]
+    axes.set_xticks(
+        _deviate(chances), [f"{chance:g}" if chance > 1e-4 else f"1e{np.log10(chance):.0f}" for chance in chances]
+    )
+    axes.set(xlim=_deviate(np.array([_COMMONEST, rarest])), xlabel="chance per year of passing the level")
+    years = axes.secondary_xaxis("top")
+    names = [f"{1 / chance:,.0f}" if chance > 2e-4 else f"1e{-np.log10(chance):.0f}" for chance in chances[1:]]
+    years.set_xticks(_deviate(chances[1:]), names)
+    years.set_xlabel("return period (years)")
+
+
+def draw_frequency(axes: Axes, result: Result, name: str) -> None:
+    quantity, shown = result.quantities[name], Shown(result.report)
+    rows = [row for row in result.report["results"] if row["quantity"] == name]
+    periods = [1 / years for years in result.report.get("return_periods", [])]
+    asked = [mark["exceedance"] for row in rows for mark in row["thresholds"] if "bound" not in mark]
+    rarest = min(*periods, *filter(None, asked), _USUAL_RAREST, 1) / _MARGIN
+    for colour, point in zip(COLOURS, spread(len(rows), MOST_POINTS), strict=False):
+        level, chance = shown.value(name, quantity.level[:, point]), quantity.exceedance[:, point]
+        bound, error = bounds_of(quantity, point), 2 * quantity.stderr[:, point]
+        is_shown = (chance < 1 - (1 - _COMMONEST) / _MARGIN) & (np.fmax(chance, bound) > rarest / _MARGIN)
+        known, bounded = is_shown & np.isnan(bound), is_shown & (bound > 0) & (chance < 0.5)
+        axes.plot(_deviate(chance[known]), level[known], color=colour, label=place(result, name, point))
+        band = (_deviate(chance[known] + side * error[known]) for side in (1, -1))
+        axes.fill_betweenx(level[known], *band, color=colour, alpha=0.3, lw=0, label=once(axes, "±2 standard errors"))
+        if bounded.any():
+            axes.plot(_deviate(bound[bounded]), level[bounded], "--", color=colour, lw=1, label=once(axes, "95% bound"))
+        for q in rows[point]["quantiles"]:
+            if np.isclose(1 - q["p"], periods, atol=0).any() and "resolved" not in q:
+                axes.plot(ndtri(q["p"]), shown.value(name, q["value"]), "o", color=colour, markersize=4)
+    for mark in rows[0]["thresholds"]:
+        axes.axhline(shown.value(name, mark["value"]), color="0.4", linestyle=":", label=once(axes, "threshold"))
+    _label_axis(axes, rarest)
+    axes.ticklabel_format(axis="y", useOffset=False)
+    axes.set_ylabel(shown.label(name))

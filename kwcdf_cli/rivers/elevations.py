@@ -1,0 +1,79 @@
+"""The elevation of the bed at some places, from which a depth becomes a level."""
+
+import numpy as np
+
+from kwcdf_cli.rivers.channel import Channel
+from kwcdf_cli.rivers.element import Element, sampled
+from kwcdf_cli.rivers.network import Network
+from kwcdf_cli.rivers.pools.reservoir import Reservoir
+from kwcdf_cli.rivers.sampling.knots import Fit, Knots
+from kwcdf_cli.symbols.coefficients import T, Values, X
+from kwcdf_cli.symbols.observation import Observation
+from kwcdf_cli.symbols.survey import Survey
+
+LEVELS = ("level", "peak_level")
+_SLOPE_FIT = Fit(straight=True, tolerance=1e-5, floor=0.1)
+_NOTICEABLE_STEP = 0.05  # Metres.
+
+
+def has_elevation(kind: Element) -> bool:
+    return isinstance(kind, Reservoir) or (isinstance(kind, Channel) and kind.elevation is not None)
+
+
+def _falls(channel: Channel, x: np.ndarray, values: Values, count: int) -> np.ndarray:
+    """By realisation and place: how far a bed whose slope varies falls from there to the reach's end."""
+    slope, fixed = channel.bed["slope"], np.unique([0, *x, channel.length])
+    survey = Survey([slope], channel.coefficients, {X[0]: (0.0, channel.length)})
+    knots = Knots([slope], survey, X[0], fixed, _SLOPE_FIT).place(values, count)
+    middles = (knots[:, 1:] + knots[:, :-1]) / 2
+    falls = sampled(channel, slope, values, count, {X[0]: middles}) * np.diff(knots)
+    return np.column_stack([(falls * (middles > place)).sum(axis=1) for place in x])
+
+
+def bed_levels(network: Network, reach: np.ndarray, x: np.ndarray, values: Values, count: int) -> np.ndarray:
+    """By realisation and place. A reservoir's is its bottom."""
+    levels = np.empty((count, len(reach)))
+    for index in np.unique(network.kind[reach]):
+        kind, own = network.kinds[index], np.flatnonzero(network.kind[reach] == index)
+        if isinstance(kind, Reservoir):
+            terms = [kind.bottom]
+        else:
+            assert isinstance(kind, Channel)
+            terms = [kind.elevation, kind.bed["slope"]]
+        rows, at = network.rows(reach[own], terms, values, count), {X[0]: np.zeros(1), T: np.zeros(1)}
+        end, *slope = (rows.unfolded(sampled(kind, term, rows.values, rows.count, at)) for term in terms)
+        levels[:, own] = end
+        if isinstance(kind, Channel) and kind.coefficients.varies(kind.bed["slope"], X[0]):
+            rows = network.rows(reach[own[:1]], terms, values, count)
+            levels[:, own] += _falls(kind, x[own], rows.values, rows.count)
+        elif slope:
+            levels[:, own] += slope[0] * (network.lengths[reach[own]] - x[own])
+    return levels
+
+
+def with_levels(
+    found: dict[str, np.ndarray], network: Network, observation: Observation, values: Values
+) -> dict[str, np.ndarray]:
+    """Adds the levels that are asked for to quantities by realisation and place."""
+    if not set(LEVELS) & set(observation.quantities):
+        return found
+    beds = bed_levels(network, network.sites(observation), observation.coordinates["x"], values, len(found["depth"]))
+    return found | {"level": beds[..., None] + found["depth"], "peak_level": beds + found["peak_depth"]}
+
+
+def steps_in_the_bed(network: Network, values: Values) -> list[str]:
+    """A warning where the elevations say that the bed steps, at a junction that the diffusive wave takes for smooth."""
+    known = np.array([has_elevation(kind) for kind in network.kinds])[network.kind]
+    above = np.flatnonzero(network.shares_level & known & known[network.below])
+    below = network.below[above]
+    ends, heads = (
+        bed_levels(network, own, x, values, 1)[0] for own, x in [(above, network.lengths[above]), (below, 0.0 * below)]
+    )
+    if not (np.abs(ends - heads) > _NOTICEABLE_STEP).any():
+        return []
+    worst = int(np.argmax(np.abs(ends - heads)))
+    return [
+        f"By their elevations and slopes, the bed of '{network.names[above[worst]]}' ends at {ends[worst]:.2f} m and "
+        f"that of '{network.names[below[worst]]}' begins at {heads[worst]:.2f} m. A diffusive wave joins them with no "
+        "step, so the water's level jumps there. Correct an elevation, or model the drop with 'outlet: {flow: ...}'."
+    ]

@@ -1,0 +1,1 @@
+"""Reservoirs, by level-pool routing:  dV/dt = inflow - outflow(level) - release."""

@@ -1,0 +1,151 @@
+"""The compiled entry point: one reservoir, in each realisation of a batch."""
+
+import math
+from typing import NamedTuple
+
+from numba import njit, types
+from numpy import ndarray
+
+from kwcdf_cli.numerics.compiler import ENTRY_OPTIONS, inlined, kernel
+from kwcdf_cli.numerics.outcomes import NO_LEVEL, SOLVED
+from kwcdf_cli.rivers.hydrographs.crests import peak_time
+from kwcdf_cli.rivers.hydrographs.curve import FULL, VOLUME, Accuracy, Q, Vertex, peak, push, read, simplify
+from kwcdf_cli.rivers.hydrographs.sums import add_into
+from kwcdf_cli.rivers.pools.curves import LEVEL, ONE_LEVEL, PASSED, STORED
+from kwcdf_cli.rivers.pools.march import EMPTY, SENSELESS, Marched, Pool, State, march, reading, room_in
+from kwcdf_cli.rivers.routing import records as to
+from kwcdf_cli.rivers.routing.records import Found, arrays
+
+_FILM_SHARE = 1e-6  # Of the largest inflow or release: a pool has no film of water to judge small flows against.
+_STEP = 0.2  # Nominal microseconds.
+_NET, _RELEASE, _OUT = range(3)
+
+
+class Given(NamedTuple):
+    """By realisation, but for the rows. The first two may have one entry for all."""
+
+    knots: ndarray  # With the next, as in `Curves`.
+    initial: ndarray
+    rows: ndarray  # With the next two, as in `Feeds`. A gain turns rows into a flow, and the last feed is the release.
+    bounds: ndarray
+    gain: ndarray
+    least: ndarray
+
+
+class Space(NamedTuple):
+    lines: ndarray
+    series: ndarray  # For a pool that is not observed.
+    handed: ndarray  # With the next, the rows and bounds of the `Feeds` that are handed on.
+    bounds: ndarray
+
+
+class Settings(NamedTuple):
+    opens: float
+    tolerance: float
+    top: float  # The level above which its curves are extrapolated.
+    own: int  # Its index in the network.
+    site: int  # Its index among the observed places, or -1.
+
+
+@inlined
+def _highest_piece(knots: ndarray) -> int:
+    piece = len(knots) - 2
+    while knots[piece + 1, LEVEL] - knots[piece, LEVEL] <= ONE_LEVEL:
+        piece -= 1
+    return piece
+
+
+@kernel
+def _where(knots: ndarray, last: int, column: int, value: float) -> State:
+    """The lowest state from which a column goes above a value. Its `above` is infinite if there is none."""
+    if knots[0, column] > value:
+        return State(EMPTY, 0.0)
+    piece = 0
+    while piece < last and knots[piece + 1, column] <= value:
+        piece += 1
+    rise = knots[piece + 1, column] - knots[piece, column]
+    return State(piece, room_in(knots, piece) * (value - knots[piece, column]) / rise if rise > 0.0 else math.inf)
+
+
+@kernel
+def _gather(given: Given, lines: ndarray, n: int, horizon: float) -> tuple[int, int]:
+    """Sums the net inflow, and the release. Returns their rows."""
+    net = release = 0
+    for t in (0.0, horizon):
+        net, release = push(lines[_NET], net, Vertex(t, 0.0, 0.0)), push(lines[_RELEASE], release, Vertex(t, 0.0, 0.0))
+    for feed in range(given.gain.shape[1]):
+        line, gain = given.rows[given.bounds[n, feed, 0] : given.bounds[n, feed, 1]], given.gain[n, feed]
+        if feed == given.gain.shape[1] - 1:
+            release, gain = add_into(lines[_RELEASE], release, line, gain, lines[_OUT]), -gain
+        net = add_into(lines[_NET], net, line, gain, lines[_OUT])
+    return net, release
+
+
+@inlined
+def _largest(line: ndarray) -> float:
+    largest = 0.0
+    for i in range(len(line)):
+        largest = max(largest, abs(line[i, Q]))
+    return largest
+
+
+@kernel
+def _report(pool: Pool, start: State, done: Marched, out: ndarray, settings: Settings, found: Found, n: int) -> None:
+    totals, extremes, horizon = found.totals[n], found.extremes[n, settings.own], pool.times[-1]
+    totals[to.STORED_BEFORE] += reading(pool.knots, start, STORED) - pool.knots[0, STORED]
+    totals[to.STORED_AFTER] += reading(pool.knots, done.end, STORED) - pool.knots[0, STORED]
+    totals[to.ABOVE_TABLE] += done.highest > settings.top + ONE_LEVEL
+    totals[to.STEPS] += done.steps
+    totals[to.WORK] += _STEP * done.steps
+    extremes[to.LARGEST], extremes[to.DEEPEST] = _largest(out), done.highest - pool.knots[0, LEVEL]
+    if settings.site >= 0:
+        peaks = found.peaks[n, settings.site]
+        peaks[to.PEAK_FLOW], peaks[to.PEAK_DEPTH] = peak(out, len(out), pool.opens, horizon)[0], done.deepest
+        peaks[to.PEAK_TIME], peaks[to.CREST_WIDTH] = peak_time(out, len(out), pool.opens, horizon)
+        peaks[to.PASSED] = out[-1, VOLUME] - read(out, len(out), pool.opens).volume
+
+
+_SIGNATURE = types.int64(
+    types.Tuple(arrays("f3 f1 f2 i3 f2 f2")),
+    arrays("f1")[0],
+    types.Tuple(arrays("f3 f3 f2 i3")),
+    types.Tuple([types.float64] * 3 + [types.int64] * 2),
+    to.FOUND,
+)
+
+
+@njit(_SIGNATURE, **ENTRY_OPTIONS)
+def solve(data: tuple, times: ndarray, work: tuple, options: tuple, results: tuple) -> int:
+    """Routes the realisations whose outcome is SOLVED. Returns the rows that are handed on, or FULL."""
+    given, space, settings, found, used = Given(*data), Space(*work), Settings(*options), Found(*results), 0
+    for n in range(len(found.outcome)):
+        if found.outcome[n] != SOLVED:
+            continue
+        counts = _gather(given, space.lines, n, times[-1])
+        if min(counts) == FULL:
+            return FULL
+        net, release, out = space.lines[_NET, : counts[0]], space.lines[_RELEASE, : counts[1]], space.lines[_OUT]
+        film = found.extremes[n, settings.own, to.FILM_FLOW] = _FILM_SHARE * (_largest(net) + _largest(release))
+        knots, level = given.knots[n % len(given.knots)], given.initial[n % len(given.initial)]
+        last, trickle = _highest_piece(knots), max(given.least[n, settings.own], film)
+        pool = Pool(knots, last, net, release, times, settings.opens, settings.tolerance, trickle)
+        column, value = (PASSED, read(net, len(net), 0.0).q) if math.isnan(level) else (LEVEL, level)
+        start, series = _where(knots, last, column, value), found.series[n, settings.site]
+        if not start.above < math.inf:
+            found.outcome[n] = NO_LEVEL
+            continue
+        done = march(pool, start, out, series if settings.site >= 0 else space.series)
+        if done.rows == FULL:
+            return FULL
+        if done.rows == SENSELESS:
+            found.outcome[n] = NO_LEVEL
+            continue
+        _report(pool, start, done, out[: done.rows], settings, found, n)
+        if not space.bounds.shape[1]:
+            found.totals[n, to.LEFT] += out[done.rows - 1, VOLUME]
+            continue
+        thinning = Accuracy(settings.tolerance, settings.tolerance, 0.0, 0.0, trickle, 0.0, 0.0)
+        if (count := simplify(out, done.rows, thinning, space.handed[used:])) == FULL:
+            return FULL
+        space.bounds[n, 0, 0], space.bounds[n, 0, 1], used = used, used + count, used + count
+    return used

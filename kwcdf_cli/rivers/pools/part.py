@@ -1,0 +1,83 @@
+"""A reservoir and the reaches that lie under it, as a part of a network."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from kwcdf_cli.numerics.compiled import Compiled
+from kwcdf_cli.rivers.channel import Channel
+from kwcdf_cli.rivers.element import Element
+from kwcdf_cli.rivers.hydrographs.feeds import AT_HEAD, Feeds
+from kwcdf_cli.rivers.network import Network, first_below
+from kwcdf_cli.rivers.pools.curves import Curves, CurveSampler
+from kwcdf_cli.rivers.pools.reservoir import Reservoir
+from kwcdf_cli.rivers.routing.part import Effort, Part, Plan, Request, Sample
+from kwcdf_cli.rivers.routing.records import Found
+from kwcdf_cli.rivers.sampling.feeds import FeedSampler, feed_samplers
+from kwcdf_cli.rivers.sampling.relations import HIGHEST
+from kwcdf_cli.symbols.coefficients import Values
+
+_FEEDS_PER_TOLERANCE = 0.3  # A pool adds up its inflow, and so the error of its straight pieces too.
+
+
+class _Data(NamedTuple):
+    curves: Curves
+    release: Feeds
+
+
+class LevelPool(Part):
+    method = "level-pool routing"
+    kernel_name = "rivers.pools.entry"
+
+    @staticmethod
+    def takes(kind: Element) -> bool:
+        return not isinstance(kind, Channel)
+
+    @staticmethod
+    def apart(network: Network) -> np.ndarray:
+        return first_below(network.below, ~network.is_drowned)
+
+    @staticmethod
+    def passes_on(network: Network) -> np.ndarray:
+        return network.is_drowned
+
+    def __init__(self, request: Request, reaches: np.ndarray, compiled: Compiled) -> None:
+        super().__init__(request, reaches, compiled)
+        network, closely = request.network, (request.horizon, _FEEDS_PER_TOLERANCE * request.tolerance)
+        own = reaches[network.is_pool[reaches]]
+        self.own, pool = int(own[0]), network.kind_of(own[0], Reservoir)
+        self._feeds = [one for alike in network.by_kind(reaches) for one in feed_samplers(network, alike, *closely)]
+        self._release = FeedSampler(network, own, AT_HEAD, pool.release, *closely)
+        self._curves = CurveSampler(network, self.own, request.typical, request.tolerance)
+        self.top = min(pool.top, self._curves.sample(request.typical, 1).knots[0, 0, 0] + HIGHEST)
+        self._sites = np.flatnonzero(request.site_reach == self.own)
+
+    def sample(self, values: Values, count: int) -> Sample:
+        curves, (release, sound) = self._curves.sample(values, count), self._release.sample(values, count)
+        sampled = [sampler.sample(values, count) for sampler in self._feeds]
+        sound = np.logical_and.reduce([sound & curves.sound, *(own for _, own in sampled)])
+        return Sample(Feeds.joined(count, [own for own, _ in sampled]), sound, _Data(curves, release))
+
+    def numbers_each(self, beds: _Data) -> int:
+        return 3 * beds.curves.knots[0].size * self._curves.has_parameters
+
+    def lay_out(self, plan: Plan, level: int) -> None:
+        return None
+
+    def route(self, beds: _Data, feeds: Feeds, layout: None, effort: Effort, found: Found) -> Feeds:
+        request = self.request
+        fed = Feeds.joined(len(found.outcome), [replace(feeds, gain=feeds.whole_gain), beds.release])
+        given = (*beds.curves[:2], fed.rows, fed.bounds, fed.gain, effort.least)
+        data = tuple(np.require(array, requirements=["C", "W"]) for array in given)
+        site = int(self._sites[0]) if len(self._sites) else -1
+        settings = (request.opens, effort.drawing_tolerance(), self.top, self.own, site)
+
+        def call(room: int, rows: np.ndarray, bounds: np.ndarray, results: tuple) -> int:
+            space = (np.empty((3, 4 * room, 3)), np.empty(found.series.shape[2:]), rows, bounds)
+            used = self.compiled().solve(data, request.times, space, settings, results)
+            for readings in (found.series, found.peaks):
+                readings[:, self._sites] = readings[:, self._sites[:1]]
+            return used
+
+        return self.hand_on(found, call)
