@@ -136,6 +136,10 @@ class Form(Protocol):
     def kinship(self) -> dict[str, tuple[str, float]]:
         """By quantity: the series whose errors it shares, and roughly the power of the flow that it goes as."""
 
+    def datums(self, values: Values, count: int) -> dict[str, np.ndarray]:
+        """For each observed series whose zero is arbitrary: by realisation and place, the value that its changes with
+        the flow start from."""
+
     def unrouted(self, gauge: Measured, t: np.ndarray, values: Values) -> np.ndarray | None:
         """For a gauge of flow: all the water that enters above it in one realisation, as if it passed at once."""
 

@@ -74,9 +74,8 @@ def _say_chances(rows: list[Row], shown: Shown, random: bool) -> None:
             when, place = _when(row["t"], shown), shown.place(row, "t")
             say(f"At {place}, the chance that {name} is above {level} is highest at {when}: {_chance(mark, shown)}.")
         else:
-            say(
-                f"At {shown.place(row)}, the chance{_per_year(shown)} that {name} passes {level} is {_chance(mark, shown)}."
-            )
+            chance = _chance(mark, shown)
+            say(f"At {shown.place(row)}, the chance{_per_year(shown)} that {name} passes {level} is {chance}.")
 
 
 def _worth_listing(own: list[tuple[Row, Row]]) -> list[tuple[Row, Row]]:

@@ -113,14 +113,14 @@ class Experiment:
     def model_error(self) -> Layout | None:
         if not (self.posterior and self.posterior.misfits):
             return None
-        kinship = self._model_form(self.observation).kinship
+        kinship = self.model_form(self.observation).kinship
         return Layout(self.posterior.misfits, self.observation, kinship, self.gauges, self.now)
 
     @property
     def priors(self) -> dict[str, list]:
         return priors_of(self.parameters, self.correlation, getattr(self.problem, "names", []))
 
-    def _model_form(self, observation: Observation) -> Form:
+    def model_form(self, observation: Observation) -> Form:
         inputs = self.parameter_inputs
         if isinstance(self.problem, Channel | Network):
             return RiverForm(problem=self.problem, observation=observation, typical=inputs.typical())
@@ -129,9 +129,7 @@ class Experiment:
     @property
     def form(self) -> Form:
         return (
-            CorrectedForm(self.model_error, self._model_form)
-            if self.model_error
-            else self._model_form(self.observation)
+            CorrectedForm(self.model_error, self.model_form) if self.model_error else self.model_form(self.observation)
         )
 
     @property

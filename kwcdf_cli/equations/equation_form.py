@@ -38,6 +38,9 @@ class EquationForm:
         power = float(np.ravel(evaluate(self.problem.power_law[1], self.problem.coefficients, self.typical, {}))[0])
         return {"k": ("k", 1.0), "q": ("q", power)} if power else {}
 
+    def datums(self, values: Values, count: int) -> dict[str, np.ndarray]:
+        return {}
+
     def unrouted(self, gauge: Measured, t: np.ndarray, values: Values) -> None:
         return None
 

@@ -60,6 +60,8 @@ class ErrorLaw:
     """A value no larger than this counts as no flow."""
     leak: float = 0.0
     """How often the gauge had flow while the model was dry."""
+    datum: float = 0.0
+    """What is taken from a level before any of this applies, since a share of an elevation means nothing."""
 
     def scaled(self, values: np.ndarray) -> np.ndarray:
         return np.arcsinh(values / self.offset)
@@ -96,7 +98,9 @@ class ErrorLaw:
         deviations = power * np.sqrt(np.mean([np.square(self.shares(level)) for level in levels], axis=0))
         deviations[:, TIMING] = self.deviations[:, TIMING]
         flat: dict = {"knots": np.arange(2.0), "log_sizes": np.zeros((len(deviations), 2))}
-        return replace(self, **flat, deviations=deviations, offset=_TINY, lowest=_TINY, dry=0.0, leak=0.0, signed=True)
+        return replace(
+            self, **flat, deviations=deviations, offset=_TINY, lowest=_TINY, dry=0.0, leak=0.0, signed=True, datum=0.0
+        )
 
 
 def one_shift(quantity: str, place: Place, offset: float, size: float, **record: float) -> ErrorLaw:

@@ -29,6 +29,7 @@ class _Modelled(NamedTuple):
     series: dict[str, np.ndarray]
     """By realisation, place and the layout's times."""
     spans: dict[str, np.ndarray]
+    datums: dict[str, np.ndarray]
 
 
 class _Path(NamedTuple):
@@ -47,7 +48,9 @@ def _without_error(values: Values) -> Values:
 
 
 class CorrectedSolver:
-    def __init__(self, layout: Layout, solvers: Sequence[Solver], announce: Announce) -> None:
+    def __init__(self, layout: Layout, solvers: Sequence[Solver], form: Form, announce: Announce) -> None:
+        """`form` is that of the last solver."""
+        self._form = form
         self._layout, self.solvers, self._process = layout, solvers, Process(announce)
 
     @property
@@ -64,11 +67,13 @@ class CorrectedSolver:
         found = {name: np.empty((*shape, 1 if name in layout.spans else times)) for name in layout.series}
         for source, course in layout.courses.items():
             for series, (model, river) in self._with_errors(source, course, modelled, values[MODEL_ERROR]).items():
+                datum = self._datum(modelled, series, source)
                 for name in (name for name, behind in layout.series.items() if behind == series):
                     if name in layout.spans:
-                        exact, at = modelled.spans[name][:, source.places], course.grid
+                        exact, at = modelled.spans[name][:, source.places] - datum[..., 0], course.grid
                         own = over_span(name, exact, course.t[at], model[..., at], river[..., at])[..., None]
-                    found[name][:, source.places] = own if name in layout.spans else river[..., course.observed]
+                        own += datum
+                    found[name][:, source.places] = own if name in layout.spans else datum + river[..., course.observed]
         return replace(modelled.solution, values=np.hstack([own.reshape(count, -1) for own in found.values()]))
 
     def updates(self, medians: Values) -> list[Update]:
@@ -97,10 +102,20 @@ class CorrectedSolver:
         if whole.work is not None:
             whole = replace(whole, work=sum(own.work for own in solutions[:-1] if own.work is not None) + whole.work)
         spans = {name: parts.pop(name)[0][..., 0] for name in layout.spans}
-        return _Modelled(whole, {name: np.concatenate(own, axis=2) for name, own in parts.items()}, spans)
+        series = {name: np.concatenate(own, axis=2) for name, own in parts.items()}
+        return _Modelled(whole, series, spans, self._form.datums(_without_error(values), count))
+
+    def _datum(self, modelled: _Modelled, quantity: str, source: Source) -> np.ndarray:
+        """By realisation and place, with an axis for time. A gauge keeps the one that its law was learnt with."""
+        shape = len(modelled.solution.outcome), len(source.places), 1
+        if quantity not in modelled.datums or (quantity == source.quantity and source.law.datum):
+            return np.full(shape, source.law.datum * (quantity == source.quantity))
+        return modelled.datums[quantity][:, source.places, None]
 
     def _at(self, modelled: _Modelled, quantity: str, source: Source, t: np.ndarray) -> np.ndarray:
-        return modelled.series[quantity][:, source.places][..., self._layout.index(self._layout.times, t)]
+        """Above its datum."""
+        values = modelled.series[quantity][:, source.places][..., self._layout.index(self._layout.times, t)]
+        return values - self._datum(modelled, quantity, source)
 
     def _path(self, source: Source, course: Course, modelled: _Modelled, choice: np.ndarray) -> _Path:
         law, nodes = source.law, len(course.t)
@@ -111,8 +126,9 @@ class CorrectedSolver:
         draws = np.minimum(ndtr(choice) * len(law.deviations), len(law.deviations) - 1).astype(int)
         draws = np.repeat(draws, len(source.places))
         loads = law.loads(draws, values, (law.scaled(values) - law.scaled(beside)) / apart)
-        misfits = law.scaled(course.read) - law.scaled(values[:, : course.past])
-        noise = np.tile(np.square(course.error / np.hypot(course.read, law.offset)), (len(values), 1))
+        heights = course.read - self._datum(modelled, source.quantity, source).reshape(-1, 1)
+        misfits = law.scaled(heights) - law.scaled(values[:, : course.past])
+        noise = np.square(course.error / np.hypot(heights, law.offset))
         # Where the law allows no error, as in a model that is dry, a reading has nothing to correct.
         misfits[loads.size[:, : course.past] == 0] = np.nan
         read = np.flatnonzero(~np.isnan(course.read))
@@ -124,7 +140,8 @@ class CorrectedSolver:
     def _with_errors(
         self, source: Source, course: Course, modelled: _Modelled, normals: np.ndarray
     ) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-        """By series that takes this source: the model's values and the river's, by realisation, place and node."""
+        """By series that takes this source: the model's values and the river's above its datum, by realisation,
+        place and node."""
         first, ahead = self._layout.first_normal[source.gauge], len(course.t) - course.past
         choice, start, waves = np.split(normals[:, first : first + 1 + ahead], [1, 2], axis=1)
         path = self._path(source, course, modelled, choice[:, 0])
@@ -161,6 +178,9 @@ class CorrectedForm:
     def kinship(self) -> dict[str, tuple[str, float]]:
         return self._stages[-1].kinship
 
+    def datums(self, values: Values, count: int) -> dict[str, np.ndarray]:
+        return self._stages[-1].datums(_without_error(values), count)
+
     def unrouted(self, gauge: Measured, t: np.ndarray, values: Values) -> np.ndarray | None:
         return self._stages[-1].unrouted(gauge, t, _without_error(values))
 
@@ -168,7 +188,9 @@ class CorrectedForm:
         return self._stages[-1].fingerprints() | digest_of_readings(self.layout)
 
     def solver(self, settings: SolverSettings, announce: Announce) -> CorrectedSolver:
-        return CorrectedSolver(self.layout, [stage.solver(settings, announce) for stage in self._stages], announce)
+        return CorrectedSolver(
+            self.layout, [stage.solver(settings, announce) for stage in self._stages], self._stages[-1], announce
+        )
 
     def describe(self) -> list[str]:
         return self._stages[-1].describe()

@@ -51,20 +51,30 @@ class UnstatedGauge(Gauge):
     least squares. Readings that are spikes, or dry like that solve, are no part of the process."""
 
     def __init__(
-        self, measured: Measured, columns: np.ndarray, t: np.ndarray, values: np.ndarray, process: Process
+        self,
+        measured: Measured,
+        columns: np.ndarray,
+        t: np.ndarray,
+        values: np.ndarray,
+        process: Process,
+        datum: float | None = None,
     ) -> None:
         super().__init__(measured, columns, t, values)
         self._process, self.is_spike = process, np.zeros(len(t), dtype=bool)
-        self.law = blank_law(measured, t, values)
+        self._heights = values - (datum or 0.0)
+        self.law = blank_law(measured, t, self._heights, datum)
         self.doubt = 1.0
         """From 0, if the misfits follow such a law, to 1."""
-        self._read, self._in_process = self._scaled(values), np.ones(len(t), dtype=bool)
+        self._read, self._in_process = self._scaled(self._heights), np.ones(len(t), dtype=bool)
+
+    def above_datum(self, outputs: np.ndarray) -> np.ndarray:
+        return self.modelled(outputs) - self.law.datum
 
     def _scaled(self, values: np.ndarray) -> np.ndarray:
         return self.law.scaled(values if self.law.signed else np.maximum(values, self.law.dry))
 
     def misfits(self, outputs: np.ndarray) -> np.ndarray:
-        return (self._read - self._scaled(self.modelled(outputs)))[..., self._in_process]
+        return (self._read - self._scaled(self.above_datum(outputs)))[..., self._in_process]
 
     def mean_share(self, outputs: np.ndarray) -> np.ndarray:
         """By solve: the share of itself by which it would best be raised. Values near zero make no large share."""
@@ -72,11 +82,11 @@ class UnstatedGauge(Gauge):
         return self.misfits(outputs) @ lean / max(lean @ lean, len(lean) / 4)
 
     def refer_to(self, best: np.ndarray) -> None:
-        law, self._best_outputs, self._best = self.law, best, self.modelled(best)
+        law, self._best_outputs, self._best = self.law, best, self.above_datum(best)
         scaled = law.scaled(self._best)
         self._slope = (scaled - np.interp(self.t - law.step, self.t, scaled)) / law.step
-        self._read = self._scaled(self.values)
-        model_dry, gauge_dry = ((values <= law.dry) & (not law.signed) for values in (self._best, self.values))
+        self._read = self._scaled(self._heights)
+        model_dry, gauge_dry = ((values <= law.dry) & (not law.signed) for values in (self._best, self._heights))
         if (model_dry & gauge_dry).all():
             model_dry = ~model_dry  # Nothing else could be learnt from.
         if len(law.deviations):
@@ -125,7 +135,7 @@ class UnstatedGauge(Gauge):
         misfits = self.misfits(outputs)
         squares = np.array([np.square(self.whitened(law, draw, misfits)[0][0]).sum(axis=0) for draw in draws[:, None]])
         if self._both_dry.any():
-            wet = (self._read - self._scaled(self.modelled(outputs)))[:, self._both_dry]
+            wet = (self._read - self._scaled(self.above_datum(outputs)))[:, self._both_dry]
             squares += deviation(law, draws, self._loads(law, draws, self._both_dry)) ** -2 @ np.square(wet).T
         # The law's size is integrated out, so that a solve which fits far better than the best so far can show it.
         worth = np.clip(squares[:, :1], _FEWEST_INDEPENDENT, max(misfits.shape[1], _FEWEST_INDEPENDENT))

@@ -22,11 +22,14 @@ _SMOOTH_SHARE, _FEWEST_SMOOTH_STEPS = 1 / 16, 8
 _RISE_SPREAD, _RISE_FREEDOM = 0.2, 3  # Student's law, so that the size changes little, unless it changes much.
 
 
-def blank_law(measured: Measured, t: np.ndarray, values: np.ndarray) -> ErrorLaw:
-    """With no draws yet. Its scale and knots come from the range of the readings, which calm weeks do not change."""
+def blank_law(measured: Measured, t: np.ndarray, values: np.ndarray, datum: float | None = None) -> ErrorLaw:
+    """With no draws yet. Its scale and knots come from the range of the readings, which calm weeks do not change.
+
+    A series with a `datum` comes with that taken off. It may fall below it.
+    """
     steady = median_filter(values, 5, mode="mirror")
     steady = steady if steady.any() else values
-    signed, highest = bool((steady < 0).any()), float(np.abs(steady).max()) or 1.0
+    signed, highest = datum is not None or bool((steady < 0).any()), float(np.abs(steady).max()) or 1.0
     offset, wet = highest * (1 if signed else _OFFSET), steady[steady != 0] if steady.any() else np.ones(1)
     low, high = np.arcsinh(np.array([wet.min(), wet.max()]) / offset)
     return ErrorLaw(
@@ -41,6 +44,7 @@ def blank_law(measured: Measured, t: np.ndarray, values: np.ndarray) -> ErrorLaw
         usual=float(np.abs(wet).mean()),
         highest=highest,
         signed=signed,
+        datum=datum or 0.0,
         dry=0.0 if signed else min(float(wet.min()) / 2, _DRY * highest),
     )
 

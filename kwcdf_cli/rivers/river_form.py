@@ -11,6 +11,7 @@ from kwcdf_cli.numerics.outcomes import SOLVED
 from kwcdf_cli.numerics.settings import GRID_TOLERANCE, SolverSettings
 from kwcdf_cli.rivers.balance import all_feeds, entering_above, water_balance
 from kwcdf_cli.rivers.channel import KINSHIP, OVER_SPAN, Channel
+from kwcdf_cli.rivers.datums import datums
 from kwcdf_cli.rivers.elevations import LEVELS, steps_in_the_bed
 from kwcdf_cli.rivers.fitness import absurdity, kinematic_warning, over_the_flood, wetted_hollows
 from kwcdf_cli.rivers.hydrographs.feeds import AT_HEAD
@@ -87,6 +88,9 @@ class RiverForm:
         if isinstance(self.problem, Network):
             return network_lines(self.problem, self.typical)
         return channel_lines(self.problem)
+
+    def datums(self, values: Values, count: int) -> dict[str, np.ndarray]:
+        return datums(self.network, self.observation, self.typical, values, count)
 
     def unrouted(self, gauge: Measured, t: np.ndarray, values: Values) -> np.ndarray | None:
         if gauge.quantity != "q":

@@ -57,12 +57,22 @@ def _at_the_gauges(experiment: Experiment) -> Observation:
     return Observation(tuple(dict.fromkeys(gauge.quantity for gauge in gauges)), coordinates)
 
 
-def _gauge(measured: Measured, observation: Observation, process: Process) -> StatedGauge | UnstatedGauge:
+def _datum(experiment: Experiment, gauge: Measured) -> float | None:
+    """That of a gauge of levels, with every input at its median."""
+    place = {axis: np.array([at]) for axis, at in gauge.place.items()}
+    form = experiment.model_form(Observation((gauge.quantity,), place | {"t": experiment.observation.times}))
+    datums = form.datums(experiment.parameter_inputs.medians(), 1)
+    return float(datums[gauge.quantity][0, 0]) if gauge.quantity in datums else None
+
+
+def _gauge(
+    measured: Measured, observation: Observation, process: Process, datum: float | None
+) -> StatedGauge | UnstatedGauge:
     (t, values), points = measured.within(observation.times).T, observation.points(measured.quantity)
     here = np.array(observation.columns[measured.quantity])[measured.among(points)]
     columns = here[np.searchsorted(observation.times, t)]
     if measured.error is None:
-        return UnstatedGauge(measured, columns, t, values, process)
+        return UnstatedGauge(measured, columns, t, values, process, datum)
     return StatedGauge(measured, columns, t, values)
 
 
@@ -190,7 +200,9 @@ def calibrate(
         g = study.start(fitting, {"the calibrated places and times": times.hexdigest()[:12]})
         experiment = experiment.with_seed(g.response.experiment.sampling.seed)
         sampling, inputs, process = experiment.sampling, g.response.inputs, Process(announce)
-        gauges = [_gauge(measured, observation, process) for measured in experiment.gauges]
+        gauges = [
+            _gauge(measured, observation, process, _datum(experiment, measured)) for measured in experiment.gauges
+        ]
         solves, shortening = calibration_budget(g, sampling)
         kept_back, likelihood = int(_RESULT_SHARE * solves), GaugeLikelihood(gauges, sampling.seed)
         budget = solves - kept_back

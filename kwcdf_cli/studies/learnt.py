@@ -114,10 +114,10 @@ def _predicted(fit: Fit, gauge: Gauge, law: ErrorLaw | None) -> np.ndarray:
     drawn = gauge.modelled(fit.outputs[np.searchsorted(np.cumsum(fit.weight)[:-1], (np.arange(count) + 0.5) / count)])
     if law is None:
         return as_read(gauge.measured, drawn)
-    draws = np.arange(count) % len(law.deviations)
+    draws, drawn = np.arange(count) % len(law.deviations), drawn - law.datum
     loads = law.loads(draws, drawn, np.gradient(law.scaled(drawn), gauge.t, axis=1))
     errors = deviation(law, draws, loads) * PAIRED_NORMALS[:, None]
-    return np.quantile(with_errors(law, draws, drawn, loads, errors), PROBABILITIES, axis=0)
+    return law.datum + np.quantile(with_errors(law, draws, drawn, loads, errors), PROBABILITIES, axis=0)
 
 
 def _stated_error_warnings(gauge: Gauge, best: np.ndarray) -> list[str]:

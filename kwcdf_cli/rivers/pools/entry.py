@@ -105,6 +105,14 @@ def _report(pool: Pool, start: State, done: Marched, out: ndarray, settings: Set
         peaks[to.PASSED] = out[-1, VOLUME] - read(out, len(out), pool.opens).volume
 
 
+@kernel
+def _hand_on(pool: Pool, out: ndarray, rows: int, handed: ndarray, used: int) -> int:
+    """Without the rows that only the pool's own events called for. Returns the rows used, or FULL."""
+    thinning = Accuracy(pool.tolerance, pool.tolerance, 0.0, 0.0, pool.trickle, 0.0, 0.0)
+    count = simplify(out, rows, thinning, handed[used:])
+    return FULL if count == FULL else used + count
+
+
 _SIGNATURE = types.int64(
     types.Tuple(arrays("f3 f1 f2 i3 f2 f2")),
     arrays("f1")[0],
@@ -144,8 +152,8 @@ def solve(data: tuple, times: ndarray, work: tuple, options: tuple, results: tup
         if not space.bounds.shape[1]:
             found.totals[n, to.LEFT] += out[done.rows - 1, VOLUME]
             continue
-        thinning = Accuracy(settings.tolerance, settings.tolerance, 0.0, 0.0, trickle, 0.0, 0.0)
-        if (count := simplify(out, done.rows, thinning, space.handed[used:])) == FULL:
+        space.bounds[n, 0, 0] = used
+        used = space.bounds[n, 0, 1] = _hand_on(pool, out, done.rows, space.handed, used)
+        if used == FULL:
             return FULL
-        space.bounds[n, 0, 0], space.bounds[n, 0, 1], used = used, used + count, used + count
     return used

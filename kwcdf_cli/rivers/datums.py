@@ -1,0 +1,36 @@
+"""Where a series would stand with no flood. An error in the flow moves it by a share of its height above that."""
+
+import numpy as np
+
+from kwcdf_cli.numerics.settings import GRID_TOLERANCE
+from kwcdf_cli.rivers.elevations import bed_levels
+from kwcdf_cli.rivers.network import Network
+from kwcdf_cli.rivers.pools.curves import LEVEL, PASSED, STORED, Curves, CurveSampler
+from kwcdf_cli.symbols.coefficients import Values
+from kwcdf_cli.symbols.observation import Observation
+
+
+def _at_rest(curves: Curves, count: int) -> dict[str, np.ndarray]:
+    """A pool stands at its given level, or else where its outflow begins."""
+    knots = np.broadcast_to(curves.knots, (count, *curves.knots.shape[1:]))
+    crest = knots[np.arange(count), np.maximum(np.argmax(knots[..., PASSED] > 0, axis=1) - 1, 0), LEVEL]
+    level = np.where(np.isnan(curves.initial), crest, curves.initial)
+    stored = [np.interp(at, own[:, LEVEL], own[:, STORED]) for at, own in zip(level, knots, strict=True)]
+    return {"level": level, "depth": level - knots[:, 0, LEVEL], "storage": np.array(stored)}
+
+
+def datums(
+    network: Network, observation: Observation, typical: Values, values: Values, count: int
+) -> dict[str, np.ndarray]:
+    """As `Form.datums`. In a channel, a level's is the bed."""
+    reaches, x = network.sites(observation), observation.coordinates["x"]
+    pools = np.flatnonzero(network.is_pool[reaches])
+    names = {"level", *(["depth", "storage"] if len(pools) else [])} & set(observation.quantities)
+    found = {name: np.zeros((count, len(x))) for name in names}
+    if "level" in found:
+        found["level"] = bed_levels(network, reaches, x, values, count)
+    for site in pools if found else ():
+        resting = _at_rest(CurveSampler(network, reaches[site], typical, GRID_TOLERANCE).sample(values, count), count)
+        for name, own in found.items():
+            own[:, site] = resting[name]
+    return found
