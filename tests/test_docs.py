@@ -11,7 +11,7 @@ import yaml
 
 from kwcdf_cli.config.keys import SCHEMA
 from kwcdf_cli.estimators.plan import METHODS
-from kwcdf_cli.inputs.distributions import FAMILIES
+from kwcdf_cli.inputs.distributions import EMPIRICAL, FAMILIES
 from kwcdf_cli.rivers.channel import FRICTION, MEASURES
 from kwcdf_cli.rivers.sections.shapes import SHAPES
 
@@ -36,7 +36,7 @@ def test_commands(kwcdf, page):
     for line in "".join(re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL)).splitlines():
         program, *words = shlex.split(line, comments=True)
         assert program == "kwcdf"
-        kwcdf(*words)
+        kwcdf(*words, *["--set", "sampling.samples=1024"] * ("dam.yaml" in words))
 
 
 @pytest.mark.parametrize("configs", blocks("yaml"))
@@ -82,8 +82,9 @@ def test_the_reference_and_the_schema_name_the_same_keys():
 
 def test_the_schema_offers_what_the_code_does():
     distribution, section = (DEFINITIONS[name]["properties"] for name in ("distribution", "section"))
-    assert set(distribution["distribution"]["enum"]) == set(FAMILIES)
-    assert set(distribution) - {"distribution", "correlation", "unit", "per"} == {
+    of_a_sample = {"values", "weights", "file", "column", "sheet", "decimal"}
+    assert set(distribution["distribution"]["enum"]) == {*FAMILIES, EMPIRICAL}
+    assert set(distribution) - {"distribution", "correlation", "unit", "per"} - of_a_sample == {
         key for forms in FAMILIES.values() for form in forms for key in form.keys
     }
     assert set(section["shape"]["enum"]) == {*SHAPES, "table"}

@@ -12,7 +12,7 @@ _SLACK = 0.004  # Of a depth.
 
 
 @njit
-def _depths(step, slope, width, manning, flow, depth):
+def backwater_depths(step, slope, width, manning, flow, depth):
     """From the end upward, by the implicit Euler method. The section is a rectangle."""
     found = np.empty(len(slope))
     for i in range(len(slope) - 1, -1, -1):
@@ -54,7 +54,7 @@ def _trial(is_level, rng, fineness):
         if isinstance(stated[name], dict):
             parameters[f"{name}s"], stated[name] = stated[name], f"{name}s"
     held, places = depth * log_uniform(rng, 0.7, 2), np.sort(rng.integers(steps, size=3))
-    found = _depths(length / steps, *values.values(), flow, held)[places]
+    found = backwater_depths(length / steps, *values.values(), flow, held)[places]
     channel = {
         "wave": "diffusive",
         "length": length,

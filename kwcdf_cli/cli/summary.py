@@ -11,6 +11,7 @@ from kwcdf_cli.store.shown import Shown
 
 _DOUBTFUL = " ?"
 _MORE_EFFORT = 4
+_UNSEEN = 1e-9  # Of a value: a smaller error is rounding.
 _MOST_ROWS = 24  # Of one quantity.
 
 
@@ -97,7 +98,7 @@ def _say_method(report: dict[str, Any], shown: Shown, random: bool) -> None:
     say(f"{report['name']}: {method}{reused}{reason}; {solvers}; {report['seconds']['solve']:.2f} s.")
     if "shortened" in report:
         _say_shortening(report["shortened"])
-    if "grid_error" in rows[0]:
+    if any(row.get("grid_error", 0) > _UNSEEN * abs(row["mean"]) for row in rows):
         worst: dict[str, float] = {}
         for row in rows:
             worst[row["quantity"]] = max(worst.get(row["quantity"], 0), shown.value(row["quantity"], row["grid_error"]))

@@ -33,7 +33,7 @@ def _levees(entry: Entry, stations: np.ndarray) -> Levees:
         end if item.value is None else amount(item, "length")
         for item, end in zip(entry.listed(), (first, last), strict=True)
     )
-    if not (first <= left < right <= last and ((left < stations) & (stations < right)).any()):
+    if not first <= left < right <= last:
         entry.refuse("there is no channel between these levees", f"Give rising stations from {first:g} to {last:g} m.")
     return None if left == first else left, None if right == last else right
 

@@ -16,6 +16,7 @@ ONE_LEVEL = 1e-9  # Metres. Two knots as close as this are the sides of a jump.
 # Every pass shares the knots, so their agreement says nothing of these errors, which are kept well under the tolerance.
 _OUTFLOW_MISS, _STORAGE_MISS = 0.1, 0.01
 _AREA_MISS = 0.15  # Of the tolerance's root, since the storage is the area's integral.
+_CLEAR = 1e-10  # Metres above the bottom, where no rounding makes a head negative.
 _BELOW_TYPICAL = 100.0  # Metres: the lowest that an uncertain bottom can lie.
 
 
@@ -34,7 +35,7 @@ class CurveSampler:
         self._network, self._own, self._pool = network, np.array([own]), network.kind_of(own, Reservoir)
         pool = self._pool
         bottom = float(self._level(pool.bottom, typical, 1)[0, 0])
-        self._span = (bottom if pool.bottom.is_number else bottom - _BELOW_TYPICAL, bottom + HIGHEST)
+        self._span = (bottom + (_CLEAR if pool.bottom.is_number else -_BELOW_TYPICAL), bottom + HIGHEST)
         size_miss = _AREA_MISS * tolerance**0.5 if pool.by_area else _STORAGE_MISS * tolerance
         self._knots = [
             relation_knots(self._above_bottom(term), pool.coefficients, self._span, straight, miss, tolerance)
@@ -52,7 +53,7 @@ class CurveSampler:
 
     def _above_bottom(self, term: sp.Expr) -> sp.Expr:
         """An expression need have no value below the bottom."""
-        return term if self._pool.bottom.is_number else term.xreplace({X[0]: sp.Max(X[0], self._pool.bottom)})
+        return term if self._pool.bottom.is_number else term.xreplace({X[0]: sp.Max(X[0], self._pool.bottom + _CLEAR)})
 
     def _level(self, term: sp.Expr, values: Values, count: int) -> np.ndarray:
         rows = self._network.rows(self._own, [term], values, count)
@@ -68,13 +69,18 @@ class CurveSampler:
         pool, bottom = self._pool, self._level(self._pool.bottom, values, count)
         rows = self._network.rows(self._own, [pool.size, pool.outflow, pool.bottom], values, count)
         levels = self._levels(rows, bottom)
-        at = (levels[:, 1:] + levels[:, :-1]) / 2 if pool.by_area else levels
+        clear = np.maximum(levels, bottom + _CLEAR)
+        at = (clear[:, 1:] + clear[:, :-1]) / 2 if pool.by_area else clear
         stored = sampled(pool, pool.size, rows.values, rows.count, {X[0]: at})
         if pool.by_area:
             stored = np.pad(np.cumsum(stored * np.diff(levels), axis=1), [(0, 0), (1, 0)])
-        passed = sampled(pool, pool.outflow, rows.values, rows.count, {X[0]: levels})
+        passed = sampled(pool, pool.outflow, rows.values, rows.count, {X[0]: clear})
         initial = np.full((1, 1), np.nan) if pool.initial is None else self._level(pool.initial, values, count)
-        sound = (self._span[0] <= bottom) & (bottom < self._span[1]) & (np.isfinite(initial) | (pool.initial is None))
+        sound = (
+            (self._span[0] <= bottom + _CLEAR)
+            & (bottom < self._span[1])
+            & (np.isfinite(initial) | (pool.initial is None))
+        )
         return Curves(np.stack(np.broadcast_arrays(levels, stored, passed), axis=-1), initial[:, 0], sound[:, 0])
 
 

@@ -18,8 +18,6 @@ from kwcdf_cli.rivers.sampling.feeds import FeedSampler, feed_samplers
 from kwcdf_cli.rivers.sampling.relations import HIGHEST
 from kwcdf_cli.symbols.coefficients import Values
 
-_FEEDS_PER_TOLERANCE = 0.3  # A pool adds up its inflow, and so the error of its straight pieces too.
-
 
 class _Data(NamedTuple):
     curves: Curves
@@ -44,7 +42,7 @@ class LevelPool(Part):
 
     def __init__(self, request: Request, reaches: np.ndarray, compiled: Compiled) -> None:
         super().__init__(request, reaches, compiled)
-        network, closely = request.network, (request.horizon, _FEEDS_PER_TOLERANCE * request.tolerance)
+        network, closely = request.network, (request.horizon, request.tolerance)
         own = reaches[network.is_pool[reaches]]
         self.own, pool = int(own[0]), network.kind_of(own[0], Reservoir)
         self._feeds = [one for alike in network.by_kind(reaches) for one in feed_samplers(network, alike, *closely)]
