@@ -70,7 +70,7 @@ def _check_weir(network: Network, reach: int, entry: Entry, parameters: dict[str
             )
         for depth in depths[:-1][np.diff(flows) < -_ROUNDING * flows[1:]][:1]:
             entry.refuse(f"the flow falls as the depth passes {depth:.3g} m{why}", "Give a rating that rises.")
-        if not flows[-1] > flows[np.searchsorted(depths, depths[-1] / 2)]:
+        if not flows[-1] > np.interp(depths[-1] / 2, depths, flows):
             entry.refuse(f"the flow stops rising with the depth{why}", "Add the flow over the top of the structure.")
 
 

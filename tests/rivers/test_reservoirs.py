@@ -84,8 +84,8 @@ def test_a_table_goes_on_with_its_last_slope_and_the_run_says_how_likely_that_is
     config = {"parameters": parameters, "reservoir": TANK | {"outflow": "rating", "inflow": "flow"}}
     report = report_of(config | {"observe": LEVEL | {"thresholds": [102.2]}, "sampling": {"samples": 2048, "seed": 1}})
     assert report["results"][0]["thresholds"][0]["exceedance"] == pytest.approx(norm.sf(11.6, 8, 1.5), rel=0.02)
-    chance = float(report["warnings"][0].split("about ")[1].split(",")[0])
-    assert chance == pytest.approx(norm.sf(10, 8, 1.5), rel=0.15) and "102 m" in report["warnings"][0]
+    chance = float(report["warnings"][-1].split("about ")[1].split(",")[0])
+    assert chance == pytest.approx(norm.sf(10, 8, 1.5), rel=0.15) and "102 m" in report["warnings"][-1]
 
 
 def test_an_uncertain_crest_and_bottom():
@@ -131,10 +131,10 @@ def test_a_table_from_a_file_takes_its_units_and_may_run_downward(tmp_path):
 @pytest.fixture
 def lakes(tmp_path):
     (tmp_path / "reaches.csv").write_text("id,to,lake_id\n1,2,\n2,3,7\n5,3,7.0\n3,4,7\n4,0,-9999\n")
-    (tmp_path / "lakes.csv").write_text("lake_id,km2,sill\n9,1,1\n7,0.01,50\n")
+    (tmp_path / "lakes.csv").write_text("lake_id,size,sill\n9,1,1\n7,0.01,50\n")
     described = {
         "file": str(tmp_path / "lakes.csv"),
-        "area": "km2 * 1 km2",
+        "area": "size * 1 km2",
         "bottom": "sill",
         "outflow": "level - sill",
     }

@@ -90,7 +90,8 @@ def _stretch(pool: Pool, state: State, a: Vertex, b: Vertex, elapsed: float) -> 
 @inlined
 def _released(pool: Pool, t: float) -> Vertex:
     """Up to a time. At a jump, the flow is that before it."""
-    return read(pool.release, len(pool.release), t * (1 - _ROUNDING))
+    before = read(pool.release, len(pool.release), t * (1 - _ROUNDING))
+    return Vertex(t, before.q, before.volume + before.q * t * _ROUNDING)
 
 
 @kernel
