@@ -4,7 +4,7 @@ READY := .venv/ready
 CONFIG ?= configs/saint_venant_s1.yaml
 EXPERIMENTS := flow_1d_deterministic flow_1d flow_3d coupled burgers \
 	saint_venant_s0 saint_venant_s1 saint_venant_sx cpu_time
-BENCHMARKS := bench-everyday bench-estimators bench-rivers bench-memory
+BENCHMARKS := bench-answers bench-everyday bench-estimators bench-rivers bench-memory
 
 .PHONY: run test test-floors verify fuzz lint paper bench $(BENCHMARKS) $(EXPERIMENTS)
 

@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 
 import kwcdf_cli
-from benchmarks.common import load, row, table, timed_run
+from benchmarks.common import duration, least_seconds, load, row, table, timed_run
 
+_DRAWS = 256
 SECTIONS = {
     "trapezoid": "{shape: trapezoid, bottom_width: 25, side_slope: 2}",
     "compound": "{shape: compound, bottom_width: 25, side_slope: 2, bank_depth: 2, floodplain_width: 120, "
@@ -96,9 +97,52 @@ def networks():
             row(f"{reaches:,}", days, f"{seconds:.1f}", f"{abs(result.report['balance']['error']):.0e}")
 
 
+def _seconds_each(folder, problem, observe, *settings):
+    parameters = {"n": {"distribution": "lognormal", "mean": 0.04, "std": 0.004}}
+    config = {"parameters": parameters, **problem, "observe": observe}
+    Path(folder, "part.yaml").write_text(json.dumps(config))
+    experiment = kwcdf_cli.load(Path(folder, "part.yaml"), settings)
+    solver = experiment.form.solver(experiment.solver, lambda message: None)
+    values = experiment.inputs.realise(np.random.default_rng(1).standard_normal((_DRAWS, 1)))
+    with np.errstate(all="ignore"):
+        return least_seconds(lambda: solver.solve(values, _DRAWS), turns=3)[0] / _DRAWS
+
+
+def _reach(length, slope, width, flood=None, **keys):
+    """A flood is its base flow, its height and its time of rise."""
+    inflow = {"inflow": "{0} + {1}*(t/{2}*exp(1 - t/{2}))^4".format(*flood)} if flood else {}
+    section = {"shape": "trapezoid", "bottom_width": width, "side_slope": 2}
+    return {"length": length, "slope": slope, "section": section, "roughness": {"manning": "n"}, **inflow, **keys}
+
+
+def parts():
+    table("What joining costs, for one realisation on one thread", "network", "joined", "apart", "ratio")
+    observe, flood = {"quantity": ["peak_q", "peak_depth"], "t": [0, "7 day"]}, (100, 800, 129600)
+    chain = {
+        f"r{i}": _reach(5e3, 2e-3, 40 + i, None if i else flood, to=f"r{i + 1}" if i < 9 else None) for i in range(10)
+    }
+    river = {"up": _reach(5e4, 4e-4, 80, flood, to="main"), "main": _reach(5e4, 4e-4, 80)}
+    creek = {"creek": _reach(3e3, 3e-3, 2, (0.15, 3, 1800), to="low"), "low": _reach(3e3, 3e-3, 2)}
+    with tempfile.TemporaryDirectory() as folder:
+
+        def network(reaches, observed, wave):
+            problem = {"network": {"defaults": {"wave": wave}, "reaches": reaches}}
+            return _seconds_each(folder, problem, observe | {"reach": observed})
+
+        lone = _seconds_each(folder, {"channel": _reach(5e3, 2e-3, 45, flood)}, observe, "solver.tolerance=1e-3")
+        both = river | creek | {"low": creek["low"] | {"to": "main"}}
+        apart = network(river, "main", "diffusive") + network(creek, "creek", "diffusive")
+        for name, joined, alone in [
+            ("ten kinematic reaches in a row", network(chain, "r9", "kinematic"), 10 * lone),
+            ("a flashy creek that joins a slow river", network(both, ["creek", "main"], "diffusive"), apart),
+        ]:
+            row(name, duration(joined), duration(alone), f"{joined / alone:.1f}")
+
+
 def main():
     records()
     networks()
+    parts()
 
 
 if __name__ == "__main__":

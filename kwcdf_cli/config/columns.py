@@ -54,7 +54,6 @@ def whole_column(table: ReachTable, name: str, keys: dict[str, Entry]) -> np.nda
 def column_unit(name: str, stated: Entry | None, measure: str | None = None) -> Unit | None:
     """From the config, or else from the column's header. The two may not disagree."""
     found = header_unit(name)
-    found = found if found and measure in (None, found.measure) else None
     if not stated:
         return found
     unit = read_unit(stated, measure)

@@ -59,6 +59,8 @@ def _from_file(entry: Entry, folder: Path, measure: str, warnings: list[str]) ->
                 f"{table.path.name} states no unit for column {name}, so it is taken as SI. "
                 f"Add '{key}: ...' to be sure."
             )
+        elif own not in (None, unit.measure):
+            keys["file"].refuse(f"the column '{name}' is no {keys['along'].value}", "Name that with 'along_column'.")
         numbers.append(whole_column(table, name, keys) * (unit.factor if unit else 1))
     # Many a dam's table is printed from the top down.
     rows = np.arange(len(numbers[0]))[:: -1 if (np.diff(numbers[0]) < 0).all() else 1]

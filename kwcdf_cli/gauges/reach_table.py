@@ -15,6 +15,7 @@ from kwcdf_cli.gauges.numbers import NUMERIC, numbers
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _TOTAL = re.compile(r"(?i)(grand )?totals?|summ?e?")
+_COMMENT = re.compile(r'[ "]*#(?!N/A|(?:REF|VALUE|DIV/0|NUM|NULL)!|NAME\?)')  # A spreadsheet's error is no comment.
 _CLASSIC, _HDF5 = b"CDF", b"\x89HDF"
 
 
@@ -69,7 +70,7 @@ def _header_row(rows: list[Row]) -> int:
 
 
 def _from_text(path: Path, sheet_name: str | None, lone_column: bool) -> ReachTable:
-    lines = [(number, line) for number, line in read_lines(path, sheet_name) if line.lstrip(' "')[0] != "#"]
+    lines = [(number, line) for number, line in read_lines(path, sheet_name) if not _COMMENT.match(line)]
     if lines and lines[0][1].lower().startswith("sep="):
         lines = lines[1:]
     last = [line for _, line in lines[-2:]]

@@ -220,3 +220,13 @@ def test_a_models_error_in_a_level_does_not_depend_on_the_datum(tmp_path):
 def test_random_structures(family):
     first = list(sweep.FAMILIES).index(family)
     assert [sweep.judge(first + turn * len(sweep.FAMILIES)).fault for turn in range(2)] == ["", ""]
+
+
+@pytest.mark.parametrize(
+    "text, words",
+    [("level_m,held\n100,0\n#N/A,50\n102,90\n", "line 3"), ("spill_cfs,held\n0,0\n5,50\n", "along_column")],
+)
+def test_a_table_whose_levels_are_not_there_is_refused(tmp_path, text, words):
+    (tmp_path / "dam.csv").write_text(text)
+    held = {"file": str(tmp_path / "dam.csv"), "along": "level", "unit": "m3"}
+    assert words in refusal({"parameters": {"held": held}, "reservoir": {"storage": "held", "initial": 100}})

@@ -67,6 +67,23 @@ def test_format_3_opens_whole_and_its_posterior_still_predicts(kwcdf):
     )
 
 
+def test_format_4_opens_whole_and_its_error_law_still_predicts(kwcdf):
+    path = FORMAT_1.with_name("format_4.h5")
+    result = kwcdf_cli.open_result(path)
+    with h5py.File(path) as file:
+        assert file.attrs["format_version"] == 4
+        for name in ("ensemble", "cdf", "bound", "quantile"):
+            assert np.array_equal(getattr(result.quantities["level"], name), file["level"][name], equal_nan=True)
+    assert result.report["reservoirs"] == ["reservoir"] and "error_0_deviations" in result.posterior
+    kwcdf("show", path, "--csv", "old.csv")
+    kwcdf("plot", path, "-o", "old.png")
+    Path("later.yaml").write_text(f"{result.config}calibration: {json.dumps(str(path))}\n")
+    later, then = (report["results"][1] for report in (kwcdf_cli.run("later.yaml").report, result.report))
+    assert later["mean"] == pytest.approx(then["mean"], abs=0.01) and later["std"] == pytest.approx(
+        then["std"], rel=0.3
+    )
+
+
 def test_damaged_foreign_and_newer_files(kwcdf, burgers, tmp_path):
     path = tmp_path / "out.h5"
     result = kwcdf_cli.run(burgers, path)
