@@ -63,8 +63,9 @@ def print_calibration(report: Row) -> None:
         print_scores({"before": fit["before"], "after": fit["after"]}, shown)
         if misfit := fit.get("misfit"):
             lasts = _duration(misfit["persistence"]) if shown.unit("t") else rough(misfit["persistence"], 2)
+            value = "height above the bed or the pool's start" if fit["after"]["quantity"] == "level" else "value"
             say(
-                f"The model's own error there is about {rough(100 * misfit['at_mean'], 2)}% of a usual value and "
+                f"The model's own error there is about {rough(100 * misfit['at_mean'], 2)}% of a usual {value} and "
                 f"{rough(100 * misfit['at_peak'], 2)}% of the highest, and lasts about {lasts}. The bands include it."
             )
             if spikes := misfit.get("spikes"):

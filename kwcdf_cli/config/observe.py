@@ -195,6 +195,8 @@ def read_measured(
         entry.refuse("fewer than two measurements fall in the observed period", "Check the file's dates, and 'start'.")
     unit = unit_of(keys["error"]) if "error" in keys else None
     is_relative = bool(unit and unit.measure == "pure number")
+    if (is_elevation := form.in_si and quantity == "level") and is_relative:
+        keys["error"].refuse("a share of a level depends on its datum", "Give the error as a length, such as 2 cm.")
     return Measured(
         quantity=quantity,
         place=place,
@@ -203,4 +205,5 @@ def read_measured(
         if "error" in keys
         else None,
         error_is_relative=is_relative,
+        is_elevation=is_elevation,
     )

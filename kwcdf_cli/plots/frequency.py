@@ -42,8 +42,10 @@ def draw_frequency(axes: Axes, result: Result, name: str) -> None:
         is_shown = (chance < 1 - (1 - _COMMONEST) / _MARGIN) & (np.fmax(chance, bound) > rarest / _MARGIN)
         known, bounded = is_shown & np.isnan(bound), is_shown & (bound > 0) & (chance < 0.5)
         axes.plot(_deviate(chance[known]), level[known], color=colour, label=place(result, name, point))
-        band = (_deviate(chance[known] + side * error[known]) for side in (1, -1))
-        axes.fill_betweenx(level[known], *band, color=colour, alpha=0.3, lw=0, label=once(axes, "±2 standard errors"))
+        left, right = (_deviate(chance[known] + side * error[known]) for side in (1, -1))
+        axes.fill_betweenx(
+            level[known], left, right, color=colour, alpha=0.3, lw=0, label=once(axes, "±2 standard errors")
+        )
         if bounded.any():
             axes.plot(_deviate(bound[bounded]), level[bounded], "--", color=colour, lw=1, label=once(axes, "95% bound"))
         for q in rows[point]["quantiles"]:

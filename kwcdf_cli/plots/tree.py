@@ -87,8 +87,10 @@ def draw_tree(axes: Axes, result: Result, name: str) -> None:
     coloured.set_clim(*((0, 1) if is_chance else (min(found.values()), max(found.values()))))
     axes.add_collection(coloured)
     if is_pool.any():
-        colours = [coloured.to_rgba(found[own]) if own in found else "0.85" for own in names[is_pool]]
-        axes.scatter(foot[is_pool], row[is_pool], _POOL_SIZE, colours, ">", edgecolors="k", zorder=3, label="reservoir")
+        colours = coloured.to_rgba(np.array([found.get(own, np.nan) for own in names[is_pool]]))
+        axes.scatter(
+            foot[is_pool], row[is_pool], _POOL_SIZE, colours, marker=">", edgecolors="k", zorder=3, label="reservoir"
+        )
     _draw_diversions(axes, result, lines)
     if axes.get_legend_handles_labels()[0]:
         axes.legend(fontsize="small")

@@ -15,6 +15,7 @@ _LATTICE = (np.arange(610) + 0.5) / 610
 PAIRED_NORMALS = ndtri(_LATTICE[377 * np.arange(610) % 610])
 """Beside evenly spread draws of anything else, these make a Fibonacci lattice."""
 _VOLUME_GAP, _POOR_COVER, _FEWEST_JUDGED = 0.1, 0.7, 10
+_SHARES = ("kge", "width_90", "peak_error", "volume_error")
 
 
 def _efficiency(modelled: np.ndarray, actual: np.ndarray) -> float:
@@ -47,6 +48,7 @@ def score(gauge: Measured, rows: np.ndarray, quantiles: np.ndarray, unrouted: np
             "volume_error": (lasts @ median) / (lasts @ actual) - 1,
             "nse_unrouted": np.nan if unrouted is None else _efficiency(unrouted, actual),
         }
+    figures |= dict.fromkeys(_SHARES if gauge.is_elevation else (), np.nan)
     defined = {name: float(value) if np.isfinite(value) else None for name, value in figures.items()}
     return {"quantity": gauge.quantity, **gauge.place, "points": len(t), "nse": None, "inside_90": None, **defined}
 

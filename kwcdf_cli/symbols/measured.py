@@ -17,6 +17,8 @@ class Measured:
     error: float | None = None
     """The standard deviation of a measurement, if it is stated."""
     error_is_relative: bool = False
+    is_elevation: bool = False
+    """Its zero is arbitrary, so a share of it means nothing."""
 
     @property
     def x(self) -> float:
