@@ -158,7 +158,16 @@ def _when(t: float, shown: Shown) -> str:
     return shown.coordinate("t", t) if shown.start else f"t = {shown.coordinate('t', t)}"
 
 
-def _say_start(now: Row, shown: Shown) -> None:
+def _levels_passed(last: Row, rows: list[Row]) -> list[float]:
+    """The thresholds of a series, or of its peak, that its last reading is above."""
+    here = [row for row in rows if all(row.get(axis) == last.get(axis) for axis in AXES[:-1])]
+    marks = [
+        mark for row in here if row["quantity"].removeprefix("peak_") == last["quantity"] for mark in row["thresholds"]
+    ]
+    return [mark["value"] for mark in marks if mark["value"] < last["value"]]
+
+
+def _say_start(now: Row, rows: list[Row], shown: Shown) -> None:
     for last in (row for row in now["readings"][:_MOST_PLACES] if "t" in row):
         name = last["quantity"]
         value = f"{rough(shown.value(name, last['value']), _DIGITS)} {shown.unit(name)}".strip()
@@ -166,6 +175,8 @@ def _say_start(now: Row, shown: Shown) -> None:
             f"The forecast runs from {_when(now['t'], shown)}. The last reading of {shown.words(name)} at "
             f"{shown.place(last, 't')} was {value}, at {_when(last['t'], shown)}."
         )
+        if passed := _levels_passed(last, rows):
+            say(f"That is already above {shown.amount(name, max(passed))}. The chances below are for the time ahead.")
 
 
 def _say_first_passages(passages: list[Row], shown: Shown) -> None:
@@ -180,7 +191,7 @@ def say_answers(report: dict[str, Any]) -> None:
     shown, random = Shown(report), report["solves"] > 1
     now = report.get("now", {"t": 0, "readings": [], "first_passages": []})
     ahead = [row for row in report["results"] if row.get("t", now["t"]) >= now["t"]]
-    _say_start(now, shown)
+    _say_start(now, ahead, shown)
     _say_chances(ahead, shown, random)
     _say_first_passages(now["first_passages"], shown)
     _say_peaks(ahead, shown, random)

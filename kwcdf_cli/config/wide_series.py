@@ -132,14 +132,19 @@ def _leader(name: str, given: dict[str, Entry], forecasts: dict[str, Members]) -
     return chain[-1]
 
 
-def _matched(own: Wide, leader: Wide, entry: Entry) -> np.ndarray:
+def _matched(own: Wide, leader: Wide, entry: Entry, warnings: list[str]) -> np.ndarray:
     """For each of the leader's members, the column of its partner: by name if the names agree, or else by position."""
-    ours, theirs = ([_without_unit(name) for name in wide.names] for wide in (own, leader))
+    ours, theirs = ([_without_unit(name).casefold() for name in wide.names] for wide in (own, leader))
     if len(ours) != len(theirs):
         entry.refuse(
             f"this series has {len(ours)} members, and that one {len(theirs)}", "List the same 'members' in both."
         )
     is_named = set(ours) == set(theirs) and len(set(ours)) == len(ours)
+    if not is_named and any(name in ours and ours[place] != name for place, name in enumerate(theirs)):
+        warnings.append(
+            f"{entry.key}: only some members have the same name in both series, so they are paired by their order, "
+            "against those names. Name them alike."
+        )
     return np.array([ours.index(name) for name in theirs]) if is_named else np.arange(len(ours))
 
 
@@ -150,14 +155,15 @@ def order_members(
     forecasts = {name: p for name, p in parameters.items() if isinstance(p, Members)}
     leaders = {name: _leader(name, given, forecasts) for name in parameters if isinstance(given[name].value, dict)}
     ordered: dict[str, Parameter] = {}
+    warnings: list[str] = []
     for name, p in forecasts.items():
         leader = forecasts[leaders[name]]
         order = np.argsort(np.trapezoid(leader.values, leader.knots), kind="stable")
         if leader is not p:
-            order = _matched(wide[name], wide[leaders[name]], given[name].mapping()["paired_with"])[order]
+            order = _matched(wide[name], wide[leaders[name]], given[name].mapping()["paired_with"], warnings)[order]
         ordered[name] = replace(p, values=p.values[order], paired_with=None if leader is p else leaders[name])
     apart = [name for name in forecasts if leaders[name] == name]
-    warnings = [
+    warnings += [
         f"The members of '{apart[0]}' and '{name}' are drawn independently, so one's wettest may meet the other's "
         f"driest. If they come from one forecast, add 'paired_with: {apart[0]}' to '{name}'."
         for name in apart[1:]

@@ -237,7 +237,21 @@ class Plan:
             plain = min(spared, 1 - _GUARD)
         layout = Layout.within(int(plain * count), count, self.planned)
         mixture = Proposal.mixed([*guard(aim.axes, _GUARD), *scaled(aim.parts, 1 - layout.plain - _GUARD)])
-        return MixedDraws(g, mixture, layout, self.sampling.seed, emulated)
+        return MixedDraws(g, mixture, layout, self.sampling.seed, emulated, self._searched_levels())
+
+    def _searched_levels(self) -> dict[int, dict[int, float]]:
+        """By output and side, the likeliest level that is aimed at, if no guard covers every input on the way there.
+
+        A quantile's level is not known until the end, so its side has none.
+        """
+        levels: dict[int, dict[int, float]] = {}
+        for target in (
+            sorted(self.targets, key=lambda own: -own.side * own.level) if self.g.dimension > FEW_INPUTS else ()
+        ):
+            alike = [own for own in self.targets if (own.output, own.side) == (target.output, target.side)]
+            if all(own.probability is None for own in alike):
+                levels.setdefault(target.output, {})[target.side] = target.level
+        return levels
 
     @property
     def _least_plain(self) -> float:

@@ -7,6 +7,7 @@ from scipy.special import betaincinv
 
 from kwcdf_cli.estimators.law import DirectLaw, Sides, replicate_error
 
+_NEAR_A_SEARCH = 10  # A search speaks for chances up to so many times that of its own level.
 FEWEST_HITS = 10  # Of equal weight, for a probability to be an estimate and not a bound.
 _STORED_TAIL = 1e-6  # The stored CDF goes no further out than this, however far a widened sample reaches.
 
@@ -17,6 +18,7 @@ class Sample(DirectLaw):
     A sample cannot rule out what it did not meet, so no error is reported below `floor`: by default, the weight of
     its heaviest draw. `searched` names the sides (+1 is the upper) on which a search looked for every cause, with
     the share of the tail that it leaves open. There the floor is that share, or the heaviest draw beyond the level.
+    Where it looked only `near` some level, by side, much likelier levels may have causes that it did not meet.
 
     `position` is for the paper's weights: the one random input, along which they are a quadrature rule.
     """
@@ -30,6 +32,7 @@ class Sample(DirectLaw):
         position: np.ndarray | None = None,
         floor: float = 0.0,
         searched: Mapping[int, float] | None = None,
+        near: Mapping[int, float] | None = None,
     ) -> None:
         values = np.ascontiguousarray(values)  # A column of the ensemble is read three times.
         order = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
@@ -40,6 +43,10 @@ class Sample(DirectLaw):
         self._searched, self.groups = searched, int(replicate.max()) + 1
         self._below = np.r_[0, np.cumsum(self.weight)]
         self._above = np.r_[np.cumsum(self.weight[::-1])[::-1], 0]
+        self._likeliest_searched = {
+            side: _NEAR_A_SEARCH * (self._above if side > 0 else self._below)[np.searchsorted(self.values, level)]
+            for side, level in (near or {}).items()
+        }
         low, high = self.quantiles(np.array([_STORED_TAIL, 1 - _STORED_TAIL]))
         self.extent = (float(low), float(high))
         centre = self.values[len(order) // 2]
@@ -89,7 +96,8 @@ class Sample(DirectLaw):
         heaviest, tail = self._beyond(np.maximum, self.weight, rank), np.minimum(self._above[rank], self._below[rank])
         for side, left_open in self._searched.items():
             lowered = np.minimum(np.maximum(draws * heaviest, left_open * tail), draws * self.floor)
-            floors = np.where((upper == (side > 0)) & (heaviest > 0), lowered, floors)
+            is_covered = (upper == (side > 0)) & (heaviest > 0) & (tail <= self._likeliest_searched.get(side, 1))
+            floors = np.where(is_covered, lowered, floors)
         return floors
 
     def bounds(self, levels: np.ndarray, sides: Sides) -> np.ndarray:

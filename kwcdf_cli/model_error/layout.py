@@ -39,8 +39,10 @@ class Course:
 
 
 def latest_readings(gauge: Measured, now: float) -> np.ndarray:
-    """Rows of (t, value). The model has no values before t = 0, so only a last reading counts there."""
-    rows = gauge.rows[(gauge.rows[:, 0] <= now) & np.isfinite(gauge.rows[:, 1])][-_MOST_READINGS:]
+    """Rows of (t, value). The model has no values before t = 0, so only a last reading counts there, if it is
+    no older than one of the gauge's steps."""
+    t, step = gauge.rows[:, 0], np.median(np.diff(gauge.rows[:, 0])) if len(gauge.rows) > 1 else 0.0
+    rows = gauge.rows[(-step <= t) & (t <= now) & np.isfinite(gauge.rows[:, 1])][-_MOST_READINGS:]
     return rows[min(np.searchsorted(rows[:, 0], 0), max(len(rows) - 1, 0)) :]
 
 

@@ -81,8 +81,10 @@ def choose_sources(
 
     for index, place in enumerate(places):
         read = sorted(gauge.quantity for gauge in readings if gauge.place == place)
-        gauged = read or sorted(law.quantity for law in laws if _is_at(law.place, place))
+        calibrated = sorted(law.quantity for law in laws if _is_at(law.place, place))
         for quantity in series:
+            # The misfit of a depth that was not calibrated is mostly the roughness's, and says little of the flow.
+            gauged = [own for own in read if own in calibrated or power(quantity, own) <= 1] or calibrated
             leader = next((other for other in gauged if {quantity, other} <= kin.keys()), quantity)
             if quantity in gauged or leader == quantity:
                 source_of(quantity, index)

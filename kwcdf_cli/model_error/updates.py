@@ -57,12 +57,29 @@ def describe_updates(layout: Layout, updates: list[Update]) -> tuple[dict[str, A
                 f"The last reading of {name} is {abs(surprise[used[-1]]):.0f} deviations of the model's own error from "
                 "the model at median inputs. Check the gauge and the inflow: the forecast expects the gap to fade."
             )
-    updated = {source.places[0] for source in layout.sources if source.readings}
-    if not layout.readings:
-        warnings.append("No reading is as early as 'now', so the forecast starts from the model alone.")
-    elif others := [place for index, place in enumerate(layout.places) if index not in updated]:
+    return {"t": layout.now, "readings": rows}, warnings + _left_alone(layout)
+
+
+def _left_alone(layout: Layout) -> list[str]:
+    """Warnings of what the readings do not reach."""
+    warnings, read = [], [gauge.place for gauge in layout.readings]
+    step = max(source.law.step for source in layout.sources)
+    if layout.spans and layout.now is not None and layout.opens > layout.now + step:
+        warnings.append(
+            "observe.t begins after 'now', and peaks and volumes count only from its first time. To cover all of the "
+            "time ahead, begin observe.t at 'now' or earlier."
+        )
+    for source in (source for source in layout.sources if not source.readings):
+        for place in (layout.places[index] for index in source.places if layout.places[index] in read):
+            warnings.append(
+                f"The readings at {_where(place)} do not correct {source.quantity}, since the calibration did not learn "
+                "from their quantity there. Calibrate on that gauge too."
+            )
+    if not read:
+        warnings.append("No reading lies between 'start' and 'now', so the forecast starts from the model alone.")
+    elif others := [place for place in layout.places if place not in read]:
         warnings.append(
             f"Readings correct only their own place, so {len(others):,} observed place(s), such as "
             f"{_where(others[0])}, start from the model alone."
         )
-    return {"t": layout.now, "readings": rows}, warnings
+    return warnings

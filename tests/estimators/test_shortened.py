@@ -111,3 +111,15 @@ def test_indices_from_loose_solves():
 def test_a_calibrations_budget_falls_as_solves_get_dearer():
     budgets = [calibration_budget(dear(seconds=seconds), OPEN)[0] for seconds in (1e-4, 4e-3, 0.03, 10)]
     assert budgets[0] == DEFAULT_SAMPLES and budgets == sorted(set(budgets), reverse=True) and budgets[-1] >= 1000
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_bias_that_only_the_tail_has_is_corrected(seed):
+    def in_the_tail(z, tolerance):
+        return z[:, 0] - 8 * tolerance * np.clip(z[:, 0] - 2.7, 0, 0.5) + 0.01 * tolerance * z[:, 1]
+
+    found = estimate_thriftily(
+        dear(in_the_tail, 0.02), Sampling("auto", DEFAULT_SAMPLES, seed, effort=1), [Question((3.5,), (0.5,))]
+    )
+    sides = found.law(0).answer(np.array([3.5]), np.empty(0)).sides
+    assert found.shortening.twins >= 32 and abs(sides.exceedance[0] - ndtr(-3.5)) < 3 * sides.stderr[0]

@@ -239,3 +239,15 @@ def test_a_long_run_says_so_once(burgers):
     for done in (1, 2, 5, 9):
         pace.note(done, 0)
     assert len(said) == 1 and "17 minutes" in said[0] and "sampling.samples=60" in said[0]
+
+
+@pytest.mark.parametrize("header, is_warned", [("C,A,B", False), ("c,a,d", True)])
+def test_members_whose_names_nearly_agree(kwcdf, header, is_warned):
+    Path("north.csv").write_text("time (h),a,b,c\n0,10,20,30\n2,10,20,30\n")
+    Path("south.csv").write_text(f"time (h),{header}\n0,3,1,2\n2,3,1,2\n")
+    parameters = {name: {"file": f"{name}.csv", "members": "all", "unit": "m3/s"} for name in ("north", "south")}
+    config = {"parameters": parameters, "channel": REACH | {"inflow": "north + south"}}
+    Path("case.yaml").write_text(yaml.safe_dump(config | {"observe": {"quantity": "q", "t": "1 h"}}))
+    experiment = kwcdf_cli.load("case.yaml", ["parameters.south.paired_with=north"])
+    assert any("by their order" in warning for warning in experiment.warnings) == is_warned
+    assert experiment.parameters["south"].values[:, 0].tolist() == ([3, 1, 2] if is_warned else [1, 2, 3])

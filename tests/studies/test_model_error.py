@@ -197,3 +197,20 @@ def test_a_field_in_time_is_not_replayed_and_one_that_is_too_fine_to_fit_is_refu
     rough = ["parameters.f.correlation={model: exponential, length: 4 h, along: t}", "sampling.samples=128"]
     with pytest.raises(kwcdf_cli.InputError, match="the rest of 'f'.*Raise sampling.samples to"):
         kwcdf_cli.calibrate(kwcdf_cli.load(path, rough))
+
+
+def test_a_forecast_says_what_it_leaves_out(tmp_path, fading):
+    steady = np.full(49, 56.0)
+    late = forecast(tmp_path, fading, steady, quantity=["q", "peak_q"], t=["90 h", "99 h"])
+    assert "count only from its first time" in " ".join(late.report["warnings"])
+    old = forecast(tmp_path, fading, steady[:9], HOURS[:9] - 20, now="1 h")
+    assert not old.report["now"]["readings"] and "model alone" in " ".join(old.report["warnings"])
+
+
+def test_a_depth_that_was_not_calibrated_does_not_correct_the_flow(tmp_path, fading):
+    depths = gauge_file(tmp_path, "depth.csv", np.full(49, 9.0), HOURS[:49], quantity="depth", unit="m")
+    Path(tmp_path, "depth.csv").write_text("time (h),stage\n" + "".join(f"{hour},9\n" for hour in range(49)))
+    result = forecast(tmp_path, fading, np.full(49, 56.0), measured=depths)
+    assert bands(result)[0, 1] == pytest.approx(50, rel=0.05) and "do not correct q" in " ".join(
+        result.report["warnings"]
+    )

@@ -42,11 +42,23 @@ class Layout:
 
 
 class MixedDraws:
-    """`focus` holds the few outputs that the emulator suits first. With none, nothing is emulated."""
+    """`focus` holds the few outputs that the emulator suits first. With none, nothing is emulated.
+
+    `near` is by output, and as for a `Sample`.
+    """
 
     method = "sobol"
 
-    def __init__(self, g: Model, mixture: Proposal, layout: Layout, seed: int, focus: Sequence[int] = ()) -> None:
+    def __init__(
+        self,
+        g: Model,
+        mixture: Proposal,
+        layout: Layout,
+        seed: int,
+        focus: Sequence[int] = (),
+        near: Mapping[int, Mapping[int, float]] | None = None,
+    ) -> None:
+        self._near = near or {}
         self.g, self._mixture, self._layout, self._seed, self._focus = g, mixture, layout, seed, focus
         self._streams, self._totals = self._new_streams(), list[int]()
         self._ratios: list[np.ndarray] = []
@@ -118,7 +130,13 @@ class MixedDraws:
 
     def weighted(self, output: int, searched: Mapping[int, float] | None, noise: float) -> Sample:
         """The law that all the draws give. `searched` is as for a `Sample`, and `noise` is the solver's error."""
-        sample = Sample(self._column(output), self.weight[self._used], self.replicate[self._used], searched=searched)
+        sample = Sample(
+            self._column(output),
+            self.weight[self._used],
+            self.replicate[self._used],
+            searched=searched,
+            near=self._near.get(output),
+        )
         sample.value_error = noise
         return sample
 

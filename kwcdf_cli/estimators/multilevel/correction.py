@@ -12,7 +12,7 @@ from scipy.special import stdtrit
 
 from kwcdf_cli.estimators.law import Answer, Law, Sides, tightened
 
-_NEIGHBOURS = 12  # Twins that a local fit rests on, or half of them if that is more.
+_NEIGHBOURS = 12  # Twins that a local fit rests on, or a quarter of them if that is more.
 _FEWEST_MOVING = 3  # With more twins than this off the exact values, those on them are left out of the fit.
 _SAME = 1e-9  # Values that differ by less than this share of the largest are one.
 
@@ -76,7 +76,7 @@ def _local_fit(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """By knot: the mean change, its standard error with that of the tight solves, and the scatter about it."""
     offset = loose - knots[:, None]
-    reach = np.sort(np.abs(offset), axis=1)[:, min(max(_NEIGHBOURS, len(loose) // 2), len(loose)) - 1, None]
+    reach = np.sort(np.abs(offset), axis=1)[:, min(max(_NEIGHBOURS, len(loose) // 4), len(loose)) - 1, None]
     offset = offset / np.maximum(reach, np.finfo(float).tiny ** 0.25)
     weight = np.exp(-2 * offset**2)
     weight /= weight.sum(axis=1, keepdims=True)

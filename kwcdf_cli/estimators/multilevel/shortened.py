@@ -23,7 +23,7 @@ _SOLVES_IF_RARE = 4096  # With this many, a search finds most events.
 # that has been done.
 _GOOD_ENOUGH = ([0.1, 0.25], [1.5, 1.9])
 _RELATIVE_AIM = 30  # A small probability needs no error below this times the aim, as a share of itself: 6%.
-_MOST_TWINS = 128
+_MOST_TWINS, _TWINS_IF_RARE = 128, 32
 _CURVE = np.array([0.1, 0.5, 0.9])  # Where a CDF with no threshold is judged.
 _TWINNED_REACH, _TWINNED_NEAR = 2.6, 0.4  # In deviations: over the whole curve, and around each level asked about.
 _GOLDEN = 0.618  # Steps of this share fill a range evenly, however many are taken.
@@ -67,7 +67,7 @@ class _Run:
         plan = self._scouted()
         self._draws, self._loose_law = plan.weighted_sample()
         self._draws.grow_to(plan.left)
-        self._add_twins(self._terms.twins - len(self._twins))
+        self._add_twins(self._first_twins(bool(plan.targets)) - len(self._twins))
         while self._improved():
             pass
         return Estimate(
@@ -91,6 +91,18 @@ class _Run:
         while plan.targets and plan.planned < _SOLVES_IF_RARE and self._affords(solves=4 * plan.planned):
             plan.double_the_budget()
         return plan
+
+    def _first_twins(self, has_rare_levels: bool) -> int:
+        """A few twins cannot show that they are too few, and the pilot has seen no tail, where a loose solve may err in
+        another way. So there are as many as come free, and for a rare level enough for a fit of its own."""
+        count = self._terms.twins
+        while count < _MOST_TWINS:
+            more = 2 * count - len(self._twins)
+            is_needed = has_rare_levels and count < _TWINS_IF_RARE and self._affords(twins=more)
+            if not (is_needed or self._cost(more_twins=more) <= self._allowance.free_work):
+                break
+            count *= 2
+        return count
 
     def _law(self, output: int) -> Law:
         if not self._rungs.has_twins:

@@ -50,10 +50,14 @@ class Allowance:
     def cheap_work(self) -> float:
         return _CHEAP * self.effort
 
+    @property
+    def free_work(self) -> float:
+        return _FREE * self.effort
+
     def loss(self, work: float, error: float) -> tuple[float, float, float]:
         """Work is traded against the fourth power of the error, so that a run soon stops below the aim, and goes far
         to get near it. But no precision excuses passing the most work."""
-        traded = max(work / (_FREE * self.effort), 1) + max(error / self.aim, _FINEST) ** 4
+        traded = max(work / self.free_work, 1) + max(error / self.aim, _FINEST) ** 4
         return max(work, self.most_work), traded, work
 
 
