@@ -115,6 +115,9 @@ class Judge:
                 fix += f" Multiply a rain rate by the {'width' if lacking == (1, 0) else 'area'} that it falls on."
             self._object(not term.bare, cause, fix)
 
+    def added(self, a: Dimension, b: Dimension) -> None:
+        """A bare term is added in SI, as it stands."""
+
     def comparable(self, a: Dimension, b: Dimension) -> None:
         for left, right in ((left, right) for left in a for right in b):
             # A bare number is compared in SI, as it stands.

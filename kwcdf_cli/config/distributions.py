@@ -5,13 +5,14 @@ from dataclasses import replace
 from functools import partial
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
+from typing import NoReturn
 
 import numpy as np
 import sympy as sp
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from kwcdf_cli.config.dimensions import BARE, Dimension, of_measure
+from kwcdf_cli.config.dimensions import BARE, Dimension, Judge, of_measure
 from kwcdf_cli.config.document import Entry
 from kwcdf_cli.config.empirical import read_empirical, with_shared_weights
 from kwcdf_cli.config.expressions import Typed, expression, typed_expression
@@ -23,6 +24,7 @@ from kwcdf_cli.inputs.distributions import EMPIRICAL, FAMILIES, Conditional, Dis
 from kwcdf_cli.inputs.empirical import Sample
 from kwcdf_cli.inputs.joint import Inputs
 from kwcdf_cli.symbols.evaluate import evaluate
+from kwcdf_cli.units import POWERS_OF, Unit
 
 _OVERFLOW = "the distribution's values overflow", "Check its parameters; mu is the mean of the logarithm."
 _PURE_KEYS = ("mu", "sigma", "shape", "skew", "alpha", "beta")
@@ -52,6 +54,37 @@ def _stated_form(entry: Entry, family: str) -> Form:
 
 def _has_unit(dimension: Dimension) -> bool:
     return any(term.stated and term.powers != (0, 0) for term in dimension)
+
+
+class _InOwnUnit(Judge):
+    def __init__(self, entry: Entry, unit: Unit) -> None:
+        super().__init__(entry, [])
+        self._unit = unit
+
+    def refuse(self) -> NoReturn:
+        name = self._unit.name
+        self._entry.refuse(
+            f"it is not clear whether '{self._entry.value}' is in {name} or in SI",
+            f"Give every term of a sum a unit, and divide what goes into a function by one, as in log10(a / 1 {name}).",
+        )
+
+    def added(self, a: Dimension, b: Dimension) -> None:
+        if _has_unit(a) != _has_unit(b):
+            self.refuse()
+
+    def pure(self, argument: Dimension, function: str) -> None:
+        if _has_unit(argument):
+            self.refuse()
+
+
+def _check_conversion(key: Entry, names: dict[str, Typed], stated: Entry) -> None:
+    """Values with a unit are in SI, and bare ones in the distribution's unit, so a key may hold only one of the two."""
+    judge = _InOwnUnit(key, unit := read_unit(stated))
+    dimension = typed_expression(key, names, judge).dimension
+    has_units = any(key.mentions(name) and _has_unit(own.dimension) for name, own in names.items())
+    is_mixed = _has_unit(dimension) and any(term.powers != POWERS_OF[unit.measure] for term in dimension)
+    if is_mixed or (has_units and not dimension):
+        judge.refuse()
 
 
 def _plain(entry: Entry, family: str, form: Form, keys: dict[str, float], factor: float) -> Distribution:
@@ -125,6 +158,8 @@ class Distributions:
             is_amount = unit_of(item) or not isinstance(item.value, str)
             term, dimension = Typed(sp.Float(amount(item)), BARE) if is_amount else typed_expression(item, names)
             is_si = unit_of(item) or _has_unit(dimension)
+            if factor != 1 and not is_amount:
+                _check_conversion(item, names, entry.value["unit"])
             if is_si and (key in _PURE_KEYS or (family == "logpearson3" and key not in _BOUNDS)):
                 item.refuse(
                     "this takes no unit",

@@ -119,6 +119,8 @@ class _Translator:
             case ast.BinOp() if type(node.op) in _ARITHMETIC:
                 left, right = self.value(node.left), self.value(node.right)
                 dimension = dimensions.either([left.dimension, right.dimension])
+                if self._judge and isinstance(node.op, ast.Add | ast.Sub):
+                    self._judge.added(left.dimension, right.dimension)
                 if isinstance(node.op, ast.Mult | ast.Div):
                     dimension = dimensions.product(
                         left.dimension, dimensions.power(right.dimension, 1 if isinstance(node.op, ast.Mult) else -1)

@@ -65,6 +65,10 @@ def read_reservoir(name: str, section: Entry, keys: dict[str, Entry], words: Voc
         initial=None if is_steady else term("initial", "length"),
         top=min((own.top for own in tables(size, outflow)), default=np.inf),
     )
+    if "outflow" in keys:
+        words.note_open_starts(
+            keys["outflow"], outflow, "level", float(reservoir.bottom) if reservoir.bottom.is_number else -np.inf
+        )
     return StatedPool(reservoir, name, section, keys, tables(size))
 
 

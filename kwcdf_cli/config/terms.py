@@ -9,7 +9,7 @@ from kwcdf_cli.config.dimensions import UNKNOWN, Dimension, Judge, of_measure
 from kwcdf_cli.config.document import Entry
 from kwcdf_cli.config.expressions import Typed, typed_expression
 from kwcdf_cli.config.names import symbolise
-from kwcdf_cli.inputs.parameters import Parameter
+from kwcdf_cli.inputs.parameters import Curve, Parameter
 from kwcdf_cli.rivers.element import Relation
 from kwcdf_cli.symbols.coefficients import Coefficients, T, X
 
@@ -61,7 +61,17 @@ class Vocabulary:
     def relation(self, entry: Entry, axis: str, in_time: bool) -> Relation:
         """A flow."""
         term = self.term(entry, "flow", axis) if in_time else self.fixed(entry, "flow", axis, axis)
+        self.note_open_starts(entry, term, axis, 0.0)
         return Relation(self.coefficients(axis), term)
+
+    def note_open_starts(self, entry: Entry, flow: sp.Expr, axis: str, lowest: float) -> None:
+        """Warns of a table whose first flow goes on below its first row, where there is most often none."""
+        for name in self.coefficients(axis).names_in([flow]):
+            if isinstance(p := self.parameters[name], Curve) and p.values[0] > 0 and p.knots[0] > lowest:
+                self.warnings.append(
+                    f"{entry.key}: the table '{name}' starts at a {axis} of {p.knots[0]:.6g} with {p.values[0]:.4g} "
+                    "(in SI), and keeps that value all the way below. If nothing passes there, add a first row with 0."
+                )
 
 
 def _hint(known: Coefficients, term: sp.Expr, wrong: str, allowed: str | None) -> str:

@@ -61,7 +61,7 @@ class ErrorLaw:
     leak: float = 0.0
     """How often the gauge had flow while the model was dry."""
     datum: float = 0.0
-    """What is taken from a level before any of this applies, since a share of an elevation means nothing."""
+    """What the calibration took from a level first, since a share of an elevation means nothing."""
 
     def scaled(self, values: np.ndarray) -> np.ndarray:
         return np.arcsinh(values / self.offset)

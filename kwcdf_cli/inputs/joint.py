@@ -6,7 +6,7 @@ from graphlib import TopologicalSorter
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from kwcdf_cli.inputs.distributions import Conditional, Distribution, Scalars
+from kwcdf_cli.inputs.distributions import EMPIRICAL, Conditional, Distribution, Scalars
 from kwcdf_cli.inputs.empirical import Column, SharedRows
 from kwcdf_cli.inputs.fields import Field
 from kwcdf_cli.inputs.parameters import Copies, Members, Parameter, Spread, Table
@@ -69,6 +69,10 @@ class Inputs:
             return normals
         moved, own = normals[:, self._in_front :].copy(), self.leading(self._posterior.blocks)
         moved[:, own] = self._posterior.place(normals[:, 0], moved[:, own])
+        for name in self._posterior.blocks if self._posterior.draws else ():
+            if name in self.scalars and self.scalars[name].family == EMPIRICAL:
+                column = self.columns[name][0]
+                moved[:, column] = self._posterior.onto_draws(own.tolist().index(column), moved[:, column])
         return moved
 
     def groups(self) -> dict[str, np.ndarray]:

@@ -7,8 +7,10 @@ import numpy as np
 from scipy.special import ndtr, softmax
 
 from kwcdf_cli.gaussians import Gaussians
+from kwcdf_cli.inputs.empirical import Sample
 from kwcdf_cli.inputs.error_law import ErrorLaw
 
+_RULED_OUT = 1e-12  # Of the heaviest draw.
 _MOST_CARRIED, _BISECTIONS = 10, 48
 
 
@@ -53,6 +55,16 @@ class Posterior:
     """The solves that the law was fitted to, against which its tails are checked. From result format 4 on."""
     readings: tuple[dict, ...] = ()
     """For each record that it has learnt from, enough to recognise it."""
+
+    def onto_draws(self, coordinate: int, points: np.ndarray) -> np.ndarray:
+        """From points of the law to the draws of the same rank. A smooth law spills over the steps of a prior that has
+        only some values, onto values that the readings have ruled out."""
+        assert self.draws
+        mean, spread = self.law.mean[:, coordinate], np.sqrt(self.law.covariance[:, coordinate, coordinate])
+        ranks = (ndtr((points[:, None] - mean) / spread) * self.law.weight).sum(axis=1)
+        is_met = self.draws.weight > _RULED_OUT * self.draws.weight.max()
+        drawn, weight = self.draws.points[is_met, coordinate], self.draws.weight[is_met]
+        return Sample(drawn, weight / weight.sum()).ppf(ranks)
 
     @property
     def owners(self) -> np.ndarray:

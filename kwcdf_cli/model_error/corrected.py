@@ -106,10 +106,9 @@ class CorrectedSolver:
         return _Modelled(whole, series, spans, self._form.datums(_without_error(values), count))
 
     def _datum(self, modelled: _Modelled, quantity: str, source: Source) -> np.ndarray:
-        """By realisation and place, with an axis for time. A gauge keeps the one that its law was learnt with."""
-        shape = len(modelled.solution.outcome), len(source.places), 1
-        if quantity not in modelled.datums or (quantity == source.quantity and source.law.datum):
-            return np.full(shape, source.law.datum * (quantity == source.quantity))
+        """By realisation and place, with an axis for time."""
+        if quantity not in modelled.datums:
+            return np.zeros((len(modelled.solution.outcome), len(source.places), 1))
         return modelled.datums[quantity][:, source.places, None]
 
     def _at(self, modelled: _Modelled, quantity: str, source: Source, t: np.ndarray) -> np.ndarray:

@@ -72,8 +72,8 @@ def _left_alone(layout: Layout) -> list[str]:
     for source in (source for source in layout.sources if not source.readings):
         for place in (layout.places[index] for index in source.places if layout.places[index] in read):
             warnings.append(
-                f"The readings at {_where(place)} do not correct {source.quantity}, since the calibration did not learn "
-                "from their quantity there. Calibrate on that gauge too."
+                f"The readings at {_where(place)} do not correct {source.quantity}, since the calibration did not "
+                "learn from their quantity there. Calibrate on that gauge too."
             )
     if not read:
         warnings.append("No reading lies between 'start' and 'now', so the forecast starts from the model alone.")

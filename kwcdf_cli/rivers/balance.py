@@ -14,6 +14,8 @@ from kwcdf_cli.rivers.routing.records import Found
 from kwcdf_cli.rivers.sampling.feeds import feed_samplers
 from kwcdf_cli.symbols.coefficients import T, Values
 
+_STILL = 1e-3  # Of the stored water: so much counts as having moved, however little did.
+
 
 def all_feeds(network: Network, values: Values, horizon: float, tolerance: float) -> Feeds:
     """Of one realisation. They are sampled apart from the solver, so that a flood that it missed would show."""
@@ -22,7 +24,7 @@ def all_feeds(network: Network, values: Values, horizon: float, tolerance: float
 
 
 def water_balance(feeds: Feeds, found: Found) -> dict[str, float]:
-    """Volumes in m3, from t = 0 to the last observed time. `error` is the share of the water that is left over."""
+    """Volumes in m3, from t = 0 to the last observed time. `error` is the share of what moved that is lost."""
     totals = found.totals[0]
     entered = {
         "inflow": feeds.volumes(AT_HEAD)[0],
@@ -35,7 +37,9 @@ def water_balance(feeds: Feeds, found: Found) -> dict[str, float]:
         "infiltration": totals[to.SOAKED_IN],
         "stored_at_end": totals[to.STORED_AFTER],
     }
-    water = sum(entered.values()) + max(-left["outflow"], 0)
+    # A lake's own volume must not hide an error in what moved.
+    drawn = max(entered["stored_at_start"] - left["stored_at_end"], _STILL * entered["stored_at_start"])
+    water = entered["inflow"] + entered["lateral"] + drawn + max(-left["outflow"], 0)
     error = (sum(entered.values()) - sum(left.values())) / water if water else 0
     return {name: float(volume) for name, volume in (entered | left | {"error": error}).items()}
 

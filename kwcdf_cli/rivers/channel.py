@@ -32,7 +32,7 @@ KINSHIP = {
     "peak_depth": ("depth", 0.6),
     "level": ("level", 0.6),
     "peak_level": ("level", 0.6),
-    "storage": ("storage", 1.0),
+    "storage": ("storage", 0.6),
     "k": ("k", 0.6),
     "velocity": ("velocity", 0.4),
 }

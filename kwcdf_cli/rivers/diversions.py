@@ -50,7 +50,11 @@ def _drawn(start: np.ndarray, end: np.ndarray, share: np.ndarray) -> tuple[np.nd
     held, inner = np.clip(passed - (start + end)[:, Q, None] / 2 * span, -most, most), share * (1 - share)
     flow = start[:, Q, None] + share * rise + 6 * inner * held / np.where(span > 0, span, 1)
     volume = start[:, VOLUME, None] + share * passed - inner * (rise * span / 2 + held * (1 - 2 * share))
-    return start[:, TIME, None] + share * span, np.maximum(flow, 0), volume
+    return (
+        start[:, TIME, None] + share * span,
+        np.maximum(flow, 0),
+        volume.clip(start[:, VOLUME, None], end[:, VOLUME, None]),
+    )
 
 
 def _misfit(flows: np.ndarray) -> np.ndarray:

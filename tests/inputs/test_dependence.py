@@ -95,3 +95,17 @@ def test_a_field_may_have_an_uncertain_mean(draws):
 def test_senseless_keys_are_refused(draws, other, words):
     with pytest.raises(kwcdf_cli.InputError, match=words):
         draws(y={"distribution": "normal", "mean": 0, "std": "other"}, other=other)
+
+
+@pytest.mark.parametrize(
+    "family, mean", [("logpearson3", "log10(flood)"), ("logpearson3", "log10(2*flood)"), ("normal", "flood + 100")]
+)
+def test_a_key_that_could_be_in_two_units_is_refused(draws, family, mean):
+    law = {"distribution": family, "mean": mean, "std": 0.2, "unit": "cfs"} | ({"skew": 0} if "log" in family else {})
+    with pytest.raises(kwcdf_cli.InputError, match="in cfs or in SI"):
+        draws(flood="1000 cfs", y=law)
+
+
+def test_a_logarithm_of_an_amount_in_the_distributions_unit(draws):
+    law = {"distribution": "logpearson3", "mean": "log10(flood / 1 cfs)", "std": 0.2, "skew": 0, "unit": "cfs"}
+    assert np.median(draws(flood="1000 cfs", y=law)["y"]) == pytest.approx(1000 * 0.3048**3, rel=1e-3)

@@ -230,3 +230,21 @@ def test_a_table_whose_levels_are_not_there_is_refused(tmp_path, text, words):
     (tmp_path / "dam.csv").write_text(text)
     held = {"file": str(tmp_path / "dam.csv"), "along": "level", "unit": "m3"}
     assert words in refusal({"parameters": {"held": held}, "reservoir": {"storage": "held", "initial": 100}})
+
+
+def test_readings_rule_out_the_other_values_of_an_empirical_start(tmp_path):
+    t = np.arange(0, 4001, 100)
+    readings = 102 + np.exp(-t / 2000) + np.random.default_rng(2).normal(0, 0.02, len(t))
+    np.savetxt(tmp_path / "pool.csv", np.c_[t, readings], delimiter=",", header="time (s),level (m)")
+    parameters = {"k": {"distribution": "uniform", "low": 4, "high": 6}}
+    parameters["start"] = {"distribution": "empirical", "values": [102, 102.5, 103, 103.5]}
+    observe = {"quantity": "level", "t": [0, 4000], "thresholds": [102.75, 103.25]}
+    config = {
+        "parameters": parameters,
+        "reservoir": TANK | {"outflow": "k*(level - 100)", "initial": "start"},
+        "observe": observe | {"measured": {"file": "pool.csv", "error": 0.02}},
+        "sampling": {"samples": 2048, "seed": 1},
+    }
+    (tmp_path / "pool.yaml").write_text(yaml.safe_dump(config))
+    marks = kwcdf_cli.calibrate(tmp_path / "pool.yaml", threads=1).report["results"][0]["thresholds"]
+    assert [mark["exceedance"] for mark in marks] == [1, 0]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.rivers.test_reservoirs import TANK, WIDE, means, refusal
+from verify.beds import backwater_depths
 from verify.trial import report_of
 
 FLOOD = "5 + 60*(t/7200*exp(1 - t/7200))^4"
@@ -110,3 +111,36 @@ def test_land_behind_a_levee_stays_dry_or_the_run_says_that_it_does_not():
     assert 20 * depth * (20 * depth / (20 + 2 * depth)) ** (2 / 3) * 0.002**0.5 / 0.04 == pytest.approx(60)
     assert not kept["warnings"] and not run(levees=[])["warnings"]
     assert means(flooded := run())[0] < 0.7 * depth and "levees" in flooded["warnings"][0]
+
+
+@pytest.mark.parametrize("in_reaches", [False, True])
+def test_the_pool_behind_a_sill(solve, in_reaches):
+    edges, slopes = np.array([0, 12335, 12355, 12375, 20000]), np.array([5e-4, -0.1, 0.1, 5e-4])
+    x = np.arange(11000.001, 12365, 0.002)
+    bed = slopes[np.searchsorted(edges, x) - 1], np.full(len(x), 10.0), np.full(len(x), 0.035)
+    expected = backwater_depths(0.002, *bed, 1.0, 0.067)[0]
+    keys = {"wave": "diffusive", "section": {"shape": "rectangle", "width": 10}, "roughness": {"manning": 0.035}}
+    observe, table = {"quantity": "depth", "x": 11000, "t": 100}, np.c_[edges[:-1], slopes].tolist()
+    config = {"parameters": {"s": {"table": table, "along": "x", "interpolation": "step"}}, "observe": observe}
+    if in_reaches:
+        reaches = {
+            f"r{i}": {"length": int(edges[i + 1] - edges[i]), "slope": table[i][1], "to": f"r{i + 1}"} for i in range(4)
+        }
+        reaches["r0"]["inflow"], reaches["r3"]["to"], observe["reach"] = 1, None, "r0"
+        config["network"] = {"defaults": keys, "reaches": reaches}
+    else:
+        config["channel"] = keys | {"length": 20000, "slope": "s", "inflow": 1}
+    assert solve(config)[0] == pytest.approx([expected], rel=2e-3)
+
+
+def test_a_brief_release_into_a_dry_reach_keeps_its_volume_for_weeks():
+    pool = {"area": 1e7, "bottom": 0, "initial": 50, "release": "10*exp(-((t - 17.3 day)/300)^2)", "to": "below"}
+    network = {"reservoirs": {"lake": pool}, "reaches": {"below": WIDE | {"length": 300}}}
+    report = report_of({"network": network, "observe": {"quantity": "volume", "t": [0, "40 day"]}})
+    assert means(report) == pytest.approx([3000 * np.pi**0.5], rel=5e-4)
+
+
+def test_a_rating_that_does_not_start_from_nothing_gets_a_warning():
+    parameters = {"rating": {"table": [[106, 12], [108, 90]], "along": "level"}}
+    config = {"parameters": parameters, "reservoir": TANK | {"outflow": "rating", "initial": 103}}
+    assert "first row with 0" in report_of(config | {"observe": {"quantity": "q", "t": 0}})["warnings"][0]

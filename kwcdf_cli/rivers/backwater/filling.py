@@ -22,7 +22,7 @@ _DEPTH_BY_RESISTANCE = (
 )
 
 
-def _cell_means(pieces: np.ndarray, edges: np.ndarray, start: np.ndarray, length: np.ndarray) -> np.ndarray:
+def cell_means(pieces: np.ndarray, edges: np.ndarray, start: np.ndarray, length: np.ndarray) -> np.ndarray:
     """A slot with no length takes the value just above it."""
     count, ends = max(len(pieces), len(edges)), np.array([start, start + length])
     pieces, rows = np.broadcast_to(pieces, (count, edges.shape[1] - 1)), np.arange(count)[:, None, None]
@@ -52,7 +52,7 @@ def ripples(bed: Bed, start: np.ndarray, length: np.ndarray, depth: float) -> np
     """
     assert bed.edges is not None
     edges, slope = bed.edges, bed.values["slope"]
-    means = partial(_cell_means, edges=edges, start=start, length=length)
+    means = partial(cell_means, edges=edges, start=start, length=length)
 
     def variance(value: np.ndarray) -> np.ndarray:
         if value.shape[1] == 1:
@@ -72,7 +72,7 @@ def ripples(bed: Bed, start: np.ndarray, length: np.ndarray, depth: float) -> np
 def _on_slots(bed: Bed, member: np.ndarray, start: np.ndarray, length: np.ndarray, value: np.ndarray) -> np.ndarray:
     if value.shape[1] == 1:
         return value
-    return value[:, member] if bed.edges is None else _cell_means(value, bed.edges, start, length)
+    return value[:, member] if bed.edges is None else cell_means(value, bed.edges, start, length)
 
 
 class Filled(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 from kwcdf_cli.numerics.compiled import Compiled
 from kwcdf_cli.numerics.lanes import LANES, work_space
 from kwcdf_cli.rivers.backwater import tables as at
-from kwcdf_cli.rivers.backwater.filling import fill, ripples
+from kwcdf_cli.rivers.backwater.filling import cell_means, fill, ripples
 from kwcdf_cli.rivers.backwater.grid import Grid, lay_out
 from kwcdf_cli.rivers.backwater.ratings import RatingSampler, stacked
 from kwcdf_cli.rivers.backwater.skeleton import skeleton_of
@@ -25,6 +25,7 @@ from kwcdf_cli.rivers.sampling.feeds import FeedSampler, feed_samplers
 from kwcdf_cli.symbols.coefficients import Values
 
 _LOOSEST_STEP = 0.3  # Beyond this, Newton's method no longer converges from the guess.
+_AT_CRESTS = 1.0  # Of the depth, times the tolerance's root: how far the bed may rise or fall in a cell at a crest.
 _LEFT_OUT = 1.0  # Of the tolerance: what a step may leave out of its feeds.
 _PLANNED_RIPPLE = (
     1.0  # Of the tolerance, for the mean square that the plan's cells hide. Each level divides that by 2 to 4.
@@ -106,9 +107,23 @@ class Backwater(Part):
         own = np.flatnonzero(self._skeleton.reach[cells.segment] == bed.reaches[0])
         return own, ripples(bed, cells.start[own], cells.length[own], transit.least_depth[bed.reaches[0]])
 
+    def _blunts_crest(self, transit: Transit, cells: Cells) -> np.ndarray:
+        """By cell. The water is shallowest on the crest of a sill, and that depth sets the level of the pool behind."""
+        skeleton, slope = self._skeleton, self._end_slopes[cells.segment]
+        reach = skeleton.reach[cells.segment]
+        for bed in (bed for bed in self._typical if bed.edges is not None and bed.values["slope"].shape[1] > 1):
+            own = reach == bed.reaches[0]
+            slope[own] = cell_means(bed.values["slope"], bed.edges, cells.start[own], cells.length[own])[0]
+        is_last, joins = np.diff(cells.segment, append=-1) != 0, skeleton.joins[cells.segment]
+        following = np.where(is_last, np.searchsorted(cells.segment, joins), np.arange(len(slope)) + 1)
+        at_crest = (slope < 0) & (slope[following] >= 0) & ~(is_last & (joins == at.NONE))
+        at_crest[following[at_crest]] = True
+        allowed = _AT_CRESTS * self.request.tolerance**0.5 * transit.least_depth[reach]
+        return at_crest & (np.abs(slope) * cells.length > allowed)
+
     def _hides_bed(self, transit: Transit, cells: Cells) -> np.ndarray:
         """By cell. A reach's error goes as the ripple's mean square, but a depth is read with the ripple itself."""
-        request, split = self.request, np.zeros(len(cells.length), dtype=bool)
+        request, split = self.request, self._blunts_crest(transit, cells)
         for bed in (bed for bed in self._typical if bed.edges is not None and np.isfinite(transit.least_depth).all()):
             own, (ripple,) = self._hidden(bed, transit, cells)
             length, allowed = cells.length[own], _PLANNED_RIPPLE * request.tolerance

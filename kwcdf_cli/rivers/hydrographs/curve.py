@@ -71,6 +71,9 @@ def undrawn(a: Vertex, b: Vertex) -> float:
 def between(a: Vertex, b: Vertex, share: float) -> Vertex:
     span, rise, held, inner = b.t - a.t, b.q - a.q, bulge(a, b), share * (1 - share)
     volume = a.volume + share * (b.volume - a.volume) - inner * (rise * span / 2 + held * (1 - 2 * share))
+    # Across a long link, a volume that the parabola cannot hold could make more pass than the link has.
+    if min(a.q, b.q, b.volume - a.volume) >= 0.0:
+        volume = min(max(volume, a.volume), b.volume)
     return Vertex(a.t + share * span, a.q + share * rise + (6 * inner * held / span if held else 0.0), volume)
 
 

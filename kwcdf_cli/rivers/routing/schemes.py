@@ -11,6 +11,7 @@ from kwcdf_cli.rivers.pools.part import LevelPool
 from kwcdf_cli.rivers.routing import records as to
 from kwcdf_cli.rivers.routing.cuts import ON_GRIDS
 from kwcdf_cli.rivers.routing.ladder import Ladder
+from kwcdf_cli.rivers.sampling.relations import HIGHEST
 from kwcdf_cli.symbols.coefficients import Values, some_rows
 
 _ERROR = "Halving its cells moves a value by up to {error} of the largest."
@@ -75,8 +76,9 @@ class _AboveTables(_Kept):
         pools = [part for part in routing.parts if isinstance(part, LevelPool)]
         tops = listed([f"{part.top:.6g} m for '{routing.network.names[part.own]}'" for part in pools])
         self.assumption = (
-            f"the water rises above the last row of a reservoir's table ({tops}). From there a table goes on with its "
-            "last slope, which leaves out any flow over the dam. Add higher rows."
+            f"the water rises above the top of a reservoir's curves ({tops}): the last row of a table, or "
+            f"{HIGHEST:g} m above the bottom. From there they go on with their last slope, which leaves out any flow "
+            "over the dam."
         )
 
 
