@@ -89,7 +89,7 @@ def test_a_table_with_runoff_and_a_draw_for_each_reach(kwcdf, table):
     assert "chance that flow passes 8.5" in Path("tree.svg").read_text()
     assert "4 of 4" in kwcdf("compare", "results/net.h5", "results/net.h5")
     assert "solver.tolerance" in kwcdf("compare", table, status=2)
-    assert "lakes, weirs" in kwcdf("check", table)
+    assert "network: 4 reaches" in kwcdf("check", table)
     assert json.loads(kwcdf("run", table, "--json", "--resume", "--set", "sampling.samples=2048"))["reused"] >= 1024
     Path("reaches.csv").write_text(REACHES.replace("900", "950"))
     assert "table of reaches" in kwcdf("run", table, "--resume", "--set", "sampling.samples=2048", status=2)

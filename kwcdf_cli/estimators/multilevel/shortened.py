@@ -21,8 +21,8 @@ _LOOSE_STEP = 1.0  # For slopes, in deviations: a loose solve is too rough for a
 _SOLVES_IF_RARE = 4096  # With this many, a search finds most events.
 # An error above so many times the aim is worth doubling the sample or the twins for: by the share of the most work
 # that has been done.
-_GOOD_ENOUGH = ([0.1, 0.25], [1.5, 1.9])
-_RELATIVE_AIM = 30  # A small probability needs no error below this times the aim, as a share of itself: 6%.
+_GOOD_ENOUGH = ([0.1, 0.25], [1.0, 1.27])
+_RELATIVE_AIM = 30  # A small probability needs no error below this times the aim, as a share of itself: 9%.
 _MOST_TWINS, _TWINS_IF_RARE = 128, 32
 _CURVE = np.array([0.1, 0.5, 0.9])  # Where a CDF with no threshold is judged.
 _TWINNED_REACH, _TWINNED_NEAR = 2.6, 0.4  # In deviations: over the whole curve, and around each level asked about.

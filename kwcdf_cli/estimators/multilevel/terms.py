@@ -15,8 +15,8 @@ from kwcdf_cli.estimators.seam import Adjustable, Question
 _CHEAP = 8.0  # A whole budget that costs no more than this is spent.
 _FREE = 4.0  # A shortened run gives up no precision to cost less than this.
 _MOST = 180.0
-_AIM = 0.002  # The standard error of a probability that is worth as much as the free work.
-_FINEST = 0.4  # Of the aim: a smaller error changes no digit that matters.
+_AIM = 0.003  # The standard error of a probability that is worth as much as the free work.
+_FINEST = 0.27  # Of the aim: a smaller error changes no digit that matters.
 
 _PILOT = 8
 _SOLVES, _TWINS = 256 * 2 ** np.arange(7), _PILOT * 2 ** np.arange(4)
