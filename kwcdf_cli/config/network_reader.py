@@ -18,7 +18,7 @@ from kwcdf_cli.config.reservoir_reader import StatedPool, check_reservoirs, read
 from kwcdf_cli.config.river_reader import RiverReader
 from kwcdf_cli.config.sense import check_sense
 from kwcdf_cli.config.terms import Vocabulary
-from kwcdf_cli.config.topology import lone_reservoir, read_topology
+from kwcdf_cli.config.topology_reader import lone_reservoir, read_topology
 from kwcdf_cli.errors import InputError
 from kwcdf_cli.gauges.stated_units import units_in
 from kwcdf_cli.inputs.parameters import Copies, Parameter, Tables, as_seen_by
