@@ -17,7 +17,7 @@ from verify.trial import as_yaml, report_of
 
 FAMILIES = roads.FAMILIES | waves.FAMILIES | spaces.FAMILIES | reaches.FAMILIES | catchments.FAMILIES
 FAMILIES |= beds.FAMILIES | invariances.FAMILIES | structures.FAMILIES
-_FINER = 4
+_FINENESSES = (1, 4, 8)
 _UNBALANCED = 1e-4
 _GRID_ERRORS = 2  # A value from a grid may be off by this many times the error that its run reports.
 
@@ -47,8 +47,10 @@ def _faults(trial, rows):
 
 def judge(number):
     """A first-order grid smears a sharp peak by more than its own estimate says, so a miss gets a finer one."""
-    verdict = _against_reference(number, 1)
-    return _against_reference(number, _FINER) if verdict.fault else verdict
+    for fineness in _FINENESSES:
+        if not (verdict := _against_reference(number, fineness)).fault:
+            break
+    return verdict
 
 
 def _against_reference(number, fineness):

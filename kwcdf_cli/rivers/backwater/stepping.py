@@ -39,6 +39,7 @@ _PATIENCE, _MOST_ITERATIONS = 5, 12
 _OVERDRAFT = 100.0  # A negative area counts so many times as much as another error.
 _SETTLED = 0.2  # Of the error allowed in a step.
 _SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.85, 0.2, 3.0  # For the next step's length.
+_SIGHT = 8.0  # Times the latest stretch of time that the feeds allowed.
 _STRETCHED = 1.05  # A step may be so much longer than was wanted, to reach a stop.
 _FIRST_STEP, _SHORTEST_STEP = 1e-3, 1e-13  # Of the period.
 _MOST_STEPS, _MOST_WORK = 2e6, 1e9  # The second is in cells times steps: a few minutes.
@@ -194,6 +195,7 @@ def march(
     t = stop = longest = steps = iterations = soaked_in = seeped = could_seep = spread(0.0)
     wanted, outcome, attempts = spread(_FIRST_STEP * horizon / substeps), spread(SOLVED), 0
     accepted = running
+    sight = spread(horizon)  # How far ahead the feeds are read. A long record would be read whole at every step.
     while True:
         if not frozen:
             record(tree, sections, gauging, t, accepted)
@@ -204,9 +206,11 @@ def march(
         begins = running & (t >= stop)
         if anywhere(begins):
             limit = where(t < gauging.opens, gauging.opens, horizon)
-            end = where(t + _STRETCHED * substeps * wanted >= limit, limit, t + substeps * wanted)
+            ahead = smaller(substeps * wanted, sight)
+            end = where(t + _STRETCHED * ahead >= limit, limit, t + ahead)
             if not frozen:
                 end = end_of_stretch(tree, feeding, t, where(begins, end, t), control.left_out)
+            sight = where(begins, larger(_SIGHT * (end - t), 0.5 * sight), sight)
             stop, longest = where(begins, end, stop), where(begins, (end - t) * (1 / substeps), longest)
         parts = ceil((stop - t) / larger(smaller(wanted, longest), _SHORTEST_STEP * horizon) - (_STRETCHED - 1))
         end = where(parts > 1, t + (stop - t) / parts, stop)

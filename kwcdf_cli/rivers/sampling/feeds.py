@@ -35,6 +35,14 @@ class _Shapes(NamedTuple):
     high: np.ndarray
 
 
+def _without_level_runs(rows: np.ndarray) -> np.ndarray:
+    """A moving storm is over each place only briefly. A hydrograph that is left short repeats its last row."""
+    changes = np.diff(rows[..., Q], prepend=np.nan, append=np.nan) != 0
+    kept, knots = changes[..., 1:] | changes[..., :-1], rows.shape[-2]
+    order = np.sort(np.where(kept, np.arange(knots), knots - 1), axis=-1)[..., : kept.sum(axis=-1).max()]
+    return np.take_along_axis(rows, order[..., None], axis=-2)
+
+
 class FeedSampler:
     """One term of some reaches of one kind.
 
@@ -100,7 +108,8 @@ class FeedSampler:
             # Each level piece has a knot at both of its ends.
             t = np.repeat(np.hstack([ends[:, :1], ends]), 2, axis=1)[:, 1:-1]
             found = np.repeat(np.broadcast_to(means, (*means.shape[:2], ends.shape[1])), 2, axis=2)
-            return self._by_piece(edges, t, found)
+            shapes = self._by_piece(edges, t, found)
+            return shapes._replace(rows=_without_level_runs(shapes.rows))
         t = self._times.place(rows.values, rows.count)
         if self._edges:
             edges = self._edges.place(rows.values, rows.count)
