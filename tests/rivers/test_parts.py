@@ -244,3 +244,12 @@ def test_a_realisation_does_not_depend_on_its_lane_or_its_neighbours(tmp_path):
 @pytest.mark.parametrize("family", [*beds.FAMILIES, *invariances.FAMILIES])
 def test_a_short_sweep_of_rough_beds_and_invariances(family):
     assert sweep.judge(list(sweep.FAMILIES).index(family)).fault == ""
+
+
+@pytest.mark.parametrize("quiet", [3e7, 1e9])
+def test_a_shower_on_a_kinematic_reach_shows_after_a_long_steady_spell(solve, quiet):
+    def peak(start):
+        reach = {"length": 1000, "inflow": 1, "lateral": f"1e-3*exp(-((t - {start + 2e4})/5e3)^2)"}
+        return solve(network({"a": reach}, {"quantity": "peak_q", "t": [0, start + 1e5]}))[0]
+
+    assert peak(0)[0] > 1.9 and peak(quiet) == pytest.approx(peak(0), rel=3e-3)

@@ -15,7 +15,7 @@ from kwcdf_cli.rivers.hydrographs.curve import FULL, VOLUME, Accuracy, Q, T, Ver
 from kwcdf_cli.rivers.hydrographs.feeds import AT_HEAD
 from kwcdf_cli.rivers.hydrographs.sums import add_into
 from kwcdf_cli.rivers.kinematic import columns as column
-from kwcdf_cli.rivers.kinematic.lateral import cut_into_pieces, fill_pieces
+from kwcdf_cli.rivers.kinematic.lateral import cut_into_pieces, fill_pieces, seed_rays
 from kwcdf_cli.rivers.kinematic.reach import THINNED, UNBALANCED, March, Progress, carry, plan_march, set_out, survey
 from kwcdf_cli.rivers.routing import records as to
 from kwcdf_cli.rivers.routing.records import Found, arrays
@@ -138,6 +138,13 @@ def _with_lateral(bed: Reach, edges: ndarray, ends: ndarray, lateral: ndarray, g
     )
 
 
+@inlined
+def _copy(line: ndarray, count: int, out: ndarray, used: int) -> int:
+    for i in range(count):
+        used = push(out, used, Vertex(line[i, T], line[i, Q], line[i, VOLUME]))
+    return used
+
+
 @kernel
 def _route_reach(
     sampled: Reach,
@@ -178,7 +185,11 @@ def _route_reach(
     steps = layout.steps[own] if flood.seeps or not flood.concave else 0.0
     march = plan_march(r, flood, length, settings.horizon, settings.dry, level, steps, tolerance, tolerance, trickle)
     largest = peak(lines[1], rows, 0.0, settings.horizon)[0]
-    at = there = set_out(lines, rows, march, tolerance)
+    at = set_out(lines, rows, march, tolerance)
+    rows = seed_rays(lines[0, : at.rows], r.ends, march.crossing, lines[1]) if at.rows != FULL else FULL
+    if rows == FULL:
+        return FULL
+    at = there = Progress(at.x, _copy(lines[1], rows, lines[0], 0), at.initial, at.high, at.stored, at.seeped)
     last = layout.reaches[own + 1, column.FIRST_SITE]
     for index in range(layout.reaches[own, column.FIRST_SITE], last + 1):
         x = layout.site_x[layout.sites[index]] if index < last else length
@@ -199,13 +210,6 @@ def _route_reach(
     found.totals[n, to.WORK] += work_done(r)
     thinning = Accuracy(THINNED * tolerance, THINNED * tolerance, 0.0, flood.largest, trickle, march.accuracy.drop, 0.0)
     return simplify(lines[1], there.rows, thinning, lines[0])
-
-
-@inlined
-def _copy(line: ndarray, count: int, out: ndarray, used: int) -> int:
-    for i in range(count):
-        used = push(out, used, Vertex(line[i, T], line[i, Q], line[i, VOLUME]))
-    return used
 
 
 _SIGNATURE = types.int64(

@@ -9,8 +9,10 @@ import math
 from numpy import ndarray
 
 from kwcdf_cli.numerics.compiler import inlined, kernel
-from kwcdf_cli.rivers.hydrographs.curve import FULL, Q, T, read, vertex
+from kwcdf_cli.rivers.hydrographs.curve import FULL, Q, T, at_time, push, read, vertex
 from kwcdf_cli.rivers.sections.hydraulics import Reach, carrying
+
+_UNEVEN, _MOST_BETWEEN_RAYS = 4.0, 16  # A ratio of two pieces' lengths, and a count of pieces.
 
 
 @inlined
@@ -72,3 +74,22 @@ def fill_pieces(bed: Reach, along: ndarray, r: Reach) -> None:
         for cell in range(len(r.edges) - 1):
             r.lateral[cell, piece] = rate = bed.lateral[cell, own] + mean
             r.gained[cell, piece] = r.gained[cell, piece - 1] + max(rate, 0.0) * span if piece else 0.0
+
+
+@kernel
+def seed_rays(head: ndarray, ends: ndarray, crossing: float, out: ndarray) -> int:
+    """Copies the inflow, with more rows where the lateral inflow is busy, and counts them. A ray starts from each row.
+
+    Two rays notice a burst between them only by its volume, which is nothing beside that of a long quiet spell.
+    """
+    count, piece, since = push(out, 0, vertex(head, 0)), 1, 0
+    for i in range(1, len(head)):
+        a, b = vertex(head, i - 1), vertex(head, i)
+        while piece < len(ends) - 1 and ends[piece] < b.t:
+            before, after = ends[piece] - ends[piece - 1], ends[piece + 1] - ends[piece]
+            is_edge = max(before, after) > _UNEVEN * max(min(before, after), crossing)
+            if ends[piece] > a.t and (is_edge or since >= _MOST_BETWEEN_RAYS):
+                count, since = push(out, count, at_time(a, b, ends[piece])), 0
+            piece, since = piece + 1, since + 1
+        count, since = push(out, count, b), 0
+    return count

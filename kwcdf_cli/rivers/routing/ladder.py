@@ -27,7 +27,7 @@ _LARGE = 1000  # A network of more reaches than this may take proportionally mor
 _BATCH_NUMBERS = 2**22  # Realisations are routed 32 MB at a time.
 _NUMBERS_A_CELL, _NUMBERS_A_PORT, _NUMBERS_A_READING = 8, 3000, 20
 _MOST_LEVELS = 12
-_RETRIED_LEVELS = 2  # Up to this level, a failed pass is tried again on the next.
+_RETRIED_LEVELS = 3  # Up to this level, a failed pass is tried again on the next.
 _PLANNED_SHARE = 1 / 4  # Of the most work: trials stop there, and leave the rest to the ladder.
 
 
@@ -105,7 +105,9 @@ class Ladder:
 
     def _refine(self, values: Values, rows: np.ndarray, batch: Batch, coarse: Found, level: int) -> Iterator[Rung]:
         routing, transit = self.routing, self.start.plan.transit
-        fine = self.route(batch, level, least_flows(routing, transit, coarse))
+        # A pass that failed says nothing of the flows.
+        least = np.where(coarse.outcome[:, None] == SOLVED, least_flows(routing, transit, coarse), self.start.least)
+        fine = self.route(batch, level, least)
         agree = disagreement(routing, transit, coarse, fine).max(axis=1) <= AGREEMENT * routing.request.tolerance
         agree &= (coarse.outcome == SOLVED) & (fine.outcome == SOLVED) & routing.resolves(batch, self.layouts(level))
         agree &= fine.totals[:, to.DOUBT] <= routing.request.tolerance
