@@ -114,7 +114,8 @@ class Ladder:
         affordable = 4 * fine.totals[:, to.WORK] <= self._most_work
         fine.totals[:, to.WORK] += coarse.totals[:, to.WORK]
         may_mend = np.isin(fine.outcome, [UNDEFINED, UNSUITED]) & (level < _RETRIED_LEVELS)
-        again = ~agree & affordable & np.where(fine.outcome == SOLVED, level < _MOST_LEVELS, may_mend)
+        # A pass that blew up has spent far more than a sound one will.
+        again = ~agree & np.where(fine.outcome == SOLVED, affordable & (level < _MOST_LEVELS), may_mend)
         if not again.all():
             yield Rung(rows[~again], coarse.take(~again), fine.take(~again), agree[~again])
         for own, more in self._chunks(values, rows[again], level + 1) if again.any() else ():
