@@ -111,9 +111,10 @@ class Backwater(Part):
         """By cell. The water is shallowest on the crest of a sill, and that depth sets the level of the pool behind."""
         skeleton, slope = self._skeleton, self._end_slopes[cells.segment]
         reach = skeleton.reach[cells.segment]
-        for bed in (bed for bed in self._typical if bed.edges is not None and bed.values["slope"].shape[1] > 1):
-            own = reach == bed.reaches[0]
-            slope[own] = cell_means(bed.values["slope"], bed.edges, cells.start[own], cells.length[own])[0]
+        for bed in self._typical:
+            if bed.edges is not None and bed.values["slope"].shape[1] > 1:
+                own = reach == bed.reaches[0]
+                slope[own] = cell_means(bed.values["slope"], bed.edges, cells.start[own], cells.length[own])[0]
         is_last, joins = np.diff(cells.segment, append=-1) != 0, skeleton.joins[cells.segment]
         following = np.where(is_last, np.searchsorted(cells.segment, joins), np.arange(len(slope)) + 1)
         at_crest = (slope < 0) & (slope[following] >= 0) & ~(is_last & (joins == at.NONE))
