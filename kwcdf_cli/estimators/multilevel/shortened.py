@@ -88,7 +88,8 @@ class _Run:
         if not self._rungs.has_twins:
             plan.measure_noise()
         plan.scout(min(_SCOUTS, solves // 4), _LOOSE_STEP)
-        while plan.targets and plan.planned < _SOLVES_IF_RARE and self._affords(solves=4 * plan.planned):
+        twins = max(_TWINS_IF_RARE, self._terms.twins) - len(self._twins)
+        while plan.targets and plan.planned < _SOLVES_IF_RARE and self._affords(2 * plan.planned, twins):
             plan.double_the_budget()
         return plan
 
