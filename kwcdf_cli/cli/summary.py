@@ -115,10 +115,11 @@ def print_summary(report: dict[str, Any]) -> None:
     if "indices" in report:
         findings.print_indices(report)
     else:
-        say_answers(without_return_periods(report))
+        usual = without_return_periods(report)
+        say_answers(usual)
         if "return_periods" in report and random:
             print_return_periods(report)
-        _print_values(without_return_periods(report), shown, random)
+        _print_values(usual, shown, random)
     for scores in scored_gauges(report).values() if "fits" not in report else ():
         findings.print_scores({"score": scores}, shown)
     if "balance" in report:

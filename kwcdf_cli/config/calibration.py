@@ -15,7 +15,7 @@ from kwcdf_cli.gaussians import Gaussians
 from kwcdf_cli.inputs.distributions import Distribution
 from kwcdf_cli.inputs.error_law import ErrorLaw, one_shift
 from kwcdf_cli.inputs.fields import Field
-from kwcdf_cli.inputs.parameters import Copies, Members, Parameter
+from kwcdf_cli.inputs.parameters import Copies, Members, Parameter, one_of
 from kwcdf_cli.inputs.posterior import Draws, Posterior
 from kwcdf_cli.store.hdf5 import open_result
 from kwcdf_cli.store.result import Result
@@ -96,7 +96,7 @@ def _posterior_in(result: Result) -> Posterior:
 
 def _is_of_one_period(p: Parameter) -> bool:
     """Whether what is learnt of it says nothing of another time."""
-    like = p.like if isinstance(p, Copies) else p
+    like = one_of(p)
     return isinstance(like, Field | Members) and like.along == "t"
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from kwcdf_cli.config.document import Entry
 from kwcdf_cli.config.measures import read_unit
-from kwcdf_cli.config.series import path_of
+from kwcdf_cli.config.series import decimal_mark, path_of
 from kwcdf_cli.errors import InputError, suggestion
 from kwcdf_cli.gauges.columns import listed
 from kwcdf_cli.gauges.lines import refuse
@@ -14,10 +14,6 @@ from kwcdf_cli.gauges.numbers import NUMERIC
 from kwcdf_cli.gauges.reach_table import ReachTable, read_reach_table
 from kwcdf_cli.gauges.stated_units import header_unit
 from kwcdf_cli.units import Unit
-
-
-def decimal_mark(keys: dict[str, Entry]) -> str | None:
-    return {"comma": ",", "point": "."}[keys["decimal"].choice(["comma", "point"])] if "decimal" in keys else None
 
 
 def open_table(keys: dict[str, Entry], folder: Path, lone_column: bool = False) -> ReachTable:

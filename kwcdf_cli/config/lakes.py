@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from kwcdf_cli.config.columns import column_name, decimal_mark, open_table
+from kwcdf_cli.config.columns import column_name, open_table
 from kwcdf_cli.config.document import Entry
 from kwcdf_cli.config.keys import keys_of
+from kwcdf_cli.config.series import decimal_mark
 from kwcdf_cli.errors import InputError
 from kwcdf_cli.gauges.columns import listed
 from kwcdf_cli.gauges.reach_table import ReachTable

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from kwcdf_cli.config.columns import decimal_mark
 from kwcdf_cli.config.dimensions import UNKNOWN, Dimension, Judge, of_measure
 from kwcdf_cli.config.document import Entry
 from kwcdf_cli.config.expressions import FUNCTIONS, Typed, expression, typed_expression
@@ -17,6 +16,7 @@ from kwcdf_cli.config.reach_reader import REQUIRED, SOURCES, Stated, read_reach
 from kwcdf_cli.config.reservoir_reader import StatedPool, check_reservoirs, read_reservoir
 from kwcdf_cli.config.river_reader import RiverReader
 from kwcdf_cli.config.sense import check_sense
+from kwcdf_cli.config.series import decimal_mark
 from kwcdf_cli.config.terms import Vocabulary
 from kwcdf_cli.config.topology_reader import lone_reservoir, read_topology
 from kwcdf_cli.errors import InputError

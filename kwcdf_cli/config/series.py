@@ -34,6 +34,10 @@ def _codes(entry: Entry) -> tuple[float, ...]:
     return tuple(item.number() for item in entry.listed() if not isinstance(item.value, str | None))
 
 
+def decimal_mark(keys: dict[str, Entry]) -> str | None:
+    return {"comma": ",", "point": "."}[keys["decimal"].choice(["comma", "point"])] if "decimal" in keys else None
+
+
 def read_hints(keys: dict[str, Entry]) -> Hints:
     def given(key: str, read: Callable[..., Any], *extra: Any) -> Any:
         return read(keys[key], *extra) if key in keys else None
@@ -43,7 +47,7 @@ def read_hints(keys: dict[str, Entry]) -> Hints:
         unit=given("unit", read_unit),
         time_unit=given("time_unit", read_unit, "time"),
         date_order=given("date_order", Entry.choice, ["dmy", "mdy"]),
-        decimal={"comma": ",", "point": "."}.get(given("decimal", Entry.choice, ["comma", "point"])),
+        decimal=decimal_mark(keys),
         zone=given("timezone", _zone),
         sheet=given("sheet", Entry.text),
         station=given("station", Entry.text),

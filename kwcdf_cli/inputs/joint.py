@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from kwcdf_cli.inputs.distributions import EMPIRICAL, Conditional, Distribution, Scalars
 from kwcdf_cli.inputs.empirical import Column, SharedRows
 from kwcdf_cli.inputs.fields import Field
-from kwcdf_cli.inputs.parameters import Copies, Members, Parameter, Spread, Table
+from kwcdf_cli.inputs.parameters import Members, Parameter, Spread, Table, one_of
 from kwcdf_cli.inputs.posterior import Posterior
 
 MODEL_ERROR = "model error"  # With its space, no parameter can have this name.
@@ -150,8 +150,7 @@ class Inputs:
 
     def typical(self) -> dict[str, np.ndarray]:
         """The medians, but with one fixed draw of each field. A field's median is level, and so is unlike any draw."""
-        kinds = {name: p.like if isinstance(p, Copies) else p for name, p in self.parameters.items()}
-        if not (fields := [name for name, kind in kinds.items() if isinstance(kind, Field)]):
+        if not (fields := [name for name, p in self.parameters.items() if isinstance(one_of(p), Field)]):
             return self.medians()
         drawn = self.realise(np.random.default_rng(0).standard_normal((1, self.dimension)))
         return self.medians() | {name: drawn[name] for name in fields}

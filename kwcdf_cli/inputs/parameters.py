@@ -101,9 +101,14 @@ Random = Distribution | Spread
 Parameter = float | Table | Random
 
 
+def one_of(parameter: Parameter) -> Parameter:
+    """What each of some copies is like. Any other parameter is itself."""
+    return parameter.like if isinstance(parameter, Copies) else parameter
+
+
 def marginal_of(parameter: Parameter) -> Parameter:
     """The distribution of each value of a field or of copies. Any other parameter is its own."""
-    like = parameter.like if isinstance(parameter, Copies) else parameter
+    like = one_of(parameter)
     return like.distribution if isinstance(like, Field) else like
 
 
