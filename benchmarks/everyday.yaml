@@ -78,6 +78,7 @@ parameters:
   n: {distribution: lognormal, mean: 0.04, std: 0.005}
   flood: {table: [[0, 15], [5 h, 250], [26 h, 15]]}
 channel:
+  wave: kinematic
   length: 35 km
   section: {shape: trapezoid, bottom_width: 18 + x/900, side_slope: 2}
   roughness: {manning: n}
@@ -90,6 +91,7 @@ parameters:
   n: {distribution: lognormal, mean: 0.04, std: 0.005}
   flood: {table: [[0, 15], [5 h, 250], [26 h, 15]]}
 channel:
+  wave: kinematic
   length: 35 km
   section:
     {shape: compound, bottom_width: 18 + x/1800, side_slope: 2, bank_depth: 2, floodplain_width: 180, floodplain_manning: 0.09}
@@ -104,6 +106,7 @@ parameters:
   n: {distribution: lognormal, mean: 0.035, std: 0.005}
   flood: {table: [[0, 0], [20 min, 70], [1 h, 25], [3 h, 0]]}
 channel:
+  wave: kinematic
   length: 18 km
   section: {shape: trapezoid, bottom_width: 15, side_slope: 2}
   roughness: {manning: n}
@@ -117,12 +120,20 @@ name: a storm that rises and falls on a plane
 parameters:
   n: {distribution: lognormal, mean: 0.06, std: 0.01}
   storm: {table: [[0, 0], [20 min, 50], [1 h, 0]], unit: mm/h}
-channel: {length: 120, section: {shape: wide, width: 1}, roughness: {manning: n}, slope: 0.03, rain: storm, initial: dry}
+channel:
+  wave: kinematic
+  length: 120
+  section: {shape: wide, width: 1}
+  roughness: {manning: n}
+  slope: 0.03
+  rain: storm
+  initial: dry
 observe: {quantity: peak_q, t: [0, 2 h]}
 ---
 name: rain less Horton's infiltration
 parameters: {n: {distribution: lognormal, mean: 0.06, std: 0.01}}
 channel:
+  wave: kinematic
   length: 120
   section: {shape: wide, width: 1}
   roughness: {manning: n}
@@ -134,6 +145,7 @@ observe: {quantity: [peak_q, volume], t: [0, 2 h]}
 name: a storm that moves down a plane
 parameters: {n: {distribution: lognormal, mean: 0.06, std: 0.01}}
 channel:
+  wave: kinematic
   length: 800
   section: {shape: wide, width: 1}
   roughness: {manning: n}

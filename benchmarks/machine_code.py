@@ -9,7 +9,6 @@ from numba import njit
 
 from benchmarks.common import duration, least_seconds, load, row, table
 from kwcdf_cli.ensemble.response import Response
-from kwcdf_cli.rivers.routing import records
 
 
 @njit(fastmath=True, error_model="numpy")
@@ -87,7 +86,7 @@ def _diffusive():
     def route():
         return refinement.route(batch, 1, refinement.start.least)
 
-    steps, slots = int(route().totals[:, records.STEPS].sum()), layout.grid.slots
+    steps, slots = int(route().totals.steps.sum()), layout.grid.slots
     seconds = least_seconds(route, lambda: _bare_diffusive(np.full(slots, 60.0), steps), turns=4)
     _report("the diffusive wave", refinement.routing.parts[0].compiled(), "a cell and step", *seconds / (steps * slots))
 

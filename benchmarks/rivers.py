@@ -43,6 +43,7 @@ def records():
                     "river",
                     f"parameters.gauge.file={folder}/gauge.csv",
                     f"channel.section={section}",
+                    "channel.wave=kinematic",
                     "observe.quantity=[q, peak_q]",
                     "observe.thresholds=[]",
                     "sampling.method=sobol",
@@ -129,7 +130,9 @@ def parts():
             problem = {"network": {"defaults": {"wave": wave}, "reaches": reaches}}
             return _seconds_each(folder, problem, observe | {"reach": observed})
 
-        lone = _seconds_each(folder, {"channel": _reach(5e3, 2e-3, 45, flood)}, observe, "solver.tolerance=1e-3")
+        lone = _seconds_each(
+            folder, {"channel": _reach(5e3, 2e-3, 45, flood, wave="kinematic")}, observe, "solver.tolerance=1e-3"
+        )
         both = river | creek | {"low": creek["low"] | {"to": "main"}}
         apart = network(river, "main", "diffusive") + network(creek, "creek", "diffusive")
         for name, joined, alone in [

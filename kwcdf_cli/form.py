@@ -1,6 +1,7 @@
 """The interface between a problem and the rest of kwcdf, whether the problem is an equation or a river."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
@@ -48,6 +49,8 @@ class Scheme(ABC):
 
     label: str
     on_grid = False
+    accepts: tuple[int, ...] = PASSED_ON
+    """The outcomes of an earlier scheme with which it takes a realisation over."""
     caution = ""
     """A warning for a run that used it, or none. `{share}` of the realisations did, with errors up to `{error}`."""
     assumption = ""
@@ -80,7 +83,7 @@ class Cascade:
     def solve(self, values: Values, count: int) -> Solution:
         (found, outcome, work), used = self.schemes[0].solve(values, count), np.zeros(count, dtype=int)
         for index, scheme in enumerate(self.schemes[1:], start=1):
-            if (left := np.isin(outcome, PASSED_ON)).any():
+            if (left := np.isin(outcome, scheme.accepts)).any():
                 attempt = scheme.take_over(some_rows(values, left), Attempt(found[left], outcome[left]))
                 found[left], outcome[left], used[left] = attempt.values, attempt.outcome, index
                 if work is not None and attempt.work is not None:
@@ -106,8 +109,9 @@ class Finished:
     """What a form needs of a finished run, to add its own parts to the result."""
 
     solver: Solver
-    usual_scheme: int
-    """The index of the scheme that answered most realisations."""
+    settings: SolverSettings
+    scheme_counts: Counter[int]
+    """How many realisations each of the solver's schemes answered."""
     medians: Values
     """One realisation, with every input at its median."""
     announce: Announce

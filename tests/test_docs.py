@@ -12,7 +12,7 @@ import yaml
 from kwcdf_cli.config.keys import SCHEMA
 from kwcdf_cli.estimators.plan import METHODS
 from kwcdf_cli.inputs.distributions import EMPIRICAL, FAMILIES
-from kwcdf_cli.rivers.channel import FRICTION, MEASURES
+from kwcdf_cli.rivers.elements.channel import FRICTION, MEASURES
 from kwcdf_cli.rivers.sections.shapes import SHAPES
 
 ROOT = Path(__file__).parent.parent

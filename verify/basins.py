@@ -133,6 +133,7 @@ def _two_storms(is_rain, rng, fineness):
     config = {
         "parameters": {"storms": {"table": rows, "interpolation": "step"}},
         "channel": {
+            "wave": "kinematic",
             **{"length": length, "section": section, "roughness": {"manning": 0.04}, "slope": slope},
             **{"rain" if is_rain else "inflow": "storms", "evaporation": soil[2]},
             "infiltration": {"conductivity": soil[0], "suction": soil[1] / 0.3, "deficit": 0.3},

@@ -110,11 +110,11 @@ def _reaches(config):
     return config["network"]["reaches"]
 
 
-def _observe_more(rng, problem):
+def observe_more(rng, problem):
     config, more = problem.config, problem.window * rng.uniform(0, 1, 20)
     if "model" not in config:
         config["observe"]["quantity"] += ["velocity", "peak_time"]
-    if "network" in config and rng.random() < 0.7:
+    if config.get("network", {}).keys() == {"reaches"} and rng.random() < 0.7:
         if config["observe"]["x"] == config["network"]["reaches"][config["observe"]["reach"]]["length"]:
             config["observe"] |= {"reach": "all", "x": None}
     if config["observe"]["x"]:
@@ -122,20 +122,31 @@ def _observe_more(rng, problem):
     return replace(problem, times=np.r_[problem.times, more])
 
 
-def _shift_the_clock(rng, problem):
+def shift_the_clock(rng, problem):
     problem.config["parameters"]["t0"] = problem.window * log_uniform(rng, 1, 1e4)
     return problem
 
 
 def _add_an_earlier_flood(rng, problem):
     if not problem.forgets:
-        return _shift_the_clock(rng, problem)
+        return shift_the_clock(rng, problem)
     problem.config["parameters"] |= {"t0": _LONG_AGO * problem.window, "earlier": log_uniform(rng, 10, 1e4)}
     return problem
 
 
-def _tighten(rng, problem):
-    problem.config["solver"] = {"tolerance": 2e-4 if problem.slack == _SLACK["parts"] else 1e-7}
+def _is_one_kinematic_reach(config):
+    return config.get("channel", {}).get("wave") == "kinematic"
+
+
+def tighten(rng, problem):
+    problem.config["solver"] = {
+        "tolerance": 1e-7 if "model" in problem.config or _is_one_kinematic_reach(problem.config) else 2e-4
+    }
+    return problem
+
+
+def _as_a_network(rng, problem):
+    _reaches(problem.config)
     return problem
 
 
@@ -153,26 +164,29 @@ def _add_another_river(rng, problem):
     return replace(problem, slack=max(problem.slack, _SLACK["parts"]))
 
 
-def _cut_a_reach(rng, problem):
+def cut_a_reach(rng, problem):
     """Its upper piece gets a new name. One that is fed from the side cannot be cut, as a feed has only one taker."""
     reaches, observe = _reaches(problem.config), problem.config["observe"]
     sides = {reach.get("beside") for reach in reaches.values()}
     for name in [name for name in reaches if name not in sides and name != "plane"]:
         lower = reaches[name]
         length = (observe["x"] if name == observe["reach"] else lower["length"]) * rng.uniform(0.01, 0.99)
-        for other in reaches.values():
+        elements = [own for group in problem.config["network"].values() for own in group.values()]
+        for other in [*elements, *(own["diversion"] for own in elements if "diversion" in own)]:
             other |= {"to": f"{name} above"} if other.get("to") == name else {}
-        reaches[f"{name} above"] = {key: lower[key] for key in lower.keys() - {"beside"}} | {
+        reaches[f"{name} above"] = {key: lower[key] for key in lower.keys() - {"beside", "outlet", "diversion"}} | {
             "length": length,
             "to": name,
         }
         lower |= {"length": lower["length"] - length, "inflow": 0}
+        if "elevation" in lower:
+            reaches[f"{name} above"]["elevation"] += lower["slope"] * lower["length"]
         if name == observe["reach"]:
             observe["x"] = min(observe["x"] - length, lower["length"])
     return replace(problem, slack=max(problem.slack, _SLACK["parts"]))
 
 
-def _stated(problem, times):
+def stated(problem, times):
     """Its config, which observes the whole window and some times in it."""
     parameters = problem.config["parameters"]
 
@@ -197,12 +211,12 @@ def _rows(config):
         yield from ((quantity, *place, t) for place, t in itertools.product(places, times))
 
 
-def _trial(draw, change, rng, fineness):
+def trial(draw, change, rng, fineness):
     plain = draw(rng)
     nearby = np.add.outer(plain.times, plain.window * _EARLY_OR_LATE * np.linspace(-1, 1, 5))
-    known = report_of(_stated(plain, np.r_[nearby.ravel(), plain.window * np.linspace(0, 1, 33)]))["results"]
+    known = report_of(stated(plain, np.r_[nearby.ravel(), plain.window * np.linspace(0, 1, 33)]))["results"]
     changed = change(rng, deepcopy(plain))
-    config, observe = _stated(changed, changed.times), changed.config["observe"]
+    config, observe = stated(changed, changed.times), changed.config["observe"]
     x, t0, ranges = np.max(observe["x"] or plain.config["observe"]["x"]), config["parameters"]["t0"], []
     for quantity, reach, place, t in _rows(config):
         own = [row for row in known if row["quantity"] == quantity]
@@ -219,14 +233,14 @@ def _trial(draw, change, rng, fineness):
 
 
 _CHANGES = {
-    "observing more": _observe_more,
-    "a later clock": _shift_the_clock,
+    "observing more": observe_more,
+    "a later clock": shift_the_clock,
     "an earlier flood": _add_an_earlier_flood,
-    "a tighter tolerance": _tighten,
+    "a tighter tolerance": tighten,
 }
-_OF_RIVERS = {"another river": _add_another_river, "a cut": _cut_a_reach}
+_OF_RIVERS = {"another river": _add_another_river, "a cut": cut_a_reach, "a channel as a network": _as_a_network}
 FAMILIES = {
-    f"invariance of {kind}: {name}": partial(_trial, draw, change)
+    f"invariance of {kind}: {name}": partial(trial, draw, change)
     for kind, draw, changes in [("rivers", _river, _CHANGES | _OF_RIVERS), ("equations", _equation, _CHANGES)]
     for name, change in changes.items()
 }

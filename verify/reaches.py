@@ -146,7 +146,7 @@ def _reach(shape, rng, fineness):
         channel["lateral"] += " + shower*(exp(-(t/lasts - 4)^2/4) - 0.3*exp(-t/stop))"
     config = {
         "parameters": plain(p),
-        "channel": channel,
+        "channel": channel | {"wave": "kinematic"},
         "observe": {"quantity": list(ranges), "x": length, "t": (p.t0 + moments * window / _MOMENTS).tolist()},
     }
     return Trial(config, *np.hstack(list(ranges.values())))

@@ -12,11 +12,25 @@ import click
 import numpy as np
 
 import kwcdf_cli
-from verify import basins, beds, catchments, invariances, reaches, roads, spaces, structures, waves
+from verify import (
+    auto_wave,
+    basins,
+    beds,
+    catchments,
+    invariances,
+    joined,
+    meetings,
+    reaches,
+    roads,
+    spaces,
+    structures,
+    waves,
+)
 from verify.trial import as_yaml, report_of
 
 FAMILIES = roads.FAMILIES | waves.FAMILIES | spaces.FAMILIES | reaches.FAMILIES | catchments.FAMILIES
 FAMILIES |= beds.FAMILIES | invariances.FAMILIES | structures.FAMILIES | basins.FAMILIES
+FAMILIES |= joined.FAMILIES | meetings.FAMILIES | auto_wave.FAMILIES
 _FINENESSES = (1, 4, 8)
 _UNBALANCED = 1e-4
 _GRID_ERRORS = 2  # A value from a grid may be off by this many times the error that its run reports.

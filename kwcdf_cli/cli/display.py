@@ -13,7 +13,7 @@ import click
 import kwcdf_cli
 from kwcdf_cli.cli.terminal import print_blocks, say
 from kwcdf_cli.store.result import Result
-from kwcdf_cli.summary.method import accuracy, method_line, water_balance
+from kwcdf_cli.summary.method import accuracy, method_line, water_balance, wave
 from kwcdf_cli.summary.whole import summary
 
 
@@ -27,7 +27,7 @@ def print_report(report: dict[str, Any], as_json: bool, quiet: bool = False) -> 
         click.echo(json.dumps(report))
     elif not quiet:
         print_blocks(summary(report))
-        for sentence in filter(None, [water_balance(report), *accuracy(report), method_line(report)]):
+        for sentence in filter(None, [wave(report), water_balance(report), *accuracy(report), method_line(report)]):
             say(sentence)
     print_warnings(report["warnings"])
 

@@ -55,9 +55,8 @@ from kwcdf_cli.inputs.posterior import Posterior
 from kwcdf_cli.model_error.predicting.corrected import CorrectedForm
 from kwcdf_cli.model_error.predicting.layout import Layout
 from kwcdf_cli.numerics.settings import GRID_TOLERANCE, SolverSettings
-from kwcdf_cli.rivers.channel import Channel
 from kwcdf_cli.rivers.network import Network
-from kwcdf_cli.rivers.river_form import RiverForm, needs_grid
+from kwcdf_cli.rivers.river_form import RiverForm
 from kwcdf_cli.support.units import Unit
 from kwcdf_cli.symbols.measured import Measured
 from kwcdf_cli.symbols.observation import Observation
@@ -74,7 +73,7 @@ class Experiment:
     config: str
     """The YAML with overrides applied and the seed filled in."""
     parameters: dict[str, Parameter]
-    problem: Problem | System | Channel | Network
+    problem: Problem | System | Network
     exact: dict[str, sp.Expr]
     observation: Observation
     thresholds: tuple[float, ...]
@@ -131,12 +130,13 @@ class Experiment:
 
     @property
     def priors(self) -> dict[str, list]:
-        return priors_of(self.parameters, self.correlation, getattr(self.problem, "names", []))
+        is_named = "reach" in self.observation.coordinates
+        return priors_of(self.parameters, self.correlation, getattr(self.problem, "names", []) if is_named else [])
 
     def model_form(self, observation: Observation) -> Form:
         inputs = self.parameter_inputs
-        if isinstance(self.problem, Channel | Network):
-            return RiverForm(problem=self.problem, observation=observation, typical=inputs.typical())
+        if isinstance(self.problem, Network):
+            return RiverForm(network=self.problem, observation=observation, typical=inputs.typical())
         return EquationForm(problem=self.problem, observation=observation, exact=self.exact, typical=inputs.medians())
 
     @property
@@ -255,11 +255,12 @@ class _Reader:
         if any(gauge.random_datum for gauge in gauges):
             medians = Inputs(parameters, correlation, posterior).medians()
             gauges = [gauge.at_datum(medians) for gauge in gauges]
+        problem, solver = read_solver(self.section("solver"), reading.problem, spans, not random, self.warnings)
         return Experiment(
             name=name,
             config=_resolved({"name": name} | self.root.plain(), sampling),
             parameters=parameters,
-            problem=reading.problem,
+            problem=problem,
             exact=reading.exact,
             observation=observation,
             thresholds=next(iter(levels.values())) if shared else (),
@@ -267,9 +268,7 @@ class _Reader:
             quantiles=tuple(dict.fromkeys([*quantiles, *(1 - 1 / years for years in periods)])),
             return_periods=periods,
             sampling=sampling,
-            solver=read_solver(
-                self.section("solver"), spans, lone=not random, chooses_grid=needs_grid(reading.problem)
-            ),
+            solver=solver,
             correlation=correlation,
             seed_drawn="seed" not in self.section("sampling").mapping(),
             start=self.clock.start,

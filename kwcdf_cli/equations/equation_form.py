@@ -68,7 +68,7 @@ class EquationForm:
         return np.stack([np.broadcast_to(column, count) for column in columns], axis=1)
 
     def additions(self, run: Finished) -> Additions:
-        scheme = run.solver.schemes[run.usual_scheme]
+        scheme = run.solver.schemes[run.scheme_counts.most_common(1)[0][0]]
         if isinstance(self.problem, System):
             return Additions()
         if isinstance(scheme, TimeMarch):

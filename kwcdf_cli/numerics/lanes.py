@@ -79,6 +79,10 @@ def sqrt(x: Lanes) -> Lanes:
     return np.sqrt(x)
 
 
+def power(x: Lanes, exponent: Lanes) -> Lanes:
+    return np.power(x, exponent)
+
+
 def ceil(x: Lanes) -> Lanes:
     return np.ceil(x)
 

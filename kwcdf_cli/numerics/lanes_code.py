@@ -108,6 +108,7 @@ _define(operator.invert, [_MASK], _MASK, lambda builder, mask: builder.xor(mask,
 _define(operator.neg, [_LANES], _LANES, _instruction("fneg"))
 _define(abs, [_LANES], _LANES, _library("fabs"))
 _define(lanes.sqrt, [_LANES], _LANES, _library("sqrt"))
+_define(lanes.power, [_LANES, _LANES], _LANES, _library("pow"))
 _define(lanes.ceil, [_LANES], _LANES, _library("ceil"))
 _define(lanes.copysign, [_LANES, _LANES], _LANES, _library("copysign"))
 _define(lanes.larger, [_LANES, _LANES], _LANES, _picked(">"))

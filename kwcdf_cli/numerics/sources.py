@@ -56,7 +56,7 @@ def _of_module(name: str) -> Sources:
 
 
 def sources_of(name: str, generated: dict[Path, str]) -> Sources:
-    """For the module `name`, as in `rivers.sections.stage`, with the generated files that it is compiled against."""
+    """For the module `name`, as in `rivers.kinematic.stage`, with the generated files that it is compiled against."""
     written = _of_module(name)
     sources = Sources(copied=dict(written.copied), shared=dict(written.shared))
     for path, text in generated.items():

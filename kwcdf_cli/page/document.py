@@ -54,7 +54,7 @@ def _html(result: Result) -> str:
         tables=[block for block in blocks if not isinstance(block, Answer)],
         assumed=assumed(result),
         model=report.get("assumed", {}).get("model", []),
-        balance=method.water_balance(report),
+        balance=" ".join(filter(None, [method.wave(report), method.water_balance(report)])),
         method=[method.method_line(report), *method.reasons(report), *method.accuracy(report)],
         config=result.config,
         made_by=result.version,

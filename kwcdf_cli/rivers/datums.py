@@ -8,7 +8,7 @@ import numpy as np
 from kwcdf_cli.numerics.settings import GRID_TOLERANCE
 from kwcdf_cli.rivers.elevations import bed_levels
 from kwcdf_cli.rivers.network import Network
-from kwcdf_cli.rivers.pools.curves import LEVEL, PASSED, STORED, Curves, CurveSampler
+from kwcdf_cli.rivers.sampling.pool_curves import LEVEL, STORED, Curves, CurveSampler, crest_of
 from kwcdf_cli.symbols.coefficients import Values
 from kwcdf_cli.symbols.observation import Observation
 
@@ -16,8 +16,7 @@ from kwcdf_cli.symbols.observation import Observation
 def _at_rest(curves: Curves, count: int) -> dict[str, np.ndarray]:
     """A pool's level, depth and storage at its stated initial level, or else at the crest where its outflow begins."""
     knots = np.broadcast_to(curves.knots, (count, *curves.knots.shape[1:]))
-    crest = knots[np.arange(count), np.maximum(np.argmax(knots[..., PASSED] > 0, axis=1) - 1, 0), LEVEL]
-    level = np.where(np.isnan(curves.initial), crest, curves.initial)
+    level = np.where(np.isnan(curves.initial), crest_of(knots), curves.initial)
     stored = [np.interp(at, own[:, LEVEL], own[:, STORED]) for at, own in zip(level, knots, strict=True)]
     return {"level": level, "depth": level - knots[:, 0, LEVEL], "storage": np.array(stored)}
 

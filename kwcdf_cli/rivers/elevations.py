@@ -2,22 +2,19 @@
 
 import numpy as np
 
-from kwcdf_cli.rivers.channel import Channel
-from kwcdf_cli.rivers.element import Element, sampled
+from kwcdf_cli.rivers.elements.channel import Channel
+from kwcdf_cli.rivers.elements.element import sampled
+from kwcdf_cli.rivers.elements.reservoir import Reservoir
 from kwcdf_cli.rivers.network import Network
-from kwcdf_cli.rivers.pools.reservoir import Reservoir
 from kwcdf_cli.rivers.sampling.knots import Fit, Knots
+from kwcdf_cli.rivers.sampling.relations import HIGHEST
 from kwcdf_cli.symbols.coefficients import T, Values, X
 from kwcdf_cli.symbols.observation import Observation
 from kwcdf_cli.symbols.survey import Survey
 
 LEVELS = ("level", "peak_level")
 _SLOPE_FIT = Fit(straight=True, tolerance=1e-5, floor=0.1)
-_NOTICEABLE_STEP = 0.05  # Metres.
-
-
-def has_elevation(kind: Element) -> bool:
-    return isinstance(kind, Reservoir) or (isinstance(kind, Channel) and kind.elevation is not None)
+SMALLEST_STEP = 0.05  # Metres. Two beds whose elevations differ by less are taken to meet.
 
 
 def _falls(channel: Channel, x: np.ndarray, values: Values, count: int) -> np.ndarray:
@@ -61,19 +58,19 @@ def with_levels(
     return found | {"level": beds[..., None] + found["depth"], "peak_level": beds + found["peak_depth"]}
 
 
-def steps_in_the_bed(network: Network, values: Values) -> list[str]:
-    """A warning where the elevations say that the bed steps, at a junction that the diffusive wave takes for smooth."""
-    known = np.array([has_elevation(kind) for kind in network.kinds])[network.kind]
-    above = np.flatnonzero(network.shares_level & known & known[network.below])
-    below = network.below[above]
-    ends, heads = (
-        bed_levels(network, own, x, values, 1)[0] for own, x in [(above, network.lengths[above]), (below, 0.0 * below)]
-    )
-    if not (np.abs(ends - heads) > _NOTICEABLE_STEP).any():
-        return []
-    worst = int(np.argmax(np.abs(ends - heads)))
-    return [
-        f"By their elevations and slopes, the bed of '{network.names[above[worst]]}' ends at {ends[worst]:.2f} m and "
-        f"that of '{network.names[below[worst]]}' begins at {heads[worst]:.2f} m. A diffusive wave joins them with no "
-        "step, so the water's level jumps there. Correct an elevation, or model the drop with 'outlet: {flow: ...}'."
-    ]
+def top_of_curves(network: Network, pool: int, typical: Values) -> float:
+    """The level above which a reservoir's curves are extrapolated."""
+    bottom = bed_levels(network, np.array([pool]), np.zeros(1), typical, 1)[0, 0]
+    return min(network.kind_of(pool, Reservoir).top, bottom + HIGHEST)
+
+
+def drops(network: Network, above: np.ndarray, values: Values, count: int) -> np.ndarray:
+    """By realisation and reach: how far the bed falls from the end of each to the head of its receiver.
+
+    Two beds meet unless both have an elevation.
+    """
+    below, found = network.receiver[above], np.zeros((count, len(above)))
+    if (known := network.has_elevation[above] & network.has_elevation[below]).any():
+        ends = bed_levels(network, above[known], network.lengths[above[known]], values, count)
+        found[:, known] = ends - bed_levels(network, below[known], np.zeros(known.sum()), values, count)
+    return found

@@ -7,11 +7,13 @@ from typing import TypeVar
 
 import numpy as np
 import sympy as sp
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
-from kwcdf_cli.rivers.basins.basin import Basin
-from kwcdf_cli.rivers.channel import Channel
-from kwcdf_cli.rivers.element import Element
-from kwcdf_cli.rivers.pools.reservoir import Reservoir
+from kwcdf_cli.rivers.elements.basin import Basin
+from kwcdf_cli.rivers.elements.channel import Channel
+from kwcdf_cli.rivers.elements.element import Element
+from kwcdf_cli.rivers.elements.reservoir import Reservoir
 from kwcdf_cli.symbols.coefficients import Values, all_alike
 from kwcdf_cli.symbols.observation import Observation
 
@@ -89,6 +91,27 @@ class Network:
     def with_channels(self, changed: Callable[[Channel], Channel]) -> "Network":
         return replace(self, kinds=[changed(kind) if isinstance(kind, Channel) else kind for kind in self.kinds])
 
+    def with_auto_as_kinematic(self) -> "Network":
+        """The same network, as if `wave: kinematic` had been stated wherever the wave was left open and can be so."""
+        return self.with_channels(
+            lambda own: (
+                replace(own, diffusive=False, auto=False) if own.auto and own.outlet is None and not own.weir else own
+            )
+        )
+
+    def with_kinematic(self, chosen: np.ndarray) -> "Network":
+        """The same network, with a kinematic wave in the channels of a mask."""
+        pairs, kind = np.unique(2 * self.kind + chosen, return_inverse=True)
+        kinds = [self.kinds[pair // 2] for pair in pairs]
+        return replace(
+            self,
+            kind=kind,
+            kinds=[
+                replace(own, diffusive=False) if pair % 2 and isinstance(own, Channel) else own
+                for own, pair in zip(kinds, pairs, strict=True)
+            ],
+        )
+
     @cached_property
     def is_channel(self) -> np.ndarray:
         return self.channels_that(lambda channel: True)
@@ -123,14 +146,68 @@ class Network:
         return self.channels_that(lambda channel: channel.diffusive)
 
     @cached_property
+    def neglects_diffusion(self) -> np.ndarray:
+        """A mask of the reaches that are kinematic only for as long as the diffusive wave would agree."""
+        return self.channels_that(lambda channel: channel.auto and not channel.diffusive)
+
+    @cached_property
     def steps_to_outlet(self) -> np.ndarray:
         return steps_to_outlet(self.below)
 
     @cached_property
+    def is_one_kinematic_reach(self) -> bool:
+        """Whether characteristics can solve all of it in one pass, since no hydrograph is handed on."""
+        plain = self.channels_that(lambda channel: not (channel.diffusive or channel.soil or channel.diversion))
+        return len(plain) == 1 and bool(plain[0])
+
+    @cached_property
+    def has_elevation(self) -> np.ndarray:
+        return self.is_pool | self.channels_that(lambda channel: channel.elevation is not None)
+
+    @cached_property
+    def receiver(self) -> np.ndarray:
+        """As `below`, but with its lake in place of a reach that lies under one."""
+        return np.where(self.below == OUTLET, OUTLET, first_below(self.below, ~self.is_drowned)[self.below])
+
+    @cached_property
     def shares_level(self) -> np.ndarray:
-        """A mask of the reaches whose end has the same water level as the next one's head, so that backwater acts."""
-        is_open = (self.below != OUTLET) & ~self.beside & ~self.has_weir & ~self.diverts
-        return is_open & self.diffusive & self.diffusive[self.below]
+        """A mask of the reaches and reservoirs that feel the water's level in their `receiver`, so that backwater acts.
+
+        A reservoir's levels can be compared with a channel's only if that has an elevation.
+        """
+        below, is_held = self.receiver, self.channels_that(lambda channel: channel.outlet is not None)
+        placed = self.diffusive & self.has_elevation
+        meets = self.diffusive & self.diffusive[below] | placed & self.is_pool[below] | self.is_pool & placed[below]
+        return meets & (below != OUTLET) & ~self.beside & ~is_held
+
+    @cached_property
+    def loop(self) -> np.ndarray:
+        """A label for each reach, shared by those that act on one another.
+
+        Backwater does so, and so does water that is diverted from a river and comes back within its backwater.
+        """
+        group = first_below(self.below, ~(self.shares_level | self.is_drowned))
+        if not self.branches:
+            return group
+        links = np.array([*enumerate(self.below), *self.branches.items()])
+        upper, lower = group[links[links[:, 1] != OUTLET].T]
+        graph = coo_array((np.ones(len(upper)), (upper, lower)), shape=(len(group), len(group)))
+        return connected_components(graph, connection="strong")[1][group]
+
+    @cached_property
+    def is_joined(self) -> np.ndarray:
+        """A mask of the reaches that must be solved together with the next one down."""
+        return (self.below != OUTLET) & (self.loop == self.loop[self.below])
+
+    @cached_property
+    def system(self) -> np.ndarray:
+        """For each reach, the lowest of those that it is joined with."""
+        return first_below(self.below, ~self.is_joined)
+
+    @cached_property
+    def is_implicit(self) -> np.ndarray:
+        """A mask of the diffusive reaches, and of all that is joined with one."""
+        return np.isin(self.system, self.system[self.diffusive])
 
     @cached_property
     def drains_freely(self) -> np.ndarray:

@@ -18,6 +18,8 @@ from kwcdf_cli.ensemble.workers import Threads
 from kwcdf_cli.errors import InputError
 from kwcdf_cli.estimators.interface import Question
 from kwcdf_cli.estimators.plan import METHODS, Sampling, estimate, least_solves
+from kwcdf_cli.numerics.settings import SolverSettings
+from kwcdf_cli.rivers.network import Network
 from kwcdf_cli.store.hdf5 import write_result
 from kwcdf_cli.store.result import Result
 from kwcdf_cli.studies.running.study import prepared
@@ -125,6 +127,18 @@ def _add_curves(result: Result, models: dict[str, Evaluator], extent: _Extent, a
     report["overlay"] = {"quantity": name, "point": point, "level": level[point].tolist(), "cdf": truth[point].tolist()}
 
 
+def _with_kinematic_wave(experiment: Experiment, announce: Callable[[str], None]) -> Experiment:
+    """Both solvers are of the kinematic wave, so a channel whose wave was left open is compared with that."""
+    river = experiment.problem
+    if not isinstance(river, Network) or river.is_one_kinematic_reach:
+        return experiment
+    if not (kinematic := river.with_auto_as_kinematic()).is_one_kinematic_reach:
+        return experiment
+    announce("Both solvers are of the kinematic wave, so the channel takes that.")
+    tolerance = (experiment.solver if experiment.states_tolerance else SolverSettings()).tolerance
+    return replace(experiment, problem=kinematic, solver=replace(experiment.solver, tolerance=tolerance))
+
+
 def compare(
     experiment: Experiment | str | Path,
     output: str | Path | None = None,
@@ -139,6 +153,7 @@ def compare(
     The curves take about `seconds`; or, given `samples`, each goes on to so many solves, however long that takes.
     """
     experiment = prepared(experiment, output)
+    experiment = _with_kinematic_wave(experiment, announce)
     if experiment.form.chooses_grid:
         raise InputError(
             "compare sets characteristics against WENO, and neither solves a diffusive wave, a soil, a basin or "

@@ -107,14 +107,14 @@ def describe(experiment: Experiment) -> list[str]:
     if dimension:
         sampling += f", up to {experiment.sampling.samples:,} solves over {dimension} normals"
         sampling += "; fewer if they prove dear" * (experiment.sampling.is_open and not response.inputs.members)
+    schemes = response.solver.schemes
+    if experiment.form.chooses_grid:
+        schemes = [scheme for scheme in schemes if not (scheme.caution or scheme.assumption)]
     return [
         f"{experiment.name}: the config is valid.",
         *(f"parameter {name}: {words}" for name, words in _parameters(experiment).items()),
         *_setting(experiment),
         f"observe: {', '.join(observation.quantities)} at {', '.join(places)}",
         sampling,
-        "solver: "
-        + "; failing that, ".join(
-            scheme.label for scheme in response.solver.schemes[: 1 if experiment.form.chooses_grid else None]
-        ),
+        f"solver: {'; failing that, '.join(scheme.label for scheme in schemes)}",
     ]

@@ -37,6 +37,22 @@ def water_balance(report: dict[str, Any]) -> str:
     return f"Water balance{whose}: {volumes or 'no water moved'}; {lost} is unaccounted for."
 
 
+def wave(report: dict[str, Any]) -> str:
+    """Empty for a run with no channel."""
+    if not (used := report.get("wave")):
+        return ""
+    kinds = [kind for kind in ("kinematic", "diffusive") if used[kind]]
+    where = " and ".join(f"{kind} in {used[kind]:,} reach{'es' * (used[kind] > 1)}" for kind in kinds)
+    sentence = f"Wave: {where if len(kinds) > 1 else kinds[0]}"
+    if not used["auto"]:
+        return f"{sentence}, as stated."
+    if used["kinematic_by_choice"]:
+        sentence += ", since the diffusive wave would give the same answers there to within 0.5%"
+    if again := used["diffusive_solves"]:
+        sentence += f"; the diffusive wave took over in {again:,} of the solves"
+    return f"{sentence}."
+
+
 def method_line(report: dict[str, Any]) -> str:
     is_random = Shown(report).is_random
     method = f"{report['solves']:,} solves by {report['estimator']}, seed {report['seed']}"

@@ -11,6 +11,7 @@ def load(tmp_path):
         if content is not None:
             (tmp_path / "gauge.txt").write_bytes(content if isinstance(content, bytes) else content.encode())
         channel = {
+            "wave": "kinematic",
             "length": 100,
             "section": {"shape": "wide", "width": 1},
             "roughness": {"manning": 0.03},

@@ -7,7 +7,13 @@ import yaml
 import kwcdf_cli
 from tests.files.writers import as_csv, hour
 
-CHANNEL = {"length": 100, "section": {"shape": "wide", "width": 20}, "roughness": {"manning": 0.04}, "slope": 0.001}
+CHANNEL = {
+    "wave": "kinematic",
+    "length": 100,
+    "section": {"shape": "wide", "width": 20},
+    "roughness": {"manning": 0.04},
+    "slope": 0.001,
+}
 
 
 @pytest.fixture

@@ -15,7 +15,7 @@ def test_a_damaged_or_unwritable_cache_costs_only_a_recompile(tmp_path, monkeypa
     def compiles():
         monkeypatch.setattr(cache, "_loaded", {})
         notices = []
-        assert cache.load_kernel("rivers.sections.stage", {}, id, lambda: notices.append(1)).solve.signatures
+        assert cache.load_kernel("rivers.kinematic.stage", {}, id, lambda: notices.append(1)).solve.signatures
         return bool(notices)
 
     monkeypatch.setenv("KWCDF_CACHE", str(tmp_path / "cache"))
@@ -30,7 +30,7 @@ def test_a_damaged_or_unwritable_cache_costs_only_a_recompile(tmp_path, monkeypa
 # Compiles a small kernel in a process of its own, and prints whether it had to.
 LOAD = """
 from kwcdf_cli.numerics.cache import load_kernel
-assert load_kernel("rivers.sections.stage", {}, id, lambda: print("compiled")).solve.signatures
+assert load_kernel("rivers.kinematic.stage", {}, id, lambda: print("compiled")).solve.signatures
 """
 
 
@@ -69,8 +69,8 @@ def test_a_kernel_that_is_needed_later_is_compiled_by_another_process(tmp_path):
 from kwcdf_cli.numerics import background
 from kwcdf_cli.numerics.compiled import Compiled
 background._can_start = lambda: True
-background.start(["rivers.sections.stage"])
-assert Compiled("rivers.sections.stage", lambda message: print("compiled"))().solve.signatures
+background.start(["rivers.kinematic.stage"])
+assert Compiled("rivers.kinematic.stage", lambda message: print("compiled"))().solve.signatures
 """
     assert not compiles_in_a_process(tmp_path, script) and len(list(tmp_path.rglob("*.nbc"))) == 1
 
@@ -110,7 +110,7 @@ def meet():
     while len(list(arrived.glob("*.here"))) < 2 and time.monotonic() < deadline:
         time.sleep(0.01)
 cache._build = counted
-assert cache.load_kernel("rivers.sections.stage", {{}}, id, meet).solve.signatures
+assert cache.load_kernel("rivers.kinematic.stage", {{}}, id, meet).solve.signatures
 """
     with ThreadPoolExecutor(2) as pool:
         assert sorted(pool.map(compiles_in_a_process, [tmp_path / "cache"] * 2, [script] * 2)) == [False, True]

@@ -23,6 +23,7 @@ FLOOD = [[0, 10], [1800, 10], [3600, 200], [7200, 10]]
 
 def config(quantity="q", t=0, x=None, parameters=None, **channel):
     channel = {"length": 10000, "section": TRAPEZOID, "roughness": {"manning": 0.035}, "slope": 0.002} | channel
+    channel = {"wave": "kinematic"} | channel
     return {
         "parameters": parameters,
         "channel": channel,
@@ -328,7 +329,7 @@ def test_diffusion_warning_for_floods(run, hours, slope, warns):
         roughness={"manning": 0.045},
     )
     warnings = run(case).report["warnings"]
-    assert ["% lower" in warning and "channel.wave: diffusive" in warning for warning in warnings] == [True] * warns
+    assert ["% lower" in warning and "channel.wave" in warning for warning in warnings] == [True] * warns
 
 
 @pytest.mark.parametrize(("slope", "warns"), [(1e-4, True), (0.02, False)])

@@ -1,7 +1,5 @@
 """The diffusive wave and the soil, against closed forms, ordinary differential equations and conservation."""
 
-import os
-
 import numpy as np
 import pytest
 import yaml
@@ -12,10 +10,7 @@ from scipy.optimize import brentq
 
 import kwcdf_cli
 from kwcdf_cli.ensemble.response import Response
-from kwcdf_cli.rivers.diagnostics.fitness import SLIGHT
-from kwcdf_cli.rivers.lone.screening import is_plainly_kinematic
-from kwcdf_cli.rivers.routing import records
-from kwcdf_cli.rivers.routing.part import Effort
+from kwcdf_cli.rivers.parts.part import Effort
 from verify import catchments, sweep
 
 WIDE = {"wave": "diffusive", "section": {"shape": "wide", "width": 10}, "roughness": {"manning": 0.04}}
@@ -87,9 +82,7 @@ def test_steps_in_a_tidal_creek_grow_as_the_cube_root_of_their_tolerance(tmp_pat
         refinement.routing.sample(response.inputs.medians(), 1),
         [Effort(10.0**-n, 1, 0) for n in range(3, 7)],
     )
-    steps = np.array(
-        [refinement.routing.route(batch, refinement.layouts(0), own).totals[0, records.STEPS] for own in efforts]
-    )
+    steps = np.array([refinement.routing.route(batch, refinement.layouts(0), own).totals.steps[0] for own in efforts])
     assert steps[1:] / steps[:-1] == pytest.approx(10 ** (1 / 3), rel=0.35)
 
 
@@ -198,28 +191,3 @@ def test_nonsense_is_refused(solve, keys, words):
 @pytest.mark.parametrize("family", catchments.FAMILIES)
 def test_a_short_sweep_against_saint_venant(family):
     assert sweep.judge(list(sweep.FAMILIES).index(family)).fault == ""
-
-
-def test_where_diffusion_is_screened_out_the_diffusive_wave_agrees(solve, tmp_path):
-    """On random floods, from steep and slow ones to flat and flashy."""
-    rng, screened = np.random.default_rng(4), 0
-    for _ in range(int(os.environ.get("KWCDF_FUZZ", 24))):
-        rise, length, peak = np.exp(rng.uniform(np.log([1e3, 2e3, 2]), np.log([3e5, 1e5, 2e3]))).tolist()
-        channel = {
-            "length": length,
-            "section": {"shape": "trapezoid", "bottom_width": 2 * peak**0.5, "side_slope": rng.uniform(0, 4)},
-            "roughness": {"manning": 0.04},
-            "slope": float(10 ** rng.uniform(-3.5, -1.5)),
-            "inflow": f"{peak} * ({rng.uniform(0.01, 0.3)} + (t/{rise} * exp(1 - t/{rise}))^{rng.integers(1, 9)})",
-        }
-        config = {
-            "channel": channel,
-            "observe": {"quantity": ["peak_q", "peak_depth"], "t": [0, 6 * rise + 3 * length]},
-        }
-        (tmp_path / "case.yaml").write_text(yaml.safe_dump(config))
-        experiment = kwcdf_cli.load(tmp_path / "case.yaml")
-        sampler = experiment.form.solver(experiment.solver, print).schemes[0].sampler
-        if is_plainly_kinematic(sampler, experiment.observation, {}):
-            screened += 1
-            assert solve(config, "channel.wave=diffusive")[0] == pytest.approx(solve(config)[0], rel=SLIGHT / 2)
-    assert screened > 3

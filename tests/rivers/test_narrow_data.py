@@ -32,6 +32,7 @@ def test_a_tributary_on_a_dry_losing_bed(solve):
 @pytest.mark.parametrize("tolerance", [1e-6, 1e-4])
 def test_a_storm_after_years_of_steady_flow_is_not_smeared_back_over_them(solve, tolerance):
     channel = {
+        "wave": "kinematic",
         "length": 50_000,
         "section": {"shape": "rectangle", "width": 10},
         "roughness": {"manning": 0.03},

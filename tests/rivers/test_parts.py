@@ -10,12 +10,10 @@ from scipy.optimize import brentq
 
 import kwcdf_cli
 from kwcdf_cli.ensemble.response import Response
-from kwcdf_cli.rivers.routing.cuts import ON_GRIDS
-from kwcdf_cli.rivers.routing.schemes import Refined
 from verify import beds, invariances, sweep
 from verify.trial import report_of
 
-WIDE = {"section": {"shape": "wide", "width": 10}, "roughness": {"manning": 0.04}, "slope": 0.002}
+WIDE = {"wave": "kinematic", "section": {"shape": "wide", "width": 10}, "roughness": {"manning": 0.04}, "slope": 0.002}
 SOIL = {"conductivity": "10 mm/h", "suction": "110 mm", "deficit": 0.3}
 FLOOD = "5 + 60*(t/7200*exp(1 - t/7200))^4"
 
@@ -195,7 +193,8 @@ def test_characteristics_and_the_grid_that_stands_in_for_them_agree(tmp_path):
     plane = {"length": 200, "section": {"width": 3000}, "slope": 0.05, "rain": "2e-5*sin(pi*t/2e4)^2", "beside": "b"}
     reaches = {"plane": plane, "a": {"length": 2000, "inflow": FLOOD, "to": "b"}, "b": {"length": 3000}}
     g = response(tmp_path, network(reaches, {"quantity": ["q", "peak_q"], "t": [0, 9000, 15000, 20000]}))
-    on_grid = Refined(g.solver.schemes[0].refinement.with_parts(ON_GRIDS), False).solve(g.inputs.medians(), 1)
+    on_grid = g.solver.schemes[1].solve(g.inputs.medians(), 1)
+    assert "in every reach" in g.solver.schemes[1].label
     assert g(np.zeros((1, 0))).values == pytest.approx(on_grid.values, rel=3e-3)
 
 

@@ -12,7 +12,7 @@ import kwcdf_cli
 from verify import structures, sweep
 from verify.trial import report_of
 
-WIDE = {"section": {"shape": "wide", "width": 10}, "roughness": {"manning": 0.04}, "slope": 0.002}
+WIDE = {"wave": "kinematic", "section": {"shape": "wide", "width": 10}, "roughness": {"manning": 0.04}, "slope": 0.002}
 TANK = {"area": 1e4, "bottom": 100, "outflow": "5 * (level - 100)", "inflow": 10}
 LEVEL = {"quantity": "level", "t": 1000}
 

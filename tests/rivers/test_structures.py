@@ -26,16 +26,14 @@ def test_a_level_is_the_depth_above_a_bed_that_rises_from_its_end(solve, wave):
     )
 
 
-def test_a_level_needs_an_elevation_and_a_step_in_the_bed_is_pointed_out():
-    reaches = {"a": {"inflow": 8, "to": "b", "elevation": 12.5}, "b": {}}
+def test_a_level_needs_an_elevation_and_a_rise_in_the_bed_is_pointed_out():
+    reaches = {"a": {"inflow": 8, "to": "b", "elevation": 11.5}, "b": {}}
     network = {"defaults": WIDE | {"length": 1000, "wave": "diffusive"}, "reaches": reaches}
     assert "'b' has no 'elevation'" in refusal({"network": network})
     reaches["b"]["elevation"] = 10
-    report = report_of({"network": network, "observe": {"quantity": "level", "t": 0}})
-    assert (
-        means(report) == pytest.approx([10 + normal_depth(8)], abs=1e-3)
-        and "begins at 12.00 m" in report["warnings"][0]
-    )
+    report = report_of({"network": network, "observe": {"quantity": "level", "reach": ["a", "b"], "t": 0}})
+    assert means(report) == pytest.approx(np.array([12, 10]) + normal_depth(8), abs=2e-3)
+    assert "begins 0.50 m above the end of 'a'" in report["warnings"][0]
 
 
 def test_a_short_pool_behind_a_weir_is_a_reservoir():
@@ -48,8 +46,8 @@ def test_a_short_pool_behind_a_weir_is_a_reservoir():
 
 
 @pytest.mark.parametrize("rating", ["rating", "where(depth > 2, 40, 0) + 3*depth"])
-def test_a_weir_within_a_network_hands_its_flow_on(rating):
-    reaches = {"a": {"inflow": FLOOD, "outlet": {"flow": rating}, "to": "b"}, "b": {}}
+def test_a_weir_that_falls_free_hands_its_flow_on(rating):
+    reaches = {"a": {"inflow": FLOOD, "outlet": {"flow": rating}, "to": "b", "elevation": 9}, "b": {"elevation": 0}}
     config = {
         "parameters": {"rating": {"table": [[2, 0], [2.3, 1], [2.6, 60]], "along": "depth"}},
         "network": {"defaults": WIDE | {"length": 1000, "wave": "diffusive"}, "reaches": reaches},

@@ -26,7 +26,13 @@ sampling: {samples: 4096, seed: 1}
 """
 TIMES = np.arange(11) / 10
 READINGS = 1.3 + 0.9 * np.sin(np.pi * TIMES)
-REACH = {"length": 100, "section": {"shape": "rectangle", "width": 10}, "roughness": {"manning": 0.03}, "slope": 0.01}
+REACH = {
+    "wave": "kinematic",
+    "length": 100,
+    "section": {"shape": "rectangle", "width": 10},
+    "roughness": {"manning": 0.03},
+    "slope": 0.01,
+}
 
 
 @pytest.fixture

@@ -16,8 +16,8 @@ from kwcdf_cli.config.language.document import Entry
 from kwcdf_cli.inputs.distributions import Distribution
 from kwcdf_cli.inputs.parameters import Parameter, at_normal
 from kwcdf_cli.numerics.settings import GRID_TOLERANCE
-from kwcdf_cli.rivers.basins.basin import Basin
-from kwcdf_cli.rivers.element import sampled
+from kwcdf_cli.rivers.elements.basin import Basin
+from kwcdf_cli.rivers.elements.element import sampled
 from kwcdf_cli.rivers.hydrographs.curve import VOLUME
 from kwcdf_cli.rivers.hydrographs.feeds import RAINING
 from kwcdf_cli.rivers.network import Network

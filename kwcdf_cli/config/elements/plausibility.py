@@ -1,6 +1,6 @@
 """Refusing a reach whose sizes or flows make no sense, at the median or with a probability worth noticing."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import sympy as sp
@@ -8,11 +8,13 @@ from scipy.special import ndtri
 
 from kwcdf_cli.config.elements.reach import SOURCES, Stated
 from kwcdf_cli.config.language.document import Entry
+from kwcdf_cli.errors import InputError
 from kwcdf_cli.inputs.parameters import Members, Parameter, Random, at_normal
 from kwcdf_cli.numerics.settings import GRID_TOLERANCE
-from kwcdf_cli.rivers.backwater.ratings import RatingSampler
-from kwcdf_cli.rivers.channel import Channel
-from kwcdf_cli.rivers.element import Element, sampled
+from kwcdf_cli.rivers.backwater.rules import Rule
+from kwcdf_cli.rivers.backwater.structure_data import weir_sampler
+from kwcdf_cli.rivers.elements.channel import Channel
+from kwcdf_cli.rivers.elements.element import Element, sampled
 from kwcdf_cli.rivers.network import Network
 from kwcdf_cli.symbols.coefficients import T, Values, X
 
@@ -63,11 +65,11 @@ def _remedy(channel: Element, name: str) -> str:
 
 
 def _check_weir(network: Network, reach: int, entry: Entry, parameters: dict[str, Parameter], whose: str) -> None:
-    sampler = RatingSampler(network, reach, GRID_TOLERANCE)
+    sampler = weir_sampler(network, reach, GRID_TOLERANCE)
     for moved, values in trials({name: p for name, p in parameters.items() if entry.mentions(name)}):
-        depths, flows = sampler.sample(values, 1)[0]
+        (depths,), (flows,) = sampler.sample(values, 1)
         why = f"{whose}, by the distribution of '{moved}'" if moved else whose
-        for depth in depths[~(flows >= 0)][:1]:
+        for depth in depths[~(flows >= 0) & (depths > 0)][:1]:
             entry.refuse(
                 f"this is negative or undefined at a depth of {depth:.3g} m{why}",
                 "Write a head as max(depth - crest, 0).",
@@ -76,6 +78,25 @@ def _check_weir(network: Network, reach: int, entry: Entry, parameters: dict[str
             entry.refuse(f"the flow falls as the depth passes {depth:.3g} m{why}", "Give a rating that rises.")
         if not flows[-1] > np.interp(depths[-1] / 2, depths, flows):
             entry.refuse(f"the flow stops rising with the depth{why}", "Add the flow over the top of the structure.")
+
+
+def check_joins(network: Network, places: Sequence[str]) -> None:
+    """Refuses a diversion that the one system of its backwater cannot hold. `places` says where each reach stands."""
+    for reach in (reach for reach in network.branches if network.is_joined[reach]):
+        diversion, where = network.kind_of(reach, Element).diversion, f"{places[reach]}: in '{network.names[reach]}'"
+        assert diversion
+        try:
+            Rule.of(diversion)
+        except InputError as error:
+            raise InputError(f"{where}, {error}. Combine them by arithmetic, min, max and where.") from None
+        on_loop = network.loop == network.loop[reach]
+        for own in np.flatnonzero(
+            on_loop & (network.is_joined & network.beside | (network.system != network.system[reach]))
+        )[:1]:
+            raise InputError(
+                f"{where}, water is diverted that comes back within the river's backwater, by way of "
+                f"'{network.names[own]}'. Make every link on that way a 'to', or state 'wave: kinematic'."
+            )
 
 
 def check_sense(

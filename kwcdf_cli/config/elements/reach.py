@@ -10,13 +10,14 @@ from kwcdf_cli.config.elements.terms import Vocabulary
 from kwcdf_cli.config.keys import keys_of
 from kwcdf_cli.config.language.document import Entry
 from kwcdf_cli.inputs.parameters import at_normal
-from kwcdf_cli.rivers.channel import FRICTION, Channel
-from kwcdf_cli.rivers.element import Relation, sampled
-from kwcdf_cli.rivers.hillslope.soils import SOILS
+from kwcdf_cli.rivers.elements.channel import FRICTION, Channel
+from kwcdf_cli.rivers.elements.element import Relation, sampled
+from kwcdf_cli.rivers.elements.soils import SOILS
 from kwcdf_cli.rivers.sections.shapes import SHAPES
 from kwcdf_cli.symbols.coefficients import T, X
 
 REQUIRED = ("length", "section", "roughness", "slope")
+WAVES = ("auto", "kinematic", "diffusive")
 SOURCES = ("inflow", "lateral", "rain", "outlet")
 # What no soil passes in SI, that unit, and the unit that handbooks use. Clean gravel has 0.05 m/s, and clay 0.3 m.
 _MOST_OF_A_SOIL = {
@@ -85,7 +86,9 @@ def _outlet_entries(keys: dict[str, Entry], diffusive: bool) -> dict[str, Entry]
     if len(outlet := keys["outlet"].mapping(["depth", "flow"])) != 1:
         keys["outlet"].refuse("expected either 'depth' or 'flow'", "Hold a depth, or give a weir's flow by depth.")
     if not diffusive:
-        keys["outlet"].refuse("a kinematic wave feels nothing from below", "Add 'wave: diffusive'.")
+        keys["outlet"].refuse(
+            "a kinematic wave feels nothing from below", "Remove 'wave: kinematic', or state 'wave: diffusive'."
+        )
     if "depth" in outlet and "diversion" in keys:
         keys["diversion"].refuse("water may flow back from a held level", "Divert it at the end of a reach above.")
     return outlet
@@ -104,7 +107,8 @@ def _note_bare_number(channel: Channel, name: str, term: sp.Expr, entry: Entry, 
 
 def read_reach(keys: dict[str, Entry], length: float, words: Vocabulary) -> Stated:
     known, (shape, law, bed) = words.coefficients("x"), _bed_entries(keys)
-    diffusive = "wave" in keys and keys["wave"].choice(["kinematic", "diffusive"]) == "diffusive"
+    wave = keys["wave"].choice(WAVES) if "wave" in keys else "auto"
+    diffusive = wave != "kinematic"
     (soil_law, soil), outlet = _soil_entries(keys), _outlet_entries(keys, diffusive)
     entries = bed | soil | {key: keys[key] for key in SOURCES if key in keys and key != "outlet"}
     entries |= {"outlet": outlet["depth"]} if "depth" in outlet else {}
@@ -132,6 +136,7 @@ def read_reach(keys: dict[str, Entry], length: float, words: Vocabulary) -> Stat
         surveyed=surveyed,
         hollow=hollow,
         diffusive=diffusive,
+        auto=wave == "auto",
         outlet=terms.get("outlet"),
         soil={name: terms[name] for name in soil},
         soil_law=soil_law,

@@ -13,9 +13,9 @@ from kwcdf_cli.config.language.document import Entry
 from kwcdf_cli.inputs.parameters import Curve, Parameter, at_normal
 from kwcdf_cli.numerics.settings import GRID_TOLERANCE
 from kwcdf_cli.rivers.diagnostics.balance import steady_flows
+from kwcdf_cli.rivers.elements.reservoir import Reservoir
 from kwcdf_cli.rivers.network import Network
-from kwcdf_cli.rivers.pools.curves import LEVEL, ONE_LEVEL, PASSED, STORED, CurveSampler, can_pass
-from kwcdf_cli.rivers.pools.reservoir import Reservoir
+from kwcdf_cli.rivers.sampling.pool_curves import LEVEL, ONE_LEVEL, PASSED, STORED, CurveSampler, can_pass
 
 _SURELY_REACHED = 1.0  # Metres above the start. An expression that fails only higher up may never be used there.
 

@@ -10,7 +10,7 @@ from kwcdf_cli.config.language.document import Entry
 from kwcdf_cli.config.language.expressions import Typed, typed_expression
 from kwcdf_cli.config.language.names import symbolise
 from kwcdf_cli.inputs.parameters import Curve, Parameter
-from kwcdf_cli.rivers.element import Relation
+from kwcdf_cli.rivers.elements.element import Relation
 from kwcdf_cli.symbols.coefficients import Coefficients, T, X
 
 _AXES = {"x": "length", "t": "time", "level": "length", "depth": "length", "q": "flow"}

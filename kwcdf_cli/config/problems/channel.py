@@ -10,7 +10,7 @@ from kwcdf_cli.config.language.document import Entry
 from kwcdf_cli.config.parameters.stated import Spans
 from kwcdf_cli.config.problems.interface import Reading
 from kwcdf_cli.inputs.parameters import Parameter
-from kwcdf_cli.rivers.channel import MEASURES, OVER_SPAN
+from kwcdf_cli.rivers.elements.channel import MEASURES, OVER_SPAN
 from kwcdf_cli.rivers.elevations import LEVELS
 from kwcdf_cli.rivers.network import Network
 
@@ -72,5 +72,6 @@ class RiverReader:
         if "evaporation" in keys and "infiltration" not in keys:
             keys["evaporation"].refuse(ONLY_DRIES_SOILS, "Add 'infiltration', or remove this.")
         stated = read_reach(keys, spans["x"][1], Vocabulary(parameters, dimensions, warnings))
-        check_sense(Network.of(stated.channel), 0, stated, spans["t"][1], parameters, lambda reach: "")
-        return Reading(problem=stated.channel, exact={}, units=self._display(spans), warnings=warnings)
+        network = Network.of(stated.channel)
+        check_sense(network, 0, stated, spans["t"][1], parameters, lambda reach: "")
+        return Reading(problem=network, exact={}, units=self._display(spans), warnings=warnings)

@@ -10,13 +10,12 @@ from kwcdf_cli.config.language.document import Entry
 from kwcdf_cli.config.parameters.stated import Spans
 from kwcdf_cli.equations.problem import Problem, System
 from kwcdf_cli.inputs.parameters import Parameter
-from kwcdf_cli.rivers.channel import Channel
 from kwcdf_cli.rivers.network import Network
 
 
 @dataclass(frozen=True)
 class Reading:
-    problem: Problem | System | Channel | Network
+    problem: Problem | System | Network
     exact: dict[str, sp.Expr]
     units: dict[str, dict[str, Any]]
     warnings: list[str]

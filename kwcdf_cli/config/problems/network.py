@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from kwcdf_cli.config.elements.basin import StatedBasin, check_basin, read_basin
-from kwcdf_cli.config.elements.plausibility import check_sense
+from kwcdf_cli.config.elements.plausibility import check_joins, check_sense
 from kwcdf_cli.config.elements.reach import REQUIRED, SOURCES, Stated, read_reach
 from kwcdf_cli.config.elements.reservoir import StatedPool, check_reservoirs, read_reservoir
 from kwcdf_cli.config.elements.terms import Vocabulary
@@ -27,8 +27,8 @@ from kwcdf_cli.config.topology.reader import lone_structure, read_topology
 from kwcdf_cli.config.topology.table_units import column_factor
 from kwcdf_cli.errors import InputError
 from kwcdf_cli.inputs.parameters import Copies, Parameter, Tables, as_seen_by
-from kwcdf_cli.rivers.basins.basin import QUANTITIES
-from kwcdf_cli.rivers.element import Element
+from kwcdf_cli.rivers.elements.basin import QUANTITIES
+from kwcdf_cli.rivers.elements.element import Element
 from kwcdf_cli.rivers.network import OUTLET, Network
 from kwcdf_cli.rivers.sampling.merging import with_fewer_kinds
 from kwcdf_cli.symbols.evaluate import evaluate
@@ -228,6 +228,7 @@ class NetworkReader(RiverReader):
         )
         for index, (_, stated) in enumerate(elements):
             check_sense(network, index, stated, spans["t"][1], parameters, self._whose)
+        check_joins(network, topology.places)
         check_reservoirs(network, pools, spans["t"][1], parameters)
         for own, basin in basins.items():
             check_basin(network, own, basin, spans["t"][1], parameters)

@@ -6,10 +6,12 @@ from kwcdf_cli.config.keys import keys_of
 from kwcdf_cli.config.language.amounts import amount
 from kwcdf_cli.config.language.document import Entry
 from kwcdf_cli.config.parameters.stated import Spans
+from kwcdf_cli.equations.problem import Problem, System
 from kwcdf_cli.estimators.plan import DEFAULT_SAMPLES, METHODS, Sampling
 from kwcdf_cli.inputs.distributions import Distribution
 from kwcdf_cli.inputs.parameters import Random
 from kwcdf_cli.numerics.settings import FEWEST_CELLS, FINEST_TOLERANCE, GRID_TOLERANCE, SolverSettings
+from kwcdf_cli.rivers.network import Network
 
 MAX_SAMPLES = 100_000_000
 MAX_STORED_VALUES = 500_000_000
@@ -50,7 +52,29 @@ def _effort(keys: dict[str, Entry], method: str) -> float | None:
     return effort
 
 
-def read_solver(entry: Entry, spans: Spans, lone: bool, chooses_grid: bool) -> SolverSettings:
+def _river_for(keys: dict[str, Entry], network: Network, warnings: list[str]) -> Network:
+    """WENO solves only one kinematic reach, so to ask for it settles a wave that was left open."""
+    is_weno, of_weno = "method" in keys and keys["method"].value == "weno", sorted(keys.keys() & {"cells", "cfl", "dt"})
+    if network.is_one_kinematic_reach:
+        return network
+    if (kinematic := network.with_auto_as_kinematic()).is_one_kinematic_reach:
+        warnings += [
+            f"solver.{key} has no effect, since only WENO uses it. Remove it, or state 'wave: kinematic'."
+            for key in of_weno * (not is_weno)
+        ]
+        return kinematic if is_weno else network
+    for key in ["method"] * is_weno + of_weno:
+        keys[key].refuse(
+            "a diffusive wave, a soil or a network has one solver, which chooses its own cells and steps",
+            "Remove this, and set solver.tolerance if need be.",
+        )
+    return network
+
+
+def read_solver(
+    entry: Entry, problem: Problem | System | Network, spans: Spans, lone: bool, warnings: list[str]
+) -> tuple[Problem | System | Network, SolverSettings]:
+    """Returns the problem as those settings solve it, and the settings."""
     keys = entry.mapping(keys_of("solver"))
     given: dict = {
         key: amount(keys[key], "time" if key == "dt" else "pure number", positive=True)
@@ -64,17 +88,10 @@ def read_solver(entry: Entry, spans: Spans, lone: bool, chooses_grid: bool) -> S
     ]:
         if key in given and not low <= given[key] <= high:
             keys[key].refuse(f"{given[key]:g} is out of range", f"Give a value from {low:g} to {high:g}.")
-    if chooses_grid:
+    if isinstance(problem, Network) and not (problem := _river_for(keys, problem, warnings)).is_one_kinematic_reach:
         given.setdefault("tolerance", GRID_TOLERANCE)
-        for key in keys.keys() & {"cells", "cfl", "dt"} | (
-            {"method"} if "method" in keys and keys["method"].value == "weno" else set()
-        ):
-            keys[key].refuse(
-                "a diffusive wave, a soil or a network has one solver, which chooses its own cells and steps",
-                "Remove this, and set solver.tolerance if need be.",
-            )
     if "method" in keys:
         given["method"] = keys["method"].choice(["characteristics", "weno"])
     if "cells" in keys:
         given["cells"] = keys["cells"].integer(FEWEST_CELLS, int(MAX_GRID_CELLS ** (1 / (len(spans) - 1))))
-    return SolverSettings(**given, lone=lone)
+    return problem, SolverSettings(**given, lone=lone)

@@ -5,7 +5,9 @@
 K is the conveyance (m3/s) at the depth h (m), S0 the bed's slope, and f what soaks into a soil (m2/s). The scheme is of
 second order and conserves water exactly. Each tree of reaches takes time steps of its own.
 
-`part` is what the network sees. `skeleton` orders the reaches, `spacing` and `grid` lay out their cells, and
-`cell_beds` averages the bed over them. The rest is compiled, for eight realisations at a time. It starts at `entry`,
-and `tables` describes its arrays.
+A reservoir that shares a level with them is one more cell, a weir is a face, and a diversion is a sink at a face.
+
+`part` is what the network sees. `skeleton` orders the reaches, `spacing` and `grid` lay out their cells, `cell_beds`
+averages the bed over them, and `structure_data` and `rules` sample what stands between reaches. The rest is compiled,
+for eight realisations at a time. It starts at `entry`, and `tables` describes its arrays.
 """

@@ -12,7 +12,7 @@ import numpy as np
 
 from kwcdf_cli.rivers.backwater import tables as at
 from kwcdf_cli.rivers.backwater.grid import Grid
-from kwcdf_cli.rivers.hillslope.soils import SOILS
+from kwcdf_cli.rivers.elements.soils import SOILS
 from kwcdf_cli.rivers.sampling.beds import Bed
 from kwcdf_cli.rivers.sampling.reaches import friction_of, layers_of
 from kwcdf_cli.rivers.sections.shapes import SHAPES
@@ -98,6 +98,7 @@ def fill(beds: list[Bed], grid: Grid, slots_of: list[np.ndarray]) -> Filled:
         np.zeros((grid.slots, most_parts), bool),
     )
     sections, stacks, stacked = np.zeros((grid.slots, at.SECTION_COLUMNS), dtype=np.int64), [], 0
+    sections[:, at.STORAGE] = at.NONE
     for bed, slots, friction in zip(beds, slots_of, frictions, strict=True):
         member, sizes = np.searchsorted(bed.reaches, reach[slots]), _sizes(bed)
         on_slots = partial(_on_slots, bed, member, grid.table[slots, at.START], grid.table[slots, at.OWN_LENGTH])

@@ -19,6 +19,7 @@ from kwcdf_cli.numerics.lanes import (
     where,
 )
 from kwcdf_cli.rivers.backwater import tables as at
+from kwcdf_cli.rivers.backwater.curves import VALUE, look_up
 from kwcdf_cli.rivers.backwater.tables import Sections
 from kwcdf_cli.rivers.sections import hydraulics as column
 
@@ -99,8 +100,16 @@ def _height(w: Table, sections: Sections, i: int, area: Lanes) -> tuple[Lanes, L
     return above, where(extra > -TRACE, 1 / larger(top, _FILM * widening), 0.0)
 
 
+@inlined
+def _pool_depth(sections: Sections, i: int, storage: Lanes) -> tuple[Lanes, Lanes]:
+    depth, rate = look_up(sections.curves, sections.table[i, at.STORAGE], VALUE, larger(storage, 0.0))
+    return depth, where(storage > -TRACE, rate, 0.0)
+
+
 @kernel
 def depth_of(w: Table, sections: Sections, i: int, area: Lanes) -> Lanes:
+    if sections.table[i, at.STORAGE] != at.NONE:
+        return _pool_depth(sections, i, area)[0]
     return _height(w, sections, i, area)[0] + w[i, at.FLOOR]
 
 
@@ -121,6 +130,15 @@ def find_depth(w: Table, sections: Sections, i: int, area: Lanes) -> None:
 
 
 @inlined
+def find_first_depth(w: Table, sections: Sections, i: int, area: Lanes) -> None:
+    """As `find_depth`, for a cell that may be a reservoir, as only a segment's first one can."""
+    if sections.table[i, at.STORAGE] == at.NONE:
+        find_depth(w, sections, i, area)
+    else:
+        w[i, at.ABOUT], (w[i, at.DEPTH], w[i, at.DEPTH_RATE]) = area, _pool_depth(sections, i, area)
+
+
+@inlined
 def find_conveyance(w: Table, sections: Sections, i: int) -> None:
     w[i, at.CONVEYANCE], rate = _conveyance(w, sections, i, w[i, at.DEPTH] - w[i, at.FLOOR])
     w[i, at.CONVEYANCE_RATE] = rate * w[i, at.DEPTH_RATE]
@@ -128,7 +146,7 @@ def find_conveyance(w: Table, sections: Sections, i: int) -> None:
 
 @kernel
 def wet_cell(w: Table, sections: Sections, i: int, area: Lanes) -> None:
-    find_depth(w, sections, i, area)
+    find_first_depth(w, sections, i, area)
     find_conveyance(w, sections, i)
 
 
@@ -143,7 +161,11 @@ def wet_ghost(w: Table, sections: Sections, ghost: int) -> None:
 def set_ghost(tree: at.Tree, segment: int) -> None:
     """Sets the depth below a segment's end: a held one, or that of the next segment's first cell, with its dh/dA."""
     w, ghost = tree.w, tree.segments[segment, at.GHOST]
-    w[ghost, at.DEPTH] = tree.s[segment, at.OUTLET_DEPTH]
-    if tree.segments[segment, at.LEVEL] == at.SHARED:
-        below = tree.segments[tree.segments[segment, at.JOINS], at.FIRST]
+    level, below = tree.segments[segment, at.LEVEL], tree.segments[tree.segments[segment, at.JOINS], at.FIRST]
+    if level == at.SHARED:
         w[ghost, at.DEPTH], w[ghost, at.DEPTH_RATE] = w[below, at.DEPTH], w[below, at.DEPTH_RATE]
+    elif level == at.STEPPED:
+        depth = w[below, at.DEPTH] - tree.s[segment, at.STEP]
+        w[ghost, at.DEPTH], w[ghost, at.DEPTH_RATE] = larger(depth, 0.0), where(depth > 0, w[below, at.DEPTH_RATE], 0.0)
+    else:
+        w[ghost, at.DEPTH] = larger(tree.s[segment, at.OUTLET_DEPTH], 0.0)

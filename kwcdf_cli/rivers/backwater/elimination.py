@@ -10,11 +10,19 @@ flows come from the balance itself, which conserves water whether or not the ite
 from kwcdf_cli.numerics.compiler import inlined, kernel
 from kwcdf_cli.numerics.lanes import Lanes, Mask, Table, larger, smaller, spread, where
 from kwcdf_cli.rivers.backwater import tables as at
-from kwcdf_cli.rivers.backwater.depths import TRACE, find_conveyance, find_depth, keep_in_layer, set_ghost
+from kwcdf_cli.rivers.backwater.depths import (
+    TRACE,
+    find_conveyance,
+    find_depth,
+    find_first_depth,
+    keep_in_layer,
+    set_ghost,
+)
 from kwcdf_cli.rivers.backwater.error_norm import tally, worst_tally
 from kwcdf_cli.rivers.backwater.faces import find_fall, linearise_face
+from kwcdf_cli.rivers.backwater.offtakes import linearise_offtake, settle_offtake, taken_at
+from kwcdf_cli.rivers.backwater.structures import linearise_structure, miss_at_structure
 from kwcdf_cli.rivers.backwater.tables import Sections, Tree
-from kwcdf_cli.rivers.backwater.weirs import miss_at_weir, rate_last_face
 from kwcdf_cli.rivers.sections import hydraulics as column
 
 _KEPT_WET, _MOST_GROWTH = 0.3, 4.0  # Bounds on the factor by which one iteration moves a cell's area.
@@ -49,7 +57,10 @@ def _wet_heads(tree: Tree, sections: Sections) -> None:
     for segment in range(tree.first, tree.end):
         s[segment, at.ARRIVING] = s[segment, at.INTAKE] = s[segment, at.INFLOW]
         s[segment, at.INTAKE_BY_OWN], first = 0.0, tree.segments[segment, at.FIRST]
-        find_depth(w, sections, first, _restrained(w, first))
+        find_first_depth(w, sections, first, _restrained(w, first))
+    for segment in range(tree.first, tree.end if len(tree.rules) else 0):
+        if tree.segments[segment, at.TAKEN] != at.NONE:
+            linearise_offtake(tree, sections, segment)
 
 
 @kernel
@@ -76,8 +87,10 @@ def _linearise(tree: Tree, sections: Sections, start: int, end: int, since: Lane
         for i in range(tree.segments[segment, at.FIRST], ghost):
             linearise_face(w, tree.cells, i, i + 1 == ghost, arriving, since)
             arriving = w[i, at.CONVEYANCE] * w[i, at.ROOT_SLOPE] + w[i, at.BEYOND_UNIFORM]
-        if tree.segments[segment, at.LEVEL] == at.RATED:
-            rate_last_face(tree, sections, segment)
+        if tree.segments[segment, at.END] != at.NONE:
+            linearise_structure(tree, sections, segment)
+        if tree.segments[segment, at.TAKEN] != at.NONE:
+            arriving -= taken_at(tree, segment, arriving)
         if tree.segments[segment, at.JOINS] != at.NONE:
             s[tree.segments[segment, at.JOINS], at.ARRIVING] += arriving
 
@@ -95,6 +108,8 @@ def _eliminate(tree: Tree, start: int, end: int, rate: Lanes) -> None:
             intake, by_own = intake + surplus - held * change, (held * by_next) * inverse
             w[i, at.CHANGE], w[i, at.CHANGE_BY_NEXT] = change, by_next * inverse
             w[i, at.FLOW_ALONE], w[i, at.FLOW_BY_NEXT] = intake, by_own
+        if tree.segments[segment, at.TAKEN] != at.NONE:
+            intake, by_own = intake - taken_at(tree, segment, intake), by_own * (1 - s[segment, at.TAKEN_BY_FLOW])
         below = tree.segments[segment, at.JOINS]
         if below != at.NONE:
             s[below, at.INTAKE] += intake
@@ -133,7 +148,9 @@ def _substitute(tree: Tree, sections: Sections, step: Lanes, active: Mask) -> tu
             own, is_odd = _apply(w, i, change, flow, step * tree.cells[i, at.INVERSE_LENGTH], active)
             error, unsettled = error + tree.cells[i, at.WEIGHT] * own, unsettled | is_odd
         if tree.segments[segment, at.LEVEL] == at.RATED:
-            error += miss_at_weir(tree, sections, segment)
+            error += miss_at_structure(tree, sections, segment)
+        if tree.segments[segment, at.TAKEN] != at.NONE:
+            error += settle_offtake(tree, sections, segment, active)
         entering = s[segment, at.INTAKE] + s[segment, at.INTAKE_BY_OWN] * change
         w[first, at.CHANGE], w[first - 1, at.FLOW] = change, where(active, entering, w[first - 1, at.FLOW])
         tally(tree, segment, error + 0.0 * entering)  # The product keeps a NaN.

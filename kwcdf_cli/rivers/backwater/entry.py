@@ -1,7 +1,7 @@
 """The compiled entry point: a batch of realisations, eight at a time, through each tree in turn."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from numba import types
 from numpy import ndarray
@@ -23,6 +23,7 @@ from kwcdf_cli.numerics.lanes import (
 )
 from kwcdf_cli.numerics.outcomes import SOLVED
 from kwcdf_cli.rivers.backwater import tables as at
+from kwcdf_cli.rivers.backwater.curves import Curves
 from kwcdf_cli.rivers.backwater.depths import load_layers, wet_cell, wet_ghost
 from kwcdf_cli.rivers.backwater.error_norm import set_scales
 from kwcdf_cli.rivers.backwater.feeding import Feeding, feed_step
@@ -31,16 +32,17 @@ from kwcdf_cli.rivers.backwater.losses import charge_soil, shore_error
 from kwcdf_cli.rivers.backwater.steady import start_steady
 from kwcdf_cli.rivers.backwater.stepping import Control, Marched, keep, march
 from kwcdf_cli.rivers.backwater.tables import Sections, Tree
-from kwcdf_cli.rivers.hillslope.soils import SATURATED
-from kwcdf_cli.rivers.hydrographs.crests import peak_time, push_with_crests
+from kwcdf_cli.rivers.elements.soils import SATURATED
+from kwcdf_cli.rivers.hydrographs.crests import push_with_crests
 from kwcdf_cli.rivers.hydrographs.curve import FULL, T, Vertex, push
-from kwcdf_cli.rivers.routing import records as to
-from kwcdf_cli.rivers.routing.records import Found, arrays
+from kwcdf_cli.rivers.parts.reader import WINDOW, Window, read_peak_time
+from kwcdf_cli.rivers.parts.records import FOUND, Found, arrays
 from kwcdf_cli.rivers.sections import hydraulics as column
 from kwcdf_cli.rivers.sections.hydraulics import FILM
 
 _SPIN_UP = 1e9  # Seconds, in which any pool settles.
 _FLATTEST = 1e-4  # The least slope at which a film of water is taken to flow.
+_POOL_FILM = 1e-4  # m3/s: what stands in a reservoir for the flow of a film.
 _PECLET = 10 / 3  # Times the surface's fall over the depth, by Manning's law.
 _ITERATION, _SLOT = 0.03, 0.01  # Nominal microseconds for one lane's iteration, and for each slot in it.
 
@@ -49,6 +51,7 @@ class Layout(NamedTuple):
     """What all realisations share. The tables are those of `tables`."""
 
     cells: ndarray
+    held_cells: ndarray  # The same, but so that no flow can move the level of a reservoir whose start is given.
     sections: ndarray
     is_manning: ndarray
     segments: ndarray
@@ -56,16 +59,18 @@ class Layout(NamedTuple):
     feeds: ndarray
     gauges: ndarray
     shares: ndarray
-    times: ndarray
     travel: ndarray
+    rules: ndarray
 
 
 class Given(NamedTuple):
-    """By realisation, but for the rows. The first three may have one entry for all."""
+    """By realisation, but for the rows and the curves. The first two may have one entry for all."""
 
     beds: ndarray
     layers: ndarray
-    ratings: ndarray
+    ends: ndarray
+    curves: ndarray  # With the next, as in `Curves`.
+    starts: ndarray
     rows: ndarray  # With the next two, as in `Feeds`.
     bounds: ndarray
     terms: ndarray  # By feed: its gain, the two ends of its span, and 1 over the time across which it is smeared.
@@ -86,8 +91,6 @@ class Space(NamedTuple):
 
 
 class Settings(NamedTuple):
-    opens: float
-    horizon: float
     tolerance: float
     left_out: float
     substeps: float
@@ -114,7 +117,7 @@ def _load_bed(tree: Tree, sections: Sections, beds: ndarray, i: int) -> None:
 
 
 @kernel
-def _load_segment(tree: Tree, sections: Sections, given: Given, extremes: ndarray, segment: int) -> None:
+def _load_segment(tree: Tree, sections: Sections, given: Given, extremes: Any, segment: int) -> None:
     w, s, cells = tree.w, tree.s, tree.cells
     first, ghost, reach = (
         tree.segments[segment, at.FIRST],
@@ -131,12 +134,19 @@ def _load_segment(tree: Tree, sections: Sections, given: Given, extremes: ndarra
     w[ghost, at.DEPTH] = FILM
     wet_ghost(w, sections, ghost)
     film = w[ghost, at.CONVEYANCE] * sqrt(larger(w[ghost, at.SLOPE], _FLATTEST))
-    for row in range(at.SEGMENT_ROWS):
+    film = film if sections.table[first, at.STORAGE] == at.NONE else spread(_POOL_FILM)
+    for row in range(at.RULE_SERIES):
         s[segment, row] = 0.0
+    end, taken, s[segment, at.START_AREA] = tree.segments[segment, at.END], tree.segments[segment, at.TAKEN], math.nan
+    if taken != at.NONE:
+        for row in (at.FLOW, at.EARLIER_FLOW, at.KEPT_FLOW):
+            w[taken - 1, row] = w[taken, row] = 0.0
     for lane in range(LANES):
         n = sections.owners[lane]
-        extremes[n, reach, to.FILM_FLOW] = lane_of(film, lane)
+        extremes[n, reach].film_flow = lane_of(film, lane)
         s[segment, at.LEAST_SCALE, lane] = max(given.least[n, reach], lane_of(film, lane))
+        for entry in range(at.END_COLUMNS if end != at.NONE else 0):
+            s[segment, at.STEP + entry, lane] = given.ends[n, end, entry]
 
 
 @inlined
@@ -191,6 +201,9 @@ def _restore(tree: Tree) -> None:
     for i in range(tree.segments[tree.first, at.FIRST] - 1, tree.segments[tree.end - 1, at.GHOST]):
         w[i, at.AREA], w[i, at.FLOW] = w[i, at.KEPT_AREA], w[i, at.KEPT_FLOW]
         w[i, at.BEYOND_UNIFORM] = w[i, at.KEPT_BEYOND]
+    for taken in tree.segments[tree.first : tree.end, at.TAKEN]:
+        if taken != at.NONE:
+            w[taken, at.FLOW] = w[taken, at.KEPT_FLOW]
 
 
 @inlined
@@ -207,10 +220,10 @@ def _has_soaking_banks(tree: Tree) -> Mask:
 
 @kernel
 def _route(
-    tree: Tree, sections: Sections, feeding: Feeding, gauging: Gauging, control: Control, running: Mask
+    tree: Tree, held: Tree, sections: Sections, feeding: Feeding, gauging: Gauging, control: Control, running: Mask
 ) -> tuple[Marched, Lanes, Lanes]:
     """Finds a tree's steady start, and marches it to the end. Returns the march, the initial storage and its
-    `shore_error`."""
+    `shore_error`. `held` is the same tree on the `held_cells`."""
     for i in range(tree.segments[tree.first, at.FIRST], tree.segments[tree.end - 1, at.GHOST] if tree.loses else 0):
         tree.losses[i, at.SOAKED] = SATURATED
     feed_step(tree, feeding, spread(0.0), spread(1.0), True)
@@ -220,7 +233,7 @@ def _route(
     if anywhere(draws):
         _begin(tree, running, False)
         spin_up = Control(_SPIN_UP, control.tolerance, 0.0, 1.0, control.travel, control.trace, 0)
-        march(tree, sections, feeding, gauging, spin_up, draws, True)
+        march(held, sections, feeding, gauging, spin_up, draws, True)
         _restore(tree)
         feed_step(tree, feeding, spread(0.0), spread(1.0), True)
         charge_soil(tree, sections, spread(1.0))
@@ -233,26 +246,29 @@ def _route(
 
 
 @kernel
-def _report_reaches(tree: Tree, sections: Sections, extremes: ndarray, lanes: int) -> Lanes:
+def _report_reaches(tree: Tree, sections: Sections, extremes: Any, lanes: int) -> Lanes:
     """Returns the water that is stored at the end."""
     w, stored = tree.w, spread(0.0)
     for segment in range(tree.first, tree.end):
         fullest = deepest = peclet = spread(0.0)
-        flow = tree.s[segment, at.MOST_FLOW]
+        flow, is_channel = (
+            tree.s[segment, at.MOST_FLOW],
+            sections.table[tree.segments[segment, at.FIRST], at.STORAGE] == at.NONE,
+        )
         for i in range(tree.segments[segment, at.FIRST], tree.segments[segment, at.EXIT] + 1):
             wet_cell(w, sections, i, w[i, at.MOST_AREA])
             length, depth, root = tree.cells[i, at.LENGTH], w[i, at.DEPTH], flow / (w[i, at.CONVEYANCE] + 1e-100)
-            fullest, deepest = fullest + length * w[i, at.MOST_AREA], larger(depth, deepest)
+            fullest, deepest = fullest + length * is_channel * w[i, at.MOST_AREA], larger(depth, deepest)
             peclet += (
                 _PECLET * length * smaller(root * root, larger(abs(w[i, at.SLOPE]), _FLATTEST)) / larger(depth, FILM)
             )
             stored += length * larger(w[i, at.KEPT_AREA], 0.0)
         for lane in range(lanes):
             own = extremes[sections.owners[lane], tree.segments[segment, at.REACH]]
-            own[to.FULLEST] += lane_of(fullest, lane)
-            own[to.PECLET] += lane_of(peclet, lane)
-            own[to.DEEPEST] = max(own[to.DEEPEST], lane_of(deepest, lane))
-            own[to.LARGEST] = max(own[to.LARGEST], tree.s[segment, at.MOST_FLOW, lane])
+            own.fullest += lane_of(fullest, lane)
+            own.peclet += lane_of(peclet, lane)
+            own.deepest = max(own.deepest, lane_of(deepest, lane))
+            own.largest = max(own.largest, tree.s[segment, at.MOST_FLOW, lane])
     return stored
 
 
@@ -268,7 +284,7 @@ def _traced(trace: Table, attempts: int, place: int, lane: int, line: ndarray) -
 
 @kernel
 def _report_gauges(
-    gauging: Gauging, control: Control, attempts: int, lane: int, space: Space, found: Found, used: int
+    gauging: Gauging, window: Window, control: Control, attempts: int, lane: int, space: Space, found: Found, used: int
 ) -> int:
     """Writes one lane's peaks, volumes and outflows. Returns `used`, the count of rows handed on, with the new ones; or
     FULL."""
@@ -276,11 +292,11 @@ def _report_gauges(
     for gauge in range(gauging.first, gauging.end):
         site, port, place = gauging.table[gauge, at.SITE], gauging.table[gauge, at.PORT], gauging.table[gauge, at.TRACE]
         if site != at.NONE:
-            found.peaks[n, site, to.PEAK_FLOW] = g[gauge, at.TOP_FLOW, lane]
-            found.peaks[n, site, to.PEAK_DEPTH] = max(g[gauge, at.TOP_DEPTH, lane], 0.0)
-            found.peaks[n, site, to.PASSED] = g[gauge, at.COUNTED_VOLUME, lane]
+            found.peaks[n, site].flow = g[gauge, at.TOP_FLOW, lane]
+            found.peaks[n, site].depth = max(g[gauge, at.TOP_DEPTH, lane], 0.0)
+            found.peaks[n, site].volume = g[gauge, at.COUNTED_VOLUME, lane]
         elif port == at.NONE:
-            found.totals[n, to.LEFT] += g[gauge, at.VOLUME, lane]
+            found.totals[n].left += g[gauge, at.VOLUME, lane]
         if place == at.NONE:
             continue
         if attempts >= control.room:
@@ -292,22 +308,22 @@ def _report_gauges(
         if port != at.NONE:
             space.bounds[n, port, 0], space.bounds[n, port, 1], used = used, end, end
         else:
-            time, width = peak_time(space.handed[used:end], end - used, gauging.opens, control.horizon)
-            found.peaks[n, site, to.PEAK_TIME], found.peaks[n, site, to.CREST_WIDTH] = time, width
+            read_peak_time(space.handed[used:end], window, found.peaks[n, site])
     return used
 
 
 _SIGNATURE = types.int64(
-    types.Tuple(arrays("f2 i2 b2 i2 i2 i2 i2 f2 f1 f1")),
-    types.Tuple(arrays("f3 f4 f4 f2 i3 f3 f2")),
+    types.Tuple(arrays("f2 f2 i2 b2 i2 i2 i2 i2 f2 f1 i2")),
+    types.Tuple(arrays("f3 f4 f3 f2 i1 f2 i3 f3 f2")),
     types.Tuple(arrays("f3 f3 f3 f3 f3 f3 i2 f2 f2 i3")),
-    types.Tuple([types.float64] * 5 + [types.boolean] * 2),
-    to.FOUND,
+    types.Tuple([types.float64] * 3 + [types.boolean] * 2),
+    WINDOW,
+    FOUND,
 )
 
 
 @typed_entry_point(_SIGNATURE)
-def solve(shared: tuple, data: tuple, work: tuple, options: tuple, results: tuple) -> int:
+def solve(shared: tuple, data: tuple, work: tuple, options: tuple, when: tuple, results: tuple) -> int:
     """Routes the realisations whose outcome is SOLVED. Returns the rows that are handed on, or FULL."""
     layout, given, space, settings, found = (
         Layout(*shared),
@@ -316,10 +332,10 @@ def solve(shared: tuple, data: tuple, work: tuple, options: tuple, results: tupl
         Settings(*options),
         Found(*results),
     )
-    owners, trees, n, used = space.lanes[0], layout.trees, 0, 0
-    sections = Sections(layout.sections, layout.is_manning, given.layers, given.ratings, owners)
+    window, owners, trees, n, used = Window(*when), space.lanes[0], layout.trees, 0, 0
+    rows_each = given.starts[-1] if len(given.curves) > given.starts[-1] else 0
     control = Control(
-        settings.horizon,
+        window.times[-1],
         settings.tolerance,
         settings.left_out,
         settings.substeps,
@@ -337,10 +353,14 @@ def solve(shared: tuple, data: tuple, work: tuple, options: tuple, results: tupl
             return used
         for lane in range(LANES):
             owners[lane], w[0, at.SLOPE, lane] = owners[lane if lane < lanes else 0], lane < lanes
+            w[0, at.DROP, lane] = owners[lane] * rows_each
+        curves = Curves(given.curves, given.starts, w[0, at.DROP])
+        sections = Sections(layout.sections, layout.is_manning, given.layers, curves, owners)
         for index in range(len(trees) - 1):
             own, after, running = trees[index], trees[index + 1], w[0, at.SLOPE] > 0
             first, end = own[at.FIRST_SEGMENT], after[at.FIRST_SEGMENT]
-            tree = Tree(first, end, w, s, losses, layout.cells, layout.segments, settings.loses)
+            tree = Tree(first, end, w, s, losses, layout.cells, layout.segments, layout.rules, settings.loses)
+            held = Tree(first, end, w, s, losses, layout.held_cells, layout.segments, layout.rules, settings.loses)
             feeding = Feeding(own[at.FIRST_FEED], after[at.FIRST_FEED], layout.feeds, table(space.f), given.rows)
             gauging = Gauging(
                 own[at.FIRST_GAUGE],
@@ -349,8 +369,8 @@ def solve(shared: tuple, data: tuple, work: tuple, options: tuple, results: tupl
                 layout.shares,
                 table(space.g),
                 1 + settings.reads_depth,
-                layout.times,
-                settings.opens,
+                window.times,
+                window.opens,
                 space.lanes[1],
                 found.series,
             )
@@ -358,21 +378,21 @@ def solve(shared: tuple, data: tuple, work: tuple, options: tuple, results: tupl
                 _load_segment(tree, sections, given, found.extremes, segment)
             _load_feeds(feeding, given, owners)
             _reset_gauges(gauging)
-            marched, before, error = _route(tree, sections, feeding, gauging, control, running)
+            marched, before, error = _route(tree, held, sections, feeding, gauging, control, running)
             stored = _report_reaches(tree, sections, found.extremes, lanes)
             slots = layout.segments[end - 1, at.GHOST] - layout.segments[first, at.FIRST] + 1
             for lane in range(lanes):
                 totals = found.totals[owners[lane]]
-                totals[to.STORED_BEFORE] += lane_of(before, lane)
-                totals[to.STORED_AFTER] += lane_of(stored, lane)
-                totals[to.SOAKED_IN] += lane_of(marched.soaked_in, lane)
-                totals[to.SEEPED] += lane_of(marched.seeped, lane)
-                totals[to.COULD_SEEP] += lane_of(marched.could_seep, lane)
-                totals[to.WORK] += lane_of(marched.iterations, lane) * (_ITERATION + _SLOT * slots)
-                totals[to.SHARED_ERROR] = max(totals[to.SHARED_ERROR], lane_of(error, lane))
-                totals[to.STEPS] += lane_of(marched.steps, lane)
+                totals.stored_before += lane_of(before, lane)
+                totals.stored_after += lane_of(stored, lane)
+                totals.soaked_in += lane_of(marched.soaked_in, lane)
+                totals.seeped += lane_of(marched.seeped, lane)
+                totals.could_seep += lane_of(marched.could_seep, lane)
+                totals.work += lane_of(marched.iterations, lane) * (_ITERATION + _SLOT * slots)
+                totals.shared_error = max(totals.shared_error, lane_of(error, lane))
+                totals.steps += lane_of(marched.steps, lane)
                 if lane_of(marched.outcome, lane) != SOLVED:
                     found.outcome[owners[lane]], w[0, at.SLOPE, lane] = int(lane_of(marched.outcome, lane)), 0.0
-                used = _report_gauges(gauging, control, marched.attempts, lane, space, found, used)
+                used = _report_gauges(gauging, window, control, marched.attempts, lane, space, found, used)
                 if used == FULL:
                     return FULL

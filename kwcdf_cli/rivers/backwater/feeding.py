@@ -17,7 +17,7 @@ from kwcdf_cli.rivers.backwater.tables import GAMMA, Tree
 from kwcdf_cli.rivers.hydrographs.curve import VOLUME, Q, T
 from kwcdf_cli.rivers.hydrographs.feeds import ALONG, AT_HEAD, AT_OUTLET, DRYING
 
-_OF_DEPTH = 0.1  # A held level is followed to this share of the tolerance, since the flow goes with its rate of change.
+_OF_SETTING = 0.1  # A setting is followed to this share of the tolerance, since a held level drives flow by its rate.
 
 
 class Feeding(NamedTuple):
@@ -165,19 +165,20 @@ def end_of_stretch(tree: Tree, feeding: Feeding, t: Lanes, end: Lanes, tolerance
     f = feeding.f
     set_scales(tree)
     while True:
-        worst, cut, by_level = spread(0.0), end, spread(0.0)
+        worst, cut, by_setting = spread(0.0), end, spread(0.0)
         for feed in range(feeding.first, feeding.end):
             if feeding.table[feed, at.ENTERS] != DRYING and anywhere(f[feed, at.LINK + 3] < end):
                 missed, own_cut = _left_out(feeding, feed, t, end)
                 segment = feeding.table[feed, at.FIRST_FED]
-                if feeding.table[feed, at.ENTERS] == AT_OUTLET:
-                    share = by_level = missed / (_OF_DEPTH * f[feed, at.LINK + 1] + 1e-300)
+                if feeding.table[feed, at.ENTERS] >= AT_OUTLET:
+                    share = missed / (_OF_SETTING * abs(f[feed, at.LINK + 1]) + 1e-300)
+                    by_setting = larger(share, by_setting)
                 else:
                     missed *= _whole_flow(feeding, feed)
                     tally(tree, segment, missed)
                     share = missed * tree.s[tree.segments[segment, at.WATCHED], at.INVERSE_SCALE]
                 cut, worst = where(share > worst, own_cut, cut), larger(share, worst)
-        shortened = (larger(worst_tally(tree), by_level) > tolerance) & (cut < end)
+        shortened = (larger(worst_tally(tree), by_setting) > tolerance) & (cut < end)
         if not anywhere(shortened):
             return end
         end = where(shortened, cut, end)
@@ -217,7 +218,7 @@ def feed_step(tree: Tree, feeding: Feeding, t: Lanes, end: Lanes, frozen: bool) 
         enters, segment = feeding.table[feed, at.ENTERS], feeding.table[feed, at.FIRST_FED]
         if frozen:
             # A reach that starts dry has had no water before.
-            is_fed = enters == AT_OUTLET or not tree.segments[segment, at.STARTS_DRY]
+            is_fed = enters >= AT_OUTLET or not tree.segments[segment, at.STARTS_DRY]
             first = later = feeding.f[feed, at.LINK + 4] if is_fed else spread(0.0)
             own = _Stretch(first, first, first, first, first)
         else:
@@ -229,9 +230,9 @@ def feed_step(tree: Tree, feeding: Feeding, t: Lanes, end: Lanes, frozen: bool) 
             for drying in range(segment, segment if frozen else feeding.table[feed, at.LAST_FED] + 1):
                 s[drying, at.EVAPORATION] = own.mean * feeding.f[feed, at.GAIN] * (end - t)
             continue
-        if enters == AT_OUTLET:
-            segment = feeding.table[feed, at.LAST_FED]
-            s[segment, at.OUTLET_DEPTH], s[segment, at.LATER_OUTLET_DEPTH] = larger(first, 0.0), larger(later, 0.0)
+        if enters >= AT_OUTLET:
+            segment, row = feeding.table[feed, at.LAST_FED], feeding.table[feed, at.SETTING]
+            s[segment, row], s[segment, row + 1] = first, later
             continue
         tally(tree, segment, abs(own.mean) * _whole_flow(feeding, feed))
         if enters == AT_HEAD:

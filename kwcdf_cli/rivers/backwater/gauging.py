@@ -1,11 +1,13 @@
 """Dense output: flow and depth at the observed places and times, their peaks, and the volume passed.
 
+These are gathered step by step, since a tree with thousands of observed places could not keep all their hydrographs.
+
 Between two steps a series is a parabola, whose curvature is the minmod of those on its two sides. That follows a smooth
 peak to third order, and adds no bump at a corner. It needs the next value, so each step is read one step late.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from numpy import ndarray
 
@@ -29,7 +31,7 @@ class Gauging(NamedTuple):
     times: ndarray
     opens: float  # The time from which peaks and volumes count.
     unread: ndarray  # By lane, the index of the first time that is still to be read.
-    series: ndarray  # As in `Found`.
+    series: Any  # As in `Found`.
 
 
 @inlined
@@ -86,8 +88,11 @@ def _read_stretch(gauging: Gauging, owners: ndarray, gauge: int, kind: int, due:
         while index < len(gauging.times) and gauging.times[index] <= lane_of(due, lane):
             since = gauging.times[index] - start
             value = larger(opening + since * (slope + bend * (since - length)), lowest)
-            gauging.series[owners[lane], site, kind, 0, index] = lane_of(value, lane)
-            gauging.series[owners[lane], site, kind, 1, index] = lane_of(slope, lane)
+            now = gauging.series[owners[lane], site, index]
+            if kind:
+                now.depth, now.depth_rate = lane_of(value, lane), lane_of(slope, lane)
+            else:
+                now.flow, now.flow_rate = lane_of(value, lane), lane_of(slope, lane)
             index += 1
 
 
@@ -99,7 +104,7 @@ def record(tree: Tree, sections: Sections, gauging: Gauging, t: Lanes, taken: Ma
     _shift(g, clock, 0, t, taken)
     due = where(taken & (g[clock, 2] > g[clock, 1]), g[clock, 2], -1.0)
     for gauge in range(gauging.first, gauging.end - 1):
-        for kind in range(gauging.kinds):
+        for kind in range(gauging.kinds if gauging.table[gauge, at.SITE] != at.NONE else 0):
             value = spread(0.0) if kind else flow_at(tree.w, gauging, gauge, at.FLOW)
             for side in range(2 * kind):
                 share = gauging.shares[gauge, 1] if side else 1 - gauging.shares[gauge, 1]

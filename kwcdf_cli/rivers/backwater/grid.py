@@ -7,12 +7,13 @@ import numpy as np
 from kwcdf_cli.rivers.backwater import tables as at
 from kwcdf_cli.rivers.backwater.skeleton import Skeleton
 from kwcdf_cli.rivers.backwater.spacing import Cells, growth_of
-from kwcdf_cli.rivers.routing.part import Plan
+from kwcdf_cli.rivers.parts.part import Plan
 
 # A free end is modelled by extending the channel. Its effect fades upstream by e for each third of the depth that the
 # bed rises.
 _FALL_BEYOND = 25.0  # Metres: the extension is so long that the bed falls this far. Its cells grow geometrically.
 _FEWEST_BEYOND = 2
+_BOUNDLESS = 1e15  # Metres: so long a reservoir keeps its level, whatever flows in or out.
 _SHORT = 0.25  # A cell shorter than this share of the usual length still counts for that much.
 
 
@@ -31,6 +32,16 @@ class Grid:
     @property
     def slots(self) -> int:
         return len(self.segment)
+
+    def holding(self, pools: np.ndarray) -> np.ndarray:
+        """The table, changed so that the reservoirs in some segments keep their levels."""
+        table, slots = self.table.copy(), self.segments[pools, at.FIRST]
+        table[slots, at.LENGTH], table[slots, at.INVERSE_LENGTH], table[slots, at.WEIGHT] = (
+            _BOUNDLESS,
+            1 / _BOUNDLESS,
+            0,
+        )
+        return table
 
     def slot_above(self, places: np.ndarray, segment: np.ndarray, x: np.ndarray) -> np.ndarray:
         """The last cell of a segment whose entry in `places` lies upstream of x, or else its first cell."""
@@ -51,7 +62,7 @@ class Grid:
         own = self.segments[segment]
         at_junction = (upper + 1 == own[:, at.GHOST]) & (own[:, at.LEVEL] == at.SHARED)
         lower = np.where(at_junction, self.segments[own[:, at.JOINS], at.FIRST], upper + 1)
-        lower = np.where((lower == own[:, at.GHOST]) & (own[:, at.LEVEL] == at.RATED), upper, lower)
+        lower = np.where((lower == own[:, at.GHOST]) & (own[:, at.END] != at.NONE), upper, lower)
         return np.column_stack([cell, upper, lower]), np.clip(np.column_stack([along, between]), [0, -1], 1)
 
 
@@ -60,18 +71,23 @@ def _weights(
 ) -> np.ndarray:
     """For the error norm: the error in observed flow that a unit error in each cell's area causes.
 
-    A misplaced volume is smeared over at least the time that water takes to cross one of the plan's cells.
+    A misplaced volume is smeared over at least the time that water takes to cross one of the plan's cells. In a
+    reservoir, it is smeared over the time that water takes through the channels that it is joined with.
     """
     transit, reach = plan.transit, skeleton.reach[segment]
     whole, cells = transit.network.lengths[reach], plan.cells[reach].clip(1e-3)
     counted = np.maximum(length, _SHORT * whole / cells.clip(0.25) / 2**level)
     smear = transit.smear(reach, np.minimum(start, whole * (1 + 1e-9)), start + length)
-    return counted / np.maximum(smear, np.minimum(transit.travel[reach] / cells, transit.path_travel[reach]))
+    in_channels = counted / np.maximum(smear, np.minimum(transit.travel[reach] / cells, transit.path_travel[reach]))
+    return np.where(skeleton.is_pool[segment], 1 / transit.path_travel[transit.network.system[reach]], in_channels)
 
 
 def lay_out(skeleton: Skeleton, plan: Plan, planned: Cells, end_slopes: np.ndarray, level: int) -> Grid:
-    """The grid of a pass: each planned cell is divided into 2**level."""
-    cells, growth = planned.divided(2**level), growth_of(plan) ** (1 / 2**level)
+    """The grid of a pass: each planned cell of a channel is divided into 2**level."""
+    cells, growth = (
+        planned.divided(np.where(skeleton.is_pool[planned.segment], 1, 2**level)),
+        growth_of(plan) ** (1 / 2**level),
+    )
     own = np.bincount(cells.segment)
     last_length = cells.length[np.cumsum(own) - 1]
     beyond = np.log1p((growth - 1) * _FALL_BEYOND / np.where(end_slopes > 0, end_slopes, 1) / last_length) / np.log(
@@ -94,10 +110,10 @@ def lay_out(skeleton: Skeleton, plan: Plan, planned: Cells, end_slopes: np.ndarr
         1 / length[is_cell],
         np.roll(length, -1),
     )
-    ends_alone = skeleton.goes_on | (skeleton.table[:, at.LEVEL] == at.RATED)
+    ends_alone = np.isin(skeleton.table[:, at.LEVEL], [at.FREE, at.RATED])
     feels_level = is_cell & skeleton.diffusive[segment] & ~(is_last & ends_alone[segment])
     # Below a junction, the first cell holds the junction's level. Any other holds that of its middle.
-    at_junction = (place == 0) & np.isin(segment, skeleton.joins[skeleton.table[:, at.LEVEL] == at.SHARED])
+    at_junction = (place == 0) & skeleton.backs_up[segment]
     table[:, at.ABOVE_FACE] = feels_level * np.where(at_junction, length, length / 2)
     table[:, at.BELOW_FACE] = feels_level * next_length / 2
     table[feels_level, at.INVERSE_DISTANCE] = 1 / (table[:, at.ABOVE_FACE] + table[:, at.BELOW_FACE])[feels_level]
@@ -109,5 +125,6 @@ def lay_out(skeleton: Skeleton, plan: Plan, planned: Cells, end_slopes: np.ndarr
     )
     segments = skeleton.table.copy()
     segments[:, at.FIRST], segments[:, at.GHOST], segments[:, at.EXIT] = first, ghost, first + own - 1
+    segments[skeleton.diverts, at.TAKEN] = len(slot) + 1 + 2 * np.arange(skeleton.diverts.sum())
     level_at = table[:, at.START] + ~at_junction * length / 2
     return Grid(cells=cells, table=table, segments=segments, segment=segment, level_at=level_at)

@@ -10,7 +10,7 @@ from kwcdf_cli.rivers.backwater import tables as at
 from kwcdf_cli.rivers.backwater.depths import TRACE, wetted_perimeter
 from kwcdf_cli.rivers.backwater.error_norm import tally, worst_tally
 from kwcdf_cli.rivers.backwater.tables import GAMMA, Sections, Tree
-from kwcdf_cli.rivers.hillslope.soils import dried, soak
+from kwcdf_cli.rivers.elements.soils import dried, soak
 
 
 @inlined

@@ -1,5 +1,10 @@
-"""Trees of diffusive reaches, as a part of a network."""
+"""Trees of diffusive reaches, with the reservoirs that they are joined with, as a part of a network.
 
+A kinematic reach on a soil is solved here too, with faces that feel nothing from below. What a soil takes depends on
+how long water has stood on each spot, which a single characteristic cannot know.
+"""
+
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -10,16 +15,14 @@ from kwcdf_cli.numerics.lanes import LANES, work_space
 from kwcdf_cli.rivers.backwater import tables as at
 from kwcdf_cli.rivers.backwater.cell_beds import cell_means, fill, ripples
 from kwcdf_cli.rivers.backwater.grid import Grid, lay_out
-from kwcdf_cli.rivers.backwater.ratings import RatingSampler, stacked
 from kwcdf_cli.rivers.backwater.skeleton import skeleton_of
 from kwcdf_cli.rivers.backwater.spacing import Cells, planned_cells
-from kwcdf_cli.rivers.channel import Channel
-from kwcdf_cli.rivers.element import Element
-from kwcdf_cli.rivers.hydrographs.feeds import ALONG, AT_OUTLET, Feeds
-from kwcdf_cli.rivers.network import first_below
-from kwcdf_cli.rivers.routing.part import Effort, Part, Plan, Request, Sample
-from kwcdf_cli.rivers.routing.records import Found
-from kwcdf_cli.rivers.routing.transit import Transit
+from kwcdf_cli.rivers.backwater.structure_data import Sampled, Structures
+from kwcdf_cli.rivers.hydrographs.feeds import ALONG, AT_HEAD, AT_OUTLET, IN_RULE, Feeds
+from kwcdf_cli.rivers.network import Network, first_below
+from kwcdf_cli.rivers.parts.part import Effort, Part, Plan, Request, Sample
+from kwcdf_cli.rivers.parts.records import Found
+from kwcdf_cli.rivers.parts.transit import Transit
 from kwcdf_cli.rivers.sampling.beds import Bed, BedSampler
 from kwcdf_cli.rivers.sampling.feeds import FeedSampler, feed_samplers
 from kwcdf_cli.symbols.coefficients import Values
@@ -34,7 +37,7 @@ _PLANNED_RIPPLE = (
 
 class _Data(NamedTuple):
     beds: list[Bed]
-    ratings: np.ndarray
+    structures: Sampled
 
 
 class _Layout(NamedTuple):
@@ -44,6 +47,8 @@ class _Layout(NamedTuple):
     """By bed."""
     gauges: np.ndarray
     shares: np.ndarray
+    first_gauges: np.ndarray
+    """By tree."""
 
 
 class Backwater(Part):
@@ -51,20 +56,22 @@ class Backwater(Part):
     kernel_name = "rivers.backwater.entry"
 
     @staticmethod
-    def takes(kind: Element) -> bool:
-        return isinstance(kind, Channel) and kind.diffusive
+    def takes(network: Network) -> np.ndarray:
+        return network.is_channel | network.is_implicit
 
     def __init__(self, request: Request, reaches: np.ndarray, compiled: Compiled) -> None:
         super().__init__(request, reaches, compiled)
         network, self._beds, self._feeds = request.network, list[BedSampler](), list[FeedSampler]()
         for own in network.by_kind(reaches):
-            self._beds.append(BedSampler(network, own, request.site_x[request.site_reach == own[0]], request.tolerance))
+            if network.is_channel[own[0]]:
+                places = request.site_x[request.site_reach == own[0]]
+                self._beds.append(BedSampler(network, own, places, request.tolerance))
             self._feeds += feed_samplers(network, own, request.horizon, request.tolerance)
         self._typical = [sampler.sample(request.typical, 1) for sampler in self._beds]
         joints = {bed.reaches[0]: bed.joints() for bed in self._typical if bed.edges is not None}
-        skeleton = self._skeleton = skeleton_of(network, reaches, joints)
-        rated = skeleton.reach[skeleton.table[:, at.LEVEL] == at.RATED]
-        self._ratings = [RatingSampler(network, reach, request.tolerance) for reach in rated]
+        skeleton = self._skeleton = skeleton_of(network, reaches, joints, request.typical)
+        self._structures = Structures(request, skeleton)
+        self._feeds += self._structures.feeds
         self._end_slopes = self._slopes_at_ends()
         self._sites = np.flatnonzero(np.isin(request.site_reach, reaches))
         self._site_segment = skeleton.segment_at(request.site_reach[self._sites], request.site_x[self._sites])
@@ -75,7 +82,7 @@ class Backwater(Part):
 
     def _slopes_at_ends(self) -> np.ndarray:
         """By segment, in the typical realisation."""
-        skeleton, slopes = self._skeleton, np.empty(len(self._skeleton.reach))
+        skeleton, slopes = self._skeleton, np.zeros(len(self._skeleton.reach))
         for bed in self._typical:
             slope, last = bed.values["slope"][0], skeleton.last[bed.reaches]
             if bed.edges is None or len(slope) == 1:
@@ -95,12 +102,12 @@ class Backwater(Part):
         sampled, sound = [sampler.sample(values, count) for sampler in self._feeds], np.ones(count, dtype=bool)
         for own in [*(bed.is_physical(self.request.network) for bed in beds), *(own for _, own in sampled)]:
             sound &= own
-        ratings = stacked([sampler.sample(values, count) for sampler in self._ratings])
-        sound &= (ratings[:, :, 1] >= 0).all(axis=(1, 2))
-        return Sample(feeds=Feeds.joined(count, [own for own, _ in sampled]), sound=sound, beds=_Data(beds, ratings))
+        structures = self._structures.sample(values, count)
+        feeds = Feeds.joined(count, [own for own, _ in sampled])
+        return Sample(feeds=feeds, sound=sound & structures.sound, beds=_Data(beds, structures))
 
     def numbers_each(self, beds: _Data) -> int:
-        return 3 * beds.ratings[0].size
+        return 3 * sum(curve[0].size for curve in beds.structures.curves)
 
     def _hidden(self, bed: Bed, transit: Transit, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
         """The cells of a bed that varies, and the `ripples` that they hide."""
@@ -153,26 +160,46 @@ class Backwater(Part):
         grid = lay_out(skeleton, plan, cells, self._end_slopes, level)
         kind = request.network.kind[skeleton.reach[grid.segment]]
         slots = np.argsort(kind, kind="stable")
-        return _Layout(
-            grid, plan.transit, np.split(slots, np.flatnonzero(np.diff(kind[slots])) + 1), *self._gauges(grid)
-        )
+        slots = slots[~skeleton.is_pool[grid.segment[slots]]]
+        by_bed = np.split(slots, np.flatnonzero(np.diff(kind[slots])) + 1)
+        return _Layout(grid, plan.transit, by_bed, *self._gauges(grid))
 
-    def _gauges(self, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
-        """The table `gauges` and `Gauging.shares`. Each tree has its observed places, and then its exit."""
+    def _gauges(self, grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The table `gauges`, `Gauging.shares`, and each tree's first gauge.
+
+        A tree has its observed places and the diversions that leave it, and then its exit.
+        """
         request, skeleton, roots = self.request, self._skeleton, self._roots
-        segment, count = np.r_[self._site_segment, roots], len(self._sites)
-        gauges = np.full((len(segment), at.GAUGE_COLUMNS), at.NONE)
-        x = np.r_[request.site_x[self._sites], request.network.lengths[skeleton.reach[roots]]]
+        leaving = np.flatnonzero(skeleton.diverts & (skeleton.table[:, at.TAKER] == at.NONE))
+        segment, count = np.r_[self._site_segment, leaving, roots], len(self._sites)
+        gauges, ends = np.full((len(segment), at.GAUGE_COLUMNS), at.NONE), (skeleton.start + skeleton.length)[segment]
+        x = np.r_[
+            np.where(skeleton.is_pool[self._site_segment], ends[:count], request.site_x[self._sites]), ends[count:]
+        ]
         gauges[:, : at.SITE], shares = grid.locate(segment, x)
-        gauges[:count, at.SITE] = self._sites
-        gauges[count + np.searchsorted(roots, skeleton.last[self.ports]), at.PORT] = np.arange(len(self.ports))
+        gauges[:count, at.SITE], taken = self._sites, slice(count, count + len(leaving))
+        gauges[taken, at.GAUGE_CELL], shares[taken] = grid.segments[leaving, at.TAKEN], 1
+        handed = np.r_[
+            len(leaving) + np.searchsorted(roots, skeleton.last[self.ports]),
+            np.searchsorted(leaving, skeleton.last[self.offtakes]),
+        ]
+        gauges[count + handed, at.PORT] = np.arange(len(handed))
         order = np.argsort(segment, kind="stable")
         gauges, tree = gauges[order], np.searchsorted(roots, segment[order])
-        traced = (gauges[:, at.PORT] != at.NONE) | (
-            (gauges[:, at.SITE] != at.NONE) & ("peak_time" in request.quantities)
-        )
+        traced = (gauges[:, at.PORT] != at.NONE) | ((gauges[:, at.SITE] != at.NONE) & request.window.times_peak)
         gauges[traced, at.TRACE] = np.arange(traced.sum()) - np.searchsorted(tree[traced], tree[traced])
-        return gauges, shares[order]
+        return gauges, shares[order], np.searchsorted(tree, np.arange(len(roots) + 1))
+
+    def _into_lakes(self, feeds: Feeds) -> Feeds:
+        """All that enters a reach under a lake is in the lake at once."""
+        network = self.request.network
+        if not (under := network.is_drowned[feeds.reach]).any():
+            return feeds
+        reach, enters = (
+            np.where(under, network.receiver[feeds.reach], feeds.reach),
+            np.where(under, AT_HEAD, feeds.enters),
+        )
+        return replace(feeds, reach=reach, enters=enters, gain=np.where(under, feeds.whole_gain, feeds.gain))
 
     def _tables_of_feeds(self, feeds: Feeds, layout: _Layout) -> tuple[np.ndarray, np.ndarray]:
         """The table `feeds`, and `Given.terms`."""
@@ -182,9 +209,10 @@ class Backwater(Part):
             grid.slot_above(grid.table[:, at.START], self._skeleton.segment_at(feeds.reach, x), x)
             for x in (upper.min(axis=0), lower.max(axis=0))
         ]
-        table = np.column_stack([np.arange(len(first)), feeds.enters, first, last, *cells])
+        settings = at.RULE_SERIES + 2 * (feeds.enters - IN_RULE)  # The rows of `s` are in the order of these.
+        table = np.column_stack([np.arange(len(first)), feeds.enters, first, last, *cells, settings])
         smear = layout.transit.smear(np.broadcast_to(feeds.reach, upper.shape), upper, lower) * (
-            feeds.enters != AT_OUTLET
+            feeds.enters < AT_OUTLET
         )
         return table[np.argsort(first, kind="stable")], np.stack(
             [feeds.gain, upper, lower, 1 / (smear + 1e-100)], axis=-1
@@ -192,34 +220,35 @@ class Backwater(Part):
 
     def route(self, beds: _Data, feeds: Feeds, layout: _Layout, effort: Effort, found: Found) -> Feeds:
         request, grid, filled = self.request, layout.grid, fill(beds.beds, layout.grid, layout.slots_of)
+        skeleton, structures, feeds = self._skeleton, self._structures, self._into_lakes(feeds)
+        filled.sections[grid.segments[skeleton.is_pool, at.FIRST], at.STORAGE] = structures.storages
         fed, terms = self._tables_of_feeds(feeds, layout)
         starts, loses = np.r_[0, self._roots + 1], self._has_soil or feeds.may_lose()
-        exits = np.flatnonzero(layout.gauges[:, at.SITE] == at.NONE)
-        trees = np.column_stack([starts, np.searchsorted(fed[:, at.FIRST_FED], starts), np.r_[0, exits + 1]])
+        trees = np.column_stack([starts, np.searchsorted(fed[:, at.FIRST_FED], starts), layout.first_gauges])
         shared = (
-            *(grid.table, filled.sections, filled.is_manning, grid.segments, trees, fed, layout.gauges, layout.shares),
-            *(request.times, layout.transit.path_travel),
+            *(grid.table, grid.holding(structures.given_starts), filled.sections, filled.is_manning, grid.segments),
+            *(trees, fed, layout.gauges, layout.shares, layout.transit.path_travel, structures.rules),
         )
         given = (
-            filled.beds,
-            filled.layers,
-            beds.ratings,
-            feeds.rows,
-            np.array(feeds.bounds, order="C"),
-            np.array(terms, order="C"),
-            effort.least,
+            *(filled.beds, filled.layers, beds.structures.ends, *beds.structures.packed(), feeds.rows),
+            *(np.array(feeds.bounds, order="C"), np.array(terms, order="C"), effort.least),
         )
-        reads_depth = request.reads_depth and bool(self._skeleton.diffusive.any())
+        reads_depth = request.reads_depth and bool(skeleton.diffusive.any())
         settings = (
-            *(request.opens, request.horizon, effort.step_tolerance(_LOOSEST_STEP), _LEFT_OUT * request.tolerance),
-            *(float(effort.substeps), loses, reads_depth),
+            effort.step_tolerance(_LOOSEST_STEP),
+            _LEFT_OUT * request.tolerance,
+            float(effort.substeps),
+            loses,
+            reads_depth,
         )
         traced = layout.gauges[:, at.TRACE].max() + 1
 
         def call(room: int, rows: np.ndarray, bounds: np.ndarray, results: tuple) -> int:
             space = (
-                work_space(grid.slots, at.PARTS + at.PART_ROWS * filled.is_manning.shape[1]),
-                work_space(len(grid.segments), at.SEGMENT_ROWS),
+                work_space(
+                    grid.slots + 2 * skeleton.diverts.sum(), at.PARTS + at.PART_ROWS * filled.is_manning.shape[1]
+                ),
+                work_space(len(grid.segments), structures.segment_rows),
                 work_space(grid.slots * loses, at.LOSS_ROWS),
                 work_space(len(fed), at.FEED_ROWS),
                 work_space(len(layout.gauges) + 1, at.GAUGE_ROWS),
@@ -229,6 +258,8 @@ class Backwater(Part):
                 rows,
                 bounds,
             )
-            return self.compiled().solve(shared, given, space, settings, results)
+            return self.compiled().solve(shared, given, space, settings, tuple(request.window), results)
 
-        return self.hand_on(found, call)
+        handed = self.hand_on(found, call)
+        structures.read_pools(beds.structures, found)
+        return handed

@@ -11,11 +11,11 @@ import numpy as np
 
 from kwcdf_cli.rivers.backwater import tables as at
 from kwcdf_cli.rivers.backwater.skeleton import Skeleton
-from kwcdf_cli.rivers.routing.part import Plan, Request
+from kwcdf_cli.rivers.parts.part import Plan, Request
 
 _NEAR_END = 0.15  # Of a segment's length.
 _DEEPER, _STEEPER = 1.2, 3.0  # Above a reach that is so many times either, the water backs up or draws down sharply.
-_AT_WEIR = 0.01  # Of the last cell: the share whose depth is taken for that at a weir.
+_AT_WEIR = 0.01  # Of the last cell: the share whose depth is taken for that at a weir or a brink.
 _MOST_HALVINGS, _MOST_CELLS = 14, 4096  # The latter in one segment.
 
 
@@ -40,22 +40,25 @@ def growth_of(plan: Plan) -> float:
 
 
 def _fine_heads(skeleton: Skeleton, request: Request, sites: np.ndarray, segment: np.ndarray) -> np.ndarray:
-    """The segments to grade toward their heads. A junction's level is only of first order, which matters where it is
-    read."""
+    """The segments to grade toward their heads.
+
+    A junction's level is only of first order, which matters where it is read, and where it may drown a weir.
+    """
     share, fine = (
         (request.site_x[sites] - skeleton.start[segment]) / skeleton.length[segment],
         np.zeros_like(skeleton.diffusive),
     )
-    shared = skeleton.table[segment, at.LEVEL] == at.SHARED
+    shared = np.isin(skeleton.table[segment, at.LEVEL], [at.SHARED, at.STEPPED])
     fine[segment[share < _NEAR_END]] = fine[skeleton.joins[segment[shared & (share > 1 - _NEAR_END)]]] = True
-    return fine & skeleton.diffusive & request.reads_depth
+    below_weirs = np.isin(np.arange(len(fine)), skeleton.joins[skeleton.table[:, at.LEVEL] == at.RATED])
+    return skeleton.diffusive & (fine & request.reads_depth | below_weirs & skeleton.backs_up)
 
 
 def _fine_tails(skeleton: Skeleton, plan: Plan, end_slopes: np.ndarray) -> np.ndarray:
-    """The segments to grade toward their ends: at a held level, a weir, or a junction with a much different depth."""
+    """The segments to grade toward their ends: at a held level, a structure, or a junction of unlike depths."""
     depth, below, level = plan.transit.depth[skeleton.reach], skeleton.joins, skeleton.table[:, at.LEVEL]
     differs = (depth[below] > _DEEPER * depth) | (end_slopes[below] > _STEEPER * end_slopes)
-    return np.isin(level, [at.HELD, at.RATED]) | (
+    return np.isin(level, [at.HELD, at.RATED, at.STEPPED]) | (
         (level == at.SHARED) & (differs | (skeleton.reach[below] == skeleton.reach))
     )
 
@@ -84,8 +87,10 @@ def _longest_at_heads(skeleton: Skeleton, plan: Plan, counts: np.ndarray, observ
 
 
 def _with_weirs(skeleton: Skeleton, cells: Cells) -> Cells:
-    """A sliver is cut from the last cell above each weir."""
-    is_cut = (np.diff(cells.segment, append=-1) != 0) & (skeleton.table[cells.segment, at.LEVEL] == at.RATED)
+    """A sliver is cut from the last cell above each weir or step."""
+    is_cut = (np.diff(cells.segment, append=-1) != 0) & ((skeleton.table[:, at.END] != at.NONE) & ~skeleton.is_pool)[
+        cells.segment
+    ]
     cut, sliver = cells.divided(1 + is_cut), np.flatnonzero(is_cut) + np.arange(1, is_cut.sum() + 1)
     cut.length[sliver - 1], cut.length[sliver] = np.outer([1 - _AT_WEIR, _AT_WEIR], cells.length[is_cut])
     cut.start[sliver] = cut.start[sliver - 1] + cut.length[sliver - 1]
@@ -103,14 +108,14 @@ def planned_cells(
     """`sites` are the part's own observed places."""
     site_segment = skeleton.segment_at(request.site_reach[sites], request.site_x[sites])
     wanted = plan.cells[skeleton.reach] * skeleton.length / request.network.lengths[skeleton.reach]
-    counts = np.ceil(wanted - 1e-9).astype(int).clip(1)
+    counts = np.ceil(np.where(skeleton.is_pool, 1, wanted) - 1e-9).astype(int).clip(1)
     fine_heads = _fine_heads(skeleton, request, sites, site_segment)
     cells = _stretched(skeleton, counts, fine_heads, _fine_tails(skeleton, plan, end_slopes))
     at_heads = _longest_at_heads(skeleton, plan, counts, np.isin(np.arange(len(counts)), site_segment))
     for _ in range(_MOST_HALVINGS):
         longest = at_heads[cells.segment] + (growth_of(plan) - 1) * (cells.start - skeleton.start[cells.segment])
         split = (cells.length > 2**0.5 * longest) | hides_bed(cells)
-        split &= np.bincount(cells.segment)[cells.segment] < _MOST_CELLS
+        split &= ((np.bincount(cells.segment) < _MOST_CELLS) & ~skeleton.is_pool)[cells.segment]
         if not split.any():
             break
         cells = cells.divided(1 + split)

@@ -102,10 +102,11 @@ def _begin_second_stage(tree: Tree) -> None:
     w, s = tree.w, tree.s
     for segment in range(tree.first, tree.end):
         first = tree.segments[segment, at.FIRST]
-        s[segment, at.INFLOW], s[segment, at.OUTLET_DEPTH] = (
-            s[segment, at.LATER_INFLOW],
-            s[segment, at.LATER_OUTLET_DEPTH],
-        )
+        for row in range(at.INFLOW, tree.segments[segment, at.STACK], 2):
+            s[segment, row] = s[segment, row + 1]
+        taken = tree.segments[segment, at.TAKEN]
+        if taken != at.NONE:
+            w[taken, at.EARLIER_FLOW] = w[taken, at.FLOW]
         w[first - 1, at.EARLIER_FLOW] = w[first - 1, at.FLOW]
         for i in range(first, tree.segments[segment, at.GHOST]):
             area = w[i, at.ABOUT] = w[i, at.AREA]
@@ -164,6 +165,9 @@ def keep(tree: Tree, accepted: Mask) -> None:
     for segment in range(tree.first, tree.end):
         first = tree.segments[segment, at.FIRST]
         w[first - 1, at.KEPT_FLOW] = where(accepted, w[first - 1, at.FLOW], w[first - 1, at.KEPT_FLOW])
+        taken = tree.segments[segment, at.TAKEN]
+        if taken != at.NONE:
+            w[taken, at.KEPT_FLOW] = where(accepted, w[taken, at.FLOW], w[taken, at.KEPT_FLOW])
         largest = abs(w[first - 1, at.KEPT_FLOW])
         for i in range(first, tree.segments[segment, at.GHOST]):
             # Rounding would leave a dry cell with ever smaller numbers, on which some processors crawl.

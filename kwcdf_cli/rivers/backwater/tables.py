@@ -2,7 +2,8 @@
 
 A segment is a stretch of one reach. Its slots are its cells, from the head down, and then one ghost, which holds the
 water level below its end in the segment's own section. Slot 0 is spare. A cell's face is its downstream one. A tree is
-a run of segments that share their levels, each after those that flow into it.
+a run of segments that are solved together, each after those that flow into it. A reservoir is a segment of one cell,
+1 m long, so that its area is its storage.
 """
 
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from numpy import ndarray
 
 from kwcdf_cli.numerics import lanes_code  # noqa: F401  (It teaches Numba the type of `Lanes`.)
 from kwcdf_cli.numerics.lanes import Table
+from kwcdf_cli.rivers.backwater.curves import Curves
 
 # `cells`, by slot: the grid, which all realisations share.
 (
@@ -27,8 +29,9 @@ from kwcdf_cli.numerics.lanes import Table
     CELL_COLUMNS,
 ) = range(10)
 
-# `sections`, by slot. Its layers are a range of all the layers of a realisation.
-FIRST_LAYER, LAYER_COUNT, PART_COUNT, SECTION_COLUMNS = range(4)
+# `sections`, by slot. Its layers are a range of all the layers of a realisation. A reservoir has a curve of STORAGE
+# instead, and any other slot has NONE for that.
+FIRST_LAYER, LAYER_COUNT, PART_COUNT, STORAGE, SECTION_COLUMNS = range(5)
 
 # `beds`, by realisation and slot. After these comes a factor for each part of the section, as in `sections.hydraulics`.
 BED_SLOPE, BED_SOIL, BED_FACTORS = 0, 1, 3
@@ -97,46 +100,71 @@ FACTOR, PART_ROWS = 0, 6
     GHOST,
     EXIT,  # The last cell within the reach, whose face gives the segment's outflow.
     JOINS,  # The segment whose head it is solved together with, or NONE.
-    LEVEL,  # What gives its ghost a depth: one of the four below.
-    WEIR,  # If it is RATED, its index among the ratings.
+    LEVEL,  # What gives its ghost a depth: one of the five below.
+    END,  # If that is RATED or STEPPED, its index among the `ends`.
+    RATING,  # If it is RATED, the index of that curve.
+    TAKEN,  # A slot after the last ghost, whose flow is what its diversion takes; or NONE.
+    TAKER,  # The segment of the same tree that this feeds, or NONE.
+    FIRST_LINE,  # With the next, the range of that diversion's rule among the `rules`.
+    END_LINE,
+    STACK,  # Its first row of `s` after those that change with the stage.
     WATCHED,  # The first observed segment from this one down, or else the tree's last.
     STARTS_DRY,
     SOIL_LAW,  # Its index in `SOILS`, or NONE.
     REACH,
     SEGMENT_COLUMNS,
-) = range(11)
+) = range(17)
 NONE = -1
-FREE, SHARED, HELD, RATED = range(4)
+FREE, SHARED, HELD, RATED, STEPPED = range(5)
+
+# `ends`, by realisation and structure.
+(
+    END_STEP,  # m: how far the bed falls to the next segment's head. It is infinite where that cannot back up.
+    END_CREST,  # m: the depth at which a rating begins.
+    END_START,  # m3: a reservoir's storage at t = 0, or NaN for a steady start.
+    END_COLUMNS,
+) = range(4)
+
+# `rules`: rows of one of these operations, and for the first two the index of a curve or of a series.
+OF_FLOW, OF_TIME, ADD, MULTIPLY, RAISE, LEAST, MOST, LESS, CHOOSE = range(9)
 
 # `s`, lanes by segment.
 (
-    INFLOW,  # Given at its head, at this stage.
-    LATER_INFLOW,
-    OUTLET_DEPTH,
-    LATER_OUTLET_DEPTH,
+    STEP,  # With the next two, its entry of `ends`.
+    CREST,
+    START_AREA,
+    TAKEN_ALONE,  # With the next, what its diversion takes: TAKEN_ALONE + TAKEN_BY_FLOW * the last face's flow.
+    TAKEN_BY_FLOW,
     EVAPORATION,  # The potential one, as a depth over this step.
     ARRIVING,  # The flow into its head, as predicted.
     INTAKE,  # With the next, that flow to first order: INTAKE + INTAKE_BY_OWN * the first cell's change.
     INTAKE_BY_OWN,
     MOST_FLOW,  # Over the run so far.
-    # The rest are those of a watched segment, for all the segments that it watches.
+    # The next four are those of a watched segment, for all the segments that it watches.
     LEAST_SCALE,  # The smallest flow that errors are judged against.
     RECENT_FLOW,  # The largest flow of late. It fades.
     INVERSE_SCALE,  # 1 over the flow that this step's errors are judged against.
     TALLY,  # A sum that is under way.
-    SEGMENT_ROWS,
-) = range(14)
+    # The rest are pairs: a value at this stage, and then at the second.
+    INFLOW,  # Given at its head.
+    LATER_INFLOW,
+    OUTLET_DEPTH,
+    _,
+    RELEASE,
+    _,
+    RULE_SERIES,  # From here on, the series in its diversion's rule; and then that rule's stack.
+) = range(21)
 
 # `trees`, by tree: where its segments, feeds and gauges start. A last row closes the ranges.
 FIRST_SEGMENT, FIRST_FEED, FIRST_GAUGE = range(3)
 
-# `feeds`, by series in time that feeds a tree: its index among the part's `Feeds`, how it enters, and the first and
-# last segments and cells that it can reach.
-FEED, ENTERS, FIRST_FED, LAST_FED, FIRST_CELL, LAST_CELL = range(6)
+# `feeds`, by series in time that feeds a tree: its index among the part's `Feeds`, how it enters, the first and
+# last segments and cells that it can reach, and for a setting its row of `s`.
+FEED, ENTERS, FIRST_FED, LAST_FED, FIRST_CELL, LAST_CELL, SETTING = range(7)
 # `f`, lanes by feed. The first six are the link of its hydrograph that holds the present time: two rows of (t, Q, N).
 LINK, ROW, LAST_ROW, GAIN, UPPER_END, LOWER_END, INVERSE_SMEAR, FEED_ROWS = 0, *range(6, 13)
 
-# `gauges`, by place where a tree is read. Its last gauge is at its exit.
+# `gauges`, by place where a tree is read or water leaves it. Its last gauge is at its exit.
 (
     GAUGE_CELL,
     UPPER,  # The two slots between whose levels it lies.
@@ -163,6 +191,7 @@ class Tree(NamedTuple):
     losses: Table
     cells: ndarray
     segments: ndarray
+    rules: ndarray
     loses: bool  # Whether `losses` is in use.
 
 
@@ -170,5 +199,5 @@ class Sections(NamedTuple):
     table: ndarray
     is_manning: ndarray  # By slot and part.
     layers: ndarray  # By realisation (or one for all), layer, part and the columns of `sections.hydraulics`.
-    ratings: ndarray  # By realisation (or one for all) and weir: a row of depths, and a row of flows.
+    curves: Curves
     owners: ndarray  # By lane, its realisation.

@@ -5,14 +5,13 @@ from typing import NamedTuple
 from numba import types
 from numpy import ndarray
 
-from kwcdf_cli.numerics.compiler import inlined, typed_entry_point
+from kwcdf_cli.numerics.compiler import typed_entry_point
 from kwcdf_cli.numerics.outcomes import SOLVED, TOO_INTRICATE
 from kwcdf_cli.rivers.basins.gr4 import TOO_STIFF, TRICKLE, Forcing, Numbers, march
 from kwcdf_cli.rivers.hydrographs.crests import push_with_crests
-from kwcdf_cli.rivers.hydrographs.curve import FULL, VOLUME, T, at_time, plain_accuracy, simplify, vertex
-from kwcdf_cli.rivers.routing import records as to
-from kwcdf_cli.rivers.routing.outflows import largest_flow, note_peaks
-from kwcdf_cli.rivers.routing.records import Found, arrays
+from kwcdf_cli.rivers.hydrographs.curve import FULL, VOLUME, plain_accuracy, simplify
+from kwcdf_cli.rivers.parts.reader import WINDOW, Window, largest_flow, read_peaks, read_series
+from kwcdf_cli.rivers.parts.records import FOUND, Found, arrays
 
 _STEP = 0.1  # Nominal microseconds.
 _STEPPED, _DRAWN = range(2)
@@ -36,35 +35,25 @@ class Space(NamedTuple):
 
 
 class Settings(NamedTuple):
-    opens: float
     tolerance: float
     own: int  # Its index in the network.
     site: int  # Its index among the observed places, or -1.
 
 
-@inlined
-def _read_series(line: ndarray, times: ndarray, series: ndarray) -> None:
-    row = 0
-    for i in range(len(times)):
-        while row < len(line) - 2 and line[row + 1, T] <= times[i]:
-            row += 1
-        a, b = vertex(line, row), vertex(line, row + 1)
-        series[to.VALUE, i], series[to.RATE, i] = at_time(a, b, times[i]).q, (b.q - a.q) / (b.t - a.t)
-
-
 _SIGNATURE = types.int64(
     types.Tuple(arrays("f2 f2 f2 i3 f2")),
-    arrays("f1")[0],
+    WINDOW,
     types.Tuple(arrays("f1 f3 f2 i3")),
-    types.Tuple([types.float64] * 2 + [types.int64] * 2),
-    to.FOUND,
+    types.Tuple([types.float64] + [types.int64] * 2),
+    FOUND,
 )
 
 
 @typed_entry_point(_SIGNATURE)
-def solve(data: tuple, times: ndarray, work: tuple, options: tuple, results: tuple) -> int:
+def solve(data: tuple, when: tuple, work: tuple, options: tuple, results: tuple) -> int:
     """Routes the realisations whose outcome is SOLVED. Returns the rows that are handed on, or FULL."""
     given, space, settings, found, used = Given(*data), Space(*work), Settings(*options), Found(*results), 0
+    window = Window(*when)
     for n in range(len(found.outcome)):
         if found.outcome[n] != SOLVED:
             continue
@@ -72,7 +61,7 @@ def solve(data: tuple, times: ndarray, work: tuple, options: tuple, results: tup
         x = Numbers(row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7])
         rain, evaporation = given.rain[bounds[0, 0] : bounds[0, 1]], given.evaporation[bounds[1, 0] : bounds[1, 1]]
         forcing = Forcing(rain, given.gain[n, 0], evaporation, given.gain[n, 1])
-        done = march(x, forcing, times, settings.tolerance, space.cascade, space.lines[_STEPPED])
+        done = march(x, forcing, window.times, settings.tolerance, space.cascade, space.lines[_STEPPED])
         if done.rows == FULL:
             return FULL
         if done.rows == TOO_STIFF:
@@ -82,18 +71,18 @@ def solve(data: tuple, times: ndarray, work: tuple, options: tuple, results: tup
         if rows == FULL:
             return FULL
         line, trickle = space.lines[_DRAWN, :rows], x.area * TRICKLE
-        totals[to.STORED_BEFORE] += done.stored_before
-        totals[to.STORED_AFTER] += done.stored_after
-        totals[to.EVAPORATED] += done.evaporated
-        totals[to.EXCHANGED] += done.exchanged
-        totals[to.STEPS] += done.rows
-        totals[to.WORK] += _STEP * done.rows
-        extremes[settings.own, to.LARGEST], extremes[settings.own, to.FILM_FLOW] = largest_flow(line), trickle
+        totals.stored_before += done.stored_before
+        totals.stored_after += done.stored_after
+        totals.evaporated += done.evaporated
+        totals.exchanged += done.exchanged
+        totals.steps += done.rows
+        totals.work += _STEP * done.rows
+        extremes[settings.own].largest, extremes[settings.own].film_flow = largest_flow(line), trickle
         if settings.site >= 0:
-            _read_series(line, times, found.series[n, settings.site, to.FLOW])
-            note_peaks(line, settings.opens, found.peaks[n, settings.site])
+            read_series(line, window, 0.0, found.series[n, settings.site])
+            read_peaks(line, window, found.peaks[n, settings.site])
         if not space.bounds.shape[1]:
-            totals[to.LEFT] += line[-1, VOLUME]
+            totals.left += line[-1, VOLUME]
             continue
         count = simplify(line, rows, plain_accuracy(settings.tolerance, trickle), space.handed[used:])
         if count == FULL:

@@ -6,13 +6,13 @@ import numpy as np
 import sympy as sp
 
 from kwcdf_cli.numerics.compiled import Compiled
-from kwcdf_cli.rivers.basins.basin import USUAL_ROUTING_FILL, USUAL_WETNESS, Basin
 from kwcdf_cli.rivers.basins.gr4 import CASCADE_SPACE, Numbers
-from kwcdf_cli.rivers.element import Element, sampled
+from kwcdf_cli.rivers.elements.basin import USUAL_ROUTING_FILL, USUAL_WETNESS, Basin
+from kwcdf_cli.rivers.elements.element import sampled
 from kwcdf_cli.rivers.hydrographs.feeds import DRYING, RAINING, Feeds
 from kwcdf_cli.rivers.network import Network
-from kwcdf_cli.rivers.routing.part import Effort, Part, Plan, Request, Sample
-from kwcdf_cli.rivers.routing.records import Found
+from kwcdf_cli.rivers.parts.part import Effort, Part, Plan, Request, Sample
+from kwcdf_cli.rivers.parts.records import Found
 from kwcdf_cli.rivers.sampling.feeds import FeedSampler
 from kwcdf_cli.symbols.coefficients import T, Values
 
@@ -38,6 +38,12 @@ def _numbers(network: Network, own: int, values: Values, count: int) -> np.ndarr
     return numbers
 
 
+def longest_lag(network: Network, values: Values) -> float:
+    """Of any basin, in one realisation."""
+    lags = [Numbers(*_numbers(network, own, values, 1)[0]).lag for own in np.flatnonzero(network.is_basin).tolist()]
+    return max(lags, default=0.0)
+
+
 def _is_physical(numbers: np.ndarray) -> np.ndarray:
     x = Numbers(*numbers.T)
     sizes = np.array([x.area, x.soil_store, x.routing_store, x.lag])
@@ -51,8 +57,8 @@ class Runoff(Part):
     bounds_its_error = True
 
     @staticmethod
-    def takes(kind: Element) -> bool:
-        return isinstance(kind, Basin)
+    def takes(network: Network) -> np.ndarray:
+        return network.is_basin
 
     @staticmethod
     def apart(network: Network) -> np.ndarray:
@@ -84,11 +90,11 @@ class Runoff(Part):
         given = (numbers, rain.rows, evaporation.rows, bounds, gain)
         data = tuple(np.require(array, requirements=["C", "W"]) for array in given)
         site = int(self._sites[0]) if len(self._sites) else -1
-        settings = (self.request.opens, effort.drawing_tolerance(), self._own, site)
+        settings = (effort.drawing_tolerance(), self._own, site)
 
         def call(room: int, rows: np.ndarray, bounds: np.ndarray, results: tuple) -> int:
             space = (np.empty(CASCADE_SPACE), np.empty((2, room, 3)), rows, bounds)
-            used = self.compiled().solve(data, self.request.times, space, settings, results)
+            used = self.compiled().solve(data, tuple(self.request.window), space, settings, results)
             found.copy_readings(self._sites)
             return used
 

@@ -3,15 +3,14 @@
 import numpy as np
 
 from kwcdf_cli.numerics.settings import GRID_TOLERANCE
-from kwcdf_cli.rivers.basins.basin import Basin
-from kwcdf_cli.rivers.channel import Channel
-from kwcdf_cli.rivers.element import Element, sampled
+from kwcdf_cli.rivers.elements.basin import Basin
+from kwcdf_cli.rivers.elements.channel import Channel
+from kwcdf_cli.rivers.elements.element import Element, sampled
+from kwcdf_cli.rivers.elements.reservoir import Reservoir
 from kwcdf_cli.rivers.hydrographs.curve import Q
 from kwcdf_cli.rivers.hydrographs.feeds import ALONG, AT_HEAD, Feeds
 from kwcdf_cli.rivers.network import OUTLET, Network
-from kwcdf_cli.rivers.pools.reservoir import Reservoir
-from kwcdf_cli.rivers.routing import records as to
-from kwcdf_cli.rivers.routing.records import Found
+from kwcdf_cli.rivers.parts.records import Found
 from kwcdf_cli.rivers.sampling.feeds import FeedSampler, feed_samplers
 from kwcdf_cli.symbols.coefficients import T, Values
 
@@ -40,18 +39,18 @@ def water_balance(feeds: Feeds, rain: Feeds, found: Found) -> dict[str, float]:
     totals = found.totals[0]
     entered = {
         "inflow": feeds.volumes(AT_HEAD)[0],
-        "lateral": max(feeds.volumes(ALONG)[0] + totals[to.COULD_SEEP], 0),
-        "stored_at_start": totals[to.STORED_BEFORE],
+        "lateral": max(feeds.volumes(ALONG)[0] + totals.could_seep, 0),
+        "stored_at_start": totals.stored_before,
     }
     left = {
-        "outflow": totals[to.LEFT],
-        "seepage": totals[to.SEEPED],
-        "infiltration": totals[to.SOAKED_IN],
-        "stored_at_end": totals[to.STORED_AFTER],
+        "outflow": totals.left,
+        "seepage": totals.seeped,
+        "infiltration": totals.soaked_in,
+        "stored_at_end": totals.stored_after,
     }
     if len(rain.reach):
-        entered |= {"rain": rain.volumes(AT_HEAD)[0], "exchange": totals[to.EXCHANGED]}
-        left["evaporation"] = totals[to.EVAPORATED]
+        entered |= {"rain": rain.volumes(AT_HEAD)[0], "exchange": totals.exchanged}
+        left["evaporation"] = totals.evaporated
     # A lake's own volume must not hide an error in what moved.
     drawn = max(entered["stored_at_start"] - left["stored_at_end"], _STILL * entered["stored_at_start"])
     water = entered["inflow"] + entered["lateral"] + entered.get("rain", 0) + drawn + max(-left["outflow"], 0)

@@ -5,15 +5,20 @@ from collections.abc import Callable
 
 import numpy as np
 
-from kwcdf_cli.rivers.basins.basin import USUAL_ROUTING_FILL, USUAL_WETNESS, Basin
-from kwcdf_cli.rivers.channel import Channel
+from kwcdf_cli.errors import listed
+from kwcdf_cli.rivers.elements.basin import USUAL_ROUTING_FILL, USUAL_WETNESS, Basin
+from kwcdf_cli.rivers.elements.channel import Channel
+from kwcdf_cli.rivers.elements.reservoir import Reservoir
+from kwcdf_cli.rivers.elements.soils import SOILS
 from kwcdf_cli.rivers.elevations import bed_levels
-from kwcdf_cli.rivers.hillslope.soils import SOILS
 from kwcdf_cli.rivers.network import OUTLET, Network
-from kwcdf_cli.rivers.pools.reservoir import Reservoir
 from kwcdf_cli.symbols.coefficients import Values
 
 _MOST_NAMED = 5
+
+
+def _wave(channel: Channel) -> str:
+    return "automatic" if channel.auto else "diffusive" if channel.diffusive else "kinematic"
 
 
 def channel_lines(channel: Channel) -> list[str]:
@@ -21,8 +26,7 @@ def channel_lines(channel: Channel) -> list[str]:
     if channel.surveyed is not None and channel.surveyed.shape[1] > 1:
         traits[-1] += f" in {channel.surveyed.shape[1]} parts"
     traits.append(f"{channel.law} friction")
-    if channel.diffusive:
-        traits.append("diffusive wave" + " into a held level" * (channel.outlet is not None))
+    traits.append(f"{_wave(channel)} wave" + " into a held level" * (channel.outlet is not None))
     traits += ["a weir at its end"] * bool(channel.weir) + ["a diversion at its end"] * bool(channel.diversion)
     if channel.soil:
         traits.append(f"{SOILS[channel.soil_law].name} soil" + " that dries" * (channel.evaporation is not None))
@@ -52,7 +56,7 @@ def _reach_lines(network: Network) -> list[str]:
         f"network: {len(lengths):,} reaches of {lengths.min():g} to {lengths.max():g} m, {lengths.sum() / 1000:,.1f} "
         f"km in all, and up to {network.steps_to_outlet.max() + 1:,} in a row; bare numbers below are SI",
         f"outlets: {len(outlets):,} ({', '.join(outlets[:_MOST_NAMED])}{', ...' * (len(outlets) > _MOST_NAMED)})",
-        f"reaches: {_counted(network, lambda kind: 'diffusive' if kind.diffusive else 'kinematic')}; "
+        f"reaches: waves {_counted(network, _wave)}; "
         f"{_counted(network, lambda kind: kind.shape)}; {', '.join(filter(None, fed))}".rstrip("; "),
     ]
 
@@ -61,12 +65,24 @@ def _taker(network: Network, reach: int) -> str:
     return "out of the network" if reach == OUTLET else f"to '{network.names[reach]}'"
 
 
+def _named(network: Network, reaches: np.ndarray) -> str:
+    return listed([f"'{network.names[reach]}'" for reach in reaches])
+
+
 def _reservoir_line(network: Network, own: int, typical: Values) -> str:
     pool, bottom = network.kind_of(own, Reservoir), bed_levels(network, np.array([own]), np.zeros(1), typical, 1)
     traits = [f"empty at {bottom[0, 0]:.6g} m", *[f"tables up to {pool.top:.6g} m"] * (pool.top < np.inf)]
     traits += ["no outflow"] * (pool.outflow == 0) + ["a release"] * (pool.release != 0)
     traits.append("steady start" if pool.initial is None else "starts at a given level")
-    return f"reservoir '{network.names[own]}': {', '.join(traits)}; flows {_taker(network, network.below[own])}"
+    above = np.flatnonzero((network.receiver == own) & network.is_channel)
+    is_backed_up, is_free = network.shares_level[above], network.diffusive[above] & ~network.shares_level[above]
+    links = [f"backs up into {_named(network, above[is_backed_up])}"] * bool(is_backed_up.any())
+    links += [f"with no 'elevation', {_named(network, above[is_free])} drains freely into it"] * bool(is_free.any())
+    links.append(
+        f"flows {_taker(network, network.below[own])}"
+        + ", which may drown its outflow" * bool(network.shares_level[own])
+    )
+    return f"reservoir '{network.names[own]}': {', '.join(traits)}; {'; '.join(links)}"
 
 
 def _basin_line(network: Network, own: int) -> str:

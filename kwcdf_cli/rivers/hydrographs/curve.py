@@ -147,14 +147,6 @@ def peak(line: ndarray, count: int, first: float, last: float) -> tuple[float, f
 
 
 @kernel
-def sum_volumes(line: ndarray, count: int) -> None:
-    """Fills in the cumulative volumes of rows that are joined by straight lines."""
-    line[0, VOLUME] = 0.0
-    for i in range(1, count):
-        line[i, VOLUME] = line[i - 1, VOLUME] + (line[i - 1, Q] + line[i, Q]) / 2 * (line[i, T] - line[i - 1, T])
-
-
-@kernel
 def _is_one_parabola(line: ndarray, first: int, last: int, accuracy: Accuracy) -> bool:
     """Whether one link can stand for all the rows from `first` to `last`."""
     a, b = vertex(line, first), vertex(line, last)

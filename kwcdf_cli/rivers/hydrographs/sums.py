@@ -44,8 +44,15 @@ def add(one: ndarray, other: ndarray, gain: float, out: ndarray) -> int:
 
 @kernel
 def add_into(line: ndarray, count: int, other: ndarray, gain: float, spare: ndarray) -> int:
-    """line += gain * other, by way of the work space `spare`. Returns the new count of rows, or FULL."""
-    count = add(line[:count], other, gain, spare) if count != FULL else FULL
+    """line += gain * other, by way of the work space `spare`. Returns the new count of rows, or FULL.
+
+    A line of no rows has no flow.
+    """
+    if count == 0 and len(other) <= len(line):
+        for i in range(len(other)):
+            line[i, T], line[i, Q], line[i, VOLUME] = other[i, T], gain * other[i, Q], gain * other[i, VOLUME]
+        return len(other)
+    count = add(line[:count], other, gain, spare) if count > 0 else FULL
     for i in range(count):
         line[i, T], line[i, Q], line[i, VOLUME] = spare[i, T], spare[i, Q], spare[i, VOLUME]
     return count

@@ -1,24 +1,36 @@
-"""The compiled entry point for kinematic reaches in a network: each in turn, from the hydrographs that feed it.
+"""The compiled entry point for kinematic reaches: each in turn, from the hydrographs that feed it.
 
 Reaches come depth first, so the outflows that a reach needs are always the last ones on a stack.
 """
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 from numba import types
 from numpy import ndarray
 
 from kwcdf_cli.numerics.compiler import inlined, kernel, typed_entry_point
 from kwcdf_cli.numerics.outcomes import SOLVED, UNSUITED
-from kwcdf_cli.rivers.hydrographs.crests import peak_time
-from kwcdf_cli.rivers.hydrographs.curve import FULL, VOLUME, Q, T, Vertex, peak, push, read, refocused, simplify
+from kwcdf_cli.numerics.search import last_at_most
+from kwcdf_cli.rivers.hydrographs.curve import FULL, VOLUME, Q, T, Vertex, push, read, refocused, simplify
 from kwcdf_cli.rivers.hydrographs.feeds import AT_HEAD
 from kwcdf_cli.rivers.hydrographs.sums import add_into
 from kwcdf_cli.rivers.kinematic import tables as column
+from kwcdf_cli.rivers.kinematic.accuracy import own_accuracy
+from kwcdf_cli.rivers.kinematic.diffusion import (
+    TAIL,
+    Asked,
+    at_a_place,
+    inherited,
+    neglect,
+    surface_width,
+    when_handed_on,
+)
 from kwcdf_cli.rivers.kinematic.lateral import cut_into_pieces, fill_pieces, seed_rays
 from kwcdf_cli.rivers.kinematic.reach import (
     THINNED,
     UNBALANCED,
+    Flood,
     March,
     Progress,
     at_the_head,
@@ -27,13 +39,14 @@ from kwcdf_cli.rivers.kinematic.reach import (
     set_out,
     survey,
 )
-from kwcdf_cli.rivers.routing import records as to
-from kwcdf_cli.rivers.routing.records import Found, arrays
+from kwcdf_cli.rivers.parts.reader import WINDOW, Window, largest_flow, read_peaks, read_series
+from kwcdf_cli.rivers.parts.records import FOUND, Found, arrays
 from kwcdf_cli.rivers.sampling.arrays import REACH_ARRAYS, reach_of
 from kwcdf_cli.rivers.sections.hydraulics import Reach, carrying, film_flow, prepare, work_done
 
 _IN_PIECES = 0.5  # The share of the tolerance for the error of a piecewise constant lateral inflow.
 _INSTANT = 1e-3  # dQ/dt is a central difference over this share of the reach's travel time.
+_LEAST_FLOW = 0.01  # Of the largest: the flow whose wider kernel a hydrograph must reach past the horizon for.
 
 
 class Layout(NamedTuple):
@@ -43,7 +56,9 @@ class Layout(NamedTuple):
     feeds: ndarray  # Rows of an index among the `Feeds`, and how it enters.
     sites: ndarray  # Indices among the observed places, from each reach's head down.
     site_x: ndarray
-    times: ndarray
+    above: ndarray  # The `tributaries` of `diffusion.inherited`, reach after reach.
+    smears: ndarray  # By reach: the time over which the river below smears its outflow.
+    asked_times: ndarray  # Those of the window at which a series was asked for.
 
 
 class Given(NamedTuple):
@@ -52,6 +67,7 @@ class Given(NamedTuple):
     bounds: ndarray
     gain: ndarray
     least: ndarray  # By realisation and reach, the smallest flow that errors are judged against.
+    slopes: ndarray  # By row in the beds, and cell.
 
 
 class Space(NamedTuple):
@@ -71,23 +87,30 @@ class Space(NamedTuple):
 
 
 class Settings(NamedTuple):
-    opens: float
-    horizon: float
     tolerance: float
+    level: float  # As in `Step`.
     dry: bool
+    alone: bool  # Whether the one reach is the whole river. It then sets its own accuracy, and ends at its last place.
+    whole: bool  # Whether the whole hydrograph must be resolved, and not only the observed times.
+    storm_moves: bool
+    neglects: bool  # Whether the diffusion that is left out must be estimated.
+
+
+class Task(NamedTuple):
+    """One reach in one realisation."""
+
+    n: int
+    own: int  # Its place in the order of solving.
+    top: int  # The outflows on the stack.
 
 
 @kernel
-def _gather(layout: Layout, given: Given, space: Space, n: int, own: int, top: int, horizon: float) -> tuple[int, int]:
+def _gather(layout: Layout, given: Given, space: Space, task: Task, horizon: float) -> tuple[int, int]:
     """Sums what enters a reach: at its head into lines[1], and along it into lines[3]. Returns their rows."""
-    head, along, spare = space.lines[1], space.lines[3], space.lines[2]
+    head, along, spare, (n, own, top) = space.lines[1], space.lines[3], space.lines[2], task
     rows = pieces = 0
-    for t in (0.0, horizon):
-        rows, pieces = push(head, rows, Vertex(t, 0.0, 0.0)), push(along, pieces, Vertex(t, 0.0, 0.0))
-    first, feeds = (
-        layout.reaches[own, column.FIRST_FEED],
-        layout.reaches[own + 1, column.FIRST_FEED] - layout.reaches[own, column.FIRST_FEED],
-    )
+    first = layout.reaches[own, column.FIRST_FEED]
+    feeds = layout.reaches[own + 1, column.FIRST_FEED] - first
     for source in range(feeds + layout.reaches[own, column.TRIBUTARIES]):
         if source < feeds:
             feed, enters = layout.feeds[first + source, 0], layout.feeds[first + source, 1]
@@ -100,25 +123,16 @@ def _gather(layout: Layout, given: Given, space: Space, n: int, own: int, top: i
             rows = add_into(head, rows, line, gain, spare)
         else:
             pieces = add_into(along, pieces, line, gain, spare)
-    return rows, pieces
+    return rows or _no_flow(head, horizon), pieces or _no_flow(along, horizon)
+
+
+@inlined
+def _no_flow(line: ndarray, horizon: float) -> int:
+    return push(line, push(line, 0, Vertex(0.0, 0.0, 0.0)), Vertex(horizon, 0.0, 0.0))
 
 
 @kernel
-def _read_site(
-    line: ndarray, count: int, times: ndarray, march: March, opens: float, series: ndarray, peaks: ndarray
-) -> None:
-    instant = _INSTANT * min(march.crossing, march.horizon)
-    for i in range(len(times)):
-        series[to.VALUE, i] = max(read(line, count, times[i]).q, 0.0)
-        change = read(line, count, times[i] + instant).q - read(line, count, times[i] - instant).q
-        series[to.RATE, i] = change / (2 * instant) if change else 0.0
-    peaks[to.PEAK_FLOW] = peak(line, count, opens, march.horizon)[0]
-    peaks[to.PEAK_TIME], peaks[to.CREST_WIDTH] = peak_time(line, count, opens, march.horizon)
-    peaks[to.PASSED] = max(read(line, count, march.horizon).volume - read(line, count, opens).volume, 0.0)
-
-
-@kernel
-def _account(r: Reach, entered: float, end: Progress, left: float, totals: ndarray) -> None:
+def _account(r: Reach, entered: float, end: Progress, left: float, totals: Any) -> None:
     """Adds a reach's terms of the water balance.
 
     The final storage is what the rays' volumes leave over. It is clipped at zero, so that any lost water shows.
@@ -129,10 +143,10 @@ def _account(r: Reach, entered: float, end: Progress, left: float, totals: ndarr
         gained += r.gained[cell, -1] * length
         for piece in range(1, len(r.ends)):
             offered += max(-r.lateral[cell, piece], 0.0) * (r.ends[piece] - r.ends[piece - 1]) * length
-    totals[to.STORED_BEFORE] += end.stored
-    totals[to.STORED_AFTER] += max(end.stored + entered + gained - end.seeped - left, 0.0)
-    totals[to.SEEPED] += end.seeped
-    totals[to.COULD_SEEP] += offered
+    totals.stored_before += end.stored
+    totals.stored_after += max(end.stored + entered + gained - end.seeped - left, 0.0)
+    totals.seeped += end.seeped
+    totals.could_seep += offered
 
 
 @inlined
@@ -159,25 +173,42 @@ def _copy(line: ndarray, count: int, out: ndarray, used: int) -> int:
 
 
 @kernel
+def _march_for(
+    r: Reach, flood: Flood, length: float, horizon: float, steps: float, trickle: float, settings: Settings
+) -> March:
+    tolerance = at_peaks = settings.tolerance
+    if settings.alone:
+        steps, tolerance, at_peaks, trickle = own_accuracy(r, flood, tolerance, settings.storm_moves)
+    elif flood.concave and not flood.seeps:
+        steps = 0.0
+    return plan_march(r, flood, length, horizon, settings.dry, settings.level, steps, tolerance, at_peaks, trickle)
+
+
+@inlined
+def _until(line: ndarray, count: int, horizon: float) -> int:
+    """Cuts a hydrograph that goes on past the horizon."""
+    if line[count - 1, T] <= horizon:
+        return count
+    return push(line, last_at_most(line[:, T], count, horizon * (1 - 1e-15)) + 1, read(line, count, horizon))
+
+
+@kernel
 def _route_reach(
     sampled: Reach,
     layout: Layout,
     given: Given,
     space: Space,
     settings: Settings,
+    asked: Asked,
+    window: Window,
     found: Found,
-    n: int,
-    own: int,
-    top: int,
+    task: Task,
 ) -> int:
     """Leaves its outflow in lines[0]. Returns the rows of that; or FULL, or UNBALANCED."""
-    length, reach, lines, tolerance = (
-        layout.lengths[own],
-        layout.reaches[own, column.REACH],
-        space.lines,
-        settings.tolerance,
-    )
-    rows, pieces = _gather(layout, given, space, n, own, top, settings.horizon)
+    (n, own, _), lines, horizon, tolerance = task, space.lines, window.times[-1], settings.tolerance
+    entry, following = layout.reaches[own], layout.reaches[own + 1]
+    length, last, extremes = layout.lengths[own], following[column.FIRST_SITE], found.extremes[n, entry[column.REACH]]
+    rows, pieces = _gather(layout, given, space, task, horizon)
     if rows == FULL or pieces == FULL:
         return FULL
     # Reaches of one kind share their edges, but not their lengths.
@@ -185,86 +216,111 @@ def _route_reach(
         space.edges[i] = sampled.edges[i] * (length / sampled.edges[-1])
     bed = _with_lateral(sampled, space.edges, sampled.ends, sampled.lateral, sampled.gained)
     prepare(bed)
-    film, along = film_flow(bed, len(bed.edges) - 2), lines[3, :pieces]
-    trickle = max(given.least[n, reach], film)
+    foot, along = len(bed.edges) - 2, lines[3, :pieces]
+    film = extremes.film_flow = film_flow(bed, foot)
+    trickle = max(given.least[n, entry[column.REACH]], film)
     pieces = cut_into_pieces(bed, along, lines[1, :rows], _IN_PIECES * tolerance, trickle, space.ends)
     if pieces == FULL:
         return FULL
     r = _with_lateral(bed, space.edges, space.ends[:pieces], space.lateral[:, :pieces], space.gained[:, :pieces])
     fill_pieces(bed, along, r)
 
-    level = tolerance**0.5
-    flood, entered = survey(r, lines[1], rows, length, level, settings.dry), lines[1, rows - 1, VOLUME]
-    steps = layout.steps[own] if flood.seeps or not flood.concave else 0.0
-    march = plan_march(r, flood, length, settings.horizon, settings.dry, level, steps, tolerance, tolerance, trickle)
-    largest = peak(lines[1], rows, 0.0, settings.horizon)[0]
+    length = layout.site_x[layout.sites[last - 1]] if settings.alone else length
+    flood, entered = survey(r, lines[1], rows, length, settings.level, settings.dry), lines[1, rows - 1, VOLUME]
+    largest, slopes = largest_flow(lines[1, :rows]), given.slopes[given.bed_rows[n, entry[column.MEMBER]]]
+    gained, variance, delay, reaches_to = flood.largest - largest, 0.0, 0.0, horizon
+    if settings.neglects:
+        if flood.seeps or not flood.concave:
+            # Characteristics would be neither quick nor exact. The reaches below still need some inflow.
+            extremes.neglected = math.inf
+            return _copy(lines[1], rows, lines[0], 0)
+        above = layout.above[entry[column.FIRST_ABOVE] : following[column.FIRST_ABOVE]]
+        variance, delay = inherited(r, largest, above, found.extremes[n])
+        # Diffusion would bring some of what arrives just after the horizon.
+        low = neglect(r, slopes, length, max(_LEAST_FLOW * flood.largest, film), gained, variance, delay)
+        reaches_to += TAIL * math.sqrt(low.variance)
+    march = _march_for(r, flood, length, reaches_to, layout.steps[own], trickle, settings)
     at = set_out(lines, rows, march, tolerance)
     rows = seed_rays(lines[0, : at.rows], r.ends, march.crossing, lines[1]) if at.rows != FULL else FULL
     if rows == FULL:
         return FULL
     at = there = at_the_head(_copy(lines[1], rows, lines[0], 0), at.initial)
-    last = layout.reaches[own + 1, column.FIRST_SITE]
-    for index in range(layout.reaches[own, column.FIRST_SITE], last + 1):
+    targets = window.times[: len(window.times) * settings.alone]
+    instant = 0.0 if settings.alone else _INSTANT * min(march.crossing, horizon)
+    for index in range(entry[column.FIRST_SITE], last + 1):
         x = layout.site_x[layout.sites[index]] if index < last else length
         if x != there.x or x == 0.0:
-            at, there = carry(r, march, at, x, True, layout.times[:0], lines, space.pending)
+            at, there = carry(r, march, at, x, settings.whole, targets, lines, space.pending)
         if there.rows < 0:
             return there.rows
         if index < last:
-            site = layout.sites[index]
-            series = found.series[n, site, to.FLOW]
-            _read_site(lines[1], there.rows, layout.times, march, settings.opens, series, found.peaks[n, site])
+            site, line = layout.sites[index], lines[1, : there.rows]
+            read_series(line, window, instant, found.series[n, site])
+            read_peaks(line, window, found.peaks[n, site])
+            if settings.neglects:
+                left_out = neglect(r, slopes, x, max(largest_flow(line), film), gained, variance, delay)
+                extremes.neglected = max(
+                    extremes.neglected, at_a_place(line, window, layout.asked_times, asked, left_out, film)
+                )
 
-    extremes, largest = found.extremes[n, reach], max(largest, peak(lines[1], there.rows, 0.0, settings.horizon)[0])
-    extremes[to.LARGEST], extremes[to.DEEPEST] = largest, carrying(r, len(r.edges) - 2, largest).depth
-    extremes[to.FULLEST], extremes[to.FILM_FLOW] = length * carrying(r, len(r.edges) - 2, largest).area, film
-    _account(r, entered, there, lines[1, there.rows - 1, VOLUME] - lines[1, 0, VOLUME], found.totals[n])
-    found.totals[n, to.STEPS] += max(steps, 1.0)
-    found.totals[n, to.WORK] += work_done(r)
-    thinning = refocused(march.accuracy, THINNED, high=0.0, brief=0.0)
-    return simplify(lines[1], there.rows, thinning, lines[0])
+    outflow = largest_flow(lines[1, : there.rows])
+    extremes.largest = max(largest, outflow)
+    fullest = carrying(r, foot, extremes.largest)
+    extremes.deepest, extremes.fullest = fullest.depth, layout.lengths[own] * fullest.area
+    if settings.neglects and entry[column.PORT] != column.TO_SEA:
+        left_out = neglect(r, slopes, length, max(outflow, film), gained, variance, delay)
+        handed = when_handed_on(
+            lines[1, : there.rows], horizon, left_out, layout.smears[own], entry[column.IS_TRACKED] > 0
+        )
+        extremes.neglected, extremes.variance, extremes.delay = (
+            max(extremes.neglected, handed),
+            left_out.variance,
+            left_out.delay,
+        )
+        extremes.width, extremes.slope = surface_width(r, foot, fullest), slopes[foot]
+    rows, totals = _until(lines[1], there.rows, horizon), found.totals[n]
+    _account(r, entered, there, lines[1, rows - 1, VOLUME] - lines[1, 0, VOLUME], totals)
+    totals.steps += max(length / march.stride, 1.0)
+    totals.work += work_done(r)
+    if entry[column.PORT] == column.TO_SEA:
+        totals.left += lines[1, rows - 1, VOLUME] - lines[1, 0, VOLUME]
+        return 0
+    return simplify(lines[1], rows, refocused(march.accuracy, THINNED, high=0.0, brief=0.0), lines[0])
 
 
 _SIGNATURE = types.int64(
     REACH_ARRAYS,
-    types.Tuple(arrays("i2 f1 f1 i2 i1 f1 f1")),
-    types.Tuple(arrays("i2 f2 i3 f2 f2")),
+    types.Tuple(arrays("i2 f1 f1 i2 i1 f1 i2 f1 f1")),
+    types.Tuple(arrays("i2 f2 i3 f2 f2 f2")),
     types.Tuple(arrays("f2 f2 f2 f1 f1 f2 f2 f3 f2 f2 i2 f2 i3")),
-    types.Tuple([types.float64] * 3 + [types.boolean]),
-    to.FOUND,
+    types.Tuple([types.Tuple([types.float64] * 2 + [types.boolean] * 5), types.UniTuple(types.boolean, 4), WINDOW]),
+    FOUND,
 )
 
 
 @typed_entry_point(_SIGNATURE)
 def solve(beds: tuple, shared: tuple, data: tuple, work: tuple, options: tuple, results: tuple) -> int:
     """Routes the realisations whose outcome is SOLVED. Returns the rows that are handed on, or FULL."""
-    layout, given, space, settings, found = (
-        Layout(*shared),
-        Given(*data),
-        Space(*work),
-        Settings(*options),
-        Found(*results),
-    )
+    layout, given, space, found = Layout(*shared), Given(*data), Space(*work), Found(*results)
+    settings, asked, window = Settings(*options[0]), Asked(*options[1]), Window(*options[2])
     outflow, used = space.lines[0], 0
     for n in range(len(found.outcome)):
         top = space.stacked[0, 0] = 0
         for own in range(len(layout.lengths) if found.outcome[n] == SOLVED else 0):
             row, port = given.bed_rows[n, layout.reaches[own, column.MEMBER]], layout.reaches[own, column.PORT]
             bed = reach_of(beds, row, space.floor_flow, space.recent, space.known)
-            count = _route_reach(bed, layout, given, space, settings, found, n, own, top)
+            count = _route_reach(bed, layout, given, space, settings, asked, window, found, Task(n, own, top))
             top -= layout.reaches[own, column.TRIBUTARIES]
             if count == UNBALANCED:
                 found.outcome[n] = UNSUITED
                 break
             if count == FULL:
                 return FULL
-            if port == column.TO_SEA:
-                found.totals[n, to.LEFT] += outflow[count - 1, VOLUME]
-            elif port == column.TO_STACK:
+            if port == column.TO_STACK:
                 space.stacked[top, 1] = layout.reaches[own, column.ENTERS]
                 count = space.stacked[top + 1, 0] = _copy(outflow, count, space.stack, space.stacked[top, 0])
                 top += 1
-            else:
+            elif port != column.TO_SEA:
                 space.bounds[n, port, 0] = used
                 count = used = space.bounds[n, port, 1] = _copy(outflow, count, space.handed, used)
             if count == FULL:

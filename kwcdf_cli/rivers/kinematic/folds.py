@@ -61,7 +61,7 @@ class Step(NamedTuple):
     concave: bool  # Whether A(Q) is concave, as it is below any flood plain.
     whole: bool  # Whether the whole hydrograph is wanted, or only its values at the target times.
     accuracy: Accuracy
-    level: float  # As in `Options`.
+    level: float  # The share by which neighbouring cells or pieces of a smooth value may differ.
     steady: bool  # Whether the lateral inflow is constant in time.
     seeping: float  # A flow below this is about to seep away, and so need not be resolved.
 

@@ -6,24 +6,31 @@ from typing import NamedTuple
 import numpy as np
 
 from kwcdf_cli.numerics.compiled import Compiled
-from kwcdf_cli.rivers.channel import Channel
-from kwcdf_cli.rivers.element import Element
+from kwcdf_cli.rivers.elements.channel import OVER_SPAN, Channel
 from kwcdf_cli.rivers.hydrographs.feeds import ALONG, AT_HEAD, Feeds
 from kwcdf_cli.rivers.kinematic import tables as at
 from kwcdf_cli.rivers.network import OUTLET, Network
-from kwcdf_cli.rivers.routing.part import Effort, Part, Plan, Request, Sample
-from kwcdf_cli.rivers.routing.records import Found
-from kwcdf_cli.rivers.sampling.feeds import feed_samplers
+from kwcdf_cli.rivers.parts.part import Effort, Part, Plan, Request, Sample
+from kwcdf_cli.rivers.parts.records import Found
+from kwcdf_cli.rivers.sampling.feeds import STRAIGHT_PER_TOLERANCE, feed_samplers
 from kwcdf_cli.rivers.sampling.reaches import Reaches, ReachSampler
 from kwcdf_cli.symbols.coefficients import Values, X
 
 _BED_PER_TOLERANCE = 0.01  # For `ReachSampler`. Every pass shares its cells.
+_AUTO_PER_TOLERANCE = 0.01  # Under `wave: auto` the tolerance is a grid's, whose error rays can stay far below.
 
 
 class _Beds(NamedTuple):
     reaches: Reaches
     rows: np.ndarray
     """By realisation and reach of the part."""
+
+
+class _Layout(NamedTuple):
+    """By reach in the order of solving."""
+
+    steps: np.ndarray
+    smears: np.ndarray
 
 
 def _depth_first(network: Network, reaches: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -43,8 +50,8 @@ class KinematicReaches(Part):
     kernel_name = "rivers.kinematic.chain"
 
     @staticmethod
-    def takes(kind: Element) -> bool:
-        return isinstance(kind, Channel) and not (kind.diffusive or kind.soil)
+    def takes(network: Network) -> np.ndarray:
+        return network.channels_that(lambda channel: not channel.soil) & ~network.is_implicit
 
     @staticmethod
     def apart(network: Network) -> np.ndarray:
@@ -58,12 +65,18 @@ class KinematicReaches(Part):
         super().__init__(request, reaches, compiled)
         network, horizon = request.network, request.horizon
         channel = self._channel = network.kind_of(reaches[0], Channel)
-        # A lateral inflow that varies along the reach is sampled with the bed. Any other is a hydrograph.
-        is_even = not channel.coefficients.varies(channel.lateral, X[0])
-        self._feeds = feed_samplers(network, reaches, horizon, request.tolerance, [AT_HEAD, ALONG][: 1 + is_even])
-        rest = replace(channel, inflow=channel.inflow * 0, lateral=channel.lateral * int(not is_even))
+        alone = self.bounds_its_error = network.is_one_kinematic_reach
+        self._tolerance = request.tolerance * (_AUTO_PER_TOLERANCE if alone and channel.auto else 1)
+        # The one pass of a whole river shares its sampling with no other, so that may take all of the tolerance.
+        of_feeds, of_beds = (1 / STRAIGHT_PER_TOLERANCE, 1) if alone else (1, _BED_PER_TOLERANCE)
+        # A lateral inflow is a hydrograph if others may be added to it. Any other is sampled with the bed.
+        is_fed = not (alone or channel.coefficients.varies(channel.lateral, X[0]))
+        self._feeds = feed_samplers(
+            network, reaches, horizon, of_feeds * self._tolerance, [AT_HEAD, ALONG][: 1 + is_fed]
+        )
+        rest = replace(channel, inflow=channel.inflow * 0, lateral=channel.lateral * int(not is_fed))
         places = request.site_x[request.site_reach == reaches[0]] if channel.varies_along else np.empty(0)
-        self._beds = ReachSampler(rest, places, horizon, _BED_PER_TOLERANCE * request.tolerance)
+        self._beds = ReachSampler(rest, places, horizon, of_beds * self._tolerance)
         self._terms = [*rest.bed.values(), rest.lateral]
         self._order, tributaries = _depth_first(network, reaches)
         self._position = np.full(len(network.kind), len(reaches))
@@ -76,6 +89,13 @@ class KinematicReaches(Part):
         table[:-1, at.PORT] = np.where(network.below[self._order] == OUTLET, at.TO_SEA, at.TO_STACK)
         table[self._position[self.ports], at.PORT] = np.arange(len(self.ports))
         table[:, at.FIRST_SITE] = self._starts(request.site_reach[self._sites])
+        above = np.flatnonzero(network.neglects_diffusion & np.isin(network.below, reaches) & channel.auto)
+        above = above[np.argsort(self._position[network.below[above]], kind="stable")]
+        self._above, table[:, at.FIRST_ABOVE] = (
+            np.column_stack([above, ~network.beside[above]]),
+            self._starts(network.below[above]),
+        )
+        table[:-1, at.IS_TRACKED] = network.neglects_diffusion[network.below[self._order]]
 
     def _starts(self, reaches: np.ndarray) -> np.ndarray:
         """Where each reach's items start, among items that are in the order of solving."""
@@ -93,22 +113,53 @@ class KinematicReaches(Part):
         feeds = Feeds.joined(count, [own for own, _ in sampled])
         return Sample(feeds=feeds, sound=sound, beds=_Beds(beds, index))
 
-    def lay_out(self, plan: Plan, level: int) -> np.ndarray:
-        return np.ceil(plan.cells[self._order]) * 2**level
+    def numbers_each(self, beds: _Beds) -> int:
+        return self._beds.numbers_each() * (1 + beds.rows.max())
 
-    def route(self, beds: _Beds, feeds: Feeds, layout: np.ndarray, effort: Effort, found: Found) -> Feeds:
+    def lay_out(self, plan: Plan, level: int) -> _Layout:
+        beyond = self.request.network.lengths[self._order] * (1 + 1e-9)
+        return _Layout(np.ceil(plan.cells[self._order]) * 2**level, plan.transit.smear(self._order, beyond, beyond))
+
+    def _options(self, effort: Effort) -> tuple:
+        """The `Settings`, the `Asked` and the `Window` of `chain`."""
+        request, channel, alone = self.request, self._channel, self.bounds_its_error
+        tolerance = self._tolerance if alone else effort.drawing_tolerance()
+        has_peak = any(name.startswith("peak_") for name in request.quantities)
+        settings = (
+            *(tolerance, self._beds.level if alone else tolerance**0.5, channel.dry, alone),
+            *(has_peak or channel.auto or not alone, self._beds.moving, channel.auto),
+        )
+        asked = (
+            bool(request.quantities - set(OVER_SPAN)),
+            request.reads_depth,
+            has_peak,
+            "volume" in request.quantities,
+        )
+        return settings, asked, tuple(request.window)
+
+    def route(self, beds: _Beds, feeds: Feeds, layout: _Layout, effort: Effort, found: Found) -> Feeds:
         request, table, order = self.request, self._table.copy(), np.argsort(self._position[feeds.reach], kind="stable")
         table[:, at.FIRST_FEED] = self._starts(feeds.reach[order])
         lengths, fed = request.network.lengths[self._order].astype(float), np.column_stack([order, feeds.enters[order]])
-        shared = (table, lengths, layout, fed, self._sites, request.site_x, request.times)
+        shared = (
+            table,
+            lengths,
+            layout.steps,
+            fed,
+            self._sites,
+            request.site_x,
+            self._above,
+            layout.smears,
+            request.window.times[request.asked],
+        )
         given = (
             beds.rows,
             feeds.rows,
             np.array(feeds.bounds, order="C"),
             np.array(feeds.gain, order="C"),
             effort.least,
+            np.array(beds.reaches.slopes, order="C"),
         )
-        settings = (request.opens, request.horizon, effort.drawing_tolerance(), self._channel.dry)
         cells, pieces = beds.reaches.arrays.lateral.shape[1:]
 
         def call(room: int, rows: np.ndarray, bounds: np.ndarray, results: tuple) -> int:
@@ -124,6 +175,8 @@ class KinematicReaches(Part):
                 rows,
                 bounds,
             )
-            return self.compiled().solve(tuple(beds.reaches.arrays), shared, given, space, settings, results)
+            return self.compiled().solve(
+                tuple(beds.reaches.arrays), shared, given, space, self._options(effort), results
+            )
 
         return self.hand_on(found, call)

@@ -24,7 +24,7 @@ from kwcdf_cli.rivers.kinematic.ray import steady_state
 from kwcdf_cli.rivers.kinematic.seepage import seepage, withdraw
 from kwcdf_cli.rivers.sections.hydraulics import Reach, count_work, film_flow
 
-TRICKLE = 0.01  # In a lone reach, `Accuracy.trickle` is at most this share of the largest flow.
+TRICKLE = 0.01  # In a river of one reach, `Accuracy.trickle` is at most this share of the largest flow.
 _MOST_STEPS = 2048
 _BRIEF = 0.01  # `Accuracy.brief` over a flood plain, as a share of the flood's travel time.
 _DROP = 1e-3  # `Accuracy.drop`, over the tolerance and the reach's storage at 100 times the trickle.
@@ -106,7 +106,7 @@ class March(NamedTuple):
     flood: Flood
     horizon: float
     dry: bool
-    level: float  # As in `Options`.
+    level: float  # As in `Step`.
     stride: float  # The longest step.
     accuracy: Accuracy
     crossing: float  # The time that the largest flow takes down the reach.

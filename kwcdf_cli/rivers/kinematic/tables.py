@@ -1,6 +1,6 @@
-"""The table of reaches that `part` hands to the compiled `chain`."""
+"""The tables that the parts hand to their compiled kernels."""
 
-# By reach in the order of solving. A last row closes the ranges.
+# For `chain`, by reach in the order of solving. A last row closes the ranges.
 (
     REACH,  # Its index in the network.
     MEMBER,  # Its index among those whose beds were sampled.
@@ -9,8 +9,11 @@
     PORT,  # That outflow's index among those that the part hands on; or one of the two below.
     FIRST_FEED,
     FIRST_SITE,
+    FIRST_ABOVE,  # Among the reaches whose neglected diffusion it inherits.
+    IS_TRACKED,  # Whether the next reach inherits its own.
     REACH_COLUMNS,
-) = range(8)
+) = range(10)
 TO_STACK, TO_SEA = -1, -2
 
 PENDING_RAYS = 64  # More than the halvings of one link in `folds`.
+WENO_ROWS, WENO_GHOSTS = 7, 2  # Of the grid in `weno`, and its cells beyond each end.

@@ -1,20 +1,19 @@
 """The compiled entry point: one reservoir, in each realisation of a batch."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from numba import types
+from numba import from_dtype, types
 from numpy import ndarray
 
 from kwcdf_cli.numerics.compiler import inlined, kernel, typed_entry_point
 from kwcdf_cli.numerics.outcomes import NO_LEVEL, SOLVED
 from kwcdf_cli.rivers.hydrographs.curve import FULL, VOLUME, Vertex, plain_accuracy, push, read, simplify
 from kwcdf_cli.rivers.hydrographs.sums import add_into
-from kwcdf_cli.rivers.pools.curves import LEVEL, ONE_LEVEL, PASSED, STORED
+from kwcdf_cli.rivers.parts.reader import WINDOW, Window, largest_flow, read_peaks
+from kwcdf_cli.rivers.parts.records import FOUND, SERIES, Found, arrays
 from kwcdf_cli.rivers.pools.march import EMPTY, SENSELESS, Marched, Pool, State, march, reading, room_in
-from kwcdf_cli.rivers.routing import records as to
-from kwcdf_cli.rivers.routing.outflows import largest_flow, note_peaks
-from kwcdf_cli.rivers.routing.records import Found, arrays
+from kwcdf_cli.rivers.sampling.pool_curves import LEVEL, ONE_LEVEL, PASSED, STORED
 
 _FILM_SHARE = 1e-6  # Of the largest inflow or release: a pool has no film of water to judge small flows against.
 _STEP = 0.2  # Nominal microseconds.
@@ -34,13 +33,12 @@ class Given(NamedTuple):
 
 class Space(NamedTuple):
     lines: ndarray
-    series: ndarray  # For a pool that is not observed.
+    series: Any  # For a pool that is not observed.
     handed: ndarray  # With the next, the rows and bounds of the `Feeds` that are handed on.
     bounds: ndarray
 
 
 class Settings(NamedTuple):
-    opens: float
     tolerance: float
     top: float  # The level above which its curves are extrapolated.
     own: int  # Its index in the network.
@@ -84,16 +82,12 @@ def _gather(given: Given, lines: ndarray, n: int, horizon: float) -> tuple[int, 
 @kernel
 def _report(pool: Pool, start: State, done: Marched, out: ndarray, settings: Settings, found: Found, n: int) -> None:
     totals, extremes = found.totals[n], found.extremes[n, settings.own]
-    totals[to.STORED_BEFORE] += reading(pool.knots, start, STORED) - pool.knots[0, STORED]
-    totals[to.STORED_AFTER] += reading(pool.knots, done.end, STORED) - pool.knots[0, STORED]
-    totals[to.ABOVE_TABLE] += done.highest > settings.top + ONE_LEVEL
-    totals[to.STEPS] += done.steps
-    totals[to.WORK] += _STEP * done.steps
-    extremes[to.LARGEST], extremes[to.DEEPEST] = largest_flow(out), done.highest - pool.knots[0, LEVEL]
-    if settings.site >= 0:
-        peaks = found.peaks[n, settings.site]
-        note_peaks(out, pool.opens, peaks)
-        peaks[to.PEAK_DEPTH] = done.deepest
+    totals.stored_before += reading(pool.knots, start, STORED) - pool.knots[0, STORED]
+    totals.stored_after += reading(pool.knots, done.end, STORED) - pool.knots[0, STORED]
+    totals.above_table += done.highest > settings.top + ONE_LEVEL
+    totals.steps += done.steps
+    totals.work += _STEP * done.steps
+    extremes.largest, extremes.deepest = largest_flow(out), done.highest - pool.knots[0, LEVEL]
 
 
 @kernel
@@ -105,28 +99,29 @@ def _hand_on(pool: Pool, out: ndarray, rows: int, handed: ndarray, used: int) ->
 
 _SIGNATURE = types.int64(
     types.Tuple(arrays("f3 f1 f2 i3 f2 f2")),
-    arrays("f1")[0],
-    types.Tuple(arrays("f3 f3 f2 i3")),
-    types.Tuple([types.float64] * 3 + [types.int64] * 2),
-    to.FOUND,
+    WINDOW,
+    types.Tuple([*arrays("f3"), types.Array(from_dtype(SERIES), 1, "C"), *arrays("f2 i3")]),
+    types.Tuple([types.float64] * 2 + [types.int64] * 2),
+    FOUND,
 )
 
 
 @typed_entry_point(_SIGNATURE)
-def solve(data: tuple, times: ndarray, work: tuple, options: tuple, results: tuple) -> int:
+def solve(data: tuple, when: tuple, work: tuple, options: tuple, results: tuple) -> int:
     """Routes the realisations whose outcome is SOLVED. Returns the rows that are handed on, or FULL."""
     given, space, settings, found, used = Given(*data), Space(*work), Settings(*options), Found(*results), 0
+    window = Window(*when)
     for n in range(len(found.outcome)):
         if found.outcome[n] != SOLVED:
             continue
-        counts = _gather(given, space.lines, n, times[-1])
+        counts = _gather(given, space.lines, n, window.times[-1])
         if min(counts) == FULL:
             return FULL
         net, release, out = space.lines[_NET, : counts[0]], space.lines[_RELEASE, : counts[1]], space.lines[_OUT]
-        film = found.extremes[n, settings.own, to.FILM_FLOW] = _FILM_SHARE * (largest_flow(net) + largest_flow(release))
+        film = found.extremes[n, settings.own].film_flow = _FILM_SHARE * (largest_flow(net) + largest_flow(release))
         knots, level = given.knots[n % len(given.knots)], given.initial[n % len(given.initial)]
         last, trickle = _highest_piece(knots), max(given.least[n, settings.own], film)
-        pool = Pool(knots, last, net, release, times, settings.opens, settings.tolerance, trickle)
+        pool = Pool(knots, last, net, release, window.times, window.opens, settings.tolerance, trickle)
         column, value = (PASSED, read(net, len(net), 0.0).q) if math.isnan(level) else (LEVEL, level)
         start, series = _where(knots, last, column, value), found.series[n, settings.site]
         if not start.above < math.inf:
@@ -139,8 +134,11 @@ def solve(data: tuple, times: ndarray, work: tuple, options: tuple, results: tup
             found.outcome[n] = NO_LEVEL
             continue
         _report(pool, start, done, out[: done.rows], settings, found, n)
+        if settings.site >= 0:
+            read_peaks(out[: done.rows], window, found.peaks[n, settings.site])
+            found.peaks[n, settings.site].depth = done.deepest
         if not space.bounds.shape[1]:
-            found.totals[n, to.LEFT] += out[done.rows - 1, VOLUME]
+            found.totals[n].left += out[done.rows - 1, VOLUME]
             continue
         space.bounds[n, 0, 0] = used
         used = space.bounds[n, 0, 1] = _hand_on(pool, out, done.rows, space.handed, used)

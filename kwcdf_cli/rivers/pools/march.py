@@ -6,15 +6,14 @@ what entered less what was stored, so no water is lost.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from numpy import ndarray
 
 from kwcdf_cli.numerics.compiler import inlined, kernel
 from kwcdf_cli.rivers.hydrographs.curve import FULL, T, Vertex, at_time, bulge, push, read, undrawn, vertex
-from kwcdf_cli.rivers.pools.curves import LEVEL, ONE_LEVEL, PASSED, STORED
 from kwcdf_cli.rivers.pools.stretch import Stretch, motion, time_to
-from kwcdf_cli.rivers.routing import records as to
+from kwcdf_cli.rivers.sampling.pool_curves import LEVEL, ONE_LEVEL, PASSED, STORED
 
 SENSELESS = FULL - 1  # In place of a count of rows: the water reached a level at which the curves make no sense.
 EMPTY = -1  # In place of a piece.
@@ -147,20 +146,20 @@ def _moved(pool: Pool, state: State, gained: float, sign: float, at_knot: bool) 
 
 
 @inlined
-def _read_times(pool: Pool, state: State, row: Vertex, rate: float, decay: float, unread: int, series: ndarray) -> int:
+def _read_times(pool: Pool, state: State, row: Vertex, rate: float, decay: float, unread: int, series: Any) -> int:
     """Fills in the observed times that have come, and returns the next one's index."""
     while unread < len(pool.times) and pool.times[unread] <= row.t:
-        series[to.FLOW, to.VALUE, unread], series[to.FLOW, to.RATE, unread] = row.q, decay * rate
-        series[to.DEPTH, to.VALUE, unread] = reading(pool.knots, state, LEVEL) - pool.knots[0, LEVEL]
-        series[to.DEPTH, to.RATE, unread] = rate * _gradient(pool.knots, state.piece, LEVEL)
-        if len(series) > to.STORAGE:
-            series[to.STORAGE, to.VALUE, unread] = reading(pool.knots, state, STORED)
+        now = series[unread]
+        now.flow, now.flow_rate = row.q, decay * rate
+        now.depth = reading(pool.knots, state, LEVEL) - pool.knots[0, LEVEL]
+        now.depth_rate = rate * _gradient(pool.knots, state.piece, LEVEL)
+        now.storage = reading(pool.knots, state, STORED)
         unread += 1
     return unread
 
 
 @kernel
-def march(pool: Pool, state: State, out: ndarray, series: ndarray) -> Marched:
+def march(pool: Pool, state: State, out: ndarray, series: Any) -> Marched:
     """Writes the outflow's hydrograph into `out`, and the observed values into `series`."""
     net, knots, moment = pool.net, pool.knots, _MOMENT * pool.times[-1]
     row, rows, unread, steps = Vertex(0.0, math.nan, 0.0), 0, 0, 0

@@ -6,15 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from kwcdf_cli.numerics.compiled import Compiled
-from kwcdf_cli.rivers.element import Element
+from kwcdf_cli.rivers.elements.reservoir import Reservoir
+from kwcdf_cli.rivers.elevations import top_of_curves
 from kwcdf_cli.rivers.hydrographs.feeds import AT_HEAD, Feeds
-from kwcdf_cli.rivers.network import Network, first_below
-from kwcdf_cli.rivers.pools.curves import Curves, CurveSampler
-from kwcdf_cli.rivers.pools.reservoir import Reservoir
-from kwcdf_cli.rivers.routing.part import Effort, Part, Plan, Request, Sample
-from kwcdf_cli.rivers.routing.records import Found
+from kwcdf_cli.rivers.network import Network
+from kwcdf_cli.rivers.parts.part import Effort, Part, Plan, Request, Sample
+from kwcdf_cli.rivers.parts.records import Found
 from kwcdf_cli.rivers.sampling.feeds import FeedSampler, feed_samplers
-from kwcdf_cli.rivers.sampling.relations import HIGHEST
+from kwcdf_cli.rivers.sampling.pool_curves import Curves, CurveSampler
 from kwcdf_cli.symbols.coefficients import Values
 
 
@@ -28,27 +27,23 @@ class LevelPool(Part):
     kernel_name = "rivers.pools.entry"
 
     @staticmethod
-    def takes(kind: Element) -> bool:
-        return type(kind) in (Reservoir, Element)
+    def takes(network: Network) -> np.ndarray:
+        return (network.is_pool | network.is_drowned) & ~network.is_implicit
 
     @staticmethod
     def apart(network: Network) -> np.ndarray:
-        return first_below(network.below, ~network.is_drowned)
-
-    @staticmethod
-    def passes_on(network: Network) -> np.ndarray:
-        return network.is_drowned
+        return network.system
 
     def __init__(self, request: Request, reaches: np.ndarray, compiled: Compiled) -> None:
         super().__init__(request, reaches, compiled)
         network, closely = request.network, (request.horizon, request.tolerance)
         own = reaches[network.is_pool[reaches]]
-        self.own, pool = int(own[0]), network.kind_of(own[0], Reservoir)
+        self._own, pool = int(own[0]), network.kind_of(own[0], Reservoir)
         self._feeds = [one for alike in network.by_kind(reaches) for one in feed_samplers(network, alike, *closely)]
         self._release = FeedSampler(network, own, AT_HEAD, pool.release, *closely)
-        self._curves = CurveSampler(network, self.own, request.typical, request.tolerance)
-        self.top = min(pool.top, self._curves.sample(request.typical, 1).knots[0, 0, 0] + HIGHEST)
-        self._sites = np.flatnonzero(request.site_reach == self.own)
+        self._curves = CurveSampler(network, self._own, request.typical, request.tolerance)
+        self._top = top_of_curves(network, self._own, request.typical)
+        self._sites = np.flatnonzero(request.site_reach == self._own)
 
     def sample(self, values: Values, count: int) -> Sample:
         curves, (release, sound) = self._curves.sample(values, count), self._release.sample(values, count)
@@ -68,11 +63,11 @@ class LevelPool(Part):
         given = (*beds.curves[:2], fed.rows, fed.bounds, fed.gain, effort.least)
         data = tuple(np.require(array, requirements=["C", "W"]) for array in given)
         site = int(self._sites[0]) if len(self._sites) else -1
-        settings = (request.opens, effort.drawing_tolerance(), self.top, self.own, site)
+        settings = (effort.drawing_tolerance(), self._top, self._own, site)
 
         def call(room: int, rows: np.ndarray, bounds: np.ndarray, results: tuple) -> int:
-            space = (np.empty((3, 4 * room, 3)), np.empty(found.series.shape[2:]), rows, bounds)
-            used = self.compiled().solve(data, request.times, space, settings, results)
+            space = (np.empty((3, 4 * room, 3)), np.empty_like(found.series[0, 0]), rows, bounds)
+            used = self.compiled().solve(data, tuple(request.window), space, settings, results)
             found.copy_readings(self._sites)
             return used
 

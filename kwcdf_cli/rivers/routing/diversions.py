@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kwcdf_cli.numerics.outcomes import SOLVED, UNPHYSICAL
-from kwcdf_cli.rivers.element import Element
+from kwcdf_cli.rivers.elements.element import Element
 from kwcdf_cli.rivers.hydrographs.curve import VOLUME, Q
 from kwcdf_cli.rivers.hydrographs.curve import T as TIME
 from kwcdf_cli.rivers.hydrographs.feeds import AT_HEAD, Feeds

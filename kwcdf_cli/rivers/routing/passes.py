@@ -10,16 +10,18 @@ import sympy as sp
 from kwcdf_cli.form import Announce
 from kwcdf_cli.numerics.compiled import Compiled
 from kwcdf_cli.numerics.outcomes import SOLVED, UNPHYSICAL
+from kwcdf_cli.numerics.settings import SolverSettings
 from kwcdf_cli.rivers.backwater.part import Backwater
 from kwcdf_cli.rivers.hydrographs.feeds import AT_HEAD, Feeds
+from kwcdf_cli.rivers.kinematic.ratings import Ratings
 from kwcdf_cli.rivers.network import OUTLET, Network
-from kwcdf_cli.rivers.routing import records as to
+from kwcdf_cli.rivers.parts.part import Effort, Part, Plan, Request, Sample
+from kwcdf_cli.rivers.parts.reader import Window
+from kwcdf_cli.rivers.parts.records import Found
+from kwcdf_cli.rivers.routing.confluences import Confluences
 from kwcdf_cli.rivers.routing.cuts import PARTS, cut, needed_for
 from kwcdf_cli.rivers.routing.diversions import Diversion
-from kwcdf_cli.rivers.routing.part import Effort, Part, Plan, Request, Sample
 from kwcdf_cli.rivers.routing.readings import AS_DEPTHS, read_quantities
-from kwcdf_cli.rivers.routing.records import Found
-from kwcdf_cli.rivers.sections.ratings import Ratings
 from kwcdf_cli.symbols.coefficients import Values
 from kwcdf_cli.symbols.observation import Observation
 
@@ -45,13 +47,16 @@ class Routing:
         network: Network,
         observation: Observation,
         typical: Values,
-        tolerance: float,
+        settings: SolverSettings,
         announce: Announce,
         table: Sequence[type[Part]] = PARTS,
     ) -> None:
         self.network, self.observation, self.table = network, observation, table
         opens = float(observation.times[0]) if set(observation.quantities) & set(observation.over_span) else 0.0
         probes = np.linspace(opens, max(float(observation.times[-1]), _SHORTEST_PERIOD), _PROBES)
+        if network.is_one_kinematic_reach:
+            probes = observation.times if observation.times[-1] else probes[-1:]
+        times = np.union1d(observation.times, probes)
         observed = network.sites(observation)
         self.needed = needed_for(network, observed)
         # What arrives at a diversion is watched like an observed flow, since it goes two ways from there.
@@ -61,39 +66,40 @@ class Routing:
             quantities=frozenset(AS_DEPTHS.get(name, name) for name in observation.quantities),
             site_reach=np.r_[observed, diverting],
             site_x=np.r_[observation.coordinates["x"], network.lengths[diverting]],
-            times=np.union1d(observation.times, probes),
-            opens=opens,
-            tolerance=tolerance,
+            window=Window(times, opens, "peak_time" in observation.quantities),
+            asked=np.searchsorted(times, observation.times),
+            settings=settings,
             typical=typical,
             announce=announce,
         )
-        self.asked, self.probes = (np.searchsorted(request.times, own) for own in (observation.times, probes))
-        self._diversions = [Diversion(network, reach, request.horizon, tolerance) for reach in diverting.tolist()]
+        self.probes = np.searchsorted(times, probes)
+        after_parts = diverting[~network.is_joined[diverting]].tolist()
+        self._diversions = [Diversion(network, reach, request.horizon, request.tolerance) for reach in after_parts]
         cuts = cut(network, self.needed, table)
-        # A run with no diffusive reach ends by asking what a diffusive wave would change.
         names = [kind.kernel_name for kind, _ in cuts]
+        # A kinematic run may yet need the diffusive wave: for some realisations, or to say what that would change.
         later = [Backwater.kernel_name] * bool(network.is_channel.any())
         self.kernels = {name: Compiled(name, announce, alongside=lambda: [*names, *later]) for name in names}
         self.parts = [kind(request, reaches, self.kernels[kind.kernel_name]) for kind, reaches in cuts]
-        self.ratings = Ratings(announce)
+        self.ratings, self._adder = Ratings(announce), Compiled(Confluences.kernel_name, announce)
         self._part_of = np.full(len(self.needed) + 1, -1)  # The last entry is for OUTLET.
         for index, part in enumerate(self.parts):
             self._part_of[part.reaches] = index
 
     @property
     def compile_seconds(self) -> float:
-        return sum(kernel.seconds for kernel in [*self.kernels.values(), self.ratings])
+        return sum(kernel.seconds for kernel in [*self.kernels.values(), self.ratings, self._adder])
 
-    def changed(self, network: Network, table: Sequence[type[Part]]) -> "Routing":
+    def changed(self, network: Network, observation: Observation) -> "Routing":
         request = self.request
-        return Routing(network, self.observation, request.typical, request.tolerance, request.announce, table)
+        return Routing(network, observation, request.typical, request.settings, request.announce, self.table)
 
     def without_soil(self) -> "Routing":
         """The same parts, with beds that take no water."""
         for kernel in self.kernels.values():
             kernel()  # So that the time to compile is counted here.
         sealed = self.network.with_channels(lambda own: replace(own, soil=dict.fromkeys(own.soil, sp.S.Zero)))
-        return self.changed(sealed, self.table) if sealed.channels_that(lambda own: own.soil).any() else self
+        return self.changed(sealed, self.observation) if sealed.channels_that(lambda own: own.soil).any() else self
 
     def sample(self, values: Values, count: int) -> Batch:
         samples = [part.sample(values, count) for part in self.parts]
@@ -105,28 +111,28 @@ class Routing:
 
     def route(self, batch: Batch, layouts: list[Any], effort: Effort) -> Found:
         request, count = self.request, len(batch.start)
-        kinds = 2 + ("storage" in self.observation.quantities)
-        found = Found.blank(batch.start, len(request.site_x), kinds, len(request.times), len(self.needed))
+        found = Found.blank(batch.start, len(request.site_x), len(request.window.times), len(self.needed))
         effort = effort._replace(
             least=np.array(np.broadcast_to(effort.least, found.extremes.shape[:2]), float, order="C")
         )
-        entering = [[sample.feeds] for sample in batch.samples]
-        for index, part in enumerate(self.parts):
-            feeds, entering[index] = Feeds.joined(count, entering[index]), []
-            handed = part.route(batch.samples[index].beds, feeds, layouts[index], effort, found)
+        entering = [Confluences(self._adder, effort) for _ in self.parts]
+        for index, (part, sample) in enumerate(zip(self.parts, batch.samples, strict=True)):
+            feeds = Feeds.joined(count, [sample.feeds, *entering[index].take()])
+            handed = part.route(sample.beds, feeds, layouts[index], effort, found)
             for own in self._diverted(part, handed, batch.values, effort, found):
                 takers = self._part_of[own.reach]
                 for taker in np.unique(takers[takers >= 0]):
-                    entering[taker].append(own.some(takers == taker))
+                    entering[taker].add(own.some(takers == taker))
         return found
 
     def _diverted(self, part: Part, handed: Feeds, values: Values, effort: Effort, found: Found) -> list[Feeds]:
         """The outflows of a part's ports, with each one that has a diversion replaced by its two branches."""
-        feeds = [handed.some(~self.network.diverts[part.ports])]
+        ports = np.r_[part.ports, np.full(len(part.offtakes), OUTLET)]
+        feeds = [handed.some(~np.isin(ports, [own.reach for own in self._diversions]))]
         for diversion in (own for own in self._diversions if own.reach in part.ports):
-            arriving = handed.some(part.ports == diversion.reach)
+            arriving = handed.some(ports == diversion.reach)
             for branch in diversion.split(arriving, values, effort.drawing_tolerance(), found.outcome):
-                found.totals[:, to.LEFT] += branch.volumes(AT_HEAD) * (branch.reach[0] == OUTLET)
+                found.totals["left"] += branch.volumes(AT_HEAD) * (branch.reach[0] == OUTLET)
                 feeds.append(branch)
         return feeds
 

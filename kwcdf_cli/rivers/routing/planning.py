@@ -12,12 +12,11 @@ import numpy as np
 
 from kwcdf_cli.numerics.outcomes import SOLVED
 from kwcdf_cli.rivers.network import OUTLET, first_below
-from kwcdf_cli.rivers.routing import records as to
+from kwcdf_cli.rivers.parts.part import STEP_ORDER, Effort, Plan
+from kwcdf_cli.rivers.parts.records import Found
+from kwcdf_cli.rivers.parts.transit import Transit
 from kwcdf_cli.rivers.routing.agreement import disagreement, least_flows, least_shares
-from kwcdf_cli.rivers.routing.part import STEP_ORDER, Effort, Plan
 from kwcdf_cli.rivers.routing.passes import Batch, Routing
-from kwcdf_cli.rivers.routing.records import Found
-from kwcdf_cli.rivers.routing.transit import Transit
 from kwcdf_cli.rivers.sections.hydraulics import FILM
 from kwcdf_cli.symbols.coefficients import T
 
@@ -66,9 +65,8 @@ def _guessed_transit(routing: Routing) -> Transit:
 def _measured_transit(routing: Routing, guess: Transit, rough: Found) -> Transit:
     """Travel times from the rough pass. A reach that stayed dry keeps its guess, as it may be wet in another
     realisation."""
-    stored, flow, depth, film, peclet = (
-        rough.extremes[0, :, column] for column in (to.FULLEST, to.LARGEST, to.DEEPEST, to.FILM_FLOW, to.PECLET)
-    )
+    own = rough.extremes[0]
+    stored, flow, depth, film, peclet = own.fullest, own.largest, own.deepest, own.film_flow, own.peclet
     is_wet = (flow > 0) & (stored > 0)
     travel = np.where(is_wet, stored / np.where(is_wet, _WAVE_SPEED * flow, 1), guess.travel)
     return replace(
@@ -127,15 +125,33 @@ def _factors(gaps: np.ndarray, others: np.ndarray) -> np.ndarray:
     return np.sqrt(gaps / np.maximum(np.maximum(0.5, 1 - others), others / _OUTWEIGHED))
 
 
+def _rough_plan(routing: Routing, transit: Transit) -> Plan:
+    return _Shares(routing, transit).plan(np.full(len(transit.flow), _ROUGH_CELLS), _LOOSEST_STEP)
+
+
+def first_look(routing: Routing, batch: Batch) -> Found:
+    """A pass of the typical realisation with the plan's travel times, but on few cells and with no trials."""
+    transit, least = _guessed_transit(routing), np.zeros((1, 1))
+    plan = _rough_plan(routing, transit)
+    if (
+        not routing.network.is_one_kinematic_reach
+        and (rough := _trial(routing, batch, plan, least, 0, 0)).outcome[0] == SOLVED
+    ):
+        plan = _rough_plan(routing, _measured_transit(routing, transit, rough))
+    return _trial(
+        routing, batch, replace(plan, step_tolerance=_STEP_PER_TOLERANCE * routing.request.tolerance), least, 0, 1
+    )
+
+
 def plan_for(routing: Routing, batch: Batch, most_work: float) -> Start:
     """`batch` is the typical realisation. Trials stop at `most_work`, in nominal microseconds for a second pass."""
     request, least, transit = routing.request, np.zeros((1, 1)), _guessed_transit(routing)
     step_tolerance = loosest = min(_STEP_PER_TOLERANCE * request.tolerance, _LOOSEST_STEP)
+    plan = _rough_plan(routing, transit)
+    if routing.network.is_one_kinematic_reach:
+        return Start(plan, least)
     # A soil may take all of a typical storm, and then say nothing of the way that larger ones go.
-    sealed, plan = (
-        routing.without_soil(),
-        _Shares(routing, transit).plan(np.full(len(transit.flow), _ROUGH_CELLS), _LOOSEST_STEP),
-    )
+    sealed = routing.without_soil()
     rough = _trial(sealed, batch if sealed is routing else sealed.sample(request.typical, 1), plan, least, 0, 0)
     if rough.outcome[0] != SOLVED:
         return Start(replace(plan, step_tolerance=step_tolerance), least)
@@ -151,7 +167,7 @@ def plan_for(routing: Routing, batch: Batch, most_work: float) -> Start:
             np.nan_to_num(disagreement(routing, transit, base, other)[0]) / (_AIM * request.tolerance)
             for other in (more_cells, more_steps)
         )
-        work = more_cells.totals[0, to.WORK] * more_steps.totals[0, to.WORK] / base.totals[0, to.WORK]
+        work = more_cells.totals[0].work * more_steps.totals[0].work / base.totals[0].work
         least, room = least_flows(routing, transit, more_cells), (most_work / work) ** 0.5
         if not (is_off := in_space + in_time > 1).any():
             # The last refinement may have gone too far. At most half of it is taken back.
@@ -166,7 +182,7 @@ def plan_for(routing: Routing, batch: Batch, most_work: float) -> Start:
         shorter = _factors(in_time, in_space).max()
         shorter = np.clip(shorter, _LEAST_FACTOR, most) if shorter > 1 else max(shorter, _MOST_EASING)
         wanted, step_tolerance = wanted * factors, min(step_tolerance / shorter**STEP_ORDER, loosest)
-        spent += sum(own.totals[0, to.WORK] for own in (base, more_cells, more_steps))
+        spent += sum(own.totals[0].work for own in (base, more_cells, more_steps))
         if work > _CHEAP and (spent > 2 * most_work or max(factors.max(), shorter) < _SURE_FACTOR):
             break
     return Start(shares.plan(wanted, step_tolerance), least)

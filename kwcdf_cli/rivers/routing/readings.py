@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from kwcdf_cli.rivers.channel import Channel
+from kwcdf_cli.rivers.elements.channel import Channel
 from kwcdf_cli.rivers.elevations import with_levels
-from kwcdf_cli.rivers.routing import records as to
-from kwcdf_cli.rivers.routing.part import Request
-from kwcdf_cli.rivers.routing.records import Found
+from kwcdf_cli.rivers.kinematic.ratings import Ratings, wetted_areas
+from kwcdf_cli.rivers.parts.part import Request
+from kwcdf_cli.rivers.parts.records import Found
 from kwcdf_cli.rivers.sampling.reaches import sections_at
-from kwcdf_cli.rivers.sections.ratings import Ratings, wetted_areas
 from kwcdf_cli.symbols.coefficients import Values, some_rows
 from kwcdf_cli.symbols.observation import Observation
 
@@ -42,29 +41,25 @@ def read_quantities(
     request: Request, observation: Observation, ratings: Ratings, values: Values, found: Found
 ) -> np.ndarray:
     """By realisation and output."""
-    network, count, asked = request.network, len(found.outcome), np.searchsorted(request.times, observation.times)
+    network, count, series = request.network, len(found.outcome), found.series
     # The observed times, and then the peak.
     flow, depth = (
-        np.concatenate([found.series[:, :, kind, to.VALUE, asked], found.peaks[..., peak, None]], axis=2)
-        for kind, peak in [(to.FLOW, to.PEAK_FLOW), (to.DEPTH, to.PEAK_DEPTH)]
+        np.concatenate([series[kind][..., request.asked], found.peaks[kind][..., None]], axis=2)
+        for kind in ("flow", "depth")
     )
-    sizes = found.extremes[:, request.site_reach][..., [to.LARGEST, to.FILM_FLOW]].max(axis=2, keepdims=True)
+    sizes = np.maximum(found.extremes.largest, found.extremes.film_flow)[:, request.site_reach, None]
     flow[np.abs(flow) <= _ROUNDING * sizes], area = 0.0, np.zeros_like(flow)
     is_one_way = network.channels_that(lambda channel: not channel.diffusive)[request.site_reach]
     flow[:, is_one_way] = np.maximum(flow[:, is_one_way], 0)
     if request.quantities & {"k", "velocity"} or (request.reads_depth and is_one_way.any()):
         _add_stages(request, ratings, values, flow, depth, area)
-    outputs = {
-        "q": flow[..., :-1],
-        "depth": depth[..., :-1],
-        "k": area[..., :-1],
-        "velocity": np.divide(flow, area, np.zeros_like(flow), where=area > 0)[..., :-1],
-        "storage": found.series[:, :, -1, to.VALUE, asked],
-        "peak_q": flow[..., -1],
-        "peak_depth": depth[..., -1],
-        "peak_time": found.peaks[..., to.PEAK_TIME],
-        "volume": found.peaks[..., to.PASSED],
-    }
+    outputs = {"q": flow[..., :-1], "depth": depth[..., :-1], "k": area[..., :-1], "peak_q": flow[..., -1]}
+    outputs |= {"peak_depth": depth[..., -1], "peak_time": found.peaks.time, "volume": found.peaks.volume}
+    outputs["volume"] = np.where(is_one_way, np.maximum(outputs["volume"], 0), outputs["volume"])
+    if "velocity" in observation.quantities:
+        outputs["velocity"] = np.divide(flow, area, np.zeros_like(flow), where=area > 0)[..., :-1]
+    if "storage" in observation.quantities:
+        outputs["storage"] = series.storage[..., request.asked]
     outputs = {name: own[:, : len(observation.coordinates["x"])] for name, own in outputs.items()}
     outputs = with_levels(outputs, network, observation, values)
     return np.hstack([outputs[name].reshape(count, -1) for name in observation.quantities])

@@ -1,7 +1,7 @@
 """Error control by grid refinement: each realisation is routed in ever finer passes, until the last two agree."""
 
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,12 +10,10 @@ import numpy as np
 from kwcdf_cli.numerics.lanes import LANES
 from kwcdf_cli.numerics.outcomes import SOLVED, UNDEFINED, UNSUITED
 from kwcdf_cli.numerics.settings import GRID_TOLERANCE
-from kwcdf_cli.rivers.routing import records as to
+from kwcdf_cli.rivers.parts.records import Found
 from kwcdf_cli.rivers.routing.agreement import disagreement, least_flows
-from kwcdf_cli.rivers.routing.part import Part
 from kwcdf_cli.rivers.routing.passes import Batch, Routing
 from kwcdf_cli.rivers.routing.planning import AGREEMENT, Start, effort_at, plan_for
-from kwcdf_cli.rivers.routing.records import Found
 from kwcdf_cli.symbols.coefficients import Values, some_rows
 
 _MOST_WORK = 5e5  # Nominal microseconds for a realisation's finest pass, at the default tolerance.
@@ -41,21 +39,18 @@ class LastPasses(NamedTuple):
     agree: np.ndarray
 
 
-def most_work(tolerance: float, lone: bool) -> float:
+def _most_work(tolerance: float, lone: bool) -> float:
     return _MOST_WORK * min(GRID_TOLERANCE / tolerance, _TIGHT_WORK) * (_LONE_WORK if lone else 1)
 
 
 class Refinement:
     """The passes of one experiment. Level n has 2**n times the cells and steps of the plan."""
 
-    def __init__(self, routing: Routing, most_work: float) -> None:
-        self.routing, self._typical = routing, routing.request.typical
-        self._given_work, self._most_work = most_work, most_work * max(routing.needed.sum() / _LARGE, 1)
+    def __init__(self, routing: Routing) -> None:
+        self.routing, self._typical, settings = routing, routing.request.typical, routing.request.settings
+        self._most_work = _most_work(settings.tolerance, settings.lone) * max(routing.needed.sum() / _LARGE, 1)
         self._layouts: dict[int, list[Any]] = {}
         self._lock = threading.Lock()
-
-    def with_parts(self, table: Sequence[type[Part]]) -> "Refinement":
-        return Refinement(self.routing.changed(self.routing.network, table), self._given_work)
 
     @cached_property
     def _batch(self) -> Batch:
@@ -80,7 +75,7 @@ class Refinement:
         self.layouts(level)
         each = _NUMBERS_A_CELL * 2**level * (self.start.plan.cells + 2).sum()
         each += _NUMBERS_A_PORT * sum(len(part.ports) for part in routing.parts)
-        each += _NUMBERS_A_READING * len(request.site_x) * len(request.times)
+        each += _NUMBERS_A_READING * len(request.site_x) * len(request.window.times)
         each += 3 * sum(sample.feeds.rows.size for sample in self._batch.samples)
         each += sum(part.numbers_each(own.beds) for part, own in zip(routing.parts, self._batch.samples, strict=True))
         size = LANES * max(int(_BATCH_NUMBERS / each / LANES), 1)
@@ -98,6 +93,9 @@ class Refinement:
         return next(self._from_the_coarsest(self._typical, np.arange(1), self._batch))
 
     def solve(self, values: Values, count: int) -> Iterator[LastPasses]:
+        if self.routing.network.is_one_kinematic_reach:
+            yield from self.one_pass(values, count, 1)
+            return
         if count == 1 and all(np.array_equal(values[name], own) for name, own in self._typical.items()):
             yield self._typical_passes
             return
@@ -121,9 +119,9 @@ class Refinement:
         fine = self.route(batch, level, least)
         agree = disagreement(routing, transit, coarse, fine).max(axis=1) <= AGREEMENT * routing.request.tolerance
         agree &= (coarse.outcome == SOLVED) & (fine.outcome == SOLVED) & routing.resolves(batch, self.layouts(level))
-        agree &= fine.totals[:, to.SHARED_ERROR] <= routing.request.tolerance
-        affordable = 4 * fine.totals[:, to.WORK] <= self._most_work
-        fine.totals[:, to.WORK] += coarse.totals[:, to.WORK]
+        agree &= fine.totals.shared_error <= routing.request.tolerance
+        affordable = 4 * fine.totals.work <= self._most_work
+        fine.totals["work"] += coarse.totals.work
         may_mend = np.isin(fine.outcome, [UNDEFINED, UNSUITED]) & (level < _RETRIED_LEVELS)
         # A pass that blew up has spent far more than a sound one will.
         again = ~agree & np.where(fine.outcome == SOLVED, affordable & (level < _MOST_LEVELS), may_mend)

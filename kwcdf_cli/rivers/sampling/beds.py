@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kwcdf_cli.rivers.channel import Channel
-from kwcdf_cli.rivers.element import sampled
+from kwcdf_cli.rivers.elements.channel import Channel
+from kwcdf_cli.rivers.elements.element import sampled
 from kwcdf_cli.rivers.network import Network
 from kwcdf_cli.rivers.sampling.knots import Fit, Knots
 from kwcdf_cli.rivers.sampling.reaches import is_sound

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from kwcdf_cli.rivers.channel import Channel
-from kwcdf_cli.rivers.element import Element, sampled
+from kwcdf_cli.rivers.elements.channel import Channel
+from kwcdf_cli.rivers.elements.element import Element, sampled
 from kwcdf_cli.rivers.hydrographs.curve import VOLUME, Q
 from kwcdf_cli.rivers.hydrographs.curve import T as TIME
-from kwcdf_cli.rivers.hydrographs.feeds import ALONG, AT_HEAD, AT_OUTLET, DRYING, Feeds
+from kwcdf_cli.rivers.hydrographs.feeds import ALONG, AT_HEAD, AT_OUTLET, DRYING, IN_RULE, Feeds
 from kwcdf_cli.rivers.network import Network, Rows
 from kwcdf_cli.rivers.sampling.beds import level_fit
 from kwcdf_cli.rivers.sampling.knots import Fit, Knots
@@ -18,7 +18,7 @@ from kwcdf_cli.rivers.sampling.reaches import ReachSampler
 from kwcdf_cli.symbols.coefficients import T, Values, X, all_alike
 from kwcdf_cli.symbols.survey import Survey
 
-_STRAIGHT_PER_TOLERANCE = 0.1  # Every pass shares these knots, so their agreement says nothing of this error.
+STRAIGHT_PER_TOLERANCE = 0.1  # Every pass shares these knots, so their agreement says nothing of this error.
 _FINEST_LEVEL = 1e-3
 _MOVING_PER_TOLERANCE = 1e-3  # For `ReachSampler`, whose pieces go as the root of its tolerance.
 _ONE_MOMENT = 1e-12  # Of the period.
@@ -61,7 +61,7 @@ class FeedSampler:
         self._gain, self._shape = term.as_independent(T, X[0], *known.series, as_Add=False)
         # The flow at a held level follows that level's rate of change, whose error is the root of its own.
         miss = tolerance * (max(tolerance, _FINEST_LEVEL) if enters == AT_OUTLET else 1)
-        straight = Fit(straight=True, tolerance=_STRAIGHT_PER_TOLERANCE * miss, floor=0.01)
+        straight = Fit(straight=True, tolerance=STRAIGHT_PER_TOLERANCE * miss, floor=0.01)
         self._times = Knots([self._shape], survey, T, np.array(period), straight)
         self._edges = Knots([self._shape], survey, X[0], np.array(span), level_fit(tolerance)) if along else None
         self._moving, self._needed = None, [self._shape]
@@ -82,7 +82,9 @@ class FeedSampler:
         size, (*shape, knots, _) = (count, shapes.span.shape[1]), shapes.rows.shape
         first = np.broadcast_to(knots * np.arange(np.prod(shape)).reshape(shape), size)
         low, high = np.sort([gain * shapes.low, gain * shapes.high], axis=0)
-        sound = np.isfinite(low + high) & ((low >= -_ROUNDING * high) | (self._enters == ALONG))
+        sound = np.isfinite(low + high) & (
+            (low >= -_ROUNDING * high) | (self._enters == ALONG or self._enters >= IN_RULE)
+        )
         feeds = Feeds(
             rows=shapes.rows.reshape(-1, 3),
             bounds=np.stack([first, first + knots], axis=-1),

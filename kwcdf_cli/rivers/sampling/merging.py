@@ -11,8 +11,8 @@ from itertools import count
 import numpy as np
 import sympy as sp
 
-from kwcdf_cli.rivers.channel import Channel
-from kwcdf_cli.rivers.element import Element
+from kwcdf_cli.rivers.elements.channel import Channel
+from kwcdf_cli.rivers.elements.element import Element
 from kwcdf_cli.rivers.network import Network
 
 
@@ -43,7 +43,7 @@ def _traits(kind: Element) -> object:
     if not isinstance(kind, Channel) or kind.varies_along or kind.surveyed is not None or kind.weir or kind.diversion:
         return None
     patterns = [(name, _pattern(term)) for name, term in _terms(kind).items()]
-    return kind.shape, kind.law, kind.dry, kind.diffusive, kind.soil_law, *patterns
+    return kind.shape, kind.law, kind.dry, kind.diffusive, kind.auto, kind.soil_law, *patterns
 
 
 def _shared(terms: list[sp.Basic], names: Iterator[str], numbers: dict[sp.Symbol, list[float]]) -> sp.Basic:

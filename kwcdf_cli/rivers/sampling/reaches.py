@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import sympy as sp
 
-from kwcdf_cli.rivers.channel import FRICTION, Channel
-from kwcdf_cli.rivers.element import sampled
+from kwcdf_cli.rivers.elements.channel import FRICTION, Channel
+from kwcdf_cli.rivers.elements.element import sampled
 from kwcdf_cli.rivers.sampling.arrays import ReachArrays
 from kwcdf_cli.rivers.sampling.knots import Fit, Knots
 from kwcdf_cli.rivers.sections.shapes import SHAPES
@@ -29,6 +29,8 @@ _LATTICE = (np.outer(np.arange(144), [1, 89]) + 0.5) % 144 / 144
 @dataclass(frozen=True)
 class Reaches:
     arrays: ReachArrays
+    slopes: np.ndarray
+    """By realisation and cell."""
     physical: np.ndarray
     """By realisation: whether every size is positive and every value is defined."""
 
@@ -106,7 +108,7 @@ def _reaches(
         lateral=np.broadcast_to(lateral, pieces),
         gained=np.broadcast_to(gained, pieces),
     )
-    return Reaches(arrays=arrays, physical=physical)
+    return Reaches(arrays=arrays, slopes=np.broadcast_to(bed["slope"], cells), physical=physical)
 
 
 def sections_at(channel: Channel, values: Values, count: int, x: np.ndarray) -> Reaches:
@@ -139,30 +141,15 @@ class ReachSampler:
             straight=False, tolerance=level, floor=1, finer=_FINER_FOR_LOSSES if has_a_loss(channel.lateral) else 1
         )
         self._pieces = Knots([channel.lateral], self._survey, T, period, in_time)
-        self._inflow = Knots(
-            [channel.inflow],
-            Survey([channel.inflow], known, {T: (0.0, horizon)}),
-            T,
-            period,
-            Fit(straight=True, tolerance=tolerance, floor=0.01),
-        )
 
     def numbers_each(self, cells: int = 0) -> int:
         """Roughly how many numbers one realisation takes."""
         cells = max(cells, self._edges.typical_count)
         varies = self.channel.coefficients.varies(self.channel.lateral, X[0])
-        return 30 * cells + 10 * self._inflow.typical_count + 4 * self._pieces.typical_count * (cells if varies else 1)
+        return 30 * cells + 4 * self._pieces.typical_count * (cells if varies else 1)
 
     def is_coarse(self, values: Values) -> bool:
         return self._survey.moving and (self._pieces.is_coarse(values) or self._edges.is_coarse(values))
-
-    def inflow(self, values: Values, count: int) -> np.ndarray:
-        """By realisation, rows of (t, flow)."""
-        t = self._inflow.place(values, count)
-        rows = np.stack(
-            np.broadcast_arrays(t, sampled(self.channel, self.channel.inflow, values, count, {T: t})), axis=-1
-        )
-        return np.broadcast_to(rows, (count, *rows.shape[1:]))
 
     def lateral_means(self, values: Values, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The cells' edges, the ends of the pieces of time, and the lateral inflow by cell and piece."""

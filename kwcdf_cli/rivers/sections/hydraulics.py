@@ -16,6 +16,7 @@ from kwcdf_cli.numerics.compiler import inlined, kernel
 from kwcdf_cli.numerics.roots import bits, inverse_cube_root
 
 BOTTOM, AREA, WIDTH, WIDENING, PERIMETER, LENGTHENING = range(6)
+GRAVITY = 9.80665
 FILM = 1e-3  # Metres. Shallower water, and its flow, are judged as if they were this deep.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 _SCRAMBLE = 0x2545F4914F6CDD1D  # Any large odd number spreads nearby values over the table.

@@ -40,12 +40,12 @@ def assemble(g: Evaluator, found: Estimate, judged: bool = True) -> Result:
     _add_grid_errors(g, found, rows)
     report = _report(g, found, rows)
     medians = response.inputs.medians()
-    usual_scheme = g.scheme_counts.most_common(1)[0][0]
     tightest = replace(g.settings, tolerance=found.shortening.tight) if found.shortening else g.settings
     added = response.form.additions(
         Finished(
             solver=response.solver_at(tightest),
-            usual_scheme=usual_scheme,
+            settings=tightest,
+            scheme_counts=g.scheme_counts,
             medians=medians,
             announce=response.announce,
         )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from kwcdf_cli.rivers.element import Element
+from kwcdf_cli.rivers.elements.element import Element
 
 QUANTITIES = ("q", "peak_q", "peak_time", "volume")
 USUAL_WETNESS = 0.6  # About the long-term mean of the soil store in a temperate climate.

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from kwcdf_cli.rivers.basins.basin import Basin
-from kwcdf_cli.rivers.channel import Channel
-from kwcdf_cli.rivers.element import sampled
+from kwcdf_cli.rivers.elements.basin import Basin
+from kwcdf_cli.rivers.elements.channel import Channel
+from kwcdf_cli.rivers.elements.element import sampled
 from kwcdf_cli.rivers.hydrographs.curve import VOLUME, Q
 from kwcdf_cli.rivers.hydrographs.curve import T as TIME
 from kwcdf_cli.rivers.hydrographs.feeds import ALONG, AT_HEAD

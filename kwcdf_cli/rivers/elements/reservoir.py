@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from kwcdf_cli.rivers.element import Element
+from kwcdf_cli.rivers.elements.element import Element
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from kwcdf_cli.rivers.sections.hydraulics import AREA, BOTTOM, WIDENING, WIDTH
 
 
 class Ratings(Compiled):
-    kernel_name = "rivers.sections.stage"
+    kernel_name = "rivers.kinematic.stage"
 
     def __init__(self, announce: Announce) -> None:
         super().__init__(self.kernel_name, announce)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from kwcdf_cli.rivers.element import sampled
+from kwcdf_cli.rivers.elements.element import sampled
+from kwcdf_cli.rivers.elements.reservoir import Reservoir
 from kwcdf_cli.rivers.network import Network, Rows
-from kwcdf_cli.rivers.pools.reservoir import Reservoir
 from kwcdf_cli.rivers.sampling.relations import HIGHEST, relation_knots
 from kwcdf_cli.symbols.coefficients import T, Values, X
 
@@ -82,6 +82,11 @@ class CurveSampler:
             & (np.isfinite(initial) | (pool.initial is None))
         )
         return Curves(np.stack(np.broadcast_arrays(levels, stored, passed), axis=-1), initial[:, 0], sound[:, 0])
+
+
+def crest_of(knots: np.ndarray) -> np.ndarray:
+    """By realisation: the level at which the outflow begins, or the bottom if it never does."""
+    return knots[np.arange(len(knots)), np.maximum(np.argmax(knots[..., PASSED] > 0, axis=1) - 1, 0), LEVEL]
 
 
 def can_pass(knots: np.ndarray, flow: float) -> bool:

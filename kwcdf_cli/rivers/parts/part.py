@@ -10,12 +10,13 @@ import numpy as np
 from kwcdf_cli.form import Announce
 from kwcdf_cli.numerics.compiled import Compiled
 from kwcdf_cli.numerics.outcomes import SOLVED, TOO_INTRICATE
-from kwcdf_cli.rivers.element import Element
+from kwcdf_cli.numerics.settings import SolverSettings
 from kwcdf_cli.rivers.hydrographs.curve import FULL
 from kwcdf_cli.rivers.hydrographs.feeds import ALONG, AT_HEAD, Feeds
 from kwcdf_cli.rivers.network import OUTLET, Network
-from kwcdf_cli.rivers.routing.records import Found
-from kwcdf_cli.rivers.routing.transit import Transit
+from kwcdf_cli.rivers.parts.reader import Window
+from kwcdf_cli.rivers.parts.records import Found
+from kwcdf_cli.rivers.parts.transit import Transit
 from kwcdf_cli.symbols.coefficients import Values
 
 STEP_ORDER = 3  # A step's error goes as its length to this power.
@@ -34,18 +35,21 @@ class Request:
     """The reach of each observed place, or *site*. The ends of reaches with a diversion follow those that were asked
     for."""
     site_x: np.ndarray
-    times: np.ndarray
-    """At which every observed place is read. The last is the horizon."""
-    opens: float
-    """The time from which peaks and volumes count."""
-    tolerance: float
+    window: Window
+    asked: np.ndarray
+    """The indices of the observed times among those of the window."""
+    settings: SolverSettings
     typical: Values
     """One realisation, on which grids are planned."""
     announce: Announce
 
     @property
     def horizon(self) -> float:
-        return float(self.times[-1])
+        return float(self.window.times[-1])
+
+    @property
+    def tolerance(self) -> float:
+        return self.settings.tolerance
 
     @property
     def reads_depth(self) -> bool:
@@ -98,13 +102,13 @@ class Part(ABC):
 
     method: ClassVar[str]
     kernel_name: ClassVar[str]
-    bounds_its_error: ClassVar[bool] = False
+    bounds_its_error = False
     """Whether its steps alone keep it within the tolerance, so that it needs no second pass to check the first."""
 
     @staticmethod
     @abstractmethod
-    def takes(kind: Element) -> bool:
-        """Whether it can solve such a reach."""
+    def takes(network: Network) -> np.ndarray:
+        """A mask of the reaches that it can solve."""
 
     @staticmethod
     def apart(network: Network) -> np.ndarray:
@@ -114,13 +118,19 @@ class Part(ABC):
     @staticmethod
     def passes_on(network: Network) -> np.ndarray:
         """A mask of the reaches that can be in the same part as the next one down."""
-        return network.shares_level
+        return network.is_joined
 
     def __init__(self, request: Request, reaches: np.ndarray, compiled: Compiled) -> None:
         self.request, self.reaches, self.compiled = request, reaches, compiled
-        below = request.network.below[reaches]
-        self.ports = reaches[((below != OUTLET) & ~np.isin(below, reaches)) | request.network.diverts[reaches]]
-        """Those whose outflow it hands on."""
+        network = request.network
+        leaves = (network.below[reaches] != OUTLET) & ~np.isin(network.below[reaches], reaches)
+        self.ports = reaches[(leaves | network.diverts[reaches]) & ~network.is_joined[reaches]]
+        """Those whose outflow it hands on. Any diversion there is still to be made."""
+        joined = reaches[network.diverts[reaches] & network.is_joined[reaches]].tolist()
+        self.offtakes = [
+            own for own in joined if network.branches[own] != OUTLET and network.branches[own] not in reaches
+        ]
+        """Those from which it makes a diversion itself, and hands the diverted flow on."""
         self._room = _FIRST_ROOM
 
     @abstractmethod
@@ -132,7 +142,8 @@ class Part(ABC):
 
     @abstractmethod
     def route(self, beds: Any, feeds: Feeds, layout: Any, effort: Effort, found: Found) -> Feeds:
-        """Adds its readings and its terms of the water balance to `found`. Returns the outflows of its ports."""
+        """Adds its readings and its terms of the water balance to `found`. Returns the hydrographs that it
+        hands on: those of its ports, and then those of its offtakes."""
 
     def resolves(self, beds: Any, layout: Any) -> np.ndarray | bool:
         """For each realisation: whether the cells resolve its bed to the tolerance."""
@@ -147,24 +158,25 @@ class Part(ABC):
         return False
 
     def hand_on(self, found: Found, call: Callable[[int, np.ndarray, np.ndarray, tuple], int]) -> Feeds:
-        """Runs a kernel, doubling the room for hydrographs until they fit. Returns the outflows of the ports.
+        """Runs a kernel, doubling the room for hydrographs until they fit. Returns those that are handed on.
 
         `call` gets the most rows of one hydrograph, the rows and bounds of the outflows to fill, and the arrays of
         `found`.
         """
-        count, before = len(found.outcome), [array.copy() for array in (found.extremes, found.totals, found.outcome)]
+        network, count, before = self.request.network, len(found.outcome), (found.totals.copy(), found.outcome.copy())
+        takers = np.array([*network.below[self.ports], *map(network.branches.get, self.offtakes)], dtype=np.int64)
         while True:
-            room, bounds = self._room, np.zeros((count, len(self.ports), 2), dtype=np.int64)
-            rows = np.empty(((count * len(self.ports) // 2 + 2) * room, 3))
+            room, bounds = self._room, np.zeros((count, len(takers), 2), dtype=np.int64)
+            rows = np.empty(((count * len(takers) // 2 + 2) * room, 3))
             if (used := call(room, rows, bounds, tuple(found))) != FULL:
                 break
-            found.extremes[:], found.totals[:], found.outcome[:] = before
+            found.totals[:], found.outcome[:] = before
+            found.extremes[:, self.reaches] = 0
             if room >= _MOST_ROOM:
                 found.outcome[found.outcome == SOLVED], used = TOO_INTRICATE, 0
                 break
             self._room = max(self._room, 2 * room)
-        network = self.request.network
-        takers, beside = network.below[self.ports], network.beside[self.ports]
+        beside = np.r_[network.beside[self.ports], np.zeros(len(self.offtakes), dtype=bool)]
         span = np.column_stack([np.zeros(len(takers)), network.lengths[takers]])
         return Feeds(
             rows=rows[:used],

@@ -5,11 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import sympy as sp
 
-from kwcdf_cli.rivers.element import Element, Relation
+from kwcdf_cli.rivers.elements.element import Element, Relation
+from kwcdf_cli.rivers.sections.hydraulics import GRAVITY
 from kwcdf_cli.symbols.coefficients import X
-from kwcdf_cli.symbols.observation import Observation
 
-GRAVITY = 9.80665
 OVER_SPAN = ("peak_q", "peak_depth", "peak_level", "peak_time", "volume")
 MEASURES = {
     "q": "flow",
@@ -59,6 +58,8 @@ class Channel(Element):
     surveyed: np.ndarray | None = None
     """The layers of a `table` section."""
     diffusive: bool = False
+    auto: bool = False
+    """Whether the wave is left to kwcdf. Such a reach is diffusive, until `routing.waves` finds that it need not be."""
     outlet: sp.Expr | None = None
     """The depth at which the water is held at its end."""
     soil: dict[str, sp.Expr] = field(default_factory=dict)
@@ -90,7 +91,3 @@ class Channel(Element):
             return np.ones_like(value, dtype=bool)
         may_be_zero = name in self.soil or (name == "side_slope" and self.shape != "triangle")
         return value >= 0 if may_be_zero else value > 0
-
-
-def asks_for_a_peak(observation: Observation) -> bool:
-    return any(name.startswith("peak_") for name in observation.quantities)

@@ -93,7 +93,7 @@ class Transit:
         place."""
         # Complex numbers sort by their real part, and then by the other.
         sites = np.sort(np.r_[self.site_reach + 1j * self.site_x, np.inf])
-        ahead, length = sites[np.searchsorted(sites, reach + 1j * upper)], self.network.lengths[reach]
+        ahead, length = sites[np.searchsorted(sites, reach + 1j * upper)], self.network.lengths[reach].clip(1e-300)
         is_seen = ahead.real == reach
         share = np.maximum(np.where(is_seen, ahead.imag, length) - lower, 0) / length
         travel, peclet, floor = np.moveaxis(self._onward[reach] * ~is_seen[..., None], -1, 0)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
-from kwcdf_cli.rivers.basins.basin import Basin
+from kwcdf_cli.rivers.elements.basin import Basin
 from kwcdf_cli.rivers.network import Network
 
 OTHER_WETNESSES = (0.4, 0.8)  # About a temperate soil's usual range over a year.

@@ -1,0 +1,79 @@
+"""A diversion between two joined segments: a sink at the last face of the upper one.
+
+Its rule is a short program for a stack machine, which `structure_data` writes. The sink is linear in the face's flow
+within each iteration, so no water is lost. One that feeds the same tree would spoil the order of the elimination, and
+lags by one iteration instead.
+"""
+
+from kwcdf_cli.numerics.compiler import inlined, kernel
+from kwcdf_cli.numerics.lanes import Lanes, Mask, larger, power, smaller, where
+from kwcdf_cli.rivers.backwater import tables as at
+from kwcdf_cli.rivers.backwater.curves import ARGUMENT, look_up
+from kwcdf_cli.rivers.backwater.tables import Sections, Tree
+
+_NUDGE = 1e-7  # Of the flow, for the rule's derivative.
+_RAMP = 1e-3  # Of the two sides of a comparison. Newton's method needs a slope, so it switches over this range.
+
+
+@inlined
+def _operated(operation: int, a: Lanes, b: Lanes) -> Lanes:
+    if operation == at.ADD:
+        return a + b
+    if operation == at.MULTIPLY:
+        return a * b
+    if operation == at.RAISE:
+        return power(a, b)
+    if operation == at.LESS:
+        return larger(smaller(0.5 + (b - a) / (_RAMP * (abs(a) + abs(b)) + 1e-300), 1.0), 0.0)
+    return smaller(a, b) if operation == at.LEAST else larger(a, b)
+
+
+@kernel
+def taken_from(tree: Tree, sections: Sections, segment: int, flow: Lanes) -> Lanes:
+    """The flow that a segment's diversion takes from a flow. It is never less than nothing, nor more than arrives."""
+    s, top, arriving = tree.s, tree.segments[segment, at.STACK] - 1, larger(flow, 0.0)
+    for line in range(tree.segments[segment, at.FIRST_LINE], tree.segments[segment, at.END_LINE]):
+        operation, operand = tree.rules[line, 0], tree.rules[line, 1]
+        if operation == at.OF_FLOW:
+            top, value = top + 1, look_up(sections.curves, operand, ARGUMENT, arriving)[0]
+        elif operation == at.OF_TIME:
+            top, value = top + 1, s[segment, at.RULE_SERIES + 2 * operand]
+        elif operation == at.CHOOSE:
+            top -= 2
+            yes, first, other = s[segment, top], s[segment, top + 1], s[segment, top + 2]
+            value = where(yes >= 1, first, where(yes <= 0, other, other + yes * (first - other)))
+        else:
+            top -= 1
+            value = _operated(operation, s[segment, top], s[segment, top + 1])
+        s[segment, top] = value
+    return smaller(arriving, larger(0.0, s[segment, top]))
+
+
+@kernel
+def linearise_offtake(tree: Tree, sections: Sections, segment: int) -> None:
+    """Linearises the sink about the face's latest flow, and feeds any segment of the same tree that takes its water."""
+    s, taker = tree.s, tree.segments[segment, at.TAKER]
+    flow = tree.w[tree.segments[segment, at.GHOST] - 1, at.FLOW]
+    taken, nudge = taken_from(tree, sections, segment, flow), _NUDGE * (abs(flow) + 1e-3)
+    s[segment, at.TAKEN_ALONE], s[segment, at.TAKEN_BY_FLOW] = taken, 0.0
+    if taker == at.NONE:
+        slope = smaller((taken_from(tree, sections, segment, flow + nudge) - taken) / nudge, 1.0)
+        s[segment, at.TAKEN_ALONE], s[segment, at.TAKEN_BY_FLOW] = taken - slope * flow, slope
+    else:
+        s[taker, at.ARRIVING] += taken
+        s[taker, at.INTAKE] += taken
+
+
+@inlined
+def taken_at(tree: Tree, segment: int, flow: Lanes) -> Lanes:
+    """The sink as it was linearised."""
+    return tree.s[segment, at.TAKEN_ALONE] + tree.s[segment, at.TAKEN_BY_FLOW] * flow
+
+
+@kernel
+def settle_offtake(tree: Tree, sections: Sections, segment: int, active: Mask) -> Lanes:
+    """After an iteration, notes what was taken. Returns the gap between that and the rule."""
+    w, slot = tree.w, tree.segments[segment, at.TAKEN]
+    flow = w[tree.segments[segment, at.GHOST] - 1, at.FLOW]
+    w[slot, at.FLOW] = where(active, taken_at(tree, segment, flow), w[slot, at.FLOW])
+    return abs(taken_from(tree, sections, segment, flow) - w[slot, at.FLOW])

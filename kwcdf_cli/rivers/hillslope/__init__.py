@@ -1,1 +1,0 @@
-"""A plane, or any other kinematic reach whose bed is a soil, and the laws by which soils take water."""

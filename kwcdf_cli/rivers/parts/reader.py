@@ -1,0 +1,63 @@
+"""The one reader of hydrographs: their flows at the observed times, and their peaks and volumes. It is compiled."""
+
+from typing import Any, NamedTuple
+
+from numba import types
+from numpy import ndarray
+
+from kwcdf_cli.numerics.compiler import inlined, kernel
+from kwcdf_cli.numerics.search import last_at_most
+from kwcdf_cli.rivers.hydrographs.crests import peak_time
+from kwcdf_cli.rivers.hydrographs.curve import Q, T, at_time, peak, read, vertex
+from kwcdf_cli.rivers.parts.records import arrays
+
+
+class Window(NamedTuple):
+    """When every observed place is read."""
+
+    times: ndarray  # The last is the horizon.
+    opens: float  # The time from which peaks and volumes count.
+    times_peak: bool  # Whether the time of the peak is asked for.
+
+
+WINDOW = types.Tuple([*arrays("f1"), types.float64, types.boolean])
+
+
+@inlined
+def largest_flow(line: ndarray) -> float:
+    largest = 0.0
+    for i in range(len(line)):
+        largest = max(largest, abs(line[i, Q]))
+    return largest
+
+
+@kernel
+def read_series(line: ndarray, window: Window, instant: float, series: Any) -> None:
+    """Reads the flow and its rate of change at each time.
+
+    Given an `instant`, the rate is a central difference over that time, which shows a shock nearby.
+    """
+    count = len(line)
+    for i in range(len(window.times)):
+        t = window.times[i]
+        row = last_at_most(line[:, T], count - 1, t)
+        a, b = vertex(line, row), vertex(line, min(row + 1, count - 1))
+        series[i].flow = max(at_time(a, b, t).q, 0.0)
+        if instant > 0.0:
+            a, b = read(line, count, t - instant), read(line, count, t + instant)
+        series[i].flow_rate = (b.q - a.q) / (b.t - a.t) if b.t > a.t else 0.0
+
+
+@kernel
+def read_peak_time(line: ndarray, window: Window, peaks: Any) -> None:
+    peaks.time, peaks.crest_width = peak_time(line, len(line), window.opens, window.times[-1])
+
+
+@kernel
+def read_peaks(line: ndarray, window: Window, peaks: Any) -> None:
+    """Reads the peak flow, its time and the volume, over the observed span."""
+    count, opens, closes = len(line), window.opens, window.times[-1]
+    peaks.flow = peak(line, count, opens, closes)[0]
+    peaks.volume = read(line, count, closes).volume - read(line, count, opens).volume
+    if window.times_peak:
+        read_peak_time(line, window, peaks)
