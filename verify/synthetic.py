@@ -39,6 +39,7 @@ class River:
         self._kind, self._folder, self._seed, self._size = kind, Path(folder), seed, rng.uniform(0.03, 0.12)
         self.truth = {name: float(np.exp(sigma * rng.standard_normal())) for name, sigma in _PRIORS.items()}
         self._channel = {
+            "wave": "kinematic",
             "length": rng.uniform(3e4, 8e4),
             "section": {"shape": "wide", "width": rng.uniform(20, 60)},
             "roughness": {"manning": "0.04 * rough"},

@@ -6,7 +6,6 @@ parameters:
   n: {distribution: lognormal, mean: 0.04, std: 0.012}    # Manning's roughness
   gain: {distribution: lognormal, mean: 1, std: 0.15}     # for small tributaries, and the gauge's bias
 channel:
-  wave: diffusive
   length: 40 km
   section: {shape: trapezoid, bottom_width: 25, side_slope: 2}
   roughness: {manning: n}

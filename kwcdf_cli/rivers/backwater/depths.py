@@ -100,7 +100,7 @@ def _height(w: Table, sections: Sections, i: int, area: Lanes) -> tuple[Lanes, L
     return above, where(extra > -TRACE, 1 / larger(top, _FILM * widening), 0.0)
 
 
-@inlined
+@kernel
 def _pool_depth(sections: Sections, i: int, storage: Lanes) -> tuple[Lanes, Lanes]:
     depth, rate = look_up(sections.curves, sections.table[i, at.STORAGE], VALUE, larger(storage, 0.0))
     return depth, where(storage > -TRACE, rate, 0.0)

@@ -107,7 +107,7 @@ def planned_cells(
 ) -> Cells:
     """`sites` are the part's own observed places."""
     site_segment = skeleton.segment_at(request.site_reach[sites], request.site_x[sites])
-    wanted = plan.cells[skeleton.reach] * skeleton.length / request.network.lengths[skeleton.reach]
+    wanted = plan.cells[skeleton.reach] * skeleton.length / request.network.lengths[skeleton.reach].clip(1e-300)
     counts = np.ceil(np.where(skeleton.is_pool, 1, wanted) - 1e-9).astype(int).clip(1)
     fine_heads = _fine_heads(skeleton, request, sites, site_segment)
     cells = _stretched(skeleton, counts, fine_heads, _fine_tails(skeleton, plan, end_slopes))

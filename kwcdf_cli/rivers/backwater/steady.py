@@ -21,7 +21,7 @@ _MOST_GROWTH = 8.0
 _FOREVER = 1e30  # Seconds.
 
 
-@inlined
+@kernel
 def _starts_as_given(tree: Tree, sections: Sections, segment: int) -> Mask:
     """Whether a segment is a reservoir whose level is given. An empty one that passes its inflow is steady."""
     area, inflow = tree.s[segment, at.START_AREA], tree.w[tree.segments[segment, at.FIRST] - 1, at.FLOW]

@@ -150,15 +150,16 @@ def _account(r: Reach, entered: float, end: Progress, left: float, totals: Any) 
 
 
 @inlined
-def _with_lateral(bed: Reach, edges: ndarray, ends: ndarray, lateral: ndarray, gained: ndarray) -> Reach:
+def _with_pieces(bed: Reach, space: Space, pieces: int) -> Reach:
+    """A sampled bed, with the edges and the lateral inflow of the work space."""
     return Reach(
-        edges=edges,
+        edges=space.edges,
         layers=bed.layers,
         factor=bed.factor,
         manning=bed.manning,
-        ends=ends,
-        lateral=lateral,
-        gained=gained,
+        ends=space.ends[:pieces],
+        lateral=space.lateral[:, :pieces],
+        gained=space.gained[:, :pieces],
         floor_flow=bed.floor_flow,
         recent=bed.recent,
         known=bed.known,
@@ -214,21 +215,21 @@ def _route_reach(
     # Reaches of one kind share their edges, but not their lengths.
     for i in range(len(space.edges)):
         space.edges[i] = sampled.edges[i] * (length / sampled.edges[-1])
-    bed = _with_lateral(sampled, space.edges, sampled.ends, sampled.lateral, sampled.gained)
+    bed = _with_pieces(sampled, space, 1)
     prepare(bed)
     foot, along = len(bed.edges) - 2, lines[3, :pieces]
     film = extremes.film_flow = film_flow(bed, foot)
     trickle = max(given.least[n, entry[column.REACH]], film)
-    pieces = cut_into_pieces(bed, along, lines[1, :rows], _IN_PIECES * tolerance, trickle, space.ends)
+    pieces = cut_into_pieces(bed, sampled.ends, along, lines[1, :rows], _IN_PIECES * tolerance, trickle, space.ends)
     if pieces == FULL:
         return FULL
-    r = _with_lateral(bed, space.edges, space.ends[:pieces], space.lateral[:, :pieces], space.gained[:, :pieces])
-    fill_pieces(bed, along, r)
+    r = _with_pieces(sampled, space, pieces)
+    fill_pieces(sampled, along, r)
 
     length = layout.site_x[layout.sites[last - 1]] if settings.alone else length
     flood, entered = survey(r, lines[1], rows, length, settings.level, settings.dry), lines[1, rows - 1, VOLUME]
     largest, slopes = largest_flow(lines[1, :rows]), given.slopes[given.bed_rows[n, entry[column.MEMBER]]]
-    gained, variance, delay, reaches_to = flood.largest - largest, 0.0, 0.0, horizon
+    variance, delay, reaches_to = 0.0, 0.0, horizon
     if settings.neglects:
         if flood.seeps or not flood.concave:
             # Characteristics would be neither quick nor exact. The reaches below still need some inflow.
@@ -237,7 +238,7 @@ def _route_reach(
         above = layout.above[entry[column.FIRST_ABOVE] : following[column.FIRST_ABOVE]]
         variance, delay = inherited(r, largest, above, found.extremes[n])
         # Diffusion would bring some of what arrives just after the horizon.
-        low = neglect(r, slopes, length, max(_LEAST_FLOW * flood.largest, film), gained, variance, delay)
+        low = neglect(r, slopes, length, max(_LEAST_FLOW * flood.largest, film), variance, delay)
         reaches_to += TAIL * math.sqrt(low.variance)
     march = _march_for(r, flood, length, reaches_to, layout.steps[own], trickle, settings)
     at = set_out(lines, rows, march, tolerance)
@@ -258,7 +259,7 @@ def _route_reach(
             read_series(line, window, instant, found.series[n, site])
             read_peaks(line, window, found.peaks[n, site])
             if settings.neglects:
-                left_out = neglect(r, slopes, x, max(largest_flow(line), film), gained, variance, delay)
+                left_out = neglect(r, slopes, x, max(largest_flow(line), film), variance, delay)
                 extremes.neglected = max(
                     extremes.neglected, at_a_place(line, window, layout.asked_times, asked, left_out, film)
                 )
@@ -268,7 +269,7 @@ def _route_reach(
     fullest = carrying(r, foot, extremes.largest)
     extremes.deepest, extremes.fullest = fullest.depth, layout.lengths[own] * fullest.area
     if settings.neglects and entry[column.PORT] != column.TO_SEA:
-        left_out = neglect(r, slopes, length, max(outflow, film), gained, variance, delay)
+        left_out = neglect(r, slopes, length, max(outflow, film), variance, delay)
         handed = when_handed_on(
             lines[1, : there.rows], horizon, left_out, layout.smears[own], entry[column.IS_TRACKED] > 0
         )
@@ -293,7 +294,7 @@ _SIGNATURE = types.int64(
     types.Tuple(arrays("i2 f1 f1 i2 i1 f1 i2 f1 f1")),
     types.Tuple(arrays("i2 f2 i3 f2 f2 f2")),
     types.Tuple(arrays("f2 f2 f2 f1 f1 f2 f2 f3 f2 f2 i2 f2 i3")),
-    types.Tuple([types.Tuple([types.float64] * 2 + [types.boolean] * 5), types.UniTuple(types.boolean, 4), WINDOW]),
+    types.Tuple([types.Tuple([types.float64] * 2 + [types.boolean] * 5), types.UniTuple(types.boolean, 5), WINDOW]),
     FOUND,
 )
 

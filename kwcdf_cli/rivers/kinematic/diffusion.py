@@ -40,8 +40,9 @@ class Asked(NamedTuple):
     """Which values at a place must agree with the diffusive wave's."""
 
     series: bool
-    depth: bool  # Or anything else that follows from the depth.
+    depths: bool  # Whether a series is of the depth, or of anything else that follows from it.
     peak: bool
+    peak_depth: bool
     volume: bool
 
 
@@ -71,26 +72,41 @@ def inherited(r: Reach, flow: float, tributaries: ndarray, extremes: Any) -> tup
 
 
 @kernel
-def neglect(
-    r: Reach, slopes: ndarray, place: float, flow: float, gained: float, variance: float, delay: float
-) -> Neglect:
-    """Adds the reach's own share to what it has `inherited`. `gained` is the most that its lateral inflow could add."""
-    lag = unevenness = crossing = faded = 0.0
+def _most_gain(r: Reach, cell: int) -> float:
+    gain = 0.0
+    for rate in r.lateral[cell]:
+        gain = max(gain, rate)
+    return gain
+
+
+@kernel
+def neglect(r: Reach, slopes: ndarray, place: float, flow: float, variance: float, delay: float) -> Neglect:
+    """Adds the reach's own share to what it has `inherited`."""
+    lag = unevenness = crossing = faded = gained = 0.0
+    for cell in range(len(r.edges) - 1):
+        gained += _most_gain(r, cell) * max(min(r.edges[cell + 1], place) - r.edges[cell], 0.0)
     above = carrying(r, 0, flow).depth
     for cell in range(len(r.edges) - 1):
         start, end, own = r.edges[cell], r.edges[cell + 1], carrying(r, cell, flow)
-        width, gain = surface_width(r, cell, own), 0.0
+        width, gain = surface_width(r, cell, own), _most_gain(r, cell)
         backwater = flow / (2 * width * slopes[cell] * own.celerity)
-        for rate in r.lateral[cell]:
-            gain = max(gain, rate)
         by_bed, above = abs(own.depth - above), own.depth
+        # A brief burst never builds up the flow that its rate would in the end.
         by_gain = _DEPTH_BY_FLOW * own.depth * gain * (end - start) / max(flow, gained)
         if start >= place:
             faded -= by_bed / (slopes[cell] * backwater)
         felt = math.exp(-max(faded, 0.0))
-        delay += felt * _STORAGE_BY_FLOW * width * backwater * (by_bed + by_gain) / flow
+        span, before = end - start + 1e-300, max(place - start, 0.0)
+        delay += (
+            felt
+            * _STORAGE_BY_FLOW
+            * width
+            * backwater
+            * (by_bed + by_gain * min((before + backwater) / span, 1.0))
+            / flow
+        )
         if end >= place:
-            unevenness += felt * (by_bed + by_gain * min(backwater / (end - start + 1e-300), 1.0)) / own.depth
+            unevenness += felt * (by_bed + by_gain * min(backwater / span, 1.0)) / own.depth
         if start <= place:
             length, lag = min(end, place) - start, backwater / own.celerity
             variance, crossing = variance + 2 * lag * length / own.celerity, crossing + length / own.celerity
@@ -98,7 +114,7 @@ def neglect(
     return Neglect(flow, variance, delay, lag, unevenness, crossing)
 
 
-@inlined
+@kernel
 def _volume(line: ndarray, t: float) -> float:
     """Beyond either end of the hydrograph, its flow is held."""
     at = read(line, len(line), t)
@@ -174,9 +190,9 @@ def at_a_place(line: ndarray, window: Window, times: ndarray, asked: Asked, left
     """The largest relative change in what is observed. `times` are those of the series that was asked for."""
     worst = _in_volume(line, window, left_out, film) if asked.volume else 0.0
     if asked.peak:
-        worst = max(worst, _in_peak(line, window, left_out, asked.depth, film))
+        worst = max(worst, _in_peak(line, window, left_out, asked.peak_depth, film))
     for t in times[: len(times) * asked.series]:
-        worst = max(worst, _in_series(line, t, left_out, asked.depth, film))
+        worst = max(worst, _in_series(line, t, left_out, asked.depths, film))
     return worst
 
 

@@ -32,8 +32,10 @@ def _pieces_needed(change: float, span: float, crossing: float) -> float:
 
 
 @kernel
-def cut_into_pieces(bed: Reach, along: ndarray, head: ndarray, tolerance: float, trickle: float, ends: ndarray) -> int:
-    """Chooses the ends of the pieces, which include those of `bed`, and returns their count.
+def cut_into_pieces(
+    bed: Reach, fixed: ndarray, along: ndarray, head: ndarray, tolerance: float, trickle: float, ends: ndarray
+) -> int:
+    """Chooses the ends of the pieces, which include the `fixed` ones, and returns their count.
 
     `along` is the lateral inflow and `head` the inflow.
     """
@@ -52,14 +54,14 @@ def cut_into_pieces(bed: Reach, along: ndarray, head: ndarray, tolerance: float,
                 parts, changed = max(math.ceil(_pieces_needed(change / allowed, b.t - a.t, crossing)), 1), 0.0
         for part in range(parts):
             t = a.t + (b.t - a.t) * part / parts
-            while own < len(bed.ends) and bed.ends[own] < t:
-                own, count = own + 1, _append(ends, count, bed.ends[own])
+            while own < len(fixed) and fixed[own] < t:
+                own, count = own + 1, _append(ends, count, fixed[own])
             count = _append(ends, count, t)
         if count == FULL:
             return FULL
         changed += change / max(parts, 1)
-    for rest in range(own, len(bed.ends)):
-        count = _append(ends, count, bed.ends[rest])
+    for rest in range(own, len(fixed)):
+        count = _append(ends, count, fixed[rest])
     return _append(ends, count, along[-1, T])
 
 

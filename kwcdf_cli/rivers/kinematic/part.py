@@ -129,11 +129,12 @@ class KinematicReaches(Part):
             *(tolerance, self._beds.level if alone else tolerance**0.5, channel.dry, alone),
             *(has_peak or channel.auto or not alone, self._beds.moving, channel.auto),
         )
+        series = request.quantities - set(OVER_SPAN)
         asked = (
-            bool(request.quantities - set(OVER_SPAN)),
-            request.reads_depth,
+            bool(series),
+            bool(series - {"q"}),
             has_peak,
-            "volume" in request.quantities,
+            *(name in request.quantities for name in ("peak_depth", "volume")),
         )
         return settings, asked, tuple(request.window)
 

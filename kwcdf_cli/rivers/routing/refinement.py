@@ -21,7 +21,7 @@ _TIGHT_WORK, _LONE_WORK = (
     4,
     2,
 )  # So many times more for a tighter tolerance, and for a lone solve, which fills one lane.
-_LARGE = 1000  # A network of more reaches than this may take proportionally more.
+_LARGE, _MANY_BASINS = 1000, 30  # A network of more reaches or basins than this may take proportionally more.
 _BATCH_NUMBERS = 2**22  # Realisations are routed 32 MB at a time.
 _NUMBERS_A_CELL, _NUMBERS_A_PORT, _NUMBERS_A_READING = 8, 3000, 20
 _MOST_LEVELS = 12
@@ -48,7 +48,8 @@ class Refinement:
 
     def __init__(self, routing: Routing) -> None:
         self.routing, self._typical, settings = routing, routing.request.typical, routing.request.settings
-        self._most_work = _most_work(settings.tolerance, settings.lone) * max(routing.needed.sum() / _LARGE, 1)
+        size = max(routing.needed.sum() / _LARGE, (routing.needed & routing.network.is_basin).sum() / _MANY_BASINS, 1)
+        self._most_work = size * _most_work(settings.tolerance, settings.lone)
         self._layouts: dict[int, list[Any]] = {}
         self._lock = threading.Lock()
 

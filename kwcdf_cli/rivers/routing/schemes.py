@@ -38,7 +38,7 @@ class Router:
         self._kinematic: np.ndarray | None = None
         self._refinements: dict[tuple, Refinement] = {}
 
-    def kinematic(self, announce: Announce, limit: float = waves.WHEN_TYPICAL) -> np.ndarray:
+    def kinematic(self, announce: Announce, limit: float = waves.NEGLIGIBLE) -> np.ndarray:
         """A mask of the reaches in which `wave: auto` takes the kinematic wave. They are chosen at the first call."""
         with self._lock:
             if self._kinematic is None:

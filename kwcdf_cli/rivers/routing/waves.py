@@ -19,7 +19,6 @@ from kwcdf_cli.symbols.observation import Observation
 NEGLIGIBLE = (
     0.004  # The most that diffusion may be estimated to change a value. It leaves room for the solvers' errors.
 )
-WHEN_TYPICAL = 0.003  # The same for the typical realisation. With more, too many others would be solved twice.
 _MILDEST = 1e-3  # On a milder slope, characteristics are too seldom good enough to be worth compiling.
 
 
