@@ -15,6 +15,10 @@ from kwcdf_cli.symbols.measured import Measured
 from kwcdf_cli.symbols.observation import Observation
 
 Announce = Callable[[str], None]
+Place = dict[str, float | str]
+# Two entries among the values of a river that has `Adjustments`. With their spaces, no parameter can have these names.
+ADJUSTMENTS = "adjustment paths"  # By realisation, path and node: a factor on the flow, and an addition to it.
+SOURCE_FACTOR = "source factor"  # By realisation and node: the factor of the first path.
 
 
 @dataclass(frozen=True)
@@ -130,8 +134,44 @@ class Additions:
     rain: dict[str, np.ndarray] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class Adjustments:
+    """Changes to a river's water that vary in time. To its solver, each is one more series that it is given."""
+
+    t: np.ndarray
+    """The nodes of every path."""
+    places: tuple[Place, ...]
+    """Where the flow is adjusted, by the paths from the second on."""
+    gauges: tuple[Place, ...] | None
+    """If given, the first path multiplies every source whose water passes none of these places."""
+
+
+class Waterway(Protocol):
+    """How the places of a river lie to one another."""
+
+    def has(self, place: Place) -> bool: ...
+
+    def is_channel(self, place: Place) -> bool: ...
+
+    def are_below(self, places: Sequence[Place], other: Place) -> np.ndarray:
+        """A mask of the places that water goes on to from another."""
+
+    def are_above(self, places: Sequence[Place], gauges: Sequence[Place]) -> np.ndarray:
+        """A mask of the places whose water passes some gauge, there or further down."""
+
+    def is_closed(self, place: Place) -> bool:
+        """Whether it is a basin that exchanges no water with deep ground."""
+
+    def water_had(self, place: Place, t: np.ndarray, values: Values, count: int) -> np.ndarray:
+        """By realisation and time: what a basin held at t = 0, and the rain that it has had since."""
+
+
 class Form(Protocol):
     observation: Observation
+
+    @property
+    def waterway(self) -> Waterway | None:
+        """None for a problem that is no river."""
 
     @property
     def chooses_grid(self) -> bool:

@@ -3,6 +3,7 @@
     python -m verify.synthetic [--rivers 40] [--samples 512] [KIND ...]
 
 Each river has two periods of 20 days. It is calibrated on the first, and predicts the second with and without `now`.
+A dam and a town lie below its gauge, and the truth there is what the gauge's own flow does to them.
 """
 
 import argparse
@@ -17,6 +18,8 @@ import kwcdf_cli
 
 _HOURS, _FLOODS, _LEADS = 480, 6, (1, 6, 24)
 _PRIORS = {"rough": 0.3, "gain": 0.2}  # The deviations of their logarithms.
+_DAM = {"area": "4 km2", "bottom": 90, "outflow": "40*max(level - 100, 0)^1.5", "to": "town"}
+_TOWN = {"length": 8000, "section": {"shape": "wide", "width": 30}, "roughness": {"manning": 0.04}, "slope": 0.002}
 KINDS = {"white": (0.01, 0.01, 1), "hours": (1, 12, 1), "days": (24, 96, 1), "smooth": (4, 24, 2)}
 """The range of a misfit's memory in hours, and how many times white noise is filtered to make it."""
 
@@ -62,12 +65,29 @@ class River:
         priors = {name: {"distribution": "lognormal", "mu": 0, "sigma": s} for name, s in _PRIORS.items()}
         config = {
             "parameters": {"flood": self._flood, **priors},
-            "channel": self._channel,
+            "network": {"reaches": {"channel": self._channel}},
             "observe": {"quantity": quantity, "t": t} | ({"measured": {"file": "gauge.csv"}} if is_gauged else {}),
             "sampling": {"samples": samples, "seed": self._seed},
         }
         (self._folder / "river.yaml").write_text(yaml.safe_dump(config | more))
         return kwcdf_cli.load(self._folder / "river.yaml")
+
+    def below_a_dam(self, samples, t, flows=None, **more):
+        """The pool's level and the town's flow. `flows` are hourly ones at the gauge, in place of the model's."""
+        network = {"defaults": {"wave": "kinematic"}, "reaches": {"town": _TOWN}, "reservoirs": {"dam": dict(_DAM)}}
+        if flows is None:
+            network["reaches"]["channel"] = self._channel | {"to": "dam"}
+        else:
+            network["reservoirs"]["dam"]["inflow"] = "flood"
+            more["parameters"] = {"flood": {"table": np.c_[3600 * np.arange(len(flows)), flows].tolist()}}
+        observe = {"quantity": ["q", "depth", "peak_q", "peak_depth"], "reach": ["dam", "town"], "t": t}
+        rows = kwcdf_cli.run(self.experiment(samples, t, network=network, observe=observe, **more), threads=1)
+        wanted = {"pool": ("depth", "dam"), "town": ("q", "town")}
+        wanted |= {f"{name}'s peak": (f"peak_{quantity}", reach) for name, (quantity, reach) in wanted.items()}
+        return {
+            name: [row for row in rows.report["results"] if (row["quantity"], row["reach"]) == key]
+            for name, key in wanted.items()
+        }
 
 
 def _holds(row, truth):
@@ -95,6 +115,10 @@ def held_by_interval(seed, samples, kind="hours", predicts=False):
         held["peak"], held["volume"] = _holds(peak, readings.max()), _holds(volume, np.trapezoid(readings, dx=3600))
         issued = [now + np.array(_LEADS) for now in (50, 130, 220)]
         ahead = [list(map(_holds, rows(t, now=3600 * int(t[0] - _LEADS[0])), readings[t])) for t in issued]
+        t = (3600 * hours).tolist()
+        truths, predicted = river.below_a_dam(2, t, readings), river.below_a_dam(samples // 4, t, calibration=fit)
+        for name, own in predicted.items():
+            held[name] = np.mean([_holds(row, truth["mean"]) for row, truth in zip(own, truths[name], strict=True)])
         return held | {f"{lead} h ahead": share for lead, share in zip(_LEADS, np.mean(ahead, axis=0), strict=True)}
 
 

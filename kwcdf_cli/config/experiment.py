@@ -46,7 +46,7 @@ from kwcdf_cli.equations.problem import Problem, System
 from kwcdf_cli.estimators.interface import Question
 from kwcdf_cli.estimators.plan import Sampling
 from kwcdf_cli.files.series.record import Wide
-from kwcdf_cli.form import Form
+from kwcdf_cli.form import Adjustments, Form
 from kwcdf_cli.inputs.distributions import Distribution
 from kwcdf_cli.inputs.fields import Field
 from kwcdf_cli.inputs.joint import Inputs
@@ -54,6 +54,8 @@ from kwcdf_cli.inputs.parameters import Parameter, Random, Table
 from kwcdf_cli.inputs.posterior import Posterior
 from kwcdf_cli.model_error.predicting.corrected import CorrectedForm
 from kwcdf_cli.model_error.predicting.layout import Layout
+from kwcdf_cli.model_error.predicting.plan import Plan
+from kwcdf_cli.model_error.predicting.routed import RoutedForm
 from kwcdf_cli.numerics.settings import GRID_TOLERANCE, SolverSettings
 from kwcdf_cli.rivers.network import Network
 from kwcdf_cli.rivers.river_form import RiverForm
@@ -122,25 +124,29 @@ class Experiment:
         return Inputs(self.parameters, self.correlation, self.posterior, shares)
 
     @cached_property
-    def model_error(self) -> Layout | None:
+    def model_error(self) -> Plan | Layout | None:
         if not (self.posterior and self.posterior.misfits):
             return None
-        kinship = self.model_form(self.observation).kinship
-        return Layout(self.posterior.misfits, self.observation, kinship, self.gauges, self.now)
+        form = self.model_form(self.observation)
+        given = self.posterior.misfits, self.observation, form.kinship, self.gauges, self.now
+        return Plan(*given, form.waterway) if form.waterway else Layout(*given, np.empty(0))
 
     @property
     def priors(self) -> dict[str, list]:
         is_named = "reach" in self.observation.coordinates
         return priors_of(self.parameters, self.correlation, getattr(self.problem, "names", []) if is_named else [])
 
-    def model_form(self, observation: Observation) -> Form:
+    def model_form(self, observation: Observation, adjustments: Adjustments | None = None) -> Form:
         inputs = self.parameter_inputs
         if isinstance(self.problem, Network):
-            return RiverForm(network=self.problem, observation=observation, typical=inputs.typical())
+            river = RiverForm(network=self.problem, observation=observation, typical=inputs.typical())
+            return river.adjusted(adjustments) if adjustments else river
         return EquationForm(problem=self.problem, observation=observation, exact=self.exact, typical=inputs.medians())
 
     @property
     def form(self) -> Form:
+        if isinstance(self.model_error, Plan):
+            return RoutedForm(self.model_error, self.model_form)
         return (
             CorrectedForm(self.model_error, self.model_form) if self.model_error else self.model_form(self.observation)
         )
@@ -304,7 +310,7 @@ class _Reader:
             elif name not in measured or self.form.uses(name):
                 # A series that is only measured need not cover the period.
                 parameters[name], self.series_read[name], warnings = self.series[name].parameter(
-                    self.clock, horizon, now
+                    self.clock, horizon, now, self.section("now").value == "latest"
                 )
                 self.warnings += warnings
                 for own in self.series[name].chain:

@@ -30,6 +30,7 @@ class EquationForm:
     """One realisation."""
 
     chooses_grid = False
+    waterway = None
 
     @property
     def kinship(self) -> dict[str, tuple[str, float]]:

@@ -36,7 +36,7 @@ class ErrorLaw:
     place: Place
     offset: float
     step: float
-    """The usual time between readings, to which the white part belongs; 0 if it is not known."""
+    """The usual time between readings, to which the white part belongs."""
     deviations: np.ndarray
     """By draw and part. That of timing is in seconds, and the lasting one is a share of the value."""
     memories: np.ndarray
@@ -103,25 +103,3 @@ class ErrorLaw:
         return replace(
             self, **flat, deviations=deviations, offset=_TINY, lowest=_TINY, dry=0.0, leak=0.0, signed=True, datum=0.0
         )
-
-
-def one_shift(quantity: str, place: Place, offset: float, size: float, **record: float) -> ErrorLaw:
-    """The law that result format 3 stored, in which one normal scales a whole hydrograph."""
-    deviations = np.zeros((1, len(PARTS)))
-    deviations[0, FADING] = size
-    return ErrorLaw(
-        quantity=quantity,
-        place=place,
-        offset=offset,
-        step=0.0,
-        deviations=deviations,
-        memories=np.full_like(deviations, FOR_EVER),
-        knots=np.arange(2.0),
-        log_sizes=np.zeros((1, 2)),
-        usual=record["usual"],
-        highest=record["highest"],
-        signed=bool(record["signed"]),
-        persistence=record["persistence"],
-        independent=record["independent"],
-        lowest=0.0 if record["signed"] else min(offset, record["usual"]) / 8,
-    )

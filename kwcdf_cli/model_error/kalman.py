@@ -176,7 +176,8 @@ def simulate(
 ) -> None:
     """Draws one path of the error for each row, conditional on the misfits of the first `past` times.
 
-    A misfit is NaN where there is no reading, and its reading has the variance `noise`. `normals` has one for each
+    The white part is the gauge's own noise, so it is in the readings, but not in the path. A misfit is NaN where there
+    is no reading, and its reading has the further variance `noise`. `normals` has one for each
     later time. If the last innovations or misfits were larger than the law expects, later innovations are inflated
     to match. That inflation fades with the lasting part's memory. `timing` gets that part's share of each
     later error, as the filter estimates it.
@@ -191,19 +192,18 @@ def simulate(
             expected, excess = _expected(work, mean), excess * work[_MOVE, STATES - 1]
             if n < past and not math.isnan(misfits[row, n]):
                 deviation = math.sqrt(variance + noise[row, n])
-                errors[row, n], innovation = misfits[row, n], (misfits[row, n] - expected) / deviation
+                innovation = (misfits[row, n] - expected) / deviation
                 whole = _whole_variance(work, deviations[row, 0] * size[row, n]) + noise[row, n]
                 surprise, distance = _recent(surprise, innovation**2), _recent(distance, misfits[row, n] ** 2 / whole)
                 excess = min(math.sqrt(max(surprise, distance / _USUAL_DISTANCE**2, 1.0)), _MOST_WIDENED) - 1
             else:
-                deviation, innovation = (
-                    math.sqrt(variance),
-                    (1 + excess) * normals[row, max(n - past, 0)],
-                )
+                deviation = math.sqrt(max(variance - (deviations[row, 0] * size[row, n]) ** 2, _LEAST_VARIANCE))
+                innovation = (1 + excess) * normals[row, max(n - past, 0)]
                 errors[row, n] = expected + deviation * innovation
                 if n < past:
                     continue
             _learn(work, deviation)
             for i in range(STATES):
                 mean[i] += work[_GAIN, i] * innovation
+                errors[row, n] += work[_READ, i] * mean[i] if n < past else 0.0
             timing[row, n] = work[_READ, 3] * mean[3] if n >= past else 0.0

@@ -1,7 +1,8 @@
-"""Computing with an error law: the likelihood of some misfits, random paths of the error, and finding spikes."""
+"""Computing with an error law: the likelihood of some misfits, random paths of the error, and finding bad readings."""
 
 from collections.abc import Callable
 from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -12,7 +13,16 @@ from kwcdf_cli.numerics.compiled import Compiled
 
 _SPIKE = 4.0  # Deviations of the change from one reading to the next.
 _AROUND_A_SPIKE, _AROUND_ITS_STEPS = 5, 9  # Readings. So a spike is one or two long, and anything longer is believed.
+_FEWEST_REPEATS, _LEAST_MOVE = 4, 0.1  # For a stuck gauge: its readings, and the model's move meanwhile as a share.
 _MEDIAN_STEP = float(ndtri(0.75))  # The median size of a standard normal.
+
+
+class Path(NamedTuple):
+    """By row and time. The gauge's own noise is no part of either."""
+
+    errors: np.ndarray
+    timing: np.ndarray
+    """The part of the errors that were drawn which is one of timing."""
 
 
 class Process:
@@ -46,17 +56,14 @@ class Process:
         loads: Loads,
         normals: np.ndarray,
         past: tuple[np.ndarray, np.ndarray] | None = None,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Errors by row and time, and the timing part of those that were drawn.
-
-        `past` has the misfits at the first times, and the variance of their readings.
-        """
+    ) -> Path:
+        """`past` has the misfits at the first times, and the variance of their readings."""
         misfits, noise = (np.ascontiguousarray(array) for array in past or np.empty((2, len(draws), 0)))
         (errors, timing), work = np.zeros((2, len(draws), len(t))), np.empty(self._kernel.WORK_SHAPE)
         numbers, gaps = (law.deviations[draws], law.memories[draws]), np.diff(t, prepend=t[0])
         normals = np.ascontiguousarray(normals)
         self._kernel.simulate(gaps, misfits.shape[1], *numbers, *loads, misfits, noise, normals, errors, timing, work)
-        return errors, timing
+        return Path(errors, timing)
 
 
 def deviation(law: ErrorLaw, draws: np.ndarray, loads: Loads) -> np.ndarray:
@@ -90,6 +97,21 @@ def _step_deviation(law: ErrorLaw, draws: np.ndarray, gaps: np.ndarray, loads: L
     turning = np.abs(np.diff(loads.slope, prepend=loads.slope[:, :1]))
     timing = deviations[TIMING] ** 2 * (2 * loads.slope**2 * (1 - kept[TIMING]) + turning**2)
     return np.sqrt(2 * np.maximum(sized, 0) * loads.size**2 + timing)
+
+
+def stuck(law: ErrorLaw, readings: np.ndarray, modelled: np.ndarray) -> np.ndarray:
+    """Marks the readings that repeat one value while the model moves, by row of `modelled` and reading.
+
+    The move must be well over the gauge's last digit. A dry gauge is not stuck, and nor is one on a steady river.
+    """
+    found, changes = np.zeros(modelled.shape, dtype=bool), np.abs(np.diff(readings))
+    digit, starts = changes[changes > 0].min(initial=np.inf), np.flatnonzero(np.r_[True, changes > 0, True])
+    for first, end in zip(starts[:-1], starts[1:], strict=True):
+        if end - first >= _FEWEST_REPEATS and (law.signed or readings[first] > law.dry):
+            share = _LEAST_MOVE * np.hypot(readings[first], law.offset)
+            moves = np.ptp(modelled[:, first:end], axis=1) > max(share, 3 * digit if digit < share else 0)
+            found[moves, first + 1 : end] = True
+    return found
 
 
 def spikes(

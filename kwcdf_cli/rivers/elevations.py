@@ -14,7 +14,6 @@ from kwcdf_cli.symbols.survey import Survey
 
 LEVELS = ("level", "peak_level")
 _SLOPE_FIT = Fit(straight=True, tolerance=1e-5, floor=0.1)
-SMALLEST_STEP = 0.05  # Metres. Two beds whose elevations differ by less are taken to meet.
 
 
 def _falls(channel: Channel, x: np.ndarray, values: Values, count: int) -> np.ndarray:

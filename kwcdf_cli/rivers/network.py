@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import sympy as sp
@@ -42,6 +42,21 @@ class Rows:
 
 
 @dataclass(frozen=True)
+class Adjusted:
+    """The places at which the flow is adjusted, each by one of the paths that a realisation's values hold."""
+
+    t: np.ndarray = field(default_factory=lambda: np.arange(2.0))
+    """The nodes of the paths."""
+    reach: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=int))
+    x: np.ndarray = field(default_factory=lambda: np.empty(0))
+    path: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=int))
+
+    def path_of(self, reach: int) -> int:
+        """That of a reservoir or a basin, or -1."""
+        return int(self.path[self.reach == reach].max(initial=-1))
+
+
+@dataclass(frozen=True)
 class Network:
     """A tree of reaches, or several. Arrays have an entry for each reach.
 
@@ -66,6 +81,7 @@ class Network:
     """From each reach with a diversion to the reach that receives the diverted water, or to OUTLET."""
     coordinates: dict[str, np.ndarray] = field(default_factory=dict)
     """For a map: `longitude` and `latitude`, or `easting` and `northing`, if a table gives them. NaN where unknown."""
+    adjusted: Adjusted = field(default_factory=Adjusted)
 
     @classmethod
     def of(cls, channel: Channel) -> "Network":
@@ -99,18 +115,14 @@ class Network:
             )
         )
 
-    def with_kinematic(self, chosen: np.ndarray) -> "Network":
-        """The same network, with a kinematic wave in the channels of a mask."""
+    def changed(self, chosen: np.ndarray, change: Callable[[Any], Element]) -> "Network":
+        """The same network, with a change to the elements of a mask."""
         pairs, kind = np.unique(2 * self.kind + chosen, return_inverse=True)
-        kinds = [self.kinds[pair // 2] for pair in pairs]
-        return replace(
-            self,
-            kind=kind,
-            kinds=[
-                replace(own, diffusive=False) if pair % 2 and isinstance(own, Channel) else own
-                for own, pair in zip(kinds, pairs, strict=True)
-            ],
-        )
+        kinds = [change(self.kinds[pair // 2]) if pair % 2 else self.kinds[pair // 2] for pair in pairs]
+        return replace(self, kind=kind, kinds=kinds)
+
+    def with_kinematic(self, chosen: np.ndarray) -> "Network":
+        return self.changed(chosen, lambda channel: replace(channel, diffusive=False))
 
     @cached_property
     def is_channel(self) -> np.ndarray:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from kwcdf_cli.form import Additions, Announce, Cascade, Finished
+from kwcdf_cli.form import Additions, Adjustments, Announce, Cascade, Finished
 from kwcdf_cli.numerics.settings import SolverSettings
 from kwcdf_cli.rivers.datums import datums
 from kwcdf_cli.rivers.diagnostics.audit import ROUGH, Audit
@@ -16,6 +16,7 @@ from kwcdf_cli.rivers.elements.channel import KINSHIP, Channel
 from kwcdf_cli.rivers.elements.reservoir import Reservoir
 from kwcdf_cli.rivers.network import Network
 from kwcdf_cli.rivers.routing.schemes import Router
+from kwcdf_cli.rivers.waterway import Waterway
 from kwcdf_cli.symbols.coefficients import Values
 from kwcdf_cli.symbols.measured import Measured
 from kwcdf_cli.symbols.observation import Observation
@@ -32,6 +33,14 @@ class RiverForm:
     @property
     def chooses_grid(self) -> bool:
         return not self.network.is_one_kinematic_reach
+
+    @cached_property
+    def waterway(self) -> Waterway:
+        return Waterway(self.network, "reach" in self.observation.coordinates)
+
+    def adjusted(self, adjustments: Adjustments) -> "RiverForm":
+        network, typical = self.waterway.adjusted(adjustments, self.typical)
+        return RiverForm(network, self.observation, typical)
 
     @cached_property
     def _router(self) -> Router:

@@ -150,9 +150,7 @@ def _posterior(experiment: Experiment, inputs: Inputs, fit: Fit, gauges: Sequenc
     columns, priors = inputs.leading(blocks), experiment.priors
     laws = [gauge.law_for_another_period() for gauge in gauges if isinstance(gauge, UnstatedGauge)]
     measured = [(gauge.measured.quantity, gauge.measured.place) for gauge in gauges]
-    laws += [
-        law for law in (earlier.misfits if earlier else ()) if law.step and (law.quantity, law.place) not in measured
-    ]
+    laws += [law for law in (earlier.misfits if earlier else ()) if (law.quantity, law.place) not in measured]
     return Posterior(
         law=_through_earlier(inputs, fit.posterior, columns) if earlier else fit.posterior.marginal(columns),
         blocks=blocks,

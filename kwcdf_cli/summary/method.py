@@ -21,6 +21,8 @@ def water_balance(report: dict[str, Any]) -> str:
         "fell as rain": balance.get("rain", 0),
         "came from deep ground": max(balance.get("exchange", 0), 0),
         "went to deep ground": max(-balance.get("exchange", 0), 0),
+        "was added for the model's error": max(balance.get("model_error", 0), 0),
+        "was taken for the model's error": max(-balance.get("model_error", 0), 0),
         "evaporated": balance.get("evaporation", 0),
         "flowed out": balance["outflow"],
         "soaked in": balance["seepage"] + balance["infiltration"],

@@ -1,15 +1,13 @@
 """The Kalman filter, against the dense covariance matrix of the same process."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import solve_triangular
 
-from kwcdf_cli.inputs.error_law import Loads, one_shift
-from kwcdf_cli.model_error.process import Process, deviation, spikes
+from kwcdf_cli.inputs.error_law import ErrorLaw, Loads
+from kwcdf_cli.model_error.process import Process, deviation, spikes, stuck
 
 FIRST = np.zeros(1, dtype=int)
 
@@ -18,8 +16,7 @@ def some_process(seed, count):
     """A law, uneven times, loads, and the covariance that they imply."""
     rng = np.random.default_rng(seed)
     deviations, memories = rng.uniform(0.02, 0.2, 5), 10 ** rng.uniform(-0.5, 2, 5)
-    law = one_shift("q", {}, 1.0, 0.0, usual=1, highest=1, signed=True, persistence=0, independent=0)
-    law = replace(law, deviations=deviations[None], memories=memories[None])
+    law = ErrorLaw("q", {}, 1.0, 0.0, deviations[None], memories[None], np.arange(2.0), np.zeros((1, 2)), 1, 1, True)
     t, (size, slope, lean) = np.cumsum(rng.choice([0.5, 1, 1, 7], count)), rng.uniform(0.5, 2, (3, count))
     ages = np.abs(t[:, None] - t) / memories[:, None, None]
     correlations = [np.eye(count), (1 + ages[1]) * np.exp(-ages[1]), *np.exp(-ages[2:])]
@@ -51,7 +48,8 @@ def test_paths_have_the_conditional_mean_and_covariance(seed, past, ahead):
     paths = Process().paths(law, rows, t, Loads(*(load[rows] for load in loads)), normals, seen)[0][:, past:]
     gain = np.linalg.solve(covariance[np.ix_(read, read)] + 1e-3 * np.eye(len(read)), covariance[read, past:]).T
     assert paths[0] == pytest.approx(gain @ misfits[read], abs=1e-9)
-    expected = covariance[past:, past:] - gain @ covariance[read, past:]
+    gauge_noise = np.diag(np.square(law.deviations[0, 0] * loads.size[0, past:]))
+    expected = covariance[past:, past:] - gauge_noise - gain @ covariance[read, past:]
     assert (paths[1:] - paths[0]).T @ (paths[1:] - paths[0]) == pytest.approx(expected, abs=1e-8)
 
 
@@ -60,3 +58,16 @@ def test_a_spike_is_short_and_a_step_is_believed_once_it_is_read_twice(jumped, f
     law, _, loads, _ = some_process(1, 20)
     misfits = 0.01 * np.cos(np.arange(20.0)) + 8 * np.isin(np.arange(20), jumped)
     assert np.flatnonzero(spikes(law, FIRST, np.arange(20.0), loads, misfits[None])).tolist() == found
+
+
+@pytest.mark.parametrize(
+    ("readings", "model", "found"),
+    [
+        ([50, 52, 52, 52, 52, 52], [50, 52, 60, 70, 80, 90], [2, 3, 4, 5]),
+        ([50, 52, 52, 52, 52, 52], [50, 52, 52, 53, 53, 52], []),
+        ([50, 52, 52, 52, 80, 90], [50, 52, 60, 70, 80, 90], []),
+    ],
+)
+def test_a_gauge_is_stuck_only_if_it_repeats_itself_while_the_river_moves(readings, model, found):
+    law = some_process(1, 6)[0]
+    assert np.flatnonzero(stuck(law, np.array(readings, float), np.array([model], float))).tolist() == found

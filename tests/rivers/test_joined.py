@@ -176,3 +176,27 @@ def test_many_basins_bring_a_reach_what_each_would_alone():
     each = means(report_of(config | {"observe": config["observe"] | {"reach": list(basins)}}))
     assert means(joined_up) == pytest.approx(np.reshape(each, (19, 3)).sum(axis=0), rel=2e-3)
     assert abs(joined_up["balance"]["error"]) < 1e-9
+
+
+@pytest.mark.parametrize("rule", ["q", "0.99*q"])
+def test_a_reach_falls_at_critical_depth_into_the_bed_that_its_diversion_leaves_dry(rule):
+    reaches = {"up": {"inflow": 60, "diversion": {"flow": rule}, "to": "down"}, "down": {}}
+    report = report_of(river(reaches, {"quantity": "depth", "reach": "up", "x": [3000, 4000], "t": 3600}))
+    critical = (2**2 / 9.80665) ** (1 / 3)
+    assert means(report) == pytest.approx([depth_above(60, critical, 1000), critical], rel=3e-3)
+
+
+def test_a_step_of_a_few_centimetres_keeps_one_level():
+    reaches = {"up": {"inflow": 60, "elevation": 102.04, "to": "down"}, "down": {"elevation": 100}}
+    report = report_of(river(reaches, {"quantity": "level", "reach": "up", "t": 3600}))
+    assert means(report) == pytest.approx([102 + normal_depth(60)], abs=2e-3)
+
+
+@pytest.mark.parametrize(
+    "start", [{"initial": "dry"}, {"infiltration": {"conductivity": 5e-6, "suction": 0.1, "deficit": 0.3}}]
+)
+def test_a_lake_stands_in_a_dry_reach_from_the_start(start):
+    reaches = {"town": {"inflow": "min(t/3600, 20)", "elevation": 102, "to": "lake"} | start}
+    observe = {"quantity": "depth", "reach": "town", "x": [1000, 3000, 4000], "t": [0, 7200]}
+    report = report_of(river(reaches, observe, {"lake": LAKE | {"initial": 103}}))
+    assert means(report)[::2] == pytest.approx([0, 0.5, 1], abs=2e-3) and not report["warnings"]

@@ -38,7 +38,7 @@ def test_format_2_opens_whole(kwcdf):
     kwcdf("plot", path, "-o", "old.png")
 
 
-def test_format_3_opens_whole_and_its_posterior_still_predicts(kwcdf):
+def test_format_3_opens_whole_but_its_error_law_is_refused(kwcdf):
     path = FORMAT_1.with_name("format_3.h5")
     result = kwcdf_cli.open_result(path)
     with h5py.File(path) as file:
@@ -62,9 +62,7 @@ def test_format_3_opens_whole_and_its_posterior_still_predicts(kwcdf):
         "sampling": {"method": "sobol", "samples": 512, "seed": 1},
     }
     Path("later.yaml").write_text(json.dumps(config))
-    assert kwcdf_cli.run("later.yaml").inputs["n"].mean() == pytest.approx(
-        result.report["parameters"][0]["mean"], rel=0.01
-    )
+    assert "Calibrate again" in kwcdf("run", "later.yaml", status=2)
 
 
 def test_format_4_opens_whole_and_its_error_law_still_predicts(kwcdf):

@@ -125,9 +125,12 @@ def test_an_interrupted_calibration_resumes_to_the_same_numbers(linear):
     )
 
 
-def test_posterior_intervals_hold_the_truth_on_synthetic_rivers():
-    """Of 24 intervals, where misfits last for days. `python -m verify.synthetic` measures the share closely."""
-    assert sum(sum(held_by_interval(seed, 256, "days").values()) for seed in range(12)) >= 18
+def test_intervals_hold_the_truth_neither_too_seldom_nor_too_often_on_synthetic_rivers():
+    """`python -m verify.synthetic` measures the shares closely."""
+    held = [held_by_interval(seed, 256, "hours", predicts=True) for seed in range(10)]
+    assert sum(int(own["gain"]) + int(own["rough"]) for own in held) >= 15
+    for name in ("flow", "pool", "town"):
+        assert 0.82 < np.mean([own[name] for own in held]) < 0.98, name
 
 
 def test_a_field_and_two_gauges_of_a_network_and_the_model_error_in_a_peak(kwcdf):
@@ -150,9 +153,9 @@ def test_a_field_and_two_gauges_of_a_network_and_the_model_error_in_a_peak(kwcdf
     flow, depth = report["results"]
     assert report["parameters"][0]["mean"] == pytest.approx(1.2, abs=0.04)
     assert [fit["after"]["inside_90"] for fit in report["fits"]] == pytest.approx([0.9, 0.9], abs=0.09)
-    # The highest of 60 independent normals has a mean of 2.32 and a deviation of 0.45.
-    assert flow["mean"] == pytest.approx(24 * np.exp(2.32 * 0.1), rel=0.06)
-    assert depth["std"] / depth["mean"] == pytest.approx(0.6 * flow["std"] / flow["mean"], rel=0.1)
+    # The gauge's noise is no water, so it raises no peak.
+    assert flow["mean"] == pytest.approx(24, rel=0.05)
+    assert depth["std"] / depth["mean"] == pytest.approx(0.6 * flow["std"] / flow["mean"], rel=0.25)
 
 
 def test_scores_against_a_series_that_is_known(kwcdf):

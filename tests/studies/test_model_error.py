@@ -59,22 +59,20 @@ def fading(tmp_path_factory):
     return calibrated(folder, gauge_file(folder, "past.csv", FLOODS * np.exp(0.08 * noise)))
 
 
-def test_each_gauge_keeps_its_error_and_lends_it_to_its_depth_and_its_neighbours(tmp_path, white):
+def test_a_gauge_keeps_its_noise_and_the_river_does_not(tmp_path, white):
     observe = {"quantity": ["q", "depth"], "x": [0, 10, 900], "t": "50 h"}
     found = shares(kwcdf_cli.run(river(tmp_path, calibration=white, observe=observe)).report["results"])
-    assert found == pytest.approx([0.15, 0.03, 0.03, 0.09, 0.018, 0.018], rel=0.25)
+    assert found[:2] == pytest.approx([0.15, 0.03], rel=0.25) and max(found[2:]) < 0.025
 
 
-def test_independent_errors_average_out_of_a_volume_and_raise_a_peak(tmp_path, white):
+def test_a_gauges_noise_raises_neither_a_peak_nor_a_volume(tmp_path, white):
     def spans(t):
         experiment = river(tmp_path, 50, calibration=white, observe={"quantity": ["volume", "peak_q"], "t": t})
         return kwcdf_cli.run(experiment).report["results"]
 
     volume, peak = spans([0, "100 h"])
     assert shares([volume]) < [0.04] and volume["mean"] == pytest.approx(50 * 360_000, rel=0.025)
-    assert peak["quantiles"][1]["value"] == pytest.approx(
-        50 * np.exp(0.15 * stats.norm.ppf(0.5 ** (1 / 101))), rel=0.05
-    )
+    assert peak["quantiles"][1]["value"] == pytest.approx(50, rel=0.03)
     assert spans({"from": 0, "to": "100 h", "step": "20 min"})[1]["mean"] == pytest.approx(peak["mean"], rel=0.01)
 
 
@@ -221,7 +219,7 @@ def test_a_depth_that_was_not_calibrated_does_not_correct_the_flow(tmp_path, fad
     depths = gauge_file(tmp_path, "depth.csv", np.full(49, 9.0), HOURS[:49], quantity="depth", unit="m")
     Path(tmp_path, "depth.csv").write_text("time (h),stage\n" + "".join(f"{hour},9\n" for hour in range(49)))
     result = forecast(tmp_path, fading, np.full(49, 56.0), measured=depths)
-    assert bands(result)[0, 1] == pytest.approx(50, rel=0.05) and "do not correct q" in " ".join(
+    assert bands(result)[0, 1] == pytest.approx(50, rel=0.05) and "do not correct all" in " ".join(
         result.report["warnings"]
     )
 

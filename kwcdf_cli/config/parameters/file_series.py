@@ -111,8 +111,15 @@ class FileSeries:
         words = f"{own.words}; and from t = {resumes:.10g} s, {later.words}"
         return replace(joined, words=words, warnings=[*own.warnings, *later.warnings, *notes])
 
-    def parameter(self, clock: Clock, horizon: float, now: float | None) -> tuple[Table | Members, str, list[str]]:
-        """And what was read in words, and any warnings. Members are left in the order of the file."""
+    def parameter(
+        self, clock: Clock, horizon: float, now: float | None, is_latest: bool
+    ) -> tuple[Table | Members, str, list[str]]:
+        """And what was read in words, and any warnings. Members are left in the order of the file.
+
+        If `now` is that of the latest readings, all that has been recorded is known, however far it goes on past them.
+        """
+        if now is not None and is_latest:
+            now = max([now, *(span_of(own.wide, own.keys, clock)[1] for own in self.chain[:-1])])
         own = self._covering(clock, 0.0, horizon, now)
         if self.has_members:
             self.member_names, such = own.names, "from" if self.later else "such as"

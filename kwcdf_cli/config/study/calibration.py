@@ -13,7 +13,7 @@ from kwcdf_cli.config.parameters.series_keys import path_of
 from kwcdf_cli.config.study.readings import readings_of_format_3
 from kwcdf_cli.errors import InputError, listed
 from kwcdf_cli.inputs.distributions import Distribution
-from kwcdf_cli.inputs.error_law import ErrorLaw, one_shift
+from kwcdf_cli.inputs.error_law import ErrorLaw
 from kwcdf_cli.inputs.fields import Field
 from kwcdf_cli.inputs.parameters import Copies, Members, Parameter, one_of
 from kwcdf_cli.inputs.posterior import Draws, Posterior
@@ -76,9 +76,6 @@ def stored(posterior: Posterior) -> tuple[dict, dict[str, np.ndarray]]:
 
 
 def _error_law(index: int, said: dict, arrays: dict[str, np.ndarray]) -> ErrorLaw:
-    if "place" not in said:
-        numbers = {key: value for key, value in said.items() if key != "reach"}
-        return one_shift(place={"reach": said["reach"]} if said["reach"] else {}, **numbers)
     own: dict = {key: np.array(arrays[f"error_{index}_{key}"]) for key in _LAW_ARRAYS}
     return ErrorLaw(**{key: said[key] for key in _LAW_NUMBERS}, **own)
 
@@ -120,11 +117,18 @@ def read_calibration(
     if not path.exists() and entry.origin.startswith("--set"):
         path = path_of(entry, Path())
     try:
-        posterior = _posterior_in(result := open_result(path))
+        result = open_result(path)
+        is_usable = all("place" in misfit for misfit in result.report["calibration"]["misfits"])
+        posterior = _posterior_in(result) if is_usable else None
     except InputError as error:
         raise InputError(f"{entry.origin}: calibration: {error}".replace("kwcdf run", "kwcdf calibrate")) from None
     except (KeyError, TypeError):
         entry.refuse(f"{path} holds no posterior", "Give a file that `kwcdf calibrate` wrote.")
+    if posterior is None:
+        entry.refuse(
+            f"{path} is from kwcdf 0.3, whose law of the model's error gives wrong peaks and volumes",
+            f"Calibrate again (`kwcdf show {path} --config` prints its config).",
+        )
     shared = [name for name in posterior.blocks if name in priors]
     theirs, ours = _basins_in(posterior.blocks) - _basins_in(priors), _basins_in(priors) - _basins_in(posterior.blocks)
     renaming = f"A basin is matched by its name: call it '{min(theirs)}' here too." if theirs and ours else ""

@@ -26,8 +26,6 @@ def read_now(entry: Entry, clock: Clock, gauges: list[Measured], posterior: Post
             "every gauge of the calibration had a stated error, so the model has no error of its own to correct",
             "Calibrate again without 'error'; or remove 'now', and calibrate on the new readings too.",
         )
-    if not all(law.step for law in posterior.misfits):
-        entry.refuse("the calibration is from kwcdf 0.3, and does not know how errors fade", "Calibrate again.")
     if not gauges:
         entry.refuse("there are no readings to start from", "Add 'measured: {file: ...}' under observe.")
     now = moment_of(entry, clock, gauges)

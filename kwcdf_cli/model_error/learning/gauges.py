@@ -9,7 +9,7 @@ from scipy.special import erfcx
 from kwcdf_cli.inputs.error_law import FADING, LASTING, SMOOTH, TIMING, WHITE, ErrorLaw, Loads
 from kwcdf_cli.model_error.learning.persistence import View, in_stretches, readings_alike, without_seasons
 from kwcdf_cli.model_error.learning.prior import blank_law
-from kwcdf_cli.model_error.process import Process, deviation, spikes
+from kwcdf_cli.model_error.process import Process, deviation, spikes, stuck
 from kwcdf_cli.symbols.measured import Measured
 
 # The least variance that is allowed for errors which outlast the record, as a share of the persistent one.
@@ -55,7 +55,7 @@ class UnstatedGauge(Gauge):
     """The misfit follows an `ErrorLaw`.
 
     The law's size and timing factors are taken from the best solve so far, as in iterated generalised least squares.
-    Spikes are left out, and so are readings at which both the gauge and that solve are dry.
+    Spikes and stuck readings are left out, and so are those at which both the gauge and that solve are dry.
     """
 
     def __init__(
@@ -68,7 +68,7 @@ class UnstatedGauge(Gauge):
         datum: float | None = None,
     ) -> None:
         super().__init__(measured, columns, t, values)
-        self._process, self.is_spike = process, np.zeros(len(t), dtype=bool)
+        self._process, (self.is_spike, self.is_stuck) = process, np.zeros((2, len(t)), dtype=bool)
         self._heights = values - (datum or 0.0)
         self.law = blank_law(measured, t, self._heights, datum)
         self.doubt = 1.0
@@ -121,9 +121,10 @@ class UnstatedGauge(Gauge):
             first = np.zeros(1, dtype=int)
             loads, misfits = self._loads(law, first, slice(None)), self._read - self._scaled(self._best)
             self.is_spike = spikes(law, first, self.t, loads, misfits[None])[0]
+            self.is_stuck = stuck(law, self._heights, self._best[None])[0]
             self._censor(gauge_dry & ~model_dry, misfits, deviation(law, first, loads)[0])
         self._both_dry, self._model_dry = model_dry & gauge_dry, model_dry
-        self._in_process = ~self._both_dry & ~self.is_spike
+        self._in_process = ~self._both_dry & ~self.is_spike & ~self.is_stuck
 
     def _censor(self, censored: np.ndarray, misfits: np.ndarray, spread: np.ndarray) -> None:
         """A zero reading only bounds its misfit from above. It is imputed by its conditional mean, as in the EM

@@ -1,22 +1,22 @@
-"""A `Form` that wraps another, and adds a random path of the model's own error to each realisation."""
+"""A `Form` that wraps another, and adds a random path of the model's own error to the series that it observes."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.fft import idct
 from scipy.special import ndtr
 
-from kwcdf_cli.form import Additions, Announce, Finished, Form, Scheme, Solution, Solver
-from kwcdf_cli.inputs.error_law import Loads
+from kwcdf_cli.form import Additions, Announce, Finished, Form, Scheme, Solution, Solver, Waterway
+from kwcdf_cli.inputs.error_law import WHITE, ErrorLaw, Loads
 from kwcdf_cli.inputs.joint import MODEL_ERROR
 from kwcdf_cli.model_error.predicting.layout import Course, Layout
 from kwcdf_cli.model_error.predicting.shifts import limited
 from kwcdf_cli.model_error.predicting.sources import Source
 from kwcdf_cli.model_error.predicting.spans import over_span
-from kwcdf_cli.model_error.predicting.updates import Update, describe_updates, digest_of_readings
-from kwcdf_cli.model_error.process import Process, deviation, spikes, with_errors
+from kwcdf_cli.model_error.predicting.updates import Update, describe_updates, digest_of_readings, unreached
+from kwcdf_cli.model_error.process import Process, deviation, spikes, stuck, with_errors
 from kwcdf_cli.numerics.settings import SolverSettings
 from kwcdf_cli.symbols.coefficients import Values
 from kwcdf_cli.symbols.measured import Measured
@@ -43,6 +43,43 @@ class _Path(NamedTuple):
     misfits: np.ndarray
     """By past node: NaN where there is no reading, or a spike."""
     noise: np.ndarray
+    stuck: np.ndarray
+    """By row, how many readings were left out for repeating one value."""
+
+
+class Water(NamedTuple):
+    """A gauge's quantity above its datum, by realisation and node, without the gauge's own noise."""
+
+    model: np.ndarray
+    river: np.ndarray
+
+
+class _Series(NamedTuple):
+    """By realisation, place and node, less the datum."""
+
+    model: np.ndarray
+    river: np.ndarray
+    as_read: np.ndarray
+    """At the observed times only, and with the gauge's own noise."""
+
+
+def drawn_laws(law: ErrorLaw, choice: np.ndarray) -> np.ndarray:
+    """The draw of a law that each of some normals picks."""
+    return np.minimum(ndtr(choice) * len(law.deviations), len(law.deviations) - 1).astype(int)
+
+
+def path_normals(normals: np.ndarray) -> np.ndarray:
+    """An orthonormal cosine transform, which leaves them standard. The first few then move the whole path, which lets
+    the estimators find the directions that matter."""
+    return np.hstack([normals[:, :1], idct(normals[:, 1:], norm="ortho")]) if normals.shape[1] > 1 else normals
+
+
+def _within(flows: np.ndarray, t: np.ndarray, most: np.ndarray) -> np.ndarray:
+    """Lowers flows wherever their volume since the first time would pass `most`. The last axis is time."""
+    # By the trapezoidal rule, each flow has passed over the half steps on either side of it.
+    lasts = np.diff(np.r_[t[0], (t[1:] + t[:-1]) / 2, t[-1]])
+    excess = np.maximum.accumulate(np.maximum(np.cumsum(flows * lasts, axis=-1) - most, 0), axis=-1)
+    return np.maximum(flows - np.diff(excess, prepend=0) / np.maximum(lasts, 1e-300), 0)
 
 
 def _without_error(values: Values) -> Values:
@@ -64,19 +101,26 @@ class CorrectedSolver:
         return sum(solver.compile_seconds for solver in self.solvers) + self._process.compiled.seconds
 
     def solve(self, values: Values, count: int) -> Solution:
-        layout, modelled = self._layout, self._modelled(values, count)
+        return self.corrected(values, count)[0]
+
+    def corrected(self, values: Values, count: int) -> tuple[Solution, list[Water]]:
+        """Also returns, for each place, the water at the layout's `routed` times."""
+        layout, modelled, waters = self._layout, self._modelled(values, count), dict[int, Water]()
         shape, times = (count, len(layout.places)), len(layout.observation.times)
         found = {name: np.empty((*shape, 1 if name in layout.spans else times)) for name in layout.series}
         for source, course in layout.courses.items():
-            for series, (model, river) in self._with_errors(source, course, modelled, values[MODEL_ERROR]).items():
+            for series, (model, river, as_read) in self._with_errors(source, course, modelled).items():
                 datum = self._datum(modelled, series, source)
                 for name in (name for name, behind in layout.series.items() if behind == series):
+                    own = as_read
                     if name in layout.spans:
                         exact, at = modelled.spans[name][:, source.places] - datum[..., 0], course.grid
                         own = over_span(name, exact, course.t[at], model[..., at], river[..., at])[..., None]
-                        own += datum
-                    found[name][:, source.places] = own if name in layout.spans else datum + river[..., course.observed]
-        return replace(modelled.solution, values=np.hstack([own.reshape(count, -1) for own in found.values()]))
+                    found[name][:, source.places] = own + datum
+                for index, place in enumerate(source.places if series == source.quantity else []):
+                    waters[place] = Water(model[:, index, course.routed], river[:, index, course.routed])
+        outputs = np.hstack([own.reshape(count, -1) for own in found.values()])
+        return replace(modelled.solution, values=outputs), [waters[place] for place in sorted(waters)]
 
     def updates(self, medians: Values) -> list[Update]:
         """How far the readings up to `now` lie from one realisation of the model."""
@@ -88,7 +132,9 @@ class CorrectedSolver:
                     np.flatnonzero(~np.isnan(course.read)),
                 )
                 surprise = path.misfits[0, is_read] / deviation(source.law, path.draws, path.loads)[0, is_read]
-                found.append(Update(source.readings[0], course.t[is_read], course.read[is_read], surprise))
+                found.append(
+                    Update(source.readings[0], course.t[is_read], course.read[is_read], surprise, int(path.stuck[0]))
+                )
         return found
 
     def _modelled(self, values: Values, count: int) -> _Modelled:
@@ -124,8 +170,7 @@ class CorrectedSolver:
             self._at(modelled, source.quantity, source, t).reshape(-1, nodes) for t in (course.t, course.beside)
         )
         apart = np.where(course.t == course.beside, np.inf, course.t - course.beside)
-        draws = np.minimum(ndtr(choice) * len(law.deviations), len(law.deviations) - 1).astype(int)
-        draws = np.repeat(draws, len(source.places))
+        draws = np.repeat(drawn_laws(law, choice), len(source.places))
         loads = law.loads(draws, values, (law.scaled(values) - law.scaled(beside)) / apart)
         heights = course.read - self._datum(modelled, source.quantity, source).reshape(-1, 1)
         for index, gauge in enumerate(source.readings):
@@ -141,8 +186,12 @@ class CorrectedSolver:
         read = np.flatnonzero(~np.isnan(course.read))
         at_readings = Loads(*(load[:, read] for load in loads))
         is_spike = spikes(law, draws, course.t[read], at_readings, np.nan_to_num(misfits[:, read]), noise[:, read])
-        misfits[:, read] = np.where(is_spike, np.nan, misfits[:, read])
-        return _Path(values, draws, loads, misfits, noise)
+        is_stuck = np.zeros_like(is_spike)
+        for index in range(len(source.readings)):
+            own = course.gauge[read] == index
+            is_stuck[:, own] = stuck(law, heights[0, read[own]], as_read[:, read[own]])
+        misfits[:, read] = np.where(is_spike | is_stuck, np.nan, misfits[:, read])
+        return _Path(values, draws, loads, misfits, noise, is_stuck.sum(axis=1))
 
     def _changes(self, source: Source, course: Course, modelled: _Modelled, path: _Path) -> Iterator[np.ndarray]:
         """For each offset, how the model differs there from each node. Outside the run, it keeps its last slope."""
@@ -154,75 +203,92 @@ class CorrectedSolver:
             change[:, outside] += beyond[outside] * slope[:, np.where(beyond[outside] > 0, -1, 0)]
             yield change
 
-    def _with_errors(
-        self, source: Source, course: Course, modelled: _Modelled, normals: np.ndarray
-    ) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-        """For each series that takes this source's error: the model's values and the river's, less the datum."""
-        first, ahead = self._layout.first_normal[source.gauge], len(course.t) - course.past
-        choice, start, waves = np.split(normals[:, first : first + 1 + ahead], [1, 2], axis=1)
-        path = self._path(source, course, modelled, choice[:, 0])
-        # An orthonormal cosine transform leaves the normals standard. The first few then move the whole path, which
-        # lets the estimators find the directions that matter.
-        own = np.hstack([start, idct(waves, norm="ortho") if ahead > 1 else waves]).repeat(len(source.places), axis=0)
-        past = path.misfits, path.noise
-        errors, timing = self._process.paths(source.law, path.draws, course.t, path.loads, own, past)
+    def _with_errors(self, source: Source, course: Course, modelled: _Modelled) -> dict[str, _Series]:
+        """For each series that takes this source's error."""
+        layout, law, normals = self._layout, source.law, modelled.inputs[MODEL_ERROR]
+        first, ahead, places = layout.first_normal[source.gauge], len(course.t) - course.past, len(source.places)
+        path, shape = self._path(source, course, modelled, normals[:, first]), (len(normals), places, -1)
+        own = path_normals(normals[:, first + 1 : first + 1 + max(ahead, 1)]).repeat(places, axis=0)
+        errors, timing = self._process.paths(law, path.draws, course.t, path.loads, own, (path.misfits, path.noise))
         errors += limited(timing, self._changes(source, course, modelled, path)) - timing
-        shape = len(normals), len(source.places), -1
-        river = with_errors(source.law, path.draws, path.values, path.loads, errors).reshape(shape)
-        model = path.values.reshape(shape)
-        found, factor = (
-            {source.quantity: (model, river)},
-            np.divide(river, model, np.ones_like(model), where=model != 0),
+        model, river = (
+            path.values.reshape(shape),
+            with_errors(law, path.draws, path.values, path.loads, errors).reshape(shape),
         )
+        self._keep_within_basins(source, course, modelled, river)
+        at, noise = course.observed, normals[:, layout.noise_normals[source.gauge]].repeat(places, axis=0)
+        loads, errors = Loads(*(load[:, at] for load in path.loads)), errors[:, at]
+        if noise.shape[1]:
+            errors += law.deviations[path.draws, WHITE, None] * loads.size * noise
+        as_read = with_errors(law, path.draws, path.values[:, at], loads, errors).reshape(shape)
+        found = {source.quantity: _Series(model, river, as_read)}
+        factor = np.divide(river, model, np.ones_like(model), where=model != 0)
+        read_factor = np.divide(as_read, model[..., at], np.ones_like(as_read), where=model[..., at] != 0)
         for quantity, power in source.followers.items():
             related = self._at(modelled, quantity, source, course.t)
-            found[quantity] = related, related * np.sign(factor) * np.abs(factor) ** power
+            changed = (np.sign(own) * np.abs(own) ** power for own in (factor, read_factor))
+            found[quantity] = _Series(related, related * next(changed), related[..., at] * next(changed))
         return found
 
+    def _keep_within_basins(self, source: Source, course: Course, modelled: _Modelled, river: np.ndarray) -> None:
+        """A closed basin can give no more water than it has had."""
+        waterway, layout = self._form.waterway, self._layout
+        for index, place in enumerate(layout.places[own] for own in source.places):
+            if waterway and len(layout.routed) and waterway.is_closed(place):
+                most = waterway.water_had(place, course.t, _without_error(modelled.inputs), len(river))
+                river[:, index] = _within(river[:, index], course.t.clip(0), most)
 
-@dataclass
+
 class CorrectedForm:
-    layout: Layout
-    form_for: Callable[[Observation], Form]
-    """The model alone, with any observation."""
-
-    def __post_init__(self) -> None:
-        self.observation, self._stages = self.layout.observation, list(map(self.form_for, self.layout.stages))
+    def __init__(self, layout: Layout, form_for: Callable[[Observation], Form]) -> None:
+        """`form_for` gives the model alone, with any observation."""
+        self._layout, self.observation, self._stages = layout, layout.observation, list(map(form_for, layout.stages))
+        self._model = self._stages[-1]
 
     @property
     def chooses_grid(self) -> bool:
-        return self._stages[-1].chooses_grid
+        return self._model.chooses_grid
 
     @property
     def kinship(self) -> dict[str, tuple[str, float]]:
-        return self._stages[-1].kinship
+        return self._model.kinship
+
+    @property
+    def waterway(self) -> Waterway | None:
+        return self._model.waterway
 
     def datums(self, values: Values, count: int) -> dict[str, np.ndarray]:
-        return self._stages[-1].datums(_without_error(values), count)
+        return self._model.datums(_without_error(values), count)
 
     def unrouted(self, gauge: Measured, t: np.ndarray, values: Values) -> np.ndarray | None:
-        return self._stages[-1].unrouted(gauge, t, _without_error(values))
+        return self._model.unrouted(gauge, t, _without_error(values))
 
     def fingerprints(self) -> dict[str, str]:
-        return self._stages[-1].fingerprints() | digest_of_readings(self.layout)
+        return self._model.fingerprints() | digest_of_readings(self._layout.readings, self._layout.now)
 
-    def solver(self, settings: SolverSettings, announce: Announce) -> CorrectedSolver:
+    def solver(self, settings: SolverSettings, announce: Announce) -> Any:
         return CorrectedSolver(
-            self.layout, [stage.solver(settings, announce) for stage in self._stages], self._stages[-1], announce
+            self._layout, [stage.solver(settings, announce) for stage in self._stages], self._model, announce
         )
 
     def describe(self) -> list[str]:
-        return self._stages[-1].describe()
+        return self._model.describe()
 
     def closed_form(self, quantity: str) -> None:
         return None
 
+    def of_the_model(self, run: Finished) -> Additions:
+        assert isinstance(run.solver, CorrectedSolver)
+        return self._model.additions(replace(run, solver=run.solver.solvers[-1], medians=_without_error(run.medians)))
+
     def additions(self, run: Finished) -> Additions:
         assert isinstance(run.solver, CorrectedSolver)
-        added = self._stages[-1].additions(
-            replace(run, solver=run.solver.solvers[-1], medians=_without_error(run.medians))
-        )
-        if self.layout.now is None:
+        layout, added = self._layout, self.of_the_model(run)
+        if layout.now is None:
             return added
-        report, warnings = describe_updates(self.layout, run.solver.updates(run.medians))
+        report, warnings = describe_updates(layout.now, self.observation, run.solver.updates(run.medians))
+        missed = {index for source in layout.sources if not source.readings for index in source.places}
+        warnings += unreached(
+            layout.places, [index not in missed for index in range(len(layout.places))], layout.readings
+        )
         return replace(added, report=added.report | {"now": report}, warnings=[*added.warnings, *warnings])

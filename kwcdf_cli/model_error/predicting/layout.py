@@ -15,7 +15,7 @@ from kwcdf_cli.model_error.predicting.sources import Kinship, Source, choose_sou
 from kwcdf_cli.symbols.measured import Measured
 from kwcdf_cli.symbols.observation import Observation
 
-_FEWEST_INTERVALS, _USUAL_INTERVALS = 8, 64  # Of the grid over a span; the second where the gauge's step is not known.
+_FEWEST_INTERVALS = 8  # Of the grid over a span.
 _MOST_GRID_VALUES = 2**18  # Places times nodes. Beyond this the grid is coarser than the gauge's readings.
 _MOST_READINGS = 512  # The latest so many count.
 _SAME_TIME = 1e-11  # Of the horizon.
@@ -45,6 +45,8 @@ class Course:
     """The nodes at the observed times."""
     grid: np.ndarray
     """The nodes over which a peak or a volume is taken: one for each reading that the gauge would make."""
+    routed: np.ndarray
+    """The nodes at which the error is handed to a river."""
 
 
 def latest_readings(gauge: Measured, now: float) -> np.ndarray:
@@ -55,7 +57,12 @@ def latest_readings(gauge: Measured, now: float) -> np.ndarray:
     return rows[min(np.searchsorted(rows[:, 0], 0), max(len(rows) - 1, 0)) :]
 
 
-def _places(observation: Observation) -> list[Place]:
+def path_shares(nodes: int) -> np.ndarray:
+    """Of one path's normals: one to pick a draw of its law, and then the path's own from slow to fast."""
+    return np.r_[1, 1 / np.arange(1, nodes + 1) ** 2]
+
+
+def places_of(observation: Observation) -> list[Place]:
     """In the order of a quantity's points."""
     first = replace(observation, coordinates=observation.coordinates | {"t": np.zeros(1)})
     axes = {axis: at.tolist() for axis, at in first.points(first.quantities[0]).items() if axis != "t"}
@@ -68,13 +75,16 @@ class Layout:
         laws: Sequence[ErrorLaw],
         observation: Observation,
         kinship: Kinship,
-        gauges: Sequence[Measured] = (),
-        now: float | None = None,
+        gauges: Sequence[Measured],
+        now: float | None,
+        routed: np.ndarray,
     ) -> None:
+        """`routed` has the times at which a river wants the error, if any does."""
+        self.routed = routed
         self.observation, self.now, times = observation, now, observation.times
         self.spans = tuple(name for name in observation.quantities if name in observation.over_span)
         self.series = {name: series_behind(name) if name in self.spans else name for name in observation.quantities}
-        self.places: list[Place] = _places(observation)
+        self.places: list[Place] = places_of(observation)
         self.readings = [gauge for gauge in gauges if now is not None and len(latest_readings(gauge, now))]
         self.opens = float(times[0] if now is None else max(times[0], now))
         self._tolerance = _SAME_TIME * float(times[-1])
@@ -93,7 +103,7 @@ class Layout:
 
     def _merged(self, times: np.ndarray, *more: np.ndarray) -> np.ndarray:
         """Times that differ from another only by rounding are left out."""
-        extra = np.unique(np.concatenate(more))
+        extra = np.unique(np.concatenate([np.empty(0), *more]))
         extra = extra[np.diff(extra, prepend=-np.inf) > self._tolerance]
         return np.union1d(times, extra[np.abs(times[self.index(times, extra)] - extra) > self._tolerance])
 
@@ -104,13 +114,16 @@ class Layout:
         if not self.spans:
             return np.empty(0)
         end = self.observation.times[-1]
-        intervals = round((end - self.opens) / law.step) if law.step else _USUAL_INTERVALS
+        intervals = round((end - self.opens) / law.step)
         intervals = max(min(intervals, _MOST_GRID_VALUES // len(self.places)), _FEWEST_INTERVALS)
         return np.linspace(self.opens, end, intervals + 1)
 
     def _course(self, source: Source) -> Course:
         times, grid, step = self.observation.times, self._grid(source.law), source.law.step
-        nodes, now = self._merged(times, grid), -np.inf if self.now is None or not source.readings else self.now
+        nodes, now = (
+            self._merged(times, grid, self.routed),
+            -np.inf if self.now is None or not source.readings else self.now,
+        )
         rows = [latest_readings(gauge, now) for gauge in source.readings]
         errors = [gauge.error_at(own[:, 1]) for gauge, own in zip(source.readings, rows, strict=True)]
         (read_at, read), blank = np.vstack([np.empty((0, 2)), *rows]).T, np.full(len(nodes), np.nan)
@@ -120,7 +133,7 @@ class Layout:
         t, rank = t[order], np.argsort(order)[len(read) :]
         past = int(np.searchsorted(t, now, "right"))
         # The solver takes a span from its first time, so it sees nothing earlier unless there is a past to solve too.
-        earliest = self.opens if self.spans and self.now is None else 0.0
+        earliest = self.opens if self.spans and self.now is None and not len(self.routed) else 0.0
         nodes_read, owners = np.argsort(order)[: len(read)], np.repeat(np.arange(len(rows)), [len(own) for own in rows])
         samples = [at for gauge, own in zip(source.readings, rows, strict=True) for at in gauge.sample_times(own[:, 0])]
         shifted = t + offsets(source.law)[:, None]
@@ -137,6 +150,7 @@ class Layout:
             beyond=shifted - around,
             observed=rank[self.index(nodes, times)],
             grid=rank[self.index(nodes, grid)],
+            routed=rank[self.index(nodes, self.routed)],
         )
 
     def _stages(self) -> list[Observation]:
@@ -151,11 +165,16 @@ class Layout:
         ]
 
     def _place_normals(self) -> None:
-        """Gives each gauge a block of normals: one to pick a draw of its law, and then its path's from slow to fast."""
+        """Gives each gauge a block of normals: its path's, and then one for its noise at each observed time."""
         nodes: dict[int, int] = {}
         for source, course in self.courses.items():
             nodes[source.gauge] = max(nodes.get(source.gauge, 0), len(course.t) - course.past)
-        shares = [np.r_[1, 1 / np.arange(1, count + 1) ** 2] for count in nodes.values()]
+        has_series = len(self.spans) < len(self.series)
+        times = len(self.observation.times)
+        noise = np.full(times * has_series, 1 / times)  # Each moves one output only.
+        shares = [np.r_[path_shares(count), noise] for count in nodes.values()]
         self.shares = np.concatenate(shares)
         """As those of a field, to rank the normals by."""
-        self.first_normal = dict(zip(nodes, np.cumsum([0, *map(len, shares)]).tolist(), strict=False))
+        ends = np.cumsum([0, *map(len, shares)]).tolist()
+        self.first_normal = dict(zip(nodes, ends, strict=False))
+        self.noise_normals = {gauge: slice(end - len(noise), end) for gauge, end in zip(nodes, ends[1:], strict=True)}

@@ -1,4 +1,4 @@
-"""Which error each observed series takes.
+"""Which error each series takes. A river asks only for those at its gauges, and an equation for all that are observed.
 
 | the series is | it takes |
 | at a gauge, of the gauge's quantity | that gauge's law, and any readings up to `now` |
@@ -38,21 +38,24 @@ def series_behind(quantity: str) -> str:
 
 
 def _distance(gauge: Place, place: Place) -> float:
-    """A gauge of result format 3 knows only its reach."""
     if gauge.get("reach") != place.get("reach"):
         return np.inf
     return sum(abs(float(at) - float(place.get(axis, at))) for axis, at in gauge.items() if axis != "reach")
 
 
-def _is_at(gauge: Place, place: Place) -> bool:
+def is_at(gauge: Place, place: Place) -> bool:
     return _distance(gauge, place) <= 1e-9 * sum(abs(at) for at in place.values() if not isinstance(at, str))
+
+
+def largest_first(laws: Sequence[ErrorLaw]) -> list[int]:
+    return sorted(range(len(laws)), key=lambda index: -laws[index].relative(laws[index].highest))
 
 
 def choose_sources(
     laws: Sequence[ErrorLaw], readings: Sequence[Measured], places: Sequence[Place], series: Sequence[str], kin: Kinship
 ) -> list[Source]:
     """Ties go to the larger error, so the order of the gauges does not matter."""
-    largest_first = sorted(range(len(laws)), key=lambda index: -laws[index].relative(laws[index].highest))
+    order = largest_first(laws)
     sources: dict[tuple, Source] = {}
 
     def power(quantity: str, of: str) -> float:
@@ -61,15 +64,15 @@ def choose_sources(
     def source_of(quantity: str, index: int) -> Source:
         place = places[index]
         nearest = min(
-            largest_first,
+            order,
             key=lambda i: (
-                not _is_at(laws[i].place, place),
+                not is_at(laws[i].place, place),
                 laws[i].quantity != quantity,
                 _distance(laws[i].place, place),
             ),
         )
         law, own = laws[nearest], [gauge for gauge in readings if (gauge.quantity, gauge.place) == (quantity, place)]
-        is_gauged = law.quantity == quantity and _is_at(law.place, place)
+        is_gauged = law.quantity == quantity and is_at(law.place, place)
         # Places with no gauge share one source, since a network may have thousands.
         key = nearest, quantity, index if is_gauged or own else None
         if key not in sources:
@@ -81,7 +84,7 @@ def choose_sources(
 
     for index, place in enumerate(places):
         read = sorted(gauge.quantity for gauge in readings if gauge.place == place)
-        calibrated = sorted(law.quantity for law in laws if _is_at(law.place, place))
+        calibrated = sorted(law.quantity for law in laws if is_at(law.place, place))
         for quantity in series:
             # The misfit of a depth that was not calibrated is mostly the roughness's, and says little of the flow.
             gauged = [own for own in read if own in calibrated or power(quantity, own) <= 1] or calibrated

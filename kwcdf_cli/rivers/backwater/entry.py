@@ -181,11 +181,10 @@ def _begin(tree: Tree, running: Mask, soils_settle: bool) -> Lanes:
     """
     w, stored = tree.w, spread(0.0)
     for segment in range(tree.first, tree.end):
-        first, is_wet = tree.segments[segment, at.FIRST], 1 - tree.segments[segment, at.STARTS_DRY]
         tree.s[segment, at.MOST_FLOW] = 0.0
-        for i in range(first, tree.segments[segment, at.GHOST]):
-            area = w[i, at.AREA] = w[i, at.MOST_AREA] = larger(w[i, at.AREA], 0.0) * is_wet
-            w[i, at.FLOW], w[i, at.SWERVE] = is_wet * w[i, at.FLOW], 0.0
+        for i in range(tree.segments[segment, at.FIRST], tree.segments[segment, at.GHOST]):
+            area = w[i, at.AREA] = w[i, at.MOST_AREA] = larger(w[i, at.AREA], 0.0)
+            w[i, at.SWERVE] = 0.0
             w[i, at.DRIFT] = where(area > 0, -w[i, at.SUPPLY] * tree.cells[i, at.INVERSE_LENGTH], 0.0)
             stored += tree.cells[i, at.OWN_LENGTH] * area
             if tree.loses and soils_settle:
@@ -211,7 +210,7 @@ def _has_soaking_banks(tree: Tree) -> Mask:
     """Whether the loss from a steady flow depends on its depth, which `start_steady` finds only after the flow."""
     w, found = tree.w, spread(0.0) > 0
     for segment in range(tree.first, tree.end):
-        if tree.segments[segment, at.SOIL_LAW] != at.NONE:
+        if tree.segments[segment, at.SOIL_LAW] != at.NONE and not tree.segments[segment, at.STARTS_DRY]:
             for i in range(tree.segments[segment, at.FIRST], tree.segments[segment, at.EXIT] + 1):
                 has_banks = (w[i, at.PARTS + column.LENGTHENING] > 0) | (w[i, at.FLOOR] > 0)
                 found = found | (has_banks & (w[i, at.AREA] > 0))
@@ -229,13 +228,14 @@ def _route(
     feed_step(tree, feeding, spread(0.0), spread(1.0), True)
     if tree.loses:
         charge_soil(tree, sections, spread(1.0))
-    draws = (start_steady(tree, sections) | _has_soaking_banks(tree)) & running
+    draws = (start_steady(tree, sections, False) | _has_soaking_banks(tree)) & running
     if anywhere(draws):
         _begin(tree, running, False)
         spin_up = Control(_SPIN_UP, control.tolerance, 0.0, 1.0, control.travel, control.trace, 0)
         march(held, sections, feeding, gauging, spin_up, draws, True)
         _restore(tree)
         feed_step(tree, feeding, spread(0.0), spread(1.0), True)
+        start_steady(tree, sections, True)
         charge_soil(tree, sections, spread(1.0))
     stored = _begin(tree, running, True)
     set_scales(tree)
@@ -295,6 +295,8 @@ def _report_gauges(
             found.peaks[n, site].flow = g[gauge, at.TOP_FLOW, lane]
             found.peaks[n, site].depth = max(g[gauge, at.TOP_DEPTH, lane], 0.0)
             found.peaks[n, site].volume = g[gauge, at.COUNTED_VOLUME, lane]
+        elif port == at.ADJUSTED:
+            found.totals[n].adjusted -= g[gauge, at.VOLUME, lane]
         elif port == at.NONE:
             found.totals[n].left += g[gauge, at.VOLUME, lane]
         if place == at.NONE:
@@ -305,7 +307,7 @@ def _report_gauges(
         end = push_with_crests(space.line, count, space.handed, used)
         if end == FULL:
             return FULL
-        if port != at.NONE:
+        if port >= 0:
             space.bounds[n, port, 0], space.bounds[n, port, 1], used = used, end, end
         else:
             read_peak_time(space.handed[used:end], window, found.peaks[n, site])

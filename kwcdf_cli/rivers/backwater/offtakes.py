@@ -2,7 +2,7 @@
 
 Its rule is a short program for a stack machine, which `structure_data` writes. The sink is linear in the face's flow
 within each iteration, so no water is lost. One that feeds the same tree would spoil the order of the elimination, and
-lags by one iteration instead.
+lags by one iteration instead. An adjustment of the flow is such a sink too.
 """
 
 from kwcdf_cli.numerics.compiler import inlined, kernel
@@ -32,6 +32,8 @@ def _operated(operation: int, a: Lanes, b: Lanes) -> Lanes:
 def taken_from(tree: Tree, sections: Sections, segment: int, flow: Lanes) -> Lanes:
     """The flow that a segment's diversion takes from a flow. It is never less than nothing, nor more than arrives."""
     s, top, arriving = tree.s, tree.segments[segment, at.STACK] - 1, larger(flow, 0.0)
+    if tree.rules[tree.segments[segment, at.FIRST_LINE], 0] == at.ADJUST:
+        return (1 - s[segment, at.RULE_SERIES]) * arriving - s[segment, at.RULE_SERIES + 2]
     for line in range(tree.segments[segment, at.FIRST_LINE], tree.segments[segment, at.END_LINE]):
         operation, operand = tree.rules[line, 0], tree.rules[line, 1]
         if operation == at.OF_FLOW:

@@ -103,7 +103,7 @@ class Backwater(Part):
         for own in [*(bed.is_physical(self.request.network) for bed in beds), *(own for _, own in sampled)]:
             sound &= own
         structures = self._structures.sample(values, count)
-        feeds = Feeds.joined(count, [own for own, _ in sampled])
+        feeds = Feeds.joined(count, [*(own for own, _ in sampled), *self._structures.adjustments(values, count)])
         return Sample(feeds=feeds, sound=sound & structures.sound, beds=_Data(beds, structures))
 
     def numbers_each(self, beds: _Data) -> int:
@@ -183,10 +183,11 @@ class Backwater(Part):
             len(leaving) + np.searchsorted(roots, skeleton.last[self.ports]),
             np.searchsorted(leaving, skeleton.last[self.offtakes]),
         ]
+        gauges[count + np.flatnonzero(skeleton.path[leaving] != at.NONE), at.PORT] = at.ADJUSTED
         gauges[count + handed, at.PORT] = np.arange(len(handed))
         order = np.argsort(segment, kind="stable")
         gauges, tree = gauges[order], np.searchsorted(roots, segment[order])
-        traced = (gauges[:, at.PORT] != at.NONE) | ((gauges[:, at.SITE] != at.NONE) & request.window.times_peak)
+        traced = (gauges[:, at.PORT] >= 0) | ((gauges[:, at.SITE] != at.NONE) & request.window.times_peak)
         gauges[traced, at.TRACE] = np.arange(traced.sum()) - np.searchsorted(tree[traced], tree[traced])
         return gauges, shares[order], np.searchsorted(tree, np.arange(len(roots) + 1))
 
@@ -204,6 +205,7 @@ class Backwater(Part):
     def _tables_of_feeds(self, feeds: Feeds, layout: _Layout) -> tuple[np.ndarray, np.ndarray]:
         """The table `feeds`, and `Given.terms`."""
         grid, first, last = layout.grid, self._skeleton.first[feeds.reach], self._skeleton.last[feeds.reach]
+        last = np.where(feeds.enters >= IN_RULE, self._skeleton.segment_at(feeds.reach, feeds.span[0, :, 1]), last)
         upper, lower = np.moveaxis(feeds.span * (feeds.enters == ALONG)[:, None], -1, 0)
         cells = [
             grid.slot_above(grid.table[:, at.START], self._skeleton.segment_at(feeds.reach, x), x)

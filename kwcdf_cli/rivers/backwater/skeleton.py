@@ -8,11 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kwcdf_cli.errors import InputError
 from kwcdf_cli.rivers.backwater import tables as at
 from kwcdf_cli.rivers.elements.channel import Channel
-from kwcdf_cli.rivers.elevations import SMALLEST_STEP, drops
+from kwcdf_cli.rivers.elevations import drops
 from kwcdf_cli.rivers.network import OUTLET, Network
 from kwcdf_cli.symbols.coefficients import Values
+
+_BESIDE_A_GAUGE = 1.0  # Metres.
+_SMALLEST_STEP = 0.011  # Metres. Two beds that differ by less, as after rounding to centimetres, are taken to meet.
 
 
 @dataclass(frozen=True)
@@ -25,7 +29,9 @@ class Skeleton:
     diffusive: np.ndarray
     is_pool: np.ndarray
     diverts: np.ndarray
-    """Whether a diversion stands between it and the segment that it joins."""
+    """Whether a diversion or an adjustment stands between it and the segment that it joins."""
+    path: np.ndarray
+    """That of the adjustment, or NONE."""
     backs_up: np.ndarray
     """Whether the level at its head acts on a segment above."""
     table: np.ndarray
@@ -51,15 +57,29 @@ class Skeleton:
 
 
 def _has_step(network: Network, typical: Values) -> np.ndarray:
-    """A mask of the reaches that share their level across a step in the bed, or with a reservoir."""
-    above, stepped = np.flatnonzero(network.shares_level), network.shares_level & network.is_pool[network.receiver]
-    stepped[above] |= np.abs(drops(network, above, typical, 1)[0]) > SMALLEST_STEP
+    """A mask of the reaches that share their level, but may fall freely: at a step, a reservoir or a diversion."""
+    above = np.flatnonzero(network.shares_level)
+    stepped = network.shares_level & (network.is_pool[network.receiver] | network.diverts)
+    stepped[above] |= np.abs(drops(network, above, typical, 1)[0]) > _SMALLEST_STEP
     return stepped
+
+
+def _just_above(network: Network, reach: int, x: float) -> float:
+    """The joint at which a place's flow is adjusted. It lies within the reach, and so has a segment on either side."""
+    margin = min(_BESIDE_A_GAUGE, network.lengths[reach] / 1000)
+    return max(x - margin, margin)
 
 
 def skeleton_of(network: Network, reaches: np.ndarray, joints: dict[int, np.ndarray], typical: Values) -> Skeleton:
     """`joints` gives, for some reaches, the places within them at which the bed jumps."""
     root, reaches = network.system, reaches[~network.is_drowned[reaches]]
+    adjusted, joints, paths = network.adjusted, dict(joints), {}
+    for own, x, path in zip(adjusted.reach.tolist(), adjusted.x, adjusted.path, strict=True):
+        if own in reaches and network.is_channel[own]:
+            paths[own, _just_above(network, own, x)] = path
+            joints[own] = np.union1d(joints.get(own, []), _just_above(network, own, x))
+        elif own in reaches and network.is_joined[own]:
+            paths[own, 1.0] = path
     order, counts = (
         reaches[np.lexsort((-network.steps_to_outlet[reaches], root[reaches]))],
         np.ones(len(root), dtype=int),
@@ -93,13 +113,22 @@ def skeleton_of(network: Network, reaches: np.ndarray, joints: dict[int, np.ndar
         [kind.soil_law if isinstance(kind, Channel) and kind.soil else at.NONE for kind in network.kinds]
     )[kinds]
     table[:, at.REACH] = reach
+    path = np.full(len(reach), at.NONE)
+    for (own, x), index_of_path in paths.items():
+        path[(reach == own) & (end == x)] = index_of_path
+    for own in reach[diverts & (path != at.NONE)]:
+        raise InputError(
+            f"a gauge measures the outflow of '{network.names[own]}', which is both diverted and joined to the river "
+            "below, and its error cannot be routed there. Put the diversion on a short reach below it."
+        )
     return Skeleton(
         reach=reach,
         start=start,
         length=end - start,
         diffusive=diffusive,
         is_pool=is_pool,
-        diverts=diverts,
+        diverts=diverts | (path != at.NONE),
+        path=path,
         backs_up=np.isin(index, table[feels_below, at.JOINS]),
         table=table,
         first=first,

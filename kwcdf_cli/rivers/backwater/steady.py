@@ -65,7 +65,11 @@ def _settle(tree: Tree, sections: Sections, segment: int, i: int, guess: Lanes) 
     flow, arriving, low, high = w[i, at.FLOW], w[i - 1, at.FLOW], spread(0.0), spread(math.inf)
     is_backed_up = w[i + 1, at.DEPTH] > (w[i, at.DROP] if tree.cells[i, at.INVERSE_DISTANCE] > 0 else spread(math.inf))
     going = (flow > 0) | is_backed_up | (spread(int(is_rated)) > 0)
-    going = going & (spread(tree.segments[segment, at.STARTS_DRY]) == 0)
+    if tree.segments[segment, at.STARTS_DRY]:
+        # A lake or a river below stands in a dry bed from the start. A held level is a boundary that floods it later.
+        joins = tree.segments[segment, at.JOINS]
+        beyond = w[tree.segments[joins, at.FIRST] if is_last else i + 1, at.DEPTH]
+        going = is_backed_up & ((spread(0.0) if is_last and joins == at.NONE else beyond) > 0)
     area = where(going, where(guess > 0, guess, 1.0), 0.0)
     is_given = _starts_as_given(tree, sections, segment)
     going, area = going & ~is_given, where(is_given, tree.s[segment, at.START_AREA], area)
@@ -87,19 +91,29 @@ def _settle(tree: Tree, sections: Sections, segment: int, i: int, guess: Lanes) 
 
 
 @kernel
-def start_steady(tree: Tree, sections: Sections) -> Mask:
+def start_steady(tree: Tree, sections: Sections, only_dry: bool) -> Mask:
     """Returns the lanes that are not yet steady, and need a spin-up. In those, a pool loses more than flows into it,
-    and draws water from below; or the water below drowns the outflow of a reservoir whose level is given."""
+    and draws water from below; or the water below drowns the outflow of a reservoir whose level is given.
+
+    `only_dry` drains the segments that start dry, after such a spin-up, and leaves the others as they are.
+    """
     w, segments, guess = tree.w, tree.segments, spread(0.0)
     draws = guess > 0
-    _add_flows(tree, sections)
+    if not only_dry:
+        _add_flows(tree, sections)
     for segment in range(tree.end - 1, tree.first - 1, -1):
-        ghost = segments[segment, at.GHOST]
+        first, ghost = segments[segment, at.FIRST], segments[segment, at.GHOST]
+        if only_dry and not segments[segment, at.STARTS_DRY]:
+            wet_cell(w, sections, first, w[first, at.AREA])
+            continue
+        for i in range(first, ghost if only_dry else first):
+            w[i, at.FLOW] = w[i, at.EARLIER_FLOW] = 0.0
         set_ghost(tree, segment)
         wet_ghost(w, sections, ghost)
-        for i in range(ghost - 1, segments[segment, at.FIRST] - 1, -1):
+        for i in range(ghost - 1, first - 1, -1):
             _settle(tree, sections, segment, i, guess)
             guess = w[i, at.AREA] if sections.table[i, at.STORAGE] == at.NONE else spread(0.0)
-            draws = draws | ((guess > 0) & (w[i - 1, at.FLOW] + w[i, at.SUPPLY] < 0))
+            if not segments[segment, at.STARTS_DRY]:
+                draws = draws | ((guess > 0) & (w[i - 1, at.FLOW] + w[i, at.SUPPLY] < 0))
         draws = draws | ((tree.s[segment, at.START_AREA] > 0) & is_drowned(tree, segment))
     return draws

@@ -1,5 +1,6 @@
 """The weirs, reservoirs, steps and diversions of a part, sampled into curves and numbers for its kernel."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,8 @@ from kwcdf_cli.rivers.elements.channel import Channel
 from kwcdf_cli.rivers.elements.element import Element, Relation, sampled
 from kwcdf_cli.rivers.elements.reservoir import Reservoir
 from kwcdf_cli.rivers.elevations import drops, top_of_curves
-from kwcdf_cli.rivers.hydrographs.feeds import IN_RULE, RELEASED
+from kwcdf_cli.rivers.hydrographs.adjusting import ADDITION, FACTOR
+from kwcdf_cli.rivers.hydrographs.feeds import IN_RULE, RELEASED, Feeds, straight_rows
 from kwcdf_cli.rivers.network import Network
 from kwcdf_cli.rivers.parts.part import Request
 from kwcdf_cli.rivers.parts.records import Found
@@ -144,6 +146,9 @@ class Structures:
     def _with_rule(self, segment: int) -> list[tuple[int, int]]:
         """Adds the samplers of a diversion's rule, and returns its lines."""
         request, reach = self._request, int(self._skeleton.reach[segment])
+        if self._skeleton.path[segment] != at.NONE:
+            self._skeleton.table[segment, at.STACK] = at.RULE_SERIES + 4
+            return [(at.ADJUST, 0)]
         network, diversion = request.network, request.network.kind_of(reach, Element).diversion
         assert diversion
         rule, first = Rule.of(diversion), len(self._rated) + len(self._pools) + len(self._of_flow)
@@ -180,6 +185,33 @@ class Structures:
             depths = np.broadcast_to(pool.initial - pool.knots[:, 0, LEVEL], max(len(pool.initial), len(storage)))
             ends[:, end, at.END_START] = _stored_at(storage, depths)
         return Sampled([*ratings, *storages, *rules], ends, pools, sound)
+
+    def adjustments(self, values: Values, count: int) -> list[Feeds]:
+        """The factor and the addition of each adjustment, as the series of its rule."""
+        skeleton, (nodes, paths), horizon, feeds = (
+            self._skeleton,
+            self._request.paths(values, count),
+            self._request.horizon,
+            [],
+        )
+        t = np.r_[nodes[nodes < horizon], horizon]
+        place = np.interp(t, nodes, np.arange(len(nodes)))
+        below = np.minimum(place.astype(int), len(nodes) - 2)
+        for segment, term in itertools.product(np.flatnonzero(skeleton.path != at.NONE), (FACTOR, ADDITION)):
+            own, end = paths[:, skeleton.path[segment], :, term], skeleton.start[segment] + skeleton.length[segment] / 2
+            rows = straight_rows(t, own[:, below] + (place - below) * np.diff(own)[:, below])
+            first = len(t) * np.arange(count)[:, None, None]
+            feeds.append(
+                Feeds(
+                    rows=rows.reshape(-1, 3),
+                    bounds=first + [0, len(t)],
+                    gain=np.ones((count, 1)),
+                    span=np.full((count, 1, 2), end),
+                    reach=skeleton.reach[[segment]],
+                    enters=np.array([IN_RULE + term]),
+                )
+            )
+        return feeds
 
     def read_pools(self, data: Sampled, found: Found) -> None:
         """Adds to a pass the storage of each observed reservoir, and whether any rose above its curves."""

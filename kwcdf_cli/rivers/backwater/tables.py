@@ -114,7 +114,7 @@ FACTOR, PART_ROWS = 0, 6
     REACH,
     SEGMENT_COLUMNS,
 ) = range(17)
-NONE = -1
+NONE, ADJUSTED = -1, -2
 FREE, SHARED, HELD, RATED, STEPPED = range(5)
 
 # `ends`, by realisation and structure.
@@ -126,7 +126,8 @@ FREE, SHARED, HELD, RATED, STEPPED = range(5)
 ) = range(4)
 
 # `rules`: rows of one of these operations, and for the first two the index of a curve or of a series.
-OF_FLOW, OF_TIME, ADD, MULTIPLY, RAISE, LEAST, MOST, LESS, CHOOSE = range(9)
+# ADJUST is a whole rule, for a sink that may be a source: its two series are those of `hydrographs.adjusting`.
+OF_FLOW, OF_TIME, ADD, MULTIPLY, RAISE, LEAST, MOST, LESS, CHOOSE, ADJUST = range(10)
 
 # `s`, lanes by segment.
 (
@@ -170,7 +171,7 @@ LINK, ROW, LAST_ROW, GAIN, UPPER_END, LOWER_END, INVERSE_SMEAR, FEED_ROWS = 0, *
     UPPER,  # The two slots between whose levels it lies.
     LOWER,
     SITE,  # Its index among the observed places, or NONE.
-    PORT,  # Its index among the hydrographs that the part hands on, or NONE.
+    PORT,  # Its index among the hydrographs that the part hands on; or NONE; or ADJUSTED, at an adjustment.
     TRACE,  # Its place in the tree's trace, or NONE.
     GAUGE_COLUMNS,
 ) = range(7)

@@ -8,6 +8,7 @@ from numpy import ndarray
 from kwcdf_cli.numerics.compiler import typed_entry_point
 from kwcdf_cli.numerics.outcomes import SOLVED, TOO_INTRICATE
 from kwcdf_cli.rivers.basins.gr4 import TOO_STIFF, TRICKLE, Forcing, Numbers, march
+from kwcdf_cli.rivers.hydrographs.adjusting import PATHS, Paths, adjust
 from kwcdf_cli.rivers.hydrographs.crests import push_with_crests
 from kwcdf_cli.rivers.hydrographs.curve import FULL, VOLUME, plain_accuracy, simplify
 from kwcdf_cli.rivers.parts.reader import WINDOW, Window, largest_flow, read_peaks, read_series
@@ -37,23 +38,25 @@ class Space(NamedTuple):
 class Settings(NamedTuple):
     tolerance: float
     own: int  # Its index in the network.
+    path: int  # That of its adjustment, or -1.
     site: int  # Its index among the observed places, or -1.
 
 
 _SIGNATURE = types.int64(
     types.Tuple(arrays("f2 f2 f2 i3 f2")),
+    PATHS,
     WINDOW,
     types.Tuple(arrays("f1 f3 f2 i3")),
-    types.Tuple([types.float64] + [types.int64] * 2),
+    types.Tuple([types.float64] + [types.int64] * 3),
     FOUND,
 )
 
 
 @typed_entry_point(_SIGNATURE)
-def solve(data: tuple, when: tuple, work: tuple, options: tuple, results: tuple) -> int:
+def solve(data: tuple, changes: tuple, when: tuple, work: tuple, options: tuple, results: tuple) -> int:
     """Routes the realisations whose outcome is SOLVED. Returns the rows that are handed on, or FULL."""
     given, space, settings, found, used = Given(*data), Space(*work), Settings(*options), Found(*results), 0
-    window = Window(*when)
+    paths, window = Paths(*changes), Window(*when)
     for n in range(len(found.outcome)):
         if found.outcome[n] != SOLVED:
             continue
@@ -71,6 +74,12 @@ def solve(data: tuple, when: tuple, work: tuple, options: tuple, results: tuple)
         if rows == FULL:
             return FULL
         line, trickle = space.lines[_DRAWN, :rows], x.area * TRICKLE
+        if settings.path >= 0:
+            rows = adjust(line, paths.t, paths.values[n, settings.path], space.lines[_STEPPED])
+            if rows == FULL:
+                return FULL
+            totals.adjusted += space.lines[_STEPPED, rows - 1, VOLUME] - line[-1, VOLUME]
+            line = space.lines[_STEPPED, :rows]
         totals.stored_before += done.stored_before
         totals.stored_after += done.stored_after
         totals.evaporated += done.evaporated

@@ -6,9 +6,12 @@ import numpy as np
 import sympy as sp
 
 from kwcdf_cli.numerics.compiled import Compiled
+from kwcdf_cli.numerics.settings import GRID_TOLERANCE
 from kwcdf_cli.rivers.basins.gr4 import CASCADE_SPACE, Numbers
 from kwcdf_cli.rivers.elements.basin import USUAL_ROUTING_FILL, USUAL_WETNESS, Basin
 from kwcdf_cli.rivers.elements.element import sampled
+from kwcdf_cli.rivers.hydrographs.curve import VOLUME
+from kwcdf_cli.rivers.hydrographs.curve import T as TIME
 from kwcdf_cli.rivers.hydrographs.feeds import DRYING, RAINING, Feeds
 from kwcdf_cli.rivers.network import Network
 from kwcdf_cli.rivers.parts.part import Effort, Part, Plan, Request, Sample
@@ -23,6 +26,7 @@ class _Data(NamedTuple):
     numbers: np.ndarray
     rain: Feeds
     evaporation: Feeds
+    paths: tuple[np.ndarray, np.ndarray]
 
 
 def _numbers(network: Network, own: int, values: Values, count: int) -> np.ndarray:
@@ -42,6 +46,18 @@ def longest_lag(network: Network, values: Values) -> float:
     """Of any basin, in one realisation."""
     lags = [Numbers(*_numbers(network, own, values, 1)[0]).lag for own in np.flatnonzero(network.is_basin).tolist()]
     return max(lags, default=0.0)
+
+
+def water_had(network: Network, own: int, t: np.ndarray, values: Values, count: int) -> np.ndarray:
+    """As `Waterway.water_had`, in m3. Where the first flow is stated, the routing store's water is left out."""
+    x, basin = Numbers(*_numbers(network, own, values, count).T), network.kind_of(own, Basin)
+    held = x.soil_store * x.wetness + x.routing_store * x.routing_fill * np.isnan(x.first_flow)
+    rain = FeedSampler(network, np.array([own]), RAINING, basin.rain, float(t[-1]), GRID_TOLERANCE).sample(
+        values, count
+    )[0]
+    shapes, shape = np.unique(rain.bounds[:, 0], axis=0, return_inverse=True)
+    fallen = np.array([np.interp(t, *rain.rows[slice(*bounds)][:, [TIME, VOLUME]].T) for bounds in shapes])
+    return np.asarray(x.area)[:, None] * (held[:, None] + rain.gain * fallen[shape.ravel()])
 
 
 def _is_physical(numbers: np.ndarray) -> np.ndarray:
@@ -76,7 +92,11 @@ class Runoff(Part):
     def sample(self, values: Values, count: int) -> Sample:
         numbers = _numbers(self.request.network, self._own, values, count)
         (rain, sound), (evaporation, also) = (sampler.sample(values, count) for sampler in self._weather)
-        return Sample(Feeds.joined(count, []), sound & also & _is_physical(numbers), _Data(numbers, rain, evaporation))
+        return Sample(
+            Feeds.joined(count, []),
+            sound & also & _is_physical(numbers),
+            _Data(numbers, rain, evaporation, self.request.paths(values, count)),
+        )
 
     def numbers_each(self, beds: _Data) -> int:
         return _COPIES * (beds.rain.rows.size + beds.evaporation.rows.size)
@@ -85,16 +105,16 @@ class Runoff(Part):
         return None
 
     def route(self, beds: _Data, feeds: Feeds, layout: None, effort: Effort, found: Found) -> Feeds:
-        numbers, rain, evaporation = beds
+        numbers, rain, evaporation, paths = beds
         bounds, gain = np.hstack([rain.bounds, evaporation.bounds]), np.hstack([rain.gain, evaporation.gain])
         given = (numbers, rain.rows, evaporation.rows, bounds, gain)
         data = tuple(np.require(array, requirements=["C", "W"]) for array in given)
         site = int(self._sites[0]) if len(self._sites) else -1
-        settings = (effort.drawing_tolerance(), self._own, site)
+        settings = (effort.drawing_tolerance(), self._own, self.request.network.adjusted.path_of(self._own), site)
 
         def call(room: int, rows: np.ndarray, bounds: np.ndarray, results: tuple) -> int:
             space = (np.empty(CASCADE_SPACE), np.empty((2, room, 3)), rows, bounds)
-            used = self.compiled().solve(data, tuple(self.request.window), space, settings, results)
+            used = self.compiled().solve(data, paths, tuple(self.request.window), space, settings, results)
             found.copy_readings(self._sites)
             return used
 

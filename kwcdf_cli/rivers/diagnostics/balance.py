@@ -51,6 +51,8 @@ def water_balance(feeds: Feeds, rain: Feeds, found: Found) -> dict[str, float]:
     if len(rain.reach):
         entered |= {"rain": rain.volumes(AT_HEAD)[0], "exchange": totals.exchanged}
         left["evaporation"] = totals.evaporated
+    if totals.adjusted:
+        entered["model_error"] = totals.adjusted
     # A lake's own volume must not hide an error in what moved.
     drawn = max(entered["stored_at_start"] - left["stored_at_end"], _STILL * entered["stored_at_start"])
     water = entered["inflow"] + entered["lateral"] + entered.get("rain", 0) + drawn + max(-left["outflow"], 0)

@@ -5,7 +5,7 @@ import numpy as np
 from kwcdf_cli.errors import listed
 from kwcdf_cli.numerics.settings import GRID_TOLERANCE
 from kwcdf_cli.rivers.elements.channel import Channel
-from kwcdf_cli.rivers.elevations import SMALLEST_STEP, drops
+from kwcdf_cli.rivers.elevations import drops
 from kwcdf_cli.rivers.network import Network
 from kwcdf_cli.rivers.parts.records import Found
 from kwcdf_cli.rivers.routing.passes import Routing
@@ -18,6 +18,7 @@ _DEEPEST, _FASTEST = 60.0, 30.0  # Metres, and metres a second: beyond the large
 _RARER_FLOOD = 2.0  # Times the depth at median inputs: what a run may well reach in its tail.
 _OF_DEPTH = {"depth", "peak_depth", "level", "peak_level", "k"}
 _THINNEST, _THINNEST_SHEET = 1e-3, 1e-6  # Metres, in a channel and on a plane.
+_NOTABLE_RISE = 0.05  # Metres.
 
 
 def absurdity(routing: Routing, found: Found) -> list[str]:
@@ -60,10 +61,10 @@ def rises_in_the_bed(network: Network, values: Values) -> list[str]:
     above = np.flatnonzero(network.shares_level & network.is_channel[network.receiver])
     rises = -drops(network, above, values, 1)[0]
     # A reservoir's bottom may well lie under the river's bed, so long as its water can leave.
-    for index in np.flatnonzero(network.is_pool[above] & (rises > SMALLEST_STEP)).tolist():
+    for index in np.flatnonzero(network.is_pool[above] & (rises > _NOTABLE_RISE)).tolist():
         curves = CurveSampler(network, above[index], values, GRID_TOLERANCE).sample(values, 1)
         rises[index] -= crest_of(curves.knots)[0] - curves.knots[0, 0, LEVEL]
-    if not (rises > SMALLEST_STEP).any():
+    if not (rises > _NOTABLE_RISE).any():
         return []
     own, step = above[np.argmax(rises)], rises.max()
     return [

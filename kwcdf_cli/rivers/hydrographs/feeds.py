@@ -12,6 +12,14 @@ evaporation of a basin or a soil; or, from AT_OUTLET on, a setting at a reach's 
 outlet is held, a reservoir's release, and IN_RULE + n for the nth series in the rule of its diversion."""
 
 
+def straight_rows(t: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Hydrographs that are straight between some times, which run along the last axis of both."""
+    rows = np.zeros((*np.broadcast_shapes(t.shape, values.shape), 3))
+    rows[..., T], rows[..., Q] = t, values
+    rows[..., 1:, VOLUME] = np.cumsum((rows[..., 1:, Q] + rows[..., :-1, Q]) / 2 * np.diff(rows[..., T]), axis=-1)
+    return rows
+
+
 @dataclass(frozen=True)
 class Feeds:
     """An array with one axis has an entry for each feed. One with more has the realisation first, and then the feed."""

@@ -12,6 +12,7 @@ from numpy import ndarray
 from kwcdf_cli.numerics.compiler import inlined, kernel, typed_entry_point
 from kwcdf_cli.numerics.outcomes import SOLVED, UNSUITED
 from kwcdf_cli.numerics.search import last_at_most
+from kwcdf_cli.rivers.hydrographs.adjusting import adjust, most_after
 from kwcdf_cli.rivers.hydrographs.curve import FULL, VOLUME, Q, T, Vertex, push, read, refocused, simplify
 from kwcdf_cli.rivers.hydrographs.feeds import AT_HEAD
 from kwcdf_cli.rivers.hydrographs.sums import add_into
@@ -54,8 +55,8 @@ class Layout(NamedTuple):
     lengths: ndarray  # With the next, by reach in the order of solving.
     steps: ndarray  # How many it takes over a flood plain or a losing bed.
     feeds: ndarray  # Rows of an index among the `Feeds`, and how it enters.
-    sites: ndarray  # Indices among the observed places, from each reach's head down.
-    site_x: ndarray
+    stops: ndarray  # From each reach's head down: an index among the observed places, or -1 less that of a path.
+    stop_x: ndarray
     above: ndarray  # The `tributaries` of `diffusion.inherited`, reach after reach.
     smears: ndarray  # By reach: the time over which the river below smears its outflow.
     asked_times: ndarray  # Those of the window at which a series was asked for.
@@ -68,6 +69,8 @@ class Given(NamedTuple):
     gain: ndarray
     least: ndarray  # By realisation and reach, the smallest flow that errors are judged against.
     slopes: ndarray  # By row in the beds, and cell.
+    nodes: ndarray  # With the next, as in `adjusting.Paths`.
+    paths: ndarray
 
 
 class Space(NamedTuple):
@@ -208,7 +211,7 @@ def _route_reach(
     """Leaves its outflow in lines[0]. Returns the rows of that; or FULL, or UNBALANCED."""
     (n, own, _), lines, horizon, tolerance = task, space.lines, window.times[-1], settings.tolerance
     entry, following = layout.reaches[own], layout.reaches[own + 1]
-    length, last, extremes = layout.lengths[own], following[column.FIRST_SITE], found.extremes[n, entry[column.REACH]]
+    length, last, extremes = layout.lengths[own], following[column.FIRST_STOP], found.extremes[n, entry[column.REACH]]
     rows, pieces = _gather(layout, given, space, task, horizon)
     if rows == FULL or pieces == FULL:
         return FULL
@@ -226,9 +229,16 @@ def _route_reach(
     r = _with_pieces(sampled, space, pieces)
     fill_pieces(sampled, along, r)
 
-    length = layout.site_x[layout.sites[last - 1]] if settings.alone else length
-    flood, entered = survey(r, lines[1], rows, length, settings.level, settings.dry), lines[1, rows - 1, VOLUME]
-    largest, slopes = largest_flow(lines[1, :rows]), given.slopes[given.bed_rows[n, entry[column.MEMBER]]]
+    length = layout.stop_x[last - 1] if settings.alone else length
+    entered, largest = lines[1, rows - 1, VOLUME], largest_flow(lines[1, :rows])
+    flood, slopes = (
+        survey(r, lines[1], rows, length, settings.level, settings.dry, 0.0),
+        given.slopes[given.bed_rows[n, entry[column.MEMBER]]],
+    )
+    for stop in layout.stops[entry[column.FIRST_STOP] : last]:
+        if stop < 0:
+            most = most_after(flood.largest, given.paths[n, -1 - stop])
+            flood = survey(r, lines[1], rows, length, settings.level, settings.dry, most)
     variance, delay, reaches_to = 0.0, 0.0, horizon
     if settings.neglects:
         if flood.seeps or not flood.concave:
@@ -248,14 +258,26 @@ def _route_reach(
     at = there = at_the_head(_copy(lines[1], rows, lines[0], 0), at.initial)
     targets = window.times[: len(window.times) * settings.alone]
     instant = 0.0 if settings.alone else _INSTANT * min(march.crossing, horizon)
-    for index in range(entry[column.FIRST_SITE], last + 1):
-        x = layout.site_x[layout.sites[index]] if index < last else length
+    for index in range(entry[column.FIRST_STOP], last + 1):
+        x = layout.stop_x[index] if index < last else length
         if x != there.x or x == 0.0:
             at, there = carry(r, march, at, x, settings.whole, targets, lines, space.pending)
         if there.rows < 0:
             return there.rows
-        if index < last:
-            site, line = layout.sites[index], lines[1, : there.rows]
+        if index < last and layout.stops[index] < 0:
+            passed, path = (
+                read(lines[1], there.rows, horizon).volume - lines[1, 0, VOLUME],
+                given.paths[n, -1 - layout.stops[index]],
+            )
+            rows = adjust(lines[1, : there.rows], given.nodes, path, lines[0])
+            if rows == FULL:
+                return FULL
+            added = read(lines[0], rows, horizon).volume - passed
+            found.totals[n].adjusted, entered = found.totals[n].adjusted + added, entered + added
+            initial = 0.0 if settings.dry else lines[0, 0, Q]
+            at = there = Progress(x, _copy(lines[0], rows, lines[1], 0), initial, math.inf, there.stored, there.seeped)
+        elif index < last:
+            site, line = layout.stops[index], lines[1, : there.rows]
             read_series(line, window, instant, found.series[n, site])
             read_peaks(line, window, found.peaks[n, site])
             if settings.neglects:
@@ -292,7 +314,7 @@ def _route_reach(
 _SIGNATURE = types.int64(
     REACH_ARRAYS,
     types.Tuple(arrays("i2 f1 f1 i2 i1 f1 i2 f1 f1")),
-    types.Tuple(arrays("i2 f2 i3 f2 f2 f2")),
+    types.Tuple(arrays("i2 f2 i3 f2 f2 f2 f1 f4")),
     types.Tuple(arrays("f2 f2 f2 f1 f1 f2 f2 f3 f2 f2 i2 f2 i3")),
     types.Tuple([types.Tuple([types.float64] * 2 + [types.boolean] * 5), types.UniTuple(types.boolean, 5), WINDOW]),
     FOUND,

@@ -24,6 +24,7 @@ class _Beds(NamedTuple):
     reaches: Reaches
     rows: np.ndarray
     """By realisation and reach of the part."""
+    paths: tuple[np.ndarray, np.ndarray]
 
 
 class _Layout(NamedTuple):
@@ -81,14 +82,17 @@ class KinematicReaches(Part):
         self._order, tributaries = _depth_first(network, reaches)
         self._position = np.full(len(network.kind), len(reaches))
         self._position[self._order] = np.arange(len(reaches))
-        self._sites = np.lexsort((request.site_x, self._position[request.site_reach]))
+        adjusted = network.adjusted
+        stops, stop_reach = np.r_[-1 - adjusted.path, : len(request.site_x)], np.r_[adjusted.reach, request.site_reach]
+        in_turn = np.lexsort((np.r_[adjusted.x, request.site_x], self._position[stop_reach]))
+        self._stops, self._stop_x = stops[in_turn], np.r_[adjusted.x, request.site_x][in_turn]
         table = self._table = np.zeros((len(reaches) + 1, at.REACH_COLUMNS), dtype=np.int64)
         table[:-1, at.REACH], table[:-1, at.MEMBER] = self._order, np.searchsorted(reaches, self._order)
         table[:-1, at.TRIBUTARIES] = tributaries
         table[:-1, at.ENTERS] = np.where(network.beside[self._order], ALONG, AT_HEAD)
         table[:-1, at.PORT] = np.where(network.below[self._order] == OUTLET, at.TO_SEA, at.TO_STACK)
         table[self._position[self.ports], at.PORT] = np.arange(len(self.ports))
-        table[:, at.FIRST_SITE] = self._starts(request.site_reach[self._sites])
+        table[:, at.FIRST_STOP] = self._starts(stop_reach[in_turn])
         above = np.flatnonzero(network.neglects_diffusion & np.isin(network.below, reaches) & channel.auto)
         above = above[np.argsort(self._position[network.below[above]], kind="stable")]
         self._above, table[:, at.FIRST_ABOVE] = (
@@ -111,7 +115,7 @@ class KinematicReaches(Part):
         sampled = [sampler.sample(values, count) for sampler in self._feeds]
         sound = np.logical_and.reduce([beds.physical[index].all(axis=1), *(own for _, own in sampled)])
         feeds = Feeds.joined(count, [own for own, _ in sampled])
-        return Sample(feeds=feeds, sound=sound, beds=_Beds(beds, index))
+        return Sample(feeds=feeds, sound=sound, beds=_Beds(beds, index, self.request.paths(values, count)))
 
     def numbers_each(self, beds: _Beds) -> int:
         return self._beds.numbers_each() * (1 + beds.rows.max())
@@ -127,7 +131,11 @@ class KinematicReaches(Part):
         has_peak = any(name.startswith("peak_") for name in request.quantities)
         settings = (
             *(tolerance, self._beds.level if alone else tolerance**0.5, channel.dry, alone),
-            *(has_peak or channel.auto or not alone, self._beds.moving, channel.auto),
+            *(
+                has_peak or channel.auto or not alone or bool(len(request.network.adjusted.reach)),
+                self._beds.moving,
+                channel.auto,
+            ),
         )
         series = request.quantities - set(OVER_SPAN)
         asked = (
@@ -147,8 +155,8 @@ class KinematicReaches(Part):
             lengths,
             layout.steps,
             fed,
-            self._sites,
-            request.site_x,
+            self._stops,
+            self._stop_x,
             self._above,
             layout.smears,
             request.window.times[request.asked],
@@ -160,6 +168,7 @@ class KinematicReaches(Part):
             np.array(feeds.gain, order="C"),
             effort.least,
             np.array(beds.reaches.slopes, order="C"),
+            *beds.paths,
         )
         cells, pieces = beds.reaches.arrays.lateral.shape[1:]
 

@@ -48,11 +48,14 @@ class Flood(NamedTuple):
 
 
 @kernel
-def survey(r: Reach, inflow: ndarray, rows: int, length: float, level: float, dry: bool) -> Flood:
-    """Reads a `Flood` off the inflow and the lateral inflow, down to `length`."""
+def survey(r: Reach, inflow: ndarray, rows: int, length: float, level: float, dry: bool, adjusted: float) -> Flood:
+    """Reads a `Flood` off the inflow and the lateral inflow, down to `length`.
+
+    `adjusted` is the most that an adjustment on the way could make of the flow, or 0 if there is none.
+    """
     cells = last_at_most(r.edges, len(r.edges) - 1, length * (1 - 1e-12)) + 1
-    largest, concave, seeps, strongest = 1e-300, True, False, 0.0
-    least = math.inf
+    largest, concave, seeps, strongest = max(adjusted, 1e-300), True, False, 0.0
+    least = 0.0 if adjusted else math.inf
     for i in range(rows):
         largest, least = max(largest, inflow[i, Q]), min(least, inflow[i, Q])
     for cell in range(cells):

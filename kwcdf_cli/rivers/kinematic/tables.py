@@ -8,7 +8,7 @@
     ENTERS,  # How its own outflow enters the next reach.
     PORT,  # That outflow's index among those that the part hands on; or one of the two below.
     FIRST_FEED,
-    FIRST_SITE,
+    FIRST_STOP,
     FIRST_ABOVE,  # Among the reaches whose neglected diffusion it inherits.
     IS_TRACKED,  # Whether the next reach inherits its own.
     REACH_COLUMNS,

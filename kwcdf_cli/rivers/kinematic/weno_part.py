@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kwcdf_cli.errors import InputError
 from kwcdf_cli.numerics.compiled import Compiled
 from kwcdf_cli.rivers.elements.channel import OVER_SPAN, Channel
 from kwcdf_cli.rivers.hydrographs.feeds import AT_HEAD, Feeds
@@ -33,6 +34,11 @@ class WenoReach(Part):
     def __init__(self, request: Request, reaches: np.ndarray, compiled: Compiled) -> None:
         super().__init__(request, reaches, compiled)
         network, horizon, tolerance = request.network, request.horizon, request.tolerance
+        if len(network.adjusted.reach):
+            raise InputError(
+                "solver.method: WENO cannot carry the model's error below a gauge, and characteristics were not asked "
+                "for or have failed. Remove solver.method, and 'wave: kinematic' too."
+            )
         channel = self._channel = network.kind_of(reaches[0], Channel)
         self._inflow = FeedSampler(
             network, reaches, AT_HEAD, channel.inflow, horizon, tolerance / STRAIGHT_PER_TOLERANCE

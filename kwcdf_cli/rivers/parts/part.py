@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from kwcdf_cli.form import Announce
+from kwcdf_cli.form import ADJUSTMENTS, Announce
 from kwcdf_cli.numerics.compiled import Compiled
 from kwcdf_cli.numerics.outcomes import SOLVED, TOO_INTRICATE
 from kwcdf_cli.numerics.settings import SolverSettings
@@ -50,6 +50,12 @@ class Request:
     @property
     def tolerance(self) -> float:
         return self.settings.tolerance
+
+    def paths(self, values: Values, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """The fields of `adjusting.Paths`."""
+        adjusted = self.network.adjusted
+        given = values[ADJUSTMENTS] if len(adjusted.reach) else np.empty((count, 0, 0, 2))
+        return adjusted.t, np.require(given, requirements=["C", "W"])
 
     @property
     def reads_depth(self) -> bool:

@@ -38,12 +38,13 @@ EXTREMES = _record(
     "slope",  # Of the bed there.
 )
 TOTALS = _record(
-    "left",  # m3 through the outlets. The next seven are volumes too.
+    "left",  # m3 through the outlets. The next eight are volumes too.
     "seeped",
     "soaked_in",
     "could_seep",  # Had every losing bed stayed wet.
     "evaporated",
     "exchanged",  # What basins gained from deep ground.
+    "adjusted",  # What adjustments added.
     "stored_before",
     "stored_after",
     "shared_error",  # A relative error that the pass knows of, and that a coarser one may share.

@@ -8,6 +8,7 @@ from numpy import ndarray
 
 from kwcdf_cli.numerics.compiler import inlined, kernel, typed_entry_point
 from kwcdf_cli.numerics.outcomes import NO_LEVEL, SOLVED
+from kwcdf_cli.rivers.hydrographs.adjusting import PATHS, Paths, adjust
 from kwcdf_cli.rivers.hydrographs.curve import FULL, VOLUME, Vertex, plain_accuracy, push, read, simplify
 from kwcdf_cli.rivers.hydrographs.sums import add_into
 from kwcdf_cli.rivers.parts.reader import WINDOW, Window, largest_flow, read_peaks
@@ -42,6 +43,7 @@ class Settings(NamedTuple):
     tolerance: float
     top: float  # The level above which its curves are extrapolated.
     own: int  # Its index in the network.
+    path: int  # That of the adjustment to its outflow, or -1.
     site: int  # Its index among the observed places, or -1.
 
 
@@ -99,18 +101,19 @@ def _hand_on(pool: Pool, out: ndarray, rows: int, handed: ndarray, used: int) ->
 
 _SIGNATURE = types.int64(
     types.Tuple(arrays("f3 f1 f2 i3 f2 f2")),
+    PATHS,
     WINDOW,
     types.Tuple([*arrays("f3"), types.Array(from_dtype(SERIES), 1, "C"), *arrays("f2 i3")]),
-    types.Tuple([types.float64] * 2 + [types.int64] * 2),
+    types.Tuple([types.float64] * 2 + [types.int64] * 3),
     FOUND,
 )
 
 
 @typed_entry_point(_SIGNATURE)
-def solve(data: tuple, when: tuple, work: tuple, options: tuple, results: tuple) -> int:
+def solve(data: tuple, changes: tuple, when: tuple, work: tuple, options: tuple, results: tuple) -> int:
     """Routes the realisations whose outcome is SOLVED. Returns the rows that are handed on, or FULL."""
     given, space, settings, found, used = Given(*data), Space(*work), Settings(*options), Found(*results), 0
-    window = Window(*when)
+    paths, window = Paths(*changes), Window(*when)
     for n in range(len(found.outcome)):
         if found.outcome[n] != SOLVED:
             continue
@@ -137,11 +140,18 @@ def solve(data: tuple, when: tuple, work: tuple, options: tuple, results: tuple)
         if settings.site >= 0:
             read_peaks(out[: done.rows], window, found.peaks[n, settings.site])
             found.peaks[n, settings.site].depth = done.deepest
+        line = out[: done.rows]
+        if settings.path >= 0:
+            rows = adjust(line, paths.t, paths.values[n, settings.path], space.lines[_NET])
+            if rows == FULL:
+                return FULL
+            found.totals[n].adjusted += space.lines[_NET, rows - 1, VOLUME] - line[-1, VOLUME]
+            line = space.lines[_NET, :rows]
         if not space.bounds.shape[1]:
-            found.totals[n].left += out[done.rows - 1, VOLUME]
+            found.totals[n].left += line[-1, VOLUME]
             continue
         space.bounds[n, 0, 0] = used
-        used = space.bounds[n, 0, 1] = _hand_on(pool, out, done.rows, space.handed, used)
+        used = space.bounds[n, 0, 1] = _hand_on(pool, line, len(line), space.handed, used)
         if used == FULL:
             return FULL
     return used

@@ -20,6 +20,7 @@ from kwcdf_cli.symbols.coefficients import Values
 class _Data(NamedTuple):
     curves: Curves
     release: Feeds
+    paths: tuple[np.ndarray, np.ndarray]
 
 
 class LevelPool(Part):
@@ -49,7 +50,11 @@ class LevelPool(Part):
         curves, (release, sound) = self._curves.sample(values, count), self._release.sample(values, count)
         sampled = [sampler.sample(values, count) for sampler in self._feeds]
         sound = np.logical_and.reduce([sound & curves.sound, *(own for _, own in sampled)])
-        return Sample(Feeds.joined(count, [own for own, _ in sampled]), sound, _Data(curves, release))
+        return Sample(
+            Feeds.joined(count, [own for own, _ in sampled]),
+            sound,
+            _Data(curves, release, self.request.paths(values, count)),
+        )
 
     def numbers_each(self, beds: _Data) -> int:
         return 3 * beds.curves.knots[0].size * self._curves.has_parameters
@@ -63,11 +68,11 @@ class LevelPool(Part):
         given = (*beds.curves[:2], fed.rows, fed.bounds, fed.gain, effort.least)
         data = tuple(np.require(array, requirements=["C", "W"]) for array in given)
         site = int(self._sites[0]) if len(self._sites) else -1
-        settings = (effort.drawing_tolerance(), self._top, self._own, site)
+        settings = (effort.drawing_tolerance(), self._top, self._own, request.network.adjusted.path_of(self._own), site)
 
         def call(room: int, rows: np.ndarray, bounds: np.ndarray, results: tuple) -> int:
             space = (np.empty((3, 4 * room, 3)), np.empty_like(found.series[0, 0]), rows, bounds)
-            used = self.compiled().solve(data, tuple(request.window), space, settings, results)
+            used = self.compiled().solve(data, beds.paths, tuple(request.window), space, settings, results)
             found.copy_readings(self._sites)
             return used
 

@@ -79,6 +79,7 @@ class Refinement:
         each += _NUMBERS_A_READING * len(request.site_x) * len(request.window.times)
         each += 3 * sum(sample.feeds.rows.size for sample in self._batch.samples)
         each += sum(part.numbers_each(own.beds) for part, own in zip(routing.parts, self._batch.samples, strict=True))
+        each += 2 * len(request.network.adjusted.t) * len(set(request.network.adjusted.path))
         size = LANES * max(int(_BATCH_NUMBERS / each / LANES), 1)
         for start in range(0, len(rows), size):
             own = rows[start : start + size]

@@ -8,9 +8,8 @@ import sympy as sp
 
 from kwcdf_cli.rivers.elements.channel import Channel
 from kwcdf_cli.rivers.elements.element import Element, sampled
-from kwcdf_cli.rivers.hydrographs.curve import VOLUME, Q
-from kwcdf_cli.rivers.hydrographs.curve import T as TIME
-from kwcdf_cli.rivers.hydrographs.feeds import ALONG, AT_HEAD, AT_OUTLET, DRYING, IN_RULE, Feeds
+from kwcdf_cli.rivers.hydrographs.curve import Q
+from kwcdf_cli.rivers.hydrographs.feeds import ALONG, AT_HEAD, AT_OUTLET, DRYING, IN_RULE, Feeds, straight_rows
 from kwcdf_cli.rivers.network import Network, Rows
 from kwcdf_cli.rivers.sampling.beds import level_fit
 from kwcdf_cli.rivers.sampling.knots import Fit, Knots
@@ -126,10 +125,7 @@ class FeedSampler:
         return self._drawn(t[:, None], found, np.stack([edges[:, :-1], edges[:, 1:]], axis=-1))
 
     def _drawn(self, t: np.ndarray, found: np.ndarray, span: np.ndarray) -> _Shapes:
-        rows = np.zeros((*np.broadcast_shapes(t.shape, found.shape), 3))
-        rows[..., TIME], rows[..., Q] = self._with_sharp_jumps(t), found
-        steps = (rows[..., 1:, Q] + rows[..., :-1, Q]) / 2 * np.diff(rows[..., TIME])
-        rows[..., 1:, VOLUME] = np.cumsum(steps, axis=-1)
+        rows = straight_rows(self._with_sharp_jumps(t), found)
         return _Shapes(rows=rows, span=span, low=found.min(axis=-1), high=found.max(axis=-1))
 
     def _with_sharp_jumps(self, t: np.ndarray) -> np.ndarray:

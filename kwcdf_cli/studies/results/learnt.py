@@ -15,11 +15,13 @@ from kwcdf_cli.inputs.fields import Field
 from kwcdf_cli.inputs.joint import Inputs
 from kwcdf_cli.inputs.posterior import Posterior
 from kwcdf_cli.model_error.learning.gauges import Gauge, UnstatedGauge
+from kwcdf_cli.model_error.predicting.shifts import limited, offsets
 from kwcdf_cli.model_error.process import deviation, with_errors
 from kwcdf_cli.store.result import Result, spans_decades
-from kwcdf_cli.studies.results.scores import BAND, PAIRED_NORMALS, PROBABILITIES, as_read, score
+from kwcdf_cli.studies.results.scores import BAND, PAIRED_NORMALS, PROBABILITIES, as_read, compared, score
 
 _MOST_DRAWS, _MOST_VALUES = 2**15, 2**22
+_FEWEST_TIMES = 12  # Of a series that is to stand for the calibrated period.
 _BINS, _FEWEST_DRAWS = 80, 256
 _UNMOVED, _UNNARROWED = 0.3, 0.8  # In deviations of the prior.
 _COMPARED = np.linspace(0.1, 0.9, 9)  # Quantiles.
@@ -110,6 +112,15 @@ def _add_parameters(result: Result, experiment: Experiment, calibrated: Experime
         )
 
 
+def _as_stored(result: Result, gauge: Gauge) -> tuple[np.ndarray, np.ndarray] | None:
+    """The readings and their quantiles from the result's own series at the gauge, if it holds one."""
+    quantity = result.quantities.get(gauge.measured.quantity)
+    if quantity is None or gauge.measured.among(quantity.points).sum() < min(_FEWEST_TIMES, len(gauge.t)):
+        return None
+    rows, quantiles = compared(quantity, gauge.measured)
+    return (rows, quantiles) if len(rows) > 1 else None
+
+
 def _predicted(fit: Fit, gauge: Gauge, law: ErrorLaw | None) -> np.ndarray:
     """Quantiles of what the gauge should read, with the stated error or the model's own."""
     count = len(PAIRED_NORMALS)
@@ -118,7 +129,15 @@ def _predicted(fit: Fit, gauge: Gauge, law: ErrorLaw | None) -> np.ndarray:
         return as_read(gauge.measured, drawn)
     draws, drawn = np.arange(count) % len(law.deviations), drawn - law.datum
     loads = law.loads(draws, drawn, np.gradient(law.scaled(drawn), gauge.t, axis=1))
-    errors = deviation(law, draws, loads) * PAIRED_NORMALS[:, None]
+    # As in a prediction, an error of timing is kept within what the model reaches around each time.
+    scaled, timing = law.scaled(drawn), law.deviations[draws, TIMING, None] * loads.slope * PAIRED_NORMALS[:, None]
+    around = (np.searchsorted(gauge.t, gauge.t + offset).clip(max=len(gauge.t) - 1) for offset in offsets(law))
+    timing = limited(
+        timing.clip(-np.abs(PAIRED_NORMALS[:, None]), np.abs(PAIRED_NORMALS[:, None])),
+        (scaled[:, at] - scaled for at in around),
+    )
+    rest = deviation(law, draws, loads._replace(slope=0 * loads.slope)) * PAIRED_NORMALS[:, None]
+    errors = np.sign(rest) * np.hypot(rest, timing)
     return law.datum + np.quantile(with_errors(law, draws, drawn, loads, errors), PROBABILITIES, axis=0)
 
 
@@ -149,7 +168,12 @@ def _add_fits(result: Result, calibrated: Experiment, fit: Fit, gauges: Sequence
         law = next(laws) if isinstance(gauge, UnstatedGauge) else None
         measured, series = gauge.measured, np.column_stack([gauge.t, gauge.values])
         before = np.nanquantile(gauge.modelled(fit.outputs[: fit.from_prior]), PROBABILITIES, axis=0)
-        after, unrouted = _predicted(fit, gauge, law), form.unrouted(measured, gauge.t, calibrated.inputs.medians())
+        if stored := _as_stored(result, gauge):
+            series, after = stored
+            before = np.array([np.interp(series[:, 0], gauge.t, own) for own in before])
+        else:
+            after = _predicted(fit, gauge, law)
+        unrouted = form.unrouted(measured, series[:, 0], calibrated.inputs.medians())
         rows.append(
             {"before": score(measured, series, before, None), "after": score(measured, series, after, unrouted)}
         )
@@ -163,6 +187,11 @@ def _add_fits(result: Result, calibrated: Experiment, fit: Fit, gauges: Sequence
                 "doubt": gauge.doubt,
                 "spikes": int(gauge.is_spike.sum()),
             }
+            if repeats := int(gauge.is_stuck.sum()):
+                result.report["warnings"].append(
+                    f"{repeats:,} readings of {measured.quantity} repeat one value while the model rises or falls, and "
+                    "are left out as those of a stuck gauge."
+                )
             if law.relative(law.highest) > _USELESS:
                 result.report["warnings"].append(
                     f"The model's own error in {measured.quantity} is larger than the value itself, so its bands mean "

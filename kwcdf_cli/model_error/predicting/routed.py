@@ -1,0 +1,151 @@
+"""A `Form` that wraps a river, whose solver carries the model's own error as water. `plan` says where it enters."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from kwcdf_cli.form import (
+    ADJUSTMENTS,
+    SOURCE_FACTOR,
+    Additions,
+    Adjustments,
+    Announce,
+    Finished,
+    Form,
+    Scheme,
+    Solution,
+    Solver,
+)
+from kwcdf_cli.inputs.joint import MODEL_ERROR
+from kwcdf_cli.model_error.predicting.corrected import CorrectedForm, CorrectedSolver, Water, drawn_laws, path_normals
+from kwcdf_cli.model_error.predicting.plan import Plan
+from kwcdf_cli.model_error.predicting.updates import describe_updates, digest_of_readings, unreached
+from kwcdf_cli.model_error.process import Process
+from kwcdf_cli.numerics.settings import SolverSettings
+from kwcdf_cli.symbols.coefficients import Values
+from kwcdf_cli.symbols.observation import Observation
+
+_MOST_FACTOR = 4.0  # By which a misfit of depth may multiply the flow. On a nearly dry bed it would have no bound.
+
+
+def _as_path(water: Water, power: float) -> np.ndarray:
+    """The factor and the addition that turn the model's flow into the river's. `power` is the gauge's, in the flow.
+
+    Between two nodes the flow may rise manyfold, so missing water is added, and only surplus water taken as a share.
+    """
+    ratio = np.divide(water.river, water.model, np.ones_like(water.model), where=water.model > 0).clip(0)
+    if power != 1:
+        return np.stack([np.minimum(ratio ** (1 / power), _MOST_FACTOR), np.zeros_like(ratio)], axis=-1)
+    return np.stack([np.minimum(ratio, 1), np.maximum(water.river - water.model, 0)], axis=-1)
+
+
+class RoutedSolver:
+    def __init__(self, plan: Plan, stages: list[CorrectedSolver], rivers: list[Solver], announce: Announce) -> None:
+        """`rivers` solve the places of the plan's `above` and `rest`, where it has any."""
+        self._plan, self.stages, self.rivers, self._process = plan, stages, rivers, Process(announce)
+        self._solvers: list[Solver] = [*stages, *rivers]
+
+    @property
+    def schemes(self) -> Sequence[Scheme]:
+        return self._solvers[-1].schemes
+
+    @property
+    def compile_seconds(self) -> float:
+        return sum(solver.compile_seconds for solver in self._solvers)
+
+    def _source_factors(self, normals: np.ndarray) -> np.ndarray:
+        law, nodes = self._plan.source_law, self._plan.nodes
+        draws, ones = drawn_laws(law, normals[:, 0]), np.ones((1, len(nodes)))
+        loads = law.loads(draws, ones, 0 * ones)
+        return np.exp(self._process.paths(law, draws, nodes, loads, path_normals(normals[:, 1:])).errors)
+
+    def corrections(self, values: Values, count: int) -> tuple[list[Values], list[Solution]]:
+        """The adjusted inputs of each stage and then of the rivers; and the stages' solutions."""
+        plan, solutions, inputs, filled = self._plan, [], [], 1
+        *blocks, of_sources = np.split(
+            values[MODEL_ERROR], np.cumsum([len(own.layout.shares) for own in plan.stages]), axis=1
+        )
+        paths = np.tile(
+            [1.0, 0.0], (count, 1 + len(plan.routed), len(plan.nodes) if plan.routed or self.rivers else 0, 1)
+        )
+        if self.rivers:
+            paths[:, 0, :, 0] = self._source_factors(of_sources)
+        values = values | {ADJUSTMENTS: paths, SOURCE_FACTOR: paths[:, 0, :, 0]}
+        for stage, solver, normals in zip(plan.stages, self.stages, blocks, strict=True):
+            inputs.append(values | {MODEL_ERROR: normals})
+            solution, waters = solver.corrected(inputs[-1], count)
+            solutions.append(solution)
+            for gauge, water in zip(stage.gauges, waters, strict=False):
+                if gauge in plan.routed:
+                    paths[:, filled], filled = _as_path(water, plan.kinship[gauge.quantity][1]), filled + 1
+        return [*inputs, {name: own for name, own in values.items() if name != MODEL_ERROR}], solutions
+
+    def solve(self, values: Values, count: int) -> Solution:
+        plan, (inputs, solutions) = self._plan, self.corrections(values, count)
+        solutions += [river.solve(inputs[-1], count) for river in self.rivers]
+        found = np.empty((count, plan.observation.outputs))
+        wholes = _by_quantity(found, plan.observation)
+        for chosen, solution in zip(
+            [own for own in (plan.above, plan.rest) if own.any()], solutions[len(self.stages) :], strict=True
+        ):
+            for name, own in _by_quantity(solution.values, plan.some_places(chosen)).items():
+                wholes[name][:, chosen] = own
+        for stage, solution in zip(plan.stages, solutions, strict=False):
+            for name, own in _by_quantity(solution.values, stage.layout.observation).items():
+                for place, owner in enumerate(plan.owners.get(name, [])):
+                    if owner in stage.gauges:
+                        wholes[name][:, place] = own[:, stage.gauges.index(owner)]
+        outcome, work = (
+            np.max([own.outcome for own in solutions], axis=0),
+            sum(own.work for own in solutions if own.work is not None),
+        )
+        return Solution(values=found, outcome=outcome, scheme=solutions[-1].scheme, work=np.asarray(work))
+
+
+def _by_quantity(values: np.ndarray, observation: Observation) -> dict[str, np.ndarray]:
+    """Views by realisation, place and time."""
+    places = len(observation.coordinates["x"])
+    return {
+        name: values[:, own.start : own.stop].reshape(len(values), places, -1)
+        for name, own in observation.columns.items()
+    }
+
+
+class RoutedForm(CorrectedForm):
+    def __init__(self, plan: Plan, form_for: Callable[..., Form]) -> None:
+        """`form_for` gives the model alone, with any observation and any adjustments."""
+        self._plan, self.observation, self._model = plan, plan.observation, form_for(plan.observation)
+        routed = tuple(gauge.place for gauge in plan.routed)
+
+        def with_paths(count: int) -> Callable[[Observation], Form]:
+            return partial(form_for, adjustments=Adjustments(plan.nodes, routed[:count], None)) if count else form_for
+
+        self._gauged = [CorrectedForm(stage.layout, with_paths(stage.paths_before)) for stage in plan.stages]
+        adjusted = [
+            (plan.above, Adjustments(plan.nodes, (), ())),
+            (plan.rest, Adjustments(plan.nodes, routed, tuple(plan.watery))),
+        ]
+        self._rivers = [form_for(plan.some_places(chosen), own) for chosen, own in adjusted if chosen.any()]
+
+    def fingerprints(self) -> dict[str, str]:
+        return self._model.fingerprints() | digest_of_readings(self._plan.readings, self._plan.now)
+
+    def solver(self, settings: SolverSettings, announce: Announce) -> RoutedSolver:
+        stages = [form.solver(settings, announce) for form in self._gauged]
+        return RoutedSolver(self._plan, stages, [form.solver(settings, announce) for form in self._rivers], announce)
+
+    def additions(self, run: Finished) -> Additions:
+        assert isinstance(solver := run.solver, RoutedSolver)
+        plan, inputs = self._plan, solver.corrections(run.medians, 1)[0]
+        if self._rivers:
+            added = self._rivers[-1].additions(replace(run, solver=solver.rivers[-1], medians=inputs[-1]))
+        else:
+            added = self._gauged[-1].of_the_model(replace(run, solver=solver.stages[-1], medians=inputs[-2]))
+        if plan.now is None:
+            return added
+        updates = [own for stage, values in zip(solver.stages, inputs, strict=False) for own in stage.updates(values)]
+        report, warnings = describe_updates(plan.now, plan.observation, updates)
+        warnings += unreached(plan.places, plan.reached_by_readings(), plan.readings)
+        return replace(added, report=added.report | {"now": report}, warnings=[*added.warnings, *warnings])

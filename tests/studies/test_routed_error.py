@@ -1,0 +1,90 @@
+"""The model's own error is water: what lies below a gauge follows from the physics."""
+
+import json
+
+import numpy as np
+import pytest
+from scipy import signal
+
+import kwcdf_cli
+from tests.studies.test_model_error import FLOODS, GAIN, HOURS, REACH, bands, gauge_file
+
+DAM = {"area": "50 km2", "bottom": 90, "initial": 100, "outflow": "170*max(level - 110, 0)^1.5", "to": "town"}
+
+
+def study(folder, observe, inflow=60, wave="kinematic", dam=None, **more):
+    """The gauge is at the end of `up`. A brook with no gauge joins it."""
+    reaches = {"up": {"inflow": "gain * flood", "to": "dam" if dam else "town"}, "town": {}}
+    if more.pop("brook", False):
+        reaches["brook"] = {"inflow": 30, "to": "town"}
+    table = {"table": np.c_[3600 * HOURS, np.broadcast_to(inflow, HOURS.shape)].tolist()}
+    config = {
+        "parameters": {"gain": GAIN, "flood": table},
+        "network": {"defaults": REACH | {"wave": wave}, "reaches": reaches}
+        | ({"reservoirs": {"dam": dam}} if dam else {}),
+        "observe": {"quantity": "q"} | observe,
+        "sampling": {"samples": 256, "seed": 1},
+    }
+    (folder / "study.yaml").write_text(json.dumps(config | more))
+    return kwcdf_cli.load(folder / "study.yaml")
+
+
+def gauge(folder, values, hours=HOURS):
+    return gauge_file(folder, "gauge.csv", values, hours, x=1000, reach="up", quantity="q")
+
+
+@pytest.fixture(scope="module")
+def fit(tmp_path_factory):
+    """Errors of 10%, which fade in 12 hours."""
+    folder, kept = tmp_path_factory.mktemp("fit"), np.exp(-1 / 12)
+    noise = signal.lfilter([np.sqrt(1 - kept**2)], [1, -kept], np.random.default_rng(2).standard_normal(len(HOURS)))
+    observe = {"reach": "up", "t": [0, "400 h"], "measured": gauge(folder, FLOODS * np.exp(0.1 * noise))}
+    kwcdf_cli.calibrate(study(folder, observe, FLOODS), folder / "fit.h5")
+    return str(folder / "fit.h5")
+
+
+def test_a_drawn_down_pool_holds_the_error_and_its_release_is_exact(tmp_path, fit):
+    observe = {"quantity": ["q", "storage"], "reach": "dam", "t": [0, "100 h"]}
+    result = kwcdf_cli.run(study(tmp_path, observe, dam=DAM | {"release": 10}, calibration=fit))
+    assert result.quantities["q"].ensemble == pytest.approx(10)
+    gained = np.diff(result.quantities["storage"].ensemble)[:, 0] / 360_000 + 10
+    assert result.weight @ gained == pytest.approx(60, rel=0.06) and 2 < gained.std() < 8
+    assert abs(result.report["balance"]["error"]) < 1e-4
+
+
+@pytest.mark.parametrize("wave", ["kinematic", "diffusive"])
+def test_a_reading_reaches_the_river_below_and_its_depth(tmp_path, fit, wave):
+    observe = {"quantity": ["q", "depth"], "reach": "town", "x": [10, 1000], "t": ["48 h", "49 h"]}
+    observe["measured"] = gauge(tmp_path, 72 + 0.01 * np.cos(HOURS[:49]), HOURS[:49])
+    result = kwcdf_cli.run(study(tmp_path, observe, wave=wave, calibration=fit, now="48 h"))
+    flows, depths = bands(result).reshape(2, 4, 3)
+    assert flows[0] == pytest.approx(72, rel=0.04) and flows[:, 1] == pytest.approx(72, rel=0.04)
+    assert depths == pytest.approx((flows / 20 * 0.03 / 0.005**0.5) ** 0.6, rel=0.01)
+    balance = result.report["balance"]
+    assert balance["model_error"] == pytest.approx(balance["outflow"] - balance["inflow"], rel=0.01)
+    assert balance["model_error"] > 0.1 * balance["inflow"] and not result.report["warnings"]
+
+
+def test_flows_ten_metres_apart_agree_in_each_realisation(tmp_path, fit):
+    observe = {"quantity": ["peak_q", "volume"], "reach": "up", "x": [990, 1000], "t": [0, "99 h"]}
+    above = kwcdf_cli.run(study(tmp_path, observe, FLOODS, calibration=fit))
+    assert bands(above)[::2] == pytest.approx(bands(above)[1::2], rel=0.04)
+    observe |= {"reach": ["up", "town"], "x": [1000, 10]}
+    for own in kwcdf_cli.run(study(tmp_path, observe, FLOODS, calibration=fit)).quantities.values():
+        at_gauge, below = (
+            own.ensemble[:, (own.points["reach"] == name) & (own.points["x"] == x)]
+            for name, x in (("up", 1000), ("town", 10))
+        )
+        assert below == pytest.approx(at_gauge, rel=0.01)
+
+
+def test_a_branch_with_no_gauge_has_an_error_of_its_own(tmp_path, fit):
+    result = kwcdf_cli.run(study(tmp_path, {"reach": "brook", "t": "50 h"}, brook=True, calibration=fit))
+    (row,) = result.report["results"]
+    assert row["mean"] == pytest.approx(30, rel=0.03) and row["std"] == pytest.approx(3, rel=0.4)
+
+
+def test_a_stuck_gauge_is_left_out_while_the_river_rises(tmp_path, fit):
+    observe = {"reach": "town", "t": "50 h", "measured": gauge(tmp_path, np.minimum(FLOODS[:49], 25), HOURS[:49])}
+    result = kwcdf_cli.run(study(tmp_path, observe, FLOODS, calibration=fit, now="48 h"))
+    assert bands(result)[0, 1] == pytest.approx(100, rel=0.1) and "stuck" in " ".join(result.report["warnings"])
