@@ -52,6 +52,7 @@ from kwcdf_cli.inputs.fields import Field
 from kwcdf_cli.inputs.joint import Inputs
 from kwcdf_cli.inputs.parameters import Parameter, Random, Table
 from kwcdf_cli.inputs.posterior import Posterior
+from kwcdf_cli.inputs.weighing import Weighing
 from kwcdf_cli.model_error.predicting.corrected import CorrectedForm
 from kwcdf_cli.model_error.predicting.layout import Layout
 from kwcdf_cli.model_error.predicting.plan import Plan
@@ -108,6 +109,8 @@ class Experiment:
     """The first unit that each was written in, to describe it by. Its values are SI."""
     states_tolerance: bool = False
     """Whether the config gives `solver.tolerance`, which no study may then loosen."""
+    weighing: Weighing | None = None
+    """What the readings up to `now` say of the inputs. A run finds it."""
 
     @property
     def gauges(self) -> list[Measured]:
@@ -116,12 +119,12 @@ class Experiment:
     @property
     def parameter_inputs(self) -> Inputs:
         """Without the model's own error."""
-        return Inputs(self.parameters, self.correlation, self.posterior)
+        return Inputs(self.parameters, self.correlation, self.posterior, weighing=self.weighing)
 
     @property
     def inputs(self) -> Inputs:
         shares = self.model_error.shares if self.model_error else None
-        return Inputs(self.parameters, self.correlation, self.posterior, shares)
+        return Inputs(self.parameters, self.correlation, self.posterior, shares, self.weighing)
 
     @cached_property
     def model_error(self) -> Plan | Layout | None:

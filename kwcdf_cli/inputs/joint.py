@@ -11,6 +11,7 @@ from kwcdf_cli.inputs.empirical import Column, SharedRows
 from kwcdf_cli.inputs.fields import Field
 from kwcdf_cli.inputs.parameters import Members, Parameter, Spread, Table, one_of
 from kwcdf_cli.inputs.posterior import Posterior
+from kwcdf_cli.inputs.weighing import Weighing
 
 MODEL_ERROR = "model error"  # With its space, no parameter can have this name.
 _FARTHEST, _BISECTIONS = 8.0, 16  # For the normal behind a value.
@@ -30,7 +31,9 @@ class Inputs:
         correlation: np.ndarray | None = None,
         posterior: Posterior | None = None,
         error_shares: np.ndarray | None = None,
+        weighing: Weighing | None = None,
     ) -> None:
+        self._weighing = weighing
         self.parameters, self._correlation, self._posterior = parameters, correlation, posterior
         self.scalars = {name: p for name, p in parameters.items() if isinstance(p, Distribution)}
         shares = {name: p.shares for name, p in parameters.items() if isinstance(p, Spread)}
@@ -64,7 +67,9 @@ class Inputs:
         return np.concatenate([np.sort(self.columns[name])[:count] for name, count in blocks.items()])
 
     def before_priors(self, normals: np.ndarray) -> np.ndarray:
-        """The normals that the priors turn into values. They are standard, unless a posterior has moved them."""
+        """The normals that the priors turn into values. They are standard, unless readings have moved them."""
+        if self._weighing:
+            normals = self._weighing.moved(normals, self.columns)
         if not (self._posterior and self._posterior.blocks):
             return normals
         moved, own = normals[:, self._in_front :].copy(), self.leading(self._posterior.blocks)

@@ -8,6 +8,7 @@ from kwcdf_cli.estimators.multilevel.shortened import estimate_thriftily
 from kwcdf_cli.store.result import Result
 from kwcdf_cli.studies.results.assembly import assemble
 from kwcdf_cli.studies.running.study import Progress, Study, prepared
+from kwcdf_cli.studies.running.weighing import weighed
 
 
 def run(
@@ -25,7 +26,7 @@ def run(
     With `resume`, solves are taken from an earlier run aimed at `output`. `scheduler` is a Dask address, or `local`.
     """
     with Study(output, threads, progress, announce, resume, scheduler) as study:
-        g = study.start(prepared(experiment, output))
+        g = study.start(weighed(prepared(experiment, output), announce))
         experiment = g.response.experiment
         found = estimate_thriftily(g, experiment.sampling, experiment.questions, g.response.inputs.members)
         study.stop_the_clock()

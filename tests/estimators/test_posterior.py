@@ -9,6 +9,7 @@ from scipy import stats
 from kwcdf_cli.estimators.indices import sobol_indices
 from kwcdf_cli.estimators.interface import Question
 from kwcdf_cli.estimators.posterior.tempering import fit_posterior
+from kwcdf_cli.estimators.posterior.update import updated
 from kwcdf_cli.inputs.posterior import Posterior
 from kwcdf_cli.mixtures.gaussians import Gaussians
 from kwcdf_cli.model_error.learning.gauges import StatedGauge
@@ -112,3 +113,14 @@ def test_a_posterior_carries_normals_to_its_mixture():
     below = stats.norm.cdf(points[:, :1], law.mean[:, 0], np.sqrt(law.covariance[:, 0, 0])) @ law.weight
     assert below == pytest.approx(stats.norm.cdf(normals[:, 0]), abs=1e-9)
     assert np.cov(points.T) == pytest.approx(overall.covariance[0], abs=0.03 * overall.covariance.max())
+
+
+def test_a_quick_update_is_exact_where_the_residuals_are_linear():
+    rng = np.random.default_rng(1)
+    slopes, offsets = rng.standard_normal((2, 6)) * [[2], [0]], 0.6 * rng.standard_normal((3, 6))
+    odds, centres, root = updated(lambda cases, normals: offsets[cases] + normals @ slopes, 3, 2)
+    marginal = np.eye(6) + slopes.T @ slopes
+    evidence = stats.multivariate_normal(cov=marginal).pdf(offsets)
+    assert odds == pytest.approx(evidence / evidence.sum(), abs=0.01)
+    assert centres == pytest.approx(-offsets @ np.linalg.solve(marginal, slopes.T))
+    assert root @ root.T == pytest.approx(np.eye(2) - slopes @ np.linalg.solve(marginal, slopes.T))

@@ -88,3 +88,25 @@ def test_a_stuck_gauge_is_left_out_while_the_river_rises(tmp_path, fit):
     observe = {"reach": "town", "t": "50 h", "measured": gauge(tmp_path, np.minimum(FLOODS[:49], 25), HOURS[:49])}
     result = kwcdf_cli.run(study(tmp_path, observe, FLOODS, calibration=fit, now="48 h"))
     assert bands(result)[0, 1] == pytest.approx(100, rel=0.1) and "stuck" in " ".join(result.report["warnings"])
+
+
+@pytest.mark.parametrize(("past", "chance"), [([60, 90], 0.995), ([60, 60], 0.5)])
+def test_readings_weigh_only_the_members_that_differ_in_the_past(tmp_path, fit, past, chance):
+    flows = np.where(HOURS[:, None] <= 60, past, [60, 300])
+    np.savetxt(tmp_path / "members.csv", np.c_[HOURS, flows], "%g", ",", header="time (h),a (m3/s),b (m3/s)")
+    parameters = {"gain": GAIN, "flood": {"file": "members.csv", "members": "all"}}
+    observe = {"reach": "town", "t": "99 h", "thresholds": [150]}
+    observe["measured"] = gauge(tmp_path, past[1] + 0.01 * np.cos(HOURS[:49]), HOURS[:49])
+    result = kwcdf_cli.run(study(tmp_path, observe, calibration=fit, now="48 h", parameters=parameters))
+    assert result.report["results"][0]["thresholds"][0]["exceedance"] == pytest.approx(chance, abs=0.02)
+
+
+def test_readings_narrow_a_parameter_that_they_show_and_no_other(tmp_path, fit):
+    parameters = {"gain": GAIN, "flood": GAIN | {"mu": 4, "sigma": 0.5}, "idle": GAIN}
+    observe = {"reach": "town", "t": "399 h", "measured": gauge(tmp_path, 90 + 0.01 * np.cos(HOURS[:49]), HOURS[:49])}
+    sampling = {"method": "sobol", "samples": 512, "seed": 1}
+    experiment = study(tmp_path, observe, calibration=fit, now="48 h", parameters=parameters, sampling=sampling)
+    result = kwcdf_cli.run(experiment)
+    flood, idle = (np.log(result.inputs[name]) for name in ("flood", "idle"))
+    assert bands(result)[0, 1] == pytest.approx(90, rel=0.05) and 0.03 < flood.std() < 0.15
+    assert (idle.mean(), idle.std()) == pytest.approx((0, 0.3), abs=0.015)

@@ -22,6 +22,8 @@ from kwcdf_cli.symbols.coefficients import Values
 from kwcdf_cli.symbols.measured import Measured
 from kwcdf_cli.symbols.observation import Observation
 
+_DRAWS_TO_WEIGH_BY = 16
+
 
 class _Modelled(NamedTuple):
     """What the solves of a batch gave."""
@@ -41,7 +43,9 @@ class _Path(NamedTuple):
     draws: np.ndarray
     loads: Loads
     misfits: np.ndarray
-    """By past node: NaN where there is no reading, or a spike."""
+    """By past node: NaN where there is no reading, or one that is left out."""
+    every_misfit: np.ndarray
+    """The same, with none left out."""
     noise: np.ndarray
     stuck: np.ndarray
     """By row, how many readings were left out for repeating one value."""
@@ -137,6 +141,31 @@ class CorrectedSolver:
                 )
         return found
 
+    def residuals(self, values: Values, count: int) -> np.ndarray:
+        """By realisation: the readings' misfits, whitened by one covariance for all. NaN where a solve fails.
+
+        The readings are taken one memory apart, since a real river's quick wiggles follow no law.
+        """
+        modelled, found = self._modelled(values, count), [np.empty((count, 0))]
+        for source, course in self._layout.courses.items():
+            if not source.readings:
+                continue
+            path, law = self._path(source, course, modelled, np.zeros(count)), source.law
+            used = np.flatnonzero(~np.isnan(path.misfits).all(axis=0))
+            ages = (course.t[used[-1:]] - course.t[used]) // max(law.persistence, law.step / 2)
+            if len(used := used[np.diff(ages, append=-1) != 0]):
+                root = np.linalg.cholesky(self._covariance(law, course.t, path, used))
+                found.append(np.linalg.solve(root, path.every_misfit[:: len(source.places), used].T).T)
+        return np.where(modelled.solution.outcome[:, None] == 0, np.hstack(found), np.nan)
+
+    def _covariance(self, law: ErrorLaw, t: np.ndarray, path: _Path, used: np.ndarray) -> np.ndarray:
+        """Of the misfits at some nodes, over draws of the law, and where the batch's values are highest."""
+        draws = np.linspace(0, len(law.deviations) - 1, _DRAWS_TO_WEIGH_BY).astype(int)
+        values, slope = path.values[:, used].max(axis=0), path.loads.slope[:, used].mean(axis=0)
+        loads = law.loads(draws, values[None], slope[None])
+        roots = np.linalg.inv(self._process.whitened(law, draws, t[used], loads, np.eye(len(used)))[0])
+        return np.mean(roots @ roots.mT, axis=0) + np.diag(path.noise[0, used])
+
     def _modelled(self, values: Values, count: int) -> _Modelled:
         layout, solutions = self._layout, [solver.solve(_without_error(values), count) for solver in self.solvers]
         parts: dict[str, list[np.ndarray]] = {}
@@ -179,10 +208,10 @@ class CorrectedSolver:
         as_read = values[:, : course.past].copy()
         for node, times in course.averaged.items():
             as_read[:, node] = self._at(modelled, source.quantity, source, times).mean(axis=-1).ravel()
-        misfits = law.scaled(heights) - law.scaled(as_read)
+        every_misfit = law.scaled(heights) - law.scaled(as_read)
         noise = np.square(course.error / np.hypot(heights, law.offset))
         # Where the law allows no error, as in a model that is dry, a reading has nothing to correct.
-        misfits[loads.size[:, : course.past] == 0] = np.nan
+        misfits = np.where(loads.size[:, : course.past] == 0, np.nan, every_misfit)
         read = np.flatnonzero(~np.isnan(course.read))
         at_readings = Loads(*(load[:, read] for load in loads))
         is_spike = spikes(law, draws, course.t[read], at_readings, np.nan_to_num(misfits[:, read]), noise[:, read])
@@ -191,7 +220,7 @@ class CorrectedSolver:
             own = course.gauge[read] == index
             is_stuck[:, own] = stuck(law, heights[0, read[own]], as_read[:, read[own]])
         misfits[:, read] = np.where(is_spike | is_stuck, np.nan, misfits[:, read])
-        return _Path(values, draws, loads, misfits, noise, is_stuck.sum(axis=1))
+        return _Path(values, draws, loads, misfits, every_misfit, noise, is_stuck.sum(axis=1))
 
     def _changes(self, source: Source, course: Course, modelled: _Modelled, path: _Path) -> Iterator[np.ndarray]:
         """For each offset, how the model differs there from each node. Outside the run, it keeps its last slope."""

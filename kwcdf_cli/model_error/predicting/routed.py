@@ -82,6 +82,11 @@ class RoutedSolver:
                     paths[:, filled], filled = _as_path(water, plan.kinship[gauge.quantity][1]), filled + 1
         return [*inputs, {name: own for name, own in values.items() if name != MODEL_ERROR}], solutions
 
+    def residuals(self, values: Values, count: int) -> np.ndarray:
+        """As those of `CorrectedSolver`. Each gauge's are what the corrections above it have left."""
+        stages = zip(self.stages, self.corrections(values, count)[0], strict=False)
+        return np.hstack([np.empty((count, 0)), *(stage.residuals(own, count) for stage, own in stages)])
+
     def solve(self, values: Values, count: int) -> Solution:
         plan, (inputs, solutions) = self._plan, self.corrections(values, count)
         solutions += [river.solve(inputs[-1], count) for river in self.rivers]

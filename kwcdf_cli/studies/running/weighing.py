@@ -1,0 +1,53 @@
+"""Letting a forecast's latest readings weigh its members and parameters, before the run."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from kwcdf_cli.config.experiment import Experiment
+from kwcdf_cli.ensemble.response import Response
+from kwcdf_cli.estimators.posterior.update import updated
+from kwcdf_cli.inputs.parameters import Members
+from kwcdf_cli.inputs.weighing import Weighing
+from kwcdf_cli.model_error.predicting.corrected import CorrectedSolver
+from kwcdf_cli.model_error.predicting.routed import RoutedSolver
+
+_MOST_SOLVES = 400  # In one round.
+
+
+def _sets_with_a_past(experiment: Experiment, now: float) -> dict[str, int]:
+    """The sets whose members differ before `now`, and how many each has."""
+    return {
+        p.paired_with or name: len(p.values)
+        for name, p in experiment.parameters.items()
+        if isinstance(p, Members) and np.ptp(p.values[:, : np.searchsorted(p.knots, now) + (not p.step)], axis=0).any()
+    }
+
+
+def weighed(experiment: Experiment, announce: Callable[[str], None]) -> Experiment:
+    """It takes no seed, so a resumed run finds the same weighing."""
+    if experiment.now is None or not (experiment.model_error and experiment.model_error.readings):
+        return experiment
+    inputs, members = experiment.inputs, _sets_with_a_past(experiment, experiment.now)
+    others = tuple(name for name in inputs.columns if not isinstance(experiment.parameters[name], Members))
+    cases, dimension = math.prod(members.values()), sum(len(inputs.columns[name]) for name in others)
+    if cases + dimension == 1:
+        return experiment
+    # To hold some inputs at their medians would blame their misfit on the rest.
+    if cases + 2 * dimension > _MOST_SOLVES or (experiment.posterior and experiment.posterior.needs_choice):
+        warning = (
+            "There are too many random values for the readings to weigh, so the members and parameters keep their "
+            "odds. Each realisation is still corrected for its own misfit."
+        )
+        return replace(experiment, warnings=(*experiment.warnings, warning))
+    prior, solver = Weighing(members, others, *np.empty((3, 0))), Response(experiment, announce).solver
+    assert isinstance(solver, CorrectedSolver | RoutedSolver)
+
+    def residuals(chosen: np.ndarray, own: np.ndarray) -> np.ndarray:
+        normals = prior.placed(np.zeros((len(chosen), inputs.dimension)), inputs.columns, chosen, own)
+        return solver.residuals(inputs.realise(normals), len(chosen))
+
+    found = updated(residuals, cases, dimension)
+    return replace(experiment, weighing=Weighing(members, others, *found)) if found else experiment
