@@ -142,23 +142,38 @@ def _draws(inputs: Inputs, fit: Fit, columns: np.ndarray) -> Draws:
     )
 
 
+def _water_made_up(calibrated: Experiment, gauge: Gauge) -> float:
+    """The logarithm of the factor by which a calibration has changed the inflows above a gauge; 0 if it has none."""
+    before, after = (
+        calibrated.form.unrouted(gauge.measured, gauge.t, own.inputs.medians())
+        for own in (replace(calibrated, posterior=None), calibrated)
+    )
+    if before is None or after is None or min(before.sum(), after.sum()) <= 0:
+        return 0.0
+    return float(np.log(after.sum() / before.sum()))
+
+
 def _posterior(experiment: Experiment, inputs: Inputs, fit: Fit, gauges: Sequence[Gauge]) -> Posterior:
     fitted, earlier = fit.posterior.mean.shape[1], experiment.posterior
     blocks = {name: int(np.sum(columns < fitted)) for name, columns in inputs.columns.items()}
     blocks = {name: max(count, earlier.blocks.get(name, 0) if earlier else 0) for name, count in blocks.items()}
     blocks = {name: count for name, count in blocks.items() if count}
     columns, priors = inputs.leading(blocks), experiment.priors
-    laws = [gauge.law_for_another_period() for gauge in gauges if isinstance(gauge, UnstatedGauge)]
-    measured = [(gauge.measured.quantity, gauge.measured.place) for gauge in gauges]
-    laws += [law for law in (earlier.misfits if earlier else ()) if (law.quantity, law.place) not in measured]
-    return Posterior(
+    posterior = Posterior(
         law=_through_earlier(inputs, fit.posterior, columns) if earlier else fit.posterior.marginal(columns),
         blocks=blocks,
         priors={name: priors[name] for name in blocks},
-        misfits=tuple(laws),
         draws=_draws(inputs, fit, columns),
         readings=(*(earlier.readings if earlier else ()), *(_mark(gauge, experiment) for gauge in gauges)),
     )
+    laws = [
+        gauge.law_for_another_period(_water_made_up(replace(experiment, posterior=posterior), gauge))
+        for gauge in gauges
+        if isinstance(gauge, UnstatedGauge)
+    ]
+    measured = [(gauge.measured.quantity, gauge.measured.place) for gauge in gauges]
+    laws += [law for law in (earlier.misfits if earlier else ()) if (law.quantity, law.place) not in measured]
+    return replace(posterior, misfits=tuple(laws))
 
 
 def _checked(experiment: Experiment) -> Experiment:

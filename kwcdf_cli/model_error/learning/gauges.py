@@ -14,6 +14,7 @@ from kwcdf_cli.symbols.measured import Measured
 
 # The least variance that is allowed for errors which outlast the record, as a share of the persistent one.
 _LEAST_UNSEEN = 0.1
+_DEVIATIONS_TO_VANISH = 3.0  # For all the water that a calibration has made up: that is rare, but not ruled out.
 _FEWEST_INDEPENDENT = 4  # No record counts as fewer independent values.
 _LEAST_SQUARES = 1e-3  # A floor on the sum of squares, as a share of what the law expects.
 _FLOOD_SCALE = 0.25  # Of the highest reading. Under doubt, misfits count as they are below this, and as shares above.
@@ -213,12 +214,13 @@ class UnstatedGauge(Gauge):
 
         return minimize(cost, np.zeros(len(law.knots))).x
 
-    def law_for_another_period(self) -> ErrorLaw:
+    def law_for_another_period(self, made_up: float = 0.0) -> ErrorLaw:
         """The law to predict with, which adds an allowance for errors that outlast the record.
 
         A record cannot show those, such as a rating that shifts between seasons. They go into the lasting part,
         whose memory is the record's length. Under doubt, it is as large as the persistent error that the record does
-        show.
+        show. It then also allows that the water which the parameters have `made_up`, as a share, comes from a
+        withdrawal or a side stream that does not last.
 
         The allowance shrinks as the record comes to cover every season. Such a record also shows the error's size at
         each level better than a doubtful law does, and sets it.
@@ -229,6 +231,7 @@ class UnstatedGauge(Gauge):
         deviations, memories = law.deviations.copy(), law.memories.copy()
         persistent = shares[:, _PERSISTENT] ** 2 * np.exp(-law.step / memories[:, _PERSISTENT])
         unseen = max((1 - seen) * self.doubt, _LEAST_UNSEEN) * persistent.sum(axis=1)
+        unseen += (1 - seen) * self.doubt * (made_up / _DEVIATIONS_TO_VANISH) ** 2
         deviations[:, LASTING] = np.sqrt(shares[:, LASTING] ** 2 + unseen)
         memories[:, LASTING] = np.ptp(self.t)
         order = np.argsort(np.linalg.norm(np.delete(shares, TIMING, axis=1), axis=1))
