@@ -153,11 +153,13 @@ class Waterway(Protocol):
 
     def is_channel(self, place: Place) -> bool: ...
 
+    def is_pool(self, place: Place) -> bool: ...
+
     def are_below(self, places: Sequence[Place], other: Place) -> np.ndarray:
         """A mask of the places that water goes on to from another."""
 
     def are_above(self, places: Sequence[Place], gauges: Sequence[Place]) -> np.ndarray:
-        """A mask of the places whose water passes some gauge, there or further down."""
+        """A mask of the places whose water passes some gauge, there or further down, or is diverted from such."""
 
     def is_closed(self, place: Place) -> bool:
         """Whether it is a basin that exchanges no water with deep ground."""

@@ -14,6 +14,7 @@ from kwcdf_cli.numerics.compiled import Compiled
 _SPIKE = 4.0  # Deviations of the change from one reading to the next.
 _AROUND_A_SPIKE, _AROUND_ITS_STEPS = 5, 9  # Readings. So a spike is one or two long, and anything longer is believed.
 _FEWEST_REPEATS, _LEAST_MOVE = 4, 0.1  # For a stuck gauge: its readings, and the model's move meanwhile as a share.
+_CHANGES_TO_SHOW_A_DIGIT = 10  # With fewer, the smallest may be a real step of the river.
 _MEDIAN_STEP = float(ndtri(0.75))  # The median size of a standard normal.
 
 
@@ -102,15 +103,22 @@ def _step_deviation(law: ErrorLaw, draws: np.ndarray, gaps: np.ndarray, loads: L
 def stuck(law: ErrorLaw, readings: np.ndarray, modelled: np.ndarray) -> np.ndarray:
     """Marks the readings that repeat one value while the model moves, by row of `modelled` and reading.
 
-    The move must be well over the gauge's last digit. A dry gauge is not stuck, and nor is one on a steady river.
+    The move must be well over the gauge's last digit, so a steady river is not taken for one. A dry gauge is stuck
+    only if it fell to nothing at once, from a flow that the model keeps a part of.
     """
     found, changes = np.zeros(modelled.shape, dtype=bool), np.abs(np.diff(readings))
     digit, starts = changes[changes > 0].min(initial=np.inf), np.flatnonzero(np.r_[True, changes > 0, True])
     for first, end in zip(starts[:-1], starts[1:], strict=True):
-        if end - first >= _FEWEST_REPEATS and (law.signed or readings[first] > law.dry):
+        if end - first < _FEWEST_REPEATS:
+            continue
+        if law.signed or readings[first] > law.dry:
             share = _LEAST_MOVE * np.hypot(readings[first], law.offset)
-            moves = np.ptp(modelled[:, first:end], axis=1) > max(share, 3 * digit if digit < share else 0)
-            found[moves, first + 1 : end] = True
+            shows_digit = digit < share or len(starts) > _CHANGES_TO_SHOW_A_DIGIT
+            found[
+                np.ptp(modelled[:, first:end], axis=1) > max(share, 3 * digit if shows_digit else 0), first + 1 : end
+            ] = True
+        elif first and readings[first - 1] > max(_LEAST_MOVE * law.usual, 3 * digit):
+            found[modelled[:, first:end].min(axis=1) > _LEAST_MOVE * readings[first - 1], first:end] = True
     return found
 
 

@@ -39,14 +39,22 @@ class Waterway:
     def is_channel(self, place: Place) -> bool:
         return bool(self._network.is_channel[self._located([place])[0][0]])
 
-    def are_below(self, places: Sequence[Place], other: Place) -> np.ndarray:
-        network, (reaches, x), ((own,), (own_x,)) = self._network, self._located(places), self._located([other])
-        reached, ahead = set[int](), [int(network.below[own]), network.branches.get(own, OUTLET)]
+    def is_pool(self, place: Place) -> bool:
+        return bool(self._network.is_pool[self._located([place])[0][0]])
+
+    def _reached(self, ahead: list[int]) -> list[int]:
+        """Some reaches, and all that their water goes on to."""
+        network, reached = self._network, set[int]()
         while ahead:
             if (reach := ahead.pop()) != OUTLET and reach not in reached:
                 reached.add(reach)
                 ahead += [int(network.below[reach]), network.branches.get(reach, OUTLET)]
-        return np.isin(reaches, list(reached)) | ((reaches == own) & (x > own_x))
+        return list(reached)
+
+    def are_below(self, places: Sequence[Place], other: Place) -> np.ndarray:
+        network, (reaches, x), ((own,), (own_x,)) = self._network, self._located(places), self._located([other])
+        reached = self._reached([int(network.below[own]), network.branches.get(own, OUTLET)])
+        return np.isin(reaches, reached) | ((reaches == own) & (x > own_x))
 
     def _gauged_from(self, gauges: Sequence[Place]) -> np.ndarray:
         """By reach: the place up to which its water goes on to pass some gauge. It is -1 if none of it does."""
@@ -57,8 +65,9 @@ class Waterway:
         return np.where(drains, np.inf, lowest)
 
     def are_above(self, places: Sequence[Place], gauges: Sequence[Place]) -> np.ndarray:
-        reaches, x = self._located(places)
-        return x <= self._gauged_from(gauges)[reaches]
+        (reaches, x), gauged = self._located(places), self._gauged_from(gauges)
+        diverted = self._reached([taker for own, taker in self._network.branches.items() if gauged[own] >= 0])
+        return (x <= gauged[reaches]) | np.isin(reaches, diverted)
 
     def is_closed(self, place: Place) -> bool:
         kind = self._network.kind_of(self._located([place])[0][0], Element)

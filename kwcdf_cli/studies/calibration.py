@@ -33,6 +33,7 @@ from kwcdf_cli.model_error.process import Process
 from kwcdf_cli.store.result import Result
 from kwcdf_cli.studies.results.assembly import assemble
 from kwcdf_cli.studies.results.learnt import add_what_was_learnt
+from kwcdf_cli.studies.running.gauged import at_gauges
 from kwcdf_cli.studies.running.study import Progress, Study, prepared
 from kwcdf_cli.symbols.measured import Measured
 from kwcdf_cli.symbols.observation import Observation
@@ -48,14 +49,8 @@ _HELD_NOTICED, _HELD_RUINOUS = 0.1, 1.0  # The variance that those add at the ga
 
 def _at_the_gauges(experiment: Experiment) -> Observation:
     gauges, span = experiment.gauges, experiment.observation.times
-    places = list({tuple(gauge.place.values()): gauge.place for gauge in gauges}.values())
-    coordinates = {axis: np.array([place[axis] for place in places]) for axis in places[0]}
-    if "reach" not in coordinates:
-        coordinates = {axis: np.unique(at) for axis, at in coordinates.items()}
-    coordinates["t"] = np.unique(
-        np.concatenate([gauge.sample_times(gauge.within(span)[:, 0]).ravel() for gauge in gauges])
-    )
-    return Observation(tuple(dict.fromkeys(gauge.quantity for gauge in gauges)), coordinates)
+    times = [gauge.sample_times(gauge.within(span)[:, 0]).ravel() for gauge in gauges]
+    return at_gauges(gauges, np.unique(np.concatenate(times)))
 
 
 def _datum(experiment: Experiment, gauge: Measured) -> float | None:

@@ -1,5 +1,7 @@
 """The Kalman filter, against the dense covariance matrix of the same process."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -65,9 +67,11 @@ def test_a_spike_is_short_and_a_step_is_believed_once_it_is_read_twice(jumped, f
     [
         ([50, 52, 52, 52, 52, 52], [50, 52, 60, 70, 80, 90], [2, 3, 4, 5]),
         ([50, 52, 52, 52, 52, 52], [50, 52, 52, 53, 53, 52], []),
+        ([50, 52, 0, 0, 0, 0], [50, 52, 60, 70, 80, 90], [2, 3, 4, 5]),
+        ([50, 52, 0, 0, 0, 0], [50, 52, 9, 3, 1, 0], []),
         ([50, 52, 52, 52, 80, 90], [50, 52, 60, 70, 80, 90], []),
     ],
 )
 def test_a_gauge_is_stuck_only_if_it_repeats_itself_while_the_river_moves(readings, model, found):
-    law = some_process(1, 6)[0]
+    law = replace(some_process(1, 6)[0], signed=False)
     assert np.flatnonzero(stuck(law, np.array(readings, float), np.array([model], float))).tolist() == found

@@ -17,6 +17,8 @@ def study(folder, observe, inflow=60, wave="kinematic", dam=None, **more):
     reaches = {"up": {"inflow": "gain * flood", "to": "dam" if dam else "town"}, "town": {}}
     if more.pop("brook", False):
         reaches["brook"] = {"inflow": 30, "to": "town"}
+    for name, keys in more.pop("reaches", {}).items():
+        reaches[name] = reaches.get(name, {}) | keys
     table = {"table": np.c_[3600 * HOURS, np.broadcast_to(inflow, HOURS.shape)].tolist()}
     config = {
         "parameters": {"gain": GAIN, "flood": table},
@@ -110,3 +112,51 @@ def test_readings_narrow_a_parameter_that_they_show_and_no_other(tmp_path, fit):
     flood, idle = (np.log(result.inputs[name]) for name in ("flood", "idle"))
     assert bands(result)[0, 1] == pytest.approx(90, rel=0.05) and 0.03 < flood.std() < 0.15
     assert (idle.mean(), idle.std()) == pytest.approx((0, 0.3), abs=0.015)
+
+
+def calibrated_on(folder, truth, reach, quantity, **keys):
+    """`truth` is the gauge's series without its errors, which are 4% and fade in 12 hours."""
+    noise = signal.lfilter([0.4], [1, -0.92], np.random.default_rng(3).standard_normal(len(HOURS)))
+    np.savetxt(folder / "own.csv", np.c_[HOURS, truth * np.exp(0.04 * noise)], "%.5f", ",", header="time (h),value")
+    measured = {"file": "own.csv", "reach": reach, "quantity": quantity, "unit": "m3/s" if quantity == "q" else "m"}
+    observe = {"reach": reach, "t": [0, "400 h"], "measured": measured}
+    kwcdf_cli.calibrate(study(folder, observe, **keys), folder / "own.h5")
+    return keys | {"calibration": "own.h5"}, measured
+
+
+POND = {"area": "0.1 km2", "bottom": 0, "outflow": "40*level^1.5", "to": "town"}
+
+
+def test_a_pool_has_the_error_of_the_gauge_at_its_outflow(tmp_path):
+    keys, _ = calibrated_on(tmp_path, np.full(len(HOURS), 60.0), "dam", "q", dam=POND)
+    flow, depth = bands(
+        kwcdf_cli.run(study(tmp_path, {"quantity": ["q", "depth"], "reach": "dam", "t": "50 h"}, **keys))
+    )
+    assert np.ptp(40 * depth**1.5) == pytest.approx(np.ptp(flow), rel=0.25)
+
+
+def test_a_pools_level_weighs_the_inputs_whether_or_not_it_is_observed(tmp_path):
+    keys, measured = calibrated_on(tmp_path, np.full(len(HOURS), 1.5 ** (2 / 3)), "dam", "depth", dam=POND)
+    keys |= {"now": "48 h", "parameters": {"gain": GAIN, "flood": GAIN | {"mu": 4.5, "sigma": 0.5}}}
+    observe = {"reach": "dam", "t": "60 h", "measured": measured}
+    alone, both = (
+        bands(kwcdf_cli.run(study(tmp_path, observe | {"quantity": own}, **keys)))[0] for own in ("q", ["q", "depth"])
+    )
+    assert alone == pytest.approx(both, rel=0.05) and alone[1] == pytest.approx(60, rel=0.1)
+
+
+def test_a_canal_above_the_gauge_takes_its_share_of_the_error(tmp_path):
+    reaches = {"up": {"diversion": {"flow": "0.3*q", "to": "canal"}}, "canal": {}}
+    keys, _ = calibrated_on(tmp_path, np.full(len(HOURS), 42.0), "town", "q", reaches=reaches)
+    result = kwcdf_cli.run(study(tmp_path, {"quantity": "volume", "reach": ["up", "canal"], "t": [0, "99 h"]}, **keys))
+    river, canal = result.quantities["volume"].ensemble.T
+    assert canal == pytest.approx(0.3 * river, rel=2e-3)
+
+
+def test_a_depth_behind_a_weir_corrects_the_flow_by_the_weirs_rating(tmp_path):
+    weir = {"up": {"wave": "diffusive", "slope": 0.001, "outlet": {"flow": "34*max(depth - 2, 0)^1.5"}}}
+    keys, measured = calibrated_on(tmp_path, np.full(len(HOURS), 2 + (60 / 34) ** (2 / 3)), "up", "depth", reaches=weir)
+    np.savetxt(tmp_path / "own.csv", np.c_[HOURS, 3.7 + 1e-3 * np.cos(HOURS)], "%.5f", ",", header="time (h),value")
+    observe = {"reach": "town", "x": 10, "t": ["6 h", "7 h"], "measured": measured}
+    result = kwcdf_cli.run(study(tmp_path, observe, now="6 h", **keys))
+    assert bands(result)[0, 1] == pytest.approx(34 * 1.7**1.5, rel=0.03)

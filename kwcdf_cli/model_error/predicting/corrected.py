@@ -86,7 +86,7 @@ def _within(flows: np.ndarray, t: np.ndarray, most: np.ndarray) -> np.ndarray:
     return np.maximum(flows - np.diff(excess, prepend=0) / np.maximum(lasts, 1e-300), 0)
 
 
-def _without_error(values: Values) -> Values:
+def without_error(values: Values) -> Values:
     return {name: own for name, own in values.items() if name != MODEL_ERROR}
 
 
@@ -167,7 +167,7 @@ class CorrectedSolver:
         return np.mean(roots @ roots.mT, axis=0) + np.diag(path.noise[0, used])
 
     def _modelled(self, values: Values, count: int) -> _Modelled:
-        layout, solutions = self._layout, [solver.solve(_without_error(values), count) for solver in self.solvers]
+        layout, solutions = self._layout, [solver.solve(without_error(values), count) for solver in self.solvers]
         parts: dict[str, list[np.ndarray]] = {}
         for stage, solution in zip(layout.stages, solutions, strict=True):
             # The values of a failed solve are thrown away later, and must do no harm until then.
@@ -180,7 +180,7 @@ class CorrectedSolver:
             whole = replace(whole, work=sum(own.work for own in solutions[:-1] if own.work is not None) + whole.work)
         spans = {name: parts.pop(name)[0][..., 0] for name in layout.spans}
         series = {name: np.concatenate(own, axis=2) for name, own in parts.items()}
-        return _Modelled(whole, series, spans, self._form.datums(_without_error(values), count), values)
+        return _Modelled(whole, series, spans, self._form.datums(without_error(values), count), values)
 
     def _datum(self, modelled: _Modelled, quantity: str, source: Source) -> np.ndarray:
         """By realisation and place, with an axis for time."""
@@ -264,7 +264,7 @@ class CorrectedSolver:
         waterway, layout = self._form.waterway, self._layout
         for index, place in enumerate(layout.places[own] for own in source.places):
             if waterway and len(layout.routed) and waterway.is_closed(place):
-                most = waterway.water_had(place, course.t, _without_error(modelled.inputs), len(river))
+                most = waterway.water_had(place, course.t, without_error(modelled.inputs), len(river))
                 river[:, index] = _within(river[:, index], course.t.clip(0), most)
 
 
@@ -287,10 +287,10 @@ class CorrectedForm:
         return self._model.waterway
 
     def datums(self, values: Values, count: int) -> dict[str, np.ndarray]:
-        return self._model.datums(_without_error(values), count)
+        return self._model.datums(without_error(values), count)
 
     def unrouted(self, gauge: Measured, t: np.ndarray, values: Values) -> np.ndarray | None:
-        return self._model.unrouted(gauge, t, _without_error(values))
+        return self._model.unrouted(gauge, t, without_error(values))
 
     def fingerprints(self) -> dict[str, str]:
         return self._model.fingerprints() | digest_of_readings(self._layout.readings, self._layout.now)
@@ -308,7 +308,7 @@ class CorrectedForm:
 
     def of_the_model(self, run: Finished) -> Additions:
         assert isinstance(run.solver, CorrectedSolver)
-        return self._model.additions(replace(run, solver=run.solver.solvers[-1], medians=_without_error(run.medians)))
+        return self._model.additions(replace(run, solver=run.solver.solvers[-1], medians=without_error(run.medians)))
 
     def additions(self, run: Finished) -> Additions:
         assert isinstance(run.solver, CorrectedSolver)

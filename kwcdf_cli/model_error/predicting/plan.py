@@ -42,6 +42,12 @@ class Stage:
     layout: Layout
     paths_before: int
     """How many of the plan's `routed` gauges lie in earlier ranks."""
+    probe: Observation | None
+    """For gauges of a water level whose errors are routed: their depths at the plan's nodes."""
+
+    @property
+    def places(self) -> list[Place]:
+        return [gauge.place for gauge in self.gauges]
 
 
 def _gauges(laws: Sequence[ErrorLaw], readings: Sequence[Measured], river: Waterway) -> list[Gauge]:
@@ -99,7 +105,9 @@ class Plan:
         self.owners = self._owners(gauges)
         """By quantity and observed place: the gauge whose own series it is, or None."""
         is_left = np.array([[owner is None for owner in owners] for owners in self.owners.values()]).any(axis=0)
-        is_gauged = np.array([any(is_at(own, place) for own in self.watery) for place in self.places])
+        is_gauged = np.zeros(len(self.places), dtype=bool)
+        for own in self.watery:
+            is_gauged |= self._share_its_place(own)
         self.corrected = np.any([is_gauged, *(river.are_below(self.places, own) for own in self.watery)], axis=0)
         """By observed place: whether it lies at or below a gauge of water."""
         self.above = is_left & river.are_above(self.places, self.watery) & ~self.corrected
@@ -119,6 +127,10 @@ class Plan:
         shares += [path_shares(len(self.nodes))] * bool(is_left.any())
         self.shares = np.concatenate(shares)
         """As those of a field, to rank the normals by: each stage's, and then those of the sources."""
+
+    def _share_its_place(self, gauge: Place) -> list[bool]:
+        """By observed place. A reservoir lies above the gauge of its outflow, so its level takes the sources' error."""
+        return [is_at(gauge, place) and not self.river.is_pool(gauge) for place in self.places]
 
     def _owners(self, gauges: list[Gauge]) -> dict[str, list[Gauge | None]]:
         def owner(quantity: str, place: Place) -> Gauge | None:
@@ -167,7 +179,9 @@ class Plan:
             is_capped = "volume" in asked and any(river.is_closed(gauge.place) for gauge in own)
             nodes = self.nodes if is_routed or is_capped else np.empty(0)
             layout = Layout(laws, observation, self.kinship, readings, self.now, nodes)
-            stages.append(Stage(own, layout, before.setdefault(above, len(self.routed))))
+            at_nodes = replace(observation, quantities=("depth",), coordinates=observation.coordinates | {"t": nodes})
+            probe = at_nodes if is_routed and quantity != _FLOW else None
+            stages.append(Stage(own, layout, before.setdefault(above, len(self.routed)), probe))
             self.routed += own * is_routed
         return stages
 
@@ -180,7 +194,7 @@ class Plan:
         ]
         below = np.zeros(len(self.places), dtype=bool)
         for gauge in (gauge for gauge in read if gauge.is_water):
-            below |= self.river.are_below(self.places, gauge.place) | [is_at(gauge.place, own) for own in self.places]
+            below |= self.river.are_below(self.places, gauge.place) | self._share_its_place(gauge.place)
         return [bool(own or all(owners[i] in read for owners in self.owners.values())) for i, own in enumerate(below)]
 
     def some_places(self, chosen: np.ndarray) -> Observation:

@@ -19,7 +19,14 @@ from kwcdf_cli.form import (
     Solver,
 )
 from kwcdf_cli.inputs.joint import MODEL_ERROR
-from kwcdf_cli.model_error.predicting.corrected import CorrectedForm, CorrectedSolver, Water, drawn_laws, path_normals
+from kwcdf_cli.model_error.predicting.corrected import (
+    CorrectedForm,
+    CorrectedSolver,
+    Water,
+    drawn_laws,
+    path_normals,
+    without_error,
+)
 from kwcdf_cli.model_error.predicting.plan import Plan
 from kwcdf_cli.model_error.predicting.updates import describe_updates, digest_of_readings, unreached
 from kwcdf_cli.model_error.process import Process
@@ -28,24 +35,36 @@ from kwcdf_cli.symbols.coefficients import Values
 from kwcdf_cli.symbols.observation import Observation
 
 _MOST_FACTOR = 4.0  # By which a misfit of depth may multiply the flow. On a nearly dry bed it would have no bound.
+_RAISED = 1.1
+_LEAST_POWER = 0.1  # Of depth in flow. A level that follows the flow even less, as under a tide, says little of it.
 
 
-def _as_path(water: Water, power: float) -> np.ndarray:
-    """The factor and the addition that turn the model's flow into the river's. `power` is the gauge's, in the flow.
+def _as_path(water: Water, raised: np.ndarray | None) -> np.ndarray:
+    """The factor and the addition that turn the model's flow into the river's.
 
     Between two nodes the flow may rise manyfold, so missing water is added, and only surplus water taken as a share.
+    A gauge of depth also has the depth when the flow is `raised`, which gives the local exponent of the model's rating.
     """
     ratio = np.divide(water.river, water.model, np.ones_like(water.model), where=water.model > 0).clip(0)
-    if power != 1:
-        return np.stack([np.minimum(ratio ** (1 / power), _MOST_FACTOR), np.zeros_like(ratio)], axis=-1)
-    return np.stack([np.minimum(ratio, 1), np.maximum(water.river - water.model, 0)], axis=-1)
+    if raised is None:
+        return np.stack([np.minimum(ratio, 1), np.maximum(water.river - water.model, 0)], axis=-1)
+    rise = np.divide(raised, water.model, np.full_like(ratio, _RAISED), where=(water.model > 0) & (raised > 0))
+    power = (np.log(rise) / np.log(_RAISED)).clip(_LEAST_POWER, 1)
+    return np.stack([(ratio ** (1 / power)).clip(0, _MOST_FACTOR), np.zeros_like(ratio)], axis=-1)
 
 
 class RoutedSolver:
-    def __init__(self, plan: Plan, stages: list[CorrectedSolver], rivers: list[Solver], announce: Announce) -> None:
-        """`rivers` solve the places of the plan's `above` and `rest`, where it has any."""
+    def __init__(
+        self,
+        plan: Plan,
+        stages: list[CorrectedSolver],
+        probes: list[Solver | None],
+        rivers: list[Solver],
+        announce: Announce,
+    ) -> None:
+        """`probes` are by stage. `rivers` solve the places of the plan's `above` and `rest`, where it has any."""
         self._plan, self.stages, self.rivers, self._process = plan, stages, rivers, Process(announce)
-        self._solvers: list[Solver] = [*stages, *rivers]
+        self._probes, self._solvers = probes, list[Solver]([*stages, *rivers])
 
     @property
     def schemes(self) -> Sequence[Scheme]:
@@ -73,14 +92,21 @@ class RoutedSolver:
         if self.rivers:
             paths[:, 0, :, 0] = self._source_factors(of_sources)
         values = values | {ADJUSTMENTS: paths, SOURCE_FACTOR: paths[:, 0, :, 0]}
-        for stage, solver, normals in zip(plan.stages, self.stages, blocks, strict=True):
+        for stage, solver, probe, normals in zip(plan.stages, self.stages, self._probes, blocks, strict=True):
             inputs.append(values | {MODEL_ERROR: normals})
             solution, waters = solver.corrected(inputs[-1], count)
+            raised = [None] * len(waters)
+            if probe:
+                own = np.broadcast_to([_RAISED, 0.0], (count, len(stage.gauges), *paths.shape[2:]))
+                more = {ADJUSTMENTS: np.concatenate([paths[:, : 1 + stage.paths_before], own], axis=1)}
+                probed = probe.solve(without_error(values) | more, count)
+                raised = list(probed.values.reshape(count, len(waters), -1).swapaxes(0, 1))
+                solution = replace(solution, outcome=np.maximum(solution.outcome, probed.outcome))
             solutions.append(solution)
-            for gauge, water in zip(stage.gauges, waters, strict=False):
+            for gauge, water, depths in zip(stage.gauges, waters, raised, strict=False):
                 if gauge in plan.routed:
-                    paths[:, filled], filled = _as_path(water, plan.kinship[gauge.quantity][1]), filled + 1
-        return [*inputs, {name: own for name, own in values.items() if name != MODEL_ERROR}], solutions
+                    paths[:, filled], filled = _as_path(water, depths), filled + 1
+        return [*inputs, without_error(values)], solutions
 
     def residuals(self, values: Values, count: int) -> np.ndarray:
         """As those of `CorrectedSolver`. Each gauge's are what the corrections above it have left."""
@@ -128,6 +154,12 @@ class RoutedForm(CorrectedForm):
             return partial(form_for, adjustments=Adjustments(plan.nodes, routed[:count], None)) if count else form_for
 
         self._gauged = [CorrectedForm(stage.layout, with_paths(stage.paths_before)) for stage in plan.stages]
+        self._probes = [
+            form_for(stage.probe, Adjustments(plan.nodes, (*routed[: stage.paths_before], *stage.places), None))
+            if stage.probe
+            else None
+            for stage in plan.stages
+        ]
         adjusted = [
             (plan.above, Adjustments(plan.nodes, (), ())),
             (plan.rest, Adjustments(plan.nodes, routed, tuple(plan.watery))),
@@ -139,7 +171,10 @@ class RoutedForm(CorrectedForm):
 
     def solver(self, settings: SolverSettings, announce: Announce) -> RoutedSolver:
         stages = [form.solver(settings, announce) for form in self._gauged]
-        return RoutedSolver(self._plan, stages, [form.solver(settings, announce) for form in self._rivers], announce)
+        probes = [form.solver(settings, announce) if form else None for form in self._probes]
+        return RoutedSolver(
+            self._plan, stages, probes, [form.solver(settings, announce) for form in self._rivers], announce
+        )
 
     def additions(self, run: Finished) -> Additions:
         assert isinstance(solver := run.solver, RoutedSolver)

@@ -13,6 +13,7 @@ from kwcdf_cli.inputs.parameters import Members
 from kwcdf_cli.inputs.weighing import Weighing
 from kwcdf_cli.model_error.predicting.corrected import CorrectedSolver
 from kwcdf_cli.model_error.predicting.routed import RoutedSolver
+from kwcdf_cli.studies.running.gauged import at_gauges
 
 _MOST_SOLVES = 400  # In one round.
 
@@ -30,7 +31,11 @@ def weighed(experiment: Experiment, announce: Callable[[str], None]) -> Experime
     """It takes no seed, so a resumed run finds the same weighing."""
     if experiment.now is None or not (experiment.model_error and experiment.model_error.readings):
         return experiment
-    inputs, members = experiment.inputs, _sets_with_a_past(experiment, experiment.now)
+    # Every gauge counts, whatever the run itself observes.
+    gauged = replace(
+        experiment, observation=at_gauges(experiment.model_error.readings, np.array([max(experiment.now, 0)]))
+    )
+    inputs, members = gauged.inputs, _sets_with_a_past(experiment, experiment.now)
     others = tuple(name for name in inputs.columns if not isinstance(experiment.parameters[name], Members))
     cases, dimension = math.prod(members.values()), sum(len(inputs.columns[name]) for name in others)
     if cases + dimension == 1:
@@ -42,7 +47,7 @@ def weighed(experiment: Experiment, announce: Callable[[str], None]) -> Experime
             "odds. Each realisation is still corrected for its own misfit."
         )
         return replace(experiment, warnings=(*experiment.warnings, warning))
-    prior, solver = Weighing(members, others, *np.empty((3, 0))), Response(experiment, announce).solver
+    prior, solver = Weighing(members, others, *np.empty((3, 0))), Response(gauged, announce).solver
     assert isinstance(solver, CorrectedSolver | RoutedSolver)
 
     def residuals(chosen: np.ndarray, own: np.ndarray) -> np.ndarray:
