@@ -103,8 +103,9 @@ def _step_deviation(law: ErrorLaw, draws: np.ndarray, gaps: np.ndarray, loads: L
 def stuck(law: ErrorLaw, readings: np.ndarray, modelled: np.ndarray) -> np.ndarray:
     """Marks the readings that repeat one value while the model moves, by row of `modelled` and reading.
 
-    The move must be well over the gauge's last digit, so a steady river is not taken for one. A dry gauge is stuck
-    only if it fell to nothing at once, from a flow that the model keeps a part of.
+    The move must be well over the gauge's last digit, and matter beside the usual flow. So a steady river is not taken
+    for one, nor a trickle that the model gets wrong. A dry gauge is stuck only if it fell to nothing at once, from a
+    flow that the model keeps a part of.
     """
     found, changes = np.zeros(modelled.shape, dtype=bool), np.abs(np.diff(readings))
     digit, starts = changes[changes > 0].min(initial=np.inf), np.flatnonzero(np.r_[True, changes > 0, True])
@@ -112,7 +113,7 @@ def stuck(law: ErrorLaw, readings: np.ndarray, modelled: np.ndarray) -> np.ndarr
         if end - first < _FEWEST_REPEATS:
             continue
         if law.signed or readings[first] > law.dry:
-            share = _LEAST_MOVE * np.hypot(readings[first], law.offset)
+            share = _LEAST_MOVE * np.hypot(readings[first], 2 * law.usual)
             shows_digit = digit < share or len(starts) > _CHANGES_TO_SHOW_A_DIGIT
             found[
                 np.ptp(modelled[:, first:end], axis=1) > max(share, 3 * digit if shows_digit else 0), first + 1 : end

@@ -198,5 +198,7 @@ class Plan:
         return [bool(own or all(owners[i] in read for owners in self.owners.values())) for i, own in enumerate(below)]
 
     def some_places(self, chosen: np.ndarray) -> Observation:
-        places = [place for place, is_chosen in zip(self.places, chosen, strict=True) if is_chosen]
-        return _observing(places, self.observation.quantities, self.observation)
+        """With only the quantities that no gauge gives there, since each may call for finer cells."""
+        own = np.flatnonzero(chosen)
+        left = [name for name, owners in self.owners.items() if any(owners[index] is None for index in own)]
+        return _observing([self.places[index] for index in own], left, self.observation)
