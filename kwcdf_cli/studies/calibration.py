@@ -139,8 +139,9 @@ def _draws(inputs: Inputs, fit: Fit, columns: np.ndarray) -> Draws:
 
 def _water_made_up(calibrated: Experiment, gauge: Gauge) -> float:
     """The logarithm of the factor by which a calibration has changed the inflows above a gauge; 0 if it has none."""
+    form = calibrated.form
     before, after = (
-        calibrated.form.unrouted(gauge.measured, gauge.t, own.inputs.medians())
+        form.unrouted(gauge.measured, gauge.t, own.inputs.medians())
         for own in (replace(calibrated, posterior=None), calibrated)
     )
     if before is None or after is None or min(before.sum(), after.sum()) <= 0:

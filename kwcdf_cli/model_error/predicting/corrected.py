@@ -86,6 +86,12 @@ def _within(flows: np.ndarray, t: np.ndarray, most: np.ndarray) -> np.ndarray:
     return np.maximum(flows - np.diff(excess, prepend=0) / np.maximum(lasts, 1e-300), 0)
 
 
+def _factor(changed: np.ndarray, model: np.ndarray, power: float) -> np.ndarray:
+    """That by which a series changes, if it goes as some power of one that has."""
+    ratio = np.divide(changed, model, np.ones_like(changed), where=model != 0)
+    return np.sign(ratio) * np.abs(ratio) ** power
+
+
 def without_error(values: Values) -> Values:
     return {name: own for name, own in values.items() if name != MODEL_ERROR}
 
@@ -251,12 +257,13 @@ class CorrectedSolver:
             errors += law.deviations[path.draws, WHITE, None] * loads.size * noise
         as_read = with_errors(law, path.draws, path.values[:, at], loads, errors).reshape(shape)
         found = {source.quantity: _Series(model, river, as_read)}
-        factor = np.divide(river, model, np.ones_like(model), where=model != 0)
-        read_factor = np.divide(as_read, model[..., at], np.ones_like(as_read), where=model[..., at] != 0)
         for quantity, power in source.followers.items():
             related = self._at(modelled, quantity, source, course.t)
-            changed = (np.sign(own) * np.abs(own) ** power for own in (factor, read_factor))
-            found[quantity] = _Series(related, related * next(changed), related[..., at] * next(changed))
+            found[quantity] = _Series(
+                model=related,
+                river=related * _factor(river, model, power),
+                as_read=related[..., at] * _factor(as_read, model[..., at], power),
+            )
         return found
 
     def _keep_within_basins(self, source: Source, course: Course, modelled: _Modelled, river: np.ndarray) -> None:

@@ -35,7 +35,7 @@ from kwcdf_cli.symbols.coefficients import Values
 from kwcdf_cli.symbols.observation import Observation
 
 _MOST_FACTOR = 4.0  # By which a misfit of depth may multiply the flow. On a nearly dry bed it would have no bound.
-_RAISED = 1.1
+_RAISED = 1.1  # The factor on the flow by which a gauge of depth probes its rating.
 _LEAST_POWER = 0.1  # Of depth in flow. A level that follows the flow even less, as under a tide, says little of it.
 
 
