@@ -40,7 +40,7 @@ from kwcdf_cli.config.study import observe
 from kwcdf_cli.config.study.calibration import priors_of, read_calibration
 from kwcdf_cli.config.study.gauges import measured_rows, note_daily_values, with_datum
 from kwcdf_cli.config.study.now import moment_of, read_now
-from kwcdf_cli.config.study.numerics import LADDER, read_sampling, read_solver
+from kwcdf_cli.config.study.numerics import read_sampling, read_solver
 from kwcdf_cli.equations.equation_form import EquationForm
 from kwcdf_cli.equations.problem import Problem, System
 from kwcdf_cli.estimators.interface import Question
@@ -57,7 +57,7 @@ from kwcdf_cli.model_error.predicting.corrected import CorrectedForm
 from kwcdf_cli.model_error.predicting.layout import Layout
 from kwcdf_cli.model_error.predicting.plan import Plan
 from kwcdf_cli.model_error.predicting.routed import RoutedForm
-from kwcdf_cli.numerics.settings import GRID_TOLERANCE, SolverSettings
+from kwcdf_cli.numerics.settings import GRID_TOLERANCE, LADDER, SolverSettings
 from kwcdf_cli.rivers.network import Network
 from kwcdf_cli.rivers.river_form import RiverForm
 from kwcdf_cli.support.units import Unit

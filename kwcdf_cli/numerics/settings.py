@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 _DEFAULT_CELLS = {1: 400, 2: 64, 3: 20}  # By the number of axes, for tens of milliseconds a realisation.
 _LONE_FALLBACK_CELLS = 2000  # A single solve can afford about a second.
 GRID_TOLERANCE = 1e-3  # The default for a diffusive wave, a soil or a network, which only a grid can solve.
+LADDER = tuple(0.032 / 4**level for level in range(6))
+"""By level, the tolerance to which the data are sampled. It falls as the error of a second-order scheme does."""
 FEWEST_CELLS = 8  # A fifth-order stencil and its neighbours.
 FINEST_TOLERANCE = 1e-12  # Below this, rounding decides.
 _TIGHTENING = 16  # Enough that the tighter run's own error is small beside the difference.
@@ -20,6 +22,9 @@ class SolverSettings:
     lone: bool = False
     """Whether the run is a single solve, which can afford a fine grid should the characteristics hand over to one."""
     coarsened: bool = False
+    level: int | None = None
+    """For a solver that chooses its grid: make one pass on this grid, and leave its error to the caller. Each level
+    has twice the cells and steps of the one before."""
 
     @property
     def asked_tolerance(self) -> float:

@@ -18,8 +18,6 @@ MAX_STORED_VALUES = 500_000_000
 MAX_GRID_CELLS = 20_000_000
 MAX_FIXED_STEPS = 10_000_000
 EFFORTS = (0.01, 1e6)
-LADDER = (0.1, 0.03, 0.01, 0.003, GRID_TOLERANCE, 3e-4, 1e-4)
-"""The tolerances that a shortened run may use, where none was stated."""
 
 
 def read_sampling(entry: Entry, random: list[Random], outputs: int) -> Sampling:

@@ -15,6 +15,8 @@ from kwcdf_cli.symbols.measured import Measured
 # The least variance that is allowed for errors which outlast the record, as a share of the persistent one.
 _LEAST_UNSEEN = 0.1
 _DEVIATIONS_TO_VANISH = 3.0  # For all the water that a calibration has made up: that is rare, but not ruled out.
+# Of a flow. A reach lies between two ratings, and even one that the USGS calls excellent has a deviation of 2.5%.
+_RATINGS = float(np.hypot(0.025, 0.025))
 _FEWEST_INDEPENDENT = 4  # No record counts as fewer independent values.
 _LEAST_SQUARES = 1e-3  # A floor on the sum of squares, as a share of what the law expects.
 _FLOOD_SCALE = 0.25  # Of the highest reading. Under doubt, misfits count as they are below this, and as shares above.
@@ -219,8 +221,8 @@ class UnstatedGauge(Gauge):
 
         A record cannot show those, such as a rating that shifts between seasons. They go into the lasting part,
         whose memory is the record's length. Under doubt, it is as large as the persistent error that the record does
-        show. It then also allows that the water which the parameters have `made_up`, as a share, comes from a
-        withdrawal or a side stream that does not last.
+        show, and no smaller than the error of the ratings, which a calm spell hides. It then also allows that the water
+        which the parameters have `made_up`, as a share, comes from a withdrawal or a side stream that does not last.
 
         The allowance shrinks as the record comes to cover every season. Such a record also shows the error's size at
         each level better than a doubtful law does, and sets it.
@@ -231,6 +233,7 @@ class UnstatedGauge(Gauge):
         deviations, memories = law.deviations.copy(), law.memories.copy()
         persistent = shares[:, _PERSISTENT] ** 2 * np.exp(-law.step / memories[:, _PERSISTENT])
         unseen = max((1 - seen) * self.doubt, _LEAST_UNSEEN) * persistent.sum(axis=1)
+        unseen = np.maximum(unseen, (1 - seen) * self.doubt * _RATINGS**2 * (law.quantity == "q"))
         unseen += (1 - seen) * self.doubt * (made_up / _DEVIATIONS_TO_VANISH) ** 2
         deviations[:, LASTING] = np.sqrt(shares[:, LASTING] ** 2 + unseen)
         memories[:, LASTING] = np.ptp(self.t)

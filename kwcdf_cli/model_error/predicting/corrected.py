@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.fft import idct
 from scipy.special import ndtr
 
-from kwcdf_cli.form import Additions, Announce, Finished, Form, Scheme, Solution, Solver, Waterway
+from kwcdf_cli.form import Additions, Announce, Finished, Form, Place, Scheme, Solution, Solver, Waterway
 from kwcdf_cli.inputs.error_law import WHITE, ErrorLaw, Loads
 from kwcdf_cli.inputs.joint import MODEL_ERROR
 from kwcdf_cli.model_error.predicting.layout import Course, Layout
@@ -25,7 +25,7 @@ from kwcdf_cli.symbols.observation import Observation
 _DRAWS_TO_WEIGH_BY = 16
 
 
-class _Modelled(NamedTuple):
+class Modelled(NamedTuple):
     """What the solves of a batch gave."""
 
     solution: Solution
@@ -111,11 +111,11 @@ class CorrectedSolver:
         return sum(solver.compile_seconds for solver in self.solvers) + self._process.compiled.seconds
 
     def solve(self, values: Values, count: int) -> Solution:
-        return self.corrected(values, count)[0]
+        return self.corrected(self.modelled(values, count))[0]
 
-    def corrected(self, values: Values, count: int) -> tuple[Solution, list[Water]]:
+    def corrected(self, modelled: Modelled) -> tuple[Solution, list[Water]]:
         """Also returns, for each place, the water at the layout's `routed` times."""
-        layout, modelled, waters = self._layout, self._modelled(values, count), dict[int, Water]()
+        layout, count, waters = self._layout, len(modelled.solution.outcome), dict[int, Water]()
         shape, times = (count, len(layout.places)), len(layout.observation.times)
         found = {name: np.empty((*shape, 1 if name in layout.spans else times)) for name in layout.series}
         for source, course in layout.courses.items():
@@ -132,9 +132,9 @@ class CorrectedSolver:
         outputs = np.hstack([own.reshape(count, -1) for own in found.values()])
         return replace(modelled.solution, values=outputs), [waters[place] for place in sorted(waters)]
 
-    def updates(self, medians: Values) -> list[Update]:
+    def updates(self, modelled: Modelled) -> list[Update]:
         """How far the readings up to `now` lie from one realisation of the model."""
-        modelled, found = self._modelled(medians, 1), []
+        found = []
         for source, course in self._layout.courses.items():
             if source.readings and not modelled.solution.outcome[0]:
                 path, is_read = (
@@ -148,11 +148,15 @@ class CorrectedSolver:
         return found
 
     def residuals(self, values: Values, count: int) -> np.ndarray:
+        return self.residuals_of(self.modelled(values, count))
+
+    def residuals_of(self, modelled: Modelled) -> np.ndarray:
         """By realisation: the readings' misfits, whitened by one covariance for all. NaN where a solve fails.
 
         The readings are taken one memory apart, since a real river's quick wiggles follow no law.
         """
-        modelled, found = self._modelled(values, count), [np.empty((count, 0))]
+        count = len(modelled.solution.outcome)
+        found = [np.empty((count, 0))]
         for source, course in self._layout.courses.items():
             if not source.readings:
                 continue
@@ -172,7 +176,7 @@ class CorrectedSolver:
         roots = np.linalg.inv(self._process.whitened(law, draws, t[used], loads, np.eye(len(used)))[0])
         return np.mean(roots @ roots.mT, axis=0) + np.diag(path.noise[0, used])
 
-    def _modelled(self, values: Values, count: int) -> _Modelled:
+    def modelled(self, values: Values, count: int) -> Modelled:
         layout, solutions = self._layout, [solver.solve(without_error(values), count) for solver in self.solvers]
         parts: dict[str, list[np.ndarray]] = {}
         for stage, solution in zip(layout.stages, solutions, strict=True):
@@ -186,20 +190,20 @@ class CorrectedSolver:
             whole = replace(whole, work=sum(own.work for own in solutions[:-1] if own.work is not None) + whole.work)
         spans = {name: parts.pop(name)[0][..., 0] for name in layout.spans}
         series = {name: np.concatenate(own, axis=2) for name, own in parts.items()}
-        return _Modelled(whole, series, spans, self._form.datums(without_error(values), count), values)
+        return Modelled(whole, series, spans, self._form.datums(without_error(values), count), values)
 
-    def _datum(self, modelled: _Modelled, quantity: str, source: Source) -> np.ndarray:
+    def _datum(self, modelled: Modelled, quantity: str, source: Source) -> np.ndarray:
         """By realisation and place, with an axis for time."""
         if quantity not in modelled.datums:
             return np.zeros((len(modelled.solution.outcome), len(source.places), 1))
         return modelled.datums[quantity][:, source.places, None]
 
-    def _at(self, modelled: _Modelled, quantity: str, source: Source, t: np.ndarray) -> np.ndarray:
+    def _at(self, modelled: Modelled, quantity: str, source: Source, t: np.ndarray) -> np.ndarray:
         """The model's series at a source's places and some times, less its datum."""
         values = modelled.series[quantity][:, source.places][..., self._layout.index(self._layout.times, t)]
         return values - self._datum(modelled, quantity, source)
 
-    def _path(self, source: Source, course: Course, modelled: _Modelled, choice: np.ndarray) -> _Path:
+    def _path(self, source: Source, course: Course, modelled: Modelled, choice: np.ndarray) -> _Path:
         law, nodes = source.law, len(course.t)
         values, beside = (
             self._at(modelled, source.quantity, source, t).reshape(-1, nodes) for t in (course.t, course.beside)
@@ -228,7 +232,7 @@ class CorrectedSolver:
         misfits[:, read] = np.where(is_spike | is_stuck, np.nan, misfits[:, read])
         return _Path(values, draws, loads, misfits, every_misfit, noise, is_stuck.sum(axis=1))
 
-    def _changes(self, source: Source, course: Course, modelled: _Modelled, path: _Path) -> Iterator[np.ndarray]:
+    def _changes(self, source: Source, course: Course, modelled: Modelled, path: _Path) -> Iterator[np.ndarray]:
         """For each offset, how the model differs there from each node. Outside the run, it keeps its last slope."""
         scaled = source.law.scaled(self._at(modelled, source.quantity, source, self._layout.times))
         scaled = scaled.reshape(len(path.values), -1)
@@ -238,7 +242,7 @@ class CorrectedSolver:
             change[:, outside] += beyond[outside] * slope[:, np.where(beyond[outside] > 0, -1, 0)]
             yield change
 
-    def _with_errors(self, source: Source, course: Course, modelled: _Modelled) -> dict[str, _Series]:
+    def _with_errors(self, source: Source, course: Course, modelled: Modelled) -> dict[str, _Series]:
         """For each series that takes this source's error."""
         layout, law, normals = self._layout, source.law, modelled.inputs[MODEL_ERROR]
         first, ahead, places = layout.first_normal[source.gauge], len(course.t) - course.past, len(source.places)
@@ -250,12 +254,13 @@ class CorrectedSolver:
             path.values.reshape(shape),
             with_errors(law, path.draws, path.values, path.loads, errors).reshape(shape),
         )
-        self._keep_within_basins(source, course, modelled, river)
+        unlimited, river = river, self._within_basins(source, course, modelled, river)
         at, noise = course.observed, normals[:, layout.noise_normals[source.gauge]].repeat(places, axis=0)
         loads, errors = Loads(*(load[:, at] for load in path.loads)), errors[:, at]
         if noise.shape[1]:
             errors += law.deviations[path.draws, WHITE, None] * loads.size * noise
         as_read = with_errors(law, path.draws, path.values[:, at], loads, errors).reshape(shape)
+        as_read *= _factor(river[..., at], unlimited[..., at], 1)
         found = {source.quantity: _Series(model, river, as_read)}
         for quantity, power in source.followers.items():
             related = self._at(modelled, quantity, source, course.t)
@@ -266,20 +271,21 @@ class CorrectedSolver:
             )
         return found
 
-    def _keep_within_basins(self, source: Source, course: Course, modelled: _Modelled, river: np.ndarray) -> None:
+    def _within_basins(self, source: Source, course: Course, modelled: Modelled, river: np.ndarray) -> np.ndarray:
         """A closed basin can give no more water than it has had."""
-        waterway, layout = self._form.waterway, self._layout
+        waterway, layout, river = self._form.waterway, self._layout, river.copy()
         for index, place in enumerate(layout.places[own] for own in source.places):
             if waterway and len(layout.routed) and waterway.is_closed(place):
                 most = waterway.water_had(place, course.t, without_error(modelled.inputs), len(river))
                 river[:, index] = _within(river[:, index], course.t.clip(0), most)
+        return river
 
 
-class CorrectedForm:
-    def __init__(self, layout: Layout, form_for: Callable[[Observation], Form]) -> None:
-        """`form_for` gives the model alone, with any observation."""
-        self._layout, self.observation, self._stages = layout, layout.observation, list(map(form_for, layout.stages))
-        self._model = self._stages[-1]
+class WrappingForm:
+    """What a form with the model's error takes unchanged from that of the model alone."""
+
+    def __init__(self, model: Form, observation: Observation, readings: Sequence[Measured], now: float | None) -> None:
+        self._model, self.observation, self._readings, self._now = model, observation, readings, now
 
     @property
     def chooses_grid(self) -> bool:
@@ -300,18 +306,34 @@ class CorrectedForm:
         return self._model.unrouted(gauge, t, without_error(values))
 
     def fingerprints(self) -> dict[str, str]:
-        return self._model.fingerprints() | digest_of_readings(self._layout.readings, self._layout.now)
-
-    def solver(self, settings: SolverSettings, announce: Announce) -> Any:
-        return CorrectedSolver(
-            self._layout, [stage.solver(settings, announce) for stage in self._stages], self._model, announce
-        )
+        return self._model.fingerprints() | digest_of_readings(self._readings, self._now)
 
     def describe(self) -> list[str]:
         return self._model.describe()
 
     def closed_form(self, quantity: str) -> None:
         return None
+
+    def _with_updates(
+        self, added: Additions, updates: list[Update], places: list[Place], reached: list[bool]
+    ) -> Additions:
+        """`reached` says, by place, whether some reading corrects it."""
+        assert self._now is not None
+        report, warnings = describe_updates(self._now, self.observation, updates)
+        warnings += unreached(places, reached, self._readings)
+        return replace(added, report=added.report | {"now": report}, warnings=[*added.warnings, *warnings])
+
+
+class CorrectedForm(WrappingForm):
+    def __init__(self, layout: Layout, form_for: Callable[[Observation], Form]) -> None:
+        """`form_for` gives the model alone, with any observation."""
+        self._layout, self._stages = layout, list(map(form_for, layout.stages))
+        super().__init__(self._stages[-1], layout.observation, layout.readings, layout.now)
+
+    def solver(self, settings: SolverSettings, announce: Announce) -> CorrectedSolver:
+        return CorrectedSolver(
+            self._layout, [stage.solver(settings, announce) for stage in self._stages], self._model, announce
+        )
 
     def of_the_model(self, run: Finished) -> Additions:
         assert isinstance(run.solver, CorrectedSolver)
@@ -322,9 +344,8 @@ class CorrectedForm:
         layout, added = self._layout, self.of_the_model(run)
         if layout.now is None:
             return added
-        report, warnings = describe_updates(layout.now, self.observation, run.solver.updates(run.medians))
         missed = {index for source in layout.sources if not source.readings for index in source.places}
-        warnings += unreached(
-            layout.places, [index not in missed for index in range(len(layout.places))], layout.readings
+        reached = [index not in missed for index in range(len(layout.places))]
+        return self._with_updates(
+            added, run.solver.updates(run.solver.modelled(run.medians, 1)), layout.places, reached
         )
-        return replace(added, report=added.report | {"now": report}, warnings=[*added.warnings, *warnings])

@@ -22,13 +22,14 @@ from kwcdf_cli.inputs.joint import MODEL_ERROR
 from kwcdf_cli.model_error.predicting.corrected import (
     CorrectedForm,
     CorrectedSolver,
+    Modelled,
     Water,
+    WrappingForm,
     drawn_laws,
     path_normals,
     without_error,
 )
 from kwcdf_cli.model_error.predicting.plan import Plan
-from kwcdf_cli.model_error.predicting.updates import describe_updates, digest_of_readings, unreached
 from kwcdf_cli.model_error.process import Process
 from kwcdf_cli.numerics.settings import SolverSettings
 from kwcdf_cli.symbols.coefficients import Values
@@ -80,9 +81,9 @@ class RoutedSolver:
         loads = law.loads(draws, ones, 0 * ones)
         return np.exp(self._process.paths(law, draws, nodes, loads, path_normals(normals[:, 1:])).errors)
 
-    def corrections(self, values: Values, count: int) -> tuple[list[Values], list[Solution]]:
-        """The adjusted inputs of each stage and then of the rivers; and the stages' solutions."""
-        plan, solutions, inputs, filled = self._plan, [], [], 1
+    def corrections(self, values: Values, count: int) -> tuple[list[Modelled], list[Solution], Values]:
+        """What each stage's model gave, and its corrected solution; and the adjusted inputs of the rivers."""
+        plan, solutions, modelled, filled = self._plan, [], [], 1
         *blocks, of_sources = np.split(
             values[MODEL_ERROR], np.cumsum([len(own.layout.shares) for own in plan.stages]), axis=1
         )
@@ -93,8 +94,8 @@ class RoutedSolver:
             paths[:, 0, :, 0] = self._source_factors(of_sources)
         values = values | {ADJUSTMENTS: paths, SOURCE_FACTOR: paths[:, 0, :, 0]}
         for stage, solver, probe, normals in zip(plan.stages, self.stages, self._probes, blocks, strict=True):
-            inputs.append(values | {MODEL_ERROR: normals})
-            solution, waters = solver.corrected(inputs[-1], count)
+            modelled.append(solver.modelled(values | {MODEL_ERROR: normals}, count))
+            solution, waters = solver.corrected(modelled[-1])
             raised = [None] * len(waters)
             if probe:
                 own = np.broadcast_to([_RAISED, 0.0], (count, len(stage.gauges), *paths.shape[2:]))
@@ -106,16 +107,16 @@ class RoutedSolver:
             for gauge, water, depths in zip(stage.gauges, waters, raised, strict=False):
                 if gauge in plan.routed:
                     paths[:, filled], filled = _as_path(water, depths), filled + 1
-        return [*inputs, without_error(values)], solutions
+        return modelled, solutions, without_error(values)
 
     def residuals(self, values: Values, count: int) -> np.ndarray:
         """As those of `CorrectedSolver`. Each gauge's are what the corrections above it have left."""
-        stages = zip(self.stages, self.corrections(values, count)[0], strict=False)
-        return np.hstack([np.empty((count, 0)), *(stage.residuals(own, count) for stage, own in stages)])
+        stages = zip(self.stages, self.corrections(values, count)[0], strict=True)
+        return np.hstack([np.empty((count, 0)), *(stage.residuals_of(own) for stage, own in stages)])
 
     def solve(self, values: Values, count: int) -> Solution:
-        plan, (inputs, solutions) = self._plan, self.corrections(values, count)
-        solutions += [river.solve(inputs[-1], count) for river in self.rivers]
+        plan, (_, solutions, inputs) = self._plan, self.corrections(values, count)
+        solutions += [river.solve(inputs, count) for river in self.rivers]
         found = np.empty((count, plan.observation.outputs))
         wholes = _by_quantity(found, plan.observation)
         for chosen, solution in zip(
@@ -144,10 +145,11 @@ def _by_quantity(values: np.ndarray, observation: Observation) -> dict[str, np.n
     }
 
 
-class RoutedForm(CorrectedForm):
+class RoutedForm(WrappingForm):
     def __init__(self, plan: Plan, form_for: Callable[..., Form]) -> None:
         """`form_for` gives the model alone, with any observation and any adjustments."""
-        self._plan, self.observation, self._model = plan, plan.observation, form_for(plan.observation)
+        super().__init__(form_for(plan.observation), plan.observation, plan.readings, plan.now)
+        self._plan = plan
         routed = tuple(gauge.place for gauge in plan.routed)
 
         def with_paths(count: int) -> Callable[[Observation], Form]:
@@ -166,9 +168,6 @@ class RoutedForm(CorrectedForm):
         ]
         self._rivers = [form_for(plan.some_places(chosen), own) for chosen, own in adjusted if chosen.any()]
 
-    def fingerprints(self) -> dict[str, str]:
-        return self._model.fingerprints() | digest_of_readings(self._plan.readings, self._plan.now)
-
     def solver(self, settings: SolverSettings, announce: Announce) -> RoutedSolver:
         stages = [form.solver(settings, announce) for form in self._gauged]
         probes = [form.solver(settings, announce) if form else None for form in self._probes]
@@ -178,14 +177,12 @@ class RoutedForm(CorrectedForm):
 
     def additions(self, run: Finished) -> Additions:
         assert isinstance(solver := run.solver, RoutedSolver)
-        plan, inputs = self._plan, solver.corrections(run.medians, 1)[0]
+        plan, (modelled, _, inputs) = self._plan, solver.corrections(run.medians, 1)
         if self._rivers:
-            added = self._rivers[-1].additions(replace(run, solver=solver.rivers[-1], medians=inputs[-1]))
+            added = self._rivers[-1].additions(replace(run, solver=solver.rivers[-1], medians=inputs))
         else:
-            added = self._gauged[-1].of_the_model(replace(run, solver=solver.stages[-1], medians=inputs[-2]))
+            added = self._gauged[-1].of_the_model(replace(run, solver=solver.stages[-1], medians=modelled[-1].inputs))
         if plan.now is None:
             return added
-        updates = [own for stage, values in zip(solver.stages, inputs, strict=False) for own in stage.updates(values)]
-        report, warnings = describe_updates(plan.now, plan.observation, updates)
-        warnings += unreached(plan.places, plan.reached_by_readings(), plan.readings)
-        return replace(added, report=added.report | {"now": report}, warnings=[*added.warnings, *warnings])
+        updates = [update for stage, own in zip(solver.stages, modelled, strict=True) for update in stage.updates(own)]
+        return self._with_updates(added, updates, plan.places, plan.reached_by_readings())

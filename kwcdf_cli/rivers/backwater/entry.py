@@ -131,6 +131,10 @@ def _load_segment(tree: Tree, sections: Sections, given: Given, extremes: Any, s
         w[i, at.DROP] = slope * cells[i, at.ABOVE_FACE] + w[i + 1, at.SLOPE] * cells[i, at.BELOW_FACE]
         w[i, at.BEND] = w[i, at.DROP] * cells[i, at.INVERSE_DISTANCE] - slope
         w[i, at.STEEPENING] = where(own * following > 0, following / own, 1.0)
+        own, following = w[i, at.PARTS + at.FACTOR], w[i + 1, at.PARTS + at.FACTOR]
+        contrast, below = where(own * following > 0, own / following, 1.0), cells[i, at.BELOW_FACE]
+        w[i, at.OWN_TO_FACE] = 1 / sqrt(1 + below * cells[i, at.INVERSE_DISTANCE] * (contrast * contrast - 1))
+        w[i, at.NEXT_TO_FACE] = contrast * w[i, at.OWN_TO_FACE]
     w[ghost, at.DEPTH] = FILM
     wet_ghost(w, sections, ghost)
     film = w[ghost, at.CONVEYANCE] * sqrt(larger(w[ghost, at.SLOPE], _FLATTEST))

@@ -103,12 +103,18 @@ def _slope(w: Table, cells: ndarray, i: int, central_share: Lanes) -> Lanes:
 
 
 @inlined
+def _at_face(w: Table, i: int) -> tuple[Lanes, Lanes]:
+    """The conveyances on both sides. Losses of head add up, so a mean of unlike roughnesses would be too smooth."""
+    return w[i, at.CONVEYANCE] * w[i, at.OWN_TO_FACE], w[i + 1, at.CONVEYANCE] * w[i, at.NEXT_TO_FACE]
+
+
+@inlined
 def find_fall(w: Table, cells: ndarray, i: int) -> None:
     """The first half of a diffusive face: its v, and the weight of each cell's conveyance.
 
     The halves are separate loops, since a processor overlaps the cells of two short loops better than of one long one.
     """
-    own, following, depth, drop = w[i, at.CONVEYANCE], w[i + 1, at.CONVEYANCE], w[i, at.DEPTH], w[i, at.DROP]
+    (own, following), depth, drop = _at_face(w, i), w[i, at.DEPTH], w[i, at.DROP]
     fall = drop + (depth - w[i + 1, at.DEPTH])
     is_steep = fall > CENTRAL_FALL * depth
     inverse_fall = w[i, at.INVERSE_FALL] = where(is_steep, 1 / fall, 0.0)
@@ -131,7 +137,8 @@ def _diffusive_face(w: Table, cells: ndarray, i: int, is_last: bool, arriving: L
     """The second half: the blended flux and its derivatives."""
     own, following, inverse_distance = w[i, at.CONVEYANCE], w[i + 1, at.CONVEYANCE], cells[i, at.INVERSE_DISTANCE]
     v, own_part, inverse_fall, bend = w[i, at.ROOT_FALL], w[i, at.OWN_PART], w[i, at.INVERSE_FALL], w[i, at.BEND]
-    central_share, central = _blend(w, i, inverse_fall), own + own_part * (following - own)
+    above, below = _at_face(w, i)
+    central_share, central = _blend(w, i, inverse_fall), above + own_part * (below - above)
     upwind_share, v_rate = 1 - central_share, 1 / (2 * abs(v) + _STILL)
     next_v = v + (_slope(w, cells, i, central_share) - v * (abs(v) + _STILL)) * v_rate
 
@@ -140,8 +147,8 @@ def _diffusive_face(w: Table, cells: ndarray, i: int, is_last: bool, arriving: L
         by_own, by_next, by_arriving, constant = _upwind(w, cells, i, is_last, v, arriving, since)
     upwind = by_own * own + by_next * following
     carried = central_share * central + upwind_share * upwind
-    own_weight = central_share * 2 * (1 - own_part) * (1 - own_part) + upwind_share * by_own
-    next_weight = central_share * 2 * own_part * own_part + upwind_share * by_next
+    own_weight = central_share * 2 * (1 - own_part) * (1 - own_part) * w[i, at.OWN_TO_FACE] + upwind_share * by_own
+    next_weight = central_share * 2 * own_part * own_part * w[i, at.NEXT_TO_FACE] + upwind_share * by_next
     by_slope = carried * v_rate
     by_blend = (v * (central - upwind) + by_arriving * arriving - constant + by_slope * bend) * inverse_fall
     by_level = larger(by_slope * inverse_distance - by_blend * central_share, 0.0)

@@ -43,6 +43,8 @@ BED_SLOPE, BED_SOIL, BED_FACTORS = 0, 1, 3
     BEND,  # The bed's slope across the face, less the cell's own.
     ROOT_SLOPE,  # From conveyance to uniform flow; 0 where the bed does not fall.
     STEEPENING,  # The next cell's ROOT_SLOPE over this one's.
+    OWN_TO_FACE,  # With the next, what turns each cell's conveyance into one with the mean resistance across the face.
+    NEXT_TO_FACE,
     AREA,  # Negative for a moment where more could be lost than there is.
     ABOUT,  # The area about which the last iteration was linear.
     DEPTH,
@@ -74,7 +76,7 @@ BED_SLOPE, BED_SOIL, BED_FACTORS = 0, 1, 3
     FLOOR_WIDTH,
     FLOOR_WIDENING,
     PARTS,  # From here on, for each part of the section: its loaded layer's columns, with FACTOR for the first.
-) = range(36)
+) = range(38)
 CHANGE, CHANGE_BY_NEXT, FLOW_ALONE, FLOW_BY_NEXT = FREE_FLOW, BY_OWN, BY_NEXT, BY_ARRIVING  # In the elimination.
 ROOT_FALL, OWN_PART, INVERSE_FALL = FREE_FLOW, BY_OWN, BY_NEXT  # Between the two halves of a face.
 FACTOR, PART_ROWS = 0, 6

@@ -46,7 +46,9 @@ def _most_work(tolerance: float, lone: bool) -> float:
 class Refinement:
     """The passes of one experiment. Level n has 2**n times the cells and steps of the plan."""
 
-    def __init__(self, routing: Routing) -> None:
+    def __init__(self, routing: Routing, planner: "Refinement | None" = None) -> None:
+        """With a `planner`, it takes that one's plan."""
+        self._planner = planner
         self.routing, self._typical, settings = routing, routing.request.typical, routing.request.settings
         size = max(routing.needed.sum() / _LARGE, (routing.needed & routing.network.is_basin).sum() / _MANY_BASINS, 1)
         self._most_work = size * _most_work(settings.tolerance, settings.lone)
@@ -59,6 +61,8 @@ class Refinement:
 
     @cached_property
     def start(self) -> Start:
+        if self._planner:
+            return self._planner.start
         return plan_for(self.routing, self._batch, _PLANNED_SHARE * self._most_work)
 
     def layouts(self, level: int) -> list[Any]:
@@ -95,8 +99,9 @@ class Refinement:
         return next(self._from_the_coarsest(self._typical, np.arange(1), self._batch))
 
     def solve(self, values: Values, count: int) -> Iterator[LastPasses]:
-        if self.routing.network.is_one_kinematic_reach:
-            yield from self.one_pass(values, count, 1)
+        level = 1 if self.routing.network.is_one_kinematic_reach else self.routing.request.settings.level
+        if level is not None:
+            yield from self.one_pass(values, count, level)
             return
         if count == 1 and all(np.array_equal(values[name], own) for name, own in self._typical.items()):
             yield self._typical_passes
@@ -105,7 +110,7 @@ class Refinement:
             yield from self._from_the_coarsest(values, rows, batch)
 
     def one_pass(self, values: Values, count: int, level: int) -> Iterator[LastPasses]:
-        """In place of `solve`, where every part bounds its own error."""
+        """With no check of its error."""
         for rows, batch in self._chunks(values, np.arange(count), level):
             found = self.route(batch, level, self.start.least)
             yield LastPasses(rows, found, found, np.ones(len(rows), dtype=bool))

@@ -24,6 +24,7 @@ from kwcdf_cli.symbols.observation import Observation
 
 _ERROR = "Halving its cells moves a value by up to {error} of the largest."
 _CHOOSING = SolverSettings(tolerance=GRID_TOLERANCE)
+_PLANNING = SolverSettings(tolerance=0.1)  # Gives the coarsest of the fixed grids.
 _Table = tuple[type[Part], ...]
 
 
@@ -56,10 +57,11 @@ class Router:
         if not network.is_one_kinematic_reach:
             # The last pass but one is the coarser solve, so both settings share their passes.
             settings = replace(settings, tolerance=settings.asked_tolerance, coarsened=False)
+        planner = None if settings.level is None else self.refinement(network, table, _PLANNING, announce)
         with self._lock:
             if (key := (network is self.network, table, settings)) not in self._refinements:
                 routing = Routing(network, self.observation, self.typical, settings, announce, table)
-                self._refinements[key] = Refinement(routing)
+                self._refinements[key] = Refinement(routing, planner)
             return self._refinements[key]
 
     def _routed(self, settings: SolverSettings, announce: Announce) -> list["Routed"]:
@@ -122,7 +124,7 @@ class Routed(Scheme):
         if not self.is_used():
             return attempt
         routing, passes = self.refinement.routing, self.refinement.solve(values, count)
-        if all(part.bounds_its_error for part in routing.parts):
+        if all(part.bounds_its_error for part in routing.parts) and self._settings.level is None:
             passes = self.refinement.one_pass(values, count, 0 if coarsened else 1)
         for last in passes:
             chosen = last.coarse if coarsened else last.fine
