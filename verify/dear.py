@@ -9,11 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from kwcdf_cli.config.study.numerics import LADDER
 from kwcdf_cli.estimators.interface import Question
-from kwcdf_cli.estimators.multilevel.shortened import estimate_thriftily
+from kwcdf_cli.estimators.multilevel.shortened import estimate_multilevel
 from kwcdf_cli.estimators.plan import DEFAULT_SAMPLES, Sampling
-from kwcdf_cli.numerics.settings import GRID_TOLERANCE
+from kwcdf_cli.numerics.settings import GRID_TOLERANCE, LADDER
 from verify.events import Function
 
 SHAPES = {
@@ -26,8 +25,6 @@ SHAPES = {
 class Dear(Function):
     """`solve` takes normals and a tolerance, and `work` gives the nominal seconds of one solve at a tolerance."""
 
-    own_tolerance = GRID_TOLERANCE
-
     def __init__(self, solve, work, dimension, tolerances=LADDER):
         self.solve, self.work, self.tolerances, self.tolerance = solve, work, tolerances, GRID_TOLERANCE
         self.spent = 0.0
@@ -37,12 +34,16 @@ class Dear(Function):
         self.spent += len(normals) * self.work(self.tolerance)
         return super().__call__(normals)
 
-    def trial(self, normals, tolerance):
+    def _tolerance_at(self, level):
+        return GRID_TOLERANCE if level is None else self.tolerances[level]
+
+    def trial(self, normals, level):
+        tolerance = self._tolerance_at(level)
         self.spent += len(normals) * self.work(tolerance)
         return self.solve(normals, tolerance).reshape(len(normals), -1), np.full(len(normals), self.work(tolerance))
 
-    def shorten(self, tolerance, solves):
-        self.tolerance = tolerance
+    def shorten(self, level, solves):
+        self.tolerance = self._tolerance_at(level)
 
 
 def random_problem(seed):
@@ -80,7 +81,7 @@ def score(seed, chance, effort=1.0):
     g, shape = random_problem(seed)
     level, scores = float(shape(-ndtri(chance))), np.linspace(-9, 9, 20001)
     sampling = Sampling("auto", DEFAULT_SAMPLES, seed, effort=effort)
-    law = estimate_thriftily(g, sampling, [Question(thresholds=(level,))]).law(0)
+    law = estimate_multilevel(g, sampling, [Question(thresholds=(level,))]).law(0)
     answer = law.answer(np.array([level]), np.array([0.95]))
     (exceedance,), (stderr,) = answer.sides[1:]
     mean = np.average(shape(scores), weights=np.exp(-(scores**2) / 2))

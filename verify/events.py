@@ -35,7 +35,8 @@ class Function:
     second_opinion = __call__
 
     def keep(self, batches, tolerated):
-        values = np.vstack([self(batch) for batch in batches])
+        self.normals = np.vstack([self.normals, normals := np.vstack(list(batches))])
+        values = self(normals)
         self.values = np.vstack([self.values, values])
         return values
 
@@ -43,7 +44,10 @@ class Function:
         return self.values[:, output]
 
     def discard(self):
-        self.values = np.empty((0, self.outputs))
+        self.values, self.normals = np.empty((0, self.outputs)), np.empty((0, self.dimension))
+
+    def kept_normals(self):
+        return np.arange(len(self.normals)), self.normals
 
     def check_failures(self, mass, limit=1e-4):
         if mass > limit:

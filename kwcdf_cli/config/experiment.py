@@ -13,8 +13,9 @@ import yaml
 
 from kwcdf_cli.config.keys import keys_of
 from kwcdf_cli.config.language import document
+from kwcdf_cli.config.language.amounts import shown_otherwise
 from kwcdf_cli.config.language.clock import Clock
-from kwcdf_cli.config.language.dimensions import BARE, Dimension, of_measure
+from kwcdf_cli.config.language.dimensions import BARE, Dimension, Unitless, of_file
 from kwcdf_cli.config.language.document import Entry
 from kwcdf_cli.config.language.names import check_name
 from kwcdf_cli.config.parameters.curves import is_curve, read_curve
@@ -45,7 +46,7 @@ from kwcdf_cli.equations.equation_form import EquationForm
 from kwcdf_cli.equations.problem import Problem, System
 from kwcdf_cli.estimators.interface import Question
 from kwcdf_cli.estimators.plan import Sampling
-from kwcdf_cli.files.series.record import Wide
+from kwcdf_cli.files.series.record import Record
 from kwcdf_cli.form import Adjustments, Form
 from kwcdf_cli.inputs.distributions import Distribution
 from kwcdf_cli.inputs.fields import Field
@@ -166,9 +167,9 @@ class Experiment:
 
     @property
     def tolerances(self) -> list[float]:
-        """Those that a shortened run may use, the loosest first. One that was stated is the only one."""
+        """Those of the fixed grids that a shortened run may use. A tolerance that was stated allows none."""
         is_default = self.solver.tolerance == GRID_TOLERANCE and not self.states_tolerance
-        return list(LADDER) if is_default and self.form.chooses_grid else [self.solver.tolerance]
+        return list(LADDER) if is_default and self.form.chooses_grid else []
 
     @property
     def open_config(self) -> str:
@@ -221,7 +222,8 @@ class _Reader:
         self.has_now = self.section("now").value is not None
         self.series_read: dict[str, str] = {}
         self.warnings: list[str] = []
-        self.distributions = Distributions(self.given, path.parent)
+        self.ambiguous = shown_otherwise(self.section("units"))
+        self.distributions = Distributions(self.given, path.parent, bool(self.ambiguous))
         self.dimensions = dict(self.distributions.dimensions)
 
     def open_file(self, name: str, entry: Entry) -> None:
@@ -249,7 +251,7 @@ class _Reader:
         random = [p for p in parameters.values() if isinstance(p, Random)]
         sampling = read_sampling(self.section("sampling"), random, observation.outputs)
         observed = {name: self.form.measures[name] for name in observation.quantities}
-        levels = observe.read_thresholds(self.observe.get("thresholds"), observed, self.clock)
+        levels = observe.read_thresholds(self.observe.get("thresholds"), observed, self.clock, self.ambiguous)
         quantiles = observe.read_quantiles(self.observe.get("quantiles"))
         periods = observe.read_return_periods(self.observe.get("return_periods"))
         shared = len(set(levels.values())) == 1
@@ -317,7 +319,7 @@ class _Reader:
                 )
                 self.warnings += warnings
                 for own in self.series[name].chain:
-                    self.note(own.wide)
+                    self.warnings += own.wide.warnings
         parameters, warnings = order_members(parameters, self.series)
         self.warnings += warnings
         return parameters
@@ -326,8 +328,7 @@ class _Reader:
         if is_curve(entry):
             if not self.form.in_si:
                 entry.value["along"].refuse("an equation has no such coordinate", f"Use one of {', '.join(spans)}.")
-            curve, measure = read_curve(entry, self.path.parent, self.warnings)
-            self.dimensions[name] = of_measure(measure)
+            curve, self.dimensions[name] = read_curve(entry, self.path.parent, bool(self.ambiguous), self.warnings)
             return curve
         p = read_parameter(entry, spans, self.clock, self.distributions.read.get(name))
         along_reach = isinstance(p, Field) and p.along == "x"
@@ -335,19 +336,16 @@ class _Reader:
             return copied(entry, p, self.form.users(name), list(self.form.reaches.values()))
         return p
 
-    def note(self, wide: Wide) -> None:
-        self.warnings += wide.warnings
-        if self.form.in_si and not (record := wide.first).unit:
-            self.warnings.append(
-                f"{record.path.name} states no unit for column {record.column}, so it is taken as SI. "
-                "Add 'unit: ...' to be sure."
-            )
+    def unitless(self, records: list[Record]) -> Unitless | None:
+        lacking = (Unitless(own.path.name, own.column, bool(self.ambiguous)) for own in records if not own.unit)
+        return next(lacking, None)
 
     def dimension(self, name: str) -> Dimension:
         if not self.form.in_si:
             return BARE
         if name in self.series:
-            return of_measure(self.series[name].measure, from_file=not self.series[name].wide.first.totals)
+            own = self.series[name]
+            return of_file(own.measure, self.unitless(own.records), may_be_amounts=not own.wide.first.totals)
         return self.dimensions[name] if name in self.dimensions else dimension_of(self.given[name])
 
     def gauge(self, entry: Entry, observation: Observation, parameters: dict[str, Parameter]) -> Measured:
@@ -367,7 +365,9 @@ class _Reader:
             wide = self.series[name].wide
         if (record := wide.first).dates and not self.clock.start:
             entry.refuse("its dates need a moment for t = 0", "Add a top-level 'start: 2020-03-19T18:00'.")
-        self.note(wide)
+        self.warnings += wide.warnings
+        if self.form.in_si and (unitless := self.unitless([record])):
+            unitless.report(entry, self.warnings)
         note_daily_values(record, keys or self.series[entry.value].keys, self.warnings)
         rows, intervals = measured_rows(
             record, self.clock, 0.0 if self.has_now else observation.times[0], observation.times[-1]

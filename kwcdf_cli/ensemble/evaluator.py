@@ -1,29 +1,28 @@
 """g as the estimators see it: counted, spread over workers, remembered for a resume, and kept for the result."""
 
+import zlib
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from kwcdf_cli.ensemble.cache import Solves
-from kwcdf_cli.ensemble.grid_checks import GridChecks
 from kwcdf_cli.ensemble.response import Batch, Response
 from kwcdf_cli.ensemble.workers import Pending, Workers
 from kwcdf_cli.errors import ComputationError
-from kwcdf_cli.estimators.draws.designs import DESIGNS
+from kwcdf_cli.estimators.constants import MOST_VALUES
 from kwcdf_cli.estimators.interface import TOLERATED_FAILURE
 from kwcdf_cli.numerics.lanes import LANES
 from kwcdf_cli.numerics.outcomes import FAILURES
 from kwcdf_cli.numerics.settings import SolverSettings
 from kwcdf_cli.store.checkpoint import row_keys
-from kwcdf_cli.store.rows import Rows
+from kwcdf_cli.store.rows import Rows, row_chunks
 
 _BATCH_SECONDS = 0.25  # The length of a piece of work, for each vector lane. An interrupt loses about so much.
 _BATCH_VALUES = 2**19  # 4 MB of normals and outputs.
-_REMEMBERED = 256  # Realisations whose normals are kept, to be compared with a closed form.
+_THINNING, _CORRECTED_AT_ONCE = 7, 1024
 _RECALL_SECONDS = 1e-2  # Taken as the cost of a solve while all of them come from a checkpoint.
 _QUEUED_EACH = 4  # Pieces waiting for each worker after the first.
 _WORTH_SHARING = 0.002  # Seconds of work below which a second thread costs more than it saves.
@@ -71,23 +70,37 @@ class Evaluator:
         """Those of its solves: the config's, until the run is shortened."""
         self.planned: int | None = None
         """The solves that a shortened run expects to make."""
-        self.trials: Counter[tuple[float, int]] = Counter()
-        """The solves of a shortened run's pilot and twins, by tolerance and scheme."""
-        self.reused_trials = 0
-        self._on_grid = np.array([scheme.on_grid for scheme in response.solver.schemes])
-        # The plain designs report the error of sampling alone, and a lone solve has no probability to move.
-        checks_thresholds = self.dimension and response.experiment.sampling.method not in DESIGNS
-        questions = response.experiment.questions if checks_thresholds else []
-        self.grid_checks = GridChecks(workers, self._own.other_resolution(), questions)
+        self.trials = self.reused_trials = 0
+        """The solves of a shortened run's pilot and twins."""
         self.discard()
 
     def discard(self) -> None:
         self.ensemble = Rows(self.outputs, self._folder)
-        self.first_normals = np.empty((0, self.dimension))
+        self._normals, self._stride = [np.empty((0, self.dimension))], 1
         self._kept: list[tuple[np.ndarray, ...]] = []
 
     def kept(self, output: int) -> np.ndarray:
         return self.ensemble.column(output)
+
+    def kept_rows(self, rows: np.ndarray) -> np.ndarray:
+        return self.ensemble.array()[rows]
+
+    def kept_normals(self) -> tuple[np.ndarray, np.ndarray]:
+        self._normals = [np.vstack(self._normals)]
+        return np.arange(0, self.ensemble.count, self._stride), self._normals[0]
+
+    def _remember(self, normals: np.ndarray, first_row: int) -> None:
+        """Keeps the normals of every so many rows. The stride is odd, so that it has no rhythm of a Sobol sequence."""
+        self._normals.append(normals[-first_row % self._stride :: self._stride].copy())
+        while (first_row + len(normals)) // self._stride * self.dimension > MOST_VALUES // 2:
+            self._normals, self._stride = [np.vstack(self._normals)[::_THINNING].copy()], _THINNING * self._stride
+
+    def correct(self, corrected: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> None:
+        """Replaces the ensemble's values, as `Estimate.corrected` says."""
+        old, self.ensemble = self.ensemble, Rows(self.outputs, self._folder)
+        blocks = np.array_split(np.arange(self.outputs), self.outputs // _CORRECTED_AT_ONCE + 1)
+        for _, chunk in row_chunks(old.array()):
+            self.ensemble.append(np.hstack([corrected(some, chunk[:, some].T).T for some in blocks]))
 
     def kept_details(self) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
         """By realisation of the ensemble: its key, its scheme and its scalar inputs."""
@@ -100,32 +113,32 @@ class Evaluator:
         return np.vstack([solved.batch.values for solved in self._counted([normals], self.settings)])
 
     def second_opinion(self, normals: np.ndarray) -> np.ndarray:
-        return np.vstack([solved.batch.values for solved in self._counted([normals], self._own.other_resolution())])
+        return np.vstack([solved.batch.values for solved in self._counted([normals], self.settings.other_resolution())])
+
+    def solved_again(self, normals: np.ndarray, finer: bool, other: bool) -> tuple[np.ndarray, float]:
+        settings = self.settings.finer() if finer else self.settings
+        pieces = self._solve([normals], settings.other_resolution() if other else settings)
+        return np.vstack([solved.batch.values for solved in pieces]), settings.tolerance
 
     @property
     def tolerances(self) -> list[float]:
         return self.response.experiment.tolerances
 
-    @property
-    def own_tolerance(self) -> float:
-        return self._own.tolerance
-
-    def trial(self, normals: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray | None]:
-        pieces = list(self._solve([normals], replace(self._own, tolerance=tolerance)))
-        self.trials.update((tolerance, scheme) for solved in pieces for scheme in solved.batch.scheme.tolist())
+    def trial(self, normals: np.ndarray, level: int | None) -> tuple[np.ndarray, np.ndarray]:
+        pieces = list(self._solve([normals], self._own.at_level(level)))
+        self.trials += len(normals)
         self.reused_trials += sum(solved.reused for solved in pieces)
         seconds = 1e-6 * np.concatenate([solved.batch.work for solved in pieces])
-        return np.vstack([solved.batch.values for solved in pieces]), None if np.isnan(seconds).any() else seconds
+        return np.vstack([solved.batch.values for solved in pieces]), seconds
 
-    def shorten(self, tolerance: float, solves: int) -> None:
-        self.settings, self.planned = replace(self._own, tolerance=tolerance), solves
+    def shorten(self, level: int | None, solves: int) -> None:
+        self.settings, self.planned = self._own.at_level(level), solves
 
     def keep(self, batches: Iterable[np.ndarray], tolerated: float) -> np.ndarray:
         first, failed = self.ensemble.count, 0
         for normals, keys, batch, _ in self._counted(batches, self.settings):
+            self._remember(normals, self.ensemble.count)
             self.ensemble.append(batch.values)
-            if len(self.first_normals) < _REMEMBERED:
-                self.first_normals = np.vstack([self.first_normals, normals])[:_REMEMBERED]
             self._kept.append((keys, batch.scheme, *self.response.inputs.realise_scalars(normals).values()))
             failed += int(np.count_nonzero(batch.outcome))
             if failed > tolerated:
@@ -155,10 +168,6 @@ class Evaluator:
             normals, _, batch, reused = solved
             self.solves, self.reused = self.solves + len(normals), self.reused + reused
             self.scheme_counts.update(dict(enumerate(np.bincount(batch.scheme[batch.outcome == 0]).tolist())))
-            if settings == self._own and len(
-                rows := np.flatnonzero(self._on_grid[batch.scheme] & (batch.outcome == 0))
-            ):
-                self.grid_checks.note(normals[rows], batch.values[rows])
             if settings == self.settings and batch.outcome.any():
                 self._note_failures(normals[batch.outcome != 0], batch.outcome[batch.outcome != 0])
             self._progress(self.solves)
@@ -166,9 +175,7 @@ class Evaluator:
 
     def _salt(self, settings: SolverSettings) -> np.uint64:
         """Keeps apart the keys of the same normals at different resolutions."""
-        if settings in (self._own, self._own.other_resolution()):
-            return np.uint64(settings != self._own)
-        return np.float64(settings.tolerance).view(np.uint64)
+        return np.uint64(0 if settings == self._own else zlib.crc32(repr(settings).encode()))
 
     def _solve(self, batches: Iterable[np.ndarray], settings: SolverSettings) -> Iterator[_Solved]:
         """Piece by piece and in order."""

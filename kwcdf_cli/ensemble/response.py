@@ -9,6 +9,7 @@ import numpy as np
 from kwcdf_cli.config.experiment import Experiment
 from kwcdf_cli.form import Solver
 from kwcdf_cli.numerics.settings import SolverSettings
+from kwcdf_cli.symbols.coefficients import Values
 
 
 class Batch(NamedTuple):
@@ -42,18 +43,19 @@ class Response:
         return max(solver.compile_seconds for solver in list(self._solvers.values()))
 
     def __call__(self, normals: np.ndarray, settings: SolverSettings | None = None) -> Batch:
-        """A solve that fails at a looser tolerance than the config's is made again at that."""
+        """A solve that fails on a fixed grid is made again at the config's own tolerance."""
         own = self.experiment.solver
-        batch = self._solved(normals, settings or own)
-        if settings and settings.tolerance > own.tolerance and (failed := batch.outcome != 0).any():
-            again = self._solved(normals[failed], own)
+        batch = self.solved(normals, settings or own)
+        if settings and settings.level is not None and (failed := batch.outcome != 0).any():
+            again = self.solved(normals[failed], own)
             for whole, part in zip(batch, again._replace(work=again.work + batch.work[failed]), strict=True):
                 whole[failed] = part
         return batch
 
-    def _solved(self, normals: np.ndarray, settings: SolverSettings) -> Batch:
+    def solved(self, normals: np.ndarray, settings: SolverSettings, replaced: Values | None = None) -> Batch:
+        """`replaced` has other values for some parameters."""
         with np.errstate(all="ignore"):
-            values = self.inputs.realise(normals)
+            values = self.inputs.realise(normals) | (replaced or {})
             solution = self.solver_at(settings).solve(values, len(normals))
         outputs, observation = solution.values.reshape(len(normals), -1), self.experiment.observation
         for gauge in self.experiment.gauges if self.experiment.as_gauged else []:

@@ -19,9 +19,10 @@ from itertools import islice
 import numpy as np
 from scipy.special import ndtr
 
-from kwcdf_cli.estimators.constants import FEW_AXES, NEGLIGIBLE
+from kwcdf_cli.estimators.constants import FEW_AXES, MANY_OUTPUTS, NEGLIGIBLE
 from kwcdf_cli.estimators.draws.designs import sobol
 from kwcdf_cli.estimators.interface import Estimate, Model, Question
+from kwcdf_cli.estimators.laws.columns import sample_blocks
 from kwcdf_cli.estimators.laws.law import replicate_error
 from kwcdf_cli.estimators.laws.sample import FEWEST_HITS, Sample
 
@@ -122,5 +123,6 @@ def sobol_indices(
         replicate=replicate,
         failed_mass=float(failed),
         law=lambda output: Sample(g.kept(output), weight, replicate),
+        blocks=sample_blocks(g.kept, weight, replicate) if g.outputs > MANY_OUTPUTS else None,
     )
     return Indices(targets, *found), estimate

@@ -1,6 +1,6 @@
 """All that an estimator sees of a model, and what it gives back."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -30,6 +30,9 @@ class Model(Protocol):
     def kept(self, output: int) -> np.ndarray:
         """One output of the whole stored ensemble."""
 
+    def kept_normals(self) -> tuple[np.ndarray, np.ndarray]:
+        """Some rows from all over the stored ensemble, and their normals. If memory allows, that is every row."""
+
     def discard(self) -> None:
         """Empty the stored ensemble."""
 
@@ -40,22 +43,27 @@ class Model(Protocol):
         """End the run if the probability of the failed solves is above the limit."""
 
 
+class Checkable(Model, Protocol):
+    """A g whose stored realisations can be solved again. Those solves are not among `solves`."""
+
+    def kept_rows(self, rows: np.ndarray) -> np.ndarray: ...
+
+    def solved_again(self, normals: np.ndarray, finer: bool, other: bool) -> tuple[np.ndarray, float]:
+        """The values and their tolerance: at a `finer` one or at its own, and as the second opinion of that or not."""
+
+
 class Adjustable(Model, Protocol):
-    """A g that may be solved more loosely, and so more cheaply."""
+    """A g that may be solved on fixed grids, or levels. A level of None is its own choice, at its own tolerance."""
 
     @property
     def tolerances(self) -> Sequence[float]:
-        """Those that may be used, the loosest first."""
+        """By level, that to which its data are sampled. It is empty if there are no levels."""
 
-    @property
-    def own_tolerance(self) -> float:
-        """That of a run which is not shortened."""
+    def trial(self, normals: np.ndarray, level: int | None) -> tuple[np.ndarray, np.ndarray]:
+        """The values, and the work of each in nominal seconds or NaN. These are not among `solves`."""
 
-    def trial(self, normals: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray | None]:
-        """The values, and the work of each in nominal seconds if that is counted. These are not among `solves`."""
-
-    def shorten(self, tolerance: float, solves: int) -> None:
-        """From now on solve at this tolerance, about so many times."""
+    def shorten(self, level: int | None, solves: int) -> None:
+        """From now on it solves at this level, until about so many solves are made."""
 
 
 class Aside:
@@ -81,6 +89,9 @@ class Aside:
     def kept(self, output: int) -> np.ndarray:
         return self._values[:, self._held.index(output)]
 
+    def kept_normals(self) -> tuple[np.ndarray, np.ndarray]:
+        raise TypeError("a private ensemble has no twins")
+
     def discard(self) -> None:
         self._values = self._values[:0]
 
@@ -101,6 +112,13 @@ class Question:
     """Whether it is one of many like outputs, as the times of a hydrograph are."""
 
 
+def focus_of(questions: Sequence[Question]) -> list[int]:
+    """The outputs that were asked about: those with thresholds, or else those outside any series, or else all."""
+    asked = [output for output, question in enumerate(questions) if question.thresholds]
+    alone = [output for output, question in enumerate(questions) if not question.in_series]
+    return asked or alone or list(range(len(questions)))
+
+
 def some_of(outputs: Sequence[int]) -> list[int]:
     """An even selection, few enough to be watched."""
     return list(outputs[:: -(-len(outputs) // WATCHED_OUTPUTS) or 1])
@@ -110,16 +128,14 @@ def some_of(outputs: Sequence[int]) -> list[int]:
 class Shortening:
     """What a run that chose its own budget did."""
 
-    loose: float
-    """The tolerance of the stored ensemble."""
-    tight: float
-    """The tolerance to which the distributions are corrected."""
+    loose: int | None
+    """The level of the sample."""
+    tight: int | None
+    """The level to which its values are corrected."""
     twins: int
     """The realisations that were solved at both."""
     work: float
     """In nominal seconds."""
-    last_change: np.ndarray | None = None
-    """By output, the most that a twin moved between `tight` and the next looser tolerance."""
 
 
 @dataclass(frozen=True)
@@ -135,3 +151,9 @@ class Estimate:
     direction: np.ndarray | None = None
     warnings: list[str] = field(default_factory=list)
     shortening: Shortening | None = None
+    blocks: Callable[[range], Iterator[tuple[np.ndarray, Law]]] | None = None
+    """Gives the same sooner for many outputs: some of them at a time, and their laws along a first axis."""
+    corrected: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
+    """If the laws are not those of the ensemble's own values: corrects those of some outputs, along a first axis."""
+    solver_error: np.ndarray | None = None
+    """By output, the largest that a twin showed."""

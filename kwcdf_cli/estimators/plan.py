@@ -27,9 +27,10 @@ from kwcdf_cli.estimators.draws.designs import DESIGNS
 from kwcdf_cli.estimators.draws.mixed import Layout, MixedDraws
 from kwcdf_cli.estimators.draws.plain import Draws
 from kwcdf_cli.estimators.draws.proposal import Proposal, guard, scaled
-from kwcdf_cli.estimators.exploration.gradients import PILOT_SOLVES, STEP, solver_error, steepest_direction
+from kwcdf_cli.estimators.exploration.gradients import PILOT_SOLVES, solver_error, steepest_direction
 from kwcdf_cli.estimators.exploration.scouts import WIDTHS, send_scouts
-from kwcdf_cli.estimators.interface import Aside, Estimate, Model, Question, some_of
+from kwcdf_cli.estimators.interface import Aside, Estimate, Model, Question, focus_of, some_of
+from kwcdf_cli.estimators.laws.columns import sample_blocks
 from kwcdf_cli.estimators.laws.law import ORDINARY_QUANTILES, DirectLaw, Law, body_errors
 from kwcdf_cli.estimators.laws.sample import Sample, Search
 from kwcdf_cli.estimators.lines.blocks import Blocks
@@ -48,6 +49,7 @@ LEAST_SHARE = 1024
 _LEAST_SOLVES = {"one input": 16, "lines": 128, "auto": 512}  # With fewer, planning costs more than it gains.
 _PLANNED_FOR_TOLERANCE = 8192  # A run that may stop early takes its shares from a budget no larger than this.
 _EXPLORATION_SHARE = 0.08  # Of the budget, for the scouts; and at most as much again for the gradient.
+_LONG_SERIES = 1000  # Outputs. For more, a law of its own for each would take longer than the solves.
 _SCOUTS_PER_CHECK = 16  # For so many of them, one realisation is solved at two resolutions.
 _SEARCH_SHARE = 0.45  # Of the solves for rare levels, to adapt the importance density before the final sample.
 _PLAIN_FOR_BOUNDS = 0.36  # Of the budget. An upper bound is then within three times that of a wholly plain sample.
@@ -66,13 +68,6 @@ class Sampling:
     def is_open(self) -> bool:
         """Whether `auto` may choose the budget. A program that replaces `samples` has stated one."""
         return bool(self.effort) and self.method == "auto" and self.samples == DEFAULT_SAMPLES and not self.tolerance
-
-
-def focus_of(questions: Sequence[Question]) -> list[int]:
-    """The outputs that were asked about: those with thresholds, or else those outside any series, or else all."""
-    asked = [output for output, question in enumerate(questions) if question.thresholds]
-    alone = [output for output, question in enumerate(questions) if not question.in_series]
-    return asked or alone or list(range(len(questions)))
 
 
 def first_choice(
@@ -115,11 +110,12 @@ def estimate(g: Model, sampling: Sampling, questions: Sequence[Question], member
     if sampling.method in DESIGNS or sampling.samples < least_solves(sampling, g.dimension, g.outputs):
         draws = Draws(g, method, sampling.seed)
         return plan.finish(draws, draws.law, reason)
-    plan.measure_noise()
+    if method == "lines":
+        plan.measure_noise()
     if g.dimension == 1 and method == "lines":
         line = SingleLine(g, sampling.seed, plan.noise, FIRST_SOLVES if sampling.tolerance else sampling.samples)
         return plan.finish(line, line.law, reason)
-    plan.explore(plan.exploring, STEP)
+    plan.explore()
     return replace(plan.after_exploring(method, reason), direction=plan.direction)
 
 
@@ -144,21 +140,18 @@ class Plan:
     def exploring(self) -> int:
         return int(_EXPLORATION_SHARE * self._preparatory(self.planned))
 
-    def double_the_budget(self) -> None:
-        self.limit, self.planned = self.limit + self.planned, 2 * self.planned
-
     def measure_noise(self) -> None:
         pairs = int(np.clip(self.exploring // _SCOUTS_PER_CHECK, 1, PILOT_SOLVES))
         self.noise = solver_error(self.g, pairs, np.random.default_rng([self.sampling.seed, 0, 2]))
 
-    def explore(self, count: int, step: float) -> None:
-        """Send so many scouts, and find the steepest direction from differences over this step."""
+    def explore(self) -> None:
+        """Sends the scouts, and finds the steepest direction."""
         g = self.g
-        self.scouts = send_scouts(g, count, WIDTHS, self.sampling.seed, 5)
+        self.scouts = send_scouts(g, self.exploring, WIDTHS, self.sampling.seed, 5)
         # Plain scouts are ordinary draws, so a failure among them is far likelier than can be tolerated.
         g.check_failures(float(np.isnan(self.scouts.plain[:, 0]).mean()))
         probed = min(g.dimension, self.exploring, LEADING_INPUTS)
-        self.direction = steepest_direction(g, self.scouts, self.focus, probed, 1 / self.planned, step)
+        self.direction = steepest_direction(g, self.scouts, self.focus, probed, 1 / self.planned)
         self.targets = rare_targets(self.questions, self._scouted_law, RARE)
 
     def _scouted_law(self, output: int) -> DirectLaw:
@@ -256,7 +249,7 @@ class Plan:
             is_aimed = output in aimed_outputs
             searched = aim.searched.get(output, {}) if is_aimed else widened
             along = lines.law(output) if lines and output in focus else None
-            return draws.law(output, searched, float(self.noise[output]), is_aimed, along)
+            return draws.law(output, searched, is_aimed, along)
 
         return draws, law
 
@@ -284,6 +277,7 @@ class Plan:
                 f"The budget of {self.sampling.samples:,} solves ended with a standard error of {worst:.2g}, "
                 f"above sampling.tolerance ({tolerance:g}). Raise sampling.samples."
             )
+        is_long = self.g.outputs > _LONG_SERIES and body.method in ("sobol", "lhs", "random")
         return Estimate(
             method=body.method,
             reason=reason,
@@ -291,6 +285,7 @@ class Plan:
             replicate=body.replicate,
             law=law,
             failed_mass=body.failed_mass,
+            blocks=sample_blocks(self.g.kept, body.weight, body.replicate) if is_long else None,
             warnings=self.warnings,
         )
 

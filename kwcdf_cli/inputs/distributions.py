@@ -151,10 +151,26 @@ class Distribution:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Conditional(Distribution):
+class Dependent(Distribution):
+    needs: tuple[str, ...]
+    """The random scalars that must be drawn first."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Capped(Dependent):
+    """A distribution whose draws are lowered to a cap that depends on other scalars."""
+
+    cap: Callable[[Scalars], np.ndarray]
+
+    def from_normal(self, normal: np.ndarray, scalars: Scalars | None = None) -> np.ndarray:
+        values = super().from_normal(normal)
+        return values if scalars is None else np.minimum(values, self.cap(scalars))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Conditional(Dependent):
     """A distribution whose keys depend on other random scalars. Its `law` is a sample of its marginal, in SI."""
 
-    needs: tuple[str, ...]
     form: Form
     keys: dict[str, Callable[[Scalars], np.ndarray]]
     """Those of its form and its bounds, in its own unit."""

@@ -17,6 +17,8 @@ class Sample:
     values: np.ndarray
     weights: np.ndarray
     """They are above zero, and add up to 1."""
+    is_record: bool = False
+    """Whether the values were observed, so that the next one may lie beyond them all."""
 
     @cached_property
     def _sorted(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -6,7 +6,7 @@ from graphlib import TopologicalSorter
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from kwcdf_cli.inputs.distributions import EMPIRICAL, Conditional, Distribution, Scalars
+from kwcdf_cli.inputs.distributions import EMPIRICAL, Dependent, Distribution, Scalars
 from kwcdf_cli.inputs.empirical import Column, SharedRows
 from kwcdf_cli.inputs.fields import Field
 from kwcdf_cli.inputs.parameters import Members, Parameter, Spread, Table, one_of
@@ -118,7 +118,7 @@ class Inputs:
 
     @cached_property
     def _parents_first(self) -> list[str]:
-        needs = {name: p.needs if isinstance(p, Conditional) else () for name, p in self.scalars.items()}
+        needs = {name: p.needs if isinstance(p, Dependent) else () for name, p in self.scalars.items()}
         return list(TopologicalSorter(needs).static_order())
 
     def normals_behind(self, scalars: dict[str, np.ndarray]) -> np.ndarray:

@@ -56,8 +56,11 @@ class Members:
     def shares(self) -> np.ndarray:
         return np.ones(0 if self.paired_with else 1)
 
+    def picked(self, normals: np.ndarray) -> np.ndarray:
+        return np.minimum((ndtr(normals[:, 0]) * len(self.values)).astype(int), len(self.values) - 1)
+
     def from_normals(self, normals: np.ndarray, scalars: Scalars | None = None) -> np.ndarray:
-        return self.values[np.minimum((ndtr(normals[:, 0]) * len(self.values)).astype(int), len(self.values) - 1)]
+        return self.values[self.picked(normals)]
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from kwcdf_cli.plots.canvas import spread
-from kwcdf_cli.store.result import GRID_SMEAR, Quantity, Result
+from kwcdf_cli.store.result import Quantity, Result
 from kwcdf_cli.store.shown import Shown
 from kwcdf_cli.summary.answers import along_time, centre, chance_sentence, is_ahead, passings
 from kwcdf_cli.summary.blocks import Row
@@ -51,12 +51,12 @@ class _Chances:
 
 
 def _errors(quantity: Quantity, point: int, grid_error: float) -> np.ndarray:
-    """By level: the stored standard error, widened for the solver's own error as that of a stated threshold is."""
+    """By level: the stored standard error. In a result of format 4 or earlier, that may lack the solver's own."""
     level, passes, stderr = quantity.level[:, point], quantity.exceedance[:, point], quantity.stderr[:, point]
     if not grid_error:
         return stderr
     moved = [np.abs(np.interp(level + side * grid_error, level, passes) - passes) for side in (-1, 1)]
-    return np.hypot(stderr, GRID_SMEAR * np.minimum(*moved))
+    return np.maximum(stderr, np.minimum(*moved))
 
 
 def _stated_level(name: str, si: float, shown: Shown) -> float:

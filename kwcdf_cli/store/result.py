@@ -8,9 +8,6 @@ import numpy as np
 from kwcdf_cli import __version__
 
 BAND_PROBABILITIES = (0.05, 0.25, 0.5, 0.75, 0.95)
-GRID_SMEAR = 3
-"""Two grids that both smear a front differ by only about a third of their error. So the chance that their difference
-would move across a level counts this many times in the error of that level's chance."""
 DEFAULT_QUANTILES = (0.05, 0.5, 0.95)  # Those that a report has unless its config asks for others.
 
 
@@ -89,7 +86,8 @@ class Result:
     series: dict[str, np.ndarray] = field(default_factory=dict)
     """A channel's `inflow` at median inputs and its `measured` series, each as rows of (t, value)."""
     solves: dict[str, np.ndarray] = field(default_factory=dict)
-    """The `key` and `scheme` of each realisation, by which a longer run can reuse it."""
+    """The `key` and `scheme` of each realisation, by which a longer run can reuse it. A value that was corrected
+    has the key 0."""
     network: dict[str, np.ndarray] = field(default_factory=dict)
     """By reach of a network: its name as `reach`, its `length`, and as `to` the index of the next, or -1. For a
     map, it may also have `longitude` and `latitude`, or `easting` and `northing`."""

@@ -15,7 +15,7 @@ from kwcdf_cli.estimators.draws.designs import sobol
 from kwcdf_cli.estimators.interface import Model
 from kwcdf_cli.estimators.multilevel.other_studies import calibration_budget
 from kwcdf_cli.estimators.plan import estimate
-from kwcdf_cli.estimators.posterior.shapes import clustered
+from kwcdf_cli.estimators.posterior.shapes import clustered, heaviest
 from kwcdf_cli.estimators.posterior.tempering import (
     LEAST_SOLVES,
     MOST_FITTED,
@@ -44,7 +44,8 @@ _LOOSE = {True: 5e-3, False: 1e-4}  # The solver's default tolerance beside a mo
 _PUSHED = 2**15  # Draws by which a new posterior is mapped through an earlier one.
 _MOST_DRAWN_NUMBERS = 2**18  # The most floats of the weighted solves that are stored with the posterior.
 _HELD_TRIALS = 8  # Solves that test whether the normals which were not fitted matter.
-_HELD_NOTICED, _HELD_RUINOUS = 0.1, 1.0  # The variance that those add at the gauges, over that of the misfit.
+_HELD_NOTICED, _HELD_RUINOUS = 0.1, 1.0  # The variance that those add at the gauges, over that which is there anyway.
+_HELD_AGAINST = 256  # Solves that show the latter.
 
 
 def _at_the_gauges(experiment: Experiment) -> Observation:
@@ -90,7 +91,7 @@ def _repeat_warnings(experiment: Experiment, gauges: Sequence[Gauge]) -> list[st
     ]
 
 
-def _held_warnings(g: Model, inputs: Inputs, fit: Fit, likelihood: GaugeLikelihood) -> list[str]:
+def _held_warnings(g: Model, inputs: Inputs, fit: Fit, likelihood: GaugeLikelihood, is_stated: bool) -> list[str]:
     """Warns or refuses if normals that were not fitted move the gauges.
 
     With too small a budget, some normals are held at zero while fitting, and keep their prior afterwards.
@@ -102,7 +103,13 @@ def _held_warnings(g: Model, inputs: Inputs, fit: Fit, likelihood: GaugeLikeliho
     trials[:, :fitted] = fit.points[best]
     outputs = g(trials)
     moved = likelihood.whitened(outputs[~np.isnan(outputs[:, 0])]) - likelihood.whitened(fit.outputs[[best]])
-    if not (added := float(np.mean(np.square(moved)))) > _HELD_NOTICED:
+    # With a stated error, a prediction is as narrow as the posterior. Otherwise the model's own error joins it.
+    likely = heaviest(fit.weight)[:_HELD_AGAINST]
+    known = np.average(
+        np.square(likelihood.whitened(fit.outputs[likely]) - likelihood.whitened(fit.outputs[[best]])).mean(axis=1),
+        weights=fit.weight[likely],
+    )
+    if not (added := float(np.mean(np.square(moved))) / (known if is_stated else 1)) > _HELD_NOTICED:
         return []
     held = ", ".join(f"'{name}'" for name, columns in inputs.columns.items() if (columns >= fitted).any())
     remedy = "Give it fewer random values, such as one factor for many reaches."
@@ -111,10 +118,10 @@ def _held_warnings(g: Model, inputs: Inputs, fit: Fit, likelihood: GaugeLikeliho
         remedy = f"Raise sampling.samples to {needed:,} or more."
     message = (
         f"only {fitted} of {g.dimension:,} random values could be fitted, and the rest of {held} move the gauges by "
-        f"{np.sqrt(added):.2g} times their error, so the posterior would be too wide there. {remedy}"
+        f"{np.sqrt(added):.2g} times their uncertainty, so the posterior would be too wide there. {remedy}"
     )
-    if added > _HELD_RUINOUS and g.dimension <= MOST_FITTED:
-        raise InputError(f"sampling.samples: {message}")
+    if added > _HELD_RUINOUS:
+        raise InputError(f"{'sampling.samples' if g.dimension <= MOST_FITTED else 'parameters'}: {message}")
     return [message[0].upper() + message[1:].replace("would be", "is")]
 
 
@@ -225,7 +232,8 @@ def calibrate(
         budget = solves - kept_back
         budget -= _HELD_TRIALS * (fitted_normals(g.dimension, budget) < g.dimension)
         fit = fit_posterior(g, likelihood, budget, sampling.seed)
-        warnings = _repeat_warnings(experiment, gauges) + _held_warnings(g, inputs, fit, likelihood)
+        is_stated = all(isinstance(gauge, StatedGauge) for gauge in gauges)
+        warnings = _repeat_warnings(experiment, gauges) + _held_warnings(g, inputs, fit, likelihood, is_stated)
         calibrated = replace(experiment, posterior=_posterior(experiment, inputs, fit, gauges))
         medians = calibrated.parameter_inputs.medians()
         first, *further = (gauge.at_datum(medians) for gauge in calibrated.gauges)

@@ -9,7 +9,7 @@ import numpy as np
 from kwcdf_cli.config.experiment import Experiment
 from kwcdf_cli.errors import InputError
 from kwcdf_cli.estimators.indices import FEWEST_BLOCKS, SMALLEST_BLOCK, Indices
-from kwcdf_cli.estimators.multilevel.other_studies import indices_thriftily
+from kwcdf_cli.estimators.multilevel.other_studies import indices_multilevel
 from kwcdf_cli.store.result import Result
 from kwcdf_cli.store.shown import AXES
 from kwcdf_cli.studies.results.assembly import assemble
@@ -63,7 +63,7 @@ def sensitivity(
     with Study(output, threads, progress, announce, resume, scheduler) as study:
         g = study.start(experiment)
         sampling = g.response.experiment.sampling
-        indices, found = indices_thriftily(g, list(groups.values()), experiment.questions, sampling)
+        indices, found = indices_multilevel(g, list(groups.values()), experiment.questions, sampling)
         study.stop_the_clock()
         result = assemble(g, found)
         result.report["indices"] = _rows(indices, list(groups), result.report["results"])

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from kwcdf_cli.config.experiment import Experiment
-from kwcdf_cli.estimators.multilevel.shortened import estimate_thriftily
+from kwcdf_cli.estimators.multilevel.shortened import estimate_multilevel
 from kwcdf_cli.store.result import Result
 from kwcdf_cli.studies.results.assembly import assemble
 from kwcdf_cli.studies.running.study import Progress, Study, prepared
@@ -28,6 +28,6 @@ def run(
     with Study(output, threads, progress, announce, resume, scheduler) as study:
         g = study.start(weighed(prepared(experiment, output), announce))
         experiment = g.response.experiment
-        found = estimate_thriftily(g, experiment.sampling, experiment.questions, g.response.inputs.members)
+        found = estimate_multilevel(g, experiment.sampling, experiment.questions, g.response.inputs.members)
         study.stop_the_clock()
         return study.finish(assemble(g, found))

@@ -68,12 +68,7 @@ def reasons(report: dict[str, Any]) -> Iterator[str]:
         yield f"Estimator: {report['estimator']} ({report['estimator_reason']})."
     yield f"Solver: {'; '.join(f'{label} ({count:,} of the solves)' for label, count in report['solver'].items())}."
     if (shortened := report.get("shortened")) and (twins := shortened["twins"]):
-        loose, tight = shortened["loose"], shortened["tight"]
-        verb = "check" if loose == tight else f"at {tight:g} correct"
-        yield (
-            f"The solves have a tolerance of {loose:g}. {twins} repeated solves {verb} them, and the error bars cover "
-            "the solver's bias."
-        )
+        yield f"{twins} solves were repeated on finer grids, and the error bars cover the bias that those leave."
 
 
 def accuracy(report: dict[str, Any]) -> Iterator[str]:
@@ -84,7 +79,7 @@ def accuracy(report: dict[str, Any]) -> Iterator[str]:
         for row in rows:
             worst[row["quantity"]] = max(worst.get(row["quantity"], 0), row["grid_error"])
         sizes = ", ".join(f"{_size(name, error, shown)} in {shown.words(name)}" for name, error in worst.items())
-        yield f"The solver's own error, judged by a few coarser solves: up to {sizes}."
+        yield f"The solver's own error, judged by a few repeated solves: up to {sizes}."
     if errors := [row["solver_error"] for row in rows if row.get("solver_error") is not None]:
         yield f"Largest error against model.exact, in the first batch of realisations: {max(errors):.2g}."
     if "shortened" in report:

@@ -9,6 +9,7 @@ from kwcdf_cli.summary.blocks import Row
 _MOST_DIGITS = 6
 _CHANCE_DIGITS = 4
 _SMALLEST_PERCENT = 1e-4  # A smaller chance is written as 3e-07, not as a percentage.
+_SAYS_NOTHING = 0.98  # A bound.
 _ONE_IN = 0.2  # A chance below this is also given as odds.
 _MINUTE, _HOUR, _DAY = 60, 3600, 86400
 
@@ -37,8 +38,8 @@ def with_error(value: float, error: float | None) -> str:
 
 
 def error_of(row: Row, stderr: float | None) -> float:
-    """The error of one of a row's figures: that of the sampling and that of the solver's grid, taken as independent."""
-    return math.hypot(stderr or 0, row.get("grid_error", 0))
+    """The error of one of a row's figures: its standard error, or that of the solver's grid if there is no other."""
+    return stderr or row.get("grid_error", 0)
 
 
 def rough_duration(seconds: float, digits: int = 2) -> str:
@@ -67,6 +68,8 @@ def per_year(shown: Shown) -> str:
 def chance(mark: Row, shown: Shown) -> str:
     """The chance of passing a level, as in `7.20% ±0.02%, or 1 in 14`. `mark` is like one of a row's `thresholds`."""
     passes, error = mark["exceedance"], mark["stderr"]
+    if mark.get("bound", 0) > _SAYS_NOTHING:
+        return "not resolved"
     if "bound" in mark:
         return f"{_limit(passes, mark['bound'])} (a 95% bound)"
     # Near certainty, the digits that matter are those of what is left.

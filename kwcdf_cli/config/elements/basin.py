@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,20 +14,21 @@ from kwcdf_cli.config.elements.reach import read_diversion
 from kwcdf_cli.config.elements.terms import Vocabulary
 from kwcdf_cli.config.language.dimensions import UNKNOWN
 from kwcdf_cli.config.language.document import Entry
-from kwcdf_cli.inputs.distributions import Distribution
+from kwcdf_cli.inputs.distributions import Capped, Distribution, Scalars
 from kwcdf_cli.inputs.parameters import Parameter, at_normal
 from kwcdf_cli.numerics.settings import GRID_TOLERANCE
-from kwcdf_cli.rivers.elements.basin import Basin
+from kwcdf_cli.rivers.elements.basin import LEAST_FED, Basin, most_exchange, self_fed_flow
 from kwcdf_cli.rivers.elements.element import sampled
 from kwcdf_cli.rivers.hydrographs.curve import VOLUME
 from kwcdf_cli.rivers.hydrographs.feeds import RAINING
 from kwcdf_cli.rivers.network import Network
 from kwcdf_cli.rivers.sampling.feeds import FeedSampler
-from kwcdf_cli.symbols.coefficients import T, Values
+from kwcdf_cli.symbols.coefficients import Coefficients, T, Values
 from kwcdf_cli.symbols.evaluate import evaluate
 
 _MM, _HOUR, _DAY, _KM2 = 1e-3, 3600.0, 86400.0, 1e6
 _BOUNDED_AT = 3.5  # Deviations. Further out, a prior would describe no basin on Earth.
+_NOTICED_FEEDING = 0.01  # A probability.
 _SMALLEST_AREA = 1e4  # One hectare.
 _MOST_RAIN_IN_AN_HOUR = 0.5  # Metres. The world's record falls grow about as the root of their duration from there.
 _MOST_EVAPORATION = 40 * _MM / _DAY
@@ -86,6 +88,31 @@ def _median(words: Vocabulary, term: sp.Expr) -> float:
     return float(np.ravel(evaluate(term, known, values, {}))[0])
 
 
+def _exchange_cap(store: sp.Expr, known: Coefficients, others: Values, scalars: Scalars) -> np.ndarray:
+    return most_exchange(evaluate(store, known, others | scalars, {})) / NUMBERS["exchange"].factor
+
+
+def _capped(prior: Distribution, store: sp.Expr, words: Vocabulary) -> Capped:
+    """The prior of the exchange, kept so low that the routing store cannot feed itself."""
+    known = words.coefficients("x")
+    used = {name: words.parameters[name] for name in known.names_in([store])}
+    needs = tuple(name for name, p in used.items() if isinstance(p, Distribution))
+    cap = partial(_exchange_cap, store, known, {name: at_normal(p, 0.0) for name, p in used.items()})
+    return Capped(prior.family, prior.law, prior.low, prior.high, needs=needs, cap=cap)
+
+
+def _note_self_feeding(entry: Entry, numbers: dict[str, sp.Expr], words: Vocabulary) -> None:
+    known, terms = words.coefficients("x"), [numbers["exchange"], numbers["routing_store"]]
+    for moved, values in trials({name: words.parameters[name] for name in known.names_in(terms)}, _NOTICED_FEEDING):
+        if (flow := self_fed_flow(*(evaluate(term, known, values, {}) for term in terms)).max()) > LEAST_FED:
+            when = f" where '{moved}' is at its extreme {_NOTICED_FEEDING:.0%}" * bool(moved)
+            words.warnings.append(
+                f"{entry.key}: with this exchange and routing_store{when}, the basin feeds itself, and gives "
+                f"{flow * _DAY / _MM:.2g} mm/day for ever with no rain. Lower the exchange, or enlarge the store."
+            )
+            break
+
+
 def read_basin(name: str, section: Entry, keys: dict[str, Entry], words: Vocabulary) -> StatedBasin:
     replace(section, value=keys).mapping(required=["area", "rain", "evaporation"])
     initial = keys["initial"].mapping(["wetness", "flow"]) if "initial" in keys else {}
@@ -105,6 +132,10 @@ def read_basin(name: str, section: Entry, keys: dict[str, Entry], words: Vocabul
                 f"{median:.4g} {number.unit} is not plausible",
                 f"Give {number.plausible[0]:g} to {number.plausible[1]:g} {number.unit}. A bare number is in SI.",
             )
+    if "exchange" in left_out:
+        priors[left_out["exchange"]] = _capped(priors[left_out["exchange"]], numbers["routing_store"], words)
+    else:
+        _note_self_feeding(keys["exchange"], numbers, words)
     basin = Basin(
         length=0.0,
         coefficients=known,

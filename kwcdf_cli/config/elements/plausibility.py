@@ -13,6 +13,7 @@ from kwcdf_cli.inputs.parameters import Members, Parameter, Random, at_normal
 from kwcdf_cli.numerics.settings import GRID_TOLERANCE
 from kwcdf_cli.rivers.backwater.rules import Rule
 from kwcdf_cli.rivers.backwater.structure_data import weir_sampler
+from kwcdf_cli.rivers.diagnostics.recovery import second_storm
 from kwcdf_cli.rivers.elements.channel import Channel
 from kwcdf_cli.rivers.elements.element import Element, sampled
 from kwcdf_cli.rivers.network import Network
@@ -25,7 +26,7 @@ _SAMPLES_AT_ONCE = 2_000_000
 _ROUNDING = 1e-12  # Of the largest value: a negative one this small is rounding, as in sin(pi).
 
 
-def trials(parameters: dict[str, Parameter]) -> Iterator[tuple[str, Values]]:
+def trials(parameters: dict[str, Parameter], chance: float = NOTICEABLE) -> Iterator[tuple[str, Values]]:
     """The parameter values at which a config is checked, each with the name of the parameter that was moved.
 
     First every input is at its median. Then each random one in turn is far out on either side.
@@ -36,7 +37,7 @@ def trials(parameters: dict[str, Parameter]) -> Iterator[tuple[str, Values]]:
         if isinstance(p, Members):
             yield from (("", medians | {name: member[None]}) for member in p.values)
         elif isinstance(p, Random):
-            yield from ((name, medians | {name: at_normal(p, side * ndtri(NOTICEABLE))}) for side in (1, -1))
+            yield from ((name, medians | {name: at_normal(p, side * ndtri(chance))}) for side in (1, -1))
 
 
 def _is_senseless(channel: Element, name: str, found: np.ndarray) -> np.ndarray:
@@ -96,6 +97,17 @@ def check_joins(network: Network, places: Sequence[str]) -> None:
             raise InputError(
                 f"{where}, water is diverted that comes back within the river's backwater, by way of "
                 f"'{network.names[own]}'. Make every link on that way a 'to', or state 'wave: kinematic'."
+            )
+
+
+def check_soils(network: Network, section: Entry, horizon: float, parameters: dict[str, Parameter]) -> None:
+    """Refuses a second storm on a soil that cannot dry, at the medians or in any member of a forecast."""
+    for values in (values for moved, values in trials(parameters) if not moved):
+        if found := second_storm(network, values, horizon):
+            section.refuse(
+                f"water comes again on day {found[0]:.0f}, after {found[1]:.0f} dry days, but a soil with no "
+                "'evaporation' stays as wet as the last storm left it, so later floods would be too large",
+                "Add 'evaporation: 3 mm/day', or a series, beside 'infiltration'; or 0 if it never dries.",
             )
 
 

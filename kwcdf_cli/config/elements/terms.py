@@ -41,6 +41,9 @@ class Vocabulary:
         judge = Judge(entry, self.warnings if axis == "x" else [])
         term, dimension = typed_expression(entry, typed, judge)
         judge.fits(dimension, measure)
+        # Where nothing is known of the whole, as with a table's columns, a file may have to give it its unit.
+        for name in known.names_in([term]) if not dimension else ():
+            judge.fits(frozenset(own for own in dimensions[name] if own.unitless), measure)
         for symbol, series in known.series.items():
             if term.has(symbol) and series.along not in (X[0], T):
                 entry.refuse(

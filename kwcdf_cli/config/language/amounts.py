@@ -26,6 +26,8 @@ def _require(entry: Entry, unit: Unit, measure: str | None) -> None:
 
 def read_unit(entry: Entry, measure: str | None = None) -> Unit:
     unit = find_unit(entry.value) if isinstance(entry.value, str) else None
+    if entry.value in (1, "1"):
+        unit = Unit("1", 1.0, "pure number")
     if not unit:
         entry.refuse(f"unknown unit {entry.plain()!r}", "Use one such as m, km, ft, mi, min, h, d, m3/s, cfs or mm/h.")
     _require(entry, unit, measure)
@@ -45,6 +47,13 @@ def amount(entry: Entry, measure: str | None = None, positive: bool = False) -> 
         return entry.number(positive)
     value = float(found[1]) * read_unit(Entry(found[2], entry.origin, entry.key), measure).factor
     return Entry(value if math.isfinite(value) else entry.value, entry.origin, entry.key).number(positive)
+
+
+def shown_otherwise(entry: Entry) -> set[str]:
+    """The measures of water that `units` shows in another unit than SI."""
+    if not isinstance(entry.value, dict):
+        return set(_SYSTEMS["us"]) if entry.value == "us" else set()
+    return {kind for kind, item in entry.mapping().items() if kind in _SYSTEMS["us"] and read_unit(item).factor != 1}
 
 
 def read_display(entry: Entry, measures: dict[str, str], length: float, horizon: float) -> dict[str, dict[str, Any]]:

@@ -17,6 +17,27 @@ Powers = tuple[Fraction | int, Fraction | int]
 
 
 @dataclass(frozen=True)
+class Unitless:
+    """A column of a file that states no unit. That matters only where its values must have one."""
+
+    file: str
+    column: str
+    is_ambiguous: bool
+    """Whether the config shows its results in other units than SI, which the file may well be in."""
+    key: str = "unit"
+
+    def report(self, entry: Entry, warnings: list[str]) -> None:
+        lack = f"{self.file} states no unit for column {self.column}"
+        if self.is_ambiguous:
+            entry.refuse(
+                f"{lack}, so it could be in SI or in the config's 'units'",
+                f"Add '{self.key}: ...' beside the file; for pure factors, '{self.key}: 1'.",
+            )
+        if (warning := f"{lack}, so it is taken as SI. Add '{self.key}: ...' to be sure.") not in warnings:
+            warnings.append(warning)
+
+
+@dataclass(frozen=True)
 class Term:
     powers: Powers = (0, 0)
     stated: bool = False
@@ -25,6 +46,8 @@ class Term:
     """Whether it has a factor with no unit."""
     amounts: bool = False
     """Whether it has a series from a file as a factor, whose values could be totals over intervals."""
+    unitless: "Unitless | None" = None
+    """The file of one of its factors, if that states no unit."""
 
     def times(self, other: "Term") -> "Term":
         powers = (self.powers[0] + other.powers[0], self.powers[1] + other.powers[1])
@@ -33,6 +56,7 @@ class Term:
             stated=self.stated or other.stated,
             bare=self.bare or other.bare,
             amounts=self.amounts or other.amounts,
+            unitless=self.unitless or other.unitless,
         )
 
     def raised(self, exponent: Fraction | int) -> "Term":
@@ -54,6 +78,12 @@ def of_measure(measure: str | None, stated: bool = True, from_file: bool = False
     )
 
 
+def of_file(measure: str | None, unitless: Unitless | None, may_be_amounts: bool = False) -> Dimension:
+    return (
+        frozenset([Term(bare=True, unitless=unitless)]) if unitless else of_measure(measure, from_file=may_be_amounts)
+    )
+
+
 def product(a: Dimension, b: Dimension) -> Dimension:
     return frozenset(left.times(right) for left in a for right in b)
 
@@ -69,7 +99,7 @@ def either(parts: Iterable[Dimension]) -> Dimension:
     """Of a sum, or of a choice. A bare term takes on the dimension of those beside it."""
     terms = frozenset[Term]().union(*parts)
     if any(term.stated for term in terms):
-        return frozenset(term for term in terms if term.stated or not term.bare)
+        return frozenset(term for term in terms if term.stated or not term.bare or term.unitless)
     return terms if len({term.powers for term in terms}) == 1 else UNKNOWN
 
 
@@ -101,6 +131,8 @@ class Judge:
     def fits(self, dimension: Dimension, measure: str) -> None:
         wanted = POWERS_OF[measure]
         for term in sorted(dimension, key=lambda term: (term.bare, term.powers)):
+            if term.unitless and term.powers != wanted:
+                term.unitless.report(self._entry, self._warnings)
             if not term.stated or term.powers == wanted:
                 continue
             lacking = (wanted[0] - term.powers[0], wanted[1] - term.powers[1])

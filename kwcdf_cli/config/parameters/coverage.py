@@ -151,6 +151,22 @@ def _gaps_within(record: Record, curve: Curve, first: float, last: float, longes
     return inside
 
 
+def _check_storms(own: _Alike, gaps: list[Gap]) -> None:
+    """Refuses to take a gap as dry where it rained just before it or after it."""
+    record, written = own.record, own.panel.written[:, own.columns]
+    valid = np.flatnonzero(~np.isnan(record.values))
+    for gap in gaps:
+        beside = np.array([gap.row, valid[np.searchsorted(valid, gap.row, "right")]])
+        if (written[beside] > 0).any():
+            refuse(
+                record.path,
+                record.lines[gap.row + 1],
+                f"a gap of {_gap_text(record, gap)} has rain beside it, so it may hold much of a storm",
+                f"Fill it from another gauge, choose another period, or add 'max_gap: {gap.length / 3600:g} h' to take "
+                "it as dry. If a time with no row had no rain, add 'absent: zero'.",
+            )
+
+
 def _in_words(record: Record, gaps: list[Gap], inside: int) -> str:
     unit, valid = record.unit.name if record.unit else "no stated unit", np.flatnonzero(~np.isnan(record.values))
     if record.totals == "running":
@@ -209,6 +225,8 @@ def covered(
     ]
     if gappy := [(own, inside) for own, inside in zip(groups, gaps, strict=True) if inside]:
         record, inside = gappy[0][0].record, gappy[0][1]
+        for own, holes in gappy if record.is_rain and "max_gap" not in keys else ():
+            _check_storms(own, holes)
         filled = "taken as dry" if record.is_rain or record.absent_is_zero else "bridged"
         widest = _gap_text(record, max(inside, key=lambda gap: gap.length))
         columns = listed([own.panel.columns[column] for own, _ in gappy for column in own.columns])

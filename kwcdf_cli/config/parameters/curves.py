@@ -7,6 +7,7 @@ import numpy as np
 
 from kwcdf_cli.config.keys import keys_of
 from kwcdf_cli.config.language.amounts import amount, read_unit, unit_of
+from kwcdf_cli.config.language.dimensions import Dimension, Unitless, of_measure
 from kwcdf_cli.config.language.document import Entry
 from kwcdf_cli.config.parameters.columns import column_name, column_unit, named_columns, open_table, whole_column
 from kwcdf_cli.config.parameters.stated import is_stepped, stated_measure
@@ -22,7 +23,7 @@ class _Rows(NamedTuple):
     knots: np.ndarray
     values: np.ndarray
     places: list[str]
-    measure: str | None
+    dimension: Dimension
 
 
 def is_curve(entry: Entry) -> bool:
@@ -43,10 +44,10 @@ def _written(entry: Entry, measure: str) -> _Rows:
         numbers.append([amount(item, own) * (1 if unit_of(item) else factor) for item, own, factor in items])
     knots, values = np.array(numbers).T
     places = [f"{row.origin}: {entry.key}, row {number}" for number, row in enumerate(rows, start=1)]
-    return _Rows(knots, values, places, stated_measure(entry))
+    return _Rows(knots, values, places, of_measure(stated_measure(entry)))
 
 
-def _from_file(entry: Entry, folder: Path, measure: str, warnings: list[str]) -> _Rows:
+def _from_file(entry: Entry, folder: Path, measure: str, is_ambiguous: bool, warnings: list[str]) -> _Rows:
     keys = entry.mapping(keys_of("curve"))
     table = open_table(keys, folder, Wanted(keys=named_columns(keys, "column", "along_column")))
     along = column_name(table, keys, "along_column", table.names[:1])
@@ -56,23 +57,25 @@ def _from_file(entry: Entry, folder: Path, measure: str, warnings: list[str]) ->
     numbers, unit = [], None
     for name, key, own in [(along, "along_unit", measure), (column, "unit", None)]:
         if not (unit := column_unit(table, name, keys.get(key), own)):
-            warnings.append(
-                f"{table.path.name} states no unit for column {name}, so it is taken as SI. "
-                f"Add '{key}: ...' to be sure."
-            )
+            Unitless(table.path.name, name, is_ambiguous, key).report(keys["file"], warnings)
         elif own not in (None, unit.measure):
             keys["file"].refuse(f"the column '{name}' is no {keys['along'].value}", "Name that with 'along_column'.")
         numbers.append(whole_column(table, name, keys) * (unit.factor if unit else 1))
     # Many a dam's table is printed from the top down.
     rows = np.arange(len(numbers[0]))[:: -1 if (np.diff(numbers[0]) < 0).all() else 1]
-    return _Rows(numbers[0][rows], numbers[1][rows], [table.place(row) for row in rows], unit.measure if unit else None)
+    return _Rows(
+        numbers[0][rows],
+        numbers[1][rows],
+        [table.place(row) for row in rows],
+        of_measure(unit.measure if unit else None),
+    )
 
 
-def read_curve(entry: Entry, folder: Path, warnings: list[str]) -> tuple[Curve, str | None]:
-    """The curve, and what its values measure if that is stated."""
+def read_curve(entry: Entry, folder: Path, is_ambiguous: bool, warnings: list[str]) -> tuple[Curve, Dimension]:
+    """The curve, and the dimension of its values. `is_ambiguous` is as for `Unitless`."""
     along = entry.mapping()["along"].text()
-    knots, values, places, measure = (
-        _from_file(entry, folder, CURVE_AXES[along], warnings)
+    knots, values, places, dimension = (
+        _from_file(entry, folder, CURVE_AXES[along], is_ambiguous, warnings)
         if "file" in entry.value
         else _written(entry, CURVE_AXES[along])
     )
@@ -84,4 +87,4 @@ def read_curve(entry: Entry, folder: Path, warnings: list[str]) -> tuple[Curve, 
         entry.refuse("one row makes no curve", "Give two or more.")
     is_step = is_stepped(entry.value)
     far = values[-1] + (not is_step) * _FAR * (values[-1] - values[-2]) / (knots[-1] - knots[-2])
-    return Curve(along, np.r_[knots, knots[-1] + _FAR], np.r_[values, far], is_step, places=tuple(places)), measure
+    return Curve(along, np.r_[knots, knots[-1] + _FAR], np.r_[values, far], is_step, places=tuple(places)), dimension

@@ -112,7 +112,8 @@ def _plain(entry: Entry, family: str, form: Form, keys: dict[str, float], factor
 class Distributions:
     """Each is read after those that its keys name."""
 
-    def __init__(self, given: dict[str, Entry], folder: Path) -> None:
+    def __init__(self, given: dict[str, Entry], folder: Path, is_ambiguous: bool) -> None:
+        """`is_ambiguous` is as for `Unitless`."""
         self._given, self._folder = given, folder
         self.read: dict[str, Distribution] = {}
         self.dimensions: dict[str, Dimension] = {}
@@ -126,8 +127,8 @@ class Distributions:
             name: given[name].value["distribution"].choice([*FAMILIES, EMPIRICAL]) == EMPIRICAL for name in order
         }
         for name in filter(is_empirical.get, order):
-            self.read[name], measure = read_empirical(with_shared_weights(name, given, folder), folder)
-            self.dimensions[name] = of_measure(measure)
+            entry = with_shared_weights(name, given, folder)
+            self.read[name], self.dimensions[name] = read_empirical(entry, folder, is_ambiguous)
         for name in (name for name in order if not is_empirical[name]):
             self.read[name] = self._distribution(name, needs[name])
 

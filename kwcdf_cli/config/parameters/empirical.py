@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from kwcdf_cli.config.language.amounts import amount, read_unit, unit_of
+from kwcdf_cli.config.language.dimensions import Dimension, Unitless, of_file, of_measure
 from kwcdf_cli.config.language.document import Entry
 from kwcdf_cli.config.parameters.columns import column_name, column_unit, named_columns, open_table, whole_column
 from kwcdf_cli.config.parameters.series_keys import path_of
@@ -15,6 +16,7 @@ from kwcdf_cli.inputs.distributions import EMPIRICAL, Distribution
 from kwcdf_cli.inputs.empirical import Column, Sample
 
 _KEYS = ("distribution", "weights", "unit", "per", "correlation")
+_SHORTEST_RECORD = 5  # Fewer values, or values with stated odds, are taken for all the cases that there are.
 _OF_A_FILE = ("file", "column", "sheet", "decimal")
 
 
@@ -40,16 +42,17 @@ def with_shared_weights(name: str, given: dict[str, Entry], folder: Path) -> Ent
 
 
 def _sample(values: np.ndarray, weights: np.ndarray | None, keys: dict[str, Entry]) -> Sample:
+    is_record = weights is None and len(np.unique(values)) >= _SHORTEST_RECORD
     weights = np.ones(len(values)) if weights is None else weights
     if len(weights) != len(values):
         keys["weights"].refuse(f"there are {len(weights):,} weights for {len(values):,} values", "Give one for each.")
     if (weights < 0).any() or not 0 < weights.sum() < np.inf:
         keys["weights"].refuse("a weight is negative, or all are zero", "Give weights, and not their logarithms.")
-    return Sample(values[weights > 0], weights[weights > 0] / weights.sum())
+    return Sample(values[weights > 0], weights[weights > 0] / weights.sum(), is_record)
 
 
-def read_empirical(entry: Entry, folder: Path) -> tuple[Distribution, str | None]:
-    """The distribution, and what it measures if that is stated."""
+def read_empirical(entry: Entry, folder: Path, is_ambiguous: bool) -> tuple[Distribution, Dimension]:
+    """`is_ambiguous` is as for `Unitless`."""
     keys = entry.mapping([*_KEYS, *(_OF_A_FILE if "file" in entry.value else ["values"])])
     is_listed = "weights" in keys and (isinstance(keys["weights"].value, list) or "file" not in keys)
     weights = np.array([item.number() for item in keys["weights"].listed()]) if is_listed else None
@@ -58,7 +61,7 @@ def read_empirical(entry: Entry, folder: Path) -> tuple[Distribution, str | None
             entry.refuse("there is nothing to draw from", "Give 'values: [...]', or a 'file' and a 'column'.")
         factor = read_unit(keys["unit"]).factor if "unit" in keys else 1.0
         values = np.array([amount(item) * (1 if unit_of(item) else factor) for item in keys["values"].listed()])
-        return Distribution(EMPIRICAL, _sample(values, weights, keys)), stated_measure(entry)
+        return Distribution(EMPIRICAL, _sample(values, weights, keys)), of_measure(stated_measure(entry))
     table = open_table(keys, folder, Wanted(keys=named_columns(keys, "column"), lone_column=True))
     numeric = [name for name in table.names if table.is_numeric(name)]
     if "weights" in keys and not is_listed:
@@ -70,4 +73,5 @@ def read_empirical(entry: Entry, folder: Path) -> tuple[Distribution, str | None
         _sample(whole_column(table, column, keys), weights, keys),
     )
     factor, measure = (unit.factor, unit.measure) if unit else (1.0, None)
-    return Column(EMPIRICAL, sample, factor=factor, table=str(_table_of(entry, folder))), measure
+    unitless = Unitless(table.path.name, column, is_ambiguous) if is_ambiguous and not unit else None
+    return Column(EMPIRICAL, sample, factor=factor, table=str(_table_of(entry, folder))), of_file(measure, unitless)

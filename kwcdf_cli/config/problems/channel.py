@@ -1,6 +1,6 @@
 """The `channel` section: a reach of river."""
 
-from kwcdf_cli.config.elements.plausibility import check_sense
+from kwcdf_cli.config.elements.plausibility import check_sense, check_soils
 from kwcdf_cli.config.elements.reach import REQUIRED, SOURCES, read_reach
 from kwcdf_cli.config.elements.terms import Vocabulary
 from kwcdf_cli.config.keys import keys_of
@@ -74,4 +74,5 @@ class RiverReader:
         stated = read_reach(keys, spans["x"][1], Vocabulary(parameters, dimensions, warnings))
         network = Network.of(stated.channel)
         check_sense(network, 0, stated, spans["t"][1], parameters, lambda reach: "")
+        check_soils(network, self._section, spans["t"][1], parameters)
         return Reading(problem=network, exact={}, units=self._display(spans), warnings=warnings)

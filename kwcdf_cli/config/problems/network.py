@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from kwcdf_cli.config.elements.basin import StatedBasin, check_basin, read_basin
-from kwcdf_cli.config.elements.plausibility import check_joins, check_sense
+from kwcdf_cli.config.elements.plausibility import check_joins, check_sense, check_soils
 from kwcdf_cli.config.elements.reach import REQUIRED, SOURCES, Stated, read_reach
 from kwcdf_cli.config.elements.reservoir import StatedPool, check_reservoirs, read_reservoir
 from kwcdf_cli.config.elements.terms import Vocabulary
@@ -233,4 +233,6 @@ class NetworkReader(RiverReader):
         for own, basin in basins.items():
             check_basin(network, own, basin, spans["t"][1], parameters)
         priors: dict[str, Parameter] = {name: p for basin in basins.values() for name, p in basin.priors.items()}
-        return Reading(with_fewer_kinds(network), {}, self._display(spans), self._warnings, priors)
+        network = with_fewer_kinds(network)
+        check_soils(network, self._section, spans["t"][1], parameters | priors)
+        return Reading(network, {}, self._display(spans), self._warnings, priors)

@@ -12,7 +12,7 @@ from kwcdf_cli.config.language.document import Entry
 from kwcdf_cli.config.parameters.series_keys import path_of
 from kwcdf_cli.config.study.readings import readings_of_format_3
 from kwcdf_cli.errors import InputError, listed
-from kwcdf_cli.inputs.distributions import Distribution
+from kwcdf_cli.inputs.distributions import Capped, Distribution
 from kwcdf_cli.inputs.error_law import ErrorLaw
 from kwcdf_cli.inputs.fields import Field
 from kwcdf_cli.inputs.parameters import Copies, Members, Parameter, one_of
@@ -23,6 +23,7 @@ from kwcdf_cli.store.result import Result
 from kwcdf_cli.store.shown import Shown
 
 _SIGNED_AT = np.array([-3.0, -1.0, 0.0, 1.0, 3.0])  # A distribution's signature is its values at these normals.
+_OVER_CAP, _SLACK = 0.1, 1.1  # A share of a posterior, and a factor on the cap.
 _SAME = 1e-7
 _LAW_ARRAYS = ("deviations", "memories", "knots", "log_sizes")
 _LAW_NUMBERS = [field.name for field in fields(ErrorLaw) if field.name not in _LAW_ARRAYS]
@@ -103,6 +104,13 @@ def _basins_in(parameters: Iterable[str]) -> set[str]:
     return {name.rpartition(".")[0] for name in parameters if "." in name}
 
 
+def _share_over_cap(p: Parameter, name: str, result: Result) -> float:
+    """Of a calibration's own realisations. One of format 4 was made with no cap."""
+    if not (isinstance(p, Capped) and {name, *p.needs} <= result.inputs.keys()):
+        return 0.0
+    return float(result.weight @ (result.inputs[name] > _SLACK * p.cap(result.inputs)))
+
+
 def read_calibration(
     entry: Entry,
     folder: Path,
@@ -148,6 +156,8 @@ def read_calibration(
             if _basins_in([name])
             else f"Restore it ({shown}), rename the parameter, or calibrate again.",
         )
+    for name in (name for name in shared if _share_over_cap(parameters[name], name, result) > _OVER_CAP):
+        entry.refuse(f"{path.name} learnt a '{name}' with which the basin feeds itself for ever", "Calibrate again.")
     warnings = [
         f"'{name}' varies in time, and {path.name} learnt it for another period or prior. Here it keeps its prior."
         for name in passed

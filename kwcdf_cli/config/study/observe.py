@@ -12,6 +12,7 @@ from kwcdf_cli.config.language.document import Entry
 from kwcdf_cli.config.problems.interface import FormReader
 from kwcdf_cli.config.topology.graph import unknown_reach
 from kwcdf_cli.store.result import DEFAULT_QUANTILES
+from kwcdf_cli.support.units import SI
 from kwcdf_cli.symbols.measured import Measured
 from kwcdf_cli.symbols.observation import Observation
 
@@ -100,12 +101,19 @@ def _levels(entry: Entry | None) -> list[Entry]:
 
 
 def read_thresholds(
-    entry: Entry | None, quantities: dict[str, str | None], clock: Clock
+    entry: Entry | None, quantities: dict[str, str | None], clock: Clock, ambiguous: set[str]
 ) -> dict[str, tuple[float, ...]]:
-    """The thresholds of each quantity. In a plain list, a level with a unit goes to the quantities of its dimension."""
+    """The thresholds of each quantity. In a plain list, a level with a unit goes to the quantities of its dimension.
+
+    A level of an `ambiguous` measure needs its unit.
+    """
 
     def level(item: Entry, name: str) -> float:
         measure = quantities[name]
+        if measure in ambiguous and not unit_of(item) and item.number():
+            item.refuse(
+                f"{item.value} could be in {SI[measure]} or in the config's 'units'", "Write its unit after it."
+            )
         return clock.time(item) if measure == "time" else amount(item, measure)
 
     if entry and isinstance(entry.value, dict):

@@ -26,7 +26,7 @@ _LARGEST_CORRECTION = 6  # The draws do not confirm a tail that the emulator cha
 class Controlled(DirectLaw):
     def __init__(self, sample: Sample, emulation: Emulation) -> None:
         self._sample, self._values, self.extent = sample, sample.values, sample.extent
-        self._bias, self.value_error = emulation.bias, sample.value_error
+        self._bias = emulation.bias
         self.take_moments(sample)
         order = np.argsort(emulation.at_draws)
         self._emulated = bin_position(emulation.at_draws[order])

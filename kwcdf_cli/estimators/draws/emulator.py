@@ -5,10 +5,11 @@ subspace: Constantine 2015). All outputs share those terms, so one Cholesky fact
 distribution is found from many more draws than could be solved.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 from math import comb
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
@@ -17,6 +18,7 @@ from kwcdf_cli.estimators.constants import FEW_AXES, NEGLIGIBLE, POINTS_PER_TERM
 from kwcdf_cli.estimators.draws.designs import Replicates
 
 _MOST_TERMS, _HIGHEST_DEGREE = 126, 12
+_SOLVES_PER_TERM = 3  # At the least, where the terms are chosen by their leave-one-out error.
 _BOUNDED_BEYOND = 4.0  # The polynomial is in tanh(normal / this), so it stays bounded outside the sample.
 _OVERFIT = 2.0  # Times the leverage and the squared residual: the bias that is allowed for in the emulator's law.
 _STRETCH = 0.4  # The emulator's own draws are u + u^3 * this / dimension, which crowds the tails with smooth weights.
@@ -44,6 +46,17 @@ class Emulation:
     """How far its law may lie from that of `at_draws`. Every replicate shares that error, so none can show it."""
 
 
+class Surrogate(NamedTuple):
+    """The emulator of some outputs, which are the first axis of the first two arrays."""
+
+    at_solves: np.ndarray
+    """Leave-one-out predictions."""
+    values: np.ndarray
+    """At its own draws, which the next two describe."""
+    weight: np.ndarray
+    replicate: np.ndarray
+
+
 def bin_position(deviations: np.ndarray) -> np.ndarray:
     """Among the bins of `Emulation.masses`: bin i runs from i to i + 1."""
     return (deviations / (np.abs(deviations) + _SQUEEZE) + 1) * (_BINS / 2 * (1 - 1e-12))
@@ -69,9 +82,14 @@ class Emulator:
         self._emphasis = (weight / weight.max())[:, None] ** 0.25
         terms = int(1 / np.sum(self._weight**2)) // POINTS_PER_TERM
         normals = normals[:, : max(terms, FEW_AXES)]
-        self._axes = self._active_axes(normals)
-        self._powers = _powers(len(self._axes), min(terms, _MOST_TERMS))
-        self._design = self._emphasis * np.hstack([normals, self._curved(normals @ self._axes.T)])
+        others = range(0, outputs, -(-outputs // _BLOCK))
+        watched = self._standardised([*self._focus, *others])[0]
+        importance = np.r_[np.ones(len(self._focus)), np.full(len(others), 1 / len(others))]
+        self._axes = self._active_axes(normals, watched * np.sqrt(importance))
+        self._powers = _powers(len(self._axes), len(self._axes), _MOST_TERMS)
+        if terms < _MOST_TERMS:
+            self._powers = self._best_powers(normals, watched, importance)
+        self._design = self._emphasis * np.hstack([normals, _curved(normals @ self._axes.T, self._powers)])
         self._factor = _factorised(self._design)
         root = solve_triangular(self._factor[0], self._design.T, lower=True, check_finite=False)
         self._leverage = np.minimum(np.einsum("ij,ij->j", root, root), 1 - 1e-6)[:, None]
@@ -96,26 +114,26 @@ class Emulator:
         deviation = np.sqrt(self._weight @ (values - centre) ** 2)
         return (values - centre) / np.where(deviation > 0, deviation, np.inf), centre, deviation
 
-    def _active_axes(self, normals: np.ndarray) -> np.ndarray:
-        """The principal axes of the outputs' regression slopes. If those span too few, leading inputs fill in."""
-        inputs = normals.shape[1]
-        if inputs <= FEW_AXES:
-            return np.eye(inputs)
-        others = range(0, self._outputs, -(-self._outputs // _BLOCK))
+    def _active_axes(self, normals: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """The principal axes of some outputs' regression slopes. If those span too few, leading inputs fill in."""
         design = self._emphasis * np.column_stack([normals, np.ones(len(normals))])
-        values = self._emphasis * self._standardised([*self._focus, *others])[0]
-        slopes = cho_solve(_factorised(design), design.T @ values, check_finite=False)[:-1]
-        slopes[:, len(self._focus) :] /= np.sqrt(len(others))
-        leading = np.eye(inputs, FEW_AXES) / (10 + np.arange(FEW_AXES))
+        slopes = cho_solve(_factorised(design), design.T @ (self._emphasis * values), check_finite=False)[:-1]
+        leading = np.eye(len(slopes), FEW_AXES) / (10 + np.arange(FEW_AXES))
         return np.linalg.svd(np.nan_to_num(np.hstack([slopes, leading])), full_matrices=False)[0][:, :FEW_AXES].T
 
-    def _curved(self, along: np.ndarray) -> np.ndarray:
-        """By draw and term: products of Chebyshev polynomials."""
-        each = np.polynomial.chebyshev.chebvander(np.tanh(along.T / _BOUNDED_BEYOND), self._powers.max())
-        terms = each[0].T[self._powers[:, 0]]
-        for polynomials, powers in zip(each[1:], self._powers.T[1:], strict=True):
-            terms *= polynomials.T[powers]
-        return terms.T
+    def _best_powers(self, normals: np.ndarray, values: np.ndarray, importance: np.ndarray) -> np.ndarray:
+        """For a small sample: the number of axes and the degree that give the least leave-one-out error."""
+        inputs, target, tried = normals.shape[1], self._emphasis * np.nan_to_num(values), []
+        most = int(np.clip(len(normals) // _SOLVES_PER_TERM - inputs, 1, _MOST_TERMS))
+        for used in range(1, len(self._axes) + 1):
+            powers = _powers(len(self._axes), used, most)
+            basis = np.linalg.qr(self._emphasis * np.hstack([normals, _curved(normals @ self._axes.T, powers)]))[0]
+            for count in np.cumsum(np.bincount(powers.sum(axis=1))):
+                own = basis[:, : inputs + count]
+                left_out = np.maximum(1 - np.sum(own**2, axis=1, keepdims=True), 1e-6) * self._emphasis
+                squares = self._weight @ ((target - own @ (own.T @ target)) / left_out) ** 2
+                tried.append((importance @ np.log(squares + NEGLIGIBLE**2), powers[:count]))
+        return min(tried, key=lambda own: own[0])[1]
 
     def _draws(self, count: int) -> list[tuple[np.ndarray, np.ndarray]]:
         """By replicate: points along the axes and one normal for all else, and their weights."""
@@ -129,21 +147,38 @@ class Emulator:
             self._own_draws[count] = list(zip(points, weight / weight.sum(axis=1, keepdims=True), strict=True))
         return self._own_draws[count]
 
-    def _fitted(self, outputs: Sequence[int], count: int) -> dict[int, Emulation]:
-        values, centre, deviation = self._standardised(outputs)
+    def _fit(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The coefficients for standardised values; and by output and draw, the leave-one-out predictions."""
         coefficients = cho_solve(self._factor, self._design.T @ (self._emphasis * values), check_finite=False)
         misfit = values - self._design @ coefficients / self._emphasis
-        at_draws = np.nan_to_num(values - misfit / (1 - self._leverage)).T
-        # The axes were chosen from these very draws, so even a leave-one-out prediction is slightly overfitted.
-        bias = _OVERFIT * self._weight @ (self._leverage * (values - at_draws.T) ** 2)
+        return np.nan_to_num(coefficients), np.nan_to_num(values - misfit / (1 - self._leverage)).T
+
+    def _emulated(self, coefficients: np.ndarray, count: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """By replicate: its values by output and draw, and the draws' weights."""
         # The linear terms outside the axes add up to one more normal variable.
-        slopes, curved = np.split(np.nan_to_num(coefficients), [self._axes.shape[1]])
+        slopes, curved = np.split(coefficients, [self._axes.shape[1]])
         along = self._axes @ slopes
         linear = np.vstack([along, np.linalg.norm(slopes - self._axes.T @ along, axis=0)])
+        for points, weight in self._draws(count):
+            terms = _curved(points[:, : len(along)], self._powers)
+            yield linear[: points.shape[1]].T @ points.T + curved.T @ terms.T, weight
+
+    def surrogate(self, outputs: Sequence[int], count: int) -> Surrogate:
+        """With so many draws of its own in each replicate."""
+        values, centre, deviation = self._standardised(outputs)
+        coefficients, at_solves = self._fit(values)
+        drawn, weight = map(np.hstack, zip(*self._emulated(coefficients, count), strict=True))
+        at_solves, drawn = (centre[:, None] + deviation[:, None] * own for own in (at_solves, drawn))
+        return Surrogate(at_solves, drawn, weight, np.arange(self._replicates).repeat(count))
+
+    def _fitted(self, outputs: Sequence[int], count: int) -> dict[int, Emulation]:
+        values, centre, deviation = self._standardised(outputs)
+        coefficients, at_draws = self._fit(values)
+        # The axes were chosen from these very draws, so even a leave-one-out prediction is slightly overfitted.
+        bias = _OVERFIT * self._weight @ (self._leverage * (values - at_draws.T) ** 2)
         masses = np.empty((len(outputs), self._replicates, _BINS))
         moments = np.empty((len(outputs), self._replicates, 2))
-        for replicate, (points, weight) in enumerate(self._draws(count)):
-            found = linear[: points.shape[1]].T @ points.T + curved.T @ self._curved(points[:, : len(along)]).T
+        for replicate, (found, weight) in enumerate(self._emulated(coefficients, count)):
             moments[:, replicate] = np.transpose([found @ weight, found**2 @ weight])
             for own, bins in zip(masses, bin_position(found).astype(int), strict=True):
                 own[replicate] = np.bincount(bins, weight, _BINS)
@@ -164,10 +199,21 @@ class Emulator:
         }
 
 
-def _powers(axes: int, most: int) -> np.ndarray:
-    """By term and axis: all of the highest total degree that gives no more than so many terms."""
-    degree = max(d for d in range(_HIGHEST_DEGREE + 1) if not d or comb(axes + d, d) <= most)
-    return np.array([powers for powers in product(range(degree + 1), repeat=axes) if sum(powers) <= degree])
+def _powers(axes: int, used: int, most: int) -> np.ndarray:
+    """By term and axis, in order of degree: all on the first axes, up to the highest total degree that gives no more
+    than so many terms."""
+    degree = max(d for d in range(_HIGHEST_DEGREE + 1) if not d or comb(used + d, d) <= most)
+    powers = sorted((own for own in product(range(degree + 1), repeat=used) if sum(own) <= degree), key=sum)
+    return np.pad(powers, [(0, 0), (0, axes - used)])
+
+
+def _curved(along: np.ndarray, powers: np.ndarray) -> np.ndarray:
+    """By draw and term: products of Chebyshev polynomials."""
+    each = np.polynomial.chebyshev.chebvander(np.tanh(along.T / _BOUNDED_BEYOND), powers.max())
+    terms = each[0].T[powers[:, 0]]
+    for polynomials, own in zip(each[1:], powers.T[1:], strict=True):
+        terms *= polynomials.T[own]
+    return terms.T
 
 
 def _factorised(design: np.ndarray) -> tuple[np.ndarray, bool]:

@@ -13,7 +13,7 @@ import numpy as np
 from kwcdf_cli.estimators.constants import FEWEST_REPLICATES, FITTED_INPUTS, LARGE_BUDGET, MANY_OUTPUTS, REPLICATES
 from kwcdf_cli.estimators.draws.controlled import Controlled, control_moments, is_more_precise
 from kwcdf_cli.estimators.draws.designs import Replicates, shared_out
-from kwcdf_cli.estimators.draws.emulator import Emulation, Emulator
+from kwcdf_cli.estimators.draws.emulator import Emulator
 from kwcdf_cli.estimators.draws.plain import next_total
 from kwcdf_cli.estimators.draws.proposal import Proposal
 from kwcdf_cli.estimators.interface import Model
@@ -45,25 +45,19 @@ class MixedDraws:
 
     def __init__(self, g: Model, mixture: Proposal, layout: Layout, seed: int, focus: Sequence[int]) -> None:
         self.g, self._mixture, self._layout, self._seed, self._focus = g, mixture, layout, seed, focus
-        self._streams, self._totals = self._new_streams(), list[int]()
+        self._streams = [Replicates("sobol", g.dimension, seed, stream) for stream in (8, 7)]
         self._ratios: list[np.ndarray] = []
         self._leading: list[np.ndarray] = []
         self.replicate, self.weight, self.failed_mass = np.empty(0, dtype=int), np.empty(0), 0.0
         self._is_plain = np.empty(0, dtype=bool)
         self._emulator: Emulator | None = None
 
-    def _new_streams(self) -> tuple[Replicates, Replicates]:
-        return Replicates("sobol", self.g.dimension, self._seed, 8), Replicates(
-            "sobol", self.g.dimension, self._seed, 7
-        )
-
-    def _extended(
-        self, streams: tuple[Replicates, Replicates], total: int
-    ) -> tuple[np.ndarray, np.ndarray, Iterator[np.ndarray]]:
+    def _extended(self, total: int) -> tuple[np.ndarray, np.ndarray, Iterator[np.ndarray]]:
         """The replicates of the next plain draws and of the next mixed ones, and all their normals."""
         count, plain = self._layout.replicates, round(self._layout.plain * total)
         (of_plain, first), (of_mixed, second) = (
-            stream.extend(shared_out(size, count)) for stream, size in zip(streams, (plain, total - plain), strict=True)
+            stream.extend(shared_out(size, count))
+            for stream, size in zip(self._streams, (plain, total - plain), strict=True)
         )
         return of_plain, of_mixed, (batch for part in (first, map(self._mixture.place, second)) for batch in part)
 
@@ -76,16 +70,15 @@ class MixedDraws:
             return False
         if total > LARGE_BUDGET:
             self._focus, self._leading = (), []
-        of_plain, of_mixed, batches = self._extended(self._streams, total)
+        of_plain, of_mixed, batches = self._extended(total)
         self.g.keep(map(self._noted, batches), np.inf)  # Many failures may still weigh nothing.
-        self._totals.append(total)
         self.replicate = np.r_[self.replicate, of_plain, of_mixed]
         self._is_plain = np.r_[self._is_plain, np.ones(len(of_plain), bool), np.zeros(len(of_mixed), bool)]
         self.weight, failed = self._weights(), np.isnan(self.g.kept(0))
         self.failed_mass = float(self.weight[failed].sum())
         self.g.check_failures(self.failed_mass)
         # A draw so remote that its weight underflows says nothing.
-        self._used, self._emulator = ~failed & (self.weight > 0), None
+        self.used, self._emulator = ~failed & (self.weight > 0), None
         return True
 
     def _weights(self) -> np.ndarray:
@@ -104,54 +97,41 @@ class MixedDraws:
             self._leading.append(normals[:, :FITTED_INPUTS].copy())
         return normals
 
-    def normals(self, rows: np.ndarray) -> np.ndarray:
-        """The inputs of these sorted rows. They are drawn again, since all of them might not fit in memory."""
-        streams, found, start = self._new_streams(), [], 0
-        for batch in (batch for total in self._totals for batch in self._extended(streams, total)[2]):
-            found.append(batch[rows[(start <= rows) & (rows < start + len(batch))] - start])
-            start += len(batch)
-        return np.vstack(found)
+    def column(self, output: int) -> np.ndarray:
+        """Of the draws that are `used`."""
+        return self.g.kept(output)[self.used]
 
-    def _column(self, output: int) -> np.ndarray:
-        return self.g.kept(output)[self._used]
+    def _sample(self, output: int, rows: np.ndarray, weight: np.ndarray, searched: Mapping[int, Search]) -> Sample:
+        return Sample(self.g.kept(output)[rows], weight[rows], self.replicate[rows], searched=searched)
 
-    def _sample(
-        self, output: int, rows: np.ndarray, weight: np.ndarray, noise: float, searched: Mapping[int, Search]
-    ) -> Sample:
-        sample = Sample(self.g.kept(output)[rows], weight[rows], self.replicate[rows], searched=searched)
-        sample.value_error = noise
-        return sample
-
-    def _emulation(self, output: int) -> Emulation | None:
-        if not self._focus:
-            return None
+    @property
+    def emulator(self) -> Emulator:
+        used = self.used
         self._emulator = self._emulator or Emulator(
-            np.vstack(self._leading)[self._used],
-            self.weight[self._used],
-            self.replicate[self._used],
-            self._column,
+            np.vstack(self._leading)[used],
+            self.weight[used],
+            self.replicate[used],
+            self.column,
             self.g.outputs,
             self._focus,
             self._seed,
         )
-        return self._emulator(output)
+        return self._emulator
 
-    def law(
-        self, output: int, searched: Mapping[int, Search], noise: float, is_aimed: bool, lines: Law | None = None
-    ) -> Law:
+    def law(self, output: int, searched: Mapping[int, Search], is_aimed: bool, lines: Law | None = None) -> Law:
         """The body comes from the plain draws if there are enough, unless the emulator or `lines` do better.
 
-        `searched` is as for a `Sample`, and `noise` is the solver's error.
+        `searched` is as for a `Sample`.
         """
         plain = None
         if self._layout.plain > _PLAIN_SUFFICES:
-            plain = self._sample(output, self._used & self._is_plain, np.ones(len(self.weight)), noise, {})
+            plain = self._sample(output, self.used & self._is_plain, np.ones(len(self.weight)), {})
         is_minor = self.g.outputs > MANY_OUTPUTS and output not in self._focus
         if plain and is_minor and not is_aimed:
             return plain  # As under `sobol`. To refine each of so many outputs would take longer than the solves.
-        weighted = self._sample(output, self._used, self.weight, noise, searched)
+        weighted = self._sample(output, self.used, self.weight, searched)
         body: DirectLaw = plain or weighted
-        if not is_minor and (emulation := self._emulation(output)):
+        if self._focus and not is_minor and (emulation := self.emulator(output)):
             control_moments(weighted, emulation)
             if is_more_precise(controlled := Controlled(weighted, emulation), body):
                 if not has_better_moments(weighted, body.mean_stderr, body.extent):

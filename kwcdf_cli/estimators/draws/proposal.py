@@ -10,7 +10,7 @@ from kwcdf_cli.estimators.constants import NEGLIGIBLE
 from kwcdf_cli.estimators.draws.frame import Frame
 from kwcdf_cli.mixtures.gaussians import Gaussians, log_sum
 
-_GUARD_WIDTHS = (1.7, 2.7)  # They best suit events near 1e-3 and 1e-7 among a few inputs.
+GUARD_WIDTHS = (1.7, 2.7)  # They best suit events near 1e-3 and 1e-7 among a few inputs.
 
 
 @dataclass(frozen=True)
@@ -76,4 +76,4 @@ def scaled(shared: Shared, factor: float) -> Shared:
 
 def guard(axes: np.ndarray, share: float) -> Shared:
     """The defensive components: centred, and wide along some axes, so as to hit any event in their span."""
-    return [(share / len(_GUARD_WIDTHS), Proposal.widened(axes, width)) for width in _GUARD_WIDTHS]
+    return [(share / len(GUARD_WIDTHS), Proposal.widened(axes, width)) for width in GUARD_WIDTHS]

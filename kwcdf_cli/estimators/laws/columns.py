@@ -3,17 +3,21 @@
 This gives what a plain `Sample` gives for each of them, some ten times sooner. Years of hourly flow need that.
 """
 
+from collections.abc import Callable, Iterator
+from dataclasses import fields
+
 import numpy as np
 from scipy.special import betaincinv
 
 from kwcdf_cli.estimators.constants import REMOTE, ROUNDING
-from kwcdf_cli.estimators.laws.law import ORDINARY_QUANTILES, Answer, Sides, replicate_error, tightened
+from kwcdf_cli.estimators.laws.law import ORDINARY_QUANTILES, Answer, Law, Sides, replicate_error, tightened
 from kwcdf_cli.estimators.laws.sample import FEWEST_HITS
 
+_BLOCK_VALUES = 2**16  # Of an ensemble, that are summarised at one time.
 _LIMIT_NODES = 257  # Of the table from which upper limits are interpolated.
 
 
-def _ranks(rows: np.ndarray, sought: np.ndarray, side: str) -> np.ndarray:
+def ranks_in(rows: np.ndarray, sought: np.ndarray, side: str) -> np.ndarray:
     """`np.searchsorted`, row by row."""
     sought = np.broadcast_to(sought, (len(rows), sought.shape[-1]))
     return np.array([row.searchsorted(own, side) for row, own in zip(rows, sought, strict=True)])
@@ -52,8 +56,8 @@ class Columns:
 
     def _quantiles(self, probabilities: np.ndarray) -> np.ndarray:
         count = self._values.shape[1]
-        from_below = _ranks(self._below[:, 1:], probabilities, "left")
-        from_above = count - _ranks(self._above[:, :0:-1], 1 - probabilities, "right")
+        from_below = ranks_in(self._below[:, 1:], probabilities, "left")
+        from_above = count - ranks_in(self._above[:, :0:-1], 1 - probabilities, "right")
         return _at(self._values, np.minimum(np.where(probabilities > 0.5, from_above, from_below), count - 1))
 
     def _sides(self, rank: np.ndarray) -> Sides:
@@ -79,10 +83,10 @@ class Columns:
 
     def answer(self, levels: np.ndarray, probabilities: np.ndarray) -> Answer:
         """As `Law.answer`."""
-        rank = _ranks(self._values, levels + ROUNDING * np.abs(levels), "right")
+        rank = ranks_in(self._values, levels + ROUNDING * np.abs(levels), "right")
         sides, values = self._sides(rank), self._quantiles(probabilities)
         # Woodruff's interval carries the CDF's error at each quantile through the quantile function.
-        inner = _ranks(self._values, np.where(probabilities > 0.5, np.nextafter(values, -np.inf), values), "right")
+        inner = ranks_in(self._values, np.where(probabilities > 0.5, np.nextafter(values, -np.inf), values), "right")
         order = np.argsort(inner, axis=1, kind="stable")
         there = Sides(*(_at(own, np.argsort(order, axis=1)) for own in self._sides(_at(inner, order))))
         margin, tail = 2 * there.stderr, np.minimum(probabilities, 1 - probabilities)
@@ -95,7 +99,7 @@ class Columns:
         bounds = self._bounds(rank, sides)
         return Answer(
             sides=sides,
-            bound=np.array([tightened(Sides(*own), bound) for *own, bound in zip(*sides, bounds, strict=True)]),
+            bound=tightened(sides, bounds),
             quantile=values,
             quantile_stderr=(high - low) / np.where(margin > tail, 2, 4),
             quantile_resolved=ordinary | on_atom | np.isnan(self._bounds(inner, there)),
@@ -104,3 +108,29 @@ class Columns:
             std=self._std,
             smooth=False,
         )
+
+
+class OneColumn:
+    """The law of a block that has one output, without its first axis."""
+
+    def __init__(self, block: Law) -> None:
+        self._block, self.extent, self.body = block, block.extent[0], block.body[0]
+
+    def answer(self, levels: np.ndarray, probabilities: np.ndarray) -> Answer:
+        found = self._block.answer(levels[None], probabilities)
+        arrays = {own.name: getattr(found, own.name)[0] for own in fields(found) if own.name not in ("sides", "smooth")}
+        return Answer(sides=Sides(*(side[0] for side in found.sides)), smooth=found.smooth, **arrays)
+
+
+def sample_blocks(
+    column: Callable[[int], np.ndarray], weight: np.ndarray, replicate: np.ndarray
+) -> Callable[[range], Iterator[tuple[np.ndarray, Law]]]:
+    """`Estimate.blocks`, straight from a weighted ensemble."""
+
+    def blocks(outputs: range) -> Iterator[tuple[np.ndarray, Law]]:
+        used, size = (weight > 0) & ~np.isnan(column(outputs[0])), max(_BLOCK_VALUES // len(weight), 1)
+        for start in range(0, len(outputs), size):
+            some = np.array(outputs[start : start + size])
+            yield some, Columns(np.array([column(output)[used] for output in some]), weight[used], replicate[used])
+
+    return blocks

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy.special import stdtrit
@@ -36,17 +36,17 @@ class Answer:
     quantile: np.ndarray
     quantile_stderr: np.ndarray
     quantile_resolved: np.ndarray
-    mean: float
-    mean_stderr: float
-    std: float
+    mean: Any
+    mean_stderr: Any
+    std: Any
     smooth: bool
     """Whether neighbouring levels of the CDF give a density with no further averaging."""
 
 
 class Law(Protocol):
     @property
-    def extent(self) -> tuple[float, float]:
-        """The levels between which the CDF is worth storing."""
+    def extent(self) -> np.ndarray:
+        """The two levels between which the CDF is worth storing."""
 
     @property
     def body(self) -> np.ndarray:
@@ -73,12 +73,13 @@ def tightened(sides: Sides, bound: np.ndarray) -> np.ndarray:
     """Make the bounds monotone: a bound on the tail beyond one level holds for every level further out."""
     limit = np.where(np.isnan(bound), sides.smaller + SIGNIFICANT * sides.stderr, bound)
     upper = sides.exceedance < sides.cdf
-    limit[upper] = np.minimum.accumulate(limit[upper])
-    limit[~upper] = np.minimum.accumulate(limit[~upper][::-1])[::-1]
+    from_below = np.minimum.accumulate(np.where(upper, limit, np.inf), axis=-1)
+    from_above = np.minimum.accumulate(np.where(upper, np.inf, limit)[..., ::-1], axis=-1)[..., ::-1]
+    limit = np.where(upper, from_below, from_above)
     return np.where(np.isnan(bound), np.nan, np.minimum(limit, 1))
 
 
-def with_shift(read: Callable[[np.ndarray], Sides], levels: np.ndarray, shift: np.ndarray) -> tuple[Sides, np.ndarray]:
+def _with_shift(read: Callable[[np.ndarray], Sides], levels: np.ndarray, shift: np.ndarray) -> tuple[Sides, np.ndarray]:
     """The sides at the levels, and the probability that would cross each level if the values were off by `shift`."""
     merged, place = np.unique([levels - shift, levels, levels + shift], return_inverse=True)
     cdf, exceedance, stderr = (side[place.reshape(3, -1)] for side in read(merged))
@@ -93,9 +94,9 @@ class DirectLaw(ABC):
     mean: float
     mean_stderr: float
     std: float
-    extent: tuple[float, float]
+    extent: np.ndarray
     value_error = 0.0
-    """The typical error of a value, from the solver and from interpolation."""
+    """The typical error of a value, from interpolation."""
     smooth = False
 
     @abstractmethod
@@ -135,7 +136,7 @@ class DirectLaw(ABC):
         if not self.value_error:
             return self.sampled_sides(levels)
         shift = self.value_error + 2 * ROUNDING * np.abs(levels)
-        sides, moved = with_shift(self.sampled_sides, levels, shift)
+        sides, moved = _with_shift(self.sampled_sides, levels, shift)
         return sides._replace(stderr=np.hypot(sides.stderr, moved * self.value_error / shift))
 
     def _judge_quantiles(self, probabilities: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -51,8 +51,7 @@ class Sample(DirectLaw):
         self._searched, self.groups = searched, int(replicate.max()) + 1
         self._below = np.r_[0, np.cumsum(self.weight)]
         self._above = np.r_[np.cumsum(self.weight[::-1])[::-1], 0]
-        low, high = self.quantiles(np.array([REMOTE, 1 - REMOTE]))
-        self.extent = (float(low), float(high))
+        self.extent = self.quantiles(np.array([REMOTE, 1 - REMOTE]))
         centre = self.values[len(order) // 2]
         self.mean = float(centre + np.sum(self.weight * (self.values - centre)))
         self.std = float(np.sqrt(np.sum(self.weight * (self.values - self.mean) ** 2)))

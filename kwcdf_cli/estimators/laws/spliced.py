@@ -13,7 +13,7 @@ from kwcdf_cli.estimators.laws.law import Answer, Law, Sides, tightened
 from kwcdf_cli.estimators.laws.sample import Sample
 
 
-def has_better_moments(tails: Sample, body_error: float, body_extent: tuple[float, float]) -> bool:
+def has_better_moments(tails: Sample, body_error: float, body_extent: np.ndarray) -> bool:
     """Whether its mean is more precise than the body's, or owes much to values outside the body's range."""
     beyond = tails.weight @ (tails.values - np.clip(tails.values, *body_extent))
     return bool(tails.mean_stderr < body_error or abs(beyond) > body_error)
@@ -24,7 +24,7 @@ class Spliced:
         """With `always`, the tails are the sample's even where the body claims to be more precise."""
         self._always = always
         self._body, self._tails, self.body = body, tails, body.body
-        self.extent = (min(body.extent[0], tails.extent[0]), max(body.extent[1], tails.extent[1]))
+        self.extent = np.array([min(body.extent[0], tails.extent[0]), max(body.extent[1], tails.extent[1])])
 
     def answer(self, levels: np.ndarray, probabilities: np.ndarray) -> Answer:
         body, tails = self._body.answer(levels, probabilities), self._tails.answer(levels, probabilities)

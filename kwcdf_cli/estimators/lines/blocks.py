@@ -58,11 +58,7 @@ class _Pooled:
 
     def __init__(self, blocks: list[Lines], output: int, shares: np.ndarray) -> None:
         self._first, self._others, self._output, self._shares = blocks[0].law(output), blocks[1:], output, shares
-        self._noise, self.extent, self.body = (
-            float(blocks[0].course.noise[output]),
-            self._first.extent,
-            self._first.body,
-        )
+        self.extent, self.body = self._first.extent, self._first.body
 
     def answer(self, levels: np.ndarray, probabilities: np.ndarray) -> Answer:
         first = self._first.answer(levels, probabilities)
@@ -74,15 +70,14 @@ class _Pooled:
         def error(name: str) -> Any:
             return np.sqrt(self._shares**2 @ np.square([attrgetter(name)(answer) for answer in answers]))
 
-        # The solver's error is the same in every block, and does not average out.
         sides = Sides(mean("sides.cdf"), mean("sides.exceedance"), error("sides.stderr"))
         return replace(
             first,
             sides=sides,
             bound=np.maximum(first.bound, sides.smaller),
             quantile=mean("quantile"),
-            quantile_stderr=np.maximum(error("quantile_stderr"), self._noise),
+            quantile_stderr=error("quantile_stderr"),
             mean=float(mean("mean")),
-            mean_stderr=max(float(error("mean_stderr")), self._noise),
+            mean_stderr=float(error("mean_stderr")),
             std=float(mean("std")),
         )

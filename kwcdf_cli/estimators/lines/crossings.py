@@ -34,8 +34,7 @@ class Crossings(DirectLaw):
         squares = (middle - shift) ** 2 + (pieces.high - pieces.low) ** 2 / 12
         self.std = float(np.sqrt(np.sum(self._mass * squares) / self._total))
         self._line_means = np.bincount(pieces.line, pieces.mass * (middle - shift), self._lines)
-        low, high = self.quantiles(np.array([REMOTE, 1 - REMOTE]))
-        self.extent = (float(low), float(high))
+        self.extent = self.quantiles(np.array([REMOTE, 1 - REMOTE]))
 
     @abstractmethod
     def _error(self, levels: np.ndarray, smaller_side: np.ndarray, by_line: np.ndarray) -> np.ndarray:

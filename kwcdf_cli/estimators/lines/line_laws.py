@@ -25,7 +25,7 @@ class OneLineLaw(Crossings):
 
     def __init__(self, intervals: Intervals, step: float, noise: float) -> None:
         super().__init__(intervals, step, np.ones(1))
-        self._intervals, self._step, self.value_error = intervals, step, noise
+        self._intervals, self._step, self._noise = intervals, step, noise
         self.mean_stderr = float(np.sum(intervals.mass * intervals.error) / 3 + self.std * step**2 / 12)
         t = intervals.t
         self._beyond_ends = float(normal_mass(np.array([-FAR, t[1, -1]]), np.array([t[0, 0], FAR])).sum())
@@ -46,7 +46,7 @@ class OneLineLaw(Crossings):
 
     def _mass_near_extremes(self, levels: np.ndarray) -> np.ndarray:
         """The probability around the extremes that may pass each level between their nodes."""
-        index, overshoot = self._intervals.extremes(self.value_error)
+        index, overshoot = self._intervals.extremes(self._noise)
         spans = np.sort(self._intervals.ends[:, index], axis=0) + [-overshoot, overshoot]
         return _sum_spanning(levels, spans, self._intervals.mass[index])
 

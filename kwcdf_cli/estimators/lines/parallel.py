@@ -190,18 +190,17 @@ class Lines:
         return law
 
     def _law(self, output: int) -> DirectLaw:
-        shifts, noise = self.course.unseen_shift, float(self.course.noise[output])
+        shifts = self.course.unseen_shift
         hidden = _MISSED_LINES * shifts[output] if output in shifts else 1
         floor = max(MISSED_SOLVES / self.solves, hidden / self.count)
         law: DirectLaw = Sample(self._kept(output), self.weight, self.replicate, floor=floor)
-        law.value_error = noise
         if output not in self._column:
             return law
         intervals = self._intervals(output)
         error, misses = self._audited_error(intervals, output, law.std)
         if misses.shape[1] <= _MOST_MISSES and intervals.misplaced.sum() < _HOPELESS * self._tolerance * self.count:
             law = ManyLinesLaw(intervals, _STEP, *self._line_weights, misses, floor)
-            law.value_error = float(np.hypot(noise, error))
+            law.value_error = error
         return law
 
     def leftover_variance(self, output: int) -> float:

@@ -1,6 +1,5 @@
-"""Shortened runs, for dear solves: a large sample at a loose solver tolerance, corrected by a few tight solves.
+"""Shortened runs, for dear solves: a sample on a coarse grid, corrected by twins on finer ones.
 
-A twin is a realisation that is solved at both tolerances. This is two-level Monte Carlo (Giles 2015), with the
-correction fitted as a function of the loose value. Every choice rests on counted work and measured differences, so a
-seed gives the same numbers on any machine.
+This is multilevel Monte Carlo (Giles 2015), with the correction fitted as a function of the coarse value. Every choice
+rests on counted work and measured differences, so a seed gives the same numbers on any machine.
 """

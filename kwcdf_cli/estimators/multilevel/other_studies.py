@@ -1,4 +1,4 @@
-"""What a calibration and a sensitivity study take from a shortened run's pilot."""
+"""How a calibration and a sensitivity study are shortened."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,63 +7,59 @@ import numpy as np
 
 from kwcdf_cli.estimators.indices import FEWEST_BLOCKS, PLAIN_PER_FAR, Indices, sobol_indices
 from kwcdf_cli.estimators.interface import Adjustable, Estimate, Question, Shortening
-from kwcdf_cli.estimators.multilevel.correction import Corrected
-from kwcdf_cli.estimators.multilevel.shortened import SOLVES_TO_SEARCH
-from kwcdf_cli.estimators.multilevel.terms import Allowance, choose_terms, pilot, scatter
+from kwcdf_cli.estimators.multilevel.ladder import Ladder, scatter
+from kwcdf_cli.estimators.multilevel.shortened import SOLVES_TO_SEARCH, Allowance, ShortenedRun, is_dear
 from kwcdf_cli.estimators.plan import LEAST_SHARE, Sampling
+from kwcdf_cli.estimators.solver_error.choosing import Candidates
+from kwcdf_cli.estimators.solver_error.twins import Twins
 
-_CALIBRATION_WORK = 4  # Times a run's cheap work, since a calibration must search before it samples.
-_INDEX_SOLVES = 2  # Times the solves of a run.
+_CALIBRATION_WORK = 4  # Times a run's free work, since a calibration must search before it samples.
+_INDEX_WORK, _INDEX_SOLVES = 2, 2048  # Times a run's free work; and the fewest solves, if they can be afforded.
 
 
 def calibration_budget(g: Adjustable, sampling: Sampling) -> tuple[int, Shortening | None]:
-    """The solves stay at g's own tolerance, since looser ones make a likelihood noisy."""
-    if not sampling.is_open:
+    """The solves stay at g's own tolerance, since a posterior cannot be corrected afterwards."""
+    if not sampling.is_open or not (work := Ladder(g, sampling.seed).work(None)) > 0:
         return sampling.samples, None
-    twins, tolerance, allowance = pilot(g, sampling.seed), g.own_tolerance, Allowance.of(sampling)
-    twins.at(tolerance)
-    if not (work := twins.work[tolerance]):
-        return sampling.samples, None
-    wanted = max(_CALIBRATION_WORK * allowance.cheap_work / work, SOLVES_TO_SEARCH * allowance.effort)
+    allowance = Allowance.of(sampling)
+    wanted = max(_CALIBRATION_WORK * allowance.free_work / work, SOLVES_TO_SEARCH * (sampling.effort or 1))
     if (solves := int(max(min(wanted, allowance.most_work / work), LEAST_SHARE))) >= sampling.samples:
         return sampling.samples, None
-    g.shorten(tolerance, solves)
-    return solves, Shortening(loose=tolerance, tight=tolerance, twins=0, work=solves * work)
+    g.shorten(None, solves)
+    return solves, Shortening(loose=None, tight=None, twins=0, work=solves * work)
 
 
-def indices_thriftily(
+def indices_multilevel(
     g: Adjustable, groups: Sequence[np.ndarray], questions: Sequence[Question], sampling: Sampling
 ) -> tuple[Indices, Estimate]:
-    """As `sobol_indices`, but from loose solves if they are dear.
+    """As `sobol_indices`, but on a coarse grid if the solves are dear.
 
     A shift or a scaling of an output changes none of its indices, so only its levels need correcting. The scatter that
     is left widens the error bars.
     """
-    twins = pilot(g, sampling.seed)
-    if not (terms := choose_terms(g, twins, sampling, questions) if sampling.is_open else None):
+    if not (sampling.is_open and is_dear(g, ladder := Ladder(g, sampling.seed), sampling)):
         return sobol_indices(g, groups, questions, sampling.samples, sampling.seed)
+    (loose, tight, _), allowance = ShortenedRun(g, ladder, sampling, questions).terms, Allowance.of(sampling)
+    work = ladder.work(loose)
+    wanted = max(_INDEX_WORK * allowance.free_work / work, min(_INDEX_SOLVES, allowance.most_work / work))
     # At least enough for two far rows in each block.
-    least, rungs = FEWEST_BLOCKS * 2 * (PLAIN_PER_FAR + 1) * (len(groups) + 2), terms.rungs
-    budget = min(max(_INDEX_SOLVES * terms.solves, least), sampling.samples)
-    g.shorten(rungs.loose, budget)
-    work = terms.work + (budget - terms.solves) * twins.known_work[rungs.loose]
-    if not rungs.has_twins:
+    budget = min(max(int(wanted), FEWEST_BLOCKS * 2 * (PLAIN_PER_FAR + 1) * (len(groups) + 2)), sampling.samples)
+    g.shorten(loose, budget)
+    if loose is None:
         indices, found = sobol_indices(g, groups, questions, budget, sampling.seed)
-        return indices, replace(found, shortening=twins.shortening(rungs, work))
-    twins.add(pilot(g, sampling.seed, terms.twins).normals[len(twins) :])
-    corrections = [twins.correction(rungs, output) for output in range(g.outputs)]
+        return indices, replace(found, shortening=Shortening(None, None, 0, budget * work))
+    pilot = ladder.repeater(loose, tight)(ladder.pilot, False)
+    shifts = np.nanmean(pilot.best - pilot.raw, axis=0)
     asked = [
-        replace(question, thresholds=tuple(correction.inverse(np.array(question.thresholds)).tolist()))
-        for question, correction in zip(questions, corrections, strict=True)
+        replace(question, thresholds=tuple(level - shift for level in question.thresholds))
+        for question, shift in zip(questions, shifts.tolist(), strict=True)
     ]
     indices, found = sobol_indices(g, groups, asked, budget, sampling.seed)
-    left = np.hypot(*(scatter(twins.at(looser), twins.at(rungs.tight)) for looser in (rungs.loose, rungs.check)))
+    twins = Twins(Candidates(g, found.weight), found, questions, ladder.pilot, ladder.repeater(loose, tight))
+    left = np.hypot(scatter(pilot.raw, pilot.best), scatter(pilot.check, pilot.best))
     targets = [(output, level) for output, q in enumerate(questions) for level in (None, *q.thresholds)]
-    return _widened(replace(indices, targets=targets), left), replace(
-        found,
-        law=lambda output: Corrected(found.law(output), corrections[output], g.kept(output), found.weight),
-        shortening=twins.shortening(rungs, work),
-    )
+    shortening = Shortening(loose, tight, len(ladder.pilot), ladder.spent + budget * work)
+    return _widened(replace(indices, targets=targets), left), replace(twins.applied(), shortening=shortening)
 
 
 def _widened(indices: Indices, left: np.ndarray) -> Indices:

@@ -1,176 +1,221 @@
-"""A run that chooses its own budget: a pilot, a loose sample, its twins, and more of whichever falls short."""
+"""A run that chooses its own budget. It starts small, and then lessens whichever of three errors is the largest.
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from itertools import cycle, islice
+| the error of | is lessened by |
+| sampling | more solves. An emulator leads while they are few, and the usual plan takes over if that is not enough |
+| the correction | a sample on the next finer grid |
+| the twins themselves | twins on the next finer grid |
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
-from scipy.constants import golden
-from scipy.special import ndtr, ndtri
 
-from kwcdf_cli.estimators.constants import FIRST_SOLVES
-from kwcdf_cli.estimators.exploration.gradients import LONG_STEP
-from kwcdf_cli.estimators.interface import Adjustable, Estimate, Question, Shortening, some_of
-from kwcdf_cli.estimators.laws.law import BODY, ORDINARY_QUANTILES, Law
-from kwcdf_cli.estimators.multilevel.correction import Corrected
-from kwcdf_cli.estimators.multilevel.terms import MOST_TWINS, Allowance, Terms, choose_terms, pilot
-from kwcdf_cli.estimators.multilevel.twins import Twins
-from kwcdf_cli.estimators.plan import LEAST_SHARE, Plan, Sampling, aimed_at, estimate, focus_of
+from kwcdf_cli.estimators.constants import FEW_AXES
+from kwcdf_cli.estimators.draws.emulated import EmulatorLed
+from kwcdf_cli.estimators.interface import Adjustable, Estimate, Question, Shortening, focus_of, some_of
+from kwcdf_cli.estimators.laws.law import ORDINARY_QUANTILES
+from kwcdf_cli.estimators.multilevel.ladder import Ladder, scatter
+from kwcdf_cli.estimators.plan import DEFAULT_SAMPLES, LEAST_SHARE, Sampling, estimate
+from kwcdf_cli.estimators.solver_error.choosing import Candidates
+from kwcdf_cli.estimators.solver_error.twins import Twins
 
-_REASON = "auto: a shortened run"
 SOLVES_TO_SEARCH = 4 * LEAST_SHARE
 """With this many, adaptive importance sampling finds most events, and most posteriors."""
-_GOOD_ENOUGH = 1.27  # An error within so many times the aim is not worth doubling the work for.
-_NOTICED = 0.9  # A doubling must bring the error below this share of itself.
+_REASON = "auto: a shortened run"
+_FEWEST, _USUAL, _MOST_EMULATED = 64, 256, 512  # Solves. Among many inputs, the fewest are twice as many.
+_ADDED_TWINS = 8  # Beside the levels: one for each lane of a solver that takes several realisations at once.
+_FIRST_TIGHT = 2  # An error is judged from three levels.
+_SMALL_SCATTER = 0.015  # In deviations: so little costs a correction next to nothing.
+_GOOD_ENOUGH, _FINEST = 1.3, 0.3  # In aims: an error that is worth no more work, and one not worth even free work.
+_NOTICED = 0.95  # A step must be able to bring the error below this share of itself.
 _RELATIVE_AIM = 25  # For a small probability, the aim is a relative error of this times the usual aim: 7.5%.
-_TWINS_IF_RARE = 32  # Enough for a local fit of their own in a tail.
-_TWINNED_NEAR = 0.4  # Twins for a level are spread over so many deviations to either side of it.
+_OTHERS_COUNT = 0.25  # The weight of the solver's errors in the outputs that were not asked about.
+_REMOTE_BOUND = 2e-3  # A remote level is not searched for, if its bound is below this already.
+_DENSITY = 0.25  # Of an output, at a usual threshold and in deviations: it turns errors of value into probability.
+_BODY = np.array([0.1, 0.5, 0.9])  # Where an output is judged, if no chance of it is known yet.
 
 
-def estimate_thriftily(g: Adjustable, sampling: Sampling, questions: Sequence[Question], members: int = 0) -> Estimate:
+@dataclass(frozen=True)
+class Allowance:
+    """Work is in nominal seconds of one core."""
+
+    aim: float
+    """The standard error of a probability."""
+    free_work: float
+    """No precision is given up to cost less than this."""
+    most_work: float
+
+    @classmethod
+    def of(cls, sampling: Sampling) -> "Allowance":
+        effort = sampling.effort or 1.0
+        return cls(aim=0.003 / effort**0.5, free_work=1.5 * effort, most_work=180.0 * effort)
+
+
+class Terms(NamedTuple):
+    loose: int | None
+    """The level of the sample; None where the solver has only its own tolerance."""
+    tight: int
+    solves: int
+
+
+def is_dear(g: Adjustable, ladder: Ladder, sampling: Sampling) -> bool:
+    """Whether the whole budget costs more than the free work. The coarsest grids often show that sooner."""
+    levels = [*range(min(len(g.tolerances), _FIRST_TIGHT)), None]
+    return any(sampling.samples * ladder.work(level) > Allowance.of(sampling).free_work for level in levels)
+
+
+def estimate_multilevel(g: Adjustable, sampling: Sampling, questions: Sequence[Question], members: int = 0) -> Estimate:
     """As `estimate`, unless the budget is open and the solves are dear."""
-    if sampling.is_open and g.dimension and not members:
-        terms = choose_terms(g, twins := pilot(g, sampling.seed), sampling, questions)
-        if terms and g.dimension == len(g.tolerances) == 1:
-            return _on_one_line(g, sampling, questions, terms)
-        if terms:
-            return _Run(g, sampling, questions, terms, twins).estimate()
+    if sampling.is_open and g.dimension and not members and is_dear(g, ladder := Ladder(g, sampling.seed), sampling):
+        return ShortenedRun(g, ladder, sampling, questions).estimate()
     return estimate(g, sampling, questions, members)
 
 
-def _on_one_line(g: Adjustable, sampling: Sampling, questions: Sequence[Question], terms: Terms) -> Estimate:
-    """Solves that are all tight can be interpolated, which is far more precise than any sample."""
-    g.shorten(terms.rungs.loose, terms.solves)
-    found = estimate(g, replace(sampling, samples=terms.solves), questions)
-    return replace(found, reason=_REASON, shortening=Shortening(terms.rungs.loose, terms.rungs.tight, 0, terms.work))
+class ShortenedRun:
+    def __init__(self, g: Adjustable, ladder: Ladder, sampling: Sampling, questions: Sequence[Question]) -> None:
+        self._g, self._ladder, self._sampling, self._questions = g, ladder, sampling, questions
+        self._focus, self._allowance = some_of(focus_of(questions)), Allowance.of(sampling)
+        self._normals, self._sampled_work, self._is_rare = ladder.pilot, 0.0, False
+        self._emulated: tuple[int | None, EmulatorLed] | None = None
+        loose = self._first_level() if g.tolerances else None
+        self.terms = Terms(loose, max((loose or 0) + 1, _FIRST_TIGHT), self._first_solves(loose))
 
+    def _first_level(self) -> int:
+        """The coarsest level whose values the next one hardly reorders, or else the finest that is cheap."""
+        ladder, level = self._ladder, 0
+        while level + 2 < len(self._g.tolerances) and _USUAL * ladder.work(level + 1) <= self._allowance.free_work:
+            spread = scatter(*(ladder.at(ladder.pilot, own) for own in (level, level + 1)))
+            if max(spread[self._focus].max(), _OTHERS_COUNT * np.median(spread)) < _SMALL_SCATTER:
+                break
+            level += 1
+        return level
 
-class _Run:
-    def __init__(
-        self, g: Adjustable, sampling: Sampling, questions: Sequence[Question], terms: Terms, twins: Twins
-    ) -> None:
-        self._g, self._sampling, self._questions, self._focus = g, sampling, questions, some_of(focus_of(questions))
-        self._terms, self._rungs, self._twins, self._allowance = terms, terms.rungs, twins, Allowance.of(sampling)
-        self._first_solve, self._twinned, self._twins_help = g.solves, set[int](), True
+    def _first_solves(self, level: int | None) -> int:
+        fewest = _FEWEST * (1 + (self._g.dimension > FEW_AXES))
+        free = self._allowance.free_work / 2 / max(self._ladder.work(level), 1e-9)
+        return SOLVES_TO_SEARCH if self._is_rare else 2 ** int(np.log2(np.clip(free, fewest, _MOST_EMULATED)))
 
-    def _cost(self, more_solves: int = 0, more_twins: int = 0) -> float:
-        solves, rungs = self._g.solves - self._first_solve + more_solves, self._rungs
-        return solves * self._twins.known_work[rungs.loose] + self._twins.cost(rungs, len(self._twins) + more_twins)
+    @property
+    def _spent(self) -> float:
+        return self._ladder.spent + self._sampled_work
 
-    def _affords(self, solves: int = 0, twins: int = 0) -> bool:
-        is_within_budget = self._g.solves - self._first_solve + solves <= self._sampling.samples
-        return is_within_budget and self._cost(solves, twins) <= self._allowance.most_work
+    def _is_emulated(self, terms: Terms) -> bool:
+        """With one input, a line does better."""
+        return terms.solves <= _MOST_EMULATED and self._g.dimension > 1
+
+    def _sample(self) -> Estimate:
+        g, (loose, _, solves), before = self._g, self.terms, self._g.solves
+        g.shorten(loose, before + solves)
+        if self._is_emulated(self.terms):
+            if not self._emulated or self._emulated[0] != loose:
+                self._emulated = loose, EmulatorLed(g, self._sampling.seed, self._focus)
+            found = self._emulated[1].estimate(solves, _REASON)
+        else:
+            g.discard()
+            found = estimate(g, replace(self._sampling, samples=solves), self._questions)
+            found = replace(found, reason=f"{_REASON}; {found.reason.removeprefix('auto: ')}")
+        self._sampled_work += (g.solves - before) * self._ladder.work(loose)
+        return replace(found, law=cache(found.law))
+
+    def _add_twins(self, found: Estimate) -> None:
+        """Beside the levels, as far as the twins so far can tell where those lie among the sample's values."""
+        assert self.terms.loose is not None
+        loose, questions = self.terms.loose, list(self._questions)
+        raw, better = (self._ladder.at(self._normals, own) for own in (loose, loose + 1))
+        for output in self._focus:
+            shift = np.nanmean(better[:, output] - raw[:, output])
+            levels = tuple(level - shift for level in questions[output].thresholds)
+            questions[output] = replace(questions[output], thresholds=levels)
+        candidates = Candidates(self._g, found.weight)
+        chosen = candidates.chosen(questions, _ADDED_TWINS * (1 + 2 * self._is_rare), 0)
+        self._normals = np.vstack([self._normals, candidates.normals(chosen)])
 
     def estimate(self) -> Estimate:
-        plan = self._scouted()
-        self._draws, self._loose_law = plan.weighted_sample()
-        self._draws.grow_to(plan.left)
-        self._add_twins(self._first_twins(bool(plan.targets)) - len(self._twins))
-        while self._improved():
-            pass
-        return Estimate(
-            method=self._draws.method,
-            reason=_REASON + aimed_at(plan.targets),
-            weight=self._draws.weight,
-            replicate=self._draws.replicate,
-            law=self._law,
-            failed_mass=self._draws.failed_mass,
-            direction=plan.direction,
-            shortening=self._twins.shortening(self._rungs, self._cost()),
+        found, is_twinned = self._sample(), False
+        while True:
+            twins = None
+            if self.terms.loose is not None:
+                if not is_twinned:
+                    self._add_twins(found)
+                repeat = self._ladder.repeater(self.terms.loose, self.terms.tight)
+                twins = Twins(Candidates(self._g, found.weight), found, self._questions, self._normals, repeat)
+            was_rare, before = self._is_rare, self.terms
+            if not (terms := self._next_terms(found, twins)):
+                break
+            self.terms = terms
+            # A search for rare levels reaches where there are no twins yet.
+            is_twinned = was_rare == self._is_rare
+            if (terms.loose, terms.solves) != (before.loose, before.solves):
+                found = self._sample()
+        tight, count = (self.terms.tight, len(self._normals)) if twins else (None, 0)
+        shortening = Shortening(self.terms.loose, tight, count, self._spent)
+        return replace(twins.applied() if twins else found, shortening=shortening)
+
+    def _next_terms(self, found: Estimate, twins: Twins | None) -> Terms | None:
+        """The step that lessens the error most for its work; None once no step is worth its work."""
+        (loose, tight, solves), last = self.terms, len(self._g.tolerances) - 1
+        sampled, has_rare = self._shortfall(twins.applied(False, False) if twins else found)
+        more = 2 * solves if self._is_emulated(self.terms._replace(solves=2 * solves)) else 4 * solves
+        steps = [(sampled**2, Terms(loose, tight, min(more, DEFAULT_SAMPLES)))]
+        if twins and loose is not None:
+            of_fit, own = (self._solvers_variance(twins, flag, not flag, sampled) for flag in (True, False))
+            finer = min(solves, self._first_solves(loose + 1)) if self._is_emulated(self.terms) else solves
+            steps += [(of_fit, Terms(loose + 1, max(tight, min(loose + 2, last)), finer))] * (loose < last)
+            steps += [(own, Terms(loose, tight + 1, solves))] * (tight < last)
+        total = sum(variance for variance, _ in steps)
+        is_needed = total > _GOOD_ENOUGH**2
+        allowed = self._allowance.most_work if is_needed else self._allowance.free_work * (total > _FINEST**2)
+        for variance, terms in sorted(steps, key=lambda step: self._cost(step[1]) / (step[0] + 1e-300)):
+            helps = total - variance < _NOTICED**2 * total and terms != self.terms
+            # More solves are left to a search that is still to come, and free work never ends the emulator's lead.
+            is_early = terms.solves > solves and (has_rare or not (is_needed or self._is_emulated(terms)))
+            if helps and not is_early and self._spent + self._cost(terms) <= allowed:
+                return terms
+        return self._search() if has_rare else None
+
+    def _search(self) -> Terms | None:
+        """The terms for a rare level, once the grids are chosen."""
+        self._is_rare = True
+        affordable = (self._allowance.most_work - self._spent) / max(self._ladder.work(self.terms.loose), 1e-9)
+        solves = int(min(SOLVES_TO_SEARCH, affordable))
+        return self.terms._replace(solves=solves) if solves > max(self.terms.solves, _MOST_EMULATED) else None
+
+    def _cost(self, terms: Terms) -> float:
+        is_new = (terms.loose, terms.solves) != (self.terms.loose, self.terms.solves)
+        twins = len(self._normals) * self._ladder.work(terms.tight) if terms.tight > self.terms.tight else 0
+        return is_new * terms.solves * self._ladder.work(terms.loose) + twins
+
+    def _solvers_variance(self, twins: Twins, of_fit: bool, own: bool, sampled: float) -> float:
+        """What one of the solver's errors adds, in squared aims. Outputs that were not asked about count for less."""
+        correction = twins.correction(np.array(some_of(range(self._g.outputs))), of_fit, own)
+        error, spread = np.median(correction.error, axis=1), np.std(correction.corrected, axis=1)
+        others = _OTHERS_COUNT * _DENSITY * np.median(np.minimum(error / (spread + 1e-300), 1)) / self._allowance.aim
+        return max(
+            self._shortfall(twins.applied(of_fit, own))[0] ** 2 - sampled**2, float(others) ** 2 * (spread > 0).any()
         )
 
-    def _scouted(self) -> Plan:
-        g, solves = self._g, self._terms.solves
-        g.shorten(self._rungs.loose, solves)
-        plan = Plan(g, replace(self._sampling, samples=solves), self._questions)
-        if not self._rungs.has_twins:
-            plan.measure_noise()
-        # More scouts than usual, or an ordinary level might be taken for a rare one.
-        plan.explore(min(FIRST_SOLVES // 2, solves // 4), LONG_STEP)
-        twins = max(_TWINS_IF_RARE, self._terms.twins) - len(self._twins)
-        while plan.targets and plan.planned < SOLVES_TO_SEARCH and self._affords(2 * plan.planned, twins):
-            plan.double_the_budget()
-        return plan
+    def _is_remote(self, output: int) -> np.ndarray:
+        """By threshold, in order: whether it lies further from every solve than those lie from one another."""
+        low, high = np.nanquantile(self._g.kept(output), [0, 1])
+        return np.abs(np.sort(self._questions[output].thresholds) - (low + high) / 2) > 1.5 * (high - low)
 
-    def _first_twins(self, has_rare_levels: bool) -> int:
-        """As many as the free work allows, since a few twins cannot show that they are too few.
-
-        A rare level gets more. The pilot has seen no tail, where a loose solve may err in another way.
-        """
-        count = self._terms.twins
-        while count < MOST_TWINS:
-            more = 2 * count - len(self._twins)
-            is_needed = has_rare_levels and count < _TWINS_IF_RARE and self._affords(twins=more)
-            if not (is_needed or self._cost(more_twins=more) <= self._allowance.free_work):
-                break
-            count *= 2
-        return count
-
-    def _law(self, output: int) -> Law:
-        if not self._rungs.has_twins:
-            return self._loose_law(output)
-        correction = self._twins.correction(self._rungs, output)
-        return Corrected(self._loose_law(output), correction, self._g.kept(output), self._draws.weight)
-
-    def _improved(self) -> bool:
-        """Double the twins while they leave most of the error and lessen it, and else the sample. False once neither
-        would help."""
-        total, sampled = self._shortfall(self._law), self._shortfall(self._loose_law)
-        if total <= _GOOD_ENOUGH:
-            return False
-        if self._twins_help and 2 * sampled**2 <= total**2:
-            # No number of twins lessens their own error.
-            self._twins_help = self._doubled_twins() and self._shortfall(self._law) < _NOTICED * total
-            return True
-        draws = len(self._draws.weight)
-        # Twice the draws leave at least a quarter of their variance.
-        would_help = total**2 - 0.75 * sampled**2 < (_NOTICED * total) ** 2
-        return would_help and self._affords(solves=draws) and self._draws.grow_to(2 * draws)
-
-    def _doubled_twins(self) -> bool:
-        count = len(self._twins)
-        if self._rungs.loose == self._rungs.tight or 2 * count > MOST_TWINS or not self._affords(twins=count):
-            return False
-        self._add_twins(count)
-        return True
-
-    def _shortfall(self, law_of: Callable[[int], Law]) -> float:
-        """The largest error of a probability that was asked for, over its aim. A bound has none."""
-        worst, aim = 0.0, self._allowance.aim
+    def _shortfall(self, found: Estimate) -> tuple[float, bool]:
+        """The largest error of a probability that was asked for, in aims; and whether a tail is yet to be searched."""
+        worst, has_rare, nothing = 0.0, False, np.empty(0)
+        may_search = not self._is_rare and self._g.dimension > 1
         for output in self._focus:
-            law, levels = law_of(output), np.sort(self._questions[output].thresholds)
-            answer = law.answer(levels if len(levels) else law.answer(levels, BODY[2::10]).quantile, np.empty(0))
-            sides, is_estimate = answer.sides, np.isnan(answer.bound) & (answer.sides.smaller > 0)
-            aims = aim * np.minimum(_RELATIVE_AIM * sides.smaller[is_estimate], 1)
-            worst = max(worst, float(np.max(sides.stderr[is_estimate] / aims, initial=0)))
-        return worst
-
-    def _add_twins(self, count: int) -> None:
-        """Draws at chosen probabilities of the focus. Each is picked by its weight, so it is typical of its level."""
-        if not self._rungs.has_twins or count <= 0:
-            return
-        rows, weight = set[int](), np.where(np.isnan(self._g.kept(0)), 0, self._draws.weight)
-        places = islice(cycle(self._twinned_places()), len(self._twins), len(self._twins) + count)
-        for turn, (output, centre, width) in enumerate(places, start=len(self._twins)):
-            order = np.argsort(self._g.kept(output))[: np.count_nonzero(~np.isnan(self._g.kept(0)))]
-            order = order[~np.isin(order, list(self._twinned | rows))]
-            # Multiples of the golden ratio fill a range evenly, however many are taken.
-            score = centre + width * (2 * (turn * golden % 1) - 1)
-            order = order[::-1] if score > 0 else order
-            rows.add(int(order[np.searchsorted(np.cumsum(weight[order])[:-1], ndtr(-abs(score)))]))
-        self._twinned |= rows
-        chosen = np.array(sorted(rows))
-        values = np.column_stack([self._g.kept(output)[chosen] for output in range(self._g.outputs)])
-        self._twins.add(self._draws.normals(chosen), (self._rungs.loose, values))
-
-    def _twinned_places(self) -> list[tuple[int, float, float]]:
-        """Where twins go: an output, a normal score and a half-width. Half span a CDF; half are near a level."""
-        places, ordinary = [], float(ndtri(ORDINARY_QUANTILES[1]))
-        for output in self._focus:
-            question = self._questions[output]
-            cdf = self._loose_law(output).answer(np.sort(question.thresholds), np.empty(0)).sides.cdf
-            far = [p for p in question.quantiles if abs(ndtri(p)) > ordinary]
-            scores = [score for score in ndtri([*cdf, *far]).tolist() if np.isfinite(score)]
-            whole = (output, 0.0, ordinary)
-            places += [place for score in scores for place in (whole, (output, score, _TWINNED_NEAR))] or [whole]
-        return places
+            law, question = found.law(output), self._questions[output]
+            answer = law.answer(np.sort(question.thresholds), _BODY)
+            sides, rare = answer.sides, ORDINARY_QUANTILES[0] * may_search
+            near = sides.cdf[~(self._is_remote(output) & (answer.bound < _REMOTE_BOUND))]
+            has_rare |= any(min(p, 1 - p) < rare for p in (*question.quantiles, *near))
+            is_judged = (sides.smaller >= rare) & (sides.smaller > 0) & (np.isnan(answer.bound) | may_search)
+            if not is_judged.any():
+                sides = law.answer(np.unique(np.r_[law.body, answer.quantile]), nothing).sides
+                is_judged = (sides.smaller > _BODY[0] / 2) & (not question.thresholds or may_search)
+            aims = self._allowance.aim * np.minimum(_RELATIVE_AIM * sides.smaller[is_judged], 1)
+            worst = max(worst, float(np.max(sides.stderr[is_judged] / aims, initial=0)))
+        return worst, has_rare

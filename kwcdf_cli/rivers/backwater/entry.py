@@ -44,7 +44,7 @@ _SPIN_UP = 1e9  # Seconds, in which any pool settles.
 _FLATTEST = 1e-4  # The least slope at which a film of water is taken to flow.
 _POOL_FILM = 1e-4  # m3/s: what stands in a reservoir for the flow of a film.
 _PECLET = 10 / 3  # Times the surface's fall over the depth, by Manning's law.
-_ITERATION, _SLOT = 0.03, 0.01  # Nominal microseconds for one lane's iteration, and for each slot in it.
+_ITERATION, _SLOT = 0.09, 0.03  # Nominal microseconds for one lane's iteration, and for each slot in it.
 
 
 class Layout(NamedTuple):

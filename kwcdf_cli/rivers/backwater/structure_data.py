@@ -35,6 +35,7 @@ def _curve(arguments: np.ndarray, values: np.ndarray, ramp: np.ndarray | float) 
     arguments, values = np.broadcast_arrays(arguments, values)
     apart, rises = np.diff(arguments, prepend=-np.inf), np.abs(np.diff(values, prepend=values[:, :1]))
     is_jump = (apart <= ONE_LEVEL * np.maximum(arguments, 1)) & (rises > _MISS * _RAMP * np.abs(values))
+    is_jump &= rises > apart / _RAMP  # A corner that leaves zero also rises by all of itself.
     # The knots just after a ramp are pressed together, so that they stay in order.
     least = np.cumsum(np.where(is_jump, ramp, np.nan_to_num(apart, posinf=0) / 2), axis=1)
     return np.stack([least + np.maximum.accumulate(arguments - least, axis=1), values], axis=-1)

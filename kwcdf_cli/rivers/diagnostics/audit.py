@@ -13,7 +13,6 @@ from kwcdf_cli.rivers.basins.part import longest_lag
 from kwcdf_cli.rivers.diagnostics import cut_short, fitness
 from kwcdf_cli.rivers.diagnostics.balance import all_feeds, rain_on_basins, water_balance
 from kwcdf_cli.rivers.diagnostics.rainfall import rain_above
-from kwcdf_cli.rivers.diagnostics.recovery import second_storm_warning
 from kwcdf_cli.rivers.diagnostics.warm_up import OTHER_WETNESSES, start_warning, started_at, with_assumed_start
 from kwcdf_cli.rivers.elements.channel import OVER_SPAN
 from kwcdf_cli.rivers.hydrographs.feeds import AT_HEAD, Feeds
@@ -67,7 +66,7 @@ class Audit:
         warnings = fitness.absurdity(routing, found) or self._unfit_wave() + fitness.wetted_hollows(network, found)
         warnings += fitness.rises_in_the_bed(self._stated, medians)
         warnings += [_TOO_NARROW] * any(part.is_coarse(medians) for part in self._used.parts)
-        warnings += second_storm_warning(network, feeds) + self._unforgotten_start()
+        warnings += self._unforgotten_start()
         if any(name.startswith("peak_") for name in self._observation.quantities):
             warnings += cut_short.cut_short_warnings(self._observation, self._rising(), self._awaited(feeds, rain))
         report = self._waves() | _structures(network)

@@ -2,10 +2,13 @@
 
 import numpy as np
 
+from kwcdf_cli.numerics.settings import GRID_TOLERANCE
+from kwcdf_cli.rivers.diagnostics.balance import all_feeds
 from kwcdf_cli.rivers.hydrographs.curve import Q, T
-from kwcdf_cli.rivers.hydrographs.feeds import ALONG, AT_HEAD, Feeds
+from kwcdf_cli.rivers.hydrographs.feeds import ALONG, AT_HEAD
 from kwcdf_cli.rivers.network import Network
 from kwcdf_cli.rivers.routing.cuts import needed_for
+from kwcdf_cli.symbols.coefficients import Values
 
 _DAY = 86400.0
 _TIME_TO_DRY = 2 * _DAY
@@ -20,16 +23,13 @@ def _longest_dry_spell(line: np.ndarray) -> tuple[float, float]:
     return max(zip((ends - starts).tolist(), ends.tolist(), strict=True), default=(0.0, 0.0))
 
 
-def second_storm_warning(network: Network, feeds: Feeds) -> list[str]:
-    """`feeds` are those of one realisation."""
+def second_storm(network: Network, values: Values, horizon: float) -> tuple[float, float] | None:
+    """In one realisation: the day on which water comes back to a soil with no evaporation, and the dry days before."""
     never_dry = np.flatnonzero(network.channels_that(lambda own: own.soil and own.evaporation is None))
-    if not len(never_dry):
-        return []
+    if not len(never_dry) or horizon < _TIME_TO_DRY:
+        return None
+    feeds = all_feeds(network, values, horizon, GRID_TOLERANCE)
     wetting = needed_for(network, never_dry)[feeds.reach] & np.isin(feeds.enters, [AT_HEAD, ALONG])
     spells = [_longest_dry_spell(feeds.line(feed)) for feed in np.flatnonzero(wetting).tolist()]
     length, end = max(spells, default=(0.0, 0.0))
-    return [
-        f"Water comes again on day {end / _DAY + 1:.0f}, after {length / _DAY:.0f} dry days, but a soil with no "
-        "'evaporation' stays as wet as the last storm left it. So too little soaks in, and later floods are too large. "
-        "Add 'evaporation: 3 mm/day', or a series, beside 'infiltration'."
-    ] * (length >= _TIME_TO_DRY)
+    return (end / _DAY + 1, length / _DAY) if length >= _TIME_TO_DRY else None

@@ -1,7 +1,9 @@
 """A basin, stated in symbols."""
 
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from kwcdf_cli.rivers.elements.element import Element
@@ -9,6 +11,22 @@ from kwcdf_cli.rivers.elements.element import Element
 QUANTITIES = ("q", "peak_q", "peak_time", "volume")
 USUAL_WETNESS = 0.6  # About the long-term mean of the soil store in a temperate climate.
 USUAL_ROUTING_FILL = 0.5
+
+
+LEAST_FED = 0.02e-3 / 86400
+"""In m/s. Any gain by exchange lets the routing store feed itself, but a smaller flow than this is no matter."""
+_FOUR_DAYS = 4 * 86400.0
+
+
+def self_fed_flow(exchange: Any, routing_store: Any) -> Any:
+    """The flow, in m/s, at which a basin settles if no rain ever falls. Its exchange then equals its drainage."""
+    gain = np.maximum(exchange, 0)
+    return 2 * gain * (_FOUR_DAYS * gain / routing_store) ** (7 / 3)
+
+
+def most_exchange(routing_store: Any) -> Any:
+    """That at which the `self_fed_flow` is LEAST_FED."""
+    return (LEAST_FED / 2) ** 0.3 * (routing_store / _FOUR_DAYS) ** 0.7
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from kwcdf_cli.rivers.hydrographs.curve import Q, T, Vertex, between, defect, pe
 
 _NEAR = 1e-3  # Of the rise to the peak.
 _NOISE = 1e-6  # Of the peak.
+_AS_HIGH = 5e-5  # Of the peak: an earlier crest that is lower by less counts as the first to reach it.
 _BISECTIONS = 30
 
 
@@ -54,9 +55,14 @@ def peak_time(line: ndarray, count: int, first: float, last: float) -> tuple[flo
     for i in range(start, last_at_most(line[:, T], count, reached) + 1):
         lowest = min(lowest, line[i, Q])
     gap = _NEAR * (top - lowest) + _NOISE * top
-    if opening >= top - gap:
+    # The first crest that is as high as the peak, and where that crest begins.
+    row, at_peak = start, min(last_at_most(line[:, T], count, reached) + 1, count - 1)
+    while row < at_peak and max(opening, line[row, Q]) < top * (1 - _AS_HIGH):
+        row += 1
+    while row > start and line[row - 1, Q] >= top - 4 * gap:
+        row -= 1
+    if row == start and opening >= top - gap:
         return first, 0.0
-    row = start
     while row < count - 1 and line[row, Q] < top - gap:
         row += 1
     near = _crossing(line, row, top - gap)

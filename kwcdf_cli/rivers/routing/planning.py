@@ -27,7 +27,7 @@ _FIRST_CELLS, _ROUGH_CELLS = 4.0, 8.0  # Along the longest way to an observed pl
 _STEP_PER_TOLERANCE, _LOOSEST_STEP = 100.0, 3.0
 _LEAST_FACTOR, _MOST_FACTOR = 1.15, 3.0  # By which one trial refines.
 _MOST_EASING, _MOST_TRIALS = 0.5, 12
-_CHEAP, _SURE_FACTOR = 2e3, 1.4  # Beyond this work, in microseconds, so slight a refinement needs no further trial.
+_CHEAP, _SURE_FACTOR = 6e3, 1.4  # Beyond this work, in microseconds, so slight a refinement needs no further trial.
 _OUTWEIGHED = 2.0  # Of the errors in space and in time, one that is so many times smaller than the other is left alone.
 _UNOBSERVED = 0.1  # The share w of water that passes no observed place. It may still back up to one.
 # The first grid's numerical diffusion may be only a few times the physical one, or both passes could lose a pulse.

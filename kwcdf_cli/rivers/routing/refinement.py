@@ -16,7 +16,7 @@ from kwcdf_cli.rivers.routing.passes import Batch, Routing
 from kwcdf_cli.rivers.routing.planning import AGREEMENT, Start, effort_at, plan_for
 from kwcdf_cli.symbols.coefficients import Values, some_rows
 
-_MOST_WORK = 5e5  # Nominal microseconds for a realisation's finest pass, at the default tolerance.
+_MOST_WORK = 1.5e6  # Nominal microseconds for a realisation's finest pass, at the default tolerance.
 _TIGHT_WORK, _LONE_WORK = (
     4,
     2,

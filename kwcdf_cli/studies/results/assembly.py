@@ -11,40 +11,48 @@ from kwcdf_cli.ensemble.evaluator import Evaluator
 from kwcdf_cli.ensemble.response import Response
 from kwcdf_cli.estimators.draws import census
 from kwcdf_cli.estimators.interface import Estimate
+from kwcdf_cli.estimators.solver_error.opinions import with_second_opinions
 from kwcdf_cli.form import Finished
 from kwcdf_cli.inputs.parameters import Members
 from kwcdf_cli.store.result import Quantity, Result, measured_name
 from kwcdf_cli.store.shown import LAST_DATED
 from kwcdf_cli.studies.description import assumptions
 from kwcdf_cli.studies.results import cautions, scores, spending
+from kwcdf_cli.studies.results.beyond_lists import mark_beyond_lists
+from kwcdf_cli.studies.results.beyond_tables import mark_beyond_tables
 from kwcdf_cli.studies.results.closed_form import beside_closed_form
-from kwcdf_cli.studies.results.curves import (
-    curves_in_bulk,
-    curves_one_by_one,
-    mark_heavy_tails,
-    summarise,
-    widen_for_errors,
-)
+from kwcdf_cli.studies.results.curves import curves_of, mark_heavy_tails, summarise
 from kwcdf_cli.studies.results.first_passage import first_passages
 from kwcdf_cli.studies.results.posterior_tails import check_posterior_tails
 from kwcdf_cli.studies.running import resumption
 from kwcdf_cli.symbols.coefficients import Values
 
-_LONG_SERIES = 1000  # Points. Beyond this, a law for each would take longer than the solves.
+_TOLERANCES_UNNOTICED = 10  # Off a grid, a smaller error than so many is not reported by itself.
 
 
 def assemble(g: Evaluator, found: Estimate, judged: bool = True) -> Result:
     """Unless `judged`, the gauges are scored with no warnings: a calibration judges its fit itself."""
     response = g.response
+    if not (is_twinned := found.shortening and found.shortening.twins):
+        found = with_second_opinions(g, found, response.experiment.questions)
     quantities, rows = _summaries(g, found)
-    _add_grid_errors(g, found, rows)
+    if not is_twinned:
+        _add_grid_errors(g, found, rows)
+    beyond = mark_beyond_tables(g, found, quantities, rows) + mark_beyond_lists(g, found, quantities, rows)
     report = _report(g, found, rows)
+    report["warnings"] += beyond
+    keys, scheme, scalars = g.kept_details()
+    if found.corrected:
+        g.correct(found.corrected)
+        columns, keys = response.experiment.observation.columns, np.zeros_like(keys)
+        for name, own in columns.items():
+            quantities[name] = replace(quantities[name], ensemble=g.ensemble.array()[:, own.start : own.stop])
     medians = response.inputs.medians()
-    tightest = replace(g.settings, tolerance=found.shortening.tight) if found.shortening else g.settings
+    audited = g.settings.other_resolution() if is_twinned else g.settings
     added = response.form.additions(
         Finished(
-            solver=response.solver_at(tightest),
-            settings=tightest,
+            solver=response.solver_at(audited),
+            settings=audited,
             scheme_counts=g.scheme_counts,
             medians=medians,
             announce=response.announce,
@@ -56,7 +64,6 @@ def assemble(g: Evaluator, found: Estimate, judged: bool = True) -> Result:
     report["warnings"] += doubts if judged else []
     if response.experiment.posterior:
         report["calibration"], posterior = stored(response.experiment.posterior)
-    keys, scheme, scalars = g.kept_details()
     result = Result(
         config=response.experiment.open_config if g.planned else response.experiment.config,
         report=report,
@@ -81,14 +88,14 @@ def assemble(g: Evaluator, found: Estimate, judged: bool = True) -> Result:
 
 
 def _add_grid_errors(g: Evaluator, found: Estimate, rows: list[dict[str, Any]]) -> None:
-    # Twins have measured the grid's error already, and it is in every error bar.
-    if (found.shortening and found.shortening.twins) or (usual := g.grid_checks.usual_error()) is None:
+    """They are in every error bar already. This says how large they are."""
+    if found.solver_error is None:
         return
-    for row, error in zip(rows, usual, strict=True):
-        row["grid_error"] = float(error)
-    for output, errors in enumerate(g.grid_checks.errors_at_thresholds(usual)):
-        if errors.any():
-            widen_for_errors(rows[output]["thresholds"], errors, found.law(output))
+    on_grid = any(scheme.on_grid and g.scheme_counts[index] for index, scheme in enumerate(g.response.solver.schemes))
+    sizes = np.array([abs(row["mean"]) + row["std"] for row in rows])
+    if on_grid or (found.solver_error > _TOLERANCES_UNNOTICED * g.settings.tolerance * sizes.max()).any():
+        for row, error in zip(rows, found.solver_error.tolist(), strict=True):
+            row["grid_error"] = error
 
 
 def _add_scores(
@@ -114,21 +121,12 @@ def _add_scores(
     return series, warnings
 
 
-def _is_plain_sample(found: Estimate) -> bool:
-    """Whether the ensemble and its weights need nothing else to give the distributions."""
-    is_corrected = found.shortening and found.shortening.twins
-    return found.method in ("sobol", "lhs", "random") and len(found.weight) > 1 and not is_corrected
-
-
 def _summaries(g: Evaluator, found: Estimate) -> tuple[dict[str, Quantity], list[dict[str, Any]]]:
     experiment, ensemble = g.response.experiment, g.ensemble.array()
     observation, questions, quantities, rows = experiment.observation, experiment.questions, {}, []
     for name, columns in observation.columns.items():
         question = questions[columns[-1]]
-        if len(columns) > _LONG_SERIES and _is_plain_sample(found):
-            curves = curves_in_bulk(found, columns, g.kept, question)
-        else:
-            curves = curves_one_by_one(map(found.law, columns), question, len(ensemble))
+        curves = curves_of(found, columns, question)
         own_values = ensemble[:, columns.start : columns.stop]
         quantity, own = summarise(name, observation.points(name), own_values, curves, question)
         for row, output in zip(own, columns, strict=True):
@@ -144,7 +142,7 @@ def _report(g: Evaluator, found: Estimate, rows: list[dict[str, Any]]) -> dict[s
     experiment = g.response.experiment
     warnings = [
         *cautions.failures(g, found.failed_mass, rows),
-        *cautions.fallbacks(g, rows, found.shortening),
+        *cautions.fallbacks(g, found, rows),
         *cautions.assumptions(g, found.weight),
         *found.warnings,
         *cautions.unresolved(rows, experiment.sampling.method, bool(g.planned)),

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from kwcdf_cli.ensemble.evaluator import Evaluator
-from kwcdf_cli.estimators.interface import Shortening
+from kwcdf_cli.estimators.interface import Estimate
 
 _NEGLIGIBLE_SHARE = 0.01
 _UNNOTICED_SHARE = 1e-9  # Scouts go so far out that some may fail in any run. That deserves no warning.
@@ -44,20 +44,15 @@ def _worst_share(errors: Iterable[float], rows: list[dict[str, Any]]) -> float:
     return max(error / (sizes[row["quantity"]] or 1) for row, error in pairs)
 
 
-def fallbacks(g: Evaluator, rows: list[dict[str, Any]], shortening: Shortening | None) -> list[str]:
-    """Warns of realisations that a fallback scheme solved. With twins, only theirs count, since the rest are
-    corrected to them."""
-    if shortening and shortening.last_change is not None:
-        counts = {scheme: count for (tolerance, scheme), count in g.trials.items() if tolerance == shortening.tight}
-        total, error = shortening.twins, _worst_share(shortening.last_change, rows)
-    elif g.response.experiment.solver.method != "weno" and "grid_error" in rows[0]:
-        counts, total, error = g.scheme_counts, g.solves, _worst_share((row["grid_error"] for row in rows), rows)
-    else:
+def fallbacks(g: Evaluator, found: Estimate, rows: list[dict[str, Any]]) -> list[str]:
+    """Warns of realisations that a fallback scheme solved."""
+    if found.solver_error is None or g.response.experiment.solver.method == "weno":
         return []
+    error = _worst_share(found.solver_error, rows)
     return [
-        scheme.caution.format(share=f"{count:,} of {total:,}", error=f"{100 * error:.2g}%")
+        scheme.caution.format(share=f"{count:,} of {g.solves:,}", error=f"{100 * error:.2g}%")
         for index, scheme in enumerate(g.response.solver.schemes)
-        if scheme.caution and (count := counts.get(index))
+        if scheme.caution and (count := g.scheme_counts[index])
     ]
 
 
@@ -77,13 +72,13 @@ def unresolved(rows: list[dict[str, Any]], method: str, is_shortened: bool) -> l
         if method in ("auto", "lines")
         else "sampling.method: auto aims at far tails."
     )
-    bounds = [t for row in rows for t in row["thresholds"] if "bound" in t and t["bound"] > 1e-12]
-    quantiles = [q for row in rows for q in row["quantiles"] if "resolved" in q]
+    bounds = [t for row in rows for t in row["thresholds"] if t.get("bound", 0) > 1e-12 and "limited_by" not in t]
+    quantiles = [q for row in rows for q in row["quantiles"] if "resolved" in q and "limited_by" not in q]
     warnings = []
     if bounds:
         warnings.append(
-            f"{len(bounds):,} chance(s) of passing a threshold lie too near 0 or 1 for this budget. Each is given as "
-            f"a 95% bound, within {max(t['bound'] for t in bounds):.2g} of that. {remedy}"
+            f"{len(bounds):,} chance(s) of passing a threshold lie too near 0 or 1 for this budget or this solver. "
+            f"Each is given as a 95% bound, within {max(t['bound'] for t in bounds):.2g} of that. {remedy}"
         )
     if quantiles:
         warnings.append(

@@ -13,6 +13,7 @@ from kwcdf_cli.store.result import Quantity
 from kwcdf_cli.symbols.coefficients import Values
 
 _FEWEST_SAMPLES, _MOST_SAMPLES = 2**12, 2**18  # Of the closed form, for its own CDF.
+_COMPARED = 256  # Realisations.
 _MOST_VALUES = 2**22  # 32 MB.
 
 
@@ -33,8 +34,8 @@ def beside_closed_form(g: Evaluator, name: str, quantity: Quantity, rows: list[d
     """If a quantity has a closed form, add its exact CDF, and put the solver's error in its summary rows."""
     if (exact := g.response.form.closed_form(name)) is None:
         return quantity
-    inputs, normals = g.response.inputs, g.first_normals
-    errors = np.abs(quantity.ensemble[: len(normals)] - exact(inputs.realise(normals), len(normals))).max(axis=0)
+    inputs, (compared, normals) = g.response.inputs, (own[:_COMPARED] for own in g.kept_normals())
+    errors = np.abs(quantity.ensemble[compared] - exact(inputs.realise(normals), len(normals))).max(axis=0)
     for row, error in zip(rows, errors, strict=True):
         row["solver_error"] = float(error) if np.isfinite(error) else None
     return replace(quantity, exact_cdf=_exact_cdf(exact, inputs, quantity.level))

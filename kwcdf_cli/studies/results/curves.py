@@ -1,16 +1,16 @@
 """From the estimated distributions of one quantity to its stored curves and summary rows."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
+from kwcdf_cli.estimators.draws.emulated import EMULATED
 from kwcdf_cli.estimators.interface import Estimate, Question
-from kwcdf_cli.estimators.laws.columns import Columns
 from kwcdf_cli.estimators.laws.heavy_tails import untrusted_moments
-from kwcdf_cli.estimators.laws.law import Law, with_shift
-from kwcdf_cli.store.result import BAND_PROBABILITIES, GRID_SMEAR, Quantity
+from kwcdf_cli.estimators.laws.law import Law
+from kwcdf_cli.store.result import BAND_PROBABILITIES, Quantity
 
 LEVELS = 201
 _MARGIN = 0.02  # Of their range, by which the stored levels pass it on either side.
@@ -19,7 +19,6 @@ _LARGE_SAMPLE = 2000
 _SMOOTHING = {True: 3, False: 8}  # Levels to either side that a density is taken over, for a large sample or a small.
 _FAR_OUT = 3  # A tail can be heavy only if it reaches this many times the quantity's widest 90% band.
 _TINIEST_RANGE = 1e-280  # Narrower than this, a density would overflow.
-_BLOCK_VALUES = 2**16  # Of the ensemble, summarised at one time.
 _MOST_REFINED = 1000  # Points of a long series at which a rare threshold gets more than a bound.
 _BY_CHANCE = 0.01  # So large a share of a series' points may look heavy by chance alone.
 _BY_LEVEL, _MOMENTS = ("cdf", "exceedance", "stderr", "bound"), ("mean", "mean_stderr", "std")
@@ -45,7 +44,7 @@ def _stored_levels(extent: Sequence[float], body: Sequence[float]) -> np.ndarray
     return lower + scale + scale * np.sinh(np.linspace(start - _MARGIN, end + _MARGIN, LEVELS))
 
 
-def _curves(law: Law | Columns, level: np.ndarray, question: Question, count: int) -> Curves:
+def _curves(law: Law, level: np.ndarray, question: Question, count: int) -> Curves:
     """Of one output, or of many along a first axis. The thresholds follow the stored levels."""
     # One pass for the curve and the thresholds, so that together they never decrease.
     asked = np.concatenate(
@@ -70,32 +69,31 @@ def _probabilities(question: Question) -> np.ndarray:
     return np.union1d(BAND_PROBABILITIES, question.quantiles)
 
 
-def curves_one_by_one(laws: Iterable[Law], question: Question, count: int) -> Curves:
-    """`count` is the size of the ensemble."""
-    each = [_curves(law, _stored_levels(law.extent, law.body.tolist()), question, count) for law in laws]
+def _one_by_one(laws: Iterable[Law], question: Question, count: int) -> Curves:
+    each = [_curves(law, _stored_levels(law.extent.tolist(), law.body.tolist()), question, count) for law in laws]
     return {key: np.array([own[key] for own in each]) for key in each[0]}
 
 
-def curves_in_bulk(found: Estimate, outputs: range, column: Callable[[int], np.ndarray], question: Question) -> Curves:
-    """For a long series, straight from the weighted ensemble.
+def curves_of(found: Estimate, outputs: range, question: Question) -> Curves:
+    """A long series is read in blocks, straight from the weighted ensemble.
 
     A point's own law may know more of its tails. So that is used where a far quantile is asked for, and at the
     points where a rare threshold is likeliest.
     """
-    count, blocks = len(found.weight), []
-    used, size = (found.weight > 0) & ~np.isnan(column(outputs[0])), max(_BLOCK_VALUES // count, 1)
-    for start in range(0, len(outputs), size):
-        values = np.array([column(output)[used] for output in outputs[start : start + size]])
-        law = Columns(values, found.weight[used], found.replicate[used])
+    count, is_emulated = len(found.weight), found.method == EMULATED
+    if not found.blocks or not (is_emulated or question.in_series):
+        return _one_by_one(map(found.law, outputs), question, count)
+    curves: Curves = {}
+    for some, law in found.blocks(outputs):
         level = np.array(list(map(_stored_levels, law.extent.tolist(), law.body.tolist())))
-        blocks.append(_curves(law, level, question, count))
-    curves = {key: np.concatenate([block.pop(key) for block in blocks]) for key in list(blocks[0])}
+        for key, own in _curves(law, level, question, count).items():
+            curves.setdefault(key, np.empty((len(outputs), *own.shape[1:]), own.dtype))[some - outputs.start] = own
     is_bound = ~np.isnan(curves["bound"][:, LEVELS:])
     rare = (is_bound * np.minimum(curves["cdf"], curves["exceedance"])[:, LEVELS:]).max(axis=1, initial=0)
     likeliest = np.argsort(-rare, kind="stable")[: min(np.count_nonzero(rare), _MOST_REFINED)]
     far = np.union1d(likeliest, np.flatnonzero(~curves["quantile_resolved"].all(axis=1)))
-    if len(far):
-        for key, own in curves_one_by_one((found.law(outputs[i]) for i in far), question, count).items():
+    if len(far) and not is_emulated:
+        for key, own in _one_by_one((found.law(outputs[i]) for i in far), question, count).items():
             curves[key][far] = own
     return curves
 
@@ -131,14 +129,6 @@ def summarise(
         {"quantity": name, **dict(zip(points, place, strict=True)), **row}
         for place, row in zip(places, _rows(curves, question), strict=True)
     ]
-
-
-def widen_for_errors(thresholds: list[dict[str, Any]], errors: np.ndarray, law: Law) -> None:
-    """Allow for the solver's errors in the values that lie beside each threshold."""
-    levels = np.array([threshold["value"] for threshold in thresholds])
-    _, moved = with_shift(lambda at: law.answer(at, np.empty(0)).sides, levels, errors)
-    for threshold, doubt in zip(thresholds, moved, strict=True):
-        threshold["stderr"] = float(np.hypot(threshold["stderr"], GRID_SMEAR * doubt))
 
 
 def mark_heavy_tails(

@@ -9,12 +9,11 @@ from kwcdf_cli.estimators.interface import Shortening
 def reported(g: Evaluator, shortening: Shortening | None) -> dict[str, Any]:
     tolerance = g.settings.tolerance
     holds = f"The solver's own values, at a tolerance of {tolerance:g}. Use them with their weights."
-    if shortening and shortening.tight < tolerance:
-        holds += (
-            f" They keep that tolerance's bias. The distributions beside them are corrected to {shortening.tight:g}."
-        )
+    if shortening and shortening.twins:
+        holds = "The solver's values on a coarse grid, corrected to a finer one. Use them with their weights."
     report: dict[str, Any] = {"ensemble": {"tolerance": tolerance, "holds": holds}}
     if shortening:
-        report["shortened"] = {key: getattr(shortening, key) for key in ("loose", "tight", "twins", "work")}
-        report["shortened"]["effort"] = g.response.experiment.sampling.effort
+        loose, tight = (tolerance if own is None else g.tolerances[own] for own in (shortening.loose, shortening.tight))
+        spent = {"twins": shortening.twins, "work": shortening.work, "effort": g.response.experiment.sampling.effort}
+        report["shortened"] = {"loose": loose, "tight": tight} | spent
     return report

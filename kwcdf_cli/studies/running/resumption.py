@@ -87,7 +87,7 @@ def _copy_solves(result: Result, checkpoint: Checkpoint) -> None:
     tables = [row_chunks(quantity.ensemble) for quantity in result.quantities.values()]
     for chunks in zip(*tables, strict=True):
         rows, values = chunks[0][0], np.hstack([chunk for _, chunk in chunks])
-        solved = ~np.isnan(values[:, 0])
+        solved = ~np.isnan(values[:, 0]) & (result.solves["key"][rows] != 0)
         if solved.any():
             checkpoint.append(
                 result.solves["key"][rows][solved],

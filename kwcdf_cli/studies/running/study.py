@@ -100,7 +100,7 @@ class Study:
     @property
     def solves(self) -> int:
         """Pilot solves that found a run to be cheap are no part of its budget, and are not counted."""
-        return sum(g.solves + (g.trials.total() if g.planned else 0) for g in self._models)
+        return sum(g.solves + (g.trials if g.planned else 0) for g in self._models)
 
     @property
     def _compile_seconds(self) -> float:
