@@ -23,6 +23,7 @@ test-browser: $(READY)
 
 verify: $(READY)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m verify.sweep
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m verify.chances
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m verify.synthetic
 
 fuzz: $(READY)

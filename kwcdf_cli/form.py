@@ -132,6 +132,8 @@ class Additions:
     shocks: np.ndarray | None = None
     network: dict[str, np.ndarray] = field(default_factory=dict)
     rain: dict[str, np.ndarray] = field(default_factory=dict)
+    assumed_error: np.ndarray | None = None
+    """By output: a standard error that comes from what the form had to assume."""
 
 
 @dataclass(frozen=True)

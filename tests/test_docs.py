@@ -28,16 +28,28 @@ def blocks(language):
     ]
 
 
+def chances_in(text):
+    """By sentence, the first chance that it gives in %, and its error."""
+    found = re.findall(r"^(At .* chance .* is) ([\d.]+)%(?: ±([\d.]+)%)?", text, re.MULTILINE)
+    return {sentence: (float(chance), float(error or 0.01)) for sentence, chance, error in reversed(found)}
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if "```sh" in page.read_text()], ids=lambda page: page.name)
 def test_commands(kwcdf, page):
-    """A config whose first line is a file's name is saved under it, as the reader is told to do."""
+    """A config whose first line is a file's name is saved under it, as the reader is told to do. The chances
+    that the page shows are those that its commands print."""
     for name, text in re.findall(r"```yaml\n# (\S+\.yaml)\n(.*?)```", page.read_text(), re.DOTALL):
         Path(name).write_text(text)
+    printed = ""
     for line in "".join(re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL)).splitlines():
         program, *words = shlex.split(line, comments=True)
         assert program == "kwcdf"
-        is_dear = words[0] in ("run", "calibrate", "sensitivity") and page.name in ("dams.md", "rivers.md")
-        kwcdf(*words, *["--set", "sampling.samples=256"] * is_dear)
+        is_dear = words[0] in ("calibrate", "sensitivity")
+        printed += kwcdf(*words, *["--set", "sampling.samples=512"] * is_dear)
+    found, is_calibrated = chances_in(printed), "kwcdf calibrate" in page.read_text()
+    for sentence, (chance, error) in chances_in(page.read_text()).items():
+        # A calibration on so few solves differs from the page's by more than the error of the run that follows it.
+        assert found[sentence][0] == pytest.approx(chance, abs=4 * (error + found[sentence][1]) + 6 * is_calibrated)
 
 
 @pytest.mark.parametrize("configs", blocks("yaml"))

@@ -109,7 +109,7 @@ def _held_warnings(g: Model, inputs: Inputs, fit: Fit, likelihood: GaugeLikeliho
         np.square(likelihood.whitened(fit.outputs[likely]) - likelihood.whitened(fit.outputs[[best]])).mean(axis=1),
         weights=fit.weight[likely],
     )
-    if not (added := float(np.mean(np.square(moved))) / (known if is_stated else 1)) > _HELD_NOTICED:
+    if not (added := float(np.mean(np.square(moved))) / (min(known, 1) if is_stated else 1)) > _HELD_NOTICED:
         return []
     held = ", ".join(f"'{name}'" for name, columns in inputs.columns.items() if (columns >= fitted).any())
     remedy = "Give it fewer random values, such as one factor for many reaches."

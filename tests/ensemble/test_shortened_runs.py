@@ -50,9 +50,10 @@ def test_it_resumes_to_the_same_numbers(stored, tmp_path):
 
     with pytest.raises(KeyboardInterrupt):
         run(CATCHMENT, *OPEN, output=tmp_path / "out.h5", progress=stop)
-    for _ in ("from the checkpoint", "from the finished result"):
+    # A finished result holds corrected values, which are no solves to go on from.
+    for least, most in [(100, 10_000), (0, 0)]:
         resumed = run(CATCHMENT, *OPEN, output=tmp_path / "out.h5", resume=True, threads=2)
-        assert 100 < resumed.report["reused"] < resumed.report["solves"]
+        assert least <= resumed.report["reused"] <= most
         assert_same(resumed, kwcdf_cli.open_result(stored))
 
 

@@ -174,28 +174,31 @@ def wavy_exceedance(level):
     return integrate.quad(lambda a: stats.norm.pdf(a) * ndtr((np.sin(2 * a) - level) / 0.4), -9, 9, limit=200)[0]
 
 
-def test_a_region_that_hides_behind_another_is_found():
-    law = run(wavy, 2, samples=2000, seed=11, thresholds=(2.343,))[0].law(0)
-    assert at(law, 2.343)[1] == pytest.approx(wavy_exceedance(2.343), rel=0.25)
+@pytest.mark.parametrize("seed", range(12))
+def test_a_region_that_hides_behind_another_is_found(seed):
+    law = run(wavy, 2, samples=2000, seed=seed, thresholds=(2.343,))[0].law(0)
+    _, found, stderr = at(law, 2.343)
+    assert abs(found - wavy_exceedance(2.343)) < 3 * stderr < 0.6 * found
 
 
 def test_the_mass_of_an_atom_has_no_bias():
     def runoff(z):
         return np.maximum(z[:, 0] + 0.5 * z[:, 1] - 1, 0) * np.exp(0.3 * z[:, 2])
 
-    found = [at(run(runoff, 3, "lines", 16384, seed)[0].law(0), 0)[0] for seed in (1, 7)]
-    assert found == pytest.approx([ndtr(1.25**-0.5)] * 2, abs=3e-4)
+    found, _, stderr = np.transpose([at(run(runoff, 3, "lines", 16384, seed)[0].law(0), 0) for seed in range(8)])
+    assert abs(found.mean() - ndtr(1.25**-0.5)) < 3 * stderr.mean() / 8**0.5 < 6e-4
 
 
 @pytest.mark.parametrize(
-    ("function", "seed", "level", "cdf"),
+    ("function", "level", "cdf"),
     [
         # Every replicate puts the same number of lines on each side of a step.
-        (lambda z: z.min(axis=1), 4, 0.4783847, 1 - ndtr(-0.4783847) ** 2),
+        (lambda z: z.min(axis=1), 0.4783847, 1 - ndtr(-0.4783847) ** 2),
         # The lines follow the waves poorly far out, and disagree with the tail's own sample.
-        (wavy, 9, 2.2715, 1 - wavy_exceedance(2.2715)),
+        (wavy, 2.2715, 1 - wavy_exceedance(2.2715)),
     ],
 )
+@pytest.mark.parametrize("seed", range(5))
 def test_replicates_that_agree_by_accident_do_not_shrink_the_error_bar(function, seed, level, cdf):
     found, _, stderr = at(run(function, 2, "auto", 16384, seed, thresholds=(-3, 0, level))[0].law(0), level)
     assert abs(found - cdf) < 4 * stderr < 0.01

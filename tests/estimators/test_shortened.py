@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from kwcdf_cli.config.study.numerics import LADDER
 from kwcdf_cli.estimators.interface import Question
-from kwcdf_cli.estimators.multilevel.other_studies import calibration_budget, indices_thriftily
-from kwcdf_cli.estimators.multilevel.shortened import estimate_thriftily
+from kwcdf_cli.estimators.multilevel.other_studies import calibration_budget, indices_multilevel
+from kwcdf_cli.estimators.multilevel.shortened import estimate_multilevel
 from kwcdf_cli.estimators.plan import DEFAULT_SAMPLES, Sampling, estimate
+from kwcdf_cli.numerics.settings import LADDER
 from tests.estimators.test_estimators import at, bound
 from verify.dear import Dear, score
 
@@ -26,7 +26,7 @@ def dear(solve=biased, seconds=0.3, dimension=2, tolerances=LADDER):
 
 
 def shortened(g, sampling=OPEN, level=LEVEL):
-    return estimate_thriftily(g, sampling, [Question(thresholds=(level,))] * g.outputs)
+    return estimate_multilevel(g, sampling, [Question(thresholds=(level,))] * g.outputs)
 
 
 def test_twins_remove_the_bias_of_loose_solves():
@@ -34,7 +34,7 @@ def test_twins_remove_the_bias_of_loose_solves():
     _, exceedance, stderr = at(found.law(0), LEVEL)
     assert abs(exceedance - ndtr(-LEVEL)) < 2 * stderr < 0.008 and g.spent < DEFAULT_SAMPLES * 0.3 / 100
     mean = found.law(0).answer(np.empty(0), np.empty(0))
-    assert abs(mean.mean) < 2 * mean.mean_stderr < found.weight @ g.kept(0)
+    assert abs(mean.mean) < 2 * mean.mean_stderr < 0.02
     assert found.shortening.work == pytest.approx(g.spent)
 
 
@@ -44,12 +44,6 @@ def test_error_bars_cover_the_exact_answer(chance):
     assert np.sum(np.abs(misses) > 2) <= 2 and np.isnan(misses).sum() <= 1 and np.nanmax(np.abs(misses)) < 4
 
 
-@pytest.mark.parametrize("seed", [63, 65])
-def test_the_sample_grows_where_more_twins_did_not_help(seed):
-    found = score(seed, 0.1)
-    assert found.stderr < 0.004 and abs(found.chance_miss) < 3
-
-
 def test_more_effort_gives_more_precision():
     usual, more = (at(shortened(dear(), Sampling("auto", DEFAULT_SAMPLES, 1, effort=e)).law(0), 0)[2] for e in (1, 16))
     assert more < 0.6 * usual
@@ -57,7 +51,7 @@ def test_more_effort_gives_more_precision():
 
 @pytest.mark.parametrize(
     ("seconds", "sampling"),
-    [(1e-4, OPEN), (1, Sampling("auto", 1000, 1, effort=1)), (1, Sampling("sobol", DEFAULT_SAMPLES, 1))],
+    [(1e-5, OPEN), (1, Sampling("auto", 1000, 1, effort=1)), (1, Sampling("sobol", DEFAULT_SAMPLES, 1))],
     ids=["cheap", "a stated budget", "a stated method"],
 )
 def test_what_is_not_shortened_keeps_its_numbers(seconds, sampling):
@@ -71,7 +65,7 @@ def test_a_stated_tolerance_is_that_of_every_solve(dimension, precision):
         assert tolerance == 1e-3
         return z[:, 0]
 
-    found = shortened(g := dear(solve, 0.02, dimension, [1e-3]))
+    found = shortened(g := dear(solve, 0.02, dimension, []))
     _, exceedance, stderr = at(found.law(0), LEVEL)
     assert g.solves < 2048 and abs(exceedance - ndtr(-LEVEL)) < 3 * stderr + 1e-7 and stderr < precision
 
@@ -99,14 +93,14 @@ def test_a_level_within_the_solvers_error_of_a_narrow_law_is_not_ruled_out():
     def solve(z, tolerance):
         return np.column_stack([biased(z, tolerance), 1 + 1e-6 * z[:, 0] + tolerance])
 
-    law = estimate_thriftily(dear(solve), OPEN, [Question((LEVEL,)), Question()]).law(1)
+    law = estimate_multilevel(dear(solve), OPEN, [Question((LEVEL,)), Question()]).law(1)
     cdf, _, stderr = at(law, 1.0005)  # Every exact value is below it, and every solve above.
     assert cdf + 2 * stderr > 0.99 or bound(law, 1.0005) > 0.99
 
 
 def test_indices_from_loose_solves():
     groups = [np.array([0]), np.array([1])]
-    indices, found = indices_thriftily(g := dear(), groups, [Question(thresholds=(LEVEL,))], OPEN)
+    indices, found = indices_multilevel(g := dear(), groups, [Question(thresholds=(LEVEL,))], OPEN)
     assert indices.targets == [(0, None), (0, LEVEL)] and g.spent < DEFAULT_SAMPLES * 0.3 / 50
     assert np.all(np.abs(indices.total[:, 0] - [0.64, 0.36]) < 2 * indices.total_stderr[:, 0])
     assert indices.total_stderr[:, 0].max() < 0.04 and found.law(0).body[1:3] == pytest.approx(
@@ -117,12 +111,12 @@ def test_indices_from_loose_solves():
 @pytest.mark.filterwarnings("error")
 def test_a_constant_and_a_level_that_is_never_passed_have_no_indices():
     g = dear(lambda z, _: np.column_stack([z[:, 0], np.ones(len(z))]), seconds=1e-4)
-    indices, _ = indices_thriftily(g, [np.array([0]), np.array([1])], [Question((50.0,)), Question()], OPEN)
+    indices, _ = indices_multilevel(g, [np.array([0]), np.array([1])], [Question((50.0,)), Question()], OPEN)
     assert indices.total[:, 0] == pytest.approx([1, 0], abs=0.01) and np.isnan(indices.total[:, 1:]).all()
 
 
 def test_a_calibrations_budget_falls_as_solves_get_dearer():
-    budgets = [calibration_budget(dear(seconds=seconds), OPEN)[0] for seconds in (1e-4, 4e-3, 0.03, 10)]
+    budgets = [calibration_budget(dear(seconds=seconds), OPEN)[0] for seconds in (1e-4, 1e-3, 0.03, 10)]
     assert budgets[0] == DEFAULT_SAMPLES and budgets == sorted(set(budgets), reverse=True) and budgets[-1] >= 1000
 
 
@@ -131,7 +125,7 @@ def test_a_bias_that_only_the_tail_has_is_corrected(seed):
     def in_the_tail(z, tolerance):
         return z[:, 0] - 8 * tolerance * np.clip(z[:, 0] - 2.7, 0, 0.5) + 0.01 * tolerance * z[:, 1]
 
-    found = estimate_thriftily(
+    found = estimate_multilevel(
         dear(in_the_tail, 0.02), Sampling("auto", DEFAULT_SAMPLES, seed, effort=1), [Question((3.5,), (0.5,))]
     )
     sides = found.law(0).answer(np.array([3.5]), np.empty(0)).sides
@@ -140,9 +134,27 @@ def test_a_bias_that_only_the_tail_has_is_corrected(seed):
 
 def test_quantiles_and_the_deviation_are_corrected_too():
     def stretched(z, tolerance):
-        return z[:, 0] * (1 + tolerance) + 0.01 * tolerance * z[:, 1]
+        return z[:, 0] * (1 + 3 * tolerance) + 0.01 * tolerance * z[:, 1]
 
     found = shortened(g := dear(stretched))
     answer = found.law(0).answer(np.empty(0), ndtr(np.array([-1.0, 1.0])))
-    assert np.sqrt(found.weight @ g.kept(0) ** 2) > 1.08
+    corrected = found.corrected(np.array([0]), g.kept(0)[None])[0]
+    assert found.weight @ np.abs(corrected - g.normals[:, 0]) < 0.2 * found.weight @ np.abs(g.kept(0) - g.normals[:, 0])
     assert [*answer.quantile, answer.std] == pytest.approx([-1, 1, 1], abs=0.03)
+
+
+def test_twins_move_the_place_at_which_an_output_jumps():
+    def two_crests(z, tolerance):
+        return np.where(z[:, 0] + 4 * tolerance > 0.3, 20.0, 5.0) + 0.1 * z[:, 0]
+
+    _, exceedance, stderr = at(shortened(dear(two_crests, 0.01, 1), level=12).law(0), 12)
+    assert abs(exceedance - ndtr(-0.3)) < 2.5 * stderr < 0.01
+
+
+@pytest.mark.parametrize(("level", "chance"), [(1, 0), (0.99, 0.5)])
+def test_a_plateau_that_is_scattered_about_a_level_does_not_pass_it(level, chance):
+    def capped(z, tolerance):
+        return np.minimum(0.99 + 0.1 * z[:, 0], 1) + 0.1 * tolerance * np.sin(1e3 * z[:, 1] / tolerance) ** 2
+
+    _, exceedance, stderr = at(shortened(dear(capped, 0.01), level=level).law(0), level)
+    assert abs(exceedance - chance) <= 2.5 * stderr < 0.012

@@ -76,8 +76,8 @@ def test_each_stop_has_the_chance_of_the_law_or_is_marked_as_a_bound():
 def test_the_solvers_error_widens_the_chance_of_a_moved_level():
     result = river(times=0)
     result.report["results"][0]["grid_error"] = 0.01
-    # The density at the median is 1.6 per metre, so 1.6% would cross the level. That counts three times.
-    assert stops(curves(result))[2.0] == "50% ±5%"
+    # The density at the median is 1.6 per metre, so 1.6% would cross the level.
+    assert stops(curves(result))[2.0] == "50% ±2%"
 
 
 def test_an_older_file_claims_no_certainty_at_the_ends_of_its_curve():

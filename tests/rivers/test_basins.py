@@ -133,10 +133,11 @@ def test_a_soil_that_has_dried_takes_a_storm_as_it_did_the_first():
         plane = RIVER | {"length": 50, "rain": rain, "infiltration": SOIL} | keys
         return report_of({"channel": plane, "observe": {"quantity": "volume", "t": [first, first + 10 * DAY]}})
 
-    first, dried, still_wet = run(0), run(25 * DAY, evaporation="3 mm/day"), run(25 * DAY)
+    first, dried, still_wet = run(0), run(25 * DAY, evaporation="3 mm/day"), run(25 * DAY, evaporation=0)
     assert dried["results"][0]["mean"] == pytest.approx(first["results"][0]["mean"], rel=3e-3)
     assert still_wet["results"][0]["mean"] > 1.3 * first["results"][0]["mean"]
-    assert ["after 30 dry days" in " ".join(own["warnings"]) for own in (first, dried, still_wet)] == [0, 0, 1]
+    with pytest.raises(kwcdf_cli.InputError, match="after 30 dry days"):
+        run(25 * DAY)
 
 
 def test_a_steady_flow_loses_the_conductivity_over_its_wetted_perimeter(solve):

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 
 import numpy as np
 import pytest
@@ -168,9 +169,11 @@ def test_flood_plains_seepage_and_dry_starts_match_a_fine_grid(solve, flows, spa
     )
     found = solve(case)[0]
     assert found.min() >= 0
-    # An observed time may fall within a shock that the grid has smeared, so the worst point does not count.
-    misses = np.sort(np.abs(found - reference(flood, times, lateral, wet)))[:-1]
-    assert misses.mean() < 0.002 * (max(flows) + 20)
+    # The grid smears a shock, so each time may match what the grid has within half a minute of it.
+    around = reference(flood, np.add.outer(times, [-30, 0, 30]).ravel(), lateral, wet).reshape(-1, 3)
+    misses = np.abs(found - np.clip(found, around.min(axis=1), around.max(axis=1)))
+    assert misses.max() < 0.03 * (max(flows) + 20)
+    assert misses.mean() < 0.001 * (max(flows) + 20)
 
 
 @pytest.mark.parametrize("section", [TRAPEZOID, COMPOUND])
@@ -366,7 +369,10 @@ def test_river_example_from_init_to_table(kwcdf, tmp_path):
     for kind in ("bands", "exceedance", "density", "cdf"):
         kwcdf("plot", "results/river.h5", "--kind", kind, "-o", "figure.svg")
         assert "cfs" in (tmp_path / "figure.svg").read_text()
-    assert "explains the gap at 200 of 200" in kwcdf("compare", "results/river.h5", "results/river.h5")
+    rougher = ["sampling.samples=256", "observe.x=[0, 40 km]", "channel.roughness.manning=1.5 * n"]
+    kwcdf("run", "river.yaml", "--no-plot", "-o", "rough.h5", *(word for own in rougher for word in ("--set", own)))
+    explained = re.search(r"explains the gap at (\d+) of 200", kwcdf("compare", "results/river.h5", "rough.h5"))
+    assert 100 <= int(explained[1]) < 150  # At x = 0 the flow is the same, and at 40 km it is not.
 
 
 def test_a_peak_crosses_a_widening_river_in_the_time_that_quadrature_gives(solve):

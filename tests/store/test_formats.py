@@ -22,7 +22,10 @@ def test_format_1_opens_whole(kwcdf):
     assert "0.172494" in kwcdf("show", FORMAT_1, "--csv", "old.csv")
     for kind in ("cdf", "density", "exceedance", "characteristics"):
         kwcdf("plot", FORMAT_1, "--kind", kind, "-o", "old.png")
-    assert "1 of 1" in kwcdf("compare", FORMAT_1, FORMAT_1)
+    Path("again.yaml").write_text(result.config)
+    for mu, explained in [(0, "1 of 1"), (0.5, "0 of 1")]:
+        kwcdf("run", "again.yaml", "--no-plot", "-o", "new.h5", "--set", f"parameters.z.mu={mu}")
+        assert explained in kwcdf("compare", FORMAT_1, "new.h5")
 
 
 def test_format_2_opens_whole(kwcdf):

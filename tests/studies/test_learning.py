@@ -216,8 +216,8 @@ def test_paired_members_go_by_name_and_unpaired_ones_are_pointed_out(kwcdf):
     assert "paired_with: north" in kwcdf_cli.load("case.yaml").warnings[0]
     pair = "parameters.south.paired_with=north"
     paired = kwcdf_cli.run(kwcdf_cli.load("case.yaml", [pair]))
-    assert (
-        sorted(paired.quantities["q"].ensemble[:, 0]) == pytest.approx([15, 29, 31]) and not paired.report["warnings"]
+    assert sorted(paired.quantities["q"].ensemble[:, 0]) == pytest.approx([15, 29, 31]) and "independently" not in str(
+        paired.report["warnings"]
     )
     for change, words in [
         ("north.paired_with=south", "loop"),

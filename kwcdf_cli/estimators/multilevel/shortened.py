@@ -31,6 +31,7 @@ _FIRST_TIGHT = 2  # An error is judged from three levels.
 _SMALL_SCATTER = 0.015  # In deviations: so little costs a correction next to nothing.
 _GOOD_ENOUGH, _FINEST = 1.3, 0.3  # In aims: an error that is worth no more work, and one not worth even free work.
 _NOTICED = 0.95  # A step must be able to bring the error below this share of itself.
+_WORTH_REDOING = 1.5  # A new sample must be so many times larger than the last.
 _RELATIVE_AIM = 25  # For a small probability, the aim is a relative error of this times the usual aim: 7.5%.
 _OTHERS_COUNT = 0.25  # The weight of the solver's errors in the outputs that were not asked about.
 _REMOTE_BOUND = 2e-3  # A remote level is not searched for, if its bound is below this already.
@@ -159,7 +160,8 @@ class ShortenedRun:
         (loose, tight, solves), last = self.terms, len(self._g.tolerances) - 1
         sampled, has_rare = self._shortfall(twins.applied(False, False) if twins else found)
         more = 2 * solves if self._is_emulated(self.terms._replace(solves=2 * solves)) else 4 * solves
-        steps = [(sampled**2, Terms(loose, tight, min(more, DEFAULT_SAMPLES)))]
+        more = min(more, DEFAULT_SAMPLES, self._affordable())
+        steps = [(sampled**2, Terms(loose, tight, more if more > _WORTH_REDOING * solves else solves))]
         if twins and loose is not None:
             of_fit, own = (self._solvers_variance(twins, flag, not flag, sampled) for flag in (True, False))
             finer = min(solves, self._first_solves(loose + 1)) if self._is_emulated(self.terms) else solves
@@ -176,11 +178,14 @@ class ShortenedRun:
                 return terms
         return self._search() if has_rare else None
 
+    def _affordable(self) -> int:
+        """The most solves on the present grid."""
+        return int((self._allowance.most_work - self._spent) / max(self._ladder.work(self.terms.loose), 1e-9))
+
     def _search(self) -> Terms | None:
         """The terms for a rare level, once the grids are chosen."""
         self._is_rare = True
-        affordable = (self._allowance.most_work - self._spent) / max(self._ladder.work(self.terms.loose), 1e-9)
-        solves = int(min(SOLVES_TO_SEARCH, affordable))
+        solves = min(SOLVES_TO_SEARCH, self._affordable())
         return self.terms._replace(solves=solves) if solves > max(self.terms.solves, _MOST_EMULATED) else None
 
     def _cost(self, terms: Terms) -> float:

@@ -17,7 +17,8 @@ from kwcdf_cli.estimators.constants import NEGLIGIBLE
 from kwcdf_cli.estimators.laws.law import Answer, Law, Sides, tightened
 
 _MOST_KNOTS, _FEW_LEVELS = 64, 32
-_NEIGHBOURS, _NEIGHBOURS_FOR_ERROR = 12, 5  # Pairs that a local fit rests on, or a quarter of them if that is more.
+_NEIGHBOURS, _SHARE = 10, 1 / 12  # A local fit rests on so many pairs, or on this share of them if that is more.
+_NEIGHBOURS_FOR_ERROR = 5
 _FEWEST_MOVING = 3  # Exact values are left out of the fit, if more than so many others remain.
 _TINY = 1e-300
 
@@ -81,13 +82,12 @@ def _kernel(count: int, neighbours: int) -> tuple[np.ndarray, np.ndarray]:
     """The ranks of the knots among so many sorted pairs; and by pair and knot, the weights of a local fit."""
     ranks = np.linspace(0, count - 1, min(count, _MOST_KNOTS)).round().astype(int)
     apart = np.abs(np.arange(count)[:, None] - ranks)
-    bandwidth = np.sort(apart, axis=0)[min(neighbours, count) - 1]
+    bandwidth = np.sort(apart, axis=0)[min(neighbours, count) - 1] * max(neighbours / count, 1)
     return ranks, np.exp(-2 * (apart / np.maximum(bandwidth, 1)) ** 2)
 
 
-def _local_fit(x: np.ndarray, change: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """By knot: the mean change, its standard error, and the scatter about it. `x` is sorted, and in deviations."""
-    ranks, kernel = _kernel(x.shape[-1], max(_NEIGHBOURS, x.shape[-1] // 4))
+def _line_fit(x: np.ndarray, change: np.ndarray, weight: np.ndarray, neighbours: int) -> tuple[np.ndarray, ...]:
+    ranks, kernel = _kernel(x.shape[-1], neighbours)
     total = weight @ kernel + _TINY
     mean_x, mean, xx, xy, yy = (weight * own @ kernel / total for own in (x, change, x * x, x * change, change**2))
     spread, offset = np.maximum(xx - mean_x**2, 0) + NEGLIGIBLE, x[..., ranks] - mean_x
@@ -96,6 +96,16 @@ def _local_fit(x: np.ndarray, change: np.ndarray, weight: np.ndarray) -> tuple[n
     scatter = np.sqrt(np.maximum(yy - mean**2 - slope**2 * spread, 0) * (freedom + 2) / freedom)
     error = scatter * np.sqrt((1 + offset**2 / spread) / np.maximum(count, 1)) * stdtrit(freedom, 0.975) / 2
     return mean + slope * offset, error, scatter
+
+
+def _local_fit(x: np.ndarray, change: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """By knot: the mean change, its standard error, and the scatter about it. `x` is sorted, and in deviations.
+
+    A line misses a bend, by an amount that a fit over twice as many pairs shows.
+    """
+    neighbours = max(_NEIGHBOURS, int(_SHARE * x.shape[-1]))
+    (mean, error, scatter), (wider, _, _) = (_line_fit(x, change, weight, own * neighbours) for own in (1, 2))
+    return mean, np.hypot(error, (wider - mean) / 2), scatter
 
 
 def _blur(knots: np.ndarray, x: np.ndarray, scatter: np.ndarray, deviation: np.ndarray) -> np.ndarray:
@@ -197,7 +207,9 @@ class Corrected:
         raw = correction.inverse(levels)
         # Of many levels, the law is read beside those that were asked about, and interpolated beside the others.
         asked = np.broadcast_to(np.array(list(self._flips)), (*levels.shape[:-1], len(self._flips)))
-        merged = np.concatenate([raw, *self._shifted(raw if count <= _FEW_LEVELS else correction.inverse(asked))], axis=-1)
+        merged = np.concatenate(
+            [raw, *self._shifted(raw if count <= _FEW_LEVELS else correction.inverse(asked))], axis=-1
+        )
         order = np.argsort(merged, kind="stable")
         merged, place = np.take_along_axis(merged, order, -1), np.argsort(order)[..., :count]
         own = self._law.answer(merged, probabilities)

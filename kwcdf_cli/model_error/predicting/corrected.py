@@ -337,7 +337,8 @@ class CorrectedForm(WrappingForm):
 
     def of_the_model(self, run: Finished) -> Additions:
         assert isinstance(run.solver, CorrectedSolver)
-        return self._model.additions(replace(run, solver=run.solver.solvers[-1], medians=without_error(run.medians)))
+        added = self._model.additions(replace(run, solver=run.solver.solvers[-1], medians=without_error(run.medians)))
+        return replace(added, assumed_error=None)  # The model's own error, which was learnt, holds that too.
 
     def additions(self, run: Finished) -> Additions:
         assert isinstance(run.solver, CorrectedSolver)

@@ -180,6 +180,7 @@ class RoutedForm(WrappingForm):
         plan, (modelled, _, inputs) = self._plan, solver.corrections(run.medians, 1)
         if self._rivers:
             added = self._rivers[-1].additions(replace(run, solver=solver.rivers[-1], medians=inputs))
+            added = replace(added, assumed_error=None)
         else:
             added = self._gauged[-1].of_the_model(replace(run, solver=solver.stages[-1], medians=modelled[-1].inputs))
         if plan.now is None:

@@ -66,7 +66,7 @@ class Audit:
         warnings = fitness.absurdity(routing, found) or self._unfit_wave() + fitness.wetted_hollows(network, found)
         warnings += fitness.rises_in_the_bed(self._stated, medians)
         warnings += [_TOO_NARROW] * any(part.is_coarse(medians) for part in self._used.parts)
-        warnings += self._unforgotten_start()
+        warnings += (remembered := self._unforgotten_start())
         if any(name.startswith("peak_") for name in self._observation.quantities):
             warnings += cut_short.cut_short_warnings(self._observation, self._rising(), self._awaited(feeds, rain))
         report = self._waves() | _structures(network)
@@ -74,6 +74,7 @@ class Audit:
         if found.extremes.film_flow.any() or network.is_pool.any():
             report["balance"] = water_balance(feeds, rain, found)
         added = Additions(report=report, warnings=warnings, rain=rain_above(network, self._observation, medians))
+        added = replace(added, assumed_error=self._error_of_start()) if remembered else added
         if "reach" in self._observation.coordinates:
             tree = {"reach": np.array(network.names), "to": network.below, "length": network.lengths}
             return replace(added, network=tree | network.coordinates)
@@ -139,6 +140,15 @@ class Audit:
         routers = [Router(started_at(network, wetness), flows, run.medians) for wetness in OTHER_WETNESSES]
         drier, wetter = (own.solver(ROUGH, run.announce).solve(run.medians, 1).values for own in routers)
         return start_warning(names, t, drier.reshape(len(names), -1), wetter.reshape(len(names), -1))
+
+    def _error_of_start(self) -> np.ndarray:
+        """By output: half the change between a dry start and a wet one."""
+        run, routers = (
+            self._run,
+            (Router(started_at(self._network, own), self._observation, self._run.medians) for own in OTHER_WETNESSES),
+        )
+        drier, wetter = (own.solver(run.settings, run.announce).solve(run.medians, 1).values.ravel() for own in routers)
+        return np.nan_to_num(np.abs(wetter - drier) / 2)
 
     def _unfit_wave(self) -> list[str]:
         """What the diffusive wave would change, where a kinematic one was stated."""

@@ -21,7 +21,10 @@ def with_assumed_start(network: Network) -> np.ndarray:
 
 
 def started_at(network: Network, wetness: float) -> Network:
-    kinds = [replace(own, wetness=sp.Float(wetness)) if isinstance(own, Basin) else own for own in network.kinds]
+    kinds = [
+        replace(own, wetness=sp.Float(wetness)) if isinstance(own, Basin) and own.wetness is None else own
+        for own in network.kinds
+    ]
     return replace(network, kinds=kinds)
 
 

@@ -25,6 +25,8 @@ _LARGE, _MANY_BASINS = 1000, 30  # A network of more reaches or basins than this
 _BATCH_NUMBERS = 2**22  # Realisations are routed 32 MB at a time.
 _NUMBERS_A_CELL, _NUMBERS_A_PORT, _NUMBERS_A_READING = 8, 3000, 20
 _MOST_LEVELS = 12
+# On fixed grids, whose plan is too rough to balance the two, cells err far more than steps. So steps grow more slowly.
+_STEPS_PER_LEVEL = 1.6
 _RETRIED_LEVELS = 3  # Up to this level, a failed pass is tried again on the next.
 _PLANNED_SHARE = 1 / 4  # The plan may use this share of the most work, which leaves room to refine once more.
 
@@ -111,8 +113,11 @@ class Refinement:
 
     def one_pass(self, values: Values, count: int, level: int) -> Iterator[LastPasses]:
         """With no check of its error."""
+        effort = effort_at(self.start.plan, level, self.start.least)
+        if self._planner:
+            effort = effort._replace(substeps=round(_STEPS_PER_LEVEL**level))
         for rows, batch in self._chunks(values, np.arange(count), level):
-            found = self.route(batch, level, self.start.least)
+            found = self.routing.route(batch, self.layouts(level), effort)
             yield LastPasses(rows, found, found, np.ones(len(rows), dtype=bool))
 
     def _refine(

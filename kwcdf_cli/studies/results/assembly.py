@@ -23,6 +23,7 @@ from kwcdf_cli.studies.results.beyond_tables import mark_beyond_tables
 from kwcdf_cli.studies.results.closed_form import beside_closed_form
 from kwcdf_cli.studies.results.curves import curves_of, mark_heavy_tails, summarise
 from kwcdf_cli.studies.results.first_passage import first_passages
+from kwcdf_cli.studies.results.marks import points
 from kwcdf_cli.studies.results.posterior_tails import check_posterior_tails
 from kwcdf_cli.studies.running import resumption
 from kwcdf_cli.symbols.coefficients import Values
@@ -58,6 +59,9 @@ def assemble(g: Evaluator, found: Estimate, judged: bool = True) -> Result:
             announce=response.announce,
         )
     )
+    if added.assumed_error is not None:
+        for point, error in zip(points(quantities, rows), added.assumed_error.tolist(), strict=True):
+            point.widen(error)
     report |= added.report
     report["warnings"] += added.warnings
     (measured, doubts), posterior = _add_scores(response, quantities, medians, report), dict[str, np.ndarray]()

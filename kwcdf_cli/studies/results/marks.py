@@ -1,4 +1,4 @@
-"""Marking the figures of one observed point as not resolved, alike in its row and in its stored curves."""
+"""Amending the figures of one observed point, alike in its row and in its stored curves."""
 
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -12,6 +12,24 @@ class Point(NamedTuple):
     quantity: Quantity
     column: int
     row: dict[str, Any]
+
+    def widen(self, error: float) -> None:
+        """Adds a standard error that all its values share."""
+        own, at, row = self.quantity, self.column, self.row
+        assert own.quantile_stderr is not None and own.mean_stderr is not None
+
+        def moved(levels: Any) -> Any:
+            below, above = (np.interp(levels + side * error, own.level[:, at], own.cdf[:, at]) for side in (-1, 1))
+            return (above - below) / 2
+
+        own.stderr[:, at] = np.hypot(own.stderr[:, at], moved(own.level[:, at]))
+        own.quantile_stderr[:, at] = np.hypot(own.quantile_stderr[:, at], error)
+        own.mean_stderr[at] = row["mean_stderr"] = float(np.hypot(row["mean_stderr"], error))
+        for mark in row["thresholds"]:
+            mark["stderr"] = float(np.hypot(mark["stderr"], moved(mark["value"])))
+            mark |= {"bound": min(mark["bound"] + 2 * float(moved(mark["value"])), 1)} if "bound" in mark else {}
+        for mark in row["quantiles"]:
+            mark["stderr"] = float(np.hypot(mark["stderr"], error))
 
     def bound_levels(self, cause: str, limit: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]) -> int:
         """`limit` takes levels, their CDF and their exceedance. It gives a bound on each smaller side, or NaN.

@@ -17,6 +17,7 @@ from kwcdf_cli.inputs.joint import Inputs
 from kwcdf_cli.inputs.posterior import Posterior
 from kwcdf_cli.mixtures.clusters import effective_count
 from kwcdf_cli.store.result import Result
+from kwcdf_cli.studies.results.marks import points
 
 _MOST_REALISATIONS = 8192
 _UNEXPLAINED = 0.99  # If the calibrated scalars leave this share of an output's variance, they decide nothing.
@@ -86,11 +87,10 @@ def check_posterior_tails(result: Result, inputs: Inputs, posterior: Posterior) 
     posterior, weight = posterior.restricted(names), result.weight[some] / result.weight[some].sum()
     normals = inputs.normals_behind({name: values[some] for name, values in result.inputs.items()})
     normals, doubts = normals[:, inputs.leading(posterior.blocks)], 0
-    columns = ((own.ensemble, point) for own in result.quantities.values() for point in range(own.ensemble.shape[1]))
-    for row, (ensemble, point) in zip(result.report["results"], columns, strict=True):
+    for quantity, point, row in points(result.quantities, result.report["results"]):
         if not (row["thresholds"] or _far_quantiles(row)):
             continue
-        values = ensemble[some, point] - weight @ ensemble[some, point]
+        values = quantity.ensemble[some, point] - weight @ quantity.ensemble[some, point]
         if (spread := np.sqrt(weight @ values**2)) > 1e-12 * abs(row["mean"]):
             slopes = regression(normals, values / spread, weight)
             rest = weight @ np.square(values / spread - (normals - weight @ normals) @ slopes)
