@@ -18,9 +18,9 @@ import kwcdf_cli
 from kwcdf_cli.ensemble.response import Response
 from verify.trial import as_yaml, log_uniform
 
-_TIGHT = 6  # The level of the reference's grid: 64 times the cells of the coarsest.
-_EXTENT, _HALVINGS = 5.0, 13
-_REFERENCE_ERROR = 0.002  # In deviations of the first input: the last bracket, and the tight solves' own error.
+_LEVELS = (3, 4)  # Of the reference's two grids: 8 and 16 times the cells of the coarsest.
+_FOR_CRESTS = (4, 5)
+_EXTENT, _NEAR, _FINEST = 5.0, 0.16, 1.3e-3  # In deviations: the first bracket, that on a finer grid, and the last.
 _NODES, _WEIGHTS = roots_hermitenorm(8)
 
 
@@ -102,23 +102,26 @@ def problem(number):
     return family, {"parameters": parameters, **river, "observe": observe, "sampling": {"seed": number}}
 
 
-def true_chance(experiment):
-    """And its own error."""
-    response, level = Response(experiment), experiment.thresholds[0]
+def true_chance(experiment, levels):
+    """And its own error. Between the two grids, the order of convergence lies between one and two."""
+    response, threshold = Response(experiment), experiment.thresholds[0]
     count = len(_NODES) if experiment.inputs.dimension > 1 else 1
+    weights = _WEIGHTS[:count] / _WEIGHTS[:count].sum()
 
-    def passes(first):
+    def passes(first, level):
         normals = np.column_stack([first, _NODES[:count]])[:, : experiment.inputs.dimension]
-        return response(normals, experiment.solver.at_level(_TIGHT)).values[:, 0] > level
+        return response(normals, experiment.solver.at_level(level)).values[:, 0] > threshold
 
-    low, high = np.full(count, -_EXTENT), np.full(count, _EXTENT)
-    at_low = passes(low)
-    for _ in range(_HALVINGS):
-        is_as_low = passes(middle := (low + high) / 2) == at_low
-        low, high = np.where(is_as_low, middle, low), np.where(is_as_low, high, middle)
-    weights, crossing = _WEIGHTS[:count] / _WEIGHTS[:count].sum(), (low + high) / 2
-    density = weights @ np.exp(-(crossing**2) / 2) / np.sqrt(2 * np.pi)
-    return weights @ ndtr(np.where(at_low, crossing, -crossing)), _REFERENCE_ERROR * density + ndtr(-_EXTENT)
+    def crossing(centre, width, level):
+        while width > _FINEST / 2:
+            width /= 2
+            centre = centre + np.where(passes(centre, level) == at_low, width, -width)
+        return centre
+
+    at_low = passes(np.full(count, -_EXTENT), levels[0])
+    coarse = crossing(np.zeros(count), _EXTENT, levels[0])
+    coarse, fine = (weights @ ndtr(np.where(at_low, own, -own)) for own in (coarse, crossing(coarse, _NEAR, levels[1])))
+    return fine + 2 / 3 * (fine - coarse), np.hypot((fine - coarse) / 3, _FINEST * min(fine, 1 - fine) ** 0.8) + 1e-6
 
 
 def judge(number):
@@ -128,7 +131,10 @@ def judge(number):
         experiment = kwcdf_cli.load(Path(folder, "river.yaml"))
     (found,) = kwcdf_cli.run(experiment, threads=1).report["results"][0]["thresholds"]
     # Routing raises no peak, so a capacity is never passed, whatever a solve says.
-    truth, error = (0.0, 1e-12) if (family, found["value"]) == ("capacity", 100) else true_chance(experiment)
+    is_capacity = (family, found["value"]) == ("capacity", 100)
+    truth, error = (
+        (0.0, 1e-12) if is_capacity else true_chance(experiment, _FOR_CRESTS if family == "crests" else _LEVELS)
+    )
     miss = (found["exceedance"] - truth) / np.hypot(found["stderr"], error)
     if "bound" in found:
         miss = 0.0 if (truth if found["exceedance"] < 0.5 else 1 - truth) <= found["bound"] + 2 * error else np.inf
@@ -138,16 +144,17 @@ def judge(number):
 @click.command(help=__doc__)
 @click.option("--count", default=200, show_default=True)
 @click.option("--first", default=0, show_default=True)
+@click.option("--family", "word", default="", help="Only the families whose names hold this word.")
 @click.option("--processes", type=int, help="Default: one for each core.")
-def main(count, first, processes):
+def main(count, first, word, processes):
     verdicts = []
     with ProcessPoolExecutor(processes) as pool:
-        for verdict in pool.map(judge, range(first, first + count)):
+        for verdict in pool.map(judge, [n for n in range(first, first + count) if word in problem(n)[0]]):
             verdicts.append(verdict)
             if abs(verdict.miss) > 2 or max(verdict.found["stderr"], verdict.found.get("bound", 0) / 3) > 0.01:
                 click.echo(f"{verdict.number} {verdict.family}: {verdict.found}, for {verdict.truth:.5f}")
     click.echo("| threshold | rivers | within two standard errors | worst miss | median error |\n" + "| --- " * 5 + "|")
-    for family in [*FAMILIES, "all"]:
+    for family in [*(name for name in FAMILIES if word in name), "all"]:
         own = [verdict for verdict in verdicts if family in (verdict.family, "all")]
         misses, error = np.abs([v.miss for v in own]), np.median([v.found["stderr"] for v in own])
         click.echo(f"| {family} | {len(own)} | {np.mean(misses <= 2):.0%} | {misses.max():.1f} | {error:.1g} |")

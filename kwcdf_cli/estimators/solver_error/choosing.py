@@ -75,7 +75,8 @@ class Candidates:
         """Those that lie ever further from where the output jumps across a level, and the probability that each stands
         for. There are none if it does not jump."""
         values, beside = self.column(output), self.beside(output, level)
-        if beside.shape[1] < 2 or not np.ptp(values[beside[0]]) > _JUMP * np.ptp(values[beside], axis=0).max():
+        gap, spreads = np.ptp(values[beside[0]]), np.ptp(values[beside], axis=0)
+        if beside.shape[1] < 2 or not gap > _JUMP * spreads.max():
             return np.empty(0, dtype=int), np.empty(0)
         normals, passes = self._normals[self._index], values > level
         direction = (self.weight * (passes - self.weight @ passes)) @ normals

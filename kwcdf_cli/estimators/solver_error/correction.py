@@ -17,7 +17,7 @@ from kwcdf_cli.estimators.constants import NEGLIGIBLE
 from kwcdf_cli.estimators.laws.law import Answer, Law, Sides, tightened
 
 _MOST_KNOTS, _FEW_LEVELS = 64, 32
-_NEIGHBOURS, _SHARE = 10, 1 / 12  # A local fit rests on so many pairs, or on this share of them if that is more.
+_NEIGHBOURS, _SHARE = 10, 1 / 16  # A local fit rests on so many pairs, or on this share of them if that is more.
 _NEIGHBOURS_FOR_ERROR = 5
 _FEWEST_MOVING = 3  # Exact values are left out of the fit, if more than so many others remain.
 _TINY = 1e-300
@@ -101,11 +101,11 @@ def _line_fit(x: np.ndarray, change: np.ndarray, weight: np.ndarray, neighbours:
 def _local_fit(x: np.ndarray, change: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """By knot: the mean change, its standard error, and the scatter about it. `x` is sorted, and in deviations.
 
-    A line misses a bend, by an amount that a fit over twice as many pairs shows.
+    A line misses a corner by half as much as one over twice as many pairs does, so their difference is its bias.
     """
     neighbours = max(_NEIGHBOURS, int(_SHARE * x.shape[-1]))
     (mean, error, scatter), (wider, _, _) = (_line_fit(x, change, weight, own * neighbours) for own in (1, 2))
-    return mean, np.hypot(error, (wider - mean) / 2), scatter
+    return mean, np.hypot(error, wider - mean), scatter
 
 
 def _blur(knots: np.ndarray, x: np.ndarray, scatter: np.ndarray, deviation: np.ndarray) -> np.ndarray:
@@ -169,6 +169,8 @@ def fitted(
     # No value is carried past an exact one, or past its neighbours.
     ceiling = np.minimum.accumulate(np.where(is_exact, corrected, np.inf)[..., ::-1], axis=-1)[..., ::-1]
     typical = np.sqrt(np.average((best - raw) ** 2, axis=-1, weights=weight, keepdims=True))
+    # No map can lift some of an atom out of it, so the change beside one is all error.
+    of_fit = np.hypot(of_fit, is_exact * change)
     return Correction(
         raw=knots,
         corrected=np.maximum.accumulate(np.minimum(corrected, ceiling), axis=-1),
