@@ -147,8 +147,8 @@ class ShortenedRun:
             if not (terms := self._next_terms(found, twins)):
                 break
             self.terms = terms
-            # A search for rare levels reaches where there are no twins yet.
-            is_twinned = was_rare == self._is_rare
+            # A search for rare levels reaches where there are no twins yet, and a finer grid moves an atom's edge.
+            is_twinned = was_rare == self._is_rare and not (twins and twins.has_edge and terms.loose != before.loose)
             if (terms.loose, terms.solves) != (before.loose, before.solves):
                 found = self._sample()
         tight, count = (self.terms.tight, len(self._normals)) if twins else (None, 0)

@@ -12,6 +12,7 @@ from kwcdf_cli.estimators.laws.law import ORDINARY_QUANTILES
 _ACROSS = ndtr(np.array([0.4, -1.7, 1.7, -0.4, 1.0, -1.0, 2.4, -2.4]))  # In the order in which they are taken.
 _BESIDE = np.array([0, 0.1, 0.02, 0.4])  # Shares of a level's smaller side, counted away from it.
 _AT_A_JUMP = 4.0 ** np.arange(-8, 1)  # The same, in the space of the inputs.
+_AT_AN_EDGE = 0.02  # The most probability that lies between an atom and a level at its edge.
 _JUMP = 2.0  # A gap at a level is a jump if it is so many times wider than the values beside it are spread.
 
 
@@ -70,6 +71,14 @@ class Candidates:
         wide = [self.across(focus[turn % len(focus)], p) for turn, p in enumerate(_ACROSS)]
         rows = [*wide[:spread], *(row for turn in zip_longest(*lists) for row in turn if row is not None), *wide]
         return np.array(list(dict.fromkeys(map(int, rows)))[:count], dtype=int)
+
+    def unseen_at_an_edge(self, output: int, level: float) -> float:
+        """If a level lies just above an atom, such as a dry bed: the probability by which the atom's edge could move
+        between two realisations, where no twin would show it."""
+        values, beside = self.column(output), self.beside(output, level)
+        has_atom = beside.shape[1] == 2 and values[beside[1, 0]] == values[beside[-1, 0]]
+        is_at_edge = has_atom and self.weight @ ((values > values[beside[1, 0]]) & (values <= level)) < _AT_AN_EDGE
+        return float(self.weight[beside[0, 1]]) / 2 * bool(is_at_edge and beside[1, 0] != beside[-1, 0])
 
     def at_a_jump(self, output: int, level: float) -> tuple[np.ndarray, np.ndarray]:
         """Those that lie ever further from where the output jumps across a level, and the probability that each stands

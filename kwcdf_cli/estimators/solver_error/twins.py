@@ -21,6 +21,7 @@ _MOST_EXAMINED = 4  # Jumps, and plateaus. Each takes further solves.
 _FEWEST_FOR_JUMPS = 32  # Among fewer realisations, any gap may be chance.
 _PLATEAU = 20  # It holds so many times more probability than an equally wide band above it.
 _TOLERANCES_IN_A_TIE = 3
+_ROUGH = 1e-4  # In deviations. A solver that errs by less does not move the edge of an atom.
 _SAMPLED = 1024  # Realisations by which the moments are corrected.
 
 
@@ -64,11 +65,17 @@ class Twins:
         self._is_exact = np.abs(self._best - self._raw) + self.error <= NEGLIGIBLE * np.abs(self._raw)
         self._jumps: dict[tuple[int, float], np.ndarray] = {}
         """By output and level: the probability that the correction leaves on the wrong side, and that the best may."""
+        self._unseen: dict[tuple[int, float], float] = {}
         self._plateaus = 0
         for output, question in enumerate(questions if solved.any() else []):
             for level in question.thresholds:
                 self._settle_plateau(output, level)
                 self._examine_jump(output, level)
+
+    @property
+    def has_edge(self) -> bool:
+        """Whether some level lies at the edge of an atom."""
+        return any(self._unseen.values())
 
     def correction(self, outputs: np.ndarray | int, of_fit: bool = True, own: bool = True) -> Correction:
         """The flags say which of its errors count."""
@@ -105,6 +112,8 @@ class Twins:
             return
         raw_level = float(self.correction(output).inverse(np.array([level]))[0])
         chosen, masses = self._candidates.at_a_jump(output, raw_level)
+        if self.error[output].max() > _ROUGH * self._raw[output].std() and not len(chosen):
+            self._unseen[output, level] = self._candidates.unseen_at_an_edge(output, raw_level)
         if len(chosen):
             again = self._repeat(self._candidates.normals(chosen), False)
             best, check = (own[:, output] > level for own in (again.best, again.check))
@@ -116,7 +125,14 @@ class Twins:
         values = np.reshape([self._candidates.column(output)[some] for output in each], (*np.shape(outputs), -1))
         flips = {
             level: np.linalg.norm(
-                [self._jumps.get((output, level), np.zeros(2)) * [of_fit, own] for output in each], axis=1
+                [
+                    np.r_[
+                        self._jumps.get((output, level), np.zeros(2)) * [of_fit, own],
+                        self._unseen.get((output, level), 0),
+                    ]
+                    for output in each
+                ],
+                axis=1,
             ).reshape(np.shape(outputs))
             for level in dict.fromkeys(level for output in each for level in self._questions[output].thresholds)
         }
