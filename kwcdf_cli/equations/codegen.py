@@ -19,6 +19,15 @@ from kwcdf_cli.equations.kernels.realisation import series_slope, series_value
 _ODD_ROOTS = {3: "cube_root", 5: "fifth_root"}
 _MOST_FACTORS = 32  # Beyond this, the library's power is quicker than products.
 _POINT = "x, y, z, t, p"
+# Newton's method for the k that carries q. From afar it works on logarithms, in which most fluxes are nearly straight.
+_INVERSION = """\
+k, step, tries = 1.0, 1.0, 0
+while abs(step) > 1e-8 * k:
+    carried, speed, tries = {flux}, {celerity}, tries + 1
+    step = (q - carried) / speed if tries < 100 else math.nan
+    if abs(q - carried) > 0.4 * carried and tries < 100:
+        step = k * (min(max(math.pow(q / carried, carried / (k * speed)), 1e-3), 1e3) - 1.0)
+    k += step"""
 
 
 class _Printer(PythonCodePrinter):
@@ -49,17 +58,24 @@ class _Printer(PythonCodePrinter):
 
 
 def _function(
-    name: str, arguments: str, results: Any, coefficients: Coefficients, clamp: bool = False, into: str = ""
+    name: str,
+    arguments: str,
+    results: Any,
+    coefficients: Coefficients,
+    clamp: bool = False,
+    into: str = "",
+    inverted: sp.Expr | None = None,
 ) -> str:
     """It returns its results, or stores each in the place that `into` gives for its index.
 
     Given a `cell` argument, piecewise constant tables along x are read there, so all stages in a cell share a look-up.
+    With an `inverted` flux, k is first found from q.
     """
     results = sp.Tuple(*results) if isinstance(results, list | tuple) else sp.Tuple(results)
-    lines = ["k = max(k, 0.0)"] if clamp else []
+    lines, used = ["k = max(k, 0.0)"] if clamp else [], sp.Tuple(results, inverted or 0)
     for slot, symbol in enumerate(coefficients.symbols.values()):
         series, slope = coefficients.series.get(symbol), coefficients.slope_symbol(symbol)
-        if results.has(symbol):
+        if used.has(symbol):
             value = f"p[{slot}]"
             if series:
                 at = "cell" if "cell" in arguments and series.step and series.along == X[0] else series.along
@@ -67,6 +83,9 @@ def _function(
             lines.append(f"{symbol} = {value}")
         if series and results.has(slope):
             lines.append(f"{slope} = series_slope(p, {slot}, {series.along})")
+    if inverted is not None:
+        flux, celerity = map(_Printer().doprint, (inverted, coefficients.derivative(inverted, K)))
+        lines += _INVERSION.format(flux=flux, celerity=celerity).splitlines()
     printed = [_Printer().doprint(result) for result in results]
     if into:
         lines += [f"{into.format(i)} = {text}" for i, text in enumerate(printed)] or ["pass"]
@@ -147,6 +166,7 @@ def model_source(problem: Problem, march_in_x: bool = False, fixed_steps: bool =
     data = [source, problem.initial.value]
     may_reverse = not march_in_x and any(known.varies(problem.bend_factor, axis) for axis in (X[0], T))
     is_depth_law = problem.nonnegative and problem.power_law is not None
+    is_inverted = march_in_x and problem.power_law is None
     constants = {
         "AXES": len(flux),
         "PERIODIC": problem.periodic,
@@ -160,7 +180,7 @@ def model_source(problem: Problem, march_in_x: bool = False, fixed_steps: bool =
         "FLUX_HAS_X": any(known.varies(f, axis) for f in flux for axis in X),
         "STRAIGHT": source == 0 and not march_in_x and not any(known.varies(flux[0], axis) for axis in (X[0], T)),
         "STEPWISE": problem.is_stepwise and not (march_in_x or source.has(K)),
-        "BY_QUADRATURE": march_in_x and not (fixed_steps or source.has(K) or known.varies(source, T)),
+        "BY_QUADRATURE": march_in_x and not (is_inverted or fixed_steps or source.has(K) or known.varies(source, T)),
         "STEPWISE_IN_X": not equation.has(X[0], *(symbol for symbol, s in known.series.items() if not s.step)),
         "ONE_CURVATURE": len(flux) == 1 and (is_depth_law or not curvature.has(K)),
         "MAY_REVERSE": may_reverse,
@@ -183,9 +203,12 @@ def model_source(problem: Problem, march_in_x: bool = False, fixed_steps: bool =
     }
     parts += [_function(name, f"k, {_POINT}", value, known, problem.nonnegative) for name, value in of_state.items()]
     parts.append("\nfrom .inversion import state_of_flux\n")
-    parts.append(_function("power_law_state", f"q, {_POINT}", inverse, known))
-    slowness = sp.powsimp(inverse.diff(Q))
-    parts.append(_function("downstream_rates", "q, x, cell, t, p", [slowness, source.subs(K, inverse)], known))
+    state, slowness, inverted = (
+        (K, 1 / speeds[0], flux[0]) if is_inverted else (inverse, sp.powsimp(inverse.diff(Q)), None)
+    )
+    parts.append(_function("carrying_state", f"q, {_POINT}", state, known, inverted=inverted))
+    rates = [slowness, source.subs(K, state)]
+    parts.append(_function("downstream_rates", "q, x, cell, t, p", rates, known, inverted=inverted))
     if constants["BY_QUADRATURE"] and problem.power_law:
         factor, exponent = problem.power_law
         parts += [
@@ -195,12 +218,14 @@ def model_source(problem: Problem, march_in_x: bool = False, fixed_steps: bool =
         ]
     parts.append(_on_grid(problem))
     for name, datum in {"initial": problem.initial, "left": problem.left, "right": problem.right}.items():
-        parts.append(_datum(name, datum or Datum(sp.S.Zero), problem))
+        parts.append(
+            _datum(name, datum or Datum(sp.S.Zero), problem, "carrying_state" if march_in_x else "state_of_flux")
+        )
     parts.append(_function("bend_factor", _POINT, problem.bend_factor, known))
     return "".join(parts)
 
 
-def _datum(name: str, datum: Datum, problem: Problem) -> str:
+def _datum(name: str, datum: Datum, problem: Problem, inversion: str) -> str:
     if not datum.is_flux:
         return _function(f"{name}_state", _POINT, datum.value, problem.coefficients)
     if problem.power_law:
@@ -208,5 +233,5 @@ def _datum(name: str, datum: Datum, problem: Problem) -> str:
         return _function(f"{name}_state", _POINT, state, problem.coefficients)
     return (
         _function(f"{name}_flux", _POINT, datum.value, problem.coefficients)
-        + f"\n@kernel\ndef {name}_state({_POINT}):\n    return state_of_flux({name}_flux({_POINT}), {_POINT})\n"
+        + f"\n@kernel\ndef {name}_state({_POINT}):\n    return {inversion}({name}_flux({_POINT}), {_POINT})\n"
     )

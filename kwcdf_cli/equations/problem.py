@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import sympy as sp
 
@@ -36,6 +37,13 @@ class Problem:
         base, exponent = rest.as_base_exp()
         usable = base == K and not exponent.has(K, T, *X, *self.coefficients.series) and not exponent.is_negative
         return (factor, exponent) if usable else None
+
+    @cached_property
+    def may_rise(self) -> bool:
+        """Whether the flux rises with k from nothing, if every coefficient is 1. Each realisation is checked again."""
+        flux = self.flux[0].subs(dict.fromkeys(self.flux[0].free_symbols - {K}, 1))
+        values = [flux.subs(K, k).evalf() for k in (0, 1e-3, 0.3, 1, 3, 30, 1e3)]
+        return all(own.is_real for own in values) and values[0].is_zero and all(a < b for a, b in pairwise(values))
 
     @cached_property
     def nonnegative(self) -> bool:

@@ -6,16 +6,54 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 Scalars = dict[str, np.ndarray]
 EMPIRICAL = "empirical"
 _LEAST_SKEW = 2e-3  # Below this, SciPy's gamma law loses its far tails, and differs from a normal by as little.
 
 
+@dataclass(frozen=True)
+class Normal:
+    """With the methods of SciPy's laws. Most configs need only this and the next, and `scipy.stats` is slow to load."""
+
+    mean: Any
+    std: Any
+
+    def at(self, normal: Any) -> Any:
+        return self.mean + self.std * normal
+
+    def score(self, value: Any) -> Any:
+        return (value - self.mean) / self.std
+
+    def cdf(self, value: Any) -> Any:
+        return special.ndtr(self.score(value))
+
+    def sf(self, value: Any) -> Any:
+        return special.ndtr(-self.score(value))
+
+    def ppf(self, chance: Any) -> Any:
+        return self.at(special.ndtri(chance))
+
+    def isf(self, chance: Any) -> Any:
+        return self.at(-special.ndtri(chance))
+
+
+class Lognormal(Normal):
+    """`mean` and `std` are those of its logarithm."""
+
+    def at(self, normal: Any) -> Any:
+        return np.exp(super().at(normal))
+
+    def score(self, value: Any) -> Any:
+        with np.errstate(divide="ignore"):
+            return super().score(np.log(np.maximum(value, 0)))
+
+
 def _lognormal_from_moments(mean: Any, std: Any) -> Any:
     variance = np.log1p((std / mean) ** 2)
-    return stats.lognorm(np.sqrt(variance), scale=mean * np.exp(-variance / 2))
+    return Lognormal(np.log(mean) - variance / 2, np.sqrt(variance))
 
 
 @dataclass(frozen=True)
@@ -81,22 +119,22 @@ def _form(keys: str, build: Callable[..., Any]) -> Form:
 
 # A trailing + marks a key that must be positive.
 FAMILIES: dict[str, list[Form]] = {
-    "normal": [_form("mean std+", stats.norm)],
+    "normal": [_form("mean std+", Normal)],
     "lognormal": [
-        _form("mu sigma+", lambda mu, sigma: stats.lognorm(sigma, scale=np.exp(mu))),
+        _form("mu sigma+", Lognormal),
         _form("mean+ std+", _lognormal_from_moments),
     ],
-    "uniform": [_form("low high", lambda a, b: stats.uniform(a, b - a))],
-    "triangular": [_form("low mode high", lambda a, c, b: stats.triang((c - a) / (b - a), a, b - a))],
+    "uniform": [_form("low high", lambda a, b: scipy.stats.uniform(a, b - a))],
+    "triangular": [_form("low mode high", lambda a, c, b: scipy.stats.triang((c - a) / (b - a), a, b - a))],
     "gamma": [
-        _form("shape+ scale+", lambda shape, scale: stats.gamma(shape, scale=scale)),
-        _form("mean+ std+", lambda mean, std: stats.gamma((mean / std) ** 2, scale=std**2 / mean)),
+        _form("shape+ scale+", lambda shape, scale: scipy.stats.gamma(shape, scale=scale)),
+        _form("mean+ std+", lambda mean, std: scipy.stats.gamma((mean / std) ** 2, scale=std**2 / mean)),
     ],
-    "beta": [_form("alpha+ beta+", stats.beta)],
-    "gumbel": [_form("location scale+", stats.gumbel_r)],
+    "beta": [_form("alpha+ beta+", lambda alpha, beta: scipy.stats.beta(alpha, beta))],
+    "gumbel": [_form("location scale+", lambda at, scale: scipy.stats.gumbel_r(at, scale))],
     # SciPy's shape has the opposite sign to the textbook's, where a positive one is a heavy upper tail.
-    "gev": [_form("location scale+ shape", lambda at, scale, shape: stats.genextreme(-shape, at, scale))],
-    "weibull": [_form("shape+ scale+", lambda shape, scale: stats.weibull_min(shape, scale=scale))],
+    "gev": [_form("location scale+ shape", lambda at, scale, shape: scipy.stats.genextreme(-shape, at, scale))],
+    "weibull": [_form("shape+ scale+", lambda shape, scale: scipy.stats.weibull_min(shape, scale=scale))],
     "pearson3": [_form("mean std+ skew", _Pearson3)],
 }
 FAMILIES["logpearson3"] = FAMILIES["pearson3"]
@@ -135,11 +173,8 @@ class Distribution:
 
     def _in_own_unit(self, normal: np.ndarray) -> np.ndarray:
         low, high = self._bounds()
-        if np.isinf(low).all() and np.isinf(high).all():
-            if self.family == "normal":
-                return self.law.args[0] + self.law.args[1] * normal
-            if self.family == "lognormal":
-                return self.law.kwds["scale"] * np.exp(self.law.args[0] * normal)
+        if isinstance(self.law, Normal) and np.isinf(low).all() and np.isinf(high).all():
+            return self.law.at(normal)
         # Each tail is inverted from its own side, which keeps its digits. The other gets a NaN, which costs nothing.
         below = self.law.cdf(low) + (mass := self.kept_mass) * special.ndtr(normal)
         above = self.law.sf(high) + mass * special.ndtr(-normal)

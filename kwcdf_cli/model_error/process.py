@@ -5,7 +5,7 @@ from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter
+import scipy
 from scipy.special import ndtri
 
 from kwcdf_cli.inputs.error_law import FADING, SMOOTH, TIMING, WHITE, ErrorLaw, Loads
@@ -135,7 +135,7 @@ def spikes(
         return np.zeros(misfits.shape, dtype=bool)
 
     def around(rows: np.ndarray, count: int) -> np.ndarray:
-        return median_filter(rows, (1, count), mode="mirror")
+        return scipy.ndimage.median_filter(rows, (1, count), mode="mirror")
 
     gaps, steps = np.diff(t), np.abs(np.diff(misfits))
     widest = np.maximum(np.r_[gaps, 0], np.r_[0, gaps])

@@ -71,6 +71,11 @@ _COMMON = {
     "mm": (1e-3, "length"),
     "ft": (0.3048, "length"),
     "km2": (1e6, "area"),
+    "day": (86400.0, "time"),
+    "m2": (1.0, "area"),
+    "m3": (1.0, "volume"),
+    "mm/h": (1e-3 / 3600, "velocity"),
+    "mm/day": (1e-3 / 86400, "velocity"),
 }
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.integrate import quad
 from scipy.optimize import brentq
 
 import kwcdf_cli
@@ -277,6 +278,35 @@ def test_quadrature_and_stepping_agree_from_a_trickle(solve):
     }
     stepped = solve(config, f"model.source={config['model']['source']} + never*t", "solver.tolerance=1e-9")
     assert solve(config)[0] == pytest.approx(stepped[0], abs=1e-6) and "marched in x" in stepped[1]
+
+
+@pytest.mark.parametrize("rain", [0, 0.4])
+def test_any_rising_flux_is_marched_in_x(solve, rain):
+    """A ray gains the rain that falls along it, and takes the integral of dk/dq to arrive."""
+    steps = [[0, 1.0], [0.4, 0.5], [0.9, 2.0], [1.3, 0.8]]
+    config = {
+        "domain": {"x": [0, 2]},
+        "parameters": {"c": {"table": steps, "along": "x", "interpolation": "step"}, "rain": rain},
+        "model": {
+            "flux": "c * k**2 / (1 + k)",
+            "source": "rain",
+            "initial": {"q": "2 + rain*x"},
+            "boundary": {"q": "0.5 + 1.5*exp(-t/2)"},
+        },
+        "observe": {"quantity": "q", "x": 1.5, "t": 4},
+    }
+
+    def arrival(start):
+        def slowness(x):
+            c = [value for place, value in steps if place <= x][-1]
+            share = (0.5 + 1.5 * np.exp(-start / 2) + rain * x) / c
+            return (1 + (share + 2) / np.sqrt(share**2 + 4 * share)) / (2 * c)
+
+        return start + quad(slowness, 0, 1.5, points=[0.4, 0.9, 1.3])[0]
+
+    start = brentq(lambda own: arrival(own) - 4, 0, 4)
+    values, scheme = solve(config)
+    assert values == pytest.approx(0.5 + 1.5 * np.exp(-start / 2) + 1.5 * rain, abs=1e-5) and "marched in x" in scheme
 
 
 @settings(max_examples=40, deadline=None, derandomize=True)

@@ -7,14 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
-from scipy import stats
 
 from kwcdf_cli.config.elements.plausibility import NOTICEABLE, check_terms, trials
 from kwcdf_cli.config.elements.reach import read_diversion
 from kwcdf_cli.config.elements.terms import Vocabulary
 from kwcdf_cli.config.language.dimensions import UNKNOWN
 from kwcdf_cli.config.language.document import Entry
-from kwcdf_cli.inputs.distributions import Capped, Distribution, Scalars
+from kwcdf_cli.inputs.distributions import Capped, Distribution, Lognormal, Normal, Scalars
 from kwcdf_cli.inputs.parameters import Parameter, at_normal
 from kwcdf_cli.numerics.settings import GRID_TOLERANCE
 from kwcdf_cli.rivers.elements.basin import LEAST_FED, Basin, most_exchange, self_fed_flow
@@ -36,11 +35,11 @@ _MOST_EVAPORATION = 40 * _MM / _DAY
 
 def _lognormal(median: float, sigma: float) -> Distribution:
     most = np.exp(_BOUNDED_AT * sigma)
-    return Distribution("lognormal", stats.lognorm(sigma, scale=median), low=median / most, high=median * most)
+    return Distribution("lognormal", Lognormal(np.log(median), sigma), low=median / most, high=median * most)
 
 
 def _normal(mean: float, std: float) -> Distribution:
-    return Distribution("normal", stats.norm(mean, std), low=mean - _BOUNDED_AT * std, high=mean + _BOUNDED_AT * std)
+    return Distribution("normal", Normal(mean, std), low=mean - _BOUNDED_AT * std, high=mean + _BOUNDED_AT * std)
 
 
 def _usual_lag(area: float) -> float:

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import NoReturn
 
 import numpy as np
+import scipy
 import sympy as sp
 from scipy.special import ndtri
-from scipy.stats import qmc
 
 from kwcdf_cli.config.elements.plausibility import NOTICEABLE
 from kwcdf_cli.config.language.amounts import amount, read_unit, unit_of
@@ -183,7 +183,7 @@ class Distributions:
         """It is refused if its keys make no sense, with a probability worth noticing."""
         inputs = Inputs({**{own: self.read[own] for own in self._ancestors(p)}, name: p})
         far = -ndtri(NOTICEABLE) * np.eye(inputs.dimension)
-        even = ndtri(qmc.Sobol(inputs.dimension, seed=0).random(_MARGINAL_DRAWS))
+        even = ndtri(scipy.stats.qmc.Sobol(inputs.dimension, seed=0).random(_MARGINAL_DRAWS))
         values = inputs.realise(np.vstack([even, far, -far]))
         for row in np.flatnonzero(~np.isfinite(values[name]))[:1]:
             keys = ", ".join(f"{own} is {values[own][row]:.4g}" for own in p.needs)

@@ -78,9 +78,9 @@ class TimeMarch(ModelScheme):
 
 
 class DownstreamMarch(TimeMarch):
-    """Rays with x as their independent variable, for a wet channel with q = a(x) k**m.
+    """Rays with x as their independent variable, for a wet channel whose flux rises with k.
 
-    They carry q, and so need no derivative of a, which may be rough.
+    They carry q, and so need no derivative of the flux in x, which may be rough.
     """
 
     label = "characteristics marched in x"
@@ -110,6 +110,8 @@ def suitable_schemes(problem: Problem, fixed_steps: bool) -> list[type[ModelSche
         return [Backtrace] if problem.linear and not rough else []
     schemes: list[type[ModelScheme]] = [] if rough else [TimeMarch]
     wet = problem.left is not None and problem.left.value != 0 and problem.initial.value != 0
-    if problem.power_law and wet and not known.varies(flux[0], T) and (rough or not fixed_steps):
+    # Any other flux than a power must be inverted at each step, which pays only where t cannot be marched in.
+    pays = (rough or not fixed_steps) if problem.power_law else rough and problem.may_rise
+    if pays and wet and not known.varies(flux[0], T):
         schemes.insert(0, DownstreamMarch)
     return schemes

@@ -24,7 +24,7 @@ MAY_REVERSE: bool  # The flux's curvature has a factor that varies with x or t.
 MAY_RUN_BOTH_WAYS: bool  # So a boundary may pass less than its value offers.
 MAY_STAND: bool  # The equation is steady and varies with x, so it may have a bottleneck.
 HAS_X: bool  # The flux or the source varies with x.
-POWER_LAW: bool  # The flux is a k**m, which `power_law_state` inverts.
+POWER_LAW: bool  # The flux is a k**m, which is inverted in closed form.
 HAS_X_AND_T: bool  # The flux or the source varies with both x and t.
 DATA_JUMP: int  # One bit for each axis: whether the source or the initial state may jump.
 
@@ -33,7 +33,7 @@ def celerity(k: float, x: float, y: float, z: float, t: float, p: ndarray) -> tu
 def curvature(k: float, x: float, y: float, z: float, t: float, p: ndarray) -> float: ...
 def source(k: float, x: float, y: float, z: float, t: float, p: ndarray) -> float: ...
 def drift(k: float, x: float, y: float, z: float, t: float, p: ndarray) -> float: ...  # S - div q at fixed k
-def power_law_state(q: float, x: float, y: float, z: float, t: float, p: ndarray) -> float: ...
+def carrying_state(q: float, x: float, y: float, z: float, t: float, p: ndarray) -> float: ...
 def downstream_rates(q: float, x: float, cell: float, t: float, p: ndarray) -> tuple[float, float]: ...
 def impedance(x: float, p: ndarray) -> tuple[float, float]: ...  # a**(-1/m) of q = a k**m, and the source
 def unit_state(q: float, p: ndarray) -> float: ...  # q**(1/m)

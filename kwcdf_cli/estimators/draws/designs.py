@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 from itertools import zip_longest
 
 import numpy as np
+import scipy
 from scipy.special import ndtri
-from scipy.stats import qmc
 
 from kwcdf_cli.estimators.constants import BATCH_VALUES, LEADING_INPUTS
 from kwcdf_cli.estimators.draws.sobol import ScrambledSobol
@@ -28,7 +28,7 @@ def lhs(dimension: int, rng: np.random.Generator) -> Stream:
     """Latin hypercubes (McKay, Beckman and Conover 1979). Each call is one more."""
 
     def draw(size: int) -> Iterator[np.ndarray]:
-        points = qmc.LatinHypercube(dimension, rng=rng).random(size)
+        points = scipy.stats.qmc.LatinHypercube(dimension, rng=rng).random(size)
         return map(ndtri, np.split(points, np.cumsum(_batch_sizes(size, dimension))[:-1]))
 
     return draw

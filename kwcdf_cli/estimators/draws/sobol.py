@@ -4,20 +4,33 @@ SciPy scrambles all 30 direction numbers bit by bit, and no other thread can run
 run on two threads. Here a direction number is scrambled in all dimensions at once, when it is first needed.
 """
 
-from functools import cache
+from functools import cache, reduce
+from operator import xor
+from pathlib import Path
 
 import numpy as np
-from scipy.stats import qmc
+import scipy
 
 _BITS = 30
 _PLACES = 1 << np.arange(_BITS - 1, -1, -1, dtype=np.uint32)
 
 
 @cache
-def _direction(dimension: int, order: int) -> np.ndarray:
-    """The points come in Gray-code order, so the last of the first 2**(order + 1) is one direction number alone."""
-    engine = qmc.Sobol(dimension, scramble=False, bits=_BITS).fast_forward(2 ** (order + 1) - 1)
-    return (engine.random()[0] * 2**_BITS).astype(np.uint32)
+def _directions(dimension: int) -> np.ndarray:
+    """By dimension and order: the direction numbers of Joe and Kuo (2008).
+
+    They are read from SciPy's table, since to import `scipy.stats` for them would take longer than most runs solve.
+    """
+    with np.load(Path(scipy.__file__).with_name("stats") / "_sobol_direction_numbers.npz") as table:
+        polynomials, first = table["poly"][:dimension].tolist(), table["vinit"][:dimension].tolist()
+    numbers = [[1] * _BITS]
+    for polynomial, own in zip(polynomials[1:], first[1:], strict=True):
+        del own[(degree := polynomial.bit_length() - 1) :]
+        while len(own) < _BITS:
+            terms = (own[-back] << back for back in range(1, degree + 1) if polynomial >> (degree - back) & 1)
+            own.append(reduce(xor, terms, own[-degree]))
+        numbers.append(own)
+    return np.array(numbers, dtype=np.uint32) * _PLACES
 
 
 class ScrambledSobol:
@@ -31,7 +44,7 @@ class ScrambledSobol:
         """The next points, at the middles of the lattice's cells, so that none is 0."""
         index, self._drawn = np.arange(self._drawn, self._drawn + count), self._drawn + count
         for order in range(len(self._steps) - 1, (self._drawn - 1).bit_length()):
-            bits = np.bitwise_count(self._rows & _direction(len(self._last), order)[:, None]) & 1
+            bits = np.bitwise_count(self._rows & _directions(len(self._last))[:, order, None]) & 1
             self._steps.append(bits @ _PLACES)
         # From one point to the next, the lowest set bit of the index picks the direction number.
         points = np.array(self._steps)[np.frexp(index & -index)[1]]

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from kwcdf_cli.estimators.constants import BATCH_VALUES, REMOTE, ROUNDING
 from kwcdf_cli.estimators.laws.law import DirectLaw, Sides
@@ -99,7 +99,9 @@ def _lower_quantile(
     cut = (near, weight[near.line], mass - (total[whole - 1] if whole else 0.0))
     if _excess(low, *cut) >= 0:
         return low
-    return high if _excess(high, *cut) <= 0 else brentq(_excess, low, high, cut, xtol=1e-10 * (high - low))
+    return (
+        high if _excess(high, *cut) <= 0 else scipy.optimize.brentq(_excess, low, high, cut, xtol=1e-10 * (high - low))
+    )
 
 
 def _excess(level: float, pieces: Segments, weight: np.ndarray, mass: float) -> float:

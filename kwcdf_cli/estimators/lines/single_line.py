@@ -1,7 +1,6 @@
 """`lines` for one input: a single line, refined wherever an output jumps or bends."""
 
 import numpy as np
-from scipy.constants import golden
 from scipy.special import ndtr
 
 from kwcdf_cli.estimators.constants import (
@@ -15,6 +14,7 @@ from kwcdf_cli.estimators.interface import Model
 from kwcdf_cli.estimators.lines.interpolation import Intervals, interpolate, normal_mass, worst_intervals
 from kwcdf_cli.estimators.lines.line_laws import OneLineLaw
 
+_GOLDEN = (1 + 5**0.5) / 2
 _EXTENT = 8.0  # The line runs so many deviations to either side.
 _ENOUGH = 1e-8  # An interval is refined until it misplaces less than this share of the probability beyond it.
 _NEAR_EXTREME = 0.01  # An interval beside an extreme counts as misplacing this share of its own probability.
@@ -42,7 +42,7 @@ class SingleLine:
         count = min(self._spread, (limit - len(self._t)) // 2)
         if self._t.size and count < self._spread:
             return False
-        self._shift = (self._shift + golden) % 1  # So that the new nodes fall between the earlier ones.
+        self._shift = (self._shift + _GOLDEN) % 1  # So that the new nodes fall between the earlier ones.
         self._add(np.r_[[-_EXTENT, _EXTENT][: 0 if self._t.size else 2], self._spread_nodes(count)])
         self._spread *= 4
         while len(self._t) < limit and len(nodes := self._refinement(limit - len(self._t))):

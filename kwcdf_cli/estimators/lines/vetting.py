@@ -6,7 +6,7 @@ straight path from it to the central line. A smooth path shows nothing new; a ju
 """
 
 import numpy as np
-from scipy.ndimage import rank_filter
+import scipy
 
 from kwcdf_cli.estimators.constants import RARE
 from kwcdf_cli.estimators.exploration.scouts import WIDTHS, Scouts
@@ -38,7 +38,9 @@ def surprises(
         size = min(2 * (int(window * nodes_per_deviation) + _NEIGHBOURS) + 1, len(values))
         # The most extreme nodes are left out, so that one odd line does not excuse every scout.
         odd = int(RARE * size)
-        low, high = (rank_filter(values, rank, size, mode="nearest")[place[own]] for rank in (odd, -1 - odd))
+        low, high = (
+            scipy.ndimage.rank_filter(values, rank, size, mode="nearest")[place[own]] for rank in (odd, -1 - odd)
+        )
         # Where the window nears the ends of the lines, all that they show is their whole range.
         near_end = np.abs(at[own]) + width * window > t[-1]
         low[near_end], high[near_end] = np.quantile(values, [RARE, 1 - RARE])

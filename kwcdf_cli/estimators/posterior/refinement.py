@@ -7,7 +7,7 @@ body.
 """
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 from scipy.special import softmax
 
 from kwcdf_cli.mixtures.gaussians import Gaussians
@@ -49,7 +49,7 @@ def _loss(numbers: np.ndarray, points: np.ndarray, target: np.ndarray, care: np.
 
 
 def _adjusted(law: Gaussians, points: np.ndarray, target: np.ndarray, care: np.ndarray) -> Gaussians:
-    found = minimize(
+    found = scipy.optimize.minimize(
         _loss, _packed(law).ravel(), (points, target, care), "L-BFGS-B", jac=True, options={"maxiter": _ITERATIONS}
     )
     log_weight, mean, root = _unpacked(found.x, points.shape[1])

@@ -2,7 +2,7 @@
 by clustering."""
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from kwcdf_cli.mixtures.clusters import effective_count, find_clusters
 from kwcdf_cli.mixtures.gaussians import Gaussians
@@ -69,7 +69,7 @@ def local_peaks(points: np.ndarray, height: np.ndarray) -> np.ndarray:
     """For each point that is higher than all its neighbours, highest first: itself and those neighbours."""
     some = np.flatnonzero(np.isfinite(height))[:: len(points) // _MOST_SEARCHED + 1]
     count = min(_NEIGHBOURS_AN_AXIS * (points.shape[1] + 2), len(some))
-    near = some[KDTree(points[some]).query(points[some], count)[1].reshape(len(some), -1)]
+    near = some[scipy.spatial.KDTree(points[some]).query(points[some], count)[1].reshape(len(some), -1)]
     peaks = near[height[near].max(axis=1) <= height[some]]
     return peaks[np.argsort(-height[peaks[:, 0]], kind="stable")]
 

@@ -8,7 +8,7 @@ measured. No derivative is needed, so this works for jumps too.
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.fft import dct
+import scipy
 
 from kwcdf_cli.estimators.constants import LEADING_INPUTS
 from kwcdf_cli.estimators.exploration.gradients import STEP
@@ -140,7 +140,7 @@ class Causes:
             middle = (outside + inside) / 2
             outside, inside = (outside, middle) if self._hold(middle[None], [event])[0] else (middle, inside)
         corners = (
-            dct(np.eye(probed + 1), norm="ortho", axis=0)[1:].T
+            scipy.fft.dct(np.eye(probed + 1), norm="ortho", axis=0)[1:].T
             @ np.linalg.qr(self._rng.standard_normal((probed, probed)))[0]
         )
         corners = np.pad(corners, [(0, 0), (0, len(point) - probed)])

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 from scipy.special import erfcx
 
 from kwcdf_cli.inputs.error_law import FADING, LASTING, SMOOTH, TIMING, WHITE, ErrorLaw, Loads
@@ -214,7 +214,7 @@ class UnstatedGauge(Gauge):
             rises = np.diff(law.log_sizes.mean(axis=0) + added) / _MATCHED_RISE
             return float(worth * np.sum(squares / variance + np.log(variance)) + rises @ rises) / 2
 
-        return minimize(cost, np.zeros(len(law.knots))).x
+        return scipy.optimize.minimize(cost, np.zeros(len(law.knots))).x
 
     def law_for_another_period(self, made_up: float = 0.0) -> ErrorLaw:
         """The law to predict with, which adds an allowance for errors that outlast the record.

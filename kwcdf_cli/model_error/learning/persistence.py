@@ -1,8 +1,7 @@
 """How many independent values a record of misfits is worth, and how to thin a long one."""
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
-from scipy.signal import correlate
+import scipy
 
 _MONTH = 30 * 86400.0
 _SHORTEST_WINDOW = 4  # Readings.
@@ -14,7 +13,11 @@ View = tuple[float, np.ndarray]
 def without_seasons(misfits: np.ndarray, step: float) -> np.ndarray:
     """Less their running mean over a month. An error of a whole season does not make two storms' misfits alike."""
     window = round(_MONTH / step)
-    return misfits - uniform_filter1d(misfits, window) if _SHORTEST_WINDOW < window < len(misfits) else misfits
+    return (
+        misfits - scipy.ndimage.uniform_filter1d(misfits, window)
+        if _SHORTEST_WINDOW < window < len(misfits)
+        else misfits
+    )
 
 
 def in_stretches(weight: float, readings: np.ndarray) -> View:
@@ -29,5 +32,5 @@ def in_stretches(weight: float, readings: np.ndarray) -> View:
 def readings_alike(misfits: np.ndarray) -> float:
     """The integrated autocorrelation time, in readings, summed up to the first lag that is not positive."""
     centred = misfits - misfits.mean()
-    correlations = correlate(centred, centred)[len(centred) :] / (centred @ centred or 1)
+    correlations = scipy.signal.correlate(centred, centred)[len(centred) :] / (centred @ centred or 1)
     return 1 + 2 * float(correlations[: np.argmax(np.r_[correlations, 0] <= 0)].sum())

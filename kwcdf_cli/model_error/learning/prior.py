@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import median_filter
+import scipy
 
 from kwcdf_cli.inputs.error_law import FADING, FOR_EVER, LASTING, PARTS, SMOOTH, TIMING, WHITE, ErrorLaw
 from kwcdf_cli.symbols.measured import Measured
@@ -29,7 +29,7 @@ def blank_law(measured: Measured, t: np.ndarray, values: np.ndarray, datum: floa
     Any `datum` has been subtracted from `values`, which may then be negative.
     """
     # As a row, since the filter for one dimension corrupts memory before SciPy 1.15.3.
-    steady = median_filter(values[None], (1, 5), mode="mirror")[0]
+    steady = scipy.ndimage.median_filter(values[None], (1, 5), mode="mirror")[0]
     steady = steady if steady.any() else values
     signed, highest = datum is not None or bool((steady < 0).any()), float(np.abs(steady).max()) or 1.0
     offset, wet = highest * (1 if signed else _OFFSET), steady[steady != 0] if steady.any() else np.ones(1)

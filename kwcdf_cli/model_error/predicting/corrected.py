@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.fft import idct
+import scipy
 from scipy.special import ndtr
 
 from kwcdf_cli.form import Additions, Announce, Finished, Form, Place, Scheme, Solution, Solver, Waterway
@@ -75,7 +75,9 @@ def drawn_laws(law: ErrorLaw, choice: np.ndarray) -> np.ndarray:
 def path_normals(normals: np.ndarray) -> np.ndarray:
     """An orthonormal cosine transform, which leaves them standard. The first few then move the whole path, which lets
     the estimators find the directions that matter."""
-    return np.hstack([normals[:, :1], idct(normals[:, 1:], norm="ortho")]) if normals.shape[1] > 1 else normals
+    return (
+        np.hstack([normals[:, :1], scipy.fft.idct(normals[:, 1:], norm="ortho")]) if normals.shape[1] > 1 else normals
+    )
 
 
 def _within(flows: np.ndarray, t: np.ndarray, most: np.ndarray) -> np.ndarray:

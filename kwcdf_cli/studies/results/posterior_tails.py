@@ -8,7 +8,7 @@ Their difference joins the standard error. Where it is large, or few solves lie 
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 from scipy.special import ndtr
 
 from kwcdf_cli.estimators.laws.law import ORDINARY_QUANTILES
@@ -45,7 +45,7 @@ class _Tail:
             return self._shares @ ndtr((self._means - level) / self._spreads) - chance
 
         low, high = self._centre - _FAR, self._centre + _FAR
-        level = first = brentq(excess, low, high, xtol=1e-4) if excess(high) < 0 < excess(low) else high
+        level = first = scipy.optimize.brentq(excess, low, high, xtol=1e-4) if excess(high) < 0 < excess(low) else high
         while True:
             passes = ndtr((self._along - level) / self._rest)
             solves, seen = effective_count(self._weight * passes), float(self._weight @ passes)

@@ -36,12 +36,14 @@ from ...kernels.model import (
     NONNEGATIVE,
     PERIODIC,
     POWER_LAW,
+    SOURCE_HAS_T,
     STEPWISE,
+    STEPWISE_IN_X,
+    carrying_state,
     celerity,
     downstream_rates,
     drift,
     flux,
-    power_law_state,
 )
 from .volume import supplied
 
@@ -76,7 +78,7 @@ class _Change(NamedTuple):
 @kernel
 def _volume_rate(s: float, a: float, u: float, rate: float, r: Realisation) -> float:
     if MARCH_IN_X:
-        return u * rate + supplied(s, a, r) - power_law_state(u, s, 0.0, 0.0, a, r.p)
+        return u * rate + supplied(s, a, r) - carrying_state(u, s, 0.0, 0.0, a, r.p)
     return flux(u, a, 0.0, 0.0, s, r.p)[0] + (supplied(a, s, r) - u) * rate
 
 
@@ -117,7 +119,7 @@ def _longest_step(
     if STEPWISE and NONNEGATIVE and gain:
         if POWER_LAW:
             gap = ahead if flux(1.0, a, 0.0, 0.0, s, p)[0] > 0.0 else back
-            leaving = power_law_state(flux(u, a, 0.0, 0.0, s, p)[0] + gain * gap, a, 0.0, 0.0, s, p)
+            leaving = carrying_state(flux(u, a, 0.0, 0.0, s, p)[0] + gain * gap, a, 0.0, 0.0, s, p)
             if not abs(leaving - u) <= _SLIGHT * u:
                 longest = (leaving - u) / gain if leaving >= 0.0 else math.inf
         longest = min(longest, u / -gain) if gain < 0.0 else longest
@@ -167,7 +169,7 @@ def _share_within(start: float, moved: float, back: float, ahead: float, near: f
 
 @kernel
 def _state(u: float, s: float, a: float, p: ndarray) -> float:
-    return power_law_state(u, s, 0.0, 0.0, a, p) if MARCH_IN_X else u
+    return carrying_state(u, s, 0.0, 0.0, a, p) if MARCH_IN_X else u
 
 
 @kernel
@@ -182,6 +184,9 @@ def _cross_cells(x: float, t: float, q: float, end: float, until: float, r: Real
         if not 0.0 < h < longest:
             break
         dt0, dq0 = downstream_rates(q, x, middle, t, p)
+        if STEPWISE_IN_X and not SOURCE_HAS_T and dq0 == 0.0 and t + h * dt0 < until:
+            x, t = stop, t + h * dt0  # Nothing changes within this cell.
+            continue
         dt1, dq1 = downstream_rates(q + h * dq0, stop, middle, t + h * dt0, p)
         dt2, dq2 = downstream_rates(q + h / 4 * (dq0 + dq1), middle, middle, t + h / 4 * (dt0 + dt1), p)
         next_t, next_q = t + h / 6 * (dt0 + dt1 + 4 * dt2), q + h / 6 * (dq0 + dq1 + 4 * dq2)

@@ -21,10 +21,12 @@ from ...kernels.model import (
     NONNEGATIVE,
     ONE_CURVATURE,
     PERIODIC,
+    POWER_LAW,
     SOURCE_HAS_K,
     STRAIGHT,
     bend_factor,
     celerity,
+    curvature,
     flux,
     initial_state,
 )
@@ -39,6 +41,7 @@ from .fan import NEITHER, sweep
 _CHECKPOINTS = 16
 _DATA_SAMPLES = 32  # Across a whole side of the data.
 _CROSSINGS = 4
+_STATE_FACTOR, _STATE_STEPS = 2.0, 7  # A flux is examined at so many steps of this factor around the first state.
 _LEAST_YARDSTICK = 1e-6  # Of the period. A tolerance of anything less is lost in the rounding of times.
 _ANY_STATE = 0.7  # At which to compare the fluxes of a periodic domain's two ends.
 
@@ -93,6 +96,25 @@ def _reverses(r: Realisation) -> bool:
 
 
 @kernel
+def _rises(r: Realisation, fan: Fan) -> bool:
+    """Whether the flux rises with k everywhere, or else a queue could come back from below. One that bends both ways
+    is noted in `fan.seen`."""
+    across, least, most = r.breaks[EQUATION_X], 0.0, 0.0
+    usual = initial_state(r.setup.low[0], 0.0, 0.0, 0.0, r.p)
+    for i in range(1, int(across[0])):
+        for j in range(1, _samples(across, i)):
+            x, k = _sample(across, i, j / _samples(across, i)), usual / _STATE_FACTOR**_STATE_STEPS
+            for _ in range(2 * _STATE_STEPS + 1):
+                if not celerity(k, x, 0.0, 0.0, 0.0, r.p)[0] > 0.0:
+                    return False
+                bend, k = curvature(k, x, 0.0, 0.0, 0.0, r.p), k * _STATE_FACTOR
+                least, most = min(least, bend), max(most, bend)
+    if least < 0.0 < most:
+        fan.seen[CONVEX] = fan.seen[CONCAVE] = 1
+    return True
+
+
+@kernel
 def _no_shock_on_the_way(last: float, r: Realisation, fan: Fan, targets: ndarray) -> bool:
     """Checks for crossed rays at each break before `last`, and at even steps between.
 
@@ -113,6 +135,8 @@ def _no_shock_on_the_way(last: float, r: Realisation, fan: Fan, targets: ndarray
 def _realisation(places: ndarray, times: ndarray, r: Realisation, fan: Fan, targets: ndarray, out: ndarray) -> int:
     low, high = r.setup.low[0], r.setup.high[0]
     if not (_assumptions_hold(r) and prepare(places, r)):
+        return UNSUITED
+    if MARCH_IN_X and not POWER_LAW and not _rises(r, fan):
         return UNSUITED
     if MAY_REVERSE and _reverses(r):
         fan.seen[CONVEX] = fan.seen[CONCAVE] = 1

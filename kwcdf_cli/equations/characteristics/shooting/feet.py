@@ -17,7 +17,7 @@ from kwcdf_cli.equations.kernels.breaks import INITIAL, LEFT, RIGHT, inside
 from kwcdf_cli.equations.kernels.realisation import Realisation
 from kwcdf_cli.numerics.compiler import kernel
 
-from ...kernels.model import HAS_LEFT, HAS_RIGHT, MARCH_IN_X, PERIODIC, flux, power_law_state
+from ...kernels.model import HAS_LEFT, HAS_RIGHT, MARCH_IN_X, PERIODIC, carrying_state, flux
 from ..rays.starting_states import data_state
 
 KIND, FROM, TO, IS_JUMP, K_FROM, K_TO = range(6)
@@ -49,7 +49,7 @@ def _join(chain: ndarray, count: int, following: ndarray, r: Realisation) -> boo
     x1, t1, k1 = foot(following, 0.0, r)
     if MARCH_IN_X:
         # The flux, not the state, is what carries over a step in the channel.
-        k1 = power_law_state(flux(k1, x1, 0.0, 0.0, t1, r.p)[0], x0, 0.0, 0.0, t0, r.p)
+        k1 = carrying_state(flux(k1, x1, 0.0, 0.0, t1, r.p)[0], x0, 0.0, 0.0, t0, r.p)
     jump = chain[count]
     jump[KIND], jump[IS_JUMP], jump[K_FROM], jump[K_TO] = previous[KIND], 1.0, k0, k1
     jump[FROM] = jump[TO] = x0 if previous[KIND] == INITIAL else t0
