@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from kwcdf_cli.errors import ComputationError, InputError
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "ComputationError",
     "Experiment",

@@ -17,7 +17,10 @@ from kwcdf_cli.store.result import Quantity, Result, scored_gauges
 from kwcdf_cli.store.rows import IN_MEMORY_BYTES, row_chunks
 from kwcdf_cli.store.shown import Shown
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
+_LARGE_BYTES = 2**20  # A curve of more is packed, and so is the ensemble of a calibration.
+_ROUNDED, _DROPPED_BITS = ("cdf", "exceedance", "stderr", "bound", "density"), 32  # That leaves six digits.
+_PACKING = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
 _PROBABILITIES = ("cdf", "exceedance", "stderr", "exact_cdf", "bound", "quantile_resolved")
 _ARRAYS = {field.name: field.metadata["rows"] for field in fields(Quantity) if field.metadata}
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
@@ -60,6 +63,12 @@ def _crc(data: np.ndarray) -> int:
     return check
 
 
+def _rounded(data: np.ndarray) -> np.ndarray:
+    """Zeros in place of the last bits compress well. Unlike single precision, this keeps the smallest chances."""
+    bits = np.ascontiguousarray(data, float).view(np.int64)
+    return ((bits + (1 << _DROPPED_BITS - 1)) >> _DROPPED_BITS << _DROPPED_BITS).view(float)
+
+
 class _Group:
     """A netCDF group: its variables name their dimensions by HDF5's dimension scales."""
 
@@ -79,7 +88,10 @@ class _Group:
         coordinate."""
         scales = [self._scale(*axis) for axis in zip(dimensions, data.shape, strict=True) if dimensions != (name,)]
         is_text = data.dtype.kind == "U"
-        variable = self._group.create_dataset(name, data.shape, h5py.string_dtype() if is_text else data.dtype)
+        # An ensemble stays in one piece, so that it can be mapped.
+        packing = _PACKING if dimensions[0] == "rank" and data.nbytes > _LARGE_BYTES else {}
+        kind = h5py.string_dtype() if is_text else data.dtype
+        variable = self._group.create_dataset(name, data.shape, kind, **packing)
         for rows, chunk in row_chunks(data):
             variable[rows] = chunk.astype(object) if is_text else chunk
         for key, value in {"units": "1", "crc32": _crc(data), **attributes}.items():
@@ -111,6 +123,11 @@ def _series_unit(result: Result, name: str) -> str:
     return result.unit(scored_gauges(result.report).get(name, {"quantity": "q"})["quantity"])
 
 
+def _is_in_single_precision(result: Result) -> bool:
+    """A calibration's ensemble serves only to be looked at. Predictions are made from its posterior."""
+    return "fits" in result.report and sum(q.ensemble.nbytes for q in result.quantities.values()) > _LARGE_BYTES
+
+
 def _put_quantity(group: _Group, result: Result, name: str) -> None:
     quantity, unit = result.quantities[name], result.unit(name)
     for axis, values in quantity.points.items():
@@ -129,6 +146,10 @@ def _put_quantity(group: _Group, result: Result, name: str) -> None:
             said = {"units": units, "coordinates": " ".join(coordinates)}
             if key == "ensemble" and "ensemble" in result.report:
                 said["comment"] = result.report["ensemble"]["holds"]
+            if data.nbytes > _LARGE_BYTES and key in _ROUNDED:
+                data = _rounded(data)
+            elif key == "ensemble" and _is_in_single_precision(result):
+                data = data.astype(np.float32)
             group.put(key, (rows, "point") if rows else ("point",), data, **said)
 
 
@@ -157,7 +178,8 @@ def write_result(result: Result, path: Path) -> None:
         # The hyphen keeps this name apart from any state that a user can name.
         group = _Group(file, "run-details")
         for name, values in result.solves.items():
-            group.put(name, ("realisation",), values)
+            # A key of zero says that a solve cannot be resumed from.
+            group.put(name, ("realisation",), values * (name != "key" or not _is_in_single_precision(result)))
         for name, values in result.series.items():
             group.put(
                 name, (f"{name}_row", "t_value"), values, units=f"{result.unit('t')}, {_series_unit(result, name)}"

@@ -19,7 +19,7 @@ from kwcdf_cli.rivers.hydrographs.feeds import AT_HEAD, Feeds
 from kwcdf_cli.rivers.network import OUTLET, Network
 from kwcdf_cli.rivers.parts.records import Found
 from kwcdf_cli.rivers.routing.passes import Routing
-from kwcdf_cli.rivers.routing.planning import effort_at
+from kwcdf_cli.rivers.routing.planning import effort_at, first_look
 from kwcdf_cli.rivers.routing.refinement import Refinement
 from kwcdf_cli.rivers.routing.schemes import Router
 from kwcdf_cli.symbols.coefficients import T
@@ -28,6 +28,7 @@ from kwcdf_cli.symbols.observation import Observation
 ROUGH = SolverSettings(tolerance=5e-3)  # Enough to tell whether a peak changes by a few percent.
 _ROUGH_RAYS = SolverSettings(tolerance=1e-4)
 _BASIN_LOOKS = 500  # Even times at which a basin is asked whether it remembers its start.
+_MANY_REACHES = 1000
 _TRAVEL_TIMES = 3.0  # All that has entered a river is taken to arrive within so many.
 _TOO_NARROW = (
     "A moving feature of a lateral inflow is too narrow to be followed to solver.tolerance. Its volume is kept, but "
@@ -55,8 +56,22 @@ class Audit:
         settings, run = _ROUGH_RAYS if network.is_one_kinematic_reach else ROUGH, self._run
         return Router(network, observation, run.medians).solve_once(run.medians, settings, run.announce)
 
-    def _values(self, refinement: Refinement, found: Found) -> np.ndarray:
-        return refinement.routing.quantities(self._run.medians, found)[0]
+    def _rerouted(self, network: Network, observation: Observation) -> tuple[Routing, Found]:
+        """The first pass of the run's own plan, through a network of the same reaches."""
+        routing, (plan, least) = self._refinement.routing.changed(network, observation), self._refinement.start
+        batch = routing.sample(self._run.medians, 1)
+        return routing, routing.route(batch, routing.lay_out(plan, 0), effort_at(plan, 0, least))
+
+    def _roughly(self, network: Network, observation: Observation) -> tuple[Routing, Found]:
+        """Each reach has a cell of its own, so the coarsest grid of a large network is fine already."""
+        if self._router.needed.sum() < _MANY_REACHES:
+            refinement, found = self._solved(network, observation)
+            return refinement.routing, found
+        routing = Routing(network, observation, self._run.medians, ROUGH, self._run.announce)
+        return routing, first_look(routing, routing.sample(self._run.medians, 1))
+
+    def _values(self, routing: Routing, found: Found) -> np.ndarray:
+        return routing.quantities(self._run.medians, found)[0]
 
     def additions(self) -> Additions:
         network, medians, request = self._network, self._run.medians, self._used.request
@@ -123,9 +138,7 @@ class Audit:
         after = Observation(
             ("peak_q",), routing.observation.coordinates | {"t": np.array([end, end + later])}, OVER_SPAN
         )
-        routing = routing.changed(cut_short.with_inflows_ending(network, end), after)
-        effort = effort_at(plan, 0, self._refinement.start.least)
-        found = routing.route(routing.sample(medians, 1), routing.lay_out(plan, 0), effort)
+        routing, found = self._rerouted(cut_short.with_inflows_ending(network, end), after)
         film = found.extremes.film_flow[0, routing.request.site_reach[: self._places]]
         return found.peaks.flow[0, : self._places] > (1 + cut_short.HIGHER) * peaks.flow + film
 
@@ -143,11 +156,8 @@ class Audit:
 
     def _error_of_start(self) -> np.ndarray:
         """By output: half the change between a dry start and a wet one."""
-        run, routers = (
-            self._run,
-            (Router(started_at(self._network, own), self._observation, self._run.medians) for own in OTHER_WETNESSES),
-        )
-        drier, wetter = (own.solver(run.settings, run.announce).solve(run.medians, 1).values.ravel() for own in routers)
+        networks = (started_at(self._network, own) for own in OTHER_WETNESSES)
+        drier, wetter = (self._values(*self._rerouted(own, self._observation)).ravel() for own in networks)
         return np.nan_to_num(np.abs(wetter - drier) / 2)
 
     def _unfit_wave(self) -> list[str]:
@@ -164,7 +174,7 @@ class Audit:
             return []
         diffusive = left_open.network.with_channels(lambda own: replace(own, auto=False))
         try:
-            theirs, ours = self._solved(diffusive, observation), self._solved(self._network, observation)
+            theirs, ours = self._roughly(diffusive, observation), self._roughly(self._network, observation)
         except InputError:
             return []  # Its diversions are of a kind that backwater cannot cross.
         if theirs[1].outcome[0] != SOLVED or ours[1].outcome[0] != SOLVED:

@@ -44,6 +44,7 @@ class CurveSampler:
                 (pool.outflow, True, _OUTFLOW_MISS * tolerance),
             ]
         ]
+        self._last: tuple[list[np.ndarray], np.ndarray] | None = None
 
     @property
     def has_parameters(self) -> bool:
@@ -65,10 +66,18 @@ class CurveSampler:
         levels = np.hstack([np.broadcast_to(own, (count, own.shape[1])) for own in placed])
         return np.maximum(np.sort(levels, axis=1), bottom)
 
+    def _shared_levels(self, rows: Rows, bottom: np.ndarray) -> np.ndarray:
+        """Most pools are the same in every realisation, and so in every batch."""
+        names = [name for knots in self._knots for name in knots.names if name in rows.values]
+        key, last = [bottom, *(rows.values[name] for name in names)], self._last
+        if last is None or not all(map(np.array_equal, key, last[0])):
+            self._last = last = key, self._levels(rows, bottom)
+        return last[1]
+
     def sample(self, values: Values, count: int) -> Curves:
         pool, bottom = self._pool, self._level(self._pool.bottom, values, count)
         rows = self._network.rows(self._own, [pool.size, pool.outflow, pool.bottom], values, count)
-        levels = self._levels(rows, bottom)
+        levels = self._shared_levels(rows, bottom) if rows.count == len(bottom) == 1 else self._levels(rows, bottom)
         clear = np.maximum(levels, bottom + _CLEAR)
         at = (clear[:, 1:] + clear[:, :-1]) / 2 if pool.by_area else clear
         stored = sampled(pool, pool.size, rows.values, rows.count, {X[0]: at})
