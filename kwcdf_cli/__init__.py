@@ -20,14 +20,16 @@ __all__ = [
     "report",
     "run",
     "sensitivity",
+    "sweep",
 ]
 
 _HOMES = {
     "Experiment": "config.experiment",
-    "load": "config.experiment",
+    "load": "config.reader",
     "run": "studies.single",
     "calibrate": "studies.calibration",
     "sensitivity": "studies.sensitivity",
+    "sweep": "studies.sweep",
     "compare": "studies.comparison",
     "Quantity": "store.result",
     "Result": "store.result",
@@ -37,7 +39,8 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
-    from kwcdf_cli.config.experiment import Experiment, load
+    from kwcdf_cli.config.experiment import Experiment
+    from kwcdf_cli.config.reader import load
     from kwcdf_cli.page.document import report
     from kwcdf_cli.plots.figures import plot
     from kwcdf_cli.store.hdf5 import open_result
@@ -46,6 +49,7 @@ if TYPE_CHECKING:
     from kwcdf_cli.studies.comparison import compare
     from kwcdf_cli.studies.sensitivity import sensitivity
     from kwcdf_cli.studies.single import run
+    from kwcdf_cli.studies.sweep import sweep
 else:
 
     def __getattr__(name: str) -> Any:

@@ -18,7 +18,7 @@ from kwcdf_cli.cli.compare import compare
 from kwcdf_cli.cli.init import init
 from kwcdf_cli.cli.plot import plot
 from kwcdf_cli.cli.report import report
-from kwcdf_cli.cli.run import calibrate, run, sensitivity
+from kwcdf_cli.cli.run import calibrate, run, sensitivity, sweep
 from kwcdf_cli.cli.schema import schema
 from kwcdf_cli.cli.show import show
 from kwcdf_cli.errors import ComputationError, InputError
@@ -78,7 +78,7 @@ class _Commands(click.Group):
         except KeyboardInterrupt as interrupt:
             hint = (
                 " Add --resume to go on from here."
-                if ctx.invoked_subcommand in ("run", "calibrate", "sensitivity")
+                if ctx.invoked_subcommand in ("run", "sweep", "calibrate", "sensitivity")
                 else ""
             )
             _stop(
@@ -88,7 +88,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[init, check, run, show, plot, report, calibrate, sensitivity, compare, schema],
+    commands=[init, check, run, show, plot, report, sweep, calibrate, sensitivity, compare, schema],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="kwcdf")

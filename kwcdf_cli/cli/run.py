@@ -1,4 +1,4 @@
-"""`kwcdf run`, `kwcdf calibrate` and `kwcdf sensitivity`, which take the same flags."""
+"""`kwcdf run`, `sweep`, `calibrate` and `sensitivity`, which take the same flags."""
 
 from pathlib import Path
 
@@ -9,7 +9,7 @@ from kwcdf_cli.cli import options
 
 
 def _command(name: str, suffix: str, summary: str, description: str) -> click.Command:
-    """Make one of the three commands. `name` is also that of its function in the Python API, and `suffix` ends the
+    """Make one of these commands. `name` is also that of its function in the Python API, and `suffix` ends the
     default name of its result."""
 
     @click.command(name, help=description, short_help=summary)
@@ -60,6 +60,15 @@ run = _command(
     """Solve CONFIG, print a summary, and write the result and its figure.
 
     Example: kwcdf run burgers.yaml --set sampling.samples=1000 -o burgers.h5
+    """,
+)
+sweep = _command(
+    "sweep",
+    "_sweep",
+    "Run every scenario, and find the one that meets an aim.",
+    """Run CONFIG for every combination of the values under sweep.vary, on the same random numbers.
+
+    Example: kwcdf sweep dam.yaml
     """,
 )
 calibrate = _command(

@@ -8,6 +8,7 @@ import numpy as np
 
 from kwcdf_cli.config.experiment import Experiment
 from kwcdf_cli.form import Solver
+from kwcdf_cli.numerics.outcomes import SOLVED, UNDEFINED
 from kwcdf_cli.numerics.settings import SolverSettings
 from kwcdf_cli.symbols.coefficients import Values
 
@@ -58,6 +59,10 @@ class Response:
             values = self.inputs.realise(normals) | (replaced or {})
             solution = self.solver_at(settings).solve(values, len(normals))
         outputs, observation = solution.values.reshape(len(normals), -1), self.experiment.observation
+        if observation.parameters:
+            inputs = (self.experiment.formulas[name].values(values) for name in observation.parameters)
+            outputs = np.column_stack([outputs, *(np.broadcast_to(own, len(normals)) for own in inputs)])
+            solution.outcome[(solution.outcome == SOLVED) & ~np.isfinite(outputs).all(axis=1)] = UNDEFINED
         for gauge in self.experiment.gauges if self.experiment.as_gauged else []:
             if gauge.random_datum:
                 here = np.array(observation.columns[gauge.quantity])[gauge.among(observation.points(gauge.quantity))]

@@ -71,12 +71,12 @@ class Sampling:
 
 
 def first_choice(
-    sampling: Sampling, dimension: int, questions: Sequence[Question], members: int = 0
+    sampling: Sampling, dimension: int, questions: Sequence[Question], members: Sequence[float] = ()
 ) -> tuple[str, str]:
     """The method and the reason for it, as far as they are known before any solving."""
     if not dimension:
         return "single solve", "nothing is random"
-    if 0 < members <= sampling.samples:
+    if 0 < len(members) <= sampling.samples:
         return census.METHOD, "each member is solved once, so the answer is exact"
     if sampling.method not in DESIGNS and sampling.samples < (
         least := least_solves(sampling, dimension, len(questions))
@@ -101,11 +101,11 @@ def least_solves(sampling: Sampling, dimension: int, outputs: int) -> int:
     return _LEAST_SOLVES["one input" if on_one_line else sampling.method]
 
 
-def estimate(g: Model, sampling: Sampling, questions: Sequence[Question], members: int = 0) -> Estimate:
-    """Spend at most `sampling.samples` solves on the distribution of every output. `members` is as for a census."""
+def estimate(g: Model, sampling: Sampling, questions: Sequence[Question], members: Sequence[float] = ()) -> Estimate:
+    """Spend at most `sampling.samples` solves on the distribution of every output. `members` has a census's odds."""
     method, reason = first_choice(sampling, g.dimension, questions, members)
     if not g.dimension or method == census.METHOD:
-        return census.take_census(g, members if g.dimension else 1, method, reason)
+        return census.take_census(g, members if g.dimension else [1.0], method, reason)
     plan = Plan(g, sampling, questions)
     if sampling.method in DESIGNS or sampling.samples < least_solves(sampling, g.dimension, g.outputs):
         draws = Draws(g, method, sampling.seed)

@@ -27,6 +27,9 @@ class Normal:
     def score(self, value: Any) -> Any:
         return (value - self.mean) / self.std
 
+    def logpdf(self, value: Any) -> Any:
+        return -(self.score(value) ** 2) / 2 - np.log(self.std * math.sqrt(2 * math.pi))
+
     def cdf(self, value: Any) -> Any:
         return special.ndtr(self.score(value))
 
@@ -49,6 +52,9 @@ class Lognormal(Normal):
     def score(self, value: Any) -> Any:
         with np.errstate(divide="ignore"):
             return super().score(np.log(np.maximum(value, 0)))
+
+    def logpdf(self, value: Any) -> Any:
+        return super().logpdf(value) - np.log(value)
 
 
 def _lognormal_from_moments(mean: Any, std: Any) -> Any:
@@ -89,6 +95,13 @@ class _Pearson3:
 
         lower, upper = tail(special.gammaincinv), tail(special.gammainccinv)
         return self.mean + self.std * self._by_side(chance, side, lambda p: -side * special.ndtri(p), lower, upper)
+
+    def logpdf(self, value: Any) -> Any:
+        skew = np.where(np.abs(self.skew) < _LEAST_SKEW, _LEAST_SKEW, self.skew)
+        shape = 4 / skew**2
+        gamma = shape + 2 * (value - self.mean) / self.std / skew
+        own = special.xlogy(shape - 1, gamma) - gamma - special.gammaln(shape) + np.log(2 / np.abs(skew) / self.std)
+        return np.where(gamma > 0, own, -np.inf)
 
     def cdf(self, value: Any) -> Any:
         return self._beyond(value, -1)
@@ -134,6 +147,7 @@ FAMILIES: dict[str, list[Form]] = {
     "gumbel": [_form("location scale+", lambda at, scale: scipy.stats.gumbel_r(at, scale))],
     # SciPy's shape has the opposite sign to the textbook's, where a positive one is a heavy upper tail.
     "gev": [_form("location scale+ shape", lambda at, scale, shape: scipy.stats.genextreme(-shape, at, scale))],
+    "gpd": [_form("location scale+ shape", lambda at, scale, shape: scipy.stats.genpareto(shape, at, scale))],
     "weibull": [_form("shape+ scale+", lambda shape, scale: scipy.stats.weibull_min(shape, scale=scale))],
     "pearson3": [_form("mean std+ skew", _Pearson3)],
 }
@@ -154,11 +168,29 @@ class Distribution:
     factor: float = 1.0
     """The size in SI of the unit that the law and its bounds are stated in."""
 
-    def _bounds(self) -> tuple[Any, Any]:
-        if self.family != "logpearson3":
-            return self.low, self.high
+    def _of_law(self, value: Any) -> Any:
+        """From a value in the distribution's unit."""
         with np.errstate(divide="ignore"):
-            return np.log10(np.maximum(self.low, 0)), np.log10(np.maximum(self.high, 0))
+            return np.log10(np.maximum(value, 0)) if self.family == "logpearson3" else value
+
+    def _bounds(self) -> tuple[Any, Any]:
+        return self._of_law(self.low), self._of_law(self.high)
+
+    @property
+    def _is_truncated(self) -> bool:
+        return not (np.isinf(self.low).all() and np.isinf(self.high).all())
+
+    def beyond(self, value: Any, side: int) -> Any:
+        """The chance of lying above a value in SI if `side` is 1, and below it if that is -1."""
+        tail, (low, high) = self.law.sf if side > 0 else self.law.cdf, self._bounds()
+        chance = tail(np.clip(self._of_law(value / self.factor), low, high))
+        return (chance - tail(high if side > 0 else low)) / self.kept_mass if self._is_truncated else chance
+
+    def log_density(self, value: Any) -> Any:
+        """At a value in SI, apart from a term that no key changes."""
+        own = value / self.factor
+        found = self.law.logpdf(self._of_law(own)) - (np.log(self.kept_mass) if self._is_truncated else 0)
+        return np.where((self.low <= own) & (own <= self.high), found, -np.inf)
 
     @property
     def kept_mass(self) -> Any:
@@ -173,7 +205,7 @@ class Distribution:
 
     def _in_own_unit(self, normal: np.ndarray) -> np.ndarray:
         low, high = self._bounds()
-        if isinstance(self.law, Normal) and np.isinf(low).all() and np.isinf(high).all():
+        if isinstance(self.law, Normal) and not self._is_truncated:
             return self.law.at(normal)
         # Each tail is inverted from its own side, which keeps its digits. The other gets a NaN, which costs nothing.
         below = self.law.cdf(low) + (mass := self.kept_mass) * special.ndtr(normal)

@@ -44,8 +44,8 @@ class Inputs:
         """By random parameter: its normals among those of `before_priors`."""
         self.columns |= zip(shares, np.split(rank + len(self.scalars), ends), strict=False)
         self._error_columns = self.columns.pop(MODEL_ERROR)
-        self._in_front = int(posterior.needs_choice) if posterior else 0
-        self.dimension = self._in_front + len(self.scalars) + len(rank)
+        self.in_front = int(posterior.needs_choice) if posterior else 0
+        self.dimension = self.in_front + len(self.scalars) + len(rank)
         tables: dict[str, list[str]] = {}
         for name, p in self.scalars.items():
             tables.setdefault(p.table if isinstance(p, Column) else "", []).append(name)
@@ -57,10 +57,10 @@ class Inputs:
             self._mixing = axes * np.sqrt(np.maximum(variance, 0)) @ axes.T
 
     @property
-    def members(self) -> int:
-        """The number of a forecast's members, if those are all that is random; otherwise 0."""
-        counts = [len(p.values) for p in self.parameters.values() if isinstance(p, Members)]
-        return counts[0] if counts and self.dimension == 1 and not self._posterior else 0
+    def members(self) -> tuple[float, ...]:
+        """The odds of each member of a forecast, if those are all that is random."""
+        odds = [tuple(p.odds) for p in self.parameters.values() if isinstance(p, Members)]
+        return odds[0] if odds and self.dimension == 1 and not self._posterior else ()
 
     def leading(self, blocks: dict[str, int]) -> np.ndarray:
         """The columns of the leading normals of some parameters. `blocks` says how many of each."""
@@ -72,7 +72,7 @@ class Inputs:
             normals = self._weighing.moved(normals, self.columns)
         if not (self._posterior and self._posterior.blocks):
             return normals
-        moved, own = normals[:, self._in_front :].copy(), self.leading(self._posterior.blocks)
+        moved, own = normals[:, self.in_front :].copy(), self.leading(self._posterior.blocks)
         moved[:, own] = self._posterior.place(normals[:, 0], moved[:, own])
         for name in self._posterior.blocks if self._posterior.draws else ():
             if name in self.scalars and self.scalars[name].family == EMPIRICAL:
@@ -94,11 +94,11 @@ class Inputs:
         groups = {}
         for label in dict.fromkeys(labels):
             own = [name for name, other in zip(names, labels, strict=True) if other == label]
-            choice = range(self._in_front) if calibrated[labels == label].any() else []
+            choice = range(self.in_front) if calibrated[labels == label].any() else []
             groups[" + ".join(own)] = np.r_[
-                choice, self._in_front + np.concatenate([self.columns[name] for name in own])
+                choice, self.in_front + np.concatenate([self.columns[name] for name in own])
             ].astype(int)
-        return groups | ({MODEL_ERROR: self._in_front + self._error_columns} if len(self._error_columns) else {})
+        return groups | ({MODEL_ERROR: self.in_front + self._error_columns} if len(self._error_columns) else {})
 
     def _scalars(self, normals: np.ndarray) -> dict[str, np.ndarray]:
         own = normals[:, : len(self.scalars)].T
@@ -142,14 +142,15 @@ class Inputs:
         """Values by name: (batch,) for a scalar, (batch, knots) for a table or field."""
         normals = self.before_priors(normals)
         values = self._scalars(normals)
+        values |= {name: np.full(len(normals), p) for name, p in self.parameters.items() if isinstance(p, float | int)}
         for name, p in self.parameters.items():
             if isinstance(p, Spread):
                 owner = p.paired_with or name if isinstance(p, Members) else name
                 values[name] = p.from_normals(normals.take(self.columns[owner], axis=1), values)
+            elif isinstance(p, Table) and p.stretch:
+                values[name] = p.stretch.on(p.knots, np.zeros(len(normals), dtype=int), values)
             elif isinstance(p, Table):
                 values[name] = np.broadcast_to(p.values, (len(normals), len(p.values)))
-            elif not isinstance(p, Distribution):
-                values[name] = np.full(len(normals), p)
         if len(self._error_columns):
             values[MODEL_ERROR] = normals.take(self._error_columns, axis=1)
         return values

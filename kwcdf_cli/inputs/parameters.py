@@ -1,6 +1,6 @@
 """The kinds of parameter."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,7 @@ from scipy.special import ndtr
 
 from kwcdf_cli.inputs.distributions import Distribution, Scalars
 from kwcdf_cli.inputs.fields import Field
+from kwcdf_cli.inputs.stretch import Stretch
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,8 @@ class Table:
     knots: np.ndarray
     values: np.ndarray
     step: bool
+    stretch: Stretch | None = field(default=None, kw_only=True)
+    """If its times have a random factor. Its `values` are then those of a typical realisation."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class Curve(Table):
 
 @dataclass(frozen=True)
 class Members:
-    """The equally likely series of an ensemble forecast, of which a realisation takes one.
+    """The series of an ensemble forecast, or a set of design patterns, of which a realisation takes one.
 
     They are sorted by their means, so that the outcome rises with the normal that picks one. A paired series takes
     the order and the normal of its partner.
@@ -51,16 +54,27 @@ class Members:
     step: bool
     along: str = "t"
     paired_with: str | None = None
+    weights: np.ndarray | None = None
+    """If they are not equally likely. They add up to 1."""
+    is_pattern: bool = False
+    """Whether they are shapes to be scaled, and so no forecast."""
+    stretch: Stretch | None = None
+    """As for a `Table`."""
+
+    @property
+    def odds(self) -> np.ndarray:
+        return np.full(len(self.values), 1 / len(self.values)) if self.weights is None else self.weights
 
     @property
     def shares(self) -> np.ndarray:
         return np.ones(0 if self.paired_with else 1)
 
     def picked(self, normals: np.ndarray) -> np.ndarray:
-        return np.minimum((ndtr(normals[:, 0]) * len(self.values)).astype(int), len(self.values) - 1)
+        return np.searchsorted(np.cumsum(self.odds)[:-1], ndtr(normals[:, 0]), "right")
 
     def from_normals(self, normals: np.ndarray, scalars: Scalars | None = None) -> np.ndarray:
-        return self.values[self.picked(normals)]
+        picked = self.picked(normals)
+        return self.stretch.on(self.knots, picked, scalars) if self.stretch and scalars else self.values[picked]
 
 
 @dataclass(frozen=True)

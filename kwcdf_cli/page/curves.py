@@ -124,10 +124,12 @@ def _of_quantity(result: Result, name: str, most_stops: int, chances: _Chances, 
         ]
         if kept < whole
     ]
+    sentence = chance_sentence(_BETWEEN * bool(quantity.points), name, _BETWEEN, _BETWEEN, shown)
+    sentence = sentence if quantity.points else _BETWEEN + sentence
     return {
         "name": shown.words(name),
         "unit": "" if shown.is_time(name) else shown.unit(name),
-        "sentence": chance_sentence(_BETWEEN, name, _BETWEEN, _BETWEEN, shown).split(_BETWEEN),
+        "sentence": sentence.split(_BETWEEN),
         "places": places,
         "stated": [(_stated_level(name, si, shown), shown.amount(name, si)) for si in thresholds],
         "start": max(range(len(groups)), key=lambda index: _urgency(groups[index])),

@@ -29,7 +29,13 @@ _WHOLE = re.compile(
     r"(\d{4}-\d\d-\d\d|UTC[-+]\d+|"
     r"(?:\d{1,6} (?:days|h|min) ){0,3}±?\d[\d.,]{0,20} (?:days|h|min|s|k?m[23]?(?:/s)?|ft|cfs)\b)"
 )
-_TITLES = {"fits": "Calibration", "indices": "Sensitivity study", "curves": "Comparison of methods", "now": "Forecast"}
+_TITLES = {
+    "sweep": "Sweep",
+    "fits": "Calibration",
+    "indices": "Sensitivity study",
+    "curves": "Comparison of methods",
+    "now": "Forecast",
+}
 
 
 def _own_file(name: str) -> str:

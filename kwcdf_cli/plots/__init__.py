@@ -11,4 +11,5 @@ KINDS = (
     "calibration",
     "sensitivity",
     "comparison",
+    "sweep",
 )

@@ -30,7 +30,7 @@ def longest_axis(quantity: Quantity) -> tuple[str, int]:
     """The coordinate with the most values, and their count. In a network they are counted within one reach."""
     own = _within(quantity, quantity.points["reach"][0] if "reach" in quantity.points else None)
     counts = {axis: len(np.unique(at[own])) for axis, at in reversed(quantity.points.items())}
-    return max(counts.items(), key=lambda item: item[1])
+    return max(counts.items(), key=lambda item: item[1], default=("", 1))
 
 
 def _bands(quantity: Quantity, weight: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

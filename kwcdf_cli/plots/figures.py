@@ -17,6 +17,7 @@ from kwcdf_cli.plots.distributions import MOST_POINTS, draw_density, draw_probab
 from kwcdf_cli.plots.frequency import draw_frequency
 from kwcdf_cli.plots.rain import rain_above, set_title
 from kwcdf_cli.plots.sensitivity import sensitivity_panels
+from kwcdf_cli.plots.sweep import sweep_panels
 from kwcdf_cli.plots.tree import draw_tree, map_axes
 from kwcdf_cli.store.hdf5 import open_result
 from kwcdf_cli.store.result import Result
@@ -24,7 +25,12 @@ from kwcdf_cli.store.shown import Shown
 
 _MOST_REACHES = 6  # With a fan chart each.
 _TREE_ENLARGED = 1.5
-_STUDIES = {"curves": "comparison", "fits": "calibration", "indices": "sensitivity"}  # By the key that marks a report.
+_STUDIES = {
+    "curves": "comparison",
+    "fits": "calibration",
+    "indices": "sensitivity",
+    "sweep": "sweep",
+}  # By a report's key.
 _CAPTIONS = {
     "characteristics": "Characteristics and shocks, with every input at its median",
     "network": "The network, with what was found of {} in each observed reach",
@@ -126,14 +132,17 @@ def default_kind(result: Result) -> str | None:
 
 def network_panels(result: Result, palette: Palette) -> list[Panel]:
     """One for each quantity that has a threshold, or else for every quantity."""
-    asked = {row["quantity"]: None for row in result.report["results"] if row["thresholds"]}
-    return [quantity_panel(result, name, "network", None, palette) for name in asked or result.quantities]
+    rows = [row for row in result.report["results"] if "reach" in row]
+    names = dict.fromkeys(row["quantity"] for row in [row for row in rows if row["thresholds"]] or rows)
+    return [quantity_panel(result, name, "network", None, palette) for name in names]
 
 
 def panels_of(result: Result, kind: str | None = None) -> list[Panel]:
     chosen, palette = kind or default_kind(result), Palette()
     studies = {"comparison": comparison_panels, "calibration": calibration_panels, "sensitivity": sensitivity_panels}
-    if chosen in studies:
+    if "sweep" in result.report and chosen != "sweep":
+        raise InputError("a sweep has one figure. Leave out --kind, or run one scenario by itself with --set.")
+    if chosen in (studies := studies | {"sweep": sweep_panels}):
         return studies[chosen](result)
     if chosen == "network" and not kind:
         return network_panels(result, palette)

@@ -19,6 +19,7 @@ _FEW_SOURCES = 6  # No line is thinner than that of a reach with so many, so a s
 _MARK_SIZE = 70.0  # Square points.
 _MARKERS = {"reservoir": ">", "basin": "D", "outlet": "s", "observed": "o"}
 _MOST_METRES = 5000  # Longer distances would crowd the axis, and are given in km.
+_LEAST_TOP = 1e-3  # Of the scale of chances, which otherwise ends at twice the largest.
 _STROKE = 0.1  # Of the drawing's height.
 _MAP_AXES = (("longitude", "latitude"), ("easting", "northing"))
 
@@ -105,7 +106,9 @@ def _figures(result: Result, name: str) -> tuple[dict[str, float], str, bool]:
         found[row["reach"]] = max(found.get(row["reach"], -np.inf), value)
     label = "mean " * shown.is_random + shown.label(name)
     if asked:
-        label = f"chance that {shown.words(name)} passes {shown.amount(name, asked[0]['thresholds'][0]['value'])}"
+        levels = {row["thresholds"][0]["value"] for row in asked}
+        level = shown.amount(name, levels.pop()) if len(levels) == 1 else "each reach's threshold"
+        label = f"chance that {shown.words(name)} passes {level}"
     return found, label + ", at its largest" * (len(rows) > len(found)), bool(asked)
 
 
@@ -149,7 +152,13 @@ def draw_tree(axes: Axes, result: Result, name: str) -> None:
         list(lines[observed, :2]), array=values[observed], linewidths=widths[observed], cmap=colours
     )
     coloured.set_capstyle("round" if pair else "butt")
-    coloured.set_clim(*((0, 1) if is_chance else (min(found.values()), max(found.values()))))
+    coloured.set_clim(
+        *(
+            (0, min(max(2 * max(found.values()), _LEAST_TOP), 1))
+            if is_chance
+            else (min(found.values()), max(found.values()))
+        )
+    )
     axes.add_collection(coloured)
     for kind, own in marks.items():
         if own.any():

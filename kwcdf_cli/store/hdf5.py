@@ -13,15 +13,18 @@ import numpy as np
 from kwcdf_cli import __version__
 from kwcdf_cli.errors import InputError
 from kwcdf_cli.store.files import PatientFile, check_writable, replacing
-from kwcdf_cli.store.result import Quantity, Result, scored_gauges
+from kwcdf_cli.store.result import LIMIT_NAMES, Quantity, Result, scored_gauges
 from kwcdf_cli.store.rows import IN_MEMORY_BYTES, row_chunks
 from kwcdf_cli.store.shown import Shown
 
 FORMAT_VERSION = 5
 _LARGE_BYTES = 2**20  # A curve of more is packed, and so is the ensemble of a calibration.
-_ROUNDED, _DROPPED_BITS = ("cdf", "exceedance", "stderr", "bound", "density"), 32  # That leaves six digits.
+_ROUNDED, _DROPPED_BITS = (
+    ("cdf", "exceedance", "stderr", "bound", "density", *LIMIT_NAMES),
+    32,
+)  # That leaves six digits.
 _PACKING = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
-_PROBABILITIES = ("cdf", "exceedance", "stderr", "exact_cdf", "bound", "quantile_resolved")
+_PROBABILITIES = ("cdf", "exceedance", "stderr", "exact_cdf", "bound", "quantile_resolved", *LIMIT_NAMES)
 _ARRAYS = {field.name: field.metadata["rows"] for field in fields(Quantity) if field.metadata}
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
 _REPORT_KEYS = {"name", "solves", "warnings", "seconds", "estimator", "solver", "seed", "results"}

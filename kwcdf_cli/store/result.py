@@ -16,6 +16,9 @@ def spans_decades(low: float, high: float) -> bool:
     return low > 0 and high > 10 * low
 
 
+LIMIT_NAMES = ("lower", "median", "upper")
+
+
 def measured_name(index: int) -> str:
     """The key in `Result.series` of the readings of a scored gauge, by its index."""
     return f"measured_{index + 1}" if index else "measured"
@@ -57,6 +60,11 @@ class Quantity:
     """The upper 95% limit of a smaller side that is not resolved; NaN where it is. From format version 3 on."""
     quantile_resolved: np.ndarray | None = _over("probability")
     """1 or 0. From format version 3 on."""
+
+    lower: np.ndarray | None = _over("rank")
+    """With the next two: the 5, 50 and 95% points of `exceedance` over what is not known. NaN where none was found."""
+    median: np.ndarray | None = _over("rank")
+    upper: np.ndarray | None = _over("rank")
 
     def bounds_at(self, point: int) -> np.ndarray:
         """One column of `bound`. For an older file it is made from the error bars: a chance counts as unresolved within

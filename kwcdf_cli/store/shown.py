@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Any
 
-AXES = ("reach", "x", "x1", "x2", "x3", "t")
+AXES = ("scenario", "reach", "x", "x1", "x2", "x3", "t")
 _WORDS = {
     "q": "flow",
     "k": "wetted area",
@@ -30,6 +30,14 @@ def duration(seconds: float, in_days: bool = True) -> str:
     days, hours = divmod(hours, 24) if in_days and hours >= _HOURS_SHOWN else (0, hours)
     parts = zip((days, hours, minutes, rest), ("days", "h", "min", "s"), strict=True)
     return ("-" if seconds < 0 else "") + " ".join(f"{count:.10g} {unit}" for count, unit in parts if count)
+
+
+def setting_name(key: str) -> str:
+    return key.removeprefix("parameters.")
+
+
+def scenario_label(scenario: Mapping[str, Any]) -> str:
+    return ", ".join(f"{setting_name(key)} = {value}" for key, value in scenario.items())
 
 
 def _zone(date: datetime) -> str:
@@ -61,7 +69,7 @@ class Shown:
         return self.report.get("units", {}).get(name, {}).get("shown", "")
 
     def value(self, name: str, si: Any) -> Any:
-        return si if name == "reach" else si / self.report.get("units", {}).get(name, {}).get("factor", 1)
+        return si if name in ("scenario", "reach") else si / self.report.get("units", {}).get(name, {}).get("factor", 1)
 
     def words(self, name: str) -> str:
         """A river's quantity in plain words. The names in a user's own equation stay as they are."""
@@ -114,6 +122,8 @@ class Shown:
         return {name: _LONE.get((kind, name), name) for kind in kinds for name in self.report.get(kind, [])}
 
     def coordinate(self, axis: str, si: Any) -> str:
+        if axis == "scenario":
+            return si if isinstance(si, str) else scenario_label(si)
         if axis == "reach":
             return self._structures.get(str(si), str(si))
         return (axis == "t" and self.date(si)) or self.amount(axis, si)
@@ -123,7 +133,7 @@ class Shown:
         has_no_length = row.get("reach") in self._structures
         left_out = (without, "x" if has_no_length else "")
         named = {axis: self.coordinate(axis, row[axis]) for axis in AXES if axis in row and axis not in left_out}
-        bare = ("reach", "t") if self.start else ("reach",)
+        bare = ("scenario", "reach", *["t"] * bool(self.start))
         return ", ".join(text if axis in bare else f"{axis} = {text}" for axis, text in named.items())
 
     def amount(self, name: str, si: float) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 
 from kwcdf_cli.errors import InputError
 from kwcdf_cli.store.files import check_writable, replacing
-from kwcdf_cli.store.result import Result
+from kwcdf_cli.store.result import LIMIT_NAMES, Result
 from kwcdf_cli.store.shown import AXES, Shown
 
 
@@ -34,7 +34,7 @@ def _statistics(row: dict[str, Any], shown: Shown) -> Iterator[dict[str, Any]]:
             "value": amount(q["value"]),
             "stderr": amount(q.get("stderr")),
             "status": status,
-        }
+        } | {name: amount(q.get(name)) for name in LIMIT_NAMES}
     for level in row["thresholds"]:
         for side in ("cdf", "exceedance"):
             yield {
@@ -44,7 +44,7 @@ def _statistics(row: dict[str, Any], shown: Shown) -> Iterator[dict[str, Any]]:
                 "stderr": level["stderr"],
                 "bound": level.get("bound") if level[side] < 0.5 else None,
                 "status": "bound" if "bound" in level else "estimate",
-            }
+            } | {name: level.get(name) for name in LIMIT_NAMES if side == "exceedance"}
 
 
 def _as_text(name: str) -> str:
@@ -68,6 +68,7 @@ def _placed(row: dict[str, Any], shown: Shown, axes: list[str]) -> dict[str, Any
     place = {"quantity": row["quantity"], "unit": shown.unit(row["quantity"]), "date": row.get("date")}
     place |= {axis: shown.value(axis, row[axis]) for axis in axes if axis in row}
     place |= {f"{axis}_unit": shown.unit(axis) for axis in axes}
+    place |= {"scenario": _as_text(shown.coordinate("scenario", row["scenario"]))} if "scenario" in row else {}
     return place | ({"reach": _as_text(row["reach"])} if "reach" in row else {})
 
 
@@ -91,11 +92,12 @@ def write_csv(result: Result, path: Path) -> None:
     _check_destination(path)
     shown, axes = Shown(result.report), [axis for axis in AXES if axis in result.points]
     columns = ["quantity", *axes, "statistic", "at", "value", "stderr", "bound"]
-    if shown.unit("x"):
-        columns += [*(f"{axis}_unit" for axis in axes if axis != "reach"), "unit"]
+    if "units" in result.report:
+        columns += [*(f"{axis}_unit" for axis in axes if axis not in ("scenario", "reach")), "unit"]
     if shown.start:
         columns.append("date")
     columns += ["status", *(["parameter"] if {"indices", "parameters"} & result.report.keys() else [])]
+    columns += LIMIT_NAMES if {"epistemic", "return_periods"} <= result.report.keys() else ()
     with replacing(path) as partial, partial.open("w", newline="", encoding="utf-8") as file:
         writer = csv.DictWriter(file, columns, extrasaction="ignore")
         writer.writeheader()

@@ -47,8 +47,15 @@ def _parameter(p: Parameter, unit: Unit | None) -> str:
 
 
 def _parameters(experiment: Experiment) -> dict[str, str]:
-    read, units = experiment.series_read, experiment.parameter_units
-    return {name: read.get(name) or _parameter(p, units.get(name)) for name, p in experiment.parameters.items()}
+    read, units, found = experiment.series_read, experiment.parameter_units, {}
+    for name, p in experiment.parameters.items():
+        found[name] = read.get(name) or _parameter(p, units.get(name))
+        if name in experiment.fits:
+            found[name] = f"{found[name]}; {experiment.fits[name].words}"
+        elif name.partition(".")[0] in experiment.fits:
+            found[name] = f"learnt, {found[name].partition(' values, ')[2]}"
+        found[name] += "; epistemic" * (name in experiment.epistemic)
+    return found | experiment.derived
 
 
 def _setting(experiment: Experiment) -> Iterator[str]:
@@ -72,7 +79,9 @@ def _setting(experiment: Experiment) -> Iterator[str]:
     if experiment.return_periods:
         yield f"return periods: {', '.join(f'{years:.12g}' for years in experiment.return_periods)} years"
     shown = Shown({"units": experiment.units} | ({"start": experiment.start.isoformat()} if experiment.start else {}))
-    for name in experiment.observation.quantities:
+    for name, own in experiment.place_thresholds.items():
+        yield f"thresholds of {name}: by place, at {sum(map(bool, own.values())):,} reach(es)"
+    for name in experiment.observation.columns:
         if levels := experiment.own_thresholds.get(name, experiment.thresholds):
             yield f"thresholds of {name}: {', '.join(shown.amount(name, level) for level in levels)}"
 
@@ -99,7 +108,7 @@ def assumptions(experiment: Experiment) -> dict[str, Any]:
 
 def describe(experiment: Experiment) -> list[str]:
     """The lines of `kwcdf check`."""
-    response, observation = Response(experiment), experiment.observation
+    response, observation = Response(experiment.integrated()), experiment.observation
     dimension = response.inputs.dimension
     method, reason = first_choice(experiment.sampling, dimension, experiment.questions, response.inputs.members)
     places = [_coordinate(axis, at) for axis, at in observation.coordinates.items()]
@@ -114,7 +123,8 @@ def describe(experiment: Experiment) -> list[str]:
         f"{experiment.name}: the config is valid.",
         *(f"parameter {name}: {words}" for name, words in _parameters(experiment).items()),
         *_setting(experiment),
-        f"observe: {', '.join(observation.quantities)} at {', '.join(places)}",
+        *[f"observe: {', '.join(observation.quantities)} at {', '.join(places)}"] * bool(observation.quantities),
+        *[f"observe: the parameter(s) {', '.join(observation.parameters)}"] * bool(observation.parameters),
         sampling,
         f"solver: {'; failing that, '.join(scheme.label for scheme in schemes)}",
     ]

@@ -26,7 +26,7 @@ def run(
     With `resume`, solves are taken from an earlier run aimed at `output`. `scheduler` is a Dask address, or `local`.
     """
     with Study(output, threads, progress, announce, resume, scheduler) as study:
-        g = study.start(weighed(prepared(experiment, output), announce))
+        g = study.start(weighed(prepared(experiment, output).integrated(), announce))
         experiment = g.response.experiment
         found = estimate_multilevel(g, experiment.sampling, experiment.questions, g.response.inputs.members)
         study.stop_the_clock()

@@ -1,16 +1,15 @@
 """The answers to what a config asked, in words: the chance of passing each level, and the peaks."""
 
-import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from kwcdf_cli.store.shown import AXES, Shown
 from kwcdf_cli.summary.blocks import Answer, Block, Note, Row, Table
-from kwcdf_cli.summary.numbers import chance, error_of, moment, per_year, rough, supported
+from kwcdf_cli.summary.numbers import chance, chance_limits, error_of, moment, per_year, rough, supported
 
 LONGEST_LIST = 12  # Times of one quantity at one place. More are a series, which is left to the figure and the CSV.
 _MOST_SENTENCES, _MOST_PLACES = 6, 3
-_CERTAIN = 0.99
+_STEPS_IN_LIMITS = 30
 _DIGITS, _LEVEL_DIGITS = 4, 6  # The first digits of a level say only where its datum is.
 
 
@@ -28,7 +27,7 @@ def along_time(rows: list[Row]) -> list[list[Row]]:
     """The rows of each quantity at each place."""
     groups: dict[tuple, list[Row]] = {}
     for row in rows:
-        groups.setdefault(tuple(row.get(key) for key in ("quantity", *AXES[:-1])), []).append(row)
+        groups.setdefault(tuple(str(row.get(key)) for key in ("quantity", *AXES[:-1])), []).append(row)
     return list(groups.values())
 
 
@@ -53,11 +52,15 @@ def passings(rows: list[Row]) -> list[Passing]:
     return found
 
 
+def located(place: str, clause: str, preposition: str = "At") -> str:
+    """A sentence about a place. An observed parameter has none."""
+    return f"{preposition} {place}, {clause}" if place else f"{clause[0].upper()}{clause[1:]}"
+
+
 def chance_sentence(place: str, name: str, level: str, words: str, shown: Shown) -> str:
     """`words` follows the level, as in `is 7% ±1%`."""
-    if name == "peak_time" and shown.unit(name):
-        return f"At {place}, the chance{per_year(shown)} that the peak comes later than {level} {words}."
-    return f"At {place}, the chance{per_year(shown)} that {shown.words(name)} passes {level} {words}."
+    event = "the peak comes later than" if name == "peak_time" and shown.unit(name) else f"{shown.words(name)} passes"
+    return located(place, f"the chance{per_year(shown)} that {event} {level} {words}.")
 
 
 def _passing_sentence(own: Passing, shown: Shown) -> str:
@@ -68,23 +71,17 @@ def _passing_sentence(own: Passing, shown: Shown) -> str:
     if not shown.is_random:
         is_never = own.stands_for_series and not mark["exceedance"]
         verb = "passes" if mark["exceedance"] else "never passes" if is_never else "does not pass"
-        return f"At {shown.place(row, 't' * is_never)}, {name} {verb} {level}."
+        return located(shown.place(row, "t" * is_never), f"{name} {verb} {level}.")
     if own.stands_for_series:
         when, place = _when(row["t"], shown), shown.place(row, "t")
         return f"At {place}, the chance that {name} is above {level} is highest at {when}: {chance(mark, shown)}."
-    return chance_sentence(shown.place(row), row["quantity"], level, f"is {chance(mark, shown)}", shown)
+    limits = f". Its 90% limits are {chance_limits(mark)}" if "lower" in mark else ""
+    return chance_sentence(shown.place(row), row["quantity"], level, f"is {chance(mark, shown)}{limits}", shown)
 
 
-def _count_certain(some: list[Passing]) -> int:
-    return sum(own.mark["exceedance"] > _CERTAIN for own in some)
-
-
-def _worth_listing(some: list[Passing]) -> list[Passing]:
-    """The likeliest places, but only a few of those that are all but certain, so that the doubtful ones show too."""
-    if len(some) <= LONGEST_LIST:
-        return some
-    ranked, certain = sorted(some, key=lambda own: -own.mark["exceedance"]), _count_certain(some)
-    return (ranked[: min(certain, _MOST_PLACES)] + ranked[certain:])[:LONGEST_LIST]
+def _likeliest(some: list[Passing], is_ranked: bool) -> list[Passing]:
+    """A short list keeps its own order, unless it `is_ranked`."""
+    return sorted(some, key=_likelihood, reverse=True)[:LONGEST_LIST] if is_ranked or len(some) > LONGEST_LIST else some
 
 
 def _tally(some: list[Passing], shown: Shown) -> str:
@@ -92,6 +89,7 @@ def _tally(some: list[Passing], shown: Shown) -> str:
     name, count = some[0].row["quantity"], sum(own.mark["exceedance"] > 0.5 for own in some)
     noun = "places" if len({shown.place(own.row, "t") for own in some}) == len(some) else "points"
     subject, level = shown.words(name), shown.amount(name, some[0].mark["value"])
+    level = level if len({own.mark["value"] for own in some}) == 1 else "the threshold there"
     verb = "is more likely than not to pass" if shown.is_random else "passes"
     span = " in a year" * bool(per_year(shown))
     return f"At {count:,} of the {len(some):,} observed {noun}, {subject} {verb} {level}{span}."
@@ -100,33 +98,29 @@ def _tally(some: list[Passing], shown: Shown) -> str:
 def _many_chances(every: list[Passing], shown: Shown) -> Iterator[Block]:
     """A sentence for each of the first few levels, and a table."""
     by_level: dict[tuple, list[Passing]] = {}
+    by_place = shown.report.get("thresholds_by_place", [])
     for own in every:
-        by_level.setdefault((own.row["quantity"], own.mark["value"]), []).append(own)
+        by_level.setdefault((own.row["quantity"], own.row["thresholds"].index(own.mark)), []).append(own)
     for some in list(by_level.values())[:_MOST_PLACES]:
         is_widely_passed = len(some) > 1 and any(own.mark["exceedance"] > 0.5 for own in some)
         if len(some) > 1:
             yield Answer(_tally(some, shown))
         if len(some) == 1 or (shown.is_random and not is_widely_passed):
             yield Answer(_passing_sentence(max(some, key=_likelihood), shown))
-    kept = [own for some in by_level.values() for own in _worth_listing(some)]
+    kept = [own for some in by_level.values() for own in _likeliest(some, some[0].row["quantity"] in by_place)]
     table = [
         [
             shown.words(row["quantity"]),
             shown.place(row),
             shown.amount(row["quantity"], mark["value"]),
-            chance(mark, shown),
+            chance(mark, shown) + (f" (90% limits {chance_limits(mark)})" if "lower" in mark else ""),
         ]
         for row, mark, _ in kept
     ]
     yield Table("Chances", ["quantity", "place", "level", f"chance{per_year(shown)} of passing it"], table, keys=3)
     if len(kept) < len(every):
-        left_out = _count_certain(every) - _count_certain(kept)
-        # A small budget can vouch for less than its estimates say.
-        bounds = [own.mark.get("bound", 0) for own in every if own.mark["exceedance"] > _CERTAIN]
-        least = math.floor(100 * min(_CERTAIN, 1 - max(bounds, default=0)))
-        besides = f", apart from {left_out:,} more that are over {least}%" if left_out else ""
         by_each = ", taking each level by itself" * (len(by_level) > 1)
-        yield Note(f"These are the likeliest {len(kept):,} of {len(every):,}{by_each}{besides}.")
+        yield Note(f"These are the likeliest {len(kept):,} of {len(every):,}{by_each}.")
     if any(own.stands_for_series for own in every):
         yield Note("Of a long series, only the time at which a level is likeliest to be passed is shown.")
 
@@ -161,6 +155,26 @@ def _ranged(row: Row, shown: Shown) -> str:
         return f"{amount(centre(row))} {'at the median' if 'p' in centre(row) else 'on average'}"
     share = 100 * (high["p"] - low["p"])
     return f"about {amount(centre(row))} ({share:.10g}% likely between {amount(low)} and {amount(high)})"
+
+
+def with_limits(name: str, found: Row, shown: Shown) -> tuple[str, str, str]:
+    """A quantile and its 90% limits, to as many digits as those bear."""
+    step = shown.value(name, found["upper"] - found["lower"]) / _STEPS_IN_LIMITS
+    value, lower, upper = (supported(shown.value(name, found[key]), step) for key in ("value", "lower", "upper"))
+    return value, lower, upper
+
+
+def _return_levels(rows: list[Row], shown: Shown) -> Iterator[Answer]:
+    """The rarest that has limits, if there are few places."""
+    for row in rows if len(rows) <= _MOST_PLACES else ():
+        marks, name = {q["p"]: q for q in row["quantiles"] if "lower" in q}, row["quantity"]
+        for years in [years for years in shown.report.get("return_periods", []) if 1 - 1 / years in marks][-1:]:
+            (value, lower, upper), unit = (
+                with_limits(name, marks[1 - 1 / years], shown),
+                f" {shown.unit(name)}".rstrip(),
+            )
+            level = f"the {years:,.12g}-year {shown.words(name)} is {value}{unit}"
+            yield Answer(located(shown.place(row), f"{level}, with 90% limits of {lower} to {upper}{unit}."))
 
 
 def _highest(rows: list[Row]) -> Row:
@@ -201,7 +215,8 @@ def _largest_values(rows: list[Row], shown: Shown) -> Iterator[Answer]:
     for name in list(dict.fromkeys(row["quantity"] for row in rows))[:_MOST_PLACES]:
         own = [row for row in rows if row["quantity"] == name]
         top, rank = _highest(own), f" That is the largest of its {len(own):,} observed values." * (len(own) > 1)
-        yield Answer(f"At {shown.place(top)}, {shown.words(name)} is {_ranged(top, shown)}.{rank}")
+        clause = f"{shown.words(name)} is {_ranged(top, shown)}.{rank}"
+        yield Answer(f"At {shown.place(top)}, {clause}" if shown.place(top) else f"The value of {clause}")
 
 
 def _when(t: float, shown: Shown) -> str:
@@ -242,7 +257,9 @@ def _scope(report: dict[str, Any], shown: Shown) -> Iterator[Answer]:
     """What the answers leave out."""
     if "span" in report:
         first, last = (_when(t, shown) for t in report["span"])
-        kinds = dict.fromkeys(row["quantity"].partition("_")[0] + "s" for row in report["results"] if "t" not in row)
+        kinds = dict.fromkeys(
+            row["quantity"].partition("_")[0] + "s" for row in report["results"] if "t" not in row and "x" in row
+        )
         yield Answer(f"{' and '.join(kinds).capitalize()} are those from {first} to {last}.")
     if "members" in report:
         yield Answer(f"All this rests on {report['members']:,} forecast members. What none of them does is left out.")
@@ -251,5 +268,7 @@ def _scope(report: dict[str, Any], shown: Shown) -> Iterator[Answer]:
 def answers(report: dict[str, Any]) -> list[Block]:
     shown, now = Shown(report), report.get("now", {"readings": [], "first_passages": []})
     ahead = [row for row in report["results"] if is_ahead(row, report)]
-    found = [*_chances(ahead, shown), *_first_passages(now["first_passages"], shown), *_peaks(ahead, shown)]
+    found = [*_chances(ahead, shown), *_first_passages(now["first_passages"], shown), *_return_levels(ahead, shown)]
+    # Beside limits, a second range, that of single years, would be taken for them.
+    found += [] if any("lower" in q for row in ahead for q in row["quantiles"]) else _peaks(ahead, shown)
     return [*_forecast_start(now, ahead, shown), *(found or _largest_values(ahead, shown)), *_scope(report, shown)]

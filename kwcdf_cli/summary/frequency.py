@@ -5,7 +5,7 @@ from typing import Any
 
 from kwcdf_cli.store.result import DEFAULT_QUANTILES
 from kwcdf_cli.store.shown import Shown
-from kwcdf_cli.summary.answers import LONGEST_LIST
+from kwcdf_cli.summary.answers import LONGEST_LIST, with_limits
 from kwcdf_cli.summary.blocks import Block, Note, Row, Table
 from kwcdf_cli.summary.numbers import error_of, supported, with_error
 
@@ -21,8 +21,10 @@ def without_return_periods(report: dict[str, Any]) -> dict[str, Any]:
     return report | {"results": rows}
 
 
-def _level(row: Row, years: float, shown: Shown) -> str:
+def return_level(row: Row, years: float, shown: Shown) -> str:
     name, found = row["quantity"], next(q for q in row["quantiles"] if q["p"] == 1 - 1 / years)
+    if "lower" in found:
+        return "{} ({} to {})".format(*with_limits(name, found, shown))
     value, error = (shown.value(name, own) for own in (found["value"], error_of(row, found.get("stderr"))))
     return f"{supported(value, error, 5)} ?" if "resolved" in found else with_error(value, error)
 
@@ -32,12 +34,17 @@ def return_periods(report: dict[str, Any]) -> Iterator[Block]:
     rows = [row for row in report["results"] if row["quantity"] != "peak_time"]
     rows = (rows if len(rows) <= LONGEST_LIST else [row for row in rows if "t" not in row])[:LONGEST_LIST]
     table = [
-        [shown.label(row["quantity"]), shown.place(row), *(_level(row, years, shown) for years in periods)]
+        [shown.label(row["quantity"]), shown.place(row), *(return_level(row, years, shown) for years in periods)]
         for row in rows
     ]
     if table:
         header = ["return period", "place", *(f"{years:,.12g} years" for years in periods)]
         yield Table("Levels by return period", header, table, keys=2)
+    if any("lower" in q for row in rows for q in row["quantiles"]):
+        unknown = ", ".join(dict.fromkeys(name.partition(".")[0] for name in report["epistemic"]))
+        yield Note(
+            f"In brackets are the 90% limits, from what is not known of {unknown}. A ± is only this run's own error."
+        )
     if any(cell.endswith("?") for cells in table for cell in cells[2:]):
         yield Note("A level marked ? is too rare for this run to find. The true one may be higher.")
     if len(rows) < len(report["results"]):

@@ -10,6 +10,7 @@ _MOST_DIGITS = 6
 _CHANCE_DIGITS = 4
 _SMALLEST_PERCENT = 1e-4  # A smaller chance is written as 3e-07, not as a percentage.
 _SAYS_NOTHING = 0.98  # A bound.
+_REMOTE = 1e-12
 _ONE_IN = 0.2  # A chance below this is also given as odds.
 _MINUTE, _HOUR, _DAY = 60, 3600, 86400
 
@@ -74,12 +75,27 @@ def chance(mark: Row, shown: Shown) -> str:
         return f"{_limit(passes, mark['bound'])} (a 95% bound)"
     # Near certainty, the digits that matter are those of what is left.
     digits = _CHANCE_DIGITS + (int(-math.log10(mark["cdf"])) if mark["cdf"] else 0)
+    if "lower" in mark:  # Beside the limits, the error of the integration would only mislead.
+        return _rough_chance(passes) + (f", or once in {rough(1 / passes, 2)} years" if 0 < passes < _ONE_IN else "")
     factor, sign = (100, "%") if passes >= _SMALLEST_PERCENT or not passes else (1, "")
     text = supported(factor * passes, factor * error, digits) + sign
     if error > min(passes, mark["cdf"]) * 10.0**-_CHANCE_DIGITS:
         text += f" ±{rough(factor * error, 1)}{sign}"
     odds = ", or once in {} years" if per_year(shown) else ", or 1 in {}"
     return text + (odds.format(rough(1 / passes, 2)) if 0 < passes < _ONE_IN else "")
+
+
+def _rough_chance(chance: float) -> str:
+    digits = 2 + (int(-math.log10(1 - chance)) if chance < 1 else 0)
+    return f"{rough(100 * chance, digits)}%" if chance >= _SMALLEST_PERCENT else rough(chance, 2)
+
+
+def chance_limits(mark: Row) -> str:
+    """As in `0.02% to 5.6%`."""
+    low, high = (
+        f"under {_REMOTE:g}" if mark[end] < _REMOTE else _rough_chance(mark[end]) for end in ("lower", "upper")
+    )
+    return f"{low} to {high}"
 
 
 def _limit(passes: float, bound: float) -> str:

@@ -45,7 +45,7 @@ def _table(rows: list[Row], shown: Shown) -> Table:
     quantiles = [f"{100 * q['p']:.10g}%" for q in rows[0]["quantiles"]]
     columns = ["mean", "std", *quantiles] if shown.is_random else ["value"]
     keys = [labels, places] if len(set(places)) > 1 else [labels]
-    header = ["quantity", "place"] if len(keys) > 1 else [f"at {places[0]}"]
+    header = ["quantity", "place"] if len(keys) > 1 else [f"at {places[0]}" if places[0] else "quantity"]
     cells = [[*own, *_figures(row, shown)] for row, *own in zip(rows, *keys, strict=True)]
     return Table("Values", [*header, *columns], cells, len(keys))
 

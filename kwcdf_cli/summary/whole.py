@@ -9,6 +9,7 @@ from kwcdf_cli.summary import findings
 from kwcdf_cli.summary.answers import answers
 from kwcdf_cli.summary.blocks import Block
 from kwcdf_cli.summary.frequency import return_periods, without_return_periods
+from kwcdf_cli.summary.sweep import sweep
 from kwcdf_cli.summary.values import values
 
 
@@ -19,11 +20,13 @@ def summary(report: dict[str, Any]) -> Iterator[Block]:
         yield from findings.calibration(report)
     if "curves" in report:
         yield from findings.comparison(report)
-    if "indices" in report:
+    if "sweep" in report:
+        yield from sweep(report)
+    elif "indices" in report:
         yield from findings.indices(report)
     else:
         usual = without_return_periods(report)
-        yield from answers(usual)
+        yield from answers(report if "epistemic" in report else usual)
         if "return_periods" in report and shown.is_random:
             yield from return_periods(report)
         yield from values(usual)

@@ -1,7 +1,7 @@
 """What is observed, where and when; and the order of the outputs that follows from it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,12 @@ class Observation:
     coordinates: dict[str, np.ndarray]
     over_span: tuple[str, ...] = ()
     """The quantities that sum up the whole span of t, and so have one value per place."""
+    parameters: tuple[str, ...] = ()
+    """Scalar inputs that are observed too. They have no place or time, and their outputs follow the model's."""
+
+    @cached_property
+    def of_model(self) -> "Observation":
+        return replace(self, parameters=()) if self.parameters else self
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -25,6 +31,8 @@ class Observation:
 
     def points(self, quantity: str) -> dict[str, np.ndarray]:
         """By coordinate, its value at each of a quantity's points."""
+        if quantity in self.parameters:
+            return {}
         axes = {axis: at for axis, at in self.coordinates.items() if axis != "t" or quantity not in self.over_span}
         own = [axis for axis in axes if axis != "reach"]
         indices = dict(zip(own, np.indices([len(axes[axis]) for axis in own]).reshape(len(own), -1), strict=True))
@@ -34,7 +42,8 @@ class Observation:
     def columns(self) -> dict[str, range]:
         """Where each quantity's points lie among all outputs."""
         sizes = [math.prod(self.shape[:-1] if name in self.over_span else self.shape) for name in self.quantities]
-        return {name: range(sum(sizes[:i]), sum(sizes[: i + 1])) for i, name in enumerate(self.quantities)}
+        sizes, names = sizes + [1] * len(self.parameters), (*self.quantities, *self.parameters)
+        return {name: range(sum(sizes[:i]), sum(sizes[: i + 1])) for i, name in enumerate(names)}
 
     @property
     def outputs(self) -> int:

@@ -31,6 +31,8 @@ class Entry:
     """The text of a number that may be a name: one in quotes, or with a leading zero."""
     spelled: str | None = None
     """The text of any scalar in a file."""
+    definitions: dict[str, "Entry"] = field(default_factory=dict)
+    """The parameters that its text names and that stand for expressions."""
 
     def refuse(self, cause: str, fix: str) -> NoReturn:
         raise InputError(": ".join(filter(None, [self.origin, self.key, cause])) + f". {fix}")
@@ -71,8 +73,20 @@ class Entry:
             self.refuse(f"unknown value {self.plain()!r}", suggestion(str(self.plain()), choices))
         return self.value
 
+    def truth(self) -> bool:
+        return Entry(str(self.value).lower(), self.origin, self.key).choice(["true", "false"]) == "true"
+
+    @property
+    def words(self) -> set[str]:
+        """Those of its values and of their definitions, and not of its keys."""
+        if isinstance(self.value, dict | list):
+            items = self.value.values() if isinstance(self.value, dict) else self.value
+            return set().union(*(item.words for item in items))
+        own = set(re.findall(r"[^\W\d]\w*", self.value)) if isinstance(self.value, str) else set()
+        return own.union(*(item.words for item in self.definitions.values()))
+
     def mentions(self, name: str) -> bool:
-        return name in re.findall(r"\w+", str(self.plain()))
+        return name in self.words
 
     def text(self) -> str:
         """A name or a path, as it was written."""

@@ -7,7 +7,7 @@ import re
 import warnings
 from collections.abc import Callable, Mapping
 from fractions import Fraction
-from itertools import pairwise
+from itertools import dropwhile, pairwise
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -106,7 +106,9 @@ class _Translator:
             case ast.Constant(value=int() | float() as number):
                 return Typed(_number(float(number)), dimensions.BARE)
             case ast.Name(id=prefixed):
-                if (name := prefixed[1:]) not in self.names and name not in self._amounts:
+                if (name := prefixed[1:]) not in self.names and name in self.entry.definitions:
+                    return typed_expression(self.entry.definitions[name], self.names, self._judge)
+                if name not in self.names and name not in self._amounts:
                     self.entry.refuse(
                         f"unknown name '{name}'", f"{suggestion(name, self.names)} Or define it under 'parameters'."
                     )
@@ -189,6 +191,17 @@ def _written_out(node: ast.AST, nesting: int = 0) -> float:
     name = getattr(getattr(node, "func", None), "id", "")[1:]
     repeats = 3 if name in ("abs", "sign") else len(getattr(node, "args", [])) if name in ("min", "max") else 1
     return 1 + size * max(repeats, 2 if isinstance(node, ast.Compare) else 1)
+
+
+def names_in(entry: Entry) -> set[str]:
+    """The words of an expression, but for its units."""
+    if not isinstance(entry.value, str) or unit_of(entry):
+        return set()
+
+    def without_units(found: re.Match[str]) -> str:
+        return " ".join(dropwhile(lambda word: find_unit(word.partition("**")[0]), found[2].split("/")))
+
+    return set(_NAME.findall(_AMOUNT.sub(without_units, entry.value.translate(_SPELLED_OUT))))
 
 
 def expression(entry: Entry, names: Mapping[str, sp.Expr]) -> sp.Expr:

@@ -1,9 +1,11 @@
 """The distributions of the `parameters` section. A key of one may be an expression in other parameters."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from graphlib import CycleError, TopologicalSorter
+from operator import itemgetter
 from pathlib import Path
 from typing import NoReturn
 
@@ -14,20 +16,22 @@ from scipy.special import ndtri
 
 from kwcdf_cli.config.elements.plausibility import NOTICEABLE
 from kwcdf_cli.config.language.amounts import amount, read_unit, unit_of
-from kwcdf_cli.config.language.dimensions import BARE, Dimension, Judge, of_measure
+from kwcdf_cli.config.language.dimensions import BARE, Dimension, Judge, Unitless, of_file, of_measure
 from kwcdf_cli.config.language.document import Entry
 from kwcdf_cli.config.language.expressions import Typed, expression, typed_expression
 from kwcdf_cli.config.language.names import symbolise
 from kwcdf_cli.config.parameters.empirical import read_empirical, with_shared_weights
+from kwcdf_cli.config.parameters.fitted import FITTED_FAMILIES, Fit, fit
 from kwcdf_cli.config.parameters.stated import dimension_of, stated_measure
 from kwcdf_cli.inputs.distributions import EMPIRICAL, FAMILIES, Conditional, Distribution, Form
-from kwcdf_cli.inputs.empirical import Sample
+from kwcdf_cli.inputs.empirical import Column, Sample
 from kwcdf_cli.inputs.joint import Inputs
 from kwcdf_cli.support.units import POWERS_OF, Unit
 from kwcdf_cli.symbols.evaluate import evaluate
 
 _OVERFLOW = "the distribution's values overflow", "Check its parameters; mu is the mean of the logarithm."
 _PURE_KEYS = ("mu", "sigma", "shape", "skew", "alpha", "beta")
+_COMMON_KEYS = ("distribution", "correlation", "unit", "per", "fit", "epistemic")
 _BOUNDS = ("low", "high")
 _NUMERIC_KEYS = {*_BOUNDS, *(key for forms in FAMILIES.values() for form in forms for key in form.keys)}
 _MARGINAL_DRAWS = 4096
@@ -39,16 +43,16 @@ def is_distribution(entry: Entry) -> bool:
 
 def _stated_form(entry: Entry, family: str) -> Form:
     forms = FAMILIES[family]
-    keys = entry.mapping(
-        {"distribution", "correlation", "unit", "per", *_BOUNDS, *(key for f in forms for key in f.keys)}
-    )
+    keys = entry.mapping({*_COMMON_KEYS, *_BOUNDS, *(key for f in forms for key in f.keys)})
     stated = [form for form in forms if keys.keys() & set(form.keys)] or forms[:1]
     if len(stated) > 1:
         entry.refuse(
             "two ways of stating the distribution are mixed",
             f"Give either {' or '.join(' and '.join(form.keys) for form in forms)}.",
         )
-    entry.mapping(required=stated[0].keys)
+    if "fit" in keys and family not in FITTED_FAMILIES:
+        keys["fit"].refuse(f"a {family} distribution cannot be fitted", f"Use one of {', '.join(FITTED_FAMILIES)}.")
+    entry.mapping(required=() if "fit" in keys else stated[0].keys)
     return stated[0]
 
 
@@ -114,7 +118,12 @@ class Distributions:
 
     def __init__(self, given: dict[str, Entry], folder: Path, is_ambiguous: bool) -> None:
         """`is_ambiguous` is as for `Unitless`."""
-        self._given, self._folder = given, folder
+        self._given, self._folder, self._is_ambiguous = given, folder, is_ambiguous
+        self.fits: dict[str, Fit] = {}
+        self.fitted_keys: dict[str, Column] = {}
+        """Each has its distribution's name and its own, as in `peak.skew`."""
+        self.priors: dict[str, Entry] = {}
+        """The parameters that serve as priors of those, each with a key that names it."""
         self.read: dict[str, Distribution] = {}
         self.dimensions: dict[str, Dimension] = {}
         needs = {name: self._named_in(entry) for name, entry in given.items() if is_distribution(entry)}
@@ -169,11 +178,43 @@ class Distributions:
             terms[key] = term / factor if is_si else term
             if _has_unit(dimension) and not stated_measure(entry):
                 self.dimensions[name] = dimension
-        if not (random := known.names_in(terms.values())):
-            return _plain(entry, family, form, {key: float(term) for key, term in terms.items()}, factor)
         keys: dict = {key: partial(evaluate, term, known, point={}) for key, term in terms.items()}
+        if "fit" in entry.value:
+            held = {key: float(term) for key, term in terms.items() if term.is_number}
+            priors = {
+                key: self._prior(entry.value[key], key in form.keys, terms[key]) for key in terms if key not in held
+            }
+            learnt = self._fitted(name, form, held, priors)
+            random = list(learnt.values())
+            keys = {key: keys[key] for key in held} | {key: itemgetter(own) for key, own in learnt.items()}
+        elif not (random := known.names_in(terms.values())):
+            return _plain(entry, family, form, {key: float(term) for key, term in terms.items()}, factor)
         conditional = Conditional(family, None, needs=tuple(random), form=form, keys=keys, own_factor=factor)
         return self._with_marginal(name, conditional)
+
+    def _prior(self, item: Entry, is_learnt: bool, term: sp.Expr) -> Callable[[np.ndarray], np.ndarray]:
+        """From a normal to a key's value. `term` is the parameter that it names, times any factor for its unit."""
+        p = self.read.get(item.text())
+        if not is_learnt or not p or isinstance(p, Conditional) or p.family == EMPIRICAL:
+            item.refuse(
+                "with 'fit', this must be a number or a prior", "Name a distribution whose own keys are numbers."
+            )
+        self.priors[item.text()], factor = item, float(term.as_coeff_Mul()[0])
+        return lambda normal: factor * p.from_normal(normal)
+
+    def _fitted(self, name: str, form: Form, held: dict[str, float], priors: dict[str, Callable]) -> dict[str, str]:
+        """By key, the name under which its posterior is kept."""
+        entry = self._given[name]
+        found = self.fits[name] = fit(entry, self._folder, form, held, priors)
+        if found.unit:
+            self.dimensions[name] = of_measure(found.unit.measure)
+        elif self._is_ambiguous and not stated_measure(entry):
+            self.dimensions[name] = of_file(None, Unitless(f"the record of '{name}'", "of floods", True))
+        columns = {f"{name}.{key}": Column(EMPIRICAL, own, table=name) for key, own in found.keys.items()}
+        self.read |= columns
+        self.fitted_keys |= columns
+        self.dimensions |= dict.fromkeys(columns, BARE)
+        return dict(zip(found.keys, columns, strict=True))
 
     def _ancestors(self, p: Distribution) -> list[str]:
         parents = p.needs if isinstance(p, Conditional) else ()

@@ -15,7 +15,7 @@ from kwcdf_cli.files.tables.table import Wanted
 from kwcdf_cli.inputs.distributions import EMPIRICAL, Distribution
 from kwcdf_cli.inputs.empirical import Column, Sample
 
-_KEYS = ("distribution", "weights", "unit", "per", "correlation")
+_KEYS = ("distribution", "weights", "unit", "per", "correlation", "epistemic")
 _SHORTEST_RECORD = 5  # Fewer values, or values with stated odds, are taken for all the cases that there are.
 _OF_A_FILE = ("file", "column", "sheet", "decimal")
 

@@ -31,6 +31,10 @@ class FileSeries:
         """Those of the parameter that it last gave."""
         if self.later:
             self._check_joinable(self.later)
+        if "stretch" in keys and (keys.keys() & {"per", "then"} or self.wide.first.dates):
+            keys["stretch"].refuse("only one series of elapsed times can be stretched", "Remove it, or the dates.")
+        if "weights" in keys and "members" not in keys:
+            keys["weights"].refuse("only members have weights", "Add 'members: all', or remove this.")
 
     def _check_joinable(self, later: "FileSeries") -> None:
         then, measures = self.keys["then"], [self.wide.first.measure, later.measure]
@@ -58,6 +62,30 @@ class FileSeries:
     @property
     def measure(self) -> str | None:
         return next((record.measure for record in self.records if record.measure), None)
+
+    @property
+    def is_pattern(self) -> bool:
+        """Whether it is stated to be a shape, which something else gives its size or its length."""
+        unit = self.wide.first.unit
+        return not self.later and ("stretch" in self.keys or bool(unit and unit.measure == "pure number"))
+
+    def _weights(self, count: int) -> np.ndarray | None:
+        if not (entry := self.chain[-1].keys.get("weights")):
+            return None
+        weights = np.array([item.number(positive=True) for item in entry.listed()])
+        if len(weights) != count:
+            entry.refuse(f"there are {len(weights):,} weights for {count:,} members", "Give one for each, in order.")
+        return weights / weights.sum()
+
+    def _whole_pattern(self, clock: Clock, horizon: float) -> Covered:
+        """A storm is over at its end. A stretched flood keeps its last value from there on."""
+        end, is_storm = span_of(self.wide, self.keys, clock)[1], bool(self.wide.first.totals)
+        if "stretch" not in self.keys and (end >= horizon or not is_storm):
+            return self._own_part(clock, 0.0, horizon)
+        own = self._own_part(clock, 0.0, end)
+        return (
+            replace(own, knots=np.r_[own.knots, end], values=np.pad(own.values, [(0, 0), (0, 1)])) if is_storm else own
+        )
 
     @property
     def has_members(self) -> bool:
@@ -120,11 +148,16 @@ class FileSeries:
         """
         if now is not None and is_latest:
             now = max([now, *(span_of(own.wide, own.keys, clock)[1] for own in self.chain[:-1])])
-        own = self._covering(clock, 0.0, horizon, now)
+        own = self._whole_pattern(clock, horizon) if self.is_pattern else self._covering(clock, 0.0, horizon, now)
         if self.has_members:
             self.member_names, such = own.names, "from" if self.later else "such as"
-            members = Members(knots=own.knots, values=own.values, step=own.step)
-            return members, f"{len(own.names):,} equally likely members, {such} {own.words}", own.warnings
+            is_pattern = self.is_pattern or not (self.records[-1].unit or self.records[-1].dates)
+            members = Members(
+                own.knots, own.values, own.step, weights=self._weights(len(own.names)), is_pattern=is_pattern
+            )
+            kind = "equally likely " if members.weights is None else "weighted "
+            kind += "patterns" if is_pattern else "members"
+            return members, f"{len(own.names):,} {kind}, {such} {own.words}", own.warnings
         if "per" not in self.keys:
             return Table(along="t", knots=own.knots, values=own.values[0], step=own.step), own.words, own.warnings
         offsets = len(own.knots) * _rows_by_reach(self.reaches, own)

@@ -54,10 +54,15 @@ def order_members(
     for name, p in forecasts.items():
         leader = forecasts[leaders[name]]
         order = np.argsort(np.trapezoid(leader.values, leader.knots), kind="stable")
+        weights = None if leader.weights is None else leader.weights[order]
         if leader is not p:
+            if p.weights is not None:
+                series[name].chain[-1].keys["weights"].refuse("a paired series has its partner's", "Give them there.")
             order = _matched(series[name], series[leaders[name]], warnings)[order]
-        ordered[name] = replace(p, values=p.values[order], paired_with=None if leader is p else leaders[name])
-    apart = [name for name in forecasts if leaders[name] == name]
+        ordered[name] = replace(
+            p, values=p.values[order], weights=weights, paired_with=None if leader is p else leaders[name]
+        )
+    apart = [name for name in forecasts if leaders[name] == name and not forecasts[name].is_pattern]
     warnings += [
         f"The members of '{apart[0]}' and '{name}' are drawn independently, so one's wettest may meet the other's "
         f"driest. If they come from one forecast, add 'paired_with: {apart[0]}' to '{name}'."

@@ -74,6 +74,7 @@ def stated_units(entry: Entry) -> list[Unit]:
     """A parameter's `unit`, and then those of its values."""
     keys = entry.value if isinstance(entry.value, dict) else {"": entry}
     items = [row.listed()[-1] for row in keys["table"].listed()] if "table" in keys else [*keys.values()]
+    items = [item for item in items if item is not keys.get("stretch")]
     items += keys["values"].listed() if "values" in keys else []
     return [*([read_unit(keys["unit"])] if "unit" in keys else []), *filter(None, map(unit_of, items))]
 

@@ -15,7 +15,7 @@ from kwcdf_cli.rivers.network import Network
 
 @dataclass(frozen=True)
 class Reading:
-    problem: Problem | System | Network
+    problem: Problem | System | Network | None
     exact: dict[str, sp.Expr]
     units: dict[str, dict[str, Any]]
     warnings: list[str]

@@ -3,7 +3,6 @@
 A lone `reservoir` or `basin` is a network of one.
 """
 
-import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -24,7 +23,7 @@ from kwcdf_cli.config.problems.channel import ONLY_DRIES_SOILS, RiverReader
 from kwcdf_cli.config.problems.interface import Reading
 from kwcdf_cli.config.topology.coordinates import read_coordinates
 from kwcdf_cli.config.topology.reader import lone_structure, read_topology
-from kwcdf_cli.config.topology.table_units import column_factor
+from kwcdf_cli.config.topology.table_units import column_factor, converts
 from kwcdf_cli.errors import InputError
 from kwcdf_cli.inputs.parameters import Copies, Parameter, Tables, as_seen_by
 from kwcdf_cli.rivers.elements.basin import QUANTITIES
@@ -34,14 +33,6 @@ from kwcdf_cli.rivers.sampling.merging import with_fewer_kinds
 from kwcdf_cli.symbols.evaluate import evaluate
 
 _LENGTH = "length"  # In any expression, the reach's own length, unless a column or a parameter has that name.
-
-
-def _words(entry: Entry) -> set[str]:
-    """Those of its values, and not of its keys."""
-    if isinstance(entry.value, dict | list):
-        items = entry.value.values() if isinstance(entry.value, dict) else entry.value
-        return set().union(*map(_words, items))
-    return set(re.findall(r"[^\W\d]\w*", entry.value)) if isinstance(entry.value, str) else set()
 
 
 class NetworkReader(RiverReader):
@@ -94,7 +85,7 @@ class NetworkReader(RiverReader):
         for own, _ in self._groups if table else ():
             for entry in (entry for key, entry in own.items() if key not in ("wave", "initial")):
                 assert table
-                for name in sorted((_words(entry) & table.words) - FUNCTIONS - columns.keys()):
+                for name in sorted((entry.words & table.words) - FUNCTIONS - columns.keys()):
                     if name in self._parameters or name in ("x", "t"):
                         entry.refuse(
                             f"'{name}' could be a column of {table.path.name} or a "
@@ -113,25 +104,40 @@ class NetworkReader(RiverReader):
         table, decimal = self._topology.table, decimal_mark(self._section.mapping())
         return read_coordinates(table, decimal, len(self._topology.names)) if table else {}
 
-    def _length(self, entry: Entry, reaches: np.ndarray) -> np.ndarray:
-        """A length may depend on columns and constants, but cannot be random."""
-        values = {name: column[reaches] for name, column in self._columns.items()}
-        for name in _words(entry) & self._parameters.keys():
+    def _fixed(self, entry: Entry, measure: str, columns: dict[str, np.ndarray], count: int) -> np.ndarray:
+        """An expression in some columns and in constants."""
+        values = dict(columns)
+        for name in entry.words & self._parameters.keys() - entry.definitions.keys():
             if isinstance(self._parameters[name].value, dict):
-                entry.refuse(f"a length cannot depend on '{name}'", "Use numbers, constants and columns.")
-            values[name] = np.full(len(reaches), float(expression(self._parameters[name], {})))
+                entry.refuse(f"this cannot depend on '{name}'", "Use numbers, constants and columns.")
+            values[name] = np.full(count, float(expression(self._parameters[name], {})))
         known, _ = symbolise({}, dict.fromkeys(values, 0.0))
         judge = Judge(entry, self._warnings)
         term, dimension = typed_expression(entry, {name: Typed(s, UNKNOWN) for name, s in known.symbols.items()}, judge)
-        judge.fits(dimension, "length")
-        lengths = np.broadcast_to(evaluate(term, known, values, {}), len(reaches))
+        judge.fits(dimension, measure)
+        return np.broadcast_to(evaluate(term, known, values, {}), count)
+
+    def by_reach(self, entry: Entry, measure: str) -> dict[str, float]:
+        """A threshold. A column that states a unit is converted to SI."""
+        table, names, columns = self._topology.table, self._topology.names, {}
+        for name in (entry.words & table.words) - FUNCTIONS if table else ():
+            assert table
+            numbers, unit = table.numbers(name, decimal_mark(self._section.mapping())), table.unit(name)
+            factor = unit.factor if unit and not converts(entry, unit, {}) else 1.0
+            columns[name] = np.pad(factor * numbers, (0, len(names) - len(numbers)), constant_values=np.nan)
+        return dict(zip(names, self._fixed(entry, measure, columns, len(names)).tolist(), strict=True))
+
+    def _length(self, entry: Entry, reaches: np.ndarray) -> np.ndarray:
+        lengths = self._fixed(
+            entry, "length", {name: own[reaches] for name, own in self._columns.items()}, len(reaches)
+        )
         for row in np.flatnonzero(~(np.isfinite(lengths) & (lengths > 0)))[:1]:
             entry.refuse(f"this is {lengths[row]:g}{self._whose(reaches[row])}", "Give a length above zero.")
         return lengths
 
     def users(self, name: str) -> list[int]:
         groups = [*self._groups, *((pool.keys, np.array([own])) for own, pool in self._topology.structures.items())]
-        used = [reaches for keys, reaches in groups if any(name in _words(entry) for entry in keys.values())]
+        used = [reaches for keys, reaches in groups if any(name in entry.words for entry in keys.values())]
         return sorted(np.concatenate([np.empty(0, dtype=int), *used]).tolist())
 
     def check_quantity(self, entry: Entry, quantity: str, reach: str | None) -> None:

@@ -70,8 +70,8 @@ def _river_for(keys: dict[str, Entry], network: Network, warnings: list[str]) ->
 
 
 def read_solver(
-    entry: Entry, problem: Problem | System | Network, spans: Spans, lone: bool, warnings: list[str]
-) -> tuple[Problem | System | Network, SolverSettings]:
+    entry: Entry, problem: Problem | System | Network | None, spans: Spans, lone: bool, warnings: list[str]
+) -> tuple[Problem | System | Network | None, SolverSettings]:
     """Returns the problem as those settings solve it, and the settings."""
     keys = entry.mapping(keys_of("solver"))
     given: dict = {
@@ -91,5 +91,5 @@ def read_solver(
     if "method" in keys:
         given["method"] = keys["method"].choice(["characteristics", "weno"])
     if "cells" in keys:
-        given["cells"] = keys["cells"].integer(FEWEST_CELLS, int(MAX_GRID_CELLS ** (1 / (len(spans) - 1))))
+        given["cells"] = keys["cells"].integer(FEWEST_CELLS, int(MAX_GRID_CELLS ** (1 / max(len(spans) - 1, 1))))
     return problem, SolverSettings(**given, lone=lone)

@@ -7,12 +7,11 @@ from itertools import product
 import numpy as np
 
 from kwcdf_cli.config.language.amounts import amount, unit_of
-from kwcdf_cli.config.language.clock import Clock, read_date
+from kwcdf_cli.config.language.clock import Clock
 from kwcdf_cli.config.language.document import Entry
 from kwcdf_cli.config.problems.interface import FormReader
 from kwcdf_cli.config.topology.graph import unknown_reach
 from kwcdf_cli.store.result import DEFAULT_QUANTILES
-from kwcdf_cli.support.units import SI
 from kwcdf_cli.symbols.measured import Measured
 from kwcdf_cli.symbols.observation import Observation
 
@@ -54,9 +53,14 @@ def read_reach_name(entry: Entry, form: FormReader) -> str:
     return entry.text()
 
 
-def read_observation(entry: Entry, form: FormReader, clock: Clock) -> Observation:
-    keys = entry.mapping(required=["quantity", *(() if form.in_si else form.spans), "t"])
-    chosen = tuple(dict.fromkeys(item.choice(form.measures) for item in keys["quantity"].listed()))
+def read_observation(entry: Entry, form: FormReader, clock: Clock, parameters: list[str]) -> Observation:
+    """`parameters` are those that may be observed. A quantity of the model comes before one of the same name."""
+    items = entry.mapping(required=["quantity"])["quantity"].listed()
+    named = dict.fromkeys(item.choice([*form.measures, *parameters]) for item in items)
+    chosen, inputs = (tuple(name for name in named if (name in form.measures) == own) for own in (True, False))
+    if inputs and not chosen:
+        return Observation((), {"t": np.zeros(1)}, parameters=inputs)
+    keys = entry.mapping(required=[*(() if form.in_si else form.spans), "t"])
     if form.reaches:
         coordinates = _sites(keys, form)
     else:
@@ -64,7 +68,7 @@ def read_observation(entry: Entry, form: FormReader, clock: Clock) -> Observatio
             axis: _places(keys[axis], span) if axis in keys else np.array(span[1:]) for axis, span in form.spans.items()
         }
     coordinates["t"] = _points(keys["t"], 0.0, math.inf, "time", clock.time)
-    observation = Observation(quantities=chosen, coordinates=coordinates, over_span=form.over_span)
+    observation = Observation(quantities=chosen, coordinates=coordinates, over_span=form.over_span, parameters=inputs)
     if not 0 < observation.outputs <= MAX_POINTS or not len(observation.times):
         entry.refuse("nothing to observe, or too much", f"Ask for 1 to {MAX_POINTS:,} quantities times points.")
     for name, reach in product(chosen, dict.fromkeys(coordinates["reach"].tolist()) if form.reaches else [None]):
@@ -93,58 +97,27 @@ def _points(entry: Entry, low: float, high: float, measure: str, read: Callable[
     return np.unique(np.minimum(values, high))
 
 
-def _levels(entry: Entry | None) -> list[Entry]:
+def listed_levels(entry: Entry | None) -> list[Entry]:
     items = entry.listed() if entry and entry.value is not None else []
     if entry and len(items) > MAX_LEVELS:
         entry.refuse(f"more than {MAX_LEVELS:,} values", "The whole CDF is in the result file already.")
     return items
 
 
-def read_thresholds(
-    entry: Entry | None, quantities: dict[str, str | None], clock: Clock, ambiguous: set[str]
-) -> dict[str, tuple[float, ...]]:
-    """The thresholds of each quantity. In a plain list, a level with a unit goes to the quantities of its dimension.
-
-    A level of an `ambiguous` measure needs its unit.
-    """
-
-    def level(item: Entry, name: str) -> float:
-        measure = quantities[name]
-        if measure in ambiguous and not unit_of(item) and item.number():
-            item.refuse(
-                f"{item.value} could be in {SI[measure]} or in the config's 'units'", "Write its unit after it."
-            )
-        return clock.time(item) if measure == "time" else amount(item, measure)
-
-    if entry and isinstance(entry.value, dict):
-        items = {name: _levels(own) for name, own in entry.mapping(quantities).items()}
-    else:
-        items = {name: [] for name in quantities}
-        for item in _levels(entry):
-            unit = unit_of(item)
-            measure = unit.measure if unit else "time" if read_date(item) else None
-            takers = [name for name in quantities if not measure or quantities[name] in (None, measure)]
-            if not takers:
-                item.refuse(f"'{item.value}' is a {measure}, and no observed quantity is", "Observe one that is.")
-            for name in takers:
-                items[name].append(item)
-    return {name: tuple(dict.fromkeys(level(item, name) for item in items.get(name, []))) for name in quantities}
-
-
 def read_quantiles(entry: Entry | None) -> tuple[float, ...]:
-    for item in _levels(entry):
+    for item in listed_levels(entry):
         if not 0 < item.number() < 1:
             item.refuse(f"{item.value} is not between 0 and 1", "Write 95% as 0.95.")
-    return tuple(dict.fromkeys(item.number() for item in _levels(entry))) or DEFAULT_QUANTILES
+    return tuple(dict.fromkeys(item.number() for item in listed_levels(entry))) or DEFAULT_QUANTILES
 
 
 def read_return_periods(entry: Entry | None) -> tuple[float, ...]:
-    for item in _levels(entry):
+    for item in listed_levels(entry):
         if not 1 < item.number() <= LONGEST_RETURN_PERIOD:
             item.refuse(
                 f"{item.value} is no return period", f"Give years, above 1 and up to {LONGEST_RETURN_PERIOD:g}."
             )
-    return tuple(sorted({item.number() for item in _levels(entry)}))
+    return tuple(sorted({item.number() for item in listed_levels(entry)}))
 
 
 def _measured_quantity(

@@ -25,7 +25,7 @@ def _uses(name: str, keys: dict[str, Entry]) -> list[tuple[str, Entry]]:
     ]
 
 
-def _converts(entry: Entry, unit: Unit, constants: dict[str, Entry]) -> bool:
+def converts(entry: Entry, unit: Unit, constants: dict[str, Entry]) -> bool:
     """Whether an expression holds the unit's factor or its reciprocal, as in `* 1000` or `* 1 km`."""
     texts = [entry.value, *(str(own.value) for name, own in constants.items() if entry.mentions(name))]
     for number, word in (found for text in texts for found in _AMOUNT.findall(text)):
@@ -43,7 +43,7 @@ def column_factor(
         return 1.0
     uses = [use for keys in groups for use in _uses(name, keys)]
     constants = {key: entry for key, entry in parameters.items() if not isinstance(entry.value, dict | list)}
-    converting = [entry for _, entry in uses if _converts(entry, unit, constants)]
+    converting = [entry for _, entry in uses if converts(entry, unit, constants)]
     whole = [
         entry
         for key, entry in uses

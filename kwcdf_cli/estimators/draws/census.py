@@ -1,4 +1,6 @@
-"""Inputs with only a few equally likely values, such as a forecast's members. Each is solved once, which is exact."""
+"""Inputs with only a few values, such as a forecast's members. Each is solved once, which is exact."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import ndtri
@@ -18,14 +20,14 @@ class Census(Sample):
         return np.full(len(levels), np.nan)
 
     def sampled_sides(self, levels: np.ndarray) -> Sides:
-        rank, count = np.searchsorted(self.values, levels, side="right"), len(self.values)
-        return Sides(rank / count, (count - rank) / count, np.zeros(len(levels)))
+        rank = np.searchsorted(self.values, levels, side="right")
+        return Sides(self._below[rank] / self._below[-1], self._above[rank] / self._above[0], np.zeros(len(levels)))
 
 
-def take_census(g: Model, members: int, method: str, reason: str) -> Estimate:
-    """g is constant on each of so many equally likely intervals of its one input, or it has no input."""
-    g.keep([ndtri((np.arange(members) + 0.5) / members)[:, None][:, : g.dimension]], 0)
-    weight, replicate = np.full(members, 1 / members), np.zeros(members, dtype=int)
+def take_census(g: Model, odds: Sequence[float], method: str, reason: str) -> Estimate:
+    """g is constant on intervals of its one input that have these odds, or it has no input."""
+    weight, replicate = np.array(odds), np.zeros(len(odds), dtype=int)
+    g.keep([ndtri(np.cumsum(weight) - weight / 2)[:, None][:, : g.dimension]], 0)
     return Estimate(
         method=method,
         reason=reason,

@@ -68,7 +68,9 @@ def is_dear(g: Adjustable, ladder: Ladder, sampling: Sampling) -> bool:
     return any(sampling.samples * ladder.work(level) > Allowance.of(sampling).free_work for level in levels)
 
 
-def estimate_multilevel(g: Adjustable, sampling: Sampling, questions: Sequence[Question], members: int = 0) -> Estimate:
+def estimate_multilevel(
+    g: Adjustable, sampling: Sampling, questions: Sequence[Question], members: Sequence[float] = ()
+) -> Estimate:
     """As `estimate`, unless the budget is open and the solves are dear."""
     if sampling.is_open and g.dimension and not members and is_dear(g, ladder := Ladder(g, sampling.seed), sampling):
         return ShortenedRun(g, ladder, sampling, questions).estimate()

@@ -76,9 +76,14 @@ class Candidates:
         """If a level lies just above an atom, such as a dry bed: the probability by which the atom's edge could move
         between two realisations, where no twin would show it."""
         values, beside = self.column(output), self.beside(output, level)
-        has_atom = beside.shape[1] == 2 and values[beside[1, 0]] == values[beside[-1, 0]]
-        is_at_edge = has_atom and self.weight @ ((values > values[beside[1, 0]]) & (values <= level)) < _AT_AN_EDGE
-        return float(self.weight[beside[0, 1]]) / 2 * bool(is_at_edge and beside[1, 0] != beside[-1, 0])
+        if (
+            beside.shape[1] < 2
+            or beside[1, 0] == beside[-1, 0]
+            or (atom := values[beside[1, 0]]) != values[beside[-1, 0]]
+        ):
+            return 0.0
+        is_at_edge = self.weight @ ((values > atom) & (values <= level)) < _AT_AN_EDGE
+        return float(self.weight[beside[0, 1]]) / 2 * bool(is_at_edge)
 
     def at_a_jump(self, output: int, level: float) -> tuple[np.ndarray, np.ndarray]:
         """Those that lie ever further from where the output jumps across a level, and the probability that each stands

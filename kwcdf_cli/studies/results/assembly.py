@@ -23,6 +23,7 @@ from kwcdf_cli.studies.results.beyond_tables import mark_beyond_tables
 from kwcdf_cli.studies.results.closed_form import beside_closed_form
 from kwcdf_cli.studies.results.curves import curves_of, mark_heavy_tails, summarise
 from kwcdf_cli.studies.results.first_passage import first_passages
+from kwcdf_cli.studies.results.limits import add_limits
 from kwcdf_cli.studies.results.marks import points
 from kwcdf_cli.studies.results.posterior_tails import check_posterior_tails
 from kwcdf_cli.studies.running import resumption
@@ -42,6 +43,7 @@ def assemble(g: Evaluator, found: Estimate, judged: bool = True) -> Result:
     beyond = mark_beyond_tables(g, found, quantities, rows) + mark_beyond_lists(g, found, quantities, rows)
     report = _report(g, found, rows)
     report["warnings"] += beyond
+    report["warnings"] += add_limits(g, found, quantities, rows)
     keys, scheme, scalars = g.kept_details()
     if found.corrected:
         g.correct(found.corrected)
@@ -60,7 +62,7 @@ def assemble(g: Evaluator, found: Estimate, judged: bool = True) -> Result:
         )
     )
     if added.assumed_error is not None:
-        for point, error in zip(points(quantities, rows), added.assumed_error.tolist(), strict=True):
+        for point, error in zip(points(quantities, rows), added.assumed_error.tolist(), strict=False):
             point.widen(error)
     report |= added.report
     report["warnings"] += added.warnings
@@ -129,12 +131,10 @@ def _summaries(g: Evaluator, found: Estimate) -> tuple[dict[str, Quantity], list
     experiment, ensemble = g.response.experiment, g.ensemble.array()
     observation, questions, quantities, rows = experiment.observation, experiment.questions, {}, []
     for name, columns in observation.columns.items():
-        question = questions[columns[-1]]
-        curves = curves_of(found, columns, question)
+        asked = questions[columns.start : columns.stop]
+        curves = curves_of(found, columns, asked)
         own_values = ensemble[:, columns.start : columns.stop]
-        quantity, own = summarise(name, observation.points(name), own_values, curves, question)
-        for row, output in zip(own, columns, strict=True):
-            row["thresholds"] = row["thresholds"] if questions[output].thresholds else []
+        quantity, own = summarise(name, observation.points(name), own_values, curves, asked)
         if found.method != census.METHOD:
             mark_heavy_tails(quantity, own, map(g.kept, columns), found.weight)
         quantities[name] = beside_closed_form(g, name, quantity, own)
@@ -176,10 +176,20 @@ def _report(g: Evaluator, found: Estimate, rows: list[dict[str, Any]]) -> dict[s
     if set(experiment.observation.quantities) & set(experiment.observation.over_span):
         first, last = experiment.observation.times[[0, -1]].tolist()
         report["span"] = [max(first, experiment.now or first), last]
-    if members := [len(p.values) for p in experiment.parameters.values() if isinstance(p, Members)]:
+    if members := [
+        len(p.values) for p in experiment.parameters.values() if isinstance(p, Members) and not p.is_pattern
+    ]:
         report["members"] = min(members)
     if experiment.return_periods:
         report["return_periods"] = list(experiment.return_periods)
+    if experiment.place_thresholds:
+        report["thresholds_by_place"] = list(experiment.place_thresholds)
+    if experiment.epistemic:
+        report["epistemic"] = list(experiment.epistemic)
+    if experiment.fits:
+        report["records"] = {
+            name: {"floods": own.floods, "chances": own.chances} for name, own in experiment.fits.items()
+        }
     if experiment.units:
         report["units"] = experiment.units
     return report

@@ -36,7 +36,7 @@ class _List(NamedTuple):
 
 def _lists(inputs: Inputs, normals: np.ndarray) -> Iterator[_List]:
     for name, p in inputs.parameters.items():
-        if isinstance(p, Members) and not p.paired_with:
+        if isinstance(p, Members) and not p.paired_with and p.weights is None:
             picked = p.picked(inputs.before_priors(normals)[:, inputs.columns[name]])
             yield _List(name, len(p.values), 2 * picked >= len(p.values), True)
         elif name in inputs.scalars and (own := inputs.scalars[name]).family == EMPIRICAL and own.law.is_record:

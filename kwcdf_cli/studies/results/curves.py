@@ -44,12 +44,17 @@ def _stored_levels(extent: Sequence[float], body: Sequence[float]) -> np.ndarray
     return lower + scale + scale * np.sinh(np.linspace(start - _MARGIN, end + _MARGIN, LEVELS))
 
 
-def _curves(law: Law, level: np.ndarray, question: Question, count: int) -> Curves:
+def _padded(questions: Sequence[Question]) -> np.ndarray:
+    """The thresholds by output. A short row repeats its first, or is zero."""
+    most = max(len(own.thresholds) for own in questions)
+    rows = [own.thresholds + (own.thresholds or (0.0,))[:1] * (most - len(own.thresholds)) for own in questions]
+    return np.array(rows, dtype=float)
+
+
+def _curves(law: Law, level: np.ndarray, thresholds: np.ndarray, question: Question, count: int) -> Curves:
     """Of one output, or of many along a first axis. The thresholds follow the stored levels."""
     # One pass for the curve and the thresholds, so that together they never decrease.
-    asked = np.concatenate(
-        [level, np.broadcast_to(question.thresholds, (*level.shape[:-1], len(question.thresholds)))], axis=-1
-    )
+    asked = np.concatenate([level, thresholds], axis=-1)
     order = np.argsort(asked, kind="stable")
     answer = law.answer(np.take_along_axis(asked, order, -1), _probabilities(question))
     columns = np.take_along_axis(np.array([*answer.sides, answer.bound]), np.argsort(order)[None], -1)
@@ -69,37 +74,41 @@ def _probabilities(question: Question) -> np.ndarray:
     return np.union1d(BAND_PROBABILITIES, question.quantiles)
 
 
-def _one_by_one(laws: Iterable[Law], question: Question, count: int) -> Curves:
-    each = [_curves(law, _stored_levels(law.extent.tolist(), law.body.tolist()), question, count) for law in laws]
+def _one_by_one(laws: Iterable[Law], thresholds: np.ndarray, question: Question, count: int) -> Curves:
+    each = [
+        _curves(law, _stored_levels(law.extent.tolist(), law.body.tolist()), own, question, count)
+        for law, own in zip(laws, thresholds, strict=True)
+    ]
     return {key: np.array([own[key] for own in each]) for key in each[0]}
 
 
-def curves_of(found: Estimate, outputs: range, question: Question) -> Curves:
+def curves_of(found: Estimate, outputs: range, questions: Sequence[Question]) -> Curves:
     """A long series is read in blocks, straight from the weighted ensemble.
 
     A point's own law may know more of its tails. So that is used where a far quantile is asked for, and at the
     points where a rare threshold is likeliest.
     """
     count, is_emulated = len(found.weight), found.method == EMULATED
+    thresholds, question = _padded(questions), questions[0]
     if not found.blocks or not (is_emulated or question.in_series):
-        return _one_by_one(map(found.law, outputs), question, count)
+        return _one_by_one(map(found.law, outputs), thresholds, question, count)
     curves: Curves = {}
     for some, law in found.blocks(outputs):
         level = np.array(list(map(_stored_levels, law.extent.tolist(), law.body.tolist())))
-        for key, own in _curves(law, level, question, count).items():
+        for key, own in _curves(law, level, thresholds[some - outputs.start], question, count).items():
             curves.setdefault(key, np.empty((len(outputs), *own.shape[1:]), own.dtype))[some - outputs.start] = own
     is_bound = ~np.isnan(curves["bound"][:, LEVELS:])
     rare = (is_bound * np.minimum(curves["cdf"], curves["exceedance"])[:, LEVELS:]).max(axis=1, initial=0)
     likeliest = np.argsort(-rare, kind="stable")[: min(np.count_nonzero(rare), _MOST_REFINED)]
     far = np.union1d(likeliest, np.flatnonzero(~curves["quantile_resolved"].all(axis=1)))
     if len(far) and not is_emulated:
-        for key, own in _one_by_one((found.law(outputs[i]) for i in far), question, count).items():
+        for key, own in _one_by_one((found.law(outputs[i]) for i in far), thresholds[far], question, count).items():
             curves[key][far] = own
     return curves
 
 
-def _rows(curves: Curves, question: Question) -> list[dict[str, Any]]:
-    at = np.searchsorted(_probabilities(question), question.quantiles)
+def _rows(curves: Curves, questions: Sequence[Question]) -> list[dict[str, Any]]:
+    at = np.searchsorted(_probabilities(questions[0]), questions[0].quantiles)
     moments = np.column_stack([curves[name] for name in _MOMENTS]).tolist()
     quantiles = np.stack([curves[key][:, at] for key in ("quantile", "quantile_stderr", "quantile_resolved")], -1)
     thresholds = np.stack([curves[key][:, LEVELS:] for key in _BY_LEVEL], -1)
@@ -113,21 +122,23 @@ def _rows(curves: Curves, question: Question) -> list[dict[str, Any]]:
             "thresholds": [
                 {"value": value, "cdf": cdf, "exceedance": exceedance, "stderr": stderr}
                 | ({} if math.isnan(bound) else {"bound": bound})
-                for value, (cdf, exceedance, stderr, bound) in zip(question.thresholds, by_threshold, strict=True)
+                for value, (cdf, exceedance, stderr, bound) in zip(question.thresholds, by_threshold, strict=False)
             ],
         }
-        for own, by_quantile, by_threshold in zip(moments, quantiles.tolist(), thresholds.tolist(), strict=True)
+        for question, own, by_quantile, by_threshold in zip(
+            questions, moments, quantiles.tolist(), thresholds.tolist(), strict=True
+        )
     ]
 
 
 def summarise(
-    name: str, points: dict[str, np.ndarray], ensemble: np.ndarray, curves: Curves, question: Question
+    name: str, points: dict[str, np.ndarray], ensemble: np.ndarray, curves: Curves, questions: Sequence[Question]
 ) -> tuple[Quantity, list[dict[str, Any]]]:
     stored = {key: own[:, :LEVELS].T if key in _BY_LEVEL else own.T for key, own in curves.items()}
-    places = zip(*(at.tolist() for at in points.values()), strict=True)
-    return Quantity(ensemble, **stored, probability=_probabilities(question), points=points), [
+    places = zip(*(at.tolist() for at in points.values()), strict=True) if points else [()]
+    return Quantity(ensemble, **stored, probability=_probabilities(questions[0]), points=points), [
         {"quantity": name, **dict(zip(points, place, strict=True)), **row}
-        for place, row in zip(places, _rows(curves, question), strict=True)
+        for place, row in zip(places, _rows(curves, questions), strict=True)
     ]
 
 

@@ -24,6 +24,7 @@ from kwcdf_cli.store.rows import row_chunks
 _FREE = (
     "name",
     "units",
+    "sweep",
     "calibration",
     "sampling.samples",
     "sampling.effort",

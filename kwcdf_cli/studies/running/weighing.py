@@ -8,6 +8,7 @@ import numpy as np
 
 from kwcdf_cli.config.experiment import Experiment
 from kwcdf_cli.ensemble.response import Response
+from kwcdf_cli.errors import InputError
 from kwcdf_cli.estimators.posterior.update import updated
 from kwcdf_cli.inputs.parameters import Members
 from kwcdf_cli.inputs.weighing import Weighing
@@ -36,6 +37,8 @@ def weighed(experiment: Experiment, announce: Callable[[str], None]) -> Experime
         experiment, observation=at_gauges(experiment.model_error.readings, np.array([max(experiment.now, 0)]))
     )
     inputs, members = gauged.inputs, _sets_with_a_past(experiment, experiment.now)
+    for name in (name for name in members if getattr(experiment.parameters[name], "weights", None) is not None):
+        raise InputError(f"parameters.{name}.weights: the readings before 'now' weigh these members. Remove it.")
     others = tuple(name for name in inputs.columns if not isinstance(experiment.parameters[name], Members))
     cases, dimension = math.prod(members.values()), sum(len(inputs.columns[name]) for name in others)
     if cases + dimension == 1:

@@ -1,0 +1,206 @@
+"""How an output's chances and quantiles spread over what is not known.
+
+Some inputs vary from year to year, and others are fixed but unknown, or epistemic. g is solved along lines through the
+first kind, far into both tails, and interpolated between the solves. That makes a dense weighted sample.
+
+- An unknown that enters only through the law of an input changes the weights of that sample, and needs no solves.
+- The other unknowns are normals of g. The same lines are solved for each of some values of those.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+from scipy.special import ndtr, ndtri
+
+from kwcdf_cli.estimators.constants import LEADING_INPUTS, MOST_VALUES
+from kwcdf_cli.estimators.draws.designs import sobol
+from kwcdf_cli.estimators.interface import Estimate, Model, Question, focus_of, some_of
+from kwcdf_cli.estimators.solver_error.choosing import Candidates
+
+LIMITS = np.array([0.05, 0.5, 0.95])
+_KNOTS, _LONE_KNOTS = 20, 160  # Solves on each of many lines, and on a single one.
+_FEWEST_LINES, _MOST_LINES, _MOST_IN_A_GROUP, _SHARED_LINES, _MOST_GROUPS = 32, 1024, 256, 8, 512
+_BEYOND, _FARTHEST = 2.0, 7.5  # In normals: how far the lines go past the rarest chance, and at most.
+_POINTS, _DRAWS, _LEVELS = 2**18, 2048, 240
+_FEW_OUTPUTS = 16  # More get an eighth of the points and the draws.
+_SCORES, _CELL = np.linspace(-8, 8, 97), 0.02  # Where a law is asked for its scores, and the step of its weights.
+_WIDER, _FEW_WIDENED = 1.4, 6  # Groups lie further out than they are drawn, since the outermost rule the mean chance.
+_REMOTE = 30.0  # A normal score that stands for a chance of zero.
+_FITTED_ROWS, _FEWEST_CELLS = 4096, 32
+
+
+class Ignorance(NamedTuple):
+    columns: np.ndarray
+    """The normals of g that are epistemic."""
+    laws: Mapping[int, Callable[[np.ndarray, int], np.ndarray]]
+    """By normal whose own law is not known: for some of its values, their normal scores under so many likely laws."""
+    smooth: np.ndarray
+    """A mask of the normals along which g has no jumps of their own making."""
+
+
+class Spread(NamedTuple):
+    """One output's chances of passing some levels, as normal scores that rise with the level."""
+
+    levels: np.ndarray
+    scores: np.ndarray
+    """By draw of the unknowns, and level."""
+    weight: np.ndarray
+    expected: np.ndarray
+    """By level: the score of the mean chance, by which these lines can be checked against the run."""
+
+    def _limits(self, values: np.ndarray) -> np.ndarray:
+        """By column."""
+        order = np.argsort(values, axis=0)
+        ranks = ndtri(np.cumsum(self.weight[order], axis=0) - self.weight[order] / 2)
+        columns = zip(ranks.T, np.take_along_axis(values, order, 0).T, strict=True)
+        return np.transpose([np.interp(ndtri(LIMITS), rank, own) for rank, own in columns]).reshape(len(LIMITS), -1)
+
+    def chances(self, levels: np.ndarray) -> np.ndarray:
+        """By limit and level."""
+        used = np.unique(np.clip(np.searchsorted(self.levels, levels) + np.array([[-1], [0]]), 0, len(self.levels) - 1))
+        limits = self._limits(-self.scores[:, used])
+        return ndtr(np.array([np.interp(levels, self.levels[used], own) for own in limits])) if len(used) else limits
+
+    def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
+        """By limit and probability."""
+        found, rows = np.empty((len(self.scores), len(probabilities))), np.arange(len(self.scores))
+        for column, score in enumerate(ndtri(probabilities)):
+            after = np.clip(np.sum(self.scores < score, axis=1), 1, len(self.levels) - 1)
+            low, high = self.scores[rows, after - 1], self.scores[rows, after]
+            share = np.clip((score - low) / np.maximum(high - low, 1e-300), 0, 1)
+            found[:, column] = self.levels[after - 1] + share * (self.levels[after] - self.levels[after - 1])
+        return self._limits(found)
+
+
+def _direction(g: Model, found: Estimate, outputs: Sequence[int], movable: np.ndarray) -> np.ndarray:
+    """That in which the ranks of some outputs rise fastest."""
+    candidates, direction = Candidates(g, found.weight), np.zeros(g.dimension)
+    some = np.arange(0, len(candidates.rows), len(candidates.rows) // _FITTED_ROWS | 1)
+    weight, fitted = candidates.weight[some] / candidates.weight[some].sum(), min(LEADING_INPUTS, len(some) // 4)
+    rows = np.sqrt(weight)[:, None] * candidates.normals(some)[:, :fitted]
+    for output in outputs:
+        _, rank = np.unique(candidates.column(output)[some], return_inverse=True)
+        mass = np.bincount(rank, weight)
+        scores = ndtri(np.clip(np.cumsum(mass) - mass / 2, 1e-9, 1 - 1e-9))[rank]
+        own = np.linalg.lstsq(rows, np.sqrt(weight) * scores)[0] * movable[:fitted]
+        direction[:fitted] += own * (1 if own @ direction[:fitted] >= 0 else -1)
+    direction = direction if direction.any() else 1.0 * movable
+    return direction / (np.linalg.norm(direction) or 1)
+
+
+def _stratified(dimension: int, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Sobol points, moved to the middles of equally likely intervals of each normal."""
+    ranks = np.argsort(np.argsort(np.vstack(list(sobol(dimension, rng)(count))), axis=0), axis=0) if dimension else 0
+    return ndtri((np.zeros((count, dimension)) + ranks + 0.5) / count)
+
+
+class Lines:
+    """`rarest` is the smallest chance that was asked about. It makes about as many solves as the run has made."""
+
+    def __init__(
+        self, g: Model, found: Estimate, questions: Sequence[Question], ignorance: Ignorance, rarest: float, seed: int
+    ) -> None:
+        rng, is_varying = np.random.default_rng([seed, 30]), ~np.isin(np.arange(g.dimension), ignorance.columns)
+        direction = _direction(g, found, some_of(focus_of(questions)), is_varying & ignorance.smooth)
+        lines = int(np.clip(min(g.solves, MOST_VALUES // g.outputs) // _KNOTS, _FEWEST_LINES, _MOST_LINES))
+        lines, has_groups = 1 << lines.bit_length() - 1, bool(len(ignorance.columns))
+        each = 1 if is_varying.sum() <= direction.any() else min(lines, _MOST_IN_A_GROUP)
+        each = min(each, _SHARED_LINES, lines // _FEWEST_LINES) if has_groups else each
+        groups = min(lines // each, _MOST_GROUPS) if has_groups else 1
+        wider, unknown = (
+            _WIDER ** (len(ignorance.columns) <= _FEW_WIDENED),
+            _stratified(len(ignorance.columns), groups, rng),
+        )
+        feet: np.ndarray = np.zeros((groups, each, g.dimension))
+        feet[..., is_varying] = _stratified(int(is_varying.sum()), each, rng)
+        feet[..., ignorance.columns] = wider * unknown[:, None]
+        feet = feet.reshape(-1, g.dimension)
+        feet -= np.outer(feet @ direction, direction)
+        reach = min(_BEYOND - ndtri(rarest), _FARTHEST)
+        self._solve(g, found, feet, direction, reach, rng)
+
+        coarser = 1 if g.outputs <= _FEW_OUTPUTS else 8
+        self._share = min(_POINTS // coarser // len(feet), 4096)
+        t = (np.arange(self._share) + rng.random((len(feet), 1))) / self._share
+        self._t = (reach + 1) * (2 * t - 1)
+        self._mass = np.exp(-(self._t**2) / 2).ravel()
+        self._group, self._groups = np.repeat(np.arange(groups), each * self._share), groups
+        self._mass /= np.bincount(self._group, self._mass)[self._group]
+        draws = max(_DRAWS // coarser, groups) if ignorance.laws else groups
+        self._weight = np.repeat(np.exp((1 - wider**2) / 2 * np.sum(unknown**2, axis=1)), draws // groups)
+        self._weight /= self._weight.sum()
+        self._weigh_laws(ignorance, feet, direction, draws, rng)
+
+    def _solve(
+        self, g: Model, found: Estimate, feet: np.ndarray, direction: np.ndarray, reach: float, rng: np.random.Generator
+    ) -> None:
+        """Each line's knots have an offset of their own, so that a kink between two is not missed alike in all."""
+        knots = (_LONE_KNOTS if len(feet) == 1 else _KNOTS) if direction.any() else 2
+        self._knots = np.linspace(-reach, reach, knots)
+        self._offsets = (rng.random((len(feet), 1)) - 0.5) * 2 * reach / knots
+        normals = feet[:, None] + (self._knots + self._offsets)[..., None] * direction
+        values = g(normals.reshape(-1, g.dimension)).T
+        values = found.corrected(np.arange(g.outputs), values) if found.corrected else values
+        self._values = values.reshape(g.outputs, len(feet), knots)
+
+    def _weigh_laws(
+        self, ignorance: Ignorance, feet: np.ndarray, direction: np.ndarray, draws: int, rng: np.random.Generator
+    ) -> None:
+        """Points whose normals lie in the same cells have the same ratio of each law's density to their own."""
+        # Several laws get wider cells, which keeps their combinations few.
+        step = _CELL * max(len(ignorance.laws), 1) ** 2
+        edges = np.linspace(_SCORES[0], _SCORES[-1], max(int(np.ptp(_SCORES) / step), _FEWEST_CELLS))
+        self._cell, self._ratio = np.zeros(self._mass.size, dtype=int), np.ones((draws, 1), dtype=np.float32)
+        between = np.array([np.interp(edges, _SCORES, unit) for unit in np.eye(len(_SCORES))])
+        for column, scores in ignorance.laws.items():
+            own = np.nan_to_num(rng.permutation(scores(_SCORES, draws))).clip(-_REMOTE, _REMOTE) @ between
+            ratio = (_masses(own) / _masses(edges)).astype(np.float32)
+            cell = np.searchsorted(edges[1:-1], (feet[:, [column]] + self._t * direction[column]).ravel())
+            pairs, self._cell = np.unique(self._cell * len(edges) + cell, return_inverse=True)
+            self._ratio = self._ratio[:, pairs // len(edges)] * ratio[:, pairs % len(edges)]
+
+    def _interpolated(self, output: int) -> np.ndarray:
+        """At every point. A solve that failed, far out, takes the value of the next one inward."""
+        values, middle = self._values[output].copy(), len(self._knots) // 2
+        for knot in [*range(middle + 1, len(self._knots)), *range(middle - 1, -1, -1)]:
+            inward = values[:, knot - 1 if knot > middle else knot + 1]
+            values[:, knot] = np.where(np.isnan(values[:, knot]), inward, values[:, knot])
+        values = np.where(np.isnan(values), np.nanmedian(values), values)
+        cubics = scipy.interpolate.PchipInterpolator(self._knots, values, axis=1).c
+        t = np.clip(self._t - self._offsets, self._knots[0], self._knots[-1])
+        piece = np.clip(np.searchsorted(self._knots, t) - 1, 0, len(self._knots) - 2)
+        (a, b, c, d), t = cubics[:, piece, np.arange(len(t))[:, None]], t - self._knots[piece]
+        return (((a * t + b) * t + c) * t + d).ravel()
+
+    def spread(self, output: int, thresholds: Sequence[float]) -> Spread:
+        values, draws = self._interpolated(output), len(self._weight) // self._groups
+        even = np.quantile(values[:: len(values) // 8192 | 1], np.linspace(0, 1, _LEVELS), method="lower")
+        # A level just under each lets a quantile come to rest on an atom.
+        atoms = even[1:][np.diff(even) == 0]
+        levels = np.unique(np.r_[even, np.nextafter(np.r_[even[0], atoms], -np.inf), values.max(), thresholds])
+        rows = self._group * (len(levels) + 1) + np.searchsorted(levels, values)
+        shape = self._groups * (len(levels) + 1), self._ratio.shape[1]
+        table = scipy.sparse.csr_array((self._mass, (rows, self._cell)), shape)
+        plain = table.sum(axis=1).reshape(self._groups, -1)
+        mass = plain
+        if shape[1] > 1:
+            blocks = (table[own * plain.shape[1] : (own + 1) * plain.shape[1]] for own in range(self._groups))
+            ratios = np.split(self._ratio, self._groups)
+            mass = np.vstack([(block @ own.T).T for block, own in zip(blocks, ratios, strict=True)])
+        return Spread(levels, _scores(mass), self._weight, _scores(draws * self._weight[::draws] @ plain))
+
+
+def _masses(scores: np.ndarray) -> np.ndarray:
+    """Between successive normal scores along the last axis. The outer two intervals are open."""
+    scores = scores.copy()
+    scores[..., 0], scores[..., -1] = -np.inf, np.inf
+    return np.maximum(np.where(scores[..., :-1] > 0, -np.diff(ndtr(-scores)), np.diff(ndtr(scores))), 0)
+
+
+def _scores(mass: np.ndarray) -> np.ndarray:
+    """From the probability up to each level, and past the last."""
+    mass = mass / mass.sum(axis=-1, keepdims=True)
+    below, above = np.cumsum(mass, axis=-1)[..., :-1], np.cumsum(mass[..., ::-1], axis=-1)[..., -2::-1]
+    return np.clip(np.sign(above - below + 1e-300) * ndtri(np.minimum(below, above)), -_REMOTE, _REMOTE)
