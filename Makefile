@@ -25,6 +25,7 @@ verify: $(READY)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m verify.sweep
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m verify.chances
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m verify.synthetic
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m verify.flood_limits
 
 fuzz: $(READY)
 	KWCDF_FUZZ=4000 $(BIN)/pytest -q -n 2 tests/config/test_limits.py

@@ -56,6 +56,7 @@ def test_commands(kwcdf, page):
 def test_configs(kwcdf, configs):
     kwcdf("init", "river")
     kwcdf("init", "past_flood")
+    kwcdf("init", "peaks")
     for text in configs:
         Path("page.yaml").write_text(text)
         assert json.loads(kwcdf("run", "page.yaml", "--json", "--no-plot", "--set", "sampling.samples=32"))["results"]
@@ -97,7 +98,7 @@ def test_the_schema_offers_what_the_code_does():
     distribution, section = (DEFINITIONS[name]["properties"] for name in ("distribution", "section"))
     of_a_sample = {"values", "weights", "file", "column", "sheet", "decimal"}
     assert set(distribution["distribution"]["enum"]) == {*FAMILIES, EMPIRICAL}
-    assert set(distribution) - {"distribution", "correlation", "unit", "per"} - of_a_sample == {
+    assert set(distribution) - {"distribution", "correlation", "unit", "per", "fit", "epistemic"} - of_a_sample == {
         key for forms in FAMILIES.values() for form in forms for key in form.keys
     }
     assert set(section["shape"]["enum"]) == {*SHAPES, "table"}

@@ -7,7 +7,9 @@ first kind, far into both tails, and interpolated between the solves. That makes
 - The other unknowns are normals of g. The same lines are solved for each of some values of those.
 """
 
+import math
 from collections.abc import Callable, Mapping, Sequence
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -17,16 +19,18 @@ from scipy.special import ndtr, ndtri
 from kwcdf_cli.estimators.constants import LEADING_INPUTS, MOST_VALUES
 from kwcdf_cli.estimators.draws.designs import sobol
 from kwcdf_cli.estimators.interface import Estimate, Model, Question, focus_of, some_of
+from kwcdf_cli.estimators.lines.profiles import Profiles
 from kwcdf_cli.estimators.solver_error.choosing import Candidates
 
 LIMITS = np.array([0.05, 0.5, 0.95])
-_KNOTS, _LONE_KNOTS = 20, 160  # Solves on each of many lines, and on a single one.
+_KNOTS, _LONE_KNOTS = 27, 160  # Solves on each of many lines, and on a single one.
 _FEWEST_LINES, _MOST_LINES, _MOST_IN_A_GROUP, _SHARED_LINES, _MOST_GROUPS = 32, 1024, 256, 8, 512
 _BEYOND, _FARTHEST = 2.0, 7.5  # In normals: how far the lines go past the rarest chance, and at most.
 _POINTS, _DRAWS, _LEVELS = 2**18, 2048, 240
 _FEW_OUTPUTS = 16  # More get an eighth of the points and the draws.
 _SCORES, _CELL = np.linspace(-8, 8, 97), 0.02  # Where a law is asked for its scores, and the step of its weights.
 _WIDER, _FEW_WIDENED = 1.4, 6  # Groups lie further out than they are drawn, since the outermost rule the mean chance.
+_EMULATED, _GROUPS_PER_TERM, _UNEXPLAINED = 4096, 4, 0.2
 _REMOTE = 30.0  # A normal score that stands for a chance of zero.
 _FITTED_ROWS, _FEWEST_CELLS = 4096, 32
 
@@ -40,6 +44,27 @@ class Ignorance(NamedTuple):
     """A mask of the normals along which g has no jumps of their own making."""
 
 
+class _Emulator:
+    """A hundred groups place a 5% point poorly among several unknowns. A polynomial in those lends them more draws."""
+
+    def __init__(self, unknown: np.ndarray, weight: np.ndarray, groups: int, rng: np.random.Generator) -> None:
+        count = unknown.shape[1]
+        degree = max(own for own in range(4) if math.comb(count + own, own) <= groups // _GROUPS_PER_TERM)
+        terms = [list(own) for size in range(degree + 1) for own in combinations_with_replacement(range(count), size)]
+        self._fitted, self._dense = (
+            np.transpose([normals[:, own].prod(axis=1) for own in terms])
+            for normals in (unknown, _stratified(count, _EMULATED, rng))
+        )
+        self._weight, self._residual_rows = weight, rng.choice(len(weight), _EMULATED, p=weight)
+
+    def improved(self, limits: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Those of the columns that it explains well, with its residuals added back."""
+        root = np.sqrt(self._weight)[:, None]
+        residuals = values - self._fitted @ (factors := np.linalg.lstsq(root * self._fitted, root * values)[0])
+        is_good = self._weight @ residuals**2 < _UNEXPLAINED * (self._weight @ (values - self._weight @ values) ** 2)
+        return np.where(is_good, np.quantile(self._dense @ factors + residuals[self._residual_rows], LIMITS, 0), limits)
+
+
 class Spread(NamedTuple):
     """One output's chances of passing some levels, as normal scores that rise with the level."""
 
@@ -49,13 +74,15 @@ class Spread(NamedTuple):
     weight: np.ndarray
     expected: np.ndarray
     """By level: the score of the mean chance, by which these lines can be checked against the run."""
+    emulator: _Emulator | None
 
     def _limits(self, values: np.ndarray) -> np.ndarray:
         """By column."""
         order = np.argsort(values, axis=0)
         ranks = ndtri(np.cumsum(self.weight[order], axis=0) - self.weight[order] / 2)
         columns = zip(ranks.T, np.take_along_axis(values, order, 0).T, strict=True)
-        return np.transpose([np.interp(ndtri(LIMITS), rank, own) for rank, own in columns]).reshape(len(LIMITS), -1)
+        found = np.transpose([np.interp(ndtri(LIMITS), rank, own) for rank, own in columns]).reshape(len(LIMITS), -1)
+        return self.emulator.improved(found, values) if self.emulator else found
 
     def chances(self, levels: np.ndarray) -> np.ndarray:
         """By limit and level."""
@@ -97,15 +124,16 @@ def _stratified(dimension: int, count: int, rng: np.random.Generator) -> np.ndar
 
 
 class Lines:
-    """`rarest` is the smallest chance that was asked about. It makes about as many solves as the run has made."""
+    """`rarest` is the smallest chance that was asked about. It makes up to twice the run's own solves."""
 
     def __init__(
         self, g: Model, found: Estimate, questions: Sequence[Question], ignorance: Ignorance, rarest: float, seed: int
     ) -> None:
         rng, is_varying = np.random.default_rng([seed, 30]), ~np.isin(np.arange(g.dimension), ignorance.columns)
         direction = _direction(g, found, some_of(focus_of(questions)), is_varying & ignorance.smooth)
-        lines = int(np.clip(min(g.solves, MOST_VALUES // g.outputs) // _KNOTS, _FEWEST_LINES, _MOST_LINES))
-        lines, has_groups = 1 << lines.bit_length() - 1, bool(len(ignorance.columns))
+        has_groups = bool(len(ignorance.columns))
+        solves = min(g.solves * (1 + has_groups), MOST_VALUES // g.outputs)
+        lines = 2 ** int(np.log2(np.clip(solves / _KNOTS, _FEWEST_LINES, _MOST_LINES)))
         each = 1 if is_varying.sum() <= direction.any() else min(lines, _MOST_IN_A_GROUP)
         each = min(each, _SHARED_LINES, lines // _FEWEST_LINES) if has_groups else each
         groups = min(lines // each, _MOST_GROUPS) if has_groups else 1
@@ -119,31 +147,28 @@ class Lines:
         feet = feet.reshape(-1, g.dimension)
         feet -= np.outer(feet @ direction, direction)
         reach = min(_BEYOND - ndtri(rarest), _FARTHEST)
-        self._solve(g, found, feet, direction, reach, rng)
+        knots = (_LONE_KNOTS if len(feet) == 1 else _KNOTS) if direction.any() else 2
+
+        def solve(t: np.ndarray) -> np.ndarray:
+            values = g((feet[:, None] + t[..., None] * direction).reshape(-1, g.dimension)).T
+            return (found.corrected(np.arange(g.outputs), values) if found.corrected else values).reshape(-1, *t.shape)
+
+        profiles = Profiles(solve, (len(feet), knots), reach, questions, rng)
 
         coarser = 1 if g.outputs <= _FEW_OUTPUTS else 8
         self._share = min(_POINTS // coarser // len(feet), 4096)
         t = (np.arange(self._share) + rng.random((len(feet), 1))) / self._share
         self._t = (reach + 1) * (2 * t - 1)
+        self._read = profiles.reader(self._t)
         self._mass = np.exp(-(self._t**2) / 2).ravel()
         self._group, self._groups = np.repeat(np.arange(groups), each * self._share), groups
         self._mass /= np.bincount(self._group, self._mass)[self._group]
         draws = max(_DRAWS // coarser, groups) if ignorance.laws else groups
         self._weight = np.repeat(np.exp((1 - wider**2) / 2 * np.sum(unknown**2, axis=1)), draws // groups)
         self._weight /= self._weight.sum()
+        of_draws = np.repeat(wider * unknown, draws // groups, axis=0)
+        self._emulator = _Emulator(of_draws, self._weight, groups, rng) if unknown.shape[1] > 1 else None
         self._weigh_laws(ignorance, feet, direction, draws, rng)
-
-    def _solve(
-        self, g: Model, found: Estimate, feet: np.ndarray, direction: np.ndarray, reach: float, rng: np.random.Generator
-    ) -> None:
-        """Each line's knots have an offset of their own, so that a kink between two is not missed alike in all."""
-        knots = (_LONE_KNOTS if len(feet) == 1 else _KNOTS) if direction.any() else 2
-        self._knots = np.linspace(-reach, reach, knots)
-        self._offsets = (rng.random((len(feet), 1)) - 0.5) * 2 * reach / knots
-        normals = feet[:, None] + (self._knots + self._offsets)[..., None] * direction
-        values = g(normals.reshape(-1, g.dimension)).T
-        values = found.corrected(np.arange(g.outputs), values) if found.corrected else values
-        self._values = values.reshape(g.outputs, len(feet), knots)
 
     def _weigh_laws(
         self, ignorance: Ignorance, feet: np.ndarray, direction: np.ndarray, draws: int, rng: np.random.Generator
@@ -161,21 +186,8 @@ class Lines:
             pairs, self._cell = np.unique(self._cell * len(edges) + cell, return_inverse=True)
             self._ratio = self._ratio[:, pairs // len(edges)] * ratio[:, pairs % len(edges)]
 
-    def _interpolated(self, output: int) -> np.ndarray:
-        """At every point. A solve that failed, far out, takes the value of the next one inward."""
-        values, middle = self._values[output].copy(), len(self._knots) // 2
-        for knot in [*range(middle + 1, len(self._knots)), *range(middle - 1, -1, -1)]:
-            inward = values[:, knot - 1 if knot > middle else knot + 1]
-            values[:, knot] = np.where(np.isnan(values[:, knot]), inward, values[:, knot])
-        values = np.where(np.isnan(values), np.nanmedian(values), values)
-        cubics = scipy.interpolate.PchipInterpolator(self._knots, values, axis=1).c
-        t = np.clip(self._t - self._offsets, self._knots[0], self._knots[-1])
-        piece = np.clip(np.searchsorted(self._knots, t) - 1, 0, len(self._knots) - 2)
-        (a, b, c, d), t = cubics[:, piece, np.arange(len(t))[:, None]], t - self._knots[piece]
-        return (((a * t + b) * t + c) * t + d).ravel()
-
     def spread(self, output: int, thresholds: Sequence[float]) -> Spread:
-        values, draws = self._interpolated(output), len(self._weight) // self._groups
+        values, draws = self._read(output).ravel(), len(self._weight) // self._groups
         even = np.quantile(values[:: len(values) // 8192 | 1], np.linspace(0, 1, _LEVELS), method="lower")
         # A level just under each lets a quantile come to rest on an atom.
         atoms = even[1:][np.diff(even) == 0]
@@ -189,7 +201,9 @@ class Lines:
             blocks = (table[own * plain.shape[1] : (own + 1) * plain.shape[1]] for own in range(self._groups))
             ratios = np.split(self._ratio, self._groups)
             mass = np.vstack([(block @ own.T).T for block, own in zip(blocks, ratios, strict=True)])
-        return Spread(levels, _scores(mass), self._weight, _scores(draws * self._weight[::draws] @ plain))
+        return Spread(
+            levels, _scores(mass), self._weight, _scores(draws * self._weight[::draws] @ plain), self._emulator
+        )
 
 
 def _masses(scores: np.ndarray) -> np.ndarray:

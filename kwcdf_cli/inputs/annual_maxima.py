@@ -83,6 +83,8 @@ def low_outlier_threshold(floods: np.ndarray) -> float:
     logs = np.log(np.maximum(floods, 1e-8 * floods[-1]))
     normal = np.random.default_rng(0).standard_normal((_SIMULATED_VALUES // len(floods), len(floods)), np.float32)
     chances = np.mean(_gaps(np.sort(normal)) <= _gaps(logs - np.median(logs)), axis=0)
+    # Equal floods are judged alike, by the first of them.
+    chances = np.where(floods[: len(chances)] > 0, chances[np.searchsorted(floods, floods[: len(chances)])], chances)
     outward = np.flatnonzero(chances < _OUTWARD).max(initial=-1) + 1
     count = max(outward, int(np.cumprod(chances < _INWARD).sum()))
     return float(floods[count]) if count else -np.inf

@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator
 from scipy.special import ndtri
 
 from kwcdf_cli.plots.canvas import Palette, once, place, spread
@@ -78,7 +79,9 @@ def draw_frequency(axes: Axes, result: Result, name: str, palette: Palette) -> N
     axes.set_ylabel(shown.label(name))
     if shown_levels and (span := np.ptp(shown_levels)):
         low, high = min(shown_levels), max([*shown_levels, *(floods if record else [])])
-        if record and (least := max(low, floods[floods > 0].min(initial=high) / 2)) > 0 and high > _DECADES * least:
+        if record and (least := max(low, floods.min())) > 0 and high > _DECADES * least:
             axes.set(yscale="log", ylim=(least / 1.2, 1.2 * high))
+            axes.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:,.12g}")
+            axes.tick_params(axis="y", which="minor", labelleft=False)
         else:
             axes.set_ylim(low - 0.04 * span, high + 0.04 * span)

@@ -30,4 +30,4 @@ def run(
         experiment = g.response.experiment
         found = estimate_multilevel(g, experiment.sampling, experiment.questions, g.response.inputs.members)
         study.stop_the_clock()
-        return study.finish(assemble(g, found))
+        return study.finish(assemble(g, found, with_limits=True))

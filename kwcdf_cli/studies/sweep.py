@@ -96,7 +96,7 @@ def _aims(sweep: Sweep, done: list[tuple[Scenario, Result]], runner: _Runner) ->
 
         def at(value: float, others: Scenario = others) -> Result:
             stated = f"{value / sweep.unit.factor:.9g} {sweep.unit.name}" if sweep.unit else value
-            return runner.run(runner.load({key: stated} | others))
+            return runner.run(replace(runner.load({key: stated} | others), epistemic=()))  # It needs no limits.
 
         known = {value: _score(result) for value, (_, result) in zip(sweep.amounts, done[index::stride], strict=True)}
         rows.append({"scenario": others, "value": None, "stderr": None} | _meeting(sweep, known, at))

@@ -146,7 +146,8 @@ def _ranged(row: Row, shown: Shown) -> str:
             return moment(figure["value"], shown)
         error = shown.value(name, error_of(row, figure.get("stderr")))
         digits = _LEVEL_DIGITS if name.endswith("level") else _DIGITS - shown.is_random
-        return f"{supported(shown.value(name, figure['value']), error, digits)} {shown.unit(name)}".strip()
+        text = f"{supported(shown.value(name, figure['value']), error, digits)} {shown.unit(name)}".strip()
+        return f"an unresolved {text}" if "resolved" in figure else text
 
     low, high = quantiles[0], quantiles[-1]
     if not shown.is_random or not row["std"]:

@@ -39,13 +39,15 @@ def return_periods(report: dict[str, Any]) -> Iterator[Block]:
     ]
     if table:
         header = ["return period", "place", *(f"{years:,.12g} years" for years in periods)]
-        yield Table("Levels by return period", header, table, keys=2)
+        kept = [0, *[1] * any(cells[1] for cells in table), *range(2, len(header))]  # A parameter has no place.
+        header, *table = ([cells[i] for i in kept] for cells in (header, *table))
+        yield Table("Levels by return period", header, table, keys=len(kept) - len(periods))
     if any("lower" in q for row in rows for q in row["quantiles"]):
         unknown = ", ".join(dict.fromkeys(name.partition(".")[0] for name in report["epistemic"]))
         yield Note(
             f"In brackets are the 90% limits, from what is not known of {unknown}. A ± is only this run's own error."
         )
-    if any(cell.endswith("?") for cells in table for cell in cells[2:]):
+    if any(cell.endswith("?") for cells in table for cell in cells[-len(periods) :]):
         yield Note("A level marked ? is too rare for this run to find. The true one may be higher.")
     if len(rows) < len(report["results"]):
         yield Note("`kwcdf show --csv` exports every level by return period, as the quantile 1 - 1/T.")

@@ -76,7 +76,9 @@ def chance(mark: Row, shown: Shown) -> str:
     # Near certainty, the digits that matter are those of what is left.
     digits = _CHANCE_DIGITS + (int(-math.log10(mark["cdf"])) if mark["cdf"] else 0)
     if "lower" in mark:  # Beside the limits, the error of the integration would only mislead.
-        return _rough_chance(passes) + (f", or once in {rough(1 / passes, 2)} years" if 0 < passes < _ONE_IN else "")
+        return _rough_chance(passes, mark["lower"]) + (
+            f", or once in {rough(1 / passes, 2)} years" if 0 < passes < _ONE_IN else ""
+        )
     factor, sign = (100, "%") if passes >= _SMALLEST_PERCENT or not passes else (1, "")
     text = supported(factor * passes, factor * error, digits) + sign
     if error > min(passes, mark["cdf"]) * 10.0**-_CHANCE_DIGITS:
@@ -85,15 +87,17 @@ def chance(mark: Row, shown: Shown) -> str:
     return text + (odds.format(rough(1 / passes, 2)) if 0 < passes < _ONE_IN else "")
 
 
-def _rough_chance(chance: float) -> str:
+def _rough_chance(chance: float, least: float) -> str:
+    """In the style that suits the `least` of those beside it."""
     digits = 2 + (int(-math.log10(1 - chance)) if chance < 1 else 0)
-    return f"{rough(100 * chance, digits)}%" if chance >= _SMALLEST_PERCENT else rough(chance, 2)
+    return f"{rough(100 * chance, digits)}%" if least >= _SMALLEST_PERCENT else rough(chance, 2)
 
 
 def chance_limits(mark: Row) -> str:
     """As in `0.02% to 5.6%`."""
     low, high = (
-        f"under {_REMOTE:g}" if mark[end] < _REMOTE else _rough_chance(mark[end]) for end in ("lower", "upper")
+        f"under {_REMOTE:g}" if mark[end] < _REMOTE else _rough_chance(mark[end], mark["lower"])
+        for end in ("lower", "upper")
     )
     return f"{low} to {high}"
 

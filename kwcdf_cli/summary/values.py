@@ -19,7 +19,8 @@ def _figure(row: Row, value: float, stderr: float | None, is_doubtful: bool, sho
         is_seen = error > _SMALLEST_TIME_ERROR * min(value, 3600)
         return moment(value, shown) + (_DOUBTFUL if is_doubtful else f" ±{rough_duration(error, 1)}" * is_seen)
     if is_doubtful:
-        return rough(shown.value(name, value), 2) + _DOUBTFUL
+        # The first digits of a level say only where its datum is.
+        return rough(shown.value(name, value), 5 if name.endswith("level") else 2) + _DOUBTFUL
     return with_error(shown.value(name, value), shown.value(name, error))
 
 

@@ -20,6 +20,8 @@ class Observation:
     """The quantities that sum up the whole span of t, and so have one value per place."""
     parameters: tuple[str, ...] = ()
     """Scalar inputs that are observed too. They have no place or time, and their outputs follow the model's."""
+    opens: float = 0.0
+    """Peaks and volumes count from the first time, or from this if it is later."""
 
     @cached_property
     def of_model(self) -> "Observation":

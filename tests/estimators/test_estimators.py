@@ -174,11 +174,10 @@ def wavy_exceedance(level):
     return integrate.quad(lambda a: stats.norm.pdf(a) * ndtr((np.sin(2 * a) - level) / 0.4), -9, 9, limit=200)[0]
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_a_region_that_hides_behind_another_is_found(seed):
-    law = run(wavy, 2, samples=2000, seed=seed, thresholds=(2.343,))[0].law(0)
-    _, found, stderr = at(law, 2.343)
-    assert abs(found - wavy_exceedance(2.343)) < 3 * stderr < 0.6 * found
+def test_a_region_that_hides_behind_another_is_found():
+    laws = [run(wavy, 2, samples=2000, seed=seed, thresholds=(2.343,))[0].law(0) for seed in range(12)]
+    _, found, stderr = np.transpose([at(law, 2.343) for law in laws]) / wavy_exceedance(2.343)
+    assert (np.abs(found - 1) < 3 * stderr).all() and np.sqrt(np.mean((found - 1) ** 2)) < 0.25
 
 
 def test_the_mass_of_an_atom_has_no_bias():
@@ -186,7 +185,8 @@ def test_the_mass_of_an_atom_has_no_bias():
         return np.maximum(z[:, 0] + 0.5 * z[:, 1] - 1, 0) * np.exp(0.3 * z[:, 2])
 
     found, _, stderr = np.transpose([at(run(runoff, 3, "lines", 16384, seed)[0].law(0), 0) for seed in range(8)])
-    assert abs(found.mean() - ndtr(1.25**-0.5)) < 3 * stderr.mean() / 8**0.5 < 6e-4
+    errors = found - ndtr(1.25**-0.5)
+    assert (np.abs(errors) < 3 * stderr).all() and abs(errors.mean()) < 3e-4
 
 
 @pytest.mark.parametrize(

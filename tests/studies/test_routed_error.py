@@ -80,6 +80,17 @@ def test_flows_ten_metres_apart_agree_in_each_realisation(tmp_path, fit):
         assert below == pytest.approx(at_gauge, rel=0.01)
 
 
+def test_peaks_and_volumes_below_the_gauge_count_from_now(tmp_path, fit):
+    """The flood crests at 50 h, and has fallen to 30 m3/s by 80 h."""
+    observe = {"quantity": ["peak_q", "volume"], "reach": ["dam", "town"], "t": ["40 h", "100 h"]}
+    observe["measured"] = gauge(tmp_path, FLOODS[:81], HOURS[:81])
+    more = {"calibration": fit, "now": "80 h"}
+    pool = kwcdf_cli.run(study(tmp_path, observe, FLOODS, dam=DAM | {"release": 10}, **more))
+    assert pool.quantities["volume"].mean == pytest.approx(10 * 20 * 3600, rel=1e-3)
+    river = kwcdf_cli.run(study(tmp_path, observe | {"reach": "town"}, FLOODS, **more))
+    assert river.quantities["peak_q"].mean == pytest.approx(FLOODS[80], rel=0.1)
+
+
 def test_a_branch_with_no_gauge_has_an_error_of_its_own(tmp_path, fit):
     result = kwcdf_cli.run(study(tmp_path, {"reach": "brook", "t": "50 h"}, brook=True, calibration=fit))
     (row,) = result.report["results"]

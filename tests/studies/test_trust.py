@@ -96,6 +96,19 @@ def test_an_answer_beyond_a_weirs_table_is_not_resolved(level, rests_on_it):
     assert first_threshold(report).get("bound", 0) >= rests_on_it * norm.sf(62.5, 55, 12)
 
 
+def test_a_rare_outflow_beyond_both_of_a_reservoirs_tables_is_not_resolved():
+    parameters = {
+        "held": {"table": [[0, 0], [1, 5e4], [2, 1.5e5]], "along": "level"},
+        "rating": {"table": [[0, 0], [1, 30], [2, 100]], "along": "level"},
+        "flood": {"distribution": "lognormal", "mu": 3.5, "sigma": 0.3},
+        "rise": {"distribution": "uniform", "low": 2000, "high": 4000},
+    }
+    reservoir = {"storage": "held", "outflow": "rating", "inflow": "flood * t/rise * exp(1 - t/rise)"}
+    observe = {"quantity": "peak_q", "t": [0, "6 h"], "thresholds": [60, 110]}
+    report = report_of({"parameters": parameters, "reservoir": reservoir, "observe": observe, "sampling": {"seed": 1}})
+    assert ["limited_by" in mark for mark in report["results"][0]["thresholds"]] == [False, True]
+
+
 def test_no_draw_of_a_basins_prior_feeds_itself(tmp_path):
     basin, observe = {"area": "50 km2", "rain": 0, "evaporation": "2 mm/day"}, {"quantity": "q", "t": "9 day"}
     inputs = load(tmp_path, {"basin": basin, "observe": observe}).inputs

@@ -67,9 +67,11 @@ def _unknown(key: str, family: str, form: Form, floods: np.ndarray) -> _Unknown:
 
 def _floor(entry: Entry | None, floods: Floods, maxima: Maxima, factor: float) -> float:
     """The level under which a flood counts only as low. A year with no flow always lies under it."""
-    gauged = maxima.upper[maxima.is_gauged & np.isfinite(maxima.upper)]
+    is_tested = maxima.is_gauged & np.isfinite(maxima.upper)
+    gauged = maxima.upper[is_tested]
     if entry is None or entry.value == "auto":
-        level = low_outlier_threshold(gauged)
+        # A flood too small for its gauge is tested as a dry year, as in Bulletin 17C's example of a crest gauge.
+        level = low_outlier_threshold(np.where(np.isneginf(maxima.lower[is_tested]), 0, gauged))
     else:
         level = -math.inf if entry.value == "none" else read_level(entry, floods, factor)
     has_dry_years = len(gauged) and gauged.min() == 0 < gauged.max()

@@ -202,6 +202,7 @@ def with_history(entry: Entry | None, floods: Floods, factor: float) -> tuple[Ma
     year = np.full(count, np.nan) if floods.year is None else floods.year
     is_historical = np.zeros(count, dtype=bool) if floods.is_historical is None else floods.is_historical
     is_used, noticed_from = ~np.isnan(floods.lower) & ~is_historical, np.full(count, -np.inf)
+    lower = floods.lower.copy()
     added, spans = list[tuple[float, float, float, float]](), list[tuple[int, int]]()
     for period in periods:
         keys = period.mapping(keys_of("history"), required=["years", "threshold"])
@@ -215,11 +216,12 @@ def with_history(entry: Entry | None, floods: Floods, factor: float) -> tuple[Ma
         passed = keys["passed"].integer(0, unlisted) if "passed" in keys else 0
         is_noticed = within & (floods.upper >= level) & (is_historical | (unlisted > 0))
         is_used, noticed_from[is_noticed] = is_used | is_noticed, level
+        lower[within & ~is_noticed & np.isclose(floods.upper, level)] = -np.inf  # The least that its gauge could read.
         # A historical flood under the threshold says no more than any other year of its period.
         under = unlisted - passed + int(np.sum(within & ~is_used))
         added += [(-np.inf, level, under, level)] * bool(under) + [(level, np.inf, 1, level)] * passed
         is_historical = is_historical & ~within
-    rows = np.c_[floods.lower, floods.upper, np.ones(count), noticed_from][is_used]
+    rows = np.c_[lower, floods.upper, np.ones(count), noticed_from][is_used]
     is_blank, warnings = np.isnan(floods.lower), []
     if is_blank.any():
         which = f" ({_years(year[is_blank])})" * (floods.year is not None)
@@ -230,7 +232,7 @@ def with_history(entry: Entry | None, floods: Floods, factor: float) -> tuple[Ma
     if len(
         early := _early_giants(year[is_used & np.isinf(noticed_from)], floods.upper[is_used & np.isinf(noticed_from)])
     ):
-        warnings.append(f"The floods of {_years(early)} look historical, but count as gauged years. If so: {remedy}")
+        warnings.append(f"The floods of {_years(early)} look historical, but count as gauged years. {remedy}")
     return Maxima(*np.vstack([rows, *added]).T), warnings
 
 

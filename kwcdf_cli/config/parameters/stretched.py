@@ -11,7 +11,7 @@ from kwcdf_cli.inputs.parameters import Curve, Members, Parameter, Table
 from kwcdf_cli.inputs.stretch import Stretch
 
 _SPACING = 0.002  # Of the time, between the shared knots of a random stretch. So much is a corner blurred.
-_MOST_KNOTS = 8000
+_BELOW_THE_LEAST, _MOST_KNOTS = 0.25, 8000
 
 
 def stretched(
@@ -30,7 +30,7 @@ def stretched(
     if not np.ptp(factors):
         return replace(p, knots=factors[0] * p.knots, values=p.values / factors[0] if keeps_amounts else p.values)
     corners = p.knots[p.knots > 0]
-    first, last = corners.min(initial=horizon) * factors.min() / 2, max(horizon, 1.0)
+    first, last = corners.min(initial=horizon) * factors.min() * _BELOW_THE_LEAST, max(horizon, 1.0)
     if (count := int(np.log(max(last / first, 1)) / _SPACING) + 2) > _MOST_KNOTS:
         entry.refuse("the series' first step is too short for a random stretch", "Give it longer steps at its start.")
     knots = np.r_[0, np.geomspace(min(first, last / 2), last, count)]

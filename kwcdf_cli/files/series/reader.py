@@ -53,7 +53,7 @@ def _unit(dataset: Dataset, written: str, hints: Hints) -> Unit | None:
             f"the file is in {stated.name}, but the config says {hints.unit.name}", f"Remove 'unit'{totals}."
         )
     unit = hints.unit or stated
-    if hints.totals and unit and unit.measure not in _AMOUNTS:
+    if hints.totals and unit and unit.measure not in (*_AMOUNTS, "pure number"):
         cause = f"the values are in {unit.name}, which is not an amount"
         dataset.refuse(cause, "Remove 'totals', or give 'unit: mm' or so.")
     return unit

@@ -201,4 +201,4 @@ class Plan:
         """With only the quantities that no gauge gives there, since each may call for finer cells."""
         own = np.flatnonzero(chosen)
         left = [name for name, owners in self.owners.items() if any(owners[index] is None for index in own)]
-        return _observing([self.places[index] for index in own], left, self.observation)
+        return replace(_observing([self.places[index] for index in own], left, self.observation), opens=self.now or 0.0)

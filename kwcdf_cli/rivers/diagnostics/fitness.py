@@ -79,7 +79,7 @@ def over_the_flood(observation: Observation) -> Observation:
     first, last = observation.times[[0, -1]]
     peaks = ("peak_q", "peak_depth") if _OF_DEPTH & set(observation.quantities) else ("peak_q",)
     times = np.array([first if first < last else 0.0, last])
-    return Observation(peaks, observation.coordinates | {"t": times}, observation.over_span)
+    return Observation(peaks, observation.coordinates | {"t": times}, observation.over_span, opens=observation.opens)
 
 
 def kinematic_warning(

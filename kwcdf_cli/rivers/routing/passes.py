@@ -52,7 +52,8 @@ class Routing:
         table: Sequence[type[Part]] = PARTS,
     ) -> None:
         self.network, self.observation, self.table = network, observation, table
-        opens = float(observation.times[0]) if set(observation.quantities) & set(observation.over_span) else 0.0
+        has_span = set(observation.quantities) & set(observation.over_span)
+        opens = max(float(observation.times[0]), observation.opens) if has_span else 0.0
         probes = np.linspace(opens, max(float(observation.times[-1]), _SHORTEST_PERIOD), _PROBES)
         if network.is_one_kinematic_reach:
             probes = observation.times if observation.times[-1] else probes[-1:]

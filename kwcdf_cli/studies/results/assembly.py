@@ -32,7 +32,7 @@ from kwcdf_cli.symbols.coefficients import Values
 _TOLERANCES_UNNOTICED = 10  # Off a grid, a smaller error than so many is not reported by itself.
 
 
-def assemble(g: Evaluator, found: Estimate, judged: bool = True) -> Result:
+def assemble(g: Evaluator, found: Estimate, judged: bool = True, with_limits: bool = False) -> Result:
     """Unless `judged`, the gauges are scored with no warnings: a calibration judges its fit itself."""
     response = g.response
     if not (is_twinned := found.shortening and found.shortening.twins):
@@ -43,7 +43,7 @@ def assemble(g: Evaluator, found: Estimate, judged: bool = True) -> Result:
     beyond = mark_beyond_tables(g, found, quantities, rows) + mark_beyond_lists(g, found, quantities, rows)
     report = _report(g, found, rows)
     report["warnings"] += beyond
-    report["warnings"] += add_limits(g, found, quantities, rows)
+    report["warnings"] += add_limits(g, found, quantities, rows) if with_limits else []
     keys, scheme, scalars = g.kept_details()
     if found.corrected:
         g.correct(found.corrected)
