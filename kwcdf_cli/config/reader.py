@@ -149,7 +149,7 @@ class _Reader:
         parameters = self.with_series(
             stated, horizon, moment_of(self.keys["now"], self.clock, gauges) if self.has_now else None
         )
-        reading = self.form.read(spans, parameters, {name: self.dimension(name) for name in parameters})
+        reading = self.form.read(spans, parameters, {name: self.dimension(name) for name in parameters}, self.clock)
         parameters |= reading.priors
         random = [p for p in parameters.values() if isinstance(p, Random)]
         sampling = read_sampling(self.section("sampling"), random, observation.outputs)

@@ -1,4 +1,4 @@
-"""Units, by Pint. Inside kwcdf every number is SI."""
+"""Units, by Pint. Inside kwcdf every number is SI, and a temperature is in degrees C."""
 
 import re
 from dataclasses import dataclass
@@ -14,6 +14,7 @@ SI = {
     "volume": "m3",
     "flow per length": "m2/s",
     "pure number": "1",
+    "temperature": "degC",
 }
 MEASURE_OF = {
     (1, 0): "length",
@@ -25,8 +26,10 @@ MEASURE_OF = {
     (2, -1): "flow per length",
     (0, 0): "pure number",
 }
-POWERS_OF = {measure: powers for powers, measure in MEASURE_OF.items()}
+POWERS_OF = {measure: powers for powers, measure in MEASURE_OF.items()} | {"temperature": (0, 0)}
 """Of length and of time."""
+_DEGREES = re.compile(r"(?i:(?:deg(?:rees?)?[ _.]?|[°º] ?)([CFK])|(celsius|fahrenheit|kelvin))|([CFK])")
+_SCALES = {"c": (1.0, 0.0), "f": (5 / 9, -160 / 9), "k": (1.0, -273.15)}
 # Where the case of a letter matters, hydrologists mean millions: of litres, and of cubic metres.
 _MILLIONS = {
     r"\b(Ml|ML)\b": "megaliter",
@@ -85,6 +88,8 @@ class Unit:
     factor: float
     """Its size in SI."""
     measure: str
+    offset: float = 0.0
+    """The degrees C at the zero of a scale of temperature."""
 
 
 @cache
@@ -103,6 +108,9 @@ def find_unit(name: str) -> Unit | None:
     if text in _COMMON:
         # Pint takes half a second to start.
         return Unit(name, *_COMMON[text])
+    if degrees := _DEGREES.fullmatch(text):
+        factor, offset = _SCALES[next(filter(None, degrees.groups()))[0].lower()]
+        return Unit(name, factor, "temperature", offset)
     if text in ("%", "‰"):
         return Unit(name, 0.01 if text == "%" else 0.001, "pure number")
     if _AMBIGUOUS.fullmatch(text):

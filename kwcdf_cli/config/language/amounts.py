@@ -8,7 +8,7 @@ from kwcdf_cli.config.keys import keys_of
 from kwcdf_cli.config.language.document import Entry
 from kwcdf_cli.support.units import SI, Unit, find_unit
 
-_AMOUNT = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?+) ?((?:[%‰]|[^\W\d]).{0,40})")
+_AMOUNT = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?+) ?((?:[%‰°]|[^\W\d]).{0,40})")
 _SYSTEMS: dict[str, dict[str, str]] = {
     "si": {},
     "us": {"flow": "cfs", "length": "ft", "area": "ft2", "velocity": "ft/s", "volume": "acre-ft"},
@@ -24,12 +24,15 @@ def _require(entry: Entry, unit: Unit, measure: str | None) -> None:
         )
 
 
-def read_unit(entry: Entry, measure: str | None = None) -> Unit:
+def read_unit(entry: Entry, measure: str | None = None, may_shift: bool = False) -> Unit:
+    """A scale with another zero is allowed only if it `may_shift`: elsewhere a value might be a difference."""
     unit = find_unit(entry.value) if isinstance(entry.value, str) else None
     if entry.value in (1, "1"):
         unit = Unit("1", 1.0, "pure number")
     if not unit:
         entry.refuse(f"unknown unit {entry.plain()!r}", "Use one such as m, km, ft, mi, min, h, d, m3/s, cfs or mm/h.")
+    if unit.offset and not may_shift:
+        entry.refuse(f"{unit.name} serves only a lone temperature or a file", "Give this in degC.")
     _require(entry, unit, measure)
     return unit
 
@@ -40,12 +43,13 @@ def unit_of(entry: Entry) -> Unit | None:
     return find_unit(found[2]) if found else None
 
 
-def amount(entry: Entry, measure: str | None = None, positive: bool = False) -> float:
+def amount(entry: Entry, measure: str | None = None, positive: bool = False, may_shift: bool = False) -> float:
     """A number in SI. A bare one is taken as it stands."""
     found = _AMOUNT.fullmatch(entry.value.strip()) if isinstance(entry.value, str) else None
     if not found:
         return entry.number(positive)
-    value = float(found[1]) * read_unit(Entry(found[2], entry.origin, entry.key), measure).factor
+    unit = read_unit(Entry(found[2], entry.origin, entry.key), measure, may_shift)
+    value = float(found[1]) * unit.factor + unit.offset
     return Entry(value if math.isfinite(value) else entry.value, entry.origin, entry.key).number(positive)
 
 
@@ -72,6 +76,6 @@ def read_display(entry: Entry, measures: dict[str, str], length: float, horizon:
     shown = {}
     for name, kind in measures.items():
         si = SI[kind.replace("distance", "length")]
-        unit = chosen.get(kind, Unit(si, 1.0, kind))
+        unit = chosen.get(kind, Unit("" if si == "1" else si, 1.0, kind))
         shown[name] = {"si": si, "shown": unit.name, "factor": unit.factor}
     return shown

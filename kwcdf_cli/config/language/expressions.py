@@ -47,7 +47,7 @@ _NAME = re.compile(r"(?<![\w.])(?!(?:and|or)\b)([^\W\d]\w*)")
 # One word of a unit, with any whole power, as in km**2 or acre-ft.
 _WORD = r"(?:ac(?:re)?-f(?:t|eet|oot)\b|[%‰]|[^\W\d]\w*+)(?!\()(?:\*\*-?\d(?![\d.]))?"
 _AMOUNT = re.compile(r"(?<![\w.])((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?+) ?(?!(?:and|or)\b)" rf"({_WORD}(?:/{_WORD})*)")
-_SPELLED_OUT = str.maketrans({"\u2212": "-", "^": "**", "²": "**2", "³": "**3"})
+_SPELLED_OUT = str.maketrans({"\u2212": "-", "^": "**", "°": "deg", "²": "**2", "³": "**3"})
 _LARGEST_DENOMINATOR = 1000  # Of an exponent that is written as a decimal.
 
 
@@ -93,6 +93,8 @@ class _Translator:
                 )
             if not unit or name in self.names:
                 break
+            if unit.offset:
+                self.entry.refuse(f"'{found[0]}' could be a temperature or a difference", "Give it in degC.")
             size = int(exponent or 1) * (-1 if taken else 1)
             factor, term = factor * unit.factor**size, term.times(Term(powers=POWERS_OF[unit.measure]).raised(size))
         else:
@@ -214,7 +216,7 @@ def typed_expression(entry: Entry, names: Mapping[str, Typed], judge: Judge | No
     if not isinstance(entry.value, str | int | float):
         entry.refuse("expected an expression", "Write one such as 2*sin(pi*x).")
     if (unit := unit_of(entry)) and not set(re.findall(r"\w+", unit.name)) & set(names):
-        return Typed(_number(amount(entry)), dimensions.of_measure(unit.measure))
+        return Typed(_number(amount(entry, may_shift=True)), dimensions.of_measure(unit.measure))
     text = " ".join(str(entry.value).translate(_SPELLED_OUT).split())
     if len(text) > MAX_LENGTH:
         entry.refuse(f"longer than {MAX_LENGTH} characters", "Put long series in a table parameter.")

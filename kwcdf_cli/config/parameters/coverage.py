@@ -238,7 +238,8 @@ def covered(
     for own, curve in zip(groups, curves, strict=True):
         for some in np.array_split(own.columns, len(own.columns) * len(knots) // _VALUES_AT_ONCE + 1):
             factors = [unit.factor if (unit := own.panel.units[column]) else 1.0 for column in some]
-            found = curve.values(own.panel.written[:, some] * np.array(factors)).T
+            offsets = [unit.offset if (unit := own.panel.units[column]) else 0.0 for column in some]
+            found = curve.values(own.panel.written[:, some] * np.array(factors) + offsets).T
             rows = np.searchsorted(kept, [own.panel.places[column] for column in some])
             values[rows] = _on_knots(curve.knots - own.origin, found, curve.is_level, knots)
     words = _in_words(groups[0].record, groups[0].curve.gaps, len(gaps[0]))

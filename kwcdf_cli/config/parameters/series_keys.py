@@ -39,7 +39,7 @@ def _time_unit(entry: Entry) -> Unit:
 
 def _value_unit(entry: Entry) -> Unit:
     """A unit; or a multiple of one, such as 0.1 mm."""
-    return (isinstance(entry.value, str) and multiple_of_unit(entry.value)) or read_unit(entry)
+    return (isinstance(entry.value, str) and multiple_of_unit(entry.value)) or read_unit(entry, may_shift=True)
 
 
 def _issue(entry: Entry) -> datetime | str:

@@ -5,11 +5,13 @@ from kwcdf_cli.config.elements.reach import REQUIRED, SOURCES, read_reach
 from kwcdf_cli.config.elements.terms import Vocabulary
 from kwcdf_cli.config.keys import keys_of
 from kwcdf_cli.config.language.amounts import amount, read_display
+from kwcdf_cli.config.language.clock import Clock
 from kwcdf_cli.config.language.dimensions import Dimension
 from kwcdf_cli.config.language.document import Entry
 from kwcdf_cli.config.parameters.stated import Spans
 from kwcdf_cli.config.problems.interface import Reading
 from kwcdf_cli.inputs.parameters import Parameter
+from kwcdf_cli.rivers.elements.basin import STATES
 from kwcdf_cli.rivers.elements.channel import MEASURES, OVER_SPAN
 from kwcdf_cli.rivers.elevations import LEVELS
 from kwcdf_cli.rivers.network import Network
@@ -49,11 +51,16 @@ class RiverReader:
     def _has_elevation(self, reach: str | None) -> bool:
         return "elevation" in self._section.mapping()
 
+    def _is_basin(self, reach: str | None) -> bool:
+        return False
+
     def check_quantity(self, entry: Entry, quantity: str, reach: str | None) -> None:
         is_pool, which = reach is not None and not self.reaches[reach], f"'{reach}'" if reach else "the channel"
         if quantity in (("k", "velocity") if is_pool else ("storage",)):
             kind = "a reservoir" if is_pool else "no reservoir"
             entry.refuse(f"{which} is {kind}, and has no {quantity}", "Observe another quantity, or another place.")
+        if quantity in STATES and not self._is_basin(reach):
+            entry.refuse(f"{which} is no basin, and has no {quantity}", "Observe another quantity, or another place.")
         if quantity in LEVELS and not is_pool and not self._has_elevation(reach):
             entry.refuse(
                 f"{which} has no 'elevation', so its {quantity} is not known",
@@ -63,7 +70,9 @@ class RiverReader:
     def _display(self, spans: Spans) -> dict[str, dict]:
         return read_display(self._units, {"x": "distance", "t": "time"} | MEASURES, spans["x"][1], spans["t"][1])
 
-    def read(self, spans: Spans, parameters: dict[str, Parameter], dimensions: dict[str, Dimension]) -> Reading:
+    def read(
+        self, spans: Spans, parameters: dict[str, Parameter], dimensions: dict[str, Dimension], clock: Clock
+    ) -> Reading:
         keys, warnings = self._section.mapping(), list[str]()
         if not keys.keys() & set(SOURCES):
             self._section.refuse("no water enters", "Add 'inflow: ...', 'lateral: ...' or both.")

@@ -7,6 +7,7 @@ import sympy as sp
 
 from kwcdf_cli.config.keys import keys_of
 from kwcdf_cli.config.language.amounts import amount
+from kwcdf_cli.config.language.clock import Clock
 from kwcdf_cli.config.language.dimensions import Dimension
 from kwcdf_cli.config.language.document import Entry
 from kwcdf_cli.config.language.expressions import expression
@@ -49,7 +50,9 @@ class EquationReader:
     def users(self, name: str) -> list[int]:
         return []
 
-    def read(self, spans: Spans, parameters: dict[str, Parameter], dimensions: dict[str, Dimension]) -> Reading:
+    def read(
+        self, spans: Spans, parameters: dict[str, Parameter], dimensions: dict[str, Dimension], clock: Clock
+    ) -> Reading:
         coefficients, names = symbolise(spans, parameters)
         build = _system if self._is_system else _scalar
         problem = build(self._keys, tuple(self.spans.values()), coefficients, names)

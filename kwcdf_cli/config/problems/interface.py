@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 import sympy as sp
 
+from kwcdf_cli.config.language.clock import Clock
 from kwcdf_cli.config.language.dimensions import Dimension
 from kwcdf_cli.config.language.document import Entry
 from kwcdf_cli.config.parameters.stated import Spans
@@ -51,5 +52,7 @@ class FormReader(Protocol):
     def check_quantity(self, entry: Entry, quantity: str, reach: str | None) -> None:
         """Refuses a quantity that a place does not have."""
 
-    def read(self, spans: Spans, parameters: dict[str, Parameter], dimensions: dict[str, Dimension]) -> Reading:
+    def read(
+        self, spans: Spans, parameters: dict[str, Parameter], dimensions: dict[str, Dimension], clock: Clock
+    ) -> Reading:
         """`spans` now includes t. `dimensions` are those of the parameters."""

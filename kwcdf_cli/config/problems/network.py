@@ -8,11 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from kwcdf_cli.config.elements.basin import StatedBasin, check_basin, read_basin
+from kwcdf_cli.config.elements.basin import Period, StatedBasin, check_basin, read_basin
 from kwcdf_cli.config.elements.plausibility import check_joins, check_sense, check_soils
 from kwcdf_cli.config.elements.reach import REQUIRED, SOURCES, Stated, read_reach
 from kwcdf_cli.config.elements.reservoir import StatedPool, check_reservoirs, read_reservoir
 from kwcdf_cli.config.elements.terms import Vocabulary
+from kwcdf_cli.config.language.clock import Clock
 from kwcdf_cli.config.language.dimensions import UNKNOWN, Dimension, Judge, of_measure
 from kwcdf_cli.config.language.document import Entry
 from kwcdf_cli.config.language.expressions import FUNCTIONS, Typed, expression, typed_expression
@@ -140,8 +141,11 @@ class NetworkReader(RiverReader):
         used = [reaches for keys, reaches in groups if any(name in entry.words for entry in keys.values())]
         return sorted(np.concatenate([np.empty(0, dtype=int), *used]).tolist())
 
+    def _is_basin(self, reach: str | None) -> bool:
+        return self._index[str(reach)] in self._topology.basins
+
     def check_quantity(self, entry: Entry, quantity: str, reach: str | None) -> None:
-        if self._index[str(reach)] in self._topology.basins and quantity not in QUANTITIES:
+        if self._is_basin(reach) and quantity not in QUANTITIES:
             entry.refuse(f"'{reach}' is a basin, and has no {quantity}", f"A basin has {', '.join(QUANTITIES)}.")
         super().check_quantity(entry, quantity, reach)
 
@@ -193,15 +197,19 @@ class NetworkReader(RiverReader):
             pools[own] = read_reservoir(self._topology.names[own], pool.section, keys, words)
         return pools
 
-    def _basins(self, parameters: dict[str, Parameter], dimensions: dict[str, Dimension]) -> dict[int, StatedBasin]:
+    def _basins(
+        self, parameters: dict[str, Parameter], dimensions: dict[str, Dimension], period: Period
+    ) -> dict[int, StatedBasin]:
         basins = {}
         for own, written in self._topology.basins.items():
             keys = {key: entry for key, entry in written.keys.items() if entry.value is not None}
             words = Vocabulary({name: as_seen_by(p, own) for name, p in parameters.items()}, dimensions, self._warnings)
-            basins[own] = read_basin(self._topology.names[own], written.section, keys, words)
+            basins[own] = read_basin(self._topology.names[own], written.section, keys, words, period)
         return basins
 
-    def read(self, spans: Spans, parameters: dict[str, Parameter], dimensions: dict[str, Dimension]) -> Reading:
+    def read(
+        self, spans: Spans, parameters: dict[str, Parameter], dimensions: dict[str, Dimension], clock: Clock
+    ) -> Reading:
         topology = self._topology
         if not topology.structures and not any(keys.keys() & set(SOURCES) for keys, _ in self._groups):
             self._section.refuse("no water enters", "Give some reach an 'inflow', a 'lateral' or 'rain'.")
@@ -214,7 +222,7 @@ class NetworkReader(RiverReader):
             is_length = np.array_equal(column, self._lengths)
             dimensions = dimensions | {name: of_measure("length", stated=False) if is_length else UNKNOWN}
         kinds, pools = self._kinds(parameters, dimensions), self._pools(parameters, dimensions)
-        basins = self._basins(parameters, dimensions)
+        basins = self._basins(parameters, dimensions, Period(clock.start, spans["t"][1]))
         structures = {own: pool.reservoir for own, pool in pools.items()} | {own: b.basin for own, b in basins.items()}
         elements, kind = [self._under_water(*own) for own in kinds], np.empty(len(topology.names), dtype=int)
         for index, reaches in enumerate(reaches for _, reaches in kinds):
@@ -237,7 +245,7 @@ class NetworkReader(RiverReader):
         check_joins(network, topology.places)
         check_reservoirs(network, pools, spans["t"][1], parameters)
         for own, basin in basins.items():
-            check_basin(network, own, basin, spans["t"][1], parameters)
+            check_basin(network, own, basin, spans["t"][1], parameters | basin.priors)
         priors: dict[str, Parameter] = {name: p for basin in basins.values() for name, p in basin.priors.items()}
         network = with_fewer_kinds(network)
         check_soils(network, self._section, spans["t"][1], parameters | priors)

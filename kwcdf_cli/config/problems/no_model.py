@@ -1,5 +1,6 @@
 """A config that observes only its parameters, and so has no model."""
 
+from kwcdf_cli.config.language.clock import Clock
 from kwcdf_cli.config.language.dimensions import Dimension
 from kwcdf_cli.config.language.document import Entry
 from kwcdf_cli.config.parameters.stated import Spans
@@ -29,5 +30,7 @@ class NoModelReader:
     def check_quantity(self, entry: Entry, quantity: str, reach: str | None) -> None:
         """It has none."""
 
-    def read(self, spans: Spans, parameters: dict[str, Parameter], dimensions: dict[str, Dimension]) -> Reading:
+    def read(
+        self, spans: Spans, parameters: dict[str, Parameter], dimensions: dict[str, Dimension], clock: Clock
+    ) -> Reading:
         return Reading(problem=None, exact={}, units={}, warnings=[])

@@ -74,7 +74,7 @@ _PER = r"(?:[_/]|_per_)"
 UNIT_ENDING = _any_of(
     rf"(?:^|[_ ])(k?cfs|cms|cumecs?|mgd|mld|lps|(?:m|ft)\^?3(?:{_PER}| )?(?:s|sec|h|d|day)|l{_PER}(?:s|sec)|"
     rf"[MG]L(?:{_PER}d(?:ay)?)?|Mm3(?:{_PER}d(?:ay)?)?|"
-    rf"(?:mm|in){_PER}(?:hr?|hour|d|day)|mm|cm|m|ft|s|min|minutes|h|hr|hours|days|seconds)$"
+    rf"(?:mm|in){_PER}(?:hr?|hour|d|day)|deg[CFK]|mm|cm|m|ft|s|min|minutes|h|hr|hours|days|seconds)$"
 )
 # GIS tables run a unit of length into the name, as in LENGTHKM.
 LENGTH_ENDING = _any_of(r"(?:_|length|len|width)(km|mi|miles|ft|feet)$")

@@ -46,7 +46,11 @@ def _unit(dataset: Dataset, written: str, hints: Hints) -> Unit | None:
         dataset.refuse(f"the unit '{written}' is not understood", f"State it, as in {example}.")
     if hints.totals and stated and hints.unit and stated.measure != hints.unit.measure:
         stated = None  # Daily totals are often headed mm/day.
-    if stated and hints.unit and not np.isclose(stated.factor, hints.unit.factor, _SAME_UNIT, 0):
+    if (
+        stated
+        and hints.unit
+        and not np.allclose((stated.factor, stated.offset), (hints.unit.factor, hints.unit.offset), _SAME_UNIT, 0)
+    ):
         is_total = stated.measure in _AMOUNTS and hints.unit.measure not in _AMOUNTS
         totals = ", and add 'totals: starting' or 'totals: ending' for an amount in each interval" * is_total
         dataset.refuse(

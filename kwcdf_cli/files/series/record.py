@@ -64,7 +64,7 @@ class Record:
         if not self.unit:
             return None
         length, time = POWERS_OF[self.unit.measure]
-        return MEASURE_OF.get((length, time - 1 if self.totals else time))
+        return MEASURE_OF.get((length, time - 1)) if self.totals else self.unit.measure
 
     @property
     def is_rain(self) -> bool:
@@ -90,7 +90,7 @@ class Record:
     def suspects(self) -> np.ndarray:
         """By row: the number as it is written, if it looks like a code for a gap and stands far from all the others.
         Otherwise NaN."""
-        written = self.values / (self.unit.factor if self.unit else 1)
+        written = (self.values - self.unit.offset) / self.unit.factor if self.unit else self.values
         ends = np.unique(written[~np.isnan(written)])
         codes = [value for value in {*ends[:3], *ends[-3:]} if is_like_a_code(value) and not self.codes_are_known]
         rest = np.setdiff1d(ends, codes)
@@ -136,7 +136,7 @@ class Panel:
 
     def record(self, column: int) -> Record:
         unit = self.units[column]
-        values = self.written[:, column].astype(float) * (unit.factor if unit else 1)
+        values = self.written[:, column].astype(float) * (unit.factor if unit else 1) + (unit.offset if unit else 0)
         return replace(self.first, column=self.columns[column], unit=unit, values=values)
 
 

@@ -7,6 +7,7 @@ from numpy import ndarray
 
 from kwcdf_cli.numerics.compiler import typed_entry_point
 from kwcdf_cli.numerics.outcomes import SOLVED, TOO_INTRICATE
+from kwcdf_cli.rivers.basins import gr4, snow
 from kwcdf_cli.rivers.basins.gr4 import TOO_STIFF, TRICKLE, Forcing, Numbers, march
 from kwcdf_cli.rivers.hydrographs.adjusting import PATHS, Paths, adjust
 from kwcdf_cli.rivers.hydrographs.crests import push_with_crests
@@ -15,7 +16,8 @@ from kwcdf_cli.rivers.parts.reader import WINDOW, Window, largest_flow, read_pea
 from kwcdf_cli.rivers.parts.records import FOUND, Found, arrays
 
 _STEP = 0.1  # Nominal microseconds.
-_STEPPED, _DRAWN = range(2)
+_STEPPED, _DRAWN, _MELTED = range(3)
+_WETNESS, _LYING = range(2)
 
 
 class Given(NamedTuple):
@@ -24,12 +26,17 @@ class Given(NamedTuple):
     numbers: ndarray  # The fields of `Numbers`.
     rain: ndarray  # Rows, as in `Feeds`.
     evaporation: ndarray
-    bounds: ndarray  # With the next, as in `Feeds`: for the rain, and for the evaporation.
+    temperature: ndarray
+    bounds: ndarray  # With the next, as in `Feeds`: for each of those three.
     gain: ndarray
+    snow_numbers: ndarray  # The fields of `snow.Numbers`.
+    bands: ndarray  # Empty for a basin with no snow.
 
 
 class Space(NamedTuple):
     cascade: ndarray
+    pack: ndarray
+    states: ndarray  # By kind and observed time.
     lines: ndarray
     handed: ndarray  # With the next, the rows and bounds of the `Feeds` that are handed on.
     bounds: ndarray
@@ -43,10 +50,10 @@ class Settings(NamedTuple):
 
 
 _SIGNATURE = types.int64(
-    types.Tuple(arrays("f2 f2 f2 i3 f2")),
+    types.Tuple(arrays("f2 f2 f2 f2 i3 f2 f2 f1")),
     PATHS,
     WINDOW,
-    types.Tuple(arrays("f1 f3 f2 i3")),
+    types.Tuple(arrays("f1 f2 f2 f3 f2 i3")),
     types.Tuple([types.float64] + [types.int64] * 3),
     FOUND,
 )
@@ -64,7 +71,21 @@ def solve(data: tuple, changes: tuple, when: tuple, work: tuple, options: tuple,
         x = Numbers(row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7])
         rain, evaporation = given.rain[bounds[0, 0] : bounds[0, 1]], given.evaporation[bounds[1, 0] : bounds[1, 1]]
         forcing = Forcing(rain, given.gain[n, 0], evaporation, given.gain[n, 1])
-        done = march(x, forcing, window.times, settings.tolerance, space.cascade, space.lines[_STEPPED])
+        if len(given.bands):
+            row, air = given.snow_numbers[n], given.temperature[bounds[2, 0] : bounds[2, 1]]
+            of_snow = snow.Numbers(row[0], row[1], row[2], row[3], row[4], row[5], row[6])
+            weather, water = snow.Weather(rain, given.gain[n, 0], air, given.gain[n, 2]), space.lines[_MELTED]
+            melted = snow.melt_snow(
+                of_snow, weather, given.bands, space.pack, window.times, space.states[_LYING], water
+            )
+            if melted.rows == FULL:
+                return FULL
+            forcing = Forcing(water[: melted.rows], 1.0, evaporation, given.gain[n, 1])
+            totals.stored_before += x.area * of_snow.first_snow
+            totals.stored_after += x.area * melted.snow_after
+            totals.uncaught += x.area * melted.uncaught
+        filled = gr4.Space(space.cascade, space.lines[_STEPPED], space.states[_WETNESS])
+        done = march(x, forcing, window.times, settings.tolerance, filled)
         if done.rows == FULL:
             return FULL
         if done.rows == TOO_STIFF:
@@ -89,6 +110,9 @@ def solve(data: tuple, changes: tuple, when: tuple, work: tuple, options: tuple,
         extremes[settings.own].largest, extremes[settings.own].film_flow = largest_flow(line), trickle
         if settings.site >= 0:
             read_series(line, window, 0.0, found.series[n, settings.site])
+            for i in range(len(window.times)):
+                reading = found.series[n, settings.site, i]
+                reading.depth, reading.storage = space.states[_LYING, i], space.states[_WETNESS, i]
             read_peaks(line, window, found.peaks[n, settings.site])
         if not space.bounds.shape[1]:
             totals.left += line[-1, VOLUME]

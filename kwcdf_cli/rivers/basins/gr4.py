@@ -39,7 +39,7 @@ _CASCADE_SHAPE, _CASCADE_BEND = 0.002, 0.03
 _SETTLING = 0.1  # A settled routing store is taken to be disturbed by this share, which keeps its steps stable.
 _PAST_KINK, _SHORTEST_SHARE = 1.02, 1e-3  # A step ends just beyond a kink, and does not creep toward it.
 _SLIVER = 1e-6  # Of a step: no shorter one is left over.
-_ONE_MOMENT = 1e-13  # Of the period.
+ONE_MOMENT = 1e-13  # Of the period.
 _BISECTIONS = 60
 _MOST_STEPS = 6_000_000
 TOO_STIFF = -2  # In place of a count of rows, when it needs more steps than those.
@@ -66,6 +66,12 @@ class Forcing(NamedTuple):
     rain_gain: float
     evaporation: ndarray
     evaporation_gain: float
+
+
+class Space(NamedTuple):
+    cascade: ndarray
+    out: ndarray  # Filled with the hydrograph, a row for each step.
+    wetness: ndarray  # Filled for each observed time.
 
 
 class Marched(NamedTuple):
@@ -238,21 +244,22 @@ def _stored(x: Numbers, s: float, r: float, cascade: ndarray) -> float:
 
 
 @inlined
-def _piece_after(line: ndarray, row: int, t: float) -> int:
+def piece_after(line: ndarray, row: int, t: float) -> int:
     while row < len(line) - 2 and line[row + 1, T] <= t:
         row += 1
     return row
 
 
 @inlined
-def _slope(line: ndarray, row: int) -> float:
+def slope_of(line: ndarray, row: int) -> float:
     return (line[row + 1, Q] - line[row, Q]) / (line[row + 1, T] - line[row, T])
 
 
 @kernel
-def march(x: Numbers, forcing: Forcing, times: ndarray, tolerance: float, cascade: ndarray, out: ndarray) -> Marched:
-    """Fills `out` with the hydrograph, a row for each step. A step ends at each of `times`, where the flow is then
-    of fourth order. The cascade starts steady under the percolation."""
+def march(x: Numbers, forcing: Forcing, times: ndarray, tolerance: float, space: Space) -> Marched:
+    """A step ends at each of `times`, where the flow is then of fourth order. The cascade starts steady under the
+    percolation."""
+    cascade, out, wetness = space
     rain, evaporation, s = forcing.rain, forcing.evaporation, x.wetness
     for i in range(STORES):
         cascade[OUTFLOWS + i] = _percolation(x, s)
@@ -262,13 +269,13 @@ def march(x: Numbers, forcing: Forcing, times: ndarray, tolerance: float, cascad
     t = passed = evaporated = exchanged = last_step = 0.0
     while t < times[-1] and rows != FULL:
         # A row of the weather and an observed time may differ by rounding alone.
-        soon = t + _ONE_MOMENT * times[-1]
-        wet_row, dry_row = _piece_after(rain, wet_row, soon), _piece_after(evaporation, dry_row, soon)
+        soon = t + ONE_MOMENT * times[-1]
+        wet_row, dry_row = piece_after(rain, wet_row, soon), piece_after(evaporation, dry_row, soon)
         while unread < len(times) - 1 and times[unread] <= soon:
-            unread += 1
+            wetness[unread], unread = s, unread + 1
         end = min(rain[wet_row + 1, T], evaporation[dry_row + 1, T], times[unread])
-        wet_slope = forcing.rain_gain * _slope(rain, wet_row)
-        dry_slope = forcing.evaporation_gain * _slope(evaporation, dry_row)
+        wet_slope = forcing.rain_gain * slope_of(rain, wet_row)
+        dry_slope = forcing.evaporation_gain * slope_of(evaporation, dry_row)
         wet = forcing.rain_gain * rain[wet_row, Q] + wet_slope * (t - rain[wet_row, T])
         dry = forcing.evaporation_gain * evaporation[dry_row, Q] + dry_slope * (t - evaporation[dry_row, T])
         net, net_slope, step = wet - dry, wet_slope - dry_slope, end - t
@@ -295,7 +302,9 @@ def march(x: Numbers, forcing: Forcing, times: ndarray, tolerance: float, cascad
 
         surplus = (max(net, 0.0) + 2 * max(net + later_net, 0.0) + max(later_net, 0.0)) / 6
         evaporated += step * (wet + wet_slope * step / 2 - surplus + drying)
-        end = times[-1] if end >= times[-1] * (1 - _ONE_MOMENT) else end
+        end = times[-1] if end >= times[-1] * (1 - ONE_MOMENT) else end
         t, last_step, passed, exchanged = end, step, passed + step * mean.flow, exchanged + step * mean.exchanged
         rows = push(out, rows, Vertex(t, x.area * now.flow, x.area * passed))
+    for i in range(unread, len(times)):
+        wetness[i] = s
     return Marched(rows, before, _stored(x, s, r, cascade), x.area * evaporated, x.area * exchanged)

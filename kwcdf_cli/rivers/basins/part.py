@@ -7,12 +7,13 @@ import sympy as sp
 
 from kwcdf_cli.numerics.compiled import Compiled
 from kwcdf_cli.numerics.settings import GRID_TOLERANCE
+from kwcdf_cli.rivers.basins import snow
 from kwcdf_cli.rivers.basins.gr4 import CASCADE_SPACE, Numbers
 from kwcdf_cli.rivers.elements.basin import USUAL_ROUTING_FILL, USUAL_WETNESS, Basin
 from kwcdf_cli.rivers.elements.element import sampled
 from kwcdf_cli.rivers.hydrographs.curve import VOLUME
 from kwcdf_cli.rivers.hydrographs.curve import T as TIME
-from kwcdf_cli.rivers.hydrographs.feeds import DRYING, RAINING, Feeds
+from kwcdf_cli.rivers.hydrographs.feeds import DRYING, RAINING, WARMING, Feeds
 from kwcdf_cli.rivers.network import Network
 from kwcdf_cli.rivers.parts.part import Effort, Part, Plan, Request, Sample
 from kwcdf_cli.rivers.parts.records import Found
@@ -24,8 +25,9 @@ _COPIES = 2  # Its hydrograph has about as many rows as its weather.
 
 class _Data(NamedTuple):
     numbers: np.ndarray
-    rain: Feeds
-    evaporation: Feeds
+    snow_numbers: np.ndarray
+    weather: list[Feeds]
+    """The precipitation, the potential evaporation and the temperature."""
     paths: tuple[np.ndarray, np.ndarray]
 
 
@@ -35,6 +37,11 @@ def _numbers(network: Network, own: int, values: Values, count: int) -> np.ndarr
     terms = [basin.area, basin.soil_store, basin.exchange, basin.routing_store, basin.lag]
     terms.append(sp.Float(USUAL_WETNESS) if basin.wetness is None else basin.wetness)
     terms += [sp.Float(USUAL_ROUTING_FILL), sp.nan if basin.first_flow is None else basin.first_flow]
+    return _sampled(network, own, terms, values, count)
+
+
+def _sampled(network: Network, own: int, terms: list[sp.Expr], values: Values, count: int) -> np.ndarray:
+    basin = network.kind_of(own, Basin)
     rows, numbers = network.rows(np.array([own]), terms, values, count), np.empty((count, len(terms)))
     for column, term in enumerate(terms):
         at_start = {T: np.zeros(1)}
@@ -67,6 +74,12 @@ def _is_physical(numbers: np.ndarray) -> np.ndarray:
     return is_finite & (sizes > 0).all(axis=0) & (x.wetness >= 0) & (x.wetness <= 1) & ~np.less(x.first_flow, 0)
 
 
+def _is_snow_physical(numbers: np.ndarray) -> np.ndarray:
+    x = snow.Numbers(*numbers.T)
+    is_positive = np.all([np.greater(own, 0) for own in (x.melt_factor, x.snow_inertia, x.snow_cover)], axis=0)
+    return np.isfinite(numbers).all(axis=1) & is_positive & (np.minimum(x.snow_catch, x.first_snow) >= 0)
+
+
 class Runoff(Part):
     method = "GR4 rainfall-runoff"
     kernel_name = "rivers.basins.entry"
@@ -83,37 +96,39 @@ class Runoff(Part):
     def __init__(self, request: Request, reaches: np.ndarray, compiled: Compiled) -> None:
         super().__init__(request, reaches, compiled)
         self._own, basin = int(reaches[0]), request.network.kind_of(reaches[0], Basin)
+        self._snow, temperature = basin.snow, basin.snow.temperature if basin.snow else sp.S.One
         self._weather = [
             FeedSampler(request.network, reaches, enters, term, request.horizon, request.tolerance)
-            for enters, term in [(RAINING, basin.rain), (DRYING, basin.evaporation)]
+            for enters, term in [(RAINING, basin.rain), (DRYING, basin.evaporation), (WARMING, temperature)]
         ]
         self._sites = np.flatnonzero(request.site_reach == self._own)
 
     def sample(self, values: Values, count: int) -> Sample:
         numbers = _numbers(self.request.network, self._own, values, count)
-        (rain, sound), (evaporation, also) = (sampler.sample(values, count) for sampler in self._weather)
-        return Sample(
-            Feeds.joined(count, []),
-            sound & also & _is_physical(numbers),
-            _Data(numbers, rain, evaporation, self.request.paths(values, count)),
-        )
+        of_snow = _sampled(self.request.network, self._own, self._snow.numbers if self._snow else [], values, count)
+        weather, sound = zip(*(sampler.sample(values, count) for sampler in self._weather), strict=True)
+        data = _Data(numbers, of_snow, list(weather), self.request.paths(values, count))
+        is_sound = np.all(sound, axis=0) & _is_physical(numbers) & (not self._snow or _is_snow_physical(of_snow))
+        return Sample(Feeds.joined(count, []), is_sound, data)
 
     def numbers_each(self, beds: _Data) -> int:
-        return _COPIES * (beds.rain.rows.size + beds.evaporation.rows.size)
+        return _COPIES * sum(own.rows.size for own in beds.weather[:2])
 
     def lay_out(self, plan: Plan, level: int) -> None:
         return None
 
     def route(self, beds: _Data, feeds: Feeds, layout: None, effort: Effort, found: Found) -> Feeds:
-        numbers, rain, evaporation, paths = beds
-        bounds, gain = np.hstack([rain.bounds, evaporation.bounds]), np.hstack([rain.gain, evaporation.gain])
-        given = (numbers, rain.rows, evaporation.rows, bounds, gain)
+        numbers, of_snow, weather, paths = beds
+        bounds, gain = np.hstack([own.bounds for own in weather]), np.hstack([own.gain for own in weather])
+        bands = np.array(self._snow.bands if self._snow else [], dtype=float)
+        given = (numbers, *(own.rows for own in weather), bounds, gain, of_snow, bands)
         data = tuple(np.require(array, requirements=["C", "W"]) for array in given)
         site = int(self._sites[0]) if len(self._sites) else -1
         settings = (effort.drawing_tolerance(), self._own, self.request.network.adjusted.path_of(self._own), site)
 
         def call(room: int, rows: np.ndarray, bounds: np.ndarray, results: tuple) -> int:
-            space = (np.empty(CASCADE_SPACE), np.empty((2, room, 3)), rows, bounds)
+            states = np.zeros((2, len(self.request.window.times)))
+            space = (np.empty(CASCADE_SPACE), np.empty((2, len(bands))), states, np.empty((3, room, 3)), rows, bounds)
             used = self.compiled().solve(data, paths, tuple(self.request.window), space, settings, results)
             found.copy_readings(self._sites)
             return used

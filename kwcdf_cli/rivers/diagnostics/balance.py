@@ -49,7 +49,7 @@ def water_balance(feeds: Feeds, rain: Feeds, found: Found) -> dict[str, float]:
         "stored_at_end": totals.stored_after,
     }
     if len(rain.reach):
-        entered |= {"rain": rain.volumes(AT_HEAD)[0], "exchange": totals.exchanged}
+        entered |= {"rain": rain.volumes(AT_HEAD)[0] + totals.uncaught, "exchange": totals.exchanged}
         left["evaporation"] = totals.evaporated
     if totals.adjusted:
         entered["model_error"] = totals.adjusted

@@ -90,8 +90,8 @@ def _basin_line(network: Network, own: int) -> str:
     soil = f"{USUAL_WETNESS:.0%} full" if basin.wetness is None else "as wet as stated"
     rest = f"its routing store {USUAL_ROUTING_FILL:.0%} full" if basin.first_flow is None else "the stated flow"
     return (
-        f"basin '{network.names[own]}': GR4, with no snow; starts with its soil {soil} and {rest}; "
-        f"flows {_taker(network, network.below[own])}"
+        f"basin '{network.names[own]}': GR4, with {'snow in five bands' if basin.snow else 'no snow'}; "
+        f"starts with its soil {soil} and {rest}; flows {_taker(network, network.below[own])}"
     )
 
 

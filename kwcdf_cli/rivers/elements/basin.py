@@ -8,7 +8,8 @@ import sympy as sp
 
 from kwcdf_cli.rivers.elements.element import Element
 
-QUANTITIES = ("q", "peak_q", "peak_time", "volume")
+QUANTITIES = ("q", "peak_q", "peak_time", "volume", "snow", "wetness")
+STATES = QUANTITIES[-2:]
 USUAL_WETNESS = 0.6  # About the long-term mean of the soil store in a temperate climate.
 USUAL_ROUTING_FILL = 0.5
 
@@ -30,6 +31,16 @@ def most_exchange(routing_store: Any) -> Any:
 
 
 @dataclass(frozen=True)
+class Snow:
+    temperature: sp.Expr
+    """Of the air, in degrees C."""
+    numbers: list[sp.Expr]
+    """The fields of `basins.snow.Numbers`."""
+    bands: tuple[float, ...]
+    """The temperature of each band of equal area above the mean, in units of the spread."""
+
+
+@dataclass(frozen=True)
 class Basin(Element):
     """The four numbers are x1 to x4 of `gr4`."""
 
@@ -45,3 +56,4 @@ class Basin(Element):
     """The share of the soil store that is full at t = 0, if it was stated."""
     first_flow: sp.Expr | None = None
     """The flow at t = 0, if it was stated."""
+    snow: Snow | None = None

@@ -22,6 +22,8 @@ MEASURES = {
     "peak_level": "length",
     "peak_time": "time",
     "volume": "volume",
+    "snow": "length",
+    "wetness": "pure number",
 }
 """The physical dimension of each quantity that can be observed."""
 KINSHIP = {

@@ -6,10 +6,11 @@ import numpy as np
 
 from kwcdf_cli.rivers.hydrographs.curve import VOLUME, Q, T
 
-AT_HEAD, ALONG, RAINING, DRYING, AT_OUTLET, RELEASED, IN_RULE = range(7)
-"""A feed is a flow into a reach's head, or a flow per length along it; the rain on a basin, or the potential
-evaporation of a basin or a soil; or, from AT_OUTLET on, a setting at a reach's end. Those are the depth at which its
-outlet is held, a reservoir's release, and IN_RULE + n for the nth series in the rule of its diversion."""
+AT_HEAD, ALONG, RAINING, DRYING, WARMING, AT_OUTLET, RELEASED, IN_RULE = range(8)
+"""A feed is a flow into a reach's head, or a flow per length along it; the rain on a basin, the potential evaporation
+of a basin or a soil, or the temperature of a basin's air; or, from AT_OUTLET on, a setting at a reach's end. Those are
+the depth at which its outlet is held, a reservoir's release, and IN_RULE + n for the nth series in the rule of its
+diversion."""
 
 
 def straight_rows(t: np.ndarray, values: np.ndarray) -> np.ndarray:

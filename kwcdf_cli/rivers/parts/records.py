@@ -13,9 +13,9 @@ def _record(*fields: str) -> np.dtype:
 SERIES = _record(
     "flow",  # m3/s
     "flow_rate",  # m3/s2
-    "depth",  # m; only where it does not follow from the flow.
+    "depth",  # m; only where it does not follow from the flow. In a basin, that of its snow's water.
     "depth_rate",  # m/s
-    "storage",  # m3; only in a reservoir.
+    "storage",  # m3, in a reservoir. In a basin, the share of its soil store that is full.
 )
 PEAKS = _record(
     "flow",  # m3/s
@@ -38,12 +38,13 @@ EXTREMES = _record(
     "slope",  # Of the bed there.
 )
 TOTALS = _record(
-    "left",  # m3 through the outlets. The next eight are volumes too.
+    "left",  # m3 through the outlets. The next nine are volumes too.
     "seeped",
     "soaked_in",
     "could_seep",  # Had every losing bed stayed wet.
     "evaporated",
     "exchanged",  # What basins gained from deep ground.
+    "uncaught",  # The snow that fell on basins beyond their stated precipitation.
     "adjusted",  # What adjustments added.
     "stored_before",
     "stored_after",

@@ -58,8 +58,8 @@ def read_quantities(
     outputs["volume"] = np.where(is_one_way, np.maximum(outputs["volume"], 0), outputs["volume"])
     if "velocity" in observation.quantities:
         outputs["velocity"] = np.divide(flow, area, np.zeros_like(flow), where=area > 0)[..., :-1]
-    if "storage" in observation.quantities:
-        outputs["storage"] = series.storage[..., request.asked]
+    for name, kind in [("storage", "storage"), ("wetness", "storage"), ("snow", "depth")]:
+        outputs |= {name: series[kind][..., request.asked]} if name in observation.quantities else {}
     outputs = {name: own[:, : len(observation.coordinates["x"])] for name, own in outputs.items()}
     outputs = with_levels(outputs, network, observation, values)
     return np.hstack([outputs[name].reshape(count, -1) for name in observation.quantities])

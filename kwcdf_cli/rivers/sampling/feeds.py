@@ -9,7 +9,7 @@ import sympy as sp
 from kwcdf_cli.rivers.elements.channel import Channel
 from kwcdf_cli.rivers.elements.element import Element, sampled
 from kwcdf_cli.rivers.hydrographs.curve import Q
-from kwcdf_cli.rivers.hydrographs.feeds import ALONG, AT_HEAD, AT_OUTLET, DRYING, IN_RULE, Feeds, straight_rows
+from kwcdf_cli.rivers.hydrographs.feeds import ALONG, AT_HEAD, AT_OUTLET, DRYING, IN_RULE, WARMING, Feeds, straight_rows
 from kwcdf_cli.rivers.network import Network, Rows
 from kwcdf_cli.rivers.sampling.beds import level_fit
 from kwcdf_cli.rivers.sampling.knots import Fit, Knots
@@ -82,7 +82,7 @@ class FeedSampler:
         first = np.broadcast_to(knots * np.arange(np.prod(shape)).reshape(shape), size)
         low, high = np.sort([gain * shapes.low, gain * shapes.high], axis=0)
         sound = np.isfinite(low + high) & (
-            (low >= -_ROUNDING * high) | (self._enters == ALONG or self._enters >= IN_RULE)
+            (low >= -_ROUNDING * high) | (self._enters in (ALONG, WARMING) or self._enters >= IN_RULE)
         )
         feeds = Feeds(
             rows=shapes.rows.reshape(-1, 3),
