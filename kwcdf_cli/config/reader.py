@@ -200,7 +200,7 @@ class _Reader:
             units=reading.units | self.display(formulas, units),
             measured=next(iter(gauges), None),
             further_gauges=tuple(gauges[1:]),
-            posterior=posterior,
+            posterior=posterior.led_by(epistemic) if posterior else None,
             now=read_now(self.keys["now"], self.clock, gauges, posterior, horizon) if self.has_now else None,
             series_read=self.series_read,
             files=tuple(files_read(self.root, self.path.parent)),

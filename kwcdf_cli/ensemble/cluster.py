@@ -54,32 +54,45 @@ def _deaf_to_interrupts() -> Iterator[None]:
         signal.signal(signal.SIGINT, earlier)
 
 
+def _distributed() -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("--scheduler needs the dask extra. In a clone of kwcdf: pip install '.[dask]'") from None
+    return distributed
+
+
+@contextmanager
+def scheduler_at(address: str, processes: int | None) -> Iterator[str]:
+    """The address itself; or for `local`, that of a cluster on the loopback address with `processes` workers."""
+    if address != "local":
+        yield address
+        return
+    with _deaf_to_interrupts():
+        cluster = _distributed().LocalCluster(
+            n_workers=processes or allowed_cores(),
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+            silence_logs=logging.CRITICAL,
+        )
+    with cluster:
+        yield cluster.scheduler_address
+
+
 class Cluster:
-    """`address` is a scheduler's, or `local` to start one on the loopback address with `processes` workers."""
+    """`address` and `processes` are as for `scheduler_at`."""
 
     def __init__(
         self, experiment: Experiment, address: str, processes: int | None, announce: Callable[[str], None]
     ) -> None:
-        try:
-            import dask
-            import distributed
-        except ImportError:
-            raise InputError("--scheduler needs the dask extra. In a clone of kwcdf: pip install '.[dask]'") from None
+        distributed = _distributed()
+        import dask
+
         self._stack, self._address, self.announce = ExitStack(), address, announce
         with ExitStack() as stack:
-            target: Any = address
-            if address == "local":
-                with _deaf_to_interrupts():
-                    target = stack.enter_context(
-                        distributed.LocalCluster(
-                            n_workers=processes or allowed_cores(),
-                            threads_per_worker=1,
-                            host="127.0.0.1",
-                            dashboard_address=None,
-                            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-                            silence_logs=logging.CRITICAL,
-                        )
-                    )
+            target = stack.enter_context(scheduler_at(address, processes))
             try:
                 self.client = stack.enter_context(
                     distributed.Client(target, timeout=_CONNECT_SECONDS, set_as_default=False)

@@ -8,8 +8,8 @@ first kind, far into both tails, and interpolated between the solves. That makes
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from itertools import combinations_with_replacement
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import combinations_with_replacement, compress
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +31,7 @@ _FEW_OUTPUTS = 16  # More get an eighth of the points and the draws.
 _SCORES, _CELL = np.linspace(-8, 8, 97), 0.02  # Where a law is asked for its scores, and the step of its weights.
 _WIDER, _FEW_WIDENED = 1.4, 6  # Groups lie further out than they are drawn, since the outermost rule the mean chance.
 _EMULATED, _GROUPS_PER_TERM, _UNEXPLAINED = 4096, 4, 0.2
+_PROBES, _MOST_KINDS = 8, 8
 _REMOTE = 30.0  # A normal score that stands for a chance of zero.
 _FITTED_ROWS, _FEWEST_CELLS = 4096, 32
 
@@ -123,16 +124,55 @@ def _stratified(dimension: int, count: int, rng: np.random.Generator) -> np.ndar
     return ndtri((np.zeros((count, dimension)) + ranks + 0.5) / count)
 
 
-class Lines:
-    """`rarest` is the smallest chance that was asked about. It makes up to twice the run's own solves."""
+class _Task(NamedTuple):
+    g: Model
+    found: Estimate
+    questions: Sequence[Question]
+    reach: float
+    """How far the lines go to either side."""
+    solves: int
 
-    def __init__(
-        self, g: Model, found: Estimate, questions: Sequence[Question], ignorance: Ignorance, rarest: float, seed: int
-    ) -> None:
-        rng, is_varying = np.random.default_rng([seed, 30]), ~np.isin(np.arange(g.dimension), ignorance.columns)
-        direction = _direction(g, found, some_of(focus_of(questions)), is_varying & ignorance.smooth)
+
+def _rests_on_laws(task: _Task, ignorance: Ignorance, rng: np.random.Generator) -> np.ndarray:
+    """By output and law: whether the output ever moves with that input."""
+    g, columns = task.g, list(ignorance.laws)
+    if len(columns) < 2:
+        return np.ones((g.outputs, len(columns)), dtype=bool)
+    normals = np.tile(rng.standard_normal((_PROBES, g.dimension)), (len(columns) + 1, 1, 1))
+    normals[1 + np.arange(len(columns)), :, columns] = task.reach - _BEYOND
+    values = g(normals.reshape(-1, g.dimension)).reshape(len(normals), _PROBES, -1)
+    return (values[1:] != values[0]).any(axis=1).T
+
+
+def spreads(
+    g: Model, found: Estimate, questions: Sequence[Question], ignorance: Ignorance, rarest: float, seed: int
+) -> Iterator[tuple[int, Spread]]:
+    """Each output and its spread. `rarest` is the smallest chance that was asked about.
+
+    Outputs that rest on the same laws share their lines, which take up to twice the run's own solves.
+    """
+    rng, task = (
+        np.random.default_rng([seed, 30]),
+        _Task(g, found, questions, min(_BEYOND - ndtri(rarest), _FARTHEST), g.solves),
+    )
+    kinds, kind = np.unique(_rests_on_laws(task, ignorance, rng), axis=0, return_inverse=True)
+    if len(kinds) > _MOST_KINDS:
+        kinds, kind = kinds.max(axis=0, keepdims=True), 0 * kind
+    for index, rests in enumerate(kinds):
+        outputs = np.flatnonzero(kind == index).tolist()
+        laws = dict(compress(ignorance.laws.items(), rests))
+        focus = some_of([outputs[own] for own in focus_of([questions[output] for output in outputs])])
+        lines = _Lines(task, focus, ignorance._replace(laws=laws), rng)
+        yield from ((output, lines.spread(output, questions[output].thresholds)) for output in outputs)
+
+
+class _Lines:
+    def __init__(self, task: _Task, focus: list[int], ignorance: Ignorance, rng: np.random.Generator) -> None:
+        g, found, questions, reach, _ = task
+        is_varying: np.ndarray = ~np.isin(np.arange(g.dimension), ignorance.columns)
+        direction = _direction(g, found, focus, is_varying & ignorance.smooth)
         has_groups = bool(len(ignorance.columns))
-        solves = min(g.solves * (1 + has_groups), MOST_VALUES // g.outputs)
+        solves = min(task.solves * (1 + has_groups), MOST_VALUES // g.outputs)
         lines = 2 ** int(np.log2(np.clip(solves / _KNOTS, _FEWEST_LINES, _MOST_LINES)))
         each = 1 if is_varying.sum() <= direction.any() else min(lines, _MOST_IN_A_GROUP)
         each = min(each, _SHARED_LINES, lines // _FEWEST_LINES) if has_groups else each
@@ -146,14 +186,13 @@ class Lines:
         feet[..., ignorance.columns] = wider * unknown[:, None]
         feet = feet.reshape(-1, g.dimension)
         feet -= np.outer(feet @ direction, direction)
-        reach = min(_BEYOND - ndtri(rarest), _FARTHEST)
         knots = (_LONE_KNOTS if len(feet) == 1 else _KNOTS) if direction.any() else 2
 
         def solve(t: np.ndarray) -> np.ndarray:
             values = g((feet[:, None] + t[..., None] * direction).reshape(-1, g.dimension)).T
             return (found.corrected(np.arange(g.outputs), values) if found.corrected else values).reshape(-1, *t.shape)
 
-        profiles = Profiles(solve, (len(feet), knots), reach, questions, rng)
+        profiles = Profiles(solve, (len(feet), knots), reach, {own: questions[own] for own in focus}, rng)
 
         coarser = 1 if g.outputs <= _FEW_OUTPUTS else 8
         self._share = min(_POINTS // coarser // len(feet), 4096)
@@ -210,7 +249,8 @@ def _masses(scores: np.ndarray) -> np.ndarray:
     """Between successive normal scores along the last axis. The outer two intervals are open."""
     scores = scores.copy()
     scores[..., 0], scores[..., -1] = -np.inf, np.inf
-    return np.maximum(np.where(scores[..., :-1] > 0, -np.diff(ndtr(-scores)), np.diff(ndtr(scores))), 0)
+    tails = np.diff(np.copysign(ndtr(-np.abs(scores)), -scores))  # Each from its own side, to keep its digits.
+    return np.maximum(tails + np.diff(1.0 * ~np.signbit(scores)), 0)
 
 
 def _scores(mass: np.ndarray) -> np.ndarray:

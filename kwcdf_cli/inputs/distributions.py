@@ -187,10 +187,8 @@ class Distribution:
         return (chance - tail(high if side > 0 else low)) / self.kept_mass if self._is_truncated else chance
 
     def log_density(self, value: Any) -> Any:
-        """At a value in SI, apart from a term that no key changes."""
-        own = value / self.factor
-        found = self.law.logpdf(self._of_law(own)) - (np.log(self.kept_mass) if self._is_truncated else 0)
-        return np.where((self.low <= own) & (own <= self.high), found, -np.inf)
+        """At a value in SI, apart from a term that no key changes. It takes no account of bounds."""
+        return self.law.logpdf(self._of_law(value / self.factor))
 
     @property
     def kept_mass(self) -> Any:

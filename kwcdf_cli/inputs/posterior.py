@@ -1,6 +1,7 @@
 """What a calibration has learnt: a Gaussian mixture over the normals of the priors, and the law of the model's own
 error."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -60,6 +61,8 @@ class Posterior:
     """The solves that the law was fitted to, against which its tails are checked. From result format 4 on."""
     readings: tuple[dict, ...] = ()
     """A fingerprint of each record that it has learnt from."""
+    is_ordered: bool = False
+    """Whether each coordinate must follow from its own normal and those before it alone."""
 
     def onto_draws(self, coordinate: int, points: np.ndarray) -> np.ndarray:
         """For a discrete prior: replaces each point by the calibration's own draw of the same rank.
@@ -81,19 +84,26 @@ class Posterior:
     @property
     def needs_choice(self) -> bool:
         """Whether it takes one more normal to pick a component, since it has too many coordinates for `_carried`."""
-        return len(self.law.weight) > 1 and self.law.mean.shape[1] > _MOST_CARRIED
+        return len(self.law.weight) > 1 and self.law.mean.shape[1] > _MOST_CARRIED and not self.is_ordered
 
     def place(self, choice: np.ndarray, normals: np.ndarray) -> np.ndarray:
         """Maps standard normals to points of the mixture."""
-        is_carried = len(self.law.weight) > 1 and not self.needs_choice
+        is_carried = self.is_ordered or (len(self.law.weight) > 1 and not self.needs_choice)
         return _carried(self.law, normals) if is_carried else self.law.place(choice, normals)
 
+    def led_by(self, names: Collection[str]) -> "Posterior":
+        """The same law, in which the normals of some parameters alone give their values."""
+        if not self.blocks.keys() & names:
+            return self
+        return replace(self.restricted(sorted(self.blocks, key=lambda name: name not in names)), is_ordered=True)
+
     def restricted(self, names: list[str]) -> "Posterior":
-        kept = np.flatnonzero(np.isin(self.owners, names))
+        """To some of its parameters, in that order."""
+        kept = np.concatenate([np.empty(0, dtype=int), *(np.flatnonzero(self.owners == name) for name in names)])
         return replace(
             self,
             law=self.law.marginal(kept) if names else Gaussians.single(np.zeros(0), np.eye(0)),
-            blocks={name: count for name, count in self.blocks.items() if name in names},
+            blocks={name: self.blocks[name] for name in names},
             priors={name: prior for name, prior in self.priors.items() if name in names},
             draws=self.draws and self.draws._replace(points=self.draws.points[:, kept]),
         )

@@ -53,7 +53,7 @@ def _parameters(experiment: Experiment) -> dict[str, str]:
         if name in experiment.fits:
             found[name] = f"{found[name]}; {experiment.fits[name].words}"
         elif name.partition(".")[0] in experiment.fits:
-            found[name] = f"learnt, {found[name].partition(' values, ')[2]}"
+            found[name] = f"learnt for values in SI, or in any stated 'unit'; {found[name].partition(' values, ')[2]}"
         found[name] += "; epistemic" * (name in experiment.epistemic)
     return found | experiment.derived
 

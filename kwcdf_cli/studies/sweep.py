@@ -4,6 +4,7 @@ import json
 import shutil
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import fields, replace
 from itertools import product
 from pathlib import Path
@@ -15,6 +16,7 @@ from scipy.special import ndtri
 from kwcdf_cli.config.experiment import Experiment
 from kwcdf_cli.config.reader import load
 from kwcdf_cli.config.study.sweep import Sweep
+from kwcdf_cli.ensemble.cluster import scheduler_at
 from kwcdf_cli.errors import InputError
 from kwcdf_cli.store.hdf5 import write_result
 from kwcdf_cli.store.result import Quantity, Result
@@ -47,7 +49,9 @@ class _Runner:
         if self.reports:
             experiment = experiment.with_seed(self.reports[0]["seed"])
         output = self._folder / f"{len(self.reports)}.h5" if self._folder else None
-        result = run(experiment, output, **self._options)
+        is_begun = bool(output and any(output.parent.glob(f"{output.name}*")))
+        options: dict[str, Any] = self._options | {"resume": self._options["resume"] and is_begun}
+        result = run(experiment, output, **options)
         self.reports.append(result.report)
         # Scenarios have ensembles of different sizes and weights, so only their curves are kept.
         quantities = {name: replace(own, ensemble=own.ensemble[:0].copy()) for name, own in result.quantities.items()}
@@ -168,20 +172,27 @@ def sweep(
     def overall(done: int, total: int) -> None:
         progress(len(runner.reports) * total + done, max(len(scenarios), len(runner.reports) + 1) * total)
 
-    options = {"threads": threads, "progress": overall, "announce": announce, "resume": resume, "scheduler": scheduler}
-    runner = _Runner(plan, folder, options)
-    experiments = list(map(runner.load, scenarios))  # A mistake in any is found before the first is solved.
-    if plan.aim and not all(any(question.thresholds for question in own.questions) for own in experiments):
-        raise InputError(f"{plan.path}: sweep.aim: there is no threshold for it. Add observe.thresholds.")
-    done = [(scenario, runner.run(own)) for scenario, own in zip(scenarios, experiments, strict=True)]
-    result = _joined(experiment, done)
-    report, unit = result.report, {"unit": plan.unit.name, "factor": plan.unit.factor} if plan.unit else {}
-    report["sweep"] = {"vary": plan.vary, "amounts": plan.amounts, "aim": plan.aim} | unit
-    if plan.aim:
-        report["aims"], warnings = _aims(plan, done, runner)
-        report["warnings"] += warnings
+    with scheduler_at(scheduler, threads) if scheduler else nullcontext() as address:
+        options = {
+            "threads": threads,
+            "progress": overall,
+            "announce": announce,
+            "resume": resume,
+            "scheduler": address,
+        }
+        runner = _Runner(plan, folder, options)
+        experiments = list(map(runner.load, scenarios))  # A mistake in any is found before the first is solved.
+        if plan.aim and not all(any(question.thresholds for question in own.questions) for own in experiments):
+            raise InputError(f"{plan.path}: sweep.aim: there is no threshold for it. Add observe.thresholds.")
+        done = [(scenario, runner.run(own)) for scenario, own in zip(scenarios, experiments, strict=True)]
+        result = _joined(experiment, done)
+        report, unit = result.report, {"unit": plan.unit.name, "factor": plan.unit.factor} if plan.unit else {}
+        report["sweep"] = {"vary": plan.vary, "amounts": plan.amounts, "aim": plan.aim} | unit
+        if plan.aim:
+            report["aims"], warnings = _aims(plan, done, runner)
+            report["warnings"] += warnings
     report["solves"] = sum(own["solves"] for own in runner.reports)
-    report |= {"reused": sum(own["reused"] for own in runner.reports)} if resume else {}
+    report |= {"reused": sum(own.get("reused", 0) for own in runner.reports)} if resume else {}
     report["seconds"] = {key: sum(own["seconds"][key] for own in runner.reports) for key in ("compile", "solve")}
     report["seconds"]["total"] = time.perf_counter() - started
     if folder and output:

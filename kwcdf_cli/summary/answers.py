@@ -128,7 +128,7 @@ def _many_chances(every: list[Passing], shown: Shown) -> Iterator[Block]:
 def _chances(rows: list[Row], shown: Shown) -> list[Block]:
     if len(every := passings(rows)) > _MOST_SENTENCES:
         return list(_many_chances(every, shown))
-    return [Answer(_passing_sentence(own, shown)) for own in every]
+    return [Answer(_passing_sentence(own, shown)) for own in _likeliest(every, "thresholds_by_place" in shown.report)]
 
 
 def centre(row: Row) -> Row:

@@ -111,7 +111,7 @@ def indices(report: Row) -> Iterator[Block]:
     for shares in every[:_MOST_RANKINGS]:
         figures, over = shares.overall(), ", over all its times" * (len(shares.t) > 1)
         order = np.argsort(-figures[:, 2])[:_MOST_RANKED]
-        subject = f"{shown.subject(shares.about)} at {shown.place(shares.about)}{over}"
+        subject = " at ".join(filter(None, [shown.subject(shares.about), shown.place(shares.about)])) + over
         subject = subject if "level" in shares.about else f"the usual spread of {subject}"
         yield Answer(f"For {subject}, '{shares.parameters[order[0]]}' matters most.")
         rows = [[shares.parameters[i], *(with_error(figures[i, j], figures[i, j + 1]) for j in (0, 2))] for i in order]

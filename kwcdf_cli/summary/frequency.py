@@ -42,7 +42,7 @@ def return_periods(report: dict[str, Any]) -> Iterator[Block]:
         kept = [0, *[1] * any(cells[1] for cells in table), *range(2, len(header))]  # A parameter has no place.
         header, *table = ([cells[i] for i in kept] for cells in (header, *table))
         yield Table("Levels by return period", header, table, keys=len(kept) - len(periods))
-    if any("lower" in q for row in rows for q in row["quantiles"]):
+    if any(cell.endswith(")") for cells in table for cell in cells[-len(periods) :]):
         unknown = ", ".join(dict.fromkeys(name.partition(".")[0] for name in report["epistemic"]))
         yield Note(
             f"In brackets are the 90% limits, from what is not known of {unknown}. A ± is only this run's own error."

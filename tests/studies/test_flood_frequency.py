@@ -68,6 +68,34 @@ def test_an_unknown_that_is_no_key_gives_limits_on_a_chance():
     assert [report["results"][0]["thresholds"][0][key] for key in LIMITS] == pytest.approx(truth, rel=0.08)
 
 
+def test_each_of_several_laws_has_its_own_limits_and_bounds_leave_the_fit_alone():
+    config = fitted({"values": FLOODS.tolist()}, observe={"quantity": ["peak", "b", "c"]}, low=1)
+    for name, floods in [("b", FLOODS[:10]), ("c", FLOODS[10:])]:
+        config["parameters"][name] = fitted({"values": floods.tolist()})["parameters"]["peak"]
+    report = report_of(config)
+    for row, floods in enumerate([FLOODS, FLOODS[:10], FLOODS[10:]]):
+        assert [hundred_years(report, row)[key] for key in LIMITS] == pytest.approx(exact_limits(floods)[1:], rel=0.025)
+
+
+def test_of_two_calibrated_parameters_only_the_epistemic_one_gives_limits(tmp_path):
+    (tmp_path / "gauge.csv").write_text("time (s),q (m3/s)\n0,50\n10,50\n20,50\n30,50\n")
+    normal = {"distribution": "normal", "mean": 0, "std": 1}
+    parameters = {"b": normal, "a": normal | {"epistemic": True}, "total": "a + b"}
+    measured = {"file": "gauge.csv", "quantity": "q", "error": 2}
+    config = {
+        "parameters": parameters,
+        "channel": REACH | {"inflow": "50 + a"},
+        "sampling": {"seed": 1, "samples": 2048},
+    }
+    observe = {"quantity": "q", "t": [0, 30], "measured": measured}
+    fit = kwcdf_cli.calibrate(loaded(tmp_path, config | {"observe": observe}), tmp_path / "fit.h5").report
+    spread = next(row["std"] for row in fit["parameters"] if row["name"] == "a")
+    config |= {"calibration": "fit.h5", "observe": {"quantity": "total", "return_periods": [100]}}
+    found = hundred_years(kwcdf_cli.run(loaded(tmp_path, config)).report)
+    truth = stats.norm.isf(0.01) + spread * stats.norm.ppf([0.05, 0.5, 0.95])
+    assert [found[key] for key in LIMITS] == pytest.approx(truth, abs=0.1)
+
+
 def test_history_bounds_and_low_floods_enter_the_likelihood(tmp_path):
     rows = ["year,peak (m3/s),least,most", "1900,,420,520", "1920,600,,"]
     rows += [f"{1980 + i},{flood},," for i, flood in enumerate([*FLOODS, 0, 12])]

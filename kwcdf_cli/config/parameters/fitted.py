@@ -114,8 +114,8 @@ def fit(entry: Entry, folder: Path, form: Form, held: dict[str, float], priors: 
 
     def law(points: np.ndarray) -> Distribution:
         own = held | {key: unknown.value(points[:, [i]]) for i, (key, unknown) in enumerate(unknowns.items())}
-        bounds = held.get("low", -math.inf), held.get("high", math.inf)
-        return Distribution(family, form.build(*(own[key] for key in form.keys)), *bounds, factor)
+        # Bounds are left out: with them, a flat prior may have no posterior.
+        return Distribution(family, form.build(*(own[key] for key in form.keys)), factor=factor)
 
     def log_density(points: np.ndarray) -> np.ndarray:
         return maxima.log_likelihood(law(points)) - points**2 @ [not own.is_flat for own in unknowns.values()] / 2
@@ -123,7 +123,7 @@ def fit(entry: Entry, folder: Path, form: Form, held: dict[str, float], priors: 
     points, weight = sample_posterior(log_density, *np.transpose([(u.guess, u.width) for u in unknowns.values()]))
     if effective(weight) < FEWEST_EFFECTIVE:
         stated.refuse(
-            f"no {family} distribution with these keys and bounds was found to fit the record",
+            f"no {family} distribution with these keys was found to fit the record",
             "Check their units, leave more keys out, or choose another law.",
         )
     points, weight = points[weight > _NEGLIGIBLE], weight[weight > _NEGLIGIBLE]

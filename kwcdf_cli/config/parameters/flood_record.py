@@ -2,7 +2,7 @@
 
 import calendar
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -182,6 +182,8 @@ def read_floods(entry: Entry, folder: Path, unit: Entry | None) -> Floods:
         floods = (_of_series if keys.keys() & _OF_A_SERIES else _of_table)(keys, folder, own)
     if unit and own and floods.unit and own.measure != floods.unit.measure:
         unit.refuse(f"the record holds a {floods.unit.measure}", "Give a unit of that kind.")
+    if floods.unit and floods.unit.factor == 1:
+        floods.unit = replace(floods.unit, name=SI[floods.unit.measure])
     if floods.year is not None:
         years, counts = np.unique(floods.year[~np.isnan(floods.lower)], return_counts=True)
         if (counts > 1).any():

@@ -100,8 +100,8 @@ def _is_of_one_period(p: Parameter) -> bool:
 
 
 def _basins_in(parameters: Iterable[str]) -> set[str]:
-    """Only the numbers that a basin leaves out have a dot in their names."""
-    return {name.rpartition(".")[0] for name in parameters if "." in name}
+    """The numbers that a basin leaves out have its name, a dot, and their own with its unit."""
+    return {basin for basin, _, key in (name.rpartition(".") for name in parameters) if basin and "_" in key}
 
 
 def _share_over_cap(p: Parameter, name: str, result: Result) -> float:

@@ -1,10 +1,10 @@
 """g along many parallel lines, from solves that crowd where it bends and where it passes a threshold."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from kwcdf_cli.estimators.interface import Question, focus_of, some_of
+from kwcdf_cli.estimators.interface import Question
 
 _FIRST_SHARE, _ROUNDS = 0.4, 4  # Of a line's knots, those that are even; and the rounds in which the rest are added.
 _SHARPEST = 3.0  # The logarithm of a ratio of slopes. Any greater bend counts as this.
@@ -20,16 +20,17 @@ class Profiles:
         solve: Callable[[np.ndarray], np.ndarray],
         shape: tuple[int, int],
         reach: float,
-        questions: Sequence[Question],
+        questions: Mapping[int, Question],
         rng: np.random.Generator,
     ) -> None:
-        """`shape` has the lines and the knots of each, which run from -`reach` to `reach`."""
+        """`shape` has the lines and the knots of each, which run from -`reach` to `reach`. They are placed for the
+        outputs of the `questions`."""
         first = max(round(_FIRST_SHARE * shape[1]), 2)
         # Each line has an offset of its own, so that a feature between two knots is not missed alike in all.
         self._knots = np.linspace(-reach, reach, first) + (rng.random((shape[0], 1)) - 0.5) * reach / first
         self._values = solve(self._knots)
         for _ in range(_ROUNDS if (added := (shape[1] - first) // _ROUNDS) else 0):
-            doubt = np.max([self._doubt(own, questions[own]) for own in some_of(focus_of(questions))], axis=0)
+            doubt = np.max([self._doubt(*own) for own in questions.items()], axis=0)
             middles = (self._knots[:, 1:] + self._knots[:, :-1]) / 2
             new = np.take_along_axis(middles, np.argsort(-doubt, kind="stable")[:, :added], 1)
             order = np.argsort(knots := np.hstack([self._knots, new]))

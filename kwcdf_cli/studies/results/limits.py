@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from kwcdf_cli.config.experiment import Experiment
 from kwcdf_cli.ensemble.evaluator import Evaluator
 from kwcdf_cli.estimators.interface import Estimate
-from kwcdf_cli.estimators.limits import Ignorance, Lines, Spread
+from kwcdf_cli.estimators.limits import Ignorance, Spread, spreads
 from kwcdf_cli.inputs.distributions import EMPIRICAL
 from kwcdf_cli.inputs.joint import Inputs
 from kwcdf_cli.inputs.parameters import Members, marginal_of
@@ -22,10 +22,8 @@ _DRAWN_TO = 3e-4  # The figure shows chances down to this, whatever was asked.
 
 
 def _ignorance(experiment: Experiment, inputs: Inputs) -> Ignorance:
-    """Parameters that are calibrated together are epistemic together."""
-    groups = {frozenset(name.split(" + ")): own for name, own in inputs.groups().items()}
-    unknown = [own for names, own in groups.items() if names & {*experiment.epistemic}]
     smooth, first = np.ones(inputs.dimension, dtype=bool), inputs.in_front
+    unknown = [first + own for name, own in inputs.columns.items() if name in experiment.epistemic]
     smooth[:first] = False
     for name, own in inputs.columns.items():
         p = marginal_of(inputs.parameters[name])
@@ -56,7 +54,7 @@ def _mark(point: Point, spread: Spread) -> int:
     ]
     for mark, own, agrees in zip([*quantiles, *thresholds], limits.T.tolist(), checks, strict=True):
         mark |= dict(zip(LIMIT_NAMES, own, strict=True)) if agrees else {}
-    if all(checks):
+    if all(agrees for mark, agrees in zip([*quantiles, *thresholds], checks, strict=True) if mark.get("p", 1) > 0.5):
         curves = spread.chances(point.quantity.level[:, point.column])
         for name, curve in zip(LIMIT_NAMES, curves, strict=True):
             getattr(point.quantity, name)[:, point.column] = curve
@@ -71,12 +69,12 @@ def add_limits(g: Evaluator, found: Estimate, quantities: dict[str, Quantity], r
     asked = [min(own["cdf"], own["exceedance"]) for row in rows for own in row["thresholds"] if "bound" not in own]
     rarest = min(_DRAWN_TO, *filter(None, asked), *(min(p, 1 - p) for p in experiment.quantiles))
     ignorance, seed = _ignorance(experiment, g.response.inputs), experiment.sampling.seed
-    lines, missed = Lines(g, found, experiment.questions, ignorance, rarest, seed), 0
     for name, own in quantities.items():
         curves: dict[str, Any] = {limit: np.full(own.level.shape, np.nan) for limit in LIMIT_NAMES}
         quantities[name] = replace(own, **curves)
-    for output, point in enumerate(points(quantities, rows)):
-        missed += _mark(point, lines.spread(output, [mark["value"] for mark in point.row["thresholds"]]))
+    every = list(points(quantities, rows))
+    found_spreads = spreads(g, found, experiment.questions, ignorance, rarest, seed)
+    missed = sum(_mark(every[output], spread) for output, spread in found_spreads)
     return [
         f"{missed:,} figure(s) have no 90% limits, since the solves that are made for those do not bear them out. "
         "More solves may, or observing fewer quantities at once."
