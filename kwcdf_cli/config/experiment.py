@@ -97,6 +97,8 @@ class Experiment:
     predictive: dict[str, Predictive] = field(default_factory=dict)
     """The laws that are drawn from in their place, once `integrated` has found them."""
     sweep: Sweep | None = None
+    areas: dict[str, float] = field(default_factory=dict)
+    """By basin, at its median."""
 
     @property
     def gauges(self) -> list[Measured]:

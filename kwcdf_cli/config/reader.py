@@ -166,7 +166,7 @@ class _Reader:
         if (entry := self.section("calibration")).value is not None:
             priors = priors_of(parameters, correlation, list(self.form.reaches))
             posterior, warnings = read_calibration(
-                entry, self.path.parent, parameters, priors, self.given, self.clock.start
+                entry, self.path.parent, parameters, priors, self.given, self.clock.start, reading.areas
             )
             self.warnings += warnings
         if any(gauge.random_datum for gauge in gauges):
@@ -186,6 +186,7 @@ class _Reader:
             config=resolved({"name": name} | self.root.plain(), sampling),
             parameters=parameters,
             problem=problem,
+            areas=reading.areas,
             exact=reading.exact,
             observation=observation,
             thresholds=next(iter(levels.values())) if shared else (),

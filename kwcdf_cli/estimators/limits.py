@@ -157,7 +157,7 @@ def spreads(
     )
     kinds, kind = np.unique(_rests_on_laws(task, ignorance, rng), axis=0, return_inverse=True)
     if len(kinds) > _MOST_KINDS:
-        kinds, kind = kinds.max(axis=0, keepdims=True), 0 * kind
+        kinds, kind = np.atleast_2d(kinds.max(axis=0)), 0 * kind
     for index, rests in enumerate(kinds):
         outputs = np.flatnonzero(kind == index).tolist()
         laws = dict(compress(ignorance.laws.items(), rests))

@@ -91,6 +91,11 @@ class ErrorLaw:
         """The whole deviation in steady flow, as a share of the value."""
         return float(np.median(np.linalg.norm(self.shares(value), axis=1)))
 
+    def times(self, factor: float) -> "ErrorLaw":
+        """The law of the same series, if its values were so many times larger."""
+        sizes: dict = {key: factor * getattr(self, key) for key in ("offset", "usual", "highest", "lowest", "dry")}
+        return replace(self, **sizes)
+
     def elsewhere(self, power: float) -> "ErrorLaw":
         """The law for a series with no gauge: a constant relative error, as at this gauge's higher flows.
 

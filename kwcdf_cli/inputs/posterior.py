@@ -2,7 +2,7 @@
 error."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -61,6 +61,8 @@ class Posterior:
     """The solves that the law was fitted to, against which its tails are checked. From result format 4 on."""
     readings: tuple[dict, ...] = ()
     """A fingerprint of each record that it has learnt from."""
+    areas: dict[str, float] = field(default_factory=dict)
+    """By basin, that for which it was learnt. From result format 5 on."""
     is_ordered: bool = False
     """Whether each coordinate must follow from its own normal and those before it alone."""
 

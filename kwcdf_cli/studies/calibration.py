@@ -167,6 +167,7 @@ def _posterior(experiment: Experiment, inputs: Inputs, fit: Fit, gauges: Sequenc
         blocks=blocks,
         priors={name: priors[name] for name in blocks},
         draws=_draws(inputs, fit, columns),
+        areas=experiment.areas,
         readings=(*(earlier.readings if earlier else ()), *(_mark(gauge, experiment) for gauge in gauges)),
     )
     laws = [

@@ -10,7 +10,7 @@ from scipy import integrate, special, stats
 from scipy.special import ndtr, ndtri
 
 from kwcdf_cli.errors import ComputationError
-from kwcdf_cli.estimators.draws.sobol import ScrambledSobol
+from kwcdf_cli.estimators.draws.sobol import ScrambledSobol, _directions
 from kwcdf_cli.estimators.interface import Question
 from kwcdf_cli.estimators.plan import METHODS, Sampling, estimate
 from verify.events import Function
@@ -172,6 +172,12 @@ def wavy(z):
 
 def wavy_exceedance(level):
     return integrate.quad(lambda a: stats.norm.pdf(a) * ndtr((np.sin(2 * a) - level) / 0.4), -9, 9, limit=200)[0]
+
+
+def test_the_direction_numbers_are_those_of_scipys_own_sequence():
+    """Its points at the indices 2**n - 1 are the direction numbers themselves."""
+    points = stats.qmc.Sobol(200, scramble=False).random(2**12)[2 ** np.arange(1, 13) - 1]
+    assert np.array_equal(_directions(200)[:, :12].T / 2**30, points)
 
 
 def test_a_region_that_hides_behind_another_is_found():

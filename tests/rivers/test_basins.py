@@ -160,8 +160,11 @@ def test_a_calibration_finds_a_basin_s_lag_and_is_matched_by_its_name(tmp_path, 
     with pytest.raises(kwcdf_cli.InputError, match="call it 'basin' here too"):
         report_of(later | {"parameters": storms(), "observe": HOURLY})
     later = config(HOURLY, lag=None, area="460 km2") | {"calibration": later["calibration"]}
-    with pytest.raises(kwcdf_cli.InputError, match="from the basin's area"):
-        report_of(later)
+    (tmp_path / "larger.yaml").write_text(yaml.safe_dump(later))
+    larger, gauged = (kwcdf_cli.load(tmp_path / "larger.yaml", own) for own in ([], ["basin.area=50 km2"]))
+    assert larger.inputs.medians()["basin.lag_h"] == pytest.approx(4 * 9.2**0.38, rel=0.04)
+    assert larger.posterior.misfits[0].usual == pytest.approx(9.2 * gauged.posterior.misfits[0].usual)
+    assert "9.2 times the area" in larger.warnings[0] and not gauged.warnings
 
 
 def test_a_long_series_has_the_distribution_that_a_short_one_has():

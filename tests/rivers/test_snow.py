@@ -1,5 +1,6 @@
 """A basin's snow, and evaporation from temperature."""
 
+import json
 from datetime import datetime
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 
 import kwcdf_cli
 from kwcdf_cli.rivers.basins.radiation import evaporation_per_degree
+from kwcdf_cli.studies.results.missed_melt import melt_warnings
 from verify.trial import report_of
 
 DAY = 86400
@@ -71,6 +73,16 @@ def test_a_warm_basin_is_one_with_no_snow_and_its_wetness_settles():
     )
     assert warm == pytest.approx(plain, rel=1e-4)
     assert 5 * (1 - warm[1] ** 2) == pytest.approx(200 * (4 / 9) ** 4 * warm[1] ** 5 / 4, rel=1e-3)
+
+
+@pytest.mark.parametrize(("months_late", "is_warned"), [(4, True), (0, False)])
+def test_misfits_that_look_like_a_melt_are_pointed_out(tmp_path, months_late, is_warned):
+    basin = NUMBERS | {"rain": "3 mm/day", "evaporation": 0}
+    config = {"start": "2001-01-01", "basin": basin, "observe": {"quantity": "q", "t": DAY}}
+    (tmp_path / "basin.yaml").write_text(json.dumps(config))
+    t = DAY * np.arange(730.0)
+    modelled, measured = (np.exp(np.cos(2 * np.pi * (t / DAY - 15 - 30 * late) / 365)) for late in (0, months_late))
+    assert bool(melt_warnings(kwcdf_cli.load(tmp_path / "basin.yaml"), t, 1.1 * measured, modelled)) == is_warned
 
 
 def test_the_radiation_is_that_of_fao_56():

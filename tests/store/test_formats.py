@@ -85,6 +85,27 @@ def test_format_4_opens_whole_and_its_error_law_still_predicts(kwcdf):
     )
 
 
+@pytest.mark.parametrize("kind", ["limits", "sweep"])
+def test_format_5_opens_whole(kwcdf, kind):
+    path = FORMAT_1.with_name(f"format_5_{kind}.h5")
+    result = kwcdf_cli.open_result(path)
+    with h5py.File(path) as file:
+        assert file.attrs["format_version"] == 5
+        for name in ("ensemble", "cdf", "bound", "quantile", "lower", "median", "upper"):
+            assert np.array_equal(getattr(result.quantities["peak"], name), file["peak"][name], equal_nan=True)
+    assert "90% limits" in kwcdf("show", path, "--csv", "old.csv") and kwcdf_cli.report(path)
+
+
+def test_large_curves_are_packed_and_keep_their_smallest_chances(burgers, tmp_path):
+    many = ["observe.x={from: 0, to: 2, step: 0.002}", "observe.t=0.1", "sampling={samples: 16, method: sobol}"]
+    result = kwcdf_cli.run(kwcdf_cli.load(burgers, many), tmp_path / "many.h5")
+    ours, stored = (own.quantities["k"] for own in (result, kwcdf_cli.open_result(tmp_path / "many.h5")))
+    assert np.array_equal(ours.level, stored.level) and np.array_equal(ours.ensemble, stored.ensemble)
+    for name in ("cdf", "exceedance", "stderr", "bound"):
+        assert np.allclose(getattr(ours, name), getattr(stored, name), rtol=1e-6, atol=0, equal_nan=True)
+    assert (tmp_path / "many.h5").stat().st_size < 3 * ours.level.nbytes
+
+
 def test_damaged_foreign_and_newer_files(kwcdf, burgers, tmp_path):
     path = tmp_path / "out.h5"
     result = kwcdf_cli.run(burgers, path)

@@ -96,9 +96,11 @@ class StatedBasin:
     priors: dict[str, Parameter]
     """Of the numbers that were left out, and any series that it adds. The dot in each one's name keeps it apart from
     any that a user can choose."""
+    area: float
+    """At its median."""
 
 
-def _prior_name(basin: str, key: str, unit: str) -> str:
+def prior_name(basin: str, key: str, unit: str) -> str:
     """With its unit, and with no slash, which a result file would take for a folder."""
     return f"{basin.replace('/', '%2F')}.{key}_{unit.replace('/', '_per_')}".rstrip("_")
 
@@ -177,9 +179,9 @@ def read_basin(name: str, section: Entry, keys: dict[str, Entry], words: Vocabul
     every, numbers = _numbers_for(keys | initial, words)
     if not (area := _median(words, words.fixed(keys["area"], "area", "x"))) >= _SMALLEST_AREA:
         keys["area"].refuse(f"{area:.4g} m2 is too small for a basin", "A bare number is in m2. Write it as 46 km2.")
-    left_out = {key: _prior_name(name, key, own.unit) for key, own in every.items() if key not in {*keys, *numbers}}
+    left_out = {key: prior_name(name, key, own.unit) for key, own in every.items() if key not in {*keys, *numbers}}
     priors: dict[str, Any] = {own: every[key].prior(area / _KM2) for key, own in left_out.items()}
-    sun = _prior_name(name, "evaporation_per_degree", "")
+    sun = prior_name(name, "evaporation_per_degree", "")
     priors |= {} if "evaporation" in keys else {sun: _sun(section, keys, period)}
     words = replace(
         words, parameters=words.parameters | priors, dimensions=words.dimensions | dict.fromkeys(priors, UNKNOWN)
@@ -219,7 +221,7 @@ def read_basin(name: str, section: Entry, keys: dict[str, Entry], words: Vocabul
         first_flow=words.fixed(initial["flow"], "flow", "x") if "flow" in initial else None,
         **numbers,
     )
-    return StatedBasin(basin, keys | initial, priors)
+    return StatedBasin(basin, keys | initial, priors, area)
 
 
 def _check_numbers(network: Network, own: int, stated: StatedBasin, parameters: dict[str, Parameter]) -> None:

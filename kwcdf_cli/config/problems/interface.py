@@ -22,6 +22,8 @@ class Reading:
     warnings: list[str]
     priors: dict[str, Parameter] = field(default_factory=dict)
     """Random parameters that the problem adds, for the numbers that the config leaves out."""
+    areas: dict[str, float] = field(default_factory=dict)
+    """By basin, at its median."""
 
 
 class FormReader(Protocol):

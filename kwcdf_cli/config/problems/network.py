@@ -249,4 +249,5 @@ class NetworkReader(RiverReader):
         priors: dict[str, Parameter] = {name: p for basin in basins.values() for name, p in basin.priors.items()}
         network = with_fewer_kinds(network)
         check_soils(network, self._section, spans["t"][1], parameters | priors)
-        return Reading(network, {}, self._display(spans), self._warnings, priors)
+        areas = {topology.names[own]: basin.area for own, basin in basins.items()}
+        return Reading(network, {}, self._display(spans), self._warnings, priors, areas)

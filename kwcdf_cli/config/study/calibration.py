@@ -2,12 +2,13 @@
 
 import hashlib
 from collections.abc import Iterable
-from dataclasses import fields
+from dataclasses import fields, replace
 from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
+from kwcdf_cli.config.elements.basin import NUMBERS, prior_name
 from kwcdf_cli.config.language.document import Entry
 from kwcdf_cli.config.parameters.series_keys import path_of
 from kwcdf_cli.config.study.readings import readings_of_format_3
@@ -72,7 +73,7 @@ def stored(posterior: Posterior) -> tuple[dict, dict[str, np.ndarray]]:
             {key: getattr(misfit, key) for key in _LAW_NUMBERS} | {"reach": misfit.place.get("reach"), "size": size}
         )
         arrays |= {f"error_{index}_{key}": getattr(misfit, key) for key in _LAW_ARRAYS}
-    said = {"normals": posterior.blocks, "priors": posterior.priors, "misfits": misfits}
+    said = {"normals": posterior.blocks, "priors": posterior.priors, "misfits": misfits, "areas": posterior.areas}
     return said | {"readings": list(posterior.readings)}, arrays
 
 
@@ -90,6 +91,7 @@ def _posterior_in(result: Result) -> Posterior:
         misfits=tuple(_error_law(index, misfit, arrays) for index, misfit in enumerate(said["misfits"])),
         draws=Draws(arrays["draws"], arrays["draw_weight"]) if "draws" in arrays else None,
         readings=tuple(said["readings"]) if "readings" in said else readings_of_format_3(result),
+        areas=said.get("areas", {}),
     )
 
 
@@ -111,6 +113,22 @@ def _share_over_cap(p: Parameter, name: str, result: Result) -> float:
     return float(result.weight @ (result.inputs[name] > _SLACK * p.cap(result.inputs)))
 
 
+def _for_areas(posterior: Posterior, areas: dict[str, float], priors: dict[str, list]) -> tuple[Posterior, list[str]]:
+    """For basins of other areas. The prior of a lag goes with the area, so the same normals scale it. Also warnings."""
+    ratios = {name: area / posterior.areas[name] for name, area in areas.items() if name in posterior.areas}
+    ratios = {name: ratio for name, ratio in ratios.items() if abs(ratio - 1) > _SAME}
+    lags = {prior_name(name, "lag", NUMBERS["lag"].unit) for name in ratios} & priors.keys() & posterior.priors.keys()
+    laws = tuple(law.times(ratios.get(str(law.place.get("reach")), 1)) for law in posterior.misfits)
+    moved = replace(
+        posterior, priors=posterior.priors | {name: priors[name] for name in lags}, misfits=laws, areas=areas
+    )
+    return moved, [
+        f"The basin '{name}' has {ratio:.3g} times the area that was calibrated. A learnt lag and the model's error "
+        "are scaled to it. The bands do not allow for land that differs from the gauged land."
+        for name, ratio in ratios.items()
+    ]
+
+
 def read_calibration(
     entry: Entry,
     folder: Path,
@@ -118,6 +136,7 @@ def read_calibration(
     priors: dict[str, list],
     given: dict[str, Entry],
     start: datetime | None,
+    areas: dict[str, float],
 ) -> tuple[Posterior, list[str]]:
     """Returns the posterior, and warnings. A path is relative to the config, or with `--set` also to the working
     folder."""
@@ -145,6 +164,7 @@ def read_calibration(
             f"{path} calibrates {', '.join(posterior.blocks)}, and this config has none of those parameters",
             renaming or "Give the calibration of this model.",
         )
+    posterior, moved = _for_areas(posterior, areas, priors)
     changed = [name for name in shared if not _is_same(posterior.priors[name], priors[name])]
     is_later = Shown(result.report).start != start
     passed = [name for name in shared if _is_of_one_period(parameters[name]) and (is_later or name in changed)]
@@ -158,7 +178,7 @@ def read_calibration(
         )
     for name in (name for name in shared if _share_over_cap(parameters[name], name, result) > _OVER_CAP):
         entry.refuse(f"{path.name} learnt a '{name}' with which the basin feeds itself for ever", "Calibrate again.")
-    warnings = [
+    warnings = moved + [
         f"'{name}' varies in time, and {path.name} learnt it for another period or prior. Here it keeps its prior."
         for name in passed
     ]

@@ -59,12 +59,16 @@ def water_had(network: Network, own: int, t: np.ndarray, values: Values, count: 
     """As `Waterway.water_had`, in m3. Where the first flow is stated, the routing store's water is left out."""
     x, basin = Numbers(*_numbers(network, own, values, count).T), network.kind_of(own, Basin)
     held = x.soil_store * x.wetness + x.routing_store * x.routing_fill * np.isnan(x.first_flow)
+    catch = np.ones((1, 1))
+    if basin.snow:
+        of_snow = snow.Numbers(*_sampled(network, own, basin.snow.numbers, values, count).T)
+        held, catch = held + of_snow.first_snow, np.maximum(of_snow.snow_catch, catch).T
     rain = FeedSampler(network, np.array([own]), RAINING, basin.rain, float(t[-1]), GRID_TOLERANCE).sample(
         values, count
     )[0]
     shapes, shape = np.unique(rain.bounds[:, 0], axis=0, return_inverse=True)
     fallen = np.array([np.interp(t, *rain.rows[slice(*bounds)][:, [TIME, VOLUME]].T) for bounds in shapes])
-    return np.asarray(x.area)[:, None] * (held[:, None] + rain.gain * fallen[shape.ravel()])
+    return np.asarray(x.area)[:, None] * (held[:, None] + catch * rain.gain * fallen[shape.ravel()])
 
 
 def _is_physical(numbers: np.ndarray) -> np.ndarray:

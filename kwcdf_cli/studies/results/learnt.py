@@ -18,6 +18,7 @@ from kwcdf_cli.model_error.learning.gauges import Gauge, UnstatedGauge
 from kwcdf_cli.model_error.predicting.shifts import limited, offsets
 from kwcdf_cli.model_error.process import deviation, with_errors
 from kwcdf_cli.store.result import Result, spans_decades
+from kwcdf_cli.studies.results.missed_melt import melt_warnings
 from kwcdf_cli.studies.results.scores import BAND, PAIRED_NORMALS, PROBABILITIES, as_read, compared, score
 
 _MOST_DRAWS, _MOST_VALUES = 2**15, 2**22
@@ -178,6 +179,8 @@ def _add_fits(result: Result, calibrated: Experiment, fit: Fit, gauges: Sequence
             {"before": score(measured, series, before, None), "after": score(measured, series, after, unrouted)}
         )
         result.posterior[f"gauge_{index}"] = np.vstack([series.T, before[: len(BAND)], after[: len(BAND)]])
+        if measured.quantity == "q":
+            result.report["warnings"] += melt_warnings(calibrated, series[:, 0], series[:, 1], after[1])
         if law and isinstance(gauge, UnstatedGauge):
             rows[-1]["misfit"] = {
                 "at_mean": law.relative(law.usual),
