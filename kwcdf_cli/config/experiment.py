@@ -37,6 +37,8 @@ from kwcdf_cli.support.units import Unit
 from kwcdf_cli.symbols.measured import Measured
 from kwcdf_cli.symbols.observation import Observation
 
+# A large network takes seconds without libyaml, which most builds of PyYAML have.
+_LOADER, _DUMPER = (getattr(yaml, f"C{name}", getattr(yaml, name)) for name in ("SafeLoader", "SafeDumper"))
 _SERIES_POINTS = 8  # A quantity with more points is a hydrograph or a profile.
 
 
@@ -192,17 +194,17 @@ class Experiment:
     @property
     def open_config(self) -> str:
         """`config` without the default budget, which a shortened run did not have. It repeats that run."""
-        config = yaml.safe_load(self.config)
+        config = yaml.load(self.config, _LOADER)
         config["sampling"].pop("samples", None)
         return resolved(config, self.sampling, with_budget=False)
 
     def with_seed(self, seed: int) -> "Experiment":
         sampling = replace(self.sampling, seed=seed)
-        return replace(self, sampling=sampling, config=resolved(yaml.safe_load(self.config), sampling))
+        return replace(self, sampling=sampling, config=resolved(yaml.load(self.config, _LOADER), sampling))
 
 
 def resolved(config: dict[str, Any], sampling: Sampling, with_budget: bool = True) -> str:
     given = config.get("sampling") or {}
     budget = {"samples": sampling.samples} if with_budget and "effort" not in given else {}
     config["sampling"] = given | budget | {"seed": sampling.seed}
-    return yaml.safe_dump(config, sort_keys=False, allow_unicode=True, default_flow_style=None)
+    return yaml.dump(config, Dumper=_DUMPER, sort_keys=False, allow_unicode=True, default_flow_style=None)
