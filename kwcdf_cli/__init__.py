@@ -25,7 +25,7 @@ __all__ = [
 
 _HOMES = {
     "Experiment": "config.experiment",
-    "load": "config.reader",
+    "load": "config.experiment",
     "run": "studies.single",
     "calibrate": "studies.calibration",
     "sensitivity": "studies.sensitivity",
@@ -39,8 +39,7 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
-    from kwcdf_cli.config.experiment import Experiment
-    from kwcdf_cli.config.reader import load
+    from kwcdf_cli.config.experiment import Experiment, load
     from kwcdf_cli.page.document import report
     from kwcdf_cli.plots.figures import plot
     from kwcdf_cli.store.hdf5 import open_result

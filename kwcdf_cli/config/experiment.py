@@ -1,9 +1,10 @@
 """A whole config, validated."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -201,6 +202,13 @@ class Experiment:
     def with_seed(self, seed: int) -> "Experiment":
         sampling = replace(self.sampling, seed=seed)
         return replace(self, sampling=sampling, config=resolved(yaml.load(self.config, _LOADER), sampling))
+
+
+def load(path: str | Path, overrides: Iterable[str] = ()) -> Experiment:
+    """Read and validate a config file. Each override is `dotted.key=value`, as for `--set`."""
+    from kwcdf_cli.config.reader import read_experiment  # It makes an Experiment, and so imports this module.
+
+    return read_experiment(Path(path), tuple(overrides))
 
 
 def resolved(config: dict[str, Any], sampling: Sampling, with_budget: bool = True) -> str:

@@ -1,6 +1,5 @@
 """Reading a whole config."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from operator import itemgetter
 from pathlib import Path
@@ -61,13 +60,12 @@ _GROUPS = ("inputs", "characteristics")  # Of a result file, where each quantity
 _LONGEST_NAME = 200  # Bytes: most file systems allow 255, and suffixes are added.
 
 
-def load(path: str | Path, overrides: Iterable[str] = ()) -> Experiment:
-    """Read and validate a config file. Each override is `dotted.key=value`, as for `--set`."""
-    root = document.read(Path(path))
-    for setting in (overrides := tuple(overrides)):
+def read_experiment(path: Path, overrides: tuple[str, ...]) -> Experiment:
+    root = document.read(path)
+    for setting in overrides:
         document.override(root, setting)
     with np.errstate(all="ignore"):
-        return _Reader(root, Path(path)).experiment(overrides)
+        return _Reader(root, path).experiment(overrides)
 
 
 def _keys(entry: Entry) -> dict[str, Entry]:

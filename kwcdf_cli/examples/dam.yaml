@@ -23,5 +23,5 @@ observe:
   return_periods: [100, 1000, 10000]
 sweep:
   vary: {parameters.width: [30 m, 50 m, 90 m]}
-  aim: 1e-4
+  aim: 0.0001
 sampling: {seed: 1}

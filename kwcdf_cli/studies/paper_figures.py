@@ -14,8 +14,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.special import ndtri
 
-from kwcdf_cli.config.experiment import Experiment
-from kwcdf_cli.config.reader import load
+from kwcdf_cli.config.experiment import Experiment, load
 from kwcdf_cli.ensemble.evaluator import Evaluator
 from kwcdf_cli.ensemble.response import Response
 from kwcdf_cli.ensemble.workers import Threads

@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from kwcdf_cli.config.experiment import Experiment
-from kwcdf_cli.config.reader import load
+from kwcdf_cli.config.experiment import Experiment, load
 from kwcdf_cli.config.study.sweep import Sweep
 from kwcdf_cli.ensemble.cluster import scheduler_at
 from kwcdf_cli.errors import InputError

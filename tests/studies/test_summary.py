@@ -92,11 +92,11 @@ def test_only_the_digits_that_the_error_supports(value, error, text):
     assert with_error(value, error) == text
 
 
-def test_of_many_places_the_doubtful_ones_are_listed_and_the_certain_are_counted(kwcdf, burgers):
+def test_of_many_places_the_likeliest_are_listed(kwcdf, burgers):
     asked = "observe={quantity: k, x: {from: 0.02, to: 0.8, step: 0.02}, t: 1, thresholds: [0.171]}"
     text = kwcdf("run", burgers, "--no-plot", "--set", asked, "--set", "sampling.method=sobol")
     # The ramp passes 0.171 at about x = 0.4, so the 20 places beyond that are sure to, and three of them are shown.
-    assert "x = 0.4, t = 1" in text and "12 of 40, apart from 17 more that are over 99%" in text
+    assert "the likeliest 12 of 40." in text and text.count("above 9") == 12
 
 
 @pytest.mark.parametrize(
@@ -147,13 +147,13 @@ def test_the_method_takes_one_short_line_and_its_reasons_are_on_the_page(capsys)
     assert "a reason for experts" in kwcdf_cli.report(result)
 
 
-def test_places_that_are_left_out_are_called_no_surer_than_their_bound(capsys):
+def test_places_are_called_no_surer_than_their_bound(capsys):
     report = river([f"r{i}" for i in range(30)], times=0, thresholds=[0]).report
     for row in report["results"]:
         row["thresholds"][0]["bound"] = 0.046
     text = printed(capsys, report)
     assert text.startswith("At 30 of the 30 observed places, peak depth is more likely than not to pass 0 m.")
-    assert "27 more that are over 95%" in text
+    assert text.count("above 95% (a 95% bound)") == 12
 
 
 @pytest.mark.parametrize(("bound", "text"), [(0.1704, "below 18%"), (0.17, "below 17%"), (3.01e-7, "below 3.1e-07")])
