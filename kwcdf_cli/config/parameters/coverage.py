@@ -152,12 +152,17 @@ def _gaps_within(record: Record, curve: Curve, first: float, last: float, longes
 
 
 def _check_storms(own: _Alike, gaps: list[Gap]) -> None:
-    """Refuses to take a gap as dry where it rained just before it or after it."""
+    """Refuses to take a gap as dry where it rained just before it or after it.
+
+    A logger of tips writes rows at no fixed step, and only in rain: a time with no row is then a dry pause.
+    """
     record, written = own.record, own.panel.written[:, own.columns]
     valid = np.flatnonzero(~np.isnan(record.values))
     for gap in gaps:
         beside = np.array([gap.row, valid[np.searchsorted(valid, gap.row, "right")]])
-        if (written[beside] > 0).any():
+        is_regular = np.isclose(np.diff(record.seconds), gap.step, rtol=0.05).mean() >= 0.5
+        has_blanks = beside[1] > gap.row + 1
+        if (is_regular or has_blanks) and (written[beside] > 0).any():
             refuse(
                 record.path,
                 record.lines[gap.row + 1],
