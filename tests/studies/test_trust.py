@@ -145,6 +145,19 @@ def test_a_gap_in_a_storm_is_refused_unless_it_is_allowed(tmp_path):
         assert "taken as dry" in load(tmp_path, config | {"parameters": {"rain": rain | keys}}, rain=text).warnings[0]
 
 
+def test_a_pause_between_tips_is_dry(tmp_path):
+    bursts = [3600 * hour + second for hour in (0, 2) for second in (70, 115, 170, 190, 201, 250, 330, 445)]
+    tips = "time,rain (mm)\n2020-05-01 00:00:00,0\n"
+    tips += "".join(f"2020-05-01 {t // 3600:02}:{t // 60 % 60:02}:{t % 60:02},0.2\n" for t in bursts)
+    config = {
+        "start": "2020-05-01T00:00",
+        "parameters": {"rain": {"file": "rain.csv", "totals": "ending"}},
+        "channel": REACH | {"lateral": "rain * 30 m"},
+        "observe": {"quantity": "q", "t": bursts[-1]},
+    }
+    assert "1 gap(s) taken as dry" in " ".join(load(tmp_path, config, rain=tips).warnings)
+
+
 @pytest.mark.parametrize(
     ("inflow", "threshold", "refusal"),
     [
