@@ -158,11 +158,12 @@ def _check_storms(own: _Alike, gaps: list[Gap]) -> None:
     """
     record, written = own.record, own.panel.written[:, own.columns]
     valid = np.flatnonzero(~np.isnan(record.values))
+    intervals = np.diff(record.seconds)
+    is_regular = {step: np.isclose(intervals, step, rtol=0.05).mean() >= 0.5 for step in {gap.step for gap in gaps}}
     for gap in gaps:
         beside = np.array([gap.row, valid[np.searchsorted(valid, gap.row, "right")]])
-        is_regular = np.isclose(np.diff(record.seconds), gap.step, rtol=0.05).mean() >= 0.5
         has_blanks = beside[1] > gap.row + 1
-        if (is_regular or has_blanks) and (written[beside] > 0).any():
+        if (is_regular[gap.step] or has_blanks) and (written[beside] > 0).any():
             refuse(
                 record.path,
                 record.lines[gap.row + 1],
@@ -230,8 +231,9 @@ def covered(
     ]
     if gappy := [(own, inside) for own, inside in zip(groups, gaps, strict=True) if inside]:
         record, inside = gappy[0][0].record, gappy[0][1]
-        for own, holes in gappy if record.is_rain and "max_gap" not in keys else ():
-            _check_storms(own, holes)
+        if record.is_rain and "max_gap" not in keys:
+            for own, holes in gappy:
+                _check_storms(own, holes)
         filled = "taken as dry" if record.is_rain or record.absent_is_zero else "bridged"
         widest = _gap_text(record, max(inside, key=lambda gap: gap.length))
         columns = listed([own.panel.columns[column] for own, _ in gappy for column in own.columns])
