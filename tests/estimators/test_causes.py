@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 from scipy.special import ndtr
 
 from kwcdf_cli.estimators.interface import Question
@@ -99,3 +99,17 @@ def test_random_events():
     assert not [s.event.description for s in scores if s.wrong]
     assert sum(not s.bounded and s.miss < 0.1 * s.event.probability for s in scores) >= 22
     assert sum(s.miss < 2 * s.stderr for s in scores) >= 20
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_boundary_that_curves_in_more_directions_than_are_found_gives_no_confident_figure(seed):
+    axes, level = np.linalg.qr(np.random.default_rng(1).standard_normal((150, 31)))[0], 7.8
+    truth = integrate.quad(lambda r: ndtr(0.07 * r - level) * stats.chi2.pdf(r, 30), 0, 400, points=[60], epsabs=0)[0]
+
+    def curved(z):
+        along = z @ axes
+        return along[:, 0] + 0.07 * np.sum(along[:, 1:] ** 2, axis=1)
+
+    law = run(curved, 150, samples=16384, seed=seed, thresholds=(level,))[0].law(0)
+    _, chance, stderr = at(law, level)
+    assert truth < (bound(law, level) or chance + 2.5 * stderr)

@@ -1,6 +1,7 @@
 """The weighted empirical distribution of one output, with its errors and its upper bounds."""
 
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,14 @@ from kwcdf_cli.estimators.laws.law import DirectLaw, Sides, replicate_error
 
 _NEAR_A_SEARCH = 10  # A search covers probabilities up to so many times that of its own level.
 FEWEST_HITS = 10  # The effective sample size beyond a level that an estimate needs. With less, a bound is given.
+_HEAVIEST_TAIL = 0.9  # The largest Pareto index that weights are taken to have. At 1 their mean would be infinite.
+
+
+def _pareto_index(weight: np.ndarray) -> float:
+    """Estimate the k in P(weight > w) ~ w^(-1/k) from the heaviest weights (Hill 1975)."""
+    count = int(np.sqrt(len(weight)))
+    heaviest = np.log(np.partition(weight, -count - 1)[-count - 1 :])
+    return min(float(np.mean(heaviest[1:] - heaviest[0])), _HEAVIEST_TAIL)
 
 
 class Search(NamedTuple):
@@ -27,7 +36,7 @@ class Sample(DirectLaw):
 
     A sample cannot rule out what it did not meet, so no error is reported below `floor`: by default, the weight of
     its heaviest draw. The floor is lower in a tail that was `searched` (side +1 is the upper). There it is the
-    search's unseen share, or the weight of the heaviest draw beyond the level.
+    search's unseen share, or the expected weight of a draw beyond the level that is heavier than any that was made.
 
     `position` is for the paper's weights: the one random input, along which they are a quadrature rule.
     """
@@ -91,12 +100,22 @@ class Sample(DirectLaw):
             found[side] = np.r_[0, reduction.accumulate(own[: count[side].max(initial=0)])][count[side]]
         return found
 
+    @cached_property
+    def _pareto_indices(self) -> tuple[np.ndarray, np.ndarray]:
+        """Some ranks, and the Pareto index of the weights on the smaller side of each."""
+        size, middle = len(self.weight), int(np.searchsorted(self._below, 0.5))
+        lower, upper = (np.unique(np.geomspace(2, max(count, 2), 12).astype(int)) for count in (middle, size - middle))
+        tails = [*(self.weight[:count] for count in lower), *(self.weight[-count:] for count in upper[::-1])]
+        return np.r_[lower, size - upper[::-1]], np.array([_pareto_index(tail) for tail in tails])
+
     def floors(self, rank: np.ndarray, draws: float = 1.0) -> np.ndarray:
         """By rank, the least error, if so many draws could have been missed."""
         floors, upper = np.full(len(rank), draws * self.floor), self._above[rank] < self._below[rank]
         if not self._searched:
             return floors
         heaviest, tail = self._beyond(np.maximum, self.weight, rank), np.minimum(self._above[rank], self._below[rank])
+        # Where the weights have a long tail, most samples miss its end: their estimate and their spread are both low.
+        heaviest = heaviest / (1 - np.interp(rank, *self._pareto_indices))
         for side, (unseen_share, level) in self._searched.items():
             lowered = np.minimum(np.maximum(draws * heaviest, unseen_share(tail) * tail), draws * self.floor)
             is_covered = (upper == (side > 0)) & (heaviest > 0)
