@@ -22,6 +22,7 @@ from types import ModuleType
 
 import numba
 from llvmlite import binding
+from platformdirs import user_cache_dir
 
 from kwcdf_cli import __version__
 from kwcdf_cli.numerics import interpreted
@@ -58,8 +59,7 @@ def _package_name(name: str, sources: Sources) -> str:
 
 
 def _cache_folder() -> Path:
-    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-    return Path(os.environ.get("KWCDF_CACHE") or user_cache / "kwcdf").absolute()
+    return Path(os.environ.get("KWCDF_CACHE") or user_cache_dir("kwcdf", appauthor=False)).absolute()
 
 
 def _checksum(folder: Path) -> str:
