@@ -24,6 +24,7 @@ _BATCH_SECONDS = 0.25  # The length of a piece of work, for each vector lane. An
 _BATCH_VALUES = 2**19  # 4 MB of normals and outputs.
 _THINNING, _CORRECTED_AT_ONCE = 7, 1024
 _RECALL_SECONDS = 1e-2  # Taken as the cost of a solve while all of them come from a checkpoint.
+_MOST_POOLED = 512  # Realisations for each worker. To wait for more would keep it idle while they are drawn.
 _QUEUED_EACH = 4  # Pieces waiting for each worker after the first.
 _WORTH_SHARING = 0.002  # Seconds of work below which a second thread costs more than it saves.
 
@@ -150,15 +151,28 @@ class Evaluator:
             share = f" Such realisations have a probability of about {mass:.2g}." if self.dimension else ""
             raise ComputationError(f"{self.likeliest_failure}.{share}")
 
-    def _pieces(self, batches: Iterable[np.ndarray], settings: SolverSettings) -> Iterator[np.ndarray]:
-        """Pieces of a fraction of a second, so that an interrupt loses little and every worker has a share."""
+    def _longest_piece(self, settings: SolverSettings) -> int:
+        """The realisations that take a fraction of a second, so that an interrupt loses little."""
+        lasting = int(_BATCH_SECONDS * self._lanes / self._seconds_each.get(settings, np.inf))
+        return max(min(lasting, _BATCH_VALUES // (self.outputs + self.dimension)), self._lanes)
+
+    def _pooled(self, batches: Iterable[np.ndarray], settings: SolverSettings) -> Iterator[np.ndarray]:
+        """Joins small batches, each of which would leave workers and vector lanes idle."""
+        waiting, whole = np.empty((0, self.dimension)), self._lanes * self._workers.count
         for normals in batches:
+            waiting = np.vstack([waiting, normals]) if len(waiting) else normals
+            if len(waiting) >= self._workers.count * min(self._longest_piece(settings), _MOST_POOLED):
+                ready, waiting = np.split(waiting, [len(waiting) - len(waiting) % whole])
+                yield ready
+        yield waiting
+
+    def _pieces(self, batches: Iterable[np.ndarray], settings: SolverSettings) -> Iterator[np.ndarray]:
+        """Cuts the batches anew, so that every worker has a share."""
+        for normals in self._pooled(batches, settings):
             start = 0
             while start < len(normals):
-                each = self._seconds_each.get(settings, _BATCH_SECONDS)
-                shared = max(-(-len(normals) // self._workers.count), int(_WORTH_SHARING / each))
-                lasting = _BATCH_SECONDS * (self._lanes if settings in self._seconds_each else 1)
-                size = max(min(int(lasting / each), shared, _BATCH_VALUES // (self.outputs + self.dimension)), 1)
+                worth_sharing = int(_WORTH_SHARING / self._seconds_each.get(settings, np.inf))
+                size = min(self._longest_piece(settings), max(-(-len(normals) // self._workers.count), worth_sharing))
                 size += -size % self._lanes
                 yield normals[start : start + size]
                 start += size
