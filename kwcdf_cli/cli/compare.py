@@ -45,6 +45,7 @@ def compare(
     Example: kwcdf compare burgers.yaml
     """
     from kwcdf_cli.cli import display, terminal
+    from kwcdf_cli.cli.painter import painter
     from kwcdf_cli.studies.distance import distances
     from kwcdf_cli.summary import findings
 
@@ -57,10 +58,10 @@ def compare(
         elif not quiet:
             terminal.print_blocks(findings.distances(rows))
         return
-    experiment = kwcdf_cli.load(first, overrides)
+    paint, experiment = painter(no_plot, threads), kwcdf_cli.load(first, overrides)
     output = output or Path("results", f"{experiment.name}_compare.h5")
     figure = options.figure_beside(output, no_plot)
     result = kwcdf_cli.compare(
         experiment, output, threads=threads, seconds=seconds, samples=samples, announce=display.announcer(quiet)
     )
-    display.finish(result, output, figure, as_json, quiet)
+    display.finish(result, output, figure, paint, as_json, quiet)

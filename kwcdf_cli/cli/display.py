@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-import kwcdf_cli
+from kwcdf_cli.cli.painter import Paint
 from kwcdf_cli.cli.terminal import print_blocks, say
 from kwcdf_cli.store.result import Result
 from kwcdf_cli.summary.method import accuracy, method_line, water_balance, wave
@@ -68,9 +68,9 @@ def announcer(quiet: bool) -> Callable[[str], None]:
     return announce
 
 
-def finish(result: Result, output: Path, figure: Path | None, as_json: bool, quiet: bool) -> None:
+def finish(result: Result, output: Path, figure: Path | None, paint: Paint, as_json: bool, quiet: bool) -> None:
     """What every command that solves does last: print the report, and draw the figure."""
     print_report(result.report, as_json, quiet)
     if figure:
-        kwcdf_cli.plot(result, output=figure)
+        paint(output, figure)
     announcer(quiet)(f"Wrote {output}" + (f" and {figure}" if figure else ""))

@@ -33,6 +33,9 @@ def _command(name: str, suffix: str, summary: str, description: str) -> click.Co
         no_plot: bool,
         quiet: bool,
     ) -> None:
+        from kwcdf_cli.cli.painter import painter
+
+        paint = painter(no_plot, threads)
         from kwcdf_cli.cli import display
 
         experiment = kwcdf_cli.load(config, overrides)
@@ -48,7 +51,7 @@ def _command(name: str, suffix: str, summary: str, description: str) -> click.Co
                 resume=resume,
                 scheduler=scheduler,
             )
-        display.finish(result, output, figure, as_json, quiet)
+        display.finish(result, output, figure, paint, as_json, quiet)
 
     return command
 

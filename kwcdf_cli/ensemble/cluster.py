@@ -15,9 +15,10 @@ import numpy as np
 from kwcdf_cli import __version__
 from kwcdf_cli.config.experiment import Experiment
 from kwcdf_cli.ensemble.response import Batch, Response
-from kwcdf_cli.ensemble.workers import Pending, allowed_cores, timed
+from kwcdf_cli.ensemble.workers import Pending, T, timed
 from kwcdf_cli.errors import ComputationError, InputError
 from kwcdf_cli.numerics.settings import SolverSettings
+from kwcdf_cli.support.processes import allowed_cores
 
 _CONNECT_SECONDS = 10
 _PATIENCE_SECONDS = 15  # Between looks at whether the cluster still has workers.
@@ -116,6 +117,9 @@ class Cluster:
             )
         except Exception as error:
             raise self.lost(error) from None
+
+    def meanwhile(self, task: Callable[[], T]) -> Callable[[], T]:
+        return task
 
     def lost(self, error: BaseException) -> ComputationError:
         return ComputationError(

@@ -55,7 +55,7 @@ class Evaluator:
         progress: Callable[[int], None] = lambda solves: None,
         folder: Path | None = None,
     ) -> None:
-        self.response, self._workers, self._checkpoint, self._progress = response, workers, checkpoint, progress
+        self.response, self.workers, self._checkpoint, self._progress = response, workers, checkpoint, progress
         self.dimension, self.outputs = response.inputs.dimension, response.experiment.observation.outputs
         # A network's solver takes so many realisations in the time of one. Its pieces are as many times longer,
         # so that the few realisations that need a finer grid can fill a vector together.
@@ -158,10 +158,10 @@ class Evaluator:
 
     def _pooled(self, batches: Iterable[np.ndarray], settings: SolverSettings) -> Iterator[np.ndarray]:
         """Joins small batches, each of which would leave workers and vector lanes idle."""
-        waiting, whole = np.empty((0, self.dimension)), self._lanes * self._workers.count
+        waiting, whole = np.empty((0, self.dimension)), self._lanes * self.workers.count
         for normals in batches:
             waiting = np.vstack([waiting, normals]) if len(waiting) else normals
-            if len(waiting) >= self._workers.count * min(self._longest_piece(settings), _MOST_POOLED):
+            if len(waiting) >= self.workers.count * min(self._longest_piece(settings), _MOST_POOLED):
                 ready, waiting = np.split(waiting, [len(waiting) - len(waiting) % whole])
                 yield ready
         yield waiting
@@ -172,7 +172,7 @@ class Evaluator:
             start = 0
             while start < len(normals):
                 worth_sharing = int(_WORTH_SHARING / self._seconds_each.get(settings, np.inf))
-                size = min(self._longest_piece(settings), max(-(-len(normals) // self._workers.count), worth_sharing))
+                size = min(self._longest_piece(settings), max(-(-len(normals) // self.workers.count), worth_sharing))
                 size += -size % self._lanes
                 yield normals[start : start + size]
                 start += size
@@ -198,13 +198,13 @@ class Evaluator:
             keys = row_keys(normals) + self._salt(settings)
             known = self._checkpoint.holds(keys) if self._checkpoint else np.zeros(len(keys), dtype=bool)
             pending = (
-                None if known.all() else self._workers.submit(normals[~known] if known.any() else normals, settings)
+                None if known.all() else self.workers.submit(normals[~known] if known.any() else normals, settings)
             )
             queue.append(_Piece(normals=normals, keys=keys, known=known, pending=pending))
             if pending is None:
                 self._seconds_each.setdefault(settings, _RECALL_SECONDS)
             # One worker means one busy core. Several get a queue, which lasts them while more points are drawn.
-            if len(queue) > _QUEUED_EACH * (self._workers.count - 1):
+            if len(queue) > _QUEUED_EACH * (self.workers.count - 1):
                 yield self._collect(queue.popleft(), settings)
         while queue:
             yield self._collect(queue.popleft(), settings)

@@ -1,14 +1,17 @@
 """Where batches are solved: the interface, and this machine's threads."""
 
-import os
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 import numpy as np
 
 from kwcdf_cli.ensemble.response import Batch, Response
 from kwcdf_cli.numerics.settings import SolverSettings
+from kwcdf_cli.support.processes import allowed_cores
+
+T = TypeVar("T")
 
 
 class Pending(Protocol):
@@ -21,11 +24,10 @@ class Workers(Protocol):
 
     def submit(self, normals: np.ndarray, settings: SolverSettings) -> Pending: ...
 
+    def meanwhile(self, task: Callable[[], T]) -> Callable[[], T]:
+        """Starts a task on this machine, if it has a thread to spare. Returns a function that gives its result."""
+
     def close(self) -> None: ...
-
-
-def allowed_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def timed(response: Response, normals: np.ndarray, settings: SolverSettings) -> tuple[Batch, float]:
@@ -41,6 +43,9 @@ class Threads:
 
     def submit(self, normals: np.ndarray, settings: SolverSettings) -> Pending:
         return self._pool.submit(timed, self._response, normals, settings)
+
+    def meanwhile(self, task: Callable[[], T]) -> Callable[[], T]:
+        return self._pool.submit(task).result if self.count > 1 else task
 
     def close(self) -> None:
         self._pool.shutdown(wait=False, cancel_futures=True)

@@ -4,7 +4,7 @@ from functools import cached_property
 from graphlib import TopologicalSorter
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
+import scipy
 
 from kwcdf_cli.inputs.distributions import EMPIRICAL, Dependent, Distribution, Scalars
 from kwcdf_cli.inputs.empirical import Column, SharedRows
@@ -90,7 +90,7 @@ class Inputs:
         for columns in self._tables:
             tied |= np.outer(*[np.isin(names, columns)] * 2)
         calibrated = np.isin(names, list(self._posterior.blocks) if self._posterior else [])
-        labels = connected_components(tied | np.outer(calibrated, calibrated))[1]
+        labels = scipy.sparse.csgraph.connected_components(tied | np.outer(calibrated, calibrated))[1]
         groups = {}
         for label in dict.fromkeys(labels):
             own = [name for name, other in zip(names, labels, strict=True) if other == label]

@@ -26,7 +26,7 @@ from platformdirs import user_cache_dir
 
 from kwcdf_cli import __version__
 from kwcdf_cli.numerics import interpreted
-from kwcdf_cli.numerics.compiler import IS_INTERPRETED, IS_QUICK
+from kwcdf_cli.numerics.compiler import IS_INTERPRETED, IS_QUICK, loading_only
 from kwcdf_cli.numerics.file_lock import file_lock
 from kwcdf_cli.numerics.sources import Sources, sources_of
 from kwcdf_cli.support.scratch import scratch_folder
@@ -180,7 +180,7 @@ def is_cached(name: str) -> bool:
 
 def _read_cached(package: str, home: Path, name: str, warm: Warm) -> ModuleType | None:
     if _is_sound(home):
-        with contextlib.suppress(OSError, RuntimeError, ImportError):
+        with contextlib.suppress(OSError, RuntimeError, ImportError), loading_only():
             warm(kernel := _import(package, home, name))
             return kernel
     return None

@@ -4,6 +4,7 @@ Numba's documented options are enough to compile every kernel. Two kinds of shor
 of Numba has them, and neither changes a result.
 """
 
+from contextlib import nullcontext
 from typing import Any
 
 from numba import config, njit, version_info
@@ -36,6 +37,7 @@ def _quick_compile() -> Any:
 
 _QUICK = _quick_compile()
 IS_QUICK = _QUICK is not None
+loading_only = _QUICK.loading_only if _QUICK else nullcontext
 # Kernels never allocate, so they can do without reference counting (`_nrt`).
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "arcp"}} | _lean(_nrt=False, no_cfunc_wrapper=True)
 _INNER_OPTIONS: dict[str, Any] = _OPTIONS | _lean(no_cpython_wrapper=True) | (_QUICK.INNER_OPTIONS if _QUICK else {})

@@ -10,6 +10,7 @@ from typing import Any
 
 from llvmlite.binding import Linkage, ModuleRef
 from numba import types
+from numba.core.caching import Cache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.untyped_passes import IRProcessing
@@ -91,6 +92,17 @@ def _operators_remembered() -> Iterator[None]:
         yield
     finally:
         function.get_call_type = before
+
+
+@contextlib.contextmanager
+def loading_only() -> Iterator[None]:
+    """Numba would import all that it needs to compile before it reads a cached kernel, which calls none of that."""
+    cache: Any = Cache
+    stock, cache.load_overload = cache.load_overload, cache._load_overload
+    try:
+        yield
+    finally:
+        cache.load_overload = stock
 
 
 def _pipeline(library: type) -> type:

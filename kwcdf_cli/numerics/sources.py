@@ -5,11 +5,13 @@ every model. The first kind is copied into the model's cache entry. The second i
 """
 
 import ast
+import re
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parent.parent
+_IMPORT = re.compile(rb"^ *(from [\w.]+ import (?:\([^)]*\)|.*))", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -23,9 +25,9 @@ class Sources:
 def _imports(path: Path, content: bytes) -> list[tuple[Path, bool]]:
     """The files of this package that a file imports, and whether it does so relatively."""
     found = []
-    for node in ast.walk(ast.parse(content)):
-        if not isinstance(node, ast.ImportFrom):
-            continue
+    # To parse the whole file would take as long as loading the kernel.
+    for node in ast.parse(b"\n".join(_IMPORT.findall(content))).body:
+        assert isinstance(node, ast.ImportFrom)
         names = (node.module or "").split(".")
         if node.level:
             base = path.parents[node.level - 1].joinpath(*names)

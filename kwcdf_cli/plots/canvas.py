@@ -1,6 +1,7 @@
 """The look of every figure, and saving one with no display."""
 
 from collections.abc import Callable, Sequence
+from io import BytesIO
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -141,6 +142,14 @@ def label_time(axes: Axes, shown: Shown, words: str = "") -> None:
     axes.xaxis.set(major_locator=locator, major_formatter=formatter)
     first = dates.num2date(max(axes.get_xlim()[0], axes.dataLim.x0), tz=zone).date()
     axes.set_xlabel(f"{words or 'date'}, from {first}" + f" ({shown.start.tzname()})" * bool(zone))
+
+
+def warm_up() -> None:
+    """Loads the fonts, the renderer and the parser of exponents, on which a first figure spends a third of its time."""
+    figure, (axes,) = panels("", 1)
+    axes.semilogy([1, 100], label="curve")
+    axes.legend()
+    figure.savefig(BytesIO(), format="png", dpi=120)
 
 
 def save(figure: Figure, path: Path) -> None:

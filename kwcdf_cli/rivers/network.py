@@ -6,9 +6,8 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
+import scipy
 import sympy as sp
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from kwcdf_cli.rivers.elements.basin import Basin
 from kwcdf_cli.rivers.elements.channel import Channel
@@ -203,8 +202,8 @@ class Network:
             return group
         links = np.array([*enumerate(self.below), *self.branches.items()])
         upper, lower = group[links[links[:, 1] != OUTLET].T]
-        graph = coo_array((np.ones(len(upper)), (upper, lower)), shape=(len(group), len(group)))
-        return connected_components(graph, connection="strong")[1][group]
+        graph = scipy.sparse.coo_array((np.ones(len(upper)), (upper, lower)), shape=(len(group), len(group)))
+        return scipy.sparse.csgraph.connected_components(graph, connection="strong")[1][group]
 
     @cached_property
     def is_joined(self) -> np.ndarray:

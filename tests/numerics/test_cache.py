@@ -67,8 +67,9 @@ assert set(ENTRY_OPTIONS) == {"error_model", "fastmath", "nogil", "cache"}
 def test_a_kernel_that_is_needed_later_is_compiled_by_another_process(tmp_path):
     script = """
 from kwcdf_cli.numerics import background
+from kwcdf_cli.support import processes
 from kwcdf_cli.numerics.compiled import Compiled
-background._can_start = lambda: True
+processes.allowed_cores = lambda: 2
 background.start(["rivers.kinematic.stage"])
 assert Compiled("rivers.kinematic.stage", lambda message: print("compiled"))().solve.signatures
 """

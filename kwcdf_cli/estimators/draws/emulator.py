@@ -24,6 +24,7 @@ _OVERFIT = 2.0  # Times the leverage and the squared residual: the bias that is 
 _STRETCH = 0.4  # The emulator's own draws are u + u^3 * this / dimension, which crowds the tails with smooth weights.
 _BINS, _SQUEEZE = 2048, 4.0  # Its law is a histogram, even in x / (|x| + squeeze), for x in deviations.
 _DRAWS_FOR_FOCUS, _DRAWS_FOR_OTHERS = 2**14, 2**12  # Its own draws, in each replicate.
+_CHUNK = 512  # Draws whose terms fit in the processor's cache.
 _BLOCK = 32  # Outputs that are fitted at once.
 
 
@@ -160,8 +161,9 @@ class Emulator:
         along = self._axes @ slopes
         linear = np.vstack([along, np.linalg.norm(slopes - self._axes.T @ along, axis=0)])
         for points, weight in self._draws(count):
-            terms = _curved(points[:, : len(along)], self._powers)
-            yield linear[: points.shape[1]].T @ points.T + curved.T @ terms.T, weight
+            chunks = np.array_split(points[:, : len(along)], -(-count // _CHUNK))
+            bent = np.hstack([curved.T @ _curved(chunk, self._powers).T for chunk in chunks])
+            yield linear[: points.shape[1]].T @ points.T + bent, weight
 
     def surrogate(self, outputs: Sequence[int], count: int) -> Surrogate:
         """With so many draws of its own in each replicate."""

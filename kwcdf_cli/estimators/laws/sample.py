@@ -104,7 +104,7 @@ class Sample(DirectLaw):
     def _pareto_indices(self) -> tuple[np.ndarray, np.ndarray]:
         """Some ranks, and the Pareto index of the weights on the smaller side of each."""
         size, middle = len(self.weight), int(np.searchsorted(self._below, 0.5))
-        lower, upper = (np.unique(np.geomspace(2, max(count, 2), 12).astype(int)) for count in (middle, size - middle))
+        lower, upper = (np.unique(np.geomspace(2, max(count, 2), 5).astype(int)) for count in (middle, size - middle))
         tails = [*(self.weight[:count] for count in lower), *(self.weight[-count:] for count in upper[::-1])]
         return np.r_[lower, size - upper[::-1]], np.array([_pareto_index(tail) for tail in tails])
 

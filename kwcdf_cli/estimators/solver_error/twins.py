@@ -20,6 +20,7 @@ from kwcdf_cli.estimators.solver_error.correction import Corrected, Correction, 
 _MOST_EXAMINED = 4  # Jumps, and plateaus. Each takes further solves.
 _FEWEST_FOR_JUMPS = 32  # Among fewer realisations, any gap may be chance.
 _PLATEAU = 20  # It holds so many times more probability than an equally wide band above it.
+_FEWEST_ON_A_PLATEAU = 4  # Fewer realisations may lie close together by chance.
 _TOLERANCES_IN_A_TIE = 3
 _ROUGH = 1e-4  # In deviations. A solver that errs by less does not move the edge of an atom.
 _SAMPLED = 1024  # Realisations by which the moments are corrected.
@@ -92,9 +93,9 @@ class Twins:
         if not in_doubt.any() or self._plateaus == _MOST_EXAMINED:
             return
         width, values, weight = reach[in_doubt].max(), self._candidates.column(output), self._candidates.weight
-        on_it, above = (weight @ (np.abs(values - level - away * width) <= width) for away in (0, 2))
+        on_it, above = (np.abs(values - level - away * width) <= width for away in (0, 2))
         near = np.flatnonzero(np.abs(raw - level) <= width)
-        if not (on_it > _PLATEAU * above and len(near)):
+        if not (weight @ on_it > _PLATEAU * (weight @ above) and on_it.sum() >= _FEWEST_ON_A_PLATEAU and len(near)):
             return
         self._plateaus += 1
         finer = self._repeat(self._normals[near], True)

@@ -28,6 +28,7 @@ _STEP_PER_TOLERANCE, _LOOSEST_STEP = 100.0, 3.0
 _LEAST_FACTOR, _MOST_FACTOR = 1.15, 3.0  # By which one trial refines.
 _MOST_EASING, _MOST_TRIALS = 0.5, 12
 _CHEAP, _SURE_FACTOR = 6e3, 1.4  # Beyond this work, in microseconds, so slight a refinement needs no further trial.
+_TRIED_SHARE = 1 / 4  # Of the most work. A dearer plan is extrapolated from the last trial, and not tried itself.
 _OUTWEIGHED = 2.0  # Of the errors in space and in time, one that is so many times smaller than the other is left alone.
 _UNOBSERVED = 0.1  # The share w of water that passes no observed place. It may still back up to one.
 # The first grid's numerical diffusion may be only a few times the physical one, or both passes could lose a pulse.
@@ -144,7 +145,7 @@ def first_look(routing: Routing, batch: Batch) -> Found:
 
 
 def plan_for(routing: Routing, batch: Batch, most_work: float) -> Start:
-    """`batch` is the typical realisation. Trials stop at `most_work`, in nominal microseconds for a second pass."""
+    """`batch` is the typical realisation. A second pass may take `most_work`, in nominal microseconds."""
     request, least, transit = routing.request, np.zeros((1, 1)), _guessed_transit(routing)
     step_tolerance = loosest = min(_STEP_PER_TOLERANCE * request.tolerance, _LOOSEST_STEP)
     plan = _rough_plan(routing, transit)
@@ -183,6 +184,7 @@ def plan_for(routing: Routing, batch: Batch, most_work: float) -> Start:
         shorter = np.clip(shorter, _LEAST_FACTOR, most) if shorter > 1 else max(shorter, _MOST_EASING)
         wanted, step_tolerance = wanted * factors, min(step_tolerance / shorter**STEP_ORDER, loosest)
         spent += sum(own.totals[0].work for own in (base, more_cells, more_steps))
-        if work > _CHEAP and (spent > 2 * most_work or max(factors.max(), shorter) < _SURE_FACTOR):
+        is_dear = spent > most_work / 2 or work * factors.max() * shorter > _TRIED_SHARE * most_work
+        if work > _CHEAP and (is_dear or max(factors.max(), shorter) < _SURE_FACTOR):
             break
     return Start(shares.plan(wanted, step_tolerance), least)

@@ -25,10 +25,10 @@ _LARGE, _MANY_BASINS = 1000, 30  # A network of more reaches or basins than this
 _BATCH_NUMBERS = 2**22  # Realisations are routed 32 MB at a time.
 _NUMBERS_A_CELL, _NUMBERS_A_PORT, _NUMBERS_A_READING = 8, 3000, 20
 _MOST_LEVELS = 12
+_LEAST_GROWTH = 3  # Of the work, from one pass to the next.
 # On fixed grids, whose plan is too rough to balance the two, cells err far more than steps. So steps grow more slowly.
 _STEPS_PER_LEVEL = 1.6
 _RETRIED_LEVELS = 3  # Up to this level, a failed pass is tried again on the next.
-_PLANNED_SHARE = 1 / 4  # The plan may use this share of the most work, which leaves room to refine once more.
 
 
 class LastPasses(NamedTuple):
@@ -65,7 +65,7 @@ class Refinement:
     def start(self) -> Start:
         if self._planner:
             return self._planner.start
-        return plan_for(self.routing, self._batch, _PLANNED_SHARE * self._most_work)
+        return plan_for(self.routing, self._batch, self._most_work)
 
     def layouts(self, level: int) -> list[Any]:
         with self._lock:
@@ -111,6 +111,15 @@ class Refinement:
         for rows, batch in self._chunks(values, np.arange(count), 1):
             yield from self._from_the_coarsest(values, rows, batch)
 
+    def solve_one(self, values: Values) -> LastPasses:
+        """Solves one realisation to describe a run. It is refined only if it is the run's one solve, or has failed."""
+        settings = self.routing.request.settings
+        if settings.level is None and not settings.lone:
+            last = next(self.one_pass(values, 1, 1))
+            if last.fine.outcome[0] == SOLVED:
+                return last
+        return next(self.solve(values, 1))
+
     def one_pass(self, values: Values, count: int, level: int) -> Iterator[LastPasses]:
         """With no check of its error."""
         effort = effort_at(self.start.plan, level, self.start.least)
@@ -132,12 +141,15 @@ class Refinement:
         agree = disagreement(routing, transit, coarse, fine).max(axis=1) <= AGREEMENT * routing.request.tolerance
         agree &= (coarse.outcome == SOLVED) & (fine.outcome == SOLVED) & routing.resolves(batch, self.layouts(level))
         agree &= fine.totals.shared_error <= routing.request.tolerance
-        affordable = 4 * fine.totals.work <= self._most_work
+        affordable = _LEAST_GROWTH * fine.totals.work <= self._most_work
         fine.totals["work"] += coarse.totals.work
         may_mend = np.isin(fine.outcome, [UNDEFINED, UNSUITED]) & (level < _RETRIED_LEVELS)
         # A pass that blew up has spent far more than a sound one will.
         again = ~agree & np.where(fine.outcome == SOLVED, affordable & (level < _MOST_LEVELS), may_mend)
+        if not again.any():
+            yield LastPasses(rows, coarse, fine, agree)
+            return
         if not again.all():
             yield LastPasses(rows[~again], coarse.take(~again), fine.take(~again), agree[~again])
-        for own, more in self._chunks(values, rows[again], level + 1) if again.any() else ():
+        for own, more in self._chunks(values, rows[again], level + 1):
             yield from self._refine(values, own, more, fine.take(np.searchsorted(rows, own)), level + 1)

@@ -78,7 +78,7 @@ class Router:
         """The last pass of one realisation, by the first scheme that does not pass it on."""
         for scheme in self._routed(settings, announce):
             if scheme.is_used():
-                last = next(scheme.refinement.solve(values, 1))
+                last = scheme.refinement.solve_one(values)
                 if scheme.outcomes(last, last.fine)[0] != UNSUITED:
                     break
         return scheme.refinement, last.fine

@@ -35,7 +35,11 @@ _TOLERANCES_UNNOTICED = 10  # Off a grid, a smaller error than so many is not re
 def assemble(g: Evaluator, found: Estimate, judged: bool = True, with_limits: bool = False) -> Result:
     """Unless `judged`, the gauges are scored with no warnings: a calibration judges its fit itself."""
     response = g.response
-    if not (is_twinned := found.shortening and found.shortening.twins):
+    is_twinned, medians = bool(found.shortening and found.shortening.twins), response.inputs.medians()
+    audited = g.settings.other_resolution() if is_twinned else g.settings
+    finished = Finished(response.solver_at(audited), audited, g.scheme_counts, medians, response.announce)
+    additions = g.workers.meanwhile(np.errstate(all="ignore")(lambda: response.form.additions(finished)))
+    if not is_twinned:
         found = with_second_opinions(g, found, response.experiment.questions)
     quantities, rows = _summaries(g, found)
     if not is_twinned:
@@ -50,17 +54,7 @@ def assemble(g: Evaluator, found: Estimate, judged: bool = True, with_limits: bo
         columns, keys = response.experiment.observation.columns, np.zeros_like(keys)
         for name, own in columns.items():
             quantities[name] = replace(quantities[name], ensemble=g.ensemble.array()[:, own.start : own.stop])
-    medians = response.inputs.medians()
-    audited = g.settings.other_resolution() if is_twinned else g.settings
-    added = response.form.additions(
-        Finished(
-            solver=response.solver_at(audited),
-            settings=audited,
-            scheme_counts=g.scheme_counts,
-            medians=medians,
-            announce=response.announce,
-        )
-    )
+    added = additions()
     if added.assumed_error is not None:
         for point, error in zip(points(quantities, rows), added.assumed_error.tolist(), strict=False):
             point.widen(error)
