@@ -17,8 +17,8 @@ def check(config: Path, overrides: tuple[str, ...]) -> None:
     Example: kwcdf check burgers.yaml
     """
     from kwcdf_cli.cli.display import print_warnings
-    from kwcdf_cli.studies.description import describe
+    from kwcdf_cli.studies.description import describe, warnings_of
 
     experiment = kwcdf_cli.load(config, overrides)
     click.echo("\n".join(describe(experiment)))
-    print_warnings(list(experiment.warnings))
+    print_warnings(warnings_of(experiment))

@@ -13,6 +13,7 @@ import click
 from kwcdf_cli.cli.painter import Paint
 from kwcdf_cli.cli.terminal import print_blocks, say
 from kwcdf_cli.store.result import Result
+from kwcdf_cli.store.shown import Shown
 from kwcdf_cli.summary.method import accuracy, method_line, water_balance, wave
 from kwcdf_cli.summary.whole import summary
 
@@ -29,7 +30,7 @@ def print_report(report: dict[str, Any], as_json: bool, quiet: bool = False) -> 
         print_blocks(summary(report))
         for sentence in filter(None, [wave(report), water_balance(report), *accuracy(report), method_line(report)]):
             say(sentence)
-    print_warnings(report["warnings"])
+    print_warnings(list(map(Shown(report).restated, report["warnings"])))
 
 
 @contextmanager

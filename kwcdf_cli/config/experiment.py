@@ -61,6 +61,9 @@ class Experiment:
     solver: SolverSettings
     own_thresholds: dict[str, tuple[float, ...]] = field(default_factory=dict)
     """By quantity, where they differ."""
+    title: str = ""
+    restating: dict[str, tuple[str, float]] = field(default_factory=dict)
+    """The units in which sentences are shown, as `store.restating` takes them."""
     correlation: np.ndarray | None = None
     seed_drawn: bool = False
     start: datetime | None = None

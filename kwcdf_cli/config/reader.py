@@ -10,7 +10,7 @@ import numpy as np
 from kwcdf_cli.config.experiment import Experiment, resolved
 from kwcdf_cli.config.keys import keys_of
 from kwcdf_cli.config.language import document
-from kwcdf_cli.config.language.amounts import read_display, shown_otherwise
+from kwcdf_cli.config.language.amounts import read_display, restating, shown_otherwise
 from kwcdf_cli.config.language.clock import Clock
 from kwcdf_cli.config.language.dimensions import BARE, Dimension, Term, Unitless, of_file
 from kwcdf_cli.config.language.document import Entry
@@ -55,7 +55,7 @@ from kwcdf_cli.support.units import Unit
 from kwcdf_cli.symbols.measured import Measured
 from kwcdf_cli.symbols.observation import Observation
 
-_NAMING_ONLY = ("name", "parameters", "correlations", "sweep", "sampling", "units", "calibration")
+_NAMING_ONLY = ("name", "title", "parameters", "correlations", "sweep", "sampling", "units", "calibration")
 _GROUPS = ("inputs", "characteristics")  # Of a result file, where each quantity has one too.
 _LONGEST_NAME = 200  # Bytes: most file systems allow 255, and suffixes are added.
 
@@ -181,6 +181,8 @@ class _Reader:
         units = {name: own.unit for name, own in self.distributions.fits.items() if own.unit} | units
         return Experiment(
             name=name,
+            title="" if (title := self.section("title")).value is None else title.text(),
+            restating=restating(self.section("units")),
             config=resolved({"name": name} | self.root.plain(), sampling),
             parameters=parameters,
             problem=problem,
@@ -356,6 +358,7 @@ def _name(entry: Entry) -> str:
     ):
         entry.refuse(
             "the name becomes a file name",
-            f"Use up to {_LONGEST_NAME} bytes of plain text with no / \\ or colon; choose a folder with -o.",
+            f"Use up to {_LONGEST_NAME} bytes of plain text with no / \\ or colon. "
+            "Choose a folder with -o, and a heading with 'title'.",
         )
     return name

@@ -68,12 +68,21 @@ def _inputs(result: Result) -> Iterator[Block]:
         understood = {name: _sampled(result, name) for name in written}
     rows = []
     for name, words in understood.items():
-        text = written.get(name, "left out of the config, so it has a default prior")
-        rows.append([name, text if len(text) <= _LONGEST_CELL else f"{text[:_LONGEST_CELL]} ...", words])
+        is_fitted = name.partition(".")[0] in result.report.get("records", {})
+        text = written.get(name, "fitted to the record" if is_fitted else "not stated, so it has a default prior")
+        if varied := result.report.get("sweep", {}).get("vary", {}).get(f"parameters.{name}"):
+            words = f"varied from one scenario to the next: {', '.join(map(str, varied))}"
+        rows.append(
+            [
+                name,
+                text if len(text) <= _LONGEST_CELL else f"{text[:_LONGEST_CELL]} ...",
+                Shown(result.report).restated(words),
+            ]
+        )
     if rows:
         yield Table("Inputs", ["input", "as written", "as used"], rows, keys=3)
         if "units" in result.report:
-            yield Note("Under “as used”, a number with no unit beside it or in its name is in SI: metres and seconds.")
+            yield Note("Under “as used”, a number with no unit beside it or in its name is a pure number, or is in SI.")
         if not assumed:
             yield Note(
                 "This result is from a version that kept no record of its inputs as used, so the table is partial. "

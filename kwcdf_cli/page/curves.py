@@ -83,7 +83,7 @@ def _curve(quantity: Quantity, point: int, row: Row, ranks: np.ndarray, chances:
     curve = {"levels": levels, "chances": [stops[at][0] for at in levels], "stated": list(map(levels.index, stated))}
     if shown.is_time(name):
         curve["labels"] = [moment(max(stops[at][1], 0), shown) for at in levels]
-    return curve | ({"time": shown.coordinate("t", row["t"])} if "t" in row else {})
+    return curve | ({"t": row["t"], "time": shown.coordinate("t", row["t"])} if "t" in row else {})
 
 
 def _some_times(rows: list[Row], most: int) -> tuple[list[Row], int]:
@@ -141,9 +141,9 @@ def _of_quantity(result: Result, name: str, most_stops: int, chances: _Chances, 
 
 def curves(result: Result) -> dict[str, Any] | None:
     """The data of the page's script. A run with nothing random has no chances, and gets None."""
-    if len(result.weight) < 2:
-        return None
     shown = Shown(result.report)
+    if len(result.weight) < 2 and not any(row["std"] for row in result.report["results"]):
+        return None
     chances, share = _Chances(shown), _MOST_STOPS // len(result.quantities)
     quantities = [_of_quantity(result, name, share, chances, shown) for name in result.quantities]
     return {

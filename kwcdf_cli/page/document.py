@@ -12,6 +12,7 @@ from markupsafe import Markup
 
 from kwcdf_cli import __version__
 from kwcdf_cli.errors import InputError
+from kwcdf_cli.page import audience
 from kwcdf_cli.page.assumed import assumed
 from kwcdf_cli.page.curves import curves
 from kwcdf_cli.page.pictures import pictures
@@ -20,7 +21,7 @@ from kwcdf_cli.store.hdf5 import open_result
 from kwcdf_cli.store.result import Result
 from kwcdf_cli.store.shown import Shown
 from kwcdf_cli.summary import method
-from kwcdf_cli.summary.blocks import Answer
+from kwcdf_cli.summary.blocks import Answer, Note
 from kwcdf_cli.summary.whole import summary
 
 _OWN_MARK = b'<meta name="generator" content="kwcdf'  # Near the top of every page.
@@ -35,6 +36,7 @@ _TITLES = {
     "indices": "Sensitivity study",
     "curves": "Comparison of methods",
     "now": "Forecast",
+    "return_periods": "Flood frequency",
 }
 
 
@@ -49,19 +51,23 @@ def _html(result: Result) -> str:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False, "allow_nan": False}
     environment.filters["pieces"] = _WHOLE.split
     report, blocks, script = result.report, list(summary(result.report)), _own_file("levels.js")
+    shown, how = Shown(report), [method.method_line(report), *method.reasons(report), *method.accuracy(report)]
+    warnings = [audience.split(shown.restated(warning)) for warning in report["warnings"]]
+    hints = [own.text for own in blocks if isinstance(own, Note) and audience.is_technical(own.text)]
     return environment.from_string(_own_file("page.html")).render(
-        name=report["name"],
+        name=shown.title,
         kind=next((title for key, title in _TITLES.items() if key in report), "Run"),
-        is_random=Shown(report).is_random,
+        is_random=shown.is_random,
         answers=[block for block in blocks if isinstance(block, Answer)],
-        warnings=report["warnings"],
+        warnings=[told for told, _ in warnings],
+        remedies=[*(remedy for _, remedy in warnings if remedy), *filter(audience.is_technical, how), *hints],
         pictures=pictures(result),
         curves=curves(result),
-        tables=[block for block in blocks if not isinstance(block, Answer)],
+        tables=[block for block in blocks if not isinstance(block, Answer) and getattr(block, "text", "") not in hints],
         assumed=assumed(result),
-        model=report.get("assumed", {}).get("model", []),
+        model=list(map(shown.restated, report.get("assumed", {}).get("model", []))),
         balance=" ".join(filter(None, [method.wave(report), method.water_balance(report)])),
-        method=[method.method_line(report), *method.reasons(report), *method.accuracy(report)],
+        method=[line for line in how if not audience.is_technical(line)],
         config=result.config,
         made_by=result.version,
         version=__version__,

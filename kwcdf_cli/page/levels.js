@@ -3,8 +3,9 @@
 
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("curves").textContent);
-const MARGIN = { left: 58, right: 22, top: 10, bottom: 26 }; // Pixels around the chart.
-const MOST_DECADES = 9; // Of the chart, unless a threshold's chance is smaller.
+const DIGIT = 7; // Pixels.
+const MARGIN = { left: 44, right: 22, top: 10, bottom: 26 }; // Pixels around the chart.
+const MOST_DECADES = 7; // Of the chart, unless a threshold's chance is smaller.
 let level = 0; // In the unit shown. A typed one may lie between the stops, or beyond them.
 
 const quantity = () => data.quantities[byId("quantity").selectedIndex];
@@ -25,7 +26,8 @@ function levelText(value) {
   const { levels, labels } = curve();
   const threshold = quantity().stated.find(([at]) => at === value);
   if (threshold) return threshold[1];
-  return labels ? labels[levels.indexOf(value)] : `${value} ${quantity().unit}`.trim();
+  const number = Math.abs(value) < 1e4 ? value : value.toLocaleString("en-US", { maximumFractionDigits: 10 });
+  return labels ? labels[levels.indexOf(value)] : `${number} ${quantity().unit}`.trim();
 }
 
 // The chance can only fall as the level rises. Away from the stops, that is all that is known.
@@ -60,7 +62,8 @@ function frame() {
   const [low, high] = [levels[0], levels[levels.length - 1]];
   const depth = (stop) => Math.ceil(-Math.log10(chanceAt(stop).height || 1));
   const decades = Math.max(1, ...levels.map((_, stop) => Math.min(depth(stop), MOST_DECADES)), ...stated.map(depth));
-  const [left, right, top, bottom] = [MARGIN.left, width - MARGIN.right, MARGIN.top, height - MARGIN.bottom];
+  const left = MARGIN.left + DIGIT * Math.max(decades - 2, 0);
+  const [right, top, bottom] = [width - MARGIN.right, MARGIN.top, height - MARGIN.bottom];
   return {
     low, high, decades, left, right, top, bottom,
     x: (value) => left + ((right - left) * (value - low)) / (high - low || 1),
@@ -73,7 +76,7 @@ function frame() {
 function drawAxes({ low, high, decades, left, right, top, bottom, x, y }) {
   for (let decade = 0; decade <= decades; decade += Math.ceil(decades / MOST_DECADES)) {
     const at = y(10 ** -decade);
-    const label = decade <= 4 ? `${Number(`1e${2 - decade}`)}%` : `1e-${decade}`;
+    const label = `${(10 ** (2 - decade)).toFixed(Math.min(Math.max(decade - 2, 0), 100))}%`;
     add("line", { class: "rule", x1: left, x2: right, y1: at, y2: at });
     add("text", { x: left - 8, y: at + 4, "text-anchor": "end" }, label);
   }
@@ -129,7 +132,7 @@ function show(value) {
 }
 
 function moveTo(value) {
-  byId("typed").value = value;
+  byId("typed").value = curve().labels ? "" : levelText(value).split(" ")[0];
   show(value);
 }
 
@@ -139,10 +142,10 @@ function usualLevel() {
   return levels[stated[0] ?? Math.max(levels.filter((_, stop) => chanceAt(stop).height >= 0.1).length - 1, 0)];
 }
 
-// Once the reader has chosen a level, it is kept for other places and times. A time of the peak has words only at its
-// own curve's stops, so it cannot be kept.
-let isChosen = false;
-const timeChosen = () => (isChosen && !curve().labels ? show(level) : moveTo(usualLevel()));
+// What the reader has chosen stays as the other choices change. A level is kept by unit, and so serves both a depth
+// and its peak. The browser's history holds it all, for a reader who leaves the page and comes back.
+const chosen = history.state ?? { quantity: 0, place: null, t: null, levels: {} };
+const levelKey = () => quantity().unit || quantity().name;
 
 function offer(id, names, start) {
   const options = document.createDocumentFragment();
@@ -152,37 +155,59 @@ function offer(id, names, start) {
   byId(id).parentElement.hidden = names.length < 2;
 }
 
-function placeChosen() {
-  offer("time", place().curves.map((own) => own.time), place().start);
-  timeChosen();
+function nearestTime() {
+  const apart = place().curves.map((own) => Math.abs(own.t - chosen.t));
+  return chosen.t === null || !("t" in place().curves[0]) ? place().start : apart.indexOf(Math.min(...apart));
 }
 
-function quantityChosen() {
+function showChoices() {
+  offer("quantity", data.quantities.map((own) => own.name), chosen.quantity);
   const { places, start, unit, note } = quantity();
-  isChosen = false;
+  const names = places.map((own) => own.name);
+  offer("place", names, names.includes(chosen.place) ? names.indexOf(chosen.place) : start);
+  offer("time", place().curves.map((own) => own.time), nearestTime());
+  chosen.place ??= place().name;
+  chosen.t ??= curve().t ?? null;
   byId("unit").textContent = unit && `(${unit})`;
   byId("thinned").textContent = note;
-  byId("typed").parentElement.hidden = "labels" in places[0].curves[0];
-  offer("place", places.map((own) => own.name), start);
-  placeChosen();
+  byId("typed").parentElement.hidden = "labels" in curve();
+  // A time of the peak has words only at its own curve's stops.
+  const kept = chosen.levels[levelKey()];
+  moveTo(kept === undefined ? usualLevel() : curve().labels ? curve().levels[nearestStop(kept)] : kept);
+}
+
+function choose(choice) {
+  Object.assign(chosen, choice);
+  showChoices();
 }
 
 function slideTo(stop) {
-  isChosen = true;
-  moveTo(curve().levels[stop]);
+  moveTo((chosen.levels[levelKey()] = curve().levels[stop]));
 }
 
-// A decimal comma is read as such, but 1,200 could be either of two numbers.
+// The numbers that a text may mean. A comma may mark thousands or decimals, so 1,200 is either of two.
+function readings(text) {
+  const { unit } = quantity();
+  const number = (unit && text.endsWith(unit) ? text.slice(0, -unit.length) : text).trim();
+  const grouped = /^[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$/.test(number) ? number.replaceAll(",", "") : "";
+  return [grouped, number.replace(",", ".")].filter(Boolean).map(Number).filter(Number.isFinite);
+}
+
 function levelTyped() {
-  const text = byId("typed").value.trim();
-  const value = /^[-+]?[1-9]\d{0,2},\d{3}$/.test(text) ? NaN : Number(text.replace(",", ".") || NaN);
-  if (!Number.isFinite(value)) {
-    byId("reading").textContent = "Type the level as a plain number, such as 4.5 or 1200.";
+  const { levels } = curve();
+  const offCurve = (value) => Math.abs(Math.log(Math.abs(value / levels[nearestStop(value)]) || 1));
+  const isWithin = (value) => levels[0] <= value && value <= levels[levels.length - 1];
+  const values = readings(byId("typed").value.trim());
+  if (!values.length || (values.length > 1 && values.every(isWithin))) {
+    const unit = quantity().unit && ` in ${quantity().unit}`;
+    byId("reading").textContent = `Type the level as a plain number${unit}, such as 4.5 or 1200.`;
     return;
   }
-  isChosen = true;
+  // Of two readings a thousand times apart, the one that lies by the curve is meant.
+  const [value] = values.sort((one, other) => offCurve(one) - offCurve(other));
   // A threshold is printed with fewer digits than it has.
-  show(quantity().stated.find(([, words]) => parseFloat(words) === value)?.[0] ?? value);
+  chosen.levels[levelKey()] = quantity().stated.find(([, words]) => parseFloat(words) === value)?.[0] ?? value;
+  show(chosen.levels[levelKey()]);
 }
 
 function drag(event) {
@@ -190,15 +215,17 @@ function drag(event) {
   if (event.buttons) slideTo(nearestStop(frame().levelAt(pixel)));
 }
 
-byId("quantity").addEventListener("change", quantityChosen);
-byId("place").addEventListener("change", placeChosen);
-byId("time").addEventListener("change", timeChosen);
+byId("quantity").addEventListener("change", (event) => choose({ quantity: event.target.selectedIndex }));
+byId("place").addEventListener("change", () => choose({ place: place().name }));
+byId("time").addEventListener("change", () => choose({ t: curve().t }));
 byId("level").addEventListener("input", (event) => slideTo(event.target.valueAsNumber));
 byId("typed").addEventListener("input", levelTyped);
 byId("curve").addEventListener("pointerdown", drag);
 byId("curve").addEventListener("pointermove", drag);
+for (const finished of ["change", "keyup", "pointerup"]) {
+  byId("levels").addEventListener(finished, () => history.replaceState(chosen, ""));
+}
 window.addEventListener("resize", draw);
 
 byId("levels").hidden = false;
-offer("quantity", data.quantities.map((own) => own.name), 0);
-quantityChosen();
+showChoices();

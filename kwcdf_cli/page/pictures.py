@@ -5,21 +5,18 @@ import io
 from typing import NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from kwcdf_cli.plots.bands import longest_axis
-from kwcdf_cli.plots.canvas import Palette, Panel, add_axes
+from kwcdf_cli.plots.canvas import Palette, Panel, add_axes, make_room_for_legends
 from kwcdf_cli.plots.figures import default_kind, network_panels, panels_of, quantity_panel
 from kwcdf_cli.plots.tree import map_axes
 from kwcdf_cli.store.result import Result
 from kwcdf_cli.summary.answers import LONGEST_LIST
 
-_NARROW, _WIDE = (5.0, 4.3), (10.0, 4.8)  # Inches. The first keeps its lettering legible on a phone.
+_NARROW, _WIDE = (5.0, 3.9), (10.0, 4.4)  # Inches. The first keeps its lettering legible on a phone.
 _DOTS_PER_INCH = 170
-_SHORT_LEGEND = 2  # Entries.
-_LETTERS_PER_INCH, _KEY_LETTERS = 16, 7  # In a legend; and the room that its sample of a line takes.
 _MOST_HYDROGRAPHS = 2  # Of each quantity, beside the drawing of a large network.
 
 
@@ -31,19 +28,10 @@ class Picture(NamedTuple):
     """The same for a wide screen or a sheet of paper, if it needs the room."""
 
 
-def _legend_below(axes: Axes, figure: Figure) -> None:
-    """A long legend would hide part of so small a chart."""
-    handles, labels = axes.get_legend_handles_labels()
-    if (legend := axes.get_legend()) and len(labels) > _SHORT_LEGEND:
-        legend.remove()
-        columns = max(int(_LETTERS_PER_INCH * figure.get_figwidth() // (max(map(len, labels)) + _KEY_LETTERS)), 1)
-        figure.legend(handles, labels, loc="outside lower center", ncols=columns, fontsize="small", frameon=False)
-
-
 def _image(panel: Panel, inches: tuple[float, float]) -> str:
     figure, png = Figure(figsize=inches, layout=ConstrainedLayoutEngine(h_pad=0.08)), io.BytesIO()
-    panel.draw(axes := add_axes(figure))
-    _legend_below(axes, figure)
+    panel.draw(add_axes(figure))
+    make_room_for_legends(figure)
     figure.savefig(png, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
     return f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"
 

@@ -93,7 +93,7 @@ def calibration_figure(result: Result) -> Figure:
     gauges, parameters = ([panel for panel in every if panel.is_wide == wide] for wide in (True, False))
     columns = min(len(parameters), _COLUMNS)
     heights = [4.4 if result.rain else 3.6] * len(gauges) + [2.4] * -(-len(parameters) // columns)
-    figure = titled(result.report["name"], 11, 0.4 + sum(heights))
+    figure = titled(Shown(result.report).title, 11, 0.4 + sum(heights))
     grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
     for index, panel in enumerate(gauges):
         panel.draw(add_axes(figure, grid[index, :]))

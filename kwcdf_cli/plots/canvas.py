@@ -1,5 +1,6 @@
 """The look of every figure, and saving one with no display."""
 
+import textwrap
 from collections.abc import Callable, Sequence
 from io import BytesIO
 from pathlib import Path
@@ -8,16 +9,23 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.transforms import ScaledTranslation
 
 from kwcdf_cli.errors import InputError
 from kwcdf_cli.store.files import replacing
 from kwcdf_cli.store.result import Result
 from kwcdf_cli.store.shown import Shown
+from kwcdf_cli.support.percent import percent
 
 # The Okabe-Ito palette, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_TITLE_LETTERS_PER_INCH = 10
 _LONGEST_NAME = 32  # Letters. More would push the rest of a legend off its figure.
+_LETTERS_PER_INCH, _KEY_LETTERS = 15, 8  # In a legend; and the room that its sample of a line takes.
+_MARGIN_INCHES, _AXIS_INCHES = 0.8, 0.45  # The room for the labels of the upright axis, and of the level one.
 _HOUR, _DAY = 3600, 86400
 # For ticks that are years, months, days, hours, minutes or seconds apart; and for one that begins the next larger unit.
 _TICKS = ["%Y", "%b", "%b %d", "%H:%M", "%H:%M", "%S.%f"]
@@ -68,7 +76,7 @@ def add_axes(figure: Figure, *position: Any) -> Axes:
 
 def titled(title: str, width: float, height: float) -> Figure:
     figure = Figure(figsize=(width, height), layout="constrained")
-    figure.suptitle(title, parse_math=False)
+    figure.suptitle(textwrap.fill(title, int(_TITLE_LETTERS_PER_INCH * width)), parse_math=False)
     return figure
 
 
@@ -80,9 +88,38 @@ def panels(title: str, count: int, columns: int = 3) -> tuple[Figure, list[Axes]
     return figure, [add_axes(figure, rows, columns, i + 1) for i in range(count)]
 
 
-def add_legend(axes: Axes, loc: Any = "best") -> None:
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(fontsize="small", loc=loc)
+def add_legend(axes: Axes) -> None:
+    """Sets the legend below the panel, where it hides nothing, in as many columns as the panel's width holds."""
+    handles, labels = axes.get_legend_handles_labels()
+    if not (labels and isinstance(figure := axes.figure, Figure) and (cell := axes.get_subplotspec())):
+        return
+    inches = figure.get_figwidth() * len(cell.colspan) / cell.get_gridspec().ncols - _MARGIN_INCHES
+    letters = int(_LETTERS_PER_INCH * inches)
+    below = axes.transAxes + ScaledTranslation(0, -_AXIS_INCHES, figure.dpi_scale_trans)
+    axes.legend(
+        handles,
+        [textwrap.fill(label, letters - _KEY_LETTERS) for label in labels],
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=below,
+        ncols=max(letters // (max(map(len, labels)) + _KEY_LETTERS), 1),
+        fontsize="small",
+        frameon=False,
+    )
+
+
+def make_room_for_legends(figure: Figure) -> None:
+    """Adds to the figure's height that of the tallest legend in each row of panels."""
+    heights: dict[int, float] = {}
+    for axes in figure.axes:
+        if (legend := axes.get_legend()) and (cell := axes.get_subplotspec()):
+            row = cell.rowspan.start
+            heights[row] = max(heights.get(row, 0), legend.get_window_extent().height / figure.dpi)
+    figure.set_figheight(figure.get_figheight() + sum(heights.values()))
+
+
+def mark_as_chances(axis: Axis) -> None:
+    axis.set(major_formatter=FuncFormatter(lambda chance, _: percent(chance, 3)), minor_formatter=NullFormatter())
 
 
 def as_text(words: str) -> str:
@@ -145,10 +182,10 @@ def label_time(axes: Axes, shown: Shown, words: str = "") -> None:
 
 
 def warm_up() -> None:
-    """Loads the fonts, the renderer and the parser of exponents, on which a first figure spends a third of its time."""
+    """Loads the fonts and the renderer, on which a first figure spends a third of its time."""
     figure, (axes,) = panels("", 1)
-    axes.semilogy([1, 100], label="curve")
-    axes.legend()
+    axes.plot([1, 100], label="curve")
+    add_legend(axes)
     figure.savefig(BytesIO(), format="png", dpi=120)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from kwcdf_cli.plots.canvas import COLOURS, Palette, label_time, once, place, positions, spread
+from kwcdf_cli.plots.canvas import COLOURS, Palette, label_time, mark_as_chances, once, place, positions, spread
 from kwcdf_cli.store.result import Result
 from kwcdf_cli.store.shown import Shown
 
@@ -89,6 +89,7 @@ def draw_probability(axes: Axes, result: Result, name: str, kind: str, palette: 
             axes.plot(level, exact if kind == "cdf" else 1 - exact, "k:", label=once(axes, "exact"))
     if kind == "exceedance":
         axes.set(yscale="log", ylim=(smallest / 3, 1.3))
+    mark_as_chances(axes.yaxis)
     axes.set(xlabel=shown.label(name), ylabel=f"chance of {'staying at or below' if kind == 'cdf' else 'passing'} it")
     if name == "peak_time" and shown.unit(name):
         axes.set_ylabel(f"chance that it is {'this early or earlier' if kind == 'cdf' else 'later'}")

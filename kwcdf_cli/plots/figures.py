@@ -11,7 +11,7 @@ from kwcdf_cli.errors import InputError, suggestion
 from kwcdf_cli.plots import KINDS
 from kwcdf_cli.plots.bands import ALL_LINES, LONG_SERIES, draw_bands, longest_axis, separate_lines
 from kwcdf_cli.plots.calibration import calibration_figure, calibration_panels
-from kwcdf_cli.plots.canvas import COLOURS, Palette, Panel, add_legend, panels, save, spread
+from kwcdf_cli.plots.canvas import COLOURS, Palette, Panel, add_legend, make_room_for_legends, panels, save, spread
 from kwcdf_cli.plots.comparison import comparison_panels
 from kwcdf_cli.plots.distributions import MOST_POINTS, draw_density, draw_probability
 from kwcdf_cli.plots.frequency import draw_frequency
@@ -93,7 +93,7 @@ def _draw_quantity(
         draw_probability(axes, result, name, kind, palette)
     if any(row["quantity"] == name and "heavy" in row for row in result.report["results"]):
         set_title(axes, "heavy tail: its moments are not to be trusted", COLOURS[1])
-    add_legend(axes, "upper left" if kind == "characteristics" else "best")
+    add_legend(axes)
 
 
 def _caption(result: Result, name: str, kind: str, reach: str | None) -> str:
@@ -161,7 +161,7 @@ def _figure(result: Result, kind: str | None) -> Figure:
     if (chosen := kind or default_kind(result)) == "calibration":
         return calibration_figure(result)
     every = panels_of(result, kind)
-    figure, row = panels(result.report["name"], max(len(every), 1), columns=2 if len(every) == 4 else 3)
+    figure, row = panels(Shown(result.report).title, max(len(every), 1), columns=2 if len(every) == 4 else 3)
     for axes, panel in zip(row, every, strict=False):
         panel.draw(axes)
     if chosen == "network":
@@ -178,7 +178,7 @@ def plot(result: Result | str | Path, kind: str | None = None, output: str | Pat
     if kind and kind not in KINDS:
         raise InputError(f"unknown kind of figure '{kind}'. {suggestion(kind, KINDS)}")
     with np.errstate(all="ignore"):
-        figure = _figure(result, kind)
+        make_room_for_legends(figure := _figure(result, kind))
         if output is not None:
             save(figure, Path(output))
     return figure

@@ -9,9 +9,10 @@ from kwcdf_cli.plots.canvas import Palette, once, place, spread
 from kwcdf_cli.plots.distributions import MOST_POINTS
 from kwcdf_cli.store.result import LIMIT_NAMES, Quantity, Result
 from kwcdf_cli.store.shown import Shown
+from kwcdf_cli.support.percent import percent
 
 _COMMONEST, _USUAL_RAREST = 0.99, 1e-3
-_LABEL_WIDTH = 0.085  # Of the axis.
+_LETTER_WIDTH = 0.024  # Of the axis.
 _DECADES = 20.0  # A record's floods get a logarithmic axis if they span more than this factor.
 _MARGIN = 3.0  # The axis goes so many times past the rarest chance that was asked for.
 
@@ -25,13 +26,11 @@ def _label_axis(axes: Axes, rarest: float) -> None:
     decades = 10.0 ** -np.arange(1, -np.log10(rarest))
     # Decades crowd together as they get rarer, so the last two decide how many can be named.
     gap = np.ptp(_deviate(decades[-2:])) / np.ptp(_deviate(np.array([_COMMONEST, rarest])))
-    chances = np.r_[0.9, 0.5, decades[:: int(np.ceil(_LABEL_WIDTH / gap))]]
-    axes.set_xticks(
-        _deviate(chances), [f"{chance:g}" if chance > 1e-4 else f"1e{np.log10(chance):.0f}" for chance in chances]
-    )
+    chances = np.r_[0.9, 0.5, decades[:: int(np.ceil(_LETTER_WIDTH * len(percent(decades[-1])) / gap))]]
+    axes.set_xticks(_deviate(chances), list(map(percent, chances)))
     axes.set(xlim=_deviate(np.array([_COMMONEST, rarest])), xlabel="chance per year of passing the level")
     years = axes.secondary_xaxis("top")
-    names = [f"{1 / chance:,.0f}" if chance > 2e-4 else f"1e{-np.log10(chance):.0f}" for chance in chances[1:]]
+    names = [f"{1 / chance:,.0f}" for chance in chances[1:]]
     years.set_xticks(_deviate(chances[1:]), names)
     years.set_xlabel("return period (years)")
 

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from kwcdf_cli.errors import InputError
-from kwcdf_cli.plots.canvas import Palette, Panel, add_legend, as_text, once, spread
+from kwcdf_cli.plots.canvas import Palette, Panel, add_legend, as_text, mark_as_chances, once, spread
 from kwcdf_cli.plots.distributions import MOST_POINTS
 from kwcdf_cli.store.result import Result
 from kwcdf_cli.store.shown import Shown, scenario_label, setting_name
@@ -55,6 +55,7 @@ def _draw_answers(axes: Axes, result: Result) -> None:
         levels = {row["thresholds"][0]["value"] for row in rows}
         level = shown.amount(name, levels.pop()) if len(levels) == 1 else "its threshold"
         axes.set(yscale="log", ylabel=f"chance{per_year(shown)} that {shown.words(name)} passes {level}")
+        mark_as_chances(axes.yaxis)
         least = min(np.nanmin(_answer(row, True, shown)[::3]) for row in rows)
         axes.set_ylim(bottom=max(axes.get_ylim()[0], least / 1e3))
     add_legend(axes)
@@ -75,6 +76,7 @@ def _draw_curves(axes: Axes, result: Result, name: str) -> None:
         axes.plot(shown.value(name, quantity.level[is_shown, point]), curve[is_shown], color=colour, label=label)
     words = "chance per year of passing it" if is_tail else "chance of staying at or below it"
     axes.set(xlabel=shown.label(name), ylabel=words, yscale="log" if is_tail else "linear")
+    mark_as_chances(axes.yaxis)
     add_legend(axes)
 
 

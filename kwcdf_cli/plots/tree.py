@@ -174,5 +174,5 @@ def draw_tree(axes: Axes, result: Result, name: str) -> None:
         axes.invert_xaxis()
         axes.grid(False)
         axes.spines["left"].set_visible(False)
-    add_legend(axes, "best" if is_small else "upper right")
+    add_legend(axes)
     axes.figure.colorbar(coloured, ax=axes, label=label)

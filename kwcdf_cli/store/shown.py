@@ -6,6 +6,8 @@ from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Any
 
+from kwcdf_cli.store.restating import restated
+
 AXES = ("scenario", "reach", "x", "x1", "x2", "x3", "t")
 _WORDS = {
     "q": "flow",
@@ -57,6 +59,14 @@ class Shown:
     @property
     def is_random(self) -> bool:
         return self.report["solves"] > 1
+
+    @property
+    def title(self) -> str:
+        return self.report.get("title", self.report["name"])
+
+    def restated(self, text: str) -> str:
+        """A sentence in which every amount has its unit, with those amounts in the chosen units."""
+        return restated(text, self.report.get("restating", {}))
 
     def is_time(self, name: str) -> bool:
         """Whether its values are seconds from t = 0, which are written as dates or durations."""

@@ -1,7 +1,6 @@
 """An experiment in words: for `kwcdf check`, and for the record of what a result assumed."""
 
 from collections.abc import Iterator
-from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -15,11 +14,19 @@ from kwcdf_cli.inputs.distributions import EMPIRICAL, Conditional, Distribution
 from kwcdf_cli.inputs.fields import Field
 from kwcdf_cli.inputs.parameters import Copies, Curve, Members, Parameter, Table
 from kwcdf_cli.model_error.predicting.layout import latest_readings
-from kwcdf_cli.store.shown import Shown
+from kwcdf_cli.store.shown import Shown, duration
 from kwcdf_cli.support.units import Unit
 
 
-def _parameter(p: Parameter, unit: Unit | None) -> str:
+def _span(along: str, first: float, last: float, in_si: bool) -> str:
+    if not in_si:
+        return f"from {first:g} to {last:g}"
+    if along == "t":
+        return f"from {duration(first)} to {duration(last)}"
+    return f"from {first:g} to {last:g} {'m3/s' if along == 'q' else 'm'}"
+
+
+def _parameter(p: Parameter, unit: Unit | None, in_si: bool) -> str:
     """Its distribution, its table or its value: in the unit that it was written in, or else in SI."""
     factor, suffix = (unit.factor, f" {unit.name}") if unit else (1, "")
     if isinstance(p, Distribution):
@@ -31,17 +38,16 @@ def _parameter(p: Parameter, unit: Unit | None) -> str:
         band = f"90% between {low:.{digits}g} and {high:.{digits}g}{suffix}"
         return f"{p.family}{given}{count}, median {median:.{digits}g}{suffix}, {band}"
     if isinstance(p, Copies):
-        return f"{_parameter(p.like, unit)}; drawn afresh for each of {len(p.parts):,} reaches"
+        return f"{_parameter(p.like, unit, in_si)}; drawn afresh for each of {len(p.parts):,} reaches"
     if isinstance(p, Field):
         return (
-            f"{_parameter(p.distribution, unit)}; a field along {p.along} on {len(p.knots)} cells, "
+            f"{_parameter(p.distribution, unit, in_si)}; a field along {p.along} on {len(p.knots)} cells, "
             f"{p.model} correlation of length {p.length:g}"
         )
     if isinstance(p, Table):
         knots = p.knots[:-1] if isinstance(p, Curve) else p.knots
-        return (
-            f"{'step' if p.step else 'linear'} table of {len(knots)} rows, {p.along} from {knots[0]:g} to {knots[-1]:g}"
-        )
+        span = _span(p.along, knots[0], knots[-1], in_si)
+        return f"{'step' if p.step else 'linear'} table of {len(knots)} rows, {p.along} {span}"
     assert not isinstance(p, Members)  # They come from a file, which has its own description.
     return f"{p / factor:g}{suffix}"
 
@@ -49,7 +55,7 @@ def _parameter(p: Parameter, unit: Unit | None) -> str:
 def _parameters(experiment: Experiment) -> dict[str, str]:
     read, units, found = experiment.series_read, experiment.parameter_units, {}
     for name, p in experiment.parameters.items():
-        found[name] = read.get(name) or _parameter(p, units.get(name))
+        found[name] = read.get(name) or _parameter(p, units.get(name), bool(experiment.units))
         if name in experiment.fits:
             found[name] = f"{found[name]}; {experiment.fits[name].words}"
         elif name.partition(".")[0] in experiment.fits:
@@ -60,13 +66,14 @@ def _parameters(experiment: Experiment) -> dict[str, str]:
 
 def _setting(experiment: Experiment) -> Iterator[str]:
     """The lines about the model, its gauges, and what is asked of it."""
+    shown = _shown(experiment)
     if experiment.correlation is not None:
         yield f"correlations: {np.count_nonzero(np.triu(experiment.correlation, 1))} pair(s), by a Gaussian copula"
     if experiment.start:
         yield f"start: t = 0 is {experiment.start.isoformat(' ')}"
     yield from experiment.form.describe()
     for gauge in experiment.gauges:
-        place = ", ".join(_coordinate(axis, np.array([at])) for axis, at in gauge.place.items())
+        place = ", ".join(_coordinate(axis, np.array([at]), shown) for axis, at in gauge.place.items())
         count = len(gauge.within(experiment.observation.times))
         yield f"measured: {count:,} values of {gauge.quantity} at {place}, within the observed times"
     if posterior := experiment.posterior:
@@ -74,22 +81,21 @@ def _setting(experiment: Experiment) -> Iterator[str]:
         yield f"calibration: a posterior in place of the priors of {', '.join(posterior.blocks) or 'nothing'}{error}"
     if experiment.now is not None and experiment.model_error:
         count = sum(len(latest_readings(gauge, experiment.now)) for gauge in experiment.model_error.readings)
-        date = f" ({experiment.start + timedelta(seconds=round(experiment.now))})" if experiment.start else ""
-        yield f"now: t = {experiment.now:.10g}{date}; the forecast starts from {count:,} reading(s)"
+        yield f"now: {shown.place({'t': experiment.now})}; the forecast starts from {count:,} reading(s)"
     if experiment.return_periods:
         yield f"return periods: {', '.join(f'{years:.12g}' for years in experiment.return_periods)} years"
-    shown = Shown({"units": experiment.units} | ({"start": experiment.start.isoformat()} if experiment.start else {}))
     for name, own in experiment.place_thresholds.items():
-        yield f"thresholds of {name}: by place, at {sum(map(bool, own.values())):,} reach(es)"
+        yield f"thresholds of {shown.words(name)}: by place, at {sum(map(bool, own.values())):,} reach(es)"
     for name in experiment.observation.columns:
         if levels := experiment.own_thresholds.get(name, experiment.thresholds):
-            yield f"thresholds of {name}: {', '.join(shown.amount(name, level) for level in levels)}"
+            yield f"thresholds of {shown.words(name)}: {', '.join(shown.amount(name, level) for level in levels)}"
 
 
-def _coordinate(axis: str, at: np.ndarray) -> str:
+def _coordinate(axis: str, at: np.ndarray, shown: Shown) -> str:
     if axis == "reach":
         return f"reach {listed(list(dict.fromkeys(at.tolist())))}"
-    return f"{axis} = {at.min():g}" + (f" to {at.max():g} ({len(at):,} values)" if len(at) > 1 else "")
+    first, last = (shown.amount(axis, own) for own in (at.min(), at.max()))
+    return f"{axis} = {first}" + (f" to {last} ({len(at):,} values)" if len(at) > 1 else "")
 
 
 def assumptions(experiment: Experiment) -> dict[str, Any]:
@@ -106,12 +112,22 @@ def assumptions(experiment: Experiment) -> dict[str, Any]:
     }
 
 
+def headings(experiment: Experiment) -> dict[str, Any]:
+    """The entries of a report that say only how it is to be shown."""
+    return {key: own for key, own in [("title", experiment.title), ("restating", experiment.restating)] if own}
+
+
+def _shown(experiment: Experiment) -> Shown:
+    dated = {"start": experiment.start.isoformat()} if experiment.start else {}
+    return Shown({"units": experiment.units, **dated, **headings(experiment)})
+
+
 def describe(experiment: Experiment) -> list[str]:
     """The lines of `kwcdf check`."""
     response, observation = Response(experiment.integrated()), experiment.observation
-    dimension = response.inputs.dimension
+    dimension, shown = response.inputs.dimension, _shown(experiment)
     method, reason = first_choice(experiment.sampling, dimension, experiment.questions, response.inputs.members)
-    places = [_coordinate(axis, at) for axis, at in observation.coordinates.items()]
+    places = [_coordinate(axis, at, shown) for axis, at in observation.coordinates.items()]
     sampling = f"sampling: {method} ({reason})"
     if dimension:
         sampling += f", up to {experiment.sampling.samples:,} solves over {dimension} normals"
@@ -119,7 +135,7 @@ def describe(experiment: Experiment) -> list[str]:
     schemes = response.solver.schemes
     if experiment.form.chooses_grid:
         schemes = [scheme for scheme in schemes if not (scheme.caution or scheme.assumption)]
-    return [
+    lines = [
         f"{experiment.name}: the config is valid.",
         *(f"parameter {name}: {words}" for name, words in _parameters(experiment).items()),
         *_setting(experiment),
@@ -128,3 +144,8 @@ def describe(experiment: Experiment) -> list[str]:
         sampling,
         f"solver: {'; failing that, '.join(scheme.label for scheme in schemes)}",
     ]
+    return list(map(shown.restated, lines))
+
+
+def warnings_of(experiment: Experiment) -> list[str]:
+    return list(map(_shown(experiment).restated, experiment.warnings))

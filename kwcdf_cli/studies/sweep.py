@@ -20,6 +20,7 @@ from kwcdf_cli.errors import InputError
 from kwcdf_cli.store.hdf5 import write_result
 from kwcdf_cli.store.result import Quantity, Result
 from kwcdf_cli.store.shown import scenario_label
+from kwcdf_cli.studies.description import headings
 from kwcdf_cli.studies.running.study import Progress, prepared
 from kwcdf_cli.studies.single import run
 from kwcdf_cli.summary.sweep import leading
@@ -140,7 +141,9 @@ def _joined(experiment: Experiment, done: list[tuple[Scenario, Result]]) -> Resu
     quantities = {name: _side_by_side([(own, result.quantities[name]) for own, result in done]) for name in names}
     return Result(
         config=experiment.with_seed(report["seed"]).open_config,
-        report={"name": experiment.name} | report | {"warnings": _warnings(done), "results": rows},
+        report={"name": experiment.name, **headings(experiment)}
+        | report
+        | {"warnings": _warnings(done), "results": rows},
         points=max((own.points for own in quantities.values()), key=len),
         weight=first.weight[:0],
         replicate=first.replicate[:0],

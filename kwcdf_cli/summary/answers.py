@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from kwcdf_cli.store.shown import AXES, Shown
 from kwcdf_cli.summary.blocks import Answer, Block, Note, Row, Table
-from kwcdf_cli.summary.numbers import chance, chance_limits, error_of, moment, per_year, rough, supported
+from kwcdf_cli.summary.numbers import chance, chance_limits, error_of, moment, per_year, rough, supported, with_error
 
 LONGEST_LIST = 12  # Times of one quantity at one place. More are a series, which is left to the figure and the CSV.
 _MOST_SENTENCES, _MOST_PLACES = 6, 3
@@ -90,8 +90,11 @@ def _tally(some: list[Passing], shown: Shown) -> str:
     noun = "places" if len({shown.place(own.row, "t") for own in some}) == len(some) else "points"
     subject, level = shown.words(name), shown.amount(name, some[0].mark["value"])
     level = level if len({own.mark["value"] for own in some}) == 1 else "the threshold there"
-    verb = "is more likely than not to pass" if shown.is_random else "passes"
     span = " in a year" * bool(per_year(shown))
+    if not count:
+        verb = "has less than an even chance of passing" if shown.is_random else "does not pass"
+        return f"At each of the {len(some):,} observed {noun}, {subject} {verb} {level}{span}."
+    verb = "is more likely than not to pass" if shown.is_random else "passes"
     return f"At {count:,} of the {len(some):,} observed {noun}, {subject} {verb} {level}{span}."
 
 
@@ -165,17 +168,25 @@ def with_limits(name: str, found: Row, shown: Shown) -> tuple[str, str, str]:
     return value, lower, upper
 
 
+def _return_level(row: Row, years: float, shown: Shown) -> str:
+    name, found = row["quantity"], next(q for q in row["quantiles"] if q["p"] == 1 - 1 / years)
+    subject, unit = f"the {years:,.12g}-year {shown.words(name)}", f" {shown.unit(name)}".rstrip()
+    if "lower" in found:
+        value, lower, upper = with_limits(name, found, shown)
+        return f"{subject} is {value}{unit}, with 90% limits of {lower} to {upper}{unit}."
+    value, error = (shown.value(name, own) for own in (found["value"], error_of(row, found.get("stderr"))))
+    if "resolved" in found:
+        return f"{subject} is not resolved, and may be higher than {supported(value, error, 5)}{unit}."
+    return f"{subject} is {with_error(value, error)}{unit}."
+
+
 def _return_levels(rows: list[Row], shown: Shown) -> Iterator[Answer]:
-    """The rarest that has limits, if there are few places."""
+    """If there are few places: each return period's level, or the rarest few of those."""
+    rows = [row for row in rows if "t" not in row and row["quantity"] != "peak_time"]
+    periods = sorted(shown.report.get("return_periods", [])) if shown.is_random else []
     for row in rows if len(rows) <= _MOST_PLACES else ():
-        marks, name = {q["p"]: q for q in row["quantiles"] if "lower" in q}, row["quantity"]
-        for years in [years for years in shown.report.get("return_periods", []) if 1 - 1 / years in marks][-1:]:
-            (value, lower, upper), unit = (
-                with_limits(name, marks[1 - 1 / years], shown),
-                f" {shown.unit(name)}".rstrip(),
-            )
-            level = f"the {years:,.12g}-year {shown.words(name)} is {value}{unit}"
-            yield Answer(located(shown.place(row), f"{level}, with 90% limits of {lower} to {upper}{unit}."))
+        for years in periods[-(_MOST_PLACES // len(rows)) :]:
+            yield Answer(located(shown.place(row), _return_level(row, years, shown)))
 
 
 def _highest(rows: list[Row]) -> Row:
@@ -221,7 +232,9 @@ def _largest_values(rows: list[Row], shown: Shown) -> Iterator[Answer]:
 
 
 def _when(t: float, shown: Shown) -> str:
-    return shown.coordinate("t", t) if shown.start else f"t = {shown.coordinate('t', t)}"
+    if shown.start:
+        return shown.coordinate("t", t)
+    return f"t = {shown.coordinate('t', t)}" if t else "the start"
 
 
 def _levels_passed(last: Row, rows: list[Row]) -> list[float]:
@@ -270,6 +283,6 @@ def answers(report: dict[str, Any]) -> list[Block]:
     shown, now = Shown(report), report.get("now", {"readings": [], "first_passages": []})
     ahead = [row for row in report["results"] if is_ahead(row, report)]
     found = [*_chances(ahead, shown), *_first_passages(now["first_passages"], shown), *_return_levels(ahead, shown)]
-    # Beside limits, a second range, that of single years, would be taken for them.
-    found += [] if any("lower" in q for row in ahead for q in row["quantiles"]) else _peaks(ahead, shown)
+    # Beside return levels, the range of single years would be taken for their limits.
+    found += [] if "return_periods" in report and shown.is_random else _peaks(ahead, shown)
     return [*_forecast_start(now, ahead, shown), *(found or _largest_values(ahead, shown)), *_scope(report, shown)]

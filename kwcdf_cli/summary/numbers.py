@@ -1,14 +1,14 @@
 """Numbers as text, with no more digits than their errors support."""
 
 import math
-from decimal import ROUND_CEILING, Context
+from decimal import ROUND_CEILING, Context, Decimal
 
 from kwcdf_cli.store.shown import Shown, duration
 from kwcdf_cli.summary.blocks import Row
+from kwcdf_cli.support.percent import percent
 
 _MOST_DIGITS = 6
 _CHANCE_DIGITS = 4
-_SMALLEST_PERCENT = 1e-4  # A smaller chance is written as 3e-07, not as a percentage.
 _SAYS_NOTHING = 0.98  # A bound.
 _REMOTE = 1e-12
 _ONE_IN = 0.2  # A chance below this is also given as odds.
@@ -76,36 +76,33 @@ def chance(mark: Row, shown: Shown) -> str:
     # Near certainty, the digits that matter are those of what is left.
     digits = _CHANCE_DIGITS + (int(-math.log10(mark["cdf"])) if mark["cdf"] else 0)
     if "lower" in mark:  # Beside the limits, the error of the integration would only mislead.
-        return _rough_chance(passes, mark["lower"]) + (
-            f", or once in {rough(1 / passes, 2)} years" if 0 < passes < _ONE_IN else ""
-        )
-    factor, sign = (100, "%") if passes >= _SMALLEST_PERCENT or not passes else (1, "")
-    text = supported(factor * passes, factor * error, digits) + sign
-    if error > min(passes, mark["cdf"]) * 10.0**-_CHANCE_DIGITS:
-        text += f" ±{rough(factor * error, 1)}{sign}"
+        text = _rough_chance(passes)
+    else:
+        text = _decimal(supported(100 * passes, 100 * error, digits)) + "%"
+        text += f" ±{percent(error, 1)}" * (error > min(passes, mark["cdf"]) * 10.0**-_CHANCE_DIGITS)
     odds = ", or once in {} years" if per_year(shown) else ", or 1 in {}"
     return text + (odds.format(rough(1 / passes, 2)) if 0 < passes < _ONE_IN else "")
 
 
-def _rough_chance(chance: float, least: float) -> str:
-    """In the style that suits the `least` of those beside it."""
-    digits = 2 + (int(-math.log10(1 - chance)) if chance < 1 else 0)
-    return f"{rough(100 * chance, digits)}%" if least >= _SMALLEST_PERCENT else rough(chance, 2)
+def _decimal(number: str) -> str:
+    """Writes out an exponent, unless the number is too small for its zeros to be counted."""
+    return f"{Decimal(number):f}" if float(number) >= 100 * _REMOTE else number
+
+
+def _rough_chance(chance: float) -> str:
+    return percent(chance, 2 + (int(-math.log10(1 - chance)) if chance < 1 else 0))
 
 
 def chance_limits(mark: Row) -> str:
     """As in `0.02% to 5.6%`."""
-    low, high = (
-        f"under {_REMOTE:g}" if mark[end] < _REMOTE else _rough_chance(mark[end], mark["lower"])
-        for end in ("lower", "upper")
-    )
-    return f"{low} to {high}"
+    ends = (mark["lower"], mark["upper"])
+    return " to ".join(f"under {percent(_REMOTE)}" if end < _REMOTE else _rough_chance(end) for end in ends)
 
 
 def _limit(passes: float, bound: float) -> str:
     """`bound` limits the smaller of the chances of passing and of not passing. It is rounded outward."""
     if passes < 0.5:
         bound = float(Context(prec=2, rounding=ROUND_CEILING).create_decimal(f"{bound:.12g}"))
-        return f"below {rough(100 * bound, 2)}%" if bound >= _SMALLEST_PERCENT else f"below {rough(bound, 2)}"
+        return f"below {percent(bound)}"
     places = min(max(-math.floor(math.log10(100 * bound or 1)), 0), _MOST_DIGITS)
     return f"above {math.floor((1 - bound) * 10 ** (places + 2)) / 10**places:.{places}f}%"

@@ -7,7 +7,8 @@ from kwcdf_cli.store.shown import Shown, scenario_label, setting_name
 from kwcdf_cli.summary.answers import centre, located
 from kwcdf_cli.summary.blocks import Answer, Block, Note, Row, Table
 from kwcdf_cli.summary.frequency import return_level
-from kwcdf_cli.summary.numbers import chance, chance_limits, error_of, per_year, rough, with_error
+from kwcdf_cli.summary.numbers import chance, chance_limits, error_of, per_year, with_error
+from kwcdf_cli.support.percent import percent
 
 
 def leading(rows: list[Row]) -> Row:
@@ -35,7 +36,7 @@ def _aims(report: dict[str, Any], shown: Shown) -> Iterator[Answer]:
     for aim in (aim for aim in report.get("aims", []) if aim["value"] is not None):
         value = with_error(*(aim[key] / plan.get("factor", 1) for key in ("value", "stderr")))
         setting = f"{setting_name(next(iter(plan['vary'])))} = {value} {plan.get('unit', '')}".strip()
-        clause = f"the chance{per_year(shown)} that {event} is {rough(plan['aim'])} at {setting}."
+        clause = f"the chance{per_year(shown)} that {event} is {percent(plan['aim'], 6)} at {setting}."
         yield Answer(located(scenario_label(aim["scenario"]), clause, "With"))
 
 
@@ -65,5 +66,6 @@ def sweep(report: dict[str, Any]) -> Iterator[Block]:
     ]
     yield Table("Scenarios", [*map(setting_name, keys), *["place"] * differ, *columns], table, len(keys) + differ)
     where = f" at {places[0]}" if places[0] and not differ else ""
-    rest = " `kwcdf show --csv` exports the other quantities and places." * (len(report["results"]) > len(rows))
-    yield Note(f"These are for {shown.words(rows[0]['quantity'])}{where}.{rest}")
+    yield Note(f"These are for {shown.words(rows[0]['quantity'])}{where}.")
+    if len(report["results"]) > len(rows):
+        yield Note("`kwcdf show --csv` exports the other quantities and places.")

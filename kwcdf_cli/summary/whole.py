@@ -25,11 +25,10 @@ def summary(report: dict[str, Any]) -> Iterator[Block]:
     elif "indices" in report:
         yield from findings.indices(report)
     else:
-        usual = without_return_periods(report)
-        yield from answers(report if "epistemic" in report else usual)
+        yield from answers(report)
         if "return_periods" in report and shown.is_random:
             yield from return_periods(report)
-        yield from values(usual)
+        yield from values(without_return_periods(report))
     if "fits" not in report:
         for scores in scored_gauges(report).values():
             yield from findings.scores({"score": scores}, shown)

@@ -45,7 +45,7 @@ def typed(find, level):
 )
 def test_a_page_fits_its_screen_and_loads_nothing(browser, visit, result, width):
     find = visit(result, width)
-    assert find("answers").text and find("reading").text.startswith("At ")
+    assert find("answers").text and "chance" in find("reading").text
     assert browser.execute_script("return document.documentElement.scrollWidth") <= width
     assert browser.execute_script("return [...document.images].every(image => image.naturalWidth > 0)")
     events = [json.loads(entry["message"])["message"] for entry in browser.get_log("performance")]
@@ -84,9 +84,41 @@ def test_a_typed_level_is_bracketed_and_never_extrapolated(visit):
     assert re.search(r"beyond the stored curve.*no smaller.*at 1 m it is above 99% \(a 95% bound\)", typed(find, 0))
 
 
-def test_a_decimal_comma_is_read_and_a_doubtful_one_is_not(visit):
+def test_a_level_may_be_typed_as_the_page_writes_it(visit):
     find = visit(river(["only"]))
-    assert typed(find, "2,25") == typed(find, 2.25) and typed(find, "1,200").startswith("Type the level as a plain")
+    assert typed(find, "2,25") == typed(find, "2.25 m") == typed(find, "2,250") == typed(find, 2.25)
+    assert "passes 12,200 m lies beyond" in typed(find, "12,200.0 m")
+    assert typed(find, "7 ft").startswith("Type the level as a plain number in m")
+
+
+def test_thousands_are_read_as_such_beside_a_curve_of_thousands(visit):
+    result = river(["only"], times=0, thresholds=())
+    result.report["units"]["peak_depth"] |= {"shown": "cfs", "factor": 2 / 12000}
+    assert "passes 12,200 cfs lies between" in typed(visit(result), "12,200")
+
+
+def test_the_other_choices_stay_when_one_changes(visit):
+    find = visit(river())
+    Select(find("place")).select_by_index(0)
+    typed(find, 1.5)
+    Select(find("quantity")).select_by_visible_text("depth")
+    Select(find("time")).select_by_visible_text("1 h")
+    assert find("reading").text.startswith("At upper, x = 1000 m, t = 1 h, the chance that depth passes 1.5 m is 50.0%")
+    Select(find("place")).select_by_index(1)
+    assert find("reading").text.startswith("At lower, x = 1000 m, t = 1 h, the chance that depth passes 1.5 m ")
+
+
+def test_the_choices_and_the_reading_are_as_they_were_after_going_back(browser, visit):
+    find = visit(river())
+    Select(find("quantity")).select_by_visible_text("depth")
+    Select(find("place")).select_by_index(0)
+    before = typed(find, 1.7)
+    browser.get("about:blank")
+    browser.back()
+    assert find("reading").text == before and before.startswith("At upper")
+    assert Select(find("place")).first_selected_option.text.startswith("upper")
+    browser.refresh()
+    assert find("reading").text == before
 
 
 def test_no_line_is_drawn_out_to_a_far_threshold(browser, visit):

@@ -13,6 +13,7 @@ from scipy.special import ndtr
 import kwcdf_cli
 from kwcdf_cli.page import curves as curves_module
 from kwcdf_cli.page.curves import curves
+from kwcdf_cli.store.restating import restated
 from tests.made_up import AWKWARD, MARKUP, RAREST, SPREAD, hostile, river
 
 DATA = Path(__file__).parents[1] / "data"
@@ -155,3 +156,37 @@ def test_an_input_is_described_in_the_unit_that_it_was_written_in(kwcdf):
     settings = [width, "channel.section.bottom_width=width", "sampling.samples=32"]
     text = Page(kwcdf_cli.report(kwcdf_cli.run(kwcdf_cli.load("river.yaml", settings)))).text
     assert "uniform, median 80 ft, 90% between 62 and 98 ft" in text
+
+
+def test_remedies_are_kept_apart_from_what_a_warning_tells_the_reader():
+    told = "The peak at 'a.b' may be higher."
+    html = kwcdf_cli.report(river(warnings=[f"{told} Raise sampling.effort, or run `kwcdf sweep`."]))
+    warnings, remedies = (html.partition(f'id="{name}"')[2].partition("</ul>")[0] for name in ("warnings", "remedies"))
+    assert "may be higher" in warnings and "sampling" not in warnings and "<code>kwcdf sweep</code>" in remedies
+
+
+def test_a_title_and_us_units_reach_the_whole_page(kwcdf):
+    kwcdf("init", "dam")
+    settings = [
+        "units=us",
+        "title=Mill dam: 1/1000",
+        "sampling={samples: 64, method: sobol}",
+        "parameters.peak=300 m3/s",
+    ]
+    result = kwcdf_cli.run(kwcdf_cli.load("dam.yaml", settings))
+    html = kwcdf_cli.report(result)
+    assert "<h1>Mill dam: 1/1000</h1>" in html and kwcdf_cli.plot(result).get_suptitle() == "Mill dam: 1/1000"
+    read = re.sub(r'<td data-heading="as written">.*?</td>', "", html.partition('id="modeller"')[0])
+    assert "10,594.4 cfs" in read and "empty at 1312.34 ft" in read and not re.search(r"\d (m|m3/s)\b", read)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("from 3.048 to 6.096 m, in 'the 5 m weir' at 2 m3/s", "from 10 to 20 ft, in 'the 5 m weir' at 2 m3/s"),
+        ("the dam's top is 0.61 m high; 5 min; x2 m", "the dam's top is 2 ft high; 5 min; x2 m"),
+        ("12,192 m, or -1.5e+02 m", "40,000 ft, or -492 ft"),
+    ],
+)
+def test_amounts_in_a_sentence_are_restated_and_a_name_is_not(text, expected):
+    assert restated(text, {"m": ("ft", 0.3048)}) == expected

@@ -156,7 +156,7 @@ def test_places_are_called_no_surer_than_their_bound(capsys):
     assert text.count("above 95% (a 95% bound)") == 12
 
 
-@pytest.mark.parametrize(("bound", "text"), [(0.1704, "below 18%"), (0.17, "below 17%"), (3.01e-7, "below 3.1e-07")])
+@pytest.mark.parametrize(("bound", "text"), [(0.1704, "below 18%"), (0.17, "below 17%"), (3.01e-7, "below 0.000031%")])
 def test_a_bound_is_never_rounded_inward(bound, text):
     mark = {"exceedance": 0.0, "cdf": 1.0, "stderr": 0.0, "bound": bound}
     assert chance(mark, Shown({})).startswith(text)

@@ -13,6 +13,11 @@ _SYSTEMS: dict[str, dict[str, str]] = {
     "si": {},
     "us": {"flow": "cfs", "length": "ft", "area": "ft2", "velocity": "ft/s", "volume": "acre-ft"},
 }
+_BESIDE_FEET = {
+    "km": ("mi", 1.609344),
+    "km2": ("mi2", 1.609344**2),
+    **{f"mm{per}": (f"in{per}", 25.4) for per in ("", "/h", "/day")},
+}
 _LONG_REACH, _LONG_PERIOD = 3200.0, 7200.0  # Two miles, and two hours.
 
 
@@ -58,6 +63,13 @@ def shown_otherwise(entry: Entry) -> set[str]:
     if not isinstance(entry.value, dict):
         return set(_SYSTEMS["us"]) if entry.value == "us" else set()
     return {kind for kind, item in entry.mapping().items() if kind in _SYSTEMS["us"] and read_unit(item).factor != 1}
+
+
+def restating(entry: Entry) -> dict[str, tuple[str, float]]:
+    """For each metric unit that `units` replaces: the unit to show, and the size of that in the metric one."""
+    shown = read_display(entry, {kind: kind for kind in sorted(shown_otherwise(entry))}, 0, 0).values()
+    found = {own["si"]: (own["shown"], own["factor"]) for own in shown}
+    return found | (_BESIDE_FEET if entry.value == "us" else {})
 
 
 def read_display(entry: Entry, measures: dict[str, str], length: float, horizon: float) -> dict[str, dict[str, Any]]:

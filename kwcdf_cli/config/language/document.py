@@ -1,5 +1,6 @@
 """YAML text as plain values that remember their line. Scalars follow YAML 1.2: `no` is a word, `1e-3` a number."""
 
+import json
 import math
 import re
 from collections.abc import Collection
@@ -164,7 +165,7 @@ def parse(text: str, source: str, key: str = "") -> Entry:
         line = error.problem_mark.line if error.problem_mark else 0
         raise InputError(
             f"{builder.place(line)}: not valid YAML: {error.problem}. Indent with spaces, "
-            "close every bracket, and quote expressions that hold a comma."
+            "close every bracket, and quote a value that holds a comma or a colon."
         ) from None
     except (yaml.YAMLError, RecursionError, ValueError, OverflowError):
         raise InputError(f"{source}: not YAML text, or nested too deeply. Give a config file.") from None
@@ -185,4 +186,6 @@ def override(root: Entry, setting: str) -> None:
     for name in names[:-1]:
         entry.value = entry.mapping()
         entry = entry.value.setdefault(name, Entry({}, f"--set {setting}", entry.child_key(name)))
-    entry.value = entry.mapping() | {names[-1]: parse(text, f"--set {setting}", key.strip())}
+    # A title is no YAML, and may hold a colon.
+    given = parse(json.dumps(text, ensure_ascii=False) if names == ["title"] else text, f"--set {setting}", key.strip())
+    entry.value = entry.mapping() | {names[-1]: given}

@@ -31,7 +31,7 @@ _BASIN_LOOKS = 500  # Even times at which a basin is asked whether it remembers 
 _MANY_REACHES = 1000
 _TRAVEL_TIMES = 3.0  # All that has entered a river is taken to arrive within so many.
 _TOO_NARROW = (
-    "A moving feature of a lateral inflow is too narrow to be followed to solver.tolerance. Its volume is kept, but "
+    "A moving feature of a lateral inflow is too narrow to be followed to the tolerance. Its volume is kept, but "
     "flows may ripple by several percent. Shorten the reach, or widen the feature."
 )
 

@@ -30,7 +30,7 @@ def channel_lines(channel: Channel) -> list[str]:
     traits += ["a weir at its end"] * bool(channel.weir) + ["a diversion at its end"] * bool(channel.diversion)
     if channel.soil:
         traits.append(f"{SOILS[channel.soil_law].name} soil" + " that dries" * (channel.evaporation is not None))
-    return [f"channel: {', '.join(traits)}, {'dry' if channel.dry else 'steady'} start; bare numbers below are SI"]
+    return [f"channel: {', '.join(traits)}, {'dry' if channel.dry else 'steady'} start"]
 
 
 def _counted(network: Network, label: Callable[[Channel], str]) -> str:
@@ -54,7 +54,7 @@ def _reach_lines(network: Network) -> list[str]:
     outlets = [network.names[reach] for reach in np.flatnonzero(network.below == OUTLET)]
     return [
         f"network: {len(lengths):,} reaches of {lengths.min():g} to {lengths.max():g} m, {lengths.sum() / 1000:,.1f} "
-        f"km in all, and up to {network.steps_to_outlet.max() + 1:,} in a row; bare numbers below are SI",
+        f"km in all, and up to {network.steps_to_outlet.max() + 1:,} in a row",
         f"outlets: {len(outlets):,} ({', '.join(outlets[:_MOST_NAMED])}{', ...' * (len(outlets) > _MOST_NAMED)})",
         f"reaches: waves {_counted(network, _wave)}; "
         f"{_counted(network, lambda kind: kind.shape)}; {', '.join(filter(None, fed))}".rstrip("; "),

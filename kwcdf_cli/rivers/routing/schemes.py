@@ -18,7 +18,6 @@ from kwcdf_cli.rivers.routing import waves
 from kwcdf_cli.rivers.routing.cuts import ON_GRIDS, PARTS, methods, needed_for
 from kwcdf_cli.rivers.routing.passes import Routing
 from kwcdf_cli.rivers.routing.refinement import LastPasses, Refinement
-from kwcdf_cli.rivers.sampling.relations import HIGHEST
 from kwcdf_cli.symbols.coefficients import Values, some_rows
 from kwcdf_cli.symbols.observation import Observation
 
@@ -203,9 +202,8 @@ class _AboveTables(_Kept):
             [f"{top_of_curves(network, own, router.typical):.6g} m for '{network.names[own]}'" for own in pools]
         )
         self.assumption = (
-            f"the water rises above the top of a reservoir's curves ({tops}): the last row of a table, or "
-            f"{HIGHEST:g} m above the bottom. From there they go on with their last slope, which leaves out any flow "
-            "over the dam."
+            f"the water rises above the top of a reservoir's curves ({tops}). From there they go on with their last "
+            "slope, which leaves out any flow over the dam."
         )
 
 
@@ -214,7 +212,7 @@ class _Finest(_Kept):
 
     accepts = (UNRESOLVED,)
     caution = (
-        "In {share} realisations the finest grid that can be afforded does not reach solver.tolerance, as at a sharp "
+        "In {share} realisations the finest grid that can be afforded does not reach the tolerance, as at a sharp "
         f"front. {_ERROR}"
     )
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from kwcdf_cli.ensemble.evaluator import Evaluator
 from kwcdf_cli.estimators.interface import Estimate
+from kwcdf_cli.support.percent import percent
 
 _NEGLIGIBLE_SHARE = 0.01
 _UNNOTICED_SHARE = 1e-9  # Scouts go so far out that some may fail in any run. That deserves no warning.
@@ -31,7 +32,7 @@ def failures(g: Evaluator, mass: float, rows: list[dict[str, Any]]) -> list[str]
     if mass < _UNNOTICED_SHARE * min(reported):
         return []
     return [
-        f"{g.failures:,} of {g.solves:,} solves failed, of probability {mass:.1g} in all, and are left out. "
+        f"{g.failures:,} of {g.solves:,} solves failed, with a chance of {percent(mass, 1)} in all, and are left out. "
         f"The likeliest: {g.likeliest_failure}."
     ]
 
@@ -61,7 +62,9 @@ def assumptions(g: Evaluator, weight: np.ndarray) -> list[str]:
     warnings, used = [], g.kept_details()[1]
     for index, scheme in enumerate(g.response.solver.schemes):
         if scheme.assumption and (chance := weight[used == index].sum() / weight.sum()) > _UNNOTICED_SHARE:
-            how_often = f"With a chance of about {chance:.{1 + (chance > 0.01)}g}" if g.dimension else "In this run"
+            how_often = (
+                f"With a chance of about {percent(chance, 1 + (chance > 0.01))}" if g.dimension else "In this run"
+            )
             warnings.append(f"{how_often}, {scheme.assumption}")
     return warnings
 
@@ -77,8 +80,8 @@ def unresolved(rows: list[dict[str, Any]], method: str, is_shortened: bool) -> l
     warnings = []
     if bounds:
         warnings.append(
-            f"{len(bounds):,} chance(s) of passing a threshold lie too near 0 or 1 for this budget or this solver. "
-            f"Each is given as a 95% bound, within {max(t['bound'] for t in bounds):.2g} of that. {remedy}"
+            f"{len(bounds):,} chance(s) of passing a threshold lie too near 0% or 100% for this budget or this solver. "
+            f"Each is given as a 95% bound, within {percent(max(t['bound'] for t in bounds))} of that. {remedy}"
         )
     if quantiles:
         warnings.append(

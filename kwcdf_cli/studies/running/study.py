@@ -15,6 +15,7 @@ from kwcdf_cli.ensemble.workers import Threads, Workers
 from kwcdf_cli.store.checkpoint import Checkpoint
 from kwcdf_cli.store.hdf5 import check_destination, write_result
 from kwcdf_cli.store.result import Result
+from kwcdf_cli.studies.description import headings
 from kwcdf_cli.studies.running import resumption
 from kwcdf_cli.studies.running.pace import Pace
 
@@ -111,7 +112,7 @@ class Study:
 
     def finish(self, result: Result) -> Result:
         total = time.perf_counter() - self._started
-        result.report["solves"] = self.solves
+        result.report.update(solves=self.solves, **headings(self._models[0].response.experiment))
         result.report["seconds"] = {"compile": self._compile_seconds, "solve": self._solved, "total": total}
         if self._resume:
             result.report["reused"] = sum(g.reused + (g.reused_trials if g.planned else 0) for g in self._models)
