@@ -158,3 +158,15 @@ def test_a_plateau_that_is_scattered_about_a_level_does_not_pass_it(level, chanc
 
     _, exceedance, stderr = at(shortened(dear(capped, 0.01), level=level).law(0), level)
     assert abs(exceedance - chance) <= 2.5 * stderr < 0.012
+
+
+@pytest.mark.parametrize("seconds", [0.003, 0.1, 3])
+def test_a_plateau_that_coarse_grids_overshoot_by_far_is_not_passed(seconds):
+    def overshot(z, tolerance):
+        return np.minimum(1 + 0.1 * z[:, 0], 1) + 10 * tolerance**2 * np.maximum(z[:, 0], 0) ** 3 * (
+            2 + np.sin(z[:, 1])
+        )
+
+    found = shortened(dear(overshot, seconds), level=1)
+    _, exceedance, stderr = at(found.law(0), 1)
+    assert exceedance <= 2.5 * stderr and found.shortening.work < 100

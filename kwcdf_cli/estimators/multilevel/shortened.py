@@ -36,6 +36,7 @@ _RELATIVE_AIM = 25  # For a small probability, the aim is a relative error of th
 _OTHERS_COUNT = 0.25  # The weight of the solver's errors in the outputs that were not asked about.
 _REMOTE_BOUND = 2e-3  # A remote level is not searched for, if its bound is below this already.
 _DENSITY = 0.25  # Of an output, at a usual threshold and in deviations: it turns errors of value into probability.
+_NARROWEST = 2e-3  # Of its mean: an output that varies less is judged as if it varied so much.
 _BODY = np.array([0.1, 0.5, 0.9])  # Where an output is judged, if no chance of it is known yet.
 
 
@@ -166,7 +167,11 @@ class ShortenedRun:
         steps = [(sampled**2, Terms(loose, tight, more if more > _WORTH_REDOING * solves else solves))]
         if twins and loose is not None:
             of_fit, own = (self._solvers_variance(twins, flag, not flag, sampled) for flag in (True, False))
-            finer = min(solves, self._first_solves(loose + 1)) if self._is_emulated(self.terms) else solves
+            # A sample that is more precise than it need be may shrink as its grid grows finer.
+            finer = min(
+                solves, max(self._first_solves(loose + 1), 2 ** int(np.log2(solves * min(sampled, 1) ** 2 + 1)))
+            )
+            finer = finer if self._is_emulated(self.terms) else solves
             steps += [(of_fit, Terms(loose + 1, max(tight, min(loose + 2, last)), finer))] * (loose < last)
             steps += [(own, Terms(loose, tight + 1, solves))] * (tight < last)
         total = sum(variance for variance, _ in steps)
@@ -198,7 +203,7 @@ class ShortenedRun:
     def _solvers_variance(self, twins: Twins, of_fit: bool, own: bool, sampled: float) -> float:
         """What one of the solver's errors adds, in squared aims. Outputs that were not asked about count for less."""
         correction = twins.correction(np.array(some_of(range(self._g.outputs))), of_fit, own)
-        error, spread = np.median(correction.error, axis=1), np.std(correction.corrected, axis=1)
+        error, spread = np.median(correction.error * ~correction.is_exact, axis=1), np.std(correction.corrected, axis=1)
         others = _OTHERS_COUNT * _DENSITY * np.median(np.minimum(error / (spread + 1e-300), 1)) / self._allowance.aim
         return max(
             self._shortfall(twins.applied(of_fit, own))[0] ** 2 - sampled**2, float(others) ** 2 * (spread > 0).any()
@@ -211,7 +216,7 @@ class ShortenedRun:
 
     def _shortfall(self, found: Estimate) -> tuple[float, bool]:
         """The largest error of a probability that was asked for, in aims; and whether a tail is yet to be searched."""
-        worst, has_rare, nothing = 0.0, False, np.empty(0)
+        worst, has_rare = 0.0, False
         may_search = not self._is_rare and self._g.dimension > 1
         for output in self._focus:
             law, question = found.law(output), self._questions[output]
@@ -220,9 +225,11 @@ class ShortenedRun:
             near = sides.cdf[~(self._is_remote(output) & (answer.bound < _REMOTE_BOUND))]
             has_rare |= any(min(p, 1 - p) < rare for p in (*question.quantiles, *near))
             is_judged = (sides.smaller >= rare) & (sides.smaller > 0) & (np.isnan(answer.bound) | may_search)
-            if not is_judged.any():
-                sides = law.answer(np.unique(np.r_[law.body, answer.quantile]), nothing).sides
-                is_judged = (sides.smaller > _BODY[0] / 2) & (not question.thresholds or may_search)
             aims = self._allowance.aim * np.minimum(_RELATIVE_AIM * sides.smaller[is_judged], 1)
-            worst = max(worst, float(np.max(sides.stderr[is_judged] / aims, initial=0)))
+            shortfalls = sides.stderr[is_judged] / aims
+            if not is_judged.any() and (may_search or not question.thresholds):
+                # Quantiles are judged, and not the chances beside them, which no grid can settle on a plateau.
+                spread = max(float(answer.std), _NARROWEST * abs(float(answer.mean))) + 1e-300
+                shortfalls = _DENSITY * answer.quantile_stderr / spread / self._allowance.aim
+            worst = max(worst, float(np.max(shortfalls, initial=0)))
         return worst, has_rare

@@ -11,6 +11,7 @@ from kwcdf_cli.estimators.laws.law import ORDINARY_QUANTILES
 
 _ACROSS = ndtr(np.array([0.4, -1.7, 1.7, -0.4, 1.0, -1.0, 2.4, -2.4]))  # In the order in which they are taken.
 _BESIDE = np.array([0, 0.1, 0.02, 0.4])  # Shares of a level's smaller side, counted away from it.
+_ABOVE = np.array([0.3, 0.6, 0.85, 1])
 _AT_A_JUMP = 4.0 ** np.arange(-8, 1)  # The same, in the space of the inputs.
 _AT_AN_EDGE = 0.02  # The most probability that lies between an atom and a level at its edge.
 _JUMP = 2.0  # A gap at a level is a jump if it is so many times wider than the values beside it are spread.
@@ -57,6 +58,12 @@ class Candidates:
     def across(self, output: int, probabilities: np.ndarray) -> np.ndarray:
         order = np.argsort(self.column(output), kind="stable")
         return order[_at_masses(self.weight[order], probabilities)]
+
+    def above(self, output: int, level: float) -> np.ndarray:
+        """A few that are spread over those which pass a level, in rising order and with the highest."""
+        values = self.column(output)
+        order = np.argsort(values, kind="stable")[np.count_nonzero(values <= level) :]
+        return order[np.unique(np.ceil(_ABOVE * len(order)).astype(int) - 1)[: len(order)]]
 
     def chosen(self, questions: Sequence[Question], count: int, spread: int) -> np.ndarray:
         """At most `count`. So many are `spread` over the range, and the rest go to the levels, the least sure first."""

@@ -199,10 +199,17 @@ class Corrected:
         self._flips, self.body, self.extent = flips, correction(law.body), correction(law.extent)
 
     def _shifted(self, raw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Two standard errors below and above each value, short of any exact one."""
-        margin, (lowest, highest) = 2 * self._correction.error_at(raw), self._correction.exact_around(raw)
+        """Two standard errors below and above each value, short of any exact one.
+
+        Where the correction gathers scattered values together, as on a plateau, a small error spans many of them.
+        """
+        correction = self._correction
+        margin, (lowest, highest) = 2 * correction.error_at(raw), correction.exact_around(raw)
         highest = np.nextafter(highest * (1 - NEGLIGIBLE * np.sign(highest)), -np.inf)
-        return np.clip(raw - margin, np.minimum(lowest, raw), raw), np.clip(raw + margin, raw, np.maximum(highest, raw))
+        level = _carried(raw, correction.raw, correction.corrected)
+        below = np.minimum(raw - margin, correction.inverse(level - margin))
+        above = np.maximum(raw + margin, correction.inverse(level + margin))
+        return np.clip(below, np.minimum(lowest, raw), raw), np.clip(above, raw, np.maximum(highest, raw))
 
     def answer(self, levels: np.ndarray, probabilities: np.ndarray) -> Answer:
         correction, count = self._correction, levels.shape[-1]

@@ -98,15 +98,18 @@ class Twins:
         if not (weight @ on_it > _PLATEAU * (weight @ above) and on_it.sum() >= _FEWEST_ON_A_PLATEAU and len(near)):
             return
         self._plateaus += 1
-        finer = self._repeat(self._normals[near], True)
+        # The largest overshoots may lie beyond all the twins, so some are solved again too.
+        beyond = self._candidates.above(output, level + width)
+        finer = self._repeat(np.vstack([self._normals[near], self._candidates.normals(beyond)]), True)
         tie = min(
-            2 * np.abs(finer.error[:, output]).max(),
+            2 * np.abs(finer.error[: len(near), output]).max(),
             _TOLERANCES_IN_A_TIE * finer.tolerance * max(abs(level), raw.std()),
         )
-        if (finer.best[:, output] <= level + tie).all():
+        on_level, also = np.split(np.logical_and.accumulate(finer.best[:, output] <= level + tie), [len(near)])
+        if on_level.all():
             ties = near[raw[near] >= min(level, raw[near].max())]
             raw[ties], best[ties], error[ties], self._is_exact[output, ties] = level, level, 0, True
-            raw[ties[-1]] = max(level, values[values <= level + width].max())
+            raw[ties[-1]] = np.r_[level, values[values <= level + width], values[beyond[also]]].max()
 
     def _examine_jump(self, output: int, level: float) -> None:
         if len(self._jumps) == _MOST_EXAMINED or len(self._candidates.rows) < _FEWEST_FOR_JUMPS:
