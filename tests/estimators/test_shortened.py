@@ -169,4 +169,4 @@ def test_a_plateau_that_coarse_grids_overshoot_by_far_is_not_passed(seconds):
 
     found = shortened(dear(overshot, seconds), level=1)
     _, exceedance, stderr = at(found.law(0), 1)
-    assert exceedance <= 2.5 * stderr and found.shortening.work < 100
+    assert exceedance <= 2.5 * stderr and found.shortening.tight <= 4

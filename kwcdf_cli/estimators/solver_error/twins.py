@@ -95,7 +95,10 @@ class Twins:
         width, values, weight = reach[in_doubt].max(), self._candidates.column(output), self._candidates.weight
         on_it, above = (np.abs(values - level - away * width) <= width for away in (0, 2))
         near = np.flatnonzero(np.abs(raw - level) <= width)
-        if not (weight @ on_it > _PLATEAU * (weight @ above) and on_it.sum() >= _FEWEST_ON_A_PLATEAU and len(near)):
+        is_crowded = weight @ on_it > _PLATEAU * (weight @ above) and on_it.sum() >= _FEWEST_ON_A_PLATEAU
+        # A coarse grid may scatter a plateau widely. The twins then show it, by gathering on the level.
+        is_gathered = np.sum(_PLATEAU * np.abs(best - level) < raw - level) >= _FEWEST_ON_A_PLATEAU
+        if not ((is_crowded or is_gathered) and len(near)):
             return
         self._plateaus += 1
         # The largest overshoots may lie beyond all the twins, so some are solved again too.
