@@ -104,7 +104,7 @@ class Evaluator:
             self.ensemble.append(np.hstack([corrected(some, chunk[:, some].T).T for some in blocks]))
 
     def kept_details(self) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
-        """By realisation of the ensemble: its key, its scheme and its scalar inputs."""
+        """Returns the key, the scheme and the scalar inputs of each realisation in the ensemble."""
         # Joined in place, so that the parts are freed.
         self._kept = [tuple(map(np.concatenate, zip(*self._kept, strict=True)))]
         keys, schemes, *scalars = self._kept[0]

@@ -30,7 +30,7 @@ class Row:
     """Each stretch between the marks of a moving feature is cut into so many."""
 
     def marks_in(self, found: dict[tuple, Found]) -> list[Marks]:
-        """Of those of its surveys whose keys are in `found`."""
+        """Returns the marks of those of its surveys whose keys are in `found`."""
         shares = np.arange(1, self.divisions) / self.divisions
         own = [(survey, found[survey.key][self.axis]) for survey in self.surveys if survey.key in found]
         return [marks.divided(shares) if survey.moving else marks for survey, marks in own]
@@ -66,7 +66,7 @@ class BreakTables:
 
     @cached_property
     def _certain_lines(self) -> list[Marks]:
-        """By row: the breaks that all realisations share, for one of them."""
+        """The breaks that all realisations share, for each row."""
         ends_and_knots = [
             Marks.shared(np.clip(np.concatenate([row.span, *row.knots]), *row.span), 1) for row in self._rows
         ]

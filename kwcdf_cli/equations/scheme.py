@@ -65,12 +65,14 @@ class ModelScheme(Scheme):
         return BreakTables(self.break_rows())
 
     def survey(self, terms: list[sp.Basic], **fixed: float) -> Survey:
-        """Of terms with some coordinates held fixed, as t is for initial data. Tables along those may still vary."""
+        """Surveys terms with some coordinates held fixed, as t is for initial data. Tables along those may still
+        vary."""
         held = {axis: fixed[axis.name] for axis in self.spans if axis.name in fixed}
         return Survey([term.subs(held) for term in terms], self.problem.coefficients, self.spans)
 
     def row(self, axis: sp.Symbol, surveys: list[Survey], tabled: list[sp.Basic]) -> Row:
-        """With the knots of the tables in the terms `tabled`. An axis that the problem lacks has no breaks."""
+        """Makes a row of breaks, with the knots of the tables in the terms `tabled`. An axis that the problem lacks has
+        none."""
         if axis not in self.spans:
             return Row(axis=axis, span=(0.0, 1.0))
         return Row(
@@ -85,7 +87,8 @@ class ModelScheme(Scheme):
         return [self.row(axis, [survey], self.equation) for axis in (*X, T)]
 
     def rows_with_data(self, equation: Survey) -> list[Row]:
-        """In one dimension. Waves from either side of a break in the equation differ, so it cuts the data too."""
+        """Makes the rows of a problem in one dimension. Waves from either side of a break in the equation differ, so it
+        cuts the data too."""
         problem, (low, high) = self.problem, self.problem.bounds[0]
         initial = [problem.initial.value] if problem.initial.is_flux else [problem.initial.value, problem.flux[0]]
         start = self.row(X[0], [equation, self.survey([problem.initial.value], t=0)], initial)

@@ -76,7 +76,8 @@ def _blocks(
 def sobol_indices(
     g: Model, groups: Sequence[np.ndarray], questions: Sequence[Question], budget: int, seed: int
 ) -> tuple[Indices, Estimate]:
-    """Also the distributions, from A and B. `groups` holds the columns of each."""
+    """Estimates the indices, and the distributions from the samples A and B. `groups` holds the columns of each
+    input."""
     affordable = budget // (len(groups) + 2)
     size = 2 ** int(np.log2(max(affordable / FEWEST_BLOCKS / (1 + 1 / PLAIN_PER_FAR), SMALLEST_BLOCK)))
     blocks = affordable // (size + size // PLAIN_PER_FAR)

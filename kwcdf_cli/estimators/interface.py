@@ -57,13 +57,13 @@ class Adjustable(Model, Protocol):
 
     @property
     def tolerances(self) -> Sequence[float]:
-        """By level, that to which its data are sampled. It is empty if there are no levels."""
+        """The tolerance to which the data are sampled on each level. It is empty if there are no levels."""
 
     def trial(self, normals: np.ndarray, level: int | None) -> tuple[np.ndarray, np.ndarray]:
         """The values, and the work of each in nominal seconds or NaN. These are not among `solves`."""
 
     def shorten(self, level: int | None, solves: int) -> None:
-        """From now on it solves at this level, until about so many solves are made."""
+        """Makes all later solves on this level, and notes that about `solves` are planned."""
 
 
 class Aside:

@@ -78,7 +78,7 @@ class Spread(NamedTuple):
     emulator: _Emulator | None
 
     def _limits(self, values: np.ndarray) -> np.ndarray:
-        """By column."""
+        """Returns the 5, 50 and 95% points of each column."""
         order = np.argsort(values, axis=0)
         ranks = ndtri(np.cumsum(self.weight[order], axis=0) - self.weight[order] / 2)
         columns = zip(ranks.T, np.take_along_axis(values, order, 0).T, strict=True)
@@ -86,13 +86,13 @@ class Spread(NamedTuple):
         return self.emulator.improved(found, values) if self.emulator else found
 
     def chances(self, levels: np.ndarray) -> np.ndarray:
-        """By limit and level."""
+        """Returns the limits of the chance of passing each level, by limit and level."""
         used = np.unique(np.clip(np.searchsorted(self.levels, levels) + np.array([[-1], [0]]), 0, len(self.levels) - 1))
         limits = self._limits(-self.scores[:, used])
         return ndtr(np.array([np.interp(levels, self.levels[used], own) for own in limits])) if len(used) else limits
 
     def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
-        """By limit and probability."""
+        """Returns the limits of each quantile, by limit and probability."""
         found, rows = np.empty((len(self.scores), len(probabilities))), np.arange(len(self.scores))
         for column, score in enumerate(ndtri(probabilities)):
             after = np.clip(np.sum(self.scores < score, axis=1), 1, len(self.levels) - 1)
@@ -134,7 +134,7 @@ class _Task(NamedTuple):
 
 
 def _rests_on_laws(task: _Task, ignorance: Ignorance, rng: np.random.Generator) -> np.ndarray:
-    """By output and law: whether the output ever moves with that input."""
+    """Tests whether each output ever moves with each input whose law is uncertain."""
     g, columns = task.g, list(ignorance.laws)
     if len(columns) < 2:
         return np.ones((g.outputs, len(columns)), dtype=bool)
@@ -246,7 +246,8 @@ class _Lines:
 
 
 def _masses(scores: np.ndarray) -> np.ndarray:
-    """Between successive normal scores along the last axis. The outer two intervals are open."""
+    """Returns the probability between successive normal scores along the last axis. The outer two intervals are
+    open."""
     scores = scores.copy()
     scores[..., 0], scores[..., -1] = -np.inf, np.inf
     tails = np.diff(np.copysign(ndtr(-np.abs(scores)), -scores))  # Each from its own side, to keep its digits.
@@ -254,7 +255,7 @@ def _masses(scores: np.ndarray) -> np.ndarray:
 
 
 def _scores(mass: np.ndarray) -> np.ndarray:
-    """From the probability up to each level, and past the last."""
+    """Turns the probability up to each level, and past the last, into normal scores."""
     mass = mass / mass.sum(axis=-1, keepdims=True)
     below, above = np.cumsum(mass, axis=-1)[..., :-1], np.cumsum(mass[..., ::-1], axis=-1)[..., -2::-1]
     return np.clip(np.sign(above - below + 1e-300) * ndtri(np.minimum(below, above)), -_REMOTE, _REMOTE)

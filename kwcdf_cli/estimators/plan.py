@@ -133,7 +133,7 @@ class Plan:
         return self.limit - self.g.solves
 
     def _preparatory(self, solves: int) -> int:
-        """So many solves, as the base of a share for exploring or searching."""
+        """Caps the budget from which exploring and searching take their shares."""
         return min(solves, self.planned, LARGE_BUDGET)
 
     @property
@@ -260,7 +260,7 @@ class Plan:
         return take_aim(self.g, self.scouts, self.direction, self.targets, budget, self.sampling.seed)
 
     def _falls_short(self, law: Callable[[int], Law], outputs: Sequence[int]) -> bool:
-        """Of the tolerance. With none, more solves are always wanted."""
+        """Whether a standard error is still above `sampling.tolerance`. With none, more solves are always wanted."""
         tolerance = self.sampling.tolerance
         return not tolerance or any(body_errors(law(output)).max() > tolerance for output in outputs)
 

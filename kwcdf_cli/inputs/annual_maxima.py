@@ -67,7 +67,8 @@ class Maxima:
 
 
 def _gaps(ordered: np.ndarray) -> np.ndarray:
-    """For the lower half of each sorted row: a value's distance from the mean of those above, in their deviations."""
+    """Returns each value's distance from the mean of those above it, in their deviations, for the lower half of each
+    sorted row."""
     count, half = ordered.shape[-1], ordered.shape[-1] // 2
     above = count - 1 - np.arange(half)
     sums, squares = (np.cumsum(own[..., ::-1], axis=-1)[..., above - 1] for own in (ordered, ordered**2))

@@ -74,7 +74,7 @@ class _Pearson3:
     skew: Any
 
     def _by_side(self, argument: Any, side: int, normal: Callable, lower: Callable, upper: Callable) -> Any:
-        """With the gamma law's shape and an argument, the function for the tail that lies on one side."""
+        """Applies the function for the tail that lies on one side, given the sign of the skew."""
         argument, skew = np.broadcast_arrays(argument, self.skew)
         found, is_normal = np.full(skew.shape, np.nan), np.abs(skew) < _LEAST_SKEW
         found[is_normal] = normal(argument[is_normal])
@@ -169,7 +169,7 @@ class Distribution:
     """The size in SI of the unit that the law and its bounds are stated in."""
 
     def _of_law(self, value: Any) -> Any:
-        """From a value in the distribution's unit."""
+        """Turns a value in the distribution's unit into an argument of its law."""
         with np.errstate(divide="ignore"):
             return np.log10(np.maximum(value, 0)) if self.family == "logpearson3" else value
 
@@ -187,7 +187,8 @@ class Distribution:
         return (chance - tail(high if side > 0 else low)) / self.kept_mass if self._is_truncated else chance
 
     def log_density(self, value: Any) -> Any:
-        """At a value in SI, apart from a term that no key changes. It takes no account of bounds."""
+        """Returns the log density at a value in SI, apart from a term that no key changes. It takes no account of
+        bounds."""
         return self.law.logpdf(self._of_law(value / self.factor))
 
     @property

@@ -67,7 +67,7 @@ class Posterior:
     """Whether each coordinate must follow from its own normal and those before it alone."""
 
     def onto_draws(self, coordinate: int, points: np.ndarray) -> np.ndarray:
-        """For a discrete prior: replaces each point by the calibration's own draw of the same rank.
+        """Replaces each point by the calibration's own draw of the same rank, as a discrete prior needs.
 
         A smooth mixture would otherwise spill over onto values that the readings have ruled out.
         """
@@ -100,7 +100,7 @@ class Posterior:
         return replace(self.restricted(sorted(self.blocks, key=lambda name: name not in names)), is_ordered=True)
 
     def restricted(self, names: list[str]) -> "Posterior":
-        """To some of its parameters, in that order."""
+        """Returns the marginal posterior of some of its parameters, in that order."""
         kept = np.concatenate([np.empty(0, dtype=int), *(np.flatnonzero(self.owners == name) for name in names)])
         return replace(
             self,

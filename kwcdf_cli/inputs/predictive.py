@@ -73,7 +73,8 @@ class Predictive(Distribution):
         return np.exp(values) if self.is_logarithm else values
 
     def scores(self, normals: np.ndarray, count: int) -> np.ndarray:
-        """For so many equally likely sets of keys: the normal that gives, under each, the value of these normals."""
+        """Returns the normal that gives the value of these normals under each of `count` equally likely sets of
+        keys."""
         keys = self.parents.realise_scalars(_even_normals(self.parents.dimension, count))
         with np.errstate(all="ignore"):
             laws, values = self.conditional.given(keys, 2)[0], self.from_normal(normals)

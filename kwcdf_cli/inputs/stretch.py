@@ -18,7 +18,8 @@ class Stretch:
     factor: Callable[[Scalars], np.ndarray]
 
     def on(self, knots: np.ndarray, members: np.ndarray, scalars: Scalars) -> np.ndarray:
-        """By realisation and knot. A level series gives its mean up to the next knot, which keeps its integral."""
+        """Reads the stretched series, by realisation and knot. A level series gives its mean up to the next knot, which
+        keeps its integral."""
         factor = np.broadcast_to(self.factor(scalars), len(members))[:, None]
         t = np.r_[knots, 2 * knots[-1]] / np.where(factor > 0, factor, np.nan)
         found = np.empty((len(members), len(knots)))

@@ -18,7 +18,7 @@ def effective_count(weight: np.ndarray) -> float:
 
 
 def memberships(clusters: Gaussians, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """By cluster and point, its responsibility for the point; and each point's log density."""
+    """Returns each cluster's responsibility for each point, and each point's log density."""
     densities = clusters.log_components(points)
     fit = log_sum(densities)
     return np.exp(densities - fit), fit
@@ -38,7 +38,8 @@ def _fitted(points: np.ndarray, shares: np.ndarray, narrowest: float) -> Gaussia
 def _settled(
     points: np.ndarray, weight: np.ndarray, owned: np.ndarray, narrowest: float
 ) -> tuple[Gaussians, np.ndarray, float]:
-    """From a first guess of the memberships: the clusters, each point's log density, and the smallest one's count."""
+    """Runs expectation-maximisation from a first guess of the memberships. Returns the clusters, each point's log
+    density, and the smallest cluster's count."""
     for _ in range(_ITERATIONS if len(owned) > 1 else 1):
         clusters = _fitted(points, owned * weight, narrowest)
         owned, fit = memberships(clusters, points)

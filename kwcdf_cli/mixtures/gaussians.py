@@ -11,7 +11,7 @@ _NARROWEST = 1e-18  # The least variance along any axis, which keeps a covarianc
 
 
 def log_sum(logs: np.ndarray) -> np.ndarray:
-    """Along axis 0. SciPy's logsumexp takes longer to check its arguments than this takes in all."""
+    """Adds logarithms along axis 0. SciPy's logsumexp takes longer to check its arguments than this takes in all."""
     largest = logs.max(axis=0)
     return largest + np.log(np.exp(logs - largest).sum(axis=0))
 
@@ -40,7 +40,7 @@ class Gaussians:
 
     @cached_property
     def spectrum(self) -> tuple[np.ndarray, np.ndarray]:
-        """By component: the variances in rising order, and their axes as columns."""
+        """Each component's variances in rising order, and their axes as columns."""
         variances, axes = np.linalg.eigh(self.covariance)
         return np.maximum(variances, _NARROWEST), axes
 
@@ -67,7 +67,7 @@ class Gaussians:
         return points
 
     def log_components(self, points: np.ndarray) -> np.ndarray:
-        """By component and point: the log of its weight times its density, without the factor of 2 pi."""
+        """Returns the log of each component's weight times its density at each point, without the factor of 2 pi."""
         each = [
             np.log(weight) - (np.square((points - mean) @ axes) @ (1 / variances) + np.log(variances).sum()) / 2
             for weight, mean, variances, axes in zip(self.weight, self.mean, *self.spectrum, strict=True)

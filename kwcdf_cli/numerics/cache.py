@@ -125,7 +125,8 @@ def _import(package: str, folder: Path, name: str) -> ModuleType:
 
 
 def _compile_against(model: Path, kernel: ModuleType, sources: Sources, warm: Warm) -> None:
-    """From the template of a model with the same outline, if there is one; and else in full, which leaves one."""
+    """Compiles a kernel from the template of a model with the same outline; or else in full, which leaves such a
+    template."""
     from kwcdf_cli.numerics import relink
 
     package = kernel.__name__.partition(".")[0]
@@ -173,7 +174,7 @@ def _build(
 
 
 def is_cached(name: str) -> bool:
-    """Of a kernel that no model is generated for."""
+    """Whether a kernel that needs no generated model has been compiled."""
     package = _package_name(name, sources_of(name, {}))
     return package in _loaded or (_cache_folder() / package / _SEAL).exists()
 

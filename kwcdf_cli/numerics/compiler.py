@@ -45,7 +45,8 @@ ENTRY_OPTIONS: dict[str, Any] = _OPTIONS | {"nogil": True, "cache": True} | (_QU
 
 
 def link_time_constant(name: str, value: bool | int) -> Any:
-    """For a generated model's flag, so that models which differ in it share a translation. Only kernels may read it."""
+    """Wraps a generated model's flag, so that models which differ in it share a translation. Only kernels may read
+    it."""
     return _QUICK.link_time.Constant(name, value) if _QUICK else value
 
 

@@ -25,7 +25,7 @@ _SAME_NAME = "sqrt exp expm1 log log1p log2 log10 sin cos tan sinh cosh tanh hyp
 
 
 def _ieee(value: Any) -> Any:
-    """With NumPy's floats in place of Python's, within tuples too."""
+    """Replaces Python's floats by NumPy's, within tuples too."""
     if isinstance(value, tuple):
         return getattr(type(value), "_make", tuple)(map(_ieee, value))
     return np.float64(value) if type(value) is float else value

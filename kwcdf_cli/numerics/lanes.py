@@ -92,7 +92,7 @@ def copysign(size: Lanes, sign: Lanes) -> Lanes:
 
 
 def rough_inverse_cube_root(x: Lanes) -> Lanes:
-    """Within 4%, for a positive x. It divides the exponent by -3, as `roots` does."""
+    """Approximates x**(-1/3) to 4%, for a positive x. It divides the exponent by -3, as `roots` does."""
     return ((ONE_BITS * 4 // 3 - (x.view(np.int64) >> 32) // 3) << 32).view(np.float64)
 
 
@@ -105,5 +105,5 @@ def lane_of(x: Lanes, lane: int) -> float:
 
 
 def gather(rows: np.ndarray, row: Lanes, column: int) -> Lanes:
-    """From a contiguous array of two axes, a row for each lane."""
+    """Reads one column of a contiguous table, at another row in each lane."""
     return rows[row.astype(int), column].view(_Vector)

@@ -153,7 +153,7 @@ def _gather(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 
 def _address(builder: Any, own: Any, index: Any) -> Any:
-    """Of a vector or, given a lane too, of one number."""
+    """Returns the address of a vector or, given a lane too, of one number."""
     item, row, *lane = cgutils.unpack_tuple(builder, index)
     vector = builder.add(builder.mul(row, builder.extract_value(own, 1)), item)
     first = builder.gep(builder.extract_value(own, 0), [builder.mul(vector, _INT64(LANES))])

@@ -67,7 +67,7 @@ def _exported(model: ModuleType) -> list[tuple[str, Any, str]]:
 
 
 def template_of(kernel: ModuleType, model: ModuleType) -> bytes:
-    """Of a kernel that has just been compiled in full. It begins with its package's name."""
+    """Serialises a kernel that has just been compiled in full. The bytes begin with its package's name."""
     (compiled,) = kernel.solve.overloads.values()
     entry = (compiled.fndesc, compiled.environment, compiled.signature)
     template = _Template(compiled.library.unoptimised, _exported(model), entry)
@@ -75,7 +75,7 @@ def template_of(kernel: ModuleType, model: ModuleType) -> bytes:
 
 
 def _translated(function: Any, signature: Any, symbol: str) -> binding.ModuleRef:
-    """Under a given symbol, which overrides the template's weak one."""
+    """Translates a function under a given symbol, which overrides the template's weak one."""
     function.compile(signature)
     compiled = function.overloads[signature.args]
     if compiled.signature != signature:

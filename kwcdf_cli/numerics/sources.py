@@ -58,7 +58,8 @@ def _of_module(name: str) -> Sources:
 
 
 def sources_of(name: str, generated: dict[Path, str]) -> Sources:
-    """For the module `name`, as in `rivers.kinematic.stage`, with the generated files that it is compiled against."""
+    """Collects the sources of a module, such as `rivers.kinematic.stage`, with the generated files that it is compiled
+    against."""
     written = _of_module(name)
     sources = Sources(copied=dict(written.copied), shared=dict(written.shared))
     for path, text in generated.items():

@@ -24,7 +24,7 @@ def _at_rest(curves: Curves, count: int) -> dict[str, np.ndarray]:
 def datums(
     network: Network, observation: Observation, typical: Values, values: Values, count: int
 ) -> dict[str, np.ndarray]:
-    """As `Form.datums`. In a channel, a level's is the bed."""
+    """Returns `Form.datums`. In a channel, the datum of a level is the bed."""
     reaches, x = network.sites(observation), observation.coordinates["x"]
     pools = np.flatnonzero(network.is_pool[reaches])
     names = {"level", *(["depth", "storage"] if len(pools) else [])} & set(observation.quantities)

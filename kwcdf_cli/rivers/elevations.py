@@ -17,7 +17,7 @@ _SLOPE_FIT = Fit(straight=True, tolerance=1e-5, floor=0.1)
 
 
 def _falls(channel: Channel, x: np.ndarray, values: Values, count: int) -> np.ndarray:
-    """By realisation and place: how far a bed whose slope varies falls from there to the reach's end."""
+    """Returns how far a bed whose slope varies falls from each place to the reach's end, by realisation and place."""
     slope, fixed = channel.bed["slope"], np.unique([0, *x, channel.length])
     survey = Survey([slope], channel.coefficients, {X[0]: (0.0, channel.length)})
     knots = Knots([slope], survey, X[0], fixed, _SLOPE_FIT).place(values, count)
@@ -27,7 +27,7 @@ def _falls(channel: Channel, x: np.ndarray, values: Values, count: int) -> np.nd
 
 
 def bed_levels(network: Network, reach: np.ndarray, x: np.ndarray, values: Values, count: int) -> np.ndarray:
-    """By realisation and place. A reservoir's is its bottom."""
+    """Returns the level of the bed, by realisation and place. A reservoir's is its bottom."""
     levels = np.empty((count, len(reach)))
     for index in np.unique(network.kind[reach]):
         kind, own = network.kinds[index], np.flatnonzero(network.kind[reach] == index)
@@ -64,7 +64,7 @@ def top_of_curves(network: Network, pool: int, typical: Values) -> float:
 
 
 def drops(network: Network, above: np.ndarray, values: Values, count: int) -> np.ndarray:
-    """By realisation and reach: how far the bed falls from the end of each to the head of its receiver.
+    """Returns how far the bed falls from the end of each reach to the head of its receiver, by realisation and reach.
 
     Two beds meet unless both have an elevation.
     """

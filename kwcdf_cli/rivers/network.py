@@ -177,7 +177,7 @@ class Network:
 
     @cached_property
     def receiver(self) -> np.ndarray:
-        """As `below`, but with its lake in place of a reach that lies under one."""
+        """The reach below each, with its lake in place of one that lies under a lake."""
         return np.where(self.below == OUTLET, OUTLET, first_below(self.below, ~self.is_drowned)[self.below])
 
     @cached_property
@@ -212,7 +212,7 @@ class Network:
 
     @cached_property
     def system(self) -> np.ndarray:
-        """For each reach, the lowest of those that it is joined with."""
+        """The lowest of the reaches that each is joined with."""
         return first_below(self.below, ~self.is_joined)
 
     @cached_property
@@ -265,7 +265,7 @@ class Network:
 
 
 def first_below(below: np.ndarray, marked: np.ndarray) -> np.ndarray:
-    """For each reach, the first marked one at or below it; or its outlet, if there is none. By pointer jumping."""
+    """Finds the first marked reach at or below each, or else its outlet, by pointer jumping."""
     found = np.where(marked | (below == OUTLET), np.arange(len(below)), below)
     for _ in range(len(below).bit_length()):
         found = found[found]
@@ -273,7 +273,7 @@ def first_below(below: np.ndarray, marked: np.ndarray) -> np.ndarray:
 
 
 def steps_to_outlet(below: np.ndarray) -> np.ndarray:
-    """For each reach, how many lie below it; or -1 if its water runs in a loop. By pointer jumping."""
+    """Counts the reaches below each by pointer jumping. One whose water runs in a loop gets -1."""
     ahead, steps = below.copy(), (below != OUTLET).astype(int)
     for _ in range(len(below).bit_length() + 1):
         going = ahead != OUTLET

@@ -28,7 +28,8 @@ class Cells:
 
     @classmethod
     def between(cls, marks: Marks, scope: "Scope") -> "Cells":
-        """Along one axis, kept just clear of the marks, so that a jump on a mark lies in no cell."""
+        """Makes the cells between marks on one axis. They keep just clear of the marks, so that a jump on a mark lies
+        in no cell."""
         owner, low, high = marks.pieces()
         gap = NUDGE * scope.sizes[0]
         return cls(owner=owner, low=low[None] + gap, high=high[None] - gap).take(high - low > 2 * gap)
@@ -82,7 +83,7 @@ class Scope:
         return np.broadcast_to(found, points.shape[1:])
 
     def samples(self, part: sp.Basic, cells: Cells) -> np.ndarray:
-        """By sample and cell: the corners, with the centre after the first."""
+        """Evaluates a term at each cell's corners, with its centre after the first."""
         first, *others = product((0, 1), repeat=len(self.spans))
         shares = np.transpose([first, [0.5] * len(first), *others])[..., None]
         return self.at(part, cells.owner, (1 - shares) * cells.low[:, None] + shares * cells.high[:, None])
@@ -104,8 +105,8 @@ class Spread:
         return np.maximum(self._highest - self._lowest, least)[cells.owner]
 
     def measure(self, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
-        """By cell: the width of its bounds as a share of that range, and whether its own samples span enough of
-        them."""
+        """Returns the width of each cell's bounds as a share of the whole range, and whether its own samples span
+        enough of them."""
         samples, (low, high) = (
             self._scope.samples(self.part, cells),
             self._scope.bounds(self.part, cells, self._settled),

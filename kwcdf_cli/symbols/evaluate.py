@@ -62,7 +62,7 @@ def bound(
     axes: Collection[sp.Symbol],
     owner: np.ndarray | None = None,
 ) -> Callable[[Point], np.ndarray]:
-    """As `evaluate`, but as a function of the point, for many calls: SymPy's tree is walked only once."""
+    """Returns an expression as a function of the point, for many calls. SymPy's tree is walked only once."""
     rows = np.arange(max(map(len, values.values()), default=1)) if owner is None else owner
     names = {symbol: name for name, symbol in coefficients.symbols.items()}
 

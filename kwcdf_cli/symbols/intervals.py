@@ -114,7 +114,8 @@ def enclose(
     owner: np.ndarray,
     settled: bool = False,
 ) -> Bounds:
-    """For each box, with the realisation `owner`. With `settled`, no condition is taken to change within a box."""
+    """Bounds an expression in each box, for the realisation `owner`. With `settled`, no condition is taken to change
+    within a box."""
     middle = {axis: (ends.low + ends.high) / 2 for axis, ends in box.items()}
 
     def walk(term: sp.Basic) -> Bounds:

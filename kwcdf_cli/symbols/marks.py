@@ -18,7 +18,8 @@ class Marks:
         return cls(owner=np.repeat(np.arange(count), len(at)), at=np.tile(at, count))
 
     def joined(self, *others: "Marks", apart: float = 0.0) -> "Marks":
-        """Of marks no more than `apart` from each other the first is kept, or the last at a realisation's end."""
+        """Merges sets of marks. Of those no more than `apart` from each other the first is kept, or the last at a
+        realisation's end."""
         owner = np.concatenate([marks.owner for marks in (self, *others)])
         at = np.concatenate([marks.at for marks in (self, *others)])
         order = np.lexsort((at, owner))
@@ -31,7 +32,7 @@ class Marks:
         return Marks(owner=owner[kept], at=at[kept])
 
     def snapped(self, others: "Marks", reach: float) -> "Marks":
-        """With each mark that is within reach of one of the `others` moved onto it."""
+        """Moves each mark that is within reach of one of the `others` onto it."""
         owner, at = np.r_[self.owner, others.owner], np.r_[self.at, others.at]
         order = np.lexsort((at, owner))
         owner, at, own = owner[order], at[order], order < len(self.at)
@@ -46,14 +47,14 @@ class Marks:
         return self.owner[within], self.at[within], self.at[within + 1]
 
     def divided(self, shares: np.ndarray) -> "Marks":
-        """With more marks at these shares of the way along every stretch."""
+        """Adds marks at these shares of the way along every stretch."""
         owner, low, high = self.pieces()
         return self.joined(
             Marks(owner=np.repeat(owner, len(shares)), at=(low[:, None] + np.outer(high - low, shares)).ravel())
         )
 
     def divided_evenly(self, parts: np.ndarray) -> "Marks":
-        """With every stretch in as many parts as is given for its realisation."""
+        """Divides every stretch into as many parts as is given for its realisation."""
         owner, low, high = self.pieces()
         stretch, part = np.nonzero(np.arange(parts.max()) < parts[owner, None])
         at = low[stretch] + (high - low)[stretch] * part / parts[owner[stretch]]

@@ -70,7 +70,7 @@ def _first_cells(scope: Scope) -> Cells:
 
 
 def _unless_most_show(allowed: np.ndarray, shown: np.ndarray, owner: np.ndarray) -> np.ndarray:
-    """Of the boxes whose bounds allow a feature, those that must be split."""
+    """Picks the boxes that must be split, among those whose bounds allow a feature."""
     is_seen = np.bincount(owner, allowed & shown) >= _MAJORITY * np.bincount(owner, allowed)
     return allowed & ~(shown & is_seen[owner])
 
@@ -124,7 +124,8 @@ class _Edges:
 
 
 def _leading_axes(arguments: list[sp.Expr], cells: Cells, scope: Scope) -> np.ndarray:
-    """By axis and box: whether to split. An axis matters as much as flattening the box along it tightens the bounds."""
+    """Decides along which axes to split each box. An axis matters as much as flattening the box along it tightens the
+    bounds."""
     gains = np.zeros(cells.low.shape)
     with np.errstate(all="ignore"):
         for argument in arguments:

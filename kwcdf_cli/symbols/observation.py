@@ -32,7 +32,7 @@ class Observation:
         return tuple(len(values) for axis, values in self.coordinates.items() if axis != "reach")
 
     def points(self, quantity: str) -> dict[str, np.ndarray]:
-        """By coordinate, its value at each of a quantity's points."""
+        """Returns the value of each coordinate at each of a quantity's points."""
         if quantity in self.parameters:
             return {}
         axes = {axis: at for axis, at in self.coordinates.items() if axis != "t" or quantity not in self.over_span}
@@ -42,7 +42,7 @@ class Observation:
 
     @cached_property
     def columns(self) -> dict[str, range]:
-        """Where each quantity's points lie among all outputs."""
+        """The range of each quantity's points among all outputs."""
         sizes = [math.prod(self.shape[:-1] if name in self.over_span else self.shape) for name in self.quantities]
         sizes, names = sizes + [1] * len(self.parameters), (*self.quantities, *self.parameters)
         return {name: range(sum(sizes[:i]), sum(sizes[: i + 1])) for i, name in enumerate(names)}

@@ -66,7 +66,7 @@ class Survey:
         return [part for part in parts if len(self._axes_of(part)) > 1 and part.has(*self.spans)]
 
     def marks(self, values: Values, count: int) -> dict[sp.Symbol, Marks]:
-        """By coordinate. The two ends and the knots of tables are left out."""
+        """Finds the breakpoints along each coordinate. The two ends and the knots of tables are left out."""
         found = {}
         for axis, span in self.spans.items():
             scope = Scope(known=self.known, values=values, count=count, spans={axis: span})
@@ -116,7 +116,7 @@ def _roots(switch: sp.Expr, cells: Cells, scope: Scope) -> Marks:
 
 
 def _first_change(switch: sp.Expr, cells: Cells, sign: np.ndarray, scope: Scope) -> np.ndarray:
-    """By bisection: a float at which the switch no longer has `sign`, just after one at which it has."""
+    """Bisects for a float at which the switch no longer has `sign`, just after one at which it has."""
     low, high = cells.low[0], cells.high[0]
     (axis,), value = scope.spans, bound(switch, scope.known, scope.values, scope.spans, cells.owner)
     with np.errstate(all="ignore"):

@@ -34,7 +34,7 @@ def switches(terms: Iterable[sp.Basic], known: Coefficients, axes: Iterable[sp.S
 
 
 def _gathered(switch: sp.Expr) -> sp.Expr:
-    """With a common factor taken out, as x from a*x - b*x, which makes its bounds tight."""
+    """Takes out a common factor, as x from a*x - b*x, which makes the bounds tight."""
     return switch if switch.has(sp.Piecewise) else sp.factor_terms(switch)
 
 

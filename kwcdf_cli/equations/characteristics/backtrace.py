@@ -80,7 +80,7 @@ def _outside(point: ndarray, setup: Setup) -> int:
 def _time_to_a_break(
     t: float, direction: float, window: tuple[float, float], p: ndarray, breaks: ndarray, now: ndarray
 ) -> float:
-    """At the present speed, until the ray is a little way into the next piece along any axis."""
+    """Returns the time until the ray, at its present speed, is a little way into the next piece along any axis."""
     speed, least = celerity(0.0, now[0], now[1], now[2], inside(t, window[0], window[1]), p), math.inf
     for axis in range(AXES):
         line, heading = breaks[axis], direction * speed[axis]

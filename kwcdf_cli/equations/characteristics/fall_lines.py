@@ -83,7 +83,8 @@ class FallLines(Scheme):
         return self._solver.compile_seconds
 
     def _lines(self, values: Values, count: int) -> tuple[Values, np.ndarray]:
-        """By realisation and then place: each line's coefficients, and whether it starts from a given value."""
+        """Returns the coefficients of each fall line, by realisation and then place, and whether it starts from a given
+        value."""
         problem, (low, high) = self._problem, np.transpose(self._problem.bounds)
         factors = [evaluate(factor, problem.coefficients, values, {}) for factor in _velocity(problem)[0]]
         velocity = np.repeat(np.transpose([np.broadcast_to(own, count) for own in factors]), len(self._places), axis=0)
@@ -98,7 +99,7 @@ class FallLines(Scheme):
         return some_rows(values, np.repeat(np.arange(count), len(self._places))) | own, is_given
 
     def solve(self, values: Values, count: int) -> Attempt:
-        """As `ModelScheme.solve`."""
+        """Solves each fall line as a problem in one dimension."""
         lines, is_given = self._lines(values, count)
         found = self._solver.solve(lines, len(is_given))
         is_solved = (is_given & (found.outcome == SOLVED)).reshape(count, -1).all(axis=1)

@@ -119,7 +119,7 @@ def _lay_initial_state(span: Span, work: FrontWork) -> None:
 
 @kernel
 def _begin(t: float, span: Span, work: FrontWork) -> int:
-    """When the flux changes in time, the Riemann problem of every front is solved again."""
+    """Solves the Riemann problem of every front again, as is needed when the flux changes in time."""
     chain, regions = work.chain, len(span.edges) - 1
     if not sample_curves(span, work.curves):
         return UNSUITED

@@ -180,7 +180,7 @@ def face_fluxes(
     setup: Setup,
     frozen: ndarray,
 ) -> float:
-    """From the states of the n nodes start + i * stride, fill line[FACE, 0..n]. Returns the fastest wave speed."""
+    """Fills line[FACE, 0..n] from the states of the n nodes start + i * stride. Returns the fastest wave speed."""
     low, spacing = setup.low[axis], (setup.high[axis] - setup.low[axis]) / n
     k, f, c, bend, face = line[STATE], line[FLUX], line[SPEED], line[BEND], line[FACE]
     _fill_waves(line, n, start, stride, axis, t, p, frozen)

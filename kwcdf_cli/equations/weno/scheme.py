@@ -58,7 +58,8 @@ class Weno(ModelScheme):
         )
 
     def cells_needed(self, values: Values) -> int:
-        """For one realisation. The flux and the boundary values are read at nodes, and so must be resolved by them."""
+        """Counts the cells that one realisation needs. The flux and the boundary values are read at nodes, and so must
+        be resolved by them."""
         problem, needed = self.problem, 0
         terms = [*problem.flux, *(problem.sides if len(problem.bounds) > 1 else [])]
         found = self.survey(terms).marks(values, 1)

@@ -92,7 +92,7 @@ def _middles(weight: np.ndarray) -> np.ndarray:
 
 
 def is_more_precise(law: DirectLaw, rival: DirectLaw) -> bool:
-    """Over the body of the CDF, and by more than luck."""
+    """Whether a law has smaller errors than its rival over the body of the CDF, by more than luck."""
     levels = np.unique(rival.quantiles(BODY))
     error, rival_error = (np.linalg.norm(each.sampled_sides(levels).stderr) for each in (law, rival))
     return bool(error < _WORTHWHILE * rival_error)

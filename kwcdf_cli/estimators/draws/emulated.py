@@ -29,8 +29,8 @@ _FEWEST_BEYOND = 4  # With fewer solves beyond a level, its chance is only a bou
 
 
 def _unreached(solves: int, covers_tails: bool) -> np.ndarray:
-    """By the count of solves beyond a level, a 95% bound on its chance. As the scouts do, it takes the region beyond
-    for a half-space, which a widened solve hits more often."""
+    """Returns a 95% bound on the chance of a level, for each count of solves beyond it. The region beyond is taken for
+    a half-space, which a widened solve hits more often."""
     distance, widths = np.linspace(8, 0, 161), GUARD_WIDTHS if covers_tails else (1.0,)
     widened = np.mean([ndtr(-distance / width) for width in widths], axis=0)
     hits = solves * (_PLAIN * ndtr(-distance) + (1 - _PLAIN) * widened)

@@ -59,7 +59,7 @@ class Surrogate(NamedTuple):
 
 
 def bin_position(deviations: np.ndarray) -> np.ndarray:
-    """Among the bins of `Emulation.masses`: bin i runs from i to i + 1."""
+    """Places values among the bins of `Emulation.masses`, where bin i runs from i to i + 1."""
     return (deviations / (np.abs(deviations) + _SQUEEZE) + 1) * (_BINS / 2 * (1 - 1e-12))
 
 
@@ -123,7 +123,7 @@ class Emulator:
         return np.linalg.svd(np.nan_to_num(np.hstack([slopes, leading])), full_matrices=False)[0][:, :FEW_AXES].T
 
     def _best_powers(self, normals: np.ndarray, values: np.ndarray, importance: np.ndarray) -> np.ndarray:
-        """For a small sample: the number of axes and the degree that give the least leave-one-out error."""
+        """Chooses the number of axes and the degree that give a small sample the least leave-one-out error."""
         inputs, target, tried = normals.shape[1], self._emphasis * np.nan_to_num(values), []
         most = int(np.clip(len(normals) // _SOLVES_PER_TERM - inputs, 1, _MOST_TERMS))
         for used in range(1, len(self._axes) + 1):
@@ -137,7 +137,7 @@ class Emulator:
         return min(tried, key=lambda own: own[0])[1]
 
     def _draws(self, count: int) -> list[tuple[np.ndarray, np.ndarray]]:
-        """By replicate: points along the axes and one normal for all else, and their weights."""
+        """Returns each replicate's points and their weights. A point has the axes, and one normal for all else."""
         if count not in self._own_draws:
             dimension = len(self._axes) + (self._axes.shape[1] > len(self._axes))
             batches = Replicates("sobol", dimension, self._seed, 21).extend([count] * self._replicates)[1]
@@ -155,7 +155,7 @@ class Emulator:
         return np.nan_to_num(coefficients), np.nan_to_num(values - misfit / (1 - self._leverage)).T
 
     def _emulated(self, coefficients: np.ndarray, count: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """By replicate: its values by output and draw, and the draws' weights."""
+        """Yields each replicate's emulated values, by output and draw, with the weights of the draws."""
         # The linear terms outside the axes add up to one more normal variable.
         slopes, curved = np.split(coefficients, [self._axes.shape[1]])
         along = self._axes @ slopes
@@ -166,7 +166,7 @@ class Emulator:
             yield linear[: points.shape[1]].T @ points.T + bent, weight
 
     def surrogate(self, outputs: Sequence[int], count: int) -> Surrogate:
-        """With so many draws of its own in each replicate."""
+        """Fits some outputs, and evaluates them at `count` draws in each replicate."""
         values, centre, deviation = self._standardised(outputs)
         coefficients, at_solves = self._fit(values)
         drawn, weight = map(np.hstack, zip(*self._emulated(coefficients, count), strict=True))
@@ -202,15 +202,15 @@ class Emulator:
 
 
 def _powers(axes: int, used: int, most: int) -> np.ndarray:
-    """By term and axis, in order of degree: all on the first axes, up to the highest total degree that gives no more
-    than so many terms."""
+    """Lists the exponents of a polynomial in the first `used` axes, by term and axis and in order of degree. Its total
+    degree is the highest that gives at most `most` terms."""
     degree = max(d for d in range(_HIGHEST_DEGREE + 1) if not d or comb(used + d, d) <= most)
     powers = sorted((own for own in product(range(degree + 1), repeat=used) if sum(own) <= degree), key=sum)
     return np.pad(powers, [(0, 0), (0, axes - used)])
 
 
 def _curved(along: np.ndarray, powers: np.ndarray) -> np.ndarray:
-    """By draw and term: products of Chebyshev polynomials."""
+    """Evaluates the products of Chebyshev polynomials, by draw and term."""
     each = np.polynomial.chebyshev.chebvander(np.tanh(along.T / _BOUNDED_BEYOND), powers.max())
     terms = each[0].T[powers[:, 0]]
     for polynomials, own in zip(each[1:], powers.T[1:], strict=True):

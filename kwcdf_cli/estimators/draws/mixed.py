@@ -32,7 +32,7 @@ class Layout:
 
     @classmethod
     def within(cls, plain: int, count: int, budget: int) -> "Layout":
-        """For so many `plain` draws among `count`: as many of `sobol`'s own replicates as fit, or smaller ones."""
+        """Divides `plain` draws among `count` into as many of `sobol`'s own replicates as fit, or into smaller ones."""
         size = max(min(budget // REPLICATES, plain // FEWEST_REPLICATES), 1)
         replicates = max(plain // size, FEWEST_REPLICATES)
         return cls(replicates, replicates * size / count)
@@ -98,7 +98,7 @@ class MixedDraws:
         return normals
 
     def column(self, output: int) -> np.ndarray:
-        """Of the draws that are `used`."""
+        """Returns one output's values at the draws that are `used`."""
         return self.g.kept(output)[self.used]
 
     def _sample(self, output: int, rows: np.ndarray, weight: np.ndarray, searched: Mapping[int, Search]) -> Sample:

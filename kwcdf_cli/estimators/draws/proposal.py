@@ -56,7 +56,7 @@ class Proposal:
         return along @ self.axes + self._frame.out_of(own * self.across[owner, None])
 
     def log_ratio(self, points: np.ndarray) -> np.ndarray:
-        """Of this density to the standard normal's."""
+        """Returns the logarithm of this density over the standard normal's."""
         along, squares, across = points @ self.axes.T, np.einsum("ij,ij->i", points, points), self.across[:, None]
         rest = (squares - np.einsum("ij,ij->i", along, along)) / across**2
         others = points.shape[1] - len(self.axes)

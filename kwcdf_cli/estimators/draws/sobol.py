@@ -17,7 +17,7 @@ _PLACES = 1 << np.arange(_BITS - 1, -1, -1, dtype=np.uint32)
 
 @cache
 def _directions(dimension: int) -> np.ndarray:
-    """By dimension and order: the direction numbers of Joe and Kuo (2008).
+    """Returns the direction numbers of Joe and Kuo (2008), by dimension and order.
 
     They are read from SciPy's table, since to import `scipy.stats` for them would take longer than most runs solve.
     """

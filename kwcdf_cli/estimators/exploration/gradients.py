@@ -17,7 +17,7 @@ _FLAT = 0.1  # A slope below this share of the output's spread marks an atom or 
 
 
 def gradient(g: Model, at: np.ndarray, probed: int) -> np.ndarray:
-    """By leading input and output, from `probed` + 1 solves."""
+    """Takes forward differences, by leading input and output, from `probed` + 1 solves."""
     values = g(at + STEP * np.eye(probed + 1, g.dimension, k=-1))
     return np.nan_to_num(values[1:] - values[0]) / STEP
 
@@ -25,7 +25,8 @@ def gradient(g: Model, at: np.ndarray, probed: int) -> np.ndarray:
 def _leading_slopes(
     g: Model, at: np.ndarray, outputs: np.ndarray, most: int, negligible: float, across: np.ndarray
 ) -> np.ndarray:
-    """By input and output. The number of inputs is doubled until random steps `across` the rest show little slope."""
+    """Finds the slopes by input and output. It doubles the number of inputs until random steps `across` the rest show
+    little slope."""
     slopes, base = np.empty((0, len(outputs))), g(at[None])[:, outputs]
     while len(slopes) < most:
         done = len(slopes)
@@ -64,6 +65,6 @@ def steepest_direction(g: Model, scouts: Scouts, outputs: Sequence[int], most: i
 
 
 def solver_error(g: Model, count: int, rng: np.random.Generator) -> np.ndarray:
-    """By output, the typical change when the solver's resolution changes, from 2 * count solves."""
+    """Estimates how much each output typically changes with the solver's resolution, from 2 * count solves."""
     normals = rng.standard_normal((count, g.dimension))
     return np.median(np.nan_to_num(np.abs(g(normals) - g.second_opinion(normals))), axis=0)

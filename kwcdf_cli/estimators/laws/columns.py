@@ -28,7 +28,7 @@ def _at(rows: np.ndarray, ranks: np.ndarray) -> np.ndarray:
 
 
 def _sums(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """By row and rank: the sum below it, and the sum from it on."""
+    """Returns the sum below each rank and the sum from it on, by row and rank."""
     below, above = np.zeros((2, len(rows), rows.shape[1] + 1))
     below[:, 1:], above[:, -2::-1] = rows.cumsum(axis=1), rows[:, ::-1].cumsum(axis=1)
     return below, above
@@ -82,7 +82,7 @@ class Columns:
         return np.where(sides.smaller**2 / noise > FEWEST_HITS - 0.5, np.nan, np.interp(sides.smaller, nodes, limits))
 
     def answer(self, levels: np.ndarray, probabilities: np.ndarray) -> Answer:
-        """As `Law.answer`."""
+        """Does what `Law.answer` does, for every column at once."""
         rank = ranks_in(self._values, levels + ROUNDING * np.abs(levels), "right")
         sides, values = self._sides(rank), self._quantiles(probabilities)
         # Woodruff's interval carries the CDF's error at each quantile through the quantile function.

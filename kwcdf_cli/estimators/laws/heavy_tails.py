@@ -29,7 +29,8 @@ def _tail_index(distance: np.ndarray, weight: np.ndarray) -> float:
 
 
 def untrusted_moments(values: np.ndarray, weight: np.ndarray, median: float, margin: float) -> list[str]:
-    """From one output's ensemble. A side that stays within `margin` of the median has no tail to speak of."""
+    """Names the moments of one output that may be infinite. A side that stays within `margin` of the median has no tail
+    to speak of."""
     solved = ~np.isnan(values)
     distances = [side * (values[solved] - median) for side in (1, -1)]
     index = max((_tail_index(distance, weight[solved]) for distance in distances if distance.max() > margin), default=0)

@@ -101,14 +101,14 @@ class DirectLaw(ABC):
 
     @abstractmethod
     def sampled_sides(self, levels: np.ndarray) -> Sides:
-        """At sorted levels, with the error of sampling alone."""
+        """Returns both probabilities at sorted levels, with the error of sampling alone."""
 
     @abstractmethod
     def quantiles(self, probabilities: np.ndarray) -> np.ndarray: ...
 
     @abstractmethod
     def bounds(self, levels: np.ndarray, sides: Sides) -> np.ndarray:
-        """As `Answer.bound`, for each level by itself."""
+        """Returns `Answer.bound`, judging each level by itself."""
 
     @property
     def body(self) -> np.ndarray:
@@ -131,7 +131,8 @@ class DirectLaw(ABC):
         )
 
     def sides(self, levels: np.ndarray) -> Sides:
-        """At sorted levels. An atom that differs from a level only by rounding counts as lying on it."""
+        """Returns both probabilities at sorted levels. An atom that differs from a level only by rounding counts as
+        lying on it."""
         levels = levels + ROUNDING * np.abs(levels)
         if not self.value_error:
             return self.sampled_sides(levels)

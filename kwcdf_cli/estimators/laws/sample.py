@@ -86,7 +86,8 @@ class Sample(DirectLaw):
         return self.values[self._ranks(probabilities)]
 
     def _judge_quantiles(self, probabilities: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Under the paper's weights, one heavy draw may fill the whole interval. Its neighbours then show the error."""
+        """Widens a quantile's error to its neighbours, since under the paper's weights one heavy draw may fill the
+        whole interval."""
         errors, resolved = super()._judge_quantiles(probabilities, values)
         if self._along is not None:
             low, high = (self.values.take(self._ranks(probabilities) + side, mode="clip") for side in (-1, 1))
@@ -109,7 +110,7 @@ class Sample(DirectLaw):
         return np.r_[lower, size - upper[::-1]], np.array([_pareto_index(tail) for tail in tails])
 
     def floors(self, rank: np.ndarray, draws: float = 1.0) -> np.ndarray:
-        """By rank, the least error, if so many draws could have been missed."""
+        """Returns the least standard error at each rank, given that `draws` draws could have been missed."""
         floors, upper = np.full(len(rank), draws * self.floor), self._above[rank] < self._below[rank]
         if not self._searched:
             return floors
@@ -139,7 +140,8 @@ class Sample(DirectLaw):
         return betaincinv(probability / self.floor + 1, (1 - probability) / self.floor, 0.95)
 
     def replicate_misses(self, replicate: np.ndarray, weight: np.ndarray, rank: np.ndarray) -> np.ndarray:
-        """By replicate and rank: how far its own CDF lies from that of all. The draws are in order of value."""
+        """Measures how far each replicate's CDF lies from that of all, at each rank. The draws are in order of
+        value."""
         width = len(rank) + 1
         bins = np.repeat(np.arange(width), np.diff(rank, prepend=0, append=len(weight)))
         table = np.bincount(replicate * width + bins, weight, self.groups * width).reshape(-1, width)

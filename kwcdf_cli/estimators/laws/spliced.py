@@ -21,7 +21,8 @@ def has_better_moments(tails: Sample, body_error: float, body_extent: np.ndarray
 
 class Spliced:
     def __init__(self, body: Law, tails: Sample, always: bool = False) -> None:
-        """With `always`, the tails are the sample's even where the body claims to be more precise."""
+        """Joins a body and tails. With `always`, the tails are the sample's even where the body claims to be more
+        precise."""
         self._always = always
         self._body, self._tails, self.body = body, tails, body.body
         self.extent = np.array([min(body.extent[0], tails.extent[0]), max(body.extent[1], tails.extent[1])])

@@ -31,7 +31,8 @@ class Curvature:
     """How the slope along a line changes with each axis."""
 
     def controls(self, feet: np.ndarray) -> np.ndarray:
-        """By line and control, the most useful first. `feet` are coordinates along the principal axes."""
+        """Returns the control variates of each line, the most useful first. `feet` are coordinates along the principal
+        axes."""
         columns = [(feet**2 - 1) @ self.bends, feet @ self.twist]
         # A probability levels off where a polynomial does not, so unclipped powers would let a few far lines bias it.
         clipped = np.clip(feet, -_CLIP, _CLIP)

@@ -70,7 +70,8 @@ class Intervals:
         return np.clip(value, low[index], high[index])
 
     def extremes(self, noise: float) -> tuple[np.ndarray, np.ndarray]:
-        """On a single line: the intervals on both sides of each extreme, and how far it may lie beyond their ends."""
+        """Finds the intervals on both sides of each extreme of a single line, and how far it may lie beyond their
+        ends."""
         rise = self.ends[1] - self.ends[0]
         overshoot = np.maximum(np.abs(rise[:-1]), np.abs(rise[1:]))
         real = overshoot > noise_floor(noise, self.ends[1, :-1])
@@ -133,7 +134,8 @@ def interpolate(line: np.ndarray, t: np.ndarray, values: np.ndarray, noise: floa
 
 
 def _divided_differences(line: np.ndarray, t: np.ndarray, values: np.ndarray) -> list[np.ndarray]:
-    """By order and first node; NaN where they would leave the line, and so at index -1."""
+    """Builds Newton's table, by order and first node. An entry that would leave its line is NaN, as is that at index
+    -1."""
     table = [values]
     for order in range(1, _DEGREE + 1):
         row = np.full(len(t), np.nan)

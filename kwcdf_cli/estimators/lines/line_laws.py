@@ -14,7 +14,7 @@ PEAK_DENSITY = 1 / np.sqrt(2 * np.pi)
 
 
 def _sum_spanning(levels: np.ndarray, spans: np.ndarray, amounts: np.ndarray) -> np.ndarray:
-    """By level, the sum of the amounts whose (low, high) holds it."""
+    """Adds up, at each level, the amounts whose (low, high) holds it."""
     first, last = np.searchsorted(levels, spans)
     owner, place = count_up(last - first)
     return np.bincount(first[owner] + place, amounts[owner], len(levels))
@@ -52,7 +52,7 @@ class OneLineLaw(Crossings):
 
 
 def _largest_step(by_line: np.ndarray) -> np.ndarray:
-    """By level, the largest gap among the lines' probabilities.
+    """Returns the largest gap among the lines' probabilities at each level.
 
     Every replicate can put the same number of lines on each side of a discontinuity, and so hide its error.
     """

@@ -46,7 +46,7 @@ class Profiles:
         return np.where(np.isnan(values), np.nanmedian(values), values)
 
     def _doubt(self, output: int, question: Question) -> np.ndarray:
-        """By line and interval: roughly how far along the line an interpolated value may be misplaced."""
+        """Estimates how far along its line an interpolated value may be misplaced, by line and interval."""
         values, widths = self._filled(output), np.diff(self._knots)
         slopes = np.abs(np.diff(values)) / widths
         bends = np.minimum(np.abs(np.diff(np.log(slopes + _FLAT * np.median(slopes) + 1e-300))), _SHARPEST)
@@ -57,7 +57,8 @@ class Profiles:
         return doubt * np.where(is_low, _IN_THE_LOW_TAIL, 1)
 
     def reader(self, t: np.ndarray) -> Callable[[int], np.ndarray]:
-        """From an output to its values at some places on each line, by the monotone cubics of Fritsch and Butland."""
+        """Returns a function that interpolates an output at some places on each line, by the monotone cubics of Fritsch
+        and Butland."""
         t, widths, lines = np.clip(t, self._knots[:, :1], self._knots[:, -1:]), np.diff(self._knots), np.c_[: len(t)]
         piece = np.array([np.searchsorted(knots[1:-1], own) for knots, own in zip(self._knots, t, strict=True)])
         share = (t - self._knots[lines, piece]) / widths[lines, piece]

@@ -33,13 +33,13 @@ class Segments(NamedTuple):
 
 
 def count_up(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For counts (2, 3): the owners 0 0 1 1 1, and the places 0 1 0 1 2."""
+    """Numbers the items of each owner: the counts (2, 3) give the owners 0 0 1 1 1, and the places 0 1 0 1 2."""
     owner = np.repeat(np.arange(len(counts)), counts)
     return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
 
 
 def _corner(intervals: Intervals, index: np.ndarray, on: np.ndarray, off: np.ndarray, atom: np.ndarray) -> np.ndarray:
-    """Where each curve leaves its atom, between a place that is `on` it and one that is `off`."""
+    """Finds where each curve leaves its atom, between a place that is `on` it and one that is `off`."""
     for _ in range(_BISECTIONS if len(index) else 0):
         middle = (on + off) / 2
         flat = intervals.at(index, middle) == atom

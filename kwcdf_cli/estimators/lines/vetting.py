@@ -28,7 +28,7 @@ def unseen_shift(scatter: float) -> float:
 def surprises(
     t: np.ndarray, values: np.ndarray, scatter: float, noise: float, scouts: Scouts, at: np.ndarray, found: np.ndarray
 ) -> np.ndarray:
-    """By scout, how far its value `found` lies outside of what the nodes (t, values) allow at its place `at`."""
+    """Measures how far each scout's value `found` lies outside what the nodes (t, values) allow at its place `at`."""
     order = np.argsort(t)[~np.isnan(values[np.argsort(t)])]
     t, values = t[order], values[order]
     excess, place = np.zeros(len(at)), np.minimum(np.searchsorted(t, at), len(t) - 1)
@@ -50,7 +50,7 @@ def surprises(
 
 
 def rough_walks(g: Model, output: int, direction: np.ndarray, suspects: np.ndarray) -> np.ndarray:
-    """By suspect: whether the output is far from a cubic, or undefined, on the way to it from the central line."""
+    """Tests whether the output is far from a cubic, or undefined, on the way from the central line to each suspect."""
     share, start = np.linspace(0, 1, WALK_SOLVES), np.outer(suspects @ direction, direction)
     points = start + share[:, None, None] * (suspects - start)
     walks = g(points.reshape(-1, g.dimension))[:, output].reshape(WALK_SOLVES, -1)

@@ -35,7 +35,8 @@ class Ladder:
         return np.array([self._values[level, row.tobytes()] for row in normals])
 
     def work(self, level: int | None) -> float:
-        """Of one solve, in nominal seconds; NaN if it is not counted. A level that is yet to be tried is foreseen."""
+        """Returns the nominal seconds of one solve, or NaN if they are not counted. A level that is yet to be tried is
+        extrapolated."""
         if level and level not in self._work:
             return _GROWTH * self.work(level - 1)
         if level not in self._work:
@@ -55,7 +56,7 @@ class Ladder:
 
 
 def scatter(loose: np.ndarray, tight: np.ndarray) -> np.ndarray:
-    """By output and in deviations: the rms residual of a linear regression of tight values on loose ones.
+    """Returns each output's rms residual, in deviations, of a linear regression of tight values on loose ones.
 
     It is at most 1, as it is where a solve failed or only the solver's error moves a value.
     """

@@ -32,7 +32,7 @@ def calibration_budget(g: Adjustable, sampling: Sampling) -> tuple[int, Shorteni
 def indices_multilevel(
     g: Adjustable, groups: Sequence[np.ndarray], questions: Sequence[Question], sampling: Sampling
 ) -> tuple[Indices, Estimate]:
-    """As `sobol_indices`, but on a coarse grid if the solves are dear.
+    """Estimates Sobol' indices, on a coarse grid if the solves are dear.
 
     A shift or a scaling of an output changes none of its indices, so only its levels need correcting. The scatter that
     is left widens the error bars.

@@ -72,7 +72,7 @@ def is_dear(g: Adjustable, ladder: Ladder, sampling: Sampling) -> bool:
 def estimate_multilevel(
     g: Adjustable, sampling: Sampling, questions: Sequence[Question], members: Sequence[float] = ()
 ) -> Estimate:
-    """As `estimate`, unless the budget is open and the solves are dear."""
+    """Makes a shortened run if the budget is open and the solves are dear, and otherwise the usual estimate."""
     if sampling.is_open and g.dimension and not members and is_dear(g, ladder := Ladder(g, sampling.seed), sampling):
         return ShortenedRun(g, ladder, sampling, questions).estimate()
     return estimate(g, sampling, questions, members)
@@ -107,7 +107,7 @@ class ShortenedRun:
         return self._ladder.spent + self._sampled_work
 
     def _is_emulated(self, terms: Terms) -> bool:
-        """With one input, a line does better."""
+        """Whether the emulator leads under these terms. With one input, a line does better."""
         return terms.solves <= _MOST_EMULATED and self._g.dimension > 1
 
     def _sample(self) -> Estimate:
@@ -125,7 +125,8 @@ class ShortenedRun:
         return replace(found, law=cache(found.law))
 
     def _add_twins(self, found: Estimate) -> None:
-        """Beside the levels, as far as the twins so far can tell where those lie among the sample's values."""
+        """Adds twins beside the thresholds, as far as the twins so far can tell where those lie among the sample's
+        values."""
         assert self.terms.loose is not None
         loose, questions = self.terms.loose, list(self._questions)
         raw, better = (self._ladder.at(self._normals, own) for own in (loose, loose + 1))
@@ -210,7 +211,8 @@ class ShortenedRun:
         )
 
     def _is_remote(self, output: int) -> np.ndarray:
-        """By threshold, in order: whether it lies further from every solve than those lie from one another."""
+        """Tests whether each threshold, in rising order, lies further from every solve than those lie from one
+        another."""
         low, high = np.nanquantile(self._g.kept(output), [0, 1])
         return np.abs(np.sort(self._questions[output].thresholds) - (low + high) / 2) > 1.5 * (high - low)
 

@@ -22,7 +22,7 @@ _UNCARED_FOR = 1e-6
 
 
 def _packed(law: Gaussians) -> np.ndarray:
-    """By component: the logarithm of its weight, its mean, and a matrix that whitens it."""
+    """Lays out each component as one row: the logarithm of its weight, its mean, and a matrix that whitens it."""
     variances, axes = law.spectrum
     roots = (axes / np.sqrt(variances)[:, None]).reshape(len(variances), -1)
     return np.column_stack([np.log(law.weight), law.mean, roots])

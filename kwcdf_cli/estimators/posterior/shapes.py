@@ -54,7 +54,7 @@ class Linearised:
         self._at_zero = float(np.sum((typical - centre @ slopes) ** 2))
 
     def posterior(self, power: float) -> Gaussians:
-        """With the likelihood raised to a power."""
+        """Returns the Gaussian posterior with the likelihood raised to a power."""
         strengths, axes = np.linalg.eigh(self._information)
         covariance = axes / (1 + power * np.maximum(strengths, 0)) @ axes.T
         return Gaussians.single(covariance @ (power * self._pull), covariance)
@@ -66,7 +66,7 @@ class Linearised:
 
 
 def local_peaks(points: np.ndarray, height: np.ndarray) -> np.ndarray:
-    """For each point that is higher than all its neighbours, highest first: itself and those neighbours."""
+    """Finds the points that are higher than all their neighbours, highest first, each with those neighbours."""
     some = np.flatnonzero(np.isfinite(height))[:: len(points) // _MOST_SEARCHED + 1]
     count = min(_NEIGHBOURS_AN_AXIS * (points.shape[1] + 2), len(some))
     near = some[scipy.spatial.KDTree(points[some]).query(points[some], count)[1].reshape(len(some), -1)]

@@ -62,10 +62,10 @@ class Likelihood(Protocol):
     """A likelihood that may have uncertain parameters of its own, of which it holds equally likely draws."""
 
     def log_densities(self, outputs: np.ndarray) -> np.ndarray:
-        """By draw and solve, up to a constant for each draw."""
+        """Returns the log likelihood by draw and solve, up to a constant for each draw."""
 
     def whitened(self, outputs: np.ndarray) -> np.ndarray:
-        """By solve: numbers whose squares sum to about -2 times the log likelihood."""
+        """Returns each solve's whitened residuals, whose squares sum to about -2 times the log likelihood."""
 
     def learn(self, near: Neighbourhood, is_sampling: bool) -> None:
         """Draws its own parameters anew. While `is_sampling` is false, one likely draw is enough."""

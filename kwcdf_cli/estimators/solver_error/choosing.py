@@ -37,7 +37,7 @@ class Candidates:
         return normals
 
     def rows_of(self, normals: np.ndarray) -> np.ndarray:
-        """Where some normals that it has handed out lie in the ensemble."""
+        """Finds the rows of the ensemble that belong to normals which it has handed out."""
         return np.array([self._handed_out[own.tobytes()] for own in normals])
 
     def column(self, output: int) -> np.ndarray:
@@ -51,7 +51,7 @@ class Candidates:
         return sides, min(self.weight[own].sum() for own in sides)
 
     def beside(self, output: int, level: float) -> np.ndarray:
-        """By distance and side, those that lie beside a level in value."""
+        """Picks realisations whose values lie beside a level, by distance and side."""
         sides, chance = self._sides(output, level, self.column(output))
         return np.transpose([own[_at_masses(self.weight[own], _BESIDE * chance)] for own in sides])
 
@@ -66,7 +66,8 @@ class Candidates:
         return order[np.unique(np.ceil(_ABOVE * len(order)).astype(int) - 1)[: len(order)]]
 
     def chosen(self, questions: Sequence[Question], count: int, spread: int) -> np.ndarray:
-        """At most `count`. So many are `spread` over the range, and the rest go to the levels, the least sure first."""
+        """Picks at most `count` realisations. Of them, `spread` cover the range, and the rest go to the levels, the
+        least sure first."""
         focus, nearby = some_of(focus_of(questions)), []
         for output, question in enumerate(questions):
             for level in question.thresholds:
@@ -80,8 +81,8 @@ class Candidates:
         return np.array(list(dict.fromkeys(map(int, rows)))[:count], dtype=int)
 
     def unseen_at_an_edge(self, output: int, level: float) -> float:
-        """If a level lies just above an atom, such as a dry bed: the probability by which the atom's edge could move
-        between two realisations, where no twin would show it."""
+        """Returns the probability by which the edge of an atom, such as a dry bed, could move between two realisations
+        unseen by any twin. It is zero unless the level lies just above an atom."""
         values, beside = self.column(output), self.beside(output, level)
         if (
             beside.shape[1] < 2

@@ -68,7 +68,7 @@ class Correction:
         )
 
     def error_of(self, raw: np.ndarray) -> np.ndarray:
-        """As `error_at`, but zero on an exact value."""
+        """Returns `error_at`, or zero on an exact value."""
         is_exact = _interpolated(raw + NEGLIGIBLE * np.abs(raw), self.raw, 1.0 * self.is_exact) > 1 - 1e-6
         return np.where(is_exact, 0, self.error_at(raw))
 
@@ -99,7 +99,8 @@ def _line_fit(x: np.ndarray, change: np.ndarray, weight: np.ndarray, neighbours:
 
 
 def _local_fit(x: np.ndarray, change: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """By knot: the mean change, its standard error, and the scatter about it. `x` is sorted, and in deviations.
+    """Returns the mean change at each knot, its standard error, and the scatter about it. `x` is sorted, and in
+    deviations.
 
     A line misses a corner by half as much as one over twice as many pairs does, so their difference is its bias.
     """
@@ -139,7 +140,7 @@ def _moving(is_exact: np.ndarray) -> np.ndarray:
 def own_error(
     raw: np.ndarray, signed: np.ndarray, least: np.ndarray, is_exact: np.ndarray, is_averaged: bool
 ) -> np.ndarray:
-    """By knot of `fitted`: the error that the better values still have, from that of each, with its sign.
+    """Estimates the error that the better values still have at each knot of `fitted`, from the signed error of each.
 
     If a level `is_averaged` over many realisations, as it is among several inputs, errors of both signs cancel.
     """

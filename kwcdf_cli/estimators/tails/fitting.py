@@ -48,7 +48,8 @@ def fit_parts(
 
 
 def _significant_covariances(covariance: np.ndarray, count: float) -> list[np.ndarray]:
-    """For each Gaussian of a pair. An eigenvalue that so many points cannot tell from one is set to one."""
+    """Returns the covariance of each Gaussian of a pair. An eigenvalue that `count` points cannot tell from one is set
+    to one."""
     variance, own_axes = np.linalg.eigh(covariance)
     # Within these limits, a sample's variances differ from one by chance alone (Marchenko and Pastur 1967).
     chance = min(np.sqrt(len(variance) / count), 0.5)

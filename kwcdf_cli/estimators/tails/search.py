@@ -101,7 +101,8 @@ def _tempered(log_weight: np.ndarray) -> np.ndarray:
 
 
 def _importance(pool: _Pool, targets: Sequence[Target]) -> np.ndarray:
-    """By point. The density that minimises the sum of squared relative errors goes as the root of a sum of squares."""
+    """Weights each point for the next fit. The density that minimises the sum of squared relative errors goes as the
+    root of a sum of squares."""
     # Among many targets, the remote ones give way to the others.
     remotest = _IMPOSSIBLE if len(targets) <= FEW_OUTPUTS else REMOTE
     squares = np.zeros(len(pool.points))
@@ -136,7 +137,8 @@ def _outlying(scouts: Scouts, outputs: Sequence[int]) -> list[Target]:
 
 
 def unaimed(g: Model, scouts: Scouts, direction: np.ndarray, watched: Sequence[int], budget: int, seed: int) -> Aim:
-    """With nothing rare to aim at, only the directions in which the `watched` outputs take outlying values."""
+    """Finds the directions in which the `watched` outputs take outlying values, for a run with nothing rare to aim
+    at."""
     axes = np.eye(min(g.dimension, FEW_INPUTS))
     if g.dimension > FEW_INPUTS:
         causes = Causes(g, direction, int(_SUBSPACE_SHARE * budget), np.random.default_rng([seed, 6]))

@@ -41,7 +41,7 @@ class Causes:
 
     @property
     def unexplained_share(self) -> float:
-        """Of the scouts that were tried, those whose cause the budget did not let us find."""
+        """The share of the scouts that were tried whose cause the budget did not let us find."""
         return self._unexplained / max(self._tried, 1)
 
     def _affords(self, solves: int) -> bool:

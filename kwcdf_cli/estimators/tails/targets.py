@@ -23,7 +23,7 @@ class Target:
     probability: float | None = None
 
     def margin(self, values: np.ndarray) -> np.ndarray:
-        """From values by realisation and output: how far each is into the event. A failed solve is never in it."""
+        """Measures how far each realisation is into the event. A failed solve is never in it."""
         own = values[:, self.output]
         return np.where(np.isnan(own), -np.inf, self.side * (own - self.level))
 

@@ -45,8 +45,8 @@ def _soil(bed: Bed) -> tuple[np.ndarray, ...]:
 
 
 def ripples(bed: Bed, start: np.ndarray, length: np.ndarray, depth: float) -> np.ndarray:
-    """For a bed that varies, by realisation and cell: the mean square of the relative ripple in depth that the cell
-    hides.
+    """Returns the mean square of the relative ripple in depth that each cell hides, by realisation and cell, for a bed
+    that varies.
 
     A variation in the bed's level or resistance changes the depth by the head that it gains or loses, but by no more
     than in uniform flow. A variation in a size or in the soil counts in full.

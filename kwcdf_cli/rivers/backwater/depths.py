@@ -131,7 +131,7 @@ def find_depth(w: Table, sections: Sections, i: int, area: Lanes) -> None:
 
 @inlined
 def find_first_depth(w: Table, sections: Sections, i: int, area: Lanes) -> None:
-    """As `find_depth`, for a cell that may be a reservoir, as only a segment's first one can."""
+    """Finds the depth of a segment's first cell, which is the only one that may be a reservoir."""
     if sections.table[i, at.STORAGE] == at.NONE:
         find_depth(w, sections, i, area)
     else:

@@ -51,8 +51,8 @@ class Grid:
         return np.clip(found, self.segments[segment, at.FIRST], self.segments[segment, at.EXIT])
 
     def locate(self, segment: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Where to read some places: each one's cell and the two slots whose levels it lies between; and its fractions
-        of the way along those.
+        """Finds where to read some places: each one's cell and the two slots whose levels it lies between; and its
+        fractions of the way along those.
 
         A level above the first cell's is extrapolated.
         """
@@ -69,7 +69,7 @@ class Grid:
 def _weights(
     skeleton: Skeleton, plan: Plan, segment: np.ndarray, start: np.ndarray, length: np.ndarray, level: int
 ) -> np.ndarray:
-    """For the error norm: the error in observed flow that a unit error in each cell's area causes.
+    """Returns the weights of the error norm: the error in observed flow that a unit error in each cell's area causes.
 
     A misplaced volume is smeared over at least the time that water takes to cross one of the plan's cells. In a
     reservoir, it is smeared over the time that water takes through the channels that it is joined with.

@@ -74,7 +74,7 @@ def taken_at(tree: Tree, segment: int, flow: Lanes) -> Lanes:
 
 @kernel
 def settle_offtake(tree: Tree, sections: Sections, segment: int, active: Mask) -> Lanes:
-    """After an iteration, notes what was taken. Returns the gap between that and the rule."""
+    """Notes what an iteration has taken. Returns the gap between that and the rule."""
     w, slot = tree.w, tree.segments[segment, at.TAKEN]
     flow = w[tree.segments[segment, at.GHOST] - 1, at.FLOW]
     w[slot, at.FLOW] = where(active, taken_at(tree, segment, flow), w[slot, at.FLOW])

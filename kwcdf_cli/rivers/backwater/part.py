@@ -81,7 +81,7 @@ class Backwater(Part):
         self._has_soil = bool((skeleton.table[:, at.SOIL_LAW] != at.NONE).any())
 
     def _slopes_at_ends(self) -> np.ndarray:
-        """By segment, in the typical realisation."""
+        """Returns the bed's slope at the end of each segment, in the typical realisation."""
         skeleton, slopes = self._skeleton, np.zeros(len(self._skeleton.reach))
         for bed in self._typical:
             slope, last = bed.values["slope"][0], skeleton.last[bed.reaches]

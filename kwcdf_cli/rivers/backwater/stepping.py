@@ -194,7 +194,8 @@ def _trace(tree: Tree, gauging: Gauging, control: Control, attempt: int, t: Lane
 def march(
     tree: Tree, sections: Sections, feeding: Feeding, gauging: Gauging, control: Control, running: Mask, frozen: bool
 ) -> Marched:
-    """From the kept state to the horizon. If `frozen`, the feeds keep their first values and nothing is gauged."""
+    """Steps from the kept state to the horizon. If `frozen`, the feeds keep their first values and nothing is
+    gauged."""
     horizon, tolerance, substeps = control.horizon, control.tolerance, control.substeps
     slots = tree.segments[tree.end - 1, at.GHOST] - tree.segments[tree.first, at.FIRST]
     t = stop = longest = steps = iterations = soaked_in = seeped = could_seep = spread(0.0)

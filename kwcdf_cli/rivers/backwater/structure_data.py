@@ -31,7 +31,7 @@ _RAMP = 1e-3  # Newton's method needs a slope, so a jump becomes a ramp: of so m
 
 
 def _curve(arguments: np.ndarray, values: np.ndarray, ramp: np.ndarray | float) -> np.ndarray:
-    """By realisation (or one for all): rows of (ARGUMENT, VALUE), with a ramp in place of each jump."""
+    """Makes rows of (ARGUMENT, VALUE) with a ramp in place of each jump, for each realisation or one for all."""
     arguments, values = np.broadcast_arrays(arguments, values)
     apart, rises = np.diff(arguments, prepend=-np.inf), np.abs(np.diff(values, prepend=values[:, :1]))
     is_jump = (apart <= ONE_LEVEL * np.maximum(arguments, 1)) & (rises > _MISS * _RAMP * np.abs(values))
@@ -57,7 +57,7 @@ class RelationSampler:
         )
 
     def sample(self, values: Values, count: int) -> list[np.ndarray]:
-        """By realisation (or one for all): a row of its arguments, and one of its values."""
+        """Returns a row of its arguments and one of its values, for each realisation or one for all."""
         rows = self._network.rows(self._own, [self._relation.term], values, count)
         knots = np.sort(np.pad(self._knots.place(rows.values, rows.count), [(0, 0), (1, 0)], constant_values=FILM))
         found = sampled(self._relation, self._relation.term, rows.values, rows.count, {X[0]: knots})
@@ -81,7 +81,7 @@ def _of_pool(sampled_curves: pool_curves.Curves) -> tuple[np.ndarray, np.ndarray
 
 
 def _stored_at(storage: np.ndarray, depths: np.ndarray) -> np.ndarray:
-    """By realisation, whose curve may be one for all."""
+    """Returns the storage at a depth in each realisation, whose curve may be one for all."""
     curves = np.broadcast_to(storage, (len(depths), *storage.shape[1:]))
     return np.array(
         [np.interp(own, *curve[np.isfinite(curve[:, VALUE])].T) for own, curve in zip(depths, curves, strict=True)]

@@ -139,7 +139,8 @@ def linearise_structure(tree: Tree, sections: Sections, segment: int) -> None:
 
 @kernel
 def miss_at_structure(tree: Tree, sections: Sections, segment: int) -> Lanes:
-    """After an iteration, the gap between a rated face's flow and its law. That is far less linear than a channel."""
+    """Returns the gap that an iteration leaves between a rated face's flow and its law, which is far less linear than a
+    channel's."""
     w, i, below = tree.w, tree.segments[segment, at.GHOST] - 1, _below(tree, segment)
     upper, lower = depth_of(w, sections, i, w[i, at.AREA]), depth_of(w, sections, below, w[below, at.AREA])
     flow = w[i, at.FLOW] - _released(tree, segment, upper)[0]

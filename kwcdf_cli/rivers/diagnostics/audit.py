@@ -124,7 +124,8 @@ class Audit:
         return cut_short.is_rising(series.flow) | cut_short.is_rising(series.depth)
 
     def _awaited(self, feeds: Feeds, rain: Feeds) -> np.ndarray:
-        """By observed place: whether the water that has entered would bring a higher peak, if no more followed it."""
+        """Tests at each observed place whether the water that has entered would bring a higher peak, if no more
+        followed it."""
         routing, network, medians = self._refinement.routing, self._network, self._run.medians
         peaks, end, plan = self._observed.peaks[0, : self._places], routing.request.horizon, self._refinement.start.plan
         travel = plan.transit.path_travel[routing.request.site_reach].max()
@@ -155,7 +156,7 @@ class Audit:
         return start_warning(names, t, drier.reshape(len(names), -1), wetter.reshape(len(names), -1))
 
     def _error_of_start(self) -> np.ndarray:
-        """By output: half the change between a dry start and a wet one."""
+        """Returns half of each output's change between a dry start and a wet one."""
         networks = (started_at(self._network, own) for own in OTHER_WETNESSES)
         drier, wetter = (self._values(*self._rerouted(own, self._observation)).ravel() for own in networks)
         return np.nan_to_num(np.abs(wetter - drier) / 2)

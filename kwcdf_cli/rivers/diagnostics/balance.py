@@ -25,7 +25,7 @@ def all_feeds(network: Network, values: Values, horizon: float, tolerance: float
 
 
 def rain_on_basins(network: Network, values: Values, horizon: float, tolerance: float) -> Feeds:
-    """Of one realisation, as a flow into each basin."""
+    """Returns one realisation's rain as a flow into each basin."""
     several = []
     for own in np.flatnonzero(network.is_basin).tolist():
         basin = network.kind_of(own, Basin)
@@ -61,7 +61,7 @@ def water_balance(feeds: Feeds, rain: Feeds, found: Found) -> dict[str, float]:
 
 
 def steady_flows(network: Network, values: Values) -> np.ndarray:
-    """By reach: the flow at its end at t = 0, or in a reservoir what is left for its outflow.
+    """Returns the flow at the end of each reach at t = 0, or in a reservoir what is left for its outflow.
 
     It is a lower bound, for which a basin, a diversion or a reservoir with a given level hands on nothing.
     """

@@ -21,7 +21,7 @@ _STILL_RISING = 0.1  # Of the mean rate of rise. A plane that nears its steady f
 
 
 def is_rising(series: np.ndarray) -> np.ndarray:
-    """Along the last axis, of flows or depths at even times: whether the last is the highest, and still climbs."""
+    """Tests whether the last of some flows or depths at even times is the highest, and still climbs."""
     last, rise = series[..., -1], np.ptp(series, axis=-1)
     climbs = last - series[..., -2] > _STILL_RISING * rise / series.shape[-1]
     return climbs & (last >= series.max(axis=-1)) & (rise > _RISE * np.abs(last))

@@ -38,7 +38,7 @@ def _volume_by(rows: np.ndarray, t: np.ndarray) -> np.ndarray:
 
 
 def _fallen(network: Network, reaches: np.ndarray, values: Values, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For some basins or planes of one kind: the area of each, and the volume of its rain up to each edge."""
+    """Returns the area of each of some basins or planes of one kind, and the volume of its rain up to each edge."""
     kind = network.kinds[network.kind[reaches[0]]]
     assert isinstance(kind, Basin | Channel) and kind.rain is not None
     if isinstance(kind, Basin):
@@ -57,7 +57,7 @@ def _fallen(network: Network, reaches: np.ndarray, values: Values, edges: np.nda
 
 
 def rain_above(network: Network, observation: Observation, values: Values) -> dict[str, np.ndarray]:
-    """As `Result.rain`, for one realisation. It is empty if no rain falls above a place with a hydrograph."""
+    """Returns `Result.rain` for one realisation. It is empty if no rain falls above a place with a hydrograph."""
     is_rained_on = network.is_basin | network.channels_that(lambda channel: channel.rain is not None)
     if not is_rained_on.any() or len(observation.times) < 2:
         return {}

@@ -24,7 +24,8 @@ def _longest_dry_spell(line: np.ndarray) -> tuple[float, float]:
 
 
 def second_storm(network: Network, values: Values, horizon: float) -> tuple[float, float] | None:
-    """In one realisation: the day on which water comes back to a soil with no evaporation, and the dry days before."""
+    """Finds the day on which water comes back to a soil with no evaporation in one realisation, and the dry days
+    before."""
     never_dry = np.flatnonzero(network.channels_that(lambda own: own.soil and own.evaporation is None))
     if not len(never_dry) or horizon < _TIME_TO_DRY:
         return None

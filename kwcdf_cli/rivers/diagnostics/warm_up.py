@@ -29,7 +29,8 @@ def started_at(network: Network, wetness: float) -> Network:
 
 
 def start_warning(names: list[str], t: np.ndarray, drier: np.ndarray, wetter: np.ndarray) -> list[str]:
-    """From the flows after each of OTHER_WETNESSES, by basin and time. A flow under the mean is judged against that."""
+    """Warns if the flows after each of OTHER_WETNESSES, by basin and time, still differ. A flow under the mean is
+    judged against that."""
     middle = (drier + wetter) / 2
     shares = np.abs(wetter - middle) / (np.maximum(middle, middle.mean(axis=1, keepdims=True)) + 1e-300)
     worst = int(np.argmax(shares.max(axis=1)))

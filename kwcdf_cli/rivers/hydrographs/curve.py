@@ -47,7 +47,7 @@ def plain_accuracy(tolerance: float, trickle: float) -> Accuracy:
 
 @inlined
 def refocused(usual: Accuracy, factor: float, high: float, brief: float) -> Accuracy:
-    """With both tolerances multiplied by a factor, and two fields replaced. Numba's tuples have no `_replace`."""
+    """Multiplies both tolerances by a factor, and replaces two fields. Numba's tuples have no `_replace`."""
     return Accuracy(
         tolerance=factor * usual.tolerance,
         at_peaks=factor * usual.at_peaks,

@@ -65,7 +65,7 @@ class Feeds:
         return self.gain * lengths
 
     def volumes(self, enters: int) -> np.ndarray:
-        """By realisation: the net volume of the feeds that enter in one way."""
+        """Returns each realisation's net volume of the feeds that enter in one way."""
         passed = self.rows[self.bounds[..., 1] - 1, VOLUME] - self.rows[self.bounds[..., 0], VOLUME]
         return (passed * self.whole_gain)[:, self.enters == enters].sum(axis=1)
 

@@ -48,7 +48,7 @@ class Asked(NamedTuple):
 
 @inlined
 def surface_width(r: Reach, cell: int, flow: Flow) -> float:
-    """Within the section's lowest layer."""
+    """Returns the width of the water's surface, within the section's lowest layer."""
     return r.layers[cell, 0, 0, WIDTH] + r.layers[cell, 0, 0, WIDENING] * flow.depth
 
 
@@ -116,7 +116,7 @@ def neglect(r: Reach, slopes: ndarray, place: float, flow: float, variance: floa
 
 @kernel
 def _volume(line: ndarray, t: float) -> float:
-    """Beyond either end of the hydrograph, its flow is held."""
+    """Returns the cumulative volume at a time. Beyond either end of the hydrograph, its flow is held."""
     at = read(line, len(line), t)
     return at.volume + at.q * (min(t, 0.0) + max(t - line[-1, T], 0.0))
 

@@ -165,7 +165,7 @@ def _on_piece(a: Vertex, b: Vertex, t: float) -> Vertex:
 
 @kernel
 def _volume_gap(a: Vertex, b: Vertex, t: float, out: ndarray, count: int) -> float:
-    """At time t: the cumulative volume on a later branch of a fold, less that on the hydrograph built so far."""
+    """Returns the cumulative volume at time t on a later branch of a fold, less that on the hydrograph built so far."""
     return _on_piece(a, b, t).volume - read(out, count, t).volume
 
 

@@ -27,7 +27,8 @@ def _append(ends: ndarray, count: int, t: float) -> int:
 
 @inlined
 def _pieces_needed(change: float, span: float, crossing: float) -> float:
-    """For a change in flow over a span of time. `change` is a multiple of the error that is allowed."""
+    """Counts the pieces for a change in flow over a span of time. `change` is a multiple of the error that is
+    allowed."""
     return min(change / 2, math.sqrt(change * span / (8 * crossing)))
 
 

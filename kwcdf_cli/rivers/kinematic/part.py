@@ -102,7 +102,7 @@ class KinematicReaches(Part):
         table[:-1, at.IS_TRACKED] = network.neglects_diffusion[network.below[self._order]]
 
     def _starts(self, reaches: np.ndarray) -> np.ndarray:
-        """Where each reach's items start, among items that are in the order of solving."""
+        """Finds where each reach's items start, among items that are in the order of solving."""
         return np.searchsorted(self._position[reaches], np.arange(len(self._order) + 1))
 
     def is_coarse(self, values: Values) -> bool:

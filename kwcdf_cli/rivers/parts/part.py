@@ -90,7 +90,8 @@ class Effort(NamedTuple):
         return min(self.first_tolerance, loosest) / self.substeps**STEP_ORDER
 
     def drawing_tolerance(self) -> float:
-        """For a method with no error in time but that of representing its hydrographs by parabolas."""
+        """Returns the tolerance of a method whose only error in time is that of representing its hydrographs by
+        parabolas."""
         return _DRAWN_PER_STEP * self.step_tolerance(np.inf)
 
 
@@ -152,7 +153,7 @@ class Part(ABC):
         hands on: those of its ports, and then those of its offtakes."""
 
     def resolves(self, beds: Any, layout: Any) -> np.ndarray | bool:
-        """For each realisation: whether the cells resolve its bed to the tolerance."""
+        """Whether the cells resolve each realisation's bed to the tolerance."""
         return True
 
     def numbers_each(self, beds: Any) -> int:

@@ -35,7 +35,7 @@ class Transit:
     """That of the smallest flow that matters."""
 
     def longest_path(self, amounts: np.ndarray) -> np.ndarray:
-        """For each reach, the largest sum of `amounts` over any path from a headwater down to its end."""
+        """Returns the largest sum of `amounts` over any path from a headwater down to the end of each reach."""
         total, above, below = amounts.tolist(), [0.0] * (len(amounts) + 1), self.network.below.tolist()
         for reach in self.network.downward.tolist():
             total[reach] += above[reach]
@@ -74,7 +74,7 @@ class Transit:
 
     @cached_property
     def _onward(self) -> np.ndarray:
-        """For each reach, the arguments of `_smear` for the way from its end to the next observed place."""
+        """The arguments of `_smear` for the way from the end of each reach to the next observed place."""
         network, first, onward = self.network, self._first_site, np.zeros((len(self.travel), 3))
         order = network.downward[::-1]
         for reaches in np.split(order, np.flatnonzero(np.diff(network.steps_to_outlet[order])) + 1):

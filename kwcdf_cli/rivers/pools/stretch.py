@@ -24,7 +24,7 @@ class Stretch(NamedTuple):
 
 @kernel
 def motion(stretch: Stretch, s: float) -> tuple[float, float]:
-    """After a time s: the water gained, and its rate."""
+    """Returns the water gained after a time s, and its rate."""
     z = -stretch.decay * s
     if abs(z) < _SERIES_BELOW:
         third = 1.0
@@ -55,7 +55,8 @@ def _miss(stretch: Stretch, s: float, wanted: float, of_rate: bool) -> tuple[flo
 
 @kernel
 def time_to(stretch: Stretch, longest: float, wanted: float, of_rate: bool, sign: float) -> float:
-    """When the water gained, or its rate, reaches a value on its way in the direction `sign`. It does so by `longest`.
+    """Finds when the water gained, or its rate, reaches a value on its way in the direction `sign`. It does so by
+    `longest`.
 
     Newton's method, within a bracket.
     """

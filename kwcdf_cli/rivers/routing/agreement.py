@@ -23,8 +23,8 @@ _OF_DEPTH = {"depth", "k", "velocity"}
 
 
 def _crests(sizes: np.ndarray, ages: np.ndarray, noise: float) -> np.ndarray:
-    """Along the last axis: the largest size on the same rising or falling limb, discounted by exp(-|difference in
-    age|)."""
+    """Returns the largest size on the same rising or falling limb along the last axis, discounted by exp(-|difference
+    in age|)."""
     logs = np.log(sizes)
     changes = np.diff(logs, prepend=logs[..., :1])
     falling, rising = (ages + _APART * np.cumsum(sign * changes > noise, axis=-1) for sign in (1, -1))
@@ -101,7 +101,8 @@ def disagreement(routing: Routing, transit: Transit, coarse: Found, fine: Found)
 
 
 def least_shares(routing: Routing, transit: Transit, found: Found) -> np.ndarray:
-    """By realisation and reach: the smallest flow that is observed downstream, as a share of the largest flow there.
+    """Returns the smallest flow that is observed below each reach, as a share of the largest flow there, by realisation
+    and reach.
 
     That share of a reach's own largest flow is the smallest that it needs to resolve.
     """

@@ -27,7 +27,7 @@ def needed_for(network: Network, observed: np.ndarray) -> np.ndarray:
 
 
 def _chosen(network: Network, table: Sequence[type[Part]]) -> np.ndarray:
-    """For each reach, the index of its kind of part."""
+    """Returns the index of each reach's kind of part."""
     return np.argmax([part.takes(network) for part in table], axis=0)
 
 

@@ -59,7 +59,8 @@ def _drawn(start: np.ndarray, end: np.ndarray, share: np.ndarray) -> tuple[np.nd
 
 
 def _misfit(flows: np.ndarray) -> np.ndarray:
-    """For each link, the largest gap between its flows at the nodes and the parabola that would stand for them."""
+    """Returns the largest gap in each link between its flows at the nodes and the parabola that would stand for
+    them."""
     start, end = np.zeros((2, len(flows), 3))
     start[:, Q], end[:, TIME], end[:, Q], end[:, VOLUME] = flows[:, 0], 1, flows[:, -1], flows @ _BOOLE
     return np.abs(_drawn(start, end, _NODES[None])[1] - flows).max(axis=1)

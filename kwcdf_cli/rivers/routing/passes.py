@@ -138,12 +138,12 @@ class Routing:
         return feeds
 
     def resolves(self, batch: Batch, layouts: list[Any]) -> np.ndarray:
-        """By realisation: whether the cells follow every bed."""
+        """Whether the cells follow every bed, in each realisation."""
         resolved = np.ones(len(batch.start), dtype=bool)
         for part, sample, layout in zip(self.parts, batch.samples, layouts, strict=True):
             resolved &= part.resolves(sample.beds, layout)
         return resolved
 
     def quantities(self, values: Values, found: Found) -> np.ndarray:
-        """By realisation and output."""
+        """Reads the observed values, by realisation and output."""
         return read_quantities(self.request, self.observation, self.ratings, values, found)

@@ -18,7 +18,7 @@ _ROUNDING = 1e-13  # Of a reach's largest flow or, if that is less, of a film's.
 def _add_stages(
     request: Request, ratings: Ratings, values: Values, flow: np.ndarray, depth: np.ndarray, area: np.ndarray
 ) -> None:
-    """From the section at each observed place in a channel."""
+    """Fills in the depth and the area at each observed place in a channel, from its section."""
     network, count = request.network, len(flow)
     kinds = network.kind[request.site_reach]
     for kind in np.unique(kinds):
@@ -40,7 +40,7 @@ def _add_stages(
 def read_quantities(
     request: Request, observation: Observation, ratings: Ratings, values: Values, found: Found
 ) -> np.ndarray:
-    """By realisation and output."""
+    """Reads the observed values from a pass, by realisation and output."""
     network, count, series = request.network, len(found.outcome), found.series
     # The observed times, and then the peak.
     flow, depth = (

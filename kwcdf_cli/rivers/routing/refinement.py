@@ -49,7 +49,7 @@ class Refinement:
     """The passes of one experiment. Level n has 2**n times the cells and steps of the plan."""
 
     def __init__(self, routing: Routing, planner: "Refinement | None" = None) -> None:
-        """With a `planner`, it takes that one's plan."""
+        """Takes the plan of a `planner`, if one is given."""
         self._planner = planner
         self.routing, self._typical, settings = routing, routing.request.typical, routing.request.settings
         size = max(routing.needed.sum() / _LARGE, (routing.needed & routing.network.is_basin).sum() / _MANY_BASINS, 1)
@@ -121,7 +121,7 @@ class Refinement:
         return next(self.solve(values, 1))
 
     def one_pass(self, values: Values, count: int, level: int) -> Iterator[LastPasses]:
-        """With no check of its error."""
+        """Routes on one level, with no check of its error."""
         effort = effort_at(self.start.plan, level, self.start.least)
         if self._planner:
             effort = effort._replace(substeps=round(_STEPS_PER_LEVEL**level))

@@ -49,7 +49,7 @@ class Fit:
 
 
 def _crests(owner: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """By term and piece: the largest size between the nearest troughs."""
+    """Returns the largest size between the nearest troughs, by term and piece."""
     crests = np.empty_like(sizes)
     for own, crest in zip(sizes, crests, strict=True):
         rises = np.sign(np.diff(own, prepend=own[:1]))

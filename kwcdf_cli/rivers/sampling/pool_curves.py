@@ -94,11 +94,11 @@ class CurveSampler:
 
 
 def crest_of(knots: np.ndarray) -> np.ndarray:
-    """By realisation: the level at which the outflow begins, or the bottom if it never does."""
+    """Returns the level at which each realisation's outflow begins, or the bottom if it never does."""
     return knots[np.arange(len(knots)), np.maximum(np.argmax(knots[..., PASSED] > 0, axis=1) - 1, 0), LEVEL]
 
 
 def can_pass(knots: np.ndarray, flow: float) -> bool:
-    """In one realisation: whether the outflow is above a flow at some level, as a steady start needs."""
+    """Whether one realisation's outflow is above a flow at some level, as a steady start needs."""
     last = np.flatnonzero(np.diff(knots[:, LEVEL]) > ONE_LEVEL)[-1]
     return bool((knots[:, PASSED] > flow).any() or knots[last + 1, PASSED] > knots[last, PASSED])

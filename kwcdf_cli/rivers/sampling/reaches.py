@@ -73,7 +73,7 @@ def layers_of(channel: Channel, bed: Mapping[str, np.ndarray]) -> np.ndarray:
 
 
 def friction_of(channel: Channel, bed: Mapping[str, np.ndarray]) -> list[tuple[np.ndarray, bool]]:
-    """By part of the section: the factor of its conveyance, and whether it follows Manning's law."""
+    """Returns the factor of the conveyance of each part of the section, and whether it follows Manning's law."""
     parts = [(FRICTION[channel.law](bed[channel.law]), channel.law == "manning")]
     if channel.surveyed is not None:
         parts *= channel.surveyed.shape[-2]
@@ -180,7 +180,8 @@ class ReachSampler:
         return _reaches(self.channel, values, count, edges, _middles(edges), ends, lateral)
 
     def _lateral(self, values: Values, count: int, edges: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        """By realisation, cell and piece. Where a moving feature crosses a cell, it is the mean over the cell."""
+        """Samples the lateral inflow by realisation, cell and piece. Where a moving feature crosses a cell, it is the
+        mean over the cell."""
         term, starts = self.channel.lateral, np.hstack([ends[:, :1], ends[:, :-1]])
         lateral = sampled(
             self.channel, term, values, count, {X[0]: _middles(edges)[..., None], T: (starts + ends)[:, None] / 2}

@@ -56,7 +56,7 @@ def count_work(r: Reach, operations: float) -> None:
 
 @inlined
 def work_done(r: Reach) -> float:
-    """Since `prepare`, in nominal microseconds."""
+    """Returns the nominal microseconds that have been spent since `prepare`."""
     return _OPERATION * r.recent[0, 3]
 
 

@@ -59,7 +59,7 @@ def _behind_a_levee(layers: np.ndarray, crest: float) -> np.ndarray:
 
 
 def surveyed_layers(points: np.ndarray, levees: Levees = (None, None)) -> np.ndarray:
-    """From rows of (station, elevation). Walls rise beyond the two ends.
+    """Cuts a section of (station, elevation) rows into layers. Walls rise beyond its two ends.
 
     Depth is measured from the lowest point between the levees.
     """

@@ -100,7 +100,7 @@ def _wet_rate(u: float, rate: float, r: Realisation) -> float:
 
 @kernel
 def _exact_step(s: float, a: float, u: float, gain: float, h: float, r: Realisation) -> _Change:
-    """With a constant source S, dx = dq / S."""
+    """Steps in closed form under a constant source S, for which dx = dq / S."""
     du, p = gain * h, r.p
     if abs(du) <= _SLIGHT * abs(u):
         return _Change(h * celerity(u + du / 2, a, 0.0, 0.0, s, p)[0], du, 0.0, 0.0, 0.0)
@@ -202,7 +202,7 @@ def _cross_cells(x: float, t: float, q: float, end: float, until: float, r: Real
 
 @kernel
 def _leave_trail(noted: int, s: float, a: float, turns: float, along: ndarray, across: ndarray, trail: ndarray) -> int:
-    """For each break in s that the ray has now passed, records which piece of a it was in. Returns their count."""
+    """Records which piece of a the ray was in at each break in s that it has now passed. Returns their count."""
     while HAS_X_AND_T and noted < int(along[0]) and along[1 + noted] <= s:
         trail[noted], noted = locate(across, 1, int(across[0]), a) + turns * (across[0] - 1), noted + 1
     return noted

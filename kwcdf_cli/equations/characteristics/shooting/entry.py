@@ -48,7 +48,8 @@ _ANY_STATE = 0.7  # At which to compare the fluxes of a periodic domain's two en
 
 @kernel
 def _samples(line: ndarray, i: int) -> int:
-    """Between breaks the data are smooth and broad, so this many steps across a piece show their sign."""
+    """Returns how many steps across a piece will show the sign of the data, which are smooth and broad between
+    breaks."""
     return 2 + int(_DATA_SAMPLES * (line[i + 1] - line[i]) / (line[int(line[0])] - line[1]))
 
 
