@@ -14,6 +14,7 @@ __all__ = [
     "Result",
     "calibrate",
     "compare",
+    "hindcast",
     "load",
     "open_result",
     "plot",
@@ -30,6 +31,7 @@ _HOMES = {
     "calibrate": "studies.calibration",
     "sensitivity": "studies.sensitivity",
     "sweep": "studies.sweep",
+    "hindcast": "studies.hindcast",
     "compare": "studies.comparison",
     "Quantity": "store.result",
     "Result": "store.result",
@@ -46,6 +48,7 @@ if TYPE_CHECKING:
     from kwcdf_cli.store.result import Quantity, Result
     from kwcdf_cli.studies.calibration import calibrate
     from kwcdf_cli.studies.comparison import compare
+    from kwcdf_cli.studies.hindcast import hindcast
     from kwcdf_cli.studies.sensitivity import sensitivity
     from kwcdf_cli.studies.single import run
     from kwcdf_cli.studies.sweep import sweep

@@ -148,6 +148,46 @@ class Adjustments:
     """If given, the first path multiplies every source whose water passes none of these places."""
 
 
+class Readings(NamedTuple):
+    """Readings of a basin's flow, and how far each is to move its stores."""
+
+    spans: np.ndarray
+    """Rows of (start, end). Both are the same unless the reading is a mean."""
+    flows: np.ndarray
+    routing_gain: np.ndarray
+    """By realisation and reading: from 0, which ignores it, to 1, at which the routing store takes the whole misfit."""
+    soil_gain: np.ndarray
+    """By realisation: the water that the soil store takes, for each unit that the routing store does."""
+    trickle: float
+    """A flow beside which smaller ones tell little."""
+
+
+class Forecasts(NamedTuple):
+    """Forecasts in the order of their issue. Number f has the readings from `first[f]` up to `known[f]`, and is asked
+    for the `spans` from `ends[f]` up to `ends[f + 1]`, which follow those readings and one another."""
+
+    now: np.ndarray
+    first: np.ndarray
+    known: np.ndarray
+    ends: np.ndarray
+    spans: np.ndarray
+
+
+class Updated(NamedTuple):
+    """A basin whose stores were corrected, by realisation. It has NaN where that failed."""
+
+    past: np.ndarray
+    """By reading: the flow that it would give, once it has corrected the stores."""
+    ahead: np.ndarray
+    """By span of the forecasts: the mean flow."""
+    wetness: np.ndarray
+    """At the end of each."""
+
+
+Stores = Callable[[Values, Values, int, Readings, Forecasts], Updated]
+"""It takes the values that hold up to each forecast's `now`, and those that hold after it, of so many realisations."""
+
+
 class Waterway(Protocol):
     """How the places of a river lie to one another."""
 
@@ -162,6 +202,11 @@ class Waterway(Protocol):
 
     def are_above(self, places: Sequence[Place], gauges: Sequence[Place]) -> np.ndarray:
         """A mask of the places whose water passes some gauge, there or further down, or is diverted from such."""
+
+    def is_basin(self, place: Place) -> bool: ...
+
+    def stores(self, place: Place, horizon: float, settings: SolverSettings, announce: Announce) -> Stores:
+        """The means to correct a basin's stores, in some realisations."""
 
     def is_closed(self, place: Place) -> bool:
         """Whether it is a basin that exchanges no water with deep ground."""

@@ -18,7 +18,7 @@ from kwcdf_cli.cli.compare import compare
 from kwcdf_cli.cli.init import init
 from kwcdf_cli.cli.plot import plot
 from kwcdf_cli.cli.report import report
-from kwcdf_cli.cli.run import calibrate, run, sensitivity, sweep
+from kwcdf_cli.cli.run import calibrate, hindcast, run, sensitivity, sweep
 from kwcdf_cli.cli.schema import schema
 from kwcdf_cli.cli.show import show
 from kwcdf_cli.errors import ComputationError, InputError
@@ -88,7 +88,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[init, check, run, show, plot, report, sweep, calibrate, sensitivity, compare, schema],
+    commands=[init, check, run, show, plot, report, sweep, calibrate, hindcast, sensitivity, compare, schema],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="kwcdf")

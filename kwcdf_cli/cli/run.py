@@ -1,6 +1,8 @@
-"""`kwcdf run`, `sweep`, `calibrate` and `sensitivity`, which take the same flags."""
+"""`kwcdf run`, `sweep`, `calibrate`, `hindcast` and `sensitivity`, which share their flags."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -8,15 +10,20 @@ import kwcdf_cli
 from kwcdf_cli.cli import options
 
 
-def _command(name: str, suffix: str, summary: str, description: str) -> click.Command:
+def _command(name: str, suffix: str, summary: str, description: str, is_long: bool = True) -> click.Command:
     """Make one of these commands. `name` is also that of its function in the Python API, and `suffix` ends the
-    default name of its result."""
+    default name of its result. One that `is_long` can be resumed, and can use a cluster."""
+
+    def if_long(option: Callable) -> Callable:
+        return option if is_long else lambda function: function
 
     @click.command(name, help=description, short_help=summary)
     @click.argument("config", type=options.PATH)
     @click.option("-o", "--output", type=options.PATH, help=f"The result file. Default: results/<name>{suffix}.h5.")
-    @click.option("--resume", is_flag=True, help="Go on from an interrupted run, or extend a finished one.")
-    @click.option("--scheduler", metavar="ADDRESS|local", help="Solve on a Dask cluster; `local` starts one here.")
+    @if_long(click.option("--resume", is_flag=True, help="Go on from an interrupted run, or extend a finished one."))
+    @if_long(
+        click.option("--scheduler", metavar="ADDRESS|local", help="Solve on a Dask cluster; `local` starts one here.")
+    )
     @options.overrides
     @options.as_json
     @options.threads
@@ -25,13 +32,12 @@ def _command(name: str, suffix: str, summary: str, description: str) -> click.Co
     def command(
         config: Path,
         output: Path | None,
-        resume: bool,
-        scheduler: str | None,
         overrides: tuple[str, ...],
         as_json: bool,
         threads: int | None,
         no_plot: bool,
         quiet: bool,
+        **of_long_runs: Any,
     ) -> None:
         from kwcdf_cli.cli.painter import painter
 
@@ -48,8 +54,7 @@ def _command(name: str, suffix: str, summary: str, description: str) -> click.Co
                 threads=threads,
                 progress=progress,
                 announce=display.announcer(quiet),
-                resume=resume,
-                scheduler=scheduler,
+                **of_long_runs,
             )
         display.finish(result, output, figure, paint, as_json, quiet)
 
@@ -83,6 +88,16 @@ calibrate = _command(
 
     Example: kwcdf calibrate past_flood.yaml
     """,
+)
+hindcast = _command(
+    "hindcast",
+    "_hindcast",
+    "Score the forecasts that could have been issued in the past.",
+    """Issue a forecast at each hindcast.every of observe.t, from the readings up to then, and score them by lead.
+
+    Example: kwcdf hindcast hindcast.yaml
+    """,
+    is_long=False,
 )
 sensitivity = _command(
     "sensitivity",

@@ -14,6 +14,7 @@ import yaml
 from kwcdf_cli.config.parameters.fitted import Fit
 from kwcdf_cli.config.parameters.scalars import Formula
 from kwcdf_cli.config.study.calibration import priors_of
+from kwcdf_cli.config.study.hindcast import Hindcast
 from kwcdf_cli.config.study.sweep import Sweep
 from kwcdf_cli.equations.equation_form import EquationForm
 from kwcdf_cli.equations.problem import Problem, System
@@ -103,6 +104,9 @@ class Experiment:
     predictive: dict[str, Predictive] = field(default_factory=dict)
     """The laws that are drawn from in their place, once `integrated` has found them."""
     sweep: Sweep | None = None
+    hindcast: Hindcast | None = None
+    replayed: np.ndarray | None = None
+    """While a hindcast runs: the further times at which its forecasts need the model."""
     areas: dict[str, float] = field(default_factory=dict)
     """By basin, at its median."""
 
@@ -148,7 +152,9 @@ class Experiment:
             return None
         form = self.model_form(self.observation.of_model)
         given = self.posterior.misfits, self.observation.of_model, form.kinship, self.gauges, self.now
-        return Plan(*given, form.waterway) if form.waterway else Layout(*given, np.empty(0))
+        return (
+            Plan(*given, form.waterway, self.replayed) if form.waterway else Layout(*given, np.empty(0), self.replayed)
+        )
 
     @property
     def priors(self) -> dict[str, list]:

@@ -41,7 +41,8 @@ from kwcdf_cli.config.problems.network import NetworkReader
 from kwcdf_cli.config.problems.no_model import NoModelReader
 from kwcdf_cli.config.study import observe
 from kwcdf_cli.config.study.calibration import priors_of, read_calibration
-from kwcdf_cli.config.study.gauges import measured_rows, note_daily_values, with_datum
+from kwcdf_cli.config.study.gauges import as_flow, measured_rows, note_daily_values, with_datum
+from kwcdf_cli.config.study.hindcast import Hindcast, read_hindcast
 from kwcdf_cli.config.study.now import moment_of, read_now
 from kwcdf_cli.config.study.numerics import read_sampling, read_solver
 from kwcdf_cli.config.study.sweep import read_sweep
@@ -50,12 +51,12 @@ from kwcdf_cli.files.series.record import Record
 from kwcdf_cli.inputs.distributions import Distribution
 from kwcdf_cli.inputs.fields import Field
 from kwcdf_cli.inputs.joint import Inputs
-from kwcdf_cli.inputs.parameters import Parameter, Random, Table
+from kwcdf_cli.inputs.parameters import Members, Parameter, Random, Table
 from kwcdf_cli.support.units import Unit
 from kwcdf_cli.symbols.measured import Measured
 from kwcdf_cli.symbols.observation import Observation
 
-_NAMING_ONLY = ("name", "title", "parameters", "correlations", "sweep", "sampling", "units", "calibration")
+_NAMING_ONLY = ("name", "title", "parameters", "correlations", "sweep", "hindcast", "sampling", "units", "calibration")
 _GROUPS = ("inputs", "characteristics")  # Of a result file, where each quantity has one too.
 _LONGEST_NAME = 200  # Bytes: most file systems allow 255, and suffixes are added.
 
@@ -100,6 +101,7 @@ class _Reader:
             self.keys.get("start"), [record for own in self.series.values() for record in own.records]
         )
         self.has_now = self.section("now").value is not None
+        self.reads_the_past = self.has_now or self.section("hindcast").value is not None
         self.series_read: dict[str, str] = {}
         self.warnings: list[str] = []
         self.ambiguous = shown_otherwise(self.section("units"))
@@ -142,13 +144,15 @@ class _Reader:
         observation = observe.read_observation(self.keys["observe"], self.form, self.clock, scalars)
         horizon = float(observation.times[-1])
         spans = self.form.spans | {"t": (0.0, horizon or 1.0)}
-        stated = self.stated_parameters(spans)
+        stated, entry = self.stated_parameters(spans), self.section("hindcast")
+        hindcast = None if entry.value is None else read_hindcast(entry, observation.times)
         gauges = [self.gauge(entry, observation, stated) for entry in self.gauge_entries()]
         parameters = self.with_series(
             stated, horizon, moment_of(self.keys["now"], self.clock, gauges) if self.has_now else None
         )
         reading = self.form.read(spans, parameters, {name: self.dimension(name) for name in parameters}, self.clock)
         parameters |= reading.priors
+        gauges = [as_flow(*own, reading.areas) for own in zip(gauges, self.gauge_entries(), strict=True)]
         random = [p for p in parameters.values() if isinstance(p, Random)]
         sampling = read_sampling(self.section("sampling"), random, observation.outputs)
         formulas = {name: self.formula(name, parameters) for name in observation.parameters}
@@ -215,9 +219,14 @@ class _Reader:
             sweep=read_sweep(entry, self.path, overrides, list(self.section("parameters").mapping()))
             if (entry := self.section("sweep")).value is not None
             else None,
+            hindcast=hindcast and self.with_inputs(hindcast, parameters),
             states_tolerance="tolerance" in self.section("solver").mapping(keys_of("solver")),
             warnings=(*self.warnings, *reading.warnings),
         )
+
+    def with_inputs(self, hindcast: Hindcast, parameters: dict[str, Parameter]) -> Hindcast:
+        series = [name for name, p in parameters.items() if isinstance(p, Table | Members) and p.along == "t"]
+        return replace(hindcast, known=tuple(name for name in series if name in self.given and self.form.uses(name)))
 
     def formula(self, name: str, parameters: dict[str, Parameter]) -> Formula:
         if name in self.distributions.fitted_keys:
@@ -323,7 +332,7 @@ class _Reader:
             ) in tables:
                 rows = np.column_stack([tables[name].knots, tables[name].values])
                 return observe.read_measured(
-                    entry, keys, rows, stated_measure(self.given[name]), observation, self.form, self.has_now
+                    entry, keys, rows, stated_measure(self.given[name]), observation, self.form, self.reads_the_past
                 )
             wide = self.series[name].wide
         if (record := wide.first).dates and not self.clock.start:
@@ -333,10 +342,10 @@ class _Reader:
             unitless.report(entry, self.warnings)
         note_daily_values(record, keys or self.series[entry.value].keys, self.warnings)
         rows, intervals = measured_rows(
-            record, self.clock, 0.0 if self.has_now else observation.times[0], observation.times[-1]
+            record, self.clock, 0.0 if self.reads_the_past else observation.times[0], observation.times[-1]
         )
         gauge = observe.read_measured(
-            entry, keys, rows, record.measure, observation, self.form, self.has_now, intervals
+            entry, keys, rows, record.measure, observation, self.form, self.reads_the_past, intervals
         )
         return (
             with_datum(gauge, keys, record, parameters, self.warnings) if self.form.in_si or "datum" in keys else gauge

@@ -28,6 +28,15 @@ class Loads(NamedTuple):
     """value * dz/dvalue: the change in z for a unit relative change in the value."""
 
 
+class Basis(NamedTuple):
+    """What the `Loads` of one series are made from, whatever the draw."""
+
+    hats: np.ndarray
+    """By time and knot: the weights that interpolate the logarithm of the size."""
+    slope: np.ndarray
+    lean: np.ndarray
+
+
 @dataclass(frozen=True)
 class ErrorLaw:
     """Its own parameters are uncertain too, so it holds equally likely draws of them, sorted by the error's size."""
@@ -62,21 +71,40 @@ class ErrorLaw:
     """How often the gauge had flow while the model was dry."""
     datum: float = 0.0
     """What the calibration took from a level first, since a share of an elevation means nothing."""
+    routing_gain: float = 0.0
+    """With the next, as in `form.Readings`: how far a reading corrects the stores, if the gauge is at a basin."""
+    soil_gain: float = 0.0
+    flow_gain: float = 1.0
+    """The share of the misfit that the stores leave, which then corrects the flow."""
+
+    @property
+    def memory(self) -> float:
+        """The time after which a reading tells something new."""
+        return max(self.persistence, self.step / 2)
 
     def scaled(self, values: np.ndarray) -> np.ndarray:
         return np.arcsinh(values / self.offset)
 
-    def loads(self, draws: np.ndarray, values: np.ndarray, slope: np.ndarray) -> Loads:
-        """`values` are the model's, and `slope` is its dz/dt. Both are by draw and time, or one row for all."""
+    def loads(self, draws: np.ndarray, values: np.ndarray, slope: np.ndarray, read: np.ndarray | float = 0.0) -> Loads:
+        """`values` are the model's, and `slope` is its dz/dt. Both are by draw and time, or one row for all.
+
+        The error does not shrink with the model where a flow was `read`. The filter would take so unlikely a misfit
+        for a vast error, and carry that into the next flood.
+        """
         place = np.interp(self.scaled(values), self.knots, np.arange(len(self.knots)))
         below, own = np.minimum(place.astype(int), len(self.knots) - 2), self.log_sizes[draws]
         low, high = (np.take_along_axis(own, below + side, axis=1) for side in (0, 1))
         size, lean = np.exp(low + (place - below) * (high - low)), values / np.hypot(values, self.offset)
         if self.lowest:
-            taper = np.minimum(np.abs(lean) * np.hypot(1, self.offset / self.lowest), 1)
+            larger = np.maximum(np.abs(values), np.where(values == 0, 0, read))
+            taper = np.minimum(larger / np.hypot(larger, self.offset) * np.hypot(1, self.offset / self.lowest), 1)
             size *= np.where(self.is_leaking(values), 1, taper)
             slope = slope * taper
         return Loads(*(np.array(np.broadcast_to(array, size.shape), order="C") for array in (size, slope, lean)))
+
+    def basis(self, values: np.ndarray, slope: np.ndarray) -> Basis:
+        hats = [np.interp(self.scaled(values), self.knots, hat) for hat in np.eye(len(self.knots))]
+        return Basis(np.column_stack(hats), slope, values / np.hypot(values, self.offset))
 
     def is_leaking(self, values: np.ndarray) -> np.ndarray:
         return (values <= self.dry) & (self.leak > 0)
@@ -105,6 +133,7 @@ class ErrorLaw:
         deviations = power * np.sqrt(np.mean([np.square(self.shares(level)) for level in levels], axis=0))
         deviations[:, TIMING] = self.deviations[:, TIMING]
         flat: dict = {"knots": np.arange(2.0), "log_sizes": np.zeros((len(deviations), 2))}
+        flat |= {"routing_gain": 0.0, "flow_gain": 1.0}
         return replace(
             self, **flat, deviations=deviations, offset=_TINY, lowest=_TINY, dry=0.0, leak=0.0, signed=True, datum=0.0
         )

@@ -31,6 +31,13 @@ class Weighing:
             normals[:, columns[name][0]] = ndtri((member + 0.5) / count)
         return normals
 
+    def behind(self, normals: np.ndarray, columns: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """Undoes `placed`: the case of each realisation, and its other normals."""
+        cases = np.zeros(len(normals), dtype=int)
+        for name, count in self.members.items():
+            cases = cases * count + np.minimum(ndtr(normals[:, columns[name][0]]) * count, count - 1).astype(int)
+        return cases, normals[:, self._of_others(columns)]
+
     def moved(self, normals: np.ndarray, columns: dict[str, np.ndarray]) -> np.ndarray:
         """The first set's normal picks the case. `columns` gives each parameter's normals."""
         choice = normals[:, columns[next(iter(self.members))][0]] if self.members else np.zeros(len(normals))

@@ -1,18 +1,20 @@
 """Computing with an error law: the likelihood of some misfits, random paths of the error, and finding bad readings."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 from scipy.special import ndtri
 
-from kwcdf_cli.inputs.error_law import FADING, SMOOTH, TIMING, WHITE, ErrorLaw, Loads
+from kwcdf_cli.form import Forecasts
+from kwcdf_cli.inputs.error_law import FADING, SMOOTH, TIMING, WHITE, Basis, ErrorLaw, Loads
 from kwcdf_cli.numerics.compiled import Compiled
+from kwcdf_cli.numerics.lanes import LANES, work_space
 
 _SPIKE = 4.0  # Deviations of the change from one reading to the next.
 _AROUND_A_SPIKE, _AROUND_ITS_STEPS = 5, 9  # Readings. So a spike is one or two long, and anything longer is believed.
+JUDGED_BY = _AROUND_ITS_STEPS // 2  # So many later readings settle whether one is a spike.
 _FEWEST_REPEATS, _LEAST_MOVE = 4, 0.1  # For a stuck gauge: its readings, and the model's move meanwhile as a share.
 _CHANGES_TO_SHOW_A_DIGIT = 10  # With fewer, the smallest may be a real step of the river.
 _MEDIAN_STEP = float(ndtri(0.75))  # The median size of a standard normal.
@@ -39,15 +41,28 @@ class Process:
 
     def whitened(
         self, law: ErrorLaw, draws: np.ndarray, t: np.ndarray, loads: Loads, misfits: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The standardised innovations of some rows of misfits, by draw, time and row; and half the log-determinant
-        of each draw's covariance."""
-        white, log_deviations = np.empty((len(draws), len(t), len(misfits))), np.empty(len(draws))
-        work = np.empty(self._kernel.WORK_SHAPE), np.empty((self._kernel.STATES, len(misfits)))
+    ) -> np.ndarray:
+        """The standardised innovations of some rows of misfits, by draw, time and row."""
+        white, means = np.empty((len(draws), len(t), len(misfits))), np.empty((self._kernel.STATES, len(misfits)))
         by_time = np.ascontiguousarray(misfits.T, dtype=float)
         numbers = law.deviations[draws], law.memories[draws]
-        self._kernel.whiten(np.diff(t, prepend=t[0]), *numbers, *loads, by_time, white, log_deviations, *work)
-        return white, log_deviations
+        self._kernel.whiten(np.diff(t, prepend=t[0]), *numbers, *loads, by_time, white, means)
+        return white
+
+    def evidence(
+        self, law: ErrorLaw, t: np.ndarray, basis: Basis, misfits: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For each draw of the law: the Gram matrix of the `whitened` rows, and half the log-determinant of the
+        covariance. `misfits` is by time and row. The law must have no `lowest` value."""
+        count, rows, gaps = len(law.deviations), misfits.shape[1], np.diff(t, prepend=t[0])
+        groups = np.minimum(np.arange(count + -count % LANES), count - 1).reshape(-1, LANES)
+        products, log_deviations = np.zeros((len(groups), rows, rows, LANES)), np.zeros(groups.shape)
+        numbers, means = np.stack([law.deviations.T, law.memories.T], axis=1), work_space(rows + 1, 6)
+        for draws, sums, logs in zip(groups, products, log_deviations, strict=True):
+            sizes, means[:] = np.exp(basis.hats @ law.log_sizes[draws].T)[None], 0
+            self._kernel.innovations(gaps, numbers.take(draws, 2), sizes, *basis[1:], misfits, sums, logs, means)
+        lower = np.moveaxis(products, 3, 1).reshape(-1, rows, rows)[:count]
+        return lower + np.tril(lower, -1).mT, log_deviations.ravel()[:count]
 
     def paths(
         self,
@@ -60,11 +75,29 @@ class Process:
     ) -> Path:
         """`past` has the misfits at the first times, and the variance of their readings."""
         misfits, noise = (np.ascontiguousarray(array) for array in past or np.empty((2, len(draws), 0)))
-        (errors, timing), work = np.zeros((2, len(draws), len(t))), np.empty(self._kernel.WORK_SHAPE)
+        errors, timing = np.zeros((2, len(draws), len(t)))
         numbers, gaps = (law.deviations[draws], law.memories[draws]), np.diff(t, prepend=t[0])
         normals = np.ascontiguousarray(normals)
-        self._kernel.simulate(gaps, misfits.shape[1], *numbers, *loads, misfits, noise, normals, errors, timing, work)
+        self._kernel.simulate(gaps, misfits.shape[1], *numbers, *loads, misfits, noise, normals, errors, timing)
         return Path(errors, timing)
+
+    def forecasts(
+        self,
+        law: ErrorLaw,
+        draws: np.ndarray,
+        t: np.ndarray,
+        loads: Loads,
+        normals: np.ndarray,
+        past: tuple[np.ndarray, np.ndarray, np.ndarray],
+        forecasts: Forecasts,
+    ) -> tuple[Path, Path]:
+        """The errors that many forecasts draw, and those that they expect. `t` and `loads` have the readings, and then
+        all that is asked for. `past` has the readings' misfits, their variance, and which are left out: by how many
+        later ones are known, up to JUDGED_BY."""
+        drawn, numbers = np.empty((4, len(draws), len(forecasts.spans))), (law.deviations[draws], law.memories[draws])
+        given = map(np.ascontiguousarray, (*past, forecasts.first, forecasts.known, forecasts.ends, normals))
+        self._kernel.forecast(t, *numbers, *loads, *given, drawn)
+        return Path(*drawn[:2]), Path(*drawn[2:])
 
 
 def deviation(law: ErrorLaw, draws: np.ndarray, loads: Loads) -> np.ndarray:
@@ -85,7 +118,7 @@ def with_errors(law: ErrorLaw, draws: np.ndarray, values: np.ndarray, loads: Loa
     return moved if law.signed else np.maximum(moved, np.minimum(values, 0))
 
 
-def _step_deviation(law: ErrorLaw, draws: np.ndarray, gaps: np.ndarray, loads: Loads) -> np.ndarray:
+def _step_deviation(law: ErrorLaw, draws: np.ndarray, gaps: np.ndarray | float, loads: Loads) -> np.ndarray:
     """The standard deviation of the error's change over each of some gaps in time."""
     deviations, memories = law.deviations[draws].T[:, :, None], law.memories[draws].T[:, :, None]
     ages = gaps / memories
@@ -100,45 +133,71 @@ def _step_deviation(law: ErrorLaw, draws: np.ndarray, gaps: np.ndarray, loads: L
     return np.sqrt(2 * np.maximum(sized, 0) * loads.size**2 + timing)
 
 
-def stuck(law: ErrorLaw, readings: np.ndarray, modelled: np.ndarray) -> np.ndarray:
-    """Marks the readings that repeat one value while the model moves, by row of `modelled` and reading.
+def stuck(law: ErrorLaw, readings: np.ndarray, modelled: np.ndarray, later: int | None = None) -> np.ndarray:
+    """Marks the readings that repeat one value while the model moves, by row of `modelled` and reading. Each is judged
+    with so many `later` ones, or with all.
 
     The move must be well over the gauge's last digit, and matter beside the usual flow. So a steady river is not taken
     for one, nor a trickle that the model gets wrong. A dry gauge is stuck only if it fell to nothing at once, from a
     flow that the model keeps a part of.
     """
     found, changes = np.zeros(modelled.shape, dtype=bool), np.abs(np.diff(readings))
-    digit, starts = changes[changes > 0].min(initial=np.inf), np.flatnonzero(np.r_[True, changes > 0, True])
-    for first, end in zip(starts[:-1], starts[1:], strict=True):
-        if end - first < _FEWEST_REPEATS:
-            continue
+    starts = np.flatnonzero(np.r_[True, changes > 0, True])
+    digits = np.minimum.accumulate(np.r_[np.inf, changes[changes > 0]])
+    for run in np.flatnonzero(np.diff(starts) >= _FEWEST_REPEATS):
+        (first, end), seen = starts[run : run + 2], len(digits) - 1 if later is None else run
+        own, digit = modelled[:, first:end], digits[seen]
+        last = np.minimum(np.arange(end - first) + (end if later is None else later), end - first - 1)
+        lowest, is_long = np.minimum.accumulate(own, axis=1)[:, last], last + 1 >= _FEWEST_REPEATS
         if law.signed or readings[first] > law.dry:
             share = _LEAST_MOVE * np.hypot(readings[first], 2 * law.usual)
-            shows_digit = digit < share or len(starts) > _CHANGES_TO_SHOW_A_DIGIT
-            found[
-                np.ptp(modelled[:, first:end], axis=1) > max(share, 3 * digit if shows_digit else 0), first + 1 : end
-            ] = True
+            shows_digit = digit < share or seen + 2 > _CHANGES_TO_SHOW_A_DIGIT
+            moves = np.maximum.accumulate(own, axis=1)[:, last] - lowest > max(share, 3 * digit if shows_digit else 0)
+            found[:, first + 1 : end] = (moves & is_long)[:, 1:]
         elif first and readings[first - 1] > max(_LEAST_MOVE * law.usual, 3 * digit):
-            found[modelled[:, first:end].min(axis=1) > _LEAST_MOVE * readings[first - 1], first:end] = True
+            found[:, first:end] = (lowest > _LEAST_MOVE * readings[first - 1]) & is_long
     return found
 
 
+def _median_around(values: np.ndarray, rows: np.ndarray, at: np.ndarray, last: np.ndarray, count: int) -> np.ndarray:
+    """The median of so many neighbours of some entries. They are mirrored at the first column, and at each's `last`."""
+    columns = np.abs(at[:, None] + np.arange(count) - count // 2) % (2 * last[:, None])
+    columns = np.minimum(columns, 2 * last[:, None] - columns)
+    return np.sort(values[rows[:, None], columns], axis=1)[:, count // 2]
+
+
 def spikes(
-    law: ErrorLaw, draws: np.ndarray, t: np.ndarray, loads: Loads, misfits: np.ndarray, noise: np.ndarray | float = 0.0
+    law: ErrorLaw,
+    draws: np.ndarray,
+    t: np.ndarray,
+    loads: Loads,
+    misfits: np.ndarray,
+    noise: np.ndarray | float = 0.0,
+    later: Sequence[int] = (JUDGED_BY,),
 ) -> np.ndarray:
-    """A Hampel (1974) filter: marks the misfits that stand far from the median of their neighbours.
+    """A Hampel (1974) filter: marks the misfits that stand far from the median of their neighbours. The result is by
+    how many `later` readings each is judged with, and then by row and reading.
 
     They must do so both by the law's scale and by that of the steps around them. A last reading that jumps is a
     spike until the next one confirms it.
     """
+    found = np.zeros((len(later), *misfits.shape), dtype=bool)
     if len(t) < 3:
-        return np.zeros(misfits.shape, dtype=bool)
-
-    def around(rows: np.ndarray, count: int) -> np.ndarray:
-        return scipy.ndimage.median_filter(rows, (1, count), mode="mirror")
-
+        return found
     gaps, steps = np.diff(t), np.abs(np.diff(misfits))
-    widest = np.maximum(np.r_[gaps, 0], np.r_[0, gaps])
-    expected = np.sqrt(_step_deviation(law, draws, widest, loads) ** 2 + 2 * noise)
-    seen = around(np.hstack([steps[:, :1], steps]), _AROUND_ITS_STEPS) / _MEDIAN_STEP
-    return np.abs(misfits - around(misfits, _AROUND_A_SPIKE)) > _SPIKE * np.maximum(expected, seen)
+    steps = np.hstack([steps[:, :1], steps])
+    # Only a reading near a large step can be one, and most are not.
+    least = _SPIKE * np.sqrt(_step_deviation(law, draws, gaps.min(), loads) ** 2 + 2 * noise)
+    padded = np.pad(steps, [(0, 0), (1, 2)])
+    rows, at = np.nonzero(np.maximum(padded[:, :-3] + steps, padded[:, 2:-1] + padded[:, 3:]) > least)
+    before = np.maximum(at - 1, 0)
+    pairs = Loads(*(load[rows[:, None], np.column_stack([before, at])] for load in loads))
+    noise = np.broadcast_to(noise, misfits.shape)[rows, at]
+    for own, count in zip(found, later, strict=True):
+        last = np.minimum(at + count, len(t) - 1)
+        widest = np.maximum(t[at] - t[before], t[np.minimum(at + 1, last)] - t[at])[:, None]
+        expected = np.sqrt(_step_deviation(law, draws[rows], widest, pairs)[:, 1] ** 2 + 2 * noise)
+        seen = _median_around(steps, rows, at, last.clip(1), _AROUND_ITS_STEPS) / _MEDIAN_STEP
+        apart = misfits[rows, at] - _median_around(misfits, rows, at, last.clip(1), _AROUND_A_SPIKE)
+        own[rows, at] = (np.abs(apart) > _SPIKE * np.maximum(expected, seen)) & (last >= 2)
+    return found

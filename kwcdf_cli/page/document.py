@@ -32,6 +32,7 @@ _WHOLE = re.compile(
 )
 _TITLES = {
     "sweep": "Sweep",
+    "hindcast": "Hindcast",
     "fits": "Calibration",
     "indices": "Sensitivity study",
     "curves": "Comparison of methods",

@@ -12,4 +12,5 @@ KINDS = (
     "sensitivity",
     "comparison",
     "sweep",
+    "hindcast",
 )

@@ -15,6 +15,7 @@ from kwcdf_cli.plots.canvas import COLOURS, Palette, Panel, add_legend, make_roo
 from kwcdf_cli.plots.comparison import comparison_panels
 from kwcdf_cli.plots.distributions import MOST_POINTS, draw_density, draw_probability
 from kwcdf_cli.plots.frequency import draw_frequency
+from kwcdf_cli.plots.hindcast import hindcast_panels
 from kwcdf_cli.plots.rain import rain_above, set_title
 from kwcdf_cli.plots.sensitivity import sensitivity_panels
 from kwcdf_cli.plots.sweep import sweep_panels
@@ -30,6 +31,7 @@ _STUDIES = {
     "fits": "calibration",
     "indices": "sensitivity",
     "sweep": "sweep",
+    "hindcast": "hindcast",
 }  # By a report's key.
 _CAPTIONS = {
     "characteristics": "Characteristics and shocks, with every input at its median",
@@ -142,7 +144,9 @@ def panels_of(result: Result, kind: str | None = None) -> list[Panel]:
     studies = {"comparison": comparison_panels, "calibration": calibration_panels, "sensitivity": sensitivity_panels}
     if "sweep" in result.report and chosen != "sweep":
         raise InputError("a sweep has one figure. Leave out --kind, or run one scenario by itself with --set.")
-    if chosen in (studies := studies | {"sweep": sweep_panels}):
+    if "hindcast" in result.report and chosen != "hindcast":
+        raise InputError("a hindcast has one figure. Leave out --kind, or run one of its forecasts with 'now'.")
+    if chosen in (studies := studies | {"sweep": sweep_panels, "hindcast": hindcast_panels}):
         return studies[chosen](result)
     if chosen == "network" and not kind:
         return network_panels(result, palette)

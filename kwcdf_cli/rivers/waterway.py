@@ -7,8 +7,10 @@ from functools import partial
 import numpy as np
 import sympy as sp
 
-from kwcdf_cli.form import ADJUSTMENTS, SOURCE_FACTOR, Adjustments, Place
+from kwcdf_cli.form import ADJUSTMENTS, SOURCE_FACTOR, Adjustments, Announce, Place, Stores
+from kwcdf_cli.numerics.settings import SolverSettings
 from kwcdf_cli.rivers.basins.part import water_had
+from kwcdf_cli.rivers.basins.stores import BasinStores
 from kwcdf_cli.rivers.elements.basin import Basin
 from kwcdf_cli.rivers.elements.element import Element
 from kwcdf_cli.rivers.network import OUTLET, Adjusted, Network, first_below
@@ -69,9 +71,15 @@ class Waterway:
         diverted = self._reached([taker for own, taker in self._network.branches.items() if gauged[own] >= 0])
         return (x <= gauged[reaches]) | np.isin(reaches, diverted)
 
+    def is_basin(self, place: Place) -> bool:
+        return bool(self._network.is_basin[self._located([place])[0][0]])
+
+    def stores(self, place: Place, horizon: float, settings: SolverSettings, announce: Announce) -> Stores:
+        return BasinStores(self._network, int(self._located([place])[0][0]), horizon, settings.tolerance, announce)
+
     def is_closed(self, place: Place) -> bool:
         kind = self._network.kind_of(self._located([place])[0][0], Element)
-        return isinstance(kind, Basin) and kind.exchange == 0
+        return isinstance(kind, Basin) and bool(kind.exchange.is_zero)
 
     def water_had(self, place: Place, t: np.ndarray, values: Values, count: int) -> np.ndarray:
         return water_had(self._network, int(self._located([place])[0][0]), t, values, count)

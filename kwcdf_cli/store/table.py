@@ -18,7 +18,7 @@ def _statistics(row: dict[str, Any], shown: Shown) -> Iterator[dict[str, Any]]:
     def amount(si: float | None) -> float | None:
         return None if si is None else shown.value(row["quantity"], si)
 
-    for name in ("mean", "std"):
+    for name in ("mean", "std") if "mean" in row else ():
         status = "heavy" if name in row.get("heavy", []) else "estimate"
         yield {
             "statistic": name,
@@ -76,6 +76,15 @@ def _lines(report: dict[str, Any], axes: list[str]) -> Iterator[dict[str, Any]]:
     shown = Shown(report)
     for row in report["results"]:
         yield from (_placed(row, shown, axes) | statistic for statistic in _statistics(row, shown))
+    for row in report.get("hindcast", {}).get("forecasts", []):
+        place = _placed(row, shown, axes) | {"lead": shown.value("t", row["lead"]), "status": "estimate"}
+        yield from (place | statistic for statistic in _statistics(row, shown))
+        if row["measured"] is not None:
+            yield place | {
+                "statistic": "measured",
+                "value": shown.value(row["quantity"], row["measured"]),
+                "status": "",
+            }
     for row in report.get("indices", []):
         place = _placed(row, shown, axes) | {"parameter": row["parameter"]}
         place["at"] = shown.value(row["quantity"], row["level"]) if "level" in row else None
@@ -91,7 +100,16 @@ def write_csv(result: Result, path: Path) -> None:
     """Values are in the config's chosen units, which the last columns name."""
     _check_destination(path)
     shown, axes = Shown(result.report), [axis for axis in AXES if axis in result.points]
-    columns = ["quantity", *axes, "statistic", "at", "value", "stderr", "bound"]
+    columns = [
+        "quantity",
+        *axes,
+        *["lead"] * ("hindcast" in result.report),
+        "statistic",
+        "at",
+        "value",
+        "stderr",
+        "bound",
+    ]
     if "units" in result.report:
         columns += [*(f"{axis}_unit" for axis in axes if axis not in ("scenario", "reach")), "unit"]
     if shown.start:

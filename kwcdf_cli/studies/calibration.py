@@ -34,6 +34,7 @@ from kwcdf_cli.store.result import Result
 from kwcdf_cli.studies.results.assembly import assemble
 from kwcdf_cli.studies.results.learnt import add_what_was_learnt
 from kwcdf_cli.studies.running.gauged import at_gauges
+from kwcdf_cli.studies.running.store_gains import with_store_gains
 from kwcdf_cli.studies.running.study import Progress, Study, prepared
 from kwcdf_cli.symbols.measured import Measured
 from kwcdf_cli.symbols.observation import Observation
@@ -238,7 +239,9 @@ def calibrate(
         calibrated = replace(experiment, posterior=_posterior(experiment, inputs, fit, gauges))
         medians = calibrated.parameter_inputs.medians()
         first, *further = (gauge.at_datum(medians) for gauge in calibrated.gauges)
-        g = study.go_on(replace(calibrated, measured=first, further_gauges=tuple(further)))
+        at_datums = replace(calibrated, measured=first, further_gauges=tuple(further))
+        calibrated = replace(calibrated, posterior=with_store_gains(at_datums, announce))
+        g = study.go_on(replace(at_datums, posterior=calibrated.posterior))
         if shortening:
             g.shorten(shortening.loose, kept_back)
         found = estimate(g, replace(sampling, samples=kept_back), experiment.questions)

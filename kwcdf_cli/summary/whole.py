@@ -9,6 +9,7 @@ from kwcdf_cli.summary import findings
 from kwcdf_cli.summary.answers import answers
 from kwcdf_cli.summary.blocks import Block
 from kwcdf_cli.summary.frequency import return_periods, without_return_periods
+from kwcdf_cli.summary.hindcast import hindcast
 from kwcdf_cli.summary.sweep import sweep
 from kwcdf_cli.summary.values import values
 
@@ -20,7 +21,9 @@ def summary(report: dict[str, Any]) -> Iterator[Block]:
         yield from findings.calibration(report)
     if "curves" in report:
         yield from findings.comparison(report)
-    if "sweep" in report:
+    if "hindcast" in report:
+        yield from hindcast(report)
+    elif "sweep" in report:
         yield from sweep(report)
     elif "indices" in report:
         yield from findings.indices(report)

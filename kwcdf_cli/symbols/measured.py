@@ -29,10 +29,17 @@ class Measured:
     """The parameter that is the height of the gauge's zero, if that is uncertain."""
     usual_datum: float = 0.0
     """The value of that parameter which has been added to the readings."""
+    is_runoff: bool = False
+    """Whether its readings and its error are depths per time, which still want a basin's area."""
 
     @property
     def x(self) -> float:
         return float(self.place.get("x", np.nan))
+
+    @property
+    def step(self) -> float:
+        """The usual time between its readings."""
+        return float(np.median(np.diff(self.rows[:, 0]))) if len(self.rows) > 1 else 0.0
 
     def error_at(self, true: np.ndarray) -> np.ndarray:
         """The stated error of a reading of each of these true values; zero if none is stated."""

@@ -8,8 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import solve_triangular
 
-from kwcdf_cli.inputs.error_law import ErrorLaw, Loads
-from kwcdf_cli.model_error.process import Process, deviation, spikes, stuck
+from kwcdf_cli.form import Forecasts
+from kwcdf_cli.inputs.error_law import Basis, ErrorLaw, Loads
+from kwcdf_cli.model_error.process import JUDGED_BY, Process, deviation, spikes, stuck
 
 FIRST = np.zeros(1, dtype=int)
 
@@ -32,8 +33,12 @@ def some_process(seed, count):
 def test_whitening_is_cholesky(seed, count):
     law, t, loads, covariance = some_process(seed, count)
     misfits, root = np.random.default_rng(seed).standard_normal((3, count)), np.linalg.cholesky(covariance)
-    white, log_deviations = Process().whitened(law, FIRST, t, loads, misfits)
+    white = Process().whitened(law, FIRST, t, loads, misfits)
     assert white[0] == pytest.approx(solve_triangular(root, misfits.T, lower=True), abs=1e-8)
+    # A knot for each time gives any sizes.
+    basis, sized = Basis(np.eye(count), loads.slope[0], loads.lean[0]), replace(law, log_sizes=np.log(loads.size))
+    gram, log_deviations = Process().evidence(sized, t, basis, np.ascontiguousarray(misfits.T))
+    assert gram[0] == pytest.approx(misfits @ np.linalg.solve(covariance, misfits.T))
     assert log_deviations[0] == pytest.approx(np.log(np.diag(root)).sum())
     assert deviation(law, FIRST, loads)[0] ** 2 == pytest.approx(np.diag(covariance))
 
@@ -76,3 +81,37 @@ def test_a_spike_is_short_and_a_step_is_believed_once_it_is_read_twice(jumped, f
 def test_a_gauge_is_stuck_only_if_it_repeats_itself_while_the_river_moves(readings, model, found):
     law = replace(some_process(1, 6)[0], signed=False)
     assert np.flatnonzero(stuck(law, np.array(readings, float), np.array([model], float))).tolist() == found
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_reading_is_judged_as_it_would_be_if_the_record_ended_so_many_readings_later(seed):
+    law, t, loads, _ = some_process(seed, 40)
+    rng = np.random.default_rng(seed)
+    misfits = (0.02 * rng.standard_normal(40) + 5 * (rng.random(40) < 0.2))[None]
+    found = spikes(law, FIRST, t, loads, misfits, later=range(JUDGED_BY + 1))[:, 0]
+    assert found[0].any()
+    for known in range(1, 41):
+        so_far = spikes(law, FIRST, t[:known], Loads(*(load[:, :known] for load in loads)), misfits[:, :known])[0, 0]
+        assert so_far.tolist() == [found[min(known - 1 - i, JUDGED_BY), i] for i in range(known)]
+
+
+def test_forecasts_that_branch_from_one_pass_are_the_paths_of_each_alone():
+    law, t, loads, _ = some_process(3, 30)
+    rng, first, known = np.random.default_rng(3), np.array([0, 0, 0, 8, 8]), np.array([0, 9, 10, 20, 27])
+    misfits, noise = 0.3 * rng.standard_normal((1, 27)), np.full((1, 27), 1e-3)
+    left_out, normals = rng.random((JUDGED_BY + 1, 1, 27)) < 0.3, rng.standard_normal((1, 2))
+    nodes = np.r_[np.arange(27), (known[:, None] + [0, 2]).ravel()]
+    forecasts = Forecasts(t[known], first, known, 2 * np.arange(6), t[nodes[27:], None].repeat(2, axis=1))
+    at_nodes = Loads(*(load.take(nodes, axis=1) for load in loads))
+    drawn, expected = Process().forecasts(
+        law, FIRST, t[nodes], at_nodes, normals, (misfits, noise, left_out), forecasts
+    )
+    for f, read in enumerate(map(np.arange, first, known)):
+        own, is_left_out = (
+            np.r_[read, known[f], known[f] + 2],
+            left_out[(known[f] - 1 - read).clip(0, JUDGED_BY), 0, read],
+        )
+        past = np.where(is_left_out, np.nan, misfits[:, read]), noise[:, read]
+        for found, own_normals in [(drawn, normals), (expected, 0 * normals)]:
+            alone = Process().paths(law, FIRST, t[own], Loads(*(load[:, own] for load in loads)), own_normals, past)
+            assert found.errors[0, 2 * f : 2 * f + 2] == pytest.approx(alone.errors[0, -2:], abs=1e-12)

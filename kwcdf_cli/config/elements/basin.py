@@ -166,7 +166,7 @@ def _numbers_for(keys: dict[str, Entry], words: Vocabulary) -> tuple[dict[str, _
         return NUMBERS, {}
     if keys.keys() >= {"elevations", "temperature_spread"}:
         keys["temperature_spread"].refuse("the elevations give this", "Remove one of the two.")
-    is_closed = "exchange" in keys and words.fixed(keys["exchange"], "velocity", "x") == 0
+    is_closed = "exchange" in keys and bool(words.fixed(keys["exchange"], "velocity", "x").is_zero)
     settled = ["temperature_spread"] * ("elevations" in keys) + ["snow_catch"] * (
         is_closed and "snow_catch" not in keys
     )

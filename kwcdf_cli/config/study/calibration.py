@@ -79,7 +79,7 @@ def stored(posterior: Posterior) -> tuple[dict, dict[str, np.ndarray]]:
 
 def _error_law(index: int, said: dict, arrays: dict[str, np.ndarray]) -> ErrorLaw:
     own: dict = {key: np.array(arrays[f"error_{index}_{key}"]) for key in _LAW_ARRAYS}
-    return ErrorLaw(**{key: said[key] for key in _LAW_NUMBERS}, **own)
+    return ErrorLaw(**{key: said[key] for key in _LAW_NUMBERS if key in said}, **own)
 
 
 def _posterior_in(result: Result) -> Posterior:

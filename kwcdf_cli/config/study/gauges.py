@@ -79,3 +79,13 @@ def with_datum(
     if not isinstance(datum, float):
         entry.refuse(f"'{entry.value}' is not one number", "Name a constant or a random scalar.")
     return replace(gauge, rows=gauge.rows + [0, datum])
+
+
+def as_flow(gauge: Measured, entry: Entry, areas: dict[str, float]) -> Measured:
+    """A basin's runoff times its area. Any other gauge is returned as it is."""
+    if not gauge.is_runoff:
+        return gauge
+    if not (area := areas.get(str(gauge.place["reach"]))):
+        entry.refuse("only a basin's flow can be a depth per time", "Give a flow, as in m3/s.")
+    error = gauge.error and gauge.error * (1 if gauge.error_is_relative else area)
+    return replace(gauge, rows=gauge.rows * [1, area], error=error, is_runoff=False)

@@ -15,19 +15,24 @@ def moment_of(entry: Entry, clock: Clock, gauges: list[Measured]) -> float:
     return max((gauge.latest for gauge in gauges), default=-np.inf)
 
 
-def read_now(entry: Entry, clock: Clock, gauges: list[Measured], posterior: Posterior | None, horizon: float) -> float:
+def lacking_for_forecasts(gauges: list[Measured], posterior: Posterior | None) -> tuple[str, str] | None:
+    """The cause and the remedy, if no forecast can start from readings."""
     if not posterior:
-        entry.refuse(
+        return (
             "a forecast from the latest readings needs the model's error, which a calibration learns",
             "Run `kwcdf calibrate` on a past period, and add 'calibration: FILE'.",
         )
     if not posterior.misfits:
-        entry.refuse(
+        return (
             "every gauge of the calibration had a stated error, so the model has no error of its own to correct",
-            "Calibrate again without 'error'; or remove 'now', and calibrate on the new readings too.",
+            "Calibrate again without 'error'; or make a plain run, from a calibration on the new readings too.",
         )
-    if not gauges:
-        entry.refuse("there are no readings to start from", "Add 'measured: {file: ...}' under observe.")
+    return None if gauges else ("there are no readings to start from", "Add 'measured: {file: ...}' under observe.")
+
+
+def read_now(entry: Entry, clock: Clock, gauges: list[Measured], posterior: Posterior | None, horizon: float) -> float:
+    if lacking := lacking_for_forecasts(gauges, posterior):
+        entry.refuse(*lacking)
     now = moment_of(entry, clock, gauges)
     if now >= horizon:
         late = "the readings go on to the end of observe.t" if entry.value == "latest" else ""

@@ -167,10 +167,10 @@ def read_measured(
     intervals: np.ndarray | None = None,
 ) -> Measured:
     """With `now`, readings before the observed period count too, and there need be none within it."""
-    quantity, place = (
-        _measured_quantity(entry, keys, measure, observation, form),
-        _measured_place(entry, keys, observation, form),
-    )
+    place = _measured_place(entry, keys, observation, form)
+    # A basin or a reservoir has no length, and no velocity. There, a depth per time can only be a flow.
+    is_runoff = measure == "velocity" and form.reaches.get(str(place.get("reach"))) == 0
+    quantity = _measured_quantity(entry, keys, "flow" if is_runoff else measure, observation, form)
     form.check_quantity(entry, quantity, str(place["reach"]) if "reach" in place else None)
     first = np.searchsorted(rows[:, 0], 0.0 if has_now else observation.times[0])
     last = np.searchsorted(rows[:, 0], observation.times[-1], "right")
@@ -178,13 +178,13 @@ def read_measured(
     is_relative = bool(unit and unit.measure == "pure number")
     if (is_elevation := form.in_si and quantity == "level") and is_relative:
         keys["error"].refuse("a share of a level depends on its datum", "Give the error as a length, such as 2 cm.")
+    measure = measure if is_runoff else form.measures[quantity]
     gauge = Measured(
         quantity=quantity,
         place=place,
         rows=rows[max(first - 1 - has_now, 0) : last + 1],
-        error=amount(keys["error"], None if is_relative else form.measures[quantity], positive=True)
-        if "error" in keys
-        else None,
+        error=amount(keys["error"], None if is_relative else measure, positive=True) if "error" in keys else None,
+        is_runoff=is_runoff,
         error_is_relative=is_relative,
         is_elevation=is_elevation,
         intervals=intervals,

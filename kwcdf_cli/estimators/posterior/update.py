@@ -30,6 +30,17 @@ def _linear(offsets: np.ndarray, slopes: np.ndarray) -> tuple[np.ndarray, np.nda
     return best, offsets + best @ slopes, covariance
 
 
+def linear_update(offsets: np.ndarray, slopes: np.ndarray, dimension: int) -> Update:
+    """For the residuals `offsets[case] + normals @ slopes`. Any normals past the first so many stand for noise."""
+    # Residuals that no case explains show that their law is too narrow.
+    scale = max(np.square(_linear(offsets, slopes)[1]).mean(axis=1).min(), 1) ** 0.5
+    best, left, covariance = _linear(offsets / scale, slopes / scale)
+    odds = softmax(-(np.square(best).sum(axis=1) + np.square(left).sum(axis=1)) / 2)
+    variances, axes = np.linalg.eigh(covariance[:dimension, :dimension])
+    root, centres = axes * np.sqrt(variances) @ axes.T, best[:, :dimension].clip(-_FARTHEST, _FARTHEST)
+    return Update((1 - _DOUBT) * odds + _DOUBT / len(odds), centres, root)
+
+
 def updated(residuals: Callable[[np.ndarray, np.ndarray], np.ndarray], cases: int, dimension: int) -> Update | None:
     """`residuals` gives a row for each of some cases and normals. None if it gives none, or any that is not finite."""
     found = Update(np.full(cases, 1 / cases), np.zeros((cases, dimension)), np.eye(dimension))
@@ -46,15 +57,10 @@ def updated(residuals: Callable[[np.ndarray, np.ndarray], np.ndarray], cases: in
         slopes = np.linalg.solve(found.root.T, (above - below) / 2)
         offsets = at_centres - found.centres @ slopes
         slopes = np.vstack([slopes, (above + below) / 2 - at_centres[likeliest]])
-        # Residuals that no case explains show that their law is too narrow.
-        scale = max(np.square(_linear(offsets, slopes)[1]).mean(axis=1).min(), 1) ** 0.5
-        best, left, covariance = _linear(offsets / scale, slopes / scale)
-        odds = softmax(-(np.square(best).sum(axis=1) + np.square(left).sum(axis=1)) / 2)
-        variances, axes = np.linalg.eigh(covariance[:dimension, :dimension])
-        root, centres = axes * np.sqrt(variances) @ axes.T, best[:, :dimension].clip(-_FARTHEST, _FARTHEST)
-        likeliest = int(np.argmax(odds))
-        change = np.linalg.solve(root, np.column_stack([centres[likeliest] - about, found.root - root]))
-        found = Update((1 - _DOUBT) * odds + _DOUBT / cases, centres, root)
+        before, found = found, linear_update(offsets, slopes, dimension)
+        likeliest = int(np.argmax(found.odds))
+        moved = np.column_stack([found.centres[likeliest] - about, before.root - found.root])
+        change = np.linalg.solve(found.root, moved)
         if np.abs(change).max(initial=0) < _SETTLED:
             break
     return found

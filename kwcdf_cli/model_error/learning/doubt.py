@@ -16,7 +16,7 @@ _PLAUSIBLE, _IMPLAUSIBLE = 1.5, 2.5  # Deviations, between which the doubt rises
 
 def _fitted(gauge: UnstatedGauge, law: ErrorLaw, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """By draw of the law: the parameters' step by generalised least squares, its precision, and the innovations."""
-    misfits, slopes = np.split(gauge.whitened(law, np.arange(len(law.deviations)), rows)[0], [1], axis=2)
+    misfits, slopes = np.split(gauge.whitened(law, np.arange(len(law.deviations)), rows), [1], axis=2)
     precision = slopes.mT @ slopes + np.eye(slopes.shape[2])
     step = np.linalg.pinv(precision, hermitian=True) @ (slopes.mT @ misfits)
     return step, precision, (misfits - slopes @ step)[..., 0]

@@ -1,5 +1,6 @@
 """The likelihood of a solve at one gauge: with an error that the config states, or with the model's own."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -23,6 +24,7 @@ _FLOOD_SCALE = 0.25  # Of the highest reading. Under doubt, misfits count as the
 _YEAR = 365.25 * 86400
 _MATCHED_RISE = 0.3  # The usual change in the logarithm of the size, from one knot to the next.
 _PERSISTENT = [SMOOTH, FADING]
+Evidence = Callable[[ErrorLaw], tuple[np.ndarray, np.ndarray]]
 
 
 class Gauge:
@@ -123,7 +125,7 @@ class UnstatedGauge(Gauge):
         if len(law.deviations):
             first = np.zeros(1, dtype=int)
             loads, misfits = self._loads(law, first, slice(None)), self._read - self._scaled(self._best)
-            self.is_spike = spikes(law, first, self.t, loads, misfits[None])[0]
+            self.is_spike = spikes(law, first, self.t, loads, misfits[None])[0, 0]
             self.is_stuck = stuck(law, self._heights, self._best[None])[0]
             self._censor(gauge_dry & ~model_dry, misfits, deviation(law, first, loads)[0])
         self._both_dry, self._model_dry = model_dry & gauge_dry, model_dry
@@ -138,12 +140,25 @@ class UnstatedGauge(Gauge):
     def _loads(self, law: ErrorLaw, draws: np.ndarray, readings: np.ndarray | slice) -> Loads:
         return law.loads(draws, self._best[None, readings], self._slope[None, readings])
 
-    def whitened(
-        self, law: ErrorLaw, draws: np.ndarray, misfits: np.ndarray, some: np.ndarray | slice = slice(None)
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """As `Process.whitened`, for some of the readings."""
-        readings = np.flatnonzero(self._in_process)[some]
-        return self._process.whitened(law, draws, self.t[readings], self._loads(law, draws, readings), misfits[:, some])
+    def whitened(self, law: ErrorLaw, draws: np.ndarray, misfits: np.ndarray) -> np.ndarray:
+        """As `Process.whitened`."""
+        readings = self._in_process
+        return self._process.whitened(law, draws, self.t[readings], self._loads(law, draws, readings), misfits)
+
+    def evidence(self, rows: np.ndarray) -> Evidence:
+        """From a law to its `Process.evidence` for some rows of misfits, summed over the `views` by their weights."""
+        terms = list[tuple[float, tuple]]()
+        for weight, some in self.views():
+            readings = np.flatnonzero(self._in_process)[some]
+            basis = self.law.basis(self._best[readings], self._slope[readings])
+            terms.append((weight, (self.t[readings], basis, np.ascontiguousarray(rows[:, some].T))))
+
+        def of_law(law: ErrorLaw) -> tuple[np.ndarray, np.ndarray]:
+            found = [[weight * own for own in self._process.evidence(law, *given)] for weight, given in terms]
+            grams, log_deviations = zip(*found, strict=True)
+            return np.sum(grams, axis=0), np.sum(log_deviations, axis=0)
+
+        return of_law
 
     def cautious_law(self, doubt: float) -> ErrorLaw:
         """The law by which the model's parameters are judged.
@@ -174,7 +189,7 @@ class UnstatedGauge(Gauge):
         """The log likelihood by draw of the law and by solve, up to a constant for each draw."""
         law, outputs = self.cautious_law(self.doubt), np.vstack([self._best_outputs, outputs])
         misfits = self.judged_misfits(outputs, self.doubt)
-        squares = np.array([np.square(self.whitened(law, draw, misfits)[0][0]).sum(axis=0) for draw in draws[:, None]])
+        squares = np.array([np.square(self.whitened(law, draw, misfits)[0]).sum(axis=0) for draw in draws[:, None]])
         if self._both_dry.any():
             wet = (self._read - self._scaled(self.above_datum(outputs)))[:, self._both_dry]
             squares += deviation(law, draws, self._loads(law, draws, self._both_dry)) ** -2 @ np.square(wet).T

@@ -15,8 +15,7 @@ from kwcdf_cli.estimators.posterior.tempering import Neighbourhood
 from kwcdf_cli.model_error.learning import prior
 from kwcdf_cli.model_error.learning.chains import evolved
 from kwcdf_cli.model_error.learning.doubt import doubt_of
-from kwcdf_cli.model_error.learning.gauges import Gauge, StatedGauge, UnstatedGauge
-from kwcdf_cli.model_error.learning.persistence import View
+from kwcdf_cli.model_error.learning.gauges import Evidence, Gauge, StatedGauge, UnstatedGauge
 
 _CHAINS = 32
 # Every solve is judged by all the chains' laws, if they have no more than so many readings in all; and by at least 8.
@@ -55,7 +54,7 @@ class GaugeLikelihood:
 
     def whitened(self, outputs: np.ndarray) -> np.ndarray:
         learnt = [
-            gauge.whitened(gauge.cautious_law(gauge.doubt), _FIRST, gauge.judged_misfits(outputs, gauge.doubt))[0][0].T
+            gauge.whitened(gauge.cautious_law(gauge.doubt), _FIRST, gauge.judged_misfits(outputs, gauge.doubt))[0].T
             for gauge in self._unstated
         ]
         return np.hstack([*(gauge.misfits(outputs) for gauge in self._stated), *learnt])
@@ -70,15 +69,16 @@ class GaugeLikelihood:
             self._start_chains(gauge, near.outputs[0], lasting)
         rows = self._linear_misfits(near)
         grams: dict[Gauge, np.ndarray] = {gauge: _gram(rows[gauge].T) for gauge in self._stated}
-        grams |= {gauge: _evidence(gauge, gauge.views(), rows[gauge])[0] for gauge in self._unstated}
+        evidence = {gauge: gauge.evidence(rows[gauge]) for gauge in self._unstated}
+        grams |= {gauge: evidence[gauge](gauge.law)[0] for gauge in self._unstated}
         for gauge in self._unstated:
             others = sum(gram for other, gram in grams.items() if other is not gauge)
-            target = partial(_log_posterior, gauge, gauge.views(), lasting, rows[gauge], others)
+            target = partial(_log_posterior, gauge, evidence[gauge], lasting, others)
             chains, height = evolved(self._chains[gauge], target, _GENERATIONS[is_sampling], self._rng)
             # The likeliest draw comes first, for the places that use only one.
             self._chains[gauge] = np.roll(chains, -np.argmax(height), axis=0)
             gauge.law = prior.with_draws(gauge.law, self._chains[gauge], lasting)
-            grams[gauge] = _evidence(gauge, gauge.views(), rows[gauge])[0]
+            grams[gauge] = evidence[gauge](gauge.law)[0]
             if is_sampling:
                 # A doubt is never lowered, since the parameters may have moved so as to hide its cause.
                 gauge.doubt = max(doubt_of(gauge, rows[gauge]), gauge.doubt * (len(self._draws) > 1))
@@ -113,29 +113,17 @@ class GaugeLikelihood:
         return {gauge: np.vstack([gauge.misfits(near.outputs[0]), directions @ own]) for gauge, own in slopes.items()}
 
 
-def _evidence(gauge: UnstatedGauge, views: list[View], rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each draw of a gauge's law: the Gram matrix of the whitened rows, and half the log-determinant of the
-    covariance."""
-    draws = np.arange(len(gauge.law.deviations))
-    whitened = [(weight, *gauge.whitened(gauge.law, draws, rows, some)) for weight, some in views]
-    return (
-        np.sum([weight * _gram(white) for weight, white, _ in whitened], axis=0),
-        np.sum([weight * logs for weight, _, logs in whitened], axis=0),
-    )
-
-
 def _log_posterior(
     gauge: UnstatedGauge,
-    views: list[View],
+    evidence: Evidence,
     lasting: float,
-    rows: np.ndarray,
     others: np.ndarray | float,
     unknowns: np.ndarray,
 ) -> np.ndarray:
     """The restricted log posterior of one gauge's law, for each chain. `others` is the Gram matrix of the other
     gauges' whitened rows."""
     gauge.law = prior.with_draws(gauge.law, unknowns, lasting)
-    gram, log_deviations = _evidence(gauge, views, rows)
+    gram, log_deviations = evidence(gauge.law)
     gram = np.nan_to_num(gram + others)
     strengths, axes = np.linalg.eigh(gram[:, 1:, 1:])
     precisions, pull = 1 + np.maximum(strengths, 0), np.einsum("cij,ci->cj", axes, gram[:, 0, 1:])

@@ -8,15 +8,28 @@ import numpy as np
 import scipy
 from scipy.special import ndtr
 
-from kwcdf_cli.form import Additions, Announce, Finished, Form, Place, Scheme, Solution, Solver, Waterway
+from kwcdf_cli.form import (
+    Additions,
+    Announce,
+    Finished,
+    Forecasts,
+    Form,
+    Place,
+    Scheme,
+    Solution,
+    Solver,
+    Stores,
+    Waterway,
+)
 from kwcdf_cli.inputs.error_law import WHITE, ErrorLaw, Loads
 from kwcdf_cli.inputs.joint import MODEL_ERROR
+from kwcdf_cli.model_error.predicting.compared import Compared, gains_of, where_known
 from kwcdf_cli.model_error.predicting.layout import Course, Layout
 from kwcdf_cli.model_error.predicting.shifts import limited
 from kwcdf_cli.model_error.predicting.sources import Source
 from kwcdf_cli.model_error.predicting.spans import over_span
 from kwcdf_cli.model_error.predicting.updates import Update, describe_updates, digest_of_readings, unreached
-from kwcdf_cli.model_error.process import Process, deviation, spikes, stuck, with_errors
+from kwcdf_cli.model_error.process import Process, deviation, with_errors
 from kwcdf_cli.numerics.settings import SolverSettings
 from kwcdf_cli.symbols.coefficients import Values
 from kwcdf_cli.symbols.measured import Measured
@@ -36,26 +49,13 @@ class Modelled(NamedTuple):
     inputs: Values
 
 
-class _Path(NamedTuple):
-    """The inputs of one source's error in a batch. Rows are by realisation, and then by place."""
-
-    values: np.ndarray
-    draws: np.ndarray
-    loads: Loads
-    misfits: np.ndarray
-    """By past node: NaN where there is no reading, or one that is left out."""
-    every_misfit: np.ndarray
-    """The same, with none left out."""
-    noise: np.ndarray
-    stuck: np.ndarray
-    """By row, how many readings were left out for repeating one value."""
-
-
 class Water(NamedTuple):
     """A gauge's quantity above its datum, by realisation and node, without the gauge's own noise."""
 
     model: np.ndarray
     river: np.ndarray
+    wetness: np.ndarray | None = None
+    """At the observed times, if readings have corrected a basin's stores. It is NaN before the last of them."""
 
 
 class _Series(NamedTuple):
@@ -65,6 +65,8 @@ class _Series(NamedTuple):
     river: np.ndarray
     as_read: np.ndarray
     """At the observed times only, and with the gauge's own noise."""
+    wetness: np.ndarray | None = None
+    """As in `Water`."""
 
 
 def drawn_laws(law: ErrorLaw, choice: np.ndarray) -> np.ndarray:
@@ -99,10 +101,16 @@ def without_error(values: Values) -> Values:
 
 
 class CorrectedSolver:
-    def __init__(self, layout: Layout, solvers: Sequence[Solver], form: Form, announce: Announce) -> None:
+    def __init__(
+        self, layout: Layout, solvers: Sequence[Solver], form: Form, settings: SolverSettings, announce: Announce
+    ) -> None:
         """`form` is that of the last solver."""
-        self._form = form
-        self._layout, self.solvers, self._process = layout, solvers, Process(announce)
+        self._form, self.layout, self.solvers, self.process = form, layout, solvers, Process(announce)
+        self.stores: dict[Source, Stores] = {}
+        """For each source that is one gauge of a basin's flow."""
+        for source in (own for own in layout.sources if own.quantity == "q" and len(own.readings) == 1):
+            if form.waterway and form.waterway.is_basin(place := source.readings[0].place):
+                self.stores[source] = form.waterway.stores(place, float(layout.times[-1]), settings, announce)
 
     @property
     def schemes(self) -> Sequence[Scheme]:
@@ -110,19 +118,19 @@ class CorrectedSolver:
 
     @property
     def compile_seconds(self) -> float:
-        return sum(solver.compile_seconds for solver in self.solvers) + self._process.compiled.seconds
+        return sum(solver.compile_seconds for solver in self.solvers) + self.process.compiled.seconds
 
     def solve(self, values: Values, count: int) -> Solution:
         return self.corrected(self.modelled(values, count))[0]
 
     def corrected(self, modelled: Modelled) -> tuple[Solution, list[Water]]:
         """Also returns, for each place, the water at the layout's `routed` times."""
-        layout, count, waters = self._layout, len(modelled.solution.outcome), dict[int, Water]()
+        layout, count, waters = self.layout, len(modelled.solution.outcome), dict[int, Water]()
         shape, times = (count, len(layout.places)), len(layout.observation.times)
         found = {name: np.empty((*shape, 1 if name in layout.spans else times)) for name in layout.series}
         for source, course in layout.courses.items():
-            for series, (model, river, as_read) in self._with_errors(source, course, modelled).items():
-                datum = self._datum(modelled, series, source)
+            for series, (model, river, as_read, wetness) in self._with_errors(source, course, modelled).items():
+                datum = self.datum(modelled, series, source)
                 for name in (name for name, behind in layout.series.items() if behind == series):
                     own = as_read
                     if name in layout.spans:
@@ -130,23 +138,19 @@ class CorrectedSolver:
                         own = over_span(name, exact, course.t[at], model[..., at], river[..., at])[..., None]
                     found[name][:, source.places] = own + datum
                 for index, place in enumerate(source.places if series == source.quantity else []):
-                    waters[place] = Water(model[:, index, course.routed], river[:, index, course.routed])
+                    waters[place] = Water(model[:, index, course.routed], river[:, index, course.routed], wetness)
         outputs = np.hstack([own.reshape(count, -1) for own in found.values()])
         return replace(modelled.solution, values=outputs), [waters[place] for place in sorted(waters)]
 
     def updates(self, modelled: Modelled) -> list[Update]:
         """How far the readings up to `now` lie from one realisation of the model."""
         found = []
-        for source, course in self._layout.courses.items():
+        for source, course in self.layout.courses.items():
             if source.readings and not modelled.solution.outcome[0]:
-                path, is_read = (
-                    self._path(source, course, modelled, np.zeros(1)),
-                    np.flatnonzero(~np.isnan(course.read)),
-                )
-                surprise = path.misfits[0, is_read] / deviation(source.law, path.draws, path.loads)[0, is_read]
-                found.append(
-                    Update(source.readings[0], course.t[is_read], course.read[is_read], surprise, int(path.stuck[0]))
-                )
+                path = self.compared(source, course, modelled, np.zeros(1))
+                surprise = (path.misfits() / deviation(source.law, path.draws, path.loads_at_readings))[0]
+                repeats = int(path.stuck([None]).sum(axis=-1)[0, 0])
+                found.append(Update(source.readings[0], path.t, course.read[path.nodes], surprise, repeats))
         return found
 
     def residuals(self, values: Values, count: int) -> np.ndarray:
@@ -159,27 +163,27 @@ class CorrectedSolver:
         """
         count = len(modelled.solution.outcome)
         found = [np.empty((count, 0))]
-        for source, course in self._layout.courses.items():
+        for source, course in self.layout.courses.items():
             if not source.readings:
                 continue
-            path, law = self._path(source, course, modelled, np.zeros(count)), source.law
-            used = np.flatnonzero(~np.isnan(path.misfits).all(axis=0))
-            ages = (course.t[used[-1:]] - course.t[used]) // max(law.persistence, law.step / 2)
+            path, law = self.compared(source, course, modelled, np.zeros(count)), source.law
+            used = np.flatnonzero(~np.isnan(path.misfits()).all(axis=0))
+            ages = (path.t[used[-1:]] - path.t[used]) // law.memory
             if len(used := used[np.diff(ages, append=-1) != 0]):
-                root = np.linalg.cholesky(self._covariance(law, course.t, path, used))
-                found.append(np.linalg.solve(root, path.every_misfit[:: len(source.places), used].T).T)
+                found.append(np.linalg.solve(self.root_of_covariance(path, used), path.every_misfit[:, used].T).T)
         return np.where(modelled.solution.outcome[:, None] == 0, np.hstack(found), np.nan)
 
-    def _covariance(self, law: ErrorLaw, t: np.ndarray, path: _Path, used: np.ndarray) -> np.ndarray:
-        """Of the misfits at some nodes, over draws of the law, and where the batch's values are highest."""
+    def root_of_covariance(self, path: Compared, used: np.ndarray) -> np.ndarray:
+        """Cholesky's, for the misfits of some readings: over draws of the law, and where the batch is highest."""
+        law, nodes = path.source.law, path.nodes[used]
         draws = np.linspace(0, len(law.deviations) - 1, _DRAWS_TO_WEIGH_BY).astype(int)
-        values, slope = path.values[:, used].max(axis=0), path.loads.slope[:, used].mean(axis=0)
+        values, slope = path.values[:, nodes].max(axis=0), path.loads.slope[:, nodes].mean(axis=0)
         loads = law.loads(draws, values[None], slope[None])
-        roots = np.linalg.inv(self._process.whitened(law, draws, t[used], loads, np.eye(len(used)))[0])
-        return np.mean(roots @ roots.mT, axis=0) + np.diag(path.noise[0, used])
+        roots = np.linalg.inv(self.process.whitened(law, draws, path.t[used], loads, np.eye(len(used))))
+        return np.linalg.cholesky(np.mean(roots @ roots.mT, axis=0) + np.diag(path.noise[0, used]))
 
     def modelled(self, values: Values, count: int) -> Modelled:
-        layout, solutions = self._layout, [solver.solve(without_error(values), count) for solver in self.solvers]
+        layout, solutions = self.layout, [solver.solve(without_error(values), count) for solver in self.solvers]
         parts: dict[str, list[np.ndarray]] = {}
         for stage, solution in zip(layout.stages, solutions, strict=True):
             # The values of a failed solve are thrown away later, and must do no harm until then.
@@ -194,68 +198,90 @@ class CorrectedSolver:
         series = {name: np.concatenate(own, axis=2) for name, own in parts.items()}
         return Modelled(whole, series, spans, self._form.datums(without_error(values), count), values)
 
-    def _datum(self, modelled: Modelled, quantity: str, source: Source) -> np.ndarray:
+    def datum(self, modelled: Modelled, quantity: str, source: Source) -> np.ndarray:
         """By realisation and place, with an axis for time."""
         if quantity not in modelled.datums:
             return np.zeros((len(modelled.solution.outcome), len(source.places), 1))
         return modelled.datums[quantity][:, source.places, None]
 
-    def _at(self, modelled: Modelled, quantity: str, source: Source, t: np.ndarray) -> np.ndarray:
+    def at(self, modelled: Modelled, quantity: str, source: Source, t: np.ndarray) -> np.ndarray:
         """The model's series at a source's places and some times, less its datum."""
-        values = modelled.series[quantity][:, source.places][..., self._layout.index(self._layout.times, t)]
-        return values - self._datum(modelled, quantity, source)
+        values = modelled.series[quantity].take(self.layout.index(self.layout.times, t), axis=2)[:, source.places]
+        return values - self.datum(modelled, quantity, source)
 
-    def _path(self, source: Source, course: Course, modelled: Modelled, choice: np.ndarray) -> _Path:
+    def compared(self, source: Source, course: Course, modelled: Modelled, choice: np.ndarray) -> Compared:
         law, nodes = source.law, len(course.t)
         values, beside = (
-            self._at(modelled, source.quantity, source, t).reshape(-1, nodes) for t in (course.t, course.beside)
+            self.at(modelled, source.quantity, source, t).reshape(-1, nodes) for t in (course.t, course.beside)
         )
         apart = np.where(course.t == course.beside, np.inf, course.t - course.beside)
         draws = np.repeat(drawn_laws(law, choice), len(source.places))
-        loads = law.loads(draws, values, (law.scaled(values) - law.scaled(beside)) / apart)
-        heights = course.read - self._datum(modelled, source.quantity, source).reshape(-1, 1)
-        for index, gauge in enumerate(source.readings):
-            shifts = np.broadcast_to(gauge.datum_shifts(modelled.inputs), len(choice)).repeat(len(source.places))
-            heights[:, course.gauge == index] += shifts[:, None]
-        as_read = values[:, : course.past].copy()
-        for node, times in course.averaged.items():
-            as_read[:, node] = self._at(modelled, source.quantity, source, times).mean(axis=-1).ravel()
-        every_misfit = law.scaled(heights) - law.scaled(as_read)
-        noise = np.square(course.error / np.hypot(heights, law.offset))
-        # Where the law allows no error, as in a model that is dry, a reading has nothing to correct.
-        misfits = np.where(loads.size[:, : course.past] == 0, np.nan, every_misfit)
+        loads = law.loads(draws, values, (law.scaled(values) - law.scaled(beside)) / apart, course.read_or_zero)
         read = np.flatnonzero(~np.isnan(course.read))
-        at_readings = Loads(*(load[:, read] for load in loads))
-        is_spike = spikes(law, draws, course.t[read], at_readings, np.nan_to_num(misfits[:, read]), noise[:, read])
-        is_stuck = np.zeros_like(is_spike)
-        for index in range(len(source.readings)):
-            own = course.gauge[read] == index
-            is_stuck[:, own] = stuck(law, heights[0, read[own]], as_read[:, read[own]])
-        misfits[:, read] = np.where(is_spike | is_stuck, np.nan, misfits[:, read])
-        return _Path(values, draws, loads, misfits, every_misfit, noise, is_stuck.sum(axis=1))
+        heights = course.read[read] - self.datum(modelled, source.quantity, source).reshape(-1, 1)
+        for index, gauge in enumerate(source.readings):
+            heights[:, course.gauge[read] == index] += gauge.datum_shifts(modelled.inputs)[:, None]
+        as_read = values[:, read]
+        for own, times in course.averaged:
+            as_read[:, np.searchsorted(read, own)] = self.means(modelled, source, times)
+        return Compared(source, course, values, draws, loads, read, heights, as_read)
 
-    def _changes(self, source: Source, course: Course, modelled: Modelled, path: _Path) -> Iterator[np.ndarray]:
+    def means(self, modelled: Modelled, source: Source, times: np.ndarray) -> np.ndarray:
+        """The model's series at a gauge, averaged over each row of some times."""
+        return self.at(modelled, source.quantity, source, times.ravel()).reshape(-1, *times.shape).mean(axis=2)
+
+    def changes(self, source: Source, course: Course, modelled: Modelled, path: Compared) -> Iterator[np.ndarray]:
         """For each offset, how the model differs there from each node. Outside the run, it keeps its last slope."""
-        scaled = source.law.scaled(self._at(modelled, source.quantity, source, self._layout.times))
+        scaled = source.law.scaled(self.at(modelled, source.quantity, source, self.layout.times))
         scaled = scaled.reshape(len(path.values), -1)
-        here, slope = scaled[:, self._layout.index(self._layout.times, course.t)], path.loads.slope
+        here, slope = scaled[:, self.layout.index(self.layout.times, course.t)], path.loads.slope
         for t, beyond in zip(course.around, course.beyond, strict=True):
-            change, outside = scaled[:, self._layout.index(self._layout.times, t)] - here, np.flatnonzero(beyond)
+            change, outside = scaled[:, self.layout.index(self.layout.times, t)] - here, np.flatnonzero(beyond)
             change[:, outside] += beyond[outside] * slope[:, np.where(beyond[outside] > 0, -1, 0)]
             yield change
 
+    def _errors(self, path: Compared, modelled: Modelled, normals: np.ndarray, misfits: np.ndarray) -> np.ndarray:
+        source, course, past = path.source, path.course, np.full((2, len(normals), path.course.past), np.nan)
+        past[:, :, path.nodes] = misfits, path.noise
+        errors, timing = self.process.paths(source.law, path.draws, course.t, path.loads, normals, (past[0], past[1]))
+        return errors + limited(timing, self.changes(source, course, modelled, path)) - timing
+
+    def _from_stores(
+        self, path: Compared, modelled: Modelled, normals: np.ndarray, errors: np.ndarray
+    ) -> tuple[Compared, np.ndarray]:
+        """From the last reading on, the model is the basin with its stores corrected, and `errors` become what the
+        readings leave unexplained. Also returns its wetness at the observed times."""
+        course, inputs, every = path.course, without_error(modelled.inputs), np.arange(len(path.nodes))
+        last = path.spans[-1, 1:]
+        later = np.setdiff1d(np.flatnonzero(course.t >= last), path.nodes)
+        spans, ends = course.t[later, None].repeat(2, axis=1), np.array([0, len(later)])
+        forecast = Forecasts(last, np.zeros(1, dtype=int), np.array([len(every)]), ends, spans)
+        readings = path.for_stores(every, path.left_out([0])[0], gains_of(path.source.law, len(errors)))
+        updated = self.stores[path.source](inputs, inputs, len(errors), readings, forecast)
+        values, wetness = path.values.copy(), np.full_like(path.values, np.nan)
+        as_read = where_known(updated.past, path.as_read)
+        values[:, path.nodes], wetness[:, later] = as_read, updated.wetness
+        values[:, later] = where_known(updated.ahead, values[:, later])
+        loads = path.source.law.loads(path.draws, values, path.loads.slope, course.read_or_zero)
+        corrected = replace(path, loads=loads, as_read=as_read)
+        misfits = np.where(np.isnan(path.misfits()), np.nan, path.source.law.flow_gain * corrected.every_misfit)
+        errors[:, later] = self._errors(corrected, modelled, normals, misfits)[:, later]
+        is_later = np.isin(np.arange(len(course.t)), later)
+        loads = Loads(*(np.where(is_later, new, old) for new, old in zip(loads, path.loads, strict=True)))
+        return replace(path, values=np.where(is_later, values, path.values), loads=loads), wetness[:, course.observed]
+
     def _with_errors(self, source: Source, course: Course, modelled: Modelled) -> dict[str, _Series]:
         """For each series that takes this source's error."""
-        layout, law, normals = self._layout, source.law, modelled.inputs[MODEL_ERROR]
+        layout, law, normals, wetness = self.layout, source.law, modelled.inputs[MODEL_ERROR], None
         first, ahead, places = layout.first_normal[source.gauge], len(course.t) - course.past, len(source.places)
-        path, shape = self._path(source, course, modelled, normals[:, first]), (len(normals), places, -1)
+        path, shape = self.compared(source, course, modelled, normals[:, first]), (len(normals), places, -1)
         own = path_normals(normals[:, first + 1 : first + 1 + max(ahead, 1)]).repeat(places, axis=0)
-        errors, timing = self._process.paths(law, path.draws, course.t, path.loads, own, (path.misfits, path.noise))
-        errors += limited(timing, self._changes(source, course, modelled, path)) - timing
-        model, river = (
-            path.values.reshape(shape),
-            with_errors(law, path.draws, path.values, path.loads, errors).reshape(shape),
-        )
+        # The past of a hindcast serves all its forecasts, so no reading may be judged by a later one.
+        errors = self._errors(path, modelled, own, path.misfits(0 if layout.is_replayed else None))
+        model = path.values.reshape(shape)
+        if source in self.stores and law.routing_gain and not layout.is_replayed:
+            path, wetness = self._from_stores(path, modelled, own, errors)
+        river = with_errors(law, path.draws, path.values, path.loads, errors).reshape(shape)
         unlimited, river = river, self._within_basins(source, course, modelled, river)
         at, noise = course.observed, normals[:, layout.noise_normals[source.gauge]].repeat(places, axis=0)
         loads, errors = Loads(*(load[:, at] for load in path.loads)), errors[:, at]
@@ -263,9 +289,9 @@ class CorrectedSolver:
             errors += law.deviations[path.draws, WHITE, None] * loads.size * noise
         as_read = with_errors(law, path.draws, path.values[:, at], loads, errors).reshape(shape)
         as_read *= _factor(river[..., at], unlimited[..., at], 1)
-        found = {source.quantity: _Series(model, river, as_read)}
+        found = {source.quantity: _Series(model, river, as_read, wetness)}
         for quantity, power in source.followers.items():
-            related = self._at(modelled, quantity, source, course.t)
+            related = self.at(modelled, quantity, source, course.t)
             found[quantity] = _Series(
                 model=related,
                 river=related * _factor(river, model, power),
@@ -275,7 +301,7 @@ class CorrectedSolver:
 
     def _within_basins(self, source: Source, course: Course, modelled: Modelled, river: np.ndarray) -> np.ndarray:
         """A closed basin can give no more water than it has had."""
-        waterway, layout, river = self._form.waterway, self._layout, river.copy()
+        waterway, layout, river = self._form.waterway, self.layout, river.copy()
         for index, place in enumerate(layout.places[own] for own in source.places):
             if waterway and len(layout.routed) and waterway.is_closed(place):
                 most = waterway.water_had(place, course.t, without_error(modelled.inputs), len(river))
@@ -334,7 +360,7 @@ class CorrectedForm(WrappingForm):
 
     def solver(self, settings: SolverSettings, announce: Announce) -> CorrectedSolver:
         return CorrectedSolver(
-            self._layout, [stage.solver(settings, announce) for stage in self._stages], self._model, announce
+            self._layout, [stage.solver(settings, announce) for stage in self._stages], self._model, settings, announce
         )
 
     def of_the_model(self, run: Finished) -> Additions:

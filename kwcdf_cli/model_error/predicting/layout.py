@@ -6,6 +6,7 @@ readings. So the solver observes more than was asked for.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from kwcdf_cli.symbols.observation import Observation
 
 _FEWEST_INTERVALS = 8  # Of the grid over a span.
 _MOST_GRID_VALUES = 2**18  # Places times nodes. Beyond this the grid is coarser than the gauge's readings.
-_MOST_READINGS = 512  # The latest so many count.
+_BLOCK = 320  # Readings.
 _SAME_TIME = 1e-11  # Of the horizon.
 
 
@@ -31,8 +32,8 @@ class Course:
     """By past node, its reading or NaN."""
     error: np.ndarray
     """By past node, the stated error of its reading."""
-    averaged: dict[int, np.ndarray]
-    """By past node whose reading is a mean, the times over which the model is averaged to compare with it."""
+    averaged: list[tuple[np.ndarray, np.ndarray]]
+    """For each gauge of means: its nodes, and by node the times over which the model is averaged to compare with it."""
     gauge: np.ndarray
     """By past node, which of the source's gauges gave its reading; -1 if it has none."""
     beside: np.ndarray
@@ -48,13 +49,29 @@ class Course:
     routed: np.ndarray
     """The nodes at which the error is handed to a river."""
 
+    @property
+    def read_or_zero(self) -> np.ndarray:
+        """By node."""
+        return np.pad(np.nan_to_num(self.read), (0, len(self.t) - self.past))
 
-def latest_readings(gauge: Measured, now: float) -> np.ndarray:
+
+def first_counted(known: Any) -> Any:
+    """The first of so many readings that a forecast counts. It has the block that is under way, and the one before, so
+    that the forecasts of a hindcast can share their passes over the readings."""
+    return np.maximum(known // _BLOCK - 1, 0) * _BLOCK
+
+
+def readings_until(gauge: Measured, now: float) -> np.ndarray:
     """Rows of (t, value). The model has no values before t = 0, so only a last reading counts there, if it is
     no older than one of the gauge's steps."""
-    t, step = gauge.rows[:, 0], np.median(np.diff(gauge.rows[:, 0])) if len(gauge.rows) > 1 else 0.0
-    rows = gauge.rows[(-step <= t) & (gauge.bounds(t)[1] <= now) & np.isfinite(gauge.rows[:, 1])][-_MOST_READINGS:]
+    t = gauge.rows[:, 0]
+    rows = gauge.rows[(-gauge.step <= t) & (gauge.bounds(t)[1] <= now) & np.isfinite(gauge.rows[:, 1])]
     return rows[min(np.searchsorted(rows[:, 0], 0), max(len(rows) - 1, 0)) :]
+
+
+def latest_readings(gauge: Measured, now: float) -> np.ndarray:
+    rows = readings_until(gauge, now)
+    return rows[first_counted(len(rows)) :]
 
 
 def path_shares(nodes: int) -> np.ndarray:
@@ -78,9 +95,11 @@ class Layout:
         gauges: Sequence[Measured],
         now: float | None,
         routed: np.ndarray,
+        replayed: np.ndarray | None = None,
     ) -> None:
-        """`routed` has the times at which a river wants the error, if any does."""
-        self.routed = routed
+        """`routed` has the times at which a river wants the error, if any does. A hindcast takes every reading up to
+        its last `now`, and has the model at the further times that are `replayed`."""
+        self.routed, self.is_replayed = routed, replayed is not None
         self.observation, self.now, times = observation, now, observation.times
         self.spans = tuple(name for name in observation.quantities if name in observation.over_span)
         self.series = {name: series_behind(name) if name in self.spans else name for name in observation.quantities}
@@ -95,9 +114,9 @@ class Layout:
         wanted = [
             np.maximum(at, 0)
             for course in self.courses.values()
-            for at in (course.t, course.beside, *course.around, *course.averaged.values())
+            for at in (course.t, course.beside, *course.around, *(own.ravel() for _, own in course.averaged))
         ]
-        self.times = self._merged(np.union1d(times, self.opens), *wanted)
+        self.times = self._merged(np.union1d(times, self.opens), *wanted, *([] if replayed is None else [replayed]))
         self.stages = self._stages()
         self._place_normals()
 
@@ -124,7 +143,7 @@ class Layout:
             self._merged(times, grid, self.routed),
             -np.inf if self.now is None or not source.readings else self.now,
         )
-        rows = [latest_readings(gauge, now) for gauge in source.readings]
+        rows = [(readings_until if self.is_replayed else latest_readings)(gauge, now) for gauge in source.readings]
         errors = [gauge.error_at(own[:, 1]) for gauge, own in zip(source.readings, rows, strict=True)]
         (read_at, read), blank = np.vstack([np.empty((0, 2)), *rows]).T, np.full(len(nodes), np.nan)
         # A reading comes before a node at the same time, so that the node knows of it.
@@ -135,7 +154,7 @@ class Layout:
         # The solver takes a span from its first time, so it sees nothing earlier unless there is a past to solve too.
         earliest = self.opens if self.spans and self.now is None and not len(self.routed) else 0.0
         nodes_read, owners = np.argsort(order)[: len(read)], np.repeat(np.arange(len(rows)), [len(own) for own in rows])
-        samples = [at for gauge, own in zip(source.readings, rows, strict=True) for at in gauge.sample_times(own[:, 0])]
+        samples = [gauge.sample_times(own[:, 0]) for gauge, own in zip(source.readings, rows, strict=True)]
         shifted = t + offsets(source.law)[:, None]
         around = np.clip(shifted, earliest, times[-1])
         return Course(
@@ -143,7 +162,7 @@ class Layout:
             past=past,
             read=np.r_[read, blank][order[:past]],
             error=np.concatenate([*errors, blank])[order[:past]],
-            averaged={int(node): at for node, at in zip(nodes_read, samples, strict=True) if len(at) > 1},
+            averaged=[(nodes_read[owners == index], at) for index, at in enumerate(samples) if at.shape[1] > 1],
             gauge=np.r_[owners, np.full(len(nodes), -1)][order[:past]],
             beside=np.where(t - step >= earliest, t - step, np.clip(t + step, 0, times[-1])),
             around=around,

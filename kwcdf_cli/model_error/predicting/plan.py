@@ -96,7 +96,10 @@ class Plan:
         measured: Sequence[Measured],
         now: float | None,
         river: Waterway,
+        replayed: np.ndarray | None = None,
     ) -> None:
+        """`replayed` is as in a `Layout`."""
+        self._replayed = replayed
         self.observation, self.now, self.river, self.kinship = observation, now, river, kinship
         self.places = places_of(observation)
         self.readings = [own for own in measured if now is not None and len(latest_readings(own, now))]
@@ -176,9 +179,9 @@ class Plan:
             ]
             observation = _observing([gauge.place for gauge in own], asked or (quantity,), self.observation)
             # The water that a closed basin has given is counted from t = 0.
-            is_capped = "volume" in asked and any(river.is_closed(gauge.place) for gauge in own)
+            is_capped = quantity == _FLOW and any(river.is_closed(gauge.place) for gauge in own)
             nodes = self.nodes if is_routed or is_capped else np.empty(0)
-            layout = Layout(laws, observation, self.kinship, readings, self.now, nodes)
+            layout = Layout(laws, observation, self.kinship, readings, self.now, nodes, self._replayed)
             at_nodes = replace(observation, quantities=("depth",), coordinates=observation.coordinates | {"t": nodes})
             probe = at_nodes if is_routed and quantity != _FLOW else None
             stages.append(Stage(own, layout, before.setdefault(above, len(self.routed)), probe))

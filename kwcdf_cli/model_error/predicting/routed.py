@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from kwcdf_cli.form import (
     Solver,
 )
 from kwcdf_cli.inputs.joint import MODEL_ERROR
+from kwcdf_cli.model_error.predicting.compared import where_known
 from kwcdf_cli.model_error.predicting.corrected import (
     CorrectedForm,
     CorrectedSolver,
@@ -30,6 +32,7 @@ from kwcdf_cli.model_error.predicting.corrected import (
     without_error,
 )
 from kwcdf_cli.model_error.predicting.plan import Plan
+from kwcdf_cli.model_error.predicting.sources import is_at
 from kwcdf_cli.model_error.process import Process
 from kwcdf_cli.numerics.settings import SolverSettings
 from kwcdf_cli.symbols.coefficients import Values
@@ -38,6 +41,19 @@ from kwcdf_cli.symbols.observation import Observation
 _MOST_FACTOR = 4.0  # By which a misfit of depth may multiply the flow. On a nearly dry bed it would have no bound.
 _RAISED = 1.1  # The factor on the flow by which a gauge of depth probes its rating.
 _LEAST_POWER = 0.1  # Of depth in flow. A level that follows the flow even less, as under a tide, says little of it.
+
+
+Correct = Callable[[CorrectedSolver, Modelled], tuple[Solution, list[Water]]]
+
+
+class Corrections(NamedTuple):
+    """By stage: what its model gave, its corrected solution and its gauges' water."""
+
+    modelled: list[Modelled]
+    solutions: list[Solution]
+    waters: list[list[Water]]
+    inputs: Values
+    """The adjusted inputs of the rivers."""
 
 
 def _as_path(water: Water, raised: np.ndarray | None) -> np.ndarray:
@@ -81,9 +97,8 @@ class RoutedSolver:
         loads = law.loads(draws, ones, 0 * ones)
         return np.exp(self._process.paths(law, draws, nodes, loads, path_normals(normals[:, 1:])).errors)
 
-    def corrections(self, values: Values, count: int) -> tuple[list[Modelled], list[Solution], Values]:
-        """What each stage's model gave, and its corrected solution; and the adjusted inputs of the rivers."""
-        plan, solutions, modelled, filled = self._plan, [], [], 1
+    def corrections(self, values: Values, count: int, correct: Correct = CorrectedSolver.corrected) -> Corrections:
+        plan, solutions, modelled, every_water, filled = self._plan, [], [], [], 1
         *blocks, of_sources = np.split(
             values[MODEL_ERROR], np.cumsum([len(own.layout.shares) for own in plan.stages]), axis=1
         )
@@ -95,7 +110,7 @@ class RoutedSolver:
         values = values | {ADJUSTMENTS: paths, SOURCE_FACTOR: paths[:, 0, :, 0]}
         for stage, solver, probe, normals in zip(plan.stages, self.stages, self._probes, blocks, strict=True):
             modelled.append(solver.modelled(values | {MODEL_ERROR: normals}, count))
-            solution, waters = solver.corrected(modelled[-1])
+            solution, waters = correct(solver, modelled[-1])
             raised = [None] * len(waters)
             if probe:
                 own = np.broadcast_to([_RAISED, 0.0], (count, len(stage.gauges), *paths.shape[2:]))
@@ -104,18 +119,19 @@ class RoutedSolver:
                 raised = list(probed.values.reshape(count, len(waters), -1).swapaxes(0, 1))
                 solution = replace(solution, outcome=np.maximum(solution.outcome, probed.outcome))
             solutions.append(solution)
+            every_water.append(waters)
             for gauge, water, depths in zip(stage.gauges, waters, raised, strict=False):
                 if gauge in plan.routed:
                     paths[:, filled], filled = _as_path(water, depths), filled + 1
-        return modelled, solutions, without_error(values)
+        return Corrections(modelled, solutions, every_water, without_error(values))
 
     def residuals(self, values: Values, count: int) -> np.ndarray:
         """As those of `CorrectedSolver`. Each gauge's are what the corrections above it have left."""
-        stages = zip(self.stages, self.corrections(values, count)[0], strict=True)
+        stages = zip(self.stages, self.corrections(values, count).modelled, strict=True)
         return np.hstack([np.empty((count, 0)), *(stage.residuals_of(own) for stage, own in stages)])
 
     def solve(self, values: Values, count: int) -> Solution:
-        plan, (_, solutions, inputs) = self._plan, self.corrections(values, count)
+        plan, (_, solutions, waters, inputs) = self._plan, self.corrections(values, count)
         solutions += [river.solve(inputs, count) for river in self.rivers]
         found = np.empty((count, plan.observation.outputs))
         wholes = _by_quantity(found, plan.observation)
@@ -129,6 +145,11 @@ class RoutedSolver:
                 for place, owner in enumerate(plan.owners.get(name, [])):
                     if owner in stage.gauges:
                         wholes[name][:, place] = own[:, stage.gauges.index(owner)]
+        for stage, own_waters in zip(plan.stages, waters, strict=True) if "wetness" in wholes else ():
+            for gauge, water in zip(stage.gauges, own_waters, strict=False):
+                for place in (i for i, at in enumerate(plan.places) if is_at(gauge.place, at)):
+                    if water.wetness is not None:
+                        wholes["wetness"][:, place] = where_known(water.wetness, wholes["wetness"][:, place])
         outcome, work = (
             np.max([own.outcome for own in solutions], axis=0),
             sum(own.work for own in solutions if own.work is not None),
@@ -177,7 +198,7 @@ class RoutedForm(WrappingForm):
 
     def additions(self, run: Finished) -> Additions:
         assert isinstance(solver := run.solver, RoutedSolver)
-        plan, (modelled, _, inputs) = self._plan, solver.corrections(run.medians, 1)
+        plan, (modelled, _, _, inputs) = self._plan, solver.corrections(run.medians, 1)
         if self._rivers:
             added = self._rivers[-1].additions(replace(run, solver=solver.rivers[-1], medians=inputs))
             added = replace(added, assumed_error=None)

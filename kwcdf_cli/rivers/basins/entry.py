@@ -5,32 +5,21 @@ from typing import NamedTuple
 from numba import types
 from numpy import ndarray
 
-from kwcdf_cli.numerics.compiler import typed_entry_point
+from kwcdf_cli.numerics.compiler import kernel, typed_entry_point
 from kwcdf_cli.numerics.outcomes import SOLVED, TOO_INTRICATE
-from kwcdf_cli.rivers.basins import gr4, snow
-from kwcdf_cli.rivers.basins.gr4 import TOO_STIFF, TRICKLE, Forcing, Numbers, march
+from kwcdf_cli.rivers.basins import gr4
+from kwcdf_cli.rivers.basins.given import GIVEN, Given, forcing_of, numbers_of
+from kwcdf_cli.rivers.basins.gr4 import TOO_STIFF, TRICKLE, Forcing, march
 from kwcdf_cli.rivers.hydrographs.adjusting import PATHS, Paths, adjust
 from kwcdf_cli.rivers.hydrographs.crests import push_with_crests
-from kwcdf_cli.rivers.hydrographs.curve import FULL, VOLUME, plain_accuracy, simplify
+from kwcdf_cli.rivers.hydrographs.curve import FULL, VOLUME, Q, T, plain_accuracy, read, simplify
 from kwcdf_cli.rivers.parts.reader import WINDOW, Window, largest_flow, read_peaks, read_series
 from kwcdf_cli.rivers.parts.records import FOUND, Found, arrays
 
 _STEP = 0.1  # Nominal microseconds.
 _STEPPED, _DRAWN, _MELTED = range(3)
 _WETNESS, _LYING = range(2)
-
-
-class Given(NamedTuple):
-    """By realisation, but for the rows."""
-
-    numbers: ndarray  # The fields of `Numbers`.
-    rain: ndarray  # Rows, as in `Feeds`.
-    evaporation: ndarray
-    temperature: ndarray
-    bounds: ndarray  # With the next, as in `Feeds`: for each of those three.
-    gain: ndarray
-    snow_numbers: ndarray  # The fields of `snow.Numbers`.
-    bands: ndarray  # Empty for a basin with no snow.
+_OF_SOURCES = 0  # The path of ungauged sources. A gauge's own is kept within bounds where it is drawn.
 
 
 class Space(NamedTuple):
@@ -49,8 +38,20 @@ class Settings(NamedTuple):
     site: int  # Its index among the observed places, or -1.
 
 
+@kernel
+def _keep_within(line: ndarray, held: float, area: float, forcing: Forcing) -> None:
+    """Lowers an adjusted hydrograph wherever it would give more water than a closed basin has had."""
+    excess = 0.0
+    for i in range(1, len(line)):
+        had = held + area * forcing.rain_gain * read(forcing.rain, len(forcing.rain), line[i, T]).volume
+        is_short, excess = line[i, VOLUME] - had > excess, max(excess, line[i, VOLUME] - had)
+        line[i, VOLUME] -= excess
+        if is_short and line[i, T] > line[i - 1, T]:
+            line[i, Q] = min(line[i, Q], (line[i, VOLUME] - line[i - 1, VOLUME]) / (line[i, T] - line[i - 1, T]))
+
+
 _SIGNATURE = types.int64(
-    types.Tuple(arrays("f2 f2 f2 f2 i3 f2 f2 f1")),
+    GIVEN,
     PATHS,
     WINDOW,
     types.Tuple(arrays("f1 f2 f2 f3 f2 i3")),
@@ -67,23 +68,10 @@ def solve(data: tuple, changes: tuple, when: tuple, work: tuple, options: tuple,
     for n in range(len(found.outcome)):
         if found.outcome[n] != SOLVED:
             continue
-        row, bounds, totals, extremes = given.numbers[n], given.bounds[n], found.totals[n], found.extremes[n]
-        x = Numbers(row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7])
-        rain, evaporation = given.rain[bounds[0, 0] : bounds[0, 1]], given.evaporation[bounds[1, 0] : bounds[1, 1]]
-        forcing = Forcing(rain, given.gain[n, 0], evaporation, given.gain[n, 1])
-        if len(given.bands):
-            row, air = given.snow_numbers[n], given.temperature[bounds[2, 0] : bounds[2, 1]]
-            of_snow = snow.Numbers(row[0], row[1], row[2], row[3], row[4], row[5], row[6])
-            weather, water = snow.Weather(rain, given.gain[n, 0], air, given.gain[n, 2]), space.lines[_MELTED]
-            melted = snow.melt_snow(
-                of_snow, weather, given.bands, space.pack, window.times, space.states[_LYING], water
-            )
-            if melted.rows == FULL:
-                return FULL
-            forcing = Forcing(water[: melted.rows], 1.0, evaporation, given.gain[n, 1])
-            totals.stored_before += x.area * of_snow.first_snow
-            totals.stored_after += x.area * melted.snow_after
-            totals.uncaught += x.area * melted.uncaught
+        x, totals, extremes = numbers_of(given, n), found.totals[n], found.extremes[n]
+        forcing, melted = forcing_of(given, n, window.times, space.pack, space.states[_LYING], space.lines[_MELTED])
+        if melted.rows == FULL:
+            return FULL
         filled = gr4.Space(space.cascade, space.lines[_STEPPED], space.states[_WETNESS])
         done = march(x, forcing, window.times, settings.tolerance, filled)
         if done.rows == FULL:
@@ -99,10 +87,13 @@ def solve(data: tuple, changes: tuple, when: tuple, work: tuple, options: tuple,
             rows = adjust(line, paths.t, paths.values[n, settings.path], space.lines[_STEPPED])
             if rows == FULL:
                 return FULL
+            if x.exchange == 0.0 and settings.path == _OF_SOURCES:
+                _keep_within(space.lines[_STEPPED, :rows], done.stored_before, x.area, forcing)
             totals.adjusted += space.lines[_STEPPED, rows - 1, VOLUME] - line[-1, VOLUME]
             line = space.lines[_STEPPED, :rows]
-        totals.stored_before += done.stored_before
-        totals.stored_after += done.stored_after
+        totals.stored_before += done.stored_before + x.area * melted.snow_before
+        totals.stored_after += done.stored_after + x.area * melted.snow_after
+        totals.uncaught += x.area * melted.uncaught
         totals.evaporated += done.evaporated
         totals.exchanged += done.exchanged
         totals.steps += done.rows

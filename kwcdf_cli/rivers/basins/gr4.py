@@ -23,6 +23,7 @@ from numpy import ndarray
 
 from kwcdf_cli.numerics.compiler import inlined, kernel
 from kwcdf_cli.numerics.roots import inverse_cube_root
+from kwcdf_cli.numerics.search import last_at_most
 from kwcdf_cli.rivers.hydrographs.curve import FULL, Q, T, Vertex, push
 
 STORES = 11
@@ -90,6 +91,21 @@ class _Routing(NamedTuple):
     filling: float  # dR/dt
     flow: float
     exchanged: float
+
+
+class State(NamedTuple):
+    """A basin at one moment, but for its cascade. Its time is NaN once no step can be made."""
+
+    t: float
+    wetness: float
+    fill: float
+    routing: _Routing
+    passed: float  # With the next two: depths since t = 0.
+    evaporated: float
+    exchanged: float
+    wet_row: int  # With the next: the rows of the weather that it has reached.
+    dry_row: int
+    last_step: float  # That for which the cascade holds Poisson's shares.
 
 
 @inlined
@@ -255,56 +271,92 @@ def slope_of(line: ndarray, row: int) -> float:
     return (line[row + 1, Q] - line[row, Q]) / (line[row + 1, T] - line[row, T])
 
 
+@inlined
+def first_state(x: Numbers, cascade: ndarray) -> State:
+    """The cascade starts steady under the percolation."""
+    delayed = _percolation(x, x.wetness)
+    for i in range(STORES):
+        cascade[OUTFLOWS + i] = delayed
+    r = _first_fill(x, delayed)
+    return State(0.0, x.wetness, r, _routing_rates(x, r, delayed), 0.0, 0.0, 0.0, 0, 0, 0.0)
+
+
+@inlined
+def with_stores(x: Numbers, at: State, cascade: ndarray, wetness: float, fill: float) -> State:
+    routing = _routing_rates(x, fill, cascade[OUTFLOWS + STORES - 1])
+    volumes = at.passed, at.evaporated, at.exchanged
+    return State(at.t, wetness, fill, routing, volumes[0], volumes[1], volumes[2], at.wet_row, at.dry_row, at.last_step)
+
+
+@inlined
+def under_other_weather(at: State, forcing: Forcing) -> State:
+    wet_row = last_at_most(forcing.rain[:, T], len(forcing.rain) - 1, at.t)
+    dry_row = last_at_most(forcing.evaporation[:, T], len(forcing.evaporation) - 1, at.t)
+    volumes = at.passed, at.evaporated, at.exchanged
+    return State(at.t, at.wetness, at.fill, at.routing, volumes[0], volumes[1], volumes[2], wet_row, dry_row, 0.0)
+
+
+@inlined
+def step_toward(
+    x: Numbers, forcing: Forcing, at: State, cascade: ndarray, until: float, tolerance: float, moment: float
+) -> State:
+    """Makes one step. A row of the weather that lies within a `moment` of another time differs by rounding alone."""
+    rain, evaporation, t, s, r, now = forcing.rain, forcing.evaporation, at.t, at.wetness, at.fill, at.routing
+    wet_row, dry_row = piece_after(rain, at.wet_row, t + moment), piece_after(evaporation, at.dry_row, t + moment)
+    end = min(rain[wet_row + 1, T], evaporation[dry_row + 1, T], until)
+    wet_slope = forcing.rain_gain * slope_of(rain, wet_row)
+    dry_slope = forcing.evaporation_gain * slope_of(evaporation, dry_row)
+    wet = forcing.rain_gain * rain[wet_row, Q] + wet_slope * (t - rain[wet_row, T])
+    dry = forcing.evaporation_gain * evaporation[dry_row, Q] + dry_slope * (t - evaporation[dry_row, T])
+    net, net_slope, step = wet - dry, wet_slope - dry_slope, end - t
+    if net * (net + net_slope * step) < 0.0:
+        step = max(-net / net_slope, _SHORTEST_SHARE * min(step, x.lag))
+    unsettled = _unsettled(x, s, cascade, net, net_slope * step, step)
+    third = _CUBIC_ERROR * _third_derivative(x, s, r, now, unsettled, net, net + net_slope * step)
+    if third * step**3 > tolerance:
+        step = inverse_cube_root(third / tolerance)
+    step = min(step, max(_PAST_KINK * _time_to_kink(x, r, cascade, now), _SHORTEST_SHARE * step))
+    end = end if (1 + _SLIVER) * step >= end - t else t + step
+    step, later_net = end - t, net + net_slope * (end - t)
+
+    runoff, delayed, age = _runoff(x, s, net), cascade[OUTFLOWS + STORES - 1], step * (STORES - 1) / x.lag
+    s, mean_runoff, drying = _step_soil(x, s, net, later_net, step)
+    if step != at.last_step:
+        _set_poisson(cascade, age)
+    mean_delayed = _step_cascade(cascade, age, runoff, mean_runoff, _runoff(x, s, later_net))
+    mean = _step_routing(x, r, now, mean_delayed, delayed, cascade[OUTFLOWS + STORES - 1], step)
+    r += step * mean.filling / x.routing_store
+    surplus = (max(net, 0.0) + 2 * max(net + later_net, 0.0) + max(later_net, 0.0)) / 6
+    return State(
+        t=end if end > t else math.nan,
+        wetness=s,
+        fill=r,
+        routing=_routing_rates(x, r, cascade[OUTFLOWS + STORES - 1]),
+        passed=at.passed + step * mean.flow,
+        evaporated=at.evaporated + step * (wet + wet_slope * step / 2 - surplus + drying),
+        exchanged=at.exchanged + step * mean.exchanged,
+        wet_row=wet_row,
+        dry_row=dry_row,
+        last_step=step,
+    )
+
+
 @kernel
 def march(x: Numbers, forcing: Forcing, times: ndarray, tolerance: float, space: Space) -> Marched:
-    """A step ends at each of `times`, where the flow is then of fourth order. The cascade starts steady under the
-    percolation."""
-    cascade, out, wetness = space
-    rain, evaporation, s = forcing.rain, forcing.evaporation, x.wetness
-    for i in range(STORES):
-        cascade[OUTFLOWS + i] = _percolation(x, s)
-    r = _first_fill(x, _percolation(x, s))
-    now, before = _routing_rates(x, r, _percolation(x, s)), _stored(x, s, r, cascade)
-    rows, wet_row, dry_row, unread = push(out, 0, Vertex(0.0, x.area * now.flow, 0.0)), 0, 0, 0
-    t = passed = evaporated = exchanged = last_step = 0.0
-    while t < times[-1] and rows != FULL:
-        # A row of the weather and an observed time may differ by rounding alone.
-        soon = t + ONE_MOMENT * times[-1]
-        wet_row, dry_row = piece_after(rain, wet_row, soon), piece_after(evaporation, dry_row, soon)
-        while unread < len(times) - 1 and times[unread] <= soon:
-            wetness[unread], unread = s, unread + 1
-        end = min(rain[wet_row + 1, T], evaporation[dry_row + 1, T], times[unread])
-        wet_slope = forcing.rain_gain * slope_of(rain, wet_row)
-        dry_slope = forcing.evaporation_gain * slope_of(evaporation, dry_row)
-        wet = forcing.rain_gain * rain[wet_row, Q] + wet_slope * (t - rain[wet_row, T])
-        dry = forcing.evaporation_gain * evaporation[dry_row, Q] + dry_slope * (t - evaporation[dry_row, T])
-        net, net_slope, step = wet - dry, wet_slope - dry_slope, end - t
-        if net * (net + net_slope * step) < 0.0:
-            step = max(-net / net_slope, _SHORTEST_SHARE * min(step, x.lag))
-        unsettled = _unsettled(x, s, cascade, net, net_slope * step, step)
-        third = _CUBIC_ERROR * _third_derivative(x, s, r, now, unsettled, net, net + net_slope * step)
-        if third * step**3 > tolerance:
-            step = inverse_cube_root(third / tolerance)
-        step = min(step, max(_PAST_KINK * _time_to_kink(x, r, cascade, now), _SHORTEST_SHARE * step))
-        end = end if (1 + _SLIVER) * step >= end - t else t + step
-        if not end > t or rows > _MOST_STEPS:
+    """A step ends at each of `times`, where the flow is then of fourth order."""
+    (cascade, out, wetness), moment = space, ONE_MOMENT * times[-1]
+    at = first_state(x, cascade)
+    before, unread = _stored(x, at.wetness, at.fill, cascade), 0
+    rows = push(out, 0, Vertex(0.0, x.area * at.routing.flow, 0.0))
+    while at.t < times[-1] - moment and rows != FULL:
+        while times[unread] <= at.t + moment:
+            wetness[unread], unread = at.wetness, unread + 1
+        at = step_toward(x, forcing, at, cascade, times[unread], tolerance, moment)
+        if math.isnan(at.t) or rows > _MOST_STEPS:
             return Marched(TOO_STIFF, 0.0, 0.0, 0.0, 0.0)
-        step, later_net = end - t, net + net_slope * (end - t)
-
-        runoff, delayed, age = _runoff(x, s, net), cascade[OUTFLOWS + STORES - 1], step * (STORES - 1) / x.lag
-        s, mean_runoff, drying = _step_soil(x, s, net, later_net, step)
-        if step != last_step:
-            _set_poisson(cascade, age)
-        mean_delayed = _step_cascade(cascade, age, runoff, mean_runoff, _runoff(x, s, later_net))
-        mean = _step_routing(x, r, now, mean_delayed, delayed, cascade[OUTFLOWS + STORES - 1], step)
-        r += step * mean.filling / x.routing_store
-        now = _routing_rates(x, r, cascade[OUTFLOWS + STORES - 1])
-
-        surplus = (max(net, 0.0) + 2 * max(net + later_net, 0.0) + max(later_net, 0.0)) / 6
-        evaporated += step * (wet + wet_slope * step / 2 - surplus + drying)
-        end = times[-1] if end >= times[-1] * (1 - ONE_MOMENT) else end
-        t, last_step, passed, exchanged = end, step, passed + step * mean.flow, exchanged + step * mean.exchanged
-        rows = push(out, rows, Vertex(t, x.area * now.flow, x.area * passed))
+        t = times[-1] if at.t >= times[-1] - moment else at.t
+        rows = push(out, rows, Vertex(t, x.area * at.routing.flow, x.area * at.passed))
     for i in range(unread, len(times)):
-        wetness[i] = s
-    return Marched(rows, before, _stored(x, s, r, cascade), x.area * evaporated, x.area * exchanged)
+        wetness[i] = at.wetness
+    after = _stored(x, at.wetness, at.fill, cascade)
+    return Marched(rows, before, after, x.area * at.evaporated, x.area * at.exchanged)

@@ -8,6 +8,7 @@ import sympy as sp
 from kwcdf_cli.numerics.compiled import Compiled
 from kwcdf_cli.numerics.settings import GRID_TOLERANCE
 from kwcdf_cli.rivers.basins import snow
+from kwcdf_cli.rivers.basins.given import Given
 from kwcdf_cli.rivers.basins.gr4 import CASCADE_SPACE, Numbers
 from kwcdf_cli.rivers.elements.basin import USUAL_ROUTING_FILL, USUAL_WETNESS, Basin
 from kwcdf_cli.rivers.elements.element import sampled
@@ -24,10 +25,7 @@ _COPIES = 2  # Its hydrograph has about as many rows as its weather.
 
 
 class _Data(NamedTuple):
-    numbers: np.ndarray
-    snow_numbers: np.ndarray
-    weather: list[Feeds]
-    """The precipitation, the potential evaporation and the temperature."""
+    given: Given
     paths: tuple[np.ndarray, np.ndarray]
 
 
@@ -84,6 +82,27 @@ def _is_snow_physical(numbers: np.ndarray) -> np.ndarray:
     return np.isfinite(numbers).all(axis=1) & is_positive & (np.minimum(x.snow_catch, x.first_snow) >= 0)
 
 
+class BasinSampler:
+    def __init__(self, network: Network, own: int, horizon: float, tolerance: float) -> None:
+        self._network, self._own, basin = network, own, network.kind_of(own, Basin)
+        self._snow, temperature = basin.snow, basin.snow.temperature if basin.snow else sp.S.One
+        self._weather = [
+            FeedSampler(network, np.array([own]), enters, term, horizon, tolerance)
+            for enters, term in [(RAINING, basin.rain), (DRYING, basin.evaporation), (WARMING, temperature)]
+        ]
+
+    def sample(self, values: Values, count: int) -> tuple[Given, np.ndarray]:
+        """Also returns, by realisation, whether every value is physical."""
+        numbers = _numbers(self._network, self._own, values, count)
+        of_snow = _sampled(self._network, self._own, self._snow.numbers if self._snow else [], values, count)
+        weather, sound = zip(*(sampler.sample(values, count) for sampler in self._weather), strict=True)
+        is_sound = np.all(sound, axis=0) & _is_physical(numbers) & (not self._snow or _is_snow_physical(of_snow))
+        bounds, gain = np.hstack([own.bounds for own in weather]), np.hstack([own.gain for own in weather])
+        bands = np.array(self._snow.bands if self._snow else [], dtype=float)
+        given = (numbers, *(own.rows for own in weather), bounds, gain, of_snow, bands)
+        return Given(*(np.require(array, requirements=["C", "W"]) for array in given)), is_sound
+
+
 class Runoff(Part):
     method = "GR4 rainfall-runoff"
     kernel_name = "rivers.basins.entry"
@@ -99,34 +118,22 @@ class Runoff(Part):
 
     def __init__(self, request: Request, reaches: np.ndarray, compiled: Compiled) -> None:
         super().__init__(request, reaches, compiled)
-        self._own, basin = int(reaches[0]), request.network.kind_of(reaches[0], Basin)
-        self._snow, temperature = basin.snow, basin.snow.temperature if basin.snow else sp.S.One
-        self._weather = [
-            FeedSampler(request.network, reaches, enters, term, request.horizon, request.tolerance)
-            for enters, term in [(RAINING, basin.rain), (DRYING, basin.evaporation), (WARMING, temperature)]
-        ]
+        self._own = int(reaches[0])
+        self._sampler = BasinSampler(request.network, self._own, request.horizon, request.tolerance)
         self._sites = np.flatnonzero(request.site_reach == self._own)
 
     def sample(self, values: Values, count: int) -> Sample:
-        numbers = _numbers(self.request.network, self._own, values, count)
-        of_snow = _sampled(self.request.network, self._own, self._snow.numbers if self._snow else [], values, count)
-        weather, sound = zip(*(sampler.sample(values, count) for sampler in self._weather), strict=True)
-        data = _Data(numbers, of_snow, list(weather), self.request.paths(values, count))
-        is_sound = np.all(sound, axis=0) & _is_physical(numbers) & (not self._snow or _is_snow_physical(of_snow))
-        return Sample(Feeds.joined(count, []), is_sound, data)
+        given, is_sound = self._sampler.sample(values, count)
+        return Sample(Feeds.joined(count, []), is_sound, _Data(given, self.request.paths(values, count)))
 
     def numbers_each(self, beds: _Data) -> int:
-        return _COPIES * sum(own.rows.size for own in beds.weather[:2])
+        return _COPIES * (beds.given.rain.size + beds.given.evaporation.size)
 
     def lay_out(self, plan: Plan, level: int) -> None:
         return None
 
     def route(self, beds: _Data, feeds: Feeds, layout: None, effort: Effort, found: Found) -> Feeds:
-        numbers, of_snow, weather, paths = beds
-        bounds, gain = np.hstack([own.bounds for own in weather]), np.hstack([own.gain for own in weather])
-        bands = np.array(self._snow.bands if self._snow else [], dtype=float)
-        given = (numbers, *(own.rows for own in weather), bounds, gain, of_snow, bands)
-        data = tuple(np.require(array, requirements=["C", "W"]) for array in given)
+        data, paths, bands = tuple(beds.given), beds.paths, beds.given.bands
         site = int(self._sites[0]) if len(self._sites) else -1
         settings = (effort.drawing_tolerance(), self._own, self.request.network.adjusted.path_of(self._own), site)
 

@@ -50,6 +50,7 @@ class Melted(NamedTuple):
     """The count of rows, or FULL; and depths."""
 
     rows: int
+    snow_before: float
     snow_after: float
     uncaught: float  # The snow that fell beyond what the gauge caught.
 
@@ -117,4 +118,4 @@ def melt_snow(
         while unread < len(times) and times[unread] <= end:
             lying[unread], unread = before + (snow - before) * (times[unread] - t) / step, unread + 1
         t = end
-    return Melted(rows, snow, uncaught)
+    return Melted(rows, x.first_snow, snow, uncaught)

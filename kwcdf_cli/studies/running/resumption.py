@@ -25,6 +25,7 @@ _FREE = (
     "name",
     "units",
     "sweep",
+    "hindcast",
     "calibration",
     "sampling.samples",
     "sampling.effort",

@@ -1,0 +1,48 @@
+"""What a basin's kernels are given, and the water that reaches its soil in one realisation."""
+
+from typing import NamedTuple
+
+from numba import types
+from numpy import ndarray
+
+from kwcdf_cli.numerics.compiler import inlined, kernel
+from kwcdf_cli.rivers.basins import snow
+from kwcdf_cli.rivers.basins.gr4 import Forcing, Numbers
+from kwcdf_cli.rivers.parts.records import arrays
+
+
+class Given(NamedTuple):
+    """By realisation, but for the rows."""
+
+    numbers: ndarray  # The fields of `Numbers`.
+    rain: ndarray  # Rows, as in `Feeds`.
+    evaporation: ndarray
+    temperature: ndarray
+    bounds: ndarray  # With the next, as in `Feeds`: for each of those three.
+    gain: ndarray
+    snow_numbers: ndarray  # The fields of `snow.Numbers`.
+    bands: ndarray  # Empty for a basin with no snow.
+
+
+GIVEN = types.Tuple(arrays("f2 f2 f2 f2 i3 f2 f2 f1"))
+
+
+@inlined
+def numbers_of(given: Given, n: int) -> Numbers:
+    row = given.numbers[n]
+    return Numbers(row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7])
+
+
+@kernel
+def forcing_of(
+    given: Given, n: int, times: ndarray, pack: ndarray, lying: ndarray, water: ndarray
+) -> tuple[Forcing, snow.Melted]:
+    """Any snow is melted up to the last of the `times`. The other arrays are those of `snow.melt_snow`."""
+    bounds, gain = given.bounds[n], given.gain[n]
+    rain, evaporation = given.rain[bounds[0, 0] : bounds[0, 1]], given.evaporation[bounds[1, 0] : bounds[1, 1]]
+    if not len(given.bands):
+        return Forcing(rain, gain[0], evaporation, gain[1]), snow.Melted(0, 0.0, 0.0, 0.0)
+    row, air = given.snow_numbers[n], given.temperature[bounds[2, 0] : bounds[2, 1]]
+    x = snow.Numbers(row[0], row[1], row[2], row[3], row[4], row[5], row[6])
+    melted = snow.melt_snow(x, snow.Weather(rain, gain[0], air, gain[2]), given.bands, pack, times, lying, water)
+    return Forcing(water[: melted.rows], 1.0, evaporation, gain[1]), melted
