@@ -40,6 +40,11 @@ _MILLIONS = {
 _AMBIGUOUS = re.compile(r"ml ?(/|per) ?d(ay)?")  # Millilitres to Pint, and megalitres to British water companies.
 _SPELLINGS = {
     r"\b(kaf|taf)\b": "thousand*acre*ft",
+    r"\bmaf\b": "million*acre*ft",
+    r"^ac$": "acre",
+    r"\baf\b": "acre*ft",
+    r"\bsq\.? ?(km|mi|ft|m)\b": r"\g<1>2",
+    r"\bcu\.? ?(ft|m)\b": r"\g<1>3",
     r"\b(cfs|cusecs?)\b": "ft3/s",
     r"\bkcfs\b": "thousand*ft3/s",
     r"\b(cms|cumecs?)\b": "m3/s",
@@ -57,9 +62,18 @@ _SPELLINGS = {
 }
 _FACTOR = r"[^\W\d]+(\*\*-?\d)?"
 _PLAIN = re.compile(rf"{_FACTOR}([*/]{_FACTOR}){{0,4}}")
-_IN_WORDS = {"tenth": 0.1, "hundred": 100.0, "thousand": 1e3, "million": 1e6}
+_IN_WORDS = {
+    "tenth": 0.1,
+    "1/10": 0.1,
+    "hundredth": 0.01,
+    "hundred": 100.0,
+    "thousand": 1e3,
+    "million": 1e6,
+    "mio": 1e6,
+}
 _MULTIPLE = re.compile(
-    rf"(?i)(?:[x×] ?)?(?P<times>10\^\d|1(?:,000)+|\d{{1,9}}(?:\.\d+)?|(?:{'|'.join(_IN_WORDS)})s?)(?: of)? (?P<unit>.+)"
+    rf"(?i)(?:[x×] ?)?(?P<times>(?:10\^|1e)-?\d|1(?:,000)+|\d{{1,9}}(?:\.\d+)?|(?:{'|'.join(_IN_WORDS)})s?)"
+    r"(?: of(?: an?)?|\.)? (?P<unit>.+)"
 )
 _COMMON = {
     "m": (1.0, "length"),
@@ -98,6 +112,7 @@ def _registry() -> Any:
 
     registry: Any = pint.UnitRegistry()
     registry.define("thousand = 1000")
+    registry.define("million = 1000000")
     return registry
 
 
@@ -142,4 +157,4 @@ def multiple_of_unit(name: str) -> Unit | None:
         return None
     word = found["times"].lower().removesuffix("s").replace(",", "").replace("10^", "1e")
     times = _IN_WORDS.get(word) or float(word)
-    return Unit(name, times * unit.factor, unit.measure) if times else None
+    return Unit(name, times * unit.factor, unit.measure, unit.offset) if times else None

@@ -130,7 +130,7 @@ def test_the_limit_on_reaches(network, tmp_path, monkeypatch, format):
 
 
 def test_too_many_reaches_are_counted_before_they_are_split(network, monkeypatch):
-    monkeypatch.delattr("kwcdf_cli.files.tables.from_text.lines_of")
+    monkeypatch.delattr("kwcdf_cli.files.tables.from_text.parted_lines")
     with pytest.raises(kwcdf_cli.InputError, match="150,000 rows, and the limit is 100,000"):
         network("id,to\n" + "1,0\n" * 150_000)
 

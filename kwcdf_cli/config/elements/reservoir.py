@@ -51,6 +51,15 @@ def read_reservoir(name: str, section: Entry, keys: dict[str, Entry], words: Voc
     outflow = term("outflow", "flow", "level")
     if "bottom" not in keys and not tables(size):
         section.refuse(f"'{name}' has no table to show where it is empty", "Add 'bottom: ...', with that level.")
+    for key, whole in [("area", size), ("outflow", outflow)]:
+        # A table that is only a factor of the outflow, such as a gate's opening, may well fall.
+        sole = tables(whole) if key in keys and (key == "area" or keys[key].value in words.parameters) else []
+        for own in (own for own in sole if own.values[-1] < own.values[-2]):
+            keys[key].refuse(
+                f"in '{name}', the {key} falls in the last row of its table ({own.places[-1]}), and would go on "
+                "falling to nothing above it",
+                "Correct that row, or add a higher one with the same value.",
+            )
     is_steady = "initial" not in keys or keys["initial"].value == "steady"
     reservoir = Reservoir(
         length=0.0,

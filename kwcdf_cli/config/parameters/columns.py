@@ -6,20 +6,23 @@ import numpy as np
 
 from kwcdf_cli.config.language.amounts import read_unit
 from kwcdf_cli.config.language.document import Entry
-from kwcdf_cli.config.parameters.series_keys import decimal_mark, path_of
+from kwcdf_cli.config.parameters.series_keys import decimal_mark, header_line, missing_codes, path_of, value_unit
 from kwcdf_cli.errors import InputError, listed, refuse, suggestion
-from kwcdf_cli.files.formats.numbers import NUMERIC
+from kwcdf_cli.files.formats import conventions
+from kwcdf_cli.files.formats.missing import code_refusal, declared_codes, suspects
+from kwcdf_cli.files.formats.rows import NAME_THE_HEADER
+from kwcdf_cli.files.formats.stated_units import title_unit, unit_refusal, written_unit
 from kwcdf_cli.files.tables.reader import read_table
 from kwcdf_cli.files.tables.table import FileTable, Wanted
 from kwcdf_cli.support.units import Unit
 
+TABLE_KEYS = ("file", "sheet", "header", "decimal")
+_SMALL = 10  # A negative code under this could as well be a level, or a draw of something that has both signs.
+
 
 def open_table(keys: dict[str, Entry], folder: Path, wanted: Wanted) -> FileTable:
     sheet = keys["sheet"].text() if "sheet" in keys else None
-    table = read_table(path_of(keys["file"], folder), wanted._replace(sheet=sheet))
-    if all(NUMERIC.fullmatch(name) for name in table.names):
-        refuse(table.path, None, "the table has no header", "Add a first line that names its columns.")
-    return table
+    return read_table(path_of(keys["file"], folder), wanted._replace(sheet=sheet, header=header_line(keys)))
 
 
 def named_columns(keys: dict[str, Entry], *roles: str) -> tuple[str, ...]:
@@ -30,33 +33,73 @@ def named_columns(keys: dict[str, Entry], *roles: str) -> tuple[str, ...]:
 def column_name(table: FileTable, keys: dict[str, Entry], key: str, candidates: list[str]) -> str:
     """The column that a key gives by name or by number. If the key is left out, there must be just one candidate."""
     if key not in keys:
-        if len(candidates) != 1:
+        if not candidates:
+            cause = f"no column of {table.path.name} holds the numbers; its columns are {listed(table.names)}"
+            keys["file"].refuse(cause, f"Name one with '{key}:'. If that is not its header: {NAME_THE_HEADER}")
+        if len(candidates) > 1:
             keys["file"].refuse(
                 f"which column of {table.path.name}?", f"Add '{key}:' with one of {listed(candidates)}."
             )
         return candidates[0]
-    name = keys[key].text()
-    if name not in table.names and name.isdecimal() and 0 < int(name) <= len(table.names):
-        return table.names[int(name) - 1]
-    if name not in {*table.names, *table.words}:
-        keys[key].refuse(f"{table.path.name} has no column '{name}'", suggestion(name, table.names))
-    return name
+    typed = keys[key].text()
+    if name := table.find(typed):
+        return name
+    if not (typed.isdecimal() and 0 < int(typed) <= len(table.names)):
+        keys[key].refuse(f"{table.path.name} has no column '{typed}'", suggestion(typed, table.names))
+    return table.names[int(typed) - 1]
 
 
-def whole_column(table: FileTable, name: str, keys: dict[str, Entry]) -> np.ndarray:
-    """Refuses a blank."""
+def column_numbers(table: FileTable, name: str, keys: dict[str, Entry], is_ordered: bool = False) -> np.ndarray:
+    """NaN where one is missing. Until `missing` says which numbers are codes, one that looks like a code is refused.
+
+    `is_ordered` is for the columns of a curve.
+    """
     numbers = table.numbers(name, decimal_mark(keys))
-    for row in np.flatnonzero(np.isnan(numbers))[:1]:
-        raise InputError(f"{table.place(row)}: the column '{name}' has no number here. Fill it in, or remove the row.")
+    if "missing" in keys:
+        return np.where(np.isin(numbers, missing_codes(keys["missing"])), np.nan, numbers)
+    is_suspect = suspects(numbers) | np.isin(numbers, conventions.MISSING) & ((numbers < 0).mean() < 0.5)
+    if (numbers == 0).any() or (is_ordered and (np.diff(numbers) >= 0).all()):
+        is_suspect &= np.abs(numbers) > _SMALL
+    for row in np.flatnonzero(is_suspect)[:1]:
+        raise InputError("{}: {}. {}".format(table.place(row), *code_refusal(numbers[row])))
     return numbers
 
 
+def whole_rows(table: FileTable, columns: list[tuple[str, dict[str, Entry]]], is_ordered: bool = False) -> FileTable:
+    """Without the rows that lack a number in one of some columns, each of which comes with the keys that name it.
+
+    Such a row is refused, unless those keys or the file's title give a code for a missing value.
+    """
+    is_whole = np.ones(len(table.texts(columns[0][0])), dtype=bool)
+    for name, keys in columns:
+        is_blank = np.isnan(column_numbers(table, name, keys, is_ordered))
+        is_expected = bool("missing" in keys and keys["missing"].value != []) or declared_codes(table.title)
+        for row in np.flatnonzero(is_blank & (not is_expected))[:1]:
+            text = table.texts(name)[row][:40]
+            raise InputError(
+                f"{table.place(row)}: the column '{name}' has no number here{f', but {text!r}' * bool(text)}. Fill it "
+                "in, or remove the row; or add 'missing: blank' to leave out every such row."
+            )
+        is_whole &= ~is_blank
+    if not is_whole.any():
+        refuse(table.path, None, f"the column '{columns[0][0]}' holds no numbers", "Name another with 'column: ...'.")
+    return table if is_whole.all() else table.take(np.flatnonzero(is_whole).tolist())
+
+
 def column_unit(table: FileTable, name: str, stated: Entry | None, measure: str | None = None) -> Unit | None:
-    """From the config, or else from the file. The two may not disagree."""
-    found = table.unit(name)
+    """From the config, or else from the file. The two may not disagree. Only the coordinate of a curve has a `measure`,
+    and a title speaks of the values."""
+    written, found = table.written_unit(name), table.unit(name)
+    if not (written or found or measure):
+        written = title_unit(table.title, name, alone=True)
+        found = written_unit(written) if written else None
     if not stated:
+        if written and not found:
+            cause, fix = unit_refusal(written)
+            fix = "State it, as in 'along_unit: m'." if measure else fix
+            refuse(table.path, None, f"in the column '{name}', {cause}", fix)
         return found
-    unit = read_unit(stated, measure)
-    if found and found.measure == unit.measure and not np.isclose(found.factor, unit.factor):
+    unit = read_unit(stated, measure) if measure else value_unit(stated, may_shift=False)
+    if found and (found.measure != unit.measure or not np.isclose(found.factor, unit.factor, 1e-4, 0)):
         stated.refuse(f"the column '{name}' says that it is in {found.name}", "Correct one of the two.")
     return unit

@@ -11,8 +11,9 @@ from kwcdf_cli.config.language.clock import Clock
 from kwcdf_cli.config.language.document import Entry
 from kwcdf_cli.config.parameters.stated import is_stepped
 from kwcdf_cli.errors import listed, refuse
+from kwcdf_cli.files.formats.missing import code_refusal, is_like_a_code
 from kwcdf_cli.files.series.curve import ROUNDING, Curve, curve_of, dry_beyond, through_middles
-from kwcdf_cli.files.series.record import Gap, Panel, Record, Wide, is_like_a_code
+from kwcdf_cli.files.series.record import Gap, Panel, Record, Wide
 from kwcdf_cli.store.shown import duration
 
 MAX_GAP = 3 * 3600.0
@@ -80,13 +81,7 @@ def check_values(record: Record, curve: Curve, last: float) -> None:
     """Refuses a code for a gap, or a running total that falls, among the rows that a curve uses before some time."""
     rows, suspects = np.unique(curve.rows[curve.weights != 0]), record.suspects()
     for row in rows[~np.isnan(suspects[rows])][:1]:
-        code = f"{suspects[row]:.10g}"
-        refuse(
-            record.path,
-            record.lines[row],
-            f"{code} looks like a code for a missing value",
-            f"If it is, add 'missing: {code}'; if it is real, add 'missing: []'.",
-        )
+        refuse(record.path, record.lines[row], *code_refusal(suspects[row]))
     if record.totals == "running":
         for row in curve.rows[(curve.values(record.values) < 0) & (curve.knots < last), 0][:1]:
             refuse(
@@ -103,7 +98,8 @@ def _doubtful(own: _Alike) -> np.ndarray:
     if own.record.totals == "running":
         return own.columns
     ends = np.array([np.fmin.reduce(written)[own.columns], np.fmax.reduce(written)[own.columns]])
-    return own.columns[np.isin(ends, list(filter(is_like_a_code, np.unique(ends)))).any(axis=0)]
+    is_like_one = np.isin(ends, list(filter(is_like_a_code, np.unique(ends)))).any(axis=0)
+    return own.columns[is_like_one | (ends[0] < 0)]
 
 
 def _check_ends(record: Record, curve: Curve, first: float, last: float, is_one_of_many: bool) -> None:

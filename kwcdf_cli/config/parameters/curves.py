@@ -9,7 +9,8 @@ from kwcdf_cli.config.keys import keys_of
 from kwcdf_cli.config.language.amounts import amount, read_unit, unit_of
 from kwcdf_cli.config.language.dimensions import Dimension, Unitless, of_measure
 from kwcdf_cli.config.language.document import Entry
-from kwcdf_cli.config.parameters.columns import column_name, column_unit, named_columns, open_table, whole_column
+from kwcdf_cli.config.parameters.columns import column_name, column_unit, named_columns, open_table, whole_rows
+from kwcdf_cli.config.parameters.series_keys import decimal_mark
 from kwcdf_cli.config.parameters.stated import is_stepped, stated_measure
 from kwcdf_cli.errors import InputError
 from kwcdf_cli.files.tables.table import Wanted
@@ -54,13 +55,13 @@ def _from_file(entry: Entry, folder: Path, measure: str, is_ambiguous: bool, war
     column = column_name(
         table, keys, "column", [name for name in table.names if name != along and table.is_numeric(name)]
     )
-    numbers, unit = [], None
+    table, numbers, unit = whole_rows(table, [(along, keys), (column, keys)], is_ordered=True), [], None
     for name, key, own in [(along, "along_unit", measure), (column, "unit", None)]:
         if not (unit := column_unit(table, name, keys.get(key), own)):
             Unitless(table.path.name, name, is_ambiguous, key).report(keys["file"], warnings)
         elif own not in (None, unit.measure):
             keys["file"].refuse(f"the column '{name}' is no {keys['along'].value}", "Name that with 'along_column'.")
-        numbers.append(whole_column(table, name, keys) * (unit.factor if unit else 1))
+        numbers.append(table.numbers(name, decimal_mark(keys)) * (unit.factor if unit else 1))
     # Many a dam's table is printed from the top down.
     rows = np.arange(len(numbers[0]))[:: -1 if (np.diff(numbers[0]) < 0).all() else 1]
     return _Rows(

@@ -20,7 +20,7 @@ from kwcdf_cli.config.language.dimensions import BARE, Dimension, Judge, Unitles
 from kwcdf_cli.config.language.document import Entry
 from kwcdf_cli.config.language.expressions import Typed, expression, typed_expression
 from kwcdf_cli.config.language.names import symbolise
-from kwcdf_cli.config.parameters.empirical import read_empirical, with_shared_weights
+from kwcdf_cli.config.parameters.empirical import read_empirical
 from kwcdf_cli.config.parameters.fitted import FITTED_FAMILIES, Fit, fit
 from kwcdf_cli.config.parameters.stated import dimension_of, stated_measure
 from kwcdf_cli.inputs.distributions import EMPIRICAL, FAMILIES, Conditional, Distribution, Form
@@ -136,8 +136,7 @@ class Distributions:
             name: given[name].value["distribution"].choice([*FAMILIES, EMPIRICAL]) == EMPIRICAL for name in order
         }
         for name in filter(is_empirical.get, order):
-            entry = with_shared_weights(name, given, folder)
-            self.read[name], self.dimensions[name] = read_empirical(entry, folder, is_ambiguous)
+            self.read[name], self.dimensions[name] = read_empirical(name, given, folder, is_ambiguous)
         for name in (name for name in order if not is_empirical[name]):
             self.read[name] = self._distribution(name, needs[name])
 

@@ -8,16 +8,23 @@ import numpy as np
 from kwcdf_cli.config.language.amounts import amount, read_unit, unit_of
 from kwcdf_cli.config.language.dimensions import Dimension, Unitless, of_file, of_measure
 from kwcdf_cli.config.language.document import Entry
-from kwcdf_cli.config.parameters.columns import column_name, column_unit, named_columns, open_table, whole_column
-from kwcdf_cli.config.parameters.series_keys import path_of
+from kwcdf_cli.config.parameters.columns import (
+    TABLE_KEYS,
+    column_name,
+    column_unit,
+    named_columns,
+    open_table,
+    whole_rows,
+)
+from kwcdf_cli.config.parameters.series_keys import decimal_mark, path_of
 from kwcdf_cli.config.parameters.stated import stated_measure
-from kwcdf_cli.files.tables.table import Wanted
+from kwcdf_cli.files.tables.table import FileTable, Wanted
 from kwcdf_cli.inputs.distributions import EMPIRICAL, Distribution
 from kwcdf_cli.inputs.empirical import Column, Sample
 
 _KEYS = ("distribution", "weights", "unit", "per", "correlation", "epistemic")
 _SHORTEST_RECORD = 5  # Fewer values, or values with stated odds, are taken for all the cases that there are.
-_OF_A_FILE = ("file", "column", "sheet", "decimal")
+_OF_A_FILE = (*TABLE_KEYS, "column", "missing")
 
 
 def _table_of(entry: Entry, folder: Path) -> str | None:
@@ -28,7 +35,7 @@ def _table_of(entry: Entry, folder: Path) -> str | None:
     return f"{path_of(keys['file'], folder).resolve()} {keys['sheet'].text() if 'sheet' in keys else ''}"
 
 
-def with_shared_weights(name: str, given: dict[str, Entry], folder: Path) -> Entry:
+def _with_shared_weights(name: str, given: dict[str, Entry], folder: Path) -> Entry:
     """A row has one weight, which any of the parameters that take it may state."""
     entry, table = given[name], _table_of(given[name], folder)
     stated = [
@@ -51,8 +58,19 @@ def _sample(values: np.ndarray, weights: np.ndarray | None, keys: dict[str, Entr
     return Sample(values[weights > 0], weights[weights > 0] / weights.sum(), is_record)
 
 
-def read_empirical(entry: Entry, folder: Path, is_ambiguous: bool) -> tuple[Distribution, Dimension]:
-    """`is_ambiguous` is as for `Unitless`."""
+def _columns(table: FileTable, keys: dict[str, Entry]) -> tuple[str, str]:
+    """That of the weights, which is blank if they are listed or equal; and that of the values."""
+    is_named = "weights" in keys and not isinstance(keys["weights"].value, list)
+    weighing = column_name(table, keys, "weights", []) if is_named else ""
+    numeric = [name for name in table.names if name != weighing and table.is_numeric(name)]
+    return weighing, column_name(table, keys, "column", numeric)
+
+
+def read_empirical(
+    name: str, given: dict[str, Entry], folder: Path, is_ambiguous: bool
+) -> tuple[Distribution, Dimension]:
+    """One of the `given` parameters. `is_ambiguous` is as for `Unitless`."""
+    entry = _with_shared_weights(name, given, folder)
     keys = entry.mapping([*_KEYS, *(_OF_A_FILE if "file" in entry.value else ["values"])])
     is_listed = "weights" in keys and (isinstance(keys["weights"].value, list) or "file" not in keys)
     weights = np.array([item.number() for item in keys["weights"].listed()]) if is_listed else None
@@ -63,15 +81,20 @@ def read_empirical(entry: Entry, folder: Path, is_ambiguous: bool) -> tuple[Dist
         values = np.array([amount(item) * (1 if unit_of(item) else factor) for item in keys["values"].listed()])
         return Distribution(EMPIRICAL, _sample(values, weights, keys)), of_measure(stated_measure(entry))
     table = open_table(keys, folder, Wanted(keys=named_columns(keys, "column"), lone_column=True))
-    numeric = [name for name in table.names if table.is_numeric(name)]
-    if "weights" in keys and not is_listed:
-        weights = whole_column(table, weighing := column_name(table, keys, "weights", []), keys)
-        numeric = [name for name in numeric if name != weighing]
-    column = column_name(table, keys, "column", numeric)
-    unit, sample = (
-        column_unit(table, column, keys.get("unit")),
-        _sample(whole_column(table, column, keys), weights, keys),
-    )
+    weighing, column = _columns(table, keys)
+    # All the parameters that take the same row must keep the same rows.
+    sharing = [
+        _with_shared_weights(other, given, folder).value
+        for other, own in given.items()
+        if _table_of(own, folder) == _table_of(entry, folder)
+    ]
+    whole = whole_rows(table, [(own, other) for other in sharing for own in _columns(table, other) if own])
+    if weighing:
+        weights = whole.numbers(weighing, decimal_mark(keys))
+    elif weights is not None and whole.entries and len(weights) == len(table.texts(column)):
+        weights = weights[whole.entries]
+    unit = column_unit(table, column, keys.get("unit"))
+    sample = _sample(whole.numbers(column, decimal_mark(keys)), weights, keys)
     factor, measure = (unit.factor, unit.measure) if unit else (1.0, None)
     unitless = Unitless(table.path.name, column, is_ambiguous) if is_ambiguous and not unit else None
     return Column(EMPIRICAL, sample, factor=factor, table=str(_table_of(entry, folder))), of_file(measure, unitless)

@@ -10,19 +10,20 @@ import numpy as np
 from kwcdf_cli.config.keys import keys_of
 from kwcdf_cli.config.language.amounts import amount, read_unit, unit_of
 from kwcdf_cli.config.language.document import Entry
-from kwcdf_cli.config.parameters.columns import column_name, column_unit, named_columns, open_table
+from kwcdf_cli.config.parameters.columns import column_name, column_numbers, column_unit, named_columns, open_table
 from kwcdf_cli.config.parameters.coverage import check_values
-from kwcdf_cli.config.parameters.series_keys import decimal_mark, open_series, path_of
+from kwcdf_cli.config.parameters.series_keys import open_series, path_of
 from kwcdf_cli.errors import InputError, listed
+from kwcdf_cli.files.formats.stated_units import before_brackets
 from kwcdf_cli.files.series.curve import curve_of
-from kwcdf_cli.files.series.record import is_like_a_code
+from kwcdf_cli.files.series.in_memory import HeldSeries
 from kwcdf_cli.files.series.yearly import yearly_maxima
 from kwcdf_cli.files.tables.table import FileTable, Wanted
 from kwcdf_cli.files.tables.usgs_peaks import Peak, read_usgs_peaks
 from kwcdf_cli.inputs.annual_maxima import Maxima
 from kwcdf_cli.support.units import SI, Unit, find_unit
 
-_OF_A_SERIES = {"year_starts", "duration", "means", "totals", "absent", "interval", "repeats"}
+_OF_A_SERIES = {"year_starts", "duration", "means", "totals", "absent", "interval", "repeats", "time_format"}
 _YEARS = re.compile(r"(?i)(water[ _]?|hydrological[ _]?)?(year|jahr|ann[eé]e)|w?yr?")
 _DATES, _NOT_FLOODS = re.compile(r"(?i)date|time|datum"), re.compile(r"(?i)rank|month|day")
 _YEAR_IN_A_DATE = re.compile(r"(?<!\d)(?:1\d|20)\d\d")
@@ -114,10 +115,14 @@ def _of_series(keys: dict[str, Entry], folder: Path, own: Unit | None) -> Floods
     return Floods(values, values, source, unit, np.array(list(found)), None, why, list(wide.warnings))
 
 
+def _names_years(name: str) -> bool:
+    return bool(_YEARS.fullmatch(before_brackets(name)))
+
+
 def _years_of(table: FileTable, keys: dict[str, Entry]) -> tuple[str, np.ndarray] | None:
     """The column that gives the years, and those. Of a date, only its calendar year is read."""
     named = [column_name(table, keys, "time_column", [])] if "time_column" in keys else []
-    for name in named or [*filter(_YEARS.fullmatch, table.names), *filter(_DATES.search, table.names)]:
+    for name in named or [*filter(_names_years, table.names), *filter(_DATES.search, table.names)]:
         found = [re.fullmatch(r"-?\d{1,4}", text) or _YEAR_IN_A_DATE.search(text) for text in table.texts(name)]
         for row in (row for row, year in enumerate(found) if not year):
             raise InputError(
@@ -136,20 +141,10 @@ def _of_table(keys: dict[str, Entry], folder: Path, own: Unit | None) -> Floods:
     others = [name for name in table.names if name not in (dated, *bounds.values()) and not _NOT_FLOODS.fullmatch(name)]
     column = column_name(table, keys, "column", list(filter(table.is_numeric, others)))
     unit = column_unit(table, column, keys.get("unit")) or own
-    codes = [item.number() for item in keys["missing"].listed()] if "missing" in keys else None
 
     def numbers(name: str) -> np.ndarray:
-        written = table.numbers(name, decimal_mark(keys))
-        for row in (row for row, value in enumerate(written) if codes is None and is_like_a_code(value)):
-            if written[row] < 0 <= np.nanmedian(written) or written[row] > 3 * np.nanmax(
-                written * (written < written[row])
-            ):
-                raise InputError(
-                    f"{table.place(row)}: {written[row]:.10g} looks like a code for a missing value. If it is, add "
-                    f"'missing: {written[row]:.10g}'; if it is real, add 'missing: []'."
-                )
-        stated = table.unit(name) or unit
-        return np.where(np.isin(written, codes or []), np.nan, written) * (stated.factor if stated else 1)
+        stated = unit if name == column or not table.written_unit(name) else column_unit(table, name, None)
+        return column_numbers(table, name, keys) * (stated.factor if stated else 1)
 
     values = numbers(column)
     lower, upper = (numbers(bounds[key]) if key in bounds else np.nan * values for key in ("lower", "upper"))
@@ -158,7 +153,7 @@ def _of_table(keys: dict[str, Entry], folder: Path, own: Unit | None) -> Floods:
         raise InputError(f"{table.place(row)}: the lower bound is above the upper one. Swap or correct them.")
     lower = np.where(is_bounded, np.where(np.isnan(lower), -np.inf, lower), values)
     upper = np.where(is_bounded, np.where(np.isnan(upper), np.inf, upper), values)
-    if year is not None and not _YEARS.fullmatch(dated) and "history" not in keys:
+    if year is not None and not _names_years(dated) and "history" not in keys:
         year = None  # Two water years may peak in one calendar year.
     why = "they have no value; columns that bound a flood are named by 'lower' and 'upper'"
     return Floods(lower, upper, f"column {column} of {table.path.name}", unit, year, None, why)
@@ -172,14 +167,15 @@ def read_floods(entry: Entry, folder: Path, unit: Entry | None) -> Floods:
     if "values" in keys:
         entry.mapping(["values", "history", "low_outliers"])
         return _listed(keys["values"], own)
-    path = path_of(keys["file"], folder)
-    if peaks := read_usgs_peaks(path, keys["station"].text() if "station" in keys else None):
+    path = None if isinstance(keys["file"].value, HeldSeries) else path_of(keys["file"], folder)
+    if path and (peaks := read_usgs_peaks(path, keys["station"].text() if "station" in keys else None)):
         entry.mapping(["file", "station", "column", "unit", "history", "low_outliers"])
         if "column" in keys:
             keys["column"].choice(["peak_va"])
         floods = _of_usgs(peaks, path.name)
     else:
-        floods = (_of_series if keys.keys() & _OF_A_SERIES else _of_table)(keys, folder, own)
+        has_parts = "time_column" in keys and isinstance(keys["time_column"].value, list)
+        floods = (_of_series if keys.keys() & _OF_A_SERIES or has_parts or not path else _of_table)(keys, folder, own)
     if unit and own and floods.unit and own.measure != floods.unit.measure:
         unit.refuse(f"the record holds a {floods.unit.measure}", "Give a unit of that kind.")
     if floods.unit and floods.unit.factor == 1:

@@ -1,5 +1,6 @@
 """The keys that describe a file of series."""
 
+import re
 from collections.abc import Callable
 from datetime import datetime, tzinfo
 from pathlib import Path
@@ -8,9 +9,11 @@ from typing import Any
 from kwcdf_cli.config.language.amounts import amount, read_unit, unit_of
 from kwcdf_cli.config.language.clock import read_date
 from kwcdf_cli.config.language.document import Entry
+from kwcdf_cli.files.formats.lines import MAX_ROWS
 from kwcdf_cli.files.formats.zones import configured_zone
 from kwcdf_cli.files.series.curve import TOTALS
 from kwcdf_cli.files.series.hints import Hints
+from kwcdf_cli.files.series.in_memory import HeldSeries
 from kwcdf_cli.files.series.reader import read_series
 from kwcdf_cli.files.series.record import Wide
 from kwcdf_cli.support.units import Unit, multiple_of_unit
@@ -25,7 +28,7 @@ def _zone(entry: Entry) -> tzinfo:
         entry.refuse(f"unknown time zone {entry.plain()!r}", "Give one such as Europe/Vienna, UTC or '-05:00'.")
 
 
-def _codes(entry: Entry) -> tuple[float, ...]:
+def missing_codes(entry: Entry) -> tuple[float, ...]:
     """A code that is not a number is a gap in any case."""
     return tuple(item.number() for item in entry.listed() if not isinstance(item.value, str | None))
 
@@ -37,9 +40,9 @@ def _time_unit(entry: Entry) -> Unit:
     )
 
 
-def _value_unit(entry: Entry) -> Unit:
+def value_unit(entry: Entry, may_shift: bool = True) -> Unit:
     """A unit; or a multiple of one, such as 0.1 mm."""
-    return (isinstance(entry.value, str) and multiple_of_unit(entry.value)) or read_unit(entry, may_shift=True)
+    return (isinstance(entry.value, str) and multiple_of_unit(entry.value)) or read_unit(entry, may_shift=may_shift)
 
 
 def _issue(entry: Entry) -> datetime | str:
@@ -62,6 +65,23 @@ def decimal_mark(keys: dict[str, Entry]) -> str | None:
     return {"comma": ",", "point": "."}[keys["decimal"].choice(["comma", "point"])] if "decimal" in keys else None
 
 
+def header_line(keys: dict[str, Entry]) -> int | None:
+    """As `Lines.header`."""
+    if "header" not in keys:
+        return None
+    if isinstance(keys["header"].value, int | float):
+        return keys["header"].integer(1, MAX_ROWS)
+    if keys["header"].value not in ("none", None):
+        keys["header"].refuse(f"{keys['header'].plain()!r} is no line", "Give its number, counting from 1, or none.")
+    return 0
+
+
+def _time_format(entry: Entry) -> str:
+    if not re.search("%[YyGcx]", pattern := entry.text()):
+        entry.refuse(f"{pattern!r} has no year", 'Write a strptime pattern in quotes, such as "%d.%m.%Y %H:%M".')
+    return pattern
+
+
 def _hints(keys: dict[str, Entry], reaches: list[str]) -> Hints:
     def given(key: str, read: Callable[..., Any], *extra: Any) -> Any:
         return read(keys[key], *extra) if key in keys else None
@@ -70,15 +90,17 @@ def _hints(keys: dict[str, Entry], reaches: list[str]) -> Hints:
         keys[key].refuse(f"'{key}' and '{other}' cannot both hold", "Keep one of the two.")
     hints = Hints(
         column=given("column", Entry.text),
-        time_column=given("time_column", Entry.text),
-        unit=given("unit", _value_unit),
+        header=header_line(keys),
+        time_columns=tuple(item.text() for item in keys["time_column"].listed()) if "time_column" in keys else (),
+        time_format=given("time_format", _time_format),
+        unit=given("unit", value_unit),
         time_unit=given("time_unit", _time_unit),
         date_order=given("date_order", Entry.choice, ["dmy", "mdy", "ymd"]),
         decimal=decimal_mark(keys),
         zone=given("timezone", _zone),
         sheet=given("sheet", Entry.text),
         station=given("station", Entry.text),
-        missing=given("missing", _codes),
+        missing=given("missing", missing_codes),
         totals=given("totals", Entry.choice, TOTALS),
         means=given("means", Entry.choice, ["starting", "ending", "none"]),
         absent_is_zero=bool(given("absent", Entry.choice, ["zero"])),
@@ -103,7 +125,8 @@ def path_of(entry: Entry, folder: Path) -> Path:
 
 
 def open_series(keys: dict[str, Entry], folder: Path, reaches: list[str]) -> Wide:
-    wide = read_series(path_of(keys["file"], folder), hints := _hints(keys, reaches))
+    source = keys["file"].value if isinstance(keys["file"].value, HeldSeries) else path_of(keys["file"], folder)
+    wide = read_series(source, hints := _hints(keys, reaches))
     if hints.members == () and len(wide.names) < 2:
         keys["members"].refuse(
             "a forecast needs two or more different columns", "For a single series, remove 'members'."

@@ -7,15 +7,17 @@ import numpy as np
 
 from kwcdf_cli.config.keys import keys_of
 from kwcdf_cli.config.language.document import Entry
-from kwcdf_cli.config.parameters.columns import column_name, named_columns, open_table
+from kwcdf_cli.config.parameters.columns import TABLE_KEYS, column_name, named_columns, open_table
 from kwcdf_cli.config.parameters.series_keys import decimal_mark
+from kwcdf_cli.config.topology.table_units import column_factor
 from kwcdf_cli.errors import InputError, listed
 from kwcdf_cli.files.formats.names import written_out
+from kwcdf_cli.files.formats.stated_units import before_brackets
 from kwcdf_cli.files.tables.table import FileTable, Wanted
 
 _USUAL_COLUMNS = ("lake", "waterbody", "reservoir")
 _NO_LAKE = ("", "0", "-1", "-999", "-9998", "-9999", "nan", "na", "none", "null")
-_OF_THE_FILE = ("file", "id", "sheet", "decimal")
+_OF_THE_FILE = (*TABLE_KEYS, "id")
 
 
 @dataclass
@@ -48,18 +50,23 @@ def unused_lakes(table: FileTable) -> list[str]:
     return []
 
 
-def read_lakes(section: Entry, folder: Path, column: str, wanted: list[str]) -> dict[str, PoolKeys]:
+def read_lakes(
+    section: Entry, folder: Path, column: str, wanted: list[str], warnings: list[str]
+) -> dict[str, PoolKeys]:
     """Those that some reach lies in. `column` is the one that names them in the table of reaches."""
     keys = section.mapping(keys_of("lakes"), required=["file"])
     table = open_table(keys, folder, Wanted(keys=named_columns(keys, "id") or (column,), has_names=True))
     own = {key: entry for key, entry in keys.items() if key not in _OF_THE_FILE}
-    ids = lakes_by_reach(table, column_name(table, keys, "id", [column] if column in table.names else table.names[:1]))
+    ids = lakes_by_reach(table, column_name(table, keys, "id", [table.find(before_brackets(column)) or table.names[0]]))
     if absent := [name for name in wanted if name not in ids]:
         keys["file"].refuse(
             f"{table.path.name} has no row for the lake(s) {listed(absent)}", "Add them, or check 'id'."
         )
-    used = [name for name in table.names if table.is_numeric(name) and any(e.mentions(name) for e in own.values())]
-    columns, lakes = {name: table.numbers(name, decimal_mark(keys)) for name in used}, {}
+    used = [
+        name for name in sorted(table.words) if table.is_numeric(name) and any(e.mentions(name) for e in own.values())
+    ]
+    factors, lakes = {name: column_factor(table, name, [own], {}, warnings) for name in used}, {}
+    columns = {name: factor * table.numbers(name, decimal_mark(keys)) for name, factor in factors.items()}
     for name in wanted:
         row, *again = (row for row, other in enumerate(ids) if other == name)
         for other in again:

@@ -11,7 +11,8 @@ from kwcdf_cli.config.parameters.columns import column_name
 from kwcdf_cli.config.topology.graph import LINKS, Topology, check_branches, check_for_loops, link, unknown_reach
 from kwcdf_cli.config.topology.lakes import PoolKeys, lakes_by_reach, read_lakes, unused_lakes
 from kwcdf_cli.config.topology.links import read_links
-from kwcdf_cli.rivers.network import OUTLET, steps_to_outlet
+from kwcdf_cli.errors import listed
+from kwcdf_cli.rivers.network import OUTLET
 
 _SIZES = {"storage", "area"}
 
@@ -21,8 +22,20 @@ def _from_table(keys: dict[str, Entry], folder: Path) -> Topology:
     return Topology(*links, defaults={}, own={}, table=table, warnings=warnings)
 
 
+def _exits(topology: Topology, under: np.ndarray) -> list[int]:
+    """Where the water goes from the reaches under a lake. A reach that leads back into the lake is no way out."""
+    inside = set(under.tolist())
+
+    def returns(reach: int) -> bool:
+        while reach != OUTLET and reach not in inside:
+            reach = int(topology.below[reach])
+        return reach != OUTLET
+
+    return [reach for reach in dict.fromkeys(topology.below[under].tolist()) if not returns(reach)]
+
+
 def _add_lakes(topology: Topology, keys: dict[str, Entry], folder: Path) -> None:
-    """A lake takes the water of every reach under it, and hands it on where the lowest of those would."""
+    """A lake takes the water of every reach under it, and hands it on where those would."""
     table, columns = topology.table, keys["columns"].mapping() if "columns" in keys else {}
     assert table
     if "lake" not in columns or columns["lake"].value is None:
@@ -32,18 +45,22 @@ def _add_lakes(topology: Topology, keys: dict[str, Entry], folder: Path) -> None
         return
     if "lakes" not in keys:
         columns["lake"].refuse("nothing describes these lakes", "Add 'lakes', with a 'file' and a reservoir's keys.")
+    check_for_loops(topology)
     column = column_name(table, columns, "lake", [])
-    lakes, steps, reaches = (
-        np.array(lakes_by_reach(table, column)),
-        steps_to_outlet(topology.below),
-        set(topology.names),
-    )
+    lakes, reaches = np.array(lakes_by_reach(table, column)), set(topology.names)
+    written = keys["reservoirs"].mapping() if "reservoirs" in keys else {}
     wanted = list(filter(None, dict.fromkeys(lakes.tolist())))
-    for name, pool in read_lakes(keys["lakes"], folder, column, wanted).items():
-        under = np.flatnonzero(lakes == name)
-        own = topology.add_pool(
-            f"lake {name}" if name in reaches else name, pool, topology.below[under[np.argmin(steps[under])]]
-        )
+    for name, pool in read_lakes(keys["lakes"], folder, column, wanted, topology.warnings).items():
+        under, label = np.flatnonzero(lakes == name), f"lake {name}" if name in reaches else name
+        exits = _exits(topology, under)
+        if len(exits) > 1 and not (label in written and "to" in written[label].mapping()):
+            takers = [topology.names[own] if own != OUTLET else "out of the network" for own in exits]
+            columns["lake"].refuse(
+                f"the lake '{name}' has several ways out: {listed(takers)}",
+                f'Choose one, as with reservoirs: {{"{label}": {{to: "{topology.names[max(exits)]}"}}}}. A '
+                "'diversion' there can feed another.",
+            )
+        own = topology.add_pool(label, pool, exits[0])
         topology.drowned |= dict.fromkeys(under.tolist(), own)
 
 
@@ -98,7 +115,7 @@ def read_topology(section: Entry, folder: Path) -> Topology:
     else:
         if not written and not reservoirs and not basins:
             section.refuse("there are no reaches", "List them under 'reaches', or name a table with 'file'.")
-        for key in keys.keys() & {"columns", "sheet", "decimal", "lakes"}:
+        for key in keys.keys() & {"columns", "sheet", "header", "decimal", "lakes"}:
             keys[key].refuse("this describes a table", "Name one with 'file', or remove this.")
         places, below = [entry.origin for entry in written.values()], np.full(len(written), OUTLET)
         topology = Topology(list(written), places, below, np.zeros(len(written), dtype=bool), defaults={}, own={})

@@ -39,9 +39,16 @@ def column_factor(
     table: FileTable, name: str, groups: list[dict[str, Entry]], parameters: dict[str, Entry], warnings: list[str]
 ) -> float:
     """What to multiply a column by, given the keys of each group of reaches."""
-    if not (unit := table.unit(name)) or unit.factor == 1:
+    uses, unit = [use for keys in groups for use in _uses(name, keys)], table.unit(name)
+    if not unit and (written := table.written_unit(name)):
+        # Manning's n has a unit that nobody writes in the same way twice.
+        for entry in (entry for key, entry in uses if entry.value == name and key not in _PURE_NUMBERS):
+            entry.refuse(
+                f"the column {name} is in '{written}', which is not understood",
+                f"Convert it here, as in '{name} * 1 km'.",
+            )
+    if not unit or unit.factor == 1:
         return 1.0
-    uses = [use for keys in groups for use in _uses(name, keys)]
     constants = {key: entry for key, entry in parameters.items() if not isinstance(entry.value, dict | list)}
     converting = [entry for _, entry in uses if converts(entry, unit, constants)]
     whole = [

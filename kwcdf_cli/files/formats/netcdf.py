@@ -39,13 +39,13 @@ def _least_size(file: Any) -> int:
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[Any]:
-    """The file as a `netCDF4.Dataset`. What the library cannot read becomes a refusal."""
+def opened(path: Path, content: bytes | None = None) -> Iterator[Any]:
+    """The file, or its `content`, as a `netCDF4.Dataset`. What the library cannot read becomes a refusal."""
     import netCDF4
 
     try:
         # The library would take a relative path such as http:/... for an address.
-        with warnings.catch_warnings(action="ignore"), netCDF4.Dataset(path.resolve()) as file:
+        with warnings.catch_warnings(action="ignore"), netCDF4.Dataset(path.resolve(), memory=content) as file:
             file.set_auto_chartostring(False)
             if file.data_model.startswith("NETCDF3") and path.stat().st_size < _least_size(file):
                 raise OSError("it is cut short")
@@ -59,7 +59,9 @@ def attribute(variable: Any, name: str) -> str:
 
 
 def unit_text(variable: Any) -> str:
-    return _WATER_BY_MASS.sub("mm", attribute(variable, "units"))
+    """Some programs spell the attribute in their own way."""
+    names = sorted((name for name in variable.ncattrs() if name.lower() in ("units", "unit")), key=len, reverse=True)
+    return _WATER_BY_MASS.sub("mm", next(filter(None, (attribute(variable, name) for name in names)), ""))
 
 
 def holds_numbers(variable: Any) -> bool:

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from kwcdf_cli.files.formats.sheet import Sheet
+from kwcdf_cli.files.formats.sheet import NO_SEPARATOR, Sheet
 
 NUMERIC = re.compile(r"[-+]?[.,]?\d[\d.,' ]*([eE][-+]?\d+)?", re.ASCII)
 _LONGEST_NUMBER = 40
@@ -47,7 +47,7 @@ def _decimal_mark(sheet: Sheet, texts: list[tuple[int, str]], codes: list[float]
     grouped = bool(len(as_decimals)) and max(whole, default=0) > _MIDWAY * np.abs(as_decimals).min()
     if (mark, sheet.separator) == (",", ",") and grouped:
         return "."
-    if not grouped and (mark == "." or sheet.separator == ";"):
+    if not grouped and (mark == "." or sheet.separator in (";", NO_SEPARATOR)):
         return mark
     sheet.refuse(
         number,

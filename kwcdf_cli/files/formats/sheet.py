@@ -3,17 +3,22 @@
 import csv
 import re
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NoReturn
+from typing import NoReturn, TypeVar
 
 from kwcdf_cli.errors import refuse
 
 SEPARATORS = ("\t", ";", "|", ",", " ")
 """In order of trust: a space or a comma can also stand inside a cell."""
+NO_SEPARATOR = "\n"
+"""That of a file with a single column."""
+AGREEMENT = 0.6  # A more trusted separator wins if it has this share of the best one's lines.
+_SAMPLED_LINES = 300
 _VERY_WIDE, _SHORT_CELL = 1000, 7  # Cells in a line, and characters in a cell.
 Row = tuple[int, list[str]]
 """The number of a line, and its cells."""
+_Item = TypeVar("_Item")
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,8 @@ class Sheet:
     header: list[str]
     """A name for each column, with any row of units joined on in brackets. Empty if the file has no header."""
     rows: list[Row]
+    units: dict[str, str] = field(default_factory=dict, kw_only=True)
+    """By name, what a row of units says."""
 
     def refuse(self, line: int | None, cause: str, fix: str) -> NoReturn:
         refuse(self.path, line, cause, fix)
@@ -45,7 +52,9 @@ def cell(cells: list[str], column: int) -> str:
 
 def split_cells(line: str, separator: str) -> list[str]:
     if separator == " ":
-        return re.split(r"\s{2,}| (?![AP]M\b|[\[(])", line.strip())
+        return re.split(r"\s{2,}|\t| (?![AP]M\b|[\[(])", line.strip())
+    if separator == NO_SEPARATOR:
+        return [line.strip(' \t,;"')]
     try:
         cells = (
             next(csv.reader([line], delimiter=separator, skipinitialspace=True))
@@ -60,6 +69,6 @@ def split_cells(line: str, separator: str) -> list[str]:
     return [text.strip() for text in cells]
 
 
-def with_units(names: list[str], units: list[str]) -> list[str]:
-    """A header and the row of units below it, as one."""
-    return [f"{name} ({cell(units, i).strip('[]()')})" if cell(units, i) else name for i, name in enumerate(names)]
+def sampled(lines: list[_Item]) -> list[_Item]:
+    """A few hundred, evenly spread, which show a file's layout as well as all would."""
+    return lines[:: max(len(lines) // _SAMPLED_LINES, 1)]

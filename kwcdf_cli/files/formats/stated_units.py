@@ -1,35 +1,52 @@
 """The unit of a column, from wherever a file states it."""
 
+import math
 import re
+from dataclasses import replace
 
 from kwcdf_cli.files.formats import conventions
 from kwcdf_cli.files.formats.sheet import Sheet
 from kwcdf_cli.support.units import Unit, find_unit, multiple_of_unit
 
 _BRACKETED = re.compile(r"[\[(]([^\])]+)[\])]")
-_AFTER_A_COMMA = re.compile(r"(?:,| in| en) ([^\[(,;\"]+)")
-_THOUSANDS = re.compile(r"(?i)[x× ]*(10\^|1(,?000)+ |[a-z]{5})")
+_AFTER_A_COMMA = re.compile(r"(?=(?:,|[ (]in| en) ([^\[(),;\"]+))")
 _RATE = re.compile(r"(?i)/|^k?cfs$|^cms$|^cumecs?$")  # Text that can only be a unit, if it is one.
+_HEIGHT = re.compile(r"\d+ ?(m|cm|ft)")  # Of an instrument, as in `Wind (10 m)`.
+_TIME_SPAN = re.compile(r"(?i)\d+[ -]?(s|min|h|hr|hour|d|day|y|yr|year|a)s?")
+_NO_UNIT = ("", "-", "--", "1", "unknown", "none", "unitless", "dimensionless")
+
+
+def written_unit(text: str) -> Unit | None:
+    """A unit as a file writes it: perhaps times a power of ten, or with the datum of a level after it."""
+    text = text.strip("[]() ")
+    if datum := conventions.ABOVE_A_DATUM.fullmatch(text):
+        return (unit := find_unit(datum[1].lower())) and replace(unit, name=text)
+    if unit := find_unit(text):
+        return unit
+    # 106 m3 is what is left of a million when its superscript is lost.
+    unit, times = multiple_of_unit(text), re.match(r"[x× ]*(\d+\.?\d*) ", text)
+    return None if not unit or (times and not math.log10(float(times[1])).is_integer()) else unit
+
+
+def unless_blank(text: str) -> str:
+    """Blank for the ways of saying that there is no unit."""
+    return "" if text.casefold() in _NO_UNIT else text
 
 
 def _ending(name: str) -> list[str]:
     """An ordinary word can be some unit's symbol, so the end of a name counts only if it is a usual unit."""
-    if not (ending := conventions.UNIT_ENDING.search(name)):
-        return []
-    text = re.sub("(?i)_per_|_", "/", ending[1])
-    return [text if re.match("[MG][Ll]|Mm3", text) else text.lower()]
-
-
-def _in_thousands(text: str) -> Unit | None:
-    """Of a flow or a volume only. Other amounts in a heading say something else, as in `Rain (15 min)`."""
-    unit = multiple_of_unit(text)
-    return unit if unit and unit.measure in ("flow", "volume") and _THOUSANDS.match(text) else None
+    if not (ending := conventions.UNIT_ENDING.search(name) or conventions.SIZE_ENDING.search(name)):
+        return [name[-2:].lower()] if conventions.RAIN.search(name) and name[-3:].lower() == "_in" else []
+    text = re.sub(r"(?i)^(ac|acre|sq|cu)_", r"\1 ", ending[1])
+    text = re.sub("(?i)_per_|_", "/", text)
+    return [text if re.match("[MG][Ll]|Mm3|MCM", text) else text.lower().replace("mcm", "MCM")]
 
 
 def units_in(name: str) -> list[Unit]:
     """In brackets, after a comma or `in`, or as the last word of a name."""
-    texts = [*_BRACKETED.findall(name), *_AFTER_A_COMMA.findall(name), *_ending(name)]
-    return [unit for text in texts if (unit := find_unit(text) or _in_thousands(text))]
+    texts = [text.strip(" .") for text in [*_BRACKETED.findall(name), *_AFTER_A_COMMA.findall(name), *_ending(name)]]
+    texts = [text for text in texts if not (_HEIGHT.fullmatch(text) or _TIME_SPAN.fullmatch(text))]
+    return [unit for text in texts if (unit := written_unit(text))]
 
 
 def before_brackets(name: str) -> str:
@@ -46,12 +63,74 @@ def header_unit(name: str) -> Unit | None:
     """A word counts only if it suits a column of values: `Q_min` is no time, and `flow (in)` no length."""
 
     def suits(unit: Unit) -> bool:
-        depth_of_runoff = unit.name.lower() == "mm"
+        depth_of_runoff = unit.name.lower().endswith("mm")
         return unit.measure != "time" and (
             unit.measure != "length" or depth_of_runoff or not conventions.DISCHARGE.search(name)
         )
 
     return conventions.usgs_unit(conventions.usgs_code(name)) or next(filter(suits, units_in(name)), None)
+
+
+def _has_a_loose_multiplier(name: str, unit: Unit | None) -> bool:
+    """Apart from the unit, `x1000` may say that the numbers were multiplied, or that they are to be."""
+    is_in_the_unit = unit is not None and multiple_of_unit(unit.name)
+    return bool(conventions.MULTIPLIER.search(name.replace(unit.name, "") if unit and is_in_the_unit else name))
+
+
+def _unknown_unit(name: str) -> str:
+    """What a name holds that has the look of a unit, although it is none that is known."""
+    bracketed = [text for text in _BRACKETED.findall(name) if conventions.LIKE_A_UNIT.search(text)]
+    bracketed = [text for text in bracketed if not (conventions.NO_UNIT.fullmatch(text) or _TIME_SPAN.fullmatch(text))]
+    words = [*before_brackets(name).split()[1:][-1:], *_ending(name)]
+    return next(iter([*bracketed, *(text for text in words if re.search("[a-z][/3]", text.lower()))]), "")
+
+
+def legend_of(title: list[str], name: str) -> str:
+    """What a title line says of one column, as in `RH = rain in 0.1 mm`, or as the USGS lists its parameters."""
+    words = before_brackets(name).split("_")
+    for line in (line for line in title if words[-1] and words[-1] in line):
+        for pattern in conventions.LEGENDS:
+            if found := re.match(pattern.format(name=r"[_\s]+".join(map(re.escape, words))), line):
+                return found["value"].strip()
+    return ""
+
+
+def own_unit(name: str, apart: str = "", legend: str = "") -> str:
+    """What is stated of this very column, whether or not it is understood. Blank if nothing is.
+
+    `apart` is from a row of units or an attribute. The whole name is returned where its parts do not settle the unit.
+    """
+    unit = header_unit(name)
+    if _has_a_loose_multiplier(name, unit):
+        return name
+    if unit:
+        return unit.name
+    if (apart := unless_blank(apart)) and not conventions.QUANTITY.search(apart):
+        return apart
+    if unknown := _unknown_unit(name):
+        return unknown
+    if unit := next((unit for unit in units_in(legend) if unit.measure != "time"), None):
+        return legend if _has_a_loose_multiplier(legend, unit) else unit.name
+    # The USGS ends what it says of a parameter with the unit.
+    is_usgs = conventions.USGS_SERIES.fullmatch(name) and "," in legend
+    return before_brackets(legend.rpartition(",")[2]).strip() if is_usgs else ""
+
+
+def title_unit(title: list[str], name: str, alone: bool) -> str:
+    """A title that speaks of flows counts only for a column that is named as a flow, or is the only one, `alone`."""
+    if texts := conventions.stated(conventions.UNIT_STATEMENTS, title):
+        return unless_blank(texts[0])
+    lines = [line.lstrip('#,; "') for line in title if conventions.DISCHARGE.search(line) or "peak" in line.lower()]
+    lines = lines if alone or conventions.DISCHARGE.search(name) else []
+    units = {unit.factor: unit for line in lines for unit in units_in(line.rstrip('",;. ')) if unit.measure == "flow"}
+    return next(iter(units.values())).name if len(units) == 1 else ""
+
+
+def unit_refusal(written: str) -> tuple[str, str]:
+    """The cause and the remedy, for a unit that is stated and not understood."""
+    example = "'unit: ML/d' for megalitres" if written.lower().startswith("ml") else "'unit: m3/s' or 'unit: cfs'"
+    example = "'unit: 1000 m3' for thousands of them" if conventions.MULTIPLIER.search(written) else example
+    return f"the unit '{written}' is not understood", f"State it, as in {example}."
 
 
 def unit_columns(sheet: Sheet) -> list[int]:
@@ -60,25 +139,3 @@ def unit_columns(sheet: Sheet) -> list[int]:
     return sheet.named(conventions.UNIT_COLUMN) or [
         i for i, text in enumerate(first) if _RATE.search(text) and find_unit(text)
     ]
-
-
-def _flow_unit_in_title(sheet: Sheet) -> Unit | None:
-    lines = [line.lstrip('#,; "') for line in sheet.title if conventions.DISCHARGE.search(line)]
-    units = {unit.factor: unit for line in lines for unit in units_in(line.rstrip('",;. ')) if unit.measure == "flow"}
-    return next(iter(units.values())) if len(units) == 1 else None
-
-
-def stated_unit(sheet: Sheet, name: str, code: str | None, alone: bool) -> str:
-    """The unit of a column as its header, its USGS parameter code or the title gives it. Blank if none does.
-
-    A title that speaks of flows counts only for a column that is named as a flow, or is the only one, `alone`.
-    """
-    if unit := header_unit(name):
-        return unit.name
-    doubtful = [*_BRACKETED.findall(name), *name.split()[1:][-1:], *_ending(name)]
-    texts = [text for text in doubtful if re.search("[a-z][/3]", text.lower())]
-    if texts := texts or conventions.stated(conventions.UNIT_STATEMENTS, sheet.title):
-        return texts[0]
-    unit = conventions.usgs_unit(code)
-    unit = unit or (_flow_unit_in_title(sheet) if alone or conventions.DISCHARGE.search(name) else None)
-    return unit.name if unit else ""

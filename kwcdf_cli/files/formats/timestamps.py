@@ -26,6 +26,8 @@ _COMPACT = re.compile(
 _RUN_TOGETHER = re.compile(r"(\d\d?) ?([A-Za-z]{3}) ?(\d{4})(?:(?:,? +|:)([0-2]\d):?([0-5]\d)(:[0-5]\d)?)?")
 CLOCK = re.compile(f"{_CLOCK} ?{_ZONE}?")
 DURATION = re.compile(r"(\d{1,6}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?", re.ASCII)
+MONTH = re.compile(r"(?:[12]\d{3}[-/M](?:0\d|1[0-2])|(?:0?\d|1[0-2])/[12]\d{3}|[A-Za-z]{3,9}[ -][12]\d{3})", re.ASCII)
+"""A month with no day, as 2019-03, 3/2019 or Mar 2019."""
 ISO = re.compile(r"([12]\d{3}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?|$))(Z|[-+]\d\d:\d\d|)", re.ASCII)
 """The usual form, which is read far more quickly than the rest: the clock's time, and any zone."""
 _EPOCH = datetime(1970, 1, 1)

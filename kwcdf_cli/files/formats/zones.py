@@ -106,6 +106,21 @@ def configured_zone(text: str) -> tzinfo:
     return find_zone(_WITH_SUMMER.get(abbreviated(text), text))
 
 
+def with_summer_time(text: str) -> str:
+    """The name of a clock that is known to change in summer, from that of its winter time. Where that clock is not
+    known, the name is one that `find_zone` refuses."""
+    name = _WITH_SUMMER.get(text) or _WITH_SUMMER.get(f"{text}/{text[:1]}DT")
+    return name or (f"{text} with summer time" if _HOURS.get(text) else text)
+
+
+def offset_text(written: str, unit: str | None) -> str:
+    """An offset from UTC as `find_zone` reads it, from a number of seconds, of minutes or else of hours."""
+    if unit and unit.lower() != "hours" and re.fullmatch(r"[-+]?\d{1,6}(\.0+)?", written):
+        minutes = round(float(written) / (60 if unit.lower() == "seconds" else 1))
+        return f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
+    return f"+{written}" if written[:1].isdigit() else written
+
+
 def may_mean_summer_too(text: str) -> bool:
     return text in _WITH_SUMMER and text in _HOURS
 

@@ -5,12 +5,14 @@ integral is exact. A gap is bridged from the values beside it, except in rain, w
 """
 
 from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
 
 from kwcdf_cli.errors import refuse
-from kwcdf_cli.files.series.record import Gap, Record
+from kwcdf_cli.files.formats.timestamps import seconds_of
+from kwcdf_cli.files.series.record import DAY, Gap, Record, are_months
 
 TOTALS = ("ending", "starting", "running")
 ROUNDING = 1e-6  # Seconds.
@@ -59,13 +61,23 @@ class Intervals(NamedTuple):
     end: np.ndarray
 
 
+def _calendar_months(record: Record, dates: list[datetime], rows: np.ndarray) -> Intervals:
+    is_ending = "ending" in (record.totals, record.means)
+    beside = [(dates[row] + timedelta(days=-1 if is_ending else 31)).replace(day=1) for row in rows.tolist()]
+    return Intervals(rows, *np.sort([record.seconds[rows], list(map(seconds_of, beside))], axis=0))
+
+
 def intervals_of(record: Record) -> Intervals:
     seconds, rows = record.seconds, np.flatnonzero(~np.isnan(record.values))
+    if record.bounds is not None:
+        return Intervals(rows, *record.bounds[rows].T)
     if record.totals == "running" and len(rows) > 1:
         return Intervals(rows[1:], seconds[rows[:-1]], seconds[rows[1:]])
     if record.totals == "running" or (len(seconds) < 2 and not record.interval):
         fix = "Give more rows" + ("." if record.totals == "running" else ", or its length, as in 'interval: 1 h'.")
         refuse(record.path, record.lines[0], "one row marks out no interval", fix)
+    if record.dates and not record.interval and are_months(record.dates) and np.diff(seconds).min() < 32 * DAY:
+        return _calendar_months(record, record.dates, rows)
     # At either end of the record, and beside missing rows, an interval is as long as is usual there.
     usual, skips = record.usual_steps()
     lengths = np.where(skips, usual, np.diff(seconds))

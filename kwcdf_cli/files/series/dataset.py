@@ -34,6 +34,10 @@ class Meaning(NamedTuple):
     """Whether that interval is `starting` or `ending` at its time. Blank if the file does not say."""
     interval: float | None = None
     """Its length in seconds, if the file says."""
+    period: str = ""
+    """`hour`, `day` or `month`, where the file calls its numbers the means of one."""
+    is_from_title: bool = False
+    """Whether only a title line calls them so."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +80,10 @@ class Block:
     dates: list[datetime] | None
     values: np.ndarray
     """By row and series, in the file's unit. NaN where a value is missing."""
+    bounds: np.ndarray | None = None
+    """As `Record.bounds`."""
+    by_month: bool = False
+    """As `TimedSheet.by_month`."""
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,12 @@ These are the two JSON formats of the USGS, and the Published Interface (PI) of 
 import json
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from kwcdf_cli.errors import refuse
+from kwcdf_cli.files.formats import zones
 from kwcdf_cli.files.formats.timestamps import match_stamp
 from kwcdf_cli.files.series.layout import TimedSheet
 
@@ -17,6 +19,7 @@ MAX_CHARACTERS = 50_000_000  # A parsed document takes up to twenty times its si
 _HEADER = ["time", "value", "unit", "station", "parameter", "statistic", "member", "issued", "timezone", "station_name"]
 _TIME_KEYS = re.compile(r"(?i)(valid_?)?(date)?_?time(stamp)?|date")
 _UNRELIABLE = ("6", "7", "8")  # Delft-FEWS itself takes a value with one of these flags as missing.
+_FEWS_STEPS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400, "week": 604800}
 _SAVE_AS_CSV = "Download the series again, or export it as CSV."
 
 
@@ -85,9 +88,18 @@ def _json_sheet(path: Path, text: str) -> TimedSheet:
 def _fews_zone(root: Any) -> str:
     """An offset is in hours. A file that states no zone is in GMT."""
     if named := root.findtext("{*}daylightSavingObservingTimeZone"):
-        return str(named).strip()
-    minutes = round(60 * float(root.findtext("{*}timeZone") or 0))
-    return f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
+        return zones.with_summer_time(str(named).strip())
+    return zones.offset_text(str(round(60 * float(root.findtext("{*}timeZone") or 0))), "minutes")
+
+
+def _fews_intervals(root: Any) -> dict[str, float]:
+    """By parameter, its time step, if that is fixed and all its series agree on it."""
+    steps: dict[str, set[float]] = {}
+    for header in root.iterfind("{*}series/{*}header"):
+        step = next((own.attrib for own in header.iterfind("{*}timeStep")), {})
+        seconds = _FEWS_STEPS.get(step.get("unit", ""), 0) * float(step.get("multiplier", 1))
+        steps.setdefault(_text(header.findtext("{*}parameterId")), set()).add(seconds / float(step.get("divider", 1)))
+    return {name: own.pop() for name, own in steps.items() if len(own) == 1 and 0 not in own}
 
 
 def _fews_rows(root: Any) -> Iterator[list[str]]:
@@ -128,8 +140,8 @@ def _xml_sheet(path: Path, text: str) -> TimedSheet:
         refuse(path, error.position[0], "this XML is damaged or cut short", _SAVE_AS_CSV)
     try:
         if root.tag.rpartition("}")[2] == "TimeSeries":
-            return _long_sheet(path, list(_fews_rows(root)))
-    except (LookupError, TypeError, ValueError, OverflowError):
+            return replace(_long_sheet(path, list(_fews_rows(root))), intervals=_fews_intervals(root))
+    except (LookupError, TypeError, ValueError, ArithmeticError):
         pass
     refuse(path, None, "this XML is not a Delft-FEWS PI time series", _SAVE_AS_CSV)
 

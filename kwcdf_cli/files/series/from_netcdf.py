@@ -5,7 +5,7 @@ the National Water Model, so a dimension is known by the attributes of the varia
 """
 
 import re
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import datetime, timedelta
 from functools import partial
 from math import prod
 from pathlib import Path
@@ -14,9 +14,11 @@ from typing import Any
 import numpy as np
 
 from kwcdf_cli.errors import refuse
-from kwcdf_cli.files.formats import conventions, netcdf, zones
+from kwcdf_cli.files.formats import conventions, netcdf
 from kwcdf_cli.files.formats.lines import MAX_ROWS
 from kwcdf_cli.files.formats.netcdf import attribute, axes_of, holds_numbers, numbers_of, texts_of
+from kwcdf_cli.files.formats.netcdf_dates import dates_of, is_dated
+from kwcdf_cli.files.formats.stated_units import unless_blank
 from kwcdf_cli.files.formats.timestamps import seconds_of
 from kwcdf_cli.files.series.dataset import Block, Dataset, Labels, Meaning, Series, Variable
 from kwcdf_cli.files.series.hints import Hints
@@ -32,19 +34,13 @@ _IDENTIFIER = re.compile(
 _COORDINATE = re.compile(r"(?i)lat(itude)?|lon(gitude)?|[xyz]|alt|elevation|order|crs|.*_(bnds|bounds|err|flags?|qc)")
 _MEMBER_AXIS = re.compile(r"(?i)number|n?_?(ens|member|reali[sz]ation).*")
 _METHOD = re.compile(r"\b(?:\w*time|step|t): *(mean|sum)\b")
-_ZONED = re.compile(r"(Z|UTC|GMT|:\d\d(\.\d+)? ?[-+]\d[\d:]*)$")
-_ZONE_AFTER_CLOCK = re.compile(rf"\d ({conventions.ZONE_NAME}|[A-Z]{{3,4}})$")
 _OF_THE_LAST_HOURS = re.compile(r"(?i)(mean|average).* (last|past|previous) \d+ ?h")  # As GloFAS and EFAS say it.
 _SUBSET = "Save one place or the mean of an area, with a dimension of time and at most one of stations."
 
 
-def _is_dated(variable: Any) -> bool:
-    return holds_numbers(variable) and " since " in attribute(variable, "units")
-
-
 def _is_issue(variable: Any) -> bool:
     named = attribute(variable, "standard_name") == "forecast_reference_time"
-    return _is_dated(variable) and (named or bool(conventions.ISSUE_TIME.fullmatch(variable.name)))
+    return is_dated(variable) and (named or bool(conventions.ISSUE_TIME.fullmatch(variable.name)))
 
 
 def _duration_unit(variable: Any) -> float | None:
@@ -64,15 +60,27 @@ class _Reader:
         self.issue_axis = next(
             (axis for axis in getattr(self.issue, "dimensions", ()) if (axis,) != self.time.dimensions), None
         )
-        self.time_axis = next((axis for axis in self.time.dimensions if axis != self.issue_axis), None)
+        # Each station may have times of its own. Its dimension is the one that has labels, or else the first.
+        axes = [axis for axis in self.time.dimensions if axis != self.issue_axis]
+        axes.sort(key=lambda axis: not any(own.name != axis for own in self._along(axis)))
+        self.time_axis, self.station_axis = next(reversed(axes), None), axes[0] if axes[1:] else None
+        self._check_not_ragged(every)
         if self.time.size > MAX_ROWS:
             refuse(path, None, f"more than {MAX_ROWS:,} times", "Save a shorter period.")
         self._label_lists: dict[tuple[str, ...], Labels] = {}
         self.candidates = [variable for variable in every if self._holds_series(variable)]
 
+    def _check_not_ragged(self, every: list[Any]) -> None:
+        """In a ragged array, the readings of all stations lie end to end along one dimension."""
+        counts = [own.size for own in every if "sample_dimension" in own.ncattrs()]
+        indexed = [self._size(axis) for own in every if (axis := attribute(own, "instance_dimension"))]
+        if max(counts + indexed, default=0) > 1:
+            fix = "Save one station, or give the values a dimension of stations."
+            refuse(self.path, None, "it holds the readings of several stations as a ragged array", fix)
+
     def _time_variable(self, every: list[Any]) -> Any:
         """Dates; or else lead times from a time of issue, or elapsed times."""
-        dated = [own for own in every if _is_dated(own) and own is not self.issue and own.ndim < 3]
+        dated = [own for own in every if is_dated(own) and own is not self.issue and own.ndim < 3]
         named = (conventions.LEAD_TIME, conventions.ELAPSED)
         elapsed = [own for own in every if any(name.fullmatch(own.name) for name in named) and _duration_unit(own)]
         dated.sort(key=lambda own: (attribute(own, "standard_name") != "time", own.name != "time"))
@@ -83,7 +91,7 @@ class _Reader:
 
     def _holds_series(self, variable: Any) -> bool:
         """A file for a single time, as the National Water Model writes, may leave out the dimension of time."""
-        if not holds_numbers(variable) or _is_dated(variable) or variable is self.time:
+        if not holds_numbers(variable) or is_dated(variable) or variable is self.time:
             return False
         is_timed = self.time_axis in variable.dimensions or (self.time.size == 1 and variable.ndim > 0)
         return is_timed and variable.name not in self.file.dimensions
@@ -153,76 +161,57 @@ class _Reader:
                 labels[role] = np.broadcast_to(along, shape).ravel().tolist()
         return self._label_lists.setdefault(axes, Labels(**labels))
 
-    def _zone(self, units: str) -> tzinfo:
-        """UTC, as the conventions have it, unless the units name a zone, or they state none and the config gives one.
-        The library applies an offset, but passes over a name."""
-        if _ZONED.search(units):
-            return UTC
-        if not (named := _ZONE_AFTER_CLOCK.search(units)):
-            return self.hints.zone or UTC
-        try:
-            return zones.find_zone(named[1])
-        except ValueError as error:
-            return self.hints.zone or refuse(self.path, None, str(error), "State it, as in 'timezone: Asia/Kolkata'.")
-
     def _dates(self, variable: Any, values: np.ndarray) -> list[datetime]:
-        import netCDF4
+        return dates_of(self.path, variable, values, self.hints.zone)
 
-        units, calendar = attribute(variable, "units"), attribute(variable, "calendar").lower() or "standard"
-        if not np.isfinite(values).all():
-            refuse(self.path, None, f"'{variable.name}' lacks some of its times", "Fill them in, or cut them off.")
-        zone = self._zone(units)
-        # A model's calendar may lack leap days. Its dates are kept, so such a day is a gap.
-        moments: Any = netCDF4.num2date(np.ravel(values).astype(float), units, calendar)
-        try:
-            dates = [datetime(*own.timetuple()[:6]).replace(tzinfo=zone) for own in moments]
-        except ValueError:
-            refuse(
-                self.path, None, f"its calendar, {calendar}, has dates that do not exist", "Convert it to a real one."
-            )
-        return [
-            date + timedelta(seconds=round(own.microsecond / 1e6)) for date, own in zip(dates, moments, strict=True)
-        ]
-
-    def _bounds(self) -> np.ndarray | None:
-        """By time: where its interval starts and ends, in the unit of the times."""
-        name = attribute(self.time, "bounds") or f"{self.time.name}_bnds"
-        variable = self.file.variables.get(name)
-        if variable is None or variable.shape != (self.time.size, 2) or not _is_dated(self.time):
+    def _bounds(self, index: tuple, rows: np.ndarray, issue: int) -> np.ndarray | None:
+        """As `Record.bounds`, for some rows of the times at an index."""
+        variable = self.file.variables.get(attribute(self.time, "bounds") or f"{self.time.name}_bnds")
+        if variable is None or variable.shape != (*self.time.shape, 2):
             return None
-        return bounds if np.isfinite(bounds := numbers_of(variable)).all() else None
+        if not np.isfinite(bounds := numbers_of(variable, (*index, slice(None))).reshape(-1, 2)[rows]).all():
+            return None
+        return np.column_stack([self._moments(own, issue)[0] for own in bounds.T])
 
     def _meaning(self, variable: Any) -> Meaning:
-        unit, method = netcdf.unit_text(variable), _METHOD.search(attribute(variable, "cell_methods"))
-        unit = "" if unit in ("-", "1", "unknown") else unit
-        if not method:
-            is_mean = attribute(variable, "GRIB_stepType") == "avg" or _OF_THE_LAST_HOURS.search(
-                attribute(variable, "long_name")
-            )
-            return Meaning(unit, "mean", "ending") if is_mean else Meaning(unit)
-        kind = "mean" if method[1] == "mean" else "total"
-        if (bounds := self._bounds()) is None:
-            return Meaning(unit, kind)
-        starts, ends = (np.array(list(map(seconds_of, self._dates(self.time, own)))) for own in bounds.T)
-        side = "ending" if np.array_equal(bounds[:, 1], numbers_of(self.time).ravel()) else "starting"
-        return Meaning(unit, kind, side, float(ends[0] - starts[0]) if np.ptp(ends - starts) == 0 else None)
+        unit = unless_blank(netcdf.unit_text(variable))
+        if method := _METHOD.search(attribute(variable, "cell_methods")):
+            return Meaning(unit, "mean" if method[1] == "mean" else "total")
+        is_mean = attribute(variable, "GRIB_stepType") == "avg"
+        is_mean = is_mean or bool(_OF_THE_LAST_HOURS.search(attribute(variable, "long_name")))
+        return Meaning(unit, "mean", "ending") if is_mean else Meaning(unit)
 
-    def _times(self, variable: Any, issue: int) -> tuple[np.ndarray, list[datetime] | None]:
-        # The National Water Model's valid range of times is often that of some other file.
-        self.time.set_auto_mask(False)
-        values = numbers_of(
-            self.time, tuple(issue if axis == self.issue_axis else slice(None) for axis in self.time.dimensions)
-        )
-        dates = None
-        if _is_dated(self.time):
-            # An interval that is dated by its middle is dated here by its start.
-            bounds = self._bounds() if self._meaning(variable).side == "starting" else None
-            dates = self._dates(self.time, values if bounds is None else bounds[:, 0])
-        elapsed = values.ravel().astype(float) * (_duration_unit(self.time) or 1)
+    def _moments(self, values: np.ndarray, issue: int) -> tuple[np.ndarray, list[datetime] | None]:
+        """The seconds and any dates of some values of the times. Lead times count from one time of issue."""
+        dates = self._dates(self.time, values) if is_dated(self.time) else None
+        elapsed = values.astype(float) * (_duration_unit(self.time) or 1)
         if dates is None and self.issue is not None:
             issued = self._dates(self.issue, numbers_of(self.issue))[issue]
             dates = [issued + timedelta(seconds=lead) for lead in elapsed]
         return np.array(list(map(seconds_of, dates))) if dates else elapsed, dates
+
+    def _own_times(self, variable: Any, series: Series) -> tuple[int, int]:
+        """Which of the file's lists of times is that of a series: by its time of issue, and by its station."""
+        issue = self._names("", "issued").index(series.issued) if series.issued else 0
+        if self.station_axis not in (axes := self._axes(variable)):
+            return issue, 0
+        return issue, int(np.unravel_index(series.place, list(map(self._size, axes)))[axes.index(self.station_axis)])
+
+    def _block(self, variable: Any, places: list[int], own: np.ndarray, issue: int, station: int) -> Block:
+        """`own` has the places of the series among those of their variable."""
+        # The National Water Model's valid range of times is often that of some other file.
+        self.time.set_auto_mask(self.station_axis is not None)
+        at = {self.issue_axis: issue, self.station_axis: station}
+        index = tuple(at.get(axis, slice(None)) for axis in self.time.dimensions)
+        times = numbers_of(self.time, index).ravel()
+        # A station with fewer readings than the others has its times padded.
+        rows = np.flatnonzero(np.isfinite(times)) if self.station_axis else np.arange(len(times))
+        if not len(rows):
+            refuse(self.path, None, "this station has no times", "Choose another with 'station'.")
+        values = self._values(variable, own, len(times))
+        values = values if len(rows) == len(times) else values[rows]
+        seconds, dates = self._moments(times[rows], issue)
+        return Block(places, np.zeros(len(rows), dtype=int), seconds, dates, values, self._bounds(index, rows, issue))
 
     def _values(self, variable: Any, places: np.ndarray, times: int) -> np.ndarray:
         """By time and chosen series. The box around those series is read a few times at once, so memory stays small."""
@@ -248,16 +237,14 @@ class _Reader:
         if not 0 < times * len(chosen) <= MAX_VALUES:
             cause = f"{len(chosen):,} series of {times:,} times"
             refuse(self.path, None, cause, f"Save a period that gives them 1 to {MAX_VALUES:,} values in all.")
-        sharing: dict[tuple[str, str], list[int]] = {}
+        sharing: dict[tuple[str, int, int], list[int]] = {}
         for place, series in enumerate(chosen):
-            sharing.setdefault((series.variable.name, series.issued), []).append(place)
-        blocks = []
-        for (name, issued), places in sharing.items():
-            variable = self.file.variables[name]
-            seconds, dates = self._times(variable, self._names("", "issued").index(issued) if issued else 0)
-            values = self._values(variable, np.array([chosen[place].place for place in places]), times)
-            blocks.append(Block(places, np.zeros(times, dtype=int), seconds, dates, values))
-        return blocks
+            name = series.variable.name
+            sharing.setdefault((name, *self._own_times(self.file.variables[name], series)), []).append(place)
+        return [
+            self._block(self.file.variables[name], places, np.array([chosen[i].place for i in places]), *times_of)
+            for (name, *times_of), places in sharing.items()
+        ]
 
     def variables(self) -> list[Variable]:
         """A grid is passed over, unless there is nothing else."""

@@ -12,24 +12,35 @@ import numpy as np
 
 from kwcdf_cli.errors import listed
 from kwcdf_cli.files.formats import conventions
+from kwcdf_cli.files.formats.missing import declared_codes
 from kwcdf_cli.files.formats.numbers import NUMERIC, numbers
 from kwcdf_cli.files.formats.sheet import cell
-from kwcdf_cli.files.formats.stated_units import before_brackets, header_unit, stated_unit, unit_columns
+from kwcdf_cli.files.formats.stated_units import (
+    before_brackets,
+    header_unit,
+    legend_of,
+    own_unit,
+    title_unit,
+    unit_columns,
+    unless_blank,
+)
 from kwcdf_cli.files.formats.timestamps import seconds_of
 from kwcdf_cli.files.series.dataset import Block, Dataset, Labels, Meaning, Series, Variable
 from kwcdf_cli.files.series.hints import Hints
 from kwcdf_cli.files.series.layout import TimedSheet
+from kwcdf_cli.files.series.record import DAY
 from kwcdf_cli.files.series.sections import sections_of
 from kwcdf_cli.files.series.selection import same_station
-from kwcdf_cli.files.series.time_columns import with_one_time_column
+from kwcdf_cli.files.series.time_columns import issue_columns, with_one_time_column
 from kwcdf_cli.files.series.times import read_dates, read_elapsed
 
 # USGS daily means are dated by their day. Delft-FEWS dates an interval by its end.
 _STATISTICS = {
-    conventions.USGS_MEAN: ("mean", "starting"),
-    "FEWS mean": ("mean", "ending"),
-    "FEWS accumulative": ("total", "ending"),
+    conventions.USGS_MEAN: Meaning("", "mean", "starting", DAY),
+    "FEWS mean": Meaning("", "mean", "ending"),
+    "FEWS accumulative": Meaning("", "total", "ending"),
 }
+_PERIODS = {"hourly": "hour", "stunden": "hour", "monthly": "month", "monats": "month"}  # Any other is a day.
 _MOST_BLOCKS = 200
 _WITH_UNIT = re.compile(r"([-+]?\d[\d.,]*) ?([a-df-z][\w/^]*)")
 Group = tuple[tuple[str, ...], np.ndarray]
@@ -45,6 +56,12 @@ def _grouped(sheet: TimedSheet, columns: list[int | None], rows: np.ndarray) -> 
     for row, labels in zip(rows.tolist(), zip(*texts, strict=True), strict=True):
         groups.setdefault(labels, []).append(row)
     return [(labels, np.array(own)) for labels, own in groups.items()]
+
+
+def _period_of_means(text: str) -> str:
+    """As `Meaning.period`, from words such as `mean daily discharge`."""
+    found = conventions.PERIOD_MEAN.search(text)
+    return _PERIODS.get(next(filter(None, found.groups())).lower(), "day") if found else ""
 
 
 def _code(text: str) -> str:
@@ -81,7 +98,10 @@ class _Reader:
 
     def _issue_column(self) -> int | None:
         """Forecasts that never overlap, such as a run of analyses, make one series."""
-        if (column := self._first(conventions.ISSUE_TIME)) is None or self.hints.issued is not None:
+        columns = issue_columns(replace(self.sheet, skipped=frozenset()))
+        if (
+            column := next((own for own in columns if own != self.sheet.time_column), None)
+        ) is None or self.hints.issued is not None:
             return column
         labels = [self.sheet.time_column, self.station, self.member, self._first(conventions.VARIABLE)]
         rows = np.arange(len(self.sheet.rows))
@@ -204,14 +224,26 @@ class _Reader:
         sheet, name = self.sheet, self.sheet.name(column)
         if self.hints.reaches is not None and name.isdecimal():
             name = ""  # A reach's number may happen to be a USGS code.
-        kind, side = _STATISTICS.get(statistic or conventions.usgs_statistic(name), ("value", ""))
-        unit = self._unit_beside(column, rows) or stated_unit(
-            sheet,
-            name,
-            code,
-            alone=self.value_columns == {column} or (self.hints.members, self.hints.reaches) != (None, None),
+        alone = self.value_columns == {column} or (self.hints.members, self.hints.reaches) != (None, None)
+        legend = legend_of(sheet.title, name)
+        unit = (
+            unless_blank(self._unit_beside(column, rows))
+            or own_unit(name, sheet.units.get(name, ""), legend)
+            or conventions.USGS_UNITS.get(code)
+            or title_unit(sheet.title, name, alone)
         )
-        return Meaning(unit, kind, side)
+        if stated := _STATISTICS.get(statistic or conventions.usgs_statistic(name)):
+            # Qualifiers follow a parameter's name.
+            steps = [own for key, own in sheet.intervals.items() if code == key or code.startswith(f"{key}_")]
+            return stated._replace(unit=unit, interval=stated.interval or (steps[0] if len(steps) == 1 else None))
+        if period := _period_of_means(f"{name}\n{legend}"):
+            return Meaning(unit, "mean", period=period)
+        period = self._period_in_title if alone else ""
+        return Meaning(unit, "mean", period=period, is_from_title=True) if period else Meaning(unit)
+
+    @cached_property
+    def _period_in_title(self) -> str:
+        return _period_of_means("\n".join(self.sheet.title))
 
     def _unit_beside(self, column: int, rows: np.ndarray) -> str:
         """From a column of units. Of several, the first after the values."""
@@ -235,10 +267,21 @@ class _Reader:
                 cause = f"the file holds several stations: {listed(names)}"
                 self.sheet.refuse(None, cause, f"Choose one, as with 'station: \"{names[0]}\"'.")
 
-    def _codes(self) -> list[float]:
-        declared = conventions.stated(conventions.MISSING_STATEMENTS, self.sheet.title)
-        codes = [float(text) for text in declared if conventions.CODE.fullmatch(text)]
-        return [*conventions.MISSING, *codes, *(self.hints.missing or ())]
+    def _values(self, sheet: TimedSheet, columns: list[int]) -> np.ndarray:
+        """By row and column. A trace of rain counts as none, whether it is a word or a code that the title explains."""
+        codes = [*conventions.MISSING, *declared_codes(sheet.title), *(self.hints.missing or ())]
+        values = numbers(sheet, columns, self.hints.decimal, codes)
+        title = " ".join(sheet.title)
+        for place, column in enumerate(columns):
+            name = sheet.name(column)
+            legend = legend_of(sheet.title, name)
+            if found := conventions.TRACE_STATEMENT.search(f"{name} {legend}"):
+                values[values[:, place] == float(found["value"]), place] = 0
+            if self.hints.totals or conventions.RAIN.search(f"{name} {legend or title}"):
+                blanks = np.flatnonzero(np.isnan(values[:, place])).tolist()
+                traces = [row for row in blanks if conventions.TRACE.fullmatch(cell(sheet.rows[row][1], column))]
+                values[traces, place] = 0
+        return values
 
     def read(self, chosen: list[Series]) -> list[Block]:
         self.warnings += filter(None, [self.sheet.doubt])
@@ -253,12 +296,13 @@ class _Reader:
         dates = read_dates(sheet, self.hints, self.warnings, own_rows) if sheet.dated else None
         seconds = np.array(list(map(seconds_of, dates))) if dates else read_elapsed(sheet, self.hints)
         columns, which = np.unique([self.places[series.variable][0] for series in chosen], return_inverse=True)
-        values = numbers(sheet, columns.tolist(), self.hints.decimal, self._codes())
+        values = self._values(sheet, columns.tolist())
         lines, blocks = np.array([number for number, _ in sheet.rows]), []
         for (rows, places), own in zip(sharing.values(), own_rows, strict=True):
             self._check_one_station(rows)
             own_dates = dates and [dates[row] for row in own.tolist()]
-            blocks.append(Block(places, lines[own], seconds[own], own_dates, values[np.ix_(own, which[places])]))
+            own_values = values[np.ix_(own, which[places])]
+            blocks.append(Block(places, lines[own], seconds[own], own_dates, own_values, by_month=sheet.by_month))
         return blocks if len(blocks) <= _MOST_BLOCKS else _side_by_side(blocks)
 
 
@@ -292,8 +336,10 @@ def _with_units_in_header(sheet: TimedSheet) -> TimedSheet:
 
 
 def sheet_dataset(sheet: TimedSheet, hints: Hints) -> Dataset:
-    warnings, sections = list[str](), sections_of(_with_units_in_header(sheet), hints)
-    readers = [_Reader(with_one_time_column(own, hints.time_unit is not None), hints, warnings) for own in sections]
+    warnings, sections = list[str](), [_with_units_in_header(sheet)]
+    if not hints.describes_times:
+        sections = [with_one_time_column(own, hints.time_unit is not None) for own in sections_of(sheet, hints)]
+    readers = [_Reader(own, hints, warnings) for own in sections]
 
     def read(chosen: list[Series]) -> list[Block]:
         blocks = []

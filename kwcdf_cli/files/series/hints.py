@@ -10,7 +10,11 @@ from kwcdf_cli.support.units import Unit
 class Hints:
     column: str | None = None
     """A name, or a number counting from 1."""
-    time_column: str | None = None
+    header: int | None = None
+    """As `Lines.header`."""
+    time_columns: tuple[str, ...] = ()
+    """The one that holds the times, or those that hold their parts."""
+    time_format: str | None = None
     unit: Unit | None = None
     time_unit: Unit | None = None
     date_order: str | None = None
@@ -33,3 +37,7 @@ class Hints:
     """The members of a forecast. An empty tuple asks for all of them."""
     reaches: tuple[str, ...] | None = None
     """The names of the reaches, if each is to have its own series."""
+
+    @property
+    def describes_times(self) -> bool:
+        return bool(self.time_format or self.time_columns[1:])

@@ -4,23 +4,23 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import accumulate
 from pathlib import Path
 
 from kwcdf_cli.errors import refuse
 from kwcdf_cli.files.formats import conventions
-from kwcdf_cli.files.formats.lines import Line, lines_of
-from kwcdf_cli.files.formats.sheet import SEPARATORS, Row, Sheet, cell, split_cells, with_units
-from kwcdf_cli.files.formats.timestamps import DURATION, ISO, match_stamp
-from kwcdf_cli.support.units import find_unit
+from kwcdf_cli.files.formats.headings import find_header, is_rdb_format
+from kwcdf_cli.files.formats.lines import Line, Lines
+from kwcdf_cli.files.formats.sheet import AGREEMENT, SEPARATORS, Row, Sheet, cell, sampled, split_cells
+from kwcdf_cli.files.formats.timestamps import DURATION, ISO, MONTH, match_stamp
 
-_NUMBER = re.compile(rf"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?|{DURATION.pattern}")
+_NUMBER = re.compile(rf"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?|{DURATION.pattern}|{MONTH.pattern}")
 _YEAR = re.compile(r"(18|19|20|21)\d\d")
-_RDB_FORMAT = re.compile(r"(?i)\d+[sdn]")
+NAME_THE_PARTS = (
+    "To read it as it is, name its parts, as in 'header: 3', 'time_column: [date, hour]' and "
+    "'time_format: \"%d.%m.%Y %H\"'."
+)
 _LONGEST_STAMP = 80
-_SAMPLED_LINES = 300
 _LEADING_CELLS = 40  # The time is looked for among these.
-_AGREEMENT = 0.6  # A more trusted separator wins if it has this share of the best one's lines.
 _SURELY_DATA = 8  # So many dated lines in a row are no title.
 
 
@@ -35,6 +35,11 @@ class TimedSheet(Sheet):
     """Further columns, whose parts of the time have been joined into `time_column`."""
     stations: dict[int, str] = field(default_factory=dict)
     """By column, where the format says that each column is a station."""
+
+    by_month: bool = False
+    """Whether each row is a month, which is dated by its first day."""
+    intervals: dict[str, float] = field(default_factory=dict)
+    """By parameter, the seconds that each mean or total covers, where the format says so."""
 
     skipped: frozenset[int] = frozenset()
     """The columns of other sections, and other columns of times."""
@@ -73,7 +78,7 @@ def _number_column(cells: list[str]) -> int | None:
 
 def _shape(lines: list[str], path: Path) -> tuple[str, int, bool]:
     """The separator and the time column that most of a sample of lines agree on, and whether times are dates."""
-    sample = lines[:: max(len(lines) // _SAMPLED_LINES, 1)]
+    sample = sampled(lines)
     split = {
         mark: [cells[:_LEADING_CELLS] for line in sample if len(cells := split_cells(line, mark)) > 1]
         for mark in SEPARATORS
@@ -83,13 +88,13 @@ def _shape(lines: list[str], path: Path) -> tuple[str, int, bool]:
             (mark, column) for mark, rows in split.items() for cells in rows if (column := find(cells)) is not None
         )
         for (mark, column), count in votes.items():
-            if count >= _AGREEMENT * max(votes.values()) and count >= min(len(sample) / 20, 10):
+            if count >= AGREEMENT * max(votes.values()) and count >= min(len(sample) / 20, 10):
                 return mark, column, find is _date_column
     refuse(
         path,
         None,
         "no table of times and values was found",
-        "Save it as CSV or tab-separated text, with a date or a time and a value on each line.",
+        f"Save it as CSV, with a date or a time and a value on each line. {NAME_THE_PARTS}",
     )
 
 
@@ -122,44 +127,6 @@ def _first_row(rows: list[Row], data: list[bool], column: int) -> int:
     return starts[-1]
 
 
-def _merged_headings(upper: list[str], lower: list[str], column: int) -> list[str]:
-    """Two rows of a header as one, where the upper names stations and the lower what each measures. A merged cell is
-    saved as its text and then blanks. Empty if the rows are not of this kind."""
-    groups: list[str] = list(accumulate(upper, lambda last, text: text or last, initial=""))[1:]
-    names = [f"{group} {name}".strip() for group, name in zip(groups, lower, strict=False)]
-    words = list(filter(None, lower[column + 1 :]))
-    is_merged = len(set(words)) < len(words) and len(set(names)) == len(lower) and not any(map(find_unit, words))
-    return (
-        names if is_merged and conventions.NAMES_A_TIME.search(cell(names, column)) and any(upper[column + 1 :]) else []
-    )
-
-
-def _header(above: list[list[str]], width: int, column: int) -> tuple[list[str], int]:
-    """The names of the columns, and how many lines they take."""
-
-    def names(cells: list[str]) -> bool:
-        return len(cells) > max(column, 1) and not cells[0].endswith(":") and len(cells) >= width - 1
-
-    if not above or not names(above[-1]):
-        return [], 0
-    last = above[-1]
-    if len(above) > 1 and sum(bool(_RDB_FORMAT.fullmatch(text)) for text in last) >= min(len(last), 3):
-        return above[-2], 2
-    if len(above) > 1 and (merged := _merged_headings(above[-2], last, column)):
-        return merged, 2
-    if len(above) > 2 and (merged := _merged_headings(above[-3], above[-2], column)):
-        return with_units(merged, last), 3
-    # A row of units may follow the names, and in a logger's file a row that says how each value was sampled.
-    if len(above) > 2 and len({len(cells) for cells in above[-3:]}) == 1 and names(above[-3]):
-        if [bool(conventions.NAMES_A_TIME.search(cells[column])) for cells in above[-3:]] == [True, False, False]:
-            if not last[column] and not above[-3][0].endswith(":") and all(above[-3]):
-                return with_units(above[-3], above[-2]), 3
-    if len(above) > 1 and names(above[-2]) and len(above[-2]) == len(last):
-        if not conventions.NAMES_A_TIME.search(last[column]) and any(above[-2][column + 1 :]):
-            return with_units(above[-2], last), 2
-    return last, 1
-
-
 def _table(
     path: Path, rows: list[Row], data: list[bool], column: int, dated: bool, header: list[str], above: list[list[str]]
 ) -> list[Row]:
@@ -173,14 +140,15 @@ def _table(
         elif places and is_data:
             by_place = dict(zip(places, cells, strict=False))
             table.append((number, [by_place.get(i, "") for i in range(len(header))]))
-        elif cells in above or all(map(_RDB_FORMAT.fullmatch, cells)):
+        elif cells in above or is_rdb_format(cells):
             places = None if cells in above and text == cell(header, column) else places
         elif text and text == cell(header, column):
             header += [name for name in cells if name not in header]
             places = [header.index(name) for name in cells]
         # After the table comes a footer, unless the line starts like a date.
         elif index < last or text[:1].isdigit() and not re.search(" [a-z]{3}", text):
-            refuse(path, number, f"'{text[:40]}' is not a {'date' if dated else 'time'}", "Correct or remove the line.")
+            cause = f"'{text[:40]}' is not a {'date' if dated else 'time'}"
+            refuse(path, number, cause, f"Correct or remove the line. {NAME_THE_PARTS}")
     return table
 
 
@@ -214,41 +182,32 @@ def _pcraster_sheet(path: Path, lines: list[Line]) -> TimedSheet | None:
     return TimedSheet(path, " ", [], header, table, 0, dated=False, stations=dict(enumerate(names[1:], start=1)))
 
 
-def _commented_header(comments: list[str], separator: str) -> list[str]:
-    """The names that ZRXP gives its columns; or else the cells of the last comment, which may be a header."""
-    for layout in conventions.stated((conventions.LAYOUT_STATEMENT,), comments):
-        return [name.strip() for name in layout.split(",")]
-    is_split = comments and separator in comments[-1] and separator != " "
-    return split_cells(comments[-1].lstrip("# "), separator) if is_split else []
+def timed(sheet: Sheet, column: int, dated: bool) -> TimedSheet:
+    return TimedSheet(
+        sheet.path, sheet.separator, sheet.title, sheet.header, sheet.rows, column, dated, units=sheet.units
+    )
 
 
-def find_sheet(path: Path, text: str) -> TimedSheet:
-    lines = lines_of(path, text)
-    if listed_header := _pcraster_sheet(path, lines):
+def find_sheet(lines: Lines) -> TimedSheet:
+    path = lines.path
+    if lines.header is None and (listed_header := _pcraster_sheet(path, lines.plain)):
         return listed_header
-    comments = [(number, line) for number, line in lines if "#" in line and line.lstrip(' "')[0] == "#"]
-    lines = [(number, line) for number, line in lines if "#" not in line or line.lstrip(' "')[0] != "#"]
-    separator, column, dated = _shape([line for _, line in lines], path)
-    rows = [(number, split_cells(line, separator)) for number, line in lines]
+    separator, column, dated = _shape([line for _, line in lines.plain], path)
+    rows = [(number, split_cells(line, separator)) for number, line in lines.plain]
     data = [_is_data(cells, column, dated) for _, cells in rows]
-    first = _first_row(rows, data, column)
+    # A title may hold a number by itself, as the forcing of CAMELS does.
+    start = next(i for i, (_, cells) in enumerate(rows) if data[i] and len(cells) > 1)
+    data[:start] = [False] * start
+    first = start if lines.header else _first_row(rows, data, column)
     for other in date_columns(rows[first][1]) if dated else []:
         # A series may go on after the one beside it has ended.
         data = [
             known or (not cell(cells, column) and is_date(cell(cells, other)))
             for known, (_, cells) in zip(data, rows, strict=True)
         ]
-    above = [cells for _, cells in rows[:first]]
-    commented = _commented_header([line for number, line in comments if number < rows[first][0]], separator)
-    is_headed = above and conventions.NAMES_A_TIME.search(cell(above[-1], column))
-    is_next = bool(commented) and any(rows[first - 1][0] < number < rows[first][0] for number, _ in comments)
-    if commented and (
-        not above or (is_next and not is_headed and conventions.NAMES_A_TIME.search(cell(commented, column)))
-    ):
-        above = [commented]
-    width = max(i for i, text in enumerate(rows[first][1]) if text) + 1
-    header, taken = _header(above, width if separator != "," else 0, column)
-    header = list(header)
+    title, header, units = find_header(lines, separator, rows[:first], rows[first], column)
+    for layout in conventions.stated((conventions.LAYOUT_STATEMENT,), title)[:1] if lines.header is None else []:
+        header, title = [name.strip() for name in layout.split(",")], [line for _, line in lines.comments]
+    above = [split_cells(lines.stated_names, separator), *(cells for _, cells in rows[:first])]
     table = _table(path, rows[first:], data[first:], column, dated, header, above)
-    title = [line for _, line in [*comments, *lines[: first if above == [commented] else max(first - taken, 0)]]]
-    return _with_stations(TimedSheet(path, separator, title, header, table, column, dated), comments)
+    return _with_stations(TimedSheet(path, separator, title, header, table, column, dated, units=units), lines.comments)

@@ -11,82 +11,58 @@ import numpy as np
 from kwcdf_cli.errors import refuse
 from kwcdf_cli.files.formats import netcdf
 from kwcdf_cli.files.formats.kinds import kind_of
-from kwcdf_cli.files.formats.lines import refuse_a_sheet, text_of
+from kwcdf_cli.files.formats.lines import parted_lines, refuse_a_sheet, text_of
 from kwcdf_cli.files.series.dataset import Block, Dataset, Meaning, Variable
 from kwcdf_cli.files.series.documents import document_sheet, is_document
 from kwcdf_cli.files.series.from_netcdf import netcdf_dataset
 from kwcdf_cli.files.series.from_sheet import sheet_dataset
 from kwcdf_cli.files.series.hints import Hints
-from kwcdf_cli.files.series.layout import find_sheet
+from kwcdf_cli.files.series.in_memory import HeldSeries
+from kwcdf_cli.files.series.layout import TimedSheet, find_sheet
+from kwcdf_cli.files.series.meanings import settled_spans, settled_unit
 from kwcdf_cli.files.series.record import Panel, Record, Wide
 from kwcdf_cli.files.series.rows import tidied
 from kwcdf_cli.files.series.selection import Chosen, select
-from kwcdf_cli.support.units import Unit, find_unit, multiple_of_unit
+from kwcdf_cli.files.series.stated_times import sheet_with_stated_times
 
-_SAME_UNIT = 1e-4  # Two feet, or two acres, differ by less than this.
-_AMOUNTS = ("length", "area", "volume")
+
+def _sheet(path: Path, text: str, hints: Hints) -> TimedSheet:
+    if is_document(text) and hints.header is None and not hints.time_format:
+        return document_sheet(path, text)
+    lines = parted_lines(path, text, hints.header)
+    return sheet_with_stated_times(lines, hints) if hints.describes_times else find_sheet(lines)
 
 
 @contextmanager
-def _opened(path: Path, hints: Hints) -> Iterator[Dataset]:
-    if kind_of(path) == "netcdf":
+def _opened(source: Path | HeldSeries, hints: Hints) -> Iterator[Dataset]:
+    path, held = (source.path, source) if isinstance(source, HeldSeries) else (source, None)
+    if held.is_netcdf if held else kind_of(path) == "netcdf":
         refuse_a_sheet(path, hints.sheet)
-        with netcdf.opened(path) as file:
+        if hints.header is not None or hints.describes_times:
+            fix = "Remove 'header', 'time_column' and 'time_format'."
+            refuse(path, None, "this is no text or workbook, and states its own layout", fix)
+        with netcdf.opened(path, held and held.content) as file:
             yield netcdf_dataset(path, file, hints)
+    elif held:
+        hints = replace(hints, header=1, decimal=".")
+        sheet = _sheet(path, held.content.decode(), hints)
+        yield sheet_dataset(replace(sheet, rows=[(0, cells) for _, cells in sheet.rows]), hints)
     else:
-        text = text_of(path, hints.sheet)
-        yield sheet_dataset(document_sheet(path, text) if is_document(text) else find_sheet(path, text), hints)
-
-
-def _unit(dataset: Dataset, written: str, hints: Hints) -> Unit | None:
-    """The config's unit or the file's. The two may not disagree."""
-    stated = find_unit(written.strip("[]()")) or multiple_of_unit(written) if written else None
-    if written and not stated and not hints.unit:
-        example = "'unit: ML/d' for megalitres" if written.lower().startswith("ml") else "'unit: m3/s' or 'unit: cfs'"
-        dataset.refuse(f"the unit '{written}' is not understood", f"State it, as in {example}.")
-    if hints.totals and stated and hints.unit and stated.measure != hints.unit.measure:
-        stated = None  # Daily totals are often headed mm/day.
-    if (
-        stated
-        and hints.unit
-        and not np.allclose((stated.factor, stated.offset), (hints.unit.factor, hints.unit.offset), _SAME_UNIT, 0)
-    ):
-        is_total = stated.measure in _AMOUNTS and hints.unit.measure not in _AMOUNTS
-        totals = ", and add 'totals: starting' or 'totals: ending' for an amount in each interval" * is_total
-        dataset.refuse(
-            f"the file is in {stated.name}, but the config says {hints.unit.name}", f"Remove 'unit'{totals}."
-        )
-    unit = hints.unit or stated
-    if hints.totals and unit and unit.measure not in (*_AMOUNTS, "pure number"):
-        cause = f"the values are in {unit.name}, which is not an amount"
-        dataset.refuse(cause, "Remove 'totals', or give 'unit: mm' or so.")
-    return unit
-
-
-def _intervals(dataset: Dataset, meaning: Meaning, unit: Unit | None, hints: Hints) -> tuple[str | None, str | None]:
-    """`Record.totals` and `Record.means`. What the config says goes before what the file says."""
-    if hints.totals or hints.means or meaning.kind == "value":
-        return hints.totals, None if hints.means == "none" else hints.means
-    # A file may call a rate a total, as of rain in mm/h.
-    key = "totals" if meaning.kind == "total" and (not unit or unit.measure in _AMOUNTS) else "means"
-    if not meaning.side:
-        dataset.warnings.append(
-            f"{dataset.path.name} holds {key} of intervals, but does not say which end of each its time marks. They "
-            f"are taken as values at those times. Add '{key}: starting' or '{key}: ending'."
-        )
-    return (meaning.side or None, None) if key == "totals" else (None, meaning.side or None)
+        yield sheet_dataset(_sheet(path, text_of(path, hints.sheet), hints), hints)
 
 
 def _panel(dataset: Dataset, block: Block, chosen: Chosen, meanings: dict[Variable, Meaning], hints: Hints) -> Panel:
     """With its rows still as the file has them."""
     series = [chosen[place][1] for place in block.series]
-    units = {written: _unit(dataset, written, hints) for written in {meanings[own.variable].unit for own in series}}
+    units = {
+        written: settled_unit(dataset, written, hints) for written in {meanings[own.variable].unit for own in series}
+    }
     if len({unit and unit.measure for unit in units.values()}) > 1:
         stated = sorted({unit.name if unit else "no unit" for unit in units.values()})
         dataset.refuse(f"its columns are in {' and '.join(stated)}", "Give them all units of one kind.")
     variable = series[0].variable
     meaning = meanings[variable]
-    totals, means = _intervals(dataset, meaning, units[meaning.unit], hints)
+    totals, means, interval = settled_spans(dataset, meaning, units[meaning.unit], block, hints)
     first = Record(
         path=dataset.path,
         column=variable.name,
@@ -97,7 +73,8 @@ def _panel(dataset: Dataset, block: Block, chosen: Chosen, meanings: dict[Variab
         dates=block.dates,
         totals=totals,
         means=means,
-        interval=hints.interval or (meaning.interval if totals or means else None),
+        interval=interval,
+        bounds=block.bounds if totals or means else None,
         absent_is_zero=hints.absent_is_zero,
         codes_are_known=hints.missing is not None,
         code=variable.code,
@@ -107,8 +84,8 @@ def _panel(dataset: Dataset, block: Block, chosen: Chosen, meanings: dict[Variab
     return Panel(first, block.series, block.values, columns, [units[meanings[own.variable].unit] for own in series])
 
 
-def _read_file(path: Path, hints: Hints) -> Wide:
-    with _opened(path, hints) as dataset:
+def _read_file(source: Path | HeldSeries, hints: Hints) -> Wide:
+    with _opened(source, hints) as dataset:
         chosen = select(dataset, hints)
         blocks = dataset.read([series for _, series in chosen])
         meanings = {variable: variable.meaning() for variable in {series.variable for _, series in chosen}}
@@ -121,7 +98,7 @@ def _end_to_end(pattern: Path, parts: list[Wide]) -> Wide:
 
     def layout(part: Wide) -> tuple:
         clocks = [own.first.dates and bool(own.first.dates[0].tzinfo) for own in part.panels]
-        return part.names, [(own.places, own.units) for own in part.panels], clocks
+        return part.names, [(own.places, own.units, own.first.bounds is None) for own in part.panels], clocks
 
     for part in (part for part in parts if layout(part) != layout(parts[0])):
         cause = f"its series, units or zone differ from those of {parts[0].first.path.name}"
@@ -136,22 +113,32 @@ def _end_to_end(pattern: Path, parts: list[Wide]) -> Wide:
             seconds=np.concatenate([record.seconds for record in records]),
             values=written[:, 0],
             dates=[date for record in records for date in record.dates or []] or None,
+            bounds=np.vstack(bounds) if (bounds := [r.bounds for r in records if r.bounds is not None]) else None,
         )
         panels.append(replace(pieces[0], first=first, written=written))
     return Wide(parts[0].names, panels, parts[0].warnings)
 
 
-def read_series(path: Path, hints: Hints) -> Wide:
-    """A `*` in the file's name stands for any text, and the files that match are read as one."""
-    matches = sorted(path.parent.glob(re.sub(r"\*+", "*", path.name))) if "*" in path.name else []
-    wide = (
-        _end_to_end(path, [_read_file(own, hints) for own in matches])
-        if matches[1:]
-        else _read_file([*matches, path][0], hints)
-    )
+def matching_files(path: Path) -> list[Path]:
+    """A `*` in the file's name stands for any text. A name that matches nothing is kept, to be refused."""
+    return (sorted(path.parent.glob(re.sub(r"\*+", "*", path.name))) if "*" in path.name else []) or [path]
+
+
+def read_series(source: Path | HeldSeries, hints: Hints) -> Wide:
+    """The files that match one name are read as one."""
+    if isinstance(source, HeldSeries):
+        wide = _read_file(source, hints)
+    else:
+        parts = [_read_file(own, hints) for own in matching_files(source)]
+        wide = _end_to_end(source, parts) if parts[1:] else parts[0]
     panels = [tidied(panel, hints, wide.warnings) for panel in wide.panels]
     panels = [replace(panel, first=panel.record(0)) for panel in panels]
     if len(wide.names) == 1 and np.isnan(panels[0].first.values).all():
         record = panels[0].first
-        refuse(path, record.lines[0], f"the column {record.column} holds no values", "Name another with 'column: ...'.")
+        refuse(
+            record.path,
+            record.lines[0],
+            f"the column {record.column} holds no values",
+            "Name another with 'column: ...'.",
+        )
     return Wide(wide.names, panels, list(dict.fromkeys(wide.warnings)))

@@ -1,21 +1,22 @@
 """Series that have been read from a file: their times in order, their values in SI, and their gaps."""
 
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
 from pathlib import Path
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from kwcdf_cli.files.formats import conventions
+from kwcdf_cli.files.formats.missing import suspects
 from kwcdf_cli.support.units import MEASURE_OF, POWERS_OF, Unit
 
+DAY = 86400
 _NEIGHBOURS = 5  # The usual step at a row is the median of so many steps to either side.
 _SAME_STEP = 0.11  # Steps within this share of the usual one count as equal to it, as months of 28 and 31 days do.
 _REGULAR = 0.6  # A record is regular where this share of the steps around are the usual one.
 _SKIPPED = 1.5  # In a regular record, rows are missing from a step of so many usual ones.
 _OUT_OF_PROPORTION = 50  # The same, in an irregular record.
-_FAR = 3  # A code for a gap stands this many times further from zero than any true value on its side.
 _SPEEDS = ("m/s", "m s-1", "ft/s", "km/h")
 
 
@@ -57,14 +58,16 @@ class Record:
     """Whether the config has said which numbers mark a gap, so that no other is suspected of it."""
     code: str = ""
     """As `Variable.code`."""
+    bounds: np.ndarray | None = None
+    """By row: the seconds at which its interval starts and ends, where the file states them."""
 
     @property
     def measure(self) -> str | None:
         """Of the series that it gives, which for totals is their rate."""
         if not self.unit:
             return None
-        length, time = POWERS_OF[self.unit.measure]
-        return MEASURE_OF.get((length, time - 1)) if self.totals else self.unit.measure
+        of_length, of_time = POWERS_OF[self.unit.measure]
+        return MEASURE_OF.get((of_length, of_time - 1)) if self.totals else self.unit.measure
 
     @property
     def is_rain(self) -> bool:
@@ -79,7 +82,9 @@ class Record:
 
     def take(self, rows: np.ndarray) -> "Record":
         dates = self.dates and [self.dates[row] for row in rows.tolist()]
-        return replace(self, lines=self.lines[rows], seconds=self.seconds[rows], values=self.values[rows], dates=dates)
+        bounds = None if self.bounds is None else self.bounds[rows]
+        lines, seconds, values = self.lines[rows], self.seconds[rows], self.values[rows]
+        return replace(self, lines=lines, seconds=seconds, values=values, dates=dates, bounds=bounds)
 
     def when(self, row: int, later: float = 0) -> str:
         """The time of a row, or so many seconds later, on the file's own clock."""
@@ -91,11 +96,9 @@ class Record:
         """By row: the number as it is written, if it looks like a code for a gap and stands far from all the others.
         Otherwise NaN."""
         written = (self.values - self.unit.offset) / self.unit.factor if self.unit else self.values
-        ends = np.unique(written[~np.isnan(written)])
-        codes = [value for value in {*ends[:3], *ends[-3:]} if is_like_a_code(value) and not self.codes_are_known]
-        rest = np.setdiff1d(ends, codes)
-        far = [code for code in codes if len(rest) and not _FAR * min(rest[0], 0) <= code <= _FAR * max(rest[-1], 0)]
-        return np.where(np.isin(written, far), written, np.nan)
+        if self.codes_are_known:
+            return np.full(len(written), np.nan)
+        return np.where(suspects(written, self.is_rain or self.measure == "flow"), written, np.nan)
 
     def usual_steps(self) -> tuple[np.ndarray, np.ndarray]:
         """By step between rows: the usual step there, and whether rows are missing from it."""
@@ -112,8 +115,13 @@ class Record:
         return np.minimum(usual, steps), np.where(regular, steps > _SKIPPED * usual, far)
 
 
-def is_like_a_code(value: float) -> bool:
-    return bool(conventions.SUSPECT.fullmatch(f"{value:.7g}") or conventions.SUSPECT.fullmatch(f"{value:.10g}"))
+def are_days(dates: list[datetime]) -> bool:
+    """Whether each is the midnight that starts a day, as a date with no time is."""
+    return bool(dates) and all(date.time() == time() for date in dates)
+
+
+def are_months(dates: list[datetime]) -> bool:
+    return len(dates) > 1 and all(date.day == 1 for date in dates) and are_days(dates)
 
 
 def is_regular(seconds: np.ndarray) -> bool:

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from kwcdf_cli.errors import refuse
-from kwcdf_cli.files.formats import conventions
+from kwcdf_cli.files.series.accumulations import check_not_running, from_running_totals, within_bounds
 from kwcdf_cli.files.series.hints import Hints
-from kwcdf_cli.files.series.record import Panel, Record, is_regular
+from kwcdf_cli.files.series.record import DAY, Panel, Record, is_regular
 
-_MINUTE, _DAY, _SHORTEST_DAY = 60, 86400, 82800
+_MINUTE, _SHORTEST_DAY = 60, 82800
 _SLOWEST_TIP = 900  # Seconds. A tip is spread over the time since the one before, but after a pause only over this.
 _FEWEST_EVEN = 4  # Fewer values may be evenly spaced by chance.
 _MOSTLY = 0.8  # In a log of tips, this share of the rows hold exactly one bucket.
@@ -28,7 +28,7 @@ def _is_log_of_tips(record: Record) -> bool:
     if record.totals not in ("ending", "starting") or not record.is_rain or not len(wet):
         return False
     is_one_bucket = np.mean(record.values[1:] == wet.min()) >= _MOSTLY
-    return bool(is_one_bucket and (np.diff(times).min(initial=_DAY) <= _MINUTE or not is_regular(times)))
+    return bool(is_one_bucket and (np.diff(times).min(initial=DAY) <= _MINUTE or not is_regular(times)))
 
 
 def _merged(panel: Panel, hints: Hints, warnings: list[str]) -> Panel:
@@ -97,7 +97,7 @@ def _step_of_sparse_rows(record: Record, warnings: list[str]) -> float:
     if record.dates and steps.min() >= _SHORTEST_DAY:
         # Days are counted on the clock, since summer time makes one shorter and one longer.
         steps = np.diff(np.array([date.replace(tzinfo=None) for date in record.dates], "M8[s]")).astype(float)
-    step = math.gcd(*np.round(steps).astype(int).tolist(), _DAY if record.dates else 0)
+    step = math.gcd(*np.round(steps).astype(int).tolist(), DAY if record.dates else 0)
     if step < _MINUTE and np.median(steps) > step:
         return _SLOWEST_TIP
     if np.sum(steps == step) < 2:
@@ -111,16 +111,16 @@ def _step_of_sparse_rows(record: Record, warnings: list[str]) -> float:
 def tidied(panel: Panel, hints: Hints, warnings: list[str]) -> Panel:
     ordered = _merged(_taken(panel, np.argsort(panel.first.seconds, kind="stable")), hints, warnings)
     _check_for_a_slip(panel.first, ordered.first)
-    ordered = _on_its_own_step(ordered)
+    ordered = _on_its_own_step(ordered) if ordered.first.bounds is None else within_bounds(ordered)
+    if ordered.first.totals == "running":
+        ordered = from_running_totals(ordered)
+    elif hints.totals and not (
+        ordered.first.interval or ordered.first.absent_is_zero or panel.first.bounds is not None
+    ):
+        check_not_running(ordered)
     record = ordered.first
     if record.absent_is_zero and not record.interval:
         return replace(ordered, first=replace(record, interval=_step_of_sparse_rows(record, warnings)))
-    if record.totals in ("starting", "ending") and conventions.RUNNING_TOTAL.search(record.column):
-        if not (np.diff(record.values) < 0).any() and np.nanmax(record.values, initial=0) > 0:
-            warnings.append(
-                f"{record.path.name}: {record.column} never falls, and is named as a running total. If it is one, "
-                "state 'totals: running'."
-            )
     is_never_dry = record.is_rain and record.totals != "running" and (ordered.written[1:] > 0).all()
     if is_never_dry and not record.absent_is_zero and len(record.seconds) > 2 and not is_regular(record.seconds):
         warnings.append(

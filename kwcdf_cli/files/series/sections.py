@@ -6,25 +6,17 @@ such as the start and the end of an interval. One is chosen, with a warning unle
 
 from dataclasses import replace
 
-from kwcdf_cli.errors import suggestion
 from kwcdf_cli.files.formats import conventions
 from kwcdf_cli.files.formats.numbers import NUMERIC
 from kwcdf_cli.files.formats.sheet import cell
-from kwcdf_cli.files.formats.timestamps import CLOCK
 from kwcdf_cli.files.series.hints import Hints
 from kwcdf_cli.files.series.layout import TimedSheet, date_columns, is_date
-from kwcdf_cli.files.series.time_columns import at_valid_times, other_times
+from kwcdf_cli.files.series.stated_times import stated_column
+from kwcdf_cli.files.series.time_columns import at_valid_times, other_times, repeats
 
 
 def _has_numbers(sheet: TimedSheet, columns: range) -> bool:
     return any(NUMERIC.fullmatch(cell(cells, i)) for _, cells in sheet.rows for i in columns)
-
-
-def _repeats(sheet: TimedSheet, column: int) -> float:
-    """How many rows have each of its times, on average."""
-    clocks = (text if CLOCK.fullmatch(text) else "" for text in sheet.texts(column + 1))
-    times = [time for time in zip(sheet.texts(column), clocks, strict=True) if time[0]]
-    return len(times) / len(set(times))
 
 
 def _starts_a_section(sheet: TimedSheet, before: int, column: int, end: int) -> bool:
@@ -32,7 +24,7 @@ def _starts_a_section(sheet: TimedSheet, before: int, column: int, end: int) -> 
     name = sheet.name(column)
     is_named = name == sheet.name(before) or bool(conventions.NAMES_A_TIME.search(name))
     has_values = _has_numbers(sheet, range(before + 1, column)) and _has_numbers(sheet, range(column + 1, end))
-    return is_named and has_values and _repeats(sheet, column) < 2 * _repeats(sheet, before)
+    return is_named and has_values and repeats(sheet, column) < 2 * repeats(sheet, before)
 
 
 def _differ(sheet: TimedSheet, one: int, other: int) -> bool:
@@ -63,20 +55,12 @@ def _dated_by(sheet: TimedSheet, column: int, skipped: set[int], doubt: str = ""
     return replace(sheet, time_column=column, rows=rows, skipped=frozenset(skipped - {column}), doubt=doubt)
 
 
-def _stated_column(sheet: TimedSheet, wanted: str) -> int:
-    first = sheet.rows[0][1]
-    for column in range(len(first)):
-        if wanted.casefold() in (sheet.name(column).casefold(), str(column + 1)) and first[column]:
-            return column
-    sheet.refuse(None, f"no column of times is named '{wanted}'", suggestion(wanted, set(sheet.header)))
-
-
 def sections_of(sheet: TimedSheet, hints: Hints) -> list[TimedSheet]:
     """Each keeps the sheet's columns in their places, and skips those that are not its own."""
     first = sheet.rows[0][1]
     dated = set(date_columns(first)) - set(other_times(sheet))
-    if hints.time_column is not None:
-        column = _stated_column(sheet, hints.time_column)
+    if hints.time_columns:
+        column = stated_column(sheet, hints.time_columns[0])
         return [replace(_dated_by(sheet, column, dated), dated=is_date(first[column]))]
     sheet = at_valid_times(sheet)
     if not sheet.dated or not dated - {sheet.time_column}:

@@ -11,6 +11,7 @@ from datetime import datetime
 
 from kwcdf_cli.errors import MOST_LISTED, listed, suggestion
 from kwcdf_cli.files.formats import conventions
+from kwcdf_cli.files.formats.lines import heading_key
 from kwcdf_cli.files.formats.names import NameIndex, as_number
 from kwcdf_cli.files.formats.stated_units import before_brackets, header_unit, without_unit
 from kwcdf_cli.files.formats.timestamps import day_order, match_stamp, moment
@@ -52,13 +53,13 @@ def _with_word(variables: list[Variable], word: str) -> list[Variable]:
 
 def _named(dataset: Dataset, variables: list[Variable], wanted: str, or_word: bool = False) -> list[Variable]:
     """By name, by number, or by what is measured. With `or_word`, a word of the name will do."""
-    text = wanted.casefold()
+    text = heading_key(wanted)
     number = int(wanted) if wanted.isdecimal() and not wanted.startswith("0") and len(wanted) < 10 else None
     tests: list[Callable[[Variable], bool]] = [
-        lambda own: own.name.casefold() == text,
-        lambda own: text in map(str.casefold, own.aliases),
+        lambda own: heading_key(own.name) == text,
+        lambda own: text in map(heading_key, own.aliases),
         lambda own: number in own.numbers,
-        lambda own: text == before_brackets(own.name).casefold() or own.code.casefold() in (text, text.zfill(5)),
+        lambda own: text == heading_key(before_brackets(own.name)) or own.code.casefold() in (text, text.zfill(5)),
     ]
     found = next(filter(None, (list(filter(test, variables)) for test in tests)), [])
     if (
@@ -71,7 +72,11 @@ def _named(dataset: Dataset, variables: list[Variable], wanted: str, or_word: bo
     if not found:
         names = [variable.name for variable in variables[: 10 * MOST_LISTED]]
         is_unnamed = all(name.startswith("number ") for name in names)
-        fix = "The file has no header: give the column's number, counting from 1." if is_unnamed else None
+        fix = (
+            "No header was found: give its line as 'header: 3', or the column's number, counting from 1."
+            if is_unnamed
+            else None
+        )
         dataset.refuse(f"no column is named '{wanted}'", fix or suggestion(wanted, set(names)))
     return [variable for variable in found if variable.holds_values] or found
 

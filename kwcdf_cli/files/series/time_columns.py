@@ -11,7 +11,8 @@ from kwcdf_cli.files.formats import conventions
 from kwcdf_cli.files.formats.sheet import cell
 from kwcdf_cli.files.formats.stated_units import units_in
 from kwcdf_cli.files.formats.timestamps import CLOCK, match_stamp
-from kwcdf_cli.files.series.layout import TimedSheet, date_columns
+from kwcdf_cli.files.series.layout import NAME_THE_PARTS, TimedSheet, date_columns
+from kwcdf_cli.files.series.months import by_month
 
 _RANGES = ((1800, 2199), (1, 12), (1, 31), (0, 24), (0, 59))  # Of a year, month, day, hour and minute.
 _UNIX = re.compile(
@@ -28,6 +29,8 @@ def with_one_time_column(sheet: TimedSheet, has_time_unit: bool) -> TimedSheet:
         return _joined(sheet, parts[:3], parts[3:], "-".join)
     if (years := sheet.named(conventions.DATE_PARTS["year"])) and (days := sheet.named(conventions.DAY_OF_YEAR)):
         return _joined(sheet, [years[0], days[0]], _named_parts(replace(sheet, time_column=years[0]), 3), _day_of_year)
+    if monthly := by_month(sheet):
+        return monthly
     sheet = _past_row_numbers(sheet)
     return sheet if has_time_unit else _from_unix_times(sheet)
 
@@ -65,9 +68,26 @@ def _with_halves_of_days(sheet: TimedSheet) -> TimedSheet:
     return replace(sheet, time_parts=(*sheet.time_parts, column))
 
 
+def repeats(sheet: TimedSheet, column: int) -> float:
+    """How many rows have each of its times, on average."""
+    clocks = (text if CLOCK.fullmatch(text) else "" for text in sheet.texts(column + 1))
+    times = [time for time in zip(sheet.texts(column), clocks, strict=True) if time[0]]
+    return len(times) / len(set(times))
+
+
+def issue_columns(sheet: TimedSheet) -> list[int]:
+    """By name; or else a first column of dates that stays the same while a later one moves on."""
+    if named := sheet.named(conventions.ISSUE_TIME):
+        return named
+    dated = [own for own in date_columns(sheet.rows[0][1]) if own not in sheet.named(conventions.OTHER_TIME)]
+    if len(dated) < 2 or sheet.named(conventions.DATE_PARTS["hour"])[:1] not in ([], *([own] for own in dated)):
+        return []
+    return dated[:1] if repeats(sheet, dated[0]) >= 2 * repeats(sheet, dated[1]) else []
+
+
 def other_times(sheet: TimedSheet) -> list[int]:
     """The columns that say when a forecast was issued, or when a row was last changed."""
-    return [*sheet.named(conventions.ISSUE_TIME), *sheet.named(conventions.OTHER_TIME)]
+    return [*issue_columns(sheet), *sheet.named(conventions.OTHER_TIME)]
 
 
 def at_valid_times(sheet: TimedSheet) -> TimedSheet:
@@ -128,11 +148,27 @@ def _named_parts(sheet: TimedSheet, first: int = 0) -> list[int]:
     return parts if first or len(parts) >= 3 else []
 
 
+def _counts_days(sheet: TimedSheet, parts: list[int]) -> bool:
+    """Whether the column after a year and a month holds the day. In a table by month, it may hold any small count."""
+    year, month, day = (list(map(int, sheet.texts(column))) for column in parts)
+    name = sheet.name(parts[2])
+    if len(set(zip(year, month, strict=True))) < len(day) and not conventions.QUANTITY.search(name):
+        return True
+    if sheet.named(conventions.DATE_PARTS["month"]):
+        return False
+    if len(set(day)) > 1:
+        cause = f"it has a row for each month, so column {parts[2] + 1} may hold the day or a value"
+        sheet.refuse(None, cause, NAME_THE_PARTS)
+    return True
+
+
 def _unnamed_parts(sheet: TimedSheet) -> list[int]:
     """Year, month and day in a row. The next column is an hour only if the days repeat, and so on."""
     for start in range(len(sheet.rows[0][1]) - 3):
         parts = [start, start + 1, start + 2]
         if all(_within(sheet, column, limits) for column, limits in zip(parts, _RANGES, strict=False)):
+            if not _counts_days(sheet, parts):
+                return []
             for limits in _RANGES[3:]:
                 moments = {tuple(cells[: parts[-1] + 1]) for _, cells in sheet.rows}
                 if (
@@ -149,7 +185,8 @@ def _with_clock(sheet: TimedSheet) -> TimedSheet:
     column, first = sheet.time_column, sheet.rows[0][1]
     stamp, beside = match_stamp(first[column]), cell(first, column + 1)
     # A workbook gives a date the clock time of midnight.
-    if stamp and stamp["h"] and not all(text.endswith(" 00:00:00") for text in sheet.texts(column)):
+    has_clock = stamp and stamp["h"] and not (len(first[column]) == len("YYYYMMDD") and first[column].isdecimal())
+    if has_clock and not all(text.endswith(" 00:00:00") for text in sheet.texts(column)):
         return sheet
     # HEC's programs write the hour and minute as four digits.
     military = not sheet.name(column + 1) or len(sheet.header) < len(first)

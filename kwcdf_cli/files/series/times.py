@@ -3,16 +3,18 @@
 import re
 from contextlib import suppress
 from datetime import datetime, timedelta, tzinfo
+from itertools import pairwise
 
 import numpy as np
 
+from kwcdf_cli.errors import listed
 from kwcdf_cli.files.formats import conventions, zones
 from kwcdf_cli.files.formats.numbers import numbers
 from kwcdf_cli.files.formats.sheet import cell, split_cells
 from kwcdf_cli.files.formats.stated_units import units_in
 from kwcdf_cli.files.formats.timestamps import DURATION, ISO, day_order, has_short_year, match_stamp, moment
 from kwcdf_cli.files.series.hints import Hints
-from kwcdf_cli.files.series.layout import TimedSheet
+from kwcdf_cli.files.series.layout import NAME_THE_PARTS, TimedSheet
 from kwcdf_cli.support.units import find_unit
 
 _FIRST_SERIAL_DATE = 10_000  # A spreadsheet's dates, from 1927 on, look like seconds.
@@ -71,7 +73,7 @@ def _any_clocks(sheet: TimedSheet, order: str | None) -> Clocks:
     stamps, clocks = [], []
     for number, cells in sheet.rows:
         if not (stamp := match_stamp(text := cell(cells, sheet.time_column))):
-            sheet.refuse(number, f"'{text[:40]}' is not a date", "Correct or remove the line.")
+            sheet.refuse(number, f"'{text[:40]}' is not a date", f"Correct or remove the line. {NAME_THE_PARTS}")
         stamps.append(stamp)
     order = order or _date_order(sheet, stamps)
     for (number, _), stamp in zip(sheet.rows, stamps, strict=True):
@@ -83,34 +85,44 @@ def _any_clocks(sheet: TimedSheet, order: str | None) -> Clocks:
 
 
 def _zone_in_header(sheet: TimedSheet) -> str:
-    for column in (sheet.time_column, *sheet.time_parts):
-        for text in _ZONE_IN_NAME.findall(sheet.name(column)):
-            if text[:3].upper() in ("UTC", "GMT") and "/" not in text:
-                return text.upper()
-            if zones.is_zone(text):
-                return zones.abbreviated(text)
-    return ""
+    texts = [text for own in (sheet.time_column, *sheet.time_parts) for text in _ZONE_IN_NAME.findall(sheet.name(own))]
+    offsets = [text.upper() for text in texts if text[:3].upper() in ("UTC", "GMT") and "/" not in text]
+    return next(iter(offsets or [zones.abbreviated(text) for text in texts if zones.is_zone(text)]), "")
 
 
-def _zone_in_title(sheet: TimedSheet) -> str:
+def _offsets_in_title(sheet: TimedSheet, below: list[tuple[str, str]]) -> list[str]:
+    statements = filter(None, map(conventions.OFFSET_STATEMENT.search, sheet.title))
+    headed = [(found, text) for name, text in below if (found := conventions.OFFSET_COLUMN.fullmatch(name))]
+    written = [*((found, found["value"]) for found in statements), *headed]
+    return list(filter(zones.is_zone, (zones.offset_text(text, found["unit"]) for found, text in written)))
+
+
+def _zone_in_title(sheet: TimedSheet, configured: tzinfo | None) -> str:
+    """A fixed offset goes before a zone's name, which then says only where the place lies."""
     # A title may be a small table of its own, with the zone below its heading.
     cells = [split_cells(line, sheet.separator) for line in sheet.title]
-    below = [
-        cell(values, column)
-        for names, values in zip(cells, cells[1:], strict=False)
-        for column, name in enumerate(names)
-        if conventions.ZONE_COLUMN.fullmatch(name)
-    ]
-    words = [text for text in [*conventions.stated(conventions.ZONE_WORDS, sheet.title), *below] if zones.is_zone(text)]
-    found = conventions.stated(conventions.ZONE_STATEMENTS, sheet.title) or words
-    return zones.abbreviated(found[0]) if len(found) == 1 else ""
+    below = [pair for names, values in pairwise(cells) for pair in zip(names, values, strict=False)]
+    headed = [text for name, text in below if conventions.ZONE_COLUMN.fullmatch(name)]
+    words = list(filter(zones.is_zone, [*conventions.stated(conventions.ZONE_WORDS, sheet.title), *headed]))
+    found = _offsets_in_title(sheet, below) or conventions.stated(conventions.ZONE_STATEMENTS, sheet.title) or words
+    if len(found := list(dict.fromkeys(map(zones.abbreviated, found)))) > 1 and not configured:
+        sheet.refuse(None, f"its title names several time zones: {listed(found)}", _STATE_THE_ZONE)
+    return found[0] if len(found) == 1 else ""
+
+
+def _zones_beside(sheet: TimedSheet) -> list[str]:
+    """By row, from a column of offsets or else of zones. Empty if there is neither."""
+    for column in sheet.named(conventions.OFFSET_COLUMN) or sheet.named(conventions.ZONE_COLUMN):
+        unit = found["unit"] if (found := conventions.OFFSET_COLUMN.fullmatch(sheet.name(column))) else None
+        return [zones.offset_text(text, unit) for text in sheet.texts(column)]
+    return []
 
 
 def _common_zone(
     sheet: TimedSheet, clocks: list[datetime], configured: tzinfo | None, warnings: list[str]
 ) -> tzinfo | None:
     """For the rows that state none."""
-    if not (text := _zone_in_header(sheet) or _zone_in_title(sheet)):
+    if not (text := _zone_in_header(sheet) or _zone_in_title(sheet, configured)):
         return configured
     if text.endswith(" Time") and not configured and not zones.is_zone(text):
         warnings.append(f"{sheet.path.name} states {text}, which is not a zone that is known. {_STATE_THE_ZONE}")
@@ -135,8 +147,7 @@ def read_dates(sheet: TimedSheet, hints: Hints, warnings: list[str], series: lis
     """`series` has the rows of each series in the sheet. When the clocks go back, an hour comes twice in each."""
     clocks, stated = _iso_clocks(sheet.texts(sheet.time_column)) or _any_clocks(sheet, hints.date_order)
     # Beside times that are headed UTC, a column of zones only says what the local one is.
-    for column in sheet.named(conventions.ZONE_COLUMN)[: _zone_in_header(sheet) not in ("UTC", "GMT")]:
-        beside = (f"+{text}" if text[:1].isdigit() else text for text in sheet.texts(column))
+    if _zone_in_header(sheet) not in ("UTC", "GMT") and (beside := _zones_beside(sheet)):
         stated = [own or zone for own, zone in zip(stated, beside, strict=True)]
     common = None if all(stated) else _common_zone(sheet, clocks, hints.zone, warnings)
     if common is None and not any(stated):
@@ -171,6 +182,6 @@ def read_elapsed(sheet: TimedSheet, hints: Hints) -> np.ndarray:
         sheet.refuse(
             sheet.rows[0][0],
             f"the column '{name}' holds neither dates nor times in a known unit",
-            "Write dates as 2020-03-19 18:00, or state 'time_unit: h' for elapsed times.",
+            f"Write dates as 2020-03-19 18:00, or state 'time_unit: h' for elapsed times. {NAME_THE_PARTS}",
         )
     return seconds * (unit.factor if unit else 1)

@@ -5,10 +5,9 @@ from datetime import datetime
 import numpy as np
 
 from kwcdf_cli.files.series.curve import ROUNDING, Curve
-from kwcdf_cli.files.series.record import Record
+from kwcdf_cli.files.series.record import DAY, Record
 
-_DAY = 86400
-_LONGEST_GAP = 3 * _DAY  # A whole flood could hide in a longer one.
+_LONGEST_GAP = 3 * DAY  # A whole flood could hide in a longer one.
 _CALM = 0.5  # Of the year's largest: a short gap between lower values is taken to hide no larger one.
 
 

@@ -1,6 +1,7 @@
 """A table in a GeoPackage, or in any other SQLite database. Geometry is never read."""
 
 import sqlite3
+from collections.abc import Callable
 from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
@@ -41,14 +42,26 @@ def _values(path: Path, layer: str, name: str) -> list[Any]:
     return [value for (value,) in _query(path, f"SELECT {_quoted(name)} FROM {_quoted(layer)} NOT INDEXED")]
 
 
+def _view_reader(path: Path, view: str, names: list[str], wanted: Wanted) -> Callable[[str], list[Any]]:
+    """A view is read whole, since a query for each of its columns could give the rows in a different order."""
+    rows = _query(path, f"SELECT {', '.join(map(_quoted, names))} FROM {_quoted(view)} LIMIT {wanted.most_rows + 1}")
+    check_row_count(path, len(rows), wanted)
+    return partial(_of_rows, names, rows)
+
+
+def _of_rows(names: list[str], rows: list[tuple], name: str) -> list[Any]:
+    column = names.index(name)
+    return [row[column] for row in rows]
+
+
 def _text(value: Any) -> str:
     if isinstance(value, float):
         return np.format_float_positional(value, trim="-")
     return str(value).strip() if isinstance(value, int | str) else ""
 
 
-def _texts(path: Path, layer: str, name: str) -> list[str]:
-    return list(map(_text, _values(path, layer, name)))
+def _texts(read: Callable[[str], list[Any]], name: str) -> list[str]:
+    return list(map(_text, read(name)))
 
 
 def _number(value: Any) -> float:
@@ -57,25 +70,31 @@ def _number(value: Any) -> float:
     return np.nan
 
 
-def _numbers(path: Path, layer: str, name: str, decimal: str | None) -> np.ndarray:
-    return np.array(list(map(_number, _values(path, layer, name))), dtype=float)
+def _numbers(read: Callable[[str], list[Any]], name: str, decimal: str | None) -> np.ndarray:
+    return np.array(list(map(_number, read(name))), dtype=float)
 
 
-def _has_numbers(path: Path, layer: str, name: str) -> bool:
-    return bool(np.isfinite(_numbers(path, layer, name, None)).any())
+def _has_numbers(read: Callable[[str], list[Any]], name: str) -> bool:
+    return bool(np.isfinite(_numbers(read, name, None)).any())
+
+
+def layers_of(path: Path) -> dict[str, str]:
+    """By name, whether each is a `table` or a `view`."""
+    found = "SELECT name, type FROM sqlite_master WHERE type IN ('table', 'view') AND sql NOT LIKE 'CREATE VIRTUAL%'"
+    return {name: kind for name, kind in _query(path, found) if not name.startswith(_BOOKKEEPING)}
 
 
 def _layer(path: Path, wanted: Wanted) -> str:
     """The one that the config names; or else the only one, or the only one with the wanted column."""
-    tables = _query(path, "SELECT name FROM sqlite_master WHERE type = 'table' AND sql NOT LIKE 'CREATE VIRTUAL%'")
-    layers = [name for (name,) in tables if not name.startswith(_BOOKKEEPING)]
+    layers = layers_of(path)
     if wanted.sheet is not None:
         if wanted.sheet not in layers:
             refuse(path, None, f"no layer is named '{wanted.sheet}'", suggestion(wanted.sheet, layers))
         return wanted.sheet
     keys = {key.lower() for key in wanted.keys}
     matches = {layer: len(keys & {name.lower() for name in _column_names(path, layer)}) for layer in layers}
-    if len(best := [layer for layer in layers if matches[layer] == max(matches.values())]) != 1:
+    best = [layer for layer in layers if matches[layer] == max(matches.values())]
+    if len(best := [layer for layer in best if layers[layer] == "table"] or best) != 1:
         cause = f"the layer is ambiguous: it could be {listed(best)}" if best else "it holds no table"
         refuse(path, None, cause, "Name one with 'sheet: ...'.")
     return best[0]
@@ -83,14 +102,14 @@ def _layer(path: Path, wanted: Wanted) -> str:
 
 def geopackage_table(path: Path, wanted: Wanted) -> FileTable:
     layer = _layer(path, wanted)
-    check_row_count(path, _query(path, f"SELECT count(*) FROM {_quoted(layer)}")[0][0], wanted)
+    names = _column_names(path, layer)
+    if layers_of(path)[layer] == "view":
+        read = _view_reader(path, layer, names, wanted)
+    else:
+        check_row_count(path, _query(path, f"SELECT count(*) FROM {_quoted(layer)}")[0][0], wanted)
+        read = partial(_values, path, layer)
     columns = [
-        Column(
-            name,
-            partial(_texts, path, layer, name),
-            partial(_numbers, path, layer, name),
-            partial(_has_numbers, path, layer, name),
-        )
-        for name in _column_names(path, layer)
+        Column(name, partial(_texts, read, name), partial(_numbers, read, name), partial(_has_numbers, read, name))
+        for name in names
     ]
     return FileTable(path, columns)

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from kwcdf_cli.errors import refuse
 from kwcdf_cli.files.formats.kinds import kind_of
 from kwcdf_cli.files.tables.from_geopackage import geopackage_table
 from kwcdf_cli.files.tables.from_netcdf import netcdf_table
@@ -12,4 +13,6 @@ _READERS = {"netcdf": netcdf_table, "sqlite": geopackage_table, "workbook": text
 
 
 def read_table(path: Path, wanted: Wanted) -> FileTable:
-    return _READERS[kind_of(path)](path, wanted)
+    if (kind := kind_of(path)) in ("netcdf", "sqlite") and wanted.header is not None:
+        refuse(path, None, "this is no text or workbook, and has no lines", "Remove 'header'.")
+    return _READERS[kind](path, wanted)

@@ -2,15 +2,17 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from kwcdf_cli.errors import refuse
 from kwcdf_cli.files.formats import conventions
-from kwcdf_cli.files.formats.stated_units import before_brackets, header_unit
+from kwcdf_cli.files.formats.lines import heading_key
+from kwcdf_cli.files.formats.stated_units import before_brackets, legend_of, own_unit, written_unit
 from kwcdf_cli.support.units import Unit, find_unit
 
 
@@ -19,6 +21,8 @@ class Wanted(NamedTuple):
 
     sheet: str | None = None
     """A workbook's sheet, or a GeoPackage's layer."""
+    header: int | None = None
+    """As `Lines.header`."""
     keys: tuple[str, ...] = ()
     """Names that one of its columns may have. They pick the table out of a file that holds several."""
     most_rows: int = 2_000_000
@@ -41,12 +45,24 @@ class Column:
     """As the file states it apart from the name."""
 
 
+def _texts_at(column: Column, rows: list[int]) -> list[str]:
+    texts = column.texts()
+    return [texts[row] for row in rows]
+
+
+def _numbers_at(column: Column, rows: list[int], decimal: str | None) -> np.ndarray:
+    return column.numbers(decimal)[rows]
+
+
 @dataclass(frozen=True)
 class FileTable:
     path: Path
     columns: list[Column]
     lines: list[int] | None = None
     """By row, in a format that has lines."""
+    title: list[str] = field(default_factory=list)
+    entries: list[int] | None = None
+    """By row, its place in the file, if some have been left out."""
 
     @property
     def names(self) -> list[str]:
@@ -58,14 +74,34 @@ class FileTable:
         return {word for name in self.names if (word := before_brackets(name)).isidentifier()}
 
     def place(self, row: int) -> str:
+        row = self.entries[row] if self.entries else row
         return f"{self.path}, line {self.lines[row]}" if self.lines else f"{self.path}, entry {row + 1}"
+
+    def find(self, typed: str) -> str | None:
+        """The name of the column that a config means, which may leave out the unit or type it in another way."""
+        for form in (str, heading_key):
+            for part in (str, before_brackets):
+                if found := [name for name in self.names if form(part(name)) == form(typed)]:
+                    return self._only(found, typed)
+        return None
+
+    def _only(self, found: list[Any], name: str) -> Any:
+        if len(found) > 1:
+            refuse(self.path, None, f"two columns are named '{name}'", "Rename or remove one of them.")
+        return found[0]
+
+    def take(self, rows: list[int]) -> "FileTable":
+        """With only some of its rows."""
+        columns = [
+            replace(own, texts=partial(_texts_at, own, rows), numbers=partial(_numbers_at, own, rows))
+            for own in self.columns
+        ]
+        return replace(self, columns=columns, entries=[self.entries[row] for row in rows] if self.entries else rows)
 
     def column(self, name: str) -> Column:
         found = [column for column in self.columns if column.name == name]
         found = found or [column for column in self.columns if before_brackets(column.name) == name]
-        if len(found) > 1:
-            refuse(self.path, None, f"two columns are named '{name}'", "Rename or remove one of them.")
-        return found[0]
+        return self._only(found, name)
 
     def texts(self, name: str) -> list[str]:
         return self.column(name).texts()
@@ -76,10 +112,18 @@ class FileTable:
     def numbers(self, name: str, decimal: str | None) -> np.ndarray:
         return self.column(name).numbers(decimal)
 
-    def unit(self, name: str) -> Unit | None:
+    def written_unit(self, name: str) -> str:
+        """What the file states of this column, understood or not."""
         column = self.column(name)
-        if unit := (find_unit(column.unit) if column.unit else None) or header_unit(column.name):
-            return unit
+        if column.unit and not column.name.endswith(f"({column.unit})") and written_unit(column.unit):
+            return column.unit
+        return own_unit(column.name, column.unit, legend_of(self.title, column.name))
+
+    def unit(self, name: str) -> Unit | None:
+        """None if the file states none, or none that is understood."""
+        column = self.column(name)
+        if written := self.written_unit(name):
+            return written_unit(written)
         for symbol in (symbol for symbol, ending in conventions.SHARE_ENDINGS.items() if ending.search(column.name)):
             return find_unit(symbol)
         # An ending such as per_km or sq_mi belongs to some other unit.
