@@ -14,7 +14,7 @@ from kwcdf_cli.cli.painter import Paint
 from kwcdf_cli.cli.terminal import print_blocks, say
 from kwcdf_cli.store.result import Result
 from kwcdf_cli.store.shown import Shown
-from kwcdf_cli.summary.method import accuracy, method_line, water_balance, wave
+from kwcdf_cli.summary.method import closing_sentences
 from kwcdf_cli.summary.whole import summary
 
 
@@ -28,7 +28,7 @@ def print_report(report: dict[str, Any], as_json: bool, quiet: bool = False) -> 
         click.echo(json.dumps(report))
     elif not quiet:
         print_blocks(summary(report))
-        for sentence in filter(None, [wave(report), water_balance(report), *accuracy(report), method_line(report)]):
+        for sentence in closing_sentences(report):
             say(sentence)
     print_warnings(list(map(Shown(report).restated, report["warnings"])))
 

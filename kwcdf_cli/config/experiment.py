@@ -1,6 +1,6 @@
 """A whole config, validated."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
@@ -11,6 +11,7 @@ import numpy as np
 import sympy as sp
 import yaml
 
+from kwcdf_cli.config.language.objects import entry_of, overrides_of
 from kwcdf_cli.config.parameters.fitted import Fit
 from kwcdf_cli.config.parameters.scalars import Formula
 from kwcdf_cli.config.study.calibration import priors_of
@@ -35,6 +36,7 @@ from kwcdf_cli.no_model import NoModel
 from kwcdf_cli.numerics.settings import GRID_TOLERANCE, LADDER, SolverSettings
 from kwcdf_cli.rivers.network import Network
 from kwcdf_cli.rivers.river_form import RiverForm
+from kwcdf_cli.support.arguments import path_argument
 from kwcdf_cli.support.units import Unit
 from kwcdf_cli.symbols.measured import Measured
 from kwcdf_cli.symbols.observation import Observation
@@ -213,11 +215,19 @@ class Experiment:
         return replace(self, sampling=sampling, config=resolved(yaml.load(self.config, _LOADER), sampling))
 
 
-def load(path: str | Path, overrides: Iterable[str] = ()) -> Experiment:
-    """Read and validate a config file. Each override is `dotted.key=value`, as for `--set`."""
+Config = Experiment | Mapping[str, Any] | str | Path
+"""What a study takes: an experiment, or whatever `load` makes one from."""
+
+
+def load(path: str | Path | Mapping[str, Any], overrides: Mapping[str, Any] | Iterable[str] = ()) -> Experiment:
+    """Read and validate a config, from a file or from a mapping that has the same keys.
+
+    The overrides map dotted keys to values, or else each is `dotted.key=value`, as for `--set`.
+    """
     from kwcdf_cli.config.reader import read_experiment  # It makes an Experiment, and so imports this module.
 
-    return read_experiment(Path(path), tuple(overrides))
+    source = entry_of(path) if isinstance(path, Mapping) else path_argument("config", path, "a path or a mapping")
+    return read_experiment(source, overrides_of(overrides))
 
 
 def resolved(config: dict[str, Any], sampling: Sampling, with_budget: bool = True) -> str:

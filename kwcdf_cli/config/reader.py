@@ -1,5 +1,6 @@
 """Reading a whole config."""
 
+from copy import deepcopy
 from dataclasses import replace
 from operator import itemgetter
 from pathlib import Path
@@ -15,6 +16,7 @@ from kwcdf_cli.config.language.clock import Clock
 from kwcdf_cli.config.language.dimensions import BARE, Dimension, Term, Unitless, of_file
 from kwcdf_cli.config.language.document import Entry
 from kwcdf_cli.config.language.names import check_name
+from kwcdf_cli.config.language.objects import Override
 from kwcdf_cli.config.parameters.curves import is_curve, read_curve
 from kwcdf_cli.config.parameters.derived import define_parameters
 from kwcdf_cli.config.parameters.distributions import Distributions, is_distribution
@@ -61,12 +63,13 @@ _GROUPS = ("inputs", "characteristics")  # Of a result file, where each quantity
 _LONGEST_NAME = 200  # Bytes: most file systems allow 255, and suffixes are added.
 
 
-def read_experiment(path: Path, overrides: tuple[str, ...]) -> Experiment:
-    root = document.read(path)
-    for setting in overrides:
+def read_experiment(source: Path | Entry, overrides: tuple[Override, ...]) -> Experiment:
+    """The files of a config that is no file itself are found from the working folder."""
+    root, path = (document.read(source), source) if isinstance(source, Path) else (deepcopy(source), Path("config"))
+    for setting in deepcopy(overrides):
         document.override(root, setting)
     with np.errstate(all="ignore"):
-        return _Reader(root, path).experiment(overrides)
+        return _Reader(root, path).experiment(source, overrides)
 
 
 def _keys(entry: Entry) -> dict[str, Entry]:
@@ -138,7 +141,7 @@ class _Reader:
     def section(self, key: str) -> Entry:
         return self.keys.get(key, Entry(None, self.root.origin, key))
 
-    def experiment(self, overrides: tuple[str, ...]) -> Experiment:
+    def experiment(self, source: Path | Entry, overrides: tuple[Override, ...]) -> Experiment:
         name = _name(self.keys["name"]) if "name" in self.keys else self.path.stem
         scalars = [*self.distributions.fitted_keys, *self.derived, *self.given.keys() - {*self.series, *_GROUPS}]
         observation = observe.read_observation(self.keys["observe"], self.form, self.clock, scalars)
@@ -216,7 +219,7 @@ class _Reader:
             fits=self.distributions.fits,
             epistemic=tuple(name for name in parameters if name in epistemic),
             private_keys={name: keys for name, keys in private.items() if not (posterior and name in posterior.blocks)},
-            sweep=read_sweep(entry, self.path, overrides, list(self.section("parameters").mapping()))
+            sweep=read_sweep(entry, source, overrides, list(self.section("parameters").mapping()))
             if (entry := self.section("sweep")).value is not None
             else None,
             hindcast=hindcast and self.with_inputs(hindcast, parameters),

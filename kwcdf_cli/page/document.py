@@ -16,13 +16,14 @@ from kwcdf_cli.page import audience
 from kwcdf_cli.page.assumed import assumed
 from kwcdf_cli.page.curves import curves
 from kwcdf_cli.page.pictures import pictures
-from kwcdf_cli.store.files import check_writable, replacing
+from kwcdf_cli.store.files import check_is_ours, replacing
 from kwcdf_cli.store.hdf5 import open_result
 from kwcdf_cli.store.result import Result
 from kwcdf_cli.store.shown import Shown
 from kwcdf_cli.summary import method
 from kwcdf_cli.summary.blocks import Answer, Note
 from kwcdf_cli.summary.whole import summary
+from kwcdf_cli.support.arguments import path_argument
 
 _OWN_MARK = b'<meta name="generator" content="kwcdf'  # Near the top of every page.
 # A date, a duration, or a number with its unit, which no line should break.
@@ -82,14 +83,7 @@ def _check_destination(path: Path) -> None:
     """An earlier page may be replaced, but no other file."""
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: a report is a web page. End the name in .html.")
-    check_writable(path)
-    if path.exists():
-        with path.open("rb") as file:
-            top = file.read(1000)
-        if top and _OWN_MARK not in top:
-            raise InputError(
-                f"{path}: exists and is not a page that kwcdf wrote, so it is left alone. Choose another name."
-            )
+    check_is_ours(path, re.compile(b"(?s).*" + re.escape(_OWN_MARK)), "a page")
 
 
 def report(result: Result | str | Path, output: str | Path | None = None) -> str:
@@ -97,7 +91,7 @@ def report(result: Result | str | Path, output: str | Path | None = None) -> str
     if not isinstance(result, Result):
         result = open_result(result)
     if output is not None:
-        _check_destination(Path(output))
+        _check_destination(path_argument("output", output))
     with np.errstate(all="ignore"):
         html = _html(result)
     if output is not None:

@@ -23,6 +23,7 @@ from kwcdf_cli.plots.tree import draw_tree, map_axes
 from kwcdf_cli.store.hdf5 import open_result
 from kwcdf_cli.store.result import Result
 from kwcdf_cli.store.shown import Shown
+from kwcdf_cli.support.arguments import check, path_argument
 
 _MOST_REACHES = 6  # With a fan chart each.
 _TREE_ENLARGED = 1.5
@@ -179,10 +180,11 @@ def plot(result: Result | str | Path, kind: str | None = None, output: str | Pat
     """Draw a result, and save the figure if `output` is given. The default kind suits the observed points."""
     if not isinstance(result, Result):
         result = open_result(result)
+    check("kind", kind, isinstance(kind, str | None), "the name of a kind of figure")
     if kind and kind not in KINDS:
         raise InputError(f"unknown kind of figure '{kind}'. {suggestion(kind, KINDS)}")
     with np.errstate(all="ignore"):
         make_room_for_legends(figure := _figure(result, kind))
         if output is not None:
-            save(figure, Path(output))
+            save(figure, path_argument("output", output))
     return figure

@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import secrets
 import tempfile
 from collections.abc import Iterator
@@ -10,6 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from kwcdf_cli.errors import ComputationError, InputError
+
+_OPENING = 4000  # Bytes by which a file is known.
 
 
 class PatientFile(io.FileIO):
@@ -48,6 +51,18 @@ def check_writable(path: Path) -> None:
         tempfile.TemporaryFile(dir=path.parent).close()
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}. Choose another path.") from None
+
+
+def check_is_ours(path: Path, opening: re.Pattern[bytes], what: str) -> None:
+    """An earlier export may be replaced, but no other file: it could be a gauge's record, or a config."""
+    check_writable(path)
+    if path.exists():
+        with path.open("rb") as file:
+            top = file.read(_OPENING)
+        if top and not opening.match(top):
+            raise InputError(
+                f"{path}: exists and is not {what} that kwcdf wrote, so it is left alone. Choose another name."
+            )
 
 
 @contextmanager

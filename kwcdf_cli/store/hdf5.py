@@ -4,7 +4,6 @@ import json
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import fields
 from pathlib import Path
 
 import h5py
@@ -13,9 +12,10 @@ import numpy as np
 from kwcdf_cli import __version__
 from kwcdf_cli.errors import InputError
 from kwcdf_cli.store.files import PatientFile, check_writable, replacing
-from kwcdf_cli.store.result import LIMIT_NAMES, Quantity, Result, scored_gauges
+from kwcdf_cli.store.result import ARRAYS, LIMIT_NAMES, Quantity, Result, array_unit, scored_gauges
 from kwcdf_cli.store.rows import IN_MEMORY_BYTES, row_chunks
 from kwcdf_cli.store.shown import Shown
+from kwcdf_cli.support.arguments import path_argument
 
 FORMAT_VERSION = 5
 _LARGE_BYTES = 2**20  # A curve of more is packed, and so is the ensemble of a calibration.
@@ -24,8 +24,6 @@ _ROUNDED, _DROPPED_BITS = (
     32,
 )  # That leaves six digits.
 _PACKING = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
-_PROBABILITIES = ("cdf", "exceedance", "stderr", "exact_cdf", "bound", "quantile_resolved", *LIMIT_NAMES)
-_ARRAYS = {field.name: field.metadata["rows"] for field in fields(Quantity) if field.metadata}
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
 _REPORT_KEYS = {"name", "solves", "warnings", "seconds", "estimator", "solver", "seed", "results"}
 _DECODED_YEARS, _YEAR = (1680, 2260), 365.25 * 86400  # The range of dates in nanoseconds, which xarray uses.
@@ -143,10 +141,9 @@ def _put_quantity(group: _Group, result: Result, name: str) -> None:
     group.put("replicate", ("realisation",), result.replicate)
     if quantity.probability is not None:
         group.put("probability", ("probability",), quantity.probability)
-    for key, rows in _ARRAYS.items():
+    for key, rows in ARRAYS.items():
         if (data := getattr(quantity, key)) is not None:
-            units = "1" if key in _PROBABILITIES or unit == "1" else f"1/({unit})" if key == "density" else unit
-            said = {"units": units, "coordinates": " ".join(coordinates)}
+            said = {"units": array_unit(unit, key), "coordinates": " ".join(coordinates)}
             if key == "ensemble" and "ensemble" in result.report:
                 said["comment"] = result.report["ensemble"]["holds"]
             if data.nbytes > _LARGE_BYTES and key in _ROUNDED:
@@ -242,7 +239,7 @@ def _read(file: h5py.File, path: Path) -> Result:
     for name in json.loads(text("quantities")):
         own = groups[name]
         quantities[name] = Quantity(
-            **{key: own[key] for key in [*_ARRAYS, "probability"] if key in own},
+            **{key: own[key] for key in [*ARRAYS, "probability"] if key in own},
             points={axis: own[axis] for axis in axes if axis in own},
         )
     details = groups.get("run-details", {})
@@ -266,7 +263,7 @@ def _read(file: h5py.File, path: Path) -> Result:
 
 def open_result(path: str | Path) -> Result:
     """Read a result file of this or any earlier format version."""
-    if not Path(path).is_file():
+    if not path_argument("result", path, "a result, or the path of one").is_file():
         raise InputError(f"{path}: no such file. `kwcdf run CONFIG` writes a result.")
     if not _is_result(Path(path)):
         raise InputError(f"{path}: not a kwcdf result, or a damaged one. Give a file that `kwcdf run` wrote.")

@@ -1,6 +1,6 @@
 """A finished run, as it is stored."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -76,7 +76,17 @@ class Quantity:
         return np.where((smaller <= 3 * stderr) & (len(self.ensemble) > 1), limit, np.nan)
 
 
-@dataclass(frozen=True)
+ARRAYS = {own.name: own.metadata["rows"] for own in fields(Quantity) if own.metadata}
+"""Those of a `Quantity` that are by point, each with the name of its first axis if it has two."""
+_PROBABILITIES = ("cdf", "exceedance", "stderr", "exact_cdf", "bound", "quantile_resolved", *LIMIT_NAMES)
+
+
+def array_unit(unit: str, key: str) -> str:
+    """The unit of one of the `ARRAYS`, given that of its quantity."""
+    return "1" if key in _PROBABILITIES or unit == "1" else f"1/({unit})" if key == "density" else unit
+
+
+@dataclass(frozen=True, repr=False)
 class Result:
     config: str
     report: dict[str, Any]
@@ -110,3 +120,25 @@ class Result:
     def unit(self, name: str) -> str:
         """The SI unit of a quantity or coordinate; `1` where the config's own units apply."""
         return self.report.get("units", {}).get(name, {}).get("si", "1")
+
+    def to_xarray(self) -> Any:
+        """An `xarray.Dataset` in SI, with each quantity's ensemble and curves by reach, place and time."""
+        from kwcdf_cli.store.labelled import to_xarray
+
+        return to_xarray(self)
+
+    def to_dataframe(self) -> Any:
+        """A `pandas.DataFrame` with a row for each statistic, as `kwcdf show --csv` writes it."""
+        from kwcdf_cli.store.labelled import to_dataframe
+
+        return to_dataframe(self)
+
+    def __repr__(self) -> str:
+        counts = f"{self.report['solves']:,} solves, {len(self.report['warnings'])} warning(s)"
+        return f"<Result {self.report['name']!r} of {', '.join(self.quantities)}: {counts}>"
+
+    def _repr_html_(self) -> str:
+        """The summary, which a notebook shows."""
+        from kwcdf_cli.page.notebook import summary_html
+
+        return summary_html(self.report)

@@ -2,14 +2,16 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from kwcdf_cli.errors import InputError
-from kwcdf_cli.store.files import check_writable, replacing
+from kwcdf_cli.store.files import check_is_ours, replacing
 from kwcdf_cli.store.result import LIMIT_NAMES, Result
 from kwcdf_cli.store.shown import AXES, Shown
+
+_OWN_HEADER = re.compile(rb"(\xef\xbb\xbf)?quantity[,;].*statistic[,;]at[,;]value")
 
 
 def _statistics(row: dict[str, Any], shown: Shown) -> Iterator[dict[str, Any]]:
@@ -52,28 +54,21 @@ def _as_text(name: str) -> str:
     return f"'{name}" if re.match(r"[=@\t\r]|[-+](?![\d.]+$)", name) else name
 
 
-def _check_destination(path: Path) -> None:
-    """An earlier table may be replaced, but no other file: it could be a gauge's record, or a config."""
-    check_writable(path)
-    if path.exists():
-        with path.open("rb") as file:
-            header = file.readline(1000)
-        if header and not re.match(rb"(\xef\xbb\xbf)?quantity[,;].*statistic[,;]at[,;]value", header):
-            raise InputError(
-                f"{path}: exists and is not a table that kwcdf wrote, so it is left alone. Choose another name."
-            )
-
-
 def _placed(row: dict[str, Any], shown: Shown, axes: list[str]) -> dict[str, Any]:
     place = {"quantity": row["quantity"], "unit": shown.unit(row["quantity"]), "date": row.get("date")}
     place |= {axis: shown.value(axis, row[axis]) for axis in axes if axis in row}
     place |= {f"{axis}_unit": shown.unit(axis) for axis in axes}
-    place |= {"scenario": _as_text(shown.coordinate("scenario", row["scenario"]))} if "scenario" in row else {}
-    return place | ({"reach": _as_text(row["reach"])} if "reach" in row else {})
+    place |= {"scenario": shown.coordinate("scenario", row["scenario"])} if "scenario" in row else {}
+    return place | ({"reach": row["reach"]} if "reach" in row else {})
 
 
-def _lines(report: dict[str, Any], axes: list[str]) -> Iterator[dict[str, Any]]:
-    shown = Shown(report)
+def _axes(result: Result) -> list[str]:
+    return [axis for axis in AXES if axis in result.points]
+
+
+def lines_of(result: Result) -> Iterator[dict[str, Any]]:
+    """Values are in the config's chosen units, which the last columns name."""
+    report, shown, axes = result.report, Shown(result.report), _axes(result)
     for row in report["results"]:
         yield from (_placed(row, shown, axes) | statistic for statistic in _statistics(row, shown))
     for row in report.get("hindcast", {}).get("forecasts", []):
@@ -96,27 +91,27 @@ def _lines(report: dict[str, Any], axes: list[str]) -> Iterator[dict[str, Any]]:
         yield from ({"parameter": row["name"]} | statistic for statistic in _statistics(posterior, shown))
 
 
-def write_csv(result: Result, path: Path) -> None:
-    """Values are in the config's chosen units, which the last columns name."""
-    _check_destination(path)
-    shown, axes = Shown(result.report), [axis for axis in AXES if axis in result.points]
-    columns = [
-        "quantity",
-        *axes,
-        *["lead"] * ("hindcast" in result.report),
-        "statistic",
-        "at",
-        "value",
-        "stderr",
-        "bound",
-    ]
+def columns_of(result: Result) -> list[str]:
+    shown, axes = Shown(result.report), _axes(result)
+    lead = ["lead"] * ("hindcast" in result.report)
+    columns = ["quantity", *axes, *lead, "statistic", "at", "value", "stderr", "bound"]
     if "units" in result.report:
         columns += [*(f"{axis}_unit" for axis in axes if axis not in ("scenario", "reach")), "unit"]
     if shown.start:
         columns.append("date")
     columns += ["status", *(["parameter"] if {"indices", "parameters"} & result.report.keys() else [])]
     columns += LIMIT_NAMES if {"epistemic", "return_periods"} <= result.report.keys() else ()
+    return columns
+
+
+def write_rows(path: Path, columns: list[str], rows: Iterable[dict[str, Any]]) -> None:
     with replacing(path) as partial, partial.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, columns, extrasaction="ignore")
-        writer.writeheader()
-        writer.writerows(_lines(result.report, axes))
+        writer = csv.writer(file)
+        lines: Iterable[list[Any]] = chain([columns], ([row.get(name) for name in columns] for row in rows))
+        for cells in lines:
+            writer.writerow(_as_text(own) if isinstance(own, str) else own for own in cells)
+
+
+def write_csv(result: Result, path: Path) -> None:
+    check_is_ours(path, _OWN_HEADER, "a table")
+    write_rows(path, columns_of(result), lines_of(result))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kwcdf_cli.config.experiment import Experiment
+from kwcdf_cli.config.experiment import Config, Experiment
 from kwcdf_cli.config.study.readings import mark_of, overlap
 from kwcdf_cli.errors import InputError
 from kwcdf_cli.estimators.draws.designs import sobol
@@ -202,7 +202,7 @@ def _checked(experiment: Experiment) -> Experiment:
 
 
 def calibrate(
-    experiment: Experiment | str | Path,
+    experiment: Config,
     output: str | Path | None = None,
     *,
     threads: int | None = None,

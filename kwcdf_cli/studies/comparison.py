@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from kwcdf_cli.config.experiment import Experiment
+from kwcdf_cli.config.experiment import Config, Experiment
 from kwcdf_cli.ensemble.cache import MemoryCache
 from kwcdf_cli.ensemble.evaluator import Evaluator
 from kwcdf_cli.ensemble.response import Response
@@ -24,6 +24,7 @@ from kwcdf_cli.store.hdf5 import write_result
 from kwcdf_cli.store.result import Result
 from kwcdf_cli.studies.running.study import prepared
 from kwcdf_cli.studies.single import run
+from kwcdf_cli.support.arguments import check, check_count
 
 SOLVERS = ("characteristics", "weno")
 _SHARED_REALISATIONS = 8
@@ -140,7 +141,7 @@ def _with_kinematic_wave(experiment: Experiment, announce: Callable[[str], None]
 
 
 def compare(
-    experiment: Experiment | str | Path,
+    experiment: Config,
     output: str | Path | None = None,
     *,
     threads: int | None = None,
@@ -152,6 +153,8 @@ def compare(
 
     The curves take about `seconds`; or, given `samples`, each goes on to so many solves, however long that takes.
     """
+    check("seconds", seconds, isinstance(seconds, int | float) and seconds >= 0, "a number of seconds")
+    check_count("samples", samples)
     experiment = prepared(experiment, output)
     experiment = _with_kinematic_wave(experiment, announce)
     if experiment.form.chooses_grid:

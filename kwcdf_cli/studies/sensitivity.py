@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from kwcdf_cli.config.experiment import Experiment
+from kwcdf_cli.config.experiment import Config
 from kwcdf_cli.errors import InputError
 from kwcdf_cli.estimators.indices import FEWEST_BLOCKS, SMALLEST_BLOCK, Indices
 from kwcdf_cli.estimators.multilevel.other_studies import indices_multilevel
@@ -45,7 +45,7 @@ def _warnings(indices: Indices, key: str) -> list[str]:
 
 
 def sensitivity(
-    experiment: Experiment | str | Path,
+    experiment: Config,
     output: str | Path | None = None,
     *,
     threads: int | None = None,

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from kwcdf_cli.config.experiment import Experiment
+from kwcdf_cli.config.experiment import Config
 from kwcdf_cli.estimators.multilevel.shortened import estimate_multilevel
 from kwcdf_cli.store.result import Result
 from kwcdf_cli.studies.results.assembly import assemble
@@ -12,7 +12,7 @@ from kwcdf_cli.studies.running.weighing import weighed
 
 
 def run(
-    experiment: Experiment | str | Path,
+    experiment: Config,
     output: str | Path | None = None,
     *,
     threads: int | None = None,

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from kwcdf_cli.config.experiment import Experiment, load
+from kwcdf_cli.config.experiment import Config, Experiment
+from kwcdf_cli.config.reader import read_experiment
 from kwcdf_cli.config.study.sweep import Sweep
 from kwcdf_cli.ensemble.cluster import scheduler_at
 from kwcdf_cli.errors import InputError
@@ -43,7 +44,7 @@ class _Runner:
 
     def load(self, scenario: Scenario) -> Experiment:
         settings = [f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in scenario.items()]
-        return load(self._sweep.path, [*self._sweep.overrides, *settings])
+        return read_experiment(self._sweep.source, (*self._sweep.overrides, *settings))
 
     def run(self, experiment: Experiment) -> Result:
         if self.reports:
@@ -153,7 +154,7 @@ def _joined(experiment: Experiment, done: list[tuple[Scenario, Result]]) -> Resu
 
 
 def sweep(
-    experiment: Experiment | str | Path,
+    experiment: Config,
     output: str | Path | None = None,
     *,
     threads: int | None = None,
@@ -185,7 +186,7 @@ def sweep(
         runner = _Runner(plan, folder, options)
         experiments = list(map(runner.load, scenarios))  # A mistake in any is found before the first is solved.
         if plan.aim and not all(any(question.thresholds for question in own.questions) for own in experiments):
-            raise InputError(f"{plan.path}: sweep.aim: there is no threshold for it. Add observe.thresholds.")
+            raise InputError(f"{experiment.name}: sweep.aim: there is no threshold for it. Add observe.thresholds.")
         done = [(scenario, runner.run(own)) for scenario, own in zip(scenarios, experiments, strict=True)]
         result = _joined(experiment, done)
         report, unit = result.report, {"unit": plan.unit.name, "factor": plan.unit.factor} if plan.unit else {}

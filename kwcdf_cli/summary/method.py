@@ -93,3 +93,8 @@ def _size(name: str, error: float, shown: Shown) -> str:
     if shown.is_time(name):
         return rough_duration(error)
     return f"{rough(shown.value(name, error), 2)} {shown.unit(name)}".strip()
+
+
+def closing_sentences(report: dict[str, Any]) -> list[str]:
+    """What follows a summary's tables: how the answer was found, and how far it can be trusted."""
+    return list(filter(None, [wave(report), water_balance(report), *accuracy(report), method_line(report)]))

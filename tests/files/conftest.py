@@ -2,6 +2,8 @@ import pytest
 import yaml
 
 import kwcdf_cli
+from kwcdf_cli.files.series.hints import Hints
+from kwcdf_cli.files.series.reader import read_series
 
 
 @pytest.fixture
@@ -28,3 +30,13 @@ def load(tmp_path):
         return kwcdf_cli.load(tmp_path / "case.yaml")
 
     return experiment
+
+
+@pytest.fixture
+def read(tmp_path):
+    def series(content, **hints):
+        (tmp_path / "gauge.txt").write_bytes(content if isinstance(content, bytes) else content.encode())
+        wide = read_series(tmp_path / "gauge.txt", Hints(**hints))
+        return wide.first, wide.warnings
+
+    return series

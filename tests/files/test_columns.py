@@ -7,22 +7,13 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from kwcdf_cli.errors import InputError
 from kwcdf_cli.files.series.hints import Hints
 from kwcdf_cli.files.series.reader import read_series
 from kwcdf_cli.support.units import multiple_of_unit
 from tests.files.writers import CFS, as_csv, fews, hour, hours, write_netcdf
 
 NOON = datetime(2024, 3, 19, 12)
-
-
-@pytest.fixture
-def read(tmp_path):
-    def series(content, **hints):
-        (tmp_path / "gauge.txt").write_bytes(content if isinstance(content, bytes) else content.encode())
-        wide = read_series(tmp_path / "gauge.txt", Hints(**hints))
-        return wide.first, wide.warnings
-
-    return series
 
 
 def hourly(head, row):
@@ -58,7 +49,7 @@ def test_another_column_of_times_is_named_in_a_warning_and_can_be_chosen(read):
     record, (warning,) = read(table)
     assert record.dates[0] == hour(5) and "'time_column: 2'" in warning
     for choice in ("2", "Taken"):
-        record, warnings = read(table, time_column=choice)
+        record, warnings = read(table, time_columns=(choice,))
         assert record.dates[0] == hour(0) and not warnings
 
 
@@ -116,8 +107,9 @@ def test_the_column_that_is_meant_is_read_in_its_unit(read, head, row, hints, fa
     assert read(hourly(head, row), **hints)[0].values == pytest.approx(factor * np.array([10, 11, 12]))
 
 
-def test_a_running_total_that_is_taken_for_amounts_is_flagged(read):
-    assert "'totals: running'" in read(hourly("time,Cumulative rain (mm)", "{t},{q}"), totals="ending")[1][0]
+def test_a_running_total_that_is_taken_for_amounts_is_refused(read):
+    with pytest.raises(InputError, match="'totals: running'"):
+        read(hourly("time,Cumulative rain (mm)", "{t},{q}"), totals="ending")
 
 
 def test_a_value_that_fews_calls_unreliable_is_a_gap(read):

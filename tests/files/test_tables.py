@@ -16,7 +16,8 @@ from tests.files.test_invariances import quick
 from tests.files.writers import as_csv, hour, hours, ods, write_netcdf, xls, xlsx
 
 DEFAULTS = {"slope": 0.01, "roughness": {"manning": 0.04}, "section": {"shape": "rectangle", "width": 5}, "inflow": 1}
-MANUAL = (Path(__file__).parents[2] / "docs" / "networks.md").read_text()
+DOCS = Path(__file__).parents[2] / "docs"
+MANUAL = (DOCS / "networks.md").read_text()
 
 
 def geopackage(path, **layers):
@@ -191,6 +192,9 @@ def test_the_manuals_config_for_routelink(tmp_path):
         "n": [0.05] * 2,
         "BtmWdth": [2.0] * 2,
         "ChSlp": [0.25] * 2,
+        "TopWdth": [6.0] * 2,
+        "TopWdthCC": [18.0] * 2,
+        "nCC": [0.1] * 2,
         "NHDWaterbodyComID": [-9999] * 2,
     }
     write_netcdf(
@@ -209,9 +213,11 @@ def test_the_manuals_config_for_routelink(tmp_path):
         write_netcdf(tmp_path / "nwm" / f"{h}.CHRTOUT_DOMAIN1", variables, time=1, reference_time=1, feature_id=3)
     rows = from_the_manual("routelink.yaml", tmp_path)
     depth = rows["depth"]["quantiles"][1]["value"]
-    area, perimeter = depth * (2 + 4 * depth), 2 + 2 * depth * np.hypot(1, 4)
+    # The banks are 0.5 m high and 6 m apart, and the plain adds 12 m.
+    over = depth - 0.5
+    parts = [(2 + 6 * over, 2 + np.hypot(1, 4), 0.05), (12 * over, 12 + 2 * over, 0.1)]
     assert rows["peak_q"]["mean"] == pytest.approx(4, 1e-3)
-    assert area * (area / perimeter) ** (2 / 3) * 0.001**0.5 / 0.05 == pytest.approx(4, 0.1)
+    assert sum(area * (area / wetted) ** (2 / 3) * 0.001**0.5 / n for area, wetted, n in parts) == pytest.approx(4, 0.1)
 
 
 def test_the_manuals_config_for_nhdplus(tmp_path):
@@ -219,3 +225,98 @@ def test_the_manuals_config_for_nhdplus(tmp_path):
     rows = [[1, 350000020.0, 350000010.0, 1.5, -9998.0, 2.4, 2.4], [2, 350000010.0, 0.0, 0.8, 0.002, 1.2, 3.6]]
     geopackage(tmp_path / "nhdplus.gpkg", NHDFlowline_Network=[header, *rows])
     assert from_the_manual("nhdplus.yaml", tmp_path)["peak_q"]["mean"] == pytest.approx(1, 1e-3)
+
+
+def test_the_manuals_config_for_nextgen(tmp_path):
+    header = ["id", "toid", "lengthkm", "areasqkm", "tot_drainage_areasqkm"]
+    rows = [["wb-1", "nex-3", 1.0, 1.8, 1.8], ["wb-2", "nex-3", 1.0, 3.6, 3.6], ["wb-3", "tnx-9", 1.0, 1.8, 7.2]]
+    nexus = [["id", "toid"], ["nex-3", "wb-3"], ["tnx-9", None]]
+    geopackage(tmp_path / "nextgen.gpkg", flowpaths=[header, *rows], nexus=nexus)
+    outlet = from_the_manual("nextgen.yaml", tmp_path)["peak_q"]
+    assert outlet["reach"] == "wb-3" and outlet["mean"] == pytest.approx(2, 1e-3)
+
+
+def test_flowpaths_without_their_nexuses_are_refused(network):
+    with pytest.raises(kwcdf_cli.InputError, match="no reach of table flows into another.*nexuses"):
+        network("id,toid,length\nwb-1,nex-2,9\nwb-2,tnx-9,9\n")
+
+
+@pytest.mark.parametrize(
+    ("heading", "river", "shore"), [("FCODE", 46006, 56600), ("FTYPE", "StreamRiver", "Coastline")]
+)
+def test_rivers_do_not_join_along_the_coast(network, heading, river, shore):
+    rows = [[20, 10, -9, shore], [50, 40, 1, river], [40, 20, 2, river], [30, 10, 3, river], [10, 0, -9, shore]]
+    experiment = network(as_csv([["id", "to", "length", heading], *rows]))
+    assert links(experiment) == {"50": "40", "40": None, "30": None} and "coastline" in experiment.warnings[0]
+    assert experiment.problem.lengths.tolist() == [1, 2, 3]
+
+
+def test_a_terminal_flowline_is_an_outlet(network):
+    assert links(network("id,to,length,TerminalFl\n3,2,9,0\n2,1,9,1\n1,0,9,1\n")) == {"3": "2", "2": None, "1": None}
+
+
+def test_a_view_of_a_geopackage(tmp_path):
+    geopackage(tmp_path / "net.gpkg", lines=[["key", "metres"], [2, 20], [1, 10]], flow=[["id", "to"], [1, 2], [2, 0]])
+    with closing(sqlite3.connect(tmp_path / "net.gpkg")) as database, database:
+        database.execute('CREATE VIEW joined AS SELECT id, "to", metres AS length FROM lines JOIN flow ON key = id')
+    section = {"file": tmp_path / "net.gpkg", "sheet": "joined", "defaults": DEFAULTS}
+    experiment = kwcdf_cli.load({"network": section, "observe": {"quantity": "q", "t": 1}})
+    assert links(experiment) == {"1": "2", "2": None}
+    assert dict(zip(experiment.problem.names, experiment.problem.lengths, strict=True)) == {"1": 10, "2": 20}
+
+
+def test_a_unit_that_is_not_understood_is_refused_in_a_network(network):
+    with pytest.raises(kwcdf_cli.InputError, match="'Stk'.*not understood"):
+        network("id,to,Length (Stk)\na,,2\n", length="Length")
+    assert network("id,to,Length (Stk)\na,,2\n", length="Length * 1 km").problem.lengths == [2000]
+
+
+def with_lake(folder, reaches, lake, keys, inflow=1, **more):
+    (folder / "reaches.csv").write_text(reaches)
+    (folder / "lakes.csv").write_text(lake)
+    section = {
+        "file": folder / "reaches.csv",
+        "columns": {"lake": "lake"},
+        "lakes": keys | {"file": folder / "lakes.csv"},
+        "defaults": DEFAULTS | {"length": 100, "inflow": inflow, "wave": "kinematic"},
+    }
+    return kwcdf_cli.load({"network": section | more, "observe": {"quantity": "level", "reach": "7", "t": 1}})
+
+
+def test_a_lake_with_two_ways_out(tmp_path):
+    lake = "lake,size\n7,1000\n", {"area": "size", "bottom": 0, "outflow": "level"}
+    reaches = "id,to,lake\na,river,7\nb,ditch,7\nriver,sea,\nditch,,\nsea,,\n"
+    with pytest.raises(kwcdf_cli.InputError, match="'7' has several ways out: river, ditch"):
+        with_lake(tmp_path, reaches, *lake)
+    assert links(with_lake(tmp_path, reaches, *lake, reservoirs={"7": {"to": "river"}}))["7"] == "river"
+    # A reach that leaves the lake and comes back to it is no way out.
+    assert links(with_lake(tmp_path, "id,to,lake\na,bay,7\nbay,b,\nb,sea,7\nsea,,\n", *lake))["7"] == "sea"
+
+
+def test_the_units_of_a_table_of_lakes(tmp_path):
+    keys = {"area": "size", "bottom": "floor_ft", "outflow": "level"}
+    experiment = with_lake(tmp_path, "id,to,lake\na,,7\n", "lake,size (km2),floor_ft\n7,2,10\n", keys)
+    (pool,) = (own for own in experiment.problem.kinds if hasattr(own, "bottom"))
+    assert [float(pool.size), float(pool.bottom)] == pytest.approx([2e6, 3.048])
+
+
+def test_the_manuals_lake_spills_over_its_dam(tmp_path):
+    recipe = re.search(r"(network:\n  file: reaches.csv.*?)```", (DOCS / "dams.md").read_text(), re.DOTALL)[1]
+    keys = yaml.safe_load(recipe)["network"]["lakes"] | {"initial": "steady"}
+    lake = "lake,LkArea,LkMxE,WeirE,WeirC,WeirL,OrificeE,OrificeC,OrificeA,Dam_Length\n7,1,14,10,0.4,10,2,0.1,1,10\n"
+    # At 15 m: the orifice under 13 m, the weir under its full 4 m, and 100 m of dam under 1 m.
+    flow = 0.1 * (2 * 9.81 * 13) ** 0.5 + 0.4 * 10 * 8 + 0.4 * 100
+    result = kwcdf_cli.run(with_lake(tmp_path, "id,to,lake\na,,7\n", lake, keys, flow), threads=1)
+    assert result.report["results"][0]["mean"] == pytest.approx(15, abs=0.005)
+
+
+@pytest.mark.parametrize("key", ["area", "outflow"])
+def test_a_table_that_falls_at_its_top_is_refused_by_its_row(key):
+    def load(*rows):
+        reservoir = {"area": 100, "outflow": "level", "bottom": 0, "initial": 1, "inflow": 1, key: "own"}
+        parameters = {"own": {"table": [[0, 0.1], [2, 6], [3, 4], *rows], "along": "level"}}
+        return kwcdf_cli.load({"parameters": parameters, "reservoir": reservoir, "observe": {"quantity": "q", "t": 1}})
+
+    with pytest.raises(kwcdf_cli.InputError, match=f"the {key} falls.*parameters.own, row 3"):
+        load()
+    assert load([4, 4]).parameters["own"].values[-1] == 4

@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 import yaml
 
 from kwcdf_cli.errors import InputError, suggestion
+from kwcdf_cli.files.series.in_memory import HeldSeries
 from kwcdf_cli.support.text import read_text
 
 MAX_BYTES = 4_000_000
@@ -40,6 +41,10 @@ class Entry:
 
     def child_key(self, name: str) -> str:
         return f"{self.key}.{name}" if self.key else name
+
+    def stored_as(self, name: str) -> str:
+        """The key under which its section holds it. A series from a program stands wherever a file may."""
+        return "file" if isinstance(self.value, HeldSeries) else name
 
     def mapping(self, allowed: Collection[str] | None = None, required: Collection[str] = ()) -> dict[str, "Entry"]:
         if not isinstance(self.value, dict | None):
@@ -98,6 +103,8 @@ class Entry:
     def plain(self) -> Any:
         if self.written is not None:
             return self.written
+        if isinstance(self.value, HeldSeries):
+            return str(self.value)
         if isinstance(self.value, dict):
             return {name: item.plain() for name, item in self.value.items()}
         return [item.plain() for item in self.value] if isinstance(self.value, list) else self.value
@@ -146,9 +153,10 @@ class _Builder:
 
 
 def _scalar(node: yaml.ScalarNode) -> str | int | float | None:
-    text = node.value
-    if node.style is None and text in ("", "~", "null"):
-        return None
+    return None if node.style is None and node.value in ("", "~", "null") else scalar_of(node.value)
+
+
+def scalar_of(text: str) -> str | int | float:
     if not _NUMBER.fullmatch(text):
         return str(text)
     return int(text) if len(text) < 25 and text.lstrip("+-").isdigit() else float(text)
@@ -176,16 +184,17 @@ def read(path: Path) -> Entry:
     return parse(read_text(path, MAX_BYTES, "Give a config file, or start from `kwcdf init`."), str(path))
 
 
-def override(root: Entry, setting: str) -> None:
-    """Apply one `dotted.key=value`, creating the sections that are missing."""
-    key, equals, text = setting.partition("=")
-    names = key.strip().split(".")
-    if not equals or not all(names):
-        raise InputError(f"--set {setting}: expected KEY=VALUE. For example: --set sampling.samples=1000")
-    entry = root
-    for name in names[:-1]:
+def override(root: Entry, setting: str | Entry) -> None:
+    """Apply one `dotted.key=value`, or one value whose own key is dotted, creating the sections that are missing."""
+    if isinstance(setting, str):
+        key, equals, text = setting.partition("=")
+        if not equals or not all(key.strip().split(".")):
+            raise InputError(f"--set {setting}: expected KEY=VALUE. For example: --set sampling.samples=1000")
+        # A title is no YAML, and may hold a colon.
+        text = json.dumps(text, ensure_ascii=False) if key.strip() == "title" else text
+        setting = parse(text, f"--set {setting}", key.strip())
+    entry, (*sections, name) = root, setting.key.split(".")
+    for section in sections:
         entry.value = entry.mapping()
-        entry = entry.value.setdefault(name, Entry({}, f"--set {setting}", entry.child_key(name)))
-    # A title is no YAML, and may hold a colon.
-    given = parse(json.dumps(text, ensure_ascii=False) if names == ["title"] else text, f"--set {setting}", key.strip())
-    entry.value = entry.mapping() | {names[-1]: given}
+        entry = entry.value.setdefault(section, Entry({}, setting.origin, entry.child_key(section)))
+    entry.value = entry.mapping() | {setting.stored_as(name): setting}

@@ -10,6 +10,7 @@ from kwcdf_cli.config.language.clock import Clock
 from kwcdf_cli.config.language.dimensions import Dimension, of_measure
 from kwcdf_cli.config.language.document import Entry
 from kwcdf_cli.config.language.expressions import expression, typed_expression
+from kwcdf_cli.config.parameters.series_keys import value_unit
 from kwcdf_cli.inputs.distributions import Distribution
 from kwcdf_cli.inputs.empirical import Column
 from kwcdf_cli.inputs.fields import CELLS_PER_LENGTH, MAX_FIELD_CELLS, MIN_CELLS_PER_LENGTH, Field
@@ -76,7 +77,10 @@ def stated_units(entry: Entry) -> list[Unit]:
     items = [row.listed()[-1] for row in keys["table"].listed()] if "table" in keys else [*keys.values()]
     items = [item for item in items if item is not keys.get("stretch")]
     items += keys["values"].listed() if "values" in keys else []
-    return [*([read_unit(keys["unit"])] if "unit" in keys else []), *filter(None, map(unit_of, items))]
+    return [
+        *([value_unit(keys["unit"], may_shift=False)] if "unit" in keys else []),
+        *filter(None, map(unit_of, items)),
+    ]
 
 
 def stated_measure(entry: Entry) -> str | None:

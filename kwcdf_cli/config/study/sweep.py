@@ -8,6 +8,7 @@ from typing import Any
 from kwcdf_cli.config.keys import keys_of
 from kwcdf_cli.config.language.amounts import amount, unit_of
 from kwcdf_cli.config.language.document import Entry
+from kwcdf_cli.config.language.objects import Override
 from kwcdf_cli.support.units import Unit
 
 _MOST_SCENARIOS = 1000
@@ -16,9 +17,9 @@ _SHARED = ("name", "units", "start", "sweep", "sampling.seed", "observe.quantity
 
 @dataclass(frozen=True)
 class Sweep:
-    path: Path
-    overrides: tuple[str, ...]
-    """With the path, what each scenario is loaded from."""
+    source: Path | Entry
+    overrides: tuple[Override, ...]
+    """With the source, what each scenario is loaded from."""
     vary: dict[str, list[Any]]
     """The values of each key, as they were written."""
     amounts: list[float] | None
@@ -32,7 +33,7 @@ def _is_amount(entry: Entry) -> bool:
     return isinstance(entry.value, int | float) or bool(unit_of(entry))
 
 
-def read_sweep(entry: Entry, path: Path, overrides: tuple[str, ...], parameters: list[str]) -> Sweep:
+def read_sweep(entry: Entry, source: Path | Entry, overrides: tuple[Override, ...], parameters: list[str]) -> Sweep:
     keys = entry.mapping(keys_of("sweep"), required=["vary"])
     vary = {key: own.listed() for key, own in keys["vary"].mapping().items()}
     if not vary or not 0 < math.prod(map(len, vary.values())) <= _MOST_SCENARIOS:
@@ -52,4 +53,4 @@ def read_sweep(entry: Entry, path: Path, overrides: tuple[str, ...], parameters:
     if aim is not None and (not is_scale or len(first) < 2):
         keys["aim"].refuse("the first key under 'vary' needs two or more numbers", "Put first the one to be found.")
     written = {key: [item.plain() for item in items] for key, items in vary.items()}
-    return Sweep(path, overrides, written, list(map(amount, first)) if is_scale else None, units[0], aim)
+    return Sweep(source, overrides, written, list(map(amount, first)) if is_scale else None, units[0], aim)

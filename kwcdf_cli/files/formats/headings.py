@@ -78,6 +78,9 @@ class _Finder:
     def _names_a_time(self, cells: list[str]) -> bool:
         return self.time_column is not None and bool(conventions.NAMES_A_TIME.search(cell(cells, self.time_column)))
 
+    def _signs_of_names(self, cells: list[str]) -> tuple[bool, bool]:
+        return self._names_a_time(cells), len(cells) >= self.width and any(map(conventions.QUANTITY.search, cells))
+
     def _are_units(self, cells: list[str], names: list[str]) -> bool:
         if not self._could_be_names(names):
             return False
@@ -106,7 +109,7 @@ class _Finder:
         if self.lines.header or not is_cut_to_fit or not self._could_be_names(commented):
             return False
         if above and self._could_be_names(above[-1][1]):
-            return self._names_a_time(commented) and not self._names_a_time(above[-1][1])
+            return self._signs_of_names(commented) > self._signs_of_names(above[-1][1])
         return not above or fits_exactly or self._names_a_time(commented)
 
     def names_and_units(self, above: list[list[str]]) -> tuple[list[str], list[str], int]:

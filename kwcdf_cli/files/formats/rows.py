@@ -63,8 +63,8 @@ def _first_row(rows: list[Row], figures: list[int], lines: Lines, separator: str
         could_be_names = not rows[index][1][0].endswith(":") and not (index and goes_with(rows[index - 1][1], index))
         return could_be_names, min(len(texts), width), is_wordy, index if figures else -index
 
-    sure = next((i for i, (_, cells) in enumerate(rows[:_LONGEST_TITLE]) if is_plainly_data(cells)), None)
-    sure = min(len(rows), _LONGEST_TITLE) if sure is None else sure
+    top = rows[:_LONGEST_TITLE]
+    sure = next((i for i, (_, cells) in enumerate(top) if is_plainly_data(cells)), len(top))
     if lines.header == 0:
         return sure if figures else 0
     if lines.header:

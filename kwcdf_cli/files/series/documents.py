@@ -96,7 +96,7 @@ def _fews_intervals(root: Any) -> dict[str, float]:
     """By parameter, its time step, if that is fixed and all its series agree on it."""
     steps: dict[str, set[float]] = {}
     for header in root.iterfind("{*}series/{*}header"):
-        step = next((own.attrib for own in header.iterfind("{*}timeStep")), {})
+        step: dict[str, str] = next((own.attrib for own in header.iterfind("{*}timeStep")), {})
         seconds = _FEWS_STEPS.get(step.get("unit", ""), 0) * float(step.get("multiplier", 1))
         steps.setdefault(_text(header.findtext("{*}parameterId")), set()).add(seconds / float(step.get("divider", 1)))
     return {name: own.pop() for name, own in steps.items() if len(own) == 1 and 0 not in own}

@@ -41,7 +41,7 @@ def _opened(source: Path | HeldSeries, hints: Hints) -> Iterator[Dataset]:
         if hints.header is not None or hints.describes_times:
             fix = "Remove 'header', 'time_column' and 'time_format'."
             refuse(path, None, "this is no text or workbook, and states its own layout", fix)
-        with netcdf.opened(path, held and held.content) as file:
+        with netcdf.opened(path, held.content if held else None) as file:
             yield netcdf_dataset(path, file, hints)
     elif held:
         hints = replace(hints, header=1, decimal=".")

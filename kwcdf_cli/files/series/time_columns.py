@@ -12,12 +12,13 @@ from kwcdf_cli.files.formats.sheet import cell
 from kwcdf_cli.files.formats.stated_units import units_in
 from kwcdf_cli.files.formats.timestamps import CLOCK, match_stamp
 from kwcdf_cli.files.series.layout import NAME_THE_PARTS, TimedSheet, date_columns
-from kwcdf_cli.files.series.months import by_month
+from kwcdf_cli.files.series.months import by_month, month_columns
 
 _RANGES = ((1800, 2199), (1, 12), (1, 31), (0, 24), (0, 59))  # Of a year, month, day, hour and minute.
 _UNIX = re.compile(
     r"([1-9]\d{8}|[12]\d{9})(\d{3})?", re.ASCII
 )  # Seconds since 1970, from 1973 on; and any milliseconds.
+_DIGITS_OF_A_DAY = re.compile(r"^(\d{4})(\d\d)(\d\d)$")
 _HALF_OF_DAY = re.compile(r"(?i)[ap]\.?m\.?")
 _HOUR_AND_MINUTE = re.compile(r"([01]\d|2[0-4])([0-5]\d)")
 
@@ -152,6 +153,8 @@ def _counts_days(sheet: TimedSheet, parts: list[int]) -> bool:
     """Whether the column after a year and a month holds the day. In a table by month, it may hold any small count."""
     year, month, day = (list(map(int, sheet.texts(column))) for column in parts)
     name = sheet.name(parts[2])
+    if month_columns(sheet):
+        return False
     if len(set(zip(year, month, strict=True))) < len(day) and not conventions.QUANTITY.search(name):
         return True
     if sheet.named(conventions.DATE_PARTS["month"]):
@@ -185,7 +188,7 @@ def _with_clock(sheet: TimedSheet) -> TimedSheet:
     column, first = sheet.time_column, sheet.rows[0][1]
     stamp, beside = match_stamp(first[column]), cell(first, column + 1)
     # A workbook gives a date the clock time of midnight.
-    has_clock = stamp and stamp["h"] and not (len(first[column]) == len("YYYYMMDD") and first[column].isdecimal())
+    has_clock = stamp and stamp["h"] and not _DIGITS_OF_A_DAY.match(first[column])
     if has_clock and not all(text.endswith(" 00:00:00") for text in sheet.texts(column)):
         return sheet
     # HEC's programs write the hour and minute as four digits.
@@ -200,7 +203,8 @@ def _with_clock(sheet: TimedSheet) -> TimedSheet:
     if not parts or not all(CLOCK.fullmatch(cell(first, i)) or cell(first, i).isdecimal() for i in parts):
         return sheet
     for (_, cells), clock in zip(sheet.rows, _clocks(sheet, parts), strict=True):
-        cells[column] = f"{cells[column].removesuffix(' 00:00:00')} {clock}"
+        day = _DIGITS_OF_A_DAY.sub(r"\1-\2-\3", cells[column].removesuffix(" 00:00:00"))
+        cells[column] = f"{day} {clock}"
     return replace(sheet, time_parts=tuple(parts))
 
 

@@ -8,7 +8,7 @@ from types import TracebackType
 
 import numpy as np
 
-from kwcdf_cli.config.experiment import Experiment, load
+from kwcdf_cli.config.experiment import Config, Experiment, load
 from kwcdf_cli.ensemble.evaluator import Evaluator
 from kwcdf_cli.ensemble.response import Response
 from kwcdf_cli.ensemble.workers import Threads, Workers
@@ -18,15 +18,16 @@ from kwcdf_cli.store.result import Result
 from kwcdf_cli.studies.description import headings
 from kwcdf_cli.studies.running import resumption
 from kwcdf_cli.studies.running.pace import Pace
+from kwcdf_cli.support.arguments import check, check_count, path_argument
 
 Progress = Callable[[int, int], None]
 
 
-def prepared(experiment: Experiment | str | Path, output: str | Path | None) -> Experiment:
+def prepared(experiment: Config, output: str | Path | None) -> Experiment:
     """The experiment, loaded if need be, once it is sure that the output can be written."""
     experiment = experiment if isinstance(experiment, Experiment) else load(experiment)
     if output is not None:
-        check_destination(Path(output))
+        check_destination(path_argument("output", output))
     return experiment
 
 
@@ -42,9 +43,13 @@ class Study:
         resume: bool,
         scheduler: str | None,
     ) -> None:
-        if resume and output is None:
-            raise ValueError("resume needs the output of the earlier run")
-        self._output, self._threads, self._scheduler = None if output is None else Path(output), threads, scheduler
+        check("output", output, not resume or output is not None, "the path of the run that is to be resumed")
+        check_count("threads", threads)
+        check("scheduler", scheduler, isinstance(scheduler, str | None), "a Dask address, or 'local'")
+        for name, function in [("progress", progress), ("announce", announce)]:
+            check(name, function, callable(function), "a function")
+        self._output = None if output is None else path_argument("output", output)
+        self._threads, self._scheduler = threads, scheduler
         self._progress, self._announce, self._resume = progress, announce, resume
         self._stack, self._workers_open, self._models = ExitStack(), ExitStack(), list[Evaluator]()
         self._started, self._solving = time.perf_counter(), 0.0
