@@ -73,7 +73,7 @@ _IN_WORDS = {
 }
 _MULTIPLE = re.compile(
     rf"(?i)(?:[x×] ?)?(?P<times>(?:10\^|1e)-?\d|1(?:,000)+|\d{{1,9}}(?:\.\d+)?|(?:{'|'.join(_IN_WORDS)})s?)"
-    r"(?: of(?: an?)?|\.)? (?P<unit>.+)"
+    r"(?: of(?: an?)?|\.)?(?: |(?<=\d)(?=[a-df-z]))(?P<unit>.+)"
 )
 _COMMON = {
     "m": (1.0, "length"),

@@ -40,6 +40,7 @@ HEADERS = [
     [["# t", "flow"], ["# -", "cfs"]],
     [["# flow = discharge in cfs"], ["t", "flow"], ["8n", "8n"]],
     [["Unit: cfs"], ["t", "flow"]],
+    [["Flows are in cubic feet per second"], ["t", "flow"]],
 ]
 TITLES = [
     [],
@@ -49,7 +50,13 @@ TITLES = [
     [["Gauge:", "4711"]],
     [["41.2"]],
 ]
-FOOTERS = [[], [["Source: the agency"]], [["Mean", "12"], ["Maximum", "99"]], [[""], ["# end"]]]
+FOOTERS = [
+    [],
+    [["Statistics"], ["Std. dev.", "3"], ["Source", "the agency"]],
+    [["Source: the agency"]],
+    [["Mean", "12"], ["Maximum", "99"]],
+    [[""], ["# end"]],
+]
 
 
 @settings(quick, max_examples=120)
@@ -83,6 +90,9 @@ class TestEveryShape:
             ("Volume [10⁶ m³]", 1e6),
             ("Volume (Mio. m³)", 1e6),
             ("volume_hm3", 1e6),
+            ("volume_dam3", 1e3),
+            ("Storage [1000m3]", 1e3),
+            ("StorageAF", ACRE_FOOT),
             ("area_km2", 1e6),
             ("area_ha", 1e4),
             ("Area (sq mi)", 1609.344**2),
@@ -104,8 +114,12 @@ class TestEveryShape:
             "t,Storage ('000 m3)",
             "t,stor_1000_m3",
             "t,Storage (106 m3)",
+            "t,vol_1e6m3",
+            "t,Storage (10 m)",
+            "t,Storage\n#,m3 x 1000",
             "t,Storage (Tcum)",
             "t,Storage\n,Tausendkubik",
+            "t,stor_acft\n,m3",
         ],
     )
     def test_a_unit_that_is_not_understood_is_refused(self, column, shape, head):
@@ -121,6 +135,9 @@ class TestEveryShape:
         assert column(shape, content, 3, column="q", missing=code) == [4, 6]
         assert column(shape, f"# Missing value: 777\n{content.replace(str(code), '777')}", 3, column="q") == [4, 6]
         assert column(shape, content, 3, column="q", missing=[]) == [4, code, 6]
+
+    def test_units_in_cells_and_a_row_of_dashes(self, column, shape):
+        assert column(shape, "t,q\n-,-\n0,4 l/s\n1,5 l/s\n", 2, column="q") == pytest.approx([0.004, 0.005])
 
     def test_the_header_may_be_stated(self, column, shape):
         content = "7,8\n9,10\nt,q\n,l/s\n0,4\n1,5\n"
@@ -145,6 +162,23 @@ def test_a_sample_in_a_lone_column(column, content):
 def test_a_last_row_that_may_be_a_statistic_is_refused(column, last):
     with pytest.raises(kwcdf_cli.InputError, match="line 4.*statistics"):
         column("sample", f"year,peak\n1990,4\n1991,6\n{last}\n", column="peak")
+
+
+@pytest.mark.parametrize("first", ["about 12", "#DIV/0!", "inf", "n/a"])
+def test_a_spoiled_first_value_is_not_taken_for_a_name_or_a_unit(column, first):
+    for shape, content in [("sample", f"peak\n{first}\n4\n5\n"), ("curve", f"level,q\n{first},1\n1,4\n2,5\n")]:
+        with pytest.raises(kwcdf_cli.InputError, match="line 2.*no number here"):
+            column(shape, content)
+
+
+def test_a_curve_finds_its_coordinate_in_any_column(column):
+    for head in ("storage,level", "V (m3),z (m)"):
+        assert column("curve", f"{head}\n0,100\n50,101\n") == [0, 50]
+
+
+def test_a_printed_table(column):
+    content = "Elevation Storage\n(ft) (acre-ft)\n--------- -------\n100 0\n110 50\n"
+    assert column("curve", content) == pytest.approx([0, 50 * ACRE_FOOT], 1e-5)
 
 
 def test_levels_below_zero_are_no_codes(column):

@@ -163,6 +163,7 @@ def test_only_the_noise_of_packing_may_lower_a_running_total(load):
         "date,daily_mean_flow",
         "date,Daily flow (mean)",
         "Datum,Tagesmittel",
+        "date,Mean discharge",
         "Daily mean discharge\ndate,q",
         "date,rain (mm/day)",
         "date,flow (ML/d)",
@@ -177,6 +178,9 @@ def test_a_mean_whose_interval_is_not_known_is_refused(read):
     rows = as_csv([[hour(h), 5] for h in range(3)])
     with pytest.raises(InputError, match="'means: starting' or 'means: ending'"):
         read(f"time,hourly mean flow\n{rows}")
+    with pytest.raises(InputError, match="'means: starting' or 'means: ending'"):
+        read(as_csv([["time", "rain (mm/day)"], *([hour(9 + 24 * day), 5] for day in range(3))]))
+    assert read(f"time,mean flow\n{rows}")[0].means is None
     assert read(f"time,ensemble mean flow\n{rows}")[0].means is None
 
 

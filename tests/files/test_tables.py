@@ -320,3 +320,8 @@ def test_a_table_that_falls_at_its_top_is_refused_by_its_row(key):
     with pytest.raises(kwcdf_cli.InputError, match=f"the {key} falls.*parameters.own, row 3"):
         load()
     assert load([4, 4]).parameters["own"].values[-1] == 4
+
+
+def test_a_slip_in_the_name_of_the_next_reach_is_refused(network):
+    with pytest.raises(kwcdf_cli.InputError, match="line 2.*'MAIN'.*Did you mean 'main'"):
+        network("id,to,length\nup,MAIN,9\nmain,,9\n")

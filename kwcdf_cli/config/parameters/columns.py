@@ -87,12 +87,16 @@ def whole_rows(table: FileTable, columns: list[tuple[str, dict[str, Entry]]], is
 
 
 def column_unit(table: FileTable, name: str, stated: Entry | None, measure: str | None = None) -> Unit | None:
-    """From the config, or else from the file. The two may not disagree. Only the coordinate of a curve has a `measure`,
-    and a title speaks of the values."""
+    """From the config, or else from the file. The two may not disagree. Only a curve's coordinate has a `measure`."""
     written, found = table.written_unit(name), table.unit(name)
-    if not (written or found or measure):
-        written = title_unit(table.title, name, alone=True)
+    if not (written or found):
+        is_alone = not any(table.is_numeric(other) for other in table.names if other != name)
+        is_flood = "peak" in name.lower() and not conventions.HEIGHT.search(name)
+        written = title_unit(table.title, name, is_alone or is_flood)
         found = written_unit(written) if written else None
+        # A title that gives one unit for a table of two speaks of the column that it suits.
+        if measure and getattr(found, "measure", None) != measure:
+            written, found = "", None
     if not stated:
         if written and not found:
             cause, fix = unit_refusal(written)

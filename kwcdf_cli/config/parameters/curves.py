@@ -13,10 +13,12 @@ from kwcdf_cli.config.parameters.columns import column_name, column_unit, named_
 from kwcdf_cli.config.parameters.series_keys import decimal_mark
 from kwcdf_cli.config.parameters.stated import is_stepped, stated_measure
 from kwcdf_cli.errors import InputError
-from kwcdf_cli.files.tables.table import Wanted
+from kwcdf_cli.files.formats import conventions
+from kwcdf_cli.files.tables.table import FileTable, Wanted
 from kwcdf_cli.inputs.parameters import Curve
 
 CURVE_AXES = {"level": "length", "depth": "length", "q": "flow"}
+_NAMED_AS = {"length": conventions.HEIGHT, "flow": conventions.DISCHARGE}
 _FAR = 1e7  # Metres, or m3/s: how far past its last row a table goes on.
 
 
@@ -48,10 +50,21 @@ def _written(entry: Entry, measure: str) -> _Rows:
     return _Rows(knots, values, places, of_measure(stated_measure(entry)))
 
 
+def _coordinates(table: FileTable, measure: str) -> list[str]:
+    """The columns that a table could go along: its first, unless that says that it holds something else."""
+
+    def suits(name: str) -> bool:
+        return unit.measure == measure if (unit := table.unit(name)) else bool(_NAMED_AS[measure].search(name))
+
+    first = table.names[0]
+    is_other = (table.unit(first) or conventions.QUANTITY.search(first)) and not suits(first)
+    return (list(filter(suits, table.names)) if is_other else []) or [first]
+
+
 def _from_file(entry: Entry, folder: Path, measure: str, is_ambiguous: bool, warnings: list[str]) -> _Rows:
     keys = entry.mapping(keys_of("curve"))
     table = open_table(keys, folder, Wanted(keys=named_columns(keys, "column", "along_column")))
-    along = column_name(table, keys, "along_column", table.names[:1])
+    along = column_name(table, keys, "along_column", _coordinates(table, measure))
     column = column_name(
         table, keys, "column", [name for name in table.names if name != along and table.is_numeric(name)]
     )

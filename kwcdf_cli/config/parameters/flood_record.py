@@ -25,7 +25,7 @@ from kwcdf_cli.support.units import SI, Unit, find_unit
 
 _OF_A_SERIES = {"year_starts", "duration", "means", "totals", "absent", "interval", "repeats", "time_format"}
 _YEARS = re.compile(r"(?i)(water[ _]?|hydrological[ _]?)?(year|jahr|ann[eé]e)|w?yr?")
-_DATES, _NOT_FLOODS = re.compile(r"(?i)date|time|datum"), re.compile(r"(?i)rank|month|day")
+_DATES, _NOT_FLOODS = re.compile(r"(?i)date|time|datum"), re.compile(r"(?i)rank|month|day|date|time|datum")
 _YEAR_IN_A_DATE = re.compile(r"(?<!\d)(?:1\d|20)\d\d")
 _MOST_A_YEAR = 1.5  # Rows. A file with more is a series.
 _MONTHS = [name.lower() for name in calendar.month_name]

@@ -45,6 +45,11 @@ def _names(table: FileTable, columns: Entry, role: str) -> list[str]:
     return [text.removesuffix(".0") for text in texts] if all(text.endswith(".0") for text in texts if text) else texts
 
 
+def _loosely(name: str) -> str:
+    """Equal for names that differ by a slip of the hand."""
+    return name.casefold().rstrip(".,;")
+
+
 def _check_names(names: list[str], targets: list[str], places: list[str]) -> None:
     rows: dict[str, int] = {}
     for row, name in enumerate(names):
@@ -104,6 +109,10 @@ def read_links(keys: dict[str, Entry], folder: Path) -> tuple[FileTable, Links, 
             targets[row], beside[row] = name, index.find(name) is not None
     below = np.array([OUTLET if (found := index.find(name)) is None else found for name in targets])
     strays = [f"{names[row]} (to {targets[row]})" for row in np.flatnonzero(below == OUTLET) if is_link(targets[row])]
+    alike = {_loosely(name): name for name in names} if strays else {}
+    for row in (row for row in np.flatnonzero(below == OUTLET) if is_link(targets[row])):
+        if meant := alike.get(_loosely(targets[row])):
+            raise InputError(f"{places[row]}: there is no reach '{targets[row]}'. Did you mean '{meant}'?")
     if (below == OUTLET).all() and len(set(filter(is_link, targets))) > 1:
         keys["file"].refuse(
             f"no reach of {table.path.name} flows into another: {listed(strays)}",

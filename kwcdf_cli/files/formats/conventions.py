@@ -52,8 +52,8 @@ BLANK = _any_of(r"|-+|n/?a|#n/a|nan|null|none")
 TRACE = _any_of(r"t|tr\.?|trace|< ?0[.,]\d+")
 TOTAL_ROW = _any_of(r"(grand )?totals?|summ?e?")
 STATISTIC_ROW = _any_of(
-    rf"({TOTAL_ROW.pattern}|mean|average|avg|median|max(imum)?|min(imum)?|st(andar)?d\.? ?(dev\w*)?|sd|variance|"
-    r"skew\w*|count|n|mittel(wert)?|moyenne|media|promedio|somme|suma)\b:?"
+    rf"({TOTAL_ROW.pattern}|mean|average|avg|median|max(imum)?|min(imum)?|st(andar)?d\.? ?(dev\w*)?|sd|cv|variance|"
+    r"skew\w*|count|n(?=:?$)|mittel(wert)?|moyenne|media|promedio|somme|suma)\b:?"
 )
 MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
 
@@ -74,12 +74,13 @@ RAIN = _any_of(
 NOT_RAIN = _any_of(r"evap|verdunst|(^|[_\W])(pet|eto?|et0|etp)($|[_\W])|runoff|veloc|speed")
 GAUGE_HEIGHT = _any_of(r"gau?ge[_ ]?(height|ht)|00065")
 STAGE = _any_of(rf"{GAUGE_HEIGHT.pattern}|stage|level|pegel|wasserstand|hauteur|niveau|nivel")
-QUANTITY = _any_of(
-    rf"{DISCHARGE.pattern}|{RAIN.pattern}|{STAGE.pattern}|elev|height|depth|stor|volume|capacity|area|length|peak|value"
-)
-_PERIOD = r"(?P<{0}>daily|hourly|monthly|tages|stunden|monats|journali\w+|diari[oa]|giornalier[oa])"
+HEIGHT = _any_of(rf"{STAGE.pattern}|elev|height|depth|head\b")
+QUANTITY = _any_of(rf"{DISCHARGE.pattern}|{RAIN.pattern}|{HEIGHT.pattern}|stor|volume|capacity|area|length|peak|value")
+_PERIOD = r"(?P<{0}>daily|24[- ]?h(?:our|r)?|hourly|monthly|tages|stunden|monats|journali\w+|diari[oa]|giornalier[oa])"
 _MEAN = r"(?:mean|average|avg|mittel|moyen(?:ne)?|medi[oa])"
-PERIOD_MEAN = _any_of(
+PLAIN_MEAN = _any_of(rf"^(?!.*(?<![a-z])ens).*(?<![a-z]){_MEAN}(?![a-z])")
+_PERIODS = {"hourly": "hour", "stunden": "hour", "monthly": "month", "monats": "month"}  # Any other is a day.
+_PERIOD_MEAN = _any_of(
     rf"{_PERIOD.format('before')}[ _-]?{_MEAN}|(?<![a-z]){_MEAN}[ _-](?:[^\W\d_]+[ _])?{_PERIOD.format('after')}|"
     rf"{_PERIOD.format('apart')}[ _][^\W\d_]+[ _(,]+{_MEAN}"
 )
@@ -99,18 +100,18 @@ UNIT_ENDING = _any_of(
     r"s|min|minutes|h|hr|hours|days|seconds)$"
 )
 # These could also number a forecast's members, so they count only after a word for a size.
-SIZE_ENDING = _any_of(r"(?:stor|vol|capac|area|surf).*[_ ]((?:[hk]?m|ft)\^?[23]|acres?|ac|ha)$")
+SIZE_ENDING = _any_of(r"(?:stor|vol|capac|area|surf).*[_ ]((?:[hk]?m|dam|ft)\^?[23]|acres?|ac|ha)$")
 ABOVE_A_DATUM = _any_of(
     r"(m|ft|feet|met(?:er|re)s)[ ,._+-]*(?:above .*|a\.? ?(?:m\.? ?)?s\.? ?l\.?|msl|a?od|ahd|n[ag]vd ?\d*|nap|ngf|"
     r"(?:ü\.? ?)?nh?n|ü\.? ?[am]\.?|s\.?n\.?m\.?)"
 )
 MULTIPLIER = _any_of(
-    r"(?<![a-z])[x×*] ?(10|0\.0*1|1[,e])|10\^|(?<![\w.])1e-?\d|['’]000|(?<![\d,.])000s?\b|\b10+'?s\b|/ ?10+\b|"
+    r"(?<![a-z])[x×*] ?(10|0\.0*1|1[,e])|10\^|(?<![a-z\d.])1e-?\d|['’]000|(?<![\d,.])000s?\b|\b10+'?s\b|/ ?10+\b|"
     r"(?<![a-z])(thousand|million|billion|tenth|hundredth|mio|tsd)s?(?![a-z])|(?<![a-z\d])10+[_ ]?(m3|ac|af)"
 )
 # In brackets. A short word there is taken for a unit, unless it is one of the usual remarks.
 LIKE_A_UNIT = _any_of(
-    r"^[^\W\d_][^\W\d]{0,5}[23]?\.?$|[a-z] ?/ ?[a-z]|[a-z]\^?-?[23]\b|[a-z]-1\b|"
+    r"^(?!(?-i:[A-Z][a-z]{4}))[^\W\d_][^\W\d]{0,5}[23]?\.?$|[a-z] ?/ ?[a-z]|[a-z]\^?-?[23]\b|[a-z]-1\b|"
     r"(?<![a-z])(m|mm|ft|feet|cubic|acres?|gal(lons?)?|lit(er|re)s?|met(er|re)s?|inch(es)?|cfs|cumecs?)(?![a-z])"
 )
 NO_UNIT = _any_of(
@@ -159,6 +160,7 @@ MISSING_STATEMENTS = (
 )
 LEGENDS = (
     r"[#\s\"]*{name}(?:\s*[=:]|\s\s|\t)(?P<value>.+)",
+    r"(?i).*\b{name}s?(?: are| is)?(?P<value> in [^,;\"]+)",
     r"# //RATING_{name} .*PARAMETER=\"(?P<value>[^\"]+)",
 )
 """Lines that describe the column of some name."""
@@ -196,6 +198,12 @@ def usgs_statistic(name: str) -> str:
 
 def usgs_unit(code: str | None) -> Unit | None:
     return find_unit(USGS_UNITS[code]) if code in USGS_UNITS else None
+
+
+def period_of_means(text: str) -> str:
+    """`hour`, `day` or `month`, from words such as `mean daily discharge`. Blank if the text has none."""
+    found = _PERIOD_MEAN.search(text)
+    return _PERIODS.get(next(filter(None, found.groups())).lower(), "day") if found else ""
 
 
 def stated(patterns: tuple[re.Pattern[str], ...], lines: list[str]) -> list[str]:

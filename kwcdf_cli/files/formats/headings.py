@@ -8,9 +8,10 @@ from kwcdf_cli.files.formats import conventions
 from kwcdf_cli.files.formats.lines import Lines
 from kwcdf_cli.files.formats.numbers import NUMERIC
 from kwcdf_cli.files.formats.sheet import Row, cell, split_cells
-from kwcdf_cli.files.formats.stated_units import written_unit
+from kwcdf_cli.files.formats.stated_units import header_unit, written_unit
 
 _RDB_FORMAT = re.compile(r"(?i)\d+[sdn]")
+_NO_WORD = re.compile(r"(?i)^#|\d\d|\d[.,]|^-?inf")
 
 
 class Header(NamedTuple):
@@ -39,6 +40,8 @@ def are_units(cells: list[str], names: list[str], below: list[str]) -> bool:
     """Whether a row gives units to the names above it. Only the cells above numbers can show that."""
     columns = [column for column, text in enumerate(below) if NUMERIC.fullmatch(text)]
     texts = filled([cell(cells, column) for column in columns])
+    if {text.strip("[]()") for text in cells} in ({"-"}, {"-", ""}):
+        return True
     if not texts or _has_numbers(cells) or names[0].endswith(":") or len(filled(names)) < min(len(filled(cells)), 2):
         return False
     if all(text[0] + text[-1] in ("[]", "()") for text in texts):
@@ -47,7 +50,10 @@ def are_units(cells: list[str], names: list[str], below: list[str]) -> bool:
         return False
     if any((unit := written_unit(text)) and unit.measure != "time" for text in texts):
         return True
-    return all(cell(names, column) for column in columns) and any(map(conventions.QUANTITY.search, names[1:] or names))
+    # Units that are not known: words under the names of quantities that have none yet.
+    are_bare = all((name := cell(names, column)) and not header_unit(name) for column in columns)
+    are_words = all(conventions.MULTIPLIER.search(text) or not _NO_WORD.search(text) for text in texts)
+    return are_bare and are_words and any(map(conventions.QUANTITY.search, names[1:] or names))
 
 
 def _merged_headings(upper: list[str], lower: list[str], column: int) -> list[str]:

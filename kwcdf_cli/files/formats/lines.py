@@ -16,6 +16,7 @@ LONGEST_LINE = 2_000_000  # Room for a column for each of 100,000 reaches.
 _OPEN_QUOTE = re.compile(r"(?:^|[,;\t|]) *\"[^\"]*+(?:\"\"[^\"]*+)*+$")
 _MOST_JOINED = 50  # Lines in one quoted cell. A quote that stays open for longer was a stray one.
 _COMMENT = re.compile(r'[ "]*#(?!N/A|(?:REF|VALUE|DIV/0|NUM|NULL)!|NAME\?)')  # A spreadsheet's error is no comment.
+_RULE = re.compile(r"[\s|+:]*+[-=_]{3}[-=_\s|+:,;]*")  # A line that is drawn across a printed table.
 _POWER_OF_TEN = re.compile("10(?=[⁻¹²³⁴⁵⁶⁷⁸⁹])")
 Line = tuple[int, str]
 
@@ -83,7 +84,7 @@ def parted_lines(path: Path, text: str, header: int | None) -> Lines:
     elif every and every[0][1].lower().startswith("sep="):
         every = every[1:]
     comments = {number: line for number, line in every if "#" in line and _COMMENT.match(line)}
-    plain = [own for own in every if own[0] not in comments]
+    plain = [own for own in every if own[0] not in comments and not _RULE.fullmatch(own[1])]
     return Lines(path, plain, list(comments.items()), header, names, title)
 
 

@@ -9,11 +9,12 @@ from kwcdf_cli.files.formats.headings import are_units, filled, find_header, is_
 from kwcdf_cli.files.formats.lines import Line, Lines
 from kwcdf_cli.files.formats.numbers import NUMERIC
 from kwcdf_cli.files.formats.sheet import AGREEMENT, NO_SEPARATOR, SEPARATORS, Row, Sheet, cell, sampled, split_cells
-from kwcdf_cli.files.formats.stated_units import header_unit
+from kwcdf_cli.files.formats.stated_units import header_unit, move_units_to_header
 
 NAME_THE_HEADER = "Give the line of its names, as in 'header: 3'; or write 'header: none', and give columns by number."
 _FIGURE = re.compile(r"[-+\u2212]?[.,]?\d[\d.,:/' TZeE+-]*")  # A number or a date.
 _NAME_WITH_A_HASH = re.compile(r"# ?\d+\w*")
+_LABELS = 4  # A row's label is looked for in so many columns.
 _LONGEST_TITLE = 1000  # Lines.
 
 
@@ -42,7 +43,7 @@ def _figure_columns(rows: list[Row]) -> list[int]:
     sample = sampled([cells for _, cells in rows])
     found = [[i for i, text in enumerate(cells) if _FIGURE.fullmatch(text)] for cells in sample]
     counts, with_any = Counter(i for own in found for i in own), sum(map(bool, found))
-    return [column for column, count in counts.items() if 2 * count > with_any]
+    return sorted(column for column, count in counts.items() if 2 * count > with_any)
 
 
 def _first_row(rows: list[Row], figures: list[int], lines: Lines, separator: str) -> int:
@@ -72,8 +73,9 @@ def _first_row(rows: list[Row], figures: list[int], lines: Lines, separator: str
     elif sure:
         width = max(len(cells) for _, cells in rows[min(sure, len(rows) - 1) :][:_LONGEST_TITLE])
         best = max(range(sure), key=merit)
-        if width == 1:  # Here a title looks like a name, but for its unit.
-            best = next((i for i in range(best, -1, -1) if header_unit(rows[i][1][0])), best)
+        if width == 1:  # Here a title or a spoiled number looks like a name, but for a unit or a word of the trade.
+            texts = [(i, rows[i][1][0]) for i in range(best, -1, -1)]
+            best = next((i for i, text in texts if conventions.QUANTITY.search(text) or header_unit(text)), best)
         names, first = rows[best][1], best + 1
     else:
         return 0
@@ -97,22 +99,24 @@ def _without_footer(sheet: Sheet, figures: list[int], has_names: bool) -> list[R
 
     def is_note(cells: list[str]) -> bool:
         texts = filled(cells)
-        if len(texts) != 1 or not figures or _FIGURE.fullmatch(texts[0]) or not re.search("[ :]", texts[0]):
+        if not texts or not figures or any(text[0].isdigit() or _FIGURE.fullmatch(text) for text in texts):
             return False
-        return not has_names or sum(texts[0] in other for _, other in sheet.rows) == 1
+        is_prose = len(texts) == 1 and bool(re.search("[ :`]", texts[0]))
+        if has_names:
+            return is_prose and sum(texts[0] in other for _, other in sheet.rows) == 1
+        return is_prose or len(sheet.header) > 1
 
     def is_summary(cells: list[str]) -> bool:
         """A word of statistics stands where the other rows have their year or their level."""
-        column = next((i for i, text in enumerate(cells) if text), 0)
-        is_word = column in figures and conventions.STATISTIC_ROW.match(cells[column])
-        return bool(is_word) and not has_names and len(sheet.header or cells) > 1
+        return any(conventions.STATISTIC_ROW.match(cell(cells, column)) for column in figures[:_LABELS])
 
-    while len(rows) > 1 and (is_note(rows[-1][1]) or is_summary(rows[-1][1])):
+    if not has_names and len(figures) > 1:
+        rows = [row for row in rows if not is_summary(row[1])] or rows
+    while len(rows) > 1 and is_note(rows[-1][1]):
         rows.pop()
-    rows = [row for row in rows if not (row[1][0][:1].isalpha() and is_summary(row[1]))]
     labels = [cells[0] for _, cells in rows]
-    pattern = conventions.TOTAL_ROW if has_names else conventions.STATISTIC_ROW
-    is_named_so = pattern.fullmatch(labels[-1]) and sum(map(bool, map(pattern.fullmatch, labels))) <= len(rows) / 2
+    is_statistic = conventions.TOTAL_ROW.fullmatch if has_names else conventions.STATISTIC_ROW.match
+    is_named_so = is_statistic(labels[-1]) and sum(map(bool, map(is_statistic, labels))) <= len(rows) / 2
     is_odd = 0 in figures and not has_names and not _FIGURE.fullmatch(labels[-1]) and len(rows[-1][1]) > 1
     if (is_named_so or (is_odd and all(labels[:-1]))) and len(rows) > 1:
         sheet.refuse(
@@ -144,6 +148,8 @@ def find_table(lines: Lines, has_names: bool = False) -> Sheet:
     if not sheet.rows:
         refuse(lines.path, None, "no table was found", "Give a line of column names, and then a line for each row.")
     sheet.rows[:] = _without_footer(sheet, figures, has_names)
+    if not has_names:
+        move_units_to_header(sheet)
     for number, cells in sheet.rows if names else []:
         if any(cells[len(names) :]):
             fix = f"Put a cell that holds the separator in quotes. If the header is another line: {NAME_THE_HEADER}"

@@ -15,6 +15,7 @@ NO_SEPARATOR = "\n"
 """That of a file with a single column."""
 AGREEMENT = 0.6  # A more trusted separator wins if it has this share of the best one's lines.
 _SAMPLED_LINES = 300
+_ALL_BRACKETED = re.compile(r"(\s*[\[(][^\])]*[\])])+\s*")  # A row of units.
 _VERY_WIDE, _SHORT_CELL = 1000, 7  # Cells in a line, and characters in a cell.
 Row = tuple[int, list[str]]
 """The number of a line, and its cells."""
@@ -51,6 +52,8 @@ def cell(cells: list[str], column: int) -> str:
 
 
 def split_cells(line: str, separator: str) -> list[str]:
+    if separator == " " and _ALL_BRACKETED.fullmatch(line):
+        return re.split(r"(?<=[\])])\s+", line.strip())
     if separator == " ":
         return re.split(r"\s{2,}|\t| (?![AP]M\b|[\[(])", line.strip())
     if separator == NO_SEPARATOR:

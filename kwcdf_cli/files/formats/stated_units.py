@@ -12,7 +12,9 @@ _BRACKETED = re.compile(r"[\[(]([^\])]+)[\])]")
 _AFTER_A_COMMA = re.compile(r"(?=(?:,|[ (]in| en) ([^\[(),;\"]+))")
 _RATE = re.compile(r"(?i)/|^k?cfs$|^cms$|^cumecs?$")  # Text that can only be a unit, if it is one.
 _HEIGHT = re.compile(r"\d+ ?(m|cm|ft)")  # Of an instrument, as in `Wind (10 m)`.
+_RUN_IN = re.compile(r"(?<=[a-z]{3})(?=[A-Z][A-Za-z]+$)")  # As in ElevFt.
 _TIME_SPAN = re.compile(r"(?i)\d+[ -]?(s|min|h|hr|hour|d|day|y|yr|year|a)s?")
+_WITH_UNIT = re.compile(r"([-+]?\d[\d.,]*) ?([a-df-z][\w/^]*)")
 _NO_UNIT = ("", "-", "--", "1", "unknown", "none", "unitless", "dimensionless")
 
 
@@ -21,10 +23,10 @@ def written_unit(text: str) -> Unit | None:
     text = text.strip("[]() ")
     if datum := conventions.ABOVE_A_DATUM.fullmatch(text):
         return (unit := find_unit(datum[1].lower())) and replace(unit, name=text)
-    if unit := find_unit(text):
+    if (unit := find_unit(text)) or _HEIGHT.fullmatch(text):
         return unit
     # 106 m3 is what is left of a million when its superscript is lost.
-    unit, times = multiple_of_unit(text), re.match(r"[x× ]*(\d+\.?\d*) ", text)
+    unit, times = multiple_of_unit(text), re.match(r"[x× ]*(\d+\.?\d*+)(?![,^/e\d])", text)
     return None if not unit or (times and not math.log10(float(times[1])).is_integer()) else unit
 
 
@@ -35,6 +37,8 @@ def unless_blank(text: str) -> str:
 
 def _ending(name: str) -> list[str]:
     """An ordinary word can be some unit's symbol, so the end of a name counts only if it is a usual unit."""
+    if conventions.QUANTITY.search(name):
+        name = _RUN_IN.sub("_", name)
     if not (ending := conventions.UNIT_ENDING.search(name) or conventions.SIZE_ENDING.search(name)):
         return [name[-2:].lower()] if conventions.RAIN.search(name) and name[-3:].lower() == "_in" else []
     text = re.sub(r"(?i)^(ac|acre|sq|cu)_", r"\1 ", ending[1])
@@ -45,7 +49,7 @@ def _ending(name: str) -> list[str]:
 def units_in(name: str) -> list[Unit]:
     """In brackets, after a comma or `in`, or as the last word of a name."""
     texts = [text.strip(" .") for text in [*_BRACKETED.findall(name), *_AFTER_A_COMMA.findall(name), *_ending(name)]]
-    texts = [text for text in texts if not (_HEIGHT.fullmatch(text) or _TIME_SPAN.fullmatch(text))]
+    texts = [text for text in texts if not _TIME_SPAN.fullmatch(text)]
     return [unit for text in texts if (unit := written_unit(text))]
 
 
@@ -77,21 +81,25 @@ def _has_a_loose_multiplier(name: str, unit: Unit | None) -> bool:
     return bool(conventions.MULTIPLIER.search(name.replace(unit.name, "") if unit and is_in_the_unit else name))
 
 
+def _contradict(one: Unit, other: Unit) -> bool:
+    return one.measure == other.measure and not math.isclose(one.factor, other.factor, rel_tol=1e-4)
+
+
 def _unknown_unit(name: str) -> str:
     """What a name holds that has the look of a unit, although it is none that is known."""
     bracketed = [text for text in _BRACKETED.findall(name) if conventions.LIKE_A_UNIT.search(text)]
     bracketed = [text for text in bracketed if not (conventions.NO_UNIT.fullmatch(text) or _TIME_SPAN.fullmatch(text))]
-    words = [*before_brackets(name).split()[1:][-1:], *_ending(name)]
+    words = [*before_brackets(name).split()[1:][-1:], *_ending(name), *re.findall(r"_([^\W_]+(?:m|ft)3)$", name)]
     return next(iter([*bracketed, *(text for text in words if re.search("[a-z][/3]", text.lower()))]), "")
 
 
 def legend_of(title: list[str], name: str) -> str:
     """What a title line says of one column, as in `RH = rain in 0.1 mm`, or as the USGS lists its parameters."""
     words = before_brackets(name).split("_")
-    for line in (line for line in title if words[-1] and words[-1] in line):
+    for line in (line for line in title if words[-1] and words[-1].lower() in line.lower()):
         for pattern in conventions.LEGENDS:
             if found := re.match(pattern.format(name=r"[_\s]+".join(map(re.escape, words))), line):
-                return found["value"].strip()
+                return found["value"].rstrip()
     return ""
 
 
@@ -101,7 +109,8 @@ def own_unit(name: str, apart: str = "", legend: str = "") -> str:
     `apart` is from a row of units or an attribute. The whole name is returned where its parts do not settle the unit.
     """
     unit = header_unit(name)
-    if _has_a_loose_multiplier(name, unit):
+    rivals = [own for own in units_in(name) + units_in(name.removesuffix(f" ({apart})")) if unit and apart]
+    if _has_a_loose_multiplier(name, unit) or any(unit and _contradict(unit, own) for own in rivals):
         return name
     if unit:
         return unit.name
@@ -131,6 +140,19 @@ def unit_refusal(written: str) -> tuple[str, str]:
     example = "'unit: ML/d' for megalitres" if written.lower().startswith("ml") else "'unit: m3/s' or 'unit: cfs'"
     example = "'unit: 1000 m3' for thousands of them" if conventions.MULTIPLIER.search(written) else example
     return f"the unit '{written}' is not understood", f"State it, as in {example}."
+
+
+def move_units_to_header(sheet: Sheet) -> None:
+    """Each cell of a column may repeat its unit, as in 1.5kcfs."""
+    for column, text in enumerate(sheet.rows[0][1][: len(sheet.header)]):
+        if (found := _WITH_UNIT.fullmatch(text)) and header_unit(f"({found[2]})"):
+            amounts = list(map(_WITH_UNIT.fullmatch, sheet.texts(column)))
+            if {amount[2] for amount in amounts if amount} == {found[2]}:
+                sheet.header[column] += f" ({found[2]})"
+                sheet.units[sheet.header[column]] = found[2]
+                for (_, cells), amount in zip(sheet.rows, amounts, strict=True):
+                    if amount:
+                        cells[column] = amount[1]
 
 
 def unit_columns(sheet: Sheet) -> list[int]:

@@ -35,9 +35,9 @@ class Meaning(NamedTuple):
     interval: float | None = None
     """Its length in seconds, if the file says."""
     period: str = ""
-    """`hour`, `day` or `month`, where the file calls its numbers the means of one."""
-    is_from_title: bool = False
-    """Whether only a title line calls them so."""
+    """`hour`, `day` or `month`, for means of such a span; or `any`, for means of no stated span."""
+    is_tentative: bool = False
+    """Whether that counts only if the dates bear it out: a title may speak of other columns, or a mean be of places."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -179,7 +179,10 @@ class _Reader:
             return Meaning(unit, "mean" if method[1] == "mean" else "total")
         is_mean = attribute(variable, "GRIB_stepType") == "avg"
         is_mean = is_mean or bool(_OF_THE_LAST_HOURS.search(attribute(variable, "long_name")))
-        return Meaning(unit, "mean", "ending") if is_mean else Meaning(unit)
+        if is_mean:
+            return Meaning(unit, "mean", "ending")
+        period = conventions.period_of_means(f"{variable.name}\n{attribute(variable, 'long_name')}")
+        return Meaning(unit, "mean", period=period) if period else Meaning(unit)
 
     def _moments(self, values: np.ndarray, issue: int) -> tuple[np.ndarray, list[datetime] | None]:
         """The seconds and any dates of some values of the times. Lead times count from one time of issue."""

@@ -19,6 +19,7 @@ from kwcdf_cli.files.formats.stated_units import (
     before_brackets,
     header_unit,
     legend_of,
+    move_units_to_header,
     own_unit,
     title_unit,
     unit_columns,
@@ -40,9 +41,7 @@ _STATISTICS = {
     "FEWS mean": Meaning("", "mean", "ending"),
     "FEWS accumulative": Meaning("", "total", "ending"),
 }
-_PERIODS = {"hourly": "hour", "stunden": "hour", "monthly": "month", "monats": "month"}  # Any other is a day.
 _MOST_BLOCKS = 200
-_WITH_UNIT = re.compile(r"([-+]?\d[\d.,]*) ?([a-df-z][\w/^]*)")
 Group = tuple[tuple[str, ...], np.ndarray]
 """Some labels, and the rows that have them."""
 
@@ -56,12 +55,6 @@ def _grouped(sheet: TimedSheet, columns: list[int | None], rows: np.ndarray) -> 
     for row, labels in zip(rows.tolist(), zip(*texts, strict=True), strict=True):
         groups.setdefault(labels, []).append(row)
     return [(labels, np.array(own)) for labels, own in groups.items()]
-
-
-def _period_of_means(text: str) -> str:
-    """As `Meaning.period`, from words such as `mean daily discharge`."""
-    found = conventions.PERIOD_MEAN.search(text)
-    return _PERIODS.get(next(filter(None, found.groups())).lower(), "day") if found else ""
 
 
 def _code(text: str) -> str:
@@ -236,14 +229,16 @@ class _Reader:
             # Qualifiers follow a parameter's name.
             steps = [own for key, own in sheet.intervals.items() if code == key or code.startswith(f"{key}_")]
             return stated._replace(unit=unit, interval=stated.interval or (steps[0] if len(steps) == 1 else None))
-        if period := _period_of_means(f"{name}\n{legend}"):
+        if period := conventions.period_of_means(f"{name}\n{legend}\n{code}"):
             return Meaning(unit, "mean", period=period)
         period = self._period_in_title if alone else ""
-        return Meaning(unit, "mean", period=period, is_from_title=True) if period else Meaning(unit)
+        if not period and self.hints.members is None and conventions.QUANTITY.search(name):
+            period = "any" if conventions.PLAIN_MEAN.search(name) else ""
+        return Meaning(unit, "mean", period=period, is_tentative=True) if period else Meaning(unit)
 
     @cached_property
     def _period_in_title(self) -> str:
-        return _period_of_means("\n".join(self.sheet.title))
+        return conventions.period_of_means("\n".join(self.sheet.title))
 
     def _unit_beside(self, column: int, rows: np.ndarray) -> str:
         """From a column of units. Of several, the first after the values."""
@@ -322,21 +317,9 @@ def _side_by_side(blocks: list[Block]) -> list[Block]:
     ]
 
 
-def _with_units_in_header(sheet: TimedSheet) -> TimedSheet:
-    """Each cell of a column may repeat its unit, as in 1.5kcfs."""
-    for column, text in enumerate(sheet.rows[0][1][: len(sheet.header)]):
-        if column != sheet.time_column and (found := _WITH_UNIT.fullmatch(text)) and header_unit(f"({found[2]})"):
-            amounts = list(map(_WITH_UNIT.fullmatch, sheet.texts(column)))
-            if {amount[2] for amount in amounts if amount} == {found[2]}:
-                sheet.header[column] += f" ({found[2]})"
-                for (_, cells), amount in zip(sheet.rows, amounts, strict=True):
-                    if amount:
-                        cells[column] = amount[1]
-    return sheet
-
-
 def sheet_dataset(sheet: TimedSheet, hints: Hints) -> Dataset:
-    warnings, sections = list[str](), [_with_units_in_header(sheet)]
+    move_units_to_header(sheet)
+    warnings, sections = list[str](), [sheet]
     if not hints.describes_times:
         sections = [with_one_time_column(own, hints.time_unit is not None) for own in sections_of(sheet, hints)]
     readers = [_Reader(own, hints, warnings) for own in sections]

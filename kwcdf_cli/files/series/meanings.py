@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kwcdf_cli.files.formats import conventions
 from kwcdf_cli.files.formats.stated_units import unit_refusal, written_unit
 from kwcdf_cli.files.series.dataset import Block, Dataset, Meaning
 from kwcdf_cli.files.series.hints import Hints
@@ -11,6 +12,7 @@ from kwcdf_cli.files.series.record import DAY, are_days, are_months
 from kwcdf_cli.support.units import Unit
 
 _SAME_UNIT = 1e-4  # Two feet, or two acres, differ by less than this.
+_CLOCK_CHANGE = 3600  # Seconds by which summer time makes a day shorter or longer.
 _AMOUNTS = ("length", "area", "volume")
 
 
@@ -46,26 +48,33 @@ def settled_unit(dataset: Dataset, written: str, hints: Hints) -> Unit | None:
     return unit
 
 
-def _is_by_the_day(unit: Unit | None) -> bool:
+def _is_by_the_day(unit: Unit) -> bool:
     """Whether it is a depth or a volume for each day, as mm/day and ML/d are."""
-    return unit is not None and unit.name.lower().rstrip("-1^*⁻¹").endswith(("/d", " d", "day"))
+    return unit.name.lower().rstrip("-1^*⁻¹").endswith(("/d", " d", "day"))
 
 
-def _implied(meaning: Meaning, unit: Unit | None, block: Block) -> Meaning:
-    """A row that is dated by its day or its month, and holds a mean of such a span, is the mean of that very one."""
-    dates, steps = sorted(block.dates or []), np.diff(np.unique(block.seconds))
-    is_daily = len(steps) > 0 and abs(steps.min() - DAY) <= 3600
-    if meaning.kind == "value" and _is_by_the_day(unit) and dates and (is_daily or are_months(dates)):
-        meaning = meaning._replace(kind="mean", period="day" if is_daily else "month")
+def _implied(name: str, meaning: Meaning, unit: Unit | None, block: Block) -> Meaning:
+    """A row that is dated by its day or its month, and holds a mean of such a span, is the mean of that very one.
+
+    Nobody reads a rate of rain at one instant of each day, or any rate in a unit such as mm/day. So those are means.
+    """
+    is_rain = bool(unit and unit.measure == "velocity" and conventions.RAIN.search(name))
+    is_rate = (meaning.kind == "value" or meaning.is_tentative) and (is_rain or bool(unit and _is_by_the_day(unit)))
+    dates = block.dates if block.dates and (is_rate or meaning.period) else []
+    if dates and (meaning.period == "any" or (is_rate and (is_rain or are_days(dates)))):
+        step = np.diff(np.unique(block.seconds)).min(initial=np.inf)
+        if period := "day" if abs(step - DAY) <= _CLOCK_CHANGE else "month" * are_months(dates):
+            meaning = meaning._replace(kind="mean", period=period, is_tentative=not (is_rate and is_rain))
     if meaning.period == "day" and not meaning.side and are_days(dates):
         return meaning._replace(side="starting", interval=DAY)
     if meaning.period == "month" and are_months(dates):
         return meaning._replace(side="starting")
-    # A title may speak of other columns, so it counts only where the dates bear it out.
-    return meaning._replace(kind="value") if meaning.is_from_title else meaning
+    return meaning._replace(kind="value") if meaning.is_tentative else meaning
 
 
-def settled_spans(dataset: Dataset, meaning: Meaning, unit: Unit | None, block: Block, hints: Hints) -> Spans:
+def settled_spans(
+    dataset: Dataset, name: str, meaning: Meaning, unit: Unit | None, block: Block, hints: Hints
+) -> Spans:
     """What the config says goes before what the file says."""
     if block.by_month and "ending" in (hints.totals, hints.means):
         key = "totals" if hints.totals else "means"
@@ -74,7 +83,7 @@ def settled_spans(dataset: Dataset, meaning: Meaning, unit: Unit | None, block: 
         return Spans(interval=hints.interval)
     if hints.totals or hints.means:
         return Spans(hints.totals, hints.means, hints.interval or meaning.interval)
-    if (meaning := _implied(meaning, unit, block)).kind == "value":
+    if (meaning := _implied(name, meaning, unit, block)).kind == "value":
         return Spans(interval=hints.interval)
     # A file may call a rate a total, as of rain in mm/h.
     key = "totals" if meaning.kind == "total" and (not unit or unit.measure in _AMOUNTS) else "means"

@@ -62,7 +62,9 @@ def _panel(dataset: Dataset, block: Block, chosen: Chosen, meanings: dict[Variab
         dataset.refuse(f"its columns are in {' and '.join(stated)}", "Give them all units of one kind.")
     variable = series[0].variable
     meaning = meanings[variable]
-    totals, means, interval = settled_spans(dataset, meaning, units[meaning.unit], block, hints)
+    totals, means, interval = settled_spans(
+        dataset, f"{variable.name} {variable.code}", meaning, units[meaning.unit], block, hints
+    )
     first = Record(
         path=dataset.path,
         column=variable.name,

@@ -155,10 +155,11 @@ def _counts_days(sheet: TimedSheet, parts: list[int]) -> bool:
     name = sheet.name(parts[2])
     if month_columns(sheet):
         return False
-    if len(set(zip(year, month, strict=True))) < len(day) and not conventions.QUANTITY.search(name):
-        return True
+    has_many_a_month = len(set(zip(year, month, strict=True))) < len(day)
     if sheet.named(conventions.DATE_PARTS["month"]):
-        return False
+        return has_many_a_month and (len(name) <= 2 or bool(conventions.NAMES_A_TIME.search(name)))
+    if has_many_a_month:
+        return True
     if len(set(day)) > 1:
         cause = f"it has a row for each month, so column {parts[2] + 1} may hold the day or a value"
         sheet.refuse(None, cause, NAME_THE_PARTS)
