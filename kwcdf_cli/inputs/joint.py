@@ -1,6 +1,6 @@
 """All the parameters of a config together, as one map from independent standard normals."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from graphlib import TopologicalSorter
 
 import numpy as np
@@ -14,7 +14,7 @@ from kwcdf_cli.inputs.posterior import Posterior
 from kwcdf_cli.inputs.weighing import Weighing
 
 MODEL_ERROR = "model error"  # With its space, no parameter can have this name.
-_FARTHEST, _BISECTIONS = 8.0, 16  # For the normal behind a value.
+_FARTHEST, _CLOSEST = 8.0, 2e-4  # For the normal behind a value.
 
 
 class Inputs:
@@ -122,17 +122,22 @@ class Inputs:
         return list(TopologicalSorter(needs).static_order())
 
     def normals_behind(self, scalars: dict[str, np.ndarray]) -> np.ndarray:
-        """Inverts the priors by bisection: the normals that give these values of the scalars.
+        """Inverts the priors: the normals that give these values of the scalars.
 
         For a column of an empirical table the result is only approximate.
         """
+        from scipy.optimize.elementwise import find_root
+
+        def excess(normal: np.ndarray, rows: np.ndarray, name: str) -> np.ndarray:
+            given = {key: values[rows] for key, values in scalars.items()}
+            return self.scalars[name].from_normal(normal, given) - given[name]
+
         own = []
-        for name, p in self.scalars.items():
-            low, high = np.outer([-_FARTHEST, _FARTHEST], np.ones(len(scalars[name])))
-            for _ in range(_BISECTIONS):
-                is_above = p.from_normal(middle := (low + high) / 2, scalars) > scalars[name]
-                low, high = np.where(is_above, low, middle), np.where(is_above, middle, high)
-            own.append((low + high) / 2)
+        for name in self.scalars:
+            rows, ends = np.arange(len(scalars[name])), (-_FARTHEST, _FARTHEST)
+            root = find_root(partial(excess, name=name), ends, args=(rows,), tolerances={"xatol": _CLOSEST})
+            # A value that no normal within the ends gives takes the nearer end.
+            own.append(np.where(root.success, root.x, np.where(root.f_bracket[0] > 0, *ends)))
         return np.transpose(own if self._mixing is None else np.linalg.pinv(self._mixing, 1e-6) @ own)
 
     def realise_scalars(self, normals: np.ndarray) -> dict[str, np.ndarray]:

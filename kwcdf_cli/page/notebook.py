@@ -3,6 +3,7 @@
 from html import escape
 from typing import Any
 
+from kwcdf_cli.store.shown import Shown
 from kwcdf_cli.summary.blocks import Block, Table
 from kwcdf_cli.summary.method import closing_sentences
 from kwcdf_cli.summary.whole import summary
@@ -20,8 +21,9 @@ def _html(block: Block) -> str:
 
 
 def summary_html(report: dict[str, Any]) -> str:
-    parts = [f"<h4>{escape(report['name'])}</h4>", *map(_html, summary(report))]
+    shown = Shown(report)
+    parts = [f"<h4>{escape(shown.title)}</h4>", *map(_html, summary(report))]
     parts += [f"<p>{escape(sentence)}</p>" for sentence in closing_sentences(report)]
-    parts += [f"<p><strong>Warning:</strong> {escape(warning)}</p>" for warning in report["warnings"]]
+    parts += [f"<p><strong>Warning:</strong> {escape(shown.restated(own))}</p>" for own in report["warnings"]]
     # These classes keep a notebook from typesetting a name that holds dollar signs.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

@@ -110,7 +110,7 @@ def read_links(keys: dict[str, Entry], folder: Path) -> tuple[FileTable, Links, 
     below = np.array([OUTLET if (found := index.find(name)) is None else found for name in targets])
     strays = [f"{names[row]} (to {targets[row]})" for row in np.flatnonzero(below == OUTLET) if is_link(targets[row])]
     alike = {_loosely(name): name for name in names} if strays else {}
-    for row in (row for row in np.flatnonzero(below == OUTLET) if is_link(targets[row])):
+    for row in (row for row in np.flatnonzero(below == OUTLET).tolist() if is_link(targets[row])):
         if meant := alike.get(_loosely(targets[row])):
             raise InputError(f"{places[row]}: there is no reach '{targets[row]}'. Did you mean '{meant}'?")
     if (below == OUTLET).all() and len(set(filter(is_link, targets))) > 1:
