@@ -24,7 +24,7 @@ from kwcdf_cli.estimators.constants import (
 )
 from kwcdf_cli.estimators.draws import census
 from kwcdf_cli.estimators.draws.designs import DESIGNS
-from kwcdf_cli.estimators.draws.mixed import Layout, MixedDraws
+from kwcdf_cli.estimators.draws.mixed import Allocation, MixedDraws
 from kwcdf_cli.estimators.draws.plain import Draws
 from kwcdf_cli.estimators.draws.proposal import Proposal, guard, scaled
 from kwcdf_cli.estimators.exploration.gradients import PILOT_SOLVES, solver_error, steepest_direction
@@ -235,12 +235,12 @@ class Plan:
         if not trial and self._ordinary_thresholds(self.targets):
             plain = max(plain, count / 2)
         share = np.clip(plain / count, DEFENSIVE if aim.parts else 1 - 2 * DEFENSIVE, 1 - DEFENSIVE)
-        layout = Layout.within(int(share * count), count, self.planned)
-        aimed = scaled(aim.parts, max(1 - layout.plain - DEFENSIVE, DEFENSIVE))
+        allocation = Allocation.within(int(share * count), count, self.planned)
+        aimed = scaled(aim.parts, max(1 - allocation.plain - DEFENSIVE, DEFENSIVE))
         mixture = Proposal.mixed([*guard(aim.axes, DEFENSIVE), *aimed])
         # Where lines serve every output, an emulator would add nothing.
         emulated = [] if trial and len(self.focus) == g.outputs else some_of(self.focus)
-        draws = MixedDraws(g, mixture, layout, self.sampling.seed, emulated)
+        draws = MixedDraws(g, mixture, allocation, self.sampling.seed, emulated)
         aimed_outputs, focus = {target.output for target in self.targets}, set(self.focus)
         # Among few inputs the defensive component is wide in all of them, and so meets every output's tails.
         widened = dict.fromkeys((1, -1), Search(self.scouts.unseen_share)) if g.dimension <= FEW_INPUTS else {}

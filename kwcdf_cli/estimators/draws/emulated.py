@@ -11,7 +11,7 @@ from scipy.special import gammaincinv, ndtr
 
 from kwcdf_cli.estimators.constants import DEFENSIVE, FEW_INPUTS, FEWEST_REPLICATES, NEGLIGIBLE, SIGNIFICANT
 from kwcdf_cli.estimators.draws.emulator import Surrogate
-from kwcdf_cli.estimators.draws.mixed import Layout, MixedDraws
+from kwcdf_cli.estimators.draws.mixed import Allocation, MixedDraws
 from kwcdf_cli.estimators.draws.proposal import GUARD_WIDTHS, Proposal, guard
 from kwcdf_cli.estimators.interface import Estimate, Model
 from kwcdf_cli.estimators.laws.columns import Columns, OneColumn, ranks_in
@@ -77,7 +77,7 @@ class EmulatorLed:
         g.discard()
         wide = Proposal.mixed(guard(np.eye(min(g.dimension, FEW_INPUTS), g.dimension), DEFENSIVE))
         self._g, self._focus = g, list(focus)
-        self._draws = MixedDraws(g, wide, Layout(FEWEST_REPLICATES, _PLAIN), seed, focus)
+        self._draws = MixedDraws(g, wide, Allocation(FEWEST_REPLICATES, _PLAIN), seed, focus)
 
     def estimate(self, solves: int, reason: str) -> Estimate:
         """Grows the sample to so many solves."""

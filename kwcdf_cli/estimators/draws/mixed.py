@@ -25,13 +25,13 @@ _PLAIN_SUFFICES = 1 / 3  # With this share, the plain draws alone give a better 
 
 
 @dataclass(frozen=True)
-class Layout:
+class Allocation:
     replicates: int
     plain: float
     """The share of the draws that are plain."""
 
     @classmethod
-    def within(cls, plain: int, count: int, budget: int) -> "Layout":
+    def within(cls, plain: int, count: int, budget: int) -> "Allocation":
         """Divides `plain` draws among `count` into as many of `sobol`'s own replicates as fit, or into smaller ones."""
         size = max(min(budget // REPLICATES, plain // FEWEST_REPLICATES), 1)
         replicates = max(plain // size, FEWEST_REPLICATES)
@@ -43,8 +43,8 @@ class MixedDraws:
 
     method = "sobol"
 
-    def __init__(self, g: Model, mixture: Proposal, layout: Layout, seed: int, focus: Sequence[int]) -> None:
-        self.g, self._mixture, self._layout, self._seed, self._focus = g, mixture, layout, seed, focus
+    def __init__(self, g: Model, mixture: Proposal, allocation: Allocation, seed: int, focus: Sequence[int]) -> None:
+        self.g, self._mixture, self._allocation, self._seed, self._focus = g, mixture, allocation, seed, focus
         self._streams = [Replicates("sobol", g.dimension, seed, stream) for stream in (8, 7)]
         self._ratios: list[np.ndarray] = []
         self._leading: list[np.ndarray] = []
@@ -54,7 +54,7 @@ class MixedDraws:
 
     def _extended(self, total: int) -> tuple[np.ndarray, np.ndarray, Iterator[np.ndarray]]:
         """The replicates of the next plain draws and of the next mixed ones, and all their normals."""
-        count, plain = self._layout.replicates, round(self._layout.plain * total)
+        count, plain = self._allocation.replicates, round(self._allocation.plain * total)
         (of_plain, first), (of_mixed, second) = (
             stream.extend(shared_out(size, count))
             for stream, size in zip(self._streams, (plain, total - plain), strict=True)
@@ -124,7 +124,7 @@ class MixedDraws:
         `searched` is as for a `Sample`.
         """
         plain = None
-        if self._layout.plain > _PLAIN_SUFFICES:
+        if self._allocation.plain > _PLAIN_SUFFICES:
             plain = self._sample(output, self.used & self._is_plain, np.ones(len(self.weight)), {})
         is_minor = self.g.outputs > MANY_OUTPUTS and output not in self._focus
         if plain and is_minor and not is_aimed:

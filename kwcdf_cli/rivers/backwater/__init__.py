@@ -9,5 +9,5 @@ A reservoir that shares a level with them is one more cell, a weir is a face, an
 
 `part` is what the network sees. `skeleton` orders the reaches, `spacing` and `grid` lay out their cells, `cell_beds`
 averages the bed over them, and `structure_data` and `rules` sample what stands between reaches. The rest is compiled,
-for eight realisations at a time. It starts at `entry`, and `tables` describes its arrays.
+for eight realisations at a time. It starts at `entry`, and `arguments` and `tables` describe its arrays.
 """

@@ -28,13 +28,13 @@ _NO_WATER, TRACE = 1e-40, 1e-12  # m2
 
 
 @kernel
-def load_layers(w: Table, sections: Sections, slot: int, values: Lanes, by: int) -> None:
+def load_layers(state: Table, sections: Sections, slot: int, values: Lanes, by: int) -> None:
     """Loads the right layer in each lane that has left its own. `values` are depths if `by` is BOTTOM, or areas if it
     is AREA."""
     first, parts = sections.table[slot, at.FIRST_LAYER], sections.table[slot, at.PART_COUNT]
     for lane in range(LANES):
         value, layers, n = lane_of(values, lane), sections.layers, sections.owners[lane] % len(sections.layers)
-        if w[slot, at.LOW, lane] <= value < w[slot, at.HIGH, lane]:
+        if state[slot, at.LOW, lane] <= value < state[slot, at.HIGH, lane]:
             continue
         layer, low, high = first, -math.inf, math.inf
         for above in range(first + 1, first + sections.table[slot, at.LAYER_COUNT]):
@@ -45,21 +45,23 @@ def load_layers(w: Table, sections: Sections, slot: int, values: Lanes, by: int)
                 high = bottom
                 break
             layer, low = above, bottom
-        w[slot, at.LOW, lane], w[slot, at.HIGH, lane] = low, high
-        w[slot, at.FLOOR, lane] = layers[n, layer, 0, column.BOTTOM]
+        state[slot, at.LOW, lane], state[slot, at.HIGH, lane] = low, high
+        state[slot, at.FLOOR, lane] = layers[n, layer, 0, column.BOTTOM]
         for entry in range(column.AREA, at.PART_ROWS):
             whole = 0.0
             for part in range(parts):
-                w[slot, at.PARTS + part * at.PART_ROWS + entry, lane] = layers[n, layer, part, entry]
+                state[slot, at.PARTS + part * at.PART_ROWS + entry, lane] = layers[n, layer, part, entry]
                 whole += layers[n, layer, part, entry]
             if entry <= column.WIDENING:
-                w[slot, at.FLOOR + entry, lane] = whole
+                state[slot, at.FLOOR + entry, lane] = whole
 
 
 @inlined
-def keep_in_layer(w: Table, sections: Sections, slot: int, values: Lanes, by: int) -> None:
-    if sections.table[slot, at.LAYER_COUNT] > 1 and anywhere((values < w[slot, at.LOW]) | (values >= w[slot, at.HIGH])):
-        load_layers(w, sections, slot, values, by)
+def keep_in_layer(state: Table, sections: Sections, slot: int, values: Lanes, by: int) -> None:
+    if sections.table[slot, at.LAYER_COUNT] > 1 and anywhere(
+        (values < state[slot, at.LOW]) | (values >= state[slot, at.HIGH])
+    ):
+        load_layers(state, sections, slot, values, by)
 
 
 @inlined
@@ -72,29 +74,29 @@ def _inverse_cube_root(x: Lanes) -> Lanes:
 
 
 @inlined
-def _conveyance(w: Table, sections: Sections, i: int, above: Lanes) -> tuple[Lanes, Lanes]:
+def _conveyance(state: Table, sections: Sections, i: int, above: Lanes) -> tuple[Lanes, Lanes]:
     """The conveyance and its derivative by depth, at a height above the layer's floor."""
     conveyance = rate = spread(0.0)
     for part in range(sections.table[i, at.PART_COUNT]):
         row = at.PARTS + part * at.PART_ROWS
-        width, lengthening = w[i, row + column.WIDTH], w[i, row + column.LENGTHENING]
-        top = width + w[i, row + column.WIDENING] * above
-        area = w[i, row + column.AREA] + (width + top) * (0.5 * above)
+        width, lengthening = state[i, row + column.WIDTH], state[i, row + column.LENGTHENING]
+        top = width + state[i, row + column.WIDENING] * above
+        area = state[i, row + column.AREA] + (width + top) * (0.5 * above)
         if part == 0 or anywhere(area > _NO_WATER):
-            radius = (area + _NO_WATER) / (w[i, row + column.PERIMETER] + lengthening * above + _NO_WATER)
+            radius = (area + _NO_WATER) / (state[i, row + column.PERIMETER] + lengthening * above + _NO_WATER)
             is_manning = sections.is_manning[i, part]
             power, shape = (2 / 3, radius * _inverse_cube_root(radius)) if is_manning else (0.5, sqrt(radius))
-            speed = where(area > _NO_WATER, w[i, row + at.FACTOR] * shape, 0.0)
+            speed = where(area > _NO_WATER, state[i, row + at.FACTOR] * shape, 0.0)
             conveyance += speed * area
             rate += speed * ((1 + power) * top - power * radius * lengthening)
     return conveyance, rate
 
 
 @inlined
-def _height(w: Table, sections: Sections, i: int, area: Lanes) -> tuple[Lanes, Lanes]:
+def _height(state: Table, sections: Sections, i: int, area: Lanes) -> tuple[Lanes, Lanes]:
     """The height of the water above its layer's floor, and dh/dA."""
-    keep_in_layer(w, sections, i, area, column.AREA)
-    extra, width, widening = area - w[i, at.FLOOR_AREA], w[i, at.FLOOR_WIDTH], w[i, at.FLOOR_WIDENING]
+    keep_in_layer(state, sections, i, area, column.AREA)
+    extra, width, widening = area - state[i, at.FLOOR_AREA], state[i, at.FLOOR_WIDTH], state[i, at.FLOOR_WIDENING]
     top = sqrt(width * width + 2 * widening * larger(extra, 0.0))
     above = where(extra > _NO_WATER, 2 * extra / (width + top), 0.0)
     return above, where(extra > -TRACE, 1 / larger(top, _FILM * widening), 0.0)
@@ -107,65 +109,68 @@ def _pool_depth(sections: Sections, i: int, storage: Lanes) -> tuple[Lanes, Lane
 
 
 @kernel
-def depth_of(w: Table, sections: Sections, i: int, area: Lanes) -> Lanes:
+def depth_of(state: Table, sections: Sections, i: int, area: Lanes) -> Lanes:
     if sections.table[i, at.STORAGE] != at.NONE:
         return _pool_depth(sections, i, area)[0]
-    return _height(w, sections, i, area)[0] + w[i, at.FLOOR]
+    return _height(state, sections, i, area)[0] + state[i, at.FLOOR]
 
 
 @inlined
-def wetted_perimeter(w: Table, sections: Sections, i: int, area: Lanes) -> Lanes:
+def wetted_perimeter(state: Table, sections: Sections, i: int, area: Lanes) -> Lanes:
     """No less than that of a film, so that a dry V-shaped bed has some."""
-    above, perimeter = larger(_height(w, sections, i, area)[0], _FILM), spread(0.0)
+    above, perimeter = larger(_height(state, sections, i, area)[0], _FILM), spread(0.0)
     for part in range(sections.table[i, at.PART_COUNT]):
         row = at.PARTS + part * at.PART_ROWS
-        perimeter += w[i, row + column.PERIMETER] + w[i, row + column.LENGTHENING] * above
+        perimeter += state[i, row + column.PERIMETER] + state[i, row + column.LENGTHENING] * above
     return perimeter
 
 
 @inlined
-def find_depth(w: Table, sections: Sections, i: int, area: Lanes) -> None:
-    above, w[i, at.DEPTH_RATE] = _height(w, sections, i, area)
-    w[i, at.ABOUT], w[i, at.DEPTH] = area, w[i, at.FLOOR] + above
+def find_depth(state: Table, sections: Sections, i: int, area: Lanes) -> None:
+    above, state[i, at.DEPTH_RATE] = _height(state, sections, i, area)
+    state[i, at.ABOUT], state[i, at.DEPTH] = area, state[i, at.FLOOR] + above
 
 
 @inlined
-def find_first_depth(w: Table, sections: Sections, i: int, area: Lanes) -> None:
+def find_first_depth(state: Table, sections: Sections, i: int, area: Lanes) -> None:
     """Finds the depth of a segment's first cell, which is the only one that may be a reservoir."""
     if sections.table[i, at.STORAGE] == at.NONE:
-        find_depth(w, sections, i, area)
+        find_depth(state, sections, i, area)
     else:
-        w[i, at.ABOUT], (w[i, at.DEPTH], w[i, at.DEPTH_RATE]) = area, _pool_depth(sections, i, area)
+        state[i, at.ABOUT], (state[i, at.DEPTH], state[i, at.DEPTH_RATE]) = area, _pool_depth(sections, i, area)
 
 
 @inlined
-def find_conveyance(w: Table, sections: Sections, i: int) -> None:
-    w[i, at.CONVEYANCE], rate = _conveyance(w, sections, i, w[i, at.DEPTH] - w[i, at.FLOOR])
-    w[i, at.CONVEYANCE_RATE] = rate * w[i, at.DEPTH_RATE]
+def find_conveyance(state: Table, sections: Sections, i: int) -> None:
+    state[i, at.CONVEYANCE], rate = _conveyance(state, sections, i, state[i, at.DEPTH] - state[i, at.FLOOR])
+    state[i, at.CONVEYANCE_RATE] = rate * state[i, at.DEPTH_RATE]
 
 
 @kernel
-def wet_cell(w: Table, sections: Sections, i: int, area: Lanes) -> None:
-    find_first_depth(w, sections, i, area)
-    find_conveyance(w, sections, i)
+def wet_cell(state: Table, sections: Sections, i: int, area: Lanes) -> None:
+    find_first_depth(state, sections, i, area)
+    find_conveyance(state, sections, i)
 
 
 @kernel
-def wet_ghost(w: Table, sections: Sections, ghost: int) -> None:
+def wet_ghost(state: Table, sections: Sections, ghost: int) -> None:
     """Finds a ghost's conveyance from its depth."""
-    keep_in_layer(w, sections, ghost, w[ghost, at.DEPTH], column.BOTTOM)
-    find_conveyance(w, sections, ghost)
+    keep_in_layer(state, sections, ghost, state[ghost, at.DEPTH], column.BOTTOM)
+    find_conveyance(state, sections, ghost)
 
 
 @inlined
 def set_ghost(tree: at.Tree, segment: int) -> None:
     """Sets the depth below a segment's end: a held one, or that of the next segment's first cell, with its dh/dA."""
-    w, ghost = tree.w, tree.segments[segment, at.GHOST]
+    state, ghost = tree.state, tree.segments[segment, at.GHOST]
     level, below = tree.segments[segment, at.LEVEL], tree.segments[tree.segments[segment, at.JOINS], at.FIRST]
     if level == at.SHARED:
-        w[ghost, at.DEPTH], w[ghost, at.DEPTH_RATE] = w[below, at.DEPTH], w[below, at.DEPTH_RATE]
+        state[ghost, at.DEPTH], state[ghost, at.DEPTH_RATE] = state[below, at.DEPTH], state[below, at.DEPTH_RATE]
     elif level == at.STEPPED:
-        depth = w[below, at.DEPTH] - tree.s[segment, at.STEP]
-        w[ghost, at.DEPTH], w[ghost, at.DEPTH_RATE] = larger(depth, 0.0), where(depth > 0, w[below, at.DEPTH_RATE], 0.0)
+        depth = state[below, at.DEPTH] - tree.segment_state[segment, at.STEP]
+        state[ghost, at.DEPTH], state[ghost, at.DEPTH_RATE] = (
+            larger(depth, 0.0),
+            where(depth > 0, state[below, at.DEPTH_RATE], 0.0),
+        )
     else:
-        w[ghost, at.DEPTH] = larger(tree.s[segment, at.OUTLET_DEPTH], 0.0)
+        state[ghost, at.DEPTH] = larger(tree.segment_state[segment, at.OUTLET_DEPTH], 0.0)

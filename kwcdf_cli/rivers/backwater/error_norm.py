@@ -18,28 +18,31 @@ from kwcdf_cli.rivers.backwater.tables import Tree
 @inlined
 def tally(tree: Tree, segment: int, amount: Lanes) -> None:
     """Adds to the running sum of the observed segment that this one drains to."""
-    tree.s[tree.segments[segment, at.WATCHED], at.TALLY] += amount
+    tree.segment_state[tree.segments[segment, at.WATCHED], at.TALLY] += amount
 
 
 @kernel
 def worst_tally(tree: Tree) -> Lanes:
     """The largest running sum relative to its scale, or infinity for a NaN. It resets the sums."""
-    s, worst = tree.s, spread(0.0)
+    segment_state, worst = tree.segment_state, spread(0.0)
     for segment in range(tree.first, tree.end):
         if tree.segments[segment, at.WATCHED] == segment:
-            own = s[segment, at.TALLY] * s[segment, at.INVERSE_SCALE]
-            worst, s[segment, at.TALLY] = larger(worst, where(own >= 0, own, math.inf)), 0.0
+            own = segment_state[segment, at.TALLY] * segment_state[segment, at.INVERSE_SCALE]
+            worst, segment_state[segment, at.TALLY] = larger(worst, where(own >= 0, own, math.inf)), 0.0
     return worst
 
 
 @kernel
 def set_scales(tree: Tree) -> None:
     """Sets each scale to the largest of the recent flow, the inflow just tallied, and a floor. It resets the sums."""
-    s = tree.s
+    segment_state = tree.segment_state
     for segment in range(tree.first, tree.end):
         if tree.segments[segment, at.WATCHED] == segment:
-            scale = larger(larger(s[segment, at.RECENT_FLOW], s[segment, at.TALLY]), s[segment, at.LEAST_SCALE])
-            s[segment, at.INVERSE_SCALE], s[segment, at.TALLY] = 1 / scale, 0.0
+            scale = larger(
+                larger(segment_state[segment, at.RECENT_FLOW], segment_state[segment, at.TALLY]),
+                segment_state[segment, at.LEAST_SCALE],
+            )
+            segment_state[segment, at.INVERSE_SCALE], segment_state[segment, at.TALLY] = 1 / scale, 0.0
 
 
 @inlined
@@ -47,12 +50,12 @@ def fade(tree: Tree, travel: ndarray, step: Lanes, accepted: Mask) -> None:
     """Lets each recent flow decay, over the time that water takes to reach its segment."""
     for segment in range(tree.first, tree.end):
         if tree.segments[segment, at.WATCHED] == segment:
-            recent, memory = tree.s[segment, at.RECENT_FLOW], travel[tree.segments[segment, at.REACH]]
-            tree.s[segment, at.RECENT_FLOW] = where(accepted, recent * memory / (memory + step), recent)
+            recent, memory = tree.segment_state[segment, at.RECENT_FLOW], travel[tree.segments[segment, at.REACH]]
+            tree.segment_state[segment, at.RECENT_FLOW] = where(accepted, recent * memory / (memory + step), recent)
 
 
 @inlined
 def remember(tree: Tree, segment: int, flow: Lanes) -> None:
-    s, watched = tree.s, tree.segments[segment, at.WATCHED]
-    s[segment, at.MOST_FLOW] = larger(flow, s[segment, at.MOST_FLOW])
-    s[watched, at.RECENT_FLOW] = larger(flow, s[watched, at.RECENT_FLOW])
+    segment_state, watched = tree.segment_state, tree.segments[segment, at.WATCHED]
+    segment_state[segment, at.MOST_FLOW] = larger(flow, segment_state[segment, at.MOST_FLOW])
+    segment_state[watched, at.RECENT_FLOW] = larger(flow, segment_state[watched, at.RECENT_FLOW])

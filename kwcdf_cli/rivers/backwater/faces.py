@@ -41,7 +41,7 @@ def _limiter_weights(upper: Lanes, lower: Lanes, most_lower: Lanes) -> tuple[Lan
 
 @inlined
 def _last_excess(
-    w: Table, cells: ndarray, i: int, own: Lanes, upper: Lanes, since: Lanes
+    state: Table, cells: ndarray, i: int, own: Lanes, upper: Lanes, since: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
     """The upwind correction at a segment's last face: weights on the upstream difference and on the cell's flow, and a
     constant.
@@ -49,9 +49,9 @@ def _last_excess(
     No cell lies below for a limiter to use. In its place, the face's flow is kept between its last value and the cell's
     steady outflow, as it would be along a characteristic.
     """
-    length, celerity = cells[i, at.LENGTH], w[i, at.CONVEYANCE_RATE] * w[i, at.ROOT_SLOPE]
+    length, celerity = cells[i, at.LENGTH], state[i, at.CONVEYANCE_RATE] * state[i, at.ROOT_SLOPE]
     headroom = smaller(_HEADROOM * length / (length + 2 * celerity * since), 1.0)
-    earlier, half_supply = w[i, at.EARLIER_FLOW], 0.5 * w[i, at.SUPPLY]
+    earlier, half_supply = state[i, at.EARLIER_FLOW], 0.5 * state[i, at.SUPPLY]
     wanted, allowed = upper - half_supply, headroom * (earlier - own - half_supply)
     agree = wanted * allowed > 0
     is_free = agree & (abs(wanted) <= abs(allowed))
@@ -64,106 +64,116 @@ def _last_excess(
 
 @inlined
 def _upwind(
-    w: Table, cells: ndarray, i: int, is_last: bool, v: Lanes, arriving: Lanes, since: Lanes
+    state: Table, cells: ndarray, i: int, is_last: bool, v: Lanes, arriving: Lanes, since: Lanes
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Returns (by_own, by_next, by_arriving, constant), such that the upwind flux is
 
     v * (by_own * K + by_next * K_next) - by_arriving * arriving + constant
     """
-    own = v * w[i, at.CONVEYANCE]
+    own = v * state[i, at.CONVEYANCE]
     if is_last:
-        by_upper, by_own, constant = _last_excess(w, cells, i, own, own - arriving, since)
+        by_upper, by_own, constant = _last_excess(state, cells, i, own, own - arriving, since)
         return 1 + by_upper + by_own, spread(0.0), by_upper, constant
-    share, steepening = cells[i, at.SHARE], w[i, at.STEEPENING]
-    lower = share * (v * steepening * w[i + 1, at.CONVEYANCE] - own)
+    share, steepening = cells[i, at.SHARE], state[i, at.STEEPENING]
+    lower = share * (v * steepening * state[i + 1, at.CONVEYANCE] - own)
     by_upper, by_lower = _limiter_weights(own - arriving, lower, spread(_MOST_DOWNWIND / share))
     return 1 + by_upper - by_lower * share, by_lower * share * steepening, by_upper, spread(0.0)
 
 
 @inlined
-def _free_face(w: Table, cells: ndarray, i: int, is_last: bool, arriving: Lanes, since: Lanes) -> None:
+def _free_face(state: Table, cells: ndarray, i: int, is_last: bool, arriving: Lanes, since: Lanes) -> None:
     """A face that feels nothing from below: the kinematic wave."""
-    v = w[i, at.ROOT_SLOPE]
-    by_own, by_next, by_arriving, constant = _upwind(w, cells, i, is_last, v, arriving, since)
-    w[i, at.FREE_FLOW] = v * (by_own * w[i, at.CONVEYANCE] + by_next * w[i + 1, at.CONVEYANCE]) + constant
-    w[i, at.BY_OWN] = larger(v * by_own * w[i, at.CONVEYANCE_RATE], 0.0)
-    w[i, at.BY_NEXT], w[i, at.BY_ARRIVING] = v * by_next * w[i + 1, at.CONVEYANCE_RATE], by_arriving
+    v = state[i, at.ROOT_SLOPE]
+    by_own, by_next, by_arriving, constant = _upwind(state, cells, i, is_last, v, arriving, since)
+    state[i, at.FREE_FLOW] = v * (by_own * state[i, at.CONVEYANCE] + by_next * state[i + 1, at.CONVEYANCE]) + constant
+    state[i, at.BY_OWN] = larger(v * by_own * state[i, at.CONVEYANCE_RATE], 0.0)
+    state[i, at.BY_NEXT], state[i, at.BY_ARRIVING] = v * by_next * state[i + 1, at.CONVEYANCE_RATE], by_arriving
 
 
 @inlined
-def _blend(w: Table, i: int, inverse_fall: Lanes) -> Lanes:
+def _blend(state: Table, i: int, inverse_fall: Lanes) -> Lanes:
     """The weight of the central flux, from 0 to 1."""
-    return where(inverse_fall > 0, CENTRAL_FALL * w[i, at.DEPTH] * inverse_fall, 1.0)
+    return where(inverse_fall > 0, CENTRAL_FALL * state[i, at.DEPTH] * inverse_fall, 1.0)
 
 
 @inlined
-def _slope(w: Table, cells: ndarray, i: int, central_share: Lanes) -> Lanes:
-    fall = w[i, at.DROP] + (w[i, at.DEPTH] - w[i + 1, at.DEPTH])
-    return fall * cells[i, at.INVERSE_DISTANCE] - (1 - central_share) * w[i, at.BEND]
+def _slope(state: Table, cells: ndarray, i: int, central_share: Lanes) -> Lanes:
+    fall = state[i, at.DROP] + (state[i, at.DEPTH] - state[i + 1, at.DEPTH])
+    return fall * cells[i, at.INVERSE_DISTANCE] - (1 - central_share) * state[i, at.BEND]
 
 
 @inlined
-def _at_face(w: Table, i: int) -> tuple[Lanes, Lanes]:
+def _at_face(state: Table, i: int) -> tuple[Lanes, Lanes]:
     """The conveyances on both sides. Losses of head add up, so a mean of unlike roughnesses would be too smooth."""
-    return w[i, at.CONVEYANCE] * w[i, at.OWN_TO_FACE], w[i + 1, at.CONVEYANCE] * w[i, at.NEXT_TO_FACE]
+    return state[i, at.CONVEYANCE] * state[i, at.OWN_TO_FACE], state[i + 1, at.CONVEYANCE] * state[i, at.NEXT_TO_FACE]
 
 
 @inlined
-def find_fall(w: Table, cells: ndarray, i: int) -> None:
+def find_fall(state: Table, cells: ndarray, i: int) -> None:
     """The first half of a diffusive face: its v, and the weight of each cell's conveyance.
 
     The halves are separate loops, since a processor overlaps the cells of two short loops better than of one long one.
     """
-    (own, following), depth, drop = _at_face(w, i), w[i, at.DEPTH], w[i, at.DROP]
-    fall = drop + (depth - w[i + 1, at.DEPTH])
+    (own, following), depth, drop = _at_face(state, i), state[i, at.DEPTH], state[i, at.DROP]
+    fall = drop + (depth - state[i + 1, at.DEPTH])
     is_steep = fall > CENTRAL_FALL * depth
-    inverse_fall = w[i, at.INVERSE_FALL] = where(is_steep, 1 / fall, 0.0)
-    slope = _slope(w, cells, i, _blend(w, i, inverse_fall))
+    inverse_fall = state[i, at.INVERSE_FALL] = where(is_steep, 1 / fall, 0.0)
+    slope = _slope(state, cells, i, _blend(state, i, inverse_fall))
 
     # Newton's method overshoots on a square root near zero. And in a pool, the slightest error in a guessed depth
     # swamps the fall. In both cases v is linearised about the last flow, as in Heron's method for a root.
     v = copysign(sqrt(abs(slope) + _STILL**2 / 4) - _STILL / 2, slope)
-    flow, both, gain = w[i, at.FLOW], own + following, following - own
+    flow, both, gain = state[i, at.FLOW], own + following, following - own
     last_v = flow * where(flow * gain > 0, both, 2.0) / where(flow * gain > 0, 2 * own * following, both)
     nears_zero = (abs(last_v) < abs(v)) & (2 * last_v * v < v * v)
     is_swamped = (depth > _POOL * abs(drop)) & (abs(v - last_v) > _PLAUSIBLE * abs(v))
-    v = w[i, at.ROOT_FALL] = where(~is_steep & (abs(last_v) < math.inf) & (nears_zero | is_swamped), last_v, v)
+    v = state[i, at.ROOT_FALL] = where(~is_steep & (abs(last_v) < math.inf) & (nears_zero | is_swamped), last_v, v)
     # Toward deeper water the mean conveyance is harmonic, so that the deep cannot drain a shallow cell.
-    w[i, at.OWN_PART] = where(v * gain > 0, own / both, 0.5)
+    state[i, at.OWN_PART] = where(v * gain > 0, own / both, 0.5)
 
 
 @inlined
-def _diffusive_face(w: Table, cells: ndarray, i: int, is_last: bool, arriving: Lanes, since: Lanes) -> None:
+def _diffusive_face(state: Table, cells: ndarray, i: int, is_last: bool, arriving: Lanes, since: Lanes) -> None:
     """The second half: the blended flux and its derivatives."""
-    own, following, inverse_distance = w[i, at.CONVEYANCE], w[i + 1, at.CONVEYANCE], cells[i, at.INVERSE_DISTANCE]
-    v, own_part, inverse_fall, bend = w[i, at.ROOT_FALL], w[i, at.OWN_PART], w[i, at.INVERSE_FALL], w[i, at.BEND]
-    above, below = _at_face(w, i)
-    central_share, central = _blend(w, i, inverse_fall), above + own_part * (below - above)
+    own, following, inverse_distance = (
+        state[i, at.CONVEYANCE],
+        state[i + 1, at.CONVEYANCE],
+        cells[i, at.INVERSE_DISTANCE],
+    )
+    v, own_part, inverse_fall, bend = (
+        state[i, at.ROOT_FALL],
+        state[i, at.OWN_PART],
+        state[i, at.INVERSE_FALL],
+        state[i, at.BEND],
+    )
+    above, below = _at_face(state, i)
+    central_share, central = _blend(state, i, inverse_fall), above + own_part * (below - above)
     upwind_share, v_rate = 1 - central_share, 1 / (2 * abs(v) + _STILL)
-    next_v = v + (_slope(w, cells, i, central_share) - v * (abs(v) + _STILL)) * v_rate
+    next_v = v + (_slope(state, cells, i, central_share) - v * (abs(v) + _STILL)) * v_rate
 
     by_own = by_next = by_arriving = constant = spread(0.0)
     if anywhere(inverse_fall > 0):
-        by_own, by_next, by_arriving, constant = _upwind(w, cells, i, is_last, v, arriving, since)
+        by_own, by_next, by_arriving, constant = _upwind(state, cells, i, is_last, v, arriving, since)
     upwind = by_own * own + by_next * following
     carried = central_share * central + upwind_share * upwind
-    own_weight = central_share * 2 * (1 - own_part) * (1 - own_part) * w[i, at.OWN_TO_FACE] + upwind_share * by_own
-    next_weight = central_share * 2 * own_part * own_part * w[i, at.NEXT_TO_FACE] + upwind_share * by_next
+    own_weight = central_share * 2 * (1 - own_part) * (1 - own_part) * state[i, at.OWN_TO_FACE] + upwind_share * by_own
+    next_weight = central_share * 2 * own_part * own_part * state[i, at.NEXT_TO_FACE] + upwind_share * by_next
     by_slope = carried * v_rate
     by_blend = (v * (central - upwind) + by_arriving * arriving - constant + by_slope * bend) * inverse_fall
     by_level = larger(by_slope * inverse_distance - by_blend * central_share, 0.0)
-    w[i, at.FREE_FLOW] = next_v * carried + upwind_share * constant
-    w[i, at.BY_OWN] = larger(
-        v * own_weight * w[i, at.CONVEYANCE_RATE] + (by_level + by_blend * CENTRAL_FALL) * w[i, at.DEPTH_RATE], 0.0
+    state[i, at.FREE_FLOW] = next_v * carried + upwind_share * constant
+    state[i, at.BY_OWN] = larger(
+        v * own_weight * state[i, at.CONVEYANCE_RATE] + (by_level + by_blend * CENTRAL_FALL) * state[i, at.DEPTH_RATE],
+        0.0,
     )
-    w[i, at.BY_NEXT] = v * next_weight * w[i + 1, at.CONVEYANCE_RATE] - by_level * w[i + 1, at.DEPTH_RATE]
-    w[i, at.BY_ARRIVING] = upwind_share * by_arriving
+    state[i, at.BY_NEXT] = v * next_weight * state[i + 1, at.CONVEYANCE_RATE] - by_level * state[i + 1, at.DEPTH_RATE]
+    state[i, at.BY_ARRIVING] = upwind_share * by_arriving
 
 
 @inlined
-def linearise_face(w: Table, cells: ndarray, i: int, is_last: bool, arriving: Lanes, since: Lanes) -> None:
+def linearise_face(state: Table, cells: ndarray, i: int, is_last: bool, arriving: Lanes, since: Lanes) -> None:
     """`arriving` is the flow into the cell, and `since` the time from the last stage. It follows `find_fall`."""
     if cells[i, at.INVERSE_DISTANCE] > 0:
-        _diffusive_face(w, cells, i, is_last, arriving, since)
+        _diffusive_face(state, cells, i, is_last, arriving, since)
     else:
-        _free_face(w, cells, i, is_last, arriving, since)
+        _free_face(state, cells, i, is_last, arriving, since)

@@ -24,7 +24,7 @@ class Feeding(NamedTuple):
     first: int  # The tree's range of feeds.
     end: int
     table: ndarray
-    f: Table
+    feed_state: Table
     rows: ndarray  # Of every hydrograph.
 
 
@@ -51,10 +51,16 @@ class _Stretch(NamedTuple):
 
 
 @inlined
-def _current(f: Table, feed: int) -> _Link:
+def _current(feed_state: Table, feed: int) -> _Link:
     k = at.LINK
     return _Link(
-        f[feed, at.ROW], f[feed, k], f[feed, k + 1], f[feed, k + 2], f[feed, k + 3], f[feed, k + 4], f[feed, k + 5]
+        feed_state[feed, at.ROW],
+        feed_state[feed, k],
+        feed_state[feed, k + 1],
+        feed_state[feed, k + 2],
+        feed_state[feed, k + 3],
+        feed_state[feed, k + 4],
+        feed_state[feed, k + 5],
     )
 
 
@@ -93,29 +99,33 @@ def _part_of(link: _Link, t: Lanes, end: Lanes) -> tuple[Lanes, Lanes, Lanes]:
 @kernel
 def catch_up(feeding: Feeding, t: Lanes) -> None:
     """Moves each feed on to the link that holds t."""
-    f = feeding.f
+    feed_state = feeding.feed_state
     for feed in range(feeding.first, feeding.end):
         while True:
-            moves = (f[feed, at.LINK + 3] <= t) & (f[feed, at.ROW] < f[feed, at.LAST_ROW])
+            moves = (feed_state[feed, at.LINK + 3] <= t) & (feed_state[feed, at.ROW] < feed_state[feed, at.LAST_ROW])
             if not anywhere(moves):
                 break
-            link, k = _following(feeding, _current(f, feed), moves), at.LINK
-            f[feed, at.ROW], f[feed, k], f[feed, k + 1], f[feed, k + 2] = (
+            link, k = _following(feeding, _current(feed_state, feed), moves), at.LINK
+            feed_state[feed, at.ROW], feed_state[feed, k], feed_state[feed, k + 1], feed_state[feed, k + 2] = (
                 link.row,
                 link.start,
                 link.opening,
                 link.before,
             )
-            f[feed, k + 3], f[feed, k + 4], f[feed, k + 5] = link.end, link.closing, link.after
+            feed_state[feed, k + 3], feed_state[feed, k + 4], feed_state[feed, k + 5] = (
+                link.end,
+                link.closing,
+                link.after,
+            )
 
 
 @kernel
 def _stretch(feeding: Feeding, feed: int, t: Lanes, end: Lanes) -> _Stretch:
-    link = _current(feeding.f, feed)
+    link = _current(feeding.feed_state, feed)
     opening, closing, volume = _part_of(link, t, end)
     low, high = smaller(opening, closing), larger(opening, closing)
     while True:
-        moves = (link.end < end) & (link.row < feeding.f[feed, at.LAST_ROW])
+        moves = (link.end < end) & (link.row < feeding.feed_state[feed, at.LAST_ROW])
         if not anywhere(moves):
             break
         link = _following(feeding, link, moves)
@@ -134,12 +144,12 @@ def _left_out(feeding: Feeding, feed: int, t: Lanes, end: Lanes) -> tuple[Lanes,
     A departure changes the observed flow by no more than its own size, nor by more than its volume over the time across
     which the river smears it.
     """
-    link, whole, span = _current(feeding.f, feed), _stretch(feeding, feed, t, end), end - t
+    link, whole, span = _current(feeding.feed_state, feed), _stretch(feeding, feed, t, end), end - t
     rise, inverse = whole.closing - whole.opening, 1 / span
     bow = 6 * (whole.mean - whole.opening) - 3 * rise
     volume, in_flow, in_volume, cut = spread(0.0), spread(0.0), spread(0.0), end
     while True:
-        moves = (link.end < end) & (link.row < feeding.f[feed, at.LAST_ROW])
+        moves = (link.end < end) & (link.row < feeding.feed_state[feed, at.LAST_ROW])
         if not anywhere(moves):
             break
         volume, share = volume + _part_of(link, t, end)[2], (link.end - t) * inverse
@@ -148,35 +158,37 @@ def _left_out(feeding: Feeding, feed: int, t: Lanes, end: Lanes) -> tuple[Lanes,
         cut, in_flow = where(apart > in_flow, link.end, cut), larger(apart, in_flow)
         in_volume = larger(where(moves, abs(volume - drawn), 0.0), in_volume)
         link = _following(feeding, link, moves)
-    return smaller(in_volume * feeding.f[feed, at.INVERSE_SMEAR], in_flow), cut
+    return smaller(in_volume * feeding.feed_state[feed, at.INVERSE_SMEAR], in_flow), cut
 
 
 @inlined
 def _whole_flow(feeding: Feeding, feed: int) -> Lanes:
     """The factor from a feed's rows to the whole flow that it brings."""
-    f = feeding.f
+    feed_state = feeding.feed_state
     is_along = feeding.table[feed, at.ENTERS] == ALONG
-    return abs(f[feed, at.GAIN]) * (f[feed, at.LOWER_END] - f[feed, at.UPPER_END] if is_along else spread(1.0))
+    return abs(feed_state[feed, at.GAIN]) * (
+        feed_state[feed, at.LOWER_END] - feed_state[feed, at.UPPER_END] if is_along else spread(1.0)
+    )
 
 
 @kernel
 def end_of_stretch(tree: Tree, feeding: Feeding, t: Lanes, end: Lanes, tolerance: float) -> Lanes:
     """The end of the longest step from t, up to `end`, that resolves every feed to the tolerance."""
-    f = feeding.f
+    feed_state = feeding.feed_state
     set_scales(tree)
     while True:
         worst, cut, by_setting = spread(0.0), end, spread(0.0)
         for feed in range(feeding.first, feeding.end):
-            if feeding.table[feed, at.ENTERS] != DRYING and anywhere(f[feed, at.LINK + 3] < end):
+            if feeding.table[feed, at.ENTERS] != DRYING and anywhere(feed_state[feed, at.LINK + 3] < end):
                 missed, own_cut = _left_out(feeding, feed, t, end)
                 segment = feeding.table[feed, at.FIRST_FED]
                 if feeding.table[feed, at.ENTERS] >= AT_OUTLET:
-                    share = missed / (_OF_SETTING * abs(f[feed, at.LINK + 1]) + 1e-300)
+                    share = missed / (_OF_SETTING * abs(feed_state[feed, at.LINK + 1]) + 1e-300)
                     by_setting = larger(share, by_setting)
                 else:
                     missed *= _whole_flow(feeding, feed)
                     tally(tree, segment, missed)
-                    share = missed * tree.s[tree.segments[segment, at.WATCHED], at.INVERSE_SCALE]
+                    share = missed * tree.segment_state[tree.segments[segment, at.WATCHED], at.INVERSE_SCALE]
                 cut, worst = where(share > worst, own_cut, cut), larger(share, worst)
         shortened = (larger(worst_tally(tree), by_setting) > tolerance) & (cut < end)
         if not anywhere(shortened):
@@ -188,15 +200,15 @@ def end_of_stretch(tree: Tree, feeding: Feeding, t: Lanes, end: Lanes, tolerance
 def _spread_along(
     tree: Tree, feeding: Feeding, feed: int, first: Lanes, later: Lanes, own: _Stretch, step: Lanes
 ) -> None:
-    w, cells, losses, f = tree.w, tree.cells, tree.losses, feeding.f
-    upper, lower, gain = f[feed, at.UPPER_END], f[feed, at.LOWER_END], f[feed, at.GAIN]
+    state, cells, losses, feed_state = tree.state, tree.cells, tree.losses, feeding.feed_state
+    upper, lower, gain = feed_state[feed, at.UPPER_END], feed_state[feed, at.LOWER_END], feed_state[feed, at.GAIN]
     low, high = smaller(gain * own.low, gain * own.high), larger(gain * own.low, gain * own.high)
     seepage = -step * ((1 - GAMMA) * smaller(first, 0.0) + GAMMA * smaller(later, 0.0))
     for i in range(feeding.table[feed, at.FIRST_CELL], feeding.table[feed, at.LAST_CELL] + 1):
         start = cells[i, at.START]
         length = larger(smaller(lower, start + cells[i, at.OWN_LENGTH]) - larger(upper, start), 0.0)
-        w[i, at.SUPPLY] += length * first
-        w[i, at.LATER_SUPPLY] += length * later
+        state[i, at.SUPPLY] += length * first
+        state[i, at.LATER_SUPPLY] += length * later
         if tree.loses:
             losses[i, at.LEAST_SUPPLY] += length * low
             losses[i, at.MOST_SUPPLY] += length * high
@@ -207,11 +219,13 @@ def _spread_along(
 def feed_step(tree: Tree, feeding: Feeding, t: Lanes, end: Lanes, frozen: bool) -> None:
     """Sets the inflows of both stages, and the scales of the step's error. `frozen` holds each feed at its first
     value."""
-    w, s, losses = tree.w, tree.s, tree.losses
+    state, segment_state, losses = tree.state, tree.segment_state, tree.losses
     for segment in range(tree.first, tree.end):
-        s[segment, at.INFLOW] = s[segment, at.LATER_INFLOW] = s[segment, at.EVAPORATION] = 0.0
+        segment_state[segment, at.INFLOW] = segment_state[segment, at.LATER_INFLOW] = segment_state[
+            segment, at.EVAPORATION
+        ] = 0.0
         for i in range(tree.segments[segment, at.FIRST], tree.segments[segment, at.GHOST]):
-            w[i, at.SUPPLY] = w[i, at.LATER_SUPPLY] = 0.0
+            state[i, at.SUPPLY] = state[i, at.LATER_SUPPLY] = 0.0
             if tree.loses:
                 losses[i, at.LEAST_SUPPLY] = losses[i, at.MOST_SUPPLY] = losses[i, at.SEEPAGE] = 0.0
     for feed in range(feeding.first, feeding.end):
@@ -219,25 +233,25 @@ def feed_step(tree: Tree, feeding: Feeding, t: Lanes, end: Lanes, frozen: bool) 
         if frozen:
             # A reach that starts dry has had no water before.
             is_fed = enters >= AT_OUTLET or not tree.segments[segment, at.STARTS_DRY]
-            first = later = feeding.f[feed, at.LINK + 4] if is_fed else spread(0.0)
+            first = later = feeding.feed_state[feed, at.LINK + 4] if is_fed else spread(0.0)
             own = _Stretch(first, first, first, first, first)
         else:
             own = _stretch(feeding, feed, t, end)
             first = smaller(larger((own.mean - GAMMA * own.closing) * (1 / (1 - GAMMA)), own.low), own.high)
             later = smaller(larger((own.mean - (1 - GAMMA) * first) * (1 / GAMMA), own.low), own.high)
-        first, later = first * feeding.f[feed, at.GAIN], later * feeding.f[feed, at.GAIN]
+        first, later = first * feeding.feed_state[feed, at.GAIN], later * feeding.feed_state[feed, at.GAIN]
         if enters == DRYING:
             for drying in range(segment, segment if frozen else feeding.table[feed, at.LAST_FED] + 1):
-                s[drying, at.EVAPORATION] = own.mean * feeding.f[feed, at.GAIN] * (end - t)
+                segment_state[drying, at.EVAPORATION] = own.mean * feeding.feed_state[feed, at.GAIN] * (end - t)
             continue
         if enters >= AT_OUTLET:
             segment, row = feeding.table[feed, at.LAST_FED], feeding.table[feed, at.SETTING]
-            s[segment, row], s[segment, row + 1] = first, later
+            segment_state[segment, row], segment_state[segment, row + 1] = first, later
             continue
         tally(tree, segment, abs(own.mean) * _whole_flow(feeding, feed))
         if enters == AT_HEAD:
-            s[segment, at.INFLOW] += first
-            s[segment, at.LATER_INFLOW] += later
+            segment_state[segment, at.INFLOW] += first
+            segment_state[segment, at.LATER_INFLOW] += later
         else:
             _spread_along(tree, feeding, feed, first, later, own, end - t)
     set_scales(tree)

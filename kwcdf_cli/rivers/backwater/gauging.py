@@ -26,7 +26,7 @@ class Gauging(NamedTuple):
     end: int
     table: ndarray
     shares: ndarray  # By gauge: how far it lies along its cell, and from the upper level to the lower.
-    g: Table  # Its item `end` holds the times of the recent values.
+    gauge_state: Table  # Its item `end` holds the times of the recent values.
     kinds: int  # 1 for flow alone, and 2 for depth too.
     times: ndarray
     opens: float  # The time from which peaks and volumes count.
@@ -35,38 +35,43 @@ class Gauging(NamedTuple):
 
 
 @inlined
-def flow_at(w: Table, gauging: Gauging, gauge: int, row: int) -> Lanes:
+def flow_at(state: Table, gauging: Gauging, gauge: int, row: int) -> Lanes:
     cell, share = gauging.table[gauge, at.GAUGE_CELL], gauging.shares[gauge, 0]
-    return (1 - share) * w[cell - 1, row] + share * w[cell, row]
+    return (1 - share) * state[cell - 1, row] + share * state[cell, row]
 
 
 @inlined
 def _depth_at(tree: Tree, sections: Sections, slot: int) -> Lanes:
     """The depth in a slot. A segment's first cell gives that at its head, so on a steep bed it is corrected for the
     flow there."""
-    w, length = tree.w, tree.cells[slot, at.LENGTH]
+    state, length = tree.state, tree.cells[slot, at.LENGTH]
     if length == 0:
-        return w[slot, at.DEPTH]
-    depth, leaving = depth_of(w, sections, slot, w[slot, at.AREA]), w[slot, at.FLOW]
+        return state[slot, at.DEPTH]
+    depth, leaving = depth_of(state, sections, slot, state[slot, at.AREA]), state[slot, at.FLOW]
     if tree.cells[slot, at.ABOVE_FACE] != length:
         return depth
-    entering, drop = larger(w[slot - 1, at.FLOW], 0.0), w[slot, at.DROP]
+    entering, drop = larger(state[slot - 1, at.FLOW], 0.0), state[slot, at.DROP]
     steepness = where((leaving > 0) & (drop > CENTRAL_FALL * depth), 1 - CENTRAL_FALL * depth / drop, 0.0)
     return depth * (1 + steepness * _DEPTH_BY_FLOW * (entering - leaving) / (entering + abs(leaving) + 1e-300))
 
 
 @inlined
-def _shift(g: Table, item: int, row: int, newest: Lanes, taken: Mask) -> None:
+def _shift(gauge_state: Table, item: int, row: int, newest: Lanes, taken: Mask) -> None:
     for age in range(3):
-        g[item, row + age] = where(taken, g[item, row + age + 1], g[item, row + age])
-    g[item, row + 3] = where(taken, newest, g[item, row + 3])
+        gauge_state[item, row + age] = where(taken, gauge_state[item, row + age + 1], gauge_state[item, row + age])
+    gauge_state[item, row + 3] = where(taken, newest, gauge_state[item, row + 3])
 
 
 @inlined
-def _parabola(g: Table, clock: int, gauge: int, row: int) -> tuple[Lanes, Lanes]:
+def _parabola(gauge_state: Table, clock: int, gauge: int, row: int) -> tuple[Lanes, Lanes]:
     """The slope and half the curvature of the middle interval of the last four values."""
-    t0, t1, t2, t3 = g[clock, 0], g[clock, 1], g[clock, 2], g[clock, 3]
-    y0, y1, y2, y3 = g[gauge, row], g[gauge, row + 1], g[gauge, row + 2], g[gauge, row + 3]
+    t0, t1, t2, t3 = gauge_state[clock, 0], gauge_state[clock, 1], gauge_state[clock, 2], gauge_state[clock, 3]
+    y0, y1, y2, y3 = (
+        gauge_state[gauge, row],
+        gauge_state[gauge, row + 1],
+        gauge_state[gauge, row + 2],
+        gauge_state[gauge, row + 3],
+    )
     slope = (y2 - y1) / (t2 - t1)
     before, after = (slope - (y1 - y0) / (t1 - t0)) / (t2 - t0), ((y3 - y2) / (t3 - t2) - slope) / (t3 - t1)
     # At either end of the run one of the two is NaN.
@@ -76,12 +81,12 @@ def _parabola(g: Table, clock: int, gauge: int, row: int) -> tuple[Lanes, Lanes]
 @inlined
 def _read_stretch(gauging: Gauging, owners: ndarray, gauge: int, kind: int, due: Lanes) -> None:
     """Reads the middle interval: its peak, and its values at the observed times up to `due`."""
-    g, row, site = gauging.g, 4 * kind, gauging.table[gauge, at.SITE]
-    start, opening, closing = g[gauging.end, 1], g[gauge, row + 1], g[gauge, row + 2]
-    length, (slope, bend) = g[gauging.end, 2] - start, _parabola(g, gauging.end, gauge, row)
+    gauge_state, row, site = gauging.gauge_state, 4 * kind, gauging.table[gauge, at.SITE]
+    start, opening, closing = gauge_state[gauging.end, 1], gauge_state[gauge, row + 1], gauge_state[gauge, row + 2]
+    length, (slope, bend) = gauge_state[gauging.end, 2] - start, _parabola(gauge_state, gauging.end, gauge, row)
     since = where(bend < 0, smaller(larger(0.5 * (length - slope / bend), 0.0), length), where(slope > 0, length, 0.0))
     top = where((due >= 0) & (start >= gauging.opens), opening + since * (slope + bend * (since - length)), -math.inf)
-    g[gauge, at.TOP_FLOW + kind] = larger(top, g[gauge, at.TOP_FLOW + kind])
+    gauge_state[gauge, at.TOP_FLOW + kind] = larger(top, gauge_state[gauge, at.TOP_FLOW + kind])
     lowest = smaller(smaller(opening, closing), 0.0)
     for lane in range(LANES):
         index = gauging.unread[lane]
@@ -100,16 +105,16 @@ def _read_stretch(gauging: Gauging, owners: ndarray, gauge: int, kind: int, due:
 def record(tree: Tree, sections: Sections, gauging: Gauging, t: Lanes, taken: Mask) -> None:
     """Adds the state at t to the recent values, in the lanes that are `taken`. A last call with a t of NaN reads what
     is left."""
-    g, clock = gauging.g, gauging.end
-    _shift(g, clock, 0, t, taken)
-    due = where(taken & (g[clock, 2] > g[clock, 1]), g[clock, 2], -1.0)
+    gauge_state, clock = gauging.gauge_state, gauging.end
+    _shift(gauge_state, clock, 0, t, taken)
+    due = where(taken & (gauge_state[clock, 2] > gauge_state[clock, 1]), gauge_state[clock, 2], -1.0)
     for gauge in range(gauging.first, gauging.end - 1):
         for kind in range(gauging.kinds if gauging.table[gauge, at.SITE] != at.NONE else 0):
-            value = spread(0.0) if kind else flow_at(tree.w, gauging, gauge, at.FLOW)
+            value = spread(0.0) if kind else flow_at(tree.state, gauging, gauge, at.FLOW)
             for side in range(2 * kind):
                 share = gauging.shares[gauge, 1] if side else 1 - gauging.shares[gauge, 1]
                 value += share * _depth_at(tree, sections, gauging.table[gauge, at.UPPER + side])
-            _shift(g, gauge, 4 * kind, larger(value, 0.0) if kind else value, taken)
+            _shift(gauge_state, gauge, 4 * kind, larger(value, 0.0) if kind else value, taken)
             _read_stretch(gauging, sections.owners, gauge, kind, due)
     for lane in range(LANES if gauging.end - 1 > gauging.first else 0):
         while gauging.unread[lane] < len(gauging.times) and gauging.times[gauging.unread[lane]] <= lane_of(due, lane):
@@ -117,10 +122,10 @@ def record(tree: Tree, sections: Sections, gauging: Gauging, t: Lanes, taken: Ma
 
 
 @inlined
-def count_volumes(w: Table, gauging: Gauging, t: Lanes, step: Lanes, accepted: Mask) -> None:
-    g = gauging.g
+def count_volumes(state: Table, gauging: Gauging, t: Lanes, step: Lanes, accepted: Mask) -> None:
+    gauge_state = gauging.gauge_state
     for gauge in range(gauging.first, gauging.end):
-        earlier, later = flow_at(w, gauging, gauge, at.EARLIER_FLOW), flow_at(w, gauging, gauge, at.FLOW)
+        earlier, later = flow_at(state, gauging, gauge, at.EARLIER_FLOW), flow_at(state, gauging, gauge, at.FLOW)
         volume = where(accepted, step * ((1 - GAMMA) * earlier + GAMMA * later), 0.0)
-        g[gauge, at.VOLUME] += volume
-        g[gauge, at.COUNTED_VOLUME] += where(t >= gauging.opens, volume, 0.0)
+        gauge_state[gauge, at.VOLUME] += volume
+        gauge_state[gauge, at.COUNTED_VOLUME] += where(t >= gauging.opens, volume, 0.0)

@@ -31,51 +31,55 @@ def _operated(operation: int, a: Lanes, b: Lanes) -> Lanes:
 @kernel
 def taken_from(tree: Tree, sections: Sections, segment: int, flow: Lanes) -> Lanes:
     """The flow that a segment's diversion takes from a flow. It is never less than nothing, nor more than arrives."""
-    s, top, arriving = tree.s, tree.segments[segment, at.STACK] - 1, larger(flow, 0.0)
+    segment_state, top, arriving = tree.segment_state, tree.segments[segment, at.STACK] - 1, larger(flow, 0.0)
     if tree.rules[tree.segments[segment, at.FIRST_LINE], 0] == at.ADJUST:
-        return (1 - s[segment, at.RULE_SERIES]) * arriving - s[segment, at.RULE_SERIES + 2]
+        return (1 - segment_state[segment, at.RULE_SERIES]) * arriving - segment_state[segment, at.RULE_SERIES + 2]
     for line in range(tree.segments[segment, at.FIRST_LINE], tree.segments[segment, at.END_LINE]):
         operation, operand = tree.rules[line, 0], tree.rules[line, 1]
         if operation == at.OF_FLOW:
             top, value = top + 1, look_up(sections.curves, operand, ARGUMENT, arriving)[0]
         elif operation == at.OF_TIME:
-            top, value = top + 1, s[segment, at.RULE_SERIES + 2 * operand]
+            top, value = top + 1, segment_state[segment, at.RULE_SERIES + 2 * operand]
         elif operation == at.CHOOSE:
             top -= 2
-            yes, first, other = s[segment, top], s[segment, top + 1], s[segment, top + 2]
+            yes, first, other = (
+                segment_state[segment, top],
+                segment_state[segment, top + 1],
+                segment_state[segment, top + 2],
+            )
             value = where(yes >= 1, first, where(yes <= 0, other, other + yes * (first - other)))
         else:
             top -= 1
-            value = _operated(operation, s[segment, top], s[segment, top + 1])
-        s[segment, top] = value
-    return smaller(arriving, larger(0.0, s[segment, top]))
+            value = _operated(operation, segment_state[segment, top], segment_state[segment, top + 1])
+        segment_state[segment, top] = value
+    return smaller(arriving, larger(0.0, segment_state[segment, top]))
 
 
 @kernel
 def linearise_offtake(tree: Tree, sections: Sections, segment: int) -> None:
     """Linearises the sink about the face's latest flow, and feeds any segment of the same tree that takes its water."""
-    s, taker = tree.s, tree.segments[segment, at.TAKER]
-    flow = tree.w[tree.segments[segment, at.GHOST] - 1, at.FLOW]
+    segment_state, taker = tree.segment_state, tree.segments[segment, at.TAKER]
+    flow = tree.state[tree.segments[segment, at.GHOST] - 1, at.FLOW]
     taken, nudge = taken_from(tree, sections, segment, flow), _NUDGE * (abs(flow) + 1e-3)
-    s[segment, at.TAKEN_ALONE], s[segment, at.TAKEN_BY_FLOW] = taken, 0.0
+    segment_state[segment, at.TAKEN_ALONE], segment_state[segment, at.TAKEN_BY_FLOW] = taken, 0.0
     if taker == at.NONE:
         slope = smaller((taken_from(tree, sections, segment, flow + nudge) - taken) / nudge, 1.0)
-        s[segment, at.TAKEN_ALONE], s[segment, at.TAKEN_BY_FLOW] = taken - slope * flow, slope
+        segment_state[segment, at.TAKEN_ALONE], segment_state[segment, at.TAKEN_BY_FLOW] = taken - slope * flow, slope
     else:
-        s[taker, at.ARRIVING] += taken
-        s[taker, at.INTAKE] += taken
+        segment_state[taker, at.ARRIVING] += taken
+        segment_state[taker, at.INTAKE] += taken
 
 
 @inlined
 def taken_at(tree: Tree, segment: int, flow: Lanes) -> Lanes:
     """The sink as it was linearised."""
-    return tree.s[segment, at.TAKEN_ALONE] + tree.s[segment, at.TAKEN_BY_FLOW] * flow
+    return tree.segment_state[segment, at.TAKEN_ALONE] + tree.segment_state[segment, at.TAKEN_BY_FLOW] * flow
 
 
 @kernel
 def settle_offtake(tree: Tree, sections: Sections, segment: int, active: Mask) -> Lanes:
     """Notes what an iteration has taken. Returns the gap between that and the rule."""
-    w, slot = tree.w, tree.segments[segment, at.TAKEN]
-    flow = w[tree.segments[segment, at.GHOST] - 1, at.FLOW]
-    w[slot, at.FLOW] = where(active, taken_at(tree, segment, flow), w[slot, at.FLOW])
-    return abs(taken_from(tree, sections, segment, flow) - w[slot, at.FLOW])
+    state, slot = tree.state, tree.segments[segment, at.TAKEN]
+    flow = state[tree.segments[segment, at.GHOST] - 1, at.FLOW]
+    state[slot, at.FLOW] = where(active, taken_at(tree, segment, flow), state[slot, at.FLOW])
+    return abs(taken_from(tree, sections, segment, flow) - state[slot, at.FLOW])

@@ -13,6 +13,7 @@ import numpy as np
 from kwcdf_cli.numerics.compiled import Compiled
 from kwcdf_cli.numerics.lanes import LANES, work_space
 from kwcdf_cli.rivers.backwater import tables as at
+from kwcdf_cli.rivers.backwater.arguments import Given, Mesh, Settings, WorkSpace
 from kwcdf_cli.rivers.backwater.cell_beds import cell_means, fill, ripples
 from kwcdf_cli.rivers.backwater.grid import Grid, lay_out
 from kwcdf_cli.rivers.backwater.skeleton import skeleton_of
@@ -40,7 +41,7 @@ class _Data(NamedTuple):
     structures: Sampled
 
 
-class _Layout(NamedTuple):
+class _Discretisation(NamedTuple):
     grid: Grid
     transit: Transit
     slots_of: list[np.ndarray]
@@ -145,7 +146,7 @@ class Backwater(Part):
                 split[own] |= (np.abs(cells.start[own] + length / 2 - x) < 1.5 * length) & (ripple > allowed**2)
         return split
 
-    def resolves(self, beds: _Data, layout: _Layout) -> np.ndarray | bool:
+    def resolves(self, beds: _Data, layout: _Discretisation) -> np.ndarray | bool:
         resolved: np.ndarray | bool = True
         for bed in (bed for bed in beds.beds if bed.edges is not None):
             own, ripple = self._hidden(bed, layout.transit, layout.grid.cells)
@@ -154,7 +155,7 @@ class Backwater(Part):
             )
         return resolved
 
-    def lay_out(self, plan: Plan, level: int) -> _Layout:
+    def lay_out(self, plan: Plan, level: int) -> _Discretisation:
         request, skeleton, hides_bed = self.request, self._skeleton, partial(self._hides_bed, plan.transit)
         cells = planned_cells(skeleton, plan, request, self._sites, self._end_slopes, hides_bed)
         grid = lay_out(skeleton, plan, cells, self._end_slopes, level)
@@ -162,7 +163,7 @@ class Backwater(Part):
         slots = np.argsort(kind, kind="stable")
         slots = slots[~skeleton.is_pool[grid.segment[slots]]]
         by_bed = np.split(slots, np.flatnonzero(np.diff(kind[slots])) + 1)
-        return _Layout(grid, plan.transit, by_bed, *self._gauges(grid))
+        return _Discretisation(grid, plan.transit, by_bed, *self._gauges(grid))
 
     def _gauges(self, grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The table `gauges`, `Gauging.shares`, and each tree's first gauge.
@@ -202,7 +203,7 @@ class Backwater(Part):
         )
         return replace(feeds, reach=reach, enters=enters, gain=np.where(under, feeds.whole_gain, feeds.gain))
 
-    def _tables_of_feeds(self, feeds: Feeds, layout: _Layout) -> tuple[np.ndarray, np.ndarray]:
+    def _tables_of_feeds(self, feeds: Feeds, layout: _Discretisation) -> tuple[np.ndarray, np.ndarray]:
         """The table `feeds`, and `Given.terms`."""
         grid, first, last = layout.grid, self._skeleton.first[feeds.reach], self._skeleton.last[feeds.reach]
         last = np.where(feeds.enters >= IN_RULE, self._skeleton.segment_at(feeds.reach, feeds.span[0, :, 1]), last)
@@ -211,7 +212,9 @@ class Backwater(Part):
             grid.slot_above(grid.table[:, at.START], self._skeleton.segment_at(feeds.reach, x), x)
             for x in (upper.min(axis=0), lower.max(axis=0))
         ]
-        settings = at.RULE_SERIES + 2 * (feeds.enters - IN_RULE)  # The rows of `s` are in the order of these.
+        settings = at.RULE_SERIES + 2 * (
+            feeds.enters - IN_RULE
+        )  # The rows of `segment_state` are in the order of these.
         table = np.column_stack([np.arange(len(first)), feeds.enters, first, last, *cells, settings])
         smear = layout.transit.smear(np.broadcast_to(feeds.reach, upper.shape), upper, lower) * (
             feeds.enters < AT_OUTLET
@@ -220,47 +223,64 @@ class Backwater(Part):
             [feeds.gain, upper, lower, 1 / (smear + 1e-100)], axis=-1
         )
 
-    def route(self, beds: _Data, feeds: Feeds, layout: _Layout, effort: Effort, found: Found) -> Feeds:
+    def route(self, beds: _Data, feeds: Feeds, layout: _Discretisation, effort: Effort, found: Found) -> Feeds:
         request, grid, filled = self.request, layout.grid, fill(beds.beds, layout.grid, layout.slots_of)
         skeleton, structures, feeds = self._skeleton, self._structures, self._into_lakes(feeds)
         filled.sections[grid.segments[skeleton.is_pool, at.FIRST], at.STORAGE] = structures.storages
         fed, terms = self._tables_of_feeds(feeds, layout)
         starts, loses = np.r_[0, self._roots + 1], self._has_soil or feeds.may_lose()
         trees = np.column_stack([starts, np.searchsorted(fed[:, at.FIRST_FED], starts), layout.first_gauges])
-        shared = (
-            *(grid.table, grid.holding(structures.given_starts), filled.sections, filled.is_manning, grid.segments),
-            *(trees, fed, layout.gauges, layout.shares, layout.transit.path_travel, structures.rules),
+        mesh = Mesh(
+            cells=grid.table,
+            held_cells=grid.holding(structures.given_starts),
+            sections=filled.sections,
+            is_manning=filled.is_manning,
+            segments=grid.segments,
+            trees=trees,
+            feeds=fed,
+            gauges=layout.gauges,
+            shares=layout.shares,
+            travel=layout.transit.path_travel,
+            rules=structures.rules,
         )
-        given = (
-            *(filled.beds, filled.layers, beds.structures.ends, *beds.structures.packed(), feeds.rows),
-            *(np.array(feeds.bounds, order="C"), np.array(terms, order="C"), effort.least),
+        curves, curve_starts = beds.structures.packed()
+        given = Given(
+            beds=filled.beds,
+            layers=filled.layers,
+            ends=beds.structures.ends,
+            curves=curves,
+            starts=curve_starts,
+            rows=feeds.rows,
+            bounds=np.array(feeds.bounds, order="C"),
+            terms=np.array(terms, order="C"),
+            least=effort.least,
         )
-        reads_depth = request.reads_depth and bool(skeleton.diffusive.any())
-        settings = (
-            effort.step_tolerance(_LOOSEST_STEP),
-            _LEFT_OUT * request.tolerance,
-            float(effort.substeps),
-            loses,
-            reads_depth,
+        settings = Settings(
+            tolerance=effort.step_tolerance(_LOOSEST_STEP),
+            left_out=_LEFT_OUT * request.tolerance,
+            substeps=float(effort.substeps),
+            loses=loses,
+            reads_depth=request.reads_depth and bool(skeleton.diffusive.any()),
         )
         traced = layout.gauges[:, at.TRACE].max() + 1
 
         def call(room: int, rows: np.ndarray, bounds: np.ndarray, results: tuple) -> int:
-            space = (
-                work_space(
-                    grid.slots + 2 * skeleton.diverts.sum(), at.PARTS + at.PART_ROWS * filled.is_manning.shape[1]
-                ),
-                work_space(len(grid.segments), structures.segment_rows),
-                work_space(grid.slots * loses, at.LOSS_ROWS),
-                work_space(len(fed), at.FEED_ROWS),
-                work_space(len(layout.gauges) + 1, at.GAUGE_ROWS),
-                work_space(room * bool(traced), 1 + 2 * traced),
-                np.zeros((2, LANES), dtype=np.int64),
-                np.empty((room, 3)),
-                rows,
-                bounds,
+            slots, parts = grid.slots + 2 * skeleton.diverts.sum(), filled.is_manning.shape[1]
+            space = WorkSpace(
+                state=work_space(slots, at.PARTS + at.PART_ROWS * parts),
+                segment_state=work_space(len(grid.segments), structures.segment_rows),
+                losses=work_space(grid.slots * loses, at.LOSS_ROWS),
+                feed_state=work_space(len(fed), at.FEED_ROWS),
+                gauge_state=work_space(len(layout.gauges) + 1, at.GAUGE_ROWS),
+                lane_state=work_space(1, at.LANE_ROWS),
+                trace=work_space(room * bool(traced), 1 + 2 * traced),
+                owners=np.zeros(LANES, dtype=np.int64),
+                unread=np.zeros(LANES, dtype=np.int64),
+                line=np.empty((room, 3)),
+                handed=rows,
+                bounds=bounds,
             )
-            return self.compiled().solve(shared, given, space, settings, tuple(request.window), results)
+            return self.compiled().solve(*map(tuple, (mesh, given, space, settings, request.window)), results)
 
         handed = self.hand_on(found, call)
         structures.read_pools(beds.structures, found)

@@ -84,49 +84,49 @@ def _solve_stage(
 
 @inlined
 def _begin_first_stage(tree: Tree, step: Lanes) -> None:
-    w = tree.w
+    state = tree.state
     for segment in range(tree.first, tree.end):
         first = tree.segments[segment, at.FIRST]
-        w[first - 1, at.FLOW] = w[first - 1, at.KEPT_FLOW]
+        state[first - 1, at.FLOW] = state[first - 1, at.KEPT_FLOW]
         for i in range(first, tree.segments[segment, at.GHOST]):
-            opening = w[i, at.SUPPLY] - (w[i, at.LATER_SUPPLY] - w[i, at.SUPPLY]) * (1 / _LATER)
-            area = w[i, at.BASE] = w[i, at.ABOUT] = w[i, at.KEPT_AREA]
-            w[i, at.GUESS] = area + GAMMA * step * (w[i, at.DRIFT] + opening * tree.cells[i, at.INVERSE_LENGTH])
-            w[i, at.AREA] = w[i, at.GUESS] + w[i, at.SWERVE] * (step * step)
-            w[i, at.FLOW] = w[i, at.EARLIER_FLOW] = w[i, at.KEPT_FLOW]
-            w[i, at.BEYOND_UNIFORM] = w[i, at.KEPT_BEYOND]
+            opening = state[i, at.SUPPLY] - (state[i, at.LATER_SUPPLY] - state[i, at.SUPPLY]) * (1 / _LATER)
+            area = state[i, at.BASE] = state[i, at.ABOUT] = state[i, at.KEPT_AREA]
+            state[i, at.GUESS] = area + GAMMA * step * (state[i, at.DRIFT] + opening * tree.cells[i, at.INVERSE_LENGTH])
+            state[i, at.AREA] = state[i, at.GUESS] + state[i, at.SWERVE] * (step * step)
+            state[i, at.FLOW] = state[i, at.EARLIER_FLOW] = state[i, at.KEPT_FLOW]
+            state[i, at.BEYOND_UNIFORM] = state[i, at.KEPT_BEYOND]
 
 
 @inlined
 def _begin_second_stage(tree: Tree) -> None:
-    w, s = tree.w, tree.s
+    state, segment_state = tree.state, tree.segment_state
     for segment in range(tree.first, tree.end):
         first = tree.segments[segment, at.FIRST]
         for row in range(at.INFLOW, tree.segments[segment, at.STACK], 2):
-            s[segment, row] = s[segment, row + 1]
+            segment_state[segment, row] = segment_state[segment, row + 1]
         taken = tree.segments[segment, at.TAKEN]
         if taken != at.NONE:
-            w[taken, at.EARLIER_FLOW] = w[taken, at.FLOW]
-        w[first - 1, at.EARLIER_FLOW] = w[first - 1, at.FLOW]
+            state[taken, at.EARLIER_FLOW] = state[taken, at.FLOW]
+        state[first - 1, at.EARLIER_FLOW] = state[first - 1, at.FLOW]
         for i in range(first, tree.segments[segment, at.GHOST]):
-            area = w[i, at.ABOUT] = w[i, at.AREA]
-            moved, w[i, at.MISS] = area - w[i, at.BASE], area - w[i, at.GUESS]
-            w[i, at.BASE] += _LATER * moved
-            w[i, at.AREA] = w[i, at.GUESS] = w[i, at.BASE] + moved + _LATER * w[i, at.MISS]
-            w[i, at.SUPPLY], w[i, at.EARLIER_FLOW] = w[i, at.LATER_SUPPLY], w[i, at.FLOW]
+            area = state[i, at.ABOUT] = state[i, at.AREA]
+            moved, state[i, at.MISS] = area - state[i, at.BASE], area - state[i, at.GUESS]
+            state[i, at.BASE] += _LATER * moved
+            state[i, at.AREA] = state[i, at.GUESS] = state[i, at.BASE] + moved + _LATER * state[i, at.MISS]
+            state[i, at.SUPPLY], state[i, at.EARLIER_FLOW] = state[i, at.LATER_SUPPLY], state[i, at.FLOW]
 
 
 @inlined
 def _step_error(tree: Tree, step: Lanes) -> Lanes:
-    w = tree.w
+    state = tree.state
     for segment in range(tree.first, tree.end):
         error = spread(0.0)
         for i in range(tree.segments[segment, at.FIRST], tree.segments[segment, at.GHOST]):
             # What a cell lacks beyond its losses has flowed out of it without being there.
-            area, lowest = w[i, at.AREA], smaller(w[i, at.KEPT_AREA], 0.0)
+            area, lowest = state[i, at.AREA], smaller(state[i, at.KEPT_AREA], 0.0)
             if tree.loses:
                 lowest -= (tree.losses[i, at.SOAKAGE] + tree.losses[i, at.SEEPAGE]) * tree.cells[i, at.INVERSE_LENGTH]
-            missed = abs(larger(area, 0.0) - larger(w[i, at.GUESS], 0.0))
+            missed = abs(larger(area, 0.0) - larger(state[i, at.GUESS], 0.0))
             error += tree.cells[i, at.WEIGHT] * (missed + _OVERDRAFT * larger(lowest - area, 0.0))
         tally(tree, segment, error)
     if tree.loses:
@@ -150,32 +150,36 @@ def _try_step(tree: Tree, sections: Sections, step: Lanes, tolerance: float, run
 @inlined
 def _note_drift(tree: Tree, step: Lanes, accepted: Mask) -> None:
     """Saves each cell's rate of change and curvature, from which the next step's guess is extrapolated."""
-    w, rate, per_square = tree.w, 1 / (GAMMA * step), 1 / (step * step)
+    state, rate, per_square = tree.state, 1 / (GAMMA * step), 1 / (step * step)
     for segment in range(tree.first, tree.end):
         for i in range(tree.segments[segment, at.FIRST], tree.segments[segment, at.GHOST]):
-            drift = (w[i, at.AREA] - w[i, at.BASE]) * rate - w[i, at.SUPPLY] * tree.cells[i, at.INVERSE_LENGTH]
-            w[i, at.DRIFT] = where(accepted, drift, w[i, at.DRIFT])
-            w[i, at.SWERVE] = where(accepted & (w[i, at.KEPT_AREA] > 0), w[i, at.MISS] * per_square, 0.0)
+            drift = (state[i, at.AREA] - state[i, at.BASE]) * rate - state[i, at.SUPPLY] * tree.cells[
+                i, at.INVERSE_LENGTH
+            ]
+            state[i, at.DRIFT] = where(accepted, drift, state[i, at.DRIFT])
+            state[i, at.SWERVE] = where(accepted & (state[i, at.KEPT_AREA] > 0), state[i, at.MISS] * per_square, 0.0)
 
 
 @kernel
 def keep(tree: Tree, accepted: Mask) -> None:
     """Accepts the current state as the start of the next step, in some lanes."""
-    w = tree.w
+    state = tree.state
     for segment in range(tree.first, tree.end):
         first = tree.segments[segment, at.FIRST]
-        w[first - 1, at.KEPT_FLOW] = where(accepted, w[first - 1, at.FLOW], w[first - 1, at.KEPT_FLOW])
+        state[first - 1, at.KEPT_FLOW] = where(accepted, state[first - 1, at.FLOW], state[first - 1, at.KEPT_FLOW])
         taken = tree.segments[segment, at.TAKEN]
         if taken != at.NONE:
-            w[taken, at.KEPT_FLOW] = where(accepted, w[taken, at.FLOW], w[taken, at.KEPT_FLOW])
-        largest = abs(w[first - 1, at.KEPT_FLOW])
+            state[taken, at.KEPT_FLOW] = where(accepted, state[taken, at.FLOW], state[taken, at.KEPT_FLOW])
+        largest = abs(state[first - 1, at.KEPT_FLOW])
         for i in range(first, tree.segments[segment, at.GHOST]):
             # Rounding would leave a dry cell with ever smaller numbers, on which some processors crawl.
-            area = where(accepted, where(abs(w[i, at.AREA]) > TRACE**2, w[i, at.AREA], 0.0), w[i, at.KEPT_AREA])
-            flow = where(accepted, w[i, at.FLOW], w[i, at.KEPT_FLOW])
-            w[i, at.KEPT_AREA], w[i, at.KEPT_FLOW], largest = area, flow, larger(abs(flow), largest)
-            w[i, at.KEPT_BEYOND] = where(accepted, w[i, at.BEYOND_UNIFORM], w[i, at.KEPT_BEYOND])
-            w[i, at.MOST_AREA] = larger(area, w[i, at.MOST_AREA])
+            area = where(
+                accepted, where(abs(state[i, at.AREA]) > TRACE**2, state[i, at.AREA], 0.0), state[i, at.KEPT_AREA]
+            )
+            flow = where(accepted, state[i, at.FLOW], state[i, at.KEPT_FLOW])
+            state[i, at.KEPT_AREA], state[i, at.KEPT_FLOW], largest = area, flow, larger(abs(flow), largest)
+            state[i, at.KEPT_BEYOND] = where(accepted, state[i, at.BEYOND_UNIFORM], state[i, at.KEPT_BEYOND])
+            state[i, at.MOST_AREA] = larger(area, state[i, at.MOST_AREA])
         remember(tree, segment, largest)
 
 
@@ -186,8 +190,8 @@ def _trace(tree: Tree, gauging: Gauging, control: Control, attempt: int, t: Lane
         place = gauging.table[gauge, at.TRACE]
         if place != at.NONE:
             control.trace[attempt, 0] = t
-            control.trace[attempt, 1 + 2 * place] = flow_at(tree.w, gauging, gauge, at.KEPT_FLOW)
-            control.trace[attempt, 2 + 2 * place] = gauging.g[gauge, at.VOLUME]
+            control.trace[attempt, 1 + 2 * place] = flow_at(tree.state, gauging, gauge, at.KEPT_FLOW)
+            control.trace[attempt, 2 + 2 * place] = gauging.gauge_state[gauge, at.VOLUME]
 
 
 @kernel
@@ -236,7 +240,7 @@ def march(
         fade(tree, control.travel, step, accepted)
         keep(tree, accepted)
         if not frozen:
-            count_volumes(tree.w, gauging, t, step, accepted)
+            count_volumes(tree.state, gauging, t, step, accepted)
 
         factor = larger(_SAFETY * rough_inverse_cube_root(smaller(error / tolerance + 1e-30, 1e30)), _LEAST_FACTOR)
         # A step that a feed cut short says nothing against the one that was wanted.

@@ -142,7 +142,7 @@ class Structures:
         self.segment_rows = int(
             (table[:, at.STACK] + table[:, at.END_LINE] - table[:, at.FIRST_LINE]).max(initial=at.RULE_SERIES)
         )
-        """Those of the table `s`."""
+        """Those of the table `segment_state`."""
 
     def _with_rule(self, segment: int) -> list[tuple[int, int]]:
         """Adds the samplers of a diversion's rule, and returns its lines."""

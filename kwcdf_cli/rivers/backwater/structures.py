@@ -43,7 +43,7 @@ def _over_weir(tree: Tree, sections: Sections, segment: int, upper: Lanes, lower
     The flow's derivatives are infinite where the levels meet. So Newton's method is applied to the loss of head as a
     function of the flow, as in the gradient method for pipe networks.
     """
-    rating, crest, is_reversed = tree.segments[segment, at.RATING], tree.s[segment, at.CREST], lower > upper
+    rating, crest, is_reversed = tree.segments[segment, at.RATING], tree.segment_state[segment, at.CREST], lower > upper
     high, low, sign = larger(upper, lower), smaller(upper, lower), where(is_reversed, -1.0, 1.0)
     free, rise = look_up(sections.curves, rating, ARGUMENT, high)
     flow, by_high, by_low, trust, is_drowned = free, rise, spread(0.0), spread(1.0), (low > crest) & (free > 0)
@@ -68,7 +68,7 @@ def _over_weir(tree: Tree, sections: Sections, segment: int, upper: Lanes, lower
 @inlined
 def _released(tree: Tree, segment: int, depth: Lanes) -> tuple[Lanes, Lanes]:
     """A reservoir's release, and its derivative by depth. It dies away in the last film of water."""
-    release = tree.s[segment, at.RELEASE]
+    release = tree.segment_state[segment, at.RELEASE]
     return release * smaller(depth * (1 / FILM), 1.0), where(depth < FILM, release * (1 / FILM), 0.0)
 
 
@@ -88,75 +88,97 @@ def _below(tree: Tree, segment: int) -> int:
 
 @inlined
 def _replace_face(tree: Tree, i: int, lanes: Mask, flow: Lanes, by_own: Lanes, by_next: Lanes) -> None:
-    w = tree.w
-    w[i, at.FREE_FLOW], w[i, at.BY_OWN] = where(lanes, flow, w[i, at.FREE_FLOW]), where(lanes, by_own, w[i, at.BY_OWN])
-    w[i, at.BY_NEXT], w[i, at.BY_ARRIVING] = (
-        where(lanes, by_next, w[i, at.BY_NEXT]),
-        where(lanes, 0.0, w[i, at.BY_ARRIVING]),
+    state = tree.state
+    state[i, at.FREE_FLOW], state[i, at.BY_OWN] = (
+        where(lanes, flow, state[i, at.FREE_FLOW]),
+        where(lanes, by_own, state[i, at.BY_OWN]),
+    )
+    state[i, at.BY_NEXT], state[i, at.BY_ARRIVING] = (
+        where(lanes, by_next, state[i, at.BY_NEXT]),
+        where(lanes, 0.0, state[i, at.BY_ARRIVING]),
     )
 
 
 @inlined
 def _falls_over(tree: Tree, ghost: int, flow: Lanes) -> Mask:
     """Whether the water below a step is too low to hold back a flow. A steep bed brings it faster than critical."""
-    w = tree.w
-    above = w[ghost, at.DEPTH] - w[ghost, at.FLOOR]
-    area = w[ghost, at.FLOOR_AREA] + (w[ghost, at.FLOOR_WIDTH] + 0.5 * w[ghost, at.FLOOR_WIDENING] * above) * above
-    critical = _critical(area, w[ghost, at.DEPTH], spread(0.0))[0]
-    return larger(critical, w[ghost, at.CONVEYANCE] * w[ghost, at.ROOT_SLOPE]) <= larger(flow, 0.0)
+    state = tree.state
+    above = state[ghost, at.DEPTH] - state[ghost, at.FLOOR]
+    area = (
+        state[ghost, at.FLOOR_AREA]
+        + (state[ghost, at.FLOOR_WIDTH] + 0.5 * state[ghost, at.FLOOR_WIDENING] * above) * above
+    )
+    critical = _critical(area, state[ghost, at.DEPTH], spread(0.0))[0]
+    return larger(critical, state[ghost, at.CONVEYANCE] * state[ghost, at.ROOT_SLOPE]) <= larger(flow, 0.0)
 
 
 @inlined
 def _limit_backflow(tree: Tree, segment: int, i: int, last: Lanes) -> None:
     """Water that runs back over a sill can leave the cell below no faster than at its critical flow."""
-    w, below = tree.w, _below(tree, segment)
-    most, by_next = _critical(w[below, at.ABOUT], w[below, at.DEPTH], w[below, at.DEPTH_RATE])
-    held = larger(w[i, at.DEPTH] + tree.s[segment, at.STEP], 0.0) / (w[below, at.DEPTH] + 1e-300)
-    falls_back = (w[i, at.FREE_FLOW] < -most) & (most * held * sqrt(held) <= larger(-last, 0.0)) & (held < 1)
+    state, below = tree.state, _below(tree, segment)
+    most, by_next = _critical(state[below, at.ABOUT], state[below, at.DEPTH], state[below, at.DEPTH_RATE])
+    held = larger(state[i, at.DEPTH] + tree.segment_state[segment, at.STEP], 0.0) / (state[below, at.DEPTH] + 1e-300)
+    falls_back = (state[i, at.FREE_FLOW] < -most) & (most * held * sqrt(held) <= larger(-last, 0.0)) & (held < 1)
     _replace_face(tree, i, falls_back, -most, spread(0.0), -by_next)
 
 
 @kernel
 def linearise_structure(tree: Tree, sections: Sections, segment: int) -> None:
     """Corrects what `linearise_face` found for a segment's last face."""
-    w, ghost, below = tree.w, tree.segments[segment, at.GHOST], _below(tree, segment)
+    state, ghost, below = tree.state, tree.segments[segment, at.GHOST], _below(tree, segment)
     i = ghost - 1
-    depth, depth_rate, last = w[i, at.DEPTH], w[i, at.DEPTH_RATE], w[i, at.FLOW]
+    depth, depth_rate, last = state[i, at.DEPTH], state[i, at.DEPTH_RATE], state[i, at.FLOW]
     release, release_rate = _released(tree, segment, depth)
     if tree.segments[segment, at.LEVEL] == at.RATED:
-        flux = _over_weir(tree, sections, segment, depth, w[below, at.DEPTH] - tree.s[segment, at.STEP], last - release)
-        w[i, at.FREE_FLOW], w[i, at.BY_OWN] = flux.flow, flux.by_upper * depth_rate
-        w[i, at.BY_NEXT], w[i, at.BY_ARRIVING] = flux.by_lower * w[below, at.DEPTH_RATE], 0.0
+        flux = _over_weir(
+            tree,
+            sections,
+            segment,
+            depth,
+            state[below, at.DEPTH] - tree.segment_state[segment, at.STEP],
+            last - release,
+        )
+        state[i, at.FREE_FLOW], state[i, at.BY_OWN] = flux.flow, flux.by_upper * depth_rate
+        state[i, at.BY_NEXT], state[i, at.BY_ARRIVING] = flux.by_lower * state[below, at.DEPTH_RATE], 0.0
     else:
-        critical, by_own = _critical(w[i, at.ABOUT], depth, depth_rate)
-        uniform = w[i, at.CONVEYANCE] * w[i, at.ROOT_SLOPE]
-        by_own = where(uniform > critical, w[i, at.CONVEYANCE_RATE] * w[i, at.ROOT_SLOPE], by_own)
+        critical, by_own = _critical(state[i, at.ABOUT], depth, depth_rate)
+        uniform = state[i, at.CONVEYANCE] * state[i, at.ROOT_SLOPE]
+        by_own = where(uniform > critical, state[i, at.CONVEYANCE_RATE] * state[i, at.ROOT_SLOPE], by_own)
         _replace_face(tree, i, _falls_over(tree, ghost, last), larger(uniform, critical), by_own, spread(0.0))
     _limit_backflow(tree, segment, i, last - release)
-    w[i, at.FREE_FLOW] += release
-    w[i, at.BY_OWN] += release_rate * depth_rate
+    state[i, at.FREE_FLOW] += release
+    state[i, at.BY_OWN] += release_rate * depth_rate
 
 
 @kernel
 def miss_at_structure(tree: Tree, sections: Sections, segment: int) -> Lanes:
     """Returns the gap that an iteration leaves between a rated face's flow and its law, which is far less linear than a
     channel's."""
-    w, i, below = tree.w, tree.segments[segment, at.GHOST] - 1, _below(tree, segment)
-    upper, lower = depth_of(w, sections, i, w[i, at.AREA]), depth_of(w, sections, below, w[below, at.AREA])
-    flow = w[i, at.FLOW] - _released(tree, segment, upper)[0]
-    flux = _over_weir(tree, sections, segment, upper, lower - tree.s[segment, at.STEP], flow)
-    most_back = _critical(w[below, at.AREA], lower, spread(0.0))[0]
-    is_limited = (flux.flow < -most_back) & (upper + tree.s[segment, at.STEP] < lower)
+    state, i, below = tree.state, tree.segments[segment, at.GHOST] - 1, _below(tree, segment)
+    upper, lower = (
+        depth_of(state, sections, i, state[i, at.AREA]),
+        depth_of(state, sections, below, state[below, at.AREA]),
+    )
+    flow = state[i, at.FLOW] - _released(tree, segment, upper)[0]
+    flux = _over_weir(tree, sections, segment, upper, lower - tree.segment_state[segment, at.STEP], flow)
+    most_back = _critical(state[below, at.AREA], lower, spread(0.0))[0]
+    is_limited = (flux.flow < -most_back) & (upper + tree.segment_state[segment, at.STEP] < lower)
     return smaller(abs(flux.flow - flow) * flux.trust, where(is_limited, abs(flow + most_back), 1e300))
 
 
 @kernel
 def free_outflow(tree: Tree, sections: Sections, segment: int, area: Lanes) -> Lanes:
     """All that leaves a reservoir that holds so much, if it is not drowned. One that is empty is given a film."""
-    depth = larger(depth_of(tree.w, sections, tree.segments[segment, at.FIRST], area), FILM)
-    return look_up(sections.curves, tree.segments[segment, at.RATING], ARGUMENT, depth)[0] + tree.s[segment, at.RELEASE]
+    depth = larger(depth_of(tree.state, sections, tree.segments[segment, at.FIRST], area), FILM)
+    return (
+        look_up(sections.curves, tree.segments[segment, at.RATING], ARGUMENT, depth)[0]
+        + tree.segment_state[segment, at.RELEASE]
+    )
 
 
 @inlined
 def is_drowned(tree: Tree, segment: int) -> Mask:
-    return tree.w[_below(tree, segment), at.DEPTH] - tree.s[segment, at.STEP] > tree.s[segment, at.CREST]
+    return (
+        tree.state[_below(tree, segment), at.DEPTH] - tree.segment_state[segment, at.STEP]
+        > tree.segment_state[segment, at.CREST]
+    )

@@ -36,7 +36,7 @@ FIRST_LAYER, LAYER_COUNT, PART_COUNT, STORAGE, SECTION_COLUMNS = range(5)
 # `beds`, by realisation and slot. After these comes a factor for each part of the section, as in `sections.hydraulics`.
 BED_SLOPE, BED_SOIL, BED_FACTORS = 0, 1, 3
 
-# `w`, lanes by slot.
+# `state`, lanes by slot.
 (
     SLOPE,
     DROP,  # The bed's fall across the face.
@@ -109,7 +109,7 @@ FACTOR, PART_ROWS = 0, 6
     TAKER,  # The segment of the same tree that this feeds, or NONE.
     FIRST_LINE,  # With the next, the range of that diversion's rule among the `rules`.
     END_LINE,
-    STACK,  # Its first row of `s` after those that change with the stage.
+    STACK,  # Its first row of `segment_state` after those that change with the stage.
     WATCHED,  # The first observed segment from this one down, or else the tree's last.
     STARTS_DRY,
     SOIL_LAW,  # Its index in `SOILS`, or NONE.
@@ -131,7 +131,7 @@ FREE, SHARED, HELD, RATED, STEPPED = range(5)
 # ADJUST is a whole rule, for a sink that may be a source: its two series are those of `hydrographs.adjusting`.
 OF_FLOW, OF_TIME, ADD, MULTIPLY, RAISE, LEAST, MOST, LESS, CHOOSE, ADJUST = range(10)
 
-# `s`, lanes by segment.
+# `segment_state`, lanes by segment.
 (
     STEP,  # With the next two, its entry of `ends`.
     CREST,
@@ -162,9 +162,9 @@ OF_FLOW, OF_TIME, ADD, MULTIPLY, RAISE, LEAST, MOST, LESS, CHOOSE, ADJUST = rang
 FIRST_SEGMENT, FIRST_FEED, FIRST_GAUGE = range(3)
 
 # `feeds`, by series in time that feeds a tree: its index among the part's `Feeds`, how it enters, the first and
-# last segments and cells that it can reach, and for a setting its row of `s`.
+# last segments and cells that it can reach, and for a setting its row of `segment_state`.
 FEED, ENTERS, FIRST_FED, LAST_FED, FIRST_CELL, LAST_CELL, SETTING = range(7)
-# `f`, lanes by feed. The first six are the link of its hydrograph that holds the present time: two rows of (t, Q, N).
+# `feed_state`, lanes by feed. The first six are the present link of its hydrograph: two rows of (t, Q, N).
 LINK, ROW, LAST_ROW, GAIN, UPPER_END, LOWER_END, INVERSE_SMEAR, FEED_ROWS = 0, *range(6, 13)
 
 # `gauges`, by place where a tree is read or water leaves it. Its last gauge is at its exit.
@@ -177,9 +177,12 @@ LINK, ROW, LAST_ROW, GAIN, UPPER_END, LOWER_END, INVERSE_SMEAR, FEED_ROWS = 0, *
     TRACE,  # Its place in the tree's trace, or NONE.
     GAUGE_COLUMNS,
 ) = range(7)
-# `g`, lanes by gauge: the last four flows, the last four depths, and then
+# `gauge_state`, lanes by gauge: the last four flows, the last four depths, and then
 RECENT_FLOWS, RECENT_DEPTHS = 0, 4
 TOP_FLOW, TOP_DEPTH, VOLUME, COUNTED_VOLUME, GAUGE_ROWS = range(8, 13)
+
+# `lane_state` has one item: whether each lane has a realisation that has not failed, and where its curves start.
+IS_RUNNING, FIRST_CURVE_ROW, LANE_ROWS = range(3)
 
 GAMMA = 1 - np.sqrt(0.5)  # The first stage's share of a step. It makes the two stages L-stable and of second order.
 
@@ -189,8 +192,8 @@ class Tree(NamedTuple):
 
     first: int  # Its range of segments.
     end: int
-    w: Table
-    s: Table
+    state: Table
+    segment_state: Table
     losses: Table
     cells: ndarray
     segments: ndarray

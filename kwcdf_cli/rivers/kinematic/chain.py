@@ -18,9 +18,9 @@ from kwcdf_cli.rivers.hydrographs.feeds import AT_HEAD
 from kwcdf_cli.rivers.hydrographs.sums import add_into
 from kwcdf_cli.rivers.kinematic import tables as column
 from kwcdf_cli.rivers.kinematic.accuracy import own_accuracy
+from kwcdf_cli.rivers.kinematic.arguments import Asked, Given, Settings, Topology, WorkSpace
 from kwcdf_cli.rivers.kinematic.diffusion import (
     TAIL,
-    Asked,
     at_a_place,
     inherited,
     neglect,
@@ -40,63 +40,15 @@ from kwcdf_cli.rivers.kinematic.reach import (
     set_out,
     survey,
 )
-from kwcdf_cli.rivers.parts.reader import WINDOW, Window, largest_flow, read_peaks, read_series
-from kwcdf_cli.rivers.parts.records import FOUND, Found, arrays
+from kwcdf_cli.rivers.parts.reader import Window, largest_flow, read_peaks, read_series
+from kwcdf_cli.rivers.parts.records import FOUND, Found
+from kwcdf_cli.rivers.parts.signatures import tuple_type
 from kwcdf_cli.rivers.sampling.arrays import REACH_ARRAYS, reach_of
 from kwcdf_cli.rivers.sections.hydraulics import Reach, carrying, film_flow, prepare, work_done
 
 _IN_PIECES = 0.5  # The share of the tolerance for the error of a piecewise constant lateral inflow.
 _INSTANT = 1e-3  # dQ/dt is a central difference over this share of the reach's travel time.
 _LEAST_FLOW = 0.01  # Of the largest: the flow whose wider kernel a hydrograph must reach past the horizon for.
-
-
-class Layout(NamedTuple):
-    reaches: ndarray
-    lengths: ndarray  # With the next, by reach in the order of solving.
-    steps: ndarray  # How many it takes over a flood plain or a losing bed.
-    feeds: ndarray  # Rows of an index among the `Feeds`, and how it enters.
-    stops: ndarray  # From each reach's head down: an index among the observed places, or -1 less that of a path.
-    stop_x: ndarray
-    above: ndarray  # The `tributaries` of `diffusion.inherited`, reach after reach.
-    smears: ndarray  # By reach: the time over which the river below smears its outflow.
-    asked_times: ndarray  # Those of the window at which a series was asked for.
-
-
-class Given(NamedTuple):
-    bed_rows: ndarray  # By realisation and member: its row in the beds.
-    rows: ndarray  # With the next two, as in `Feeds`.
-    bounds: ndarray
-    gain: ndarray
-    least: ndarray  # By realisation and reach, the smallest flow that errors are judged against.
-    slopes: ndarray  # By row in the beds, and cell.
-    nodes: ndarray  # With the next, as in `adjusting.Paths`.
-    paths: ndarray
-
-
-class Space(NamedTuple):
-    floor_flow: ndarray
-    recent: ndarray
-    known: ndarray
-    edges: ndarray
-    ends: ndarray
-    lateral: ndarray
-    gained: ndarray
-    lines: ndarray  # Three hydrographs for a march, and a fourth for the lateral inflow.
-    pending: ndarray
-    stack: ndarray  # The rows of outflows that are waiting.
-    stacked: ndarray  # By outflow on the stack: its first row, and how it enters.
-    handed: ndarray  # With the next, the rows and bounds of the `Feeds` that are handed on.
-    bounds: ndarray
-
-
-class Settings(NamedTuple):
-    tolerance: float
-    level: float  # As in `Step`.
-    dry: bool
-    alone: bool  # Whether the one reach is the whole river. It then sets its own accuracy, and ends at its last place.
-    whole: bool  # Whether the whole hydrograph must be resolved, and not only the observed times.
-    storm_moves: bool
-    neglects: bool  # Whether the diffusion that is left out must be estimated.
 
 
 class Task(NamedTuple):
@@ -108,20 +60,20 @@ class Task(NamedTuple):
 
 
 @kernel
-def _gather(layout: Layout, given: Given, space: Space, task: Task, horizon: float) -> tuple[int, int]:
+def _gather(topology: Topology, given: Given, space: WorkSpace, task: Task, horizon: float) -> tuple[int, int]:
     """Sums what enters a reach: at its head into lines[1], and along it into lines[3]. Returns their rows."""
     head, along, spare, (n, own, top) = space.lines[1], space.lines[3], space.lines[2], task
     rows = pieces = 0
-    first = layout.reaches[own, column.FIRST_FEED]
-    feeds = layout.reaches[own + 1, column.FIRST_FEED] - first
-    for source in range(feeds + layout.reaches[own, column.TRIBUTARIES]):
+    first = topology.reaches[own, column.FIRST_FEED]
+    feeds = topology.reaches[own + 1, column.FIRST_FEED] - first
+    for source in range(feeds + topology.reaches[own, column.TRIBUTARIES]):
         if source < feeds:
-            feed, enters = layout.feeds[first + source, 0], layout.feeds[first + source, 1]
+            feed, enters = topology.feeds[first + source, 0], topology.feeds[first + source, 1]
             line, gain = given.rows[given.bounds[n, feed, 0] : given.bounds[n, feed, 1]], given.gain[n, feed]
         else:
             place = top - 1 - (source - feeds)
             line, enters = space.stack[space.stacked[place, 0] : space.stacked[place + 1, 0]], space.stacked[place, 1]
-            gain = 1.0 if enters == AT_HEAD else 1 / layout.lengths[own]
+            gain = 1.0 if enters == AT_HEAD else 1 / topology.lengths[own]
         if enters == AT_HEAD:
             rows = add_into(head, rows, line, gain, spare)
         else:
@@ -153,7 +105,7 @@ def _account(r: Reach, entered: float, end: Progress, left: float, totals: Any) 
 
 
 @inlined
-def _with_pieces(bed: Reach, space: Space, pieces: int) -> Reach:
+def _with_pieces(bed: Reach, space: WorkSpace, pieces: int) -> Reach:
     """A sampled bed, with the edges and the lateral inflow of the work space."""
     return Reach(
         edges=space.edges,
@@ -199,9 +151,9 @@ def _until(line: ndarray, count: int, horizon: float) -> int:
 @kernel
 def _route_reach(
     sampled: Reach,
-    layout: Layout,
+    topology: Topology,
     given: Given,
-    space: Space,
+    space: WorkSpace,
     settings: Settings,
     asked: Asked,
     window: Window,
@@ -210,9 +162,9 @@ def _route_reach(
 ) -> int:
     """Leaves its outflow in lines[0]. Returns the rows of that; or FULL, or UNBALANCED."""
     (n, own, _), lines, horizon, tolerance = task, space.lines, window.times[-1], settings.tolerance
-    entry, following = layout.reaches[own], layout.reaches[own + 1]
-    length, last, extremes = layout.lengths[own], following[column.FIRST_STOP], found.extremes[n, entry[column.REACH]]
-    rows, pieces = _gather(layout, given, space, task, horizon)
+    entry, following = topology.reaches[own], topology.reaches[own + 1]
+    length, last, extremes = topology.lengths[own], following[column.FIRST_STOP], found.extremes[n, entry[column.REACH]]
+    rows, pieces = _gather(topology, given, space, task, horizon)
     if rows == FULL or pieces == FULL:
         return FULL
     # Reaches of one kind share their edges, but not their lengths.
@@ -229,13 +181,13 @@ def _route_reach(
     r = _with_pieces(sampled, space, pieces)
     fill_pieces(sampled, along, r)
 
-    length = layout.stop_x[last - 1] if settings.alone else length
+    length = topology.stop_x[last - 1] if settings.alone else length
     entered, largest = lines[1, rows - 1, VOLUME], largest_flow(lines[1, :rows])
     flood, slopes = (
         survey(r, lines[1], rows, length, settings.level, settings.dry, 0.0),
         given.slopes[given.bed_rows[n, entry[column.MEMBER]]],
     )
-    for stop in layout.stops[entry[column.FIRST_STOP] : last]:
+    for stop in topology.stops[entry[column.FIRST_STOP] : last]:
         if stop < 0:
             most = most_after(flood.largest, given.paths[n, -1 - stop])
             flood = survey(r, lines[1], rows, length, settings.level, settings.dry, most)
@@ -245,12 +197,12 @@ def _route_reach(
             # Characteristics would be neither quick nor exact. The reaches below still need some inflow.
             extremes.neglected = math.inf
             return _copy(lines[1], rows, lines[0], 0)
-        above = layout.above[entry[column.FIRST_ABOVE] : following[column.FIRST_ABOVE]]
+        above = topology.above[entry[column.FIRST_ABOVE] : following[column.FIRST_ABOVE]]
         variance, delay = inherited(r, largest, above, found.extremes[n])
         # Diffusion would bring some of what arrives just after the horizon.
         low = neglect(r, slopes, length, max(_LEAST_FLOW * flood.largest, film), variance, delay)
         reaches_to += TAIL * math.sqrt(low.variance)
-    march = _march_for(r, flood, length, reaches_to, layout.steps[own], trickle, settings)
+    march = _march_for(r, flood, length, reaches_to, topology.steps[own], trickle, settings)
     at = set_out(lines, rows, march, tolerance)
     rows = seed_rays(lines[0, : at.rows], r.ends, march.crossing, lines[1]) if at.rows != FULL else FULL
     if rows == FULL:
@@ -259,15 +211,15 @@ def _route_reach(
     targets = window.times[: len(window.times) * settings.alone]
     instant = 0.0 if settings.alone else _INSTANT * min(march.crossing, horizon)
     for index in range(entry[column.FIRST_STOP], last + 1):
-        x = layout.stop_x[index] if index < last else length
+        x = topology.stop_x[index] if index < last else length
         if x != there.x or x == 0.0:
             at, there = carry(r, march, at, x, settings.whole, targets, lines, space.pending)
         if there.rows < 0:
             return there.rows
-        if index < last and layout.stops[index] < 0:
+        if index < last and topology.stops[index] < 0:
             passed, path = (
                 read(lines[1], there.rows, horizon).volume - lines[1, 0, VOLUME],
-                given.paths[n, -1 - layout.stops[index]],
+                given.paths[n, -1 - topology.stops[index]],
             )
             rows = adjust(lines[1, : there.rows], given.nodes, path, lines[0])
             if rows == FULL:
@@ -277,23 +229,23 @@ def _route_reach(
             initial = 0.0 if settings.dry else lines[0, 0, Q]
             at = there = Progress(x, _copy(lines[0], rows, lines[1], 0), initial, math.inf, there.stored, there.seeped)
         elif index < last:
-            site, line = layout.stops[index], lines[1, : there.rows]
+            site, line = topology.stops[index], lines[1, : there.rows]
             read_series(line, window, instant, found.series[n, site])
             read_peaks(line, window, found.peaks[n, site])
             if settings.neglects:
                 left_out = neglect(r, slopes, x, max(largest_flow(line), film), variance, delay)
                 extremes.neglected = max(
-                    extremes.neglected, at_a_place(line, window, layout.asked_times, asked, left_out, film)
+                    extremes.neglected, at_a_place(line, window, topology.asked_times, asked, left_out, film)
                 )
 
     outflow = largest_flow(lines[1, : there.rows])
     extremes.largest = max(largest, outflow)
     fullest = carrying(r, foot, extremes.largest)
-    extremes.deepest, extremes.fullest = fullest.depth, layout.lengths[own] * fullest.area
+    extremes.deepest, extremes.fullest = fullest.depth, topology.lengths[own] * fullest.area
     if settings.neglects and entry[column.PORT] != column.TO_SEA:
         left_out = neglect(r, slopes, length, max(outflow, film), variance, delay)
         handed = when_handed_on(
-            lines[1, : there.rows], horizon, left_out, layout.smears[own], entry[column.IS_TRACKED] > 0
+            lines[1, : there.rows], horizon, left_out, topology.smears[own], entry[column.IS_TRACKED] > 0
         )
         extremes.neglected, extremes.variance, extremes.delay = (
             max(extremes.neglected, handed),
@@ -313,10 +265,8 @@ def _route_reach(
 
 _SIGNATURE = types.int64(
     REACH_ARRAYS,
-    types.Tuple(arrays("i2 f1 f1 i2 i1 f1 i2 f1 f1")),
-    types.Tuple(arrays("i2 f2 i3 f2 f2 f2 f1 f4")),
-    types.Tuple(arrays("f2 f2 f2 f1 f1 f2 f2 f3 f2 f2 i2 f2 i3")),
-    types.Tuple([types.Tuple([types.float64] * 2 + [types.boolean] * 5), types.UniTuple(types.boolean, 5), WINDOW]),
+    *map(tuple_type, (Topology, Given, WorkSpace)),
+    types.Tuple(list(map(tuple_type, (Settings, Asked, Window)))),
     FOUND,
 )
 
@@ -324,23 +274,23 @@ _SIGNATURE = types.int64(
 @typed_entry_point(_SIGNATURE)
 def solve(beds: tuple, shared: tuple, data: tuple, work: tuple, options: tuple, results: tuple) -> int:
     """Routes the realisations whose outcome is SOLVED. Returns the rows that are handed on, or FULL."""
-    layout, given, space, found = Layout(*shared), Given(*data), Space(*work), Found(*results)
+    topology, given, space, found = Topology(*shared), Given(*data), WorkSpace(*work), Found(*results)
     settings, asked, window = Settings(*options[0]), Asked(*options[1]), Window(*options[2])
     outflow, used = space.lines[0], 0
     for n in range(len(found.outcome)):
         top = space.stacked[0, 0] = 0
-        for own in range(len(layout.lengths) if found.outcome[n] == SOLVED else 0):
-            row, port = given.bed_rows[n, layout.reaches[own, column.MEMBER]], layout.reaches[own, column.PORT]
+        for own in range(len(topology.lengths) if found.outcome[n] == SOLVED else 0):
+            row, port = given.bed_rows[n, topology.reaches[own, column.MEMBER]], topology.reaches[own, column.PORT]
             bed = reach_of(beds, row, space.floor_flow, space.recent, space.known)
-            count = _route_reach(bed, layout, given, space, settings, asked, window, found, Task(n, own, top))
-            top -= layout.reaches[own, column.TRIBUTARIES]
+            count = _route_reach(bed, topology, given, space, settings, asked, window, found, Task(n, own, top))
+            top -= topology.reaches[own, column.TRIBUTARIES]
             if count == UNBALANCED:
                 found.outcome[n] = UNSUITED
                 break
             if count == FULL:
                 return FULL
             if port == column.TO_STACK:
-                space.stacked[top, 1] = layout.reaches[own, column.ENTERS]
+                space.stacked[top, 1] = topology.reaches[own, column.ENTERS]
                 count = space.stacked[top + 1, 0] = _copy(outflow, count, space.stack, space.stacked[top, 0])
                 top += 1
             elif port != column.TO_SEA:

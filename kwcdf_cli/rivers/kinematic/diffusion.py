@@ -13,6 +13,7 @@ from numpy import ndarray
 
 from kwcdf_cli.numerics.compiler import inlined, kernel
 from kwcdf_cli.rivers.hydrographs.curve import Q, T, peak, read
+from kwcdf_cli.rivers.kinematic.arguments import Asked
 from kwcdf_cli.rivers.parts.reader import Window
 from kwcdf_cli.rivers.sections.hydraulics import WIDENING, WIDTH, Flow, Reach, carrying
 
@@ -34,16 +35,6 @@ class Neglect(NamedTuple):
     lag: float  # s: D / c^2 at the place, by which the depth there trails the flow.
     unevenness: float  # The share of the depth there that backwater from the bed below could change.
     crossing: float  # s: the time that the flow takes from the reach's head.
-
-
-class Asked(NamedTuple):
-    """Which values at a place must agree with the diffusive wave's."""
-
-    series: bool
-    depths: bool  # Whether a series is of the depth, or of anything else that follows from it.
-    peak: bool
-    peak_depth: bool
-    volume: bool
 
 
 @inlined

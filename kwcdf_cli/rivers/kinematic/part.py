@@ -9,6 +9,7 @@ from kwcdf_cli.numerics.compiled import Compiled
 from kwcdf_cli.rivers.elements.channel import OVER_SPAN, Channel
 from kwcdf_cli.rivers.hydrographs.feeds import ALONG, AT_HEAD, Feeds
 from kwcdf_cli.rivers.kinematic import tables as at
+from kwcdf_cli.rivers.kinematic.arguments import Asked, Given, Settings, Topology, WorkSpace
 from kwcdf_cli.rivers.network import OUTLET, Network
 from kwcdf_cli.rivers.parts.part import Effort, Part, Plan, Request, Sample
 from kwcdf_cli.rivers.parts.records import Found
@@ -27,7 +28,7 @@ class _Beds(NamedTuple):
     paths: tuple[np.ndarray, np.ndarray]
 
 
-class _Layout(NamedTuple):
+class _Resolution(NamedTuple):
     """By reach in the order of solving."""
 
     steps: np.ndarray
@@ -120,73 +121,78 @@ class KinematicReaches(Part):
     def numbers_each(self, beds: _Beds) -> int:
         return self._beds.numbers_each() * (1 + beds.rows.max())
 
-    def lay_out(self, plan: Plan, level: int) -> _Layout:
+    def lay_out(self, plan: Plan, level: int) -> _Resolution:
         beyond = self.request.network.lengths[self._order] * (1 + 1e-9)
-        return _Layout(np.ceil(plan.cells[self._order]) * 2**level, plan.transit.smear(self._order, beyond, beyond))
+        return _Resolution(np.ceil(plan.cells[self._order]) * 2**level, plan.transit.smear(self._order, beyond, beyond))
 
     def _options(self, effort: Effort) -> tuple:
-        """The `Settings`, the `Asked` and the `Window` of `chain`."""
+        """Returns the `Settings`, the `Asked` and the `Window` of `chain`."""
         request, channel, alone = self.request, self._channel, self.bounds_its_error
         tolerance = self._tolerance if alone else effort.drawing_tolerance()
         has_peak = any(name.startswith("peak_") for name in request.quantities)
-        settings = (
-            *(tolerance, self._beds.level if alone else tolerance**0.5, channel.dry, alone),
-            *(
-                has_peak or channel.auto or not alone or bool(len(request.network.adjusted.reach)),
-                self._beds.moving,
-                channel.auto,
-            ),
+        settings = Settings(
+            tolerance=tolerance,
+            level=self._beds.level if alone else tolerance**0.5,
+            dry=channel.dry,
+            alone=alone,
+            whole=has_peak or channel.auto or not alone or bool(len(request.network.adjusted.reach)),
+            storm_moves=self._beds.moving,
+            neglects=channel.auto,
         )
         series = request.quantities - set(OVER_SPAN)
-        asked = (
-            bool(series),
-            bool(series - {"q"}),
-            has_peak,
-            *(name in request.quantities for name in ("peak_depth", "volume")),
+        asked = Asked(
+            series=bool(series),
+            depths=bool(series - {"q"}),
+            peak=has_peak,
+            peak_depth="peak_depth" in request.quantities,
+            volume="volume" in request.quantities,
         )
-        return settings, asked, tuple(request.window)
+        return tuple(settings), tuple(asked), tuple(request.window)
 
-    def route(self, beds: _Beds, feeds: Feeds, layout: _Layout, effort: Effort, found: Found) -> Feeds:
+    def route(self, beds: _Beds, feeds: Feeds, layout: _Resolution, effort: Effort, found: Found) -> Feeds:
         request, table, order = self.request, self._table.copy(), np.argsort(self._position[feeds.reach], kind="stable")
         table[:, at.FIRST_FEED] = self._starts(feeds.reach[order])
-        lengths, fed = request.network.lengths[self._order].astype(float), np.column_stack([order, feeds.enters[order]])
-        shared = (
-            table,
-            lengths,
-            layout.steps,
-            fed,
-            self._stops,
-            self._stop_x,
-            self._above,
-            layout.smears,
-            request.window.times[request.asked],
+        topology = Topology(
+            reaches=table,
+            lengths=request.network.lengths[self._order].astype(float),
+            steps=layout.steps,
+            feeds=np.column_stack([order, feeds.enters[order]]),
+            stops=self._stops,
+            stop_x=self._stop_x,
+            above=self._above,
+            smears=layout.smears,
+            asked_times=request.window.times[request.asked],
         )
-        given = (
-            beds.rows,
-            feeds.rows,
-            np.array(feeds.bounds, order="C"),
-            np.array(feeds.gain, order="C"),
-            effort.least,
-            np.array(beds.reaches.slopes, order="C"),
-            *beds.paths,
+        given = Given(
+            bed_rows=beds.rows,
+            rows=feeds.rows,
+            bounds=np.array(feeds.bounds, order="C"),
+            gain=np.array(feeds.gain, order="C"),
+            least=effort.least,
+            slopes=np.array(beds.reaches.slopes, order="C"),
+            nodes=beds.paths[0],
+            paths=beds.paths[1],
         )
         cells, pieces = beds.reaches.arrays.lateral.shape[1:]
 
         def call(room: int, rows: np.ndarray, bounds: np.ndarray, results: tuple) -> int:
-            space = (
-                *beds.reaches.section_work(),
-                np.empty(cells + 1),
-                np.empty(pieces + room),
-                *np.empty((2, cells, pieces + room)),
-                np.empty((4, 4 * room, 3)),
-                np.empty((at.PENDING_RAYS, 4)),
-                np.empty((16 * room, 3)),
-                np.empty((len(table) + 1, 2), dtype=np.int64),
-                rows,
-                bounds,
+            floor_flow, recent, known = beds.reaches.section_work()
+            space = WorkSpace(
+                floor_flow=floor_flow,
+                recent=recent,
+                known=known,
+                edges=np.empty(cells + 1),
+                ends=np.empty(pieces + room),
+                lateral=np.empty((cells, pieces + room)),
+                gained=np.empty((cells, pieces + room)),
+                lines=np.empty((4, 4 * room, 3)),
+                pending=np.empty((at.PENDING_RAYS, 4)),
+                stack=np.empty((16 * room, 3)),
+                stacked=np.empty((len(table) + 1, 2), dtype=np.int64),
+                handed=rows,
+                bounds=bounds,
             )
-            return self.compiled().solve(
-                tuple(beds.reaches.arrays), shared, given, space, self._options(effort), results
-            )
+            records = map(tuple, (beds.reaches.arrays, topology, given, space))
+            return self.compiled().solve(*records, self._options(effort), results)
 
         return self.hand_on(found, call)

@@ -20,9 +20,11 @@ from kwcdf_cli.numerics.search import last_at_most
 from kwcdf_cli.numerics.stencils import weno
 from kwcdf_cli.numerics.tableaux import COURANT_SLACK, STABLE_COURANT, STAGE_KEPT, STAGE_TIME, STAGE_WEIGHT
 from kwcdf_cli.rivers.hydrographs.curve import FULL, VOLUME, Q, T, Vertex, push
+from kwcdf_cli.rivers.kinematic.arguments import WenoInflows, WenoSettings, WenoWorkSpace
 from kwcdf_cli.rivers.kinematic.tables import WENO_GHOSTS, WENO_ROWS
-from kwcdf_cli.rivers.parts.reader import WINDOW, Window, read_peaks, read_series
-from kwcdf_cli.rivers.parts.records import FOUND, Found, arrays
+from kwcdf_cli.rivers.parts.reader import Window, read_peaks, read_series
+from kwcdf_cli.rivers.parts.records import FOUND, Found
+from kwcdf_cli.rivers.parts.signatures import tuple_type
 from kwcdf_cli.rivers.sampling.arrays import REACH_ARRAYS, reach_of
 from kwcdf_cli.rivers.sections.hydraulics import Reach, carrying, filled, prepare, work_done
 
@@ -36,13 +38,6 @@ _SLOWEST_CROSSING = 4  # Still water is stepped as if its waves took this many p
 class Inflow(NamedTuple):
     rows: ndarray  # Of a hydrograph that is straight between them.
     gain: float
-
-
-class Settings(NamedTuple):
-    dt: float  # 0 to choose each step by `cfl`.
-    cfl: float
-    dry: bool
-    whole: bool  # Whether every step is a row of the hydrographs, and not only the observed times.
 
 
 @kernel
@@ -105,7 +100,7 @@ def _step(r: Reach, inflow: Inflow, row: int, piece: int, t: float, dt: float, g
 
 @kernel
 def _march(
-    r: Reach, inflow: Inflow, settings: Settings, places: ndarray, times: ndarray, grid: ndarray, lines: ndarray
+    r: Reach, inflow: Inflow, settings: WenoSettings, places: ndarray, times: ndarray, grid: ndarray, lines: ndarray
 ) -> int:
     """Writes the hydrograph of each place. Returns their count of rows; or FULL, or _UNSTABLE."""
     n, spacing, q = len(r.edges) - 1, r.edges[1], inflow.gain * inflow.rows[0, Q]
@@ -150,11 +145,9 @@ def _march(
 
 _SIGNATURE = types.int64(
     REACH_ARRAYS,
-    types.Tuple(arrays("f2 i3 f2")),
-    *arrays("f1"),
-    WINDOW,
-    types.Tuple(arrays("f2 f2 f2 f2 f3")),
-    types.Tuple([types.float64] * 2 + [types.boolean] * 2),
+    tuple_type(WenoInflows),
+    types.float64[::1],
+    *map(tuple_type, (Window, WenoWorkSpace, WenoSettings)),
     FOUND,
 )
 
@@ -162,8 +155,8 @@ _SIGNATURE = types.int64(
 @typed_entry_point(_SIGNATURE)
 def solve(beds: tuple, feeds: tuple, places: ndarray, when: tuple, work: tuple, options: tuple, results: tuple) -> int:
     """Routes the realisations whose outcome is SOLVED. Returns 0, since it hands nothing on; or FULL."""
-    window, settings, found = Window(*when), Settings(*options), Found(*results)
-    (rows, bounds, gain), (floor_flow, recent, known, grid, lines) = feeds, work
+    window, settings, found = Window(*when), WenoSettings(*options), Found(*results)
+    (rows, bounds, gain), (floor_flow, recent, known, grid, lines) = WenoInflows(*feeds), WenoWorkSpace(*work)
     for n in range(len(found.outcome)):
         if found.outcome[n] != SOLVED:
             continue

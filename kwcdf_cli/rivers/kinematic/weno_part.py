@@ -8,6 +8,7 @@ from kwcdf_cli.errors import InputError
 from kwcdf_cli.numerics.compiled import Compiled
 from kwcdf_cli.rivers.elements.channel import OVER_SPAN, Channel
 from kwcdf_cli.rivers.hydrographs.feeds import AT_HEAD, Feeds
+from kwcdf_cli.rivers.kinematic.arguments import WenoInflows, WenoSettings, WenoWorkSpace
 from kwcdf_cli.rivers.kinematic.tables import WENO_GHOSTS, WENO_ROWS
 from kwcdf_cli.rivers.network import Network
 from kwcdf_cli.rivers.parts.part import Effort, Part, Plan, Request, Sample
@@ -72,16 +73,20 @@ class WenoReach(Part):
 
     def route(self, beds: _Data, feeds: Feeds, layout: None, effort: Effort, found: Found) -> Feeds:
         request, inflow, settings = self.request, beds.inflow, self.request.settings
-        given = tuple(np.require(own, requirements=["C", "W"]) for own in (inflow.rows, inflow.bounds, inflow.gain))
-        options = (settings.dt or 0.0, settings.cfl, self._channel.dry, bool(request.quantities & set(OVER_SPAN)))
+        inflows = WenoInflows(rows=inflow.rows, bounds=inflow.bounds, gain=inflow.gain)
+        given, whole = (
+            tuple(np.require(own, requirements=["C", "W"]) for own in inflows),
+            request.quantities & set(OVER_SPAN),
+        )
+        options = WenoSettings(dt=settings.dt or 0.0, cfl=settings.cfl, dry=self._channel.dry, whole=bool(whole))
 
         def call(room: int, rows: np.ndarray, bounds: np.ndarray, results: tuple) -> int:
-            space = (
+            space = WenoWorkSpace(
                 *beds.reaches.section_work(),
-                np.zeros((WENO_ROWS, self._cells + 2 * WENO_GHOSTS)),
-                np.empty((len(request.site_x), room, 3)),
+                grid=np.zeros((WENO_ROWS, self._cells + 2 * WENO_GHOSTS)),
+                lines=np.empty((len(request.site_x), room, 3)),
             )
-            arrays = tuple(beds.reaches.arrays)
-            return self.compiled().solve(arrays, given, request.site_x, tuple(request.window), space, options, results)
+            records = map(tuple, (request.window, space, options))
+            return self.compiled().solve(tuple(beds.reaches.arrays), given, request.site_x, *records, results)
 
         return self.hand_on(found, call)

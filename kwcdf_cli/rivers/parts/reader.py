@@ -2,25 +2,24 @@
 
 from typing import Any, NamedTuple
 
-from numba import types
 from numpy import ndarray
 
 from kwcdf_cli.numerics.compiler import inlined, kernel
 from kwcdf_cli.numerics.search import last_at_most
 from kwcdf_cli.rivers.hydrographs.crests import peak_time
 from kwcdf_cli.rivers.hydrographs.curve import Q, T, at_time, peak, read, vertex
-from kwcdf_cli.rivers.parts.records import arrays
+from kwcdf_cli.rivers.parts.signatures import Floats1, tuple_type
 
 
 class Window(NamedTuple):
     """When every observed place is read."""
 
-    times: ndarray  # The last is the horizon.
+    times: Floats1  # The last is the horizon.
     opens: float  # The time from which peaks and volumes count.
     times_peak: bool  # Whether the time of the peak is asked for.
 
 
-WINDOW = types.Tuple([*arrays("f1"), types.float64, types.boolean])
+WINDOW = tuple_type(Window)
 
 
 @inlined

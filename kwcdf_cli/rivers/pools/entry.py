@@ -1,9 +1,8 @@
 """The compiled entry point: one reservoir, in each realisation of a batch."""
 
 import math
-from typing import Any, NamedTuple
 
-from numba import from_dtype, types
+from numba import types
 from numpy import ndarray
 
 from kwcdf_cli.numerics.compiler import inlined, kernel, typed_entry_point
@@ -11,40 +10,16 @@ from kwcdf_cli.numerics.outcomes import NO_LEVEL, SOLVED
 from kwcdf_cli.rivers.hydrographs.adjusting import PATHS, Paths, adjust
 from kwcdf_cli.rivers.hydrographs.curve import FULL, VOLUME, Vertex, plain_accuracy, push, read, simplify
 from kwcdf_cli.rivers.hydrographs.sums import add_into
-from kwcdf_cli.rivers.parts.reader import WINDOW, Window, largest_flow, read_peaks
-from kwcdf_cli.rivers.parts.records import FOUND, SERIES, Found, arrays
+from kwcdf_cli.rivers.parts.reader import Window, largest_flow, read_peaks
+from kwcdf_cli.rivers.parts.records import FOUND, Found
+from kwcdf_cli.rivers.parts.signatures import tuple_type
+from kwcdf_cli.rivers.pools.arguments import Given, Settings, WorkSpace
 from kwcdf_cli.rivers.pools.march import EMPTY, SENSELESS, Marched, Pool, State, march, reading, room_in
 from kwcdf_cli.rivers.sampling.pool_curves import LEVEL, ONE_LEVEL, PASSED, STORED
 
 _FILM_SHARE = 1e-6  # Of the largest inflow or release: a pool has no film of water to judge small flows against.
 _STEP = 0.2  # Nominal microseconds.
 _NET, _RELEASE, _OUT = range(3)
-
-
-class Given(NamedTuple):
-    """By realisation, but for the rows. The first two may have one entry for all."""
-
-    knots: ndarray  # With the next, as in `Curves`.
-    initial: ndarray
-    rows: ndarray  # With the next two, as in `Feeds`. A gain turns rows into a flow, and the last feed is the release.
-    bounds: ndarray
-    gain: ndarray
-    least: ndarray
-
-
-class Space(NamedTuple):
-    lines: ndarray
-    series: Any  # For a pool that is not observed.
-    handed: ndarray  # With the next, the rows and bounds of the `Feeds` that are handed on.
-    bounds: ndarray
-
-
-class Settings(NamedTuple):
-    tolerance: float
-    top: float  # The level above which its curves are extrapolated.
-    own: int  # Its index in the network.
-    path: int  # That of the adjustment to its outflow, or -1.
-    site: int  # Its index among the observed places, or -1.
 
 
 @inlined
@@ -100,11 +75,9 @@ def _hand_on(pool: Pool, out: ndarray, rows: int, handed: ndarray, used: int) ->
 
 
 _SIGNATURE = types.int64(
-    types.Tuple(arrays("f3 f1 f2 i3 f2 f2")),
+    tuple_type(Given),
     PATHS,
-    WINDOW,
-    types.Tuple([*arrays("f3"), types.Array(from_dtype(SERIES), 1, "C"), *arrays("f2 i3")]),
-    types.Tuple([types.float64] * 2 + [types.int64] * 3),
+    *map(tuple_type, (Window, WorkSpace, Settings)),
     FOUND,
 )
 
@@ -112,7 +85,7 @@ _SIGNATURE = types.int64(
 @typed_entry_point(_SIGNATURE)
 def solve(data: tuple, changes: tuple, when: tuple, work: tuple, options: tuple, results: tuple) -> int:
     """Routes the realisations whose outcome is SOLVED. Returns the rows that are handed on, or FULL."""
-    given, space, settings, found, used = Given(*data), Space(*work), Settings(*options), Found(*results), 0
+    given, space, settings, found, used = Given(*data), WorkSpace(*work), Settings(*options), Found(*results), 0
     paths, window = Paths(*changes), Window(*when)
     for n in range(len(found.outcome)):
         if found.outcome[n] != SOLVED:

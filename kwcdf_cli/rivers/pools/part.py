@@ -12,6 +12,7 @@ from kwcdf_cli.rivers.hydrographs.feeds import AT_HEAD, Feeds
 from kwcdf_cli.rivers.network import Network
 from kwcdf_cli.rivers.parts.part import Effort, Part, Plan, Request, Sample
 from kwcdf_cli.rivers.parts.records import Found
+from kwcdf_cli.rivers.pools.arguments import Given, Settings, WorkSpace
 from kwcdf_cli.rivers.sampling.feeds import FeedSampler, feed_samplers
 from kwcdf_cli.rivers.sampling.pool_curves import Curves, CurveSampler
 from kwcdf_cli.symbols.coefficients import Values
@@ -65,14 +66,27 @@ class LevelPool(Part):
     def route(self, beds: _Data, feeds: Feeds, layout: None, effort: Effort, found: Found) -> Feeds:
         request = self.request
         fed = Feeds.joined(len(found.outcome), [replace(feeds, gain=feeds.whole_gain), beds.release])
-        given = (*beds.curves[:2], fed.rows, fed.bounds, fed.gain, effort.least)
+        given = Given(
+            knots=beds.curves.knots,
+            initial=beds.curves.initial,
+            rows=fed.rows,
+            bounds=fed.bounds,
+            gain=fed.gain,
+            least=effort.least,
+        )
         data = tuple(np.require(array, requirements=["C", "W"]) for array in given)
-        site = int(self._sites[0]) if len(self._sites) else -1
-        settings = (effort.drawing_tolerance(), self._top, self._own, request.network.adjusted.path_of(self._own), site)
+        settings = Settings(
+            tolerance=effort.drawing_tolerance(),
+            top=self._top,
+            own=self._own,
+            path=request.network.adjusted.path_of(self._own),
+            site=int(self._sites[0]) if len(self._sites) else -1,
+        )
 
         def call(room: int, rows: np.ndarray, bounds: np.ndarray, results: tuple) -> int:
-            space = (np.empty((3, 4 * room, 3)), np.empty_like(found.series[0, 0]), rows, bounds)
-            used = self.compiled().solve(data, beds.paths, tuple(request.window), space, settings, results)
+            lines, series = np.empty((3, 4 * room, 3)), np.empty_like(found.series[0, 0])
+            space = WorkSpace(lines=lines, series=series, handed=rows, bounds=bounds)
+            used = self.compiled().solve(data, beds.paths, *map(tuple, (request.window, space, settings)), results)
             found.copy_readings(self._sites)
             return used
 
