@@ -193,3 +193,12 @@ def test_neither_pandas_nor_xarray_is_needed():
         f"import sys, kwcdf_cli; kwcdf_cli.load({river(1)}); sys.exit(bool({{'pandas', 'xarray'}} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_a_parameter_that_is_named_like_a_coordinate_keeps_its_values():
+    config = {
+        "parameters": {"weight": {"distribution": "normal", "mean": 5, "std": 1}},
+        "observe": {"quantity": "weight"},
+    }
+    dataset = kwcdf_cli.run(config | {"sampling": {"samples": 64}}, threads=1).to_xarray()
+    assert float(dataset["input_weight"].weighted(dataset["weight"]).mean()) == pytest.approx(5, 0.01)

@@ -7,8 +7,10 @@ import numpy as np
 
 from kwcdf_cli.errors import InputError
 from kwcdf_cli.store.result import ARRAYS, Quantity, Result, array_unit
-from kwcdf_cli.store.shown import LAST_DATED, Shown
+from kwcdf_cli.store.shown import AXES, LAST_DATED, Shown
 from kwcdf_cli.store.table import columns_of, lines_of
+
+_OWN_NAMES = ("realisation", "rank", "probability", "weight", "replicate", "time", *AXES)
 
 
 def _library(name: str) -> Any:
@@ -49,7 +51,7 @@ def _dataset(xarray: Any, result: Result, name: str, x_by_reach: bool) -> Any:
     coordinates |= {axis: labels for axis, (labels, _) in axes.items()}
     shape = tuple(len(labels) for labels, _ in axes.values())
     places = np.ravel_multi_index([own for _, own in axes.values()], shape) if axes else np.zeros(1, dtype=int)
-    variables = {}
+    label, variables = f"input_{name}" if name in _OWN_NAMES else name, {}
     for key, rows in ARRAYS.items():
         if (data := getattr(quantity, key)) is None or not data.size:
             continue
@@ -58,7 +60,7 @@ def _dataset(xarray: Any, result: Result, name: str, x_by_reach: bool) -> Any:
             data[..., places] = given
         if rows in ("probability", "rank"):
             coordinates[rows] = quantity.probability if rows == "probability" else np.arange(len(data))
-        variables[name if key == "ensemble" else f"{name}_{key}"] = (
+        variables[label if key == "ensemble" else f"{label}_{key}"] = (
             [*filter(None, [rows]), *axes],
             data.reshape(data.shape[:-1] + shape),
             {"units": array_unit(result.unit(name), key)},
@@ -77,7 +79,7 @@ def to_xarray(result: Result) -> Any:
         dataset.coords.update({key: ("realisation", getattr(result, key)) for key in ("weight", "replicate")})
     for name, values in result.inputs.items():
         if name not in result.quantities:
-            is_taken = name in dataset.variables or name in dataset.dims
+            is_taken = name in dataset.variables or name in _OWN_NAMES
             dataset[f"input_{name}" if is_taken else name] = "realisation", values
     if start and "t" in dataset.dims and dataset["t"].max() < LAST_DATED:
         # xarray's dates have no zone, and those of netCDF files are in UTC.

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kwcdf_cli.config.experiment import Experiment
+from kwcdf_cli.config.experiment import Config, Experiment
 from kwcdf_cli.config.study.hindcast import Hindcast
 from kwcdf_cli.config.study.now import lacking_for_forecasts
 from kwcdf_cli.config.study.readings import mark_of, overlap
@@ -21,6 +21,7 @@ from kwcdf_cli.studies.results.hindcast import hindcast_result
 from kwcdf_cli.studies.results.skill import Ensembles
 from kwcdf_cli.studies.running.forecaster import Forecaster
 from kwcdf_cli.studies.running.study import Progress, prepared
+from kwcdf_cli.support.arguments import check_count
 
 _USUAL_REALISATIONS, _FEWEST_REALISATIONS = 512, 64
 _MOST_VALUES = 2**24  # Realisations times forecasts.
@@ -90,7 +91,7 @@ def _seen_before(experiment: Experiment, targets: Sequence[Targets]) -> Iterator
 
 
 def hindcast(
-    experiment: Experiment | str | Path,
+    experiment: Config,
     output: str | Path | None = None,
     *,
     threads: int | None = None,
@@ -98,6 +99,7 @@ def hindcast(
     announce: Callable[[str], None] = lambda message: None,
 ) -> Result:
     """Issue the forecasts of a config's `hindcast`, and score them by lead. The arguments are those of `run`."""
+    check_count("threads", threads)
     started, experiment = time.perf_counter(), prepared(experiment, output)
     if not (plan := experiment.hindcast):
         raise InputError(

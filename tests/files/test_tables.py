@@ -325,3 +325,10 @@ def test_a_table_that_falls_at_its_top_is_refused_by_its_row(key):
 def test_a_slip_in_the_name_of_the_next_reach_is_refused(network):
     with pytest.raises(kwcdf_cli.InputError, match="line 2.*'MAIN'.*Did you mean 'main'"):
         network("id,to,length\nup,MAIN,9\nmain,,9\n")
+
+
+def test_headings_in_capitals(network):
+    experiment = network(
+        "ID,TO,LENGTH,FALL,N\na,b,9,0.1,7\nb,,5,0.2,7\n", {"n": 0.03}, slope="fall", roughness={"manning": "n"}
+    )
+    assert links(experiment) == {"a": "b", "b": None} and experiment.problem.lengths.tolist() == [9, 5]

@@ -24,7 +24,7 @@ from kwcdf_cli.config.problems.channel import ONLY_DRIES_SOILS, RiverReader
 from kwcdf_cli.config.problems.interface import Reading
 from kwcdf_cli.config.topology.coordinates import read_coordinates
 from kwcdf_cli.config.topology.reader import lone_structure, read_topology
-from kwcdf_cli.config.topology.table_units import column_factor, converts
+from kwcdf_cli.config.topology.table_units import as_headed, column_factor, converts
 from kwcdf_cli.errors import InputError
 from kwcdf_cli.inputs.parameters import Copies, Parameter, Tables, as_seen_by
 from kwcdf_cli.rivers.elements.basin import QUANTITIES
@@ -67,8 +67,10 @@ class NetworkReader(RiverReader):
     def _measure(self) -> float:
         table = self._topology.table
         for keys, reaches in self._groups:
-            if table and _LENGTH in table.words:
+            if table and table.word_for(_LENGTH) in table.words:
                 keys.setdefault(_LENGTH, Entry(_LENGTH, self._section.origin, "network.defaults.length"))
+            if table:
+                keys |= as_headed(table, keys, self._parameters)
             for key in (key for key in REQUIRED if key not in keys):
                 raise InputError(
                     f"{self._topology.places[reaches[0]]}: the reach '{self._topology.names[reaches[0]]}' has no "

@@ -5,6 +5,7 @@ expressions keeps its numbers, since those may convert it themselves, or be empi
 """
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from kwcdf_cli.files.tables.table import FileTable
 from kwcdf_cli.support.units import Unit, find_unit
 
 _PURE_NUMBERS = ("slope", "side_slope", "manning", "floodplain_manning", "chezy", "darcy_weisbach", "deficit")
+_CHOICES = ("wave", "initial", "shape", "to")  # Their words name no column.
 _AMOUNT = re.compile(r"(?<![\w.])(\d+\.?\d*(?:[eE][-+]?\d+)?|\.\d+) ?([^\W\d][\w/^]*|[%‰])?")
 _CLOSE = 0.01  # People round a factor, as 3.28 feet to the metre.
 
@@ -23,6 +25,18 @@ def _uses(name: str, keys: dict[str, Entry]) -> list[tuple[str, Entry]]:
     return nested + [
         (key, entry) for key, entry in keys.items() if isinstance(entry.value, str) and entry.mentions(name)
     ]
+
+
+def as_headed(table: FileTable, keys: dict[str, Entry], parameters: dict[str, Entry]) -> dict[str, Entry]:
+    """A key whose whole value names a column may write it in other capitals than the table does."""
+
+    def spelled(entry: Entry) -> Entry:
+        if isinstance(entry.value, dict):
+            return replace(entry, value=as_headed(table, entry.value, parameters))
+        is_free = isinstance(entry.value, str) and not entry.definitions and entry.value not in {*parameters, "x", "t"}
+        return replace(entry, value=table.word_for(entry.value)) if is_free else entry
+
+    return {key: entry if key in _CHOICES else spelled(entry) for key, entry in keys.items()}
 
 
 def converts(entry: Entry, unit: Unit, constants: dict[str, Entry]) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -82,13 +82,10 @@ class FileTable:
         for form in (str, heading_key):
             for part in (str, before_brackets):
                 if found := [name for name in self.names if form(part(name)) == form(typed)]:
-                    return self._only(found, typed)
+                    if len(found) > 1:
+                        refuse(self.path, None, f"two columns are named '{typed}'", "Rename or remove one of them.")
+                    return found[0]
         return None
-
-    def _only(self, found: list[Any], name: str) -> Any:
-        if len(found) > 1:
-            refuse(self.path, None, f"two columns are named '{name}'", "Rename or remove one of them.")
-        return found[0]
 
     def take(self, rows: list[int]) -> "FileTable":
         """With only some of its rows."""
@@ -99,15 +96,18 @@ class FileTable:
         return replace(self, columns=columns, entries=[self.entries[row] for row in rows] if self.entries else rows)
 
     def column(self, name: str) -> Column:
-        found = [column for column in self.columns if column.name == name]
-        found = found or [column for column in self.columns if before_brackets(column.name) == name]
-        return self._only(found, name)
+        return self.columns[self.names.index(self.find(name) or name)]
 
     def texts(self, name: str) -> list[str]:
         return self.column(name).texts()
 
     def is_numeric(self, name: str) -> bool:
         return any(own.is_numeric() for own in self.columns if name in (own.name, before_brackets(own.name)))
+
+    def word_for(self, typed: str) -> str:
+        """One of the `words` that differs from another only in its capitals, or else that other."""
+        alike = [word for word in self.words if word.casefold() == typed.casefold()]
+        return alike[0] if len(alike) == 1 else typed
 
     def numbers(self, name: str, decimal: str | None) -> np.ndarray:
         return self.column(name).numbers(decimal)
