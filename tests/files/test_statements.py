@@ -136,6 +136,13 @@ def test_true_amounts_are_not_taken_for_a_running_total(read, seed, hours, wet):
     assert 1000 * record.values == pytest.approx(rain)
 
 
+@pytest.mark.parametrize("days", [[5, 2, 9, 0, 4, 1], [1, 2, 3, 4]])
+def test_daily_rain_that_was_shared_among_its_hours_is_no_running_total(read, days):
+    rows = [[hour(h), depth] for h, depth in enumerate(np.repeat(days, 24))]
+    record, _ = read(as_csv([["time", "rain (mm)"], *rows]), totals="starting")
+    assert 1000 * record.values.sum() == pytest.approx(24 * sum(days))
+
+
 def test_rain_that_is_lost_before_a_restart_is_a_gap(load):
     content = counted([1.0] * 72, 24).replace(f"{hour(48)},24.000", f"{hour(48)},")
     with pytest.raises(InputError, match="gap of 1 h"):

@@ -79,6 +79,17 @@ def from_running_totals(panel: Panel) -> Panel:
     return replace(panel, first=replace(record, totals="ending", interval=step), written=rises)
 
 
+def _is_in_even_blocks(amounts: np.ndarray) -> bool:
+    """Whether they change only every so many rows, as those that were shared out from longer totals do."""
+    return math.gcd(*np.diff(np.flatnonzero(np.diff(amounts))).tolist()) > 2
+
+
+def _is_a_sawtooth(panel: Panel, restarts: np.ndarray) -> bool:
+    """A day's rain that was shared evenly among its hours also falls only at one time of day, but it never rises."""
+    before, after = panel.written[:-1][~restarts[1:]], panel.written[1:][~restarts[1:]]
+    return bool((before > _noise(panel)).sum() >= _FEWEST_STEPS and (after - before > _noise(panel)).sum() > 1)
+
+
 def check_not_running(panel: Panel) -> None:
     """Refuses to add up totals that already include the ones before them."""
     record, written = panel.first, panel.written
@@ -87,9 +98,10 @@ def check_not_running(panel: Panel) -> None:
         return
     # True amounts seldom stay the same, least of all at the end of a record.
     is_flat = (np.abs(np.diff(written, axis=0)) <= _noise(panel)) & is_wet[1:]
-    if not _falls(panel).any() and (is_named or (is_flat.sum() > 1 and is_flat[-2:].all())):
+    ends_flat = is_flat.sum() > 1 and is_flat[-2:].all()
+    if not _falls(panel).any() and (is_named or (ends_flat and not _is_in_even_blocks(written[:, 0]))):
         how = "never falls"
-    elif (restarts := _restarts(panel)) is not None and is_wet[:-1][~restarts[1:]].sum() >= _FEWEST_STEPS:
+    elif (restarts := _restarts(panel)) is not None and _is_a_sawtooth(panel, restarts):
         how = "only rises until it starts again at a fixed time of day"
     else:
         return
