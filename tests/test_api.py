@@ -100,6 +100,23 @@ def test_members_and_a_measured_series_from_memory():
         assert np.nansum(experiment.measured.rows[:, 1]) == 10
 
 
+def test_a_forecast_and_a_record_of_floods_from_memory():
+    later = {"series": xr.DataArray([7.0, 9], {"time": HOURS[1:]}), "timezone": "+02:00"}
+    config = river({"series": pd.Series([5.0, 7], HOURS[:2].tz_localize("Etc/GMT-2")), "then": later})
+    table = kwcdf_cli.load(config).parameters["gauge"]
+    assert np.interp([0, 3600, 7200], table.knots, table.values) == pytest.approx([5, 7, 9])
+    days = pd.date_range("2000-10-01", "2020-10-01")
+    peaks = 100 + 10 * np.arange(20.0)
+    flows = pd.Series(1.0, days).where(days.dayofyear != 70, 100 + 10.0 * (days.year - 2001))
+    medians = [
+        kwcdf_cli.load(
+            {"parameters": {"a": {"distribution": "gumbel", "fit": fit}}, "observe": {"quantity": "a"}}
+        ).inputs.medians()["a"]
+        for fit in ({"series": flows}, {"values": peaks})
+    ]
+    assert medians[0] == pytest.approx(medians[1])
+
+
 def test_a_sweep_of_a_mapping():
     config = river(
         {"series": pd.Series([1.0, 2, 3], HOURS)}, sweep={"vary": {"channel.inflow": ["gauge", "2 * gauge"]}}

@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from kwcdf_cli.errors import listed, refuse
+from kwcdf_cli.files.formats.headings import is_rdb_format
 from kwcdf_cli.files.formats.kinds import kind_of
 from kwcdf_cli.files.formats.lines import Line, lines_of, text_of
 
 _CARD = re.compile(r"3(?P<site>\d[\d ]{14})(?P<year>\d{4})(?P<month>[\d ]{2})[\d ]{2}")
 _FLOW_ON_CARD, _CODES_ON_CARD = slice(24, 31), slice(31, 43)
 _DATE = re.compile(r"(?P<year>\d{4})(?:-(?P<month>\d\d)(?:-\d\d)?)?")
-_RDB_FORMAT = re.compile(r"\d+[sdn]")
 _NUMBER = re.compile(r"\d+\.?\d*|")
 _OCTOBER = 10
 
@@ -36,7 +36,7 @@ def _from_rdb(path: Path, lines: list[Line]) -> list[Peak]:
     header, peaks = lines[0][1].split("\t"), []
     for number, line in lines[1:]:
         cells = line.split("\t")
-        if cells[0] != header[0] and not _RDB_FORMAT.fullmatch(cells[0]):
+        if cells[0] != header[0] and not is_rdb_format(cells):
             row = dict.fromkeys(header, "") | dict(zip(header, (cell.strip('" ') for cell in cells), strict=False))
             date = _DATE.fullmatch(row["peak_dt"])
             peaks.append(_peak(path, number, row["site_no"], date, row["peak_va"], row["peak_cd"]))
