@@ -249,3 +249,17 @@ def test_any_cdf_is_ordered_and_within_budget(method, dimension, samples, wave, 
     assert np.all(np.diff(cdf) >= -1e-15) and cdf[0] >= 0 and cdf[-1] <= 1 + 1e-15
     assert cdf + exceedance == pytest.approx(1) and np.all(stderr > 0)
     assert np.all(np.diff(quantiles(law, np.linspace(0.01, 0.99, 9))[0]) >= 0)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_threshold_at_a_kink_is_found_by_lines(seed):
+    """As at bankfull, where the depth all but stops rising."""
+    at_kink, ratio = np.random.default_rng(seed).uniform([-0.5, 0.1], [2, 0.5])
+
+    def over_the_banks(z):
+        angle = 0.7 + 0.03 * z[:, 1]
+        beyond = np.cos(angle) * z[:, 0] + np.sin(angle) * z[:, 2] - at_kink
+        return np.where(beyond > 0, ratio, 1) * np.expm1(0.1 * beyond)
+
+    _, chance, stderr = at(run(over_the_banks, 3, "lines", 2048, seed)[0].law(0), 0)
+    assert abs(chance - ndtr(-at_kink)) < 3 * stderr < 0.006

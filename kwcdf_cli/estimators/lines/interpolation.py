@@ -17,6 +17,7 @@ _DEGREE = 6
 # this share of its rise.
 _STEEP, _SMOOTH = 4, 1e-4
 _KINK_FACTOR = 50  # Across a kink, the true error is up to so many times what the Newton terms show.
+_STANDS_OUT = 0.5  # The curvature at a kink exceeds that around it by at least this share.
 _EXTRAPOLATION_FACTOR = 10  # And past the last node of a stencil, so many times.
 _MARKED = 16  # A round of refinement splits the intervals whose error is within this factor of the largest.
 
@@ -55,6 +56,7 @@ class Intervals:
     stencil: np.ndarray
     terms: np.ndarray
     jump: np.ndarray
+    kink: np.ndarray
     turning: np.ndarray
     """Whether an extreme may lie inside."""
     error: np.ndarray
@@ -91,6 +93,8 @@ def interpolate(line: np.ndarray, t: np.ndarray, values: np.ndarray, noise: floa
     floor = noise_floor(noise, values[first])
     error = np.where(np.isfinite(errors.min(axis=0)), errors.min(axis=0), rise)
     error = np.where(has_kink, np.minimum(_KINK_FACTOR * error, np.maximum(rise, error)), error)
+    corner = _corner_height(t, first, differences[2])
+    has_kink, error = has_kink | (corner > error), np.maximum(error, corner)
     before, slope, after = (differences[1][first + shift] for shift in (-1, 0, 1))
     # A missing slope compares as false, so the end of a line is never a jump.
     jump = (
@@ -126,11 +130,28 @@ def interpolate(line: np.ndarray, t: np.ndarray, values: np.ndarray, noise: floa
         stencil=stencil,
         terms=terms,
         jump=jump,
+        kink=has_kink & ~jump,
         turning=(before * slope < 0) | (after * slope < 0),
         error=error,
         mass=mass,
         misplaced=mass * np.minimum(share, 1),
     )
+
+
+def _corner_height(t: np.ndarray, first: np.ndarray, curvature: np.ndarray) -> np.ndarray:
+    """Returns how far a kink inside each interval would stand above its chord, or 0 where the curvature is smooth.
+
+    Every stencil spans such a kink, and by chance one of them has small Newton terms. But the kink adds to the second
+    differences at the interval's own two nodes, and not to those at the next.
+    """
+    outer_left, left, right, outer_right = (curvature.take(first + shift, mode="wrap") for shift in (-2, -1, 0, 1))
+    before, start, end, after = (t.take(first + shift, mode="wrap") for shift in (-1, 0, 1, 2))
+    turns = (left - outer_left) * (end - before), (right - outer_right) * (after - start)
+    stands_out = np.abs(left + right - outer_left - outer_right) > _STANDS_OUT * (
+        np.abs(outer_left) + np.abs(outer_right)
+    )
+    height = turns[0] * turns[1] * (end - start) / (np.abs(turns[0] + turns[1]) + 1e-300)
+    return np.where(stands_out & (turns[0] * turns[1] > 0), height, 0)
 
 
 def _divided_differences(line: np.ndarray, t: np.ndarray, values: np.ndarray) -> list[np.ndarray]:

@@ -78,6 +78,7 @@ class ManyLinesLaw(Crossings):
     ) -> None:
         super().__init__(intervals, step, weight)
         self._replicates, self._floor = replicates, floor
+        self._kinks = np.sort(intervals.ends[:, intervals.kink], axis=0), intervals.misplaced[intervals.kink]
         self._misses = np.empty((2, 0)) if misses is None else np.sort(misses, axis=0)
         spread = replicate_error(replicates @ self._line_means) + np.diff(self._misses.T).sum() / self._lines
         self.mean_stderr = float(max(spread, floor * self.std / PEAK_DENSITY))
@@ -89,4 +90,6 @@ class ManyLinesLaw(Crossings):
     def _error(self, levels: np.ndarray, smaller_side: np.ndarray, by_line: np.ndarray) -> np.ndarray:
         stderr = np.maximum(replicate_error(self._replicates @ by_line), _largest_step(by_line) / self._lines)
         stderr += np.sum((self._misses[:1].T <= levels) & (levels < self._misses[1:].T), axis=0) / self._lines
-        return np.maximum(stderr, self._floor)
+        # Every line errs the same way at a kink, so the replicates cannot show that.
+        misplaced = _sum_spanning(levels, *self._kinks) / self._lines
+        return np.maximum(np.hypot(stderr, misplaced / 2), self._floor)
