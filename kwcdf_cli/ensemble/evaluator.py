@@ -63,6 +63,7 @@ class Evaluator:
         self.solves = self.reused = self.failures = 0
         self.busy_seconds = 0.0
         """What the workers have spent on solving, added up."""
+        self._work = 0  # In whole nominal nanoseconds, whose sum does not depend on how the solves were divided.
         self.scheme_counts: Counter[int] = Counter()
         self.likeliest_failure = ""
         self._failure_distance, self._folder = np.inf, folder
@@ -120,6 +121,10 @@ class Evaluator:
         settings = self.settings.finer() if finer else self.settings
         pieces = self._solve([normals], settings.other_resolution() if other else settings)
         return np.vstack([solved.batch.values for solved in pieces]), settings.tolerance
+
+    @property
+    def spent(self) -> float:
+        return 1e-9 * self._work
 
     @property
     def tolerances(self) -> list[float]:
@@ -229,6 +234,7 @@ class Evaluator:
         if self._checkpoint and known.any():
             for whole, part in zip(batch, self._checkpoint.recall(keys[known]), strict=True):
                 whole[known] = part
+        self._work += int(np.round(1e3 * np.nan_to_num(batch.work)).astype(np.int64).sum())
         return _Solved(normals=normals, keys=keys, batch=batch, reused=int(known.sum()))
 
     def _note_pace(self, settings: SolverSettings, seconds: float, count: int) -> None:

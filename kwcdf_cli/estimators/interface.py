@@ -56,6 +56,10 @@ class Adjustable(Model, Protocol):
     """A g that may be solved on fixed grids, or levels. A level of None is its own choice, at its own tolerance."""
 
     @property
+    def spent(self) -> float:
+        """The work of all its solves and trials so far, in nominal seconds."""
+
+    @property
     def tolerances(self) -> Sequence[float]:
         """The tolerance to which the data are sampled on each level. It is empty if there are no levels."""
 

@@ -170,3 +170,11 @@ def test_a_plateau_that_coarse_grids_overshoot_by_far_is_not_passed(seconds):
     found = shortened(dear(overshot, seconds), level=1)
     _, exceedance, stderr = at(found.law(0), 1)
     assert exceedance <= 2.5 * stderr and found.shortening.tight <= 4
+
+
+def test_a_run_whose_rare_realisations_alone_are_dear_is_shortened():
+    class Spilling(Dear):
+        def trial(self, normals, level):
+            return super().trial(normals, level)[0], np.where(normals[:, 0] > 3, 1.0, 1e-6)
+
+    assert shortened(Spilling(biased, lambda tolerance: 1e-6, 2), level=3.5).shortening

@@ -13,6 +13,7 @@ from kwcdf_cli.estimators.solver_error.twins import Repeat, Repeats
 _PER_CHANGE, _PER_LONGER_CHANGE = 0.6, 0.08
 _PER_TOLERANCE = 0.3  # All levels may leave out the same data, so a relative error is at least this share of that.
 _WIDEST = 20  # Deviations. A value that is further from zero, such as a level, is so by its datum.
+_WIDE_DRAWS, _WIDENED = 32, 3.0  # Most such samples meet a half-space of probability 1e-6.
 _GROWTH = 4  # Of the work, from one level to the next.
 
 
@@ -20,7 +21,7 @@ class Ladder:
     """Remembers its solves. A level of None is the solver's own choice, at its own tolerance."""
 
     def __init__(self, g: Adjustable, seed: int) -> None:
-        self._g, self.spent = g, 0.0
+        self._g, self._seed = g, seed
         self.pilot = np.vstack(list(sobol(g.dimension, np.random.default_rng([seed, 20]))(PILOT_SOLVES)))
         self._values: dict[tuple[int | None, bytes], np.ndarray] = {}
         self._work: dict[int | None, float] = {}
@@ -31,7 +32,6 @@ class Ladder:
             values, work = self._g.trial(np.array(list(new.values())), level)
             self._values |= zip(new, values, strict=True)
             self._work.setdefault(level, float(work.mean()))
-            self.spent += float(work.sum())
         return np.array([self._values[level, row.tobytes()] for row in normals])
 
     def work(self, level: int | None) -> float:
@@ -42,6 +42,15 @@ class Ladder:
         if level not in self._work:
             self.at(self.pilot, level)
         return self._work[level]
+
+    def note_work(self, level: int | None, each: float) -> None:
+        """Takes the cost of a whole sample in place of the pilot's, since a search may dwell on dearer realisations."""
+        self._work[level] = each
+
+    def dearest_work(self, level: int) -> float:
+        """Returns the most work of a solve among widened draws. A rare spill may cost far more than the usual year."""
+        draw = sobol(self._g.dimension, np.random.default_rng([self._seed, 22]))
+        return float(self._g.trial(_WIDENED * np.vstack(list(draw(_WIDE_DRAWS))), level)[1].max())
 
     def repeater(self, loose: int, tight: int) -> Repeat:
         last = len(self._g.tolerances) - 1

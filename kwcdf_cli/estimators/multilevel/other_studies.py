@@ -58,7 +58,7 @@ def indices_multilevel(
     twins = Twins(Candidates(g, found.weight), found, questions, ladder.pilot, ladder.repeater(loose, tight))
     left = np.hypot(scatter(pilot.raw, pilot.best), scatter(pilot.check, pilot.best))
     targets = [(output, level) for output, q in enumerate(questions) for level in (None, *q.thresholds)]
-    shortening = Shortening(loose, tight, len(ladder.pilot), ladder.spent + budget * work)
+    shortening = Shortening(loose, tight, len(ladder.pilot), g.spent)
     return _widened(replace(indices, targets=targets), left), replace(twins.applied(), shortening=shortening)
 
 

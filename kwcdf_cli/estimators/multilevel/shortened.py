@@ -65,8 +65,10 @@ class Terms(NamedTuple):
 
 def is_dear(g: Adjustable, ladder: Ladder, sampling: Sampling) -> bool:
     """Whether the whole budget costs more than the free work. The coarsest grids often show that sooner."""
-    levels = [*range(min(len(g.tolerances), _FIRST_TIGHT)), None]
-    return any(sampling.samples * ladder.work(level) > Allowance.of(sampling).free_work for level in levels)
+    levels, cheap = range(min(len(g.tolerances), _FIRST_TIGHT)), Allowance.of(sampling).free_work / sampling.samples
+    return any(ladder.work(level) > cheap for level in [*levels, None]) or any(
+        ladder.dearest_work(level) > cheap for level in levels[-1:]
+    )
 
 
 def estimate_multilevel(
@@ -82,7 +84,7 @@ class ShortenedRun:
     def __init__(self, g: Adjustable, ladder: Ladder, sampling: Sampling, questions: Sequence[Question]) -> None:
         self._g, self._ladder, self._sampling, self._questions = g, ladder, sampling, questions
         self._focus, self._allowance = some_of(focus_of(questions)), Allowance.of(sampling)
-        self._normals, self._sampled_work, self._is_rare = ladder.pilot, 0.0, False
+        self._normals, self._is_rare = ladder.pilot, False
         self._emulated: tuple[int | None, EmulatorLed] | None = None
         loose = self._first_level() if g.tolerances else None
         self.terms = Terms(loose, max((loose or 0) + 1, _FIRST_TIGHT), self._first_solves(loose))
@@ -102,16 +104,12 @@ class ShortenedRun:
         free = self._allowance.free_work / 2 / max(self._ladder.work(level), 1e-9)
         return SOLVES_TO_SEARCH if self._is_rare else 2 ** int(np.log2(np.clip(free, fewest, _MOST_EMULATED)))
 
-    @property
-    def _spent(self) -> float:
-        return self._ladder.spent + self._sampled_work
-
     def _is_emulated(self, terms: Terms) -> bool:
         """Whether the emulator leads under these terms. With one input, a line does better."""
         return terms.solves <= _MOST_EMULATED and self._g.dimension > 1
 
     def _sample(self) -> Estimate:
-        g, (loose, _, solves), before = self._g, self.terms, self._g.solves
+        g, (loose, _, solves), before, spent = self._g, self.terms, self._g.solves, self._g.spent
         g.shorten(loose, before + solves)
         if self._is_emulated(self.terms):
             if not self._emulated or self._emulated[0] != loose:
@@ -121,7 +119,7 @@ class ShortenedRun:
             g.discard()
             found = estimate(g, replace(self._sampling, samples=solves), self._questions)
             found = replace(found, reason=f"{_REASON}; {found.reason.removeprefix('auto: ')}")
-        self._sampled_work += (g.solves - before) * self._ladder.work(loose)
+        self._ladder.note_work(loose, (g.spent - spent) / (g.solves - before))
         return replace(found, law=cache(found.law))
 
     def _add_twins(self, found: Estimate) -> None:
@@ -156,7 +154,7 @@ class ShortenedRun:
             if (terms.loose, terms.solves) != (before.loose, before.solves):
                 found = self._sample()
         tight, count = (self.terms.tight, len(self._normals)) if twins else (None, 0)
-        shortening = Shortening(self.terms.loose, tight, count, self._spent)
+        shortening = Shortening(self.terms.loose, tight, count, self._g.spent)
         return replace(twins.applied() if twins else found, shortening=shortening)
 
     def _next_terms(self, found: Estimate, twins: Twins | None) -> Terms | None:
@@ -182,13 +180,13 @@ class ShortenedRun:
             helps = total - variance < _NOTICED**2 * total and terms != self.terms
             # More solves are left to a search that is still to come, and free work never ends the emulator's lead.
             is_early = terms.solves > solves and (has_rare or not (is_needed or self._is_emulated(terms)))
-            if helps and not is_early and self._spent + self._cost(terms) <= allowed:
+            if helps and not is_early and self._g.spent + self._cost(terms) <= allowed:
                 return terms
         return self._search() if has_rare else None
 
     def _affordable(self) -> int:
         """The most solves on the present grid."""
-        return int((self._allowance.most_work - self._spent) / max(self._ladder.work(self.terms.loose), 1e-9))
+        return int((self._allowance.most_work - self._g.spent) / max(self._ladder.work(self.terms.loose), 1e-9))
 
     def _search(self) -> Terms | None:
         """The terms for a rare level, once the grids are chosen."""
