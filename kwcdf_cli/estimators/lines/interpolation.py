@@ -150,8 +150,8 @@ def _corner_height(t: np.ndarray, first: np.ndarray, curvature: np.ndarray) -> n
     stands_out = np.abs(left + right - outer_left - outer_right) > _STANDS_OUT * (
         np.abs(outer_left) + np.abs(outer_right)
     )
-    height = turns[0] * turns[1] * (end - start) / (np.abs(turns[0] + turns[1]) + 1e-300)
-    return np.where(stands_out & (turns[0] * turns[1] > 0), height, 0)
+    is_corner = stands_out & (turns[0] * turns[1] > 0)
+    return is_corner * np.nan_to_num(turns[0] * turns[1]) * (end - start) / np.where(is_corner, np.abs(sum(turns)), 1)
 
 
 def _divided_differences(line: np.ndarray, t: np.ndarray, values: np.ndarray) -> list[np.ndarray]:
