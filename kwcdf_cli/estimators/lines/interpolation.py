@@ -18,6 +18,8 @@ _DEGREE = 6
 _STEEP, _SMOOTH = 4, 1e-4
 _KINK_FACTOR = 50  # Across a kink, the true error is up to so many times what the Newton terms show.
 _STANDS_OUT = 0.5  # The curvature at a kink exceeds that around it by at least this share.
+_SHARED_BY, _FEWEST_SHARING = 0.1, 3  # The share of the lines, and their least number, that mark a kink for all.
+_HIDDEN_CORNER = 0.1  # Of the rise over one deviation: the error that is then allowed for.
 _EXTRAPOLATION_FACTOR = 10  # And past the last node of a stencil, so many times.
 _MARKED = 16  # A round of refinement splits the intervals whose error is within this factor of the largest.
 
@@ -56,7 +58,8 @@ class Intervals:
     stencil: np.ndarray
     terms: np.ndarray
     jump: np.ndarray
-    kink: np.ndarray
+    at_kink: np.ndarray
+    """The probability that a kink can misplace, even where its error is within the solver's; or 0."""
     turning: np.ndarray
     """Whether an extreme may lie inside."""
     error: np.ndarray
@@ -94,6 +97,8 @@ def interpolate(line: np.ndarray, t: np.ndarray, values: np.ndarray, noise: floa
     error = np.where(np.isfinite(errors.min(axis=0)), errors.min(axis=0), rise)
     error = np.where(has_kink, np.minimum(_KINK_FACTOR * error, np.maximum(rise, error)), error)
     corner = _corner_height(t, first, differences[2])
+    is_shared = _holds_shared_kink(values[[first, first + 1]], corner > error + floor, len(np.unique(line)))
+    corner = np.maximum(corner, is_shared * _HIDDEN_CORNER * rise * np.minimum(width, 1))
     has_kink, error = has_kink | (corner > error), np.maximum(error, corner)
     before, slope, after = (differences[1][first + shift] for shift in (-1, 0, 1))
     # A missing slope compares as false, so the end of a line is never a jump.
@@ -130,7 +135,7 @@ def interpolate(line: np.ndarray, t: np.ndarray, values: np.ndarray, noise: floa
         stencil=stencil,
         terms=terms,
         jump=jump,
-        kink=has_kink & ~jump,
+        at_kink=(has_kink & ~jump) * mass * np.minimum(error / (variation + 1e-300), 1),
         turning=(before * slope < 0) | (after * slope < 0),
         error=error,
         mass=mass,
@@ -152,6 +157,14 @@ def _corner_height(t: np.ndarray, first: np.ndarray, curvature: np.ndarray) -> n
     )
     is_corner = stands_out & (turns[0] * turns[1] > 0)
     return is_corner * np.nan_to_num(turns[0] * turns[1]) * (end - start) / np.where(is_corner, np.abs(sum(turns)), 1)
+
+
+def _holds_shared_kink(ends: np.ndarray, has_kink: np.ndarray, lines: int) -> np.ndarray:
+    """Marks the intervals that span values at which many lines have a kink. Bankfull is one depth on every line, but
+    only some have their nodes where it shows."""
+    kinks = np.sort(ends[:, has_kink].mean(axis=0))
+    low, high = np.searchsorted(kinks, np.sort(ends, axis=0))
+    return high - low >= max(_SHARED_BY * lines, _FEWEST_SHARING)
 
 
 def _divided_differences(line: np.ndarray, t: np.ndarray, values: np.ndarray) -> list[np.ndarray]:

@@ -78,7 +78,10 @@ class ManyLinesLaw(Crossings):
     ) -> None:
         super().__init__(intervals, step, weight)
         self._replicates, self._floor = replicates, floor
-        self._kinks = np.sort(intervals.ends[:, intervals.kink], axis=0), intervals.misplaced[intervals.kink]
+        self._kinks = (
+            np.sort(intervals.ends[:, intervals.at_kink > 0], axis=0),
+            intervals.at_kink[intervals.at_kink > 0],
+        )
         self._misses = np.empty((2, 0)) if misses is None else np.sort(misses, axis=0)
         spread = replicate_error(replicates @ self._line_means) + np.diff(self._misses.T).sum() / self._lines
         self.mean_stderr = float(max(spread, floor * self.std / PEAK_DENSITY))
