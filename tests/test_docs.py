@@ -17,6 +17,7 @@ from kwcdf_cli.rivers.sections.shapes import SHAPES
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+NOTES = [ROOT / folder / "README.md" for folder in ("benchmarks", "verify", "kwcdf_cli/estimators")]
 DEFINITIONS = json.loads(SCHEMA.read_text())["definitions"]
 
 
@@ -108,7 +109,7 @@ def test_the_schema_offers_what_the_code_does():
 
 
 def test_links_lead_somewhere():
-    for page in PAGES:
+    for page in [*PAGES, *NOTES]:
         for name, anchor in re.findall(r"\]\((?!https)([^)#]*)#?([^)]*)\)", page.read_text()):
             target = page.parent / name if name else page
             assert target.exists(), f"{page.name}: {name}"
