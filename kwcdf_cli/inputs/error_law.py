@@ -85,26 +85,32 @@ class ErrorLaw:
     def scaled(self, values: np.ndarray) -> np.ndarray:
         return np.arcsinh(values / self.offset)
 
+    def lean(self, values: np.ndarray) -> np.ndarray:
+        return values / np.sqrt(values * values + self.offset**2)
+
     def loads(self, draws: np.ndarray, values: np.ndarray, slope: np.ndarray, read: np.ndarray | float = 0.0) -> Loads:
         """`values` are the model's, and `slope` is its dz/dt. Both are by draw and time, or one row for all.
 
         The error does not shrink with the model where a flow was `read`. The filter would take so unlikely a misfit
         for a vast error, and carry that into the next flood.
         """
-        place = np.interp(self.scaled(values), self.knots, np.arange(len(self.knots)))
-        below, own = np.minimum(place.astype(int), len(self.knots) - 2), self.log_sizes[draws]
-        low, high = (np.take_along_axis(own, below + side, axis=1) for side in (0, 1))
-        size, lean = np.exp(low + (place - below) * (high - low)), values / np.hypot(values, self.offset)
+        # The knots are evenly spaced.
+        last, own = len(self.knots) - 1, self.log_sizes[draws]
+        place = ((self.scaled(values) - self.knots[0]) * (last / (self.knots[-1] - self.knots[0]))).clip(0, last)
+        below = place.astype(int).clip(0, last - 1)
+        index = below + len(self.knots) * np.arange(len(own))[:, None]
+        size = np.exp(own.take(index) + (place - below) * np.diff(own, append=0).take(index))
+        lean = self.lean(values)
         if self.lowest:
             larger = np.maximum(np.abs(values), np.where(values == 0, 0, read))
-            taper = np.minimum(larger / np.hypot(larger, self.offset) * np.hypot(1, self.offset / self.lowest), 1)
+            taper = np.minimum(self.lean(larger) * np.hypot(1, self.offset / self.lowest), 1)
             size *= np.where(self.is_leaking(values), 1, taper)
             slope = slope * taper
         return Loads(*(np.array(np.broadcast_to(array, size.shape), order="C") for array in (size, slope, lean)))
 
     def basis(self, values: np.ndarray, slope: np.ndarray) -> Basis:
         hats = [np.interp(self.scaled(values), self.knots, hat) for hat in np.eye(len(self.knots))]
-        return Basis(np.column_stack(hats), slope, values / np.hypot(values, self.offset))
+        return Basis(np.column_stack(hats), slope, self.lean(values))
 
     def is_leaking(self, values: np.ndarray) -> np.ndarray:
         return (values <= self.dry) & (self.leak > 0)

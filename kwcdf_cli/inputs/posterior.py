@@ -13,7 +13,7 @@ from kwcdf_cli.inputs.error_law import ErrorLaw
 from kwcdf_cli.mixtures.gaussians import Gaussians
 
 _RULED_OUT = 1e-12  # Of the heaviest draw.
-_MOST_CARRIED, _BISECTIONS = 10, 48
+_MOST_CARRIED, _BISECTIONS, _NEWTON_STEPS = 10, 12, 4
 
 
 def _carried(law: Gaussians, normals: np.ndarray) -> np.ndarray:
@@ -31,11 +31,17 @@ def _carried(law: Gaussians, normals: np.ndarray) -> np.ndarray:
         # Each point is found from its smaller tail, which keeps its digits.
         side, each = np.where(normal > 0, -1.0, 1.0), mean + spread * normal
         low, high, tail = each.min(axis=1, keepdims=True), each.max(axis=1, keepdims=True), ndtr(side * normal)
-        for _ in range(_BISECTIONS):
-            middle = (low + high) / 2
-            is_low = side * (np.sum(weight * ndtr(side * (middle - mean) / spread), axis=1, keepdims=True) - tail) < 0
-            low, high = np.where(is_low, middle, low), np.where(is_low, high, middle)
-        points[:, axis], white = low[:, 0], (low - mean) / roots[:, axis, axis]
+        point = (low + high) / 2
+        for step in range(_BISECTIONS + _NEWTON_STEPS):
+            white = (point - mean) / spread
+            gap = side * (np.sum(weight * ndtr(side * white), axis=1, keepdims=True) - tail)
+            low, high = np.where(gap < 0, point, low), np.where(gap < 0, high, point)
+            if step < _BISECTIONS:
+                point = (low + high) / 2
+                continue
+            density = np.sum(weight / spread * np.exp(-(white**2) / 2), axis=1, keepdims=True) / np.sqrt(2 * np.pi)
+            point = (point - gap / (density + 1e-300)).clip(low, high)
+        points[:, axis], white = point[:, 0], (point - mean) / roots[:, axis, axis]
         log_weight = log_weight - white**2 / 2 - np.log(spread)
         means = means + white[:, :, None] * roots[:, :, axis]
     return points

@@ -114,7 +114,7 @@ def with_errors(law: ErrorLaw, draws: np.ndarray, values: np.ndarray, loads: Loa
         # A dry model lies so far below zero that the error lifts it above as often as the gauge showed.
         errors = errors + np.where(law.is_leaking(values), ndtri(law.leak) * deviation(law, draws, loads), 0)
     # This is offset * sinh(z + error), which keeps every digit of a value whose error is zero.
-    moved = values * np.cosh(errors) + np.hypot(values, law.offset) * np.sinh(errors)
+    moved = values * np.cosh(errors) + np.sqrt(values * values + law.offset**2) * np.sinh(errors)
     return moved if law.signed else np.maximum(moved, np.minimum(values, 0))
 
 

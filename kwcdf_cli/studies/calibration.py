@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from kwcdf_cli.config.experiment import Config, Experiment
+from kwcdf_cli.config.study.calibration import stored
 from kwcdf_cli.config.study.readings import mark_of, overlap
 from kwcdf_cli.errors import InputError
 from kwcdf_cli.estimators.draws.designs import sobol
@@ -42,6 +43,8 @@ from kwcdf_cli.symbols.observation import Observation
 _RESULT_SHARE = 1 / 8  # Of the budget, for the calibrated period's own result.
 _MOST_STORED = 500_000_000  # Solves times measured values: 2 GB.
 _LOOSE = {True: 5e-3, False: 1e-4}  # The solver's default tolerance beside a model's own error: on a grid, and not.
+# A basin's steps are far better than their tolerance. On this coarse pass, real ones err by 0.1% of the flow.
+_OF_BASINS = 3e-3
 _PUSHED = 2**15  # Draws by which a new posterior is mapped through an earlier one.
 _MOST_DRAWN_NUMBERS = 2**18  # The most floats of the weighted solves that are stored with the posterior.
 _HELD_TRIALS = 8  # Solves that test whether the normals which were not fitted matter.
@@ -49,8 +52,20 @@ _HELD_NOTICED, _HELD_RUINOUS = 0.1, 1.0  # The variance that those add at the ga
 _HELD_AGAINST = 256  # Solves that show the latter.
 
 
+def _are_of_basins(experiment: Experiment) -> bool:
+    """Whether all the gauges read the flows of basins."""
+    river = experiment.model_form(at_gauges(experiment.gauges, experiment.observation.times)).waterway
+    return bool(river and all(gauge.quantity == "q" and river.is_basin(gauge.place) for gauge in experiment.gauges))
+
+
 def _at_the_gauges(experiment: Experiment) -> Observation:
+    """A basin gives its own means. Any other model is averaged over several times in each."""
     gauges, span = experiment.gauges, experiment.observation.times
+    if any(gauge.intervals is not None for gauge in gauges) and _are_of_basins(experiment):
+        spans = np.vstack([np.column_stack(gauge.bounds(gauge.within(span)[:, 0])) for gauge in gauges]).clip(0)
+        starts, ends = np.unique(spans, axis=0).T
+        if (np.diff(ends) > 0).all():
+            return replace(at_gauges(gauges, np.ascontiguousarray(ends)), means_from=starts)
     times = [gauge.sample_times(gauge.within(span)[:, 0]).ravel() for gauge in gauges]
     return at_gauges(gauges, np.unique(np.concatenate(times)))
 
@@ -68,7 +83,8 @@ def _gauge(
 ) -> StatedGauge | UnstatedGauge:
     (t, values), points = measured.within(span).T, observation.points(measured.quantity)
     here = np.array(observation.columns[measured.quantity])[measured.among(points)]
-    columns = here[np.searchsorted(observation.times, measured.sample_times(t))]
+    times = measured.sample_times(t) if observation.means_from is None else measured.bounds(t)[1]
+    columns = here[np.searchsorted(observation.times, times)]
     if measured.error is None:
         return UnstatedGauge(measured, columns, t, values, process, datum)
     return StatedGauge(measured, columns, t, values)
@@ -181,6 +197,11 @@ def _posterior(experiment: Experiment, inputs: Inputs, fit: Fit, gauges: Sequenc
     return replace(posterior, misfits=tuple(laws))
 
 
+def _is_loose(experiment: Experiment) -> bool:
+    """Whether the solver may err more than usual, since the model's own error will be far larger."""
+    return not experiment.states_tolerance and all(gauge.error is None for gauge in experiment.gauges)
+
+
 def _checked(experiment: Experiment) -> Experiment:
     """Refuses an experiment that cannot be calibrated. Returns it with a solver tolerance that suits its gauges'
     errors."""
@@ -196,9 +217,10 @@ def _checked(experiment: Experiment) -> Experiment:
         raise InputError(
             f"sampling.samples times the measured values exceeds {_MOST_STORED:,}. Lower it, or shorten observe.t."
         )
-    if experiment.states_tolerance or any(gauge.error is not None for gauge in experiment.gauges):
+    if not _is_loose(experiment):
         return experiment
-    return replace(experiment, solver=replace(experiment.solver, tolerance=_LOOSE[experiment.form.chooses_grid]))
+    tolerance = _LOOSE[experiment.form.chooses_grid]
+    return replace(experiment, solver=replace(experiment.solver, tolerance=tolerance))
 
 
 def calibrate(
@@ -217,6 +239,8 @@ def calibrate(
     fitting = replace(
         experiment, observation=observation, as_gauged=True, posterior=earlier and replace(earlier, misfits=())
     )
+    if _is_loose(experiment) and _are_of_basins(experiment):
+        fitting = replace(fitting, solver=replace(fitting.solver, tolerance=_OF_BASINS, coarsened=True))
     times = hashlib.sha256(
         repr((observation.quantities, [(own.random_datum, own.usual_datum) for own in experiment.gauges])).encode()
         + b"".join(at.tobytes() for at in observation.coordinates.values())
@@ -240,14 +264,15 @@ def calibrate(
         medians = calibrated.parameter_inputs.medians()
         first, *further = (gauge.at_datum(medians) for gauge in calibrated.gauges)
         at_datums = replace(calibrated, measured=first, further_gauges=tuple(further))
-        calibrated = replace(calibrated, posterior=with_store_gains(at_datums, announce))
-        g = study.go_on(replace(at_datums, posterior=calibrated.posterior))
+        g = study.go_on(at_datums)
+        with_gains = g.workers.meanwhile(np.errstate(all="ignore")(lambda: with_store_gains(at_datums, announce)))
         if shortening:
             g.shorten(shortening.loose, kept_back)
         found = estimate(g, replace(sampling, samples=kept_back), experiment.questions)
         study.stop_the_clock()
         found = replace(found, reason="the calibrated period takes an eighth of them", shortening=shortening)
         result = assemble(g, found, judged=False)
+        result.report["calibration"] = stored(with_gains())[0]
         add_what_was_learnt(result, experiment, calibrated, fit, gauges)
         result.report["warnings"] += warnings
         return study.finish(result)

@@ -22,6 +22,8 @@ class Observation:
     """Scalar inputs that are observed too. They have no place or time, and their outputs follow the model's."""
     opens: float = 0.0
     """Peaks and volumes count from the first time, or from this if it is later."""
+    means_from: np.ndarray | None = None
+    """By time: an earlier one, since which a basin's flow is averaged. No other place can be observed so."""
 
     @cached_property
     def of_model(self) -> "Observation":

@@ -39,6 +39,7 @@ _MOST_FOR_PEAKS, _MOST_PEAKS, _MOST_MODES = (
     24,
     6,
 )  # Among more normals, neighbours are too far apart to show a peak.
+_FEW_NORMALS, _PEAKS_EVERY = 6, 4  # Among more, the search for peaks is dear, and is made only in some rounds.
 _NEGLIGIBLE, _APART = 12.0, 2.5  # Logarithms: of a mode's weight, and of the density that it lacks.
 _FAILING = 0.5  # A share of the prior.
 _LEARN_EVERY, _SAMPLING_AT = 4, (0.6, 0.8)  # Rounds, while searching; and then shares of all the rounds.
@@ -47,7 +48,7 @@ _TAIL_SHARE, _TAIL_STRETCH = (
     1.5,
 )  # Of each of the last rounds, beside the shares above; and a factor on variances.
 _FEWEST_NEAR, _NEAR_A_SLOPE = 512, 8  # The most points that a regression takes.
-_CHUNK_VALUES = 2**22
+_CHUNK_VALUES = 2**20
 
 
 class Neighbourhood(NamedTuple):
@@ -181,13 +182,13 @@ def _next_power(pool: _Pool, kept: float) -> float:
     return float(low)
 
 
-def _proposal(pool: _Pool, power: float, seeks_tails: bool, rng: np.random.Generator) -> Gaussians:
+def _proposal(pool: _Pool, power: float, seeks_modes: bool, seeks_tails: bool, rng: np.random.Generator) -> Gaussians:
     slopes = pool.linearised(power)
     linear = slopes.posterior(power)
     needed = _POINTS_AN_AXIS / 2 * (clustered_axes(linear) + 1)
     clusters = clustered(pool.points, flattened(pool.log_weight(power), needed), linear, rng)
     ahead = slopes.posterior(_SHARPER * power)
-    others = pool.other_modes(power, clusters)
+    others = pool.other_modes(power, clusters) if seeks_modes else []
     usual = list(zip(_SHARES, (clusters.widened(1.2), clusters.widened(5), linear, ahead), strict=True))
     if seeks_tails:
         weight = flattened(TAIL_POWER * pool.log_density - pool.log_proposed, needed)
@@ -216,7 +217,8 @@ def fit_posterior(g: Model, likelihood: Likelihood, budget: int, seed: int) -> F
         # From halfway on, the power rises at least fast enough to reach one in time.
         to_go = max(rounds - _LAST_ROUNDS - done, 1)
         power = max(natural, power ** (1 - 1 / to_go)) if 2 * done >= rounds else natural
-        pool.draw(_proposal(pool, power, power == 1 and 2 * done >= rounds, rng), size)
+        seeks_modes = fitted <= _FEW_NORMALS or done % _PEAKS_EVERY == 1
+        pool.draw(_proposal(pool, power, seeks_modes, power == 1 and 2 * done >= rounds, rng), size)
     linear, effective = pool.linearised(1.0).posterior(1.0), pool.effective(1.0)
     needed = _POINTS_AN_AXIS * (clustered_axes(linear) + 1)
     weight, is_settled = flattened(pool.log_weight(1.0), needed), effective >= 2 * needed

@@ -32,5 +32,7 @@ def in_stretches(weight: float, readings: np.ndarray) -> View:
 def readings_alike(misfits: np.ndarray) -> float:
     """The integrated autocorrelation time, in readings, summed up to the first lag that is not positive."""
     centred = misfits - misfits.mean()
-    correlations = scipy.signal.correlate(centred, centred)[len(centred) :] / (centred @ centred or 1)
+    size = 1 << (2 * len(centred)).bit_length()
+    power = np.square(np.abs(np.fft.rfft(centred, size)))
+    correlations = np.fft.irfft(power)[1 : len(centred)] / (centred @ centred or 1)
     return 1 + 2 * float(correlations[: np.argmax(np.r_[correlations, 0] <= 0)].sum())

@@ -17,7 +17,6 @@ from kwcdf_cli.form import (
     Place,
     Scheme,
     Solution,
-    Solver,
     Stores,
     Waterway,
 )
@@ -101,11 +100,10 @@ def without_error(values: Values) -> Values:
 
 
 class CorrectedSolver:
-    def __init__(
-        self, layout: Layout, solvers: Sequence[Solver], form: Form, settings: SolverSettings, announce: Announce
-    ) -> None:
-        """`form` is that of the last solver."""
-        self._form, self.layout, self.solvers, self.process = form, layout, solvers, Process(announce)
+    def __init__(self, layout: Layout, form: Form, settings: SolverSettings, announce: Announce) -> None:
+        """`form` is the model alone, and observes what the layout has `solved`."""
+        self._form, self.layout, self.process = form, layout, Process(announce)
+        self.solver = form.solver(settings, announce)
         self.stores: dict[Source, Stores] = {}
         """For each source that is one gauge of a basin's flow."""
         for source in (own for own in layout.sources if own.quantity == "q" and len(own.readings) == 1):
@@ -114,11 +112,11 @@ class CorrectedSolver:
 
     @property
     def schemes(self) -> Sequence[Scheme]:
-        return self.solvers[-1].schemes
+        return self.solver.schemes
 
     @property
     def compile_seconds(self) -> float:
-        return sum(solver.compile_seconds for solver in self.solvers) + self.process.compiled.seconds
+        return self.solver.compile_seconds + self.process.compiled.seconds
 
     def solve(self, values: Values, count: int) -> Solution:
         return self.corrected(self.modelled(values, count))[0]
@@ -183,20 +181,15 @@ class CorrectedSolver:
         return np.linalg.cholesky(np.mean(roots @ roots.mT, axis=0) + np.diag(path.noise[0, used]))
 
     def modelled(self, values: Values, count: int) -> Modelled:
-        layout, solutions = self.layout, [solver.solve(without_error(values), count) for solver in self.solvers]
-        parts: dict[str, list[np.ndarray]] = {}
-        for stage, solution in zip(layout.stages, solutions, strict=True):
-            # The values of a failed solve are thrown away later, and must do no harm until then.
-            outputs = np.where(solution.outcome[:, None] == 0, solution.values.reshape(count, -1), 0.0)
-            for name, columns in stage.columns.items():
-                own = outputs[:, columns.start : columns.stop].reshape(count, len(layout.places), -1)
-                parts.setdefault(name, []).append(own)
-        whole = replace(solutions[-1], outcome=np.max([solution.outcome for solution in solutions], axis=0))
-        if whole.work is not None:
-            whole = replace(whole, work=sum(own.work for own in solutions[:-1] if own.work is not None) + whole.work)
-        spans = {name: parts.pop(name)[0][..., 0] for name in layout.spans}
-        series = {name: np.concatenate(own, axis=2) for name, own in parts.items()}
-        return Modelled(whole, series, spans, self._form.datums(without_error(values), count), values)
+        layout, solution = self.layout, self.solver.solve(without_error(values), count)
+        # The values of a failed solve are thrown away later, and must do no harm until then.
+        outputs = np.where(solution.outcome[:, None] == 0, solution.values.reshape(count, -1), 0.0)
+        series = {
+            name: outputs[:, columns.start : columns.stop].reshape(count, len(layout.places), -1)
+            for name, columns in layout.solved.columns.items()
+        }
+        spans = {name: series.pop(name)[..., 0] for name in layout.spans}
+        return Modelled(solution, series, spans, self._form.datums(without_error(values), count), values)
 
     def datum(self, modelled: Modelled, quantity: str, source: Source) -> np.ndarray:
         """By realisation and place, with an axis for time."""
@@ -355,17 +348,15 @@ class WrappingForm:
 class CorrectedForm(WrappingForm):
     def __init__(self, layout: Layout, form_for: Callable[[Observation], Form]) -> None:
         """`form_for` gives the model alone, with any observation."""
-        self._layout, self._stages = layout, list(map(form_for, layout.stages))
-        super().__init__(self._stages[-1], layout.observation, layout.readings, layout.now)
+        self._layout = layout
+        super().__init__(form_for(layout.solved), layout.observation, layout.readings, layout.now)
 
     def solver(self, settings: SolverSettings, announce: Announce) -> CorrectedSolver:
-        return CorrectedSolver(
-            self._layout, [stage.solver(settings, announce) for stage in self._stages], self._model, settings, announce
-        )
+        return CorrectedSolver(self._layout, self._model, settings, announce)
 
     def of_the_model(self, run: Finished) -> Additions:
         assert isinstance(run.solver, CorrectedSolver)
-        added = self._model.additions(replace(run, solver=run.solver.solvers[-1], medians=without_error(run.medians)))
+        added = self._model.additions(replace(run, solver=run.solver.solver, medians=without_error(run.medians)))
         return replace(added, assumed_error=None)  # The model's own error, which was learnt, holds that too.
 
     def additions(self, run: Finished) -> Additions:

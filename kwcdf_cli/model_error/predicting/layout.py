@@ -117,7 +117,7 @@ class Layout:
             for at in (course.t, course.beside, *course.around, *(own.ravel() for _, own in course.averaged))
         ]
         self.times = self._merged(np.union1d(times, self.opens), *wanted, *([] if replayed is None else [replayed]))
-        self.stages = self._stages()
+        self.solved = self._solved()
         self._place_normals()
 
     def _merged(self, times: np.ndarray, *more: np.ndarray) -> np.ndarray:
@@ -172,16 +172,11 @@ class Layout:
             routed=rank[self.index(nodes, self.routed)],
         )
 
-    def _stages(self) -> list[Observation]:
-        """What the solver observes. It takes two solves if a peak or a volume must begin after the readings do."""
+    def _solved(self) -> Observation:
+        """What the solver observes."""
         series = tuple(dict.fromkeys([*self.series.values(), *(source.quantity for source in self.sources)]))
-        cut = int(np.searchsorted(self.times, self.opens)) if self.spans else 0
-        stages = [(series, self.times[:cut]), ((*series, *self.spans), self.times[cut:])]
-        return [
-            Observation(quantities, self.observation.coordinates | {"t": t}, self.observation.over_span)
-            for quantities, t in stages
-            if len(t)
-        ]
+        coordinates = self.observation.coordinates | {"t": self.times}
+        return Observation((*series, *self.spans), coordinates, self.observation.over_span, opens=self.opens)
 
     def _place_normals(self) -> None:
         """Gives each gauge a block of normals: its path's, and then one for its noise at each observed time."""

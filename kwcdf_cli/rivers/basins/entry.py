@@ -13,7 +13,7 @@ from kwcdf_cli.rivers.basins.gr4 import TOO_STIFF, TRICKLE, Forcing, march
 from kwcdf_cli.rivers.hydrographs.adjusting import PATHS, Paths, adjust
 from kwcdf_cli.rivers.hydrographs.crests import push_with_crests
 from kwcdf_cli.rivers.hydrographs.curve import FULL, VOLUME, Q, T, plain_accuracy, read, simplify
-from kwcdf_cli.rivers.parts.reader import WINDOW, Window, largest_flow, read_peaks, read_series
+from kwcdf_cli.rivers.parts.reader import WINDOW, Window, largest_flow, read_means, read_peaks, read_series
 from kwcdf_cli.rivers.parts.records import FOUND, Found, arrays
 
 _STEP = 0.1  # Nominal microseconds.
@@ -36,6 +36,7 @@ class Settings(NamedTuple):
     own: int  # Its index in the network.
     path: int  # That of its adjustment, or -1.
     site: int  # Its index among the observed places, or -1.
+    means_from: ndarray  # As in the `Request`.
 
 
 @kernel
@@ -55,7 +56,7 @@ _SIGNATURE = types.int64(
     PATHS,
     WINDOW,
     types.Tuple(arrays("f1 f2 f2 f3 f2 i3")),
-    types.Tuple([types.float64] + [types.int64] * 3),
+    types.Tuple([types.float64] + [types.int64] * 3 + arrays("f1")),
     FOUND,
 )
 
@@ -100,7 +101,10 @@ def solve(data: tuple, changes: tuple, when: tuple, work: tuple, options: tuple,
         totals.work += _STEP * done.rows
         extremes[settings.own].largest, extremes[settings.own].film_flow = largest_flow(line), trickle
         if settings.site >= 0:
-            read_series(line, window, 0.0, found.series[n, settings.site])
+            if len(settings.means_from):
+                read_means(line, settings.means_from, window.times, found.series[n, settings.site])
+            else:
+                read_series(line, window, 0.0, found.series[n, settings.site])
             for i in range(len(window.times)):
                 reading = found.series[n, settings.site, i]
                 reading.depth, reading.storage = space.states[_LYING, i], space.states[_WETNESS, i]

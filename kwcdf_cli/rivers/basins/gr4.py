@@ -24,7 +24,7 @@ from numpy import ndarray
 from kwcdf_cli.numerics.compiler import inlined, kernel
 from kwcdf_cli.numerics.roots import inverse_cube_root
 from kwcdf_cli.numerics.search import last_at_most
-from kwcdf_cli.rivers.hydrographs.curve import FULL, Q, T, Vertex, push
+from kwcdf_cli.rivers.hydrographs.curve import FULL, Q, T, Vertex, link_after, push
 
 STORES = 11
 # Where each stretch of the cascade's work space starts. At fixed offsets, the compiler can keep them in registers.
@@ -37,7 +37,8 @@ _NEARLY_EMPTY = 0.05  # Of its capacity: changes in an emptier store are judged 
 # The third derivative of the direct flow and the second of the cascade's outflow, after a unit step in its inflow.
 # They are in units of its stores' rate.
 _CASCADE_SHAPE, _CASCADE_BEND = 0.002, 0.03
-_SETTLING = 0.1  # A settled routing store is taken to be disturbed by this share, which keeps its steps stable.
+_SETTLING = 0.1  # A settled routing store is taken to be disturbed by this share.
+_STABLE = 2.5  # The longest step, in the routing store's times of decay. The method's own limit is 2.78.
 _PAST_KINK, _SHORTEST_SHARE = 1.02, 1e-3  # A step ends just beyond a kink, and does not creep toward it.
 _SLIVER = 1e-6  # Of a step: no shorter one is left over.
 ONE_MOMENT = 1e-13  # Of the period.
@@ -218,8 +219,9 @@ def _unsettled(x: Numbers, s: float, cascade: ndarray, net: float, change: float
 @inlined
 def _third_derivative(
     x: Numbers, s: float, r: float, now: _Routing, unsettled: float, net: float, later: float
-) -> float:
-    """An estimate of that of the flow, as a share of the flow, while the net rain stays between two values."""
+) -> tuple[float, float]:
+    """An estimate of that of the flow, as a share of the flow, while the net rain stays between two values; and the
+    rate at which a disturbance of the routing store dies away."""
     wettest, driest = max(net, later, 0.0), max(-net, -later, 0.0)
     of_soil = (2 * wettest / (s + _NEARLY_EMPTY) + 10 * driest) / x.soil_store + 25 * _PERCOLATION * (s * s) * (s * s)
     per_depth, per_flow = 5 / (x.routing_store * (r + _NEARLY_EMPTY)), 1 / (now.flow + TRICKLE)
@@ -227,7 +229,7 @@ def _third_derivative(
     of_filling, of_decay = per_depth * abs(now.filling), per_depth * (now.flow + abs(now.exchanged))
     of_cascade = (STORES - 1) / x.lag
     by_cascade = of_cascade**2 * unsettled * (_CASCADE_SHAPE * of_cascade * per_flow + _CASCADE_BEND * per_depth)
-    return of_soil**3 + of_filling * (of_filling + of_decay) ** 2 + _SETTLING * of_decay**3 + by_cascade
+    return of_soil**3 + of_filling * (of_filling + of_decay) ** 2 + _SETTLING * of_decay**3 + by_cascade, of_decay
 
 
 @inlined
@@ -257,13 +259,6 @@ def _stored(x: Numbers, s: float, r: float, cascade: ndarray) -> float:
     for i in range(STORES):
         depth += cascade[OUTFLOWS + i] * x.lag / (STORES - 1)
     return x.area * depth
-
-
-@inlined
-def piece_after(line: ndarray, row: int, t: float) -> int:
-    while row < len(line) - 2 and line[row + 1, T] <= t:
-        row += 1
-    return row
 
 
 @inlined
@@ -302,7 +297,7 @@ def step_toward(
 ) -> State:
     """Makes one step. A row of the weather that lies within a `moment` of another time differs by rounding alone."""
     rain, evaporation, t, s, r, now = forcing.rain, forcing.evaporation, at.t, at.wetness, at.fill, at.routing
-    wet_row, dry_row = piece_after(rain, at.wet_row, t + moment), piece_after(evaporation, at.dry_row, t + moment)
+    wet_row, dry_row = link_after(rain, at.wet_row, t + moment), link_after(evaporation, at.dry_row, t + moment)
     end = min(rain[wet_row + 1, T], evaporation[dry_row + 1, T], until)
     wet_slope = forcing.rain_gain * slope_of(rain, wet_row)
     dry_slope = forcing.evaporation_gain * slope_of(evaporation, dry_row)
@@ -312,7 +307,8 @@ def step_toward(
     if net * (net + net_slope * step) < 0.0:
         step = max(-net / net_slope, _SHORTEST_SHARE * min(step, x.lag))
     unsettled = _unsettled(x, s, cascade, net, net_slope * step, step)
-    third = _CUBIC_ERROR * _third_derivative(x, s, r, now, unsettled, net, net + net_slope * step)
+    third, decay = _third_derivative(x, s, r, now, unsettled, net, net + net_slope * step)
+    third = max(_CUBIC_ERROR * third, tolerance * (decay / _STABLE) ** 3)
     if third * step**3 > tolerance:
         step = inverse_cube_root(third / tolerance)
     step = min(step, max(_PAST_KINK * _time_to_kink(x, r, cascade, now), _SHORTEST_SHARE * step))

@@ -1,5 +1,6 @@
 """One basin, as a part of a network."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from kwcdf_cli.rivers.basins.given import Given
 from kwcdf_cli.rivers.basins.gr4 import CASCADE_SPACE, Numbers
 from kwcdf_cli.rivers.elements.basin import USUAL_ROUTING_FILL, USUAL_WETNESS, Basin
 from kwcdf_cli.rivers.elements.element import sampled
-from kwcdf_cli.rivers.hydrographs.curve import VOLUME
+from kwcdf_cli.rivers.hydrographs.curve import VOLUME, Q
 from kwcdf_cli.rivers.hydrographs.curve import T as TIME
 from kwcdf_cli.rivers.hydrographs.feeds import DRYING, RAINING, WARMING, Feeds
 from kwcdf_cli.rivers.network import Network
@@ -82,6 +83,15 @@ def _is_snow_physical(numbers: np.ndarray) -> np.ndarray:
     return np.isfinite(numbers).all(axis=1) & is_positive & (np.minimum(x.snow_catch, x.first_snow) >= 0)
 
 
+def _without_level_rows(feeds: Feeds) -> Feeds:
+    """A step ends at every row of the weather, so a dry spell should have only two."""
+    rows, bounds = feeds.rows, feeds.bounds
+    changes = np.diff(rows[:, Q], prepend=np.nan, append=np.nan) != 0
+    kept = changes[1:] | changes[:-1]
+    kept[bounds[..., 0]] = kept[bounds[..., 1] - 1] = True
+    return replace(feeds, rows=rows.compress(kept, axis=0), bounds=np.r_[0, np.cumsum(kept)][bounds])
+
+
 class BasinSampler:
     def __init__(self, network: Network, own: int, horizon: float, tolerance: float) -> None:
         self._network, self._own, basin = network, own, network.kind_of(own, Basin)
@@ -95,7 +105,8 @@ class BasinSampler:
         """Also returns, by realisation, whether every value is physical."""
         numbers = _numbers(self._network, self._own, values, count)
         of_snow = _sampled(self._network, self._own, self._snow.numbers if self._snow else [], values, count)
-        weather, sound = zip(*(sampler.sample(values, count) for sampler in self._weather), strict=True)
+        sampled_weather, sound = zip(*(sampler.sample(values, count) for sampler in self._weather), strict=True)
+        weather = [_without_level_rows(sampled_weather[0]), *sampled_weather[1:]]
         is_sound = np.all(sound, axis=0) & _is_physical(numbers) & (not self._snow or _is_snow_physical(of_snow))
         bounds, gain = np.hstack([own.bounds for own in weather]), np.hstack([own.gain for own in weather])
         bands = np.array(self._snow.bands if self._snow else [], dtype=float)
@@ -135,7 +146,8 @@ class Runoff(Part):
     def route(self, beds: _Data, feeds: Feeds, layout: None, effort: Effort, found: Found) -> Feeds:
         data, paths, bands = tuple(beds.given), beds.paths, beds.given.bands
         site = int(self._sites[0]) if len(self._sites) else -1
-        settings = (effort.drawing_tolerance(), self._own, self.request.network.adjusted.path_of(self._own), site)
+        path = self.request.network.adjusted.path_of(self._own)
+        settings = (effort.drawing_tolerance(), self._own, path, site, self.request.means_from)
 
         def call(room: int, rows: np.ndarray, bounds: np.ndarray, results: tuple) -> int:
             states = np.zeros((2, len(self.request.window.times)))

@@ -17,8 +17,8 @@ from typing import NamedTuple
 from numpy import ndarray
 
 from kwcdf_cli.numerics.compiler import inlined, kernel
-from kwcdf_cli.rivers.basins.gr4 import ONE_MOMENT, piece_after, slope_of
-from kwcdf_cli.rivers.hydrographs.curve import FULL, Q, T, Vertex, push
+from kwcdf_cli.rivers.basins.gr4 import ONE_MOMENT, slope_of
+from kwcdf_cli.rivers.hydrographs.curve import FULL, Q, T, Vertex, link_after, push
 
 _ALL_SNOW, _ALL_RAIN, _LEAST_COVER = -1.0, 3.0, 0.1
 _LONGEST_STEP, _MOST_WARMING = 86400.0, 1.0  # Seconds, and degrees in a step.
@@ -93,7 +93,7 @@ def melt_snow(
     t, passed, uncaught, snow = 0.0, 0.0, 0.0, x.first_snow
     while t < times[-1] and rows != FULL:
         soon = t + ONE_MOMENT * times[-1]
-        wet_row, air_row = piece_after(wet, wet_row, soon), piece_after(air, air_row, soon)
+        wet_row, air_row = link_after(wet, wet_row, soon), link_after(air, air_row, soon)
         end = min(wet[wet_row + 1, T], air[air_row + 1, T], times[-1])
         warming = abs(weather.temperature_gain * slope_of(air, air_row)) * (end - t)
         if (end - t) / _LONGEST_STEP > 1.001 or warming > _MOST_WARMING:

@@ -11,7 +11,7 @@ from kwcdf_cli.rivers.hydrographs.curve import FULL
 from kwcdf_cli.rivers.network import Network
 from kwcdf_cli.symbols.coefficients import Values
 
-_STEP_PER_TOLERANCE = 3.0  # As in the first pass of a river.
+_STEP_PER_TOLERANCE = 10.0  # A step's own tolerance is a cautious bound. The flows err by far less.
 
 
 def _some(given: Given, rows: np.ndarray) -> tuple:

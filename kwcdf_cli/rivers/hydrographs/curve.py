@@ -65,6 +65,14 @@ def vertex(line: ndarray, i: int) -> Vertex:
 
 
 @inlined
+def link_after(line: ndarray, row: int, t: float) -> int:
+    """The first row of the link that holds a time, searching forward from some row."""
+    while row < len(line) - 2 and line[row + 1, T] <= t:
+        row += 1
+    return row
+
+
+@inlined
 def push(line: ndarray, count: int, v: Vertex) -> int:
     """Appends a row to a hydrograph of `count` rows. Returns the new count, or FULL."""
     if not 0 <= count < len(line):

@@ -38,6 +38,8 @@ class Request:
     window: Window
     asked: np.ndarray
     """The indices of the observed times among those of the window."""
+    means_from: np.ndarray
+    """As in the `Observation`, for each time of the window; or empty."""
     settings: SolverSettings
     typical: Values
     """One realisation, on which grids are planned."""

@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 from numpy import ndarray
 
 from kwcdf_cli.numerics.compiler import inlined, kernel
-from kwcdf_cli.numerics.search import last_at_most
 from kwcdf_cli.rivers.hydrographs.crests import peak_time
-from kwcdf_cli.rivers.hydrographs.curve import Q, T, at_time, peak, read, vertex
+from kwcdf_cli.rivers.hydrographs.curve import Q, at_time, link_after, peak, read, vertex
 from kwcdf_cli.rivers.parts.signatures import Floats1, tuple_type
 
 
@@ -36,15 +35,26 @@ def read_series(line: ndarray, window: Window, instant: float, series: Any) -> N
 
     Given an `instant`, the rate is a central difference over that time, which shows a shock nearby.
     """
-    count = len(line)
+    count, row = len(line), 0
     for i in range(len(window.times)):
         t = window.times[i]
-        row = last_at_most(line[:, T], count - 1, t)
+        row = link_after(line, row, t)
         a, b = vertex(line, row), vertex(line, min(row + 1, count - 1))
         series[i].flow = max(at_time(a, b, t).q, 0.0)
         if instant > 0.0:
             a, b = read(line, count, t - instant), read(line, count, t + instant)
         series[i].flow_rate = (b.q - a.q) / (b.t - a.t) if b.t > a.t else 0.0
+
+
+@kernel
+def read_means(line: ndarray, starts: ndarray, ends: ndarray, series: Any) -> None:
+    """Reads the mean flow over each of some spans, which end in order. One of no length gives the flow at its time."""
+    row, before = 0, vertex(line, 0)
+    for i in range(len(ends)):
+        row = link_after(line, row, ends[i])
+        first = before if before.t == starts[i] else read(line, len(line), starts[i])
+        before = last = at_time(vertex(line, row), vertex(line, min(row + 1, len(line) - 1)), ends[i])
+        series[i].flow = (last.volume - first.volume) / (last.t - first.t) if last.t > first.t else last.q
 
 
 @kernel

@@ -58,6 +58,10 @@ class Routing:
         if network.is_one_kinematic_reach:
             probes = observation.times if observation.times[-1] else probes[-1:]
         times = np.union1d(observation.times, probes)
+        asked, means_from = np.searchsorted(times, observation.times), np.empty(0)
+        if observation.means_from is not None:
+            means_from = times.copy()
+            means_from[asked] = observation.means_from
         observed = network.sites(observation)
         self.needed = needed_for(network, observed)
         # What arrives at a diversion is watched like an observed flow, since it goes two ways from there.
@@ -68,7 +72,8 @@ class Routing:
             site_reach=np.r_[observed, diverting],
             site_x=np.r_[observation.coordinates["x"], network.lengths[diverting]],
             window=Window(times, opens, "peak_time" in observation.quantities),
-            asked=np.searchsorted(times, observation.times),
+            asked=asked,
+            means_from=means_from,
             settings=settings,
             typical=typical,
             announce=announce,
