@@ -136,7 +136,8 @@ class _Reader:
         if "per" in keys and keys["per"].choice(["reach"]) and not self.form.reaches:
             keys["per"].refuse("only a network has reaches", "Remove 'per'.")
         if "file" in keys and not is_distribution(entry) and not is_curve(entry):
-            self.series[name] = FileSeries(entry, self.path.parent, list(self.form.reaches))
+            study = next((key for key in ("now", "hindcast") if self.section(key).value is not None), "")
+            self.series[name] = FileSeries(entry, self.path.parent, list(self.form.reaches), study)
 
     def section(self, key: str) -> Entry:
         return self.keys.get(key, Entry(None, self.root.origin, key))
@@ -151,7 +152,7 @@ class _Reader:
         hindcast = None if entry.value is None else read_hindcast(entry, observation.times)
         gauges = [self.gauge(entry, observation, stated) for entry in self.gauge_entries()]
         parameters = self.with_series(
-            stated, horizon, moment_of(self.keys["now"], self.clock, gauges) if self.has_now else None
+            stated, horizon, moment_of(self.keys["now"], self.clock, gauges) if self.has_now else None, hindcast
         )
         reading = self.form.read(spans, parameters, {name: self.dimension(name) for name in parameters}, self.clock)
         parameters |= reading.priors
@@ -229,7 +230,9 @@ class _Reader:
 
     def with_inputs(self, hindcast: Hindcast, parameters: dict[str, Parameter]) -> Hindcast:
         series = [name for name, p in parameters.items() if isinstance(p, Table | Members) and p.along == "t"]
-        return replace(hindcast, known=tuple(name for name in series if name in self.given and self.form.uses(name)))
+        archives = {name: own.archive for name, own in self.series.items() if own.archive}
+        known = [name for name in series if name in self.given and name not in archives and self.form.uses(name)]
+        return replace(hindcast, archives=archives, known=tuple(known))
 
     def formula(self, name: str, parameters: dict[str, Parameter]) -> Formula:
         if name in self.distributions.fitted_keys:
@@ -270,7 +273,9 @@ class _Reader:
         found = {name: self.stated_parameter(name, entry, spans) for name, entry in stated.items()}
         return found | self.distributions.fitted_keys
 
-    def with_series(self, stated: dict[str, Parameter], horizon: float, now: float | None) -> dict[str, Parameter]:
+    def with_series(
+        self, stated: dict[str, Parameter], horizon: float, now: float | None, hindcast: Hindcast | None
+    ) -> dict[str, Parameter]:
         """Every parameter, in the order of the config."""
         parameters, measured = dict[str, Parameter](), [entry.value for entry in self.gauge_entries()]
         for name in self.given:
@@ -279,7 +284,11 @@ class _Reader:
             elif name not in measured or self.form.uses(name):
                 # A series that is only measured need not cover the period.
                 parameters[name], self.series_read[name], warnings = self.series[name].parameter(
-                    self.clock, horizon, now, self.section("now").value == "latest"
+                    self.clock,
+                    horizon,
+                    now,
+                    self.section("now").value == "latest",
+                    (hindcast.nows, hindcast.leads[-1]) if hindcast else None,
                 )
                 self.warnings += warnings
                 for own in self.series[name].chain:

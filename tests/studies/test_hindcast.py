@@ -2,6 +2,7 @@
 
 import csv
 import json
+from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
@@ -187,3 +188,41 @@ def test_what_cannot_be_hindcast_is_refused(tmp_path, fit, changes, words):
     with pytest.raises(kwcdf_cli.InputError, match=words):
         more = {"calibration": fit, "hindcast": LEADS, "parameters": {"flood": 50}} | changes
         kwcdf_cli.hindcast(study(tmp_path, gauges(tmp_path, 5), **more))
+
+
+def dated(hour):
+    return (datetime(2024, 1, 1) + timedelta(hours=int(hour))).isoformat()
+
+
+@pytest.mark.parametrize(("members", "has_record"), [(1, True), (3, True), (3, False)])
+def test_each_forecast_has_the_latest_issue_that_was_out(tmp_path, fit, members, has_record):
+    """An issue comes every 12 hours, and is too high or too low by turns."""
+    rows = [
+        f"{dated(issued)},{dated(hour)},m{member},{FLOODS[hour] * (1 + 0.3 * (-1) ** (issued // 12) + member / 50):.6f}"
+        for issued in range(0, 200, 12)
+        for member in range(members)
+        for hour in range(issued, issued + 31)
+    ]
+    (tmp_path / "issues.csv").write_text("\n".join(["issued,time,member,flow (m3/s)", *rows]))
+    (tmp_path / "record.csv").write_text("\n".join(["time,flow (m3/s)", *(f"{dated(h)},{FLOODS[h]}" for h in HOURS)]))
+    flood = {"file": "issues.csv"} | ({"members": "all"} if members > 1 else {})
+    more = {"parameters": {"flood": {"file": "record.csv", "then": flood} if has_record else flood}, "calibration": fit}
+    measured = gauges(tmp_path, 5)
+    result = kwcdf_cli.hindcast(study(tmp_path, measured, ("100 h", "200 h"), hindcast=LEADS, **more))
+    about = result.report["hindcast"]
+    assert about["as_issued"] == ["flood"] and not about["known"] and result.report["solves"] <= 5 * 256
+    for row in about["forecasts"]:
+        row["now"] = row["t"] - row["lead"]
+    for hour in (142, 149):
+        assert_as_a_run(result, tmp_path, measured, hour, **more)
+    if has_record:
+        assert issued_at(result, 142)[1, 1] / FLOODS[148] < 0.9 < 1.1 < issued_at(result, 149)[1, 1] / FLOODS[155]
+    with pytest.raises(kwcdf_cli.InputError, match="its first forecast was issued at"):
+        study(
+            tmp_path,
+            measured,
+            ("0 h", "20 h"),
+            hindcast=LEADS,
+            start=dated(-5),
+            **more | {"parameters": {"flood": flood}},
+        )

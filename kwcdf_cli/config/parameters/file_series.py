@@ -1,6 +1,7 @@
 """A parameter that is a series from a file, or from a record and the forecast that follows it."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -8,25 +9,36 @@ import numpy as np
 from kwcdf_cli.config.keys import keys_of
 from kwcdf_cli.config.language.clock import Clock
 from kwcdf_cli.config.language.document import Entry
+from kwcdf_cli.config.parameters.archive import UNEVEN, Archive, Issues
 from kwcdf_cli.config.parameters.coverage import Covered, covered, longest_gap, span_of
-from kwcdf_cli.config.parameters.series_keys import open_series
+from kwcdf_cli.config.parameters.joints import joined
+from kwcdf_cli.config.parameters.series_keys import open_issues, open_series
 from kwcdf_cli.files.series.curve import ROUNDING
-from kwcdf_cli.files.series.record import Record
+from kwcdf_cli.files.series.record import Record, Wide
 from kwcdf_cli.inputs.parameters import Members, Table, Tables
 from kwcdf_cli.store.shown import duration
 
-_RAMP = 1.0  # Seconds. Where a level series is joined to one of straight lines, each of its jumps takes so long.
+_MOST_WARNINGS = 3  # Of an archive, each of whose forecasts may have its own.
 
 
 class FileSeries:
     """Its file is opened at once, since its dates may set the clock. Its values are taken once the period is known."""
 
-    def __init__(self, entry: Entry, folder: Path, reaches: list[str]) -> None:
+    def __init__(self, entry: Entry, folder: Path, reaches: list[str], study: str = "") -> None:
+        """The `study` is `now` or `hindcast`, if it has a time by which to choose among forecasts."""
         self.keys = keys = entry.mapping(keys_of("series"), required=["file"])
         if "per" in keys and keys["per"].choice(["reach"]) and not reaches:
             keys["per"].refuse("only a network has reaches", "Remove 'per'.")
-        self.reaches, self.wide = reaches, open_series(keys, folder, reaches)
-        self.later = FileSeries(keys["then"], folder, reaches) if "then" in keys else None
+        is_chosen = "issued" in keys and (study != "hindcast" or keys["issued"].value != "latest")
+        self.reaches, self._issues = reaches, open_issues(keys, folder, reaches) if study and not is_chosen else {}
+        self.wide = next(iter(self._issues.values())) if self._issues else open_series(keys, folder, reaches)
+        self.later = FileSeries(keys["then"], folder, reaches, study) if "then" in keys else None
+        if self.later and self.has_issues:
+            keys["then"].refuse("nothing can follow forecasts with several times of issue", "Choose one with 'issued'.")
+        self.archive: Archive | None = None
+        """What a hindcast takes from a series that `has_issues`."""
+        self._span: tuple[float, float] | None = None
+        self._by_issue: Issues | None = None
         self.member_names: list[str] = []
         """Those of the parameter that it last gave."""
         if self.later:
@@ -53,6 +65,10 @@ class FileSeries:
     @property
     def chain(self) -> list["FileSeries"]:
         return [self, *self.later.chain] if self.later else [self]
+
+    @property
+    def has_issues(self) -> bool:
+        return len(self._issues) > 1
 
     @property
     def records(self) -> list[Record]:
@@ -99,16 +115,25 @@ class FileSeries:
     def pairing(self) -> Entry | None:
         return next((own.keys["paired_with"] for own in self.chain if "paired_with" in own.keys), None)
 
-    def _own_part(self, clock: Clock, first: float, last: float) -> Covered:
+    def _span_on(self, clock: Clock) -> tuple[float, float]:
+        self._span = self._span or span_of(self.wide, self.keys, clock)
+        return self._span
+
+    def _part_of(self, clock: Clock, wide: Wide, first: float, last: float) -> Covered:
         """By reach, a last series of zeros serves the reaches that the file lacks."""
-        return covered(self.wide, self.keys, clock, first, last, spare_rows=int("per" in self.keys))
+        return covered(wide, self.keys, clock, first, last, spare_rows=int("per" in self.keys))
+
+    def _own_part(self, clock: Clock, first: float, last: float) -> Covered:
+        return self._part_of(clock, self.wide, first, last)
 
     def _covering(self, clock: Clock, first: float, last: float, now: float | None) -> Covered:
         """This series holds up to its end, or up to `now`; and the later one from there on."""
+        if self.has_issues and now is not None:
+            self._by_issue = self._by_issue or Issues(self._issues, self.keys, clock, partial(self._part_of, clock))
+            return self._by_issue.as_of(now, first, last, "members" in self.keys)
         if not self.later:
             return self._own_part(clock, first, last)
-        then, joint = self.keys["then"], span_of(self.wide, self.keys, clock)[1]
-        begins = span_of(self.later.wide, self.later.keys, clock)[0]
+        then, joint, begins = self.keys["then"], self._span_on(clock)[1], self.later._span_on(clock)[0]
         # A log that leaves out its zeros goes on, dry, after its last row.
         joint = max(joint, begins if now is None else now) if self.wide.first.absent_is_zero else joint
         joint = joint if now is None or self.later.later else min(joint, now)
@@ -135,20 +160,43 @@ class FileSeries:
                 f"{then.key}: a gap of {duration(gap)} before it is {'taken as dry' if is_rain else 'bridged'}."
             )
         own, later = (_in_order_of(self.reaches, part) if "per" in self.keys else part for part in (own, later))
-        joined = _joined(own, later, joint, resumes, is_rain)
+        whole = joined(own, later, joint, resumes, is_rain)
         words = f"{own.words}; and from t = {resumes:.10g} s, {later.words}"
-        return replace(joined, words=words, warnings=[*own.warnings, *later.warnings, *notes])
+        return replace(whole, words=words, warnings=[*own.warnings, *later.warnings, *notes])
+
+    def _as_archive(self, clock: Clock, horizon: float, nows: np.ndarray, lead: float) -> Covered:
+        def known_at(now: float, first: float) -> Covered:
+            part = self._covering(clock, first, min(now + lead, horizon), now)
+            return _in_order_of(self.reaches, part) if "per" in self.keys else part
+
+        ahead, past = [known_at(now, now) for now in nows.tolist()], known_at(float(nows[-1]), 0.0)
+        if len({len(own.values) for own in [past, *ahead]}) > 1:
+            self.chain[-1].keys["file"].refuse(UNEVEN, "List the 'members' that all have.")
+        self.archive = Archive(past, nows, ahead)
+        warnings = list(dict.fromkeys(warning for own in [past, *ahead] for warning in own.warnings))
+        return replace(self.archive.past, warnings=warnings[:_MOST_WARNINGS])
 
     def parameter(
-        self, clock: Clock, horizon: float, now: float | None, is_latest: bool
+        self,
+        clock: Clock,
+        horizon: float,
+        now: float | None,
+        is_latest: bool,
+        hindcast: tuple[np.ndarray, float] | None = None,
     ) -> tuple[Table | Members, str, list[str]]:
         """And what was read in words, and any warnings. Members are left in the order of the file.
 
         If `now` is that of the latest readings, all that has been recorded is known, however far it goes on past them.
+        A `hindcast` has its times of issue and its longest lead.
         """
         if now is not None and is_latest:
             now = max([now, *(span_of(own.wide, own.keys, clock)[1] for own in self.chain[:-1])])
-        own = self._whole_pattern(clock, horizon) if self.is_pattern else self._covering(clock, 0.0, horizon, now)
+        if hindcast and now is None and self.chain[-1].has_issues:
+            own = self._as_archive(clock, horizon, *hindcast)
+        elif self.is_pattern:
+            own = self._whole_pattern(clock, horizon)
+        else:
+            own = self._covering(clock, 0.0, horizon, now)
         if self.has_members:
             self.member_names, such = own.names, "from" if self.later else "such as"
             is_pattern = self.is_pattern or not (self.records[-1].unit or self.records[-1].dates)
@@ -176,39 +224,3 @@ def _rows_by_reach(reaches: list[str], part: Covered) -> np.ndarray:
 
 def _in_order_of(reaches: list[str], part: Covered) -> Covered:
     return replace(part, names=reaches, values=part.values[_rows_by_reach(reaches, part)])
-
-
-def _with_ramps(part: Covered) -> Covered:
-    """A level series as straight lines. Each ramp is centred on its jump, so that the integral stays the same."""
-    if not part.step:
-        return part
-    half = min(_RAMP, np.diff(part.knots).min(initial=np.inf) / 2) / 2
-    knots = np.r_[part.knots[0], (part.knots[1:, None] + [-half, half]).ravel()]
-    return replace(part, knots=knots, values=part.values.repeat(2, axis=1)[:, :-1], step=False)
-
-
-def _on(part: Covered, knots: np.ndarray) -> Covered:
-    return replace(part, knots=knots, values=part.on(knots))
-
-
-def _joined(earlier: Covered, later: Covered, ends: float, resumes: float, is_rain: bool) -> Covered:
-    """The earlier series up to where it ends, and the later one from where it resumes."""
-    step, gap = earlier.step and later.step, resumes - ends
-    later = _on(later, np.r_[resumes, later.knots[later.knots > resumes + ROUNDING]])
-    if step:
-        earlier = _on(
-            earlier,
-            earlier.knots[earlier.knots < ends - ROUNDING]
-            if earlier.knots[0] < ends - ROUNDING
-            else np.array([ends - _RAMP]),
-        )
-        between = np.array([ends] if gap > ROUNDING else [])
-    else:
-        # Straight lines cannot jump, so the earlier series stops just short of the joint. They bridge a gap themselves.
-        earlier, later, last = _with_ramps(earlier), _with_ramps(later), ends - _RAMP
-        earlier = _on(earlier, np.r_[earlier.knots[earlier.knots < last], last])
-        between = np.array([ends, resumes - _RAMP] if is_rain and gap > _RAMP else [])
-    fill = 0.0 if is_rain else (earlier.values[:, -1:] + later.values[:, :1]) / 2
-    pieces = [(earlier.knots, earlier.values), (between, fill), (later.knots, later.values)]
-    values = np.hstack([np.broadcast_to(own, (len(later.values), len(knots))) for knots, own in pieces])
-    return replace(later, knots=np.concatenate([knots for knots, _ in pieces]), values=values, step=step)

@@ -59,6 +59,8 @@ def order_members(
             if p.weights is not None:
                 series[name].chain[-1].keys["weights"].refuse("a paired series has its partner's", "Give them there.")
             order = _matched(series[name], series[leaders[name]], warnings)[order]
+        if archive := series[name].archive:
+            archive.order = order
         ordered[name] = replace(
             p, values=p.values[order], weights=weights, paired_with=None if leader is p else leaders[name]
         )

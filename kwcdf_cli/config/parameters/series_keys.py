@@ -14,7 +14,7 @@ from kwcdf_cli.files.formats.zones import configured_zone
 from kwcdf_cli.files.series.curve import TOTALS
 from kwcdf_cli.files.series.hints import Hints
 from kwcdf_cli.files.series.in_memory import HeldSeries
-from kwcdf_cli.files.series.reader import read_series
+from kwcdf_cli.files.series.reader import read_issues, read_series
 from kwcdf_cli.files.series.record import Wide
 from kwcdf_cli.support.units import Unit, multiple_of_unit
 
@@ -124,11 +124,23 @@ def path_of(entry: Entry, folder: Path) -> Path:
         return folder / entry.text()
 
 
-def open_series(keys: dict[str, Entry], folder: Path, reaches: list[str]) -> Wide:
-    source = keys["file"].value if isinstance(keys["file"].value, HeldSeries) else path_of(keys["file"], folder)
-    wide = read_series(source, hints := _hints(keys, reaches))
-    if hints.members == () and len(wide.names) < 2:
+def _source(keys: dict[str, Entry], folder: Path) -> Path | HeldSeries:
+    return keys["file"].value if isinstance(keys["file"].value, HeldSeries) else path_of(keys["file"], folder)
+
+
+def _with_members(wide: Wide, keys: dict[str, Entry]) -> Wide:
+    if "members" in keys and keys["members"].value == "all" and len(wide.names) < 2:
         keys["members"].refuse(
             "a forecast needs two or more different columns", "For a single series, remove 'members'."
         )
     return wide
+
+
+def open_series(keys: dict[str, Entry], folder: Path, reaches: list[str]) -> Wide:
+    return _with_members(read_series(_source(keys, folder), _hints(keys, reaches)), keys)
+
+
+def open_issues(keys: dict[str, Entry], folder: Path, reaches: list[str]) -> dict[datetime, Wide]:
+    """As `read_issues`."""
+    issues = read_issues(_source(keys, folder), _hints(keys, reaches))
+    return {date: _with_members(wide, keys) for date, wide in issues.items()}

@@ -1,24 +1,17 @@
 """The `hindcast` section."""
 
 from dataclasses import dataclass, field
-from typing import Protocol
 
 import numpy as np
 
 from kwcdf_cli.config.keys import keys_of
 from kwcdf_cli.config.language.amounts import amount
 from kwcdf_cli.config.language.document import Entry
+from kwcdf_cli.config.parameters.archive import Archive
 from kwcdf_cli.store.shown import duration
 
 _MOST_FORECASTS = 200_000  # Issues times leads.
 _ROUNDING = 1e-9  # Of a step.
-
-
-class Archive(Protocol):
-    """A series that holds forecasts with several times of issue."""
-
-    def as_issued(self, issues: np.ndarray, reach: float) -> np.ndarray:
-        """Its values by series and knot, where for so long after some of the `nows` it is what was out by then."""
 
 
 @dataclass(frozen=True)

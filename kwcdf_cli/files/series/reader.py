@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,7 @@ from kwcdf_cli.files.series.layout import TimedSheet, find_sheet
 from kwcdf_cli.files.series.meanings import settled_spans, settled_unit
 from kwcdf_cli.files.series.record import Panel, Record, Wide
 from kwcdf_cli.files.series.rows import tidied
-from kwcdf_cli.files.series.selection import Chosen, select
+from kwcdf_cli.files.series.selection import Chosen, select, select_each_issue
 from kwcdf_cli.files.series.stated_times import sheet_with_stated_times
 
 
@@ -86,13 +87,16 @@ def _panel(dataset: Dataset, block: Block, chosen: Chosen, meanings: dict[Variab
     return Panel(first, block.series, block.values, columns, [units[meanings[own.variable].unit] for own in series])
 
 
+def _read(dataset: Dataset, chosen: Chosen, hints: Hints) -> Wide:
+    blocks = dataset.read([series for _, series in chosen])
+    meanings = {variable: variable.meaning() for variable in {series.variable for _, series in chosen}}
+    panels = [_panel(dataset, block, chosen, meanings, hints) for block in blocks]
+    return Wide([name for name, _ in chosen], panels, dataset.warnings)
+
+
 def _read_file(source: Path | HeldSeries, hints: Hints) -> Wide:
     with _opened(source, hints) as dataset:
-        chosen = select(dataset, hints)
-        blocks = dataset.read([series for _, series in chosen])
-        meanings = {variable: variable.meaning() for variable in {series.variable for _, series in chosen}}
-        panels = [_panel(dataset, block, chosen, meanings, hints) for block in blocks]
-    return Wide([name for name, _ in chosen], panels, dataset.warnings)
+        return _read(dataset, select(dataset, hints), hints)
 
 
 def _end_to_end(pattern: Path, parts: list[Wide]) -> Wide:
@@ -133,6 +137,24 @@ def read_series(source: Path | HeldSeries, hints: Hints) -> Wide:
     else:
         parts = [_read_file(own, hints) for own in matching_files(source)]
         wide = _end_to_end(source, parts) if parts[1:] else parts[0]
+    return _tidied(wide, hints)
+
+
+def read_issues(source: Path | HeldSeries, hints: Hints) -> dict[datetime, Wide]:
+    """The forecasts of a file by their times of issue, in order. Any other series is the only entry.
+
+    Several files that match one name are forecasts if the config asks for the `latest`. Otherwise this is empty.
+    """
+    sources = [source] if isinstance(source, HeldSeries) else matching_files(source)
+    found: dict[datetime, Wide] = {}
+    for own in sources if len(sources) == 1 or hints.issued else []:
+        with _opened(own, hints) as dataset:
+            issues = select_each_issue(dataset, hints)
+            found |= {date: _tidied(_read(dataset, chosen, hints), hints) for date, chosen in issues.items()}
+    return dict(sorted(found.items()))
+
+
+def _tidied(wide: Wide, hints: Hints) -> Wide:
     panels = [tidied(panel, hints, wide.warnings) for panel in wide.panels]
     panels = [replace(panel, first=panel.record(0)) for panel in panels]
     if len(wide.names) == 1 and np.isnan(panels[0].first.values).all():

@@ -7,6 +7,7 @@ serve as those labels.
 
 import re
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from datetime import datetime
 
 from kwcdf_cli.errors import MOST_LISTED, listed, suggestion
@@ -146,6 +147,9 @@ def _at_station(dataset: Dataset, variables: list[Variable], wanted: str) -> tup
     return variables, None
 
 
+_ANY_ISSUE = "any"  # In place of a time of issue: the latest, if there are several.
+
+
 def _issue_date(label: str) -> datetime | None:
     try:
         return moment(stamp, day_order(stamp).replace("unsure", "") or "dmy") if (stamp := match_stamp(label)) else None
@@ -156,7 +160,7 @@ def _issue_date(label: str) -> datetime | None:
 def _one_issue(dataset: Dataset, series: list[Series], wanted: datetime | str | None) -> list[Series]:
     """A time of issue is matched as the file writes it, whatever its zone."""
     issues = _distinct(own.issued for own in series)
-    if wanted is None and len(issues) < 2:
+    if wanted in (None, _ANY_ISSUE) and len(issues) < 2:
         return series
     dates = {label: date for label in issues if (date := _issue_date(label))}
     if wanted is None:
@@ -300,3 +304,20 @@ def select(dataset: Dataset, hints: Hints) -> Chosen:
     if len(series) > 1:
         dataset.refuse(f"the column {variable.name} holds {len(series)} series that no label tells apart", "Keep one.")
     return [(variable.name, series[0])]
+
+
+def select_each_issue(dataset: Dataset, hints: Hints) -> dict[datetime, Chosen]:
+    """What `select` takes from the latest forecast, and the same series of every other. A series that has no time of
+    issue gets the earliest date that there is."""
+    latest = select(dataset, replace(hints, issued=hints.issued or _ANY_ISSUE))
+    if not _issue_date(latest[0][1].issued):
+        return {datetime.min: latest}
+    every = _series_of(list(dict.fromkeys(own.variable for _, own in latest)), {own.station for _, own in latest})
+    by_labels, found = {(own.variable, own.station, own.member, own.issued): own for own in every}, {}
+    for label in _distinct(own.issued for own in every):
+        alike = [(name, by_labels.get((own.variable, own.station, own.member, label))) for name, own in latest]
+        if (date := _issue_date(label)) and (chosen := [(name, own) for name, own in alike if own]):
+            if len(chosen) < len(latest):
+                dataset.refuse(f"the forecast of {label} lacks some series that the latest has", "Give all the same.")
+            found[date.replace(tzinfo=None)] = chosen
+    return found

@@ -206,9 +206,8 @@ class UnstatedGauge(Gauge):
         whitened = (self.whitened(law, draw, misfits)[0] for draw in draws[:, None])
         squares = np.array([np.einsum("ij,ij->j", own, own) for own in whitened])
         if self._both_dry.any():
-            wet = self._read[self._both_dry] - _quick_arcsinh(
-                np.maximum(self._as_stored(outputs, self._both_dry), law.dry) / law.offset
-            )
+            modelled = np.maximum(self._as_stored(outputs, self._both_dry), law.dry)
+            wet = self._read[self._both_dry] - _quick_arcsinh(modelled / law.offset)
             squares += deviation(law, draws, self._loads(law, draws, self._both_dry)) ** -2 @ np.square(wet).T
         # The law's size is integrated out, so that a solve which fits far better than the best so far can show it.
         worth = np.clip(squares[:, :1], _FEWEST_INDEPENDENT, max(misfits.shape[1], _FEWEST_INDEPENDENT))

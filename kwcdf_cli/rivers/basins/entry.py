@@ -14,7 +14,8 @@ from kwcdf_cli.rivers.hydrographs.adjusting import PATHS, Paths, adjust
 from kwcdf_cli.rivers.hydrographs.crests import push_with_crests
 from kwcdf_cli.rivers.hydrographs.curve import FULL, VOLUME, Q, T, plain_accuracy, read, simplify
 from kwcdf_cli.rivers.parts.reader import WINDOW, Window, largest_flow, read_means, read_peaks, read_series
-from kwcdf_cli.rivers.parts.records import FOUND, Found, arrays
+from kwcdf_cli.rivers.parts.records import FOUND, Found
+from kwcdf_cli.rivers.parts.signatures import Floats1, Floats2, Floats3, Integers3, tuple_type
 
 _STEP = 0.1  # Nominal microseconds.
 _STEPPED, _DRAWN, _MELTED = range(3)
@@ -23,12 +24,12 @@ _OF_SOURCES = 0  # The path of ungauged sources. A gauge's own is kept within bo
 
 
 class Space(NamedTuple):
-    cascade: ndarray
-    pack: ndarray
-    states: ndarray  # By kind and observed time.
-    lines: ndarray
-    handed: ndarray  # With the next, the rows and bounds of the `Feeds` that are handed on.
-    bounds: ndarray
+    cascade: Floats1
+    pack: Floats2
+    states: Floats2  # By kind and observed time.
+    lines: Floats3
+    handed: Floats2  # With the next, the rows and bounds of the `Feeds` that are handed on.
+    bounds: Integers3
 
 
 class Settings(NamedTuple):
@@ -36,7 +37,7 @@ class Settings(NamedTuple):
     own: int  # Its index in the network.
     path: int  # That of its adjustment, or -1.
     site: int  # Its index among the observed places, or -1.
-    means_from: ndarray  # As in the `Request`.
+    means_from: Floats1  # As in the `Request`.
 
 
 @kernel
@@ -55,8 +56,8 @@ _SIGNATURE = types.int64(
     GIVEN,
     PATHS,
     WINDOW,
-    types.Tuple(arrays("f1 f2 f2 f3 f2 i3")),
-    types.Tuple([types.float64] + [types.int64] * 3 + arrays("f1")),
+    tuple_type(Space),
+    tuple_type(Settings),
     FOUND,
 )
 

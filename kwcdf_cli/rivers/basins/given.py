@@ -2,29 +2,28 @@
 
 from typing import NamedTuple
 
-from numba import types
 from numpy import ndarray
 
 from kwcdf_cli.numerics.compiler import inlined, kernel
 from kwcdf_cli.rivers.basins import snow
 from kwcdf_cli.rivers.basins.gr4 import Forcing, Numbers
-from kwcdf_cli.rivers.parts.records import arrays
+from kwcdf_cli.rivers.parts.signatures import Floats1, Floats2, Integers3, tuple_type
 
 
 class Given(NamedTuple):
     """By realisation, but for the rows."""
 
-    numbers: ndarray  # The fields of `Numbers`.
-    rain: ndarray  # Rows, as in `Feeds`.
-    evaporation: ndarray
-    temperature: ndarray
-    bounds: ndarray  # With the next, as in `Feeds`: for each of those three.
-    gain: ndarray
-    snow_numbers: ndarray  # The fields of `snow.Numbers`.
-    bands: ndarray  # Empty for a basin with no snow.
+    numbers: Floats2  # The fields of `Numbers`.
+    rain: Floats2  # Rows, as in `Feeds`.
+    evaporation: Floats2
+    temperature: Floats2
+    bounds: Integers3  # With the next, as in `Feeds`: for each of those three.
+    gain: Floats2
+    snow_numbers: Floats2  # The fields of `snow.Numbers`.
+    bands: Floats1  # Empty for a basin with no snow.
 
 
-GIVEN = types.Tuple(arrays("f2 f2 f2 f2 i3 f2 f2 f1"))
+GIVEN = tuple_type(Given)
 
 
 @inlined

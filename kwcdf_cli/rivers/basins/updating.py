@@ -25,7 +25,7 @@ from kwcdf_cli.rivers.basins.gr4 import (
     with_stores,
 )
 from kwcdf_cli.rivers.hydrographs.curve import FULL
-from kwcdf_cli.rivers.parts.records import arrays
+from kwcdf_cli.rivers.parts.signatures import Floats1, Floats2, Floats3, Integers1, tuple_type
 
 _MOST_RATIO = 4.0  # A reading that lies further from the model moves the stores no further.
 _DRAINAGE_POWER = 5
@@ -37,20 +37,29 @@ START, END = range(2)
 class Readings(NamedTuple):
     """The fields of `form.Readings`."""
 
-    spans: ndarray
-    flows: ndarray
-    routing_gain: ndarray
-    soil_gain: ndarray
+    spans: Floats2
+    flows: Floats1
+    routing_gain: Floats2
+    soil_gain: Floats1
     trickle: float
 
 
 class Forecasts(NamedTuple):
     """The last fields of `form.Forecasts`."""
 
-    first: ndarray
-    known: ndarray
-    ends: ndarray
-    spans: ndarray
+    first: Integers1
+    known: Integers1
+    ends: Integers1
+    spans: Floats2
+
+
+class Space(NamedTuple):
+    issued: Floats1  # By forecast: the time at which it branches off.
+    horizon: Floats1  # With the next two, as `forcing_of` takes them.
+    lying: Floats1
+    pack: Floats2
+    cascades: Floats2  # By run.
+    water: Floats3  # That which reaches the soil, so far and to come.
 
 
 class Run(NamedTuple):
@@ -107,11 +116,11 @@ def _copy(cascades: ndarray, source: int, target: int) -> None:
 _SIGNATURE = types.int64(
     GIVEN,
     GIVEN,
-    types.Tuple([*arrays("f2 f1 f2 f1"), types.float64]),
-    types.Tuple(arrays("i1 i1 i1 f2")),
-    types.Tuple(arrays("f1 f1 f1 f2 f2 f3")),
+    tuple_type(Readings),
+    tuple_type(Forecasts),
+    tuple_type(Space),
     types.float64,
-    types.Tuple(arrays("f2 f2 f2")),
+    types.UniTuple(types.float64[:, ::1], 3),
 )
 
 
@@ -120,7 +129,7 @@ def forecast(so_far: tuple, to_come: tuple, read: tuple, asked: tuple, work: tup
     """Fills the arrays of a `form.Updated`, or returns FULL if the melt needs more rows. `so_far` and `to_come` are
     what is `Given` before a forecast's issue and after it. The second is empty if they are alike."""
     given, later, readings, forecasts = Given(*so_far), Given(*to_come), Readings(*read), Forecasts(*asked)
-    (issued, horizon, lying, pack, cascades, water), (past, ahead, wetness) = work, to
+    (issued, horizon, lying, pack, cascades, water), (past, ahead, wetness) = Space(*work), to
     for n in range(len(given.numbers)):
         forcing, melted = forcing_of(given, n, horizon, pack, lying, water[0])
         run = onward = Run(numbers_of(given, n), forcing, tolerance, ONE_MOMENT * horizon[0])
