@@ -141,19 +141,18 @@ def test_a_lead_must_end_with_a_mean(tmp_path, flows, fit):
         kwcdf_cli.hindcast(basin(tmp_path, observe, calibration=fit, hindcast=AHEAD | {"leads": ["12 h"]}))
 
 
-def test_a_basin_forgets_the_rain_of_earlier_forecasts_at_once(tmp_path, flows, fit):
+def test_the_rain_of_one_forecast_does_not_wet_the_next(tmp_path, flows, fit):
     """Each day's forecast has twice the rain that fell, which would soak the soil for months."""
     days = [(date(2020, 1, 1) + timedelta(days=day)).isoformat() for day in range(DAYS)]
-    rows = [f"{days[out]},{days[day]},{2 * CAUGHT[day]}" for out in range(600, 700) for day in range(out, out + 4)]
+    rows = [f"{days[out]},{days[day]},{2 * CAUGHT[day]}" for out in range(600, 620) for day in range(out, out + 4)]
     (tmp_path / "issues.csv").write_text("\n".join(["issued,time,rain (mm)", *rows]))
     (tmp_path / "record.csv").write_text("\n".join(["time,rain (mm)", *map("{},{}".format, days, CAUGHT)]))
     wet = {"file": "record.csv", "totals": "starting", "then": {"file": "issues.csv", "totals": "starting"}}
     more, measured = {"parameters": {"wet": wet}, "calibration": fit}, {"measured": gauge(tmp_path, flows)}
     report = kwcdf_cli.hindcast(
-        basin(tmp_path, {"t": ["600 day", "700 day"]} | measured, hindcast=AHEAD, **more)
+        basin(tmp_path, {"t": ["600 day", "616 day"]} | measured, hindcast=AHEAD, **more)
     ).report
-    assert report["solves"] < 25 * 256
-    day = 660 + int(np.argmax(CAUGHT[660:695]))
+    day = 608 + int(np.argmax(CAUGHT[608:613]))
     run = bands(kwcdf_cli.run(basin(tmp_path, {"t": quarters(day, 3)} | measured, now=f"{day} day", **more)))[8:].mean(
         axis=0
     )

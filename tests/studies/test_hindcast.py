@@ -69,7 +69,7 @@ def issued_at(result, hour):
 
 
 def assert_as_a_run(result, folder, measured, hour, **more):
-    """To an eighth of the band's width. Each has 256 realisations."""
+    """To an eighth of the band's width. That allows for the sampling of both."""
     alone = bands(kwcdf_cli.run(study(folder, measured, (f"{hour + 1} h", f"{hour + 6} h"), now=f"{hour} h", **more)))
     assert (np.abs(issued_at(result, hour) - alone) < np.ptp(alone, axis=1, keepdims=True) / 8).all()
 
@@ -207,10 +207,10 @@ def test_each_forecast_has_the_latest_issue_that_was_out(tmp_path, fit, members,
     (tmp_path / "record.csv").write_text("\n".join(["time,flow (m3/s)", *(f"{dated(h)},{FLOODS[h]}" for h in HOURS)]))
     flood = {"file": "issues.csv"} | ({"members": "all"} if members > 1 else {})
     more = {"parameters": {"flood": {"file": "record.csv", "then": flood} if has_record else flood}, "calibration": fit}
-    measured = gauges(tmp_path, 5)
+    measured, more = gauges(tmp_path, 5), more | {"sampling": {"samples": 4096, "seed": 1}}
     result = kwcdf_cli.hindcast(study(tmp_path, measured, ("100 h", "200 h"), hindcast=LEADS, **more))
     about = result.report["hindcast"]
-    assert about["as_issued"] == ["flood"] and not about["known"] and result.report["solves"] <= 5 * 256
+    assert about["as_issued"] == ["flood"] and not about["known"] and result.report["solves"] <= 5 * 4096
     for row in about["forecasts"]:
         row["now"] = row["t"] - row["lead"]
     for hour in (142, 149):

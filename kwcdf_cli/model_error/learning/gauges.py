@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import scipy
-from scipy.special import erfcx
+from scipy.special import erfcx, log_ndtr
 
 from kwcdf_cli.inputs.error_law import FADING, LASTING, SMOOTH, TIMING, WHITE, ErrorLaw, Loads
 from kwcdf_cli.model_error.learning.persistence import View, in_stretches, readings_alike, without_seasons
@@ -21,6 +21,7 @@ _RATINGS = float(np.hypot(0.025, 0.025))
 _FEWEST_INDEPENDENT = 4  # No record counts as fewer independent values.
 _LEAST_SQUARES = 1e-3  # A floor on the sum of squares, as a share of what the law expects.
 _FLOOD_SCALE = 0.25  # Of the highest reading. Under doubt, misfits count as they are below this, and as shares above.
+_LONG_RECORD = 1500  # Readings.
 _YEAR = 365.25 * 86400
 _MATCHED_RISE = 0.3  # The usual change in the logarithm of the size, from one knot to the next.
 _PERSISTENT = [SMOOTH, FADING]
@@ -28,7 +29,7 @@ Evidence = Callable[[ErrorLaw], tuple[np.ndarray, np.ndarray]]
 
 
 def _quick_arcsinh(values: np.ndarray) -> np.ndarray:
-    """In single precision this is ten times quicker than NumPy's own, and errs by 1e-7."""
+    """It errs by the rounding of 1. In single precision it is ten times quicker than NumPy's own."""
     found = np.sqrt(values * values + 1)
     found += np.abs(values)
     return np.copysign(np.log(found, out=found), values, out=found)
@@ -43,7 +44,8 @@ class Gauge:
         return self._as_stored(outputs).astype(float)
 
     def _as_stored(self, outputs: np.ndarray, readings: np.ndarray | slice = slice(None)) -> np.ndarray:
-        """The model at some readings, in the precision of its outputs."""
+        """The model at some readings. A long record keeps the single precision in which solves are stored."""
+        outputs = outputs if len(self.t) > _LONG_RECORD else outputs.astype(float, copy=False)
         first, *others = (outputs.take(own, axis=-1) for own in self.columns[readings].T)
         return sum(others, first) / self.columns.shape[1] if others else first
 
@@ -230,7 +232,8 @@ class UnstatedGauge(Gauge):
         """By knot: what to add to the law's logarithm of size, so that its variance at each level is the record's.
 
         This is penalised maximum likelihood, in which readings count as the independent values that they are worth.
-        So the highest levels, which few floods reached, keep about the size of those below.
+        So the highest levels, which few floods reached, keep about the size of those below. A zero reading only bounds
+        its misfit, so the band reaches zero wherever the river is often dry.
         """
         law, draws = self.law, np.arange(len(self.law.deviations))
         loads, squares = self._loads(law, draws, self._in_process), np.square(self.misfits(self._best_outputs))
@@ -240,10 +243,15 @@ class UnstatedGauge(Gauge):
         of_floods = self.judged_misfits(self._best_outputs, 1) / self._stretch(self._best, 1)[self._in_process]
         level, worth = self.level_and_slope[0], 1 / readings_alike(without_seasons(of_floods, self.law.step))
 
+        limits = (self._scaled(self._heights) - self._scaled(self._best))[self._in_process]
+        is_zero = ((self._heights <= law.dry) & (not law.signed))[self._in_process]
+
         def cost(added: np.ndarray) -> float:
             variance = unsized + (whole - unsized) * np.exp(2 * np.interp(level, law.knots, added))
             rises = np.diff(law.log_sizes.mean(axis=0) + added) / _MATCHED_RISE
-            return float(worth * np.sum(squares / variance + np.log(variance)) + rises @ rises) / 2
+            deviances = squares / variance + np.log(variance)
+            deviances[is_zero] = -2 * log_ndtr(limits[is_zero] / np.sqrt(variance[is_zero]))
+            return float(worth * deviances.sum() + rises @ rises) / 2
 
         return scipy.optimize.minimize(cost, np.zeros(len(law.knots))).x
 
