@@ -39,6 +39,26 @@ def gr4(rain, evaporation, step, x1, x2, x3, x4, wetness=0.6):
     return found
 
 
+@njit
+def snow_by_small_steps(wet, air, step, above, factor, inertia, cover, catch):
+    """By Euler's method, in bands that are so many degrees `above` the mean. Returns, by step, the rate at which water
+    reaches the soil, and the snow at its end."""
+    water, cold, found = np.zeros(len(above)), np.zeros(len(above)), np.empty((2, len(wet)))
+    for n in range(len(wet)):
+        warmth = air[n] + above
+        solid, cold = np.clip((3 - warmth) / 4, 0, 1), np.minimum(cold + (warmth - cold) * step / inertia, 0)
+        melt = factor * np.maximum(warmth, 0) * (cold == 0) * (0.1 + 0.9 * np.minimum(water / cover, 1))
+        melt = np.minimum(melt, water / step + catch * solid * wet[n])
+        water = water + step * (catch * solid * wet[n] - melt)
+        found[0, n], found[1, n] = np.mean((1 - solid) * wet[n] + melt), water.mean()
+    return found
+
+
+def band_temperatures(elevations):
+    heights = np.interp([0.1, 0.3, 0.5, 0.7, 0.9], np.linspace(0, 1, len(elevations)), elevations)
+    return 0.0065 * (heights.mean() - heights)
+
+
 def showers(rng, count, wet_share):
     """Rates of mean one, in spells."""
     is_wet = np.convolve(rng.standard_normal(count + 5), np.ones(6), "valid") > np.sqrt(6) * (1.5 - 2 * wet_share)
@@ -78,6 +98,31 @@ def _basin(is_stepped, rng, fineness):
     expected = np.r_[flow[at], flow[at[0] :].max(), passed[-1] - passed[at[0]]]
     slack = _SLACK * (expected + area * 1e-3 * _MM / _DAY)
     return Trial(config, expected - slack, expected + slack)
+
+
+def _snowy_basin(rng, fineness):
+    """A winter and its melt, under hourly weather."""
+    count, area, lag = 24 * int(rng.integers(30, 60)), log_uniform(rng, 1e7, 1e9), log_uniform(rng, 6, 48) * _HOUR
+    wet = showers(rng, count, rng.uniform(0.1, 0.4)) * log_uniform(rng, 2, 15) * _MM / _DAY
+    air = np.linspace(-10, 14, count) + rng.uniform(0, 5) * np.sin(2 * np.pi * np.arange(count) / 24)
+    air += 3 * rng.standard_normal(count // 24).repeat(24)
+    snow = {"melt_factor": log_uniform(rng, 1.5, 8) * _MM / _DAY, "snow_inertia": log_uniform(rng, 4, 100) * _HOUR}
+    snow |= {"snow_cover": log_uniform(rng, 30, 500) * _MM, "snow_catch": float(rng.uniform(0.7, 1.5))}
+    elevations, substeps = np.cumsum(rng.uniform(50, 800, 3)).tolist(), 60 * fineness
+    weather, step = (own.repeat(substeps) for own in (wet, air)), _HOUR / substeps
+    water, lying = snow_by_small_steps(*weather, step, band_temperatures(elevations), *snow.values())
+    numbers = {"soil_store": log_uniform(rng, 50, 800) * _MM, "exchange": 0.0, "routing_store": 0.08, "lag": lag}
+    flow = area * gr4(water, np.full(len(water), _MM / _DAY), step, *numbers.values())[:, 0]
+    hours = np.unique(rng.integers(1, count, 40))
+    land = {"area": area, "rain": "wet", "temperature": "air", "evaporation": "1 mm/day", "elevations": elevations}
+    config = {
+        "parameters": {"wet": _table(wet, _HOUR, True), "air": _table(air, _HOUR, True)},
+        "basin": land | snow | numbers | {"melt_temperature": 0},
+        "observe": {"quantity": ["q", "snow"], "t": (_HOUR * hours).tolist()},
+    }
+    expected = [flow[substeps * hours], lying[substeps * hours - 1]]
+    slack = np.concatenate([_SLACK * (own + own.max()) for own in expected])
+    return Trial(config, np.concatenate(expected) - slack, np.concatenate(expected) + slack)
 
 
 @njit
@@ -154,6 +199,7 @@ def _two_storms(is_rain, rng, fineness):
 FAMILIES = {
     "basin under totals": partial(_basin, True),
     "basin under rates": partial(_basin, False),
+    "basin under snow": _snowy_basin,
     "plane that dries": partial(_two_storms, True),
     "bed that dries": partial(_two_storms, False),
 }

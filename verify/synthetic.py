@@ -3,6 +3,7 @@
     python -m verify.synthetic [--rivers 40] [--samples 512] [KIND ...]
 
 Each river has two periods of 20 days. It is calibrated on the first, and predicts the second with and without `now`.
+A hindcast of the second gives the shares at each lead, and must agree with three runs from `now`.
 A dam and a town lie below its gauge, and the truth there is what the gauge's own flow does to them.
 """
 
@@ -94,6 +95,12 @@ def _holds(row, truth):
     return row["quantiles"][0]["value"] <= truth <= row["quantiles"][-1]["value"]
 
 
+def _agree(row, other):
+    """Whether their medians differ by less than a tenth of the band."""
+    low, median, high = (own["value"] for own in row["quantiles"])
+    return abs(other["quantiles"][1]["value"] - median) < (high - low) / 10
+
+
 def held_by_interval(seed, samples, kind="hours", predicts=False):
     """By parameter, and by what is predicted: the share of its 90% intervals that hold the truth."""
     with tempfile.TemporaryDirectory() as folder:
@@ -113,13 +120,18 @@ def held_by_interval(seed, samples, kind="hours", predicts=False):
         *flows, peak, volume = rows(hours, ["q", "peak_q", "volume"])
         held["flow"] = np.mean(list(map(_holds, flows, readings[hours])))
         held["peak"], held["volume"] = _holds(peak, readings.max()), _holds(volume, np.trapezoid(readings, dx=3600))
-        issued = [now + np.array(_LEADS) for now in (50, 130, 220)]
-        ahead = [list(map(_holds, rows(t, now=3600 * int(t[0] - _LEADS[0])), readings[t])) for t in issued]
+        plan = {"every": "10 h", "leads": [f"{lead} h" for lead in _LEADS]}
+        again = river.experiment(max(samples // 2, 64), [3600 * 50, span[1]], "q", True, calibration=fit, hindcast=plan)
+        found = kwcdf_cli.hindcast(again, threads=1).report["hindcast"]
+        held |= {f"{lead} h ahead": row["inside_90"] for lead, row in zip(_LEADS, found["leads"], strict=True)}
+        runs = [row for now in (50, 130, 220) for row in rows(now + np.array(_LEADS), now=3600 * now)]
+        alike = [row for row in found["forecasts"] if row["now"] / 3600 in (50, 130, 220)]
+        held["hindcast agrees"] = np.mean(list(map(_agree, runs, alike)))
         t = (3600 * hours).tolist()
         truths, predicted = river.below_a_dam(2, t, readings), river.below_a_dam(samples // 4, t, calibration=fit)
         for name, own in predicted.items():
             held[name] = np.mean([_holds(row, truth["mean"]) for row, truth in zip(own, truths[name], strict=True)])
-        return held | {f"{lead} h ahead": share for lead, share in zip(_LEADS, np.mean(ahead, axis=0), strict=True)}
+        return held
 
 
 def main():

@@ -7,10 +7,14 @@ parameters:
     column: rain
     totals: ending
     then: {file: basin_members.csv, members: all, unit: mm, totals: ending}
+  air: {file: basin_record.csv, column: air, then: {file: basin_air.csv}}
 basin:
   area: 420 km2
   rain: storms
-  evaporation: 2.1 mm/day - 1.7 mm/day * cos(2*pi * (t + 10 day) / 366 day)
+  temperature: air
+  latitude: 47
+  elevations: [400, 900, 1800]
+  initial: {wetness: 0.6}
 observe:
   quantity: [q, peak_q, peak_time]
   t: {from: 2024-11-03T00:00, to: 2024-11-08T00:00, step: 1 h}

@@ -9,6 +9,7 @@ import pytest
 import kwcdf_cli
 from kwcdf_cli.rivers.basins.radiation import evaporation_per_degree
 from kwcdf_cli.studies.results.missed_melt import melt_warnings
+from verify.basins import band_temperatures, snow_by_small_steps
 from verify.trial import report_of
 
 DAY = 86400
@@ -36,23 +37,16 @@ def season(folder, quantity, repeats=1, unit="degC", **basin):
     return np.array([row["mean"] for row in report["results"]]), report
 
 
-def snow_by_small_steps(steps=200):
-    heights = np.interp([0.1, 0.3, 0.5, 0.7, 0.9], [0, 0.5, 1], SNOW["elevations"])
-    water, cold, found = np.zeros(5), np.zeros(5), []
-    for wet, air in zip(WET, AIR, strict=True):
-        warmth = air - 0.0065 * (heights - heights.mean())
-        for _ in range(steps):
-            cold = np.minimum(cold + (warmth - cold) / 2 / steps, 0)
-            melt = 4 * np.maximum(warmth, 0) * (cold == 0) * (0.1 + 0.9 * np.minimum(water / 100, 1))
-            water = np.maximum(water + (wet * np.clip((3 - warmth) / 4, 0, 1) - melt) / steps, 0)
-        found.append(water.mean() / 1000)
-    return found[9:190:10]
+def snow_every_ten_days(steps=200):
+    """In days and millimetres, but for the result."""
+    weather, above = (WET.repeat(steps), AIR.repeat(steps)), band_temperatures(SNOW["elevations"])
+    return snow_by_small_steps(*weather, 1 / steps, above, 4, 2, 100, 1)[1, 10 * steps - 1 : 190 * steps : 10 * steps] / 1000
 
 
 @pytest.mark.parametrize("unit", ["degC", "°F", "K"])
 def test_snow_follows_its_equations_in_any_unit(tmp_path, unit):
     snow, _ = season(tmp_path, "snow", unit=unit)
-    assert snow == pytest.approx(snow_by_small_steps(), abs=5e-4) and snow.max() > 0.2 and snow[-1] < 0.01
+    assert snow == pytest.approx(snow_every_ten_days(), abs=5e-4) and snow.max() > 0.2 and snow[-1] < 0.01
 
 
 def test_hourly_and_daily_weather_give_one_flow(tmp_path):

@@ -96,6 +96,15 @@ def test_format_5_opens_whole(kwcdf, kind):
     assert "90% limits" in kwcdf("show", path, "--csv", "old.csv") and kwcdf_cli.report(path)
 
 
+def test_a_hindcast_of_format_5_opens_whole(kwcdf):
+    path = FORMAT_1.with_name("format_5_hindcast.h5")
+    result = kwcdf_cli.open_result(path)
+    rows, flow = result.report["hindcast"]["forecasts"], result.quantities["q"]
+    assert flow.points["lead"].tolist() == [row["lead"] for row in rows] and len(rows) == 7
+    assert flow.quantile[flow.probability == 0.5][0].tolist() == [row["quantiles"][1]["value"] for row in rows]
+    assert "false alarms" in kwcdf("show", path, "--csv", "old.csv") and kwcdf_cli.report(path)
+
+
 def test_large_curves_are_packed_and_keep_their_smallest_chances(burgers, tmp_path):
     many = ["observe.x={from: 0, to: 2, step: 0.002}", "observe.t=0.1", "sampling={samples: 16, method: sobol}"]
     result = kwcdf_cli.run(kwcdf_cli.load(burgers, many), tmp_path / "many.h5")
