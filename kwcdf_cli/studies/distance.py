@@ -31,6 +31,8 @@ class _Curve:
 
 
 def _curves(result: Result) -> dict[tuple, _Curve]:
+    if "hindcast" in result.report:
+        raise InputError("a hindcast has no curves to compare. `kwcdf show` prints the scores of each.")
     rows = iter(result.report["results"])
     return {
         (("quantity", name), *((axis, at[i].item()) for axis, at in quantity.points.items())): _Curve(

@@ -40,7 +40,8 @@ def season(folder, quantity, repeats=1, unit="degC", **basin):
 def snow_every_ten_days(steps=200):
     """In days and millimetres, but for the result."""
     weather, above = (WET.repeat(steps), AIR.repeat(steps)), band_temperatures(SNOW["elevations"])
-    return snow_by_small_steps(*weather, 1 / steps, above, 4, 2, 100, 1)[1, 10 * steps - 1 : 190 * steps : 10 * steps] / 1000
+    lying = snow_by_small_steps(*weather, 1 / steps, above, 4, 2, 100, 1)[1]
+    return lying[10 * steps - 1 : 190 * steps : 10 * steps] / 1000
 
 
 @pytest.mark.parametrize("unit", ["degC", "°F", "K"])
