@@ -3,7 +3,7 @@
     python -m verify.synthetic [--rivers 40] [--samples 512] [KIND ...]
 
 Each river has two periods of 20 days. It is calibrated on the first, and predicts the second with and without `now`.
-A hindcast of the second gives the shares at each lead, and must agree with three runs from `now`.
+A hindcast of the second is scored too, and set beside those runs from `now`.
 A dam and a town lie below its gauge, and the truth there is what the gauge's own flow does to them.
 """
 
@@ -123,8 +123,11 @@ def held_by_interval(seed, samples, kind="hours", predicts=False):
         plan = {"every": "10 h", "leads": [f"{lead} h" for lead in _LEADS]}
         again = river.experiment(max(samples // 2, 64), [3600 * 50, span[1]], "q", True, calibration=fit, hindcast=plan)
         found = kwcdf_cli.hindcast(again, threads=1).report["hindcast"]
-        held |= {f"{lead} h ahead": row["inside_90"] for lead, row in zip(_LEADS, found["leads"], strict=True)}
-        runs = [row for now in (50, 130, 220) for row in rows(now + np.array(_LEADS), now=3600 * now)]
+        held["hindcast"] = np.mean([row["inside_90"] for row in found["leads"]])
+        issued = np.add.outer([50, 130, 220], _LEADS)
+        runs = [row for t in issued for row in rows(t, now=3600 * int(t[0] - _LEADS[0]))]
+        ahead = np.reshape(list(map(_holds, runs, readings[issued.ravel()])), issued.shape).mean(axis=0)
+        held |= {f"{lead} h ahead": share for lead, share in zip(_LEADS, ahead, strict=True)}
         alike = [row for row in found["forecasts"] if row["now"] / 3600 in (50, 130, 220)]
         held["hindcast agrees"] = np.mean(list(map(_agree, runs, alike)))
         t = (3600 * hours).tolist()
