@@ -100,7 +100,7 @@ class Cascade:
 class Solver(Protocol):
     @property
     def schemes(self) -> Sequence[Scheme]:
-        """In the order that they are tried."""
+        """The schemes, in the order that they are tried."""
 
     @property
     def compile_seconds(self) -> float: ...
@@ -212,7 +212,7 @@ class Waterway(Protocol):
         """Whether it is a basin that exchanges no water with deep ground."""
 
     def water_had(self, place: Place, t: np.ndarray, values: Values, count: int) -> np.ndarray:
-        """By realisation and time: what a basin held at t = 0, and the rain that it has had since."""
+        """Returns what a basin held at t = 0 and the rain that it has had since, by realisation and time."""
 
 
 class Form(Protocol):
@@ -228,15 +228,14 @@ class Form(Protocol):
 
     @property
     def kinship(self) -> dict[str, tuple[str, float]]:
-        """For the model's own error: the series whose error each quantity shares, and its exponent in the flow."""
+        """The series whose model error each quantity shares, and its exponent in the flow."""
 
     def datums(self, values: Values, count: int) -> dict[str, np.ndarray]:
-        """For each observed series whose zero is arbitrary, such as a level: its value with no flow, by realisation
-        and place."""
+        """Returns the value with no flow of each observed series whose zero is arbitrary, such as a level, by
+        realisation and place."""
 
     def unrouted(self, gauge: Measured, t: np.ndarray, values: Values) -> np.ndarray | None:
-        """For a gauge of flow: the sum of the inflows above it in one realisation, with no routing. A model should
-        beat this."""
+        """Sums the inflows above a gauge of flow in one realisation, with no routing. A model should beat this."""
 
     def fingerprints(self) -> dict[str, str]:
         """Hashes of any data that the config's text and its parameters do not hold, for a resume to compare."""
@@ -247,6 +246,6 @@ class Form(Protocol):
         """Its lines of `kwcdf check`."""
 
     def closed_form(self, quantity: str) -> Callable[[Values, int], np.ndarray] | None:
-        """If a quantity has one: from so many realisations to its exact values, by realisation and point."""
+        """Returns a function that gives a quantity's exact values by realisation and point, if there is one."""
 
     def additions(self, run: Finished) -> Additions: ...

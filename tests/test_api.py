@@ -97,7 +97,7 @@ def test_members_and_a_measured_series_from_memory():
         measured = {"observe.t": [0, "2 h"], "observe.measured": {"series": pd.Series([4, np.nan, 6], HOURS)}}
         experiment = kwcdf_cli.load(config, measured)
         assert experiment.parameters["gauge"].values.tolist() == members.tolist()
-        assert np.nansum(experiment.measured.rows[:, 1]) == 10
+        assert np.nansum(experiment.gauges[0].rows[:, 1]) == 10
 
 
 def test_a_forecast_and_a_record_of_floods_from_memory():

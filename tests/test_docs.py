@@ -97,7 +97,7 @@ def test_the_reference_and_the_schema_name_the_same_keys():
 
 def test_the_schema_offers_what_the_code_does():
     distribution, section = (DEFINITIONS[name]["properties"] for name in ("distribution", "section"))
-    of_a_sample = {"values", "weights", "file", "column", "sheet", "header", "missing", "decimal"}
+    of_a_sample = {"values", "weights", "file", "column", "sheet", "header", "missing", "decimal", "station"}
     assert set(distribution["distribution"]["enum"]) == {*FAMILIES, EMPIRICAL}
     assert set(distribution) - {"distribution", "correlation", "unit", "per", "fit", "epistemic"} - of_a_sample == {
         key for forms in FAMILIES.values() for form in forms for key in form.keys

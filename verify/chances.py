@@ -104,7 +104,7 @@ def problem(number):
 
 def true_chance(experiment, levels):
     """And its own error. Between the two grids, the order of convergence lies between one and two."""
-    response, threshold = Response(experiment), experiment.thresholds[0]
+    response, threshold = Response(experiment), experiment.questions[0].thresholds[0]
     count = len(_NODES) if experiment.inputs.dimension > 1 else 1
     weights = _WEIGHTS[:count] / _WEIGHTS[:count].sum()
 

@@ -45,7 +45,7 @@ class _Commands(click.Group):
     """Turns each expected failure into one line on standard error and an exit status."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        """In the order of use."""
+        """Lists the commands in the order of use."""
         return list(self.commands)
 
     def main(self, *arguments: Any, **options: Any) -> Any:

@@ -22,7 +22,7 @@ quiet = click.option("--quiet", is_flag=True, help="Print only warnings, errors 
 
 
 def figure_beside(output: Path, no_plot: bool) -> Path | None:
-    """Where the main figure goes. Both paths are checked now, before any solving."""
+    """Returns where the main figure goes. Both paths are checked now, before any solving."""
     check_writable(output)
     if output.suffix.lower() in (".png", ".pdf", ".svg"):
         raise InputError(f"{output}: -o names the result file, not the figure. End it in .h5.")

@@ -14,5 +14,5 @@ def _schema() -> dict[str, Any]:
 
 
 def keys_of(section: str = "") -> list[str]:
-    """Of one of the schema's definitions, or of the top level."""
+    """Lists the keys of one of the schema's definitions, or of the top level."""
     return list((_schema()["definitions"][section] if section else _schema())["properties"])

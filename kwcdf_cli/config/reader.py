@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from kwcdf_cli.config.experiment import Experiment, resolved
 from kwcdf_cli.config.keys import keys_of
 from kwcdf_cli.config.language import document
 from kwcdf_cli.config.language.amounts import read_display, restating, shown_otherwise
@@ -41,6 +40,7 @@ from kwcdf_cli.config.problems.equation import EquationReader
 from kwcdf_cli.config.problems.interface import FormReader
 from kwcdf_cli.config.problems.network import NetworkReader
 from kwcdf_cli.config.problems.no_model import NoModelReader
+from kwcdf_cli.config.specification import Experiment, resolved
 from kwcdf_cli.config.study import observe
 from kwcdf_cli.config.study.calibration import priors_of, read_calibration
 from kwcdf_cli.config.study.gauges import as_flow, measured_rows, note_daily_values, with_datum
@@ -164,7 +164,6 @@ class _Reader:
         epistemic = read_epistemic(self.given, parameters, self.distributions.fitted_keys)
         quantiles = observe.read_quantiles(self.observe.get("quantiles"))
         periods = observe.read_return_periods(self.observe.get("return_periods"))
-        shared = len(set(levels.values())) == 1
         correlation = read_correlations(self.keys["correlations"], parameters) if "correlations" in self.keys else None
         if correlation is not None:
             check_correlations(self.keys["correlations"], epistemic)
@@ -197,8 +196,7 @@ class _Reader:
             areas=reading.areas,
             exact=reading.exact,
             observation=observation,
-            thresholds=next(iter(levels.values())) if shared else (),
-            own_thresholds={} if shared else levels,
+            thresholds=levels,
             quantiles=tuple(dict.fromkeys([*quantiles, *(1 - 1 / years for years in periods)])),
             return_periods=periods,
             sampling=sampling,
@@ -207,8 +205,7 @@ class _Reader:
             seed_drawn="seed" not in self.section("sampling").mapping(),
             start=self.clock.start,
             units=reading.units | self.display(formulas, units),
-            measured=next(iter(gauges), None),
-            further_gauges=tuple(gauges[1:]),
+            gauges=tuple(gauges),
             posterior=posterior.led_by(epistemic) if posterior else None,
             now=read_now(self.keys["now"], self.clock, gauges, posterior, horizon) if self.has_now else None,
             series_read=self.series_read,
@@ -243,7 +240,7 @@ class _Reader:
     def thresholds(
         self, observation: Observation, formulas: dict[str, Formula]
     ) -> tuple[dict[str, Levels], dict[str, dict[str, Levels]]]:
-        """By quantity: those of all its places, and those that go by place."""
+        """Reads each quantity's thresholds: those of all its places, and those that go by place."""
         measures = {name: self.form.measures[name] for name in observation.quantities}
         measures |= {name: own.measure for name, own in formulas.items()}
         table, places = (

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from kwcdf_cli import __version__
-from kwcdf_cli.config.experiment import Experiment
+from kwcdf_cli.config.specification import Experiment
 from kwcdf_cli.ensemble.response import Batch, Response
 from kwcdf_cli.ensemble.workers import Pending, T, timed
 from kwcdf_cli.errors import ComputationError, InputError

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kwcdf_cli.config.experiment import Experiment
+from kwcdf_cli.config.specification import Experiment
 from kwcdf_cli.form import Solver
 from kwcdf_cli.numerics.outcomes import SOLVED, UNDEFINED
 from kwcdf_cli.numerics.settings import SolverSettings

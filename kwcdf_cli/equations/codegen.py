@@ -12,7 +12,7 @@ from kwcdf_cli.symbols.coefficients import Coefficients, K, Q, T, X
 MODEL_FILE = Path("equations", "kernels", "model.py")
 _HEADER = """import math
 import numpy
-from kwcdf_cli.numerics.compiler import inlined, kernel, link_time_constant
+from kwcdf_cli.compiling.compiler import inlined, kernel, link_time_constant
 from kwcdf_cli.numerics.roots import cube_root, fifth_root, inverse_cube_root, inverse_fifth_root
 from kwcdf_cli.equations.kernels.realisation import series_slope, series_value
 """

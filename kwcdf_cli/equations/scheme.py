@@ -8,12 +8,12 @@ from types import ModuleType
 import numpy as np
 import sympy as sp
 
+from kwcdf_cli.compiling.compiled import Compiled
 from kwcdf_cli.equations.break_tables import FEW_KNOTS, BreakTables, Row
 from kwcdf_cli.equations.codegen import MODEL_FILE, model_source
 from kwcdf_cli.equations.kernels.realisation import Setup
 from kwcdf_cli.equations.problem import Problem
 from kwcdf_cli.form import Announce, Attempt, Scheme
-from kwcdf_cli.numerics.compiled import Compiled
 from kwcdf_cli.numerics.settings import SolverSettings
 from kwcdf_cli.symbols.coefficients import Coefficients, T, Values, X
 from kwcdf_cli.symbols.observation import Observation

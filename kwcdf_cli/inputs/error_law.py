@@ -116,7 +116,7 @@ class ErrorLaw:
         return (values <= self.dry) & (self.leak > 0)
 
     def shares(self, value: float) -> np.ndarray:
-        """By draw and part: the deviation in steady flow, as a share of the value."""
+        """Returns each part's deviation in steady flow as a share of the value, by draw and part."""
         draws, value = np.arange(len(self.deviations)), value or self.offset
         size, _, lean = self.loads(draws, np.full((1, 1), value), np.zeros((1, 1)))
         return self.deviations * np.hstack([size / np.abs(lean)] * 3 + [0 * size, np.ones_like(size)])

@@ -13,10 +13,10 @@ from kwcdf_cli.inputs.error_law import ErrorLaw
 from kwcdf_cli.mixtures.gaussians import Gaussians
 
 _RULED_OUT = 1e-12  # Of the heaviest draw.
-_MOST_CARRIED, _BISECTIONS, _NEWTON_STEPS = 10, 12, 4
+_MOST_TRANSFORMED, _BISECTIONS, _NEWTON_STEPS = 10, 12, 4
 
 
-def _carried(law: Gaussians, normals: np.ndarray) -> np.ndarray:
+def _rosenblatt_transform(law: Gaussians, normals: np.ndarray) -> np.ndarray:
     """The Rosenblatt (1952) transform from standard normals to a mixture: each coordinate is its conditional
     quantile.
 
@@ -64,9 +64,11 @@ class Posterior:
     """For each calibrated parameter, a signature of its prior."""
     misfits: tuple[ErrorLaw, ...] = ()
     draws: Draws | None = None
-    """The solves that the law was fitted to, against which its tails are checked. From result format 4 on."""
+    """The solves that the law was fitted to, against which its tails are checked."""
     readings: tuple[dict, ...] = ()
     """A fingerprint of each record that it has learnt from."""
+    scores: tuple[dict, ...] = ()
+    """How well the calibrated model fitted each gauge, as a report gives it."""
     areas: dict[str, float] = field(default_factory=dict)
     """By basin, that for which it was learnt. From result format 5 on."""
     is_ordered: bool = False
@@ -91,13 +93,13 @@ class Posterior:
 
     @property
     def needs_choice(self) -> bool:
-        """Whether it takes one more normal to pick a component, since it has too many coordinates for `_carried`."""
-        return len(self.law.weight) > 1 and self.law.mean.shape[1] > _MOST_CARRIED and not self.is_ordered
+        """Whether it takes one more normal to pick a component, since it has too many coordinates for `_rosenblatt_transform`."""
+        return len(self.law.weight) > 1 and self.law.mean.shape[1] > _MOST_TRANSFORMED and not self.is_ordered
 
     def place(self, choice: np.ndarray, normals: np.ndarray) -> np.ndarray:
         """Maps standard normals to points of the mixture."""
         is_carried = self.is_ordered or (len(self.law.weight) > 1 and not self.needs_choice)
-        return _carried(self.law, normals) if is_carried else self.law.place(choice, normals)
+        return _rosenblatt_transform(self.law, normals) if is_carried else self.law.place(choice, normals)
 
     def led_by(self, names: Collection[str]) -> "Posterior":
         """The same law, in which the normals of some parameters alone give their values."""

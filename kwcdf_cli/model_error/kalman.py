@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 from numba import boolean, float64, int64, void
 from numpy import ndarray
 
-from kwcdf_cli.numerics.compiler import inlined, kernel, typed_entry_point
+from kwcdf_cli.compiling.compiler import inlined, kernel, typed_entry_point
 from kwcdf_cli.numerics.lanes import LANES, larger, power, smaller, spread, sqrt, table
 
 STATES = 5
@@ -130,7 +130,7 @@ def whiten(
     white: ndarray,
     means: ndarray,
 ) -> None:
-    """For each draw of the law: the standardised innovations of every column of `misfits`."""
+    """Computes the standardised innovations of every column of `misfits`, for each draw of the law."""
     for draw in range(len(deviations)):
         own, known, move = _five(deviations, draw), _blank(_blank(0.0)), _blank(0.0)
         for state in range(STATES):
@@ -163,7 +163,7 @@ def innovations(
     log_deviations: ndarray,
     work: ndarray,
 ) -> None:
-    """For eight draws of the law: adds up the products of the columns that `whiten` would give, on and below the
+    """Adds up, for eight draws of the law, the products of the columns that `whiten` would give, on and below the
     diagonal, and the logarithms of the innovations' deviations. It suits a few columns, and `whiten` many.
 
     `law`, `sizes`, `products` and `work` are tables. The first has the deviations and the memories, by part.
@@ -236,7 +236,8 @@ def _recent(average: float, square: float) -> float:
 
 @kernel
 def _after_reading(state: _Filter, node: _Node, misfit: float, noise: float) -> _Filter:
-    """If the last innovations or misfits were larger than the law expects, later innovations are inflated to match."""
+    """Updates the filter by a reading. If the last innovations or misfits were larger than the law expects, later
+    innovations are inflated to match."""
     gain, noise = _covariances(state.known, node.read), noise + node.white**2
     scale = 1 / math.sqrt(max(_dot(gain, node.read) + noise, _LEAST_VARIANCE))
     gain, innovation = _scaled(gain, scale), scale * (misfit - _dot(node.read, state.mean))
@@ -321,7 +322,7 @@ def forecast(
     normals: ndarray,
     drawn: ndarray,
 ) -> None:
-    """As `simulate`, for many forecasts that branch from one pass over the readings. Each takes the same `normals`.
+    """Simulates many forecasts that branch from one pass over the readings. Each takes the same `normals`.
 
     `t` has the times of the readings, and then those that are asked for, as `first`, `known` and `ends` lay out in a
     `form.Forecasts`. `left_out` is by how many later readings are known, and then by row and reading. So each forecast

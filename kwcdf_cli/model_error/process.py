@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from kwcdf_cli.compiling.compiled import Compiled
 from kwcdf_cli.form import Forecasts
 from kwcdf_cli.inputs.error_law import FADING, SMOOTH, TIMING, WHITE, Basis, ErrorLaw, Loads
-from kwcdf_cli.numerics.compiled import Compiled
 from kwcdf_cli.numerics.lanes import LANES, work_space
 
 _SPIKE = 4.0  # Deviations of the change from one reading to the next.
@@ -52,8 +52,8 @@ class Process:
     def evidence(
         self, law: ErrorLaw, t: np.ndarray, basis: Basis, misfits: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """For each draw of the law: the Gram matrix of the `whitened` rows, and half the log-determinant of the
-        covariance. `misfits` is by time and row. The law must have no `lowest` value."""
+        """Returns the Gram matrix of the `whitened` rows and half the log-determinant of the covariance, for each draw
+        of the law. `misfits` is by time and row. The law must have no `lowest` value."""
         count, rows, gaps = len(law.deviations), misfits.shape[1], np.diff(t, prepend=t[0])
         groups = np.minimum(np.arange(count + -count % LANES), count - 1).reshape(-1, LANES)
         products, log_deviations = np.zeros((len(groups), rows, rows, LANES)), np.zeros(groups.shape)

@@ -1,1 +1,1 @@
-"""How kernels are compiled and cached, and the small numerical tools that both forms of problem use."""
+"""The small numerical tools that both forms of problem use, and the settings and outcomes of a solver."""

@@ -4,7 +4,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.polynomial import legendre
 
-from kwcdf_cli.numerics.compiler import kernel
+from kwcdf_cli.compiling.compiler import kernel
 
 NODES = np.r_[-1, legendre.Legendre.basis(8).deriv().roots(), 1]
 _TO_SERIES = np.linalg.inv(legendre.legvander(NODES, 8))

@@ -6,7 +6,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from kwcdf_cli.numerics.compiler import IS_INTERPRETED, inlined
+from kwcdf_cli.compiling.compiler import IS_INTERPRETED, inlined
 
 
 def _reinterpretation(source: Any, target: Any) -> Any:

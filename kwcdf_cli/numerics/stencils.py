@@ -2,7 +2,7 @@
 
 from numpy import ndarray
 
-from kwcdf_cli.numerics.compiler import inlined, kernel
+from kwcdf_cli.compiling.compiler import inlined, kernel
 
 _LEVEL = 1.2e-11  # Roughness below this share of the squared value is rounding.
 _SMOOTH = 0.25  # Third differences below this share of first differences: a wave of a dozen nodes or more.

@@ -1,16 +1,11 @@
-"""The tables of what a result assumed: its inputs, and the files that were read.
-
-A result of format version 3 or earlier does not record these. They then come from its config and its realisations.
-"""
+"""The tables of what a result assumed: its inputs, and the files that were read."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
-import yaml
 
-from kwcdf_cli.store.result import Result
+from kwcdf_cli.store.result import Result, as_written
 from kwcdf_cli.store.shown import Shown
 from kwcdf_cli.summary.blocks import Block, Note, Table
 from kwcdf_cli.summary.findings import median_and_band
@@ -18,14 +13,6 @@ from kwcdf_cli.summary.numbers import supported
 
 _LONGEST_CELL = 160  # Characters. The config below the table has the rest.
 _HASH_DIGITS = 16
-
-
-def _config(result: Result) -> dict[str, Any]:
-    """Every scalar stays text, as it was written."""
-    with suppress(yaml.YAMLError):
-        if isinstance(found := yaml.load(result.config, yaml.BaseLoader), dict):
-            return found
-    return {}
 
 
 def _as_written(value: Any) -> str:
@@ -49,7 +36,7 @@ def _sampled(result: Result, name: str) -> str:
 
 def _understood(result: Result, entry: dict[str, Any]) -> str:
     if not entry["calibrated"]:
-        return entry["description"]
+        return entry["description"] or _sampled(result, entry["name"])
     learnt = next((row for row in result.report.get("parameters", []) if row["name"] == entry["name"]), None)
     if learnt:
         unit, factor = Shown(result.report).input_unit(entry["name"])
@@ -60,12 +47,10 @@ def _understood(result: Result, entry: dict[str, Any]) -> str:
 
 
 def _inputs(result: Result) -> Iterator[Block]:
-    stated = _config(result).get("parameters")
+    stated = as_written(result.config).get("parameters")
     written = {name: _as_written(value) for name, value in stated.items()} if isinstance(stated, dict) else {}
-    if assumed := result.report.get("assumed"):
-        understood = {entry["name"]: _understood(result, entry) for entry in assumed["inputs"]}
-    else:
-        understood = {name: _sampled(result, name) for name in written}
+    assumed = result.report["assumed"]
+    understood = {entry["name"]: _understood(result, entry) for entry in assumed["inputs"]}
     rows = []
     for name, words in understood.items():
         is_fitted = name.partition(".")[0] in result.report.get("records", {})
@@ -83,38 +68,24 @@ def _inputs(result: Result) -> Iterator[Block]:
         yield Table("Inputs", ["input", "as written", "as used"], rows, keys=3)
         if "units" in result.report:
             yield Note("Under “as used”, a number with no unit beside it or in its name is a pure number, or is in SI.")
-        if not assumed:
-            yield Note(
-                "This result is from a version that kept no record of its inputs as used, so the table is partial. "
-                "If the config names a calibration, that replaced the distributions as written."
-            )
+        if "lacks" in assumed:
+            yield Note(assumed["lacks"])
     else:
         yield Note("The config has no parameters.")
 
 
-def _named_files(node: Any, key: str = "") -> Iterator[list[str]]:
-    """Each file that a config names, with the key that names it."""
-    for name, own in node.items() if isinstance(node, dict) else enumerate(node) if isinstance(node, list) else ():
-        if isinstance(own, str) and (name == "file" or (name == "calibration" and not key)):
-            yield [own, key or str(name)]
-        else:
-            yield from _named_files(own, f"{key}.{name}".lstrip("."))
-
-
 def _size(file: dict[str, Any]) -> str:
+    if "bytes" not in file:
+        return ""
     return f"{file['bytes']:,} bytes" + f" in {file['count']:,} files" * (file["count"] > 1)
 
 
 def _files(result: Result) -> Iterator[Block]:
-    header = ["file", "used for"]
-    if assumed := result.report.get("assumed"):
-        header += ["size", "SHA-256 begins"]
-        rows = [
-            [own["name"], ", ".join(own["keys"]), _size(own), own.get("sha256", "")[:_HASH_DIGITS]]
-            for own in assumed["files"]
-        ]
-    else:
-        rows = list(_named_files(_config(result)))
+    header = ["file", "used for", "size", "SHA-256 begins"]
+    rows = [
+        [own["name"], ", ".join(own["keys"]), _size(own), own.get("sha256", "")[:_HASH_DIGITS]]
+        for own in result.report["assumed"]["files"]
+    ]
     yield Table("Files that were read", header, rows, len(header)) if rows else Note("No data files were read.")
 
 

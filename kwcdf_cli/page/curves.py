@@ -50,17 +50,17 @@ class _Chances:
         return self._by_words[entry]
 
 
-def _errors(quantity: Quantity, point: int, grid_error: float) -> np.ndarray:
-    """By level: the stored standard error. In a result of format 4 or earlier, that may lack the solver's own."""
+def _errors(quantity: Quantity, point: int, omitted: float) -> np.ndarray:
+    """Returns the standard error at each level, widened by any error in the value that the stored one leaves out."""
     level, passes, stderr = quantity.level[:, point], quantity.exceedance[:, point], quantity.stderr[:, point]
-    if not grid_error:
+    if not omitted:
         return stderr
-    moved = [np.abs(np.interp(level + side * grid_error, level, passes) - passes) for side in (-1, 1)]
+    moved = [np.abs(np.interp(level + side * omitted, level, passes) - passes) for side in (-1, 1)]
     return np.maximum(stderr, np.minimum(*moved))
 
 
 def _stated_level(name: str, si: float, shown: Shown) -> float:
-    """In the chosen unit, and rid of the rounding that the conversion adds, so that a reader can type it."""
+    """Converts a threshold to the chosen unit, rid of the rounding that this adds, so that a reader can type it."""
     return float(f"{shown.value(name, si):.12g}")
 
 
@@ -71,7 +71,7 @@ def _curve(quantity: Quantity, point: int, row: Row, ranks: np.ndarray, chances:
     finest = float(shown.value(name, np.diff(level).min()))
     decimals = 2 - math.floor(math.log10(finest)) if 0 < finest < math.inf else 15
     columns = [quantity.cdf[:, point], quantity.exceedance[:, point]]
-    columns += [_errors(quantity, point, row.get("grid_error", 0)), quantity.bounds_at(point)]
+    columns += [_errors(quantity, point, row["omitted"]), quantity.bound[:, point]]
     stops = {
         round(shown.value(name, si), decimals): (chances.index(*figures), si)
         for si, *figures in np.column_stack([level, *columns])[ranks].tolist()
@@ -87,8 +87,8 @@ def _curve(quantity: Quantity, point: int, row: Row, ranks: np.ndarray, chances:
 
 
 def _some_times(rows: list[Row], most: int) -> tuple[list[Row], int]:
-    """Of one place: the time with the highest median in each of so many equal spells, and any time that the summary
-    names. Also the index of the one to start at."""
+    """Picks one place's times: that with the highest median in each of `most` equal spells, and any that the summary
+    names. Also returns the index of the one to start at."""
     medians = np.array([centre(row)["value"] for row in rows])
     named = [own.row for own in passings(rows) if own.stands_for_series] or [rows[medians.argmax()]]
     spells = np.array_split(np.arange(len(rows)), min(most, len(rows)))
@@ -98,13 +98,16 @@ def _some_times(rows: list[Row], most: int) -> tuple[list[Row], int]:
 
 
 def _urgency(rows: list[Row]) -> float:
-    """Of one place, for picking the one to start at: its largest chance of passing a threshold, or else its median."""
+    """Ranks a place, to pick the one to start at, by its largest chance of passing a threshold or else by its
+    median."""
     asked = [mark["exceedance"] for row in rows for mark in row["thresholds"][:1]]
     return max(asked or [centre(row)["value"] for row in rows])
 
 
 def _of_quantity(result: Result, name: str, most_stops: int, chances: _Chances, shown: Shown) -> Row:
-    quantity, rows = result.quantities[name], [row for row in result.report["results"] if row["quantity"] == name]
+    quantity, results = result.quantities[name], result.report["results"]
+    omitted = result.report.get("omitted_errors", [0] * len(results))
+    rows = [row | {"omitted": error} for row, error in zip(results, omitted, strict=True) if row["quantity"] == name]
     points = {id(row): point for point, row in enumerate(rows)}
     every = along_time([row for row in rows if is_ahead(row, result.report)] or rows)
     groups = every if len(every) <= _MOST_PLACES else sorted(every, key=_urgency)[-_MOST_PLACES:]

@@ -67,7 +67,7 @@ def _html(result: Result) -> str:
         curves=curves(result),
         tables=[block for block in blocks if not isinstance(block, Answer) and getattr(block, "text", "") not in hints],
         assumed=assumed(result),
-        model=list(map(shown.restated, report.get("assumed", {}).get("model", []))),
+        model=list(map(shown.restated, report["assumed"]["model"])),
         balance=" ".join(filter(None, [method.wave(report), method.water_balance(report)])),
         method=[line for line in how if not audience.is_technical(line)],
         config=result.config,

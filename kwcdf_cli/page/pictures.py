@@ -39,7 +39,7 @@ def _image(panel: Panel, inches: tuple[float, float]) -> str:
 def _largest_hydrographs(result: Result) -> list[Panel]:
     found, palette = [], Palette()
     for name, quantity in result.quantities.items():
-        if longest_axis(quantity)[1] > LONGEST_LIST and quantity.mean is not None:
+        if longest_axis(quantity)[1] > LONGEST_LIST:
             reaches = list(dict.fromkeys(quantity.points["reach"][np.argsort(-quantity.mean)].tolist()))
             found += [quantity_panel(result, name, "bands", reach, palette) for reach in reaches[:_MOST_HYDROGRAPHS]]
     return found

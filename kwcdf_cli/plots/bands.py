@@ -33,11 +33,8 @@ def longest_axis(quantity: Quantity) -> tuple[str, int]:
     return max(counts.items(), key=lambda item: item[1], default=("", 1))
 
 
-def _bands(quantity: Quantity, weight: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Quantiles and their standard errors. A file of format version 1 has the ensemble only."""
-    if quantity.quantile is None or quantity.quantile_stderr is None or quantity.probability is None:
-        values = np.quantile(quantity.ensemble[:, points], BAND_PROBABILITIES, 0, method="inverted_cdf", weights=weight)
-        return values, np.zeros_like(values)
+def _bands(quantity: Quantity, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Returns the quantiles of the bands, and their standard errors."""
     chosen = np.ix_(np.searchsorted(quantity.probability, BAND_PROBABILITIES), points)
     return quantity.quantile[chosen], quantity.quantile_stderr[chosen]
 
@@ -48,7 +45,7 @@ def band_outline(count: int) -> float:
 
 
 def _draw_errors(axes: Axes, at: np.ndarray, bands: np.ndarray, errors: np.ndarray) -> None:
-    """At a few points of the median and of the outer band, where they are large enough to see."""
+    """Draws error bars at a few points of the median and of the outer band, where they are large enough to see."""
     marked = spread(len(at), _ERROR_BARS)
     for row in (0, 2, 4):
         if len(seen := marked[errors[row, marked] > _VISIBLE * np.ptp(bands)]):
@@ -82,7 +79,7 @@ def draw_bands(axes: Axes, result: Result, name: str, palette: Palette, reach: s
     lines = _lines(quantity, along, reach)[some]
     places = [place(result, name, points[0], along) for points in lines]
     for points, where, colour in zip(lines, places, palette.colours(places), strict=True):
-        bands, errors = (shown.value(name, rows) for rows in _bands(quantity, result.weight, points))
+        bands, errors = (shown.value(name, rows) for rows in _bands(quantity, points))
         at, label = (
             positions(shown, along, quantity.points[along][points]),
             ", ".join(filter(None, ["median" * random, where])),
@@ -140,7 +137,7 @@ def _add_series(axes: Axes, result: Result, name: str, reach: str | None) -> Non
 
 
 def draw_measured(axes: Axes, shown: Shown, t: np.ndarray, values: np.ndarray, scores: dict[str, Any]) -> None:
-    """As dots; or, where so many would hide the bands, as a hairline that is broken at each gap in the record."""
+    """Draws readings as dots; or, where so many would hide the bands, as a hairline that is broken at each gap."""
     skill = "" if scores["nse"] is None else f": NSE {scores['nse']:.2f}, {scores['inside_90']:.0%} in the band"
     at, values, label = positions(shown, "t", t), shown.value(scores["quantity"], values), f"measured{skill}"
     if len(t) < LONG_SERIES:

@@ -19,6 +19,7 @@ from kwcdf_cli.store.files import replacing
 from kwcdf_cli.store.result import Result
 from kwcdf_cli.store.shown import Shown
 from kwcdf_cli.support.percent import percent
+from kwcdf_cli.support.seconds import DAY, HOUR
 
 # The Okabe-Ito palette, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -26,7 +27,6 @@ _TITLE_LETTERS_PER_INCH = 10
 _LONGEST_NAME = 32  # Letters. More would push the rest of a legend off its figure.
 _LETTERS_PER_INCH, _KEY_LETTERS = 15, 8  # In a legend; and the room that its sample of a line takes.
 _MARGIN_INCHES, _AXIS_INCHES = 0.8, 0.45  # The room for the labels of the upright axis, and of the level one.
-_HOUR, _DAY = 3600, 86400
 # For ticks that are years, months, days, hours, minutes or seconds apart; and for one that begins the next larger unit.
 _TICKS = ["%Y", "%b", "%b %d", "%H:%M", "%H:%M", "%S.%f"]
 _ROUND_TICKS = ["", "%Y", "%b %d", "%b %d", "%H:%M", "%H:%M"]
@@ -49,7 +49,7 @@ class Palette:
         self._given: dict[str, str] = {}
 
     def colours(self, names: Sequence[str]) -> list[str]:
-        """For the curves of one panel, which never share a colour. A name keeps its own unless they run out."""
+        """Picks the colours of one panel's curves, which never share one. A name keeps its own unless they run out."""
         found: dict[str, str] = {}
         for name in sorted(names, key=lambda name: name not in self._given):
             free = [colour for colour in COLOURS if colour not in found.values()] or list(COLOURS)
@@ -152,22 +152,23 @@ def place(result: Result, name: str, point: int, without: str = "") -> str:
 
 
 def _time_unit(shown: Shown) -> tuple[str, float]:
-    """For an axis with no calendar, with its size. Seconds give way to hours or days if there are many."""
+    """Returns the unit of an axis with no calendar, and its size. Seconds give way to hours or days if there are
+    many."""
     if shown.unit("t") != "s":
         return shown.unit("t"), 1 / shown.value("t", 1)
     end = shown.last_time
-    return ("days", _DAY) if end > 10 * _DAY else ("h", _HOUR) if end > 2 * _HOUR else ("s", 1)
+    return ("days", DAY) if end > 10 * DAY else ("h", HOUR) if end > 2 * HOUR else ("s", 1)
 
 
 def positions(shown: Shown, along: str, at: np.ndarray) -> Any:
-    """Where SI coordinates lie on an axis: in the chosen unit, or as dates if they are times with a calendar."""
+    """Places SI coordinates on an axis: in the chosen unit, or as dates if they are times with a calendar."""
     if along != "t":
         return shown.value(along, at)
-    return dates.date2num(shown.start) + at / _DAY if shown.start else at / _time_unit(shown)[1]
+    return dates.date2num(shown.start) + at / DAY if shown.start else at / _time_unit(shown)[1]
 
 
 def label_time(axes: Axes, shown: Shown, words: str = "") -> None:
-    """Once the limits of time are final. `words` say what the times are."""
+    """Labels the axis of time, once its limits are final. `words` say what the times are."""
     if not shown.start:
         unit = _time_unit(shown)[0]
         axes.set_xlabel(f"{words or shown.words('t')} ({unit})" if unit else "t")

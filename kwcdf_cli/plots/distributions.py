@@ -66,7 +66,7 @@ def draw_probability(axes: Axes, result: Result, name: str, kind: str, palette: 
     points = spread(len(rows), MOST_POINTS)
     for colour, point in zip(palette.of_points(result, name, points), points, strict=True):
         level, curve = _levels(shown, name, quantity.level[:, point]), getattr(quantity, kind)[:, point]
-        bound = quantity.bounds_at(point)
+        bound = quantity.bound[:, point]
         _draw_curve(
             axes,
             level,
@@ -97,15 +97,10 @@ def draw_probability(axes: Axes, result: Result, name: str, kind: str, palette: 
 
 
 def draw_density(axes: Axes, result: Result, name: str, palette: Palette) -> None:
-    """A file of format version 1 stores no density, so there it is the slope of the CDF over five levels."""
     quantity, shown = result.quantities[name], Shown(result.report)
     points = spread(quantity.level.shape[1], MOST_POINTS)
     for colour, point in zip(palette.of_points(result, name, points), points, strict=True):
-        level = quantity.level[:, point]
-        if quantity.density is None:
-            level, density = level[::5], np.gradient(quantity.cdf[::5, point], level[::5])
-        else:
-            density = quantity.density[:, point]
+        level, density = quantity.level[:, point], quantity.density[:, point]
         axes.plot(
             shown.value(name, level), density / shown.value(name, 1), color=colour, label=place(result, name, point)
         )

@@ -69,7 +69,8 @@ def _suited_kind(result: Result, name: str) -> str:
 
 
 def _panel_kinds(result: Result, kind: str | None) -> dict[str, str]:
-    """By quantity. Those that a kind does not suit are left out, as long as some other remains."""
+    """Chooses each quantity's kind of panel. Those that a kind does not suit are left out, as long as some other
+    remains."""
     if kind == "characteristics":
         return {"": kind}
     kinds = {name: kind or _suited_kind(result, name) for name in result.quantities}
@@ -116,7 +117,8 @@ def _caption(result: Result, name: str, kind: str, reach: str | None) -> str:
 def quantity_panel(
     result: Result, name: str, kind: str, reach: str | None, palette: Palette, lines: slice = ALL_LINES
 ) -> Panel:
-    """For a fan chart, `reach` picks its place in a network, and `lines` some of its curves."""
+    """Makes one quantity's panel. For a fan chart, `reach` picks its place in a network, and `lines` some of its
+    curves."""
     is_wide = kind == "network" and len(result.network.get("reach", ())) > _MOST_REACHES
     is_wide |= kind == "bands" and longest_axis(result.quantities[name])[1] >= LONG_SERIES
     draw = partial(_draw_quantity, result=result, name=name, kind=kind, reach=reach, palette=palette, lines=lines)

@@ -18,7 +18,7 @@ _MARGIN = 3.0  # The axis goes so many times past the rarest chance that was ask
 
 
 def _deviate(chance: np.ndarray | float) -> np.ndarray:
-    """Where a chance lies on the axis: the standard normal value that is passed with that chance."""
+    """Places a chance on the axis, at the standard normal value that is passed with that chance."""
     return -ndtri(np.clip(chance, 1e-300, 1 - 1e-16))
 
 
@@ -50,7 +50,7 @@ def draw_frequency(axes: Axes, result: Result, name: str, palette: Palette) -> N
     points, shown_levels = spread(len(rows), MOST_POINTS), list[float]()
     for colour, point in zip(palette.of_points(result, name, points), points, strict=True):
         level, chance = shown.value(name, quantity.level[:, point]), quantity.exceedance[:, point]
-        bound, error = quantity.bounds_at(point), 2 * quantity.stderr[:, point]
+        bound, error = quantity.bound[:, point], 2 * quantity.stderr[:, point]
         is_shown = (chance < 1 - (1 - _COMMONEST) / _MARGIN) & (np.fmax(chance, bound) > rarest / _MARGIN)
         known, bounded = is_shown & np.isnan(bound), is_shown & (bound > 0) & (chance < 0.5)
         axes.plot(_deviate(chance[known]), level[known], color=colour, label=place(result, name, point) or "expected")

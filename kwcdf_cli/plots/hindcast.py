@@ -12,10 +12,10 @@ from kwcdf_cli.store.result import Result
 from kwcdf_cli.store.shown import Shown, duration
 from kwcdf_cli.summary.blocks import Row
 from kwcdf_cli.summary.hindcast import by_gauge
+from kwcdf_cli.support.seconds import DAY, HOUR
 
 _MOST_GAUGES, _MOST_LEADS, _MOST_DRAWN = 4, 4, 120
 _LOWEST_SKILL = -1.0
-_HOUR, _DAY = 3600, 86400
 _SKILLS = {
     "nse": "efficiency",
     "skill_climatology": "skill over the usual range",
@@ -46,7 +46,7 @@ def _draw_forecasts(axes: Axes, shown: Shown, gauge: str, rows: list[Row]) -> No
 
 
 def _draw_skill(axes: Axes, rows: list[Row]) -> None:
-    unit, size = ("days", _DAY) if rows[-1]["lead"] > 2 * _DAY else ("h", _HOUR)
+    unit, size = ("days", DAY) if rows[-1]["lead"] > 2 * DAY else ("h", HOUR)
     leads = [row["lead"] / size for row in rows]
     for (key, label), colour, marker in zip(_SKILLS.items(), COLOURS, "os^", strict=False):
         axes.plot(leads, np.array([row[key] for row in rows], dtype=float), marker=marker, color=colour, label=label)

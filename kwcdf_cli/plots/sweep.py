@@ -70,7 +70,7 @@ def _draw_curves(axes: Axes, result: Result, name: str) -> None:
         point = columns[id(row)]
         curve, is_known = (
             (quantity.exceedance if is_tail else quantity.cdf)[:, point],
-            np.isnan(quantity.bounds_at(point)),
+            np.isnan(quantity.bound[:, point]),
         )
         is_shown = is_known & (curve > _LOWEST_SHOWN) if is_tail else (curve > 1e-3) & (curve < 1 - 1e-3)
         axes.plot(shown.value(name, quantity.level[is_shown, point]), curve[is_shown], color=colour, label=label)

@@ -32,7 +32,7 @@ class _Drawing(NamedTuple):
 
 
 def _layout(below: np.ndarray, length: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """By reach: its foot's distance from the outlet, its row, and how many sources feed it.
+    """Returns each reach's distance from the outlet, its row, and how many sources feed it.
 
     Each source has a row. A reach keeps the row of its largest tributary, so that a river is one straight line.
     """

@@ -24,7 +24,7 @@ class Waterway:
     """It implements `form.Waterway`."""
 
     def __init__(self, network: Network, is_named: bool) -> None:
-        """Unless `is_named`, it is a channel, whose places have no `reach`."""
+        """Takes a network; or, unless `is_named`, a channel, whose places have no `reach`."""
         self._network, self._index = network, {name: reach for reach, name in enumerate(network.names)}
         self._is_named = is_named
 
@@ -59,7 +59,8 @@ class Waterway:
         return np.isin(reaches, reached) | ((reaches == own) & (x > own_x))
 
     def _gauged_from(self, gauges: Sequence[Place]) -> np.ndarray:
-        """By reach: the place up to which its water goes on to pass some gauge. It is -1 if none of it does."""
+        """Finds the place in each reach up to which its water goes on to pass some gauge. It is -1 if none of it
+        does."""
         network, (reaches, x) = self._network, self._located(gauges)
         lowest = np.full(len(network.below), -1.0)
         np.maximum.at(lowest, reaches, x)

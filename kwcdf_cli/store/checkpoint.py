@@ -146,7 +146,7 @@ class Checkpoint:
         self._offsets = np.concatenate(offsets)[first]
 
     def holds(self, keys: np.ndarray) -> np.ndarray:
-        """For each key, whether its solve was in the file when `index` was last called."""
+        """Tests whether each key's solve was in the file when `index` was last called."""
         return np.searchsorted(self._keys, keys, "right") > np.searchsorted(self._keys, keys)
 
     def recall(self, keys: np.ndarray) -> tuple[np.ndarray, ...]:

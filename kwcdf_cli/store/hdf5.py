@@ -15,7 +15,9 @@ from kwcdf_cli.store.files import PatientFile, check_writable, replacing
 from kwcdf_cli.store.result import ARRAYS, LIMIT_NAMES, Quantity, Result, array_unit, scored_gauges
 from kwcdf_cli.store.rows import IN_MEMORY_BYTES, row_chunks
 from kwcdf_cli.store.shown import Shown
+from kwcdf_cli.store.upgrade import Stored, upgrade
 from kwcdf_cli.support.arguments import path_argument
+from kwcdf_cli.support.seconds import YEAR
 
 FORMAT_VERSION = 5
 _LARGE_BYTES = 2**20  # A curve of more is packed, and so is the ensemble of a calibration.
@@ -26,7 +28,7 @@ _ROUNDED, _DROPPED_BITS = (
 _PACKING = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
 _REPORT_KEYS = {"name", "solves", "warnings", "seconds", "estimator", "solver", "seed", "results"}
-_DECODED_YEARS, _YEAR = (1680, 2260), 365.25 * 86400  # The range of dates in nanoseconds, which xarray uses.
+_DECODED_YEARS = (1680, 2260)  # The range of dates in nanoseconds, which xarray uses.
 _NETWORK_UNITS = {"length": "m", "longitude": "degrees_east", "latitude": "degrees_north"}
 _DAMAGE = (OSError, LookupError, ValueError, RuntimeError, TypeError, AttributeError, MemoryError)
 
@@ -107,7 +109,7 @@ class _Group:
 def _dated(result: Result, t: np.ndarray) -> dict[str, str]:
     """The attributes by which netCDF's readers turn t into dates, if the run has a calendar that they can hold."""
     start = Shown(result.report).start
-    if not start or not _DECODED_YEARS[0] < start.year < _DECODED_YEARS[1] - t.max() / _YEAR:
+    if not start or not _DECODED_YEARS[0] < start.year < _DECODED_YEARS[1] - t.max() / YEAR:
         return {}
     return {"units": f"seconds since {start.isoformat()}", "calendar": "proleptic_gregorian", "standard_name": "time"}
 
@@ -139,8 +141,7 @@ def _put_quantity(group: _Group, result: Result, name: str) -> None:
         coordinates.append("time")
     group.put("weight", ("realisation",), result.weight)
     group.put("replicate", ("realisation",), result.replicate)
-    if quantity.probability is not None:
-        group.put("probability", ("probability",), quantity.probability)
+    group.put("probability", ("probability",), quantity.probability)
     for key, rows in ARRAYS.items():
         if (data := getattr(quantity, key)) is not None:
             said = {"units": array_unit(unit, key), "coordinates": " ".join(coordinates)}
@@ -227,7 +228,7 @@ def _read(file: h5py.File, path: Path) -> Result:
         value = file.attrs[name]
         return value.decode() if isinstance(value, bytes) else value
 
-    if np.ravel(file.attrs["format_version"])[0] > FORMAT_VERSION:
+    if (version := int(np.ravel(file.attrs["format_version"])[0])) > FORMAT_VERSION:
         raise InputError(f"{path}: written by the newer kwcdf {text('kwcdf_version')}. Upgrade kwcdf.")
     written = "".join(map(text, ("config", "report", "quantities", "axes")))
     if "crc32" in file.attrs and file.attrs["crc32"] != zlib.crc32(written.encode()):
@@ -236,8 +237,9 @@ def _read(file: h5py.File, path: Path) -> Result:
     report, axes, quantities = json.loads(text("report")), text("axes").split(), {}
     if missing := _REPORT_KEYS - report.keys():
         raise KeyError(*missing)
-    for name in json.loads(text("quantities")):
-        own = groups[name]
+    arrays = {name: groups[name] for name in json.loads(text("quantities"))}
+    upgrade(Stored(text("config"), report, arrays, groups.get("run-posterior", {})), version)
+    for name, own in arrays.items():
         quantities[name] = Quantity(
             **{key: own[key] for key in [*ARRAYS, "probability"] if key in own},
             points={axis: own[axis] for axis in axes if axis in own},

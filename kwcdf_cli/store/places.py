@@ -42,7 +42,8 @@ def _figures(row: Row, shown: Shown) -> Iterator[tuple[str, Any]]:
 
 
 def _highest(rows: list[Row], shown: Shown) -> Row:
-    """Of one quantity at one place, each figure at the time when it is highest. A chance keeps its own error bar."""
+    """Takes each figure of one quantity at one place at the time when it is highest. A chance keeps its own error
+    bar."""
     every = [dict(_figures(row, shown)) for row in rows]
 
     def at_highest(key: str, by: str) -> Any:
@@ -59,7 +60,8 @@ def _highest(rows: list[Row], shown: Shown) -> Row:
 
 
 def places_of(result: Result) -> list[Row]:
-    """In the config's units. A place's `id` is its reach; in a lone channel or an equation, places are numbered."""
+    """Makes a row for each place, in the config's units. Its `id` is its reach; in a lone channel or an equation,
+    places are numbered."""
     shown, axes = Shown(result.report), [axis for axis in AXES if axis in result.points and axis.startswith("x")]
     found: dict[tuple, dict[str, list[Row]]] = {}
     for row in (row for row in result.report["results"] if row.keys() & {"reach", *axes}):

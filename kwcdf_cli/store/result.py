@@ -1,9 +1,11 @@
 """A finished run, as it is stored."""
 
-from dataclasses import dataclass, field, fields
+from contextlib import suppress
+from dataclasses import MISSING, dataclass, field, fields
 from typing import Any
 
 import numpy as np
+import yaml
 
 from kwcdf_cli import __version__
 
@@ -25,55 +27,51 @@ def measured_name(index: int) -> str:
 
 
 def scored_gauges(report: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    """The scores of each gauge, by its key in `Result.series`. An older report has only the first gauge's."""
-    every = report.get("gauges", [report["scores"]] if "scores" in report else [])
-    return {measured_name(index): scores for index, scores in enumerate(every)}
+    """Returns the scores of each gauge, by its key in `Result.series`."""
+    return {measured_name(index): scores for index, scores in enumerate(report.get("gauges", []))}
 
 
-def _over(dimension: str | None) -> Any:
-    """A field of `Quantity` that an older file may lack. `dimension` names its first axis in the file, if it has
-    two."""
-    return field(default=None, metadata={"rows": dimension})
+def as_written(config: str) -> dict[str, Any]:
+    """Parses a result's config so that every scalar stays text, as it was written."""
+    with suppress(yaml.YAMLError):
+        if isinstance(found := yaml.load(config, yaml.BaseLoader), dict):
+            return found
+    return {}
+
+
+def _array(rows: str | None, default: Any = MISSING) -> Any:
+    """Makes a field of `Quantity`. `rows` names its first axis in the file, if it has two."""
+    return field(default=default, metadata={"rows": rows})
 
 
 @dataclass(frozen=True)
 class Quantity:
-    """Arrays whose last axis is the observed point. A file of format version 1 has none from `density` on."""
+    """Arrays whose last axis is the observed point."""
 
-    ensemble: np.ndarray = field(metadata={"rows": "realisation"})
-    level: np.ndarray = field(metadata={"rows": "rank"})
-    cdf: np.ndarray = field(metadata={"rows": "rank"})
-    exceedance: np.ndarray = field(metadata={"rows": "rank"})
-    stderr: np.ndarray = field(metadata={"rows": "rank"})
-    exact_cdf: np.ndarray | None = _over("rank")
-    density: np.ndarray | None = _over("rank")
-    mean: np.ndarray | None = _over(None)
-    mean_stderr: np.ndarray | None = _over(None)
-    std: np.ndarray | None = _over(None)
-    quantile: np.ndarray | None = _over("probability")
-    quantile_stderr: np.ndarray | None = _over("probability")
-    probability: np.ndarray | None = None
+    ensemble: np.ndarray = _array("realisation")
+    level: np.ndarray = _array("rank")
+    cdf: np.ndarray = _array("rank")
+    exceedance: np.ndarray = _array("rank")
+    stderr: np.ndarray = _array("rank")
+    bound: np.ndarray = _array("rank")
+    """The upper 95% limit of a smaller side that is not resolved; NaN where it is."""
+    density: np.ndarray = _array("rank")
+    mean: np.ndarray = _array(None)
+    mean_stderr: np.ndarray = _array(None)
+    std: np.ndarray = _array(None)
+    quantile: np.ndarray = _array("probability")
+    quantile_stderr: np.ndarray = _array("probability")
+    quantile_resolved: np.ndarray = _array("probability")
+    """1 or 0."""
+    probability: np.ndarray = field(kw_only=True)
     """Of each row of `quantile`: those asked for, and those of the bands."""
     points: dict[str, np.ndarray] = field(default_factory=dict)
     """By coordinate, its value at each point. A quantity over a span has no t."""
-    bound: np.ndarray | None = _over("rank")
-    """The upper 95% limit of a smaller side that is not resolved; NaN where it is. From format version 3 on."""
-    quantile_resolved: np.ndarray | None = _over("probability")
-    """1 or 0. From format version 3 on."""
-
-    lower: np.ndarray | None = _over("rank")
+    exact_cdf: np.ndarray | None = _array("rank", default=None)
+    lower: np.ndarray | None = _array("rank", default=None)
     """With the next two: the 5, 50 and 95% points of `exceedance` over what is not known. NaN where none was found."""
-    median: np.ndarray | None = _over("rank")
-    upper: np.ndarray | None = _over("rank")
-
-    def bounds_at(self, point: int) -> np.ndarray:
-        """One column of `bound`. For an older file it is made from the error bars: a chance counts as unresolved within
-        three of them of zero, and its limit is at least the 3/n of a level that none of n draws has passed."""
-        if self.bound is not None:
-            return self.bound[:, point]
-        smaller, stderr = np.minimum(self.cdf[:, point], self.exceedance[:, point]), self.stderr[:, point]
-        limit = np.clip(smaller + 3 * stderr, min(3 / len(self.ensemble), 1), 1)
-        return np.where((smaller <= 3 * stderr) & (len(self.ensemble) > 1), limit, np.nan)
+    median: np.ndarray | None = _array("rank", default=None)
+    upper: np.ndarray | None = _array("rank", default=None)
 
 
 ARRAYS = {own.name: own.metadata["rows"] for own in fields(Quantity) if own.metadata}

@@ -24,7 +24,7 @@ _HOURS_SHOWN = 48  # A longer time is given in days, unless the config chose hou
 
 
 def duration(seconds: float, in_days: bool = True) -> str:
-    """As in `3 h 50 min` or `2 days 6 h`, with every part that is not zero."""
+    """Writes a duration as `3 h 50 min` or `2 days 6 h`, with every part that is not zero."""
     if abs(seconds) < 60:
         return f"{seconds:g} s"
     minutes, rest = divmod(round(abs(seconds), 3), 60)
@@ -43,7 +43,7 @@ def scenario_label(scenario: Mapping[str, Any]) -> str:
 
 
 def _zone(date: datetime) -> str:
-    """As in ` UTC-5`. After a time, a bare `-05:00` would read as the end of a range."""
+    """Writes a zone as ` UTC-5`. After a time, a bare `-05:00` would read as the end of a range."""
     if not (offset := date.strftime("%z")):
         return ""
     sign, hours, minutes = offset[0], int(offset[1:3]), offset[3:5]
@@ -89,11 +89,11 @@ class Shown:
         return f"{self.words(name)} ({self.unit(name)})" if self.unit(name) else name
 
     def solver_gaps(self) -> dict[str, list[float]]:
-        """A comparison's gaps by labelled quantity and realisation. Format version 1 lumps the quantities together."""
+        """A comparison's gaps by labelled quantity and realisation."""
         difference = self.report["solver_difference"]
         return {
             self.label(name): [self.value(name, gap) for gap in gaps]
-            for name, gaps in difference.get("by_quantity", {"any quantity": difference["each"]}).items()
+            for name, gaps in difference["by_quantity"].items()
         }
 
     @cached_property
@@ -103,7 +103,7 @@ class Shown:
 
     @cached_property
     def last_time(self) -> float:
-        """Of those observed. An older result of peaks alone does not record it, and gets 0."""
+        """The last time that was observed."""
         return max([*self.report.get("span", [0]), *(row.get("t", 0) for row in self.report["results"])])
 
     def date(self, t: float) -> str:
@@ -139,7 +139,7 @@ class Shown:
         return (axis == "t" and self.date(si)) or self.amount(axis, si)
 
     def place(self, row: Mapping[str, Any], without: str = "") -> str:
-        """As in `main, x = 8 km, 2024-04-03 21:00`. `without` names an axis to leave out."""
+        """Writes a place as `main, x = 8 km, 2024-04-03 21:00`. `without` names an axis to leave out."""
         has_no_length = row.get("reach") in self._structures
         left_out = (without, "x" if has_no_length else "")
         named = {axis: self.coordinate(axis, row[axis]) for axis in AXES if axis in row and axis not in left_out}

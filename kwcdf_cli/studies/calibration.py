@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from kwcdf_cli.config.experiment import Config, Experiment
+from kwcdf_cli.config.experiment import Config
+from kwcdf_cli.config.specification import Experiment
 from kwcdf_cli.config.study.calibration import stored
-from kwcdf_cli.config.study.readings import mark_of, overlap
 from kwcdf_cli.errors import InputError
 from kwcdf_cli.estimators.draws.designs import sobol
 from kwcdf_cli.estimators.interface import Model
@@ -31,6 +31,7 @@ from kwcdf_cli.mixtures.gaussians import Gaussians
 from kwcdf_cli.model_error.learning.gauges import Gauge, StatedGauge, UnstatedGauge
 from kwcdf_cli.model_error.learning.likelihood import GaugeLikelihood
 from kwcdf_cli.model_error.process import Process
+from kwcdf_cli.store.readings import mark_of, overlap
 from kwcdf_cli.store.result import Result
 from kwcdf_cli.studies.results.assembly import assemble
 from kwcdf_cli.studies.results.learnt import add_what_was_learnt
@@ -262,8 +263,7 @@ def calibrate(
         warnings = _repeat_warnings(experiment, gauges) + _held_warnings(g, inputs, fit, likelihood, is_stated)
         calibrated = replace(experiment, posterior=_posterior(experiment, inputs, fit, gauges))
         medians = calibrated.parameter_inputs.medians()
-        first, *further = (gauge.at_datum(medians) for gauge in calibrated.gauges)
-        at_datums = replace(calibrated, measured=first, further_gauges=tuple(further))
+        at_datums = replace(calibrated, gauges=tuple(gauge.at_datum(medians) for gauge in calibrated.gauges))
         g = study.go_on(at_datums)
         with_gains = g.workers.meanwhile(np.errstate(all="ignore")(lambda: with_store_gains(at_datums, announce)))
         if shortening:

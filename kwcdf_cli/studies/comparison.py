@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from kwcdf_cli.config.experiment import Config, Experiment
+from kwcdf_cli.config.experiment import Config
+from kwcdf_cli.config.specification import Experiment
 from kwcdf_cli.ensemble.cache import MemoryCache
 from kwcdf_cli.ensemble.evaluator import Evaluator
 from kwcdf_cli.ensemble.response import Response

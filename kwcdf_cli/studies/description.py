@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from kwcdf_cli.config.experiment import Experiment
+from kwcdf_cli.config.specification import Experiment
 from kwcdf_cli.ensemble.response import Response
 from kwcdf_cli.errors import listed
 from kwcdf_cli.estimators.plan import first_choice
@@ -87,7 +87,7 @@ def _setting(experiment: Experiment) -> Iterator[str]:
     for name, own in experiment.place_thresholds.items():
         yield f"thresholds of {shown.words(name)}: by place, at {sum(map(bool, own.values())):,} reach(es)"
     for name in experiment.observation.columns:
-        if levels := experiment.own_thresholds.get(name, experiment.thresholds):
+        if levels := experiment.thresholds.get(name):
             yield f"thresholds of {shown.words(name)}: {', '.join(shown.amount(name, level) for level in levels)}"
 
 

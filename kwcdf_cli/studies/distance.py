@@ -44,7 +44,7 @@ def _curves(result: Result) -> dict[tuple, _Curve]:
 
 
 def distances(first: Result, second: Result) -> list[dict[str, Any]]:
-    """For each shared quantity and point: the largest gap between the CDFs, and between the means."""
+    """Measures the largest gap between the CDFs, and that between the means, at each shared quantity and point."""
     ours, theirs = _curves(first), _curves(second)
     shared = [place for place in ours if place in theirs]
     if not shared:

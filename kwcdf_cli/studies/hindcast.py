@@ -6,15 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from kwcdf_cli.config.experiment import Config, Experiment
+from kwcdf_cli.config.experiment import Config
+from kwcdf_cli.config.specification import Experiment
 from kwcdf_cli.config.study.hindcast import Hindcast
 from kwcdf_cli.config.study.now import lacking_for_forecasts
-from kwcdf_cli.config.study.readings import mark_of, overlap
 from kwcdf_cli.errors import InputError
 from kwcdf_cli.model_error.predicting.hindcast import Hindcaster
 from kwcdf_cli.model_error.predicting.hindcast_gauge import ROUNDING, Targets
 from kwcdf_cli.model_error.predicting.layout import readings_until
 from kwcdf_cli.store.hdf5 import write_result
+from kwcdf_cli.store.readings import mark_of, overlap
 from kwcdf_cli.store.result import Result
 from kwcdf_cli.store.shown import duration
 from kwcdf_cli.studies.results.hindcast import hindcast_result
@@ -28,7 +29,7 @@ _MOST_VALUES = 2**24  # Realisations times forecasts.
 
 
 def _targets(experiment: Experiment, plan: Hindcast) -> list[Targets]:
-    """By gauge. Refuses a config whose forecasts could not be made, or not be checked."""
+    """Lists each gauge's forecasts. Refuses a config whose forecasts could not be made, or not be checked."""
     if experiment.now is not None:
         raise InputError("now: a hindcast makes its own, at each 'every' of observe.t. Remove 'now'.")
     if lacking := lacking_for_forecasts(experiment.gauges, experiment.posterior):

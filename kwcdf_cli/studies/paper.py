@@ -30,7 +30,8 @@ def _write_table(path: Path, rows: list[list[str]]) -> None:
 
 
 def _ray_misses(steps: int) -> np.ndarray:
-    """Of a ray from each observed point, against the closed form where it arrives. NaN if it does not survive."""
+    """Compares a ray from each observed point with the closed form where it arrives. The miss is NaN if it does not
+    survive."""
     experiment = example("flow_1d_deterministic")
     problem, end = experiment.problem, experiment.observation.times[-1]
     assert isinstance(problem, Problem)

@@ -14,7 +14,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.special import ndtri
 
-from kwcdf_cli.config.experiment import Experiment, load
+from kwcdf_cli.config.experiment import load
+from kwcdf_cli.config.specification import Experiment
 from kwcdf_cli.ensemble.evaluator import Evaluator
 from kwcdf_cli.ensemble.response import Response
 from kwcdf_cli.ensemble.workers import Threads
@@ -123,7 +124,8 @@ def _channel_distributions() -> Figure:
 
 
 def _channel_errors() -> Figure:
-    """At the full size the Monte Carlo is the benchmark itself, so the curves stop before that."""
+    """Draws the channel's errors. At the full size the Monte Carlo is the benchmark itself, so the curves stop before
+    that."""
     parts = [
         _error_panel(source, _methods(name), _methods(name)["MCS"], _SIZES[:-1]) for name, source in CHANNELS.items()
     ]

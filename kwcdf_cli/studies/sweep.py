@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from kwcdf_cli.config.experiment import Config, Experiment
+from kwcdf_cli.config.experiment import Config
 from kwcdf_cli.config.reader import read_experiment
+from kwcdf_cli.config.specification import Experiment
 from kwcdf_cli.config.study.sweep import Sweep
 from kwcdf_cli.ensemble.cluster import scheduler_at
 from kwcdf_cli.errors import InputError

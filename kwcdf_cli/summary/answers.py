@@ -10,6 +10,7 @@ from kwcdf_cli.summary.numbers import chance, chance_limits, error_of, moment, p
 LONGEST_LIST = 12  # Times of one quantity at one place. More are a series, which is left to the figure and the CSV.
 _MOST_SENTENCES, _MOST_PLACES = 6, 3
 _STEPS_IN_LIMITS = 30
+_BESIDE_LIMITS = 0.06  # Of their range: a smaller error of the computation is left unsaid.
 _DIGITS, _LEVEL_DIGITS = 4, 6  # The first digits of a level say only where its datum is.
 
 
@@ -37,7 +38,7 @@ def is_ahead(row: Row, report: dict[str, Any]) -> bool:
 
 
 def _likelihood(own: Passing) -> tuple[bool, float]:
-    """For ranking. A chance that is known only to be small comes after every estimate."""
+    """Ranks a chance. One that is known only to be small comes after every estimate."""
     return "bound" not in own.mark or own.mark["exceedance"] > 0.5, own.mark["exceedance"]
 
 
@@ -141,7 +142,7 @@ def centre(row: Row) -> Row:
 
 
 def _ranged(row: Row, shown: Shown) -> str:
-    """As in `about 3.5 m (90% likely between 3.0 m and 4.1 m)`."""
+    """Writes a value as `about 3.5 m (90% likely between 3.0 m and 4.1 m)`."""
     name, quantiles = row["quantity"], sorted(row["quantiles"], key=lambda q: q["p"])
 
     def amount(figure: Row) -> str:
@@ -173,6 +174,8 @@ def _return_level(row: Row, years: float, shown: Shown) -> str:
     subject, unit = f"the {years:,.12g}-year {shown.words(name)}", f" {shown.unit(name)}".rstrip()
     if "lower" in found:
         value, lower, upper = with_limits(name, found, shown)
+        if found["stderr"] > _BESIDE_LIMITS * (found["upper"] - found["lower"]):
+            value = with_error(*(shown.value(name, found[key]) for key in ("value", "stderr")))
         return f"{subject} is {value}{unit}, with 90% limits of {lower} to {upper}{unit}."
     value, error = (shown.value(name, own) for own in (found["value"], error_of(row, found.get("stderr"))))
     if "resolved" in found:
@@ -181,7 +184,7 @@ def _return_level(row: Row, years: float, shown: Shown) -> str:
 
 
 def _return_levels(rows: list[Row], shown: Shown) -> Iterator[Answer]:
-    """If there are few places: each return period's level, or the rarest few of those."""
+    """Says each return period's level, or the rarest few of those, if there are few places."""
     rows = [row for row in rows if "t" not in row and row["quantity"] != "peak_time"]
     periods = sorted(shown.report.get("return_periods", [])) if shown.is_random else []
     for row in rows if len(rows) <= _MOST_PLACES else ():
@@ -194,7 +197,8 @@ def _highest(rows: list[Row]) -> Row:
 
 
 def _top_of_series(series: list[Row], has_peak: bool, shown: Shown) -> str:
-    """Where realisations crest at different times, the band at any one time lies below that of their peaks."""
+    """Says when a series is highest. Where realisations crest at different times, the band at any one time lies below
+    that of their peaks."""
     top = _highest(series)
     name, when = shown.words(top["quantity"]), _when(top["t"], shown)
     if not shown.is_random:
@@ -205,7 +209,7 @@ def _top_of_series(series: list[Row], has_peak: bool, shown: Shown) -> str:
 
 
 def _peaks(rows: list[Row], shown: Shown) -> Iterator[Answer]:
-    """At each place, if there are few: the observed peaks, or else the highest point of each long series."""
+    """Says the observed peaks, or else the highest point of each long series, if there are few places."""
     places: dict[str, dict[str, list[Row]]] = {}
     for group in along_time(rows):
         places.setdefault(shown.place(group[0], "t"), {})[group[0]["quantity"]] = group
@@ -223,7 +227,7 @@ def _peaks(rows: list[Row], shown: Shown) -> Iterator[Answer]:
 
 
 def _largest_values(rows: list[Row], shown: Shown) -> Iterator[Answer]:
-    """For a run with nothing else to say: each of its first few quantities, where that is largest."""
+    """Says where each of the first few quantities is largest, for a run with nothing else to say."""
     for name in list(dict.fromkeys(row["quantity"] for row in rows))[:_MOST_PLACES]:
         own = [row for row in rows if row["quantity"] == name]
         top, rank = _highest(own), f" That is the largest of its {len(own):,} observed values." * (len(own) > 1)

@@ -46,7 +46,7 @@ def scores(columns: dict[str, Row], shown: Shown) -> Iterator[Table]:
 
 
 def median_and_band(statistics: Row, factor: float) -> list[str]:
-    """Of a parameter's prior or posterior: its median, and the range of the middle 90%, in units of `factor`."""
+    """Writes the median and the middle 90% of a parameter's prior or posterior, in units of `factor`."""
     values = {q["p"]: supported(q["value"] / factor, statistics["std"] / factor / 10) for q in statistics["quantiles"]}
     return [values[0.5], f"{values[0.05]} to {values[0.95]}"]
 
@@ -58,6 +58,20 @@ def _fit_sentence(fit: Row, shown: Shown) -> str:
         change = f"from {before['nse']:.3f} to {after['nse']:.3f}"
         text += f" The Nash-Sutcliffe efficiency, for which 1 is perfect, went {change}."
     return text
+
+
+def calibrated_fit(report: Row) -> Iterator[Answer]:
+    """Says how well the model of a prediction fitted the gauges that it was calibrated on."""
+    for fit in report.get("calibration", {}).get("scores", [])[:_MOST_FITS_SAID]:
+        skill = (
+            ""
+            if fit["nse"] is None
+            else f" Its Nash-Sutcliffe efficiency, for which 1 is perfect, was {fit['nse']:.3f}."
+        )
+        yield Answer(
+            f"The model was calibrated on {_measurements(fit, Shown(report))}, and {fit['inside_90']:.0%} of them lay "
+            f"in its 90% band.{skill}"
+        )
 
 
 def _model_error(fit: Row, shown: Shown) -> Iterator[Note]:
@@ -154,7 +168,7 @@ def comparison(report: Row) -> Iterator[Block]:
 
 
 def distances(rows: list[Row]) -> Iterator[Block]:
-    """Between the CDFs of two results. Of many points, those with the largest gaps are listed."""
+    """Lists the gaps between the CDFs of two results. Of many points, the largest are kept."""
     kept = rows if len(rows) <= _MOST_RANKED else sorted(rows, key=lambda row: -row["distance"])[:_MOST_RANKED]
     table = [
         [

@@ -6,17 +6,18 @@ from decimal import ROUND_CEILING, Context, Decimal
 from kwcdf_cli.store.shown import Shown, duration
 from kwcdf_cli.summary.blocks import Row
 from kwcdf_cli.support.percent import percent
+from kwcdf_cli.support.seconds import DAY, HOUR, MINUTE
 
 _MOST_DIGITS = 6
 _CHANCE_DIGITS = 4
 _SAYS_NOTHING = 0.98  # A bound.
 _REMOTE = 1e-12
+_BESIDE_LIMITS = 0.1  # Of a chance.
 _ONE_IN = 0.2  # A chance below this is also given as odds.
-_MINUTE, _HOUR, _DAY = 60, 3600, 86400
 
 
 def rough(value: float, digits: int = _MOST_DIGITS) -> str:
-    """So many digits, written as 20 or 1,500,000 and not as 2e+01 or 1.5e+06."""
+    """Rounds to some digits, and writes 20 or 1,500,000 rather than 2e+01 or 1.5e+06."""
     rounded = float(f"{value:.{digits}g}") + 0.0
     return f"{rounded:,.10g}" if 1e4 <= abs(rounded) < 1e10 else f"{rounded:.{max(digits, _MOST_DIGITS)}g}"
 
@@ -33,7 +34,7 @@ def supported(value: float, error: float | None, most: int = _MOST_DIGITS) -> st
 
 
 def with_error(value: float, error: float | None) -> str:
-    """As in `3.497 ±0.002`. An error below the last digit shown is left out."""
+    """Writes a value as `3.497 ±0.002`. An error below the last digit shown is left out."""
     is_seen = error and error > abs(value) * 10.0**-_MOST_DIGITS
     return supported(value, error) + (f" ±{rough(error or 0, 1)}" if is_seen else "")
 
@@ -44,21 +45,21 @@ def error_of(row: Row, stderr: float | None) -> float:
 
 
 def rough_duration(seconds: float, digits: int = 2) -> str:
-    """As in `3 h 50 min`. It has a second unit only if the first gives fewer than so many digits."""
-    if abs(seconds) < _MINUTE:
+    """Writes a duration as `3 h 50 min`. It has a second unit only if the first gives too few digits."""
+    if abs(seconds) < MINUTE:
         return duration(float(f"{seconds:.{digits}g}") + 0.0)
-    units = [size for size in (_DAY, _HOUR, _MINUTE, 1) if size <= abs(seconds)]
+    units = [size for size in (DAY, HOUR, MINUTE, 1) if size <= abs(seconds)]
     last = units[0] if abs(seconds) >= 10 ** (digits - 1) * units[0] else units[1]
     return duration(last * round(seconds / last))
 
 
 def moment(seconds: float, shown: Shown) -> str:
     """An estimated time: a date to the minute if the run has a calendar, or else the time since t = 0."""
-    if date := shown.date(_MINUTE * round(seconds / _MINUTE)):
+    if date := shown.date(MINUTE * round(seconds / MINUTE)):
         return date
-    if seconds < _MINUTE:
+    if seconds < MINUTE:
         return f"{rough(seconds, 3)} s"
-    return shown.elapsed(_MINUTE * round(seconds / _MINUTE) if seconds >= _HOUR else round(seconds))
+    return shown.elapsed(MINUTE * round(seconds / MINUTE) if seconds >= HOUR else round(seconds))
 
 
 def per_year(shown: Shown) -> str:
@@ -75,7 +76,8 @@ def chance(mark: Row, shown: Shown) -> str:
         return f"{_limit(passes, mark['bound'])} (a 95% bound)"
     # Near certainty, the digits that matter are those of what is left.
     digits = _CHANCE_DIGITS + (int(-math.log10(mark["cdf"])) if mark["cdf"] else 0)
-    if "lower" in mark:  # Beside the limits, the error of the integration would only mislead.
+    # Beside the limits, a small error of the integration would only mislead.
+    if "lower" in mark and error <= _BESIDE_LIMITS * min(passes, mark["cdf"]):
         text = _rough_chance(passes)
     else:
         text = _decimal(supported(100 * passes, 100 * error, digits)) + "%"
@@ -94,7 +96,7 @@ def _rough_chance(chance: float) -> str:
 
 
 def chance_limits(mark: Row) -> str:
-    """As in `0.02% to 5.6%`."""
+    """Writes limits as `0.02% to 5.6%`."""
     ends = (mark["lower"], mark["upper"])
     return " to ".join(f"under {percent(_REMOTE)}" if end < _REMOTE else _rough_chance(end) for end in ends)
 

@@ -29,6 +29,7 @@ def summary(report: dict[str, Any]) -> Iterator[Block]:
         yield from findings.indices(report)
     else:
         yield from answers(report)
+        yield from findings.calibrated_fit(report)
         if "return_periods" in report and shown.is_random:
             yield from return_periods(report)
         yield from values(without_return_periods(report))

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+from kwcdf_cli.support.seconds import DAY
+
 SI = {
     "length": "m",
     "time": "s",
@@ -81,18 +83,18 @@ _COMMON = {
     "s": (1.0, "time"),
     "min": (60.0, "time"),
     "h": (3600.0, "time"),
-    "d": (86400.0, "time"),
+    "d": (1.0 * DAY, "time"),
     "m3/s": (1.0, "flow"),
     "m3 s-1": (1.0, "flow"),
     "cfs": (0.028316846592, "flow"),
     "mm": (1e-3, "length"),
     "ft": (0.3048, "length"),
     "km2": (1e6, "area"),
-    "day": (86400.0, "time"),
+    "day": (1.0 * DAY, "time"),
     "m2": (1.0, "area"),
     "m3": (1.0, "volume"),
     "mm/h": (1e-3 / 3600, "velocity"),
-    "mm/day": (1e-3 / 86400, "velocity"),
+    "mm/day": (1e-3 / DAY, "velocity"),
 }
 
 

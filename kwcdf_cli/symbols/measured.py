@@ -54,30 +54,32 @@ class Measured:
         return np.logical_and.reduce([points[axis] == at for axis, at in self.place.items()])
 
     def at_datum(self, medians: Mapping[str, np.ndarray]) -> "Measured":
-        """With the median of any random datum added to the readings."""
+        """Adds the median of any random datum to the readings."""
         datum = float(medians[self.random_datum][0]) if self.random_datum else 0.0
         return replace(self, rows=self.rows + [0, datum - self.usual_datum], usual_datum=datum)
 
     def datum_shifts(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
-        """By realisation: how far its own datum lies above the one that was added to the readings."""
+        """Returns how far each realisation's datum lies above the one that was added to the readings."""
         return values[self.random_datum] - self.usual_datum if self.random_datum else np.zeros(1)
 
     def bounds(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """When the readings at some times began and ended. For a reading that is no mean, both are its own time."""
+        """Returns when the readings at some times began and ended. For a reading that is no mean, both are its own
+        time."""
         if self.intervals is None:
             return t, t
         start, end = self.intervals[np.maximum(np.searchsorted(self.intervals[:, 0], t, "right") - 1, 0)].T
         return start, end
 
     def sample_times(self, t: np.ndarray) -> np.ndarray:
-        """By reading: the times at which the model's values are averaged to compare with it, by the midpoint rule."""
+        """Returns the times at which the model's values are averaged to compare with each reading, by the midpoint
+        rule."""
         parts = 1 if self.intervals is None else np.clip(_MOST_TIMES // max(len(t), 1), _FEWEST_PARTS, _MOST_PARTS)
         start, end = self.bounds(t)
         return start[:, None] + (end - start)[:, None] * (np.arange(parts) + 0.5) / parts
 
     @property
     def latest(self) -> float:
-        """When the last reading ended."""
+        """The time at which the last reading ended."""
         return float(self.bounds(self.rows[np.isfinite(self.rows[:, 1]), 0])[1].max(initial=-np.inf))
 
     def within(self, times: np.ndarray) -> np.ndarray:

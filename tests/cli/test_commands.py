@@ -34,7 +34,7 @@ def test_result_can_be_shown_plotted_and_opened_in_xarray(kwcdf, burgers, tmp_pa
     assert json.loads(kwcdf("show", path, "--json")) == report
     assert "0.171" in kwcdf("show", path, "--csv", "table.csv")
     assert float(next(csv.DictReader((tmp_path / "table.csv").open()))["value"]) == report["results"][0]["mean"]
-    for kind in set(KINDS) - {"comparison", "network", "calibration", "sensitivity", "sweep"}:
+    for kind in set(KINDS) - {"comparison", "network", "calibration", "sensitivity", "sweep", "hindcast"}:
         kwcdf("plot", path, "--kind", kind, "-o", f"{kind}.svg")
         assert "<svg" in (tmp_path / f"{kind}.svg").read_text()
     with xarray.open_datatree(path) as tree:

@@ -82,7 +82,7 @@ def test_a_random_datum_is_learnt_with_the_roughness(config, tmp_path, error):
 
 def test_a_stated_datum_is_added_and_a_missing_one_is_pointed_out(config):
     stated = kwcdf_cli.load(config(stages(-0.6), ROUGHNESS, RISING, "depth", 23, datum="-60 cm"))
-    assert stated.measured.rows[:, 1] == pytest.approx([row[1] for row in stages(0)[1:]]) and not stated.warnings
+    assert stated.gauges[0].rows[:, 1] == pytest.approx([row[1] for row in stages(0)[1:]]) and not stated.warnings
     assert "datum" in kwcdf_cli.load(config(stages(-0.6), ROUGHNESS, RISING, "depth", 23)).warnings[0]
 
 

@@ -225,3 +225,20 @@ def test_text_in_any_encoding(tmp_path, words, rows, encoding):
     text = ";".join(["time", *words]) + "".join(f"\n{row};{row / 7:.2f}" for row in range(rows))
     (tmp_path / "text").write_bytes(text.encode(encoding))
     assert read_text(tmp_path / "text", 10**6, "") == text
+
+
+def test_the_records_of_two_sites_are_never_pooled(tmp_path):
+    rows = [f"{site},{1990 + year},{size + year}" for site, size in (("0123", 10), ("0456", 500)) for year in range(12)]
+    (path := tmp_path / "peaks.csv").write_text("\n".join(["site_no,year,peak (m3/s)", *rows]))
+    record = {"file": str(path), "column": "peak"}
+
+    def median(parameter):
+        return kwcdf_cli.load({"parameters": {"p": parameter}, "observe": {"quantity": "p"}}).inputs.medians()["p"][0]
+
+    for law in (
+        lambda keys: {"distribution": "empirical", **keys},
+        lambda keys: {"distribution": "normal", "fit": keys},
+    ):
+        with pytest.raises(kwcdf_cli.InputError, match="which site.*0123"):
+            median(law(record))
+        assert median(law(record | {"station": 456})) == pytest.approx(505.5, abs=0.6)

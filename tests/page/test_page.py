@@ -76,7 +76,7 @@ def test_each_stop_has_the_chance_of_the_law_or_is_marked_as_a_bound():
 
 def test_the_solvers_error_widens_the_chance_of_a_moved_level():
     result = river(times=0)
-    result.report["results"][0]["grid_error"] = 0.01
+    result.report["omitted_errors"] = [0.01, 0]
     # The density at the median is 1.6 per metre, so 1.6% would cross the level.
     assert stops(curves(result))[2.0] == "50% ±2%"
 

@@ -85,7 +85,7 @@ def test_a_table_goes_on_with_its_last_slope_and_the_run_says_how_likely_that_is
     report = report_of(config | {"observe": LEVEL | {"thresholds": [102.2]}, "sampling": {"samples": 2048, "seed": 1}})
     assert report["results"][0]["thresholds"][0]["exceedance"] == pytest.approx(norm.sf(11.6, 8, 1.5), rel=0.02)
     likely, ends = report["warnings"][-2:]
-    assert float(likely.split("about ")[1].split(",")[0]) == pytest.approx(norm.sf(10, 8, 1.5), rel=0.15)
+    assert float(likely.split("about ")[1].split("%")[0]) / 100 == pytest.approx(norm.sf(10, 8, 1.5), rel=0.15)
     assert "'rating' ends at a level of 102 m" in ends and report["results"][0]["thresholds"][0]["bound"] > 0.09
 
 

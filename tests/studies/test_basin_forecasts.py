@@ -126,9 +126,9 @@ def test_no_correction_lets_a_closed_basin_give_more_than_it_has_had(tmp_path, f
 def test_a_measured_flow_may_be_a_depth_per_time(tmp_path, flows, unit, kind):
     flows = np.where(np.arange(DAYS) % 50 == 7, np.nan, flows)
     observe = {"t": ["100 day", "600 day"], "measured": gauge(tmp_path, flows) | {"error": "1 m3/s"}}
-    as_flow = basin(tmp_path, observe).measured
+    as_flow = basin(tmp_path, observe).gauges[0]
     runoff = daily(tmp_path, "runoff.csv", flows * DAY / AREA * 1000, unit, kind) | {"error": "0.864 mm/day"}
-    as_depth = basin(tmp_path, observe | {"measured": runoff}).measured
+    as_depth = basin(tmp_path, observe | {"measured": runoff}).gauges[0]
     assert as_depth.quantity == "q" and as_depth.error == pytest.approx(1)
     assert as_depth.rows == pytest.approx(as_flow.rows, nan_ok=True)
     with pytest.raises(kwcdf_cli.InputError, match="is a basin, and has no depth"):

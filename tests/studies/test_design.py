@@ -32,7 +32,7 @@ def widths(tmp_path):
 
 
 def test_a_sweep_finds_the_width_that_meets_its_aim(kwcdf, widths):
-    assert "is 0.01 at width = 88.1" in kwcdf("sweep", widths)
+    assert "is 1% at width = 88.1" in kwcdf("sweep", widths)
     report = kwcdf_cli.open_result("results/design_sweep.h5").report
     for row in report["results"]:
         width, climate = 0.3048 * float(row["scenario"]["parameters.width"][:-3]), row["scenario"]["parameters.climate"]

@@ -26,15 +26,16 @@ from kwcdf_cli.rivers.hydrographs.curve import VOLUME, Q
 from kwcdf_cli.rivers.hydrographs.feeds import RAINING, WARMING
 from kwcdf_cli.rivers.network import Network
 from kwcdf_cli.rivers.sampling.feeds import FeedSampler
+from kwcdf_cli.support.seconds import DAY, HOUR
 from kwcdf_cli.symbols.coefficients import Coefficients, T, Values
 from kwcdf_cli.symbols.evaluate import evaluate
 
-_MM, _HOUR, _DAY, _KM2 = 1e-3, 3600.0, 86400.0, 1e6
+_MM, _KM2 = 1e-3, 1e6
 _BOUNDED_AT = 3.5  # Deviations. Further out, a prior would describe no basin on Earth.
 _NOTICED_FEEDING = 0.01  # A probability.
 _SMALLEST_AREA = 1e4  # One hectare.
 _MOST_RAIN_IN_AN_HOUR = 0.5  # Metres. The world's record falls grow about as the root of their duration from there.
-_MOST_EVAPORATION = 40 * _MM / _DAY
+_MOST_EVAPORATION = 40 * _MM / DAY
 
 
 def _lognormal(median: float, sigma: float) -> Distribution:
@@ -47,7 +48,7 @@ def _normal(mean: float, std: float) -> Distribution:
 
 
 def _usual_lag(area: float) -> float:
-    """In hours, from km2: the time of concentration of Pilgrim and McDermott (1982). It is rounded, so that a
+    """Returns the time of concentration of Pilgrim and McDermott (1982), in hours from km2. It is rounded, so that a
     calibration still holds when its area is written in another unit."""
     return float(f"{0.76 * area**0.38:.2g}")
 
@@ -66,15 +67,15 @@ class _Number(NamedTuple):
 # The first three priors follow the spread that Perrin, Michel and Andréassian (2003) found over 429 catchments.
 NUMBERS = {
     "soil_store": _Number("length", "mm", _MM, lambda area: _lognormal(350, 1.0), (0.1, 2e4)),
-    "exchange": _Number("velocity", "mm/day", _MM / _DAY, lambda area: _normal(-1, 3), (-1e3, 1e3)),
+    "exchange": _Number("velocity", "mm/day", _MM / DAY, lambda area: _normal(-1, 3), (-1e3, 1e3)),
     "routing_store": _Number("length", "mm", _MM, lambda area: _lognormal(90, 1.1), (0.1, 5e3)),
-    "lag": _Number("time", "h", _HOUR, lambda area: _lognormal(_usual_lag(area), 1.1), (0.03, 1e4)),
+    "lag": _Number("time", "h", HOUR, lambda area: _lognormal(_usual_lag(area), 1.1), (0.03, 1e4)),
 }
 # In the order of `basins.snow.Numbers`.
 SNOW_NUMBERS = {
-    "melt_factor": _Number("velocity", "mm/day", _MM / _DAY, lambda area: _lognormal(3.5, 0.45), (0.05, 100)),
+    "melt_factor": _Number("velocity", "mm/day", _MM / DAY, lambda area: _lognormal(3.5, 0.45), (0.05, 100)),
     "melt_temperature": _Number("temperature", "degC", 1.0, lambda area: _normal(0, 1), (-10, 10)),
-    "snow_inertia": _Number("time", "h", _HOUR, lambda area: _lognormal(24, 1.1), (0.03, 1e4)),
+    "snow_inertia": _Number("time", "h", HOUR, lambda area: _lognormal(24, 1.1), (0.03, 1e4)),
     "snow_cover": _Number("length", "mm", _MM, lambda area: _lognormal(150, 0.9), (0.1, 1e4)),
     "snow_catch": _Number("pure number", "", 1.0, lambda area: _lognormal(1, 0.25), (0.1, 10)),
     "temperature_spread": _Number("temperature", "degC", 1.0, lambda area: _lognormal(1.5, 0.6), (0, 20)),
@@ -101,7 +102,7 @@ class StatedBasin:
 
 
 def prior_name(basin: str, key: str, unit: str) -> str:
-    """With its unit, and with no slash, which a result file would take for a folder."""
+    """Names a basin's number with its unit, and with no slash, which a result file would take for a folder."""
     return f"{basin.replace('/', '%2F')}.{key}_{unit.replace('/', '_per_')}".rstrip("_")
 
 
@@ -131,7 +132,7 @@ def _note_self_feeding(entry: Entry, numbers: dict[str, sp.Expr], words: Vocabul
             when = f" where '{moved}' is at its extreme {_NOTICED_FEEDING:.0%}" * bool(moved)
             words.warnings.append(
                 f"{entry.key}: with this exchange and routing_store{when}, the basin feeds itself, and gives "
-                f"{flow * _DAY / _MM:.2g} mm/day for ever with no rain. Lower the exchange, or enlarge the store."
+                f"{flow * DAY / _MM:.2g} mm/day for ever with no rain. Lower the exchange, or enlarge the store."
             )
             break
 
@@ -148,7 +149,7 @@ def _bands(entry: Entry | None) -> np.ndarray:
 
 
 def _sun(section: Entry, keys: dict[str, Entry], period: Period) -> Table:
-    """For a basin whose evaporation is left out."""
+    """Tabulates the evaporation per degree, for a basin whose evaporation is left out."""
     if not keys.keys() >= {"temperature", "latitude"}:
         section.refuse("'evaporation' is missing", "Add it, or a 'temperature' and a 'latitude' to find it from.")
     if abs(latitude := keys["latitude"].number()) > 90:
@@ -245,15 +246,15 @@ def _check_numbers(network: Network, own: int, stated: StatedBasin, parameters: 
 
 def _check_weather(network: Network, own: int, stated: StatedBasin, horizon: float, medians: Values) -> None:
     """Rates that no sky gives are most often bare numbers, or totals, that were not meant in m/s."""
-    most_rain = _MOST_RAIN_IN_AN_HOUR * max((horizon / _HOUR) ** 0.5, horizon / _DAY, 1)
-    for key, most in [("rain", most_rain), ("evaporation", _MOST_EVAPORATION * max(horizon, _DAY))]:
+    most_rain = _MOST_RAIN_IN_AN_HOUR * max((horizon / HOUR) ** 0.5, horizon / DAY, 1)
+    for key, most in [("rain", most_rain), ("evaporation", _MOST_EVAPORATION * max(horizon, DAY))]:
         if key not in stated.entries:
             continue
         sampler = FeedSampler(network, np.array([own]), RAINING, getattr(stated.basin, key), horizon, GRID_TOLERANCE)
         feeds = sampler.sample(medians, 1)[0]
         if (depth := feeds.rows[-1, VOLUME] * feeds.gain[0, 0]) > most:
             stated.entries[key].refuse(
-                f"this adds up to {depth / _MM:.3g} mm in {horizon / _DAY:.3g} days, which is not plausible",
+                f"this adds up to {depth / _MM:.3g} mm in {horizon / DAY:.3g} days, which is not plausible",
                 "A bare number is in m/s. Write a rate as 3 mm/day; for a file, check 'unit' and 'totals'.",
             )
 

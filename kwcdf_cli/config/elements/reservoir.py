@@ -82,7 +82,7 @@ def read_reservoir(name: str, section: Entry, keys: dict[str, Entry], words: Voc
 
 
 def _row_at(tables: list[Curve], level: float) -> str:
-    """Where the row is that ends the stretch of a table above a level."""
+    """Says where the row is that ends the stretch of a table above a level."""
     rows = [(own, np.searchsorted(own.knots, level + ONE_LEVEL)) for own in tables]
     return next((f" ({own.places[row]})" for own, row in rows if row < len(own.places)), "")
 

@@ -30,7 +30,7 @@ class Vocabulary:
         return symbolise([axis, "t"], self.parameters)[0]
 
     def term(self, entry: Entry, measure: str, axis: str = "x") -> sp.Expr:
-        """In t and one other coordinate."""
+        """Reads an expression in t and one other coordinate."""
         known, names = symbolise([axis, "t"], self.parameters)
         if axis in self.parameters and entry.mentions(axis):
             entry.refuse(f"'{axis}' could be the water's own, or a parameter or a column", "Rename that.")

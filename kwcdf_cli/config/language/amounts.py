@@ -66,14 +66,14 @@ def shown_otherwise(entry: Entry) -> set[str]:
 
 
 def restating(entry: Entry) -> dict[str, tuple[str, float]]:
-    """For each metric unit that `units` replaces: the unit to show, and the size of that in the metric one."""
+    """Maps each metric unit that `units` replaces to the unit to show, and the size of that in the metric one."""
     shown = read_display(entry, {kind: kind for kind in sorted(shown_otherwise(entry))}, 0, 0).values()
     found = {own["si"]: (own["shown"], own["factor"]) for own in shown}
     return found | (_BESIDE_FEET if entry.value == "us" else {})
 
 
 def read_display(entry: Entry, measures: dict[str, str], length: float, horizon: float) -> dict[str, dict[str, Any]]:
-    """For each quantity and coordinate in `measures`: its SI unit, and the unit to show it in with its size."""
+    """Gives each quantity and coordinate in `measures` its SI unit, and the unit to show it in with its size."""
     if isinstance(entry.value, dict):
         keys = entry.mapping(keys_of("units"))
     else:

@@ -33,7 +33,7 @@ class Clock:
 
     @classmethod
     def of(cls, entry: Entry | None, records: list[Record]) -> "Clock":
-        """From the key `start`, or else from the first time of the first dated series."""
+        """Sets the clock by the key `start`, or else by the first time of the first dated series."""
         firsts = [record.dates[0] for record in records if record.dates]
         start = read_date(entry) if entry else next(iter(firsts), None)
         if entry and not start:

@@ -96,7 +96,7 @@ def power(base: Dimension, exponent: Fraction | int | None) -> Dimension:
 
 
 def either(parts: Iterable[Dimension]) -> Dimension:
-    """Of a sum, or of a choice. A bare term takes on the dimension of those beside it."""
+    """Returns the dimension of a sum, or of a choice. A bare term takes on the dimension of those beside it."""
     terms = frozenset[Term]().union(*parts)
     if any(term.stated for term in terms):
         return frozenset(term for term in terms if term.stated or not term.bare or term.unitless)

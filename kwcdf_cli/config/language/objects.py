@@ -17,7 +17,7 @@ Override = str | Entry
 
 
 def _text(value: Any) -> str | None:
-    """As YAML would write a single value. None for anything else."""
+    """Writes a single value as YAML would. Returns None for anything else."""
     if isinstance(value, np.datetime64 | np.timedelta64):
         value = value.astype(f"{value.dtype.kind}8[us]").item()
     if isinstance(value, bool | np.bool_):
@@ -55,7 +55,7 @@ class _Builder:
         return entry
 
     def _held_or_listed(self, value: Any, kind: str, entry: Entry, depth: int) -> None:
-        """Without its times, a series serves only as a list of numbers."""
+        """Takes a series that has no times as a list of numbers, and refuses any other."""
         name = entry.key.rpartition(".")[2]
         if name == "series" and entry.key != "parameters.series":
             entry.value = held_series(value, entry.key)

@@ -25,6 +25,25 @@ def open_table(keys: dict[str, Entry], folder: Path, wanted: Wanted) -> FileTabl
     return read_table(path_of(keys["file"], folder), wanted._replace(sheet=sheet, header=header_line(keys)))
 
 
+def of_one_station(table: FileTable, keys: dict[str, Entry]) -> FileTable:
+    """Keeps the rows of the site that `station` names. The records of several sites are never pooled.
+
+    A column that names another site in every row is a list of sites, and is kept whole.
+    """
+    sites = next((table.texts(name) for name in table.names if conventions.STATION.fullmatch(name)), [])
+    names = list(dict.fromkeys(filter(None, sites)))
+    if "station" not in keys:
+        if 1 < len(names) < len(list(filter(None, sites))):
+            keys["file"].refuse(f"which site of {table.path.name}?", f"Add 'station:' with one of {listed(names)}.")
+        return table
+    wanted = keys["station"].text()
+    if not (rows := [row for row, site in enumerate(sites) if site and site.lstrip("0") == wanted.lstrip("0")]):
+        keys["station"].refuse(
+            f"{table.path.name} has no site '{wanted}'", suggestion(wanted, names) if names else "Remove it."
+        )
+    return table.take(rows)
+
+
 def named_columns(keys: dict[str, Entry], *roles: str) -> tuple[str, ...]:
     """What some keys name, for `Wanted.keys`."""
     return tuple(keys[role].text() for role in roles if role in keys and keys[role].value is not None)

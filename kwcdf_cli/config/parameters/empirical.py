@@ -13,6 +13,7 @@ from kwcdf_cli.config.parameters.columns import (
     column_name,
     column_unit,
     named_columns,
+    of_one_station,
     open_table,
     whole_rows,
 )
@@ -24,15 +25,15 @@ from kwcdf_cli.inputs.empirical import Column, Sample
 
 _KEYS = ("distribution", "weights", "unit", "per", "correlation", "epistemic")
 _SHORTEST_RECORD = 5  # Fewer values, or values with stated odds, are taken for all the cases that there are.
-_OF_A_FILE = (*TABLE_KEYS, "column", "missing")
+_OF_A_FILE = (*TABLE_KEYS, "column", "missing", "station")
 
 
 def _table_of(entry: Entry, folder: Path) -> str | None:
-    """Its file and sheet. Parameters that share those take the same row."""
+    """Returns its file, sheet and site. Parameters that share those take the same row."""
     keys = entry.value if isinstance(entry.value, dict) else {}
     if "distribution" not in keys or "file" not in keys:
         return None
-    return f"{path_of(keys['file'], folder).resolve()} {keys['sheet'].text() if 'sheet' in keys else ''}"
+    return f"{path_of(keys['file'], folder).resolve()} {named_columns(keys, 'sheet', 'station')}"
 
 
 def _with_shared_weights(name: str, given: dict[str, Entry], folder: Path) -> Entry:
@@ -80,7 +81,7 @@ def read_empirical(
         factor = read_unit(keys["unit"]).factor if "unit" in keys else 1.0
         values = np.array([amount(item) * (1 if unit_of(item) else factor) for item in keys["values"].listed()])
         return Distribution(EMPIRICAL, _sample(values, weights, keys)), of_measure(stated_measure(entry))
-    table = open_table(keys, folder, Wanted(keys=named_columns(keys, "column"), lone_column=True))
+    table = of_one_station(open_table(keys, folder, Wanted(keys=named_columns(keys, "column"), lone_column=True)), keys)
     weighing, column = _columns(table, keys)
     # All the parameters that take the same row must keep the same rows.
     sharing = [

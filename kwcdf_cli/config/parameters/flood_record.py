@@ -10,7 +10,14 @@ import numpy as np
 from kwcdf_cli.config.keys import keys_of
 from kwcdf_cli.config.language.amounts import amount, read_unit, unit_of
 from kwcdf_cli.config.language.document import Entry
-from kwcdf_cli.config.parameters.columns import column_name, column_numbers, column_unit, named_columns, open_table
+from kwcdf_cli.config.parameters.columns import (
+    column_name,
+    column_numbers,
+    column_unit,
+    named_columns,
+    of_one_station,
+    open_table,
+)
 from kwcdf_cli.config.parameters.coverage import check_values
 from kwcdf_cli.config.parameters.series_keys import open_series, path_of
 from kwcdf_cli.errors import InputError, listed
@@ -133,7 +140,7 @@ def _years_of(table: FileTable, keys: dict[str, Entry]) -> tuple[str, np.ndarray
 
 
 def _of_table(keys: dict[str, Entry], folder: Path, own: Unit | None) -> Floods:
-    table = open_table(keys, folder, Wanted(keys=named_columns(keys, "column"), lone_column=True))
+    table = of_one_station(open_table(keys, folder, Wanted(keys=named_columns(keys, "column"), lone_column=True)), keys)
     dated, year = _years_of(table, keys) or ("", None)
     if year is not None and len(year) > _MOST_A_YEAR * len(set(year)):
         return _of_series(keys, folder, own)

@@ -180,7 +180,7 @@ class NetworkReader(RiverReader):
         return kinds
 
     def _under_water(self, stated: Stated, reaches: np.ndarray) -> tuple[Element, Stated]:
-        """Of a reach that lies under a lake, only what feeds it is left."""
+        """Strips a reach that lies under a lake of all but what feeds it."""
         if reaches[0] not in self._topology.drowned:
             return stated.channel, stated
         own, terms = stated.channel, {name: term for name, term in stated.terms.items() if name in SOURCES}

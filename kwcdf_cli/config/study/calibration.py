@@ -11,7 +11,6 @@ import numpy as np
 from kwcdf_cli.config.elements.basin import NUMBERS, prior_name
 from kwcdf_cli.config.language.document import Entry
 from kwcdf_cli.config.parameters.series_keys import path_of
-from kwcdf_cli.config.study.readings import readings_of_format_3
 from kwcdf_cli.errors import InputError, listed
 from kwcdf_cli.inputs.distributions import Capped, Distribution
 from kwcdf_cli.inputs.error_law import ErrorLaw
@@ -74,12 +73,12 @@ def stored(posterior: Posterior) -> tuple[dict, dict[str, np.ndarray]]:
         )
         arrays |= {f"error_{index}_{key}": getattr(misfit, key) for key in _LAW_ARRAYS}
     said = {"normals": posterior.blocks, "priors": posterior.priors, "misfits": misfits, "areas": posterior.areas}
-    return said | {"readings": list(posterior.readings)}, arrays
+    return said | {"readings": list(posterior.readings), "scores": list(posterior.scores)}, arrays
 
 
 def _error_law(index: int, said: dict, arrays: dict[str, np.ndarray]) -> ErrorLaw:
     own: dict = {key: np.array(arrays[f"error_{index}_{key}"]) for key in _LAW_ARRAYS}
-    return ErrorLaw(**{key: said[key] for key in _LAW_NUMBERS if key in said}, **own)
+    return ErrorLaw(**{key: said[key] for key in _LAW_NUMBERS}, **own)
 
 
 def _posterior_in(result: Result) -> Posterior:
@@ -90,8 +89,9 @@ def _posterior_in(result: Result) -> Posterior:
         priors=said["priors"],
         misfits=tuple(_error_law(index, misfit, arrays) for index, misfit in enumerate(said["misfits"])),
         draws=Draws(arrays["draws"], arrays["draw_weight"]) if "draws" in arrays else None,
-        readings=tuple(said["readings"]) if "readings" in said else readings_of_format_3(result),
-        areas=said.get("areas", {}),
+        readings=tuple(said["readings"]),
+        areas=said["areas"],
+        scores=tuple(fit["after"] for fit in result.report.get("fits", [])),
     )
 
 
@@ -107,14 +107,15 @@ def _basins_in(parameters: Iterable[str]) -> set[str]:
 
 
 def _share_over_cap(p: Parameter, name: str, result: Result) -> float:
-    """Of a calibration's own realisations. One of format 4 was made with no cap."""
+    """Returns the share of a calibration's own realisations that lie well above a parameter's cap."""
     if not (isinstance(p, Capped) and {name, *p.needs} <= result.inputs.keys()):
         return 0.0
     return float(result.weight @ (result.inputs[name] > _SLACK * p.cap(result.inputs)))
 
 
 def _for_areas(posterior: Posterior, areas: dict[str, float], priors: dict[str, list]) -> tuple[Posterior, list[str]]:
-    """For basins of other areas. The prior of a lag goes with the area, so the same normals scale it. Also warnings."""
+    """Carries a posterior over to basins of other areas, and returns warnings too. The prior of a lag goes with the
+    area, so the same normals scale it."""
     ratios = {name: area / posterior.areas[name] for name, area in areas.items() if name in posterior.areas}
     ratios = {name: ratio for name, ratio in ratios.items() if abs(ratio - 1) > _SAME}
     lags = {prior_name(name, "lag", NUMBERS["lag"].unit) for name in ratios} & priors.keys() & posterior.priors.keys()
@@ -145,15 +146,15 @@ def read_calibration(
         path = path_of(entry, Path())
     try:
         result = open_result(path)
-        is_usable = all("place" in misfit for misfit in result.report["calibration"]["misfits"])
-        posterior = _posterior_in(result) if is_usable else None
+        unusable = result.report["calibration"].get("unusable")
+        posterior = None if unusable else _posterior_in(result)
     except InputError as error:
         raise InputError(f"{entry.origin}: calibration: {error}".replace("kwcdf run", "kwcdf calibrate")) from None
     except (KeyError, TypeError):
         entry.refuse(f"{path} holds no posterior", "Give a file that `kwcdf calibrate` wrote.")
     if posterior is None:
         entry.refuse(
-            f"{path} is from kwcdf 0.3, whose law of the model's error gives wrong peaks and volumes",
+            f"{path} {unusable}",
             f"Calibrate again (`kwcdf show {path} --config` prints its config).",
         )
     shared = [name for name in posterior.blocks if name in priors]

@@ -1,5 +1,7 @@
 """The top-level `now` key: the moment up to which a forecast knows the gauges' readings."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from kwcdf_cli.config.language.clock import Clock
@@ -9,13 +11,13 @@ from kwcdf_cli.store.shown import duration
 from kwcdf_cli.symbols.measured import Measured
 
 
-def moment_of(entry: Entry, clock: Clock, gauges: list[Measured]) -> float:
+def moment_of(entry: Entry, clock: Clock, gauges: Sequence[Measured]) -> float:
     if entry.value != "latest":
         return clock.time(entry)
     return max((gauge.latest for gauge in gauges), default=-np.inf)
 
 
-def lacking_for_forecasts(gauges: list[Measured], posterior: Posterior | None) -> tuple[str, str] | None:
+def lacking_for_forecasts(gauges: Sequence[Measured], posterior: Posterior | None) -> tuple[str, str] | None:
     """The cause and the remedy, if no forecast can start from readings."""
     if not posterior:
         return (
@@ -30,7 +32,9 @@ def lacking_for_forecasts(gauges: list[Measured], posterior: Posterior | None) -
     return None if gauges else ("there are no readings to start from", "Add 'measured: {file: ...}' under observe.")
 
 
-def read_now(entry: Entry, clock: Clock, gauges: list[Measured], posterior: Posterior | None, horizon: float) -> float:
+def read_now(
+    entry: Entry, clock: Clock, gauges: Sequence[Measured], posterior: Posterior | None, horizon: float
+) -> float:
     if lacking := lacking_for_forecasts(gauges, posterior):
         entry.refuse(*lacking)
     now = moment_of(entry, clock, gauges)

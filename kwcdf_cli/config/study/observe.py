@@ -25,7 +25,7 @@ def _places(entry: Entry, span: tuple[float, float]) -> np.ndarray:
 
 
 def _sites(keys: dict[str, Entry], form: FormReader) -> dict[str, np.ndarray]:
-    """In a network: by default every outlet, and each reach's end."""
+    """Reads the observed places of a network. By default they are the ends of its outlets."""
     names = form.outlets
     if "reach" in keys and keys["reach"].value == "all" and "all" not in form.reaches:
         names = [name for name in form.reaches if name not in form.drowned]
@@ -139,7 +139,7 @@ def _measured_quantity(
 def _measured_place(
     entry: Entry, keys: dict[str, Entry], observation: Observation, form: FormReader
 ) -> dict[str, float | str]:
-    """Where a gauge stands. By default it is the last observed place."""
+    """Reads where a gauge stands. By default it is the last observed place."""
     place: dict[str, float | str] = {}
     observed, spans = dict(observation.coordinates), dict(form.spans)
     for key in keys.keys() & {"reach", "x", "x1", "x2", "x3"} - observed.keys():
@@ -166,7 +166,8 @@ def read_measured(
     has_now: bool = False,
     intervals: np.ndarray | None = None,
 ) -> Measured:
-    """With `now`, readings before the observed period count too, and there need be none within it."""
+    """Makes a gauge of some readings. With `now`, those before the observed period count too, and there need be none
+    within it."""
     place = _measured_place(entry, keys, observation, form)
     # A basin or a reservoir has no length, and no velocity. There, a depth per time can only be a flow.
     is_runoff = measure == "velocity" and form.reaches.get(str(place.get("reach"))) == 0

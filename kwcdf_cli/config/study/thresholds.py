@@ -31,7 +31,7 @@ class Thresholds:
     def read(
         self, entry: Entry | None, measures: dict[str, str | None], placeless: tuple[str, ...]
     ) -> dict[str, Levels | dict[str, Levels]]:
-        """By quantity, and then by reach if they differ."""
+        """Reads the thresholds by quantity, and then by reach if they differ."""
         stated = entry.mapping(measures) if entry and isinstance(entry.value, dict) else _by_dimension(entry, measures)
         found: dict[str, Levels | dict[str, Levels]] = dict.fromkeys(measures, ())
         for name, own in stated.items():
@@ -74,7 +74,7 @@ def _is_expression(item: Entry) -> bool:
 
 
 def _by_dimension(entry: Entry | None, measures: dict[str, str | None]) -> dict[str, Entry]:
-    """In a plain list, a level with a unit goes to the quantities of its dimension."""
+    """Shares out a plain list: a level with a unit goes to the quantities of its dimension."""
     items: dict[str, list[Entry]] = {name: [] for name in measures}
     for item in listed_levels(entry):
         unit = unit_of(item)

@@ -8,10 +8,10 @@ import math
 
 from numpy import ndarray
 
+from kwcdf_cli.compiling.compiler import entry_point, kernel
 from kwcdf_cli.equations.characteristics.work import BacktraceWork
 from kwcdf_cli.equations.kernels.breaks import EQUATION_T, inside, piece
 from kwcdf_cli.equations.kernels.realisation import Setup
-from kwcdf_cli.numerics.compiler import entry_point, kernel
 from kwcdf_cli.numerics.outcomes import NO_BOUNDARY_VALUE, SOLVED, UNSUITED
 from kwcdf_cli.numerics.search import locate
 from kwcdf_cli.numerics.tableaux import (

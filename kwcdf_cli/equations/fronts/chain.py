@@ -6,9 +6,9 @@ one is number 2 * region, and the high one follows it.
 
 import math
 
+from kwcdf_cli.compiling.compiler import inlined, kernel
 from kwcdf_cli.equations.fronts.envelope import NO_BULGE, bulge
 from kwcdf_cli.equations.fronts.work import FULL, Chain, Curves, Span, slack_at
-from kwcdf_cli.numerics.compiler import inlined, kernel
 
 ORIGIN, BORN, SPEED, STATE, FLUX, DUE = range(6)  # Columns of `fronts`. It is due to meet the next front.
 BEFORE, AFTER, REGION = range(3)  # Columns of `links`.

@@ -5,10 +5,10 @@ import math
 
 from numpy import ndarray
 
+from kwcdf_cli.compiling.compiler import inlined, kernel
 from kwcdf_cli.equations.fronts.envelope import CREST, END_OF_RUNS, FIRST, FIRST_RUN, LAST, NO_CREST
 from kwcdf_cli.equations.fronts.work import FINEST_TOLERANCE, FULL, Curves, Span, detail, slack_at
 from kwcdf_cli.equations.kernels.realisation import Setup
-from kwcdf_cli.numerics.compiler import inlined, kernel
 
 from ..kernels.model import flux
 

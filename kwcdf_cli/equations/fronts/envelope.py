@@ -9,8 +9,8 @@ there is a shock, and where it is the curve a rarefaction. It is found by splitt
 furthest beyond it.
 """
 
+from kwcdf_cli.compiling.compiler import kernel
 from kwcdf_cli.equations.fronts.work import Curves
-from kwcdf_cli.numerics.compiler import kernel
 from kwcdf_cli.numerics.search import locate
 
 FIRST, LAST, CREST, FIRST_RUN, END_OF_RUNS = range(5)

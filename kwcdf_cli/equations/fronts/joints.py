@@ -5,9 +5,9 @@ demand is its own flux if it lies below the critical state, at the flux's crest,
 Its supply is the other way round.
 """
 
+from kwcdf_cli.compiling.compiler import kernel
 from kwcdf_cli.equations.fronts.envelope import CREST, FIRST, LAST, NO_CREST
 from kwcdf_cli.equations.fronts.work import Curves, Span
-from kwcdf_cli.numerics.compiler import kernel
 from kwcdf_cli.numerics.outcomes import SOLVED, UNSUITED
 
 from .curves import ROUNDING, flux_in

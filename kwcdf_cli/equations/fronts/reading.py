@@ -3,9 +3,9 @@ each of its fronts becomes a ramp."""
 
 import math
 
+from kwcdf_cli.compiling.compiler import inlined, kernel
 from kwcdf_cli.equations.fronts.chain import AFTER, BEFORE, STATE, position
 from kwcdf_cli.equations.fronts.work import Chain, Span, detail
-from kwcdf_cli.numerics.compiler import inlined, kernel
 
 # In half-widths. A ramp is extended up to a wall or a shock that is this near, which has absorbed its next front.
 _CARRIED_ON = 2.5

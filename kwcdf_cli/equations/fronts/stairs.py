@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from numpy import ndarray
 
+from kwcdf_cli.compiling.compiler import kernel
 from kwcdf_cli.equations.fronts.work import FINEST_TOLERANCE, FULL, FrontWork, detail
 from kwcdf_cli.equations.kernels.breaks import INITIAL, LEFT, RIGHT, inside
 from kwcdf_cli.equations.kernels.realisation import Setup
-from kwcdf_cli.numerics.compiler import kernel
 
 from ..kernels.model import HAS_LEFT, HAS_RIGHT, initial_state, left_state, right_state
 

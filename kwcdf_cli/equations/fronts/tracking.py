@@ -4,6 +4,7 @@ import math
 
 from numpy import ndarray
 
+from kwcdf_cli.compiling.compiler import entry_point, kernel
 from kwcdf_cli.equations.fronts.chain import (
     AFTER,
     BEFORE,
@@ -26,7 +27,6 @@ from kwcdf_cli.equations.fronts.reading import state_at
 from kwcdf_cli.equations.fronts.work import FULL, FrontWork, Span
 from kwcdf_cli.equations.kernels.breaks import EQUATION_T, EQUATION_X, piece
 from kwcdf_cli.equations.kernels.realisation import LOWEST_DEPTH, Setup
-from kwcdf_cli.numerics.compiler import entry_point, kernel
 from kwcdf_cli.numerics.outcomes import SOLVED, UNSUITED
 from kwcdf_cli.numerics.search import last_at_most
 

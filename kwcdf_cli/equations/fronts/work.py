@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from numpy import ndarray
 
+from kwcdf_cli.compiling.compiler import inlined
 from kwcdf_cli.equations.kernels.realisation import Setup
-from kwcdf_cli.numerics.compiler import inlined
 
 FULL = -1  # In place of a count or an index, when what it counts does not fit.
 FINEST_TOLERANCE = 1e-8  # A fan then has 5,000 fronts.

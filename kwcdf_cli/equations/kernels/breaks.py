@@ -6,7 +6,7 @@ The first three rows are the equation's along each axis of space.
 
 from numpy import ndarray
 
-from kwcdf_cli.numerics.compiler import kernel
+from kwcdf_cli.compiling.compiler import kernel
 from kwcdf_cli.numerics.search import locate
 
 EQUATION_X = 0

@@ -4,7 +4,7 @@ import math
 
 from numpy import ndarray
 
-from kwcdf_cli.numerics.compiler import kernel
+from kwcdf_cli.compiling.compiler import kernel
 
 from .model import flux
 

@@ -8,9 +8,9 @@ import math
 
 from numpy import ndarray
 
+from kwcdf_cli.compiling.compiler import kernel
 from kwcdf_cli.equations.kernels.realisation import Setup
 from kwcdf_cli.equations.weno.work import Averaging
-from kwcdf_cli.numerics.compiler import kernel
 from kwcdf_cli.numerics.search import locate
 
 from ..kernels.model import AXES, DATA_JUMP, initial_state, source

@@ -9,9 +9,9 @@ import math
 
 from numpy import ndarray
 
+from kwcdf_cli.compiling.compiler import extreme, inlined, kernel
 from kwcdf_cli.equations.kernels.realisation import LOWEST_DEPTH, Setup
 from kwcdf_cli.equations.weno.work import GHOSTS
-from kwcdf_cli.numerics.compiler import extreme, inlined, kernel
 from kwcdf_cli.numerics.stencils import is_smooth, polynomial, weno
 
 from ..kernels.model import (

@@ -7,10 +7,10 @@ import math
 
 from numpy import ndarray
 
+from kwcdf_cli.compiling.compiler import entry_point, inlined, kernel
 from kwcdf_cli.equations.kernels.breaks import EQUATION_T, inside, piece
 from kwcdf_cli.equations.kernels.realisation import LOWEST_DEPTH, Setup
 from kwcdf_cli.equations.weno.work import GHOSTS, GridWork
-from kwcdf_cli.numerics.compiler import entry_point, inlined, kernel
 from kwcdf_cli.numerics.outcomes import MOST_GRID_STEPS, NO_BOUNDARY_VALUE, SOLVED, UNDEFINED, UNSTABLE
 from kwcdf_cli.numerics.stencils import interpolate
 from kwcdf_cli.numerics.tableaux import COURANT_SLACK, STABLE_COURANT, STAGE_KEPT, STAGE_TIME

@@ -24,14 +24,16 @@ class Update(NamedTuple):
 
 
 def _linear(offsets: np.ndarray, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For residuals `offsets[case] + normals @ slopes`: by case, the best normals and residuals; and a covariance."""
+    """Minimises the residuals `offsets[case] + normals @ slopes`. Returns each case's best normals and residuals, and a
+    covariance."""
     covariance = np.linalg.inv(np.eye(len(slopes)) + slopes @ slopes.T)
     best = -offsets @ slopes.T @ covariance
     return best, offsets + best @ slopes, covariance
 
 
 def linear_update(offsets: np.ndarray, slopes: np.ndarray, dimension: int) -> Update:
-    """For the residuals `offsets[case] + normals @ slopes`. Any normals past the first so many stand for noise."""
+    """Updates the normals by the residuals `offsets[case] + normals @ slopes`. Any past the first `dimension` stand for
+    noise."""
     # Residuals that no case explains show that their law is too narrow.
     scale = max(np.square(_linear(offsets, slopes)[1]).mean(axis=1).min(), 1) ** 0.5
     best, left, covariance = _linear(offsets / scale, slopes / scale)

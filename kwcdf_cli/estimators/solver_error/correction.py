@@ -29,7 +29,7 @@ def _interpolated(x: np.ndarray, knots: np.ndarray, values: np.ndarray) -> np.nd
     return np.array([np.interp(*own) for own in zip(x, knots, values, strict=True)])
 
 
-def _carried(x: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+def _mapped(x: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
     """Interpolates linearly between the knots, and shifts beyond them."""
     return _interpolated(x, starts, ends) + (x - np.clip(x, starts[..., :1], starts[..., -1:]))
 
@@ -48,12 +48,12 @@ class Correction:
 
     def __call__(self, raw: np.ndarray) -> np.ndarray:
         """Corrects some values. A quantity that was never negative stays so."""
-        found = _carried(raw, self.raw, self.corrected)
+        found = _mapped(raw, self.raw, self.corrected)
         return np.where(self.corrected[..., :1] >= 0, np.maximum(found, np.minimum(raw, 0)), found)
 
     def inverse(self, levels: np.ndarray) -> np.ndarray:
         """The highest raw value that does not pass each level."""
-        return _carried(levels, self.corrected, self.raw)
+        return _mapped(levels, self.corrected, self.raw)
 
     def error_at(self, raw: np.ndarray) -> np.ndarray:
         beyond = np.abs(raw - np.clip(raw, self.raw[..., :1], self.raw[..., -1:]))
@@ -207,7 +207,7 @@ class Corrected:
         correction = self._correction
         margin, (lowest, highest) = 2 * correction.error_at(raw), correction.exact_around(raw)
         highest = np.nextafter(highest * (1 - NEGLIGIBLE * np.sign(highest)), -np.inf)
-        level = _carried(raw, correction.raw, correction.corrected)
+        level = _mapped(raw, correction.raw, correction.corrected)
         below = np.minimum(raw - margin, correction.inverse(level - margin))
         above = np.maximum(raw + margin, correction.inverse(level + margin))
         return np.clip(below, np.minimum(lowest, raw), raw), np.clip(above, raw, np.maximum(highest, raw))

@@ -10,7 +10,8 @@ from kwcdf_cli.errors import refuse
 from kwcdf_cli.files.formats import conventions
 from kwcdf_cli.files.formats.timestamps import seconds_of
 from kwcdf_cli.files.series.curve import ROUNDING
-from kwcdf_cli.files.series.record import DAY, Panel, Record, is_regular
+from kwcdf_cli.files.series.record import Panel, Record, is_regular
+from kwcdf_cli.support.seconds import DAY
 
 _PACKING_DEPTH = 5e-5  # Metres: half the finest tip of a rain gauge. Packing lets a total of rain fall by less.
 _PACKING_SHARE = 1e-4  # The same, as a share of the largest total, where that is no depth.

@@ -12,7 +12,8 @@ import numpy as np
 
 from kwcdf_cli.errors import refuse
 from kwcdf_cli.files.formats.timestamps import seconds_of
-from kwcdf_cli.files.series.record import DAY, Gap, Record, are_months
+from kwcdf_cli.files.series.record import Gap, Record, are_months
+from kwcdf_cli.support.seconds import DAY
 
 TOTALS = ("ending", "starting", "running")
 ROUNDING = 1e-6  # Seconds.

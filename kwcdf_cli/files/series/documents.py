@@ -14,12 +14,13 @@ from kwcdf_cli.errors import refuse
 from kwcdf_cli.files.formats import zones
 from kwcdf_cli.files.formats.timestamps import match_stamp
 from kwcdf_cli.files.series.layout import TimedSheet
+from kwcdf_cli.support.seconds import DAY, HOUR, MINUTE
 
 MAX_CHARACTERS = 50_000_000  # A parsed document takes up to twenty times its size in memory.
 _HEADER = ["time", "value", "unit", "station", "parameter", "statistic", "member", "issued", "timezone", "station_name"]
 _TIME_KEYS = re.compile(r"(?i)(valid_?)?(date)?_?time(stamp)?|date")
 _UNRELIABLE = ("6", "7", "8")  # Delft-FEWS itself takes a value with one of these flags as missing.
-_FEWS_STEPS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400, "week": 604800}
+_FEWS_STEPS = {"second": 1, "minute": MINUTE, "hour": HOUR, "day": DAY, "week": 7 * DAY}
 _SAVE_AS_CSV = "Download the series again, or export it as CSV."
 
 

@@ -29,11 +29,11 @@ from kwcdf_cli.files.formats.timestamps import seconds_of
 from kwcdf_cli.files.series.dataset import Block, Dataset, Labels, Meaning, Series, Variable
 from kwcdf_cli.files.series.hints import Hints
 from kwcdf_cli.files.series.layout import TimedSheet
-from kwcdf_cli.files.series.record import DAY
 from kwcdf_cli.files.series.sections import sections_of
 from kwcdf_cli.files.series.selection import same_station
 from kwcdf_cli.files.series.time_columns import issue_columns, with_one_time_column
 from kwcdf_cli.files.series.times import read_dates, read_elapsed
+from kwcdf_cli.support.seconds import DAY
 
 # USGS daily means are dated by their day. Delft-FEWS dates an interval by its end.
 _STATISTICS = {

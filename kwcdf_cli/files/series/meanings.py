@@ -8,7 +8,8 @@ from kwcdf_cli.files.formats import conventions
 from kwcdf_cli.files.formats.stated_units import unit_refusal, written_unit
 from kwcdf_cli.files.series.dataset import Block, Dataset, Meaning
 from kwcdf_cli.files.series.hints import Hints
-from kwcdf_cli.files.series.record import DAY, are_days, are_months
+from kwcdf_cli.files.series.record import are_days, are_months
+from kwcdf_cli.support.seconds import DAY
 from kwcdf_cli.support.units import Unit
 
 _SAME_UNIT = 1e-4  # Two feet, or two acres, differ by less than this.

@@ -11,7 +11,6 @@ from kwcdf_cli.files.formats import conventions
 from kwcdf_cli.files.formats.missing import suspects
 from kwcdf_cli.support.units import MEASURE_OF, POWERS_OF, Unit
 
-DAY = 86400
 _NEIGHBOURS = 5  # The usual step at a row is the median of so many steps to either side.
 _SAME_STEP = 0.11  # Steps within this share of the usual one count as equal to it, as months of 28 and 31 days do.
 _REGULAR = 0.6  # A record is regular where this share of the steps around are the usual one.

@@ -8,7 +8,8 @@ import numpy as np
 from kwcdf_cli.errors import refuse
 from kwcdf_cli.files.series.accumulations import check_not_running, from_running_totals, within_bounds
 from kwcdf_cli.files.series.hints import Hints
-from kwcdf_cli.files.series.record import DAY, Panel, Record, is_regular
+from kwcdf_cli.files.series.record import Panel, Record, is_regular
+from kwcdf_cli.support.seconds import DAY
 
 _MINUTE, _SHORTEST_DAY = 60, 82800
 _SLOWEST_TIP = 900  # Seconds. A tip is spread over the time since the one before, but after a pause only over this.

@@ -5,7 +5,8 @@ from datetime import datetime
 import numpy as np
 
 from kwcdf_cli.files.series.curve import ROUNDING, Curve
-from kwcdf_cli.files.series.record import DAY, Record
+from kwcdf_cli.files.series.record import Record
+from kwcdf_cli.support.seconds import DAY
 
 _LONGEST_GAP = 3 * DAY  # A whole flood could hide in a longer one.
 _CALM = 0.5  # Of the year's largest: a short gap between lower values is taken to hide no larger one.

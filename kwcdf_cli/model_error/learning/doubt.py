@@ -15,7 +15,8 @@ _PLAUSIBLE, _IMPLAUSIBLE = 1.5, 2.5  # Deviations, between which the doubt rises
 
 
 def _fitted(gauge: UnstatedGauge, law: ErrorLaw, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """By draw of the law: the parameters' step by generalised least squares, its precision, and the innovations."""
+    """Returns the parameters' step by generalised least squares, its precision and the innovations, for each draw of
+    the law."""
     misfits, slopes = np.split(gauge.whitened(law, np.arange(len(law.deviations)), rows), [1], axis=2)
     precision = slopes.mT @ slopes + np.eye(slopes.shape[2])
     step = np.linalg.pinv(precision, hermitian=True) @ (slopes.mT @ misfits)
@@ -44,8 +45,9 @@ def _clustering(innovations: np.ndarray) -> np.ndarray:
 
 
 def doubt_of(gauge: UnstatedGauge, rows: np.ndarray) -> float:
-    """From 0 to 1. `rows` are the best solve's misfits, then their slopes. The law is in doubt if its innovations come
-    in bursts, or if trusting it would move the parameters far from where caution puts them (Hausman 1978)."""
+    """Scores a law from 0 to 1. `rows` are the best solve's misfits, then their slopes. The law is in doubt if its
+    innovations come in bursts, or if trusting it would move the parameters far from where caution puts them (Hausman
+    1978)."""
     trusting, _, innovations = _fitted(gauge, gauge.law, rows)
     cautious, precision, _ = _fitted(gauge, gauge.cautious_law(1), rows)
     moved = np.sqrt(np.abs((trusting - cautious).mT @ precision @ (trusting - cautious)))

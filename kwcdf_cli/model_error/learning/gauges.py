@@ -11,6 +11,7 @@ from kwcdf_cli.inputs.error_law import FADING, LASTING, SMOOTH, TIMING, WHITE, E
 from kwcdf_cli.model_error.learning.persistence import View, in_stretches, readings_alike, without_seasons
 from kwcdf_cli.model_error.learning.prior import blank_law
 from kwcdf_cli.model_error.process import Process, deviation, spikes, stuck
+from kwcdf_cli.support.seconds import YEAR
 from kwcdf_cli.symbols.measured import Measured
 
 # The least variance that is allowed for errors which outlast the record, as a share of the persistent one.
@@ -22,7 +23,6 @@ _FEWEST_INDEPENDENT = 4  # No record counts as fewer independent values.
 _LEAST_SQUARES = 1e-3  # A floor on the sum of squares, as a share of what the law expects.
 _FLOOD_SCALE = 0.25  # Of the highest reading. Under doubt, misfits count as they are below this, and as shares above.
 _LONG_RECORD = 1500  # Readings.
-_YEAR = 365.25 * 86400
 _MATCHED_RISE = 0.3  # The usual change in the logarithm of the size, from one knot to the next.
 _PERSISTENT = [SMOOTH, FADING]
 Evidence = Callable[[ErrorLaw], tuple[np.ndarray, np.ndarray]]
@@ -61,7 +61,7 @@ class StatedGauge(Gauge):
         self._error = self.measured.error_at(self.modelled(best))
 
     def misfits(self, outputs: np.ndarray) -> np.ndarray:
-        """In units of the error at the best solve, so that they are linear in the values."""
+        """Returns the misfits in units of the error at the best solve, so that they are linear in the values."""
         return (self.values - self.modelled(outputs)) / self._error
 
     def log_density(self, outputs: np.ndarray) -> np.ndarray:
@@ -157,12 +157,13 @@ class UnstatedGauge(Gauge):
         return law.loads(draws, self._best[None, readings], self._slope[None, readings])
 
     def whitened(self, law: ErrorLaw, draws: np.ndarray, misfits: np.ndarray) -> np.ndarray:
-        """As `Process.whitened`."""
+        """Whitens the misfits, as `Process.whitened` does."""
         readings = self._in_process
         return self._process.whitened(law, draws, self.t[readings], self._loads(law, draws, readings), misfits)
 
     def evidence(self, rows: np.ndarray) -> Evidence:
-        """From a law to its `Process.evidence` for some rows of misfits, summed over the `views` by their weights."""
+        """Returns a function from a law to its `Process.evidence` for some rows of misfits, summed over the `views` by
+        their weights."""
         terms = list[tuple[float, tuple]]()
         for weight, some in self.views():
             readings = np.flatnonzero(self._in_process)[some]
@@ -229,7 +230,8 @@ class UnstatedGauge(Gauge):
         return [in_stretches(*view) for view in views]
 
     def _matched_sizes(self) -> np.ndarray:
-        """By knot: what to add to the law's logarithm of size, so that its variance at each level is the record's.
+        """Finds what to add to the law's logarithm of size at each knot, so that its variance at each level is the
+        record's.
 
         This is penalised maximum likelihood, in which readings count as the independent values that they are worth.
         So the highest levels, which few floods reached, keep about the size of those below. A zero reading only bounds
@@ -266,7 +268,7 @@ class UnstatedGauge(Gauge):
         The allowance shrinks as the record comes to cover every season. Such a record also shows the error's size at
         each level better than a doubtful law does, and sets it.
         """
-        seen, is_dry = min(np.ptp(self.t) / _YEAR, 1), self._model_dry
+        seen, is_dry = min(np.ptp(self.t) / YEAR, 1), self._model_dry
         law = replace(self.law, log_sizes=self.law.log_sizes + seen * self.doubt * self._matched_sizes())
         shares = law.elsewhere(1).deviations
         deviations, memories = law.deviations.copy(), law.memories.copy()
@@ -293,5 +295,5 @@ class UnstatedGauge(Gauge):
 
 
 def _areas(law: ErrorLaw) -> np.ndarray:
-    """By draw: the integrals of the persistent parts' autocorrelations."""
+    """Integrates the autocorrelations of the persistent parts, for each draw."""
     return law.memories[:, _PERSISTENT] * [2, 1]

@@ -3,7 +3,9 @@
 import numpy as np
 import scipy
 
-_MONTH = 30 * 86400.0
+from kwcdf_cli.support.seconds import DAY
+
+_MONTH = 30.0 * DAY
 _SHORTEST_WINDOW = 4  # Readings.
 _MOST_VIEWED, _STRETCHES = 2400, 40  # Readings that an error law is learnt from; and the stretches that they come in.
 View = tuple[float, np.ndarray]
@@ -21,7 +23,7 @@ def without_seasons(misfits: np.ndarray, step: float) -> np.ndarray:
 
 
 def in_stretches(weight: float, readings: np.ndarray) -> View:
-    """Of a long record, evenly spread stretches. They make up in weight for the rest, up to a weight of one."""
+    """Picks evenly spread stretches of a long record. They make up in weight for the rest, up to a weight of one."""
     if len(readings) <= _MOST_VIEWED:
         return weight, readings
     length = _MOST_VIEWED // _STRETCHES

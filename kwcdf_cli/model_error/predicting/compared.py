@@ -16,7 +16,7 @@ _TRICKLE = 0.02  # Of the usual flow.
 
 
 def gains_of(law: ErrorLaw, count: int) -> np.ndarray:
-    """By realisation: the law's three gains."""
+    """Repeats the law's three gains for each realisation."""
     return np.tile([law.routing_gain, law.soil_gain, law.flow_gain], (count, 1))
 
 
@@ -47,7 +47,7 @@ class Compared:
 
     @property
     def spans(self) -> np.ndarray:
-        """By reading of a lone gauge: when it began and ended."""
+        """The times at which each reading of a lone gauge began and ended."""
         return np.column_stack(self.source.readings[0].bounds(self.t))
 
     @cached_property
@@ -73,7 +73,8 @@ class Compared:
         return found
 
     def left_out(self, later: Sequence[int | None]) -> np.ndarray:
-        """By how many `later` readings each is judged with, where None is all; and then by row and reading."""
+        """Marks the readings that are left out, by how many `later` readings each is judged with (None is all), and
+        then by row and reading."""
         loads, counts = self.loads_at_readings, [JUDGED_BY if count is None else count for count in later]
         # Where the law allows no error, as in a model that is dry, a reading has nothing to correct.
         is_dry = loads.size == 0

@@ -122,7 +122,7 @@ class CorrectedSolver:
         return self.corrected(self.modelled(values, count))[0]
 
     def corrected(self, modelled: Modelled) -> tuple[Solution, list[Water]]:
-        """Also returns, for each place, the water at the layout's `routed` times."""
+        """Adds the model's error. Also returns the water at the layout's `routed` times, for each place."""
         layout, count, waters = self.layout, len(modelled.solution.outcome), dict[int, Water]()
         shape, times = (count, len(layout.places)), len(layout.observation.times)
         found = {name: np.empty((*shape, 1 if name in layout.spans else times)) for name in layout.series}
@@ -155,7 +155,7 @@ class CorrectedSolver:
         return self.residuals_of(self.modelled(values, count))
 
     def residuals_of(self, modelled: Modelled) -> np.ndarray:
-        """By realisation: the readings' misfits, whitened by one covariance for all. NaN where a solve fails.
+        """Returns each realisation's misfits, whitened by one covariance for all. They are NaN where a solve fails.
 
         The readings are taken one memory apart, since a real river's quick wiggles follow no law.
         """
@@ -192,7 +192,7 @@ class CorrectedSolver:
         return Modelled(solution, series, spans, self._form.datums(without_error(values), count), values)
 
     def datum(self, modelled: Modelled, quantity: str, source: Source) -> np.ndarray:
-        """By realisation and place, with an axis for time."""
+        """Returns the datums by realisation and place, with an axis for time."""
         if quantity not in modelled.datums:
             return np.zeros((len(modelled.solution.outcome), len(source.places), 1))
         return modelled.datums[quantity][:, source.places, None]
@@ -224,7 +224,7 @@ class CorrectedSolver:
         return self.at(modelled, source.quantity, source, times.ravel()).reshape(-1, *times.shape).mean(axis=2)
 
     def changes(self, source: Source, course: Course, modelled: Modelled, path: Compared) -> Iterator[np.ndarray]:
-        """For each offset, how the model differs there from each node. Outside the run, it keeps its last slope."""
+        """Yields how the model differs from each node at each offset. Outside the run, it keeps its last slope."""
         scaled = source.law.scaled(self.at(modelled, source.quantity, source, self.layout.times))
         scaled = scaled.reshape(len(path.values), -1)
         here, slope = scaled[:, self.layout.index(self.layout.times, course.t)], path.loads.slope
@@ -242,7 +242,7 @@ class CorrectedSolver:
     def _from_stores(
         self, path: Compared, modelled: Modelled, normals: np.ndarray, errors: np.ndarray
     ) -> tuple[Compared, np.ndarray]:
-        """From the last reading on, the model is the basin with its stores corrected, and `errors` become what the
+        """Replaces the model by the basin with its stores corrected, from the last reading on, and `errors` by what the
         readings leave unexplained. Also returns its wetness at the observed times."""
         course, inputs, every = path.course, without_error(modelled.inputs), np.arange(len(path.nodes))
         last = path.spans[-1, 1:]
@@ -264,7 +264,7 @@ class CorrectedSolver:
         return replace(path, values=np.where(is_later, values, path.values), loads=loads), wetness[:, course.observed]
 
     def _with_errors(self, source: Source, course: Course, modelled: Modelled) -> dict[str, _Series]:
-        """For each series that takes this source's error."""
+        """Makes each series that takes this source's error."""
         layout, law, normals, wetness = self.layout, source.law, modelled.inputs[MODEL_ERROR], None
         first, ahead, places = layout.first_normal[source.gauge], len(course.t) - course.past, len(source.places)
         path, shape = self.compared(source, course, modelled, normals[:, first]), (len(normals), places, -1)

@@ -36,7 +36,8 @@ class Targets:
 
     @classmethod
     def of(cls, gauge: Measured, nows: np.ndarray, leads: Sequence[float], horizon: float) -> "Targets":
-        """Of a gauge of means, only those leads count that end one of its intervals, or would do so in a gap."""
+        """Lists a gauge's forecasts. If it gives means, only those leads count that end one of its intervals, or would
+        do so in a gap."""
         issue, lead = (own.ravel() for own in np.meshgrid(np.arange(len(nows)), leads, indexing="ij"))
         start = end = nows[issue] + lead
         is_kept, (t, values) = end <= horizon + ROUNDING, gauge.rows[np.isfinite(gauge.rows[:, 1])].T

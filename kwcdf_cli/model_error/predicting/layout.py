@@ -51,7 +51,7 @@ class Course:
 
     @property
     def read_or_zero(self) -> np.ndarray:
-        """By node."""
+        """The reading at each node, or zero where there is none."""
         return np.pad(np.nan_to_num(self.read), (0, len(self.t) - self.past))
 
 
@@ -75,12 +75,13 @@ def latest_readings(gauge: Measured, now: float) -> np.ndarray:
 
 
 def path_shares(nodes: int) -> np.ndarray:
-    """Of one path's normals: one to pick a draw of its law, and then the path's own from slow to fast."""
+    """Returns the importance of one path's normals: one to pick a draw of its law, and then the path's own from slow to
+    fast."""
     return np.r_[1, 1 / np.arange(1, nodes + 1) ** 2]
 
 
 def places_of(observation: Observation) -> list[Place]:
-    """In the order of a quantity's points."""
+    """Lists the observed places, in the order of a quantity's points."""
     first = replace(observation, coordinates=observation.coordinates | {"t": np.zeros(1)})
     axes = {axis: at.tolist() for axis, at in first.points(first.quantities[0]).items() if axis != "t"}
     return [dict(zip(axes, place, strict=True)) for place in zip(*axes.values(), strict=True)]

@@ -70,7 +70,7 @@ def _observing(places: Sequence[Place], quantities: Sequence[str], like: Observa
 
 
 def _persistent_variance(law: ErrorLaw) -> float:
-    """In the flow itself, at the gauge's usual flow."""
+    """Returns the variance of the persistent error in the flow itself, at the gauge's usual flow."""
     return float(np.median(np.sum(law.shares(law.usual)[:, _PERSISTENT] ** 2, axis=1))) * law.usual**2
 
 
@@ -132,7 +132,8 @@ class Plan:
         """As those of a field, to rank the normals by: each stage's, and then those of the sources."""
 
     def _share_its_place(self, gauge: Place) -> list[bool]:
-        """By observed place. A reservoir lies above the gauge of its outflow, so its level takes the sources' error."""
+        """Tests whether each observed place is the gauge's. A reservoir lies above the gauge of its outflow, so its
+        level takes the sources' error."""
         return [is_at(gauge, place) and not self.river.is_pool(gauge) for place in self.places]
 
     def _owners(self, gauges: list[Gauge]) -> dict[str, list[Gauge | None]]:
@@ -189,7 +190,7 @@ class Plan:
         return stages
 
     def reached_by_readings(self) -> list[bool]:
-        """By observed place: whether a reading corrects each of its outputs."""
+        """Tests at each observed place whether a reading corrects all of its outputs."""
         read = [
             gauge
             for gauge in self._gauges
@@ -201,7 +202,8 @@ class Plan:
         return [bool(own or all(owners[i] in read for owners in self.owners.values())) for i, own in enumerate(below)]
 
     def some_places(self, chosen: np.ndarray) -> Observation:
-        """With only the quantities that no gauge gives there, since each may call for finer cells."""
+        """Observes some places, with only the quantities that no gauge gives there, since each may call for finer
+        cells."""
         own = np.flatnonzero(chosen)
         left = [name for name, owners in self.owners.items() if any(owners[index] is None for index in own)]
         return replace(_observing([self.places[index] for index in own], left, self.observation), opens=self.now or 0.0)

@@ -126,7 +126,7 @@ class RoutedSolver:
         return Corrections(modelled, solutions, every_water, without_error(values))
 
     def residuals(self, values: Values, count: int) -> np.ndarray:
-        """As those of `CorrectedSolver`. Each gauge's are what the corrections above it have left."""
+        """Joins the residuals of every stage. Each gauge's are what the corrections above it have left."""
         stages = zip(self.stages, self.corrections(values, count).modelled, strict=True)
         return np.hstack([np.empty((count, 0)), *(stage.residuals_of(own) for stage, own in stages)])
 

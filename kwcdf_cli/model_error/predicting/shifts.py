@@ -15,7 +15,8 @@ _REACH, _MOST_SAMPLES = 3.0, 8  # The model is sampled over so many deviations o
 
 
 def offsets(law: ErrorLaw) -> np.ndarray:
-    """From a time to its samples. They are whole steps of the gauge, so that neighbouring times share them."""
+    """Returns the offsets from a time to its samples. They are whole steps of the gauge, so that neighbouring times
+    share them."""
     furthest = np.ceil(_REACH * np.median(law.deviations[:, TIMING]) / law.step)
     steps = np.unique(np.linspace(1, max(furthest, 1), _MOST_SAMPLES).round())
     return law.step * np.r_[-steps, steps]

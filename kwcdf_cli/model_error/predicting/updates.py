@@ -30,7 +30,7 @@ def _where(place: Place) -> str:
 
 
 def digest_of_readings(readings: Sequence[Measured], now: float | None) -> dict[str, str]:
-    """For a resume, since the solves' values depend on them."""
+    """Hashes the readings for a resume to compare, since the solves' values depend on them."""
     if now is None:
         return {}
     read = [(g.quantity, g.place, g.error, g.error_is_relative, latest_readings(g, now).tolist()) for g in readings]

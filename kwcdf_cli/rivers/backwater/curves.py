@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from numpy import ndarray
 
-from kwcdf_cli.numerics.compiler import kernel
+from kwcdf_cli.compiling.compiler import kernel
 from kwcdf_cli.numerics.lanes import Lanes, gather, where
 
 ARGUMENT, VALUE = range(2)

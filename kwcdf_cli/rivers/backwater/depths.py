@@ -5,7 +5,7 @@ A section is a stack of layers. Each lane loads the layer that holds its water, 
 
 import math
 
-from kwcdf_cli.numerics.compiler import inlined, kernel
+from kwcdf_cli.compiling.compiler import inlined, kernel
 from kwcdf_cli.numerics.lanes import (
     LANES,
     Lanes,

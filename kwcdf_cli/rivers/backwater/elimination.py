@@ -7,7 +7,7 @@ root. What flows into a cell is then linear in that cell's own change, so a tree
 flows come from the balance itself, which conserves water whether or not the iteration has converged.
 """
 
-from kwcdf_cli.numerics.compiler import inlined, kernel
+from kwcdf_cli.compiling.compiler import inlined, kernel
 from kwcdf_cli.numerics.lanes import Lanes, Mask, Table, larger, smaller, spread, where
 from kwcdf_cli.rivers.backwater import tables as at
 from kwcdf_cli.rivers.backwater.depths import (

@@ -6,7 +6,7 @@ from typing import Any
 from numba import types
 from numpy import ndarray
 
-from kwcdf_cli.numerics.compiler import inlined, kernel, typed_entry_point
+from kwcdf_cli.compiling.compiler import inlined, kernel, typed_entry_point
 from kwcdf_cli.numerics.lanes import (
     LANES,
     Lanes,

@@ -9,7 +9,7 @@ import math
 
 from numpy import ndarray
 
-from kwcdf_cli.numerics.compiler import inlined, kernel
+from kwcdf_cli.compiling.compiler import inlined, kernel
 from kwcdf_cli.numerics.lanes import Lanes, Mask, larger, spread, where
 from kwcdf_cli.rivers.backwater import tables as at
 from kwcdf_cli.rivers.backwater.tables import Tree

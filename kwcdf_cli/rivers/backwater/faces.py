@@ -14,7 +14,7 @@ import math
 
 from numpy import ndarray
 
-from kwcdf_cli.numerics.compiler import inlined
+from kwcdf_cli.compiling.compiler import inlined
 from kwcdf_cli.numerics.lanes import Lanes, Table, anywhere, copysign, larger, smaller, spread, sqrt, where
 from kwcdf_cli.rivers.backwater import tables as at
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from numpy import ndarray
 
-from kwcdf_cli.numerics.compiler import inlined, kernel
+from kwcdf_cli.compiling.compiler import inlined, kernel
 from kwcdf_cli.numerics.lanes import LANES, Lanes, Mask, Table, lane_of, larger, smaller, spread, where
 from kwcdf_cli.rivers.backwater import tables as at
 from kwcdf_cli.rivers.backwater.depths import depth_of

@@ -4,7 +4,7 @@ Each cell is first charged its whole potential loss for the step. If its area th
 refunded.
 """
 
-from kwcdf_cli.numerics.compiler import inlined, kernel
+from kwcdf_cli.compiling.compiler import inlined, kernel
 from kwcdf_cli.numerics.lanes import Lanes, Mask, anywhere, larger, smaller, spread, where
 from kwcdf_cli.rivers.backwater import tables as at
 from kwcdf_cli.rivers.backwater.depths import TRACE, wetted_perimeter

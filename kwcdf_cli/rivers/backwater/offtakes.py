@@ -5,7 +5,7 @@ within each iteration, so no water is lost. One that feeds the same tree would s
 lags by one iteration instead. An adjustment of the flow is such a sink too.
 """
 
-from kwcdf_cli.numerics.compiler import inlined, kernel
+from kwcdf_cli.compiling.compiler import inlined, kernel
 from kwcdf_cli.numerics.lanes import Lanes, Mask, larger, power, smaller, where
 from kwcdf_cli.rivers.backwater import tables as at
 from kwcdf_cli.rivers.backwater.curves import ARGUMENT, look_up

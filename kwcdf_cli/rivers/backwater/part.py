@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kwcdf_cli.numerics.compiled import Compiled
+from kwcdf_cli.compiling.compiled import Compiled
 from kwcdf_cli.numerics.lanes import LANES, work_space
 from kwcdf_cli.rivers.backwater import tables as at
 from kwcdf_cli.rivers.backwater.arguments import Given, Mesh, Settings, WorkSpace

@@ -6,7 +6,7 @@ step method for a backwater profile.
 
 import math
 
-from kwcdf_cli.numerics.compiler import inlined, kernel
+from kwcdf_cli.compiling.compiler import inlined, kernel
 from kwcdf_cli.numerics.lanes import Lanes, Mask, anywhere, larger, smaller, spread, where
 from kwcdf_cli.rivers.backwater import tables as at
 from kwcdf_cli.rivers.backwater.depths import set_ghost, wet_cell, wet_ghost

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from numpy import ndarray
 
-from kwcdf_cli.numerics.compiler import inlined, kernel
+from kwcdf_cli.compiling.compiler import inlined, kernel
 from kwcdf_cli.numerics.lanes import (
     Lanes,
     Mask,

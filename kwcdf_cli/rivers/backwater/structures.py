@@ -14,7 +14,7 @@ one at the structure.
 
 from typing import NamedTuple
 
-from kwcdf_cli.numerics.compiler import inlined, kernel
+from kwcdf_cli.compiling.compiler import inlined, kernel
 from kwcdf_cli.numerics.lanes import Lanes, Mask, anywhere, larger, power, smaller, spread, sqrt, where
 from kwcdf_cli.rivers.backwater import tables as at
 from kwcdf_cli.rivers.backwater.curves import ARGUMENT, look_up

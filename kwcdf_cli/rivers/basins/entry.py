@@ -5,7 +5,7 @@ from typing import NamedTuple
 from numba import types
 from numpy import ndarray
 
-from kwcdf_cli.numerics.compiler import kernel, typed_entry_point
+from kwcdf_cli.compiling.compiler import kernel, typed_entry_point
 from kwcdf_cli.numerics.outcomes import SOLVED, TOO_INTRICATE
 from kwcdf_cli.rivers.basins import gr4
 from kwcdf_cli.rivers.basins.given import GIVEN, Given, forcing_of, numbers_of

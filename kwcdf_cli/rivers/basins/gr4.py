@@ -21,16 +21,16 @@ from typing import NamedTuple
 
 from numpy import ndarray
 
-from kwcdf_cli.numerics.compiler import inlined, kernel
+from kwcdf_cli.compiling.compiler import inlined, kernel
 from kwcdf_cli.numerics.roots import inverse_cube_root
 from kwcdf_cli.numerics.search import last_at_most
 from kwcdf_cli.rivers.hydrographs.curve import FULL, Q, T, Vertex, link_after, push
+from kwcdf_cli.support.seconds import DAY
 
 STORES = 11
 # Where each stretch of the cascade's work space starts. At fixed offsets, the compiler can keep them in registers.
 OUTFLOWS, DEPARTURES, POISSON, CASCADE_SPACE = range(0, 4 * STORES, STORES)
-_DAY = 86400.0
-_PERCOLATION, _DRAINAGE = (4 / 9) ** 4 / (4 * _DAY), 1 / (4 * _DAY)
+_PERCOLATION, _DRAINAGE = (4 / 9) ** 4 / (4 * DAY), 1 / (4 * DAY)
 _ROUTED = 0.9  # The share of the cascade's outflow that enters the routing store.
 _CUBIC_ERROR = 1 / 125  # How far a parabola misses a curve over a step, per third derivative times the step cubed.
 _NEARLY_EMPTY = 0.05  # Of its capacity: changes in an emptier store are judged against this much.
@@ -45,10 +45,10 @@ ONE_MOMENT = 1e-13  # Of the period.
 _BISECTIONS = 60
 _MOST_STEPS = 6_000_000
 TOO_STIFF = -2  # In place of a count of rows, when it needs more steps than those.
-TRICKLE = 1e-6 / _DAY  # In m/s: a thousandth of a millimetre a day. Smaller flows are judged against this.
+TRICKLE = 1e-6 / DAY  # In m/s: a thousandth of a millimetre a day. Smaller flows are judged against this.
 
 
-class Numbers(NamedTuple):
+class Parameters(NamedTuple):
     """Of one realisation, in SI."""
 
     area: float
@@ -110,25 +110,25 @@ class State(NamedTuple):
 
 
 @inlined
-def _percolation(x: Numbers, s: float) -> float:
+def _percolation(x: Parameters, s: float) -> float:
     return x.soil_store * _PERCOLATION * (s * s) * (s * s) * s
 
 
 @inlined
-def _runoff(x: Numbers, s: float, net: float) -> float:
+def _runoff(x: Parameters, s: float, net: float) -> float:
     """What enters the cascade. `net` is the rain less the potential evaporation."""
     return max(net, 0.0) * s * s + _percolation(x, s)
 
 
 @inlined
-def _soil_rates(x: Numbers, s: float, net: float) -> tuple[float, float, float]:
+def _soil_rates(x: Parameters, s: float, net: float) -> tuple[float, float, float]:
     """ds/dt, the runoff, and the soil's evaporation."""
     runoff, drying = _runoff(x, s, net), max(-net, 0.0) * s * (2 - s)
     return (max(net, 0.0) - runoff - drying) / x.soil_store, runoff, drying
 
 
 @inlined
-def _step_soil(x: Numbers, s: float, net: float, later_net: float, step: float) -> tuple[float, float, float]:
+def _step_soil(x: Parameters, s: float, net: float, later_net: float, step: float) -> tuple[float, float, float]:
     """The new wetness; and the mean runoff and evaporation."""
     middle = (net + later_net) / 2
     a = _soil_rates(x, s, net)
@@ -143,12 +143,12 @@ def _step_soil(x: Numbers, s: float, net: float, later_net: float, step: float) 
 
 
 @inlined
-def _exchange(x: Numbers, r: float) -> float:
+def _exchange(x: Parameters, r: float) -> float:
     return x.exchange * r * r * r * math.sqrt(abs(r))
 
 
 @inlined
-def _routing_rates(x: Numbers, r: float, delayed: float) -> _Routing:
+def _routing_rates(x: Parameters, r: float, delayed: float) -> _Routing:
     """`delayed` is the cascade's outflow."""
     exchange, drainage = _exchange(x, r), x.routing_store * _DRAINAGE * (r * r) * (r * r) * r
     direct = max((1 - _ROUTED) * delayed + exchange, 0.0)
@@ -158,7 +158,9 @@ def _routing_rates(x: Numbers, r: float, delayed: float) -> _Routing:
 
 
 @inlined
-def _step_routing(x: Numbers, r: float, a: _Routing, mean: float, first: float, last: float, step: float) -> _Routing:
+def _step_routing(
+    x: Parameters, r: float, a: _Routing, mean: float, first: float, last: float, step: float
+) -> _Routing:
     """The mean of each term over a step, from the cascade's outflow at its ends and on average."""
     middle, share = 1.5 * mean - (first + last) / 4, step / x.routing_store
     b = _routing_rates(x, r + share / 2 * a.filling, middle)
@@ -201,7 +203,7 @@ def _step_cascade(cascade: ndarray, age: float, first: float, mean: float, last:
 
 
 @inlined
-def _unsettled(x: Numbers, s: float, cascade: ndarray, net: float, change: float, step: float) -> float:
+def _unsettled(x: Parameters, s: float, cascade: ndarray, net: float, change: float, step: float) -> float:
     """The total variation along the cascade that is yet to come out of it, while the net rain changes by so much.
 
     A quick cascade that only lags behind a steady trend has little, however steep that is.
@@ -218,7 +220,7 @@ def _unsettled(x: Numbers, s: float, cascade: ndarray, net: float, change: float
 
 @inlined
 def _third_derivative(
-    x: Numbers, s: float, r: float, now: _Routing, unsettled: float, net: float, later: float
+    x: Parameters, s: float, r: float, now: _Routing, unsettled: float, net: float, later: float
 ) -> tuple[float, float]:
     """An estimate of that of the flow, as a share of the flow, while the net rain stays between two values; and the
     rate at which a disturbance of the routing store dies away."""
@@ -233,8 +235,8 @@ def _third_derivative(
 
 
 @inlined
-def _time_to_kink(x: Numbers, r: float, cascade: ndarray, now: _Routing) -> float:
-    """Until deep ground takes just all of the direct flow, by Newton's method; or infinity."""
+def _time_to_kink(x: Parameters, r: float, cascade: ndarray, now: _Routing) -> float:
+    """Finds by Newton's method when deep ground takes just all of the direct flow; or returns infinity."""
     delayed, exchange = cascade[OUTFLOWS + STORES - 1], _exchange(x, r)
     rate = (1 - _ROUTED) * (STORES - 1) / x.lag * (cascade[OUTFLOWS + STORES - 2] - delayed)
     rate += 3.5 * exchange * now.filling / (x.routing_store * r)
@@ -243,7 +245,7 @@ def _time_to_kink(x: Numbers, r: float, cascade: ndarray, now: _Routing) -> floa
 
 
 @inlined
-def _first_fill(x: Numbers, delayed: float) -> float:
+def _first_fill(x: Parameters, delayed: float) -> float:
     if math.isnan(x.first_flow):
         return x.routing_fill
     low, high = 0.0, (x.first_flow / x.area / (x.routing_store * _DRAINAGE)) ** 0.2
@@ -254,7 +256,7 @@ def _first_fill(x: Numbers, delayed: float) -> float:
 
 
 @inlined
-def _stored(x: Numbers, s: float, r: float, cascade: ndarray) -> float:
+def _stored(x: Parameters, s: float, r: float, cascade: ndarray) -> float:
     depth = x.soil_store * s + x.routing_store * r
     for i in range(STORES):
         depth += cascade[OUTFLOWS + i] * x.lag / (STORES - 1)
@@ -267,7 +269,7 @@ def slope_of(line: ndarray, row: int) -> float:
 
 
 @inlined
-def first_state(x: Numbers, cascade: ndarray) -> State:
+def first_state(x: Parameters, cascade: ndarray) -> State:
     """The cascade starts steady under the percolation."""
     delayed = _percolation(x, x.wetness)
     for i in range(STORES):
@@ -277,7 +279,7 @@ def first_state(x: Numbers, cascade: ndarray) -> State:
 
 
 @inlined
-def with_stores(x: Numbers, at: State, cascade: ndarray, wetness: float, fill: float) -> State:
+def with_stores(x: Parameters, at: State, cascade: ndarray, wetness: float, fill: float) -> State:
     routing = _routing_rates(x, fill, cascade[OUTFLOWS + STORES - 1])
     volumes = at.passed, at.evaporated, at.exchanged
     return State(at.t, wetness, fill, routing, volumes[0], volumes[1], volumes[2], at.wet_row, at.dry_row, at.last_step)
@@ -293,7 +295,7 @@ def under_other_weather(at: State, forcing: Forcing) -> State:
 
 @inlined
 def step_toward(
-    x: Numbers, forcing: Forcing, at: State, cascade: ndarray, until: float, tolerance: float, moment: float
+    x: Parameters, forcing: Forcing, at: State, cascade: ndarray, until: float, tolerance: float, moment: float
 ) -> State:
     """Makes one step. A row of the weather that lies within a `moment` of another time differs by rounding alone."""
     rain, evaporation, t, s, r, now = forcing.rain, forcing.evaporation, at.t, at.wetness, at.fill, at.routing
@@ -338,7 +340,7 @@ def step_toward(
 
 
 @kernel
-def march(x: Numbers, forcing: Forcing, times: ndarray, tolerance: float, space: Space) -> Marched:
+def march(x: Parameters, forcing: Forcing, times: ndarray, tolerance: float, space: Space) -> Marched:
     """A step ends at each of `times`, where the flow is then of fourth order."""
     (cascade, out, wetness), moment = space, ONE_MOMENT * times[-1]
     at = first_state(x, cascade)

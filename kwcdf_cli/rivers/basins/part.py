@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from kwcdf_cli.numerics.compiled import Compiled
+from kwcdf_cli.compiling.compiled import Compiled
 from kwcdf_cli.numerics.settings import GRID_TOLERANCE
 from kwcdf_cli.rivers.basins import snow
 from kwcdf_cli.rivers.basins.given import Given
-from kwcdf_cli.rivers.basins.gr4 import CASCADE_SPACE, Numbers
+from kwcdf_cli.rivers.basins.gr4 import CASCADE_SPACE, Parameters
 from kwcdf_cli.rivers.elements.basin import USUAL_ROUTING_FILL, USUAL_WETNESS, Basin
 from kwcdf_cli.rivers.elements.element import sampled
 from kwcdf_cli.rivers.hydrographs.curve import VOLUME, Q
@@ -31,7 +31,7 @@ class _Data(NamedTuple):
 
 
 def _numbers(network: Network, own: int, values: Values, count: int) -> np.ndarray:
-    """By realisation, the fields of `Numbers`."""
+    """Samples the basin's parameters, by realisation."""
     basin = network.kind_of(own, Basin)
     terms = [basin.area, basin.soil_store, basin.exchange, basin.routing_store, basin.lag]
     terms.append(sp.Float(USUAL_WETNESS) if basin.wetness is None else basin.wetness)
@@ -49,18 +49,18 @@ def _sampled(network: Network, own: int, terms: list[sp.Expr], values: Values, c
 
 
 def longest_lag(network: Network, values: Values) -> float:
-    """Of any basin, in one realisation."""
-    lags = [Numbers(*_numbers(network, own, values, 1)[0]).lag for own in np.flatnonzero(network.is_basin).tolist()]
+    """Returns the longest lag of any basin, in one realisation."""
+    lags = [Parameters(*_numbers(network, own, values, 1)[0]).lag for own in np.flatnonzero(network.is_basin).tolist()]
     return max(lags, default=0.0)
 
 
 def water_had(network: Network, own: int, t: np.ndarray, values: Values, count: int) -> np.ndarray:
-    """As `Waterway.water_had`, in m3. Where the first flow is stated, the routing store's water is left out."""
-    x, basin = Numbers(*_numbers(network, own, values, count).T), network.kind_of(own, Basin)
+    """Returns `Waterway.water_had`, in m3. Where the first flow is stated, the routing store's water is left out."""
+    x, basin = Parameters(*_numbers(network, own, values, count).T), network.kind_of(own, Basin)
     held = x.soil_store * x.wetness + x.routing_store * x.routing_fill * np.isnan(x.first_flow)
     catch = np.ones((1, 1))
     if basin.snow:
-        of_snow = snow.Numbers(*_sampled(network, own, basin.snow.numbers, values, count).T)
+        of_snow = snow.Parameters(*_sampled(network, own, basin.snow.numbers, values, count).T)
         held, catch = held + of_snow.first_snow, np.maximum(of_snow.snow_catch, catch).T
     rain = FeedSampler(network, np.array([own]), RAINING, basin.rain, float(t[-1]), GRID_TOLERANCE).sample(
         values, count
@@ -71,14 +71,14 @@ def water_had(network: Network, own: int, t: np.ndarray, values: Values, count: 
 
 
 def _is_physical(numbers: np.ndarray) -> np.ndarray:
-    x = Numbers(*numbers.T)
+    x = Parameters(*numbers.T)
     sizes = np.array([x.area, x.soil_store, x.routing_store, x.lag])
     is_finite = np.isfinite(sizes).all(axis=0) & np.isfinite(x.exchange)
     return is_finite & (sizes > 0).all(axis=0) & (x.wetness >= 0) & (x.wetness <= 1) & ~np.less(x.first_flow, 0)
 
 
 def _is_snow_physical(numbers: np.ndarray) -> np.ndarray:
-    x = snow.Numbers(*numbers.T)
+    x = snow.Parameters(*numbers.T)
     is_positive = np.all([np.greater(own, 0) for own in (x.melt_factor, x.snow_inertia, x.snow_cover)], axis=0)
     return np.isfinite(numbers).all(axis=1) & is_positive & (np.minimum(x.snow_catch, x.first_snow) >= 0)
 
@@ -102,7 +102,7 @@ class BasinSampler:
         ]
 
     def sample(self, values: Values, count: int) -> tuple[Given, np.ndarray]:
-        """Also returns, by realisation, whether every value is physical."""
+        """Samples the kernel's data. Also returns whether every value of each realisation is physical."""
         numbers = _numbers(self._network, self._own, values, count)
         of_snow = _sampled(self._network, self._own, self._snow.numbers if self._snow else [], values, count)
         sampled_weather, sound = zip(*(sampler.sample(values, count) for sampler in self._weather), strict=True)

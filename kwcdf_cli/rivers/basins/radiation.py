@@ -4,19 +4,20 @@ from datetime import datetime
 
 import numpy as np
 
+from kwcdf_cli.support.seconds import DAY
+
 COLDEST = -5.0  # Degrees C. Nothing evaporates below this.
-_DAY = 86400.0
 _SOLAR_CONSTANT = 0.082 * 24 * 60  # MJ/m2 a day.
-_PER_DEGREE = 1e-3 / 2.45 / 100 / _DAY  # In m/s, for each MJ/m2 a day. It takes 2.45 MJ to evaporate a kilogram.
+_PER_DEGREE = 1e-3 / 2.45 / 100 / DAY  # In m/s, for each MJ/m2 a day. It takes 2.45 MJ to evaporate a kilogram.
 
 
 def evaporation_per_degree(latitude: float, start: datetime, horizon: float) -> tuple[np.ndarray, np.ndarray]:
     """The times at which days begin, and each one's rate for a degree above COLDEST. The radiation at the top of the
     atmosphere is that of FAO-56 (Allen and others 1998, equations 21 to 25)."""
-    days = np.datetime64(start.date()) + np.arange(int(horizon / _DAY) + 2)
+    days = np.datetime64(start.date()) + np.arange(int(horizon / DAY) + 2)
     season = 2 * np.pi * ((days - days.astype("datetime64[Y]")).astype(int) + 1) / 365
     nearness, declination, north = 1 + 0.033 * np.cos(season), 0.409 * np.sin(season - 1.39), np.radians(latitude)
     sunset = np.arccos(np.clip(-np.tan(north) * np.tan(declination), -1, 1))
     height = sunset * np.sin(north) * np.sin(declination) + np.cos(north) * np.cos(declination) * np.sin(sunset)
     since_midnight = (start - start.replace(hour=0, minute=0, second=0, microsecond=0)).total_seconds()
-    return _DAY * np.arange(len(days)) - since_midnight, _PER_DEGREE * _SOLAR_CONSTANT / np.pi * nearness * height
+    return DAY * np.arange(len(days)) - since_midnight, _PER_DEGREE * _SOLAR_CONSTANT / np.pi * nearness * height

@@ -16,16 +16,17 @@ from typing import NamedTuple
 
 from numpy import ndarray
 
-from kwcdf_cli.numerics.compiler import inlined, kernel
+from kwcdf_cli.compiling.compiler import inlined, kernel
 from kwcdf_cli.rivers.basins.gr4 import ONE_MOMENT, slope_of
 from kwcdf_cli.rivers.hydrographs.curve import FULL, Q, T, Vertex, link_after, push
+from kwcdf_cli.support.seconds import DAY
 
 _ALL_SNOW, _ALL_RAIN, _LEAST_COVER = -1.0, 3.0, 0.1
-_LONGEST_STEP, _MOST_WARMING = 86400.0, 1.0  # Seconds, and degrees in a step.
+_LONGEST_STEP, _MOST_WARMING = 1.0 * DAY, 1.0  # Seconds, and degrees in a step.
 WATER, COLD = range(2)  # The rows of a pack.
 
 
-class Numbers(NamedTuple):
+class Parameters(NamedTuple):
     """Of one realisation, in SI and degrees C."""
 
     melt_factor: float
@@ -56,12 +57,12 @@ class Melted(NamedTuple):
 
 
 @inlined
-def _melt_rate(x: Numbers, warmth: float, water: float) -> float:
+def _melt_rate(x: Parameters, warmth: float, water: float) -> float:
     return x.melt_factor * warmth * (_LEAST_COVER + (1 - _LEAST_COVER) * min(max(water, 0.0) / x.snow_cover, 1.0))
 
 
 @inlined
-def _step_band(x: Numbers, pack: ndarray, band: int, warmth: float, fall: float, step: float, kept: float) -> float:
+def _step_band(x: Parameters, pack: ndarray, band: int, warmth: float, fall: float, step: float, kept: float) -> float:
     """Returns the melt. `kept` is the share of a difference in temperature that outlasts the step."""
     cold, water = pack[COLD, band], pack[WATER, band] + fall
     pack[COLD, band], melt = min(warmth + (cold - warmth) * kept, 0.0), 0.0
@@ -80,7 +81,7 @@ def _at(line: ndarray, row: int, t: float) -> float:
 
 @kernel
 def melt_snow(
-    x: Numbers, weather: Weather, bands: ndarray, pack: ndarray, times: ndarray, lying: ndarray, out: ndarray
+    x: Parameters, weather: Weather, bands: ndarray, pack: ndarray, times: ndarray, lying: ndarray, out: ndarray
 ) -> Melted:
     """Fills `out` with the water that reaches the soil, and `lying` with the snow at each of the `times`.
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from kwcdf_cli.compiling.compiled import Compiled
 from kwcdf_cli.form import Announce, Forecasts, Readings, Updated
-from kwcdf_cli.numerics.compiled import Compiled
 from kwcdf_cli.rivers.basins.given import Given
-from kwcdf_cli.rivers.basins.gr4 import CASCADE_SPACE, Numbers
+from kwcdf_cli.rivers.basins.gr4 import CASCADE_SPACE, Parameters
 from kwcdf_cli.rivers.basins.part import BasinSampler
 from kwcdf_cli.rivers.hydrographs.curve import FULL
 from kwcdf_cli.rivers.network import Network
@@ -20,7 +20,8 @@ def _some(given: Given, rows: np.ndarray) -> tuple:
 
 
 def _branching_times(forecasts: Forecasts) -> np.ndarray:
-    """By forecast: a time up to which neither it nor any later one is asked for anything, or has other weather."""
+    """Finds for each forecast a time up to which neither it nor any later one is asked for anything, or has other
+    weather."""
     starts = np.r_[forecasts.spans[:, 0], np.inf][forecasts.ends[:-1]]
     return np.minimum(np.minimum.accumulate(starts[::-1])[::-1], forecasts.now)
 
@@ -37,7 +38,7 @@ class BasinStores:
         to_come, is_sound_later = (given, is_sound) if later is values else self._sampler.sample(later, count)
         rows, kernel = np.flatnonzero(is_sound & is_sound_later), self._compiled()
         # A closed basin only moves water from one store to the other.
-        soil_gain = np.where(Numbers(*given.numbers.T).exchange == 0, -1.0, readings.soil_gain)
+        soil_gain = np.where(Parameters(*given.numbers.T).exchange == 0, -1.0, readings.soil_gain)
         readings = readings._replace(routing_gain=readings.routing_gain[rows], soil_gain=soil_gain[rows])
         weathers = _some(given, rows), _some(to_come, rows[:0] if later is values else rows)
         sizes = len(readings.flows), len(forecasts.spans), len(forecasts.spans)

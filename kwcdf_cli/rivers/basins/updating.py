@@ -11,13 +11,13 @@ from typing import NamedTuple
 from numba import types
 from numpy import ndarray
 
-from kwcdf_cli.numerics.compiler import inlined, kernel, typed_entry_point
+from kwcdf_cli.compiling.compiler import inlined, kernel, typed_entry_point
 from kwcdf_cli.rivers.basins.given import GIVEN, Given, forcing_of, numbers_of
 from kwcdf_cli.rivers.basins.gr4 import (
     CASCADE_SPACE,
     ONE_MOMENT,
     Forcing,
-    Numbers,
+    Parameters,
     State,
     first_state,
     step_toward,
@@ -65,7 +65,7 @@ class Space(NamedTuple):
 class Run(NamedTuple):
     """What one realisation's steps need."""
 
-    x: Numbers
+    x: Parameters
     forcing: Forcing
     tolerance: float
     moment: float
@@ -88,7 +88,7 @@ def _over(run: Run, state: State, cascade: ndarray, start: float, end: float) ->
 
 
 @inlined
-def _corrected(x: Numbers, state: State, cascade: ndarray, ratio: float, gain: float, soil_gain: float) -> State:
+def _corrected(x: Parameters, state: State, cascade: ndarray, ratio: float, gain: float, soil_gain: float) -> State:
     """The routing store's drainage is multiplied by the `ratio` to the power of its gain."""
     fill = state.fill * min(max(ratio, 1 / _MOST_RATIO), _MOST_RATIO) ** (gain / _DRAINAGE_POWER)
     per_fill = soil_gain * x.routing_store / x.soil_store

@@ -8,10 +8,10 @@ from kwcdf_cli.rivers.hydrographs.curve import Q, T
 from kwcdf_cli.rivers.hydrographs.feeds import ALONG, AT_HEAD
 from kwcdf_cli.rivers.network import Network
 from kwcdf_cli.rivers.routing.cuts import needed_for
+from kwcdf_cli.support.seconds import DAY
 from kwcdf_cli.symbols.coefficients import Values
 
-_DAY = 86400.0
-_TIME_TO_DRY = 2 * _DAY
+_TIME_TO_DRY = 2 * DAY
 _DRIZZLE = 0.01  # Of a feed's largest rate: anything less wets no soil again.
 
 
@@ -33,4 +33,4 @@ def second_storm(network: Network, values: Values, horizon: float) -> tuple[floa
     wetting = needed_for(network, never_dry)[feeds.reach] & np.isin(feeds.enters, [AT_HEAD, ALONG])
     spells = [_longest_dry_spell(feeds.line(feed)) for feed in np.flatnonzero(wetting).tolist()]
     length, end = max(spells, default=(0.0, 0.0))
-    return (end / _DAY + 1, length / _DAY) if length >= _TIME_TO_DRY else None
+    return (end / DAY + 1, length / DAY) if length >= _TIME_TO_DRY else None

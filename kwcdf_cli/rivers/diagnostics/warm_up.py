@@ -7,10 +7,10 @@ import sympy as sp
 
 from kwcdf_cli.rivers.elements.basin import Basin
 from kwcdf_cli.rivers.network import Network
+from kwcdf_cli.support.seconds import DAY
 
 OTHER_WETNESSES = (0.4, 0.8)  # About a temperate soil's usual range over a year.
 _NOTICEABLE = 0.1  # Of the flow.
-_DAY = 86400.0
 
 
 def with_assumed_start(network: Network) -> np.ndarray:
@@ -36,7 +36,7 @@ def start_warning(names: list[str], t: np.ndarray, drier: np.ndarray, wetter: np
     worst = int(np.argmax(shares.max(axis=1)))
     if not (felt := t[shares[worst] > _NOTICEABLE]).size:
         return []
-    until = "to the end" if felt[-1] == t[-1] else f"for the first {np.ceil(felt[-1] / _DAY):.0f} days"
+    until = "to the end" if felt[-1] == t[-1] else f"for the first {np.ceil(felt[-1] / DAY):.0f} days"
     return [
         f"The basin '{names[worst]}' has not forgotten its assumed start. A soil that was {OTHER_WETNESSES[0]:.0%} or "
         f"{OTHER_WETNESSES[1]:.0%} full at t = 0 would move the observed flow by up to {shares[worst].max():.0%}, and "

@@ -7,6 +7,7 @@ import numpy as np
 import sympy as sp
 
 from kwcdf_cli.rivers.elements.element import Element
+from kwcdf_cli.support.seconds import DAY
 
 QUANTITIES = ("q", "peak_q", "peak_time", "volume", "snow", "wetness")
 STATES = QUANTITIES[-2:]
@@ -14,9 +15,9 @@ USUAL_WETNESS = 0.6  # About the long-term mean of the soil store in a temperate
 USUAL_ROUTING_FILL = 0.5
 
 
-LEAST_FED = 0.02e-3 / 86400
+LEAST_FED = 0.02e-3 / DAY
 """In m/s. Any gain by exchange lets the routing store feed itself, but a smaller flow than this is no matter."""
-_FOUR_DAYS = 4 * 86400.0
+_FOUR_DAYS = 4.0 * DAY
 
 
 def self_fed_flow(exchange: Any, routing_store: Any) -> Any:
@@ -35,7 +36,7 @@ class Snow:
     temperature: sp.Expr
     """Of the air, in degrees C."""
     numbers: list[sp.Expr]
-    """The fields of `basins.snow.Numbers`."""
+    """The fields of `basins.snow.Parameters`."""
     bands: tuple[float, ...]
     """The temperature of each band of equal area above the mean, in units of the spread."""
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kwcdf_cli.numerics.compiler import inlined
+from kwcdf_cli.compiling.compiler import inlined
 from kwcdf_cli.numerics.lanes import Lanes, larger, smaller, sqrt, where
 
 SATURATED = 1e6  # Metres soaked in: so much that a soil has reached its final rate.

@@ -2,7 +2,7 @@
 
 from numpy import ndarray
 
-from kwcdf_cli.numerics.compiler import inlined, kernel
+from kwcdf_cli.compiling.compiler import inlined, kernel
 from kwcdf_cli.numerics.search import last_at_most
 from kwcdf_cli.rivers.hydrographs.curve import Q, T, Vertex, between, defect, peak, push, read, vertex
 

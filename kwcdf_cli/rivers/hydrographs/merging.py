@@ -3,7 +3,7 @@
 from numba import types
 from numpy import ndarray
 
-from kwcdf_cli.numerics.compiler import typed_entry_point
+from kwcdf_cli.compiling.compiler import typed_entry_point
 from kwcdf_cli.rivers.hydrographs.curve import plain_accuracy, simplify
 from kwcdf_cli.rivers.hydrographs.sums import add
 

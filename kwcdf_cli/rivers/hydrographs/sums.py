@@ -4,7 +4,7 @@ import math
 
 from numpy import ndarray
 
-from kwcdf_cli.numerics.compiler import inlined, kernel
+from kwcdf_cli.compiling.compiler import inlined, kernel
 from kwcdf_cli.rivers.hydrographs.curve import FULL, VOLUME, Q, T, Vertex, at_time, push, vertex
 
 

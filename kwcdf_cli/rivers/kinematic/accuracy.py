@@ -1,6 +1,6 @@
 """The steps and tolerances of a reach that is a whole river. No coarser pass comes before it to set them."""
 
-from kwcdf_cli.numerics.compiler import kernel
+from kwcdf_cli.compiling.compiler import kernel
 from kwcdf_cli.rivers.kinematic.reach import TRICKLE, Flood
 from kwcdf_cli.rivers.sections.hydraulics import Reach
 

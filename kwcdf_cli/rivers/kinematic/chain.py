@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from numba import types
 from numpy import ndarray
 
-from kwcdf_cli.numerics.compiler import inlined, kernel, typed_entry_point
+from kwcdf_cli.compiling.compiler import inlined, kernel, typed_entry_point
 from kwcdf_cli.numerics.outcomes import SOLVED, UNSUITED
 from kwcdf_cli.numerics.search import last_at_most
 from kwcdf_cli.rivers.hydrographs.adjusting import adjust, most_after

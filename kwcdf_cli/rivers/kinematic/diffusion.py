@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from numpy import ndarray
 
-from kwcdf_cli.numerics.compiler import inlined, kernel
+from kwcdf_cli.compiling.compiler import inlined, kernel
 from kwcdf_cli.rivers.hydrographs.curve import Q, T, peak, read
 from kwcdf_cli.rivers.kinematic.arguments import Asked
 from kwcdf_cli.rivers.parts.reader import Window

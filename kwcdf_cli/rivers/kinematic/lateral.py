@@ -8,7 +8,7 @@ import math
 
 from numpy import ndarray
 
-from kwcdf_cli.numerics.compiler import inlined, kernel
+from kwcdf_cli.compiling.compiler import inlined, kernel
 from kwcdf_cli.rivers.hydrographs.curve import FULL, Q, T, at_time, push, read, vertex
 from kwcdf_cli.rivers.sections.hydraulics import Reach, carrying
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kwcdf_cli.numerics.compiled import Compiled
+from kwcdf_cli.compiling.compiled import Compiled
 from kwcdf_cli.rivers.elements.channel import OVER_SPAN, Channel
 from kwcdf_cli.rivers.hydrographs.feeds import ALONG, AT_HEAD, Feeds
 from kwcdf_cli.rivers.kinematic import tables as at

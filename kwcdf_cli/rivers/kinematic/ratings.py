@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from kwcdf_cli.compiling.compiled import Compiled
 from kwcdf_cli.form import Announce
-from kwcdf_cli.numerics.compiled import Compiled
 from kwcdf_cli.rivers.sampling.reaches import Reaches
 from kwcdf_cli.rivers.sections.hydraulics import AREA, BOTTOM, WIDENING, WIDTH
 

@@ -8,7 +8,7 @@ a dry ray waits where it is until rain moves it. Seepage is left to `seepage`.
 
 import math
 
-from kwcdf_cli.numerics.compiler import inlined, kernel
+from kwcdf_cli.compiling.compiler import inlined, kernel
 from kwcdf_cli.numerics.search import last_at_most
 from kwcdf_cli.rivers.hydrographs.curve import Vertex
 from kwcdf_cli.rivers.sections.hydraulics import Flow, Reach, carrying, count_work, filled, flow_integral

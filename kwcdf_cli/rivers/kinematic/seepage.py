@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from numpy import ndarray
 
-from kwcdf_cli.numerics.compiler import inlined, kernel
+from kwcdf_cli.compiling.compiler import inlined, kernel
 from kwcdf_cli.numerics.search import last_at_most
 from kwcdf_cli.rivers.hydrographs.curve import FULL, VOLUME, Q, Vertex, at_time, between, push, vertex
 from kwcdf_cli.rivers.sections.hydraulics import Reach

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from numba import types
 from numpy import ndarray
 
-from kwcdf_cli.numerics.compiler import kernel, typed_entry_point
+from kwcdf_cli.compiling.compiler import kernel, typed_entry_point
 from kwcdf_cli.numerics.outcomes import MOST_GRID_STEPS, SOLVED, UNSTABLE
 from kwcdf_cli.numerics.search import last_at_most
 from kwcdf_cli.numerics.stencils import weno

@@ -7,8 +7,8 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from kwcdf_cli.compiling.compiled import Compiled
 from kwcdf_cli.form import ADJUSTMENTS, Announce
-from kwcdf_cli.numerics.compiled import Compiled
 from kwcdf_cli.numerics.outcomes import SOLVED, TOO_INTRICATE
 from kwcdf_cli.numerics.settings import SolverSettings
 from kwcdf_cli.rivers.hydrographs.curve import FULL

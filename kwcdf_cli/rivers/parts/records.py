@@ -87,11 +87,5 @@ class Found(NamedTuple):
         return Found(*(array[rows] for array in self))
 
 
-def arrays(words: str) -> list[Any]:
-    """Numba's types of contiguous arrays, from words such as `f2` for floats on two axes."""
-    kinds = {"f": types.float64, "i": types.int64, "b": types.boolean}
-    return [types.Array(kinds[word[0]], int(word[1]), "C") for word in words.split()]
-
-
 _AXES = [(SERIES, 3), (PEAKS, 2), (EXTREMES, 2), (TOTALS, 1), (np.dtype(np.int64), 1)]
 FOUND = types.Tuple([types.Array(from_dtype(record), axes, "C") for record, axes in _AXES])

@@ -5,7 +5,7 @@ import math
 from numba import types
 from numpy import ndarray
 
-from kwcdf_cli.numerics.compiler import inlined, kernel, typed_entry_point
+from kwcdf_cli.compiling.compiler import inlined, kernel, typed_entry_point
 from kwcdf_cli.numerics.outcomes import NO_LEVEL, SOLVED
 from kwcdf_cli.rivers.hydrographs.adjusting import PATHS, Paths, adjust
 from kwcdf_cli.rivers.hydrographs.curve import FULL, VOLUME, Vertex, plain_accuracy, push, read, simplify

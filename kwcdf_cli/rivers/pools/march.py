@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from numpy import ndarray
 
-from kwcdf_cli.numerics.compiler import inlined, kernel
+from kwcdf_cli.compiling.compiler import inlined, kernel
 from kwcdf_cli.rivers.hydrographs.curve import FULL, T, Vertex, at_time, bulge, push, read, undrawn, vertex
 from kwcdf_cli.rivers.pools.stretch import Stretch, motion, time_to
 from kwcdf_cli.rivers.sampling.pool_curves import LEVEL, ONE_LEVEL, PASSED, STORED

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kwcdf_cli.numerics.compiled import Compiled
+from kwcdf_cli.compiling.compiled import Compiled
 from kwcdf_cli.rivers.elements.reservoir import Reservoir
 from kwcdf_cli.rivers.elevations import top_of_curves
 from kwcdf_cli.rivers.hydrographs.feeds import AT_HEAD, Feeds

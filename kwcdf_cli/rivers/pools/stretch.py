@@ -8,7 +8,7 @@ that follows its inflow within a second costs no more than a great lake.
 import math
 from typing import NamedTuple
 
-from kwcdf_cli.numerics.compiler import inlined, kernel
+from kwcdf_cli.compiling.compiler import inlined, kernel
 
 _SERIES_BELOW, _SERIES_TERMS = 0.25, 10
 _MOST_ITERATIONS = 200

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from kwcdf_cli.numerics.compiled import Compiled
+from kwcdf_cli.compiling.compiled import Compiled
 from kwcdf_cli.rivers.hydrographs.feeds import Feeds
 from kwcdf_cli.rivers.parts.part import Effort
 

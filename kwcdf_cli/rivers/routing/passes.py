@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
+from kwcdf_cli.compiling.compiled import Compiled
 from kwcdf_cli.form import Announce
-from kwcdf_cli.numerics.compiled import Compiled
 from kwcdf_cli.numerics.outcomes import SOLVED, UNPHYSICAL
 from kwcdf_cli.numerics.settings import SolverSettings
 from kwcdf_cli.rivers.backwater.part import Backwater

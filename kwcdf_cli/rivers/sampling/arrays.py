@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from numba import types
 from numpy import ndarray
 
-from kwcdf_cli.numerics.compiler import inlined, typed_entry_point
+from kwcdf_cli.compiling.compiler import inlined, typed_entry_point
 from kwcdf_cli.rivers.sections.hydraulics import Reach
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
-from kwcdf_cli.numerics.compiler import inlined, kernel
+from kwcdf_cli.compiling.compiler import inlined, kernel
 from kwcdf_cli.numerics.roots import bits, inverse_cube_root
 
 BOTTOM, AREA, WIDTH, WIDENING, PERIMETER, LENGTHENING = range(6)

@@ -33,7 +33,8 @@ _TOLERANCES_UNNOTICED = 10  # Off a grid, a smaller error than so many is not re
 
 
 def assemble(g: Evaluator, found: Estimate, judged: bool = True, with_limits: bool = False) -> Result:
-    """Unless `judged`, the gauges are scored with no warnings: a calibration judges its fit itself."""
+    """Puts a result together. Unless `judged`, the gauges are scored with no warnings: a calibration judges its fit
+    itself."""
     response = g.response
     is_twinned, medians = bool(found.shortening and found.shortening.twins), response.inputs.medians()
     audited = g.settings.other_resolution() if is_twinned else g.settings

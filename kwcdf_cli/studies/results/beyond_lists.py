@@ -53,7 +53,7 @@ def _rules(own: _List, weight: np.ndarray, order: np.ndarray, chances: list[floa
 
 
 def _ruled_sides(own: _List, values: np.ndarray, weight: np.ndarray, row: dict[str, Any]) -> list[bool]:
-    """Of the lower tail and the upper one: both where the list ends, and as far out as was asked."""
+    """Tests whether a list rules the lower tail and the upper one, both where it ends and as far out as was asked."""
     first, order = _FIRST_UNSEEN / (own.size + 1), np.argsort(values)
     below = np.array([first, *(q["p"] for q in row["quantiles"]), *(mark["cdf"] for mark in row["thresholds"])])
     above = np.array([first, *(1 - q["p"] for q in row["quantiles"]), *(t["exceedance"] for t in row["thresholds"])])

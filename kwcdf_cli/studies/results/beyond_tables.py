@@ -24,8 +24,8 @@ _MATTERS = 0.02  # A change, in deviations of the output. It must also be larger
 
 
 def _changes(g: Evaluator, normals: np.ndarray, values: np.ndarray, tables: dict[str, Curve]) -> np.ndarray:
-    """By realisation and output, with some tables bent. Neighbours get different factors: a reservoir whose storage
-    and rating were bent alike would pass the very same flows."""
+    """Returns how much each output of each realisation changes when some tables are bent. Neighbours get different
+    factors: a reservoir whose storage and rating were bent alike would pass the very same flows."""
     bent = {
         name: np.r_[own.values[:-1], own.values[-2] + factor * (own.values[-1] - own.values[-2])]
         for (name, own), factor in zip(tables.items(), cycle(_FACTORS))
@@ -55,7 +55,7 @@ def _repeated(g: Evaluator, found: Estimate, rows: list[dict[str, Any]]) -> tupl
 
 
 def _mark(point: Point, name: str, values: np.ndarray, changes: np.ndarray) -> int:
-    """From the output's repeated values, and their changes where those matter. Returns how many figures it marks."""
+    """Marks the figures of an output that its changes put in doubt. Returns how many it has marked."""
     moved, curves = values[changes > 0], point.quantity
     low = values[values < moved.min()].max(initial=-np.inf)
     high = values[values > moved.max()].min(initial=np.inf)
@@ -112,5 +112,6 @@ def mark_beyond_tables(
 
 
 def _swing(rows: list[dict[str, Any]]) -> np.ndarray:
-    """By output, the size against which the solver's tolerance counts. A level's own size is that of its datum."""
+    """Returns the size against which the solver's tolerance counts in each output. A level's own size is that of its
+    datum."""
     return np.array([1.0 if row["quantity"].endswith("level") else abs(row["mean"]) for row in rows])

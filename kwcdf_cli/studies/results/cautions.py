@@ -38,7 +38,7 @@ def failures(g: Evaluator, mass: float, rows: list[dict[str, Any]]) -> list[str]
 
 
 def _worst_share(errors: Iterable[float], rows: list[dict[str, Any]]) -> float:
-    """Of errors by row, as a share of each quantity's largest mean."""
+    """Returns the largest of the rows' errors, as a share of each quantity's largest mean."""
     sizes: dict[str, float] = {}
     for row, error in (pairs := list(zip(rows, errors, strict=True))):
         sizes[row["quantity"]] = max(sizes.get(row["quantity"], 0.0), abs(row["mean"]), error)

@@ -31,7 +31,7 @@ def _exact_cdf(exact: Callable[[Values, int], np.ndarray], inputs: Inputs, level
 
 
 def beside_closed_form(g: Evaluator, name: str, quantity: Quantity, rows: list[dict[str, Any]]) -> Quantity:
-    """If a quantity has a closed form, add its exact CDF, and put the solver's error in its summary rows."""
+    """Adds a quantity's exact CDF if it has a closed form, and puts the solver's error in its summary rows."""
     if (exact := g.response.form.closed_form(name)) is None:
         return quantity
     inputs, (compared, normals) = g.response.inputs, (own[:_COMPARED] for own in g.kept_normals())

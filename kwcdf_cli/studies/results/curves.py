@@ -52,7 +52,7 @@ def _padded(questions: Sequence[Question]) -> np.ndarray:
 
 
 def _curves(law: Law, level: np.ndarray, thresholds: np.ndarray, question: Question, count: int) -> Curves:
-    """Of one output, or of many along a first axis. The thresholds follow the stored levels."""
+    """Reads the curves of one output, or of many along a first axis. The thresholds follow the stored levels."""
     # One pass for the curve and the thresholds, so that together they never decrease.
     asked = np.concatenate([level, thresholds], axis=-1)
     order = np.argsort(asked, kind="stable")
@@ -136,7 +136,7 @@ def summarise(
 ) -> tuple[Quantity, list[dict[str, Any]]]:
     stored = {key: own[:, :LEVELS].T if key in _BY_LEVEL else own.T for key, own in curves.items()}
     places = zip(*(at.tolist() for at in points.values()), strict=True) if points else [()]
-    return Quantity(ensemble, **stored, probability=_probabilities(questions[0]), points=points), [
+    return Quantity(ensemble=ensemble, **stored, probability=_probabilities(questions[0]), points=points), [
         {"quantity": name, **dict(zip(points, place, strict=True)), **row}
         for place, row in zip(places, _rows(curves, questions), strict=True)
     ]
@@ -146,7 +146,6 @@ def mark_heavy_tails(
     quantity: Quantity, rows: list[dict[str, Any]], columns: Iterable[np.ndarray], weight: np.ndarray
 ) -> None:
     """`columns` is the ensemble by point. A flood's front is rare rather than heavy, and stays within its bands."""
-    assert quantity.quantile is not None and quantity.probability is not None
     low, median, high = quantity.quantile[np.searchsorted(quantity.probability, [0.05, 0.5, 0.95])]
     margin = _FAR_OUT * float(np.max(high - low))
     marks = [untrusted_moments(values, weight, middle, margin) for values, middle in zip(columns, median, strict=True)]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from kwcdf_cli.config.experiment import Experiment
+from kwcdf_cli.config.specification import Experiment
 from kwcdf_cli.estimators.laws.sample import FEWEST_HITS
 from kwcdf_cli.mixtures.clusters import effective_count
 from kwcdf_cli.store.result import Result
@@ -13,19 +13,19 @@ from kwcdf_cli.studies.results.scores import BAND
 
 
 def _first_above(series: np.ndarray, level: float) -> np.ndarray:
-    """By realisation, the index of a time; -1 for never."""
+    """Finds the index of the time at which each realisation is first above a level; -1 for never."""
     above = (chunk > level for _, chunk in row_chunks(series))
     return np.concatenate([np.where(own.any(axis=1), own.argmax(axis=1), -1) for own in above])
 
 
 def first_passages(experiment: Experiment, result: Result) -> list[dict[str, Any]]:
-    """For each observed series and each level of it or of its peak, among the observed times from `now` on. The
-    quantiles are those of the realisations that pass, and are left out where too few do."""
+    """Finds when each observed series first passes each level of it or of its peak, from `now` on. The quantiles are
+    those of the realisations that pass, and are left out where too few do."""
     observation, rows = experiment.observation, []
     first, count = int(np.searchsorted(observation.times, experiment.now or 0)), len(observation.times)
     for name in (name for name in observation.quantities if name not in observation.over_span and count - first > 1):
         asked = [own for own in (name, f"peak_{name}") if own in observation.quantities]
-        levels = {level for own in asked for level in experiment.own_thresholds.get(own, experiment.thresholds)}
+        levels = {level for own in asked for level in experiment.thresholds.get(own, ())}
         quantity = result.quantities[name]
         for start, level in (
             (start, level) for start in range(0, len(quantity.points["t"]), count) for level in sorted(levels)

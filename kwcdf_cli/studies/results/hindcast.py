@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from kwcdf_cli.config.experiment import Experiment
+from kwcdf_cli.config.specification import Experiment
 from kwcdf_cli.config.study.calibration import stored
 from kwcdf_cli.model_error.predicting.hindcast_gauge import Targets
 from kwcdf_cli.store.result import Quantity, Result
@@ -25,7 +25,7 @@ def _levels(experiment: Experiment, gauge: Measured) -> tuple[float, ...]:
     if by_place := experiment.place_thresholds.get(gauge.quantity):
         return by_place.get(str(gauge.place["reach"]), ())
     is_observed = gauge.quantity in experiment.observation.quantities
-    return experiment.own_thresholds.get(gauge.quantity, experiment.thresholds) if is_observed else ()
+    return experiment.thresholds.get(gauge.quantity, ()) if is_observed else ()
 
 
 def _forecasts(
@@ -52,7 +52,7 @@ def _forecasts(
 
 
 def _as_arrays(targets: Targets, ensembles: Ensembles, probabilities: np.ndarray, quantiles: np.ndarray) -> Quantity:
-    """With a point for each forecast. Its curve is that of its quantiles."""
+    """Makes a quantity with a point for each forecast. Its curve is that of its quantiles."""
     cdf = np.broadcast_to(probabilities[:, None], quantiles.shape)
     points = {axis: np.full(len(targets.lead), at) for axis, at in targets.gauge.place.items()}
     return Quantity(
@@ -61,9 +61,14 @@ def _as_arrays(targets: Targets, ensembles: Ensembles, probabilities: np.ndarray
         cdf=cdf,
         exceedance=1 - cdf,
         stderr=np.sqrt(cdf * (1 - cdf) / ensembles.effective),
+        bound=np.nan * quantiles,
+        density=np.nan * quantiles,
         mean=ensembles.mean,
+        mean_stderr=ensembles.std / np.sqrt(ensembles.effective),
         std=ensembles.std,
         quantile=quantiles,
+        quantile_stderr=np.nan * quantiles,
+        quantile_resolved=np.ones(quantiles.shape, np.int8),
         probability=probabilities,
         points=points | {"t": targets.spans[:, 1], "lead": targets.lead},
     )

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.special import chdtrc, ndtri
 
-from kwcdf_cli.config.experiment import Experiment
+from kwcdf_cli.config.specification import Experiment
 from kwcdf_cli.estimators.draws.designs import sobol
 from kwcdf_cli.estimators.posterior.tempering import Fit
 from kwcdf_cli.inputs.error_law import TIMING, ErrorLaw
@@ -47,7 +47,7 @@ def _statistics(values: np.ndarray, probabilities: tuple[float, ...]) -> dict[st
 
 
 def _densities(prior: np.ndarray, posterior: np.ndarray) -> np.ndarray:
-    """For each of the two, rows of (value, density) on bins of its own."""
+    """Bins the prior and the posterior into rows of (value, density), each on bins of its own."""
     curves = []
     for values in (prior, posterior):
         low, high = np.quantile(values, [1e-3, 1 - 1e-3])
@@ -58,7 +58,7 @@ def _densities(prior: np.ndarray, posterior: np.ndarray) -> np.ndarray:
 
 
 def _precision(posterior: Posterior | None, like: Posterior) -> np.ndarray:
-    """Of the normals in the coordinates of `like`, under a posterior of some of them."""
+    """Returns the precision of the normals in the coordinates of `like`, under a posterior of some of them."""
     covariance = np.eye(len(like.owners))
     if posterior and posterior.blocks:
         own = np.concatenate([np.flatnonzero(like.owners == name)[:count] for name, count in posterior.blocks.items()])
@@ -67,8 +67,8 @@ def _precision(posterior: Posterior | None, like: Posterior) -> np.ndarray:
 
 
 def _parameter_warnings(name: str, before: np.ndarray, after: np.ndarray, narrowing: float) -> list[str]:
-    """From the parameter's normals. Quantiles show modes that a mean and a deviation hide. `narrowing` is that of its
-    best known combination, given all other parameters, which shows a sum that was learnt."""
+    """Warns of what a parameter's normals show. Quantiles show modes that a mean and a deviation hide. `narrowing` is
+    that of its best known combination, given all other parameters, which shows a sum that was learnt."""
     shift = (np.quantile(after, _COMPARED, axis=0) - np.quantile(before, _COMPARED, axis=0)) / before.std(axis=0)
     if np.abs(shift).max() < _UNMOVED and narrowing > _UNNARROWED:
         return [f"The measurements say next to nothing of '{name}': its posterior is its prior."]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from kwcdf_cli.config.experiment import Experiment
+from kwcdf_cli.config.specification import Experiment
 from kwcdf_cli.ensemble.evaluator import Evaluator
 from kwcdf_cli.estimators.interface import Estimate
 from kwcdf_cli.estimators.limits import Ignorance, Spread, spreads

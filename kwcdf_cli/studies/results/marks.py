@@ -57,6 +57,6 @@ class Point(NamedTuple):
 
 
 def points(quantities: dict[str, Quantity], rows: list[dict[str, Any]]) -> Iterator[Point]:
-    """In the order of g's outputs."""
+    """Yields the points in the order of g's outputs."""
     columns = ((own, column) for own in quantities.values() for column in range(own.level.shape[1]))
     return (Point(*place, row) for place, row in zip(columns, rows, strict=True))

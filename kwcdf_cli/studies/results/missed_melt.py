@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from kwcdf_cli.config.experiment import Experiment
+from kwcdf_cli.config.specification import Experiment
 from kwcdf_cli.rivers.elements.basin import Basin
+from kwcdf_cli.support.seconds import DAY
 
-_YEAR = 365 * 86400
+_YEAR = 365 * DAY
 _FIRST_MONTHS = (2, 3, 4, 5, 8, 9, 10, 11)  # Of a melt in the north, and in the south. January is 0.
 _SPRING, _WINTER = 3, 4  # Months.
 _LACKING, _SURPLUS = 0.08, 0.05  # Of the year's flow: what the model lacks in spring, and gives too much in winter.
 
 
 def melt_warnings(experiment: Experiment, t: np.ndarray, measured: np.ndarray, modelled: np.ndarray) -> list[str]:
-    """From the flows at a gauge."""
+    """Warns if the misfits of the flow at a gauge look like a spring melt."""
     has_no_snow = any(isinstance(own, Basin) and not own.snow for own in getattr(experiment.problem, "kinds", []))
     if not (has_no_snow and experiment.start and np.ptp(t) >= _YEAR):
         return []

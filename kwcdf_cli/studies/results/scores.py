@@ -62,7 +62,6 @@ def compared(quantity: Quantity, gauge: Measured, now: float | None = None) -> t
     """The rows and quantiles for `score`, at the times of the coarser series, between which the finer is read.
     A mean is set beside the mean of each quantile over its interval. Readings up to `now` are no test, since the
     forecast has seen them."""
-    assert quantity.quantile is not None and quantity.probability is not None
     here = np.flatnonzero(gauge.among(quantity.points))
     t, (gauged_t, gauged) = quantity.points["t"][here], gauge.rows.T
     within = gauged_t[(t[0] <= gauged_t) & (gauged_t <= t[-1])]

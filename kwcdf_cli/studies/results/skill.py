@@ -35,7 +35,7 @@ class Ensembles:
         return np.sum(self._weights, axis=0, where=self._values > level).clip(0, 1)
 
     def marks(self, level: float) -> list[dict[str, float]]:
-        """By forecast, an entry of its `thresholds`. A side that no realisation reached has only a bound."""
+        """Makes an entry of each forecast's `thresholds`. A side that no realisation reached has only a bound."""
         passes, is_mixed = self.above(level), (self._values[0] <= level) & (level < self._values[-1])
         passes = np.where(is_mixed, passes, passes.round())
         stderr, bound = np.sqrt(passes * (1 - passes) / self.effective), np.minimum(_THREE / self.effective, 1)

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from kwcdf_cli.config.experiment import Experiment
+from kwcdf_cli.config.specification import Experiment
 from kwcdf_cli.ensemble.workers import allowed_cores
 from kwcdf_cli.errors import ComputationError
 from kwcdf_cli.estimators.draws.designs import sobol
@@ -98,7 +98,7 @@ class Forecaster:
         return Solved(by_gauge, list(map(joined, zip(*misfits, strict=True))), ~failed)
 
     def forecasts(self, count: int) -> tuple[list[np.ndarray], np.ndarray]:
-        """By gauge, so many realisations of its targets; and their weights, by issue."""
+        """Returns `count` realisations of each gauge's targets, and their weights by issue."""
         rng, nows = np.random.default_rng([self._experiment.sampling.seed, 23]), self._plan.nows
         normals = np.vstack(list(sobol(self._dimension, rng)(count)))
         if (wanted := to_be_weighed(self._experiment, float(nows[-1]))) and wanted.is_affordable:

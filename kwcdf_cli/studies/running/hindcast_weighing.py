@@ -112,8 +112,8 @@ class Weigher:
     def forecasts(
         self, solve: Callable[[np.ndarray, int], Solved], normals: np.ndarray
     ) -> tuple[list[np.ndarray], np.ndarray]:
-        """By gauge, the realisations of its targets; and their weights, by issue. `solve` takes some normals, and the
-        first issue that is wanted of them."""
+        """Returns the realisations of each gauge's targets, and their weights by issue. `solve` takes some normals, and
+        the first issue that is wanted of them."""
         standard = self._prior.behind(normals, self._columns)[1]
 
         def linearised(own: np.ndarray, issue: int) -> _Linearised:

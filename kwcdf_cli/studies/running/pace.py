@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 
-from kwcdf_cli.config.experiment import Experiment
+from kwcdf_cli.config.specification import Experiment
 
 _LONG = 180.0  # With more seconds than this to go, the user is told.
 _WATCHED = 3.0  # Seconds of solving, after the first batch, before the pace is judged.

@@ -9,7 +9,7 @@ import numpy as np
 import yaml
 
 from kwcdf_cli import __version__
-from kwcdf_cli.config.experiment import Experiment
+from kwcdf_cli.config.specification import Experiment
 from kwcdf_cli.config.study.calibration import stored
 from kwcdf_cli.errors import InputError
 from kwcdf_cli.inputs.empirical import Column
@@ -121,7 +121,7 @@ def begin(
         announce(f"The solves behind the finished {output} were not kept; starting from the beginning.")
     elif resume and output.exists():
         finished = open_result(output)
-        earlier = finished.report.get("provenance", {"the version of kwcdf": "0.1.0"})
+        earlier = finished.report["provenance"]
         experiment = _matched(experiment, origin, {"config": finished.config, "provenance": earlier}, output)
         if experiment.sampling.samples < (before := yaml.safe_load(finished.config)["sampling"].get("samples", 0)):
             raise InputError(

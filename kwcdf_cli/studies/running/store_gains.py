@@ -7,16 +7,16 @@ from itertools import product
 import numpy as np
 from scipy.special import softmax
 
-from kwcdf_cli.config.experiment import Experiment
+from kwcdf_cli.config.specification import Experiment
 from kwcdf_cli.inputs.error_law import ErrorLaw
 from kwcdf_cli.inputs.posterior import Posterior
 from kwcdf_cli.model_error.predicting.hindcast import Batch
 from kwcdf_cli.model_error.predicting.hindcast_gauge import Targets
 from kwcdf_cli.studies.running.replay import hindcaster_of
+from kwcdf_cli.support.seconds import DAY
 from kwcdf_cli.symbols.measured import Measured
 
-_DAY = 86400.0
-_LEADS = (0, _DAY / 4, _DAY, 2 * _DAY, 3 * _DAY)  # In whole steps of the gauge, and at least one.
+_LEADS = (0, DAY / 4, DAY, 2 * DAY, 3 * DAY)  # In whole steps of the gauge, and at least one.
 _MOST_ISSUES, _FEWEST_TARGETS = 1500, 20
 # The gains of the routing store, the soil store and the flow. The first three leave the stores alone.
 _TRIED = np.array([(0, 0, 1), *product([0.1, 0.3, 0.6, 1.0], [0, 2, 5], [1]), *product([0.6, 1.0], [0, 2, 5], [0])])

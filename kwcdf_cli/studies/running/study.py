@@ -8,7 +8,8 @@ from types import TracebackType
 
 import numpy as np
 
-from kwcdf_cli.config.experiment import Config, Experiment, load
+from kwcdf_cli.config.experiment import Config, load
+from kwcdf_cli.config.specification import Experiment
 from kwcdf_cli.ensemble.evaluator import Evaluator
 from kwcdf_cli.ensemble.response import Response
 from kwcdf_cli.ensemble.workers import Threads, Workers

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kwcdf_cli.config.experiment import Experiment
+from kwcdf_cli.config.specification import Experiment
 from kwcdf_cli.ensemble.response import Response
 from kwcdf_cli.errors import InputError
 from kwcdf_cli.estimators.posterior.update import updated

@@ -1,8 +1,8 @@
 """Rays spread evenly over the chain of feet, and where each runs into a shock."""
 
+from kwcdf_cli.compiling.compiler import kernel
 from kwcdf_cli.equations.characteristics.work import MarchWork
 from kwcdf_cli.equations.kernels.realisation import Realisation
-from kwcdf_cli.numerics.compiler import kernel
 
 from ...kernels.model import MARCH_IN_X, PERIODIC
 from ..rays.tracer import trace

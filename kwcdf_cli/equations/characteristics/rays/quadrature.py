@@ -11,9 +11,9 @@ import math
 
 from numpy import ndarray
 
+from kwcdf_cli.compiling.compiler import kernel, summing
 from kwcdf_cli.equations.kernels.breaks import EQUATION_X, inside, piece
 from kwcdf_cli.equations.kernels.realisation import Realisation
-from kwcdf_cli.numerics.compiler import kernel, summing
 from kwcdf_cli.numerics.lobatto import NODES, RUNNING, WEIGHTS, roughness
 from kwcdf_cli.numerics.search import locate
 

@@ -2,9 +2,9 @@
 
 from numpy import ndarray
 
+from kwcdf_cli.compiling.compiler import kernel
 from kwcdf_cli.equations.kernels.breaks import INITIAL, LEFT
 from kwcdf_cli.equations.kernels.realisation import Setup
-from kwcdf_cli.numerics.compiler import kernel
 
 from ...kernels.model import (
     LINEAR,

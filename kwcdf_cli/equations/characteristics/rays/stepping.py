@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 from numpy import ndarray
 
+from kwcdf_cli.compiling.compiler import inlined, kernel
 from kwcdf_cli.equations.kernels.breaks import EQUATION_T, EQUATION_X, inside, piece
 from kwcdf_cli.equations.kernels.realisation import LOWEST_DEPTH, Realisation
-from kwcdf_cli.numerics.compiler import inlined, kernel
 from kwcdf_cli.numerics.search import locate
 from kwcdf_cli.numerics.tableaux import (
     DORMAND_PRINCE,

@@ -9,8 +9,8 @@ import math
 
 from numpy import ndarray
 
+from kwcdf_cli.compiling.compiler import inlined
 from kwcdf_cli.equations.kernels.realisation import LOWEST_DEPTH, Realisation
-from kwcdf_cli.numerics.compiler import inlined
 
 from ...kernels.model import BY_QUADRATURE, NONNEGATIVE, STRAIGHT, celerity, flux
 

@@ -5,9 +5,9 @@ dN = q dt + (I - k) dx,    I = the integral of the source over time, at a fixed 
 
 import math
 
+from kwcdf_cli.compiling.compiler import kernel
 from kwcdf_cli.equations.kernels.breaks import EQUATION_T, EQUATION_X, INITIAL, LEFT, inside, piece
 from kwcdf_cli.equations.kernels.realisation import Realisation
-from kwcdf_cli.numerics.compiler import kernel
 from kwcdf_cli.numerics.lobatto import NODES, TAIL, WEIGHTS
 from kwcdf_cli.numerics.search import locate
 

@@ -5,10 +5,10 @@ import math
 
 from numpy import ndarray
 
+from kwcdf_cli.compiling.compiler import kernel
 from kwcdf_cli.equations.characteristics.work import Fan
 from kwcdf_cli.equations.kernels.breaks import INITIAL, LEFT
 from kwcdf_cli.equations.kernels.realisation import Realisation
-from kwcdf_cli.numerics.compiler import kernel
 from kwcdf_cli.numerics.search import locate
 
 from ...kernels.model import LINEAR, MARCH_IN_X, MAY_REVERSE, ONE_CURVATURE, PERIODIC, curvature

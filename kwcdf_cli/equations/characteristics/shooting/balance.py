@@ -7,10 +7,10 @@ and t can be missed, since every other break is met exactly. So only that is che
 
 from numpy import ndarray
 
+from kwcdf_cli.compiling.compiler import kernel
 from kwcdf_cli.equations.characteristics.work import Fan
 from kwcdf_cli.equations.kernels.breaks import EQUATION_X
 from kwcdf_cli.equations.kernels.realisation import Realisation
-from kwcdf_cli.numerics.compiler import kernel
 
 from ...kernels.model import HAS_X_AND_T, MARCH_IN_X, PERIODIC, SOURCE_HAS_K, flux
 from ..rays.tracer import trace

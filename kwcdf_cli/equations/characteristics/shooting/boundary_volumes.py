@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 from numpy import ndarray
 
+from kwcdf_cli.compiling.compiler import kernel
 from kwcdf_cli.equations.characteristics.work import Fan
 from kwcdf_cli.equations.kernels.breaks import INITIAL, LEFT, RIGHT, inside, piece
 from kwcdf_cli.equations.kernels.realisation import Realisation
-from kwcdf_cli.numerics.compiler import kernel
 from kwcdf_cli.numerics.outcomes import SOLVED, UNSUITED
 
 from ...kernels.model import MAY_RUN_BOTH_WAYS, celerity, flux

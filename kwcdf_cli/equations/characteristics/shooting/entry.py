@@ -4,10 +4,10 @@ import math
 
 from numpy import ndarray
 
+from kwcdf_cli.compiling.compiler import entry_point, kernel
 from kwcdf_cli.equations.characteristics.work import Fan, MarchWork
 from kwcdf_cli.equations.kernels.breaks import EQUATION_T, EQUATION_X, INITIAL, RIGHT, inside, piece
 from kwcdf_cli.equations.kernels.realisation import Realisation, Setup
-from kwcdf_cli.numerics.compiler import entry_point, kernel
 from kwcdf_cli.numerics.outcomes import NO_BOUNDARY_VALUE, SOLVED, UNSUITED
 
 from ...kernels.model import (

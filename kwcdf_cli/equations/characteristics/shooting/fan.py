@@ -13,10 +13,10 @@ import math
 
 from numpy import ndarray
 
+from kwcdf_cli.compiling.compiler import kernel
 from kwcdf_cli.equations.characteristics.work import Fan
 from kwcdf_cli.equations.kernels.breaks import EQUATION_T, EQUATION_X, INITIAL
 from kwcdf_cli.equations.kernels.realisation import Realisation
-from kwcdf_cli.numerics.compiler import kernel
 from kwcdf_cli.numerics.outcomes import SOLVED, UNSUITED
 from kwcdf_cli.numerics.search import locate
 

@@ -13,9 +13,9 @@ x.
 
 from numpy import ndarray
 
+from kwcdf_cli.compiling.compiler import kernel
 from kwcdf_cli.equations.kernels.breaks import INITIAL, LEFT, RIGHT, inside
 from kwcdf_cli.equations.kernels.realisation import Realisation
-from kwcdf_cli.numerics.compiler import kernel
 
 from ...kernels.model import HAS_LEFT, HAS_RIGHT, MARCH_IN_X, PERIODIC, carrying_state, flux
 from ..rays.starting_states import data_state

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from numpy import ndarray
 
+from kwcdf_cli.compiling.compiler import kernel
 from kwcdf_cli.equations.characteristics.work import Fan
 from kwcdf_cli.equations.kernels.realisation import Realisation
-from kwcdf_cli.numerics.compiler import kernel
 from kwcdf_cli.numerics.lobatto import NODES
 
 from ...kernels.model import MAY_STAND, flux

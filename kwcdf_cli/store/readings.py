@@ -4,35 +4,19 @@ A later calibration compares marks to notice readings that it has seen before. L
 posterior too narrow.
 """
 
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
-
-from kwcdf_cli.files.formats.timestamps import seconds_of
-from kwcdf_cli.store.result import Result
-from kwcdf_cli.store.shown import AXES, Shown
 
 _SAMPLES = 16
 
 
 def mark_of(quantity: str, place: dict, rows: np.ndarray, start: datetime | None) -> dict[str, Any]:
     """`rows` are of (t, value). Where there is a calendar, times are counted on it."""
-    some = rows[np.unique(np.linspace(0, len(rows) - 1, _SAMPLES).astype(int))] + [seconds_of(start) if start else 0, 0]
+    since = start.replace(tzinfo=start.tzinfo or UTC).timestamp() if start else 0
+    some = rows[np.unique(np.linspace(0, len(rows) - 1, _SAMPLES).astype(int))] + [since, 0]
     return {"quantity": quantity, "place": place, "is_dated": bool(start), "some": some.tolist()}
-
-
-def readings_of_format_3(result: Result) -> tuple[dict[str, Any], ...]:
-    """From the curves of a calibration's figure."""
-    return tuple(
-        mark_of(
-            fit["after"]["quantity"],
-            {axis: fit["after"][axis] for axis in AXES if axis in fit["after"]},
-            result.posterior[f"gauge_{index}"][:2].T,
-            Shown(result.report).start,
-        )
-        for index, fit in enumerate(result.report.get("fits", []))
-    )
 
 
 def overlap(earlier: dict[str, Any], later: dict[str, Any], rows: np.ndarray) -> bool:

@@ -5,13 +5,13 @@ They reach this process through the cache. If that fails, the kernel is simply c
 
 import subprocess
 
-from kwcdf_cli.numerics.cache import is_cached
+from kwcdf_cli.compiling.cache import is_cached
 from kwcdf_cli.support.processes import start_python
 
 _SCRIPT = """\
 import os, signal, sys
 signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
-from kwcdf_cli.numerics.cache import load_kernel
+from kwcdf_cli.compiling.cache import load_kernel
 load_kernel(sys.argv[1], {}, id, lambda: None)
 os._exit(0)  # Freeing the compiler's objects would take a second.
 """

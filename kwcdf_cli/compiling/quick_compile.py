@@ -1,6 +1,6 @@
 """Optimisation and machine code are left to the entry point. Numba would repeat both at every level of calls.
 
-This reaches into Numba, so `compiler` imports it only under the release that it was tested on.
+This reaches into Numba, so pyproject.toml allows only the release that it was tested on.
 """
 
 import contextlib
@@ -15,7 +15,7 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.untyped_passes import IRProcessing
 
-from kwcdf_cli.numerics import link_time
+from kwcdf_cli.compiling import link_time
 
 # Kernels have no closures, array expressions or `with` blocks, and leave inlining to LLVM.
 _UNUSED_PASSES = {"InlineClosureLikes", "InlineInlinables", "InlineOverloads", "NopythonRewrites", "WithLifting"}

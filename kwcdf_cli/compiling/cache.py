@@ -25,10 +25,11 @@ from llvmlite import binding
 from platformdirs import user_cache_dir
 
 from kwcdf_cli import __version__
-from kwcdf_cli.numerics import interpreted
-from kwcdf_cli.numerics.compiler import IS_INTERPRETED, IS_QUICK, loading_only
-from kwcdf_cli.numerics.file_lock import file_lock
-from kwcdf_cli.numerics.sources import Sources, sources_of
+from kwcdf_cli.compiling import interpreted
+from kwcdf_cli.compiling.compiler import IS_INTERPRETED
+from kwcdf_cli.compiling.file_lock import file_lock
+from kwcdf_cli.compiling.quick_compile import loading_only
+from kwcdf_cli.compiling.sources import Sources, sources_of
 from kwcdf_cli.support.scratch import scratch_folder
 
 Warm = Callable[[ModuleType], object]
@@ -127,7 +128,7 @@ def _import(package: str, folder: Path, name: str) -> ModuleType:
 def _compile_against(model: Path, kernel: ModuleType, sources: Sources, warm: Warm) -> None:
     """Compiles a kernel from the template of a model with the same outline; or else in full, which leaves such a
     template."""
-    from kwcdf_cli.numerics import relink
+    from kwcdf_cli.compiling import relink
 
     package = kernel.__name__.partition(".")[0]
     generated = sys.modules[".".join([package, *model.with_suffix("").parts])]
@@ -163,7 +164,7 @@ def _build(
 
     def compiled() -> ModuleType:
         kernel = _import(package, folder, name)
-        if generated and IS_QUICK:
+        if generated:
             _compile_against(next(iter(generated)), kernel, sources, warm)
         else:
             warm(kernel)

@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from types import ModuleType
 
-from kwcdf_cli.numerics import background
-from kwcdf_cli.numerics.cache import load_kernel
+from kwcdf_cli.compiling import background
+from kwcdf_cli.compiling.cache import load_kernel
 
 
 class Compiled:

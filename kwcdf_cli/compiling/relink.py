@@ -20,8 +20,8 @@ from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.dispatcher import Dispatcher
 
-from kwcdf_cli.numerics import link_time
-from kwcdf_cli.numerics.quick_compile import WholeProgram, make_private
+from kwcdf_cli.compiling import link_time
+from kwcdf_cli.compiling.quick_compile import WholeProgram, make_private
 
 
 class _Template(NamedTuple):

@@ -7,8 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from kwcdf_cli.numerics import cache
-from kwcdf_cli.numerics.compiler import IS_QUICK
+from kwcdf_cli.compiling import cache
 
 
 def test_a_damaged_or_unwritable_cache_costs_only_a_recompile(tmp_path, monkeypatch):
@@ -29,8 +28,9 @@ def test_a_damaged_or_unwritable_cache_costs_only_a_recompile(tmp_path, monkeypa
 
 # Compiles a small kernel in a process of its own, and prints whether it had to.
 LOAD = """
-from kwcdf_cli.numerics.cache import load_kernel
-assert load_kernel("rivers.kinematic.stage", {}, id, lambda: print("compiled")).solve.signatures
+from kwcdf_cli.compiling.cache import load_kernel
+kernel = load_kernel("rivers.kinematic.stage", {}, id, lambda: print("compiled"))
+assert kernel.solve.signatures
 """
 
 
@@ -49,26 +49,17 @@ def test_unlike_processors_keep_their_own_entries_inside_the_cache(tmp_path):
     assert {path.name for path in ours.rglob("*.py")} == {"__init__.py", "stage.py"}
 
 
-def test_a_numba_whose_internals_have_moved_takes_the_stock_path(tmp_path):
-    moved = """
-import numba.core.compiler, numba.core.cpu
-numba.njit(lambda: 0)()
-del numba.core.compiler.Compiler
-import sys, types
-real, sys.modules["numba.core.cpu"] = sys.modules["numba.core.cpu"], types.ModuleType("cpu")
-from kwcdf_cli.numerics.compiler import ENTRY_OPTIONS
-sys.modules["numba.core.cpu"] = real
-numba.core.compiler.Compiler = numba.core.compiler.CompilerBase.__subclasses__()[0]
-assert set(ENTRY_OPTIONS) == {"error_model", "fastmath", "nogil", "cache"}
-"""
-    assert compiles_in_a_process(tmp_path, moved + LOAD)
+def test_the_quick_pipeline_compiles_and_a_cached_kernel_needs_no_compiler(tmp_path):
+    is_quick = "\nassert type(next(iter(kernel.solve.overloads.values())).library).__name__ == 'WholeProgram'"
+    is_bare = "\nimport sys; assert 'numba.np.linalg' not in sys.modules"
+    assert compiles_in_a_process(tmp_path, LOAD + is_quick) and not compiles_in_a_process(tmp_path, LOAD + is_bare)
 
 
 def test_a_kernel_that_is_needed_later_is_compiled_by_another_process(tmp_path):
     script = """
-from kwcdf_cli.numerics import background
+from kwcdf_cli.compiling import background
 from kwcdf_cli.support import processes
-from kwcdf_cli.numerics.compiled import Compiled
+from kwcdf_cli.compiling.compiled import Compiled
 processes.allowed_cores = lambda: 2
 background.start(["rivers.kinematic.stage"])
 assert Compiled("rivers.kinematic.stage", lambda message: print("compiled"))().solve.signatures
@@ -76,9 +67,8 @@ assert Compiled("rivers.kinematic.stage", lambda message: print("compiled"))().s
     assert not compiles_in_a_process(tmp_path, script) and len(list(tmp_path.rglob("*.nbc"))) == 1
 
 
-@pytest.mark.skipif(not IS_QUICK, reason="Templates need the release of Numba that they were written for")
 def test_an_edited_model_is_linked_into_the_scheme_that_was_compiled_before(solve, tmp_path, monkeypatch):
-    from kwcdf_cli.numerics import relink
+    from kwcdf_cli.compiling import relink
 
     def uniform_rise(source, power, boundary="periodic"):
         model = {"flux": f"k^({power})", "source": source, "initial": {"k": 1}, "boundary": boundary}
@@ -100,7 +90,7 @@ def test_an_edited_model_is_linked_into_the_scheme_that_was_compiled_before(solv
 def test_a_process_waits_for_the_kernel_that_another_is_compiling(tmp_path):
     script = f"""
 import pathlib, time
-from kwcdf_cli.numerics import cache
+from kwcdf_cli.compiling import cache
 build, arrived = cache._build, pathlib.Path({str(tmp_path)!r})
 def counted(*given):
     print("compiled")
