@@ -93,13 +93,13 @@ class Posterior:
 
     @property
     def needs_choice(self) -> bool:
-        """Whether it takes one more normal to pick a component, since it has too many coordinates for `_rosenblatt_transform`."""
+        """Whether one more normal picks a component, since it has too many coordinates for Rosenblatt's transform."""
         return len(self.law.weight) > 1 and self.law.mean.shape[1] > _MOST_TRANSFORMED and not self.is_ordered
 
     def place(self, choice: np.ndarray, normals: np.ndarray) -> np.ndarray:
         """Maps standard normals to points of the mixture."""
-        is_carried = self.is_ordered or (len(self.law.weight) > 1 and not self.needs_choice)
-        return _rosenblatt_transform(self.law, normals) if is_carried else self.law.place(choice, normals)
+        is_transformed = self.is_ordered or (len(self.law.weight) > 1 and not self.needs_choice)
+        return _rosenblatt_transform(self.law, normals) if is_transformed else self.law.place(choice, normals)
 
     def led_by(self, names: Collection[str]) -> "Posterior":
         """The same law, in which the normals of some parameters alone give their values."""
