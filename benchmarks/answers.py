@@ -10,7 +10,7 @@ from pathlib import Path
 
 from benchmarks.common import row, table
 
-EXAMPLES = "saint_venant_s1 burgers river catchment peaks dam past_flood forecast basin basin_forecast".split()
+EXAMPLES = "saint_venant_s1 burgers river catchment peaks dam past_flood forecast basin basin_forecast hindcast".split()
 COMMANDS = [
     "check river.yaml",
     "run saint_venant_s1.yaml",
@@ -25,6 +25,7 @@ COMMANDS = [
     "sensitivity dam.yaml",
     "calibrate past_flood.yaml",
     "run forecast.yaml",
+    "hindcast hindcast.yaml",
     "calibrate basin.yaml",
     "run basin_forecast.yaml",
     "compare burgers.yaml",
