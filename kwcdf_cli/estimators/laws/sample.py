@@ -13,11 +13,13 @@ from kwcdf_cli.estimators.laws.law import DirectLaw, Sides, replicate_error
 _NEAR_A_SEARCH = 10  # A search covers probabilities up to so many times that of its own level.
 FEWEST_HITS = 10  # The effective sample size beyond a level that an estimate needs. With less, a bound is given.
 _HEAVIEST_TAIL = 0.9  # The largest Pareto index that weights are taken to have. At 1 their mean would be infinite.
+_FEWEST_FOR_AN_INDEX = 10  # Of the heaviest weights. Fewer would show a long tail wherever the draws thin out.
 
 
 def _pareto_index(weight: np.ndarray) -> float:
     """Estimate the k in P(weight > w) ~ w^(-1/k) from the heaviest weights (Hill 1975)."""
-    count = int(np.sqrt(len(weight)))
+    if (count := int(np.sqrt(len(weight)))) < _FEWEST_FOR_AN_INDEX:
+        return 0.0
     heaviest = np.log(np.partition(weight, -count - 1)[-count - 1 :])
     return min(float(np.mean(heaviest[1:] - heaviest[0])), _HEAVIEST_TAIL)
 

@@ -96,7 +96,9 @@ def interpolate(line: np.ndarray, t: np.ndarray, values: np.ndarray, noise: floa
     floor = noise_floor(noise, values[first])
     error = np.where(np.isfinite(errors.min(axis=0)), errors.min(axis=0), rise)
     error = np.where(has_kink, np.minimum(_KINK_FACTOR * error, np.maximum(rise, error)), error)
-    corner = _corner_height(t, first, differences[2])
+    flat = rise <= ROUNDING * np.abs(values[first])
+    # The corner of an atom is placed further down, and bends the second differences two intervals away.
+    corner = _corner_height(t, first, differences[2]) * ~np.any([np.roll(flat, by) for by in range(-2, 3)], axis=0)
     is_shared = _holds_shared_kink(values[[first, first + 1]], corner > error + floor, len(np.unique(line)))
     corner = np.maximum(corner, is_shared * _HIDDEN_CORNER * rise * np.minimum(width, 1))
     has_kink, error = has_kink | (corner > error), np.maximum(error, corner)
@@ -105,7 +107,6 @@ def interpolate(line: np.ndarray, t: np.ndarray, values: np.ndarray, noise: floa
     jump = (
         (np.abs(slope) > _STEEP * np.maximum(np.abs(before), np.abs(after))) & (rise > floor) & (error > _SMOOTH * rise)
     )
-    flat = rise <= ROUNDING * np.abs(values[first])
     degree = np.where(flat | jump, 0, 3 + errors.argmin(axis=0))
     terms = np.where((np.arange(_DEGREE + 1)[:, None] <= degree) & np.isfinite(terms), terms, 0.0)
     error = np.where(jump, rise, np.where(flat, 0.0, error))
