@@ -14,10 +14,11 @@ floats, or `Lanes` for eight draws of a law at once.
 import math
 from typing import Any, NamedTuple
 
-from numba import boolean, float64, int64, void
+from numba import float64, void
 from numpy import ndarray
 
 from kwcdf_cli.compiling.compiler import inlined, kernel, typed_entry_point
+from kwcdf_cli.compiling.signatures import Flags3, Floats1, Floats2, Floats3, Integers1, tuple_type
 from kwcdf_cli.numerics.lanes import LANES, larger, power, smaller, spread, sqrt, table
 
 STATES = 5
@@ -27,8 +28,46 @@ _USUAL_DISTANCE = 2.0  # Deviations. A persistent error may well stay so far out
 _LEAST_VARIANCE = 1e-24
 _LOG_EVERY = 8  # Deviations are multiplied so many at a time, which saves logarithms and cannot underflow.
 
-_VECTOR, _MATRIX, _STACK, _INDICES = float64[::1], float64[:, ::1], float64[:, :, ::1], int64[::1]
+_VECTOR, _MATRIX, _STACK = float64[::1], float64[:, ::1], float64[:, :, ::1]
 Five = tuple[Any, Any, Any, Any, Any]
+
+
+class Draws(NamedTuple):
+    """A draw of the law in each row: its numbers by part, and its `Loads` by time."""
+
+    deviations: Floats2
+    memories: Floats2
+    size: Floats2
+    slope: Floats2
+    lean: Floats2
+
+
+class DrawsInLanes(NamedTuple):
+    """Eight draws of the law, which share their slope and lean."""
+
+    numbers: Floats3  # A table of the deviations and then the memories, by part.
+    size: Floats3  # A table, by time.
+    slope: Floats1
+    lean: Floats1
+
+
+class Readings(NamedTuple):
+    """By row and time. A misfit is NaN where there is no reading."""
+
+    misfits: Floats2
+    noise: Floats2  # The variance of each reading, beyond the law's.
+
+
+class Branches(NamedTuple):
+    """Where forecasts leave the readings. The first three are those of a `form.Forecasts`."""
+
+    first: Integers1
+    known: Integers1
+    ends: Integers1
+    left_out: Flags3  # By how many later readings are known, and then by row and reading.
+
+
+_DRAWS, _READINGS = tuple_type(Draws), tuple_type(Readings)
 
 
 @inlined
@@ -118,19 +157,10 @@ def _whitened(move: Five, read: Five, gain: Five, scale: Any, misfit: float, mea
     return white, _plus(mean, white, gain)
 
 
-@typed_entry_point(void(_VECTOR, *[_MATRIX] * 6, _STACK, _MATRIX))
-def whiten(
-    gaps: ndarray,
-    deviations: ndarray,
-    memories: ndarray,
-    size: ndarray,
-    slope: ndarray,
-    lean: ndarray,
-    misfits: ndarray,
-    white: ndarray,
-    means: ndarray,
-) -> None:
-    """Computes the standardised innovations of every column of `misfits`, for each draw of the law."""
+@typed_entry_point(void(_VECTOR, _DRAWS, _MATRIX, _STACK, _MATRIX))
+def whiten(gaps: ndarray, draws: tuple, misfits: ndarray, white: ndarray, means: ndarray) -> None:
+    """Computes the standardised innovations of every column of `misfits`, for each of the `Draws`."""
+    deviations, memories, size, slope, lean = Draws(*draws)
     for draw in range(len(deviations)):
         own, known, move = _five(deviations, draw), _blank(_blank(0.0)), _blank(0.0)
         for state in range(STATES):
@@ -151,24 +181,18 @@ def whiten(
                 means[0, i], means[1, i], means[2, i], means[3, i], means[4, i] = mean
 
 
-@typed_entry_point(void(_VECTOR, _STACK, _STACK, _VECTOR, _VECTOR, _MATRIX, _STACK, _VECTOR, _STACK))
+@typed_entry_point(void(_VECTOR, tuple_type(DrawsInLanes), _MATRIX, _STACK, _VECTOR, _STACK))
 def innovations(
-    gaps: ndarray,
-    law: ndarray,
-    sizes: ndarray,
-    slope: ndarray,
-    lean: ndarray,
-    misfits: ndarray,
-    products: ndarray,
-    log_deviations: ndarray,
-    work: ndarray,
+    gaps: ndarray, draws: tuple, misfits: ndarray, products: ndarray, log_deviations: ndarray, work: ndarray
 ) -> None:
-    """Adds up, for eight draws of the law, the products of the columns that `whiten` would give, on and below the
-    diagonal, and the logarithms of the innovations' deviations. It suits a few columns, and `whiten` many.
+    """Adds up, for `DrawsInLanes`, the products of the columns that `whiten` would give, on and below the diagonal,
+    and the logarithms of the innovations' deviations. It suits a few columns, and `whiten` many.
 
-    `law`, `sizes`, `products` and `work` are tables. The first has the deviations and the memories, by part.
+    `products` and `work` are tables.
     """
-    numbers, size, sums, means, columns = table(law), table(sizes), table(products), table(work), misfits.shape[1]
+    law = DrawsInLanes(*draws)
+    numbers, size, slope, lean = table(law.numbers), table(law.size), law.slope, law.lean
+    sums, means, columns = table(products), table(work), misfits.shape[1]
     own, memories, zero = _five(numbers, 0), _five(numbers, 1), spread(0.0)
     known, move, product = _blank(_blank(zero)), _blank(zero), spread(1.0)
     for n in range(len(gaps)):
@@ -268,27 +292,15 @@ def _error(state: _Filter, node: _Node, mean: Five) -> tuple[float, float]:
     return _dot(node.read, mean) - expected + min(max(expected, -most), most), node.read[3] * mean[3]
 
 
-@typed_entry_point(void(_VECTOR, int64, *[_MATRIX] * 10))
-def simulate(
-    gaps: ndarray,
-    past: int,
-    deviations: ndarray,
-    memories: ndarray,
-    size: ndarray,
-    slope: ndarray,
-    lean: ndarray,
-    misfits: ndarray,
-    noise: ndarray,
-    normals: ndarray,
-    errors: ndarray,
-    timing: ndarray,
-) -> None:
-    """Draws one path of the error for each row, conditional on the misfits of the first `past` times.
+@typed_entry_point(void(_VECTOR, _DRAWS, _READINGS, _MATRIX, _MATRIX, _MATRIX))
+def simulate(gaps: ndarray, draws: tuple, read: tuple, normals: ndarray, errors: ndarray, timing: ndarray) -> None:
+    """Draws one path of the error for each of the `Draws`, conditional on the `Readings` at the first times.
 
-    The white part is the gauge's own noise, so it is in the readings, but not in the path. A misfit is NaN where there
-    is no reading, and its reading has the further variance `noise`. `normals` has one for each later time. `timing`
-    gets that part's share of each later error, as the filter estimates it.
+    The white part is the gauge's own noise, so it is in the readings, but not in the path. `normals` has one for each
+    later time. `timing` gets that part's share of each later error, as the filter estimates it.
     """
+    (deviations, memories, size, slope, lean), (misfits, noise) = Draws(*draws), Readings(*read)
+    past = misfits.shape[1]
     for row in range(len(deviations)):
         state, move = _unread(), _blank(0.0)
         for n in range(len(gaps)):
@@ -305,30 +317,16 @@ def simulate(
             timing[row, n] = own if n >= past else 0.0
 
 
-@typed_entry_point(void(_VECTOR, *[_MATRIX] * 7, boolean[:, :, ::1], *[_INDICES] * 3, _MATRIX, _STACK))
-def forecast(
-    t: ndarray,
-    deviations: ndarray,
-    memories: ndarray,
-    size: ndarray,
-    slope: ndarray,
-    lean: ndarray,
-    misfits: ndarray,
-    noise: ndarray,
-    left_out: ndarray,
-    first: ndarray,
-    known: ndarray,
-    ends: ndarray,
-    normals: ndarray,
-    drawn: ndarray,
-) -> None:
+@typed_entry_point(void(_VECTOR, _DRAWS, _READINGS, tuple_type(Branches), _MATRIX, _STACK))
+def forecast(t: ndarray, draws: tuple, read: tuple, branches: tuple, normals: ndarray, drawn: ndarray) -> None:
     """Simulates many forecasts that branch from one pass over the readings. Each takes the same `normals`.
 
-    `t` has the times of the readings, and then those that are asked for, as `first`, `known` and `ends` lay out in a
-    `form.Forecasts`. `left_out` is by how many later readings are known, and then by row and reading. So each forecast
-    filters its last few readings again, as they looked at the time. `drawn` gets the fields of a `process.Path`,
-    and then of the path that is expected.
+    `t` has the times of the readings, and then those that are asked for. Each forecast filters its last few readings
+    again, as they looked at the time. `drawn` gets the fields of a `process.Path`, and then of the path that is
+    expected.
     """
+    (deviations, memories, size, slope, lean), (misfits, noise) = Draws(*draws), Readings(*read)
+    first, known, ends, left_out = Branches(*branches)
     readings, settled_after = misfits.shape[1], len(left_out) - 1
     for row in range(len(deviations)):
         own, gap, move = _five(deviations, row), 0.0, _transition(_five(memories, row), 0.0)

@@ -39,14 +39,17 @@ class Process:
     def _kernel(self) -> ModuleType:
         return self.compiled()
 
+    def _draws(self, law: ErrorLaw, draws: np.ndarray, loads: Loads) -> tuple:
+        numbers = {"deviations": law.deviations[draws], "memories": law.memories[draws]}
+        return tuple(self._kernel.Draws(**numbers, **loads._asdict()))
+
     def whitened(
         self, law: ErrorLaw, draws: np.ndarray, t: np.ndarray, loads: Loads, misfits: np.ndarray
     ) -> np.ndarray:
         """The standardised innovations of some rows of misfits, by draw, time and row."""
         white, means = np.empty((len(draws), len(t), len(misfits))), np.empty((self._kernel.STATES, len(misfits)))
         by_time = np.ascontiguousarray(misfits.T, dtype=float)
-        numbers = law.deviations[draws], law.memories[draws]
-        self._kernel.whiten(np.diff(t, prepend=t[0]), *numbers, *loads, by_time, white, means)
+        self._kernel.whiten(np.diff(t, prepend=t[0]), self._draws(law, draws, loads), by_time, white, means)
         return white
 
     def evidence(
@@ -60,7 +63,8 @@ class Process:
         numbers, means = np.stack([law.deviations.T, law.memories.T], axis=1), work_space(rows + 1, 6)
         for draws, sums, logs in zip(groups, products, log_deviations, strict=True):
             sizes, means[:] = np.exp(basis.hats @ law.log_sizes[draws].T)[None], 0
-            self._kernel.innovations(gaps, numbers.take(draws, 2), sizes, *basis[1:], misfits, sums, logs, means)
+            own = self._kernel.DrawsInLanes(numbers.take(draws, 2), sizes, slope=basis.slope, lean=basis.lean)
+            self._kernel.innovations(gaps, tuple(own), misfits, sums, logs, means)
         lower = np.moveaxis(products, 3, 1).reshape(-1, rows, rows)[:count]
         return lower + np.tril(lower, -1).mT, log_deviations.ravel()[:count]
 
@@ -74,11 +78,9 @@ class Process:
         past: tuple[np.ndarray, np.ndarray] | None = None,
     ) -> Path:
         """`past` has the misfits at the first times, and the variance of their readings."""
-        misfits, noise = (np.ascontiguousarray(array) for array in past or np.empty((2, len(draws), 0)))
-        errors, timing = np.zeros((2, len(draws), len(t)))
-        numbers, gaps = (law.deviations[draws], law.memories[draws]), np.diff(t, prepend=t[0])
-        normals = np.ascontiguousarray(normals)
-        self._kernel.simulate(gaps, misfits.shape[1], *numbers, *loads, misfits, noise, normals, errors, timing)
+        read = tuple(np.ascontiguousarray(array) for array in past or np.empty((2, len(draws), 0)))
+        (errors, timing), gaps = np.zeros((2, len(draws), len(t))), np.diff(t, prepend=t[0])
+        self._kernel.simulate(gaps, self._draws(law, draws, loads), read, np.ascontiguousarray(normals), errors, timing)
         return Path(errors, timing)
 
     def forecasts(
@@ -94,9 +96,11 @@ class Process:
         """The errors that many forecasts draw, and those that they expect. `t` and `loads` have the readings, and then
         all that is asked for. `past` has the readings' misfits, their variance, and which are left out: by how many
         later ones are known, up to JUDGED_BY."""
-        drawn, numbers = np.empty((4, len(draws), len(forecasts.spans))), (law.deviations[draws], law.memories[draws])
-        given = map(np.ascontiguousarray, (*past, forecasts.first, forecasts.known, forecasts.ends, normals))
-        self._kernel.forecast(t, *numbers, *loads, *given, drawn)
+        *read, left_out = past
+        branches = self._kernel.Branches(forecasts.first, forecasts.known, forecasts.ends, left_out)
+        given = (tuple(map(np.ascontiguousarray, record)) for record in (read, branches))
+        drawn = np.empty((4, len(draws), len(forecasts.spans)))
+        self._kernel.forecast(t, self._draws(law, draws, loads), *given, np.ascontiguousarray(normals), drawn)
         return Path(*drawn[:2]), Path(*drawn[2:])
 
 

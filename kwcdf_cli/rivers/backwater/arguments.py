@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from kwcdf_cli.rivers.parts.signatures import (
+from kwcdf_cli.compiling.signatures import (
     Flags2,
     Floats1,
     Floats2,

@@ -7,6 +7,7 @@ from numba import types
 from numpy import ndarray
 
 from kwcdf_cli.compiling.compiler import inlined, kernel, typed_entry_point
+from kwcdf_cli.compiling.signatures import tuple_type
 from kwcdf_cli.numerics.lanes import (
     LANES,
     Lanes,
@@ -38,7 +39,6 @@ from kwcdf_cli.rivers.hydrographs.crests import push_with_crests
 from kwcdf_cli.rivers.hydrographs.curve import FULL, T, Vertex, push
 from kwcdf_cli.rivers.parts.reader import Window, read_peak_time
 from kwcdf_cli.rivers.parts.records import FOUND, Found
-from kwcdf_cli.rivers.parts.signatures import tuple_type
 from kwcdf_cli.rivers.sections import hydraulics as column
 from kwcdf_cli.rivers.sections.hydraulics import FILM
 

@@ -6,6 +6,7 @@ from numba import types
 from numpy import ndarray
 
 from kwcdf_cli.compiling.compiler import kernel, typed_entry_point
+from kwcdf_cli.compiling.signatures import Floats1, Floats2, Floats3, Integers3, tuple_type
 from kwcdf_cli.numerics.outcomes import SOLVED, TOO_INTRICATE
 from kwcdf_cli.rivers.basins import gr4
 from kwcdf_cli.rivers.basins.given import GIVEN, Given, forcing_of, numbers_of
@@ -15,7 +16,6 @@ from kwcdf_cli.rivers.hydrographs.crests import push_with_crests
 from kwcdf_cli.rivers.hydrographs.curve import FULL, VOLUME, Q, T, plain_accuracy, read, simplify
 from kwcdf_cli.rivers.parts.reader import WINDOW, Window, largest_flow, read_means, read_peaks, read_series
 from kwcdf_cli.rivers.parts.records import FOUND, Found
-from kwcdf_cli.rivers.parts.signatures import Floats1, Floats2, Floats3, Integers3, tuple_type
 
 _STEP = 0.1  # Nominal microseconds.
 _STEPPED, _DRAWN, _MELTED = range(3)

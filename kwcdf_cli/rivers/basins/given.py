@@ -5,9 +5,9 @@ from typing import NamedTuple
 from numpy import ndarray
 
 from kwcdf_cli.compiling.compiler import inlined, kernel
+from kwcdf_cli.compiling.signatures import Floats1, Floats2, Integers3, tuple_type
 from kwcdf_cli.rivers.basins import snow
 from kwcdf_cli.rivers.basins.gr4 import Forcing, Parameters
-from kwcdf_cli.rivers.parts.signatures import Floats1, Floats2, Integers3, tuple_type
 
 
 class Given(NamedTuple):

@@ -12,6 +12,7 @@ from numba import types
 from numpy import ndarray
 
 from kwcdf_cli.compiling.compiler import inlined, kernel, typed_entry_point
+from kwcdf_cli.compiling.signatures import Floats1, Floats2, Floats3, Integers1, tuple_type
 from kwcdf_cli.rivers.basins.given import GIVEN, Given, forcing_of, numbers_of
 from kwcdf_cli.rivers.basins.gr4 import (
     CASCADE_SPACE,
@@ -25,7 +26,6 @@ from kwcdf_cli.rivers.basins.gr4 import (
     with_stores,
 )
 from kwcdf_cli.rivers.hydrographs.curve import FULL
-from kwcdf_cli.rivers.parts.signatures import Floats1, Floats2, Floats3, Integers1, tuple_type
 
 _MOST_RATIO = 4.0  # A reading that lies further from the model moves the stores no further.
 _DRAINAGE_POWER = 5

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from kwcdf_cli.rivers.parts.signatures import Floats1, Floats2, Floats3, Floats4, Integers1, Integers2, Integers3
+from kwcdf_cli.compiling.signatures import Floats1, Floats2, Floats3, Floats4, Integers1, Integers2, Integers3
 
 
 class Topology(NamedTuple):

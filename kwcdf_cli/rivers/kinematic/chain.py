@@ -10,6 +10,7 @@ from numba import types
 from numpy import ndarray
 
 from kwcdf_cli.compiling.compiler import inlined, kernel, typed_entry_point
+from kwcdf_cli.compiling.signatures import tuple_type
 from kwcdf_cli.numerics.outcomes import SOLVED, UNSUITED
 from kwcdf_cli.numerics.search import last_at_most
 from kwcdf_cli.rivers.hydrographs.adjusting import adjust, most_after
@@ -42,7 +43,6 @@ from kwcdf_cli.rivers.kinematic.reach import (
 )
 from kwcdf_cli.rivers.parts.reader import Window, largest_flow, read_peaks, read_series
 from kwcdf_cli.rivers.parts.records import FOUND, Found
-from kwcdf_cli.rivers.parts.signatures import tuple_type
 from kwcdf_cli.rivers.sampling.arrays import REACH_ARRAYS, reach_of
 from kwcdf_cli.rivers.sections.hydraulics import Reach, carrying, film_flow, prepare, work_done
 

@@ -15,6 +15,7 @@ from numba import types
 from numpy import ndarray
 
 from kwcdf_cli.compiling.compiler import kernel, typed_entry_point
+from kwcdf_cli.compiling.signatures import tuple_type
 from kwcdf_cli.numerics.outcomes import MOST_GRID_STEPS, SOLVED, UNSTABLE
 from kwcdf_cli.numerics.search import last_at_most
 from kwcdf_cli.numerics.stencils import weno
@@ -24,7 +25,6 @@ from kwcdf_cli.rivers.kinematic.arguments import WenoInflows, WenoSettings, Weno
 from kwcdf_cli.rivers.kinematic.tables import WENO_GHOSTS, WENO_ROWS
 from kwcdf_cli.rivers.parts.reader import Window, read_peaks, read_series
 from kwcdf_cli.rivers.parts.records import FOUND, Found
-from kwcdf_cli.rivers.parts.signatures import tuple_type
 from kwcdf_cli.rivers.sampling.arrays import REACH_ARRAYS, reach_of
 from kwcdf_cli.rivers.sections.hydraulics import Reach, carrying, filled, prepare, work_done
 

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 from numpy import ndarray
 
 from kwcdf_cli.compiling.compiler import inlined, kernel
+from kwcdf_cli.compiling.signatures import Floats1, tuple_type
 from kwcdf_cli.rivers.hydrographs.crests import peak_time
 from kwcdf_cli.rivers.hydrographs.curve import Q, at_time, link_after, peak, read, vertex
-from kwcdf_cli.rivers.parts.signatures import Floats1, tuple_type
 
 
 class Window(NamedTuple):

@@ -4,8 +4,8 @@ from typing import Annotated, Any, NamedTuple
 
 from numba import from_dtype
 
+from kwcdf_cli.compiling.signatures import Floats1, Floats2, Floats3, Integers3
 from kwcdf_cli.rivers.parts.records import SERIES
-from kwcdf_cli.rivers.parts.signatures import Floats1, Floats2, Floats3, Integers3
 
 
 class Given(NamedTuple):

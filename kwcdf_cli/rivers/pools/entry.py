@@ -6,13 +6,13 @@ from numba import types
 from numpy import ndarray
 
 from kwcdf_cli.compiling.compiler import inlined, kernel, typed_entry_point
+from kwcdf_cli.compiling.signatures import tuple_type
 from kwcdf_cli.numerics.outcomes import NO_LEVEL, SOLVED
 from kwcdf_cli.rivers.hydrographs.adjusting import PATHS, Paths, adjust
 from kwcdf_cli.rivers.hydrographs.curve import FULL, VOLUME, Vertex, plain_accuracy, push, read, simplify
 from kwcdf_cli.rivers.hydrographs.sums import add_into
 from kwcdf_cli.rivers.parts.reader import Window, largest_flow, read_peaks
 from kwcdf_cli.rivers.parts.records import FOUND, Found
-from kwcdf_cli.rivers.parts.signatures import tuple_type
 from kwcdf_cli.rivers.pools.arguments import Given, Settings, WorkSpace
 from kwcdf_cli.rivers.pools.march import EMPTY, SENSELESS, Marched, Pool, State, march, reading, room_in
 from kwcdf_cli.rivers.sampling.pool_curves import LEVEL, ONE_LEVEL, PASSED, STORED

@@ -1,7 +1,7 @@
 """Numba's types for the arguments of an entry point, read from the annotations of their records.
 
-A part fills a record by keyword and hands it over as a plain tuple, whose type Numba finds far sooner. The kernel then
-makes the same record of it again.
+The caller fills a record by keyword and hands it over as a plain tuple, whose type Numba finds far sooner. The kernel
+then makes the same record of it again.
 """
 
 from typing import Annotated, Any, get_type_hints
@@ -18,6 +18,7 @@ Integers1 = Annotated[ndarray, types.int64[::1]]
 Integers2 = Annotated[ndarray, types.int64[:, ::1]]
 Integers3 = Annotated[ndarray, types.int64[:, :, ::1]]
 Flags2 = Annotated[ndarray, types.boolean[:, ::1]]
+Flags3 = Annotated[ndarray, types.boolean[:, :, ::1]]
 _SCALARS = {float: types.float64, int: types.int64, bool: types.boolean}
 
 
