@@ -107,7 +107,7 @@ def test_a_forecast_and_a_record_of_floods_from_memory():
     assert np.interp([0, 3600, 7200], table.knots, table.values) == pytest.approx([5, 7, 9])
     days = pd.date_range("2000-10-01", "2020-10-01")
     peaks = 100 + 10 * np.arange(20.0)
-    flows = pd.Series(1.0, days).where(days.dayofyear != 70, 100 + 10.0 * (days.year - 2001))
+    flows = pd.Series(1.0, days).where(days.day_of_year != 70, 100 + 10.0 * (days.year - 2001))
     medians = [
         kwcdf_cli.load(
             {"parameters": {"a": {"distribution": "gumbel", "fit": fit}}, "observe": {"quantity": "a"}}
