@@ -88,7 +88,7 @@ def places_of(result: Result) -> list[Row]:
 
 
 def _feature(place: Row, columns: list[str]) -> Row:
-    """A reservoir has no row in the table of reaches, and so no point."""
+    """Build one feature. A reservoir that is in no table has no point."""
     longitude, latitude = place.get("longitude"), place.get("latitude")
     point = None
     if longitude is not None and latitude is not None:

@@ -94,7 +94,8 @@ def test_a_column_in_km_is_converted_once(network):
     for length in ("Length", "Length * 1000", "Length * 1 km"):
         experiment = network(table, length=length)
         assert experiment.problem.lengths == [2000] and bool(experiment.warnings) == (length == "Length")
-    assert "as they stand" in network(table, length="max(Length, 1)").warnings[0]
+    with pytest.raises(kwcdf_cli.InputError, match=r"would take its numbers as SI. Write 'Length \* 1000'"):
+        network(table, length="max(Length, 1)")
     with pytest.raises(kwcdf_cli.InputError, match=r"Write 'Length \* 1000'"):
         network(table, length="Length", lateral="1 / (Length * 1000)")
     assert network("id,to,length\n,,km\na,,2\n").problem.lengths == [2000]
@@ -298,6 +299,58 @@ def test_the_units_of_a_table_of_lakes(tmp_path):
     experiment = with_lake(tmp_path, "id,to,lake\na,,7\n", "lake,size (km2),floor_ft\n7,2,10\n", keys)
     (pool,) = (own for own in experiment.problem.kinds if hasattr(own, "bottom"))
     assert [float(pool.size), float(pool.bottom)] == pytest.approx([2e6, 3.048])
+
+
+@pytest.mark.parametrize(
+    ("threshold", "feet"),
+    [
+        ("Bank - 1 ft", 9),
+        ("0.9 * Bank", 9),
+        ("(Bank - 1) * 1 ft", 9),
+        ("Bank / 3.28084 - 1 ft", 9),
+        ("(Bank - Bed) * 0.3048", 8),
+        ("max(Bank - Bed, 1 ft)", 8),
+        ("Bank * 1 ft - Bank / 10", None),
+        ("0.3 * Bank", None),
+        ("Bank * 0.9 ft", None),
+    ],
+)
+def test_a_threshold_converts_its_columns_once(tmp_path, threshold, feet):
+    (tmp_path / "reaches.csv").write_text("id,to,Bank (ft),Bed (ft)\na,b,10,2\nb,,10,2\n")
+    config = {
+        "network": {"file": tmp_path / "reaches.csv", "defaults": DEFAULTS | {"length": 100}},
+        "observe": {"quantity": "depth", "reach": "all", "t": 1, "thresholds": {"depth": {"default": [threshold]}}},
+    }
+    if feet is None:
+        with pytest.raises(kwcdf_cli.InputError, match="not clear whether|is an area"):
+            kwcdf_cli.load(config)
+    else:
+        assert list(kwcdf_cli.load(config).place_thresholds["depth"]["a"]) == pytest.approx([feet * 0.3048])
+
+
+def test_a_lakes_expression_must_convert_each_column(tmp_path):
+    def outflow(law, **more):
+        keys = {"area": "size * 1 km2", "bottom": 0, "outflow": law}
+        experiment = with_lake(
+            tmp_path, "id,to,lake\na,,7\n", "lake,size (km2),weir_ft,crest_ft\n7,2,10,5\n", keys, **more
+        )
+        (pool,) = (own for own in experiment.problem.kinds if hasattr(own, "bottom"))
+        return float(pool.outflow.subs(dict.fromkeys(pool.outflow.free_symbols, 3)))
+
+    assert outflow("weir_ft * 1 ft * max(level - crest_ft * 1 ft, 0)") == pytest.approx(3.048 * (3 - 1.524))
+    with pytest.raises(kwcdf_cli.InputError, match=r"Write 'crest_ft \* 0.3048'"):
+        outflow("weir_ft * 1 ft * max(level - crest_ft, 0)")
+    with pytest.raises(kwcdf_cli.InputError, match=r"Write 'crest_ft \* 0.3048'"):
+        outflow("max(level - crest_ft * 1 ft, 0)", reservoirs={"7": {"initial": "crest_ft + 1"}})
+
+
+@pytest.mark.parametrize(
+    ("lake", "point"), [("lake,size,lon,lat\n7,900,5,50\n", [5, 50]), ("lake,size\n7,900\n", [4, 49])]
+)
+def test_a_lake_lies_at_its_own_point_or_at_a_reach_under_it(tmp_path, lake, point):
+    keys = {"area": "size", "bottom": 0, "outflow": "level"}
+    network = with_lake(tmp_path, "id,to,lake,lon,lat\na,b,7,4,49\nb,,,3,48\n", lake, keys).problem
+    assert [network.coordinates[axis][network.names.index("7")] for axis in ("longitude", "latitude")] == point
 
 
 def test_the_manuals_lake_spills_over_its_dam(tmp_path):

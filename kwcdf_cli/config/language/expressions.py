@@ -16,7 +16,7 @@ from kwcdf_cli.config.language import dimensions
 from kwcdf_cli.config.language.amounts import amount, unit_of
 from kwcdf_cli.config.language.dimensions import Dimension, Judge, Term
 from kwcdf_cli.config.language.document import Entry
-from kwcdf_cli.errors import suggestion
+from kwcdf_cli.errors import InputError, suggestion
 from kwcdf_cli.support.units import POWERS_OF, find_unit
 
 MAX_LENGTH = 4000
@@ -77,7 +77,7 @@ class Typed(NamedTuple):
 class _Translator:
     def __init__(self, entry: Entry, names: Mapping[str, Typed], judge: Judge | None) -> None:
         self.entry, self.names, self._judge = entry, {"pi": Typed(sp.pi, dimensions.PURE), **names}, judge
-        self._amounts: dict[str, Typed] = {}
+        self.amounts: dict[str, Typed] = {}
 
     def named_amount(self, found: re.Match[str]) -> str:
         """A name for a number with a unit, as in `t < 2 h`. The unit ends before the first division by a known name."""
@@ -99,8 +99,8 @@ class _Translator:
             factor, term = factor * unit.factor**size, term.times(Term(powers=POWERS_OF[unit.measure]).raised(size))
         else:
             taken = len(words)
-        name = f"amount__{len(self._amounts)}"
-        self._amounts[name] = Typed(_number(float(found[1])) * _number(float(f"{factor:.14g}")), frozenset([term]))
+        name = f"amount__{len(self.amounts)}"
+        self.amounts[name] = Typed(_number(float(found[1])) * _number(float(f"{factor:.14g}")), frozenset([term]))
         return "/".join([name, *words[taken:]])
 
     def value(self, node: ast.expr) -> Typed:
@@ -110,11 +110,11 @@ class _Translator:
             case ast.Name(id=prefixed):
                 if (name := prefixed[1:]) not in self.names and name in self.entry.definitions:
                     return typed_expression(self.entry.definitions[name], self.names, self._judge)
-                if name not in self.names and name not in self._amounts:
+                if name not in self.names and name not in self.amounts:
                     self.entry.refuse(
                         f"unknown name '{name}'", f"{suggestion(name, self.names)} Or define it under 'parameters'."
                     )
-                return self._amounts.get(name) or self.names[name]
+                return self.amounts.get(name) or self.names[name]
             case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign):
                 term, dimension = self.value(node.operand)
                 return Typed(-term if isinstance(sign, ast.USub) else term, dimension)
@@ -204,6 +204,21 @@ def names_in(entry: Entry) -> set[str]:
         return " ".join(dropwhile(lambda word: find_unit(word.partition("**")[0]), found[2].split("/")))
 
     return set(_NAME.findall(_AMOUNT.sub(without_units, entry.value.translate(_SPELLED_OUT))))
+
+
+def syntax_tree(entry: Entry) -> tuple[ast.expr, dict[str, float]]:
+    """Parse an expression, and give the size in SI of each amount with a unit, by the name that stands for it.
+
+    Every name in the tree starts with an added `_`. Text that is no expression gives an empty tuple.
+    """
+    text, translator = " ".join(str(entry.value).translate(_SPELLED_OUT).split()), _Translator(entry, {}, None)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            named = _NAME.sub(r"_\1", _AMOUNT.sub(translator.named_amount, text[:MAX_LENGTH]))
+            tree = ast.parse(named.replace("#", "?"), mode="eval").body
+    except (SyntaxError, ArithmeticError, ValueError, RecursionError, MemoryError, InputError):
+        return ast.Tuple([], ast.Load()), {}
+    return tree, {name: float(own.term) for name, own in translator.amounts.items()}
 
 
 def expression(entry: Entry, names: Mapping[str, sp.Expr]) -> sp.Expr:

@@ -22,9 +22,9 @@ from kwcdf_cli.config.parameters.series_keys import decimal_mark
 from kwcdf_cli.config.parameters.stated import Spans
 from kwcdf_cli.config.problems.channel import ONLY_DRIES_SOILS, RiverReader
 from kwcdf_cli.config.problems.interface import Reading
-from kwcdf_cli.config.topology.coordinates import read_coordinates
+from kwcdf_cli.config.topology.coordinates import network_coordinates
 from kwcdf_cli.config.topology.reader import lone_structure, read_topology
-from kwcdf_cli.config.topology.table_units import as_headed, column_factor, converts
+from kwcdf_cli.config.topology.table_units import as_headed, column_factor, threshold_unit
 from kwcdf_cli.errors import InputError
 from kwcdf_cli.inputs.parameters import Copies, Parameter, Tables, as_seen_by
 from kwcdf_cli.rivers.elements.basin import QUANTITIES
@@ -40,8 +40,10 @@ class NetworkReader(RiverReader):
     def __init__(self, root: Entry, folder: Path) -> None:
         self.key = next(key for key in ("network", "reservoir", "basin") if key in root.mapping())
         section = root.mapping()[self.key]
-        self._topology = topology = read_topology(section, folder) if self.key == "network" else lone_structure(section)
         self._parameters = root.mapping()["parameters"].mapping() if "parameters" in root.mapping() else {}
+        self._topology = topology = (
+            read_topology(section, folder, self._parameters) if self.key == "network" else lone_structure(section)
+        )
         self._warnings, self._groups = list(topology.warnings), self._grouped()
         super().__init__(root)
         self.observe_keys.append("reach")
@@ -105,10 +107,14 @@ class NetworkReader(RiverReader):
 
     def _coordinates(self) -> dict[str, np.ndarray]:
         table, decimal = self._topology.table, decimal_mark(self._section.mapping())
-        return read_coordinates(table, decimal, len(self._topology.names)) if table else {}
+        lakes = {own: pool.point for own, pool in self._topology.pools.items()}
+        count, drowned = len(self._topology.names), self._topology.drowned
+        return network_coordinates(table, decimal, count, lakes, drowned) if table else {}
 
-    def _fixed(self, entry: Entry, measure: str, columns: dict[str, np.ndarray], count: int) -> np.ndarray:
-        """An expression in some columns and in constants."""
+    def _fixed(
+        self, entry: Entry, measure: str, columns: dict[str, np.ndarray], count: int, dimensions: dict[str, Dimension]
+    ) -> np.ndarray:
+        """Evaluate an expression in some columns and in constants. `dimensions` has those that are known."""
         values = dict(columns)
         for name in entry.words & self._parameters.keys() - entry.definitions.keys():
             if isinstance(self._parameters[name].value, dict):
@@ -116,23 +122,25 @@ class NetworkReader(RiverReader):
             values[name] = np.full(count, float(expression(self._parameters[name], {})))
         known, _ = symbolise({}, dict.fromkeys(values, 0.0))
         judge = Judge(entry, self._warnings)
-        term, dimension = typed_expression(entry, {name: Typed(s, UNKNOWN) for name, s in known.symbols.items()}, judge)
+        names = {name: Typed(symbol, dimensions.get(name, UNKNOWN)) for name, symbol in known.symbols.items()}
+        term, dimension = typed_expression(entry, names, judge)
         judge.fits(dimension, measure)
         return np.broadcast_to(evaluate(term, known, values, {}), count)
 
     def by_reach(self, entry: Entry, measure: str) -> dict[str, float]:
         """A threshold. A column that states a unit is converted to SI."""
-        table, names, columns = self._topology.table, self._topology.names, {}
+        table, names, columns, dimensions = self._topology.table, self._topology.names, {}, {}
         for name in (entry.words & table.words) - FUNCTIONS if table else ():
             assert table
-            numbers, unit = table.numbers(name, decimal_mark(self._section.mapping())), table.unit(name)
-            factor = unit.factor if unit and not converts(entry, unit, {}) else 1.0
-            columns[name] = np.pad(factor * numbers, (0, len(names) - len(numbers)), constant_values=np.nan)
-        return dict(zip(names, self._fixed(entry, measure, columns, len(names)).tolist(), strict=True))
+            numbers = table.numbers(name, decimal_mark(self._section.mapping()))
+            if unit := threshold_unit(table, name, entry, self._parameters):
+                numbers, dimensions[name] = unit.factor * numbers, of_measure(unit.measure)
+            columns[name] = np.pad(numbers, (0, len(names) - len(numbers)), constant_values=np.nan)
+        return dict(zip(names, self._fixed(entry, measure, columns, len(names), dimensions).tolist(), strict=True))
 
     def _length(self, entry: Entry, reaches: np.ndarray) -> np.ndarray:
         lengths = self._fixed(
-            entry, "length", {name: own[reaches] for name, own in self._columns.items()}, len(reaches)
+            entry, "length", {name: own[reaches] for name, own in self._columns.items()}, len(reaches), {}
         )
         for row in np.flatnonzero(~(np.isfinite(lengths) & (lengths > 0)))[:1]:
             entry.refuse(f"this is {lengths[row]:g}{self._whose(reaches[row])}", "Give a length above zero.")

@@ -9,6 +9,7 @@ from kwcdf_cli.config.keys import keys_of
 from kwcdf_cli.config.language.document import Entry
 from kwcdf_cli.config.parameters.columns import TABLE_KEYS, column_name, named_columns, open_table
 from kwcdf_cli.config.parameters.series_keys import decimal_mark
+from kwcdf_cli.config.topology.coordinates import read_coordinates
 from kwcdf_cli.config.topology.table_units import column_factor
 from kwcdf_cli.errors import InputError, listed
 from kwcdf_cli.files.formats.names import written_out
@@ -28,6 +29,8 @@ class PoolKeys:
     keys: dict[str, Entry]
     numbers: dict[str, float] = field(default_factory=dict)
     """From its row in a table of lakes."""
+    point: dict[str, float] = field(default_factory=dict)
+    """Any coordinates in that row."""
 
 
 def lakes_by_reach(table: FileTable, column: str) -> list[str]:
@@ -51,9 +54,18 @@ def unused_lakes(table: FileTable) -> list[str]:
 
 
 def read_lakes(
-    section: Entry, folder: Path, column: str, wanted: list[str], warnings: list[str]
+    section: Entry,
+    folder: Path,
+    column: str,
+    wanted: list[str],
+    parameters: dict[str, Entry],
+    by_name: dict[str, Entry],
+    warnings: list[str],
 ) -> dict[str, PoolKeys]:
-    """Those that some reach lies in. `column` is the one that names them in the table of reaches."""
+    """Read the lakes that some reach lies in.
+
+    `column` names them in the table of reaches. `by_name` has the keys for single reservoirs, which may use columns.
+    """
     keys = section.mapping(keys_of("lakes"), required=["file"])
     table = open_table(keys, folder, Wanted(keys=named_columns(keys, "id") or (column,), has_names=True))
     own = {key: entry for key, entry in keys.items() if key not in _OF_THE_FILE}
@@ -65,13 +77,15 @@ def read_lakes(
     used = [
         name for name in sorted(table.words) if table.is_numeric(name) and any(e.mentions(name) for e in own.values())
     ]
-    factors, lakes = {name: column_factor(table, name, [own], {}, warnings) for name in used}, {}
+    factors, lakes = {name: column_factor(table, name, [own, by_name], parameters, warnings) for name in used}, {}
     columns = {name: factor * table.numbers(name, decimal_mark(keys)) for name, factor in factors.items()}
+    coordinates = read_coordinates(table, decimal_mark(keys))
     for name in wanted:
         row, *again = (row for row, other in enumerate(ids) if other == name)
         for other in again:
             raise InputError(f"{table.place(other)}: the lake '{name}' is repeated. Keep one of the two.")
         for blank in (blank for blank, numbers in columns.items() if np.isnan(numbers[row])):
             raise InputError(f"{table.place(row)}: the lake '{name}' has no number in '{blank}'. Fill it in.")
-        lakes[name] = PoolKeys(section, own, {key: float(numbers[row]) for key, numbers in columns.items()})
+        numbers, point = ({key: float(by_row[row]) for key, by_row in some.items()} for some in (columns, coordinates))
+        lakes[name] = PoolKeys(section, own, numbers, point)
     return lakes

@@ -34,7 +34,7 @@ def _exits(topology: Topology, under: np.ndarray) -> list[int]:
     return [reach for reach in dict.fromkeys(topology.below[under].tolist()) if not returns(reach)]
 
 
-def _add_lakes(topology: Topology, keys: dict[str, Entry], folder: Path) -> None:
+def _add_lakes(topology: Topology, keys: dict[str, Entry], folder: Path, parameters: dict[str, Entry]) -> None:
     """A lake takes the water of every reach under it, and hands it on where those would."""
     table, columns = topology.table, keys["columns"].mapping() if "columns" in keys else {}
     assert table
@@ -50,7 +50,7 @@ def _add_lakes(topology: Topology, keys: dict[str, Entry], folder: Path) -> None
     lakes, reaches = np.array(lakes_by_reach(table, column)), set(topology.names)
     written = keys["reservoirs"].mapping() if "reservoirs" in keys else {}
     wanted = list(filter(None, dict.fromkeys(lakes.tolist())))
-    for name, pool in read_lakes(keys["lakes"], folder, column, wanted, topology.warnings).items():
+    for name, pool in read_lakes(keys["lakes"], folder, column, wanted, parameters, written, topology.warnings).items():
         under, label = np.flatnonzero(lakes == name), f"lake {name}" if name in reaches else name
         exits = _exits(topology, under)
         if len(exits) > 1 and not (label in written and "to" in written[label].mapping()):
@@ -104,14 +104,14 @@ def lone_structure(section: Entry) -> Topology:
     return topology
 
 
-def read_topology(section: Entry, folder: Path) -> Topology:
+def read_topology(section: Entry, folder: Path, parameters: dict[str, Entry]) -> Topology:
     keys, allowed = section.mapping(keys_of("network")), [*keys_of("reach")]
     written = keys["reaches"].mapping() if "reaches" in keys else {}
     reservoirs = keys["reservoirs"].mapping() if "reservoirs" in keys else {}
     basins = keys["basins"].mapping() if "basins" in keys else {}
     if "file" in keys:
         topology = _from_table(keys, folder)
-        _add_lakes(topology, keys, folder)
+        _add_lakes(topology, keys, folder, parameters)
     else:
         if not written and not reservoirs and not basins:
             section.refuse("there are no reaches", "List them under 'reaches', or name a table with 'file'.")
