@@ -12,6 +12,7 @@ from kwcdf_cli.config.keys import keys_of
 from kwcdf_cli.config.language import document
 from kwcdf_cli.config.language.amounts import read_display, restating, shown_otherwise
 from kwcdf_cli.config.language.clock import Clock
+from kwcdf_cli.config.language.conversions import check_converted_once
 from kwcdf_cli.config.language.dimensions import BARE, Dimension, Term, Unitless, of_file
 from kwcdf_cli.config.language.document import Entry
 from kwcdf_cli.config.language.names import check_name
@@ -110,6 +111,7 @@ class _Reader:
         self.ambiguous = shown_otherwise(self.section("units"))
         self.distributions = Distributions(self.given, path.parent, bool(self.ambiguous))
         self.dimensions = dict(self.distributions.dimensions)
+        self.file_units = dict(self.distributions.file_units)
         self.warnings += [warning for own in self.distributions.fits.values() for warning in own.warnings]
         self.drop_priors()
 
@@ -119,6 +121,15 @@ class _Reader:
         stretches = [own.value["stretch"] for own in self.given.values() if "stretch" in _keys(own)]
         observed = [own for name, own in self.derived.items() if self.keys["observe"].mentions(name)]
         return set().union(*(entry.words for entry in [*sections, *stretches, *observed]))
+
+    def check_conversions(self) -> None:
+        """Refuse to convert again what was converted from a unit that only its file states."""
+        units = self.file_units | {name: own.wide.first.unit for name, own in self.series.items()}
+        sections = [entry for key, entry in self.keys.items() if key not in ("name", "title")]
+        for name, unit in units.items():
+            if unit and name in self.given and "unit" not in _keys(self.given[name]):
+                for section in sections:
+                    check_converted_once(name, unit, section, self.given)
 
     def drop_priors(self) -> None:
         """A parameter that is the prior of a fitted key is no input of its own."""
@@ -154,6 +165,7 @@ class _Reader:
         parameters = self.with_series(
             stated, horizon, moment_of(self.keys["now"], self.clock, gauges) if self.has_now else None, hindcast
         )
+        self.check_conversions()
         reading = self.form.read(spans, parameters, {name: self.dimension(name) for name in parameters}, self.clock)
         parameters |= reading.priors
         gauges = [as_flow(*own, reading.areas) for own in zip(gauges, self.gauge_entries(), strict=True)]
@@ -186,6 +198,7 @@ class _Reader:
             if name in self.given and not isinstance(p, Table) and (own := stated_units(self.given[name]))
         }
         units = {name: own.unit for name, own in self.distributions.fits.items() if own.unit} | units
+        units = self.distributions.file_units | units
         return Experiment(
             name=name,
             title="" if (title := self.section("title")).value is None else title.text(),
@@ -306,7 +319,10 @@ class _Reader:
         if is_curve(entry):
             if not self.form.in_si:
                 entry.value["along"].refuse("an equation has no such coordinate", f"Use one of {', '.join(spans)}.")
-            curve, self.dimensions[name] = read_curve(entry, self.path.parent, bool(self.ambiguous), self.warnings)
+            curve, self.dimensions[name], unit = read_curve(
+                entry, self.path.parent, bool(self.ambiguous), self.warnings
+            )
+            self.file_units |= {name: unit} if unit else {}
             return curve
         p = read_parameter(entry, spans, self.clock, self.distributions.read.get(name))
         along_reach = isinstance(p, Field) and p.along == "x"

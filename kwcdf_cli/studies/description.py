@@ -26,6 +26,12 @@ def _span(along: str, first: float, last: float, in_si: bool) -> str:
     return f"from {first:g} to {last:g} {'m3/s' if along == 'q' else 'm'}"
 
 
+def _rounded(value: float, digits: int) -> str:
+    """Write a number to so many digits, and a large one in full, as 22,710."""
+    value = float(f"{value:.{digits}g}")
+    return f"{value:,.12g}" if abs(value) >= 1e4 else f"{value:.{digits}g}"
+
+
 def _parameter(p: Parameter, unit: Unit | None, in_si: bool) -> str:
     """Its distribution, its table or its value: in the unit that it was written in, or else in SI."""
     factor, suffix = (unit.factor, f" {unit.name}") if unit else (1, "")
@@ -35,8 +41,8 @@ def _parameter(p: Parameter, unit: Unit | None, in_si: bool) -> str:
         digits = 4 + 2 * (high - low < 0.1 * abs(median))
         given = f" given {', '.join(p.needs)}" if isinstance(p, Conditional) else ""
         count = f" of {len(p.law.values):,} values" if p.family == EMPIRICAL else ""
-        band = f"90% between {low:.{digits}g} and {high:.{digits}g}{suffix}"
-        return f"{p.family}{given}{count}, median {median:.{digits}g}{suffix}, {band}"
+        band = f"90% between {_rounded(low, digits)} and {_rounded(high, digits)}{suffix}"
+        return f"{p.family}{given}{count}, median {_rounded(median, digits)}{suffix}, {band}"
     if isinstance(p, Copies):
         return f"{_parameter(p.like, unit, in_si)}; drawn afresh for each of {len(p.parts):,} reaches"
     if isinstance(p, Field):
@@ -49,7 +55,7 @@ def _parameter(p: Parameter, unit: Unit | None, in_si: bool) -> str:
         span = _span(p.along, knots[0], knots[-1], in_si)
         return f"{'step' if p.step else 'linear'} table of {len(knots)} rows, {p.along} {span}"
     assert not isinstance(p, Members)  # They come from a file, which has its own description.
-    return f"{p / factor:g}{suffix}"
+    return f"{_rounded(p / factor, 6)}{suffix}"
 
 
 def _parameters(experiment: Experiment) -> dict[str, str]:

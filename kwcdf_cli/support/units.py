@@ -47,6 +47,7 @@ _SPELLINGS = {
     r"\baf\b": "acre*ft",
     r"\bsq\.? ?(km|mi|ft|m)\b": r"\g<1>2",
     r"\bcu\.? ?(ft|m)\b": r"\g<1>3",
+    r"\b(k?cfs|cusec|cms|cumec)[- ]days?\b": r"\1*d",
     r"\b(cfs|cusecs?)\b": "ft3/s",
     r"\bkcfs\b": "thousand*ft3/s",
     r"\b(cms|cumecs?)\b": "m3/s",

@@ -38,7 +38,7 @@ class Vocabulary:
         typed = {name: Typed(sp.Float(number), UNKNOWN) for name, number in self.numbers.items()}
         typed |= {name: Typed(symbol, dimensions[name]) for name, symbol in names.items()}
         # The bare coefficient of a weir's law has a dimension, and nobody writes it.
-        judge = Judge(entry, self.warnings if axis == "x" else [])
+        judge = Judge(entry, self.warnings, trusts_bare_numbers=axis != "x")
         term, dimension = typed_expression(entry, typed, judge)
         judge.fits(dimension, measure)
         # Where nothing is known of the whole, as with a table's columns, a file may have to give it its unit.

@@ -119,13 +119,13 @@ def _si_unit(powers: Powers) -> str:
 class Judge:
     """Refuses an entry, or notes a warning about it."""
 
-    def __init__(self, entry: Entry, warnings: list[str]) -> None:
-        self._entry, self._warnings = entry, warnings
+    def __init__(self, entry: Entry, warnings: list[str], trusts_bare_numbers: bool = False) -> None:
+        self._entry, self._warnings, self._trusts_bare_numbers = entry, warnings, trusts_bare_numbers
 
     def _object(self, sure: bool, cause: str, fix: str) -> None:
         if sure:
             self._entry.refuse(cause, fix)
-        if (warning := f"{self._entry.key}: {cause}. {fix}") not in self._warnings:
+        if (warning := f"{self._entry.key}: {cause}. {fix}") not in self._warnings and not self._trusts_bare_numbers:
             self._warnings.append(warning)
 
     def fits(self, dimension: Dimension, measure: str) -> None:

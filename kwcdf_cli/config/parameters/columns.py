@@ -1,5 +1,6 @@
 """Numbers from a table in a file that is no series in time: a rating, a sample, or a list of lakes."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +11,10 @@ from kwcdf_cli.config.parameters.series_keys import decimal_mark, header_line, m
 from kwcdf_cli.errors import InputError, listed, refuse, suggestion
 from kwcdf_cli.files.formats import conventions
 from kwcdf_cli.files.formats.missing import code_refusal, declared_codes, suspects
+from kwcdf_cli.files.formats.numbers import NUMERIC
 from kwcdf_cli.files.formats.rows import NAME_THE_HEADER
 from kwcdf_cli.files.formats.stated_units import title_unit, unit_refusal, written_unit
+from kwcdf_cli.files.series.in_memory import HeldSeries, held_table
 from kwcdf_cli.files.tables.reader import read_table
 from kwcdf_cli.files.tables.table import FileTable, Wanted
 from kwcdf_cli.support.units import Unit
@@ -21,6 +24,8 @@ _SMALL = 10  # A negative code under this could as well be a level, or a draw of
 
 
 def open_table(keys: dict[str, Entry], folder: Path, wanted: Wanted) -> FileTable:
+    if isinstance(held := keys["file"].value, HeldSeries):
+        return held_table(held, wanted)
     sheet = keys["sheet"].text() if "sheet" in keys else None
     return read_table(path_of(keys["file"], folder), wanted._replace(sheet=sheet, header=header_line(keys)))
 
@@ -68,12 +73,32 @@ def column_name(table: FileTable, keys: dict[str, Entry], key: str, candidates: 
     return table.names[int(typed) - 1]
 
 
+def _refuse_text(
+    table: FileTable, name: str, keys: dict[str, Entry], numbers: np.ndarray, matters: Callable[[str], bool]
+) -> None:
+    """Refuse a cell that gave no number, unless it is blank, a code, or a word that `missing` lists."""
+    words = (
+        {item.value for item in keys["missing"].listed() if isinstance(item.value, str)} if "missing" in keys else ()
+    )
+    rows = np.flatnonzero(np.isnan(numbers)).tolist()
+    texts = table.texts(name) if rows else []
+    for row, text in ((row, texts[row]) for row in rows):
+        is_code = text in words or NUMERIC.fullmatch(text.replace("\u2212", "-"))
+        if not (is_code or conventions.BLANK.fullmatch(text)) and matters(text):
+            raise InputError(
+                f"{table.place(row)}: the column '{name}' has no number here, but {text[:40]!r}. Write the number "
+                "alone; or list that text under 'missing' to leave out such rows."
+            )
+
+
 def column_numbers(table: FileTable, name: str, keys: dict[str, Entry], is_ordered: bool = False) -> np.ndarray:
     """NaN where one is missing. Until `missing` says which numbers are codes, one that looks like a code is refused.
 
     `is_ordered` is for the columns of a curve.
     """
     numbers = table.numbers(name, decimal_mark(keys))
+    # A number with a mark or a remark beside it is a value that would be lost.
+    _refuse_text(table, name, keys, numbers, lambda text: any(map(str.isdigit, text)))
     if "missing" in keys:
         return np.where(np.isin(numbers, missing_codes(keys["missing"])), np.nan, numbers)
     is_suspect = suspects(numbers) | np.isin(numbers, conventions.MISSING) & ((numbers < 0).mean() < 0.5)
@@ -87,11 +112,12 @@ def column_numbers(table: FileTable, name: str, keys: dict[str, Entry], is_order
 def whole_rows(table: FileTable, columns: list[tuple[str, dict[str, Entry]]], is_ordered: bool = False) -> FileTable:
     """Without the rows that lack a number in one of some columns, each of which comes with the keys that name it.
 
-    Such a row is refused, unless those keys or the file's title give a code for a missing value.
+    Such a row is refused, unless it is blank or coded there, and those keys or the file's title give a code.
     """
     is_whole = np.ones(len(table.texts(columns[0][0])), dtype=bool)
     for name, keys in columns:
-        is_blank = np.isnan(column_numbers(table, name, keys, is_ordered))
+        is_blank = np.isnan(numbers := column_numbers(table, name, keys, is_ordered))
+        _refuse_text(table, name, keys, numbers, bool)
         is_expected = bool("missing" in keys and keys["missing"].value != []) or declared_codes(table.title)
         for row in np.flatnonzero(is_blank & (not is_expected))[:1]:
             text = table.texts(name)[row][:40]

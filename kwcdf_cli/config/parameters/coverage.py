@@ -177,7 +177,10 @@ def _in_words(record: Record, gaps: list[Gap], inside: int) -> str:
         unit += f" {'for' if record.totals else 'as the mean of'} the interval {side} at each time"
     longest = "; ".join(_gap_text(record, gap) for gap in sorted(gaps, key=lambda gap: -gap.length)[:3])
     holes = f"{len(gaps)} gap(s), {inside} in the simulated period; the longest: {longest}" if gaps else "no gaps"
-    span = f"{len(valid):,} values from {record.when(valid[0])} to {record.when(valid[-1])}"
+    first, last = (
+        record.when(row) if record.dates else f"t = {duration(record.seconds[row])}" for row in valid[[0, -1]]
+    )
+    span = f"{len(valid):,} values from {first} to {last}"
     return f"column {record.column} of {record.path.name}, in {unit}; {span}; {holes}"
 
 

@@ -16,6 +16,7 @@ from kwcdf_cli.errors import InputError
 from kwcdf_cli.files.formats import conventions
 from kwcdf_cli.files.tables.table import FileTable, Wanted
 from kwcdf_cli.inputs.parameters import Curve
+from kwcdf_cli.support.units import Unit
 
 CURVE_AXES = {"level": "length", "depth": "length", "q": "flow"}
 _NAMED_AS = {"length": conventions.HEIGHT, "flow": conventions.DISCHARGE}
@@ -27,6 +28,7 @@ class _Rows(NamedTuple):
     values: np.ndarray
     places: list[str]
     dimension: Dimension
+    file_unit: Unit | None = None
 
 
 def is_curve(entry: Entry) -> bool:
@@ -82,13 +84,16 @@ def _from_file(entry: Entry, folder: Path, measure: str, is_ambiguous: bool, war
         numbers[1][rows],
         [table.place(row) for row in rows],
         of_measure(unit.measure if unit else None),
+        unit,
     )
 
 
-def read_curve(entry: Entry, folder: Path, is_ambiguous: bool, warnings: list[str]) -> tuple[Curve, Dimension]:
-    """The curve, and the dimension of its values. `is_ambiguous` is as for `Unitless`."""
+def read_curve(
+    entry: Entry, folder: Path, is_ambiguous: bool, warnings: list[str]
+) -> tuple[Curve, Dimension, Unit | None]:
+    """Read a curve, the dimension of its values, and their unit in any file. `is_ambiguous` is as for `Unitless`."""
     along = entry.mapping()["along"].text()
-    knots, values, places, dimension = (
+    knots, values, places, dimension, unit = (
         _from_file(entry, folder, CURVE_AXES[along], is_ambiguous, warnings)
         if "file" in entry.value
         else _written(entry, CURVE_AXES[along])
@@ -101,4 +106,5 @@ def read_curve(entry: Entry, folder: Path, is_ambiguous: bool, warnings: list[st
         entry.refuse("one row makes no curve", "Give two or more.")
     is_step = is_stepped(entry.value)
     far = values[-1] + (not is_step) * _FAR * (values[-1] - values[-2]) / (knots[-1] - knots[-2])
-    return Curve(along, np.r_[knots, knots[-1] + _FAR], np.r_[values, far], is_step, places=tuple(places)), dimension
+    curve = Curve(along, np.r_[knots, knots[-1] + _FAR], np.r_[values, far], is_step, places=tuple(places))
+    return curve, dimension, unit

@@ -126,6 +126,8 @@ class Distributions:
         """The parameters that serve as priors of those, each with a key that names it."""
         self.read: dict[str, Distribution] = {}
         self.dimensions: dict[str, Dimension] = {}
+        self.file_units: dict[str, Unit] = {}
+        """Those of the samples that come from files."""
         needs = {name: self._named_in(entry) for name, entry in given.items() if is_distribution(entry)}
         try:
             order = [name for name in TopologicalSorter(needs).static_order() if name in needs]
@@ -136,7 +138,8 @@ class Distributions:
             name: given[name].value["distribution"].choice([*FAMILIES, EMPIRICAL]) == EMPIRICAL for name in order
         }
         for name in filter(is_empirical.get, order):
-            self.read[name], self.dimensions[name] = read_empirical(name, given, folder, is_ambiguous)
+            self.read[name], self.dimensions[name], unit = read_empirical(name, given, folder, is_ambiguous)
+            self.file_units |= {name: unit} if unit else {}
         for name in (name for name in order if not is_empirical[name]):
             self.read[name] = self._distribution(name, needs[name])
 

@@ -22,6 +22,7 @@ from kwcdf_cli.config.parameters.stated import stated_measure
 from kwcdf_cli.files.tables.table import FileTable, Wanted
 from kwcdf_cli.inputs.distributions import EMPIRICAL, Distribution
 from kwcdf_cli.inputs.empirical import Column, Sample
+from kwcdf_cli.support.units import Unit
 
 _KEYS = ("distribution", "weights", "unit", "per", "correlation", "epistemic")
 _SHORTEST_RECORD = 5  # Fewer values, or values with stated odds, are taken for all the cases that there are.
@@ -69,8 +70,8 @@ def _columns(table: FileTable, keys: dict[str, Entry]) -> tuple[str, str]:
 
 def read_empirical(
     name: str, given: dict[str, Entry], folder: Path, is_ambiguous: bool
-) -> tuple[Distribution, Dimension]:
-    """One of the `given` parameters. `is_ambiguous` is as for `Unitless`."""
+) -> tuple[Distribution, Dimension, Unit | None]:
+    """Read one of the `given` parameters, with the unit of any file. `is_ambiguous` is as for `Unitless`."""
     entry = _with_shared_weights(name, given, folder)
     keys = entry.mapping([*_KEYS, *(_OF_A_FILE if "file" in entry.value else ["values"])])
     is_listed = "weights" in keys and (isinstance(keys["weights"].value, list) or "file" not in keys)
@@ -80,7 +81,7 @@ def read_empirical(
             entry.refuse("there is nothing to draw from", "Give 'values: [...]', or a 'file' and a 'column'.")
         factor = read_unit(keys["unit"]).factor if "unit" in keys else 1.0
         values = np.array([amount(item) * (1 if unit_of(item) else factor) for item in keys["values"].listed()])
-        return Distribution(EMPIRICAL, _sample(values, weights, keys)), of_measure(stated_measure(entry))
+        return Distribution(EMPIRICAL, _sample(values, weights, keys)), of_measure(stated_measure(entry)), None
     table = of_one_station(open_table(keys, folder, Wanted(keys=named_columns(keys, "column"), lone_column=True)), keys)
     weighing, column = _columns(table, keys)
     # All the parameters that take the same row must keep the same rows.
@@ -98,4 +99,5 @@ def read_empirical(
     sample = _sample(whole.numbers(column, decimal_mark(keys)), weights, keys)
     factor, measure = (unit.factor, unit.measure) if unit else (1.0, None)
     unitless = Unitless(table.path.name, column, is_ambiguous) if is_ambiguous and not unit else None
-    return Column(EMPIRICAL, sample, factor=factor, table=str(_table_of(entry, folder))), of_file(measure, unitless)
+    drawn = Column(EMPIRICAL, sample, factor=factor, table=str(_table_of(entry, folder)))
+    return drawn, of_file(measure, unitless), unit

@@ -161,7 +161,7 @@ class FileSeries:
             )
         own, later = (_in_order_of(self.reaches, part) if "per" in self.keys else part for part in (own, later))
         whole = joined(own, later, joint, resumes, is_rain)
-        words = f"{own.words}; and from t = {resumes:.10g} s, {later.words}"
+        words = f"{own.words}; and from t = {duration(resumes)}, {later.words}"
         return replace(whole, words=words, warnings=[*own.warnings, *later.warnings, *notes])
 
     def _as_archive(self, clock: Clock, horizon: float, nows: np.ndarray, lead: float) -> Covered:

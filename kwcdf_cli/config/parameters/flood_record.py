@@ -182,7 +182,8 @@ def read_floods(entry: Entry, folder: Path, unit: Entry | None) -> Floods:
         floods = _of_usgs(peaks, path.name)
     else:
         has_parts = "time_column" in keys and isinstance(keys["time_column"].value, list)
-        floods = (_of_series if keys.keys() & _OF_A_SERIES or has_parts or not path else _of_table)(keys, folder, own)
+        is_timed = not path and not keys["file"].value.is_by_year
+        floods = (_of_series if keys.keys() & _OF_A_SERIES or has_parts or is_timed else _of_table)(keys, folder, own)
     if unit and own and floods.unit and own.measure != floods.unit.measure:
         unit.refuse(f"the record holds a {floods.unit.measure}", "Give a unit of that kind.")
     if floods.unit and floods.unit.factor == 1:

@@ -17,6 +17,7 @@ DATE_PARTS = {
     "hour": _any_of(r"hours?|hr|hh|hhmm|time|stunde|zeit|uhrzeit|heure|hora|ora|uur"),
     "minute": _any_of(r"minutes?|min|mi|mn|minuto"),
 }
+WATER_YEAR = _any_of(r"\b(water[_ ]?years?|wy)\b")
 ELAPSED = _any_of(r"(elapsed[_ ]?)?(t|time|timesteps?|zeit|temps|tiempo|elapsed|seconds|minutes|hours|days)([_\W].*)?")
 DAY_OF_YEAR = _any_of(r"doy|jday|yday|day[_ ]?of[_ ]?year|julian([_ ]?day)?")
 UNIX_TIME = _any_of(r"(unix|epoch|posix).*|time(stamp)?")
@@ -101,10 +102,10 @@ UNIT_ENDING = _any_of(
 )
 # These could also number a forecast's members, so they count only after a word for a size.
 SIZE_ENDING = _any_of(r"(?:stor|vol|capac|area|surf).*[_ ]((?:[hk]?m|dam|ft)\^?[23]|acres?|ac|ha)$")
-ABOVE_A_DATUM = _any_of(
-    r"(m|ft|feet|met(?:er|re)s)[ ,._+-]*(?:above .*|a\.? ?(?:m\.? ?)?s\.? ?l\.?|msl|a?od|ahd|n[ag]vd ?\d*|nap|ngf|"
-    r"(?:ü\.? ?)?nh?n|ü\.? ?[am]\.?|s\.?n\.?m\.?)"
-)
+_OF_HEIGHT = r"(m|ft|feet|met(?:er|re)s)"
+_DATUM = r"(?:a\.? ?(?:m\.? ?)?s\.? ?l\.?|msl|a?od|ahd|n[ag]vd ?\d*|nap|ngf|(?:ü\.? ?)?nh?n|ü\.? ?[am]\.?|s\.?n\.?m\.?)"
+ABOVE_A_DATUM = _any_of(rf"{_OF_HEIGHT}[ ,._+-]*(?:above .*|{_DATUM})|{_DATUM}[ ,_-]+{_OF_HEIGHT}")
+US_UNIT = _any_of(r"(?<![a-z])(k?cfs|ac(re)?[-_ ]?f(ee|oo)?t|[kmt]?af|ft3?|feet|inch(es)?)(?![a-z])|\(in\)")
 MULTIPLIER = _any_of(
     r"(?<![a-z])[x×*] ?(10|0\.0*1|1[,e])|10\^|(?<![a-z\d.])1e-?\d|['’]000|(?<![\d,.])000s?\b|\b10+'?s\b|/ ?10+\b|"
     r"(?<![a-z])(thousand|million|billion|tenth|hundredth|mio|tsd)s?(?![a-z])|(?<![a-z\d])10+[_ ]?(m3|ac|af)"
@@ -164,6 +165,10 @@ LEGENDS = (
     r"# //RATING_{name} .*PARAMETER=\"(?P<value>[^\"]+)",
 )
 """Lines that describe the column of some name."""
+HEC_TYPE = _any_of(r"\b(?:PER-AVER|PER-CUM|INST-VAL|INST-CUM)\b")
+"""What HEC-DSS says that the numbers of a series are."""
+WITH_ITS_VALUE = re.compile(r"(?:[:=\t]|[,;](?! ?(?:19|20)\d\d\b))[\s\",;]*-?[\d.,]+$")
+"""The end of a line that gives one fact, as `Mean rain (mm): 800` does."""
 TRACE_STATEMENT = _any_of(r"(?P<value>-\d+) (?:for|voor|=) ?(?:< ?0[.,]\d|trace)")
 LAYOUT_STATEMENT = re.compile(r"(?:^#|\*[|;])\s*LAYOUT\((?P<value>[^)]+)\)")
 STATION_STATEMENT = re.compile(rf"(?:^#|\*[|;])\s*SANR{_ZRXP_VALUE}")
@@ -181,7 +186,8 @@ USGS_SERIES = re.compile(r"\d+_\d{5}(?:_(?P<statistic>\d{5}))?")
 """The name of a column in an RDB file, whatever its parameter."""
 USGS_DISCHARGE = ("00060", "72137", "30208", "00061")
 """In order of preference."""
-_USGS_COLUMN = re.compile(rf"(?:\w+?[_ ])??(000\d\d|{'|'.join(USGS_UNITS)})(?:[_ ](\d{{5}}))?")
+_IN_WORDS = r"(?:_[^_]+)?_(Mean|Maximum|Minimum|Median|Sum)"  # A statistic, as the dataretrieval package names it.
+_USGS_COLUMN = re.compile(rf"(?:\w+?[_ ])??(000\d\d|{'|'.join(USGS_UNITS)})(?:[_ ](\d{{5}})|{_IN_WORDS})?")
 USGS_MEAN = "00003"
 """The statistic code of a daily mean."""
 
@@ -192,7 +198,7 @@ def usgs_code(name: str) -> str | None:
 
 def usgs_statistic(name: str) -> str:
     if found := _USGS_COLUMN.fullmatch(name):
-        return found[2] or ""
+        return USGS_MEAN if found[3] == "Mean" else found[2] or ""
     return (found["statistic"] or "") if (found := USGS_SERIES.fullmatch(name)) else ""
 
 

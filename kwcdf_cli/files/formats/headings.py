@@ -140,6 +140,9 @@ class _Finder:
 def find_header(lines: Lines, separator: str, above: list[Row], first: Row, time_column: int | None) -> Header:
     """`above` has the rows before the `first` of data. With a stated `header`, those are the ones after its line."""
     finder, names, units, start = _Finder(lines, separator, first, time_column), list[str](), list[str](), first[0]
+    # A row of HEC-DSS's types is no part of the names. It goes with the title, where it is looked for.
+    typed = {number for number, cells in above if any(map(conventions.HEC_TYPE.fullmatch, cells))}
+    above = [row for row in above if row[0] not in typed]
     if lines.header:
         names, start = split_cells(lines.stated_names, separator), lines.header
         below = finder.with_comments([(start, names), *above])[1:]
@@ -151,6 +154,7 @@ def find_header(lines: Lines, separator: str, above: list[Row], first: Row, time
     used = {number for number, _ in above if number >= start}
     title = [line for n, line in [*lines.comments, *lines.plain] if n < start] if not lines.header else lines.title
     title = [*title, *(line for n, line in lines.comments if n > start and n not in used)]
+    title += [line for n, line in lines.plain if n > start and n in typed] if typed else []
     units = [cell(units, column).strip("[]()") for column in range(len(names))]
     names = [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=True)]
     return Header(title, names, {name: unit for name, unit in zip(names, units, strict=True) if unit})

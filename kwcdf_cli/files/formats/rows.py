@@ -99,6 +99,8 @@ def _without_footer(sheet: Sheet, figures: list[int], has_names: bool) -> list[R
 
     def is_note(cells: list[str]) -> bool:
         texts = filled(cells)
+        if len(texts) == 1 and len(figures) > 1 and not has_names and re.search(" [a-z]{3}", texts[0]):
+            return True  # Words alone in a row are a note, even if they start with a number.
         if not texts or not figures or any(text[0].isdigit() or _FIGURE.fullmatch(text) for text in texts):
             return False
         is_prose = len(texts) == 1 and bool(re.search("[ :`]", texts[0]))
@@ -125,6 +127,11 @@ def _without_footer(sheet: Sheet, figures: list[int], has_names: bool) -> list[R
     return rows
 
 
+def notes_below(lines: Lines, last: int) -> list[str]:
+    """List the lines after that of the `last` row, but for statistics. They may state what a title does."""
+    return [line for number, line in lines.plain if number > last and not conventions.STATISTIC_ROW.match(line)]
+
+
 def find_table(lines: Lines, has_names: bool = False) -> Sheet:
     """`has_names` says that its rows have names, which may start with the # that otherwise marks a comment."""
     separator = _separator(lines)
@@ -148,6 +155,7 @@ def find_table(lines: Lines, has_names: bool = False) -> Sheet:
     if not sheet.rows:
         refuse(lines.path, None, "no table was found", "Give a line of column names, and then a line for each row.")
     sheet.rows[:] = _without_footer(sheet, figures, has_names)
+    sheet.title.extend(notes_below(lines, sheet.rows[-1][0]))
     if not has_names:
         move_units_to_header(sheet)
     for number, cells in sheet.rows if names else []:

@@ -27,7 +27,7 @@ class Sheet:
     path: Path
     separator: str
     title: list[str]
-    """The comments, and the lines above the header."""
+    """The comments, the lines above the header, and the notes below the table."""
     header: list[str]
     """A name for each column, with any row of units joined on in brackets. Empty if the file has no header."""
     rows: list[Row]

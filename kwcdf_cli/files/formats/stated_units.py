@@ -16,13 +16,22 @@ _RUN_IN = re.compile(r"(?<=[a-z]{3})(?=[A-Z][A-Za-z]+$)")  # As in ElevFt.
 _TIME_SPAN = re.compile(r"(?i)\d+[ -]?(s|min|h|hr|hour|d|day|y|yr|year|a)s?")
 _WITH_UNIT = re.compile(r"([-+]?\d[\d.,]*) ?([a-df-z][\w/^]*)")
 _NO_UNIT = ("", "-", "--", "1", "unknown", "none", "unitless", "dimensionless")
+# The words for a kind of quantity, and what it may measure, with the likeliest first.
+_SUBJECTS = (
+    (conventions.DISCHARGE, ("flow", "volume")),
+    (conventions.RAIN, ("velocity", "length")),
+    (re.compile(r"(?i)stor(age|ed)|volume"), ("volume",)),
+    (re.compile(r"(?i)evap|runoff"), ("velocity", "length", "volume")),
+    (conventions.STAGE, ("length",)),
+)
+_OF_THE_PLACE = re.compile(r"(?i)area|datum|elev|altitude|zero|sea level")
 
 
 def written_unit(text: str) -> Unit | None:
-    """A unit as a file writes it: perhaps times a power of ten, or with the datum of a level after it."""
+    """A unit as a file writes it: perhaps times a power of ten, or with the datum of a level beside it."""
     text = text.strip("[]() ")
     if datum := conventions.ABOVE_A_DATUM.fullmatch(text):
-        return (unit := find_unit(datum[1].lower())) and replace(unit, name=text)
+        return (unit := find_unit((datum[1] or datum[2]).lower())) and replace(unit, name=text)
     if (unit := find_unit(text)) or _HEIGHT.fullmatch(text):
         return unit
     # 106 m3 is what is left of a million when its superscript is lost.
@@ -125,14 +134,33 @@ def own_unit(name: str, apart: str = "", legend: str = "") -> str:
     return before_brackets(legend.rpartition(",")[2]).strip() if is_usgs else ""
 
 
+def _units_of_lines(lines: list[str], measures: tuple[str, ...]) -> list[Unit]:
+    """Find the different units that some lines give for the first of some measures that they have any of."""
+    units = [unit for line in lines for unit in units_in(line)]
+    by_measure = ({unit.factor: unit for unit in units if unit.measure == measure} for measure in measures)
+    return list(next(filter(None, by_measure), {}).values())
+
+
 def title_unit(title: list[str], name: str, alone: bool) -> str:
-    """A title that speaks of flows counts only for a column that is named as a flow, or is the only one, `alone`."""
+    """Find what a title or a footer says of a column's unit. Several that could be meant are all given, to be refused.
+
+    A line counts if it speaks of what the column is named as. If the column is the only one, `alone`, and its name
+    says nothing, the line need only speak of something that is gauged.
+    """
     if texts := conventions.stated(conventions.UNIT_STATEMENTS, title):
         return unless_blank(texts[0])
-    lines = [line.lstrip('#,; "') for line in title if conventions.DISCHARGE.search(line) or "peak" in line.lower()]
-    lines = lines if alone or conventions.DISCHARGE.search(name) else []
-    units = {unit.factor: unit for line in lines for unit in units_in(line.rstrip('",;. ')) if unit.measure == "flow"}
-    return next(iter(units.values())).name if len(units) == 1 else ""
+    lines = [line.lstrip('#,; "').rstrip('",;. ') for line in title]
+    headings = [line for line in lines if not (conventions.WITH_ITS_VALUE.search(line) or _OF_THE_PLACE.search(line))]
+    named = [subject for subject in _SUBJECTS if subject[0].search(name)]
+    units: list[Unit] = []
+    if alone and not named or conventions.DISCHARGE.search(name):
+        of_flows = [line for line in lines if conventions.DISCHARGE.search(line) or "peak" in line.lower()]
+        units = _units_of_lines(of_flows, ("flow",))
+    for words, measures in named or _SUBJECTS * alone:
+        units = units or _units_of_lines(list(filter(words.search, headings)), measures)
+    if alone and name.lower() == "value":
+        units = units or _units_of_lines(headings, ("flow", "volume", "velocity", "length"))
+    return " or ".join(unit.name for unit in units)
 
 
 def unit_refusal(written: str) -> tuple[str, str]:

@@ -7,7 +7,7 @@ from functools import cache
 
 from dateutil import parser
 
-from kwcdf_cli.files.formats.conventions import ZONE_IN_WORDS, ZONE_NAME
+from kwcdf_cli.files.formats.conventions import MONTHS, ZONE_IN_WORDS, ZONE_NAME
 
 _CLOCK = r"(?P<h>\d{1,2})[:h](?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d{1,9})?))? ?(?P<half>[AaPp]\.?[Mm]\.?)?"
 _ZONE = rf"(?P<zone>Z|{ZONE_NAME}|{ZONE_IN_WORDS}|(?:UTC|GMT)? ?[-+]\d\d?(?::?\d\d)?|[A-Z]{{3,4}})"
@@ -26,7 +26,13 @@ _COMPACT = re.compile(
 _RUN_TOGETHER = re.compile(r"(\d\d?) ?([A-Za-z]{3}) ?(\d{4})(?:(?:,? +|:)([0-2]\d):?([0-5]\d)(:[0-5]\d)?)?")
 CLOCK = re.compile(f"{_CLOCK} ?{_ZONE}?")
 DURATION = re.compile(r"(\d{1,6}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?", re.ASCII)
-MONTH = re.compile(r"(?:[12]\d{3}[-/M](?:0\d|1[0-2])|(?:0?\d|1[0-2])/[12]\d{3}|[A-Za-z]{3,9}[ -][12]\d{3})", re.ASCII)
+SHORT_MONTH = re.compile(rf"(?i:{'|'.join(MONTHS)})-\d\d", re.ASCII)
+"""As Jan-19, whose number may be a year or a day."""
+MONTH = re.compile(
+    rf"(?:[12]\d{{3}}[-/M](?:0\d|1[0-2])|(?:0?\d|1[0-2])/[12]\d{{3}}|[A-Za-z]{{3,9}}[ -][12]\d{{3}}|"
+    rf"{SHORT_MONTH.pattern})",
+    re.ASCII,
+)
 """A month with no day, as 2019-03, 3/2019 or Mar 2019."""
 ISO = re.compile(r"([12]\d{3}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?|$))(Z|[-+]\d\d:\d\d|)", re.ASCII)
 """The usual form, which is read far more quickly than the rest: the clock's time, and any zone."""
@@ -47,6 +53,11 @@ def match_stamp(text: str) -> re.Match[str] | None:
     return _STAMP.fullmatch(text)
 
 
+def is_end_of_day(text: str) -> bool:
+    """Whether a time is written as 24:00."""
+    return bool((stamp := match_stamp(text)) and stamp["h"] == "24")
+
+
 def day_order(stamp: re.Match[str]) -> str:
     """`dmy` or `mdy` where a date shows its order, `unsure` where the order matters and is not shown, else nothing."""
     if stamp["named"] or len(stamp["a"]) == 4 or int(stamp["a"]) == int(stamp["b"]):
@@ -62,7 +73,7 @@ def has_short_year(stamp: re.Match[str]) -> bool:
     return not stamp["named"] and len(stamp["a"]) < 4 and len(stamp["c"]) < 4
 
 
-def _full_year(two_digits: int) -> int:
+def full_year(two_digits: int) -> int:
     """The latest year that ends so and is not after the next one, since records are of the past."""
     latest = datetime.now().year + 1
     return latest - (latest - two_digits) % 100
@@ -72,7 +83,7 @@ def _full_year(two_digits: int) -> int:
 def _named_day(text: str) -> datetime:
     with suppress(OverflowError):
         day = parser.parse(text, dayfirst=not text[:4].isdigit())
-        return day if re.search(r"\d{4}", text) else day.replace(year=_full_year(day.year % 100))
+        return day if re.search(r"\d{4}", text) else day.replace(year=full_year(day.year % 100))
     raise ValueError(text)
 
 
@@ -83,7 +94,7 @@ def moment(stamp: re.Match[str], order: str = "dmy") -> datetime:
     else:
         order = "ymd" if len(stamp["a"]) == 4 else order
         parts = dict(zip(order, stamp.group("a", "b", "c"), strict=True))
-        year = int(parts["y"]) if len(parts["y"]) == 4 else _full_year(int(parts["y"]))
+        year = int(parts["y"]) if len(parts["y"]) == 4 else full_year(int(parts["y"]))
         day = datetime(year, int(parts["m"]), int(parts["d"]))
     hour, minute, second = int(stamp["h"] or 0), int(stamp["m"] or 0), float((stamp["s"] or "0").replace(",", "."))
     if hour > (12 if stamp["half"] else 24) or minute > 59 or second >= 61 or not 1000 < day.year < 9000:

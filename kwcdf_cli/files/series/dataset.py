@@ -29,9 +29,9 @@ class Meaning(NamedTuple):
     unit: str = ""
     """As it is written."""
     kind: str = "value"
-    """A `value` at its time, or the `mean` or the `total` of an interval."""
+    """A `value` at its time, or the `mean` or the `total` of an interval. It is an `instant` if the file says so."""
     side: str = ""
-    """Whether that interval is `starting` or `ending` at its time. Blank if the file does not say."""
+    """Whether that interval is `starting` or `ending` at its time, or a total is `running`. Blank if it is not said."""
     interval: float | None = None
     """Its length in seconds, if the file says."""
     period: str = ""
@@ -84,6 +84,10 @@ class Block:
     """As `Record.bounds`."""
     by_month: bool = False
     """As `TimedSheet.by_month`."""
+    ends_days: bool = False
+    """Whether every time is written as 24:00."""
+    has_lost_bounds: bool = False
+    """Whether its times refer to bounds that are not there."""
 
 
 @dataclass(frozen=True)

@@ -214,7 +214,9 @@ class _Reader:
         values = self._values(variable, own, len(times))
         values = values if len(rows) == len(times) else values[rows]
         seconds, dates = self._moments(times[rows], issue)
-        return Block(places, np.zeros(len(rows), dtype=int), seconds, dates, values, self._bounds(index, rows, issue))
+        lines, bounds = np.zeros(len(rows), dtype=int), self._bounds(index, rows, issue)
+        is_lost = bounds is None and bool(attribute(self.time, "bounds"))
+        return Block(places, lines, seconds, dates, values, bounds, has_lost_bounds=is_lost)
 
     def _values(self, variable: Any, places: np.ndarray, times: int) -> np.ndarray:
         """By time and chosen series. The box around those series is read a few times at once, so memory stays small."""

@@ -14,7 +14,7 @@ from kwcdf_cli.errors import listed
 from kwcdf_cli.files.formats import conventions
 from kwcdf_cli.files.formats.missing import declared_codes
 from kwcdf_cli.files.formats.numbers import NUMERIC, numbers
-from kwcdf_cli.files.formats.sheet import cell
+from kwcdf_cli.files.formats.sheet import cell, split_cells
 from kwcdf_cli.files.formats.stated_units import (
     before_brackets,
     header_unit,
@@ -25,7 +25,7 @@ from kwcdf_cli.files.formats.stated_units import (
     unit_columns,
     unless_blank,
 )
-from kwcdf_cli.files.formats.timestamps import seconds_of
+from kwcdf_cli.files.formats.timestamps import is_end_of_day, seconds_of
 from kwcdf_cli.files.series.dataset import Block, Dataset, Labels, Meaning, Series, Variable
 from kwcdf_cli.files.series.hints import Hints
 from kwcdf_cli.files.series.layout import TimedSheet
@@ -35,11 +35,15 @@ from kwcdf_cli.files.series.time_columns import issue_columns, with_one_time_col
 from kwcdf_cli.files.series.times import read_dates, read_elapsed
 from kwcdf_cli.support.seconds import DAY
 
-# USGS daily means are dated by their day. Delft-FEWS dates an interval by its end.
+# USGS daily means are dated by their day. Delft-FEWS and HEC-DSS date an interval by its end.
 _STATISTICS = {
     conventions.USGS_MEAN: Meaning("", "mean", "starting", DAY),
     "FEWS mean": Meaning("", "mean", "ending"),
     "FEWS accumulative": Meaning("", "total", "ending"),
+    "PER-AVER": Meaning("", "mean", "ending"),
+    "PER-CUM": Meaning("", "total", "ending"),
+    "INST-CUM": Meaning("", "total", "running"),
+    "INST-VAL": Meaning("", "instant"),
 }
 _MOST_BLOCKS = 200
 Group = tuple[tuple[str, ...], np.ndarray]
@@ -225,7 +229,7 @@ class _Reader:
             or conventions.USGS_UNITS.get(code)
             or title_unit(sheet.title, name, alone)
         )
-        if stated := _STATISTICS.get(statistic or conventions.usgs_statistic(name)):
+        if stated := _STATISTICS.get(statistic or conventions.usgs_statistic(name) or self._hec_type(column)):
             # Qualifiers follow a parameter's name.
             steps = [own for key, own in sheet.intervals.items() if code == key or code.startswith(f"{key}_")]
             return stated._replace(unit=unit, interval=stated.interval or (steps[0] if len(steps) == 1 else None))
@@ -235,6 +239,23 @@ class _Reader:
         if not period and self.hints.members is None and conventions.QUANTITY.search(name):
             period = "any" if conventions.PLAIN_MEAN.search(name) else ""
         return Meaning(unit, "mean", period=period, is_tentative=True) if period else Meaning(unit)
+
+    @cached_property
+    def _hec_types(self) -> list[list[str]]:
+        """List the cells of each line that gives types of HEC-DSS."""
+        lines = filter(conventions.HEC_TYPE.search, self.sheet.title)
+        return [split_cells(line.upper(), self.sheet.separator) for line in lines]
+
+    def _hec_type(self, column: int) -> str:
+        """Find the only type that the file gives, or else the one above this column."""
+        types = {own for cells in self._hec_types for own in conventions.HEC_TYPE.findall(" ".join(cells))}
+        if len(types) < 2 or column not in self.value_columns:
+            return min(types, default="")
+        cells = self._hec_types[0]
+        if len(cells) != len(self.sheet.rows[0][1]) or cells[column] not in types:
+            cause = f"it gives the types {listed(sorted(types))}, but not one above each column"
+            self.sheet.refuse(None, cause, "Keep one series in the file.")
+        return cells[column]
 
     @cached_property
     def _period_in_title(self) -> str:
@@ -292,12 +313,23 @@ class _Reader:
         seconds = np.array(list(map(seconds_of, dates))) if dates else read_elapsed(sheet, self.hints)
         columns, which = np.unique([self.places[series.variable][0] for series in chosen], return_inverse=True)
         values = self._values(sheet, columns.tolist())
+        ends_days = sheet.dated and all(map(is_end_of_day, sheet.texts(sheet.time_column)))
         lines, blocks = np.array([number for number, _ in sheet.rows]), []
         for (rows, places), own in zip(sharing.values(), own_rows, strict=True):
             self._check_one_station(rows)
             own_dates = dates and [dates[row] for row in own.tolist()]
             own_values = values[np.ix_(own, which[places])]
-            blocks.append(Block(places, lines[own], seconds[own], own_dates, own_values, by_month=sheet.by_month))
+            blocks.append(
+                Block(
+                    places,
+                    lines[own],
+                    seconds[own],
+                    own_dates,
+                    own_values,
+                    by_month=sheet.by_month,
+                    ends_days=ends_days,
+                )
+            )
         return blocks if len(blocks) <= _MOST_BLOCKS else _side_by_side(blocks)
 
 

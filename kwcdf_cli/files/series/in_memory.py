@@ -6,13 +6,21 @@ checks guard it. Neither library is imported: whoever has such an object has don
 
 import hashlib
 import tempfile
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from kwcdf_cli.errors import refuse
+from kwcdf_cli.files.formats import conventions
+from kwcdf_cli.files.series.hints import Hints
+from kwcdf_cli.files.tables.from_text import table_in
+from kwcdf_cli.files.tables.table import FileTable, Wanted
 
 _KINDS = {("pandas", "Series"), ("pandas", "DataFrame"), ("xarray", "DataArray")}
+_UNDECODED = ("scale_factor", "add_offset", "_FillValue", "missing_value")  # xarray takes these out as it applies them.
+_YEARS = (1000, 2200)
+_EVEN = 0.11  # Intervals that differ by less than this share are alike, as months are.
 
 
 @dataclass(frozen=True)
@@ -22,10 +30,25 @@ class HeldSeries:
     kind: str
     content: bytes
     sha256: str
+    has_intervals: bool = False
+    """Whether each row is an interval, which is dated by its start."""
+    interval: float | None = None
+    """The seconds in each of those, if they are all the same."""
+    is_by_year: bool = False
+    """Whether its first column holds years."""
 
     @property
     def is_netcdf(self) -> bool:
         return self.kind.startswith("xarray")
+
+    def completed(self, hints: Hints) -> Hints:
+        """Add what its index says to what the config does."""
+        if not self.has_intervals or hints.means == "none":
+            return hints
+        key = "totals" if hints.totals else "means"
+        if (hints.totals or hints.means) not in (None, "starting"):
+            refuse(self.path, None, "each row is an interval, and is dated by its start", f"State '{key}: starting'.")
+        return replace(hints, means=None if hints.totals else "starting", interval=hints.interval or self.interval)
 
     def __str__(self) -> str:
         return f"<{self.kind} {self.sha256[:16]}>"
@@ -37,36 +60,86 @@ def kind_of_object(value: Any) -> str | None:
     return next((" ".join(name) for name in names if name in _KINDS), None)
 
 
-def _with_plain_times(column: Any) -> Any:
+def _is_of_intervals(column: Any) -> bool:
+    return str(column.dtype).startswith(("period", "interval"))
+
+
+def _ends(column: Any) -> tuple[Any, Any]:
+    """Give the starts and the ends of a column of periods or of intervals."""
     if str(column.dtype).startswith("period"):
-        return column.dt.to_timestamp()
-    return column.dt.total_seconds() if column.dtype.kind == "m" else column
+        return column.dt.to_timestamp(), (column + 1).dt.to_timestamp()
+    return type(column)(column.array.left), type(column)(column.array.right)
 
 
-def _as_text(data: Any, is_frame: bool) -> bytes:
-    """Its index becomes the first column, unless that only counts the rows of a frame."""
+def _common_length(column: Any) -> float | None:
+    """Find the seconds in each of some intervals, if those are the same. Raise ValueError if they are far from it."""
+    starts, ends = _ends(column.drop_duplicates().sort_values())
+    lengths = ends - starts
+    is_timed = lengths.dtype.kind == "m"
+    lengths = lengths.dt.total_seconds() if is_timed else lengths
+    if lengths.max() - lengths.min() > _EVEN * lengths.max() or (starts.values[1:] < ends.values[:-1]).any():
+        raise ValueError("its intervals overlap, or differ in length")
+    return float(lengths.max()) if is_timed and lengths.min() == lengths.max() else None
+
+
+def _are_years(column: Any) -> bool:
+    if str(column.dtype).startswith("period"):
+        return str(column.dtype).startswith(("period[Y", "period[A"))
+    return column.dtype.kind in "iu" and bool(_YEARS[0] <= column.min() and column.max() <= _YEARS[1])
+
+
+def _unit_of(data: Any, name: Any) -> Any:
+    """Find a column's unit in `attrs`, which may give one for all the columns or one for each."""
+    unit = next((own for key, own in data.attrs.items() if str(key).lower() in ("units", "unit") and own), None)
+    return unit.get(name) if isinstance(unit, Mapping) else unit
+
+
+def _as_frame(data: Any, is_frame: bool) -> Any:
+    """Make the index the first column, unless it only counts the rows of a frame, and put units in the names."""
     frame = data.copy() if is_frame else data.to_frame("value" if data.name is None else data.name)
-    frame.columns = [" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame.columns]
-    if unit := data.attrs.get("units"):
-        frame.columns = [f"{name} ({unit})" if frame[name].dtypes.kind in "fiu" else name for name in frame.columns]
+    units = [kind.kind in "fiu" and _unit_of(data, name) for name, kind in frame.dtypes.items()]
+    names = [" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame.columns]
+    frame.columns = [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=True)]
     counts_rows = frame.index.names == [None] and frame.index.dtype.kind in "iu"
     if counts_rows and not is_frame:
         frame = frame.rename_axis("index")
     elif frame.index.names == [None] and not counts_rows:
         frame = frame.rename_axis("time" if frame.index.dtype.kind != "f" else "index")
-    frame = frame.reset_index(drop=counts_rows and is_frame, allow_duplicates=True)
-    names = ["time (s)" if kind.kind == "m" else name for name, kind in frame.dtypes.items()]
-    for place in range(frame.shape[1]):
-        frame.isetitem(place, _with_plain_times(frame.iloc[:, place]))
-    return frame.to_csv(sep="\t", index=False, header=names, lineterminator="\n").encode()
+    return frame.reset_index(drop=counts_rows and is_frame, allow_duplicates=True)
+
+
+def _from_pandas(data: Any, path: Path, kind: str) -> HeldSeries:
+    frame = _as_frame(data, kind.endswith("DataFrame"))
+    columns, names = [frame.iloc[:, place] for place in range(frame.shape[1])], list(frame.columns)
+    times = next((own for own in columns if own.dtype.kind in "mM" or _is_of_intervals(own)), columns[0])
+    has_intervals = _is_of_intervals(times)
+    interval = _common_length(times) if has_intervals else None
+    named = [conventions.DATE_PARTS["year"], conventions.WATER_YEAR]
+    is_first = names[0] in ("index", "time") or any(pattern.match(str(names[0])) for pattern in named)
+    is_by_year = times is columns[0] and is_first and _are_years(times) and times.is_unique
+    for place, column in enumerate(columns):
+        if (column := _ends(column)[0] if _is_of_intervals(column) else column).dtype.kind == "m":
+            column, names[place] = column.dt.total_seconds(), "time (s)"
+        frame.isetitem(place, column)
+    content = frame.to_csv(sep="\t", index=False, header=names, lineterminator="\n").encode()
+    digest = hashlib.sha256(content + (repr(interval).encode() if has_intervals else b"")).hexdigest()
+    return HeldSeries(path, kind, content, digest, has_intervals, interval, is_by_year)
+
+
+def held_table(held: HeldSeries, wanted: Wanted) -> FileTable:
+    """Read as a table what has a row for each year."""
+    text = "year\t" + held.content.decode().partition("\t")[2]
+    return replace(table_in(text, held.path, wanted._replace(header=1)), lines=None)
 
 
 def _as_netcdf(array: Any) -> tuple[bytes, bytes]:
     """And its numbers and labels alone, which unlike the file are the same each time."""
     # Any packing that it was read with could not hold numbers that have been changed since.
     dataset = array.drop_encoding().to_dataset(name=str(array.name or "value")).copy()
-    for variable in dataset.variables.values():
-        variable.attrs = {key: own for key, own in variable.attrs.items() if isinstance(own, str)}
+    for name, variable in dataset.variables.items():
+        variable.attrs = {key: own for key, own in variable.attrs.items() if isinstance(own, str) or key in _UNDECODED}
+        if name in array.coords and "bounds" in array[name].encoding:
+            variable.attrs["bounds"] = array[name].encoding["bounds"]
     with tempfile.TemporaryDirectory() as folder:
         dataset.to_netcdf(path := Path(folder) / "series.nc", engine="netcdf4")
         content = path.read_bytes()
@@ -84,10 +157,9 @@ def held_series(value: Any, key: str) -> HeldSeries:
     if not value.size:
         refuse(path, None, f"this {kind} is empty", "Check the period that was selected.")
     try:
-        if kind.startswith("xarray"):
-            content, essence = _as_netcdf(value)
-        else:
-            content = essence = _as_text(value, kind.endswith("DataFrame"))
+        if kind.startswith("pandas"):
+            return _from_pandas(value, path, kind)
+        content, essence = _as_netcdf(value)
     except (ValueError, TypeError, AttributeError, RuntimeError) as error:
         refuse(path, None, f"this {kind} cannot be read ({error})", "Give numbers, with their times as the index.")
     return HeldSeries(path, kind, content, hashlib.sha256(essence).hexdigest())

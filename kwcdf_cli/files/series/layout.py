@@ -10,6 +10,7 @@ from kwcdf_cli.errors import refuse
 from kwcdf_cli.files.formats import conventions
 from kwcdf_cli.files.formats.headings import find_header, is_rdb_format
 from kwcdf_cli.files.formats.lines import Line, Lines
+from kwcdf_cli.files.formats.rows import notes_below
 from kwcdf_cli.files.formats.sheet import AGREEMENT, SEPARATORS, Row, Sheet, cell, sampled, split_cells
 from kwcdf_cli.files.formats.timestamps import DURATION, ISO, MONTH, match_stamp
 
@@ -210,4 +211,5 @@ def find_sheet(lines: Lines) -> TimedSheet:
         header, title = [name.strip() for name in layout.split(",")], [line for _, line in lines.comments]
     above = [split_cells(lines.stated_names, separator), *(cells for _, cells in rows[:first])]
     table = _table(path, rows[first:], data[first:], column, dated, header, above)
+    title = [*title, *notes_below(lines, table[-1][0])]
     return _with_stations(TimedSheet(path, separator, title, header, table, column, dated, units=units), lines.comments)

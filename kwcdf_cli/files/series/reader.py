@@ -20,7 +20,7 @@ from kwcdf_cli.files.series.from_sheet import sheet_dataset
 from kwcdf_cli.files.series.hints import Hints
 from kwcdf_cli.files.series.in_memory import HeldSeries
 from kwcdf_cli.files.series.layout import TimedSheet, find_sheet
-from kwcdf_cli.files.series.meanings import settled_spans, settled_unit
+from kwcdf_cli.files.series.meanings import as_monthly_totals, settled_spans, settled_unit
 from kwcdf_cli.files.series.record import Panel, Record, Wide
 from kwcdf_cli.files.series.rows import tidied
 from kwcdf_cli.files.series.selection import Chosen, select, select_each_issue
@@ -55,6 +55,8 @@ def _opened(source: Path | HeldSeries, hints: Hints) -> Iterator[Dataset]:
 def _panel(dataset: Dataset, block: Block, chosen: Chosen, meanings: dict[Variable, Meaning], hints: Hints) -> Panel:
     """With its rows still as the file has them."""
     series = [chosen[place][1] for place in block.series]
+    restated = {own.variable: as_monthly_totals(meanings[own.variable], block, hints) for own in series}
+    meanings, hints = {variable: own for variable, (own, _) in restated.items()}, restated[series[0].variable][1]
     units = {
         written: settled_unit(dataset, written, hints) for written in {meanings[own.variable].unit for own in series}
     }
@@ -133,6 +135,7 @@ def matching_files(path: Path) -> list[Path]:
 def read_series(source: Path | HeldSeries, hints: Hints) -> Wide:
     """The files that match one name are read as one."""
     if isinstance(source, HeldSeries):
+        hints = source.completed(hints)
         wide = _read_file(source, hints)
     else:
         parts = [_read_file(own, hints) for own in matching_files(source)]

@@ -3,7 +3,7 @@
 import re
 from contextlib import suppress
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import datetime
 
 from kwcdf_cli.errors import suggestion
 from kwcdf_cli.files.formats.lines import Lines, heading_key
@@ -28,12 +28,12 @@ def stated_column(sheet: Sheet, wanted: str) -> int:
     sheet.refuse(None, f"no column of times is named '{wanted}'", fix)
 
 
-def _parsed(text: str, pattern: str) -> datetime | None:
-    """Many records count their hours from 1 to 24, which `strptime` does not."""
+def _rewritten(text: str, pattern: str) -> str | None:
+    """Write a time in the usual form. Many records count their hours from 1 to 24, which `strptime` does not."""
     with suppress(ValueError, re.error):
-        return datetime.strptime(text, pattern)
-    with suppress(ValueError, re.error, OverflowError):
-        return datetime.strptime(text, pattern.replace("%H", "24")) + timedelta(days=1)
+        return datetime.strptime(text, pattern).isoformat()
+    with suppress(ValueError, re.error):
+        return datetime.strptime(text, pattern.replace("%H", "24")).isoformat().replace("T00", "T24")
     return None
 
 
@@ -46,10 +46,10 @@ def sheet_with_stated_times(lines: Lines, hints: Hints) -> TimedSheet:
     if not pattern and not is_date(texts[0]):
         pattern = _OF_PARTS[min(len(rest), len(_OF_PARTS)) - 1]
     for (number, cells), text in zip(sheet.rows, texts, strict=True):
-        if pattern and not (date := _parsed(text, pattern)):
+        if pattern and not (date := _rewritten(text, pattern)):
             fix = "Correct the line, or the pattern in 'time_format'. If this line is above the table, state 'header'."
             sheet.refuse(number, f"'{text[:40]}' is no time of the form {pattern}", fix)
         cells += [""] * (first + 1 - len(cells))
-        cells[first] = date.isoformat() if pattern and date else text
+        cells[first] = date if pattern and date else text
     by_month = bool(pattern and re.search("%[mbB]", pattern) and not _GIVES_A_DAY.search(pattern))
     return replace(timed(sheet, first, dated=True), time_parts=tuple(rest), by_month=by_month)

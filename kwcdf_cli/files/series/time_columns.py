@@ -173,6 +173,8 @@ def _unnamed_parts(sheet: TimedSheet) -> list[int]:
         if all(_within(sheet, column, limits) for column, limits in zip(parts, _RANGES, strict=False)):
             if not _counts_days(sheet, parts):
                 return []
+            if conventions.WATER_YEAR.fullmatch(sheet.name(start)):
+                sheet.refuse(None, "its days are dated by water years", "Save it with calendar years.")
             for limits in _RANGES[3:]:
                 moments = {tuple(cells[: parts[-1] + 1]) for _, cells in sheet.rows}
                 if (

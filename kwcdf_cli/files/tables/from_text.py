@@ -29,7 +29,10 @@ def _has_numbers(sheet: Sheet, column: int) -> bool:
 
 
 def text_table(path: Path, wanted: Wanted) -> FileTable:
-    text = text_of(path, wanted.sheet)
+    return table_in(text_of(path, wanted.sheet), path, wanted)
+
+
+def table_in(text: str, path: Path, wanted: Wanted) -> FileTable:
     if max(text.count("\n"), text.count("\r")) > wanted.most_rows + _TITLE_LINES:
         if (count := sum(1 for _ in _FILLED_LINE.finditer(text))) > wanted.most_rows + _TITLE_LINES:
             check_row_count(path, count - 1, wanted)
