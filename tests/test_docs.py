@@ -17,7 +17,11 @@ from kwcdf_cli.rivers.sections.shapes import SHAPES
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-NOTES = [ROOT / folder / "README.md" for folder in ("benchmarks", "verify", "kwcdf_cli/estimators")]
+NOTES = [
+    page
+    for folder in ("benchmarks", "verify", "kwcdf_cli/*", "results/paper")
+    for page in ROOT.glob(f"{folder}/README.md")
+]
 DEFINITIONS = json.loads(SCHEMA.read_text())["definitions"]
 
 

@@ -160,8 +160,8 @@ def compare(
     experiment = _with_kinematic_wave(experiment, announce)
     if experiment.form.chooses_grid:
         raise InputError(
-            "compare sets characteristics against WENO, and neither solves a diffusive wave, a soil, a basin or "
-            "a network. To judge such a run's accuracy, run it again with a smaller solver.tolerance or another "
+            "compare sets characteristics against WENO, and WENO solves no diffusive wave, soil, basin or "
+            "network. To judge such a run's accuracy, run it again with a smaller solver.tolerance or another "
             "sampling.method, and give both result files to `kwcdf compare`."
         )
     variants = {name: replace(experiment, solver=replace(experiment.solver, method=name)) for name in SOLVERS}
