@@ -184,3 +184,11 @@ def test_inputs_are_described_in_their_own_units(tank):
     sample = tank("Flow (cfs)\n22710\n22710\n", distribution="empirical")
     assert "median 22,710 cfs" in describe(sample)[1]
     assert "to t = 3 days" in describe(tank("t (h),Q (cfs)\n0,1\n72,1\n"))[1]
+
+
+@pytest.mark.parametrize("notes", ["# Units: cfs\n# Units: m3/s", "# flow is in cfs\n# flow is in m3/s"])
+def test_notes_that_disagree_on_a_unit_are_refused(tank, notes):
+    text = f"{notes}\ndate,flow\n2020-01-01 00:00,5\n2020-01-01 06:00,5\n"
+    with pytest.raises(InputError, match="cfs or m3/s"):
+        tank(text)
+    assert amount(tank(text, unit="cfs"), 0.25) == pytest.approx(5 * CFS * DAY / 4)

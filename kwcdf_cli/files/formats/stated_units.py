@@ -102,14 +102,21 @@ def _unknown_unit(name: str) -> str:
     return next(iter([*bracketed, *(text for text in words if re.search("[a-z][/3]", text.lower()))]), "")
 
 
+def _first_unit(legend: str) -> Unit | None:
+    return next((unit for unit in units_in(legend) if unit.measure != "time"), None)
+
+
 def legend_of(title: list[str], name: str) -> str:
-    """What a title line says of one column, as in `RH = rain in 0.1 mm`, or as the USGS lists its parameters."""
+    """What a title says of one column, as in `RH = rain in 0.1 mm`, or as the USGS lists its parameters.
+
+    That is the first line to speak of it, and below that any others that give it a unit.
+    """
     words = before_brackets(name).split("_")
-    for line in (line for line in title if words[-1] and words[-1].lower() in line.lower()):
-        for pattern in conventions.LEGENDS:
-            if found := re.match(pattern.format(name=r"[_\s]+".join(map(re.escape, words))), line):
-                return found["value"].rstrip()
-    return ""
+    patterns = [pattern.format(name=r"[_\s]+".join(map(re.escape, words))) for pattern in conventions.LEGENDS]
+    lines = (line for line in title if words[-1] and words[-1].lower() in line.lower())
+    matches = (next(filter(None, (re.match(pattern, line) for pattern in patterns)), None) for line in lines)
+    legends = [found["value"].rstrip() for found in matches if found]
+    return "\n".join([*legends[:1], *filter(_first_unit, legends[1:])])
 
 
 def own_unit(name: str, apart: str = "", legend: str = "") -> str:
@@ -127,8 +134,10 @@ def own_unit(name: str, apart: str = "", legend: str = "") -> str:
         return apart
     if unknown := _unknown_unit(name):
         return unknown
-    if unit := next((unit for unit in units_in(legend) if unit.measure != "time"), None):
-        return legend if _has_a_loose_multiplier(legend, unit) else unit.name
+    if units := list(filter(None, map(_first_unit, legend.splitlines()))):
+        if rivals := [own for own in units if _contradict(own, units[0])]:
+            return f"{units[0].name} or {rivals[0].name}"
+        return legend if _has_a_loose_multiplier(legend, units[0]) else units[0].name
     # The USGS ends what it says of a parameter with the unit.
     is_usgs = conventions.USGS_SERIES.fullmatch(name) and "," in legend
     return before_brackets(legend.rpartition(",")[2]).strip() if is_usgs else ""
@@ -148,7 +157,8 @@ def title_unit(title: list[str], name: str, alone: bool) -> str:
     says nothing, the line need only speak of something that is gauged.
     """
     if texts := conventions.stated(conventions.UNIT_STATEMENTS, title):
-        return unless_blank(texts[0])
+        units_by_size = {(unit.measure, unit.factor): text for text in texts if (unit := written_unit(text))}
+        return " or ".join(units_by_size.values()) if len(units_by_size) > 1 else unless_blank(texts[0])
     lines = [line.lstrip('#,; "').rstrip('",;. ') for line in title]
     headings = [line for line in lines if not (conventions.WITH_ITS_VALUE.search(line) or _OF_THE_PLACE.search(line))]
     named = [subject for subject in _SUBJECTS if subject[0].search(name)]
