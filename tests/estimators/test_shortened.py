@@ -172,9 +172,10 @@ def test_a_plateau_that_coarse_grids_overshoot_by_far_is_not_passed(seconds):
     assert exceedance <= 2.5 * stderr and found.shortening.tight <= 4
 
 
-def test_a_run_whose_rare_realisations_alone_are_dear_is_shortened():
+@pytest.mark.parametrize("dear_level", [1, None], ids=["on a coarse grid", "once refined"])
+def test_a_run_whose_rare_realisations_alone_are_dear_is_shortened(dear_level):
     class Spilling(Dear):
         def trial(self, normals, level):
-            return super().trial(normals, level)[0], np.where(normals[:, 0] > 3, 1.0, 1e-6)
+            return super().trial(normals, level)[0], np.where((normals[:, 0] > 3) & (level == dear_level), 1.0, 1e-6)
 
     assert shortened(Spilling(biased, lambda tolerance: 1e-6, 2), level=3.5).shortening

@@ -47,7 +47,7 @@ class Ladder:
         """Takes the cost of a whole sample in place of the pilot's, since a search may dwell on dearer realisations."""
         self._work[level] = each
 
-    def dearest_work(self, level: int) -> float:
+    def dearest_work(self, level: int | None) -> float:
         """Returns the most work of a solve among widened draws. A rare spill may cost far more than the usual year."""
         draw = sobol(self._g.dimension, np.random.default_rng([self._seed, 22]))
         return float(self._g.trial(_WIDENED * np.vstack(list(draw(_WIDE_DRAWS))), level)[1].max())

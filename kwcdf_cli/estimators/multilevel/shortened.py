@@ -66,9 +66,9 @@ class Terms(NamedTuple):
 def is_dear(g: Adjustable, ladder: Ladder, sampling: Sampling) -> bool:
     """Whether the whole budget costs more than the free work. The coarsest grids often show that sooner."""
     levels, cheap = range(min(len(g.tolerances), _FIRST_TIGHT)), Allowance.of(sampling).free_work / sampling.samples
-    return any(ladder.work(level) > cheap for level in [*levels, None]) or any(
-        ladder.dearest_work(level) > cheap for level in levels[-1:]
-    )
+    if any(ladder.work(level) > cheap for level in [*levels, None]):
+        return True
+    return bool(levels) and any(ladder.dearest_work(level) > cheap for level in (levels[-1], None))
 
 
 def estimate_multilevel(
