@@ -14,7 +14,8 @@ from kwcdf_cli.files.formats.missing import code_refusal, declared_codes, suspec
 from kwcdf_cli.files.formats.numbers import NUMERIC
 from kwcdf_cli.files.formats.rows import NAME_THE_HEADER
 from kwcdf_cli.files.formats.stated_units import title_unit, unit_refusal, written_unit
-from kwcdf_cli.files.series.in_memory import HeldSeries, held_table
+from kwcdf_cli.files.series.in_memory import HeldSeries
+from kwcdf_cli.files.tables.from_text import table_by_year
 from kwcdf_cli.files.tables.reader import read_table
 from kwcdf_cli.files.tables.table import FileTable, Wanted
 from kwcdf_cli.support.units import Unit
@@ -25,7 +26,7 @@ _SMALL = 10  # A negative code under this could as well be a level, or a draw of
 
 def open_table(keys: dict[str, Entry], folder: Path, wanted: Wanted) -> FileTable:
     if isinstance(held := keys["file"].value, HeldSeries):
-        return held_table(held, wanted)
+        return table_by_year(held.content.decode(), held.path, wanted)
     sheet = keys["sheet"].text() if "sheet" in keys else None
     return read_table(path_of(keys["file"], folder), wanted._replace(sheet=sheet, header=header_line(keys)))
 

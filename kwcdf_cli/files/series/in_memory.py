@@ -14,8 +14,6 @@ from typing import Any
 from kwcdf_cli.errors import refuse
 from kwcdf_cli.files.formats import conventions
 from kwcdf_cli.files.series.hints import Hints
-from kwcdf_cli.files.tables.from_text import table_in
-from kwcdf_cli.files.tables.table import FileTable, Wanted
 
 _KINDS = {("pandas", "Series"), ("pandas", "DataFrame"), ("xarray", "DataArray")}
 _UNDECODED = ("scale_factor", "add_offset", "_FillValue", "missing_value")  # xarray takes these out as it applies them.
@@ -124,12 +122,6 @@ def _from_pandas(data: Any, path: Path, kind: str) -> HeldSeries:
     content = frame.to_csv(sep="\t", index=False, header=names, lineterminator="\n").encode()
     digest = hashlib.sha256(content + (repr(interval).encode() if has_intervals else b"")).hexdigest()
     return HeldSeries(path, kind, content, digest, has_intervals, interval, is_by_year)
-
-
-def held_table(held: HeldSeries, wanted: Wanted) -> FileTable:
-    """Read as a table what has a row for each year."""
-    text = "year\t" + held.content.decode().partition("\t")[2]
-    return replace(table_in(text, held.path, wanted._replace(header=1)), lines=None)
 
 
 def _as_netcdf(array: Any) -> tuple[bytes, bytes]:

@@ -1,6 +1,7 @@
 """A table in delimited text or in a workbook."""
 
 import re
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -52,3 +53,8 @@ def table_in(text: str, path: Path, wanted: Wanted) -> FileTable:
         for i, name in enumerate(names)
     ]
     return FileTable(path, columns, [number for number, _ in sheet.rows], sheet.title)
+
+
+def table_by_year(text: str, path: Path, wanted: Wanted) -> FileTable:
+    """Reads what a program has handed over with a row for each year. It has no lines that a message could name."""
+    return replace(table_in("year\t" + text.partition("\t")[2], path, wanted._replace(header=1)), lines=None)
