@@ -6,6 +6,7 @@ A section is a stack of layers. Each lane loads the layer that holds its water, 
 import math
 
 from kwcdf_cli.compiling.compiler import inlined, kernel
+from kwcdf_cli.numerics.lane_functions import inverse_cube_root
 from kwcdf_cli.numerics.lanes import (
     LANES,
     Lanes,
@@ -13,7 +14,6 @@ from kwcdf_cli.numerics.lanes import (
     anywhere,
     lane_of,
     larger,
-    rough_inverse_cube_root,
     spread,
     sqrt,
     where,
@@ -65,15 +65,6 @@ def keep_in_layer(state: Table, sections: Sections, slot: int, values: Lanes, by
 
 
 @inlined
-def _inverse_cube_root(x: Lanes) -> Lanes:
-    """A step of fifth order and one of second bring the rough root within 1e-11."""
-    root = rough_inverse_cube_root(x)
-    miss = 1.0 - (x * root) * (root * root)
-    root += root * miss * ((1 / 3 + miss * (2 / 9)) + miss * miss * (14 / 81 + miss * (35 / 243)))
-    return root + root * (1 / 3) * (1.0 - (x * root) * (root * root))
-
-
-@inlined
 def _conveyance(state: Table, sections: Sections, i: int, above: Lanes) -> tuple[Lanes, Lanes]:
     """The conveyance and its derivative by depth, at a height above the layer's floor."""
     conveyance = rate = spread(0.0)
@@ -85,7 +76,7 @@ def _conveyance(state: Table, sections: Sections, i: int, above: Lanes) -> tuple
         if part == 0 or anywhere(area > _NO_WATER):
             radius = (area + _NO_WATER) / (state[i, row + column.PERIMETER] + lengthening * above + _NO_WATER)
             is_manning = sections.is_manning[i, part]
-            power, shape = (2 / 3, radius * _inverse_cube_root(radius)) if is_manning else (0.5, sqrt(radius))
+            power, shape = (2 / 3, radius * inverse_cube_root(radius)) if is_manning else (0.5, sqrt(radius))
             speed = where(area > _NO_WATER, state[i, row + at.FACTOR] * shape, 0.0)
             conveyance += speed * area
             rate += speed * ((1 + power) * top - power * radius * lengthening)

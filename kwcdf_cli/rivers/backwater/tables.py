@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
-from kwcdf_cli.numerics import lanes_code  # noqa: F401  (It teaches Numba the type of `Lanes`.)
 from kwcdf_cli.numerics.lanes import Table
 from kwcdf_cli.rivers.backwater.curves import Curves
 

@@ -7,9 +7,11 @@ import numpy as np
 import sympy as sp
 
 from kwcdf_cli.compiling.compiled import Compiled
+from kwcdf_cli.numerics.lanes import LANES, work_space
+from kwcdf_cli.numerics.outcomes import SOLVED
 from kwcdf_cli.numerics.settings import GRID_TOLERANCE
 from kwcdf_cli.rivers.basins import snow
-from kwcdf_cli.rivers.basins.given import Given
+from kwcdf_cli.rivers.basins.given import Given, group_for
 from kwcdf_cli.rivers.basins.gr4 import CASCADE_SPACE, Parameters
 from kwcdf_cli.rivers.elements.basin import USUAL_ROUTING_FILL, USUAL_WETNESS, Basin
 from kwcdf_cli.rivers.elements.element import sampled
@@ -144,15 +146,16 @@ class Runoff(Part):
         return None
 
     def route(self, beds: _Data, feeds: Feeds, layout: None, effort: Effort, found: Found) -> Feeds:
-        data, paths, bands = tuple(beds.given), beds.paths, beds.given.bands
+        data, paths = tuple(beds.given), beds.paths
         site = int(self._sites[0]) if len(self._sites) else -1
         path = self.request.network.adjusted.path_of(self._own)
-        settings = (effort.drawing_tolerance(), self._own, path, site, self.request.means_from)
+        members, times = np.flatnonzero(found.outcome == SOLVED), len(self.request.window.times)
+        settings = (effort.drawing_tolerance(), self._own, path, site, self.request.means_from, members)
 
         def call(room: int, rows: np.ndarray, bounds: np.ndarray, results: tuple) -> int:
-            states = np.zeros((2, len(self.request.window.times)))
-            space = (np.empty(CASCADE_SPACE), np.empty((2, len(bands))), states, np.empty((3, room, 3)), rows, bounds)
-            used = self.compiled().solve(data, paths, tuple(self.request.window), space, settings, results)
+            space = (work_space(CASCADE_SPACE, 1), work_space(times, 1), np.empty((LANES + 1, room, 3)), rows, bounds)
+            work = group_for(beds.given, times, room), space
+            used = self.compiled().solve(data, paths, tuple(self.request.window), work, settings, results)
             found.copy_readings(self._sites)
             return used
 

@@ -17,7 +17,7 @@ from typing import NamedTuple
 from numpy import ndarray
 
 from kwcdf_cli.compiling.compiler import inlined, kernel
-from kwcdf_cli.rivers.basins.gr4 import ONE_MOMENT, slope_of
+from kwcdf_cli.rivers.basins.forcing import ONE_MOMENT
 from kwcdf_cli.rivers.hydrographs.curve import FULL, Q, T, Vertex, link_after, push
 from kwcdf_cli.support.seconds import DAY
 
@@ -47,6 +47,12 @@ class Weather(NamedTuple):
     temperature_gain: float
 
 
+class Space(NamedTuple):
+    pack: ndarray
+    lying: ndarray  # Filled with the snow at each observed time.
+    out: ndarray  # Filled with the water that reaches the soil.
+
+
 class Melted(NamedTuple):
     """The count of rows, or FULL; and depths."""
 
@@ -56,18 +62,23 @@ class Melted(NamedTuple):
     uncaught: float  # The snow that fell beyond what the gauge caught.
 
 
+class _Step(NamedTuple):
+    length: float
+    kept: float  # The share of a difference in temperature that outlasts it.
+
+
 @inlined
 def _melt_rate(x: Parameters, warmth: float, water: float) -> float:
     return x.melt_factor * warmth * (_LEAST_COVER + (1 - _LEAST_COVER) * min(max(water, 0.0) / x.snow_cover, 1.0))
 
 
 @inlined
-def _step_band(x: Parameters, pack: ndarray, band: int, warmth: float, fall: float, step: float, kept: float) -> float:
-    """Returns the melt. `kept` is the share of a difference in temperature that outlasts the step."""
+def _step_band(x: Parameters, pack: ndarray, band: int, warmth: float, fall: float, step: _Step) -> float:
+    """Returns the melt."""
     cold, water = pack[COLD, band], pack[WATER, band] + fall
-    pack[COLD, band], melt = min(warmth + (cold - warmth) * kept, 0.0), 0.0
+    pack[COLD, band], melt = min(warmth + (cold - warmth) * step.kept, 0.0), 0.0
     if warmth > 0.0 and water > 0.0 and pack[COLD, band] == 0.0:
-        ripe = step - x.snow_inertia * math.log1p(-cold / warmth) if cold < 0.0 else step
+        ripe = step.length - x.snow_inertia * math.log1p(-cold / warmth) if cold < 0.0 else step.length
         middle = water - (fall + ripe * _melt_rate(x, warmth, water)) / 2
         melt = min(max(ripe, 0.0) * _melt_rate(x, warmth, middle), water)
     pack[WATER, band] = water - melt
@@ -75,28 +86,29 @@ def _step_band(x: Parameters, pack: ndarray, band: int, warmth: float, fall: flo
 
 
 @inlined
+def _slope(line: ndarray, row: int) -> float:
+    return (line[row + 1, Q] - line[row, Q]) / (line[row + 1, T] - line[row, T])
+
+
+@inlined
 def _at(line: ndarray, row: int, t: float) -> float:
-    return line[row, Q] + slope_of(line, row) * (t - line[row, T])
+    return line[row, Q] + _slope(line, row) * (t - line[row, T])
 
 
 @kernel
-def melt_snow(
-    x: Parameters, weather: Weather, bands: ndarray, pack: ndarray, times: ndarray, lying: ndarray, out: ndarray
-) -> Melted:
-    """Fills `out` with the water that reaches the soil, and `lying` with the snow at each of the `times`.
-
-    `bands` has each one's temperature above the mean, in units of the spread.
-    """
-    wet, air, share = weather.precipitation, weather.temperature, 1 / len(bands)
+def melt_snow(x: Parameters, weather: Weather, bands: ndarray, times: ndarray, space: Space) -> Melted:
+    """Runs to the last of the `times`. `bands` has each one's temperature above the mean, in units of the spread."""
+    wet, air, share, (pack, lying, out) = weather.precipitation, weather.temperature, 1 / len(bands), space
     for band in range(len(bands)):
         pack[WATER, band], pack[COLD, band] = x.first_snow, 0.0
     rows = wet_row = air_row = unread = 0
     t, passed, uncaught, snow = 0.0, 0.0, 0.0, x.first_snow
+    stepping = _Step(0.0, 1.0)
     while t < times[-1] and rows != FULL:
         soon = t + ONE_MOMENT * times[-1]
         wet_row, air_row = link_after(wet, wet_row, soon), link_after(air, air_row, soon)
         end = min(wet[wet_row + 1, T], air[air_row + 1, T], times[-1])
-        warming = abs(weather.temperature_gain * slope_of(air, air_row)) * (end - t)
+        warming = abs(weather.temperature_gain * _slope(air, air_row)) * (end - t)
         if (end - t) / _LONGEST_STEP > 1.001 or warming > _MOST_WARMING:
             end = t + (end - t) / math.ceil(max((end - t) / _LONGEST_STEP, warming / _MOST_WARMING))
         end = times[-1] if end >= times[-1] * (1 - ONE_MOMENT) else end
@@ -106,11 +118,13 @@ def melt_snow(
             weather.precipitation_gain * _at(wet, wet_row, end),
         )
         mean, fallen = weather.temperature_gain * _at(air, air_row, t + step / 2), step * (first + last) / 2
-        kept, snow = math.exp(-step / x.snow_inertia), 0.0
+        if step != stepping.length:
+            stepping = _Step(step, math.exp(-step / x.snow_inertia))
+        snow = 0.0
         for band in range(len(bands)):
             warmth = mean + x.temperature_spread * bands[band] - x.melt_temperature
             own = min(max((_ALL_RAIN - warmth) / (_ALL_RAIN - _ALL_SNOW), 0.0), 1.0)
-            melt += share * _step_band(x, pack, band, warmth, x.snow_catch * own * fallen, step, kept)
+            melt += share * _step_band(x, pack, band, warmth, x.snow_catch * own * fallen, stepping)
             solid, snow = solid + share * own, snow + share * pack[WATER, band]
         liquid, uncaught = max(1 - solid, 0.0), uncaught + (x.snow_catch - 1) * solid * fallen
         rows = push(out, rows, Vertex(t, liquid * first + melt / step, passed))

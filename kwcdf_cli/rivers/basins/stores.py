@@ -4,7 +4,8 @@ import numpy as np
 
 from kwcdf_cli.compiling.compiled import Compiled
 from kwcdf_cli.form import Announce, Forecasts, Readings, Updated
-from kwcdf_cli.rivers.basins.given import Given
+from kwcdf_cli.numerics.lanes import work_space
+from kwcdf_cli.rivers.basins.given import group_for
 from kwcdf_cli.rivers.basins.gr4 import CASCADE_SPACE, Parameters
 from kwcdf_cli.rivers.basins.part import BasinSampler
 from kwcdf_cli.rivers.hydrographs.curve import FULL
@@ -12,11 +13,6 @@ from kwcdf_cli.rivers.network import Network
 from kwcdf_cli.symbols.coefficients import Values
 
 _STEP_PER_TOLERANCE = 10.0  # A step's own tolerance is a cautious bound. The flows err by far less.
-
-
-def _some(given: Given, rows: np.ndarray) -> tuple:
-    own = {name: getattr(given, name)[rows] for name in ("numbers", "bounds", "gain", "snow_numbers")}
-    return tuple(given._replace(**own))
 
 
 def _branching_times(forecasts: Forecasts) -> np.ndarray:
@@ -36,19 +32,17 @@ class BasinStores:
     def __call__(self, values: Values, later: Values, count: int, readings: Readings, forecasts: Forecasts) -> Updated:
         given, is_sound = self._sampler.sample(values, count)
         to_come, is_sound_later = (given, is_sound) if later is values else self._sampler.sample(later, count)
-        rows, kernel = np.flatnonzero(is_sound & is_sound_later), self._compiled()
+        members, kernel = np.flatnonzero(is_sound & is_sound_later), self._compiled()
         # A closed basin only moves water from one store to the other.
-        soil_gain = np.where(Parameters(*given.numbers.T).exchange == 0, -1.0, readings.soil_gain)
-        readings = readings._replace(routing_gain=readings.routing_gain[rows], soil_gain=soil_gain[rows])
-        weathers = _some(given, rows), _some(to_come, rows[:0] if later is values else rows)
+        soil_gain = np.where(Parameters(*given.numbers.T).exchange == 0, -1.0, readings.soil_gain)[:, None]
+        readings = readings._replace(routing_gain=np.ascontiguousarray(readings.routing_gain), soil_gain=soil_gain)
+        weathers = tuple(given), tuple(given._replace(numbers=given.numbers[:0]) if later is values else to_come)
         sizes = len(readings.flows), len(forecasts.spans), len(forecasts.spans)
-        found, whole = (Updated(*(np.full((own, size), np.nan) for size in sizes)) for own in (len(rows), count))
-        times = _branching_times(forecasts), np.array([self._horizon])
-        work = (*times, np.empty(1), np.empty((2, len(given.bands))), np.empty((kernel.RUNS, CASCADE_SPACE)))
+        found = Updated(*(np.full((count, size), np.nan) for size in sizes))
+        cascades = work_space(CASCADE_SPACE, kernel.RUNS)
+        space = _branching_times(forecasts), np.array([self._horizon]), cascades, members, self._tolerance
         room, outcome = int(np.ptp(given.bounds, axis=2).sum(axis=1).max()), FULL
         while outcome == FULL:
-            space, room = (*work, np.empty((2, room, 3))), 2 * room
-            outcome = kernel.forecast(*weathers, tuple(readings), forecasts[1:], space, self._tolerance, tuple(found))
-        for own, part in zip(whole, found, strict=True):
-            own[rows] = part
-        return whole
+            groups, room = (group_for(given, 1, room), group_for(given, 1, room)), 2 * room
+            outcome = kernel.forecast(weathers, tuple(readings), forecasts[1:], groups, space, tuple(found))
+        return found

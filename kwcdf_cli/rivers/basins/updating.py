@@ -13,14 +13,29 @@ from numpy import ndarray
 
 from kwcdf_cli.compiling.compiler import inlined, kernel, typed_entry_point
 from kwcdf_cli.compiling.signatures import Floats1, Floats2, Floats3, Integers1, tuple_type
-from kwcdf_cli.rivers.basins.given import GIVEN, Given, forcing_of, numbers_of
+from kwcdf_cli.numerics.lanes import (
+    LANES,
+    Lanes,
+    Table,
+    anywhere,
+    gather,
+    lane_of,
+    larger,
+    power,
+    smaller,
+    table,
+    where,
+)
+from kwcdf_cli.rivers.basins.forcing import ONE_MOMENT
+from kwcdf_cli.rivers.basins.given import GIVEN, GROUP, Given, Group, fill_group, forcing_of, numbers_of, realisations
 from kwcdf_cli.rivers.basins.gr4 import (
-    CASCADE_SPACE,
-    ONE_MOMENT,
-    Forcing,
+    OUTFLOWS,
+    STORES,
     Parameters,
+    Run,
     State,
     first_state,
+    is_short_of,
     step_toward,
     under_other_weather,
     with_stores,
@@ -40,7 +55,7 @@ class Readings(NamedTuple):
     spans: Floats2
     flows: Floats1
     routing_gain: Floats2
-    soil_gain: Floats1
+    soil_gain: Floats2  # One column.
     trickle: float
 
 
@@ -55,108 +70,120 @@ class Forecasts(NamedTuple):
 
 class Space(NamedTuple):
     issued: Floats1  # By forecast: the time at which it branches off.
-    horizon: Floats1  # With the next two, as `forcing_of` takes them.
-    lying: Floats1
-    pack: Floats2
-    cascades: Floats2  # By run.
-    water: Floats3  # That which reaches the soil, so far and to come.
-
-
-class Run(NamedTuple):
-    """What one realisation's steps need."""
-
-    x: Parameters
-    forcing: Forcing
+    horizon: Floats1  # One number.
+    cascades: Floats3  # A row of a table for each run.
+    members: Integers1  # The realisations to solve.
     tolerance: float
-    moment: float
+
+
+class Updated(NamedTuple):
+    """The fields of `form.Updated`."""
+
+    past: Floats2
+    ahead: Floats2
+    wetness: Floats2
 
 
 @kernel
-def _advanced(run: Run, state: State, cascade: ndarray, until: float) -> State:
-    while state.t < until - run.moment:
-        state = step_toward(run.x, run.forcing, state, cascade, until, run.tolerance, run.moment)
+def _advanced(run: Run, state: State, cascade: Table, until: float) -> State:
+    while anywhere(is_short_of(run, state, until)):
+        state = step_toward(run, state, cascade, until)
     return state
 
 
 @inlined
-def _over(run: Run, state: State, cascade: ndarray, start: float, end: float) -> tuple[State, float]:
-    """The state at the end of a span, and the mean flow in it; or the flow at its moment, if it has no length."""
+def _over(run: Run, state: State, cascade: Table, start: float, end: float) -> tuple[State, Lanes]:
+    """Returns the state at the end of a span, and the mean flow in it; or the flow at its moment, if it has no
+    length."""
     before = _advanced(run, state, cascade, start)
     after = _advanced(run, before, cascade, end)
-    flow = (after.passed - before.passed) / (after.t - before.t) if after.t > before.t else after.routing.flow
-    return after, run.x.area * flow if after.t >= 0.0 else math.nan
+    mean = (after.depths.passed - before.depths.passed) / (after.t - before.t)
+    return after, where(after.t >= 0.0, run.x.area * where(after.t > before.t, mean, after.routing.flow), math.nan)
 
 
 @inlined
-def _corrected(x: Parameters, state: State, cascade: ndarray, ratio: float, gain: float, soil_gain: float) -> State:
-    """The routing store's drainage is multiplied by the `ratio` to the power of its gain."""
-    fill = state.fill * min(max(ratio, 1 / _MOST_RATIO), _MOST_RATIO) ** (gain / _DRAINAGE_POWER)
-    per_fill = soil_gain * x.routing_store / x.soil_store
-    wetness = min(max(state.wetness + per_fill * (fill - state.fill), 0.0), 1.0)
-    if soil_gain < 0.0:  # The water is taken from the soil, which may not have it all.
-        fill = state.fill + (wetness - state.wetness) / per_fill
+def _corrected(x: Parameters, state: State, cascade: Table, factor: Lanes, soil_gain: Lanes) -> State:
+    """Multiplies the routing store by a factor, and gives the soil some multiple of the same water."""
+    fill, per_fill = state.fill * factor, soil_gain * x.routing_store / x.soil_store
+    wetness = smaller(1.0, larger(0.0, state.wetness + per_fill * (fill - state.fill)))
+    # Water that is taken from the soil may not all be there.
+    fill = where(soil_gain < 0.0, state.fill + (wetness - state.wetness) / per_fill, fill)
     return with_stores(x, state, cascade, wetness, fill)
 
 
 @inlined
-def _after_reading(run: Run, state: State, cascade: ndarray, readings: Readings, n: int, i: int) -> tuple[State, float]:
-    """The corrected state of realisation n after reading i, and the reading that such stores would have given."""
+def _after_reading(
+    run: Run, state: State, cascade: Table, readings: Readings, which: Lanes, i: int
+) -> tuple[State, Lanes]:
+    """Returns the corrected state after reading i, and the reading that such stores would have given.
+
+    The routing store's drainage is multiplied by the reading's ratio to the model, to the power of its gain.
+    """
     before, flow = _over(run, state, cascade, readings.spans[i, START], readings.spans[i, END])
     ratio = (max(readings.flows[i], 0.0) + readings.trickle) / (flow + readings.trickle)
-    after = _corrected(run.x, before, cascade, ratio, readings.routing_gain[n, i], readings.soil_gain[n])
-    return after, flow * after.routing.flow / before.routing.flow if before.routing.flow > 0.0 else flow
+    ratio = smaller(_MOST_RATIO, larger(1 / _MOST_RATIO, ratio))
+    factor = power(ratio, gather(readings.routing_gain, which, i) / _DRAINAGE_POWER)
+    after = _corrected(run.x, before, cascade, factor, gather(readings.soil_gain, which, 0))
+    return after, where(before.routing.flow > 0.0, flow * after.routing.flow / before.routing.flow, flow)
 
 
 @inlined
-def _copy(cascades: ndarray, source: int, target: int) -> None:
-    for i in range(CASCADE_SPACE):
-        cascades[target, i] = cascades[source, i]
+def _copy(source: Table, target: Table) -> None:
+    for i in range(OUTFLOWS, OUTFLOWS + STORES):
+        target[i, 0] = source[i, 0]
+
+
+@inlined
+def _store(values: Lanes, to: ndarray, members: ndarray, column: int) -> None:
+    for lane in range(len(members)):
+        to[members[lane], column] = lane_of(values, lane)
 
 
 _SIGNATURE = types.int64(
-    GIVEN,
-    GIVEN,
+    types.UniTuple(GIVEN, 2),
     tuple_type(Readings),
     tuple_type(Forecasts),
+    types.UniTuple(GROUP, 2),
     tuple_type(Space),
-    types.float64,
-    types.UniTuple(types.float64[:, ::1], 3),
+    tuple_type(Updated),
 )
 
 
 @typed_entry_point(_SIGNATURE)
-def forecast(so_far: tuple, to_come: tuple, read: tuple, asked: tuple, work: tuple, tolerance: float, to: tuple) -> int:
-    """Fills the arrays of a `form.Updated`, or returns FULL if the melt needs more rows. `so_far` and `to_come` are
-    what is `Given` before a forecast's issue and after it. The second is empty if they are alike."""
-    given, later, readings, forecasts = Given(*so_far), Given(*to_come), Readings(*read), Forecasts(*asked)
-    (issued, horizon, lying, pack, cascades, water), (past, ahead, wetness) = Space(*work), to
-    for n in range(len(given.numbers)):
-        forcing, melted = forcing_of(given, n, horizon, pack, lying, water[0])
-        run = onward = Run(numbers_of(given, n), forcing, tolerance, ONE_MOMENT * horizon[0])
-        if len(later.numbers) and melted.rows != FULL:
-            forcing, melted = forcing_of(later, n, horizon, pack, lying, water[1])
-            onward = Run(run.x, forcing, tolerance, run.moment)
-        if melted.rows == FULL:
+def forecast(weathers: tuple, read: tuple, asked: tuple, groups: tuple, work: tuple, results: tuple) -> int:
+    """Fills the results, or returns FULL if the melt needs more rows. The `weathers` are what is `Given` before a
+    forecast's issue and after it, and each has a `Group`. The second has no numbers if they are alike."""
+    given, later, group, later_group = Given(*weathers[0]), Given(*weathers[1]), Group(*groups[0]), Group(*groups[1])
+    readings, forecasts, space, found = Readings(*read), Forecasts(*asked), Space(*work), Updated(*results)
+    of_uncorrected, of_corrected = table(space.cascades[_UNCORRECTED:]), table(space.cascades[_CORRECTED:])
+    of_unread, of_branch = table(space.cascades[_UNREAD:]), table(space.cascades[_AHEAD:])
+    for start in range(0, len(space.members), LANES):
+        members, differs = space.members[start : start + LANES], len(later.numbers) > 0
+        fits = fill_group(given, members, space.horizon, group)
+        if not fits or (differs and not fill_group(later, members, space.horizon, later_group)):
             return FULL
-        uncorrected = corrected = unread = first_state(run.x, cascades[_UNCORRECTED])
-        _copy(cascades, _UNCORRECTED, _UNREAD)
+        (which, is_used), moment = realisations(group), ONE_MOMENT * space.horizon[0]
+        run = Run(numbers_of(given, which), forcing_of(given, group), space.tolerance, moment)
+        onward = Run(run.x, forcing_of(later, later_group), run.tolerance, moment) if differs else run
+        uncorrected = corrected = unread = first_state(run, of_uncorrected, is_used)
+        _copy(of_uncorrected, of_unread)
         first = count = -1
         for f in range(len(forecasts.known)):
             if first != forecasts.first[f] < forecasts.known[f]:
                 first = count = forecasts.first[f]
-                opens = readings.spans[first, START]
-                uncorrected = corrected = _advanced(run, uncorrected, cascades[_UNCORRECTED], opens)
-                _copy(cascades, _UNCORRECTED, _CORRECTED)
+                uncorrected = corrected = _advanced(run, uncorrected, of_uncorrected, readings.spans[first, START])
+                _copy(of_uncorrected, of_corrected)
             if 0 <= count < forecasts.known[f]:
                 for i in range(count, forecasts.known[f]):
-                    corrected, past[n, i] = _after_reading(run, corrected, cascades[_CORRECTED], readings, n, i)
+                    corrected, flow = _after_reading(run, corrected, of_corrected, readings, which, i)
+                    _store(flow, found.past, members, i)
                 count, unread = forecasts.known[f], corrected
-                _copy(cascades, _CORRECTED, _UNREAD)
-            unread = _advanced(run, unread, cascades[_UNREAD], issued[f])
-            branch = under_other_weather(unread, onward.forcing) if len(later.numbers) else unread
-            _copy(cascades, _UNREAD, _AHEAD)
+                _copy(of_corrected, of_unread)
+            unread = _advanced(run, unread, of_unread, space.issued[f])
+            branch = under_other_weather(unread, onward.forcing) if differs else unread
+            _copy(of_unread, of_branch)
             for i in range(forecasts.ends[f], forecasts.ends[f + 1]):
-                start, end = forecasts.spans[i, START], forecasts.spans[i, END]
-                branch, ahead[n, i] = _over(onward, branch, cascades[_AHEAD], start, end)
-                wetness[n, i] = branch.wetness
+                branch, flow = _over(onward, branch, of_branch, forecasts.spans[i, START], forecasts.spans[i, END])
+                _store(flow, found.ahead, members, i)
+                _store(branch.wetness, found.wetness, members, i)
     return 0
