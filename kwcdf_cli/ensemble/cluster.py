@@ -5,7 +5,7 @@ import pickle
 import signal
 import threading
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -120,6 +120,9 @@ class Cluster:
 
     def meanwhile(self, task: Callable[[], T]) -> Callable[[], T]:
         return task
+
+    def each(self, task: Callable[[Any], T], items: Iterable) -> Iterable[T]:
+        return map(task, items)
 
     def lost(self, error: BaseException) -> ComputationError:
         return ComputationError(

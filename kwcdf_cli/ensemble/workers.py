@@ -1,9 +1,10 @@
 """Where batches are solved: the interface, and this machine's threads."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Protocol, TypeVar
+from contextvars import copy_context
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -27,6 +28,9 @@ class Workers(Protocol):
     def meanwhile(self, task: Callable[[], T]) -> Callable[[], T]:
         """Starts a task on this machine, if it has a thread to spare. Returns a function that gives its result."""
 
+    def each(self, task: Callable[[Any], T], items: Iterable) -> Iterable[T]:
+        """Does what `map` does, on this machine's threads. No worker may call it."""
+
     def close(self) -> None: ...
 
 
@@ -46,6 +50,12 @@ class Threads:
 
     def meanwhile(self, task: Callable[[], T]) -> Callable[[], T]:
         return self._pool.submit(task).result if self.count > 1 else task
+
+    def each(self, task: Callable[[Any], T], items: Iterable) -> Iterable[T]:
+        if self.count == 1:
+            return map(task, items)
+        context = copy_context()  # It holds NumPy's settings for errors.
+        return self._pool.map(lambda item: context.copy().run(task, item), items)
 
     def close(self) -> None:
         self._pool.shutdown(wait=False, cancel_futures=True)

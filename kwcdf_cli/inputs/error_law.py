@@ -71,6 +71,8 @@ class ErrorLaw:
     """How often the gauge had flow while the model was dry."""
     datum: float = 0.0
     """What the calibration took from a level first, since a share of an elevation means nothing."""
+    overshoot: float = 0.0
+    """How far the timing part may pass the model's own crest, in deviations of the sized parts."""
     routing_gain: float = 0.0
     """With the next, as in `form.Readings`: how far a reading corrects the stores, if the gauge is at a basin."""
     soil_gain: float = 0.0

@@ -145,7 +145,10 @@ class Inputs:
 
     def realise(self, normals: np.ndarray) -> dict[str, np.ndarray]:
         """Values by name: (batch,) for a scalar, (batch, knots) for a table or field."""
-        normals = self.before_priors(normals)
+        return self.through_priors(self.before_priors(normals))
+
+    def through_priors(self, normals: np.ndarray) -> dict[str, np.ndarray]:
+        """Does the rest of `realise`, from what `before_priors` gave."""
         values = self._scalars(normals)
         values |= {name: np.full(len(normals), p) for name, p in self.parameters.items() if isinstance(p, float | int)}
         for name, p in self.parameters.items():

@@ -24,26 +24,26 @@ def _rosenblatt_transform(law: Gaussians, normals: np.ndarray) -> np.ndarray:
     """
     variances, axes = law.spectrum
     roots = np.linalg.qr((axes * np.sqrt(variances)[:, None]).mT).R.mT
-    points, log_weight = np.empty_like(normals), np.tile(np.log(law.weight), (len(normals), 1))
-    means = np.tile(law.mean, (len(normals), 1, 1))
-    for axis, normal in enumerate(normals.T[:, :, None]):
-        mean, spread, weight = means[:, :, axis], np.abs(roots[:, axis, axis]), softmax(log_weight, axis=1)
+    # The arrays are by component and point.
+    points, log_weight, means = np.empty_like(normals), np.log(law.weight)[:, None], law.mean.T[:, :, None]
+    for axis, normal in enumerate(normals.T):
+        mean, spread, weight = means[0], np.abs(roots[:, axis, axis, None]), softmax(log_weight, axis=0)
         # Each point is found from its smaller tail, which keeps its digits.
         side, each = np.where(normal > 0, -1.0, 1.0), mean + spread * normal
-        low, high, tail = each.min(axis=1, keepdims=True), each.max(axis=1, keepdims=True), ndtr(side * normal)
+        low, high, tail = each.min(axis=0), each.max(axis=0), ndtr(side * normal)
         point = (low + high) / 2
-        for step in range(_BISECTIONS + _NEWTON_STEPS):
+        for step in range((_BISECTIONS + _NEWTON_STEPS) * (len(mean) > 1)):
             white = (point - mean) / spread
-            gap = side * (np.sum(weight * ndtr(side * white), axis=1, keepdims=True) - tail)
+            gap = side * (np.sum(weight * ndtr(side * white), axis=0) - tail)
             low, high = np.where(gap < 0, point, low), np.where(gap < 0, high, point)
             if step < _BISECTIONS:
                 point = (low + high) / 2
                 continue
-            density = np.sum(weight / spread * np.exp(-(white**2) / 2), axis=1, keepdims=True) / np.sqrt(2 * np.pi)
+            density = np.sum(weight / spread * np.exp(-(white**2) / 2), axis=0) / np.sqrt(2 * np.pi)
             point = (point - gap / (density + 1e-300)).clip(low, high)
-        points[:, axis], white = point[:, 0], (point - mean) / roots[:, axis, axis]
+        points[:, axis], white = point, (point - mean) / roots[:, axis, axis, None]
         log_weight = log_weight - white**2 / 2 - np.log(spread)
-        means = means + white[:, :, None] * roots[:, :, axis]
+        means = means[1:] + white * roots[:, axis + 1 :, axis].T[:, :, None]
     return points
 
 

@@ -11,6 +11,7 @@ from kwcdf_cli.compiling.compiled import Compiled
 from kwcdf_cli.form import Forecasts
 from kwcdf_cli.inputs.error_law import FADING, SMOOTH, TIMING, WHITE, Basis, ErrorLaw, Loads
 from kwcdf_cli.numerics.lanes import LANES, work_space
+from kwcdf_cli.support.processes import Each
 
 _SPIKE = 4.0  # Deviations of the change from one reading to the next.
 _AROUND_A_SPIKE, _AROUND_ITS_STEPS = 5, 9  # Readings. So a spike is one or two long, and anything longer is believed.
@@ -18,6 +19,7 @@ JUDGED_BY = _AROUND_ITS_STEPS // 2  # So many later readings settle whether one 
 _FEWEST_REPEATS, _LEAST_MOVE = 4, 0.1  # For a stuck gauge: its readings, and the model's move meanwhile as a share.
 _CHANGES_TO_SHOW_A_DIGIT = 10  # With fewer, the smallest may be a real step of the river.
 _MEDIAN_STEP = float(ndtri(0.75))  # The median size of a standard normal.
+_WORTH_SHARING = 4000  # Misfits. A thread takes longer to wake than to filter fewer.
 
 
 class Path(NamedTuple):
@@ -32,8 +34,8 @@ class Process:
     """The Kalman filter's kernels. Misfits and errors are on the law's scale, and `draws` gives each row's draw of
     the law."""
 
-    def __init__(self, announce: Callable[[str], None] = lambda message: None) -> None:
-        self.compiled = Compiled("model_error.kalman", announce)
+    def __init__(self, announce: Callable[[str], None] = lambda message: None, each: Each = map) -> None:
+        self.compiled, self._each = Compiled("model_error.kalman", announce), each
 
     @property
     def _kernel(self) -> ModuleType:
@@ -60,11 +62,15 @@ class Process:
         count, rows, gaps = len(law.deviations), misfits.shape[1], np.diff(t, prepend=t[0])
         groups = np.minimum(np.arange(count + -count % LANES), count - 1).reshape(-1, LANES)
         products, log_deviations = np.zeros((len(groups), rows, rows, LANES)), np.zeros(groups.shape)
-        numbers, means = np.stack([law.deviations.T, law.memories.T], axis=1), work_space(rows + 1, 6)
-        for draws, sums, logs in zip(groups, products, log_deviations, strict=True):
+        numbers, kernel = np.stack([law.deviations.T, law.memories.T], axis=1), self._kernel
+
+        def filtered(index: int) -> None:
+            draws, means = groups[index], work_space(rows + 1, kernel.STATES + 1)
             sizes, means[:] = np.exp(basis.hats @ law.log_sizes[draws].T)[None], 0
-            own = self._kernel.DrawsInLanes(numbers.take(draws, 2), sizes, slope=basis.slope, lean=basis.lean)
-            self._kernel.innovations(gaps, tuple(own), misfits, sums, logs, means)
+            own = kernel.DrawsInLanes(numbers.take(draws, 2), sizes, slope=basis.slope, lean=basis.lean)
+            kernel.innovations(gaps, tuple(own), misfits, products[index], log_deviations[index], means)
+
+        list((self._each if misfits.size > _WORTH_SHARING else map)(filtered, range(len(groups))))
         lower = np.moveaxis(products, 3, 1).reshape(-1, rows, rows)[:count]
         return lower + np.tril(lower, -1).mT, log_deviations.ravel()[:count]
 
@@ -104,11 +110,16 @@ class Process:
         return Path(*drawn[:2]), Path(*drawn[2:])
 
 
+def sized_deviation(law: ErrorLaw, draws: np.ndarray, loads: Loads) -> np.ndarray:
+    """Returns the standard deviation of the white, smooth and fading parts together, by row and time."""
+    return np.linalg.norm(law.deviations[draws, :TIMING], axis=1)[:, None] * loads.size
+
+
 def deviation(law: ErrorLaw, draws: np.ndarray, loads: Loads) -> np.ndarray:
-    """The standard deviation of the whole error, by row and time."""
-    white, smooth, fading, timing, lasting = law.deviations[draws].T[:, :, None]
-    sized = (white**2 + smooth**2 + fading**2) * loads.size**2
-    return np.sqrt(sized + np.minimum(np.abs(timing * loads.slope), 1) ** 2 + (lasting * loads.lean) ** 2)
+    """Returns the standard deviation of the whole error, by row and time."""
+    timing, lasting = law.deviations[draws, TIMING:].T[:, :, None]
+    shifted = np.minimum(np.abs(timing * loads.slope), 1)
+    return np.sqrt(sized_deviation(law, draws, loads) ** 2 + shifted**2 + (lasting * loads.lean) ** 2)
 
 
 def with_errors(law: ErrorLaw, draws: np.ndarray, values: np.ndarray, loads: Loads, errors: np.ndarray) -> np.ndarray:

@@ -94,7 +94,7 @@ def _to_format_5(stored: Stored) -> None:
     if calibration := stored.report.get("calibration"):
         calibration |= {"areas": {}, "scores": []}
         for misfit in calibration["misfits"]:
-            misfit |= {"routing_gain": 0.0, "soil_gain": 0.0, "flow_gain": 1.0}
+            misfit |= {"overshoot": 0.0, "routing_gain": 0.0, "soil_gain": 0.0, "flow_gain": 1.0}
 
 
 _STEPS = (_to_format_2, _to_format_3, _to_format_4, _to_format_5)

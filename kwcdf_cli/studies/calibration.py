@@ -249,7 +249,7 @@ def calibrate(
     with Study(output, threads, progress, announce, resume, scheduler) as study:
         g = study.start(fitting, {"the calibrated places and times": times.hexdigest()[:12]})
         experiment = experiment.with_seed(g.response.experiment.sampling.seed)
-        sampling, inputs, process = experiment.sampling, g.response.inputs, Process(announce)
+        sampling, inputs, process = experiment.sampling, g.response.inputs, Process(announce, g.workers.each)
         gauges = [
             _gauge(measured, experiment.observation.times, observation, process, _datum(experiment, measured))
             for measured in experiment.gauges
@@ -258,7 +258,7 @@ def calibrate(
         kept_back, likelihood = int(_RESULT_SHARE * solves), GaugeLikelihood(gauges, sampling.seed)
         budget = solves - kept_back
         budget -= _HELD_TRIALS * (fitted_normals(g.dimension, budget) < g.dimension)
-        fit = fit_posterior(g, likelihood, budget, sampling.seed)
+        fit = fit_posterior(g, likelihood, budget, sampling.seed, g.workers.each)
         is_stated = all(isinstance(gauge, StatedGauge) for gauge in gauges)
         warnings = _repeat_warnings(experiment, gauges) + _held_warnings(g, inputs, fit, likelihood, is_stated)
         calibrated = replace(experiment, posterior=_posterior(experiment, inputs, fit, gauges))

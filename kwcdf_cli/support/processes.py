@@ -1,12 +1,16 @@
-"""Work that is handed to another Python process, where a core is free for it."""
+"""Work that is handed to another thread or Python process, where a core is free for it."""
 
 import multiprocessing
 import os
 import subprocess
 import sys
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from kwcdf_cli.support.scratch import end_with_this_process
+
+Each = Callable[[Callable, Iterable], Iterable]
+"""Does what `map` does, perhaps on several threads."""
 
 
 def allowed_cores() -> int:

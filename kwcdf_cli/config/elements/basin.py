@@ -19,7 +19,7 @@ from kwcdf_cli.config.language.document import Entry
 from kwcdf_cli.inputs.distributions import Capped, Distribution, Lognormal, Normal, Scalars
 from kwcdf_cli.inputs.parameters import Parameter, Table, at_normal
 from kwcdf_cli.numerics.settings import GRID_TOLERANCE
-from kwcdf_cli.rivers.basins.radiation import COLDEST, evaporation_per_degree
+from kwcdf_cli.rivers.basins.radiation import COLDEST, evaporation_per_degree, midsummer
 from kwcdf_cli.rivers.elements.basin import LEAST_FED, Basin, Snow, most_exchange, self_fed_flow
 from kwcdf_cli.rivers.elements.element import sampled
 from kwcdf_cli.rivers.hydrographs.curve import VOLUME, Q
@@ -71,7 +71,7 @@ NUMBERS = {
     "routing_store": _Number("length", "mm", _MM, lambda area: _lognormal(90, 1.1), (0.1, 5e3)),
     "lag": _Number("time", "h", HOUR, lambda area: _lognormal(_usual_lag(area), 1.1), (0.03, 1e4)),
 }
-# In the order of `basins.snow.Numbers`.
+# In the order of `basins.snow.Parameters`.
 SNOW_NUMBERS = {
     "melt_factor": _Number("velocity", "mm/day", _MM / DAY, lambda area: _lognormal(3.5, 0.45), (0.05, 100)),
     "melt_temperature": _Number("temperature", "degC", 1.0, lambda area: _normal(0, 1), (-10, 10)),
@@ -79,6 +79,7 @@ SNOW_NUMBERS = {
     "snow_cover": _Number("length", "mm", _MM, lambda area: _lognormal(150, 0.9), (0.1, 1e4)),
     "snow_catch": _Number("pure number", "", 1.0, lambda area: _lognormal(1, 0.25), (0.1, 10)),
     "temperature_spread": _Number("temperature", "degC", 1.0, lambda area: _lognormal(1.5, 0.6), (0, 20)),
+    "melt_season": _Number("pure number", "", 1.0, lambda area: _lognormal(1.75, 0.55), (0.05, 50)),
 }
 _BAND_SHARES = np.linspace(0.1, 0.9, 5)  # Of the area that lies below the middle of each band.
 _LAPSE_RATE = 0.0065  # Degrees in a metre of height, as in the standard atmosphere.
@@ -148,15 +149,19 @@ def _bands(entry: Entry | None) -> np.ndarray:
     return _LAPSE_RATE * (middles.mean() - middles)
 
 
+def _place_in_the_sun(latitude: Entry, period: Period) -> tuple[float, datetime]:
+    if abs(degrees := latitude.number()) > 90:
+        latitude.refuse(f"{degrees:g} is no latitude", "Give degrees, negative in the south.")
+    if not period.start:
+        latitude.refuse("the sun's height needs a calendar", "Add a top-level 'start: 2020-10-01'.")
+    return degrees, period.start
+
+
 def _sun(section: Entry, keys: dict[str, Entry], period: Period) -> Table:
     """Tabulates the evaporation per degree, for a basin whose evaporation is left out."""
     if not keys.keys() >= {"temperature", "latitude"}:
         section.refuse("'evaporation' is missing", "Add it, or a 'temperature' and a 'latitude' to find it from.")
-    if abs(latitude := keys["latitude"].number()) > 90:
-        keys["latitude"].refuse(f"{latitude:g} is no latitude", "Give degrees, negative in the south.")
-    if not period.start:
-        keys["latitude"].refuse("the sun's height needs a calendar", "Add a top-level 'start: 2020-10-01'.")
-    return Table("t", *evaporation_per_degree(latitude, period.start, period.horizon), step=True)
+    return Table("t", *evaporation_per_degree(*_place_in_the_sun(keys["latitude"], period), period.horizon), step=True)
 
 
 def _numbers_for(keys: dict[str, Entry], words: Vocabulary) -> tuple[dict[str, _Number], dict[str, sp.Expr]]:
@@ -168,9 +173,14 @@ def _numbers_for(keys: dict[str, Entry], words: Vocabulary) -> tuple[dict[str, _
     if keys.keys() >= {"elevations", "temperature_spread"}:
         keys["temperature_spread"].refuse("the elevations give this", "Remove one of the two.")
     is_closed = "exchange" in keys and bool(words.fixed(keys["exchange"], "velocity", "x").is_zero)
-    settled = ["temperature_spread"] * ("elevations" in keys) + ["snow_catch"] * (
-        is_closed and "snow_catch" not in keys
-    )
+    if "melt_season" in keys and "latitude" not in keys:
+        keys["melt_season"].refuse("this needs to know when summer is", "Add 'latitude', or remove it.")
+    are_one = {
+        "temperature_spread": "elevations" in keys,
+        "snow_catch": is_closed,
+        "melt_season": "latitude" not in keys or "melt_factor" in keys,
+    }
+    settled = [key for key, is_one in are_one.items() if is_one and key not in keys]
     return NUMBERS | SNOW_NUMBERS, dict.fromkeys(settled, sp.S.One)
 
 
@@ -204,7 +214,8 @@ def read_basin(name: str, section: Entry, keys: dict[str, Entry], words: Vocabul
     if "temperature" in keys:
         first = words.fixed(initial["snow"], "length", "x") if "snow" in initial else sp.S.Zero
         air, bands = words.fixed(keys["temperature"], "temperature", "x", "t"), _bands(keys.get("elevations"))
-        snow = Snow(air, [*map(numbers.pop, SNOW_NUMBERS), first], tuple(bands.tolist()))
+        solstice = midsummer(*_place_in_the_sun(keys["latitude"], period)) if "latitude" in keys else 0
+        snow = Snow(air, [*map(numbers.pop, SNOW_NUMBERS), first, sp.Float(solstice)], tuple(bands.tolist()))
     if snow and sun in priors:
         evaporation = known.symbols[sun] * sp.Max(snow.temperature - COLDEST, 0)
     else:

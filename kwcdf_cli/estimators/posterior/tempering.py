@@ -5,6 +5,7 @@ effective sample size, and draws from Gaussians fitted to that. Every point of e
 against the mixture of all the proposals. So a mode that has been seen once is not lost, and no solve is wasted.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
@@ -24,6 +25,7 @@ from kwcdf_cli.estimators.posterior.shapes import (
 )
 from kwcdf_cli.mixtures.clusters import effective_count
 from kwcdf_cli.mixtures.gaussians import Gaussians
+from kwcdf_cli.support.processes import Each
 
 LEAST_SOLVES = 64
 MOST_FITTED, SOLVES_EACH = 256, 8  # Normals; and the budget that each needs.
@@ -48,7 +50,7 @@ _TAIL_SHARE, _TAIL_STRETCH = (
     1.5,
 )  # Of each of the last rounds, beside the shares above; and a factor on variances.
 _FEWEST_NEAR, _NEAR_A_SLOPE = 512, 8  # The most points that a regression takes.
-_CHUNK_VALUES = 2**20
+_CHUNK_VALUES = 2**19
 
 
 class Neighbourhood(NamedTuple):
@@ -89,8 +91,8 @@ class Fit:
 class _Pool:
     """Every point so far, with its outputs and the density of the proposals there."""
 
-    def __init__(self, g: Model, likelihood: Likelihood, fitted: int, budget: int, seed: int) -> None:
-        self._g, self._likelihood, self._fitted = g, likelihood, fitted
+    def __init__(self, g: Model, likelihood: Likelihood, fitted: int, budget: int, seed: int, each: Each) -> None:
+        self._g, self._likelihood, self._fitted, self._each = g, likelihood, fitted, each
         self._stream = sobol(fitted + 1, np.random.default_rng([seed, 16]))
         self._proposals: list[tuple[int, Gaussians]] = []
         self._stored = np.empty((budget, g.outputs), dtype=np.float32)
@@ -111,12 +113,15 @@ class _Pool:
         self.points, self.log_proposed = np.vstack([self.points, points]), np.r_[old, new]
         self._judge(done)
 
+    def _in_chunks(self, function: Callable[[np.ndarray], np.ndarray], rows: np.ndarray) -> list[np.ndarray]:
+        """Applies a function to the outputs of some points, a few at a time."""
+        chunks = np.array_split(rows, min(len(rows) * self._g.outputs // _CHUNK_VALUES + 1, len(rows)))
+        return list((self._each if len(chunks) > 1 else map)(lambda own: function(self.outputs[own]), chunks))
+
     def _judge(self, first: int) -> None:
         """Evaluates the likelihood of the points from `first` on. Each of its draws is normalised to an equal share
         of the weight."""
-        size = max(_CHUNK_VALUES // self._g.outputs, 1)
-        chunks = [self.outputs[start : start + size] for start in range(first, len(self.points), size)]
-        new = np.hstack([self._likelihood.log_densities(chunk) for chunk in chunks])
+        new = np.hstack(self._in_chunks(self._likelihood.log_densities, np.arange(first, len(self.points))))
         new[~np.isfinite(new)] = -np.inf
         self._by_draw: np.ndarray = np.hstack([self._by_draw, new]) if first else new
         evidence = logsumexp(self._by_draw + self._log_prior - self.log_proposed, axis=1, keepdims=True)
@@ -152,7 +157,8 @@ class _Pool:
         return rows, weight[rows] / weight[rows].sum()
 
     def _linearised(self, rows: np.ndarray, weight: np.ndarray) -> Linearised:
-        return Linearised(self.points[rows], self._likelihood.whitened(self.outputs[rows]), weight / weight.sum())
+        residuals = np.vstack(self._in_chunks(self._likelihood.whitened, rows))
+        return Linearised(self.points[rows], residuals, weight / weight.sum())
 
     def linearised(self, power: float) -> Linearised:
         return self._linearised(*self._near(power))
@@ -201,9 +207,9 @@ def fitted_normals(dimension: int, budget: int) -> int:
     return min(dimension, MOST_FITTED, max(budget // SOLVES_EACH, 1))
 
 
-def fit_posterior(g: Model, likelihood: Likelihood, budget: int, seed: int) -> Fit:
+def fit_posterior(g: Model, likelihood: Likelihood, budget: int, seed: int, each: Each = map) -> Fit:
     fitted = fitted_normals(g.dimension, budget)
-    pool, rng = _Pool(g, likelihood, fitted, budget, seed), np.random.default_rng([seed, 17])
+    pool, rng = _Pool(g, likelihood, fitted, budget, seed, each), np.random.default_rng([seed, 17])
     first = min(max(int(_FIRST_SHARE * budget), _POINTS_A_SLOPE * (fitted + 4)), budget)
     pool.draw(Gaussians.single(np.zeros(fitted), np.eye(fitted)), first)
     g.check_failures(float(np.isnan(pool.outputs[:, 0]).mean()), _FAILING)

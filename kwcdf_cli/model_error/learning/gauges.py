@@ -8,9 +8,10 @@ import scipy
 from scipy.special import erfcx, log_ndtr
 
 from kwcdf_cli.inputs.error_law import FADING, LASTING, SMOOTH, TIMING, WHITE, ErrorLaw, Loads
+from kwcdf_cli.model_error.learning.crests import overshoot
 from kwcdf_cli.model_error.learning.persistence import View, in_stretches, readings_alike, without_seasons
 from kwcdf_cli.model_error.learning.prior import blank_law
-from kwcdf_cli.model_error.process import Process, deviation, spikes, stuck
+from kwcdf_cli.model_error.process import Process, deviation, sized_deviation, spikes, stuck
 from kwcdf_cli.support.seconds import YEAR
 from kwcdf_cli.symbols.measured import Measured
 
@@ -22,6 +23,7 @@ _RATINGS = float(np.hypot(0.025, 0.025))
 _FEWEST_INDEPENDENT = 4  # No record counts as fewer independent values.
 _LEAST_SQUARES = 1e-3  # A floor on the sum of squares, as a share of what the law expects.
 _FLOOD_SCALE = 0.25  # Of the highest reading. Under doubt, misfits count as they are below this, and as shares above.
+_MOST_YEARS = 16
 _LONG_RECORD = 1500  # Readings.
 _MATCHED_RISE = 0.3  # The usual change in the logarithm of the size, from one knot to the next.
 _PERSISTENT = [SMOOTH, FADING]
@@ -101,23 +103,28 @@ class UnstatedGauge(Gauge):
         return self.law.scaled(values if self.law.signed else np.maximum(values, self.law.dry))
 
     def misfits(self, outputs: np.ndarray) -> np.ndarray:
-        return (self._read - self._scaled(self.above_datum(outputs)))[..., self._in_process]
+        return self._apart(outputs, self.law.offset)
+
+    def _apart(self, outputs: np.ndarray, offset: float) -> np.ndarray:
+        """Returns the misfits on a scale like the law's, with any offset."""
+        law = self.law
+        modelled = (self._as_stored(outputs, self._in_process) - law.datum) / offset
+        modelled = modelled if law.signed else np.maximum(modelled, law.dry / offset, out=modelled)
+        return np.arcsinh(np.sinh(self._read[self._in_process]) * (law.offset / offset)) - _quick_arcsinh(modelled)
 
     def _stretch(self, values: np.ndarray, doubt: float) -> np.ndarray:
         """The slope of the law's scale, over that of the scale on which parameters are judged."""
         return np.hypot(values, self._judging_offset(doubt)) / np.hypot(values, self.law.offset)
 
     def _judging_offset(self, doubt: float) -> float:
-        return float(self.law.offset * max(_FLOOD_SCALE * self.law.highest / self.law.offset, 1) ** doubt)
+        # No one flood can rule a record of many years, so more of it is judged linearly.
+        share = _FLOOD_SCALE * np.sqrt(np.clip(np.ptp(self.t) / YEAR, 1, _MOST_YEARS))
+        return float(self.law.offset * max(share * self.law.highest / self.law.offset, 1) ** doubt)
 
     def judged_misfits(self, outputs: np.ndarray, doubt: float) -> np.ndarray:
         """The misfits to use with `cautious_law`. They are taken on a more nearly linear scale, and then multiplied
         so that small ones equal `misfits`."""
-        law, offset = self.law, self._judging_offset(doubt)
-        modelled = (self._as_stored(outputs, self._in_process) - law.datum) / offset
-        modelled = modelled if law.signed else np.maximum(modelled, law.dry / offset, out=modelled)
-        read = np.arcsinh(np.sinh(self._read[self._in_process]) * (law.offset / offset))
-        apart = read - _quick_arcsinh(modelled)
+        apart = self._apart(outputs, self._judging_offset(doubt))
         return np.multiply(apart, self._stretch(self._best[self._in_process], doubt), out=apart)
 
     @property
@@ -257,6 +264,11 @@ class UnstatedGauge(Gauge):
 
         return scipy.optimize.minimize(cost, np.zeros(len(law.knots))).x
 
+    def _overshoot(self, law: ErrorLaw) -> float:
+        draws, some = np.arange(len(law.deviations)), self._in_process
+        spread = np.median(sized_deviation(law, draws, self._loads(law, draws, some)), axis=0)
+        return overshoot(law, self.t[some], self._read[some], self._scaled(self._best)[some], spread)
+
     def law_for_another_period(self, made_up: float = 0.0) -> ErrorLaw:
         """The law to predict with, which adds an allowance for errors that outlast the record.
 
@@ -285,6 +297,7 @@ class UnstatedGauge(Gauge):
         return replace(
             law,
             persistence=persistence,
+            overshoot=self._overshoot(law),
             independent=len(self.t) / (1 + 2 * persistence / law.step),
             deviations=deviations[order],
             memories=memories[order],

@@ -24,7 +24,7 @@ from kwcdf_cli.inputs.error_law import WHITE, ErrorLaw, Loads
 from kwcdf_cli.inputs.joint import MODEL_ERROR
 from kwcdf_cli.model_error.predicting.compared import Compared, gains_of, where_known
 from kwcdf_cli.model_error.predicting.layout import Course, Layout
-from kwcdf_cli.model_error.predicting.shifts import limited
+from kwcdf_cli.model_error.predicting.shifts import leeway, limited
 from kwcdf_cli.model_error.predicting.sources import Source
 from kwcdf_cli.model_error.predicting.spans import over_span
 from kwcdf_cli.model_error.predicting.updates import Update, describe_updates, digest_of_readings, unreached
@@ -237,7 +237,8 @@ class CorrectedSolver:
         source, course, past = path.source, path.course, np.full((2, len(normals), path.course.past), np.nan)
         past[:, :, path.nodes] = misfits, path.noise
         errors, timing = self.process.paths(source.law, path.draws, course.t, path.loads, normals, (past[0], past[1]))
-        return errors + limited(timing, self.changes(source, course, modelled, path)) - timing
+        changes, beyond = self.changes(source, course, modelled, path), leeway(source.law, path.draws, path.loads)
+        return errors + limited(timing, changes, beyond) - timing
 
     def _from_stores(
         self, path: Compared, modelled: Modelled, normals: np.ndarray, errors: np.ndarray

@@ -11,7 +11,7 @@ from kwcdf_cli.inputs.error_law import WHITE, Loads
 from kwcdf_cli.model_error.predicting.compared import Compared, gains_of, where_known
 from kwcdf_cli.model_error.predicting.corrected import CorrectedSolver, Modelled, Water, path_normals, without_error
 from kwcdf_cli.model_error.predicting.layout import first_counted
-from kwcdf_cli.model_error.predicting.shifts import limited
+from kwcdf_cli.model_error.predicting.shifts import leeway, limited
 from kwcdf_cli.model_error.predicting.sources import Source
 from kwcdf_cli.model_error.process import JUDGED_BY, with_errors
 from kwcdf_cli.symbols.measured import Measured
@@ -180,8 +180,9 @@ class GaugeHindcast:
         t, normals = np.r_[past.path.t[read], course.t[nodes]], path_normals(past.normals[:, _PATH:])
         paths = solver.process.forecasts(law, draws, t, loads, normals, known, asked.forecasts)
         changes = [change.take(nodes, axis=1) for change in solver.changes(source, course, modelled, path)]
-        errors, expected = (own.errors + limited(own.timing, changes) - own.timing for own in paths)
         loads = Loads(*(load[:, len(read) :] for load in loads))
+        beyond = leeway(law, draws, loads)
+        errors, expected = (own.errors + limited(own.timing, changes, beyond) - own.timing for own in paths)
         errors += is_target * law.deviations[draws, WHITE, None] * loads.size * past.normals[:, _NOISE, None]
         river, datum = with_errors(law, draws, ahead, loads, errors), solver.datum(modelled, source.quantity, source)
         drawn.datum[:], drawn.as_read[:, target] = datum[:, 0], river[:, is_target] + datum[:, 0]

@@ -75,7 +75,7 @@ def _melt(given: Given, n: int, times: np.ndarray, space: snow.Space) -> snow.Me
     bounds, gain, row = given.bounds[n], given.gain[n], given.snow_numbers[n]
     rain = given.rain[bounds[_RAIN, 0] : bounds[_RAIN, 1]]
     air = given.temperature[bounds[_TEMPERATURE, 0] : bounds[_TEMPERATURE, 1]]
-    x = snow.Parameters(row[0], row[1], row[2], row[3], row[4], row[5], row[6])
+    x = snow.Parameters(row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7], row[8])
     return snow.melt_snow(x, snow.Weather(rain, gain[_RAIN], air, gain[_TEMPERATURE]), given.bands, times, space)
 
 

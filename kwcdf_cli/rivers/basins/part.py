@@ -81,7 +81,8 @@ def _is_physical(numbers: np.ndarray) -> np.ndarray:
 
 def _is_snow_physical(numbers: np.ndarray) -> np.ndarray:
     x = snow.Parameters(*numbers.T)
-    is_positive = np.all([np.greater(own, 0) for own in (x.melt_factor, x.snow_inertia, x.snow_cover)], axis=0)
+    positive = x.melt_factor, x.snow_inertia, x.snow_cover, x.melt_season
+    is_positive = np.all([np.greater(own, 0) for own in positive], axis=0)
     return np.isfinite(numbers).all(axis=1) & is_positive & (np.minimum(x.snow_catch, x.first_snow) >= 0)
 
 

@@ -1,4 +1,4 @@
-"""Potential evaporation from the air's temperature and the sun (Oudin and others 2005)."""
+"""The sun's year, and potential evaporation from it and the air's temperature (Oudin and others 2005)."""
 
 from datetime import datetime
 
@@ -9,6 +9,11 @@ from kwcdf_cli.support.seconds import DAY
 COLDEST = -5.0  # Degrees C. Nothing evaporates below this.
 _SOLAR_CONSTANT = 0.082 * 24 * 60  # MJ/m2 a day.
 _PER_DEGREE = 1e-3 / 2.45 / 100 / DAY  # In m/s, for each MJ/m2 a day. It takes 2.45 MJ to evaporate a kilogram.
+
+
+def midsummer(latitude: float, start: datetime) -> float:
+    """Returns the time of a summer solstice, in seconds after the start."""
+    return (datetime(start.year, 6 if latitude >= 0 else 12, 21, 12, tzinfo=start.tzinfo) - start).total_seconds()
 
 
 def evaporation_per_degree(latitude: float, start: datetime, horizon: float) -> tuple[np.ndarray, np.ndarray]:

@@ -7,6 +7,7 @@ the snow's water and C its temperature:
     dC/dt = (T - C) / inertia, but C is never above 0
     dG/dt = catch solid P - melt,     melt = factor T (0.1 + 0.9 min(G / full cover, 1)) while C = 0 and T > 0
 
+The factor follows the sun, as in SNOW-17 (Anderson 2006): it is a sinusoid that is highest at the summer solstice.
 The rain and the melt go on to the soil. The moment at which C reaches 0 is found exactly, so they are continuous in
 every number.
 """
@@ -19,7 +20,7 @@ from numpy import ndarray
 from kwcdf_cli.compiling.compiler import inlined, kernel
 from kwcdf_cli.rivers.basins.forcing import ONE_MOMENT
 from kwcdf_cli.rivers.hydrographs.curve import FULL, Q, T, Vertex, link_after, push
-from kwcdf_cli.support.seconds import DAY
+from kwcdf_cli.support.seconds import DAY, YEAR
 
 _ALL_SNOW, _ALL_RAIN, _LEAST_COVER = -1.0, 3.0, 0.1
 _LONGEST_STEP, _MOST_WARMING = 1.0 * DAY, 1.0  # Seconds, and degrees in a step.
@@ -35,7 +36,9 @@ class Parameters(NamedTuple):
     snow_cover: float
     snow_catch: float
     temperature_spread: float
+    melt_season: float  # The factor at midsummer, over that at midwinter.
     first_snow: float
+    midsummer: float  # A time.
 
 
 class Weather(NamedTuple):
@@ -65,11 +68,12 @@ class Melted(NamedTuple):
 class _Step(NamedTuple):
     length: float
     kept: float  # The share of a difference in temperature that outlasts it.
+    factor: float  # Of melt, at its time of year.
 
 
 @inlined
-def _melt_rate(x: Parameters, warmth: float, water: float) -> float:
-    return x.melt_factor * warmth * (_LEAST_COVER + (1 - _LEAST_COVER) * min(max(water, 0.0) / x.snow_cover, 1.0))
+def _melt_rate(x: Parameters, warmth: float, water: float, step: _Step) -> float:
+    return step.factor * warmth * (_LEAST_COVER + (1 - _LEAST_COVER) * min(max(water, 0.0) / x.snow_cover, 1.0))
 
 
 @inlined
@@ -79,8 +83,8 @@ def _step_band(x: Parameters, pack: ndarray, band: int, warmth: float, fall: flo
     pack[COLD, band], melt = min(warmth + (cold - warmth) * step.kept, 0.0), 0.0
     if warmth > 0.0 and water > 0.0 and pack[COLD, band] == 0.0:
         ripe = step.length - x.snow_inertia * math.log1p(-cold / warmth) if cold < 0.0 else step.length
-        middle = water - (fall + ripe * _melt_rate(x, warmth, water)) / 2
-        melt = min(max(ripe, 0.0) * _melt_rate(x, warmth, middle), water)
+        middle = water - (fall + ripe * _melt_rate(x, warmth, water, step)) / 2
+        melt = min(max(ripe, 0.0) * _melt_rate(x, warmth, middle, step), water)
     pack[WATER, band] = water - melt
     return melt
 
@@ -103,7 +107,7 @@ def melt_snow(x: Parameters, weather: Weather, bands: ndarray, times: ndarray, s
         pack[WATER, band], pack[COLD, band] = x.first_snow, 0.0
     rows = wet_row = air_row = unread = 0
     t, passed, uncaught, snow = 0.0, 0.0, 0.0, x.first_snow
-    stepping = _Step(0.0, 1.0)
+    stepping, swing = _Step(0.0, 1.0, 0.0), (x.melt_season - 1) / (x.melt_season + 1)
     while t < times[-1] and rows != FULL:
         soon = t + ONE_MOMENT * times[-1]
         wet_row, air_row = link_after(wet, wet_row, soon), link_after(air, air_row, soon)
@@ -118,9 +122,9 @@ def melt_snow(x: Parameters, weather: Weather, bands: ndarray, times: ndarray, s
             weather.precipitation_gain * _at(wet, wet_row, end),
         )
         mean, fallen = weather.temperature_gain * _at(air, air_row, t + step / 2), step * (first + last) / 2
-        if step != stepping.length:
-            stepping = _Step(step, math.exp(-step / x.snow_inertia))
-        snow = 0.0
+        kept = stepping.kept if step == stepping.length else math.exp(-step / x.snow_inertia)
+        season = 1 + swing * math.cos(2 * math.pi / YEAR * (t + step / 2 - x.midsummer))
+        stepping, snow = _Step(step, kept, x.melt_factor * season), 0.0
         for band in range(len(bands)):
             warmth = mean + x.temperature_spread * bands[band] - x.melt_temperature
             own = min(max((_ALL_RAIN - warmth) / (_ALL_RAIN - _ALL_SNOW), 0.0), 1.0)

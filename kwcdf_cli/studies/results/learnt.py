@@ -15,13 +15,13 @@ from kwcdf_cli.inputs.fields import Field
 from kwcdf_cli.inputs.joint import Inputs
 from kwcdf_cli.inputs.posterior import Posterior
 from kwcdf_cli.model_error.learning.gauges import Gauge, UnstatedGauge
-from kwcdf_cli.model_error.predicting.shifts import limited, offsets
+from kwcdf_cli.model_error.predicting.shifts import leeway, limited, offsets
 from kwcdf_cli.model_error.process import deviation, with_errors
 from kwcdf_cli.store.result import Result, spans_decades
 from kwcdf_cli.studies.results.missed_melt import melt_warnings
 from kwcdf_cli.studies.results.scores import BAND, PAIRED_NORMALS, PROBABILITIES, as_read, compared, score
 
-_MOST_DRAWS, _MOST_VALUES = 2**15, 2**22
+_MOST_DRAWS, _MOST_VALUES = 2**14, 2**22
 _FEWEST_TIMES = 12  # Of a series that is to stand for the calibrated period.
 _BINS, _FEWEST_DRAWS = 80, 256
 _UNMOVED, _UNNARROWED = 0.3, 0.8  # In deviations of the prior.
@@ -36,9 +36,9 @@ _PERSISTENT = 0.3  # The correlation of neighbouring misfits.
 def _draws(inputs: Inputs) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Evenly spread: the normals that the priors take, and the values by draw and cell."""
     count = int(np.clip(2 ** int(np.log2(_MOST_VALUES / inputs.dimension)), _FEWEST_DRAWS, _MOST_DRAWS))
-    normals = np.vstack(list(sobol(inputs.dimension, np.random.default_rng(0))(count)))
-    values = inputs.realise(normals)
-    return inputs.before_priors(normals), {name: values[name].reshape(count, -1) for name in inputs.columns}
+    normals = inputs.before_priors(np.vstack(list(sobol(inputs.dimension, np.random.default_rng(0))(count))))
+    values = inputs.through_priors(normals)
+    return normals, {name: values[name].reshape(count, -1) for name in inputs.columns}
 
 
 def _statistics(values: np.ndarray, probabilities: tuple[float, ...]) -> dict[str, Any]:
@@ -136,6 +136,7 @@ def _predicted(fit: Fit, gauge: Gauge, law: ErrorLaw | None) -> np.ndarray:
     timing = limited(
         timing.clip(-np.abs(PAIRED_NORMALS[:, None]), np.abs(PAIRED_NORMALS[:, None])),
         (scaled[:, at] - scaled for at in around),
+        leeway(law, draws, loads),
     )
     rest = deviation(law, draws, loads._replace(slope=0 * loads.slope)) * PAIRED_NORMALS[:, None]
     errors = np.sign(rest) * np.hypot(rest, timing)
@@ -168,7 +169,8 @@ def _add_fits(result: Result, calibrated: Experiment, fit: Fit, gauges: Sequence
     for index, gauge in enumerate(gauges):
         law = next(laws) if isinstance(gauge, UnstatedGauge) else None
         measured, series = gauge.measured, np.column_stack([gauge.t, gauge.values])
-        before = np.nanquantile(gauge.modelled(fit.outputs[: fit.from_prior]), PROBABILITIES, axis=0)
+        drawn = gauge.modelled(fit.outputs[: fit.from_prior])
+        before = np.quantile(np.sort(drawn[~np.isnan(drawn[:, 0])].T), PROBABILITIES, axis=1)
         if stored := _as_stored(result, gauge):
             series, after = stored
             before = np.array([np.interp(series[:, 0], gauge.t, own) for own in before])
