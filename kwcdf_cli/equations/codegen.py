@@ -58,15 +58,14 @@ class _Printer(PythonCodePrinter):
 
 
 def _function(
-    name: str,
-    arguments: str,
+    signature: str,
     results: Any,
     coefficients: Coefficients,
     clamp: bool = False,
     into: str = "",
     inverted: sp.Expr | None = None,
 ) -> str:
-    """It returns its results, or stores each in the place that `into` gives for its index.
+    """Writes a function that returns its results, or stores each in the place that `into` gives for its index.
 
     Given a `cell` argument, piecewise constant tables along x are read there, so all stages in a cell share a look-up.
     With an `inverted` flux, k is first found from q.
@@ -78,7 +77,7 @@ def _function(
         if used.has(symbol):
             value = f"p[{slot}]"
             if series:
-                at = "cell" if "cell" in arguments and series.step and series.along == X[0] else series.along
+                at = "cell" if "cell" in signature and series.step and series.along == X[0] else series.along
                 value = f"series_value(p, {slot}, {at}, {series.step})"
             lines.append(f"{symbol} = {value}")
         if series and results.has(slope):
@@ -91,7 +90,7 @@ def _function(
         lines += [f"{into.format(i)} = {text}" for i, text in enumerate(printed)] or ["pass"]
     else:
         lines.append("return " + ", ".join(printed))
-    return f"\n@inlined\ndef {name}({arguments}):\n" + "".join(f"    {line}\n" for line in lines)
+    return f"\n@inlined\ndef {signature}:\n" + "".join(f"    {line}\n" for line in lines)
 
 
 def frozen_terms(problem: Problem) -> tuple[list[sp.Expr], sp.Basic, list[list[sp.Basic]]]:
@@ -124,12 +123,12 @@ def frozen_terms(problem: Problem) -> tuple[list[sp.Expr], sp.Basic, list[list[s
 def _on_grid(problem: Problem) -> str:
     (frozen, source, waves), known, at_node = frozen_terms(problem), problem.coefficients, "k, t, p, frozen, node"
     parts = [
-        _function("node_source", at_node, source, known, problem.nonnegative),
+        _function(f"node_source({at_node})", source, known, problem.nonnegative),
         *(
-            _function(f"node_wave_{axis}", at_node, waves[min(axis, len(waves) - 1)], known, problem.nonnegative)
+            _function(f"node_wave_{axis}({at_node})", waves[min(axis, len(waves) - 1)], known, problem.nonnegative)
             for axis in range(3)
         ),
-        _function("freeze", "x, y, z, p, frozen, node", frozen, known, into="frozen[{}, node]"),
+        _function("freeze(x, y, z, p, frozen, node)", frozen, known, into="frozen[{}, node]"),
     ]
     return "".join(parts)
 
@@ -201,37 +200,37 @@ def model_source(problem: Problem, march_in_x: bool = False, fixed_steps: bool =
         "drift": drift,
         "curvature": curvature,
     }
-    parts += [_function(name, f"k, {_POINT}", value, known, problem.nonnegative) for name, value in of_state.items()]
+    parts += [_function(f"{name}(k, {_POINT})", value, known, problem.nonnegative) for name, value in of_state.items()]
     parts.append("\nfrom .inversion import state_of_flux\n")
     state, slowness, inverted = (
         (K, 1 / speeds[0], flux[0]) if is_inverted else (inverse, sp.powsimp(inverse.diff(Q)), None)
     )
-    parts.append(_function("carrying_state", f"q, {_POINT}", state, known, inverted=inverted))
+    parts.append(_function(f"carrying_state(q, {_POINT})", state, known, inverted=inverted))
     rates = [slowness, source.subs(K, state)]
-    parts.append(_function("downstream_rates", "q, x, cell, t, p", rates, known, inverted=inverted))
+    parts.append(_function("downstream_rates(q, x, cell, t, p)", rates, known, inverted=inverted))
     if constants["BY_QUADRATURE"] and problem.power_law:
         factor, exponent = problem.power_law
         parts += [
-            _function("impedance", "x, p", [factor ** (-1 / exponent), source], known),
-            _function("unit_state", "q, p", Q ** (1 / exponent), known),
-            _function("unit_slowness", "q, p", Q ** (1 / exponent - 1) / exponent, known),
+            _function("impedance(x, p)", [factor ** (-1 / exponent), source], known),
+            _function("unit_state(q, p)", Q ** (1 / exponent), known),
+            _function("unit_slowness(q, p)", Q ** (1 / exponent - 1) / exponent, known),
         ]
     parts.append(_on_grid(problem))
     for name, datum in {"initial": problem.initial, "left": problem.left, "right": problem.right}.items():
         parts.append(
             _datum(name, datum or Datum(sp.S.Zero), problem, "carrying_state" if march_in_x else "state_of_flux")
         )
-    parts.append(_function("bend_factor", _POINT, problem.bend_factor, known))
+    parts.append(_function(f"bend_factor({_POINT})", problem.bend_factor, known))
     return "".join(parts)
 
 
 def _datum(name: str, datum: Datum, problem: Problem, inversion: str) -> str:
     if not datum.is_flux:
-        return _function(f"{name}_state", _POINT, datum.value, problem.coefficients)
+        return _function(f"{name}_state({_POINT})", datum.value, problem.coefficients)
     if problem.power_law:
         state = _inverse(problem).subs(Q, datum.value)
-        return _function(f"{name}_state", _POINT, state, problem.coefficients)
+        return _function(f"{name}_state({_POINT})", state, problem.coefficients)
     return (
-        _function(f"{name}_flux", _POINT, datum.value, problem.coefficients)
+        _function(f"{name}_flux({_POINT})", datum.value, problem.coefficients)
         + f"\n@kernel\ndef {name}_state({_POINT}):\n    return {inversion}({name}_flux({_POINT}), {_POINT})\n"
     )

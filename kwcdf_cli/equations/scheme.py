@@ -11,7 +11,7 @@ import sympy as sp
 from kwcdf_cli.compiling.compiled import Compiled
 from kwcdf_cli.equations.break_tables import FEW_KNOTS, BreakTables, Row
 from kwcdf_cli.equations.codegen import MODEL_FILE, model_source
-from kwcdf_cli.equations.kernels.realisation import Setup
+from kwcdf_cli.equations.kernels.realisation import Output, Points, Setup
 from kwcdf_cli.equations.problem import Problem
 from kwcdf_cli.form import Announce, Attempt, Scheme
 from kwcdf_cli.numerics.settings import SolverSettings
@@ -118,7 +118,7 @@ class ModelScheme(Scheme):
         """`breaks` has a table for each row, or one for all."""
         times = self.observation.times
         out, outcome = np.zeros((len(rows), 2, len(places), len(times))), np.zeros(len(rows), dtype=np.int64)
-        module.solve(rows, self._setup(), breaks, places, times, work, out, outcome)
+        module.solve(rows, self._setup(), breaks, Points(places, times), work, Output(out, outcome))
         return out, outcome
 
     def _warm(self, module: ModuleType) -> None:

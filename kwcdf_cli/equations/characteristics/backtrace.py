@@ -11,7 +11,7 @@ from numpy import ndarray
 from kwcdf_cli.compiling.compiler import entry_point, kernel
 from kwcdf_cli.equations.characteristics.work import BacktraceWork
 from kwcdf_cli.equations.kernels.breaks import EQUATION_T, inside, piece
-from kwcdf_cli.equations.kernels.realisation import Setup
+from kwcdf_cli.equations.kernels.realisation import Output, Points, Setup
 from kwcdf_cli.numerics.outcomes import NO_BOUNDARY_VALUE, SOLVED, UNSUITED
 from kwcdf_cli.numerics.search import locate
 from kwcdf_cli.numerics.tableaux import (
@@ -36,14 +36,8 @@ _K, _TRIAL, _CURRENT = 3, 7, 8
 
 
 @kernel
-def _step(
-    t: float, h: float, window: tuple[float, float], spell: float, p: ndarray, setup: Setup, work: ndarray
-) -> float:
-    """One Runge-Kutta step from work[_CURRENT] = (x, y, z, k) into work[_TRIAL]. Returns its error over that
-    allowed.
-
-    A state that starts from zero is judged against what it may gain in `spell`, the time until the next break.
-    """
+def _step(t: float, h: float, window: tuple[float, float], p: ndarray, setup: Setup, work: ndarray) -> None:
+    """Takes one Runge-Kutta step from work[_CURRENT] = (x, y, z, k) into work[_TRIAL]."""
     method = SHU_OSHER if setup.dt else DORMAND_PRINCE
     table, now, trial = TABLEAUX[method], work[_CURRENT], work[_TRIAL]
     for i in range(STAGES[method] + 1):
@@ -58,7 +52,16 @@ def _step(
             at = inside(t + h * table[i, 0], window[0], window[1])
             work[i, 0], work[i, 1], work[i, 2] = celerity(0.0, trial[0], trial[1], trial[2], at, p)
             work[i, _K] = drift(trial[_K], trial[0], trial[1], trial[2], at, p) if h > 0.0 else 0.0
-    worst = 0.0
+
+
+@kernel
+def _step_error(h: float, spell: float, setup: Setup, work: ndarray) -> float:
+    """Returns the embedded error estimate of the last step, over the error that is allowed. A fixed step has none.
+
+    A state that starts from zero is judged against what it may gain in `spell`, the time until the next break.
+    """
+    method = SHU_OSHER if setup.dt else DORMAND_PRINCE
+    table, now, trial, worst = TABLEAUX[method], work[_CURRENT], work[_TRIAL], 0.0
     for c in range(4):
         error = 0.0
         for j in range(STAGES[method]):
@@ -107,7 +110,8 @@ def _follow(t: float, end: float, p: ndarray, setup: Setup, breaks: ndarray, wor
         h = min(size, abs(end - t), window[1] - t if end > t else t - window[0])
         clear = max(_time_to_a_break(t, direction, window, p, breaks, work[_CURRENT]), tiny)
         h = min(h, clear)
-        error = _step(t, direction * h, window, min(clear, window[1] - window[0], setup.horizon), p, setup, work)
+        _step(t, direction * h, window, p, setup, work)
+        error = _step_error(direction * h, min(clear, window[1] - window[0], setup.horizon), setup, work)
         side = _outside(work[_TRIAL], setup) if end < t else 0
         if side and h <= tiny:
             return t, side
@@ -124,17 +128,8 @@ def _follow(t: float, end: float, p: ndarray, setup: Setup, breaks: ndarray, wor
 
 
 @entry_point
-def solve(
-    rows: ndarray,
-    setup: Setup,
-    tables: ndarray,
-    places: ndarray,
-    times: ndarray,
-    work: BacktraceWork,
-    out: ndarray,
-    outcome: ndarray,
-) -> None:
-    stages = work.stages
+def solve(rows: ndarray, setup: Setup, tables: ndarray, points: Points, work: BacktraceWork, output: Output) -> None:
+    (places, times), (out, outcome), stages = points, output, work.stages
     now = stages[_CURRENT]
     for n in range(len(rows)):
         p = rows[n]

@@ -8,7 +8,7 @@ import math
 
 from kwcdf_cli.compiling.compiler import inlined, kernel
 from kwcdf_cli.equations.fronts.envelope import NO_BULGE, bulge
-from kwcdf_cli.equations.fronts.work import FULL, Chain, Curves, Span, slack_at
+from kwcdf_cli.equations.fronts.work import FULL, Chain, FrontWork, Point, Span, State, slack_at
 
 ORIGIN, BORN, SPEED, STATE, FLUX, DUE = range(6)  # Columns of `fronts`. It is due to meet the next front.
 BEFORE, AFTER, REGION = range(3)  # Columns of `links`.
@@ -23,9 +23,14 @@ def position(chain: Chain, front: int, t: float) -> float:
 
 
 @inlined
-def _place(chain: Chain, front: int, x: float, t: float, speed: float, before: int, after: int, region: int) -> None:
-    own, links = chain.fronts[front], chain.links
-    own[ORIGIN], own[BORN], own[SPEED], own[DUE] = x, t, speed, math.inf
+def _launch(chain: Chain, front: int, origin: Point, speed: float) -> None:
+    own = chain.fronts[front]
+    own[ORIGIN], own[BORN], own[SPEED], own[DUE] = origin.x, origin.t, speed, math.inf
+
+
+@inlined
+def _connect(chain: Chain, front: int, before: int, after: int, region: int) -> None:
+    links = chain.links
     links[front, BEFORE], links[front, AFTER], links[front, REGION] = before, after, region
 
 
@@ -36,11 +41,12 @@ def clear(chain: Chain, span: Span) -> None:
     tally[_USED], tally[_SPARE], tally[_WAITING], tally[OVERFLOWED] = 2 * regions, FULL, 0, 0
     for wall in range(2 * regions):
         region = wall // 2
-        _place(chain, wall, span.edges[region + wall % 2], 0.0, 0.0, 2 * region, 2 * region + 1, region)
+        _launch(chain, wall, Point(span.edges[region + wall % 2], 0.0), 0.0)
+        _connect(chain, wall, 2 * region, 2 * region + 1, region)
 
 
 @kernel
-def insert(chain: Chain, before: int, x: float, t: float, speed: float, k: float, q: float) -> int:
+def insert(chain: Chain, before: int, origin: Point, speed: float, right: State) -> int:
     tally, links, front = chain.tally, chain.links, chain.tally[_SPARE]
     if front != FULL:
         tally[_SPARE] = links[front, AFTER]
@@ -50,8 +56,9 @@ def insert(chain: Chain, before: int, x: float, t: float, speed: float, k: float
         tally[OVERFLOWED] = 1
         return before
     after = links[before, AFTER]
-    _place(chain, front, x, t, speed, before, after, links[before, REGION])
-    chain.fronts[front, STATE], chain.fronts[front, FLUX] = k, q
+    _launch(chain, front, origin, speed)
+    _connect(chain, front, before, after, links[before, REGION])
+    chain.fronts[front, STATE], chain.fronts[front, FLUX] = right
     links[before, AFTER] = links[after, BEFORE] = front
     return front
 
@@ -107,20 +114,19 @@ def next_meeting(chain: Chain, until: float) -> int:
 
 
 @kernel
-def open_jump(
-    chain: Chain, before: int, x: float, t: float, k: float, q: float, where: int, span: Span, curves: Curves
-) -> None:
-    """Solves the Riemann problem from the state of `before` to k, and inserts its fronts.
+def open_jump(before: int, at: Point, right: State, where: int, span: Span, work: FrontWork) -> None:
+    """Solves the Riemann problem from the state of `before` to `right`, and inserts its fronts.
 
     At a wall, those that would leave the region are dropped.
     """
+    chain, curves, t = work.chain, work.curves, at.t
     fronts, pending, region = chain.fronts, curves.pending, chain.links[before, REGION]
     a, qa, least = fronts[before, STATE], fronts[before, FLUX], _LEAST_JUMP * max(-span.low, span.high)
-    pending[0, 0], pending[0, 1], depth = k, q, 0
+    pending[0, 0], pending[0, 1], depth = right.k, right.q, 0
     while depth >= 0:
         b, qb = pending[depth, 0], pending[depth, 1]
         if abs(b - a) > least:
-            sample = bulge(curves, region, a, qa, b, qb, slack_at(max(abs(a), abs(b)), span))
+            sample = bulge(curves, region, State(a, qa), State(b, qb), slack_at(max(abs(a), abs(b)), span))
             if sample != NO_BULGE and depth + 1 < len(pending):
                 depth += 1
                 pending[depth, 0], pending[depth, 1] = curves.k[sample], curves.q[sample]
@@ -131,7 +137,7 @@ def open_jump(
             if where == LOW_WALL and speed <= 0.0:
                 fronts[before, STATE], fronts[before, FLUX] = b, qb
             else:
-                front = insert(chain, before, x, t, speed, b, qb)
+                front = insert(chain, before, at, speed, State(b, qb))
                 expect(chain, before, t, span.setup.horizon)
                 before = front
             a, qa = b, qb

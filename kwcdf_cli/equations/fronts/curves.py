@@ -3,12 +3,11 @@ of the curve, so they gather at kinks."""
 
 import math
 
-from numpy import ndarray
-
 from kwcdf_cli.compiling.compiler import inlined, kernel
 from kwcdf_cli.equations.fronts.envelope import CREST, END_OF_RUNS, FIRST, FIRST_RUN, LAST, NO_CREST
-from kwcdf_cli.equations.fronts.work import FINEST_TOLERANCE, FULL, Curves, Span, detail, slack_at
-from kwcdf_cli.equations.kernels.realisation import Setup
+from kwcdf_cli.equations.fronts.work import FINEST_TOLERANCE, FULL, Curves, Span, StateRange, detail, slack_at
+from kwcdf_cli.equations.kernels.breaks import EQUATION_X
+from kwcdf_cli.equations.kernels.realisation import Case
 
 from ..kernels.model import flux
 
@@ -26,7 +25,9 @@ def flux_in(region: int, k: float, span: Span) -> float:
 
 
 @kernel
-def span_of(p: ndarray, setup: Setup, edges: ndarray, t: float, low: float, high: float, crest: float) -> Span:
+def span_of(case: Case, t: float, states: StateRange) -> Span:
+    (p, setup, breaks), (low, high, crest) = case, states
+    edges = breaks[EQUATION_X, 1 : 1 + int(breaks[EQUATION_X, 0])]
     unmeasured, largest = Span(p, setup, edges, t, low, high, crest, 0.0, 0.0), 0.0
     for region in range(len(edges) - 1):
         least, most = math.inf, -math.inf

@@ -10,7 +10,7 @@ furthest beyond it.
 """
 
 from kwcdf_cli.compiling.compiler import kernel
-from kwcdf_cli.equations.fronts.work import Curves
+from kwcdf_cli.equations.fronts.work import Curves, State
 from kwcdf_cli.numerics.search import locate
 
 FIRST, LAST, CREST, FIRST_RUN, END_OF_RUNS = range(5)
@@ -19,8 +19,9 @@ NO_BULGE = -1
 
 
 @kernel
-def bulge(curves: Curves, region: int, a: float, qa: float, b: float, qb: float, slack: float) -> int:
+def bulge(curves: Curves, region: int, left: State, right: State, slack: float) -> int:
     """The sample between two states that lies furthest beyond their chord, if by more than `slack`."""
+    (a, qa), (b, qb) = left, right
     k, q, part = curves.k, curves.q, curves.parts[region]
     sign, speed, count = 1 if a < b else -1, (qb - qa) / (b - a), part[LAST] - part[FIRST] + 1
     first = part[FIRST] + locate(k, part[FIRST], count, min(a, b)) + 1

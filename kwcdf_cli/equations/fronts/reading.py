@@ -5,7 +5,7 @@ import math
 
 from kwcdf_cli.compiling.compiler import inlined, kernel
 from kwcdf_cli.equations.fronts.chain import AFTER, BEFORE, STATE, position
-from kwcdf_cli.equations.fronts.work import Chain, Span, detail
+from kwcdf_cli.equations.fronts.work import Chain, Point, Span, detail
 
 # In half-widths. A ramp is extended up to a wall or a shock that is this near, which has absorbed its next front.
 _CARRIED_ON = 2.5
@@ -19,8 +19,9 @@ def _weak_jump(chain: Chain, front: int, walls: int, weak: float) -> float:
 
 
 @kernel
-def _ramp(chain: Chain, front: int, facing: int, x: float, t: float, walls: int, weak: float) -> float:
+def _ramp(chain: Chain, front: int, facing: int, at: Point, walls: int, weak: float) -> float:
     """How far the ramp of a front still is, at x, from the state between it and the one that it is facing."""
+    x, t = at
     jump, here, half_width = _weak_jump(chain, front, walls, weak), position(chain, front, t), math.inf
     for side in (BEFORE, AFTER):
         neighbour = chain.links[front, side]
@@ -36,15 +37,15 @@ def _ramp(chain: Chain, front: int, facing: int, x: float, t: float, walls: int,
 
 
 @kernel
-def state_at(chain: Chain, front: int, x: float, t: float, walls: int, share: float, span: Span) -> tuple[float, int]:
+def state_at(chain: Chain, front: int, at: Point, share: float, span: Span) -> tuple[float, int]:
     """Searches onward from a front of the same region. Also returns the last front before x.
 
     A front is weak if it is under a `share` of the states that its errors are judged against.
     """
-    after = chain.links[front, AFTER]
-    while after >= walls and position(chain, after, t) <= x:
+    after, walls = chain.links[front, AFTER], 2 * (len(span.edges) - 1)
+    while after >= walls and position(chain, after, at.t) <= at.x:
         front, after = after, chain.links[after, AFTER]
     states = span.high - span.low
     weak = share * states * detail(chain.fronts[front, STATE], states, span.crest)
-    ramps = _ramp(chain, after, front, x, t, walls, weak) - _ramp(chain, front, after, x, t, walls, weak)
+    ramps = _ramp(chain, after, front, at, walls, weak) - _ramp(chain, front, after, at, walls, weak)
     return chain.fronts[front, STATE] + ramps, front

@@ -1,14 +1,13 @@
 """Piecewise constant approximations of the initial and boundary data. Each stair holds the mean over its interval."""
 
 import math
-from typing import NamedTuple
 
 from numpy import ndarray
 
 from kwcdf_cli.compiling.compiler import kernel
-from kwcdf_cli.equations.fronts.work import FINEST_TOLERANCE, FULL, FrontWork, detail
+from kwcdf_cli.equations.fronts.work import FINEST_TOLERANCE, FULL, FrontWork, StateRange, detail
 from kwcdf_cli.equations.kernels.breaks import INITIAL, LEFT, RIGHT, inside
-from kwcdf_cli.equations.kernels.realisation import Setup
+from kwcdf_cli.equations.kernels.realisation import Case, Setup
 
 from ..kernels.model import HAS_LEFT, HAS_RIGHT, initial_state, left_state, right_state
 
@@ -17,14 +16,6 @@ _AIM, _GROWTH = 0.8, 1.5  # Of the height allowed; and of one stair's width to t
 _NARROWEST = 1e-12  # Of a side.
 _ROUNDING = 1e-9  # Of the largest state.
 _FAINTEST = 1e-7  # Of the range of states. A wave below this is lost in the rounding of the others' flux.
-
-
-class States(NamedTuple):
-    """As in `Span`."""
-
-    low: float
-    high: float
-    crest: float
 
 
 @kernel
@@ -41,8 +32,9 @@ def _given(kind: int, at: float, p: ndarray, setup: Setup) -> float:
 
 
 @kernel
-def _lay_side(kind: int, line: ndarray, states: float, crest: float, p: ndarray, setup: Setup, stairs: ndarray) -> int:
+def _lay_side(kind: int, states: float, crest: float, case: Case, stairs: ndarray) -> int:
     """Returns the count of stairs. At a crest they shrink until they are level to within the tolerance."""
+    p, setup, line = case.p, case.setup, case.breaks[kind]
     count, widest = 0, (line[int(line[0])] - line[1]) / _FEWEST_STAIRS
     for piece in range(1, int(line[0])):
         low, high, width = line[piece], line[piece + 1], widest
@@ -66,24 +58,24 @@ def _lay_side(kind: int, line: ndarray, states: float, crest: float, p: ndarray,
 
 
 @kernel
-def _lay(states: float, crest: float, breaks: ndarray, p: ndarray, setup: Setup, work: FrontWork) -> States:
+def _lay(states: float, crest: float, case: Case, work: FrontWork) -> StateRange:
     low, high, least = math.inf, -math.inf, math.inf
     for kind in range(INITIAL, RIGHT + 1):
         stairs, given = work.stairs[kind - INITIAL], kind == INITIAL or (HAS_LEFT if kind == LEFT else HAS_RIGHT)
-        count = _lay_side(kind, breaks[kind], states, crest, p, setup, stairs) if given else 0
+        count = _lay_side(kind, states, crest, case, stairs) if given else 0
         if count == FULL:
-            return States(math.nan, math.nan, math.nan)
+            return StateRange(math.nan, math.nan, math.nan)
         work.steps[kind - INITIAL, 0] = count
         for i in range(count):
             low, high, size = min(low, stairs[i, 1]), max(high, stairs[i, 1]), abs(stairs[i, 1])
             if size >= max(abs(stairs[max(i - 1, 0), 1]), abs(stairs[min(i + 1, count - 1), 1]), 1e-300):
                 least = min(least, size)
-    return States(low, high, max(least, _FAINTEST * (high - low)))
+    return StateRange(low, high, max(least, _FAINTEST * (high - low)))
 
 
 @kernel
-def lay_stairs(breaks: ndarray, p: ndarray, setup: Setup, work: FrontWork) -> States:
+def lay_stairs(case: Case, work: FrontWork) -> StateRange:
     """Fills `work.stairs`, and returns the range of states: NaN if the data are undefined or need too many stairs."""
-    low, high, crest = found = _lay(math.inf, math.inf, breaks, p, setup, work)
-    states = high - low + _ROUNDING * max(-low, high) / riser(setup) ** 2
-    return _lay(states, crest, breaks, p, setup, work) if states > 0.0 else found
+    low, high, crest = found = _lay(math.inf, math.inf, case, work)
+    states = high - low + _ROUNDING * max(-low, high) / riser(case.setup) ** 2
+    return _lay(states, crest, case, work) if states > 0.0 else found

@@ -24,9 +24,9 @@ from kwcdf_cli.equations.fronts.chain import (
     remove,
 )
 from kwcdf_cli.equations.fronts.reading import state_at
-from kwcdf_cli.equations.fronts.work import FULL, FrontWork, Span
+from kwcdf_cli.equations.fronts.work import FULL, FrontWork, Point, Span, State, StateRange
 from kwcdf_cli.equations.kernels.breaks import EQUATION_T, EQUATION_X, piece
-from kwcdf_cli.equations.kernels.realisation import LOWEST_DEPTH, Setup
+from kwcdf_cli.equations.kernels.realisation import LOWEST_DEPTH, Case, Output, Points, Setup
 from kwcdf_cli.numerics.outcomes import SOLVED, UNSUITED
 from kwcdf_cli.numerics.search import last_at_most
 
@@ -53,7 +53,7 @@ def _hold(region: int, where: int, k: float, t: float, span: Span, work: FrontWo
     if where == LOW_WALL:
         before, x, wall = 2 * region, span.edges[region], chain.fronts[2 * region]
         wall[STATE], wall[FLUX], k, q = k, q, wall[STATE], wall[FLUX]
-    open_jump(chain, before, x, t, k, q, where, span, work.curves)
+    open_jump(before, Point(x, t), State(k, q), where, span, work)
 
 
 @kernel
@@ -99,7 +99,7 @@ def _meet(front: int, span: Span, work: FrontWork) -> int:
         chain.fronts[front, STATE], chain.fronts[front, FLUX] = k, q
         return _settle(region, t, span, work)
     x = position(chain, front, t)
-    open_jump(chain, remove(chain, front), x, t, k, q, INSIDE, span, work.curves)
+    open_jump(remove(chain, front), Point(x, t), State(k, q), INSIDE, span, work)
     return SOLVED
 
 
@@ -113,7 +113,7 @@ def _lay_initial_state(span: Span, work: FrontWork) -> None:
         for i in range(first + 1, count):
             if stairs[i, 0] >= span.edges[region + 1]:
                 break
-            front = insert(chain, front, stairs[i, 0], 0.0, 0.0, stairs[i, 1], 0.0)
+            front = insert(chain, front, Point(stairs[i, 0], 0.0), 0.0, State(stairs[i, 1], 0.0))
     work.steps[_LEFT, _NOW] = work.steps[_RIGHT, _NOW] = 0
 
 
@@ -128,7 +128,7 @@ def _begin(t: float, span: Span, work: FrontWork) -> int:
         front = chain.links[2 * region, AFTER]
         while front != 2 * region + 1:
             after, x, k = chain.links[front, AFTER], position(chain, front, t), chain.fronts[front, STATE]
-            open_jump(chain, remove(chain, front), x, t, k, flux_in(region, k, span), INSIDE, span, work.curves)
+            open_jump(remove(chain, front), Point(x, t), State(k, flux_in(region, k, span)), INSIDE, span, work)
             front = after
     for edge in range(regions if PERIODIC else regions + 1):
         outcome = _settle(edge, t, span, work)
@@ -169,26 +169,17 @@ def _read(places: ndarray, t: float, span: Span, work: FrontWork, out: ndarray) 
         x = places[place, 0]
         region = last_at_most(span.edges, regions, x)
         front = front if work.chain.links[front, REGION] == region else 2 * region
-        k, front = state_at(work.chain, front, x, t, 2 * regions, _WEAK * riser(span.setup), span)
+        k, front = state_at(work.chain, front, Point(x, t), _WEAK * riser(span.setup), span)
         out[0, place] = k = min(max(k, span.low), span.high) if t else initial_state(x, 0.0, 0.0, 0.0, span.p)
         out[1, place] = flux_in(region, k, span)
 
 
 @kernel
-def _track(
-    p: ndarray,
-    setup: Setup,
-    breaks: ndarray,
-    states: tuple,
-    places: ndarray,
-    times: ndarray,
-    work: FrontWork,
-    out: ndarray,
-) -> int:
-    edges, t, time = breaks[EQUATION_X, 1 : 1 + int(breaks[EQUATION_X, 0])], 0.0, 0
+def _track(case: Case, states: StateRange, points: Points, work: FrontWork, out: ndarray) -> int:
+    (places, times), t, time = points, 0.0, 0
     while time < len(times):
-        end = piece(breaks[EQUATION_T], t)[1]
-        span = span_of(p, setup, edges, (t + end) / 2, states[0], states[1], states[2])
+        end = piece(case.breaks[EQUATION_T], t)[1]
+        span = span_of(case, (t + end) / 2, states)
         if t == 0.0:
             _lay_initial_state(span, work)
         outcome = _begin(t, span, work)
@@ -204,29 +195,21 @@ def _track(
 
 
 @entry_point
-def solve(
-    rows: ndarray,
-    setup: Setup,
-    tables: ndarray,
-    places: ndarray,
-    times: ndarray,
-    work: FrontWork,
-    out: ndarray,
-    outcome: ndarray,
-) -> None:
+def solve(rows: ndarray, setup: Setup, tables: ndarray, points: Points, work: FrontWork, output: Output) -> None:
     """A joint may make states that the data do not hold, such as a queue. Then it starts again with a wider range."""
     for n in range(len(rows)):
-        breaks, outcome[n] = tables[min(n, len(tables) - 1)], UNSUITED
-        low, high, crest = lay_stairs(breaks, rows[n], setup, work)
+        breaks, output.outcome[n] = tables[min(n, len(tables) - 1)], UNSUITED
+        case = Case(rows[n], setup, breaks)
+        low, high, crest = lay_stairs(case, work)
         high = high if high > low else low + (abs(low) if low else 1.0)
         for _ in range(_MOST_WIDENINGS):
             if not low < high or (NONNEGATIVE and low < LOWEST_DEPTH) or breaks[EQUATION_X, 0] > len(work.curves.parts):
                 break
-            found = _track(rows[n], setup, breaks, (low, high, crest), places, times, work, out[n])
+            found = _track(case, StateRange(low, high, crest), points, work, output.values[n])
             if found == NEEDS_HIGHER:
                 high += max(high - low, abs(high))
             elif found == NEEDS_LOWER:
                 low = 0.0 if low > 0.0 else 2 * low - high
             else:
-                outcome[n] = found
+                output.outcome[n] = found
                 break

@@ -12,6 +12,26 @@ FINEST_TOLERANCE = 1e-8  # A fan then has 5,000 fronts.
 _OF_OWN = 16  # A state is judged against no more than so many times its own size.
 
 
+class Point(NamedTuple):
+    x: float
+    t: float
+
+
+class State(NamedTuple):
+    """A point of the flux curve."""
+
+    k: float
+    q: float
+
+
+class StateRange(NamedTuple):
+    """The states over which the flux is sampled."""
+
+    low: float
+    high: float
+    crest: float  # The size of the smallest wave in the data.
+
+
 class Curves(NamedTuple):
     """The flux of each region, sampled between the lowest and the highest state."""
 
@@ -45,9 +65,9 @@ class Span(NamedTuple):
     setup: Setup
     edges: ndarray  # Of the regions.
     t: float  # Any time within it.
-    low: float  # The range of states.
+    low: float  # With the next two, as in `StateRange`.
     high: float
-    crest: float  # The size of the smallest wave in the data.
+    crest: float
     flux_range: float
     slack: float  # A front is split if the flux strays further than this from its chord, on the side of a rarefaction.
 

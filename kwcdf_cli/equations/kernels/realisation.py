@@ -21,7 +21,31 @@ class Setup(NamedTuple):
     cfl: float
 
 
+class Points(NamedTuple):
+    """Where and when the solution is observed: at every time in every place."""
+
+    places: ndarray  # Rows of (x, y, z).
+    times: ndarray
+
+
+class Output(NamedTuple):
+    """What an entry point fills."""
+
+    values: ndarray  # By realisation, k or q, place and time.
+    outcome: ndarray  # By realisation: one of `numerics.outcomes`.
+
+
+class Case(NamedTuple):
+    """The problem that one realisation poses."""
+
+    p: ndarray
+    setup: Setup
+    breaks: ndarray
+
+
 class Realisation(NamedTuple):
+    """The fields of a `Case`, and what the method of characteristics keeps while it solves that."""
+
     p: ndarray
     setup: Setup
     arrival_scale: float  # The distance, or when marching in x the time, by which the error of an arrival is measured.

@@ -6,6 +6,7 @@ flux, since high order can converge to a wrong weak solution there (Kurganov, Pe
 """
 
 import math
+from typing import NamedTuple
 
 from numpy import ndarray
 
@@ -42,6 +43,16 @@ STATE, FLUX, SPEED, BEND, FACE = range(5)
 Point = tuple[float, float, float]
 
 
+class Nodes(NamedTuple):
+    """Where a line lies in the grid: its nodes are numbered start + i * stride, for i below n."""
+
+    axis: int
+    n: int
+    start: int
+    stride: int
+    point: Point  # Any point on the line.
+
+
 @inlined
 def moved(point: Point, axis: int, to: float) -> Point:
     return (to if axis == 0 else point[0]), (to if axis == 1 else point[1]), (to if axis == 2 else point[2])
@@ -73,12 +84,13 @@ def _godunov(left: float, right: float, at: Point, axis: int, t: float, p: ndarr
 
 
 @kernel
-def _close_end(line: ndarray, n: int, high: bool, at: Point, axis: int, t: float, p: ndarray) -> tuple[bool, float]:
+def _close_end(line: ndarray, nodes: Nodes, high: bool, at: Point, t: float, p: ndarray) -> tuple[bool, float]:
     """Fills the ghost nodes of one end, by extrapolation where the flux is smooth.
 
     Returns whether that end's face needs Godunov's flux in place of WENO's, and that flux.
     """
-    edge, outward = (n + GHOSTS - 1, 1) if high else (GHOSTS, -1)
+    axis = nodes.axis
+    edge, outward = (nodes.n + GHOSTS - 1, 1) if high else (GHOSTS, -1)
     first = edge - 4 if high else edge
     inner = outer = line[STATE, edge]
     if high and HAS_RIGHT:
@@ -108,9 +120,8 @@ def _close_end(line: ndarray, n: int, high: bool, at: Point, axis: int, t: float
 
 
 @kernel
-def _fill_waves(
-    line: ndarray, n: int, start: int, stride: int, axis: int, t: float, p: ndarray, frozen: ndarray
-) -> None:
+def _fill_waves(line: ndarray, nodes: Nodes, t: float, p: ndarray, frozen: ndarray) -> None:
+    axis, n, start, stride, _ = nodes
     k, f, c, bend = line[STATE, GHOSTS:], line[FLUX, GHOSTS:], line[SPEED, GHOSTS:], line[BEND, GHOSTS:]
     for i in range(n):
         if AXES == 1:
@@ -168,22 +179,12 @@ def _speed_range(c: ndarray) -> tuple[float, float]:
 
 
 @kernel
-def face_fluxes(
-    line: ndarray,
-    n: int,
-    start: int,
-    stride: int,
-    point: Point,
-    axis: int,
-    t: float,
-    p: ndarray,
-    setup: Setup,
-    frozen: ndarray,
-) -> float:
-    """Fills line[FACE, 0..n] from the states of the n nodes start + i * stride. Returns the fastest wave speed."""
+def face_fluxes(line: ndarray, nodes: Nodes, t: float, p: ndarray, setup: Setup, frozen: ndarray) -> float:
+    """Fills line[FACE, 0..n] from the states at the nodes. Returns the fastest wave speed."""
+    axis, n, point = nodes.axis, nodes.n, nodes.point
     low, spacing = setup.low[axis], (setup.high[axis] - setup.low[axis]) / n
     k, f, c, bend, face = line[STATE], line[FLUX], line[SPEED], line[BEND], line[FACE]
-    _fill_waves(line, n, start, stride, axis, t, p, frozen)
+    _fill_waves(line, nodes, t, p, frozen)
     use_low = use_high = False
     at_low = at_high = 0.0
     if PERIODIC:
@@ -191,8 +192,8 @@ def face_fluxes(
             for g in range(GHOSTS):
                 line[row, g], line[row, n + GHOSTS + g] = line[row, n + g], line[row, GHOSTS + g]
     else:
-        use_low, at_low = _close_end(line, n, _LOW, moved(point, axis, low), axis, t, p)
-        use_high, at_high = _close_end(line, n, _HIGH, moved(point, axis, setup.high[axis]), axis, t, p)
+        use_low, at_low = _close_end(line, nodes, _LOW, moved(point, axis, low), t, p)
+        use_high, at_high = _close_end(line, nodes, _HIGH, moved(point, axis, setup.high[axis]), t, p)
     # Upwinding first, in a loop with no branches so that it vectorises; then the few faces that need more.
     for i in range(n + 1):
         f0, f1, f2, f3, f4, f5 = f[i], f[i + 1], f[i + 2], f[i + 3], f[i + 4], f[i + 5]

@@ -9,7 +9,7 @@ from numpy import ndarray
 
 from kwcdf_cli.compiling.compiler import entry_point, inlined, kernel
 from kwcdf_cli.equations.kernels.breaks import EQUATION_T, inside, piece
-from kwcdf_cli.equations.kernels.realisation import LOWEST_DEPTH, Setup
+from kwcdf_cli.equations.kernels.realisation import LOWEST_DEPTH, Case, Output, Points, Setup
 from kwcdf_cli.equations.weno.work import GHOSTS, GridWork
 from kwcdf_cli.numerics.outcomes import MOST_GRID_STEPS, NO_BOUNDARY_VALUE, SOLVED, UNDEFINED, UNSTABLE
 from kwcdf_cli.numerics.stencils import interpolate
@@ -28,7 +28,7 @@ from ..kernels.model import (
     node_source,
 )
 from .averaging import average, lay_out
-from .faces import FACE, SPEED, STATE, Point, face_fluxes
+from .faces import FACE, SPEED, STATE, Nodes, Point, face_fluxes
 
 _NOW, _STAGE, _RATE, _FROZEN = range(4)
 _STIFF_CHANGE = 0.01  # Of the largest state.
@@ -80,9 +80,9 @@ def _stiffness(k: ndarray, rate: ndarray, t: float, p: ndarray, work: GridWork) 
 
 
 @kernel
-def _rate(k: ndarray, rate: ndarray, t: float, dt: float, p: ndarray, setup: Setup, work: GridWork) -> float:
+def _rate(k: ndarray, rate: ndarray, t: float, dt: float, case: Case, work: GridWork) -> float:
     """Fill in dk/dt. Returns the cells crossed per unit time, or -1 if waves enter through a side with no value."""
-    line, frozen = work.line, work.grid[_FROZEN:]
+    p, setup, line, frozen = case.p, case.setup, work.line, work.grid[_FROZEN:]
     n, face, state = line.shape[1] - 2 * GHOSTS, line[FACE], line[STATE, GHOSTS:]
     for cell in range(len(k)):
         rate[cell] = node_source(k[cell], t, p, frozen, cell)
@@ -94,7 +94,7 @@ def _rate(k: ndarray, rate: ndarray, t: float, dt: float, p: ndarray, setup: Set
             start = number % stride + number // stride * stride * n if AXES > 1 else 0
             for i in range(n):
                 state[i] = k[start + i * stride if AXES > 1 else i]
-            speed = face_fluxes(line, n, start, stride, _centre(start, n, setup), axis, t, p, setup, frozen)
+            speed = face_fluxes(line, Nodes(axis, n, start, stride, _centre(start, n, setup)), t, p, setup, frozen)
             fastest = max(fastest, speed)
             if not PERIODIC and (
                 (not HAS_LEFT and line[SPEED, GHOSTS] > _INWARD * speed)
@@ -118,30 +118,30 @@ def _is_at_rest(k: ndarray, rate: ndarray, dt: float) -> bool:
 
 
 @kernel
-def _stays_at_rest(t: float, dt: float, since: float, until: float, work: GridWork, p: ndarray, setup: Setup) -> bool:
+def _stays_at_rest(t: float, dt: float, since: float, until: float, case: Case, work: GridWork) -> bool:
     """Whether the state is steady throughout a step. The CFL condition then does not limit that step."""
     now, rate = work.grid[_NOW], work.grid[_RATE]
     for i in range(3):
-        found = _rate(now, rate, inside(t + STAGE_TIME[i] * dt, since, until), dt, p, setup, work)
+        found = _rate(now, rate, inside(t + STAGE_TIME[i] * dt, since, until), dt, case, work)
         if found < 0.0 or not _is_at_rest(now, rate, dt):
             return False
     return True
 
 
 @kernel
-def _advance(t: float, end: float, work: GridWork, breaks: ndarray, p: ndarray, setup: Setup) -> int:
-    grid, line = work.grid, work.line
+def _advance(t: float, end: float, case: Case, work: GridWork) -> int:
+    setup, grid, line = case.setup, work.grid, work.line
     now, stage, rate = grid[_NOW], grid[_STAGE], grid[_RATE]
     longest = setup.horizon / (line.shape[1] - 2 * GHOSTS) * _SLOWEST_CROSSING * setup.cfl
     allowed = longest
     for taken in range(MOST_GRID_STEPS):
         if t >= end:
             return SOLVED
-        since, until = piece(breaks[EQUATION_T], t)
+        since, until = piece(case.breaks[EQUATION_T], t)
         wait = min(longest, min(until, end) - t)
         # The last rates are a cheap first test. Before the first step there are none.
         may_rest = not setup.dt and (not taken or _is_at_rest(now, rate, wait))
-        if may_rest and _stays_at_rest(t, wait, since, until, work, p, setup):
+        if may_rest and _stays_at_rest(t, wait, since, until, case, work):
             t = min(until, end) if wait < longest else t + wait
             continue
         dt = min(setup.dt if setup.dt else allowed, min(until, end) - t)
@@ -149,7 +149,7 @@ def _advance(t: float, end: float, work: GridWork, breaks: ndarray, p: ndarray, 
             stage[cell] = now[cell]
         crossing = 0.0
         for i in range(3):
-            found = _rate(stage, rate, inside(t + STAGE_TIME[i] * dt, since, until), dt, p, setup, work)
+            found = _rate(stage, rate, inside(t + STAGE_TIME[i] * dt, since, until), dt, case, work)
             if found < 0.0:
                 return NO_BOUNDARY_VALUE
             crossing = max(crossing, found)
@@ -185,16 +185,8 @@ def _read(values: ndarray, n: int, place: ndarray, scratch: ndarray, setup: Setu
 
 
 @entry_point
-def solve(
-    rows: ndarray,
-    setup: Setup,
-    tables: ndarray,
-    places: ndarray,
-    times: ndarray,
-    work: GridWork,
-    out: ndarray,
-    outcome: ndarray,
-) -> None:
+def solve(rows: ndarray, setup: Setup, tables: ndarray, points: Points, work: GridWork, output: Output) -> None:
+    (places, times), (out, outcome) = points, output
     grid, line, rules = work.grid, work.line, work.averaging
     n, now = line.shape[1] - 2 * GHOSTS, grid[_NOW]
     for r in range(len(rows)):
@@ -210,7 +202,7 @@ def solve(
         average(False, now, 0.0, p, rules, now)
         for time in range(len(times)):
             if outcome[r] == SOLVED:
-                outcome[r] = _advance(t, times[time], work, breaks, p, setup)
+                outcome[r] = _advance(t, times[time], Case(p, setup, breaks), work)
             if outcome[r] != SOLVED:
                 break
             t = times[time]

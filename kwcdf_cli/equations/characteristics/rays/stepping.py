@@ -47,6 +47,7 @@ from ...kernels.model import (
 )
 from .volume import supplied
 
+_ALONG, _ACROSS = (EQUATION_X, EQUATION_T) if MARCH_IN_X else (EQUATION_T, EQUATION_X)  # The breaks in s, and in a.
 MAX_STEPS = 200_000
 _MOST_ATTEMPTS = 400  # At one step: enough to shrink it to rounding several times over.
 _FEWEST_STEPS = 8  # Across the whole span.
@@ -54,6 +55,14 @@ _SHORT_CELLS = 64  # Cells under the span over this are short enough for one thi
 _NO_ERROR = (SAFETY / MOST_GROWTH) ** 5  # Of the tolerance: below this error, a step grows by the largest factor.
 _FORESEEN = 1e-2  # On a dry bed, errors are judged against this share of the depth that the coming rain will leave.
 _SLIGHT = 1e-5  # Below this relative change in k, the celerity at the middle beats a difference of fluxes.
+
+
+class _Point(NamedTuple):
+    """A point of a ray, with the value that it carries there."""
+
+    s: float
+    a: float
+    u: float
 
 
 class _Cell(NamedTuple):
@@ -99,22 +108,21 @@ def _wet_rate(u: float, rate: float, r: Realisation) -> float:
 
 
 @kernel
-def _exact_step(s: float, a: float, u: float, gain: float, h: float, r: Realisation) -> _Change:
+def _exact_step(at: _Point, gain: float, h: float, r: Realisation) -> _Change:
     """Steps in closed form under a constant source S, for which dx = dq / S."""
-    du, p = gain * h, r.p
+    (s, a, u), du, p = at, gain * h, r.p
     if abs(du) <= _SLIGHT * abs(u):
         return _Change(h * celerity(u + du / 2, a, 0.0, 0.0, s, p)[0], du, 0.0, 0.0, 0.0)
     return _Change((flux(u + du, a, 0.0, 0.0, s, p)[0] - flux(u, a, 0.0, 0.0, s, p)[0]) / gain, du, 0.0, 0.0, 0.0)
 
 
 @kernel
-def _longest_step(
-    s: float, a: float, u: float, speed: float, gain: float, back: float, ahead: float, p: ndarray
-) -> float:
+def _longest_step(at: _Point, speed: float, gain: float, back: float, ahead: float, p: ndarray) -> float:
     """The time until the ray leaves its cell or runs dry.
 
     It is exact for a power law with constant coefficients, and otherwise extrapolates the present rates.
     """
+    s, a, u = at
     longest = (ahead if speed > 0.0 else back) / speed if speed else math.inf
     if STEPWISE and NONNEGATIVE and gain:
         if POWER_LAW:
@@ -127,10 +135,10 @@ def _longest_step(
 
 
 @kernel
-def _runge_kutta(s: float, a: float, u: float, h: float, cell: _Cell, count_volume: bool, r: Realisation) -> _Change:
+def _runge_kutta(start: _Point, h: float, cell: _Cell, count_volume: bool, r: Realisation) -> _Change:
     """The rates of the first stage are already in the scratch space."""
     method, stages = SHU_OSHER if r.setup.dt else DORMAND_PRINCE, r.scratch
-    table = TABLEAUX[method]
+    table, (s, a, u) = TABLEAUX[method], start
     da = du = dn = error_a = error_u = 0.0
     for i in range(STAGES[method]):
         ai, ui = a, u
@@ -201,10 +209,11 @@ def _cross_cells(x: float, t: float, q: float, end: float, until: float, r: Real
 
 
 @kernel
-def _leave_trail(noted: int, s: float, a: float, turns: float, along: ndarray, across: ndarray, trail: ndarray) -> int:
+def _leave_trail(noted: int, s: float, a: float, turns: float, r: Realisation) -> int:
     """Records which piece of a the ray was in at each break in s that it has now passed. Returns their count."""
+    along, across = r.breaks[_ALONG], r.breaks[_ACROSS]
     while HAS_X_AND_T and noted < int(along[0]) and along[1 + noted] <= s:
-        trail[noted], noted = locate(across, 1, int(across[0]), a) + turns * (across[0] - 1), noted + 1
+        r.trail[noted], noted = locate(across, 1, int(across[0]), a) + turns * (across[0] - 1), noted + 1
     return noted
 
 
@@ -212,10 +221,10 @@ def _leave_trail(noted: int, s: float, a: float, turns: float, along: ndarray, a
 def trace(x: float, t: float, k: float, end: float, count_volume: bool, r: Realisation) -> tuple[float, float, float]:
     """A ray that has left the domain goes straight on, which keeps its arrival continuous in its foot."""
     p, setup, stages = r.p, r.setup, r.scratch
-    along, across = r.breaks[EQUATION_T], r.breaks[EQUATION_X]
+    along, across = r.breaks[_ALONG], r.breaks[_ACROSS]
     s, a, u, volume = t, x, k, 0.0
     if MARCH_IN_X:
-        along, across, s, a, u = across, along, x, t, flux(k, x, 0.0, 0.0, t, p)[0]
+        s, a, u = x, t, flux(k, x, 0.0, 0.0, t, p)[0]
         if not (u > 0.0 and k > 0.0):
             return math.nan, math.nan, math.nan
     elif NONNEGATIVE and k < LOWEST_DEPTH:
@@ -230,7 +239,7 @@ def trace(x: float, t: float, k: float, end: float, count_volume: bool, r: Reali
     for _ in range(MAX_STEPS + (int(span / setup.dt) if setup.dt else 0)):
         if MARCH_IN_X and not count_volume and not setup.dt and low <= a + near and a < high - near:
             s, a, u = _cross_cells(s, a, u, end, high - near, r)
-        noted = _leave_trail(noted, s if s < end else math.inf, a, turns, along, across, r.trail)
+        noted = _leave_trail(noted, s if s < end else math.inf, a, turns, r)
         if s >= end:
             return a + turns * width, _state(u, end, a, p), volume
         if s >= s_high:
@@ -240,7 +249,7 @@ def trace(x: float, t: float, k: float, end: float, count_volume: bool, r: Reali
             ahead = a + 2 * near * (int(heading > 0.0) - int(heading < 0.0))
             if not first <= ahead <= last:
                 if not PERIODIC:
-                    _leave_trail(noted, math.inf, ahead, turns, along, across, r.trail)
+                    _leave_trail(noted, math.inf, ahead, turns, r)
                     return a + heading * (end - s), _state(u, end, a, p), volume
                 shift = math.floor((ahead - first) / width)
                 a, ahead, turns = a - shift * width, ahead - shift * width, turns + shift
@@ -250,8 +259,8 @@ def trace(x: float, t: float, k: float, end: float, count_volume: bool, r: Reali
             later = _rates(inside(s_high, s_low, s_high), inside(a, low, high), u, p)[1]
             scale = max(scale, _FORESEEN * later * (s_high - s_low))
         cell, stop = _Cell(s_low, s_high, low, high), min(s_high, end)
-        there, then = inside(a, low, high), inside(s, s_low, s_high)
-        speed, gain = _rates(then, there, u, p)
+        within = _Point(inside(s, s_low, s_high), inside(a, low, high), u)
+        speed, gain = _rates(within.s, within.a, u, p)
         gain = _wet_rate(u, gain, r)
         stages[0, 0], stages[1, 0] = speed, gain
         h = min(math.inf if is_exact else proposal, stop - s)
@@ -260,12 +269,12 @@ def trace(x: float, t: float, k: float, end: float, count_volume: bool, r: Reali
         else:
             # It aims a little past the edge, or a ray that stands on one would never move on.
             back, ahead = min(low - a, 0.0) - near / 2, max(high - a, 0.0) + near / 2
-            h = min(h, max(_longest_step(then, there, u, speed, gain, back, ahead, p), 1e-13 * span))
+            h = min(h, max(_longest_step(within, speed, gain, back, ahead, p), 1e-13 * span))
         for _attempt in range(_MOST_ATTEMPTS):
             step = (
-                _exact_step(then, there, u, gain, h, r)
+                _exact_step(within, gain, h, r)
                 if STEPWISE and is_exact
-                else _runge_kutta(s, a, u, h, cell, count_volume, r)
+                else _runge_kutta(_Point(s, a, u), h, cell, count_volume, r)
             )
             if setup.dt or not h > 1e-13 * span:
                 break

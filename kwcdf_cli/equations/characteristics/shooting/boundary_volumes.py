@@ -37,8 +37,9 @@ _STILL = 1e-10  # Of the domain: a ray that moves less never reaches a target.
 
 
 class _Reading(NamedTuple):
-    """At one boundary and time. NaN if no ray arrives from inside."""
+    """What the rays from inside give at one boundary. The two values are NaN if none arrives."""
 
+    t: float
     excess: float  # N by the rays from inside, less the integral of the boundary value's flux.
     inner_flux: float
 
@@ -97,13 +98,13 @@ def _place(kind: int, r: Realisation) -> float:
 def _read(kind: int, t: float, scales: _Scales, r: Realisation, fan: Fan, edge: ndarray) -> _Reading:
     edge[0], best = _place(kind, r), fan.best[0]
     if not scales.sends[kind - LEFT]:
-        return _Reading(math.nan, math.nan)
+        return _Reading(t, math.nan, math.nan)
     if sweep(t, edge, kind, r, fan) != SOLVED or r.dried[0] or (fan.seen[CONVEX] and fan.seen[CONCAVE]):
         fan.seen[LOST] = 1
     if fan.seen[LOST] or best[LINK] < 0:
-        return _Reading(math.nan, math.nan)
+        return _Reading(t, math.nan, math.nan)
     excess = volume_of(best, t, r, fan) - data_volume(kind, edge[0], t, r)
-    return _Reading(excess, flux(best[STATE], edge[0], 0.0, 0.0, t, r.p)[0])
+    return _Reading(t, excess, flux(best[STATE], edge[0], 0.0, 0.0, t, r.p)[0])
 
 
 @kernel
@@ -112,10 +113,9 @@ def _own_flux(kind: int, t: float, r: Realisation) -> float:
 
 
 @kernel
-def _may_hide_an_extreme(
-    kind: int, start: float, stop: float, a: _Reading, b: _Reading, scales: _Scales, r: Realisation, fan: Fan
-) -> bool:
+def _may_hide_an_extreme(kind: int, a: _Reading, b: _Reading, scales: _Scales, r: Realisation, fan: Fan) -> bool:
     """Whether the excess may set a new record between two readings. Signs are turned so that it is a maximum."""
+    start, stop = a.t, b.t
     sign, span, fine = 1.0 if fan.seen[CONVEX] else -1.0, stop - start, r.setup.tolerance * scales.volume
     first, last = (
         sign * (b.excess if math.isnan(a.excess) else a.excess),
@@ -148,7 +148,7 @@ def find_boundary_volumes(r: Realisation, fan: Fan, edge: ndarray) -> int:
     scales, horizon, pending = _scales(r, fan), r.setup.horizon, fan.meters
     if not scales.two_way:
         return SOLVED
-    t, depth, left, right = 0.0, -1, _Reading(0.0, math.nan), _Reading(0.0, math.nan)
+    t, depth, left, right = 0.0, -1, _Reading(0.0, 0.0, math.nan), _Reading(0.0, 0.0, math.nan)
     for _ in range(_MOST_METERS):
         if depth < 0:
             if t >= horizon:
@@ -160,8 +160,8 @@ def find_boundary_volumes(r: Realisation, fan: Fan, edge: ndarray) -> int:
         next_left, next_right = _read(LEFT, stop, scales, r, fan, edge), _read(RIGHT, stop, scales, r, fan, edge)
         if fan.seen[LOST]:
             break
-        doubted = (scales.sends[0] and _may_hide_an_extreme(LEFT, t, stop, left, next_left, scales, r, fan)) or (
-            scales.sends[1] and _may_hide_an_extreme(RIGHT, t, stop, right, next_right, scales, r, fan)
+        doubted = (scales.sends[0] and _may_hide_an_extreme(LEFT, left, next_left, scales, r, fan)) or (
+            scales.sends[1] and _may_hide_an_extreme(RIGHT, right, next_right, scales, r, fan)
         )
         if doubted and depth + 1 < len(pending) and stop - t > 1e-12 * horizon:
             depth += 1

@@ -7,7 +7,7 @@ from numpy import ndarray
 from kwcdf_cli.compiling.compiler import entry_point, kernel
 from kwcdf_cli.equations.characteristics.work import Fan, MarchWork
 from kwcdf_cli.equations.kernels.breaks import EQUATION_T, EQUATION_X, INITIAL, RIGHT, inside, piece
-from kwcdf_cli.equations.kernels.realisation import Realisation, Setup
+from kwcdf_cli.equations.kernels.realisation import Output, Points, Realisation, Setup
 from kwcdf_cli.numerics.outcomes import NO_BOUNDARY_VALUE, SOLVED, UNSUITED
 
 from ...kernels.model import (
@@ -197,17 +197,8 @@ def _arrival_scale(p: ndarray, setup: Setup) -> float:
 
 
 @entry_point
-def solve(
-    rows: ndarray,
-    setup: Setup,
-    breaks: ndarray,
-    places: ndarray,
-    times: ndarray,
-    work: MarchWork,
-    out: ndarray,
-    outcome: ndarray,
-) -> None:
-    """Fill out[realisation, k or q, place, time] and each realisation's outcome; and draw any rays asked for."""
+def solve(rows: ndarray, setup: Setup, tables: ndarray, points: Points, work: MarchWork, output: Output) -> None:
+    """Solves each realisation, and samples any rays that a figure needs."""
     fan = work.fan
     for n in range(len(rows)):
         for flag in range(len(fan.seen)):
@@ -219,11 +210,11 @@ def solve(
             p=rows[n],
             setup=setup,
             arrival_scale=_arrival_scale(rows[n], setup),
-            breaks=breaks[min(n, len(breaks) - 1)],
+            breaks=tables[min(n, len(tables) - 1)],
             scratch=work.scratch,
             trail=work.trail,
             dried=work.dried,
             volumes=work.volumes,
         )
-        outcome[n] = _realisation(places, times, r, fan, work.targets, out[n])
+        output.outcome[n] = _realisation(points.places, points.times, r, fan, work.targets, output.values[n])
         sample_rays(r, work)

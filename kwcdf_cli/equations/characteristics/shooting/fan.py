@@ -42,7 +42,7 @@ _MOST_RAYS = 1_000_000  # On one link.
 
 
 @kernel
-def _visit(bracket: Bracket, slack: float, solve: bool, targets: ndarray, end: float, r: Realisation, fan: Fan) -> bool:
+def _visit(bracket: Bracket, slack: float, solve: bool, targets: ndarray, r: Realisation, fan: Fan) -> bool:
     """Whether any target lies within `slack` of a bracket's arrivals; with `solve`, aim a ray at each."""
     low, high = bracket.at_low - slack, bracket.at_high + slack
     width = r.setup.high[0] - r.setup.low[0]
@@ -55,7 +55,7 @@ def _visit(bracket: Bracket, slack: float, solve: bool, targets: ndarray, end: f
         stop = locate(targets, 0, len(targets), high - turns * width) + (targets[0] <= high - turns * width)
         found = found or first < stop
         if solve and first < stop:
-            aim_at(bracket, targets, first, stop, float(turns), end, r, fan)
+            aim_at(bracket, targets[first:stop], float(turns), fan.best[first:stop], r, fan)
     return found
 
 
@@ -120,21 +120,21 @@ def sweep(end: float, targets: ndarray, skipped: int, r: Realisation, fan: Fan) 
                 high - low > _FINEST_TRAIL and _far_apart(low_trail, fan.trails[depth], trailed, leeway)
             )
             if not split and bend > max(_STRAIGHT * abs(at_high - at_low), least_bend * noise) and high - low > FINEST:
-                reach = Bracket(index, low, high, min(at_low, at_middle, at_high), max(at_low, at_middle, at_high))
+                reach = Bracket(index, end, low, high, min(at_low, at_middle, at_high), max(at_low, at_middle, at_high))
                 is_gone = high - low < _NARROW and not (PERIODIC or _in_domain(reach.at_low, reach.at_high, r))
                 split = not is_gone and (
-                    fan.seen[THOROUGH] > 0 or _visit(reach, _BEND_REACH * bend, False, targets, end, r, fan)
+                    fan.seen[THOROUGH] > 0 or _visit(reach, _BEND_REACH * bend, False, targets, r, fan)
                 )
             if split:
                 depth += 1
                 pending[depth, 0], pending[depth, 1] = middle, at_middle
                 continue
             for half in (
-                Bracket(index, low, middle, at_low, at_middle),
-                Bracket(index, middle, high, at_middle, at_high),
+                Bracket(index, end, low, middle, at_low, at_middle),
+                Bracket(index, end, middle, high, at_middle, at_high),
             ):
                 if half.at_high >= half.at_low:
-                    _visit(half, 1e-10 * r.arrival_scale, True, targets, end, r, fan)
+                    _visit(half, 1e-10 * r.arrival_scale, True, targets, r, fan)
                 elif half.at_high < half.at_low - noise and (PERIODIC or _in_domain(half.at_high, half.at_low, r)):
                     fan.seen[CROSSED] = 1
             _copy_trail(fan.trails[depth], low_trail, trailed)

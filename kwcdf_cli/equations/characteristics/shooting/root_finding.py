@@ -32,10 +32,17 @@ class Bracket(NamedTuple):
     """Two rays of a link, and their arrivals."""
 
     link: int
-    low: float
+    end: float  # The value of the independent variable at which they arrive.
+    low: float  # With the next, their feet, as fractions of the link.
     high: float
-    at_low: float
+    at_low: float  # With the next, their arrivals.
     at_high: float
+
+
+class _Target(NamedTuple):
+    at: float  # The arrival that is sought, including any laps.
+    turns: float  # Laps of a periodic domain.
+    best: ndarray  # Its row of `Fan.best`.
 
 
 class _Root(NamedTuple):
@@ -66,15 +73,15 @@ def _narrowed(root: _Root, at: float, miss: float) -> _Root:
 
 
 @kernel
-def _behind_a_bottleneck(
-    link: int, low: float, high: float, target: float, turns: float, end: float, best: ndarray, r: Realisation, fan: Fan
-) -> None:
+def _behind_a_bottleneck(bracket: Bracket, gap: _Root, sought: _Target, r: Realisation, fan: Fan) -> None:
     """Offers the state at a target in the gap between two rays that start together and arrive far apart.
 
     They have parted at a sonic point, such as a bottleneck, where a ray can stand for any length of time. The
     equation is steady, so rays that stood for longer follow the same two paths, later. The state at the target is
     then that of whichever ray passed it, and has been constant since.
     """
+    link, end, low, high = bracket.link, bracket.end, gap.low, gap.high
+    target, turns, best = sought
     (x0, t0, k0), (x1, t1, k1) = foot(fan.chain[link], low, r), foot(fan.chain[link], high, r)
     start, width = max(t0, t1), r.setup.high[0] - r.setup.low[0]
     root, then, miss, state, fraction = _Root(start, end, -width, width, 0.0), end, math.inf, 0.0, low
@@ -96,8 +103,9 @@ def _behind_a_bottleneck(
 
 
 @kernel
-def _aim(bracket: Bracket, target: float, turns: float, end: float, best: ndarray, r: Realisation, fan: Fan) -> None:
+def _aim(bracket: Bracket, sought: _Target, r: Realisation, fan: Fan) -> None:
     """Finds the ray of a bracket that hits one target, and offers it as a candidate."""
+    (target, turns, best), end = sought, bracket.end
     root = _Root(bracket.low, bracket.high, bracket.at_low - target, bracket.at_high - target, 0.0)
     fraction, miss, state, rounding = root.low, 0.0, 0.0, 1e-15 * abs(target)
     for attempt in range(_MOST_AIMS):
@@ -114,14 +122,14 @@ def _aim(bracket: Bracket, target: float, turns: float, end: float, best: ndarra
     if abs(miss) <= max(10 * r.setup.tolerance, 1e-9) * r.arrival_scale + 100 * rounding:
         offer((state, math.nan, float(bracket.link), fraction, turns), best, end, r, fan)
     elif MAY_STAND and math.isfinite(miss):
-        _behind_a_bottleneck(bracket.link, root.low, root.high, target, turns, end, best, r, fan)
+        _behind_a_bottleneck(bracket, root, sought, r, fan)
     else:
         # The arrival is discontinuous at the target. So a jump in the data was missed, and with it a fan of candidates.
         fan.seen[LOST] = 1
 
 
 @kernel
-def _fit(bracket: Bracket, end: float, r: Realisation, fan: Fan) -> float:
+def _fit(bracket: Bracket, r: Realisation, fan: Fan) -> float:
     """Interpolates the state and the foot as polynomials of the arrival, by Newton's divided differences.
 
     Returns the error that is allowed in the state, or -1 if the arrivals are not monotone.
@@ -129,7 +137,7 @@ def _fit(bracket: Bracket, end: float, r: Realisation, fan: Fan) -> float:
     table, size = fan.polynomial, 0.0
     for i in range(len(_SPREAD)):
         fraction = bracket.low + (bracket.high - bracket.low) * _SPREAD[i]
-        arrival, state = arrival_of(fan.chain[bracket.link], fraction, end, r, fan)
+        arrival, state = arrival_of(fan.chain[bracket.link], fraction, bracket.end, r, fan)
         table[_ARRIVAL, i], size = arrival, max(size, abs(state))
         for j in range(i):
             if not (arrival - table[_ARRIVAL, j]) * (_SPREAD[i] - _SPREAD[j]) > 0.0:
@@ -141,12 +149,13 @@ def _fit(bracket: Bracket, end: float, r: Realisation, fan: Fan) -> float:
 
 
 @kernel
-def aim_at(
-    bracket: Bracket, targets: ndarray, first: int, stop: int, turns: float, end: float, r: Realisation, fan: Fan
-) -> None:
-    """Many targets are read from one polynomial, wherever its last terms show that it fits."""
-    table, allowed = fan.polynomial, _fit(bracket, end, r, fan) if stop - first >= _MANY else -1.0
-    for i in range(first, stop):
+def aim_at(bracket: Bracket, targets: ndarray, turns: float, best: ndarray, r: Realisation, fan: Fan) -> None:
+    """Offers a candidate to each target's row of `best`.
+
+    Many targets are read from one polynomial, wherever its last terms show that it fits.
+    """
+    table, allowed = fan.polynomial, _fit(bracket, r, fan) if len(targets) >= _MANY else -1.0
+    for i in range(len(targets)):
         target = targets[i] + turns * (r.setup.high[0] - r.setup.low[0])
         state, fraction, product, last, before = 0.0, 0.0, 1.0, 0.0, 0.0
         for j in range(len(_SPREAD) if allowed >= 0.0 else 0):
@@ -154,6 +163,6 @@ def aim_at(
             state, fraction = state + last, fraction + product * table[_FRACTION, j]
             product *= target - table[_ARRIVAL, j]
         if abs(last) + abs(before) <= allowed and bracket.low <= fraction <= bracket.high:
-            offer((state, math.nan, float(bracket.link), fraction, turns), fan.best[i], end, r, fan)
+            offer((state, math.nan, float(bracket.link), fraction, turns), best[i], bracket.end, r, fan)
         else:
-            _aim(bracket, target, turns, end, fan.best[i], r, fan)
+            _aim(bracket, _Target(target, turns, best[i]), r, fan)
