@@ -1,7 +1,7 @@
 """The steps and tolerances of a reach that is a whole river. No coarser pass comes before it to set them."""
 
 from kwcdf_cli.compiling.compiler import kernel
-from kwcdf_cli.rivers.kinematic.reach import TRICKLE, Flood
+from kwcdf_cli.rivers.kinematic.reach import TRICKLE, Flood, Resolution
 from kwcdf_cli.rivers.sections.hydraulics import Reach
 
 _PLAIN_STEPS, _SEEPAGE_STEPS = 24, 128  # At the default tolerance.
@@ -13,11 +13,10 @@ _OF_LEAST = 1000  # However large a flood, the least flow is drawn to within so 
 
 
 @kernel
-def own_accuracy(r: Reach, flood: Flood, tolerance: float, storm_moves: bool) -> tuple[float, float, float, float]:
-    """Returns the last four arguments of `plan_march`."""
+def own_resolution(r: Reach, flood: Flood, tolerance: float, storm_moves: bool) -> Resolution:
     over_plain = min(max(_PLAIN_STEPS, len(r.edges) / _CELLS_A_STEP), _SEEPAGE_STEPS)
     steps = (_SEEPAGE_STEPS if flood.seeps else 0 if flood.concave else over_plain) * (1e-6 / tolerance) ** 0.25
     looser = _LOOSER_IN_STEPS if flood.seeps else _LOOSER_FOR_RIPPLES if flood.ripples else 1
     looser = _LOOSER_IF_ROUGH if storm_moves or not flood.concave else looser
     trickle = min(TRICKLE * flood.largest, _OF_LEAST * flood.least / (looser if looser > _LOOSER_IN_STEPS else 1))
-    return steps, looser * tolerance, tolerance * (_LOOSER_IN_STEPS if steps else 1), trickle
+    return Resolution(steps, looser * tolerance, tolerance * (_LOOSER_IN_STEPS if steps else 1), trickle)

@@ -14,11 +14,22 @@ from kwcdf_cli.compiling.signatures import tuple_type
 from kwcdf_cli.numerics.outcomes import SOLVED, UNSUITED
 from kwcdf_cli.numerics.search import last_at_most
 from kwcdf_cli.rivers.hydrographs.adjusting import adjust, most_after
-from kwcdf_cli.rivers.hydrographs.curve import FULL, VOLUME, Q, T, Vertex, push, read, refocused, simplify
+from kwcdf_cli.rivers.hydrographs.curve import (
+    FULL,
+    VOLUME,
+    Q,
+    T,
+    Vertex,
+    plain_accuracy,
+    push,
+    read,
+    refocused,
+    simplify,
+)
 from kwcdf_cli.rivers.hydrographs.feeds import AT_HEAD
 from kwcdf_cli.rivers.hydrographs.sums import add_into
 from kwcdf_cli.rivers.kinematic import tables as column
-from kwcdf_cli.rivers.kinematic.accuracy import own_accuracy
+from kwcdf_cli.rivers.kinematic.accuracy import own_resolution
 from kwcdf_cli.rivers.kinematic.arguments import Asked, Given, Settings, Topology, WorkSpace
 from kwcdf_cli.rivers.kinematic.diffusion import (
     TAIL,
@@ -33,13 +44,14 @@ from kwcdf_cli.rivers.kinematic.reach import (
     THINNED,
     UNBALANCED,
     Flood,
-    March,
+    Goal,
     Progress,
+    Resolution,
     at_the_head,
     carry,
+    describe_flood,
     plan_march,
     set_out,
-    survey,
 )
 from kwcdf_cli.rivers.parts.reader import Window, largest_flow, read_peaks, read_series
 from kwcdf_cli.rivers.parts.records import FOUND, Found
@@ -57,12 +69,21 @@ class Task(NamedTuple):
     n: int
     own: int  # Its place in the order of solving.
     top: int  # The outflows on the stack.
+    sampled: Reach  # Its bed, before that is scaled to its length and given the lateral inflow from other reaches.
+
+
+class Options(NamedTuple):
+    """What is the same for every reach and realisation of a call."""
+
+    settings: Settings
+    asked: Asked
+    window: Window
 
 
 @kernel
 def _gather(topology: Topology, given: Given, space: WorkSpace, task: Task, horizon: float) -> tuple[int, int]:
     """Sums what enters a reach: at its head into lines[1], and along it into lines[3]. Returns their rows."""
-    head, along, spare, (n, own, top) = space.lines[1], space.lines[3], space.lines[2], task
+    head, along, spare, (n, own, top, _) = space.lines[1], space.lines[3], space.lines[2], task
     rows = pieces = 0
     first = topology.reaches[own, column.FIRST_FEED]
     feeds = topology.reaches[own + 1, column.FIRST_FEED] - first
@@ -129,15 +150,12 @@ def _copy(line: ndarray, count: int, out: ndarray, used: int) -> int:
 
 
 @kernel
-def _march_for(
-    r: Reach, flood: Flood, length: float, horizon: float, steps: float, trickle: float, settings: Settings
-) -> March:
-    tolerance = at_peaks = settings.tolerance
+def _resolution(r: Reach, flood: Flood, steps: float, trickle: float, settings: Settings) -> Resolution:
+    """A whole river sets its own. Any other reach takes the planned steps, unless one step is exact."""
+    tolerance = settings.tolerance
     if settings.alone:
-        steps, tolerance, at_peaks, trickle = own_accuracy(r, flood, tolerance, settings.storm_moves)
-    elif flood.concave and not flood.seeps:
-        steps = 0.0
-    return plan_march(r, flood, length, horizon, settings.dry, settings.level, steps, tolerance, at_peaks, trickle)
+        return own_resolution(r, flood, tolerance, settings.storm_moves)
+    return Resolution(0.0 if flood.concave and not flood.seeps else steps, tolerance, tolerance, trickle)
 
 
 @inlined
@@ -149,19 +167,10 @@ def _until(line: ndarray, count: int, horizon: float) -> int:
 
 
 @kernel
-def _route_reach(
-    sampled: Reach,
-    topology: Topology,
-    given: Given,
-    space: WorkSpace,
-    settings: Settings,
-    asked: Asked,
-    window: Window,
-    found: Found,
-    task: Task,
-) -> int:
+def _route_reach(task: Task, topology: Topology, given: Given, space: WorkSpace, options: Options, found: Found) -> int:
     """Leaves its outflow in lines[0]. Returns the rows of that; or FULL, or UNBALANCED."""
-    (n, own, _), lines, horizon, tolerance = task, space.lines, window.times[-1], settings.tolerance
+    (n, own, _, sampled), (settings, asked, window) = task, options
+    lines, horizon, tolerance = space.lines, window.times[-1], settings.tolerance
     entry, following = topology.reaches[own], topology.reaches[own + 1]
     length, last, extremes = topology.lengths[own], following[column.FIRST_STOP], found.extremes[n, entry[column.REACH]]
     rows, pieces = _gather(topology, given, space, task, horizon)
@@ -175,22 +184,21 @@ def _route_reach(
     foot, along = len(bed.edges) - 2, lines[3, :pieces]
     film = extremes.film_flow = film_flow(bed, foot)
     trickle = max(given.least[n, entry[column.REACH]], film)
-    pieces = cut_into_pieces(bed, sampled.ends, along, lines[1, :rows], _IN_PIECES * tolerance, trickle, space.ends)
+    inflow, accuracy = lines[1, :rows], plain_accuracy(_IN_PIECES * tolerance, trickle)
+    pieces = cut_into_pieces(bed, sampled.ends, along, inflow, accuracy, space.ends)
     if pieces == FULL:
         return FULL
     r = _with_pieces(sampled, space, pieces)
     fill_pieces(sampled, along, r)
 
     length = topology.stop_x[last - 1] if settings.alone else length
-    entered, largest = lines[1, rows - 1, VOLUME], largest_flow(lines[1, :rows])
-    flood, slopes = (
-        survey(r, lines[1], rows, length, settings.level, settings.dry, 0.0),
-        given.slopes[given.bed_rows[n, entry[column.MEMBER]]],
-    )
+    entered, largest = lines[1, rows - 1, VOLUME], largest_flow(inflow)
+    flood = describe_flood(r, inflow, length, settings, 0.0)
+    slopes = given.slopes[given.bed_rows[n, entry[column.MEMBER]]]
     for stop in topology.stops[entry[column.FIRST_STOP] : last]:
         if stop < 0:
             most = most_after(flood.largest, given.paths[n, -1 - stop])
-            flood = survey(r, lines[1], rows, length, settings.level, settings.dry, most)
+            flood = describe_flood(r, inflow, length, settings, most)
     variance, delay, reaches_to = 0.0, 0.0, horizon
     if settings.neglects:
         if flood.seeps or not flood.concave:
@@ -202,7 +210,8 @@ def _route_reach(
         # Diffusion would bring some of what arrives just after the horizon.
         low = neglect(r, slopes, length, max(_LEAST_FLOW * flood.largest, film), variance, delay)
         reaches_to += TAIL * math.sqrt(low.variance)
-    march = _march_for(r, flood, length, reaches_to, topology.steps[own], trickle, settings)
+    resolution = _resolution(r, flood, topology.steps[own], trickle, settings)
+    march = plan_march(r, flood, length, reaches_to, resolution, settings)
     at = set_out(lines, rows, march, tolerance)
     rows = seed_rays(lines[0, : at.rows], r.ends, march.crossing, lines[1]) if at.rows != FULL else FULL
     if rows == FULL:
@@ -213,7 +222,7 @@ def _route_reach(
     for index in range(entry[column.FIRST_STOP], last + 1):
         x = topology.stop_x[index] if index < last else length
         if x != there.x or x == 0.0:
-            at, there = carry(r, march, at, x, settings.whole, targets, lines, space.pending)
+            at, there = carry(r, march, at, Goal(x, settings.whole, targets), lines, space.pending)
         if there.rows < 0:
             return there.rows
         if index < last and topology.stops[index] < 0:
@@ -272,17 +281,17 @@ _SIGNATURE = types.int64(
 
 
 @typed_entry_point(_SIGNATURE)
-def solve(beds: tuple, shared: tuple, data: tuple, work: tuple, options: tuple, results: tuple) -> int:
+def solve(beds: tuple, shared: tuple, data: tuple, work: tuple, chosen: tuple, results: tuple) -> int:
     """Routes the realisations whose outcome is SOLVED. Returns the rows that are handed on, or FULL."""
     topology, given, space, found = Topology(*shared), Given(*data), WorkSpace(*work), Found(*results)
-    settings, asked, window = Settings(*options[0]), Asked(*options[1]), Window(*options[2])
+    options = Options(Settings(*chosen[0]), Asked(*chosen[1]), Window(*chosen[2]))
     outflow, used = space.lines[0], 0
     for n in range(len(found.outcome)):
         top = space.stacked[0, 0] = 0
         for own in range(len(topology.lengths) if found.outcome[n] == SOLVED else 0):
             row, port = given.bed_rows[n, topology.reaches[own, column.MEMBER]], topology.reaches[own, column.PORT]
             bed = reach_of(beds, row, space.floor_flow, space.recent, space.known)
-            count = _route_reach(bed, topology, given, space, settings, asked, window, found, Task(n, own, top))
+            count = _route_reach(Task(n, own, top, bed), topology, given, space, options, found)
             top -= topology.reaches[own, column.TRIBUTARIES]
             if count == UNBALANCED:
                 found.outcome[n] = UNSUITED

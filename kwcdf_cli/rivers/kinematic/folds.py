@@ -196,11 +196,11 @@ def _level_out(earliest: float, after: Vertex, horizon: float, out: ndarray, cou
 
 
 @kernel
-def _equal_volumes(a: Vertex, b: Vertex, low: float, high: float, sign: float, out: ndarray, count: int) -> float:
+def _equal_volumes(a: Vertex, b: Vertex, low: float, high: float, sign: float, built: ndarray) -> float:
     """The time of a shock, at which `_volume_gap` is zero. By Newton's method, safeguarded by bisection."""
     t = high
     for _ in range(_MOST_NEWTON_STEPS):
-        later, earlier = _on_piece(a, b, t), read(out, count, t)
+        later, earlier = _on_piece(a, b, t), read(built, len(built), t)
         excess = later.volume - earlier.volume
         low, high = (t, high) if excess * sign > 0.0 else (low, t)
         following = t - excess / (later.q - earlier.q)
@@ -227,7 +227,7 @@ def _cut_in(a: Vertex, b: Vertex, earliest: float, step: Step, out: ndarray, cou
         low = max(2 * earliest - low, 0.0)
     sign = -1.0 if concave or _volume_gap(a, b, low, out, count) < 0.0 else 1.0
     if excess * sign <= 0.0:
-        high = _equal_volumes(a, b, low, high, sign, out, count)
+        high = _equal_volumes(a, b, low, high, sign, out[:count])
     elif b.t <= high:
         return count, False
     elif (
@@ -242,7 +242,7 @@ def _cut_in(a: Vertex, b: Vertex, earliest: float, step: Step, out: ndarray, cou
 
 
 @kernel
-def transport(line: ndarray, rows: int, step: Step, r: Reach, targets: ndarray, pending: ndarray, out: ndarray) -> int:
+def transport(line: ndarray, step: Step, r: Reach, targets: ndarray, pending: ndarray, out: ndarray) -> int:
     """Fills `out` with the hydrograph at the step's end, and returns its count of rows.
 
     A ray is traced from each row of the inflow, and each link is bisected, depth first, until a parabola fits it.
@@ -250,7 +250,7 @@ def transport(line: ndarray, rows: int, step: Step, r: Reach, targets: ndarray, 
     """
     a = _arrival(_INITIAL_LINE, 0.0, line, step, r)
     count, joined, earliest, splits = push(out, 0, a), True, 0.0, 0
-    for link in range(_INITIAL_LINE, rows - 1):
+    for link in range(_INITIAL_LINE, len(line) - 1):
         low, depth, trusted = 0.0, 0, 0
         if link >= 0:
             first, last = vertex(line, link), vertex(line, link + 1)

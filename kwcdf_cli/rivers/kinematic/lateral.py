@@ -9,7 +9,7 @@ import math
 from numpy import ndarray
 
 from kwcdf_cli.compiling.compiler import inlined, kernel
-from kwcdf_cli.rivers.hydrographs.curve import FULL, Q, T, at_time, push, read, vertex
+from kwcdf_cli.rivers.hydrographs.curve import FULL, Accuracy, Q, T, at_time, push, read, vertex
 from kwcdf_cli.rivers.sections.hydraulics import Reach, carrying
 
 _UNEVEN, _MOST_BETWEEN_RAYS = 4.0, 16  # A ratio of two pieces' lengths, and a count of pieces.
@@ -34,13 +34,14 @@ def _pieces_needed(change: float, span: float, crossing: float) -> float:
 
 @kernel
 def cut_into_pieces(
-    bed: Reach, fixed: ndarray, along: ndarray, head: ndarray, tolerance: float, trickle: float, ends: ndarray
+    bed: Reach, fixed: ndarray, along: ndarray, head: ndarray, accuracy: Accuracy, ends: ndarray
 ) -> int:
     """Chooses the ends of the pieces, which include the `fixed` ones, and returns their count.
 
     `along` is the lateral inflow and `head` the inflow.
     """
     length, count, own, changed = bed.edges[-1], 1, 1, 0.0
+    tolerance, trickle = accuracy.tolerance, accuracy.trickle
     ends[0] = 0.0
     for i in range(1, len(along)):
         a, b = vertex(along, i - 1), vertex(along, i)

@@ -18,7 +18,7 @@ class Ratings(Compiled):
         """The depths and areas of uniform flows, which are given by realisation, place and one more axis."""
         flows = np.ascontiguousarray(flows)
         depth, area = np.empty_like(flows), np.empty_like(flows)
-        self().solve(tuple(sections.arrays), *sections.section_work(), flows, depth, area)
+        self().solve(tuple(sections.arrays), sections.section_work(), flows, depth, area)
         return depth, area
 
 

@@ -19,6 +19,7 @@ from kwcdf_cli.rivers.hydrographs.curve import (
     undrawn,
     vertex,
 )
+from kwcdf_cli.rivers.kinematic.arguments import Settings
 from kwcdf_cli.rivers.kinematic.folds import Step, transport
 from kwcdf_cli.rivers.kinematic.ray import steady_state
 from kwcdf_cli.rivers.kinematic.seepage import seepage, withdraw
@@ -48,7 +49,7 @@ class Flood(NamedTuple):
 
 
 @kernel
-def survey(r: Reach, inflow: ndarray, rows: int, length: float, level: float, dry: bool, adjusted: float) -> Flood:
+def describe_flood(r: Reach, inflow: ndarray, length: float, settings: Settings, adjusted: float) -> Flood:
     """Reads a `Flood` off the inflow and the lateral inflow, down to `length`.
 
     `adjusted` is the most that an adjustment on the way could make of the flow, or 0 if there is none.
@@ -56,7 +57,7 @@ def survey(r: Reach, inflow: ndarray, rows: int, length: float, level: float, dr
     cells = last_at_most(r.edges, len(r.edges) - 1, length * (1 - 1e-12)) + 1
     largest, concave, seeps, strongest = max(adjusted, 1e-300), True, False, 0.0
     least = 0.0 if adjusted else math.inf
-    for i in range(rows):
+    for i in range(len(inflow)):
         largest, least = max(largest, inflow[i, Q]), min(least, inflow[i, Q])
     for cell in range(cells):
         gain = 0.0
@@ -64,14 +65,14 @@ def survey(r: Reach, inflow: ndarray, rows: int, length: float, level: float, dr
             gain, seeps, strongest = max(gain, rate), seeps or rate < 0.0, max(strongest, abs(rate))
         largest += gain * (r.edges[cell + 1] - r.edges[cell])
         concave = concave and (r.layers.shape[1] == 1 or largest <= r.floor_flow[cell, 1])
-    gentle, ripples, quickest = 2 * level * strongest, False, math.inf
+    gentle, ripples, quickest = 2 * settings.level * strongest, False, math.inf
     for cell in range(cells):
         for piece in range(2, len(r.ends)):
             change = abs(r.lateral[cell, piece] - r.lateral[cell, piece - 1])
             lasts = r.ends[piece] - r.ends[piece - 1]
             if change > 0.0 and lasts > 0.0:
                 ripples, quickest = ripples or change <= gentle, min(quickest, lasts * strongest / change)
-    least = max(0.0 if seeps or dry else least, film_flow(r, cells - 1))
+    least = max(0.0 if seeps or settings.dry else least, film_flow(r, cells - 1))
     return Flood(largest, least, concave, gentle, seeps, ripples, quickest)
 
 
@@ -103,6 +104,23 @@ def _next_change_of_sign(r: Reach, x: float) -> float:
     return r.edges[stop] if stop < cells else math.inf
 
 
+class Resolution(NamedTuple):
+    """How finely a march resolves the reach and the hydrograph."""
+
+    steps: float  # Down the reach. With none, one exact step goes the whole way.
+    tolerance: float  # With the next two, as in `Accuracy`.
+    at_peaks: float
+    trickle: float
+
+
+class Goal(NamedTuple):
+    """Where a hydrograph is wanted, and how much of it."""
+
+    x: float
+    whole: bool  # Otherwise it is resolved only around the targets.
+    targets: ndarray  # The times at which it will be read.
+
+
 class March(NamedTuple):
     """How a flood is carried down a reach."""
 
@@ -128,24 +146,15 @@ class Progress(NamedTuple):
 
 @kernel
 def plan_march(
-    r: Reach,
-    flood: Flood,
-    length: float,
-    horizon: float,
-    dry: bool,
-    level: float,
-    steps: float,
-    tolerance: float,
-    at_peaks: float,
-    trickle: float,
+    r: Reach, flood: Flood, length: float, horizon: float, resolution: Resolution, settings: Settings
 ) -> March:
-    """`steps` is the number of steps down the reach. With none, one exact step goes the whole way."""
+    steps, tolerance, at_peaks, trickle = resolution
     stride = length / min(math.ceil(steps), _MOST_STEPS) if steps else math.inf
     crossing = steady_state(r, 0.0, flood.largest, length)[1] / flood.largest
     drop = _DROP * tolerance * crossing * min(flood.largest, trickle / TRICKLE)
     brief = min(flood.quickest, math.inf if flood.concave else _BRIEF * crossing)
     accuracy = Accuracy(tolerance, at_peaks, math.inf, flood.largest, trickle, drop, brief)
-    return March(flood, horizon, dry, level, stride, accuracy, crossing)
+    return March(flood, horizon, settings.dry, settings.level, stride, accuracy, crossing)
 
 
 @inlined
@@ -177,17 +186,16 @@ def _keeps_its_water(line: ndarray, count: int, march: March) -> bool:
 
 
 @kernel
-def _advance(
-    r: Reach, march: March, at: Progress, end: float, whole: bool, targets: ndarray, lines: ndarray, pending: ndarray
-) -> Progress:
-    """One step to `end`, from lines[0] into lines[1]. Seepage is taken by Strang (1968) splitting, half at each end."""
+def _advance(r: Reach, march: March, at: Progress, goal: Goal, lines: ndarray, pending: ndarray) -> Progress:
+    """Takes one step, from lines[0] into lines[1]. Seepage is taken by Strang (1968) splitting, half at each end."""
+    end, whole, targets = goal
     flood, usual, middle = march.flood, march.accuracy, (at.x + end) / 2
     initial, rows, seeped, seeping, stored = at.initial, at.rows, at.seeped, 0.0, 0.0
     if flood.seeps:
         initial, seeping = max(initial - seepage(r, at.x, middle, 0), 0.0), math.inf
         for piece in range(1, len(r.ends)):
             seeping = min(seeping, seepage(r, middle, end, piece))
-        rows = withdraw(lines[0], rows, r, at.x, middle, flood.gentle, lines[1])
+        rows = withdraw(lines[0, :rows], r, at.x, middle, flood.gentle, lines[1])
         seeped += _passed(lines[0], at.rows) - _passed(lines[1], max(rows, 1))
     step = Step(
         start=at.x,
@@ -203,13 +211,13 @@ def _advance(
         seeping=seeping,
     )
     if rows != FULL:
-        rows = transport(lines[int(flood.seeps)], rows, step, r, targets, pending, lines[1 + flood.seeps])
+        rows = transport(lines[int(flood.seeps), :rows], step, r, targets, pending, lines[1 + flood.seeps])
     count_work(r, _ROW * (at.rows + rows))
     if not march.dry:
         initial, stored = steady_state(r, at.x, initial, end)
     if flood.seeps and rows != FULL:
         initial, arrived = max(initial - seepage(r, middle, end, 0), 0.0), _passed(lines[2], rows)
-        rows = withdraw(lines[2], rows, r, middle, end, flood.gentle, lines[1])
+        rows = withdraw(lines[2, :rows], r, middle, end, flood.gentle, lines[1])
         seeped += arrived - _passed(lines[1], max(rows, 1))
     # A hydrograph that is resolved only at its targets has no volume to audit.
     if rows != FULL and whole and not _keeps_its_water(lines[1], rows, march):
@@ -219,21 +227,20 @@ def _advance(
 
 @kernel
 def carry(
-    r: Reach, march: March, at: Progress, place: float, whole: bool, targets: ndarray, lines: ndarray, pending: ndarray
+    r: Reach, march: March, at: Progress, goal: Goal, lines: ndarray, pending: ndarray
 ) -> tuple[Progress, Progress]:
     """Marches to a place. Returns the progress before the last step (in lines[0]), and at the place (in lines[1]).
 
-    A march goes on from the former, so observing a place changes nothing below it. Unless `whole`, the hydrograph at
-    the place is resolved only around the times in `targets`.
+    A march goes on from the former, so observing a place changes nothing below it.
     """
-    flood, usual = march.flood, march.accuracy
+    flood, usual, (place, whole, targets) = march.flood, march.accuracy, goal
     while place > at.x and at.rows > 0:
         end = min(at.x + march.stride, _next_dry_change(r, at.x, at.initial, march.dry))
         if flood.seeps:
             end = min(end, _next_change_of_sign(r, at.x))
         last = end > place * (1 - 1e-9)
-        is_whole = whole or flood.seeps or not last
-        there = _advance(r, march, at, place if last else end, is_whole, targets[: len(targets) * last], lines, pending)
+        step = Goal(place if last else end, whole or flood.seeps or not last, targets[: len(targets) * last])
+        there = _advance(r, march, at, step, lines, pending)
         if last or there.rows < 0:
             return at, there
         high = _HIGH * peak(lines[1], there.rows, 0.0, march.horizon)[0]

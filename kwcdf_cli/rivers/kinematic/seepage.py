@@ -88,12 +88,12 @@ def _push_stretch(a: Vertex, b: Vertex, loss: _Loss, out: ndarray, count: int) -
 
 
 @kernel
-def withdraw(line: ndarray, count: int, r: Reach, x: float, end: float, gentle: float, out: ndarray) -> int:
+def withdraw(line: ndarray, r: Reach, x: float, end: float, gentle: float, out: ndarray) -> int:
     """Copies a hydrograph less the seepage, and returns its count of rows. `gentle` is as in `Flood`."""
     piece, last, a, i = 1, len(r.ends) - 1, vertex(line, 0), 1
     loss = _loss(r, x, end, piece, gentle)
     kept = push(out, 0, Vertex(a.t, max(_left_over(a, loss), 0.0), 0.0))
-    while i < count and kept != FULL:
+    while i < len(line) and kept != FULL:
         b = vertex(line, i)
         if piece < last and r.ends[piece] < b.t:
             piece += 1

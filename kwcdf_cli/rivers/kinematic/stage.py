@@ -7,10 +7,9 @@ from kwcdf_cli.rivers.sections.hydraulics import carrying, prepare
 
 
 @stage_entry_point
-def solve(
-    data: tuple, floor_flow: ndarray, recent: ndarray, known: ndarray, flows: ndarray, depth: ndarray, area: ndarray
-) -> None:
+def solve(data: tuple, work: tuple, flows: ndarray, depth: ndarray, area: ndarray) -> None:
     """Each observed place is one cell of the reach. The last three arrays are by realisation, place and value."""
+    floor_flow, recent, known = work
     for n in range(len(flows)):
         r = reach_of(data, n, floor_flow, recent, known)
         prepare(r)

@@ -41,8 +41,9 @@ class Inflow(NamedTuple):
 
 
 @kernel
-def _inflow_at(inflow: Inflow, row: int, t: float) -> float:
-    a, b = inflow.rows[row], inflow.rows[row + 1]
+def _inflow_at(inflow: Inflow, t: float) -> float:
+    """Interpolates linearly between the first two rows."""
+    a, b = inflow.rows[0], inflow.rows[1]
     return inflow.gain * (a[Q] + (b[Q] - a[Q]) * ((t - a[T]) / (b[T] - a[T]) if b[T] > a[T] else 1.0))
 
 
@@ -80,14 +81,17 @@ def _at_place(faces: ndarray, r: Reach, x: float) -> float:
 
 
 @kernel
-def _step(r: Reach, inflow: Inflow, row: int, piece: int, t: float, dt: float, grid: ndarray) -> float:
-    """One Runge-Kutta step, which leaves the new areas in the stage's row. Returns the Courant number."""
+def _step(r: Reach, inflow: Inflow, piece: int, t: float, dt: float, grid: ndarray) -> float:
+    """Takes one Runge-Kutta step, which leaves the new areas in the stage's row. Returns the Courant number.
+
+    The step lies between the first two rows of `inflow`.
+    """
     n, spacing, fastest = len(r.edges) - 1, r.edges[1], 0.0
     now, stage, face = grid[_NOW], grid[_STAGE], grid[_FACE]
     for i in range(n + 1):
         stage[i], grid[_PASSED, i] = now[i], 0.0
     for s in range(3):
-        fastest = max(fastest, _faces(r, _inflow_at(inflow, row, t + STAGE_TIME[s] * dt), piece, dt, grid))
+        fastest = max(fastest, _faces(r, _inflow_at(inflow, t + STAGE_TIME[s] * dt), piece, dt, grid))
         for i in range(n + 1):
             grid[_PASSED, i] += dt * STAGE_WEIGHT[s] * face[i]
             if s == 0:
@@ -100,9 +104,10 @@ def _step(r: Reach, inflow: Inflow, row: int, piece: int, t: float, dt: float, g
 
 @kernel
 def _march(
-    r: Reach, inflow: Inflow, settings: WenoSettings, places: ndarray, times: ndarray, grid: ndarray, lines: ndarray
+    r: Reach, inflow: Inflow, settings: WenoSettings, places: ndarray, times: ndarray, space: WenoWorkSpace
 ) -> int:
     """Writes the hydrograph of each place. Returns their count of rows; or FULL, or _UNSTABLE."""
+    grid, lines = space.grid, space.lines
     n, spacing, q = len(r.edges) - 1, r.edges[1], inflow.gain * inflow.rows[0, Q]
     for i in range(n):
         gain = r.lateral[i, 0] * spacing
@@ -120,7 +125,7 @@ def _march(
         for end in (inflow.rows[row + 1, T], r.ends[piece]):
             stop = min(stop, end) if end > t else stop
         dt = min(allowed, stop - t)
-        courant = _step(r, inflow, row, piece, t, dt, grid)
+        courant = _step(r, Inflow(inflow.rows[row:], inflow.gain), piece, t, dt, grid)
         if not courant <= (STABLE_COURANT if settings.dt else COURANT_SLACK * settings.cfl):
             if settings.dt:
                 return _UNSTABLE
@@ -147,22 +152,24 @@ _SIGNATURE = types.int64(
     REACH_ARRAYS,
     tuple_type(WenoInflows),
     types.float64[::1],
-    *map(tuple_type, (Window, WenoWorkSpace, WenoSettings)),
+    tuple_type(WenoWorkSpace),
+    types.Tuple(list(map(tuple_type, (WenoSettings, Window)))),
     FOUND,
 )
 
 
 @typed_entry_point(_SIGNATURE)
-def solve(beds: tuple, feeds: tuple, places: ndarray, when: tuple, work: tuple, options: tuple, results: tuple) -> int:
+def solve(beds: tuple, feeds: tuple, places: ndarray, work: tuple, options: tuple, results: tuple) -> int:
     """Routes the realisations whose outcome is SOLVED. Returns 0, since it hands nothing on; or FULL."""
-    window, settings, found = Window(*when), WenoSettings(*options), Found(*results)
-    (rows, bounds, gain), (floor_flow, recent, known, grid, lines) = WenoInflows(*feeds), WenoWorkSpace(*work)
+    settings, window, found = WenoSettings(*options[0]), Window(*options[1]), Found(*results)
+    (rows, bounds, gain), space = WenoInflows(*feeds), WenoWorkSpace(*work)
     for n in range(len(found.outcome)):
         if found.outcome[n] != SOLVED:
             continue
-        r, inflow = reach_of(beds, n, floor_flow, recent, known), rows[bounds[n, 0, 0] : bounds[n, 0, 1]]
+        r = reach_of(beds, n, space.floor_flow, space.recent, space.known)
+        inflow = rows[bounds[n, 0, 0] : bounds[n, 0, 1]]
         prepare(r)
-        count = _march(r, Inflow(inflow, gain[n, 0]), settings, places, window.times, grid, lines)
+        count = _march(r, Inflow(inflow, gain[n, 0]), settings, places, window.times, space)
         if count == FULL:
             return FULL
         found.totals[n].work += work_done(r)
@@ -170,6 +177,6 @@ def solve(beds: tuple, feeds: tuple, places: ndarray, when: tuple, work: tuple, 
             found.outcome[n] = UNSTABLE
             continue
         for place in range(len(places)):
-            read_series(lines[place, :count], window, 0.0, found.series[n, place])
-            read_peaks(lines[place, :count], window, found.peaks[n, place])
+            read_series(space.lines[place, :count], window, 0.0, found.series[n, place])
+            read_peaks(space.lines[place, :count], window, found.peaks[n, place])
     return 0

@@ -86,7 +86,7 @@ class WenoReach(Part):
                 grid=np.zeros((WENO_ROWS, self._cells + 2 * WENO_GHOSTS)),
                 lines=np.empty((len(request.site_x), room, 3)),
             )
-            records = map(tuple, (request.window, space, options))
+            records = tuple(space), (tuple(options), tuple(request.window))
             return self.compiled().solve(tuple(beds.reaches.arrays), given, request.site_x, *records, results)
 
         return self.hand_on(found, call)

@@ -55,6 +55,6 @@ class Confluences:
         )
         trickles, tolerance = self._effort.least[:, one.reach[0]].copy(), _THINNED * self._effort.drawing_tolerance()
         used = self._adder().solve(
-            both.rows, np.ascontiguousarray(both.bounds), tolerance, trickles, spare, rows, bounds
+            (both.rows, np.ascontiguousarray(both.bounds)), tolerance, trickles, spare, (rows, bounds)
         )
         return replace(one, rows=rows[:used].copy(), bounds=bounds)

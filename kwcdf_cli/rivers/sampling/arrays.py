@@ -35,7 +35,7 @@ def _own(dimensions: int, kind: Any = types.float64) -> Any:
 
 REACH_ARRAYS = types.Tuple([_given(2), _given(5), _given(3), _given(1, types.bool_), _given(2), _given(3), _given(3)])
 stage_entry_point: Any = typed_entry_point(
-    types.void(REACH_ARRAYS, _own(2), _own(2), _own(2), _own(3), _own(3), _own(3))
+    types.void(REACH_ARRAYS, types.UniTuple(_own(2), 3), _own(3), _own(3), _own(3))
 )
 
 
