@@ -43,7 +43,7 @@ from kwcdf_cli.config.problems.network import NetworkReader
 from kwcdf_cli.config.problems.no_model import NoModelReader
 from kwcdf_cli.config.specification import Experiment, resolved
 from kwcdf_cli.config.study import observe
-from kwcdf_cli.config.study.calibration import priors_of, read_calibration
+from kwcdf_cli.config.study.calibration import matched_posterior, open_calibration, priors_of
 from kwcdf_cli.config.study.gauges import as_flow, measured_rows, note_daily_values, with_datum
 from kwcdf_cli.config.study.hindcast import Hindcast, read_hindcast
 from kwcdf_cli.config.study.now import moment_of, read_now
@@ -182,8 +182,13 @@ class _Reader:
         posterior = None
         if (entry := self.section("calibration")).value is not None:
             priors = priors_of(parameters, correlation, list(self.form.reaches))
-            posterior, warnings = read_calibration(
-                entry, self.path.parent, parameters, priors, self.given, self.clock.start, reading.areas
+            posterior, warnings = matched_posterior(
+                open_calibration(entry, self.path.parent),
+                parameters,
+                priors,
+                self.given,
+                self.clock.start,
+                reading.areas,
             )
             self.warnings += warnings
         if any(gauge.random_datum for gauge in gauges):
@@ -356,9 +361,8 @@ class _Reader:
                 name := entry.choice([*(name for name, own in self.series.items() if own.is_single), *tables])
             ) in tables:
                 rows = np.column_stack([tables[name].knots, tables[name].values])
-                return observe.read_measured(
-                    entry, keys, rows, stated_measure(self.given[name]), observation, self.form, self.reads_the_past
-                )
+                readings = observe.Readings(rows, stated_measure(self.given[name]))
+                return observe.read_measured(entry, keys, readings, observation, self.form, self.reads_the_past)
             wide = self.series[name].wide
         if (record := wide.first).dates and not self.clock.start:
             entry.refuse("its dates need a moment for t = 0", "Add a top-level 'start: 2020-03-19T18:00'.")
@@ -369,9 +373,8 @@ class _Reader:
         rows, intervals = measured_rows(
             record, self.clock, 0.0 if self.reads_the_past else observation.times[0], observation.times[-1]
         )
-        gauge = observe.read_measured(
-            entry, keys, rows, record.measure, observation, self.form, self.reads_the_past, intervals
-        )
+        readings = observe.Readings(rows, record.measure, intervals)
+        gauge = observe.read_measured(entry, keys, readings, observation, self.form, self.reads_the_past)
         return (
             with_datum(gauge, keys, record, parameters, self.warnings) if self.form.in_si or "datum" in keys else gauge
         )

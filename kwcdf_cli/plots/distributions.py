@@ -1,6 +1,6 @@
 """One quantity's distribution at a few points: its CDF, its exceedance or its density."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,17 +15,19 @@ _VISIBLE = 0.01  # A smaller error is hidden by its curve, and gets no place in 
 _ROUNDING = 1e-12  # A bound below this is as good as zero, and is not drawn.
 
 
-def _draw_curve(
-    axes: Axes,
-    level: np.ndarray,
-    curve: np.ndarray,
-    stderr: np.ndarray,
-    bound: np.ndarray,
-    colour: str,
-    label: str,
-    logarithmic: bool,
-) -> None:
+class _Curve(NamedTuple):
+    """The estimated chances of one output, each array by level."""
+
+    level: np.ndarray
+    chance: np.ndarray
+    stderr: np.ndarray
+    bound: np.ndarray
+    """The 95% bound on the smaller tail, where there is no estimate."""
+
+
+def _draw_curve(axes: Axes, chances: _Curve, colour: str, label: str, logarithmic: bool) -> None:
     """An estimate is a solid line in a band. Where there is only a bound, that is dashed, and the estimate left out."""
+    level, curve, stderr, bound = chances
     estimate = np.where(bound > _ROUNDING, np.nan, curve)
     axes.plot(level, estimate, color=colour, label=label)
     is_seen = (stderr > _VISIBLE * (estimate if logarithmic else 1)).any()
@@ -67,16 +69,8 @@ def draw_probability(axes: Axes, result: Result, name: str, kind: str, palette: 
     for colour, point in zip(palette.of_points(result, name, points), points, strict=True):
         level, curve = _levels(shown, name, quantity.level[:, point]), getattr(quantity, kind)[:, point]
         bound = quantity.bound[:, point]
-        _draw_curve(
-            axes,
-            level,
-            curve,
-            quantity.stderr[:, point],
-            bound,
-            colour,
-            place(result, name, point),
-            kind == "exceedance",
-        )
+        chances = _Curve(level, curve, quantity.stderr[:, point], bound)
+        _draw_curve(axes, chances, colour, place(result, name, point), kind == "exceedance")
         smallest = min(
             smallest, max(np.where(np.isnan(bound), curve, np.where(curve < 0.5, bound, 1)).min(), _LOWEST_SHOWN)
         )

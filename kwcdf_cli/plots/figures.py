@@ -1,5 +1,6 @@
 """Which panels make up each kind of figure."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -79,22 +80,24 @@ def _panel_kinds(result: Result, kind: str | None) -> dict[str, str]:
     return kinds
 
 
-def _draw_quantity(
-    axes: Axes, result: Result, name: str, kind: str, reach: str | None, palette: Palette, lines: slice
-) -> None:
+def _drawing(
+    result: Result, name: str, kind: str, reach: str | None, palette: Palette, lines: slice
+) -> Callable[[Axes], None]:
+    """Picks the function that draws a kind of panel."""
     if kind == "network":
-        draw_tree(axes, result, name)
-        return
-    if kind == "characteristics":
-        _characteristics(axes, result)
-    elif kind == "bands":
-        draw_bands(axes, result, name, palette, reach, lines)
-    elif kind == "frequency":
-        draw_frequency(axes, result, name, palette)
-    elif kind == "density":
-        draw_density(axes, result, name, palette)
-    else:
-        draw_probability(axes, result, name, kind, palette)
+        return lambda axes: draw_tree(axes, result, name)
+    kinds: dict[str, Callable[[Axes], None]] = {
+        "characteristics": lambda axes: _characteristics(axes, result),
+        "bands": lambda axes: draw_bands(axes, result, name, palette, reach, lines),
+        "frequency": lambda axes: draw_frequency(axes, result, name, palette),
+        "density": lambda axes: draw_density(axes, result, name, palette),
+    }
+    draw = kinds.get(kind, lambda axes: draw_probability(axes, result, name, kind, palette))
+    return partial(_draw_with_legend, draw=draw, result=result, name=name)
+
+
+def _draw_with_legend(axes: Axes, draw: Callable[[Axes], None], result: Result, name: str) -> None:
+    draw(axes)
     if any(row["quantity"] == name and "heavy" in row for row in result.report["results"]):
         set_title(axes, "heavy tail: its moments are not to be trusted", COLOURS[1])
     add_legend(axes)
@@ -121,8 +124,7 @@ def quantity_panel(
     curves."""
     is_wide = kind == "network" and len(result.network.get("reach", ())) > _MOST_REACHES
     is_wide |= kind == "bands" and longest_axis(result.quantities[name])[1] >= LONG_SERIES
-    draw = partial(_draw_quantity, result=result, name=name, kind=kind, reach=reach, palette=palette, lines=lines)
-    return Panel(_caption(result, name, kind, reach), draw, is_wide)
+    return Panel(_caption(result, name, kind, reach), _drawing(result, name, kind, reach, palette, lines), is_wide)
 
 
 def _observed_reaches(result: Result) -> list[str]:

@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 from scipy.special import ndtri
 
-from kwcdf_cli.config.elements.plausibility import NOTICEABLE, check_terms, trials
+from kwcdf_cli.config.elements.plausibility import NOTICEABLE, StatedTerms, check_terms, trials
 from kwcdf_cli.config.elements.reach import read_diversion
 from kwcdf_cli.config.elements.terms import Vocabulary
 from kwcdf_cli.config.language.amounts import amount
@@ -278,7 +278,7 @@ def check_basin(
     weather: dict[str, sp.Expr] = {
         key: getattr(stated.basin, key) for key in ("rain", "evaporation") if key in stated.entries
     }
-    check_terms(network, np.array([own]), weather, stated.entries, horizon, parameters, lambda reach: "")
+    check_terms(network, np.array([own]), StatedTerms(weather, stated.entries), horizon, parameters, lambda reach: "")
     _check_numbers(network, own, stated, parameters)
     medians = {name: at_normal(p, 0.0) for name, p in parameters.items()}
     _check_weather(network, own, stated, horizon, medians)

@@ -1,6 +1,7 @@
 """Refusing a reach whose sizes or flows make no sense, at the median or with a probability worth noticing."""
 
 from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -24,6 +25,13 @@ _FLOWS = (*SOURCES, "release", "evaporation")
 _EVEN_SAMPLES = 257
 _SAMPLES_AT_ONCE = 2_000_000
 _ROUNDING = 1e-12  # Of the largest value: a negative one this small is rounding, as in sin(pi).
+
+
+class StatedTerms(NamedTuple):
+    """Some values of an element, and the places where they were written, both by key."""
+
+    terms: dict[str, sp.Expr]
+    entries: dict[str, Entry]
 
 
 def trials(parameters: dict[str, Parameter], chance: float = NOTICEABLE) -> Iterator[tuple[str, Values]]:
@@ -121,7 +129,7 @@ def check_sense(
 ) -> None:
     """`whose` names a reach, and its line in any table."""
     reaches = network.members[kind]
-    check_terms(network, reaches, stated.terms, stated.entries, horizon, parameters, whose)
+    check_terms(network, reaches, StatedTerms(stated.terms, stated.entries), horizon, parameters, whose)
     for reach in reaches[network.has_weir[reaches]]:
         _check_weir(network, reach, stated.entries["weir"], parameters, whose(reach))
 
@@ -129,15 +137,14 @@ def check_sense(
 def check_terms(
     network: Network,
     reaches: np.ndarray,
-    terms: dict[str, sp.Expr],
-    entries: dict[str, Entry],
+    stated: StatedTerms,
     horizon: float,
     parameters: dict[str, Parameter],
     whose: Callable[[int], str],
 ) -> None:
     """Refuses a term of some reaches of one kind that is negative or undefined in any of the `trials`."""
     channel = network.kind_of(reaches[0], Element)
-    for name, term in terms.items():
+    for name, term in stated.terms.items():
         axis, along, end = ("t", T, horizon) if name in _FLOWS else ("x", X[0], channel.length)
         at, used = _places(channel, term, along, end), channel.coefficients.names_in([term])
         # A large network is sampled a few reaches at a time, to keep memory small.
@@ -157,7 +164,7 @@ def check_terms(
             for row, i in np.argwhere(senseless)[:1]:
                 value, entry, reach = (
                     found[row % len(found), i % found.shape[1]],
-                    entries[name],
+                    stated.entries[name],
                     whose(some[row]),
                 )
                 state = {-1: "negative", 0: "zero", 1: "above 1"}[np.sign(value)] if np.isfinite(value) else "undefined"

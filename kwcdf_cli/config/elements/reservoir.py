@@ -6,7 +6,7 @@ from typing import NoReturn
 import numpy as np
 import sympy as sp
 
-from kwcdf_cli.config.elements.plausibility import NOTICEABLE, check_terms, trials
+from kwcdf_cli.config.elements.plausibility import NOTICEABLE, StatedTerms, check_terms, trials
 from kwcdf_cli.config.elements.reach import read_diversion
 from kwcdf_cli.config.elements.terms import Vocabulary
 from kwcdf_cli.config.language.document import Entry
@@ -115,7 +115,7 @@ def check_reservoirs(
         terms = {
             key: term for key, term in [("inflow", pool.inflow), ("release", pool.release)] if key in stated.entries
         }
-        check_terms(network, np.array([own]), terms, stated.entries, horizon, parameters, lambda reach: "")
+        check_terms(network, np.array([own]), StatedTerms(terms, stated.entries), horizon, parameters, lambda reach: "")
         used = pool.coefficients.names_in([pool.size, pool.outflow, pool.bottom, pool.initial or sp.S.Zero])
         for moved, values in trials({name: parameters[name] for name in used if name in parameters}):
             curves = sampler.sample(values, 1)

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import fields, replace
 from datetime import datetime
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -130,17 +131,17 @@ def _for_areas(posterior: Posterior, areas: dict[str, float], priors: dict[str, 
     ]
 
 
-def read_calibration(
-    entry: Entry,
-    folder: Path,
-    parameters: dict[str, Parameter],
-    priors: dict[str, list],
-    given: dict[str, Entry],
-    start: datetime | None,
-    areas: dict[str, float],
-) -> tuple[Posterior, list[str]]:
-    """Returns the posterior, and warnings. A path is relative to the config, or with `--set` also to the working
-    folder."""
+class Calibration(NamedTuple):
+    """The result file that a config's `calibration` names."""
+
+    entry: Entry
+    path: Path
+    result: Result
+    posterior: Posterior
+
+
+def open_calibration(entry: Entry, folder: Path) -> Calibration:
+    """A path is relative to the config, or with `--set` also to the working folder."""
     path = path_of(entry, folder)
     if not path.exists() and entry.origin.startswith("--set"):
         path = path_of(entry, Path())
@@ -157,6 +158,19 @@ def read_calibration(
             f"{path} {unusable}",
             f"Calibrate again (`kwcdf show {path} --config` prints its config).",
         )
+    return Calibration(entry, path, result, posterior)
+
+
+def matched_posterior(
+    calibration: Calibration,
+    parameters: dict[str, Parameter],
+    priors: dict[str, list],
+    given: dict[str, Entry],
+    start: datetime | None,
+    areas: dict[str, float],
+) -> tuple[Posterior, list[str]]:
+    """Returns the posterior of the parameters that this config shares with the calibration, and warnings."""
+    entry, path, result, posterior = calibration
     shared = [name for name in posterior.blocks if name in priors]
     theirs, ours = _basins_in(posterior.blocks) - _basins_in(priors), _basins_in(priors) - _basins_in(posterior.blocks)
     renaming = f"A basin is matched by its name: call it '{min(theirs)}' here too." if theirs and ours else ""

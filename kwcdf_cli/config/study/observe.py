@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -156,18 +157,23 @@ def _measured_place(
     return place
 
 
+class Readings(NamedTuple):
+    """What a gauge has recorded, from a file or a table."""
+
+    rows: np.ndarray
+    """Each holds a time and a value."""
+    measure: str | None
+    """What the values' unit measures, if they have one."""
+    intervals: np.ndarray | None = None
+    """As in `Measured`."""
+
+
 def read_measured(
-    entry: Entry,
-    keys: dict[str, Entry],
-    rows: np.ndarray,
-    measure: str | None,
-    observation: Observation,
-    form: FormReader,
-    has_now: bool = False,
-    intervals: np.ndarray | None = None,
+    entry: Entry, keys: dict[str, Entry], readings: Readings, observation: Observation, form: FormReader, has_now: bool
 ) -> Measured:
     """Makes a gauge of some readings. With `now`, those before the observed period count too, and there need be none
     within it."""
+    rows, measure, intervals = readings
     place = _measured_place(entry, keys, observation, form)
     # A basin or a reservoir has no length, and no velocity. There, a depth per time can only be a flow.
     is_runoff = measure == "velocity" and form.reaches.get(str(place.get("reach"))) == 0

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,6 +34,16 @@ class PoolKeys:
     """Any coordinates in that row."""
 
 
+class LakeTable(NamedTuple):
+    """The file that `network.lakes` names."""
+
+    section: Entry
+    keys: dict[str, Entry]
+    table: FileTable
+    ids: list[str]
+    """The lake that each row describes."""
+
+
 def lakes_by_reach(table: FileTable, column: str) -> list[str]:
     """Empty for a reach that lies in none."""
     return [
@@ -53,23 +64,24 @@ def unused_lakes(table: FileTable) -> list[str]:
     return []
 
 
+def open_lakes(section: Entry, folder: Path, column: str) -> LakeTable:
+    """`column` is the one that names the lakes in the table of reaches."""
+    keys = section.mapping(keys_of("lakes"), required=["file"])
+    table = open_table(keys, folder, Wanted(keys=named_columns(keys, "id") or (column,), has_names=True))
+    ids = lakes_by_reach(table, column_name(table, keys, "id", [table.find(before_brackets(column)) or table.names[0]]))
+    return LakeTable(section, keys, table, ids)
+
+
 def read_lakes(
-    section: Entry,
-    folder: Path,
-    column: str,
+    described: LakeTable,
     wanted: list[str],
     parameters: dict[str, Entry],
     by_name: dict[str, Entry],
     warnings: list[str],
 ) -> dict[str, PoolKeys]:
-    """Read the lakes that some reach lies in.
-
-    `column` names them in the table of reaches. `by_name` has the keys for single reservoirs, which may use columns.
-    """
-    keys = section.mapping(keys_of("lakes"), required=["file"])
-    table = open_table(keys, folder, Wanted(keys=named_columns(keys, "id") or (column,), has_names=True))
+    """Reads the lakes that some reach lies in. `by_name` has the keys for single reservoirs, which may use columns."""
+    section, keys, table, ids = described
     own = {key: entry for key, entry in keys.items() if key not in _OF_THE_FILE}
-    ids = lakes_by_reach(table, column_name(table, keys, "id", [table.find(before_brackets(column)) or table.names[0]]))
     if absent := [name for name in wanted if name not in ids]:
         keys["file"].refuse(
             f"{table.path.name} has no row for the lake(s) {listed(absent)}", "Add them, or check 'id'."

@@ -9,7 +9,7 @@ from kwcdf_cli.config.keys import keys_of
 from kwcdf_cli.config.language.document import Entry
 from kwcdf_cli.config.parameters.columns import column_name
 from kwcdf_cli.config.topology.graph import LINKS, Topology, check_branches, check_for_loops, link, unknown_reach
-from kwcdf_cli.config.topology.lakes import PoolKeys, lakes_by_reach, read_lakes, unused_lakes
+from kwcdf_cli.config.topology.lakes import PoolKeys, lakes_by_reach, open_lakes, read_lakes, unused_lakes
 from kwcdf_cli.config.topology.links import read_links
 from kwcdf_cli.errors import listed
 from kwcdf_cli.rivers.network import OUTLET
@@ -50,7 +50,8 @@ def _add_lakes(topology: Topology, keys: dict[str, Entry], folder: Path, paramet
     lakes, reaches = np.array(lakes_by_reach(table, column)), set(topology.names)
     written = keys["reservoirs"].mapping() if "reservoirs" in keys else {}
     wanted = list(filter(None, dict.fromkeys(lakes.tolist())))
-    for name, pool in read_lakes(keys["lakes"], folder, column, wanted, parameters, written, topology.warnings).items():
+    described = open_lakes(keys["lakes"], folder, column)
+    for name, pool in read_lakes(described, wanted, parameters, written, topology.warnings).items():
         under, label = np.flatnonzero(lakes == name), f"lake {name}" if name in reaches else name
         exits = _exits(topology, under)
         if len(exits) > 1 and not (label in written and "to" in written[label].mapping()):

@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 from kwcdf_cli.errors import refuse
 from kwcdf_cli.files.formats import conventions
@@ -77,8 +78,16 @@ def _number_column(cells: list[str]) -> int | None:
     return next((i for i, text in enumerate(cells) if (_YEAR if i else _NUMBER).fullmatch(text)), None)
 
 
-def _shape(lines: list[str], path: Path) -> tuple[str, int, bool]:
-    """The separator and the time column that most of a sample of lines agree on, and whether times are dates."""
+class _Shape(NamedTuple):
+    separator: str
+    column: int
+    """The column that holds the times."""
+    dated: bool
+    """As in `TimedSheet`."""
+
+
+def _shape(lines: list[str], path: Path) -> _Shape:
+    """Finds the separator and the time column that most of a sample of lines agree on."""
     sample = sampled(lines)
     split = {
         mark: [cells[:_LEADING_CELLS] for line in sample if len(cells := split_cells(line, mark)) > 1]
@@ -90,7 +99,7 @@ def _shape(lines: list[str], path: Path) -> tuple[str, int, bool]:
         )
         for (mark, column), count in votes.items():
             if count >= AGREEMENT * max(votes.values()) and count >= min(len(sample) / 20, 10):
-                return mark, column, find is _date_column
+                return _Shape(mark, column, find is _date_column)
     refuse(
         path,
         None,
@@ -129,10 +138,11 @@ def _first_row(rows: list[Row], data: list[bool], column: int) -> int:
 
 
 def _table(
-    path: Path, rows: list[Row], data: list[bool], column: int, dated: bool, header: list[str], above: list[list[str]]
+    path: Path, rows: list[Row], data: list[bool], shape: _Shape, header: list[str], above: list[list[str]]
 ) -> list[Row]:
     """The rows of data. Where another header starts a section, as each site does in an RDB file, its columns are
     matched by name, and new ones are added to `header`."""
+    _, column, dated = shape
     table, places, last = [], None, len(data) - data[::-1].index(True)
     for index, ((number, cells), is_data) in enumerate(zip(rows, data, strict=True)):
         text = cell(cells, column)
@@ -193,7 +203,7 @@ def find_sheet(lines: Lines) -> TimedSheet:
     path = lines.path
     if lines.header is None and (listed_header := _pcraster_sheet(path, lines.plain)):
         return listed_header
-    separator, column, dated = _shape([line for _, line in lines.plain], path)
+    separator, column, dated = shape = _shape([line for _, line in lines.plain], path)
     rows = [(number, split_cells(line, separator)) for number, line in lines.plain]
     data = [_is_data(cells, column, dated) for _, cells in rows]
     # A title may hold a number by itself, as the forcing of CAMELS does.
@@ -210,6 +220,6 @@ def find_sheet(lines: Lines) -> TimedSheet:
     for layout in conventions.stated((conventions.LAYOUT_STATEMENT,), title)[:1] if lines.header is None else []:
         header, title = [name.strip() for name in layout.split(",")], [line for _, line in lines.comments]
     above = [split_cells(lines.stated_names, separator), *(cells for _, cells in rows[:first])]
-    table = _table(path, rows[first:], data[first:], column, dated, header, above)
+    table = _table(path, rows[first:], data[first:], shape, header, above)
     title = [*title, *notes_below(lines, table[-1][0])]
     return _with_stations(TimedSheet(path, separator, title, header, table, column, dated, units=units), lines.comments)
