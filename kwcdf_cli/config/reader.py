@@ -123,7 +123,7 @@ class _Reader:
         return set().union(*(entry.words for entry in [*sections, *stretches, *observed]))
 
     def check_conversions(self) -> None:
-        """Refuse to convert again what was converted from a unit that only its file states."""
+        """Refuses to convert again what was converted from a unit that only its file states."""
         units = self.file_units | {name: own.wide.first.unit for name, own in self.series.items()}
         sections = [entry for key, entry in self.keys.items() if key not in ("name", "title")]
         for name, unit in units.items():

@@ -61,7 +61,7 @@ class BreakTables:
 
     @cached_property
     def _certain_marks(self) -> dict[tuple, Found]:
-        """Those of the surveys that no parameter enters, for one realisation."""
+        """Finds the marks of the surveys that no parameter enters, for one realisation."""
         return {key: survey.marks({}, 1) for key, survey in self._surveys.items() if not survey.names}
 
     @cached_property

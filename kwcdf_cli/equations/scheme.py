@@ -21,7 +21,7 @@ from kwcdf_cli.symbols.survey import Survey
 
 
 def pack(coefficients: Coefficients, values: Values, count: int) -> np.ndarray:
-    """One row per realisation: a slot per coefficient, then each series as count, knots, values."""
+    """Packs one row per realisation: a slot per coefficient, then each series as count, knots, values."""
     head, tail = np.zeros((count, len(coefficients.symbols))), []
     offset = head.shape[1]
     for slot, (name, symbol) in enumerate(coefficients.symbols.items()):

@@ -40,7 +40,10 @@ def _bands(quantity: Quantity, points: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 
 def band_outline(count: int) -> float:
-    """Its width in points. In a long series a flood is narrower than a pixel, and would vanish with no outline."""
+    """Returns its width in points.
+
+    A flood in a long series is narrower than a pixel, and would vanish with no outline.
+    """
     return 0.0 if count < LONG_SERIES else 0.9
 
 
@@ -98,7 +101,10 @@ def draw_bands(axes: Axes, result: Result, name: str, palette: Palette, reach: s
 
 
 def _draw_thresholds(axes: Axes, result: Result, name: str) -> None:
-    """Those of the series and of its peak. One so far off that it would flatten the bands is only named."""
+    """Draws the thresholds of the series and of its peak.
+
+    One so far off that it would flatten the bands is only named.
+    """
     shown, (low, high) = Shown(result.report), axes.get_ylim()
     kin = (name, f"peak_{name}") if shown.unit(name) else (name,)
     rows = [row for row in result.report["results"] if row["quantity"] in kin]

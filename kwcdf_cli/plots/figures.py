@@ -132,13 +132,16 @@ def _observed_reaches(result: Result) -> list[str]:
 
 
 def default_kind(result: Result) -> str | None:
-    """That of a study, or `network` for too many reaches to chart one by one. None lets each quantity pick its own."""
+    """Returns the kind of a study, or `network` for too many reaches to chart one by one.
+
+    None lets each quantity pick its own.
+    """
     study = next((kind for key, kind in _STUDIES.items() if key in result.report), None)
     return study or ("network" if len(_observed_reaches(result)) > _MOST_REACHES else None)
 
 
 def network_panels(result: Result, palette: Palette) -> list[Panel]:
-    """One for each quantity that has a threshold, or else for every quantity."""
+    """Makes a panel for each quantity that has a threshold, or else for every quantity."""
     rows = [row for row in result.report["results"] if "reach" in row]
     names = dict.fromkeys(row["quantity"] for row in [row for row in rows if row["thresholds"]] or rows)
     return [quantity_panel(result, name, "network", None, palette) for name in names]

@@ -13,7 +13,7 @@ _PER_HOUR = {"mm/h": 3.6e6, "in/h": 3600 / 0.0254}  # From m/s.
 
 
 def rain_above(result: Result, reach: str | None) -> np.ndarray | None:
-    """Its stored rates, if it has any. A lone channel has no name."""
+    """Returns the stored rates of rain above a reach, if there are any. A lone channel has no name."""
     reaches = result.rain["reach"].tolist() if result.rain else []
     if not reaches or (reach is not None and reach not in reaches):
         return None

@@ -19,7 +19,7 @@ _LOWEST_SHOWN = 1e-6
 
 
 def _answer(row: Row, is_chance: bool, shown: Shown) -> list[float]:
-    """Its value, the two ends of a band, and any bound that takes their place."""
+    """Returns its value, the two ends of a band, and any bound that takes their place."""
     if not is_chance:
         ends = [own["value"] for own in row["quantiles"]]
         return [*(shown.value(row["quantity"], si) for si in (centre(row)["value"], min(ends), max(ends))), np.nan]

@@ -20,6 +20,6 @@ def path_argument(name: str, value: Any, expected: str = "a path") -> Path:
 
 
 def check_count(name: str, value: Any) -> None:
-    """None leaves the choice to kwcdf."""
+    """A count of None leaves the choice to kwcdf."""
     is_count = isinstance(value, numbers.Integral) and not isinstance(value, bool) and int(value) > 0
     check(name, value, value is None or is_count, "a whole number above zero, or None")

@@ -121,7 +121,7 @@ def _registry() -> Any:
 
 @cache
 def find_unit(name: str) -> Unit | None:
-    """A unit of one of the measures in `SI`, as a hydrologist would write it."""
+    """Parses a unit of one of the measures in `SI`, as a hydrologist would write it."""
     text = name.strip().translate(str.maketrans("²³⁻−¹·", "23--1*")).replace("^", "").replace("**", "")
     if text in _COMMON:
         # Pint takes half a second to start.
@@ -155,7 +155,7 @@ def find_unit(name: str) -> Unit | None:
 
 
 def multiple_of_unit(name: str) -> Unit | None:
-    """As `0.1 mm`, `x1,000 cfs` or `millions of m3`."""
+    """Parses a multiple of a unit, such as `0.1 mm`, `x1,000 cfs` or `millions of m3`."""
     if not (found := _MULTIPLE.fullmatch(name.strip())) or not (unit := find_unit(found["unit"])):
         return None
     word = found["times"].lower().removesuffix("s").replace(",", "").replace("10^", "1e")

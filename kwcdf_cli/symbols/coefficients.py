@@ -60,7 +60,7 @@ class Coefficients:
         return [name for name, symbol in self.symbols.items() if whole.has(symbol)]
 
     def knots_in(self, terms: Iterable[sp.Basic], along: sp.Symbol) -> list[np.ndarray]:
-        """Those of each series that the terms use."""
+        """Returns the knots of each series that the terms use."""
         whole = sp.Tuple(*terms)
         return [series.knots for symbol, series in self.series.items() if series.along == along and whole.has(symbol)]
 

@@ -138,7 +138,7 @@ def enclose(
 
 
 def _of_series(symbol: sp.Symbol, known: Coefficients, values: Values, at: Bounds, owner: np.ndarray) -> Bounds:
-    """Its values at the two ends, and at every knot between them."""
+    """Bounds a series by its values at the two ends, and at every knot between them."""
     series = known.series[symbol]
     ends = [evaluate(symbol, known, values, {series.along: end}, owner) for end in at]
     first, last = (np.searchsorted(series.knots, end, "right") for end in at)

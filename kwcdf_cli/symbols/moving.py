@@ -143,7 +143,7 @@ def _leading_axes(arguments: list[sp.Expr], cells: Cells, scope: Scope) -> np.nd
 
 
 def _split(cells: Cells, along: np.ndarray, found: list[list[Marks]]) -> Cells:
-    """Halve each box along its chosen axes, and mark the cuts. A box that has none is dropped."""
+    """Halves each box along its chosen axes, and mark the cuts. A box that has none is dropped."""
     splittable = np.flatnonzero(along.any(axis=0))
     cells, along = cells.take(splittable), along[:, splittable]
     for axis, marks in enumerate(found):

@@ -57,7 +57,7 @@ class Survey:
         return [axis for axis in self.spans if self.known.varies(part, axis)]
 
     def _along(self, parts: list[sp.Expr], axis: sp.Symbol) -> list[sp.Expr]:
-        """Those that vary along this axis alone, and not just in steps at a table's own knots."""
+        """Picks the parts that vary along this axis alone, and not just in steps at a table's own knots."""
         sloping = [symbol for symbol, series in self.known.series.items() if not series.step]
         return [part for part in parts if self._axes_of(part) == [axis] and part.has(axis, *sloping)]
 

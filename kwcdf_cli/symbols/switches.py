@@ -11,7 +11,7 @@ _MOST_DEGREE = 4  # A power up to this of something well resolved is well resolv
 
 
 def _nodes(terms: Iterable[sp.Basic]) -> list[sp.Basic]:
-    """Those that are free of the state, innermost first."""
+    """Lists the subexpressions that are free of the state, innermost first."""
     return list(dict.fromkeys(node for node in sp.postorder_traversal(sp.Tuple(*terms)) if not node.has(K)))
 
 

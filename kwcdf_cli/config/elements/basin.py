@@ -160,7 +160,7 @@ def _sun(section: Entry, keys: dict[str, Entry], period: Period) -> Table:
 
 
 def _numbers_for(keys: dict[str, Entry], words: Vocabulary) -> tuple[dict[str, _Number], dict[str, sp.Expr]]:
-    """Those that a basin with these keys has; and the ones that follow from its other keys."""
+    """Returns the numbers that a basin with these keys has; and the ones that follow from its other keys."""
     if "temperature" not in keys:
         for key in sorted(keys.keys() & {*SNOW_NUMBERS, "elevations", "latitude", "snow"})[:1]:
             keys[key].refuse("this needs the air's temperature", "Add 'temperature', or remove it.")

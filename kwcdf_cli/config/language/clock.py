@@ -12,7 +12,7 @@ from kwcdf_cli.files.series.record import Record
 
 
 def read_date(entry: Entry) -> datetime | None:
-    """None if the value does not look like a date."""
+    """Returns None if the value does not look like a date."""
     stamp = match_stamp(entry.value.strip()) if isinstance(entry.value, str) else None
     if not stamp:
         return None

@@ -134,7 +134,7 @@ def _times(a: _Product, b: _Product) -> _Product:
 
 
 def mentions_of(name: str, entry: Entry, parameters: Mapping[str, Entry], alike: set[str]) -> list[Mention]:
-    """Find each place where an expression uses a name. `alike` has the other names that are in the same unit."""
+    """Finds each place where an expression uses a name. `alike` has the other names that are in the same unit."""
     constants = {key: own for key, own in parameters.items() if isinstance(own.value, str | int | float)}
     finder = _Finder(name, alike, constants)
     try:
@@ -157,7 +157,7 @@ def expressions_with(name: str, entry: Entry, key: str = "") -> Iterator[tuple[s
 
 
 def check_converted_once(name: str, unit: Unit, section: Entry, parameters: Mapping[str, Entry]) -> None:
-    """Refuse an expression that multiplies a parameter by the size of the unit that its file was converted from."""
+    """Refuses an expression that multiplies a parameter by the size of the unit that its file was converted from."""
     if math.isclose(unit.factor, 1):
         return
     for _, entry in expressions_with(name, section):

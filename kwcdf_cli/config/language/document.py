@@ -84,7 +84,7 @@ class Entry:
 
     @property
     def words(self) -> set[str]:
-        """Those of its values and of their definitions, and not of its keys."""
+        """Lists the words of its values and of their definitions, and not of its keys."""
         if isinstance(self.value, dict | list):
             items = self.value.values() if isinstance(self.value, dict) else self.value
             return set().union(*(item.words for item in items))

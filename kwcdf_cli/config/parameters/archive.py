@@ -50,8 +50,10 @@ class Issues:
         return self._joined([self._part(*own) for own in spans], [own[1] for own in spans])
 
     def as_of(self, now: float, first: float, last: float, has_members: bool) -> Covered:
-        """After `now` this is the latest forecast that was out. Before it, each forecast counts until the next, and
-        its members are averaged."""
+        """Takes the latest forecast that was out for the time after `now`.
+
+        Until then, each forecast counts until the next, and its members are averaged.
+        """
         if not (out := int(np.searchsorted(self._issued, now + ROUNDING))):
             self._entry.refuse(
                 f"its first forecast was issued at {self._first:%Y-%m-%d %H:%M}, which is after that of this config",
@@ -76,7 +78,10 @@ class Archive:
         """That in which its parameter has the members."""
 
     def as_issued(self, issues: np.ndarray, reach: float) -> np.ndarray:
-        """Its values by series and knot. For so long after some of the `nows`, they are what was out by then."""
+        """Returns its values by series and knot.
+
+        They are what was out at some of the `nows`, for the time `reach` after each.
+        """
         knots, values = self.past.knots, self.past.values.copy()
         for issue in issues.tolist():
             own = slice(*np.searchsorted(knots, self._nows[issue] + np.array([-ROUNDING, reach])))

@@ -51,12 +51,15 @@ def of_one_station(table: FileTable, keys: dict[str, Entry]) -> FileTable:
 
 
 def named_columns(keys: dict[str, Entry], *roles: str) -> tuple[str, ...]:
-    """What some keys name, for `Wanted.keys`."""
+    """Lists the columns that some keys name, for `Wanted.keys`."""
     return tuple(keys[role].text() for role in roles if role in keys and keys[role].value is not None)
 
 
 def column_name(table: FileTable, keys: dict[str, Entry], key: str, candidates: list[str]) -> str:
-    """The column that a key gives by name or by number. If the key is left out, there must be just one candidate."""
+    """Finds the column that a key gives by name or by number.
+
+    If the key is left out, there must be just one candidate.
+    """
     if key not in keys:
         if not candidates:
             cause = f"no column of {table.path.name} holds the numbers; its columns are {listed(table.names)}"
@@ -77,7 +80,7 @@ def column_name(table: FileTable, keys: dict[str, Entry], key: str, candidates: 
 def _refuse_text(
     table: FileTable, name: str, keys: dict[str, Entry], numbers: np.ndarray, matters: Callable[[str], bool]
 ) -> None:
-    """Refuse a cell that gave no number, unless it is blank, a code, or a word that `missing` lists."""
+    """Refuses a cell that gave no number, unless it is blank, a code, or a word that `missing` lists."""
     words = (
         {item.value for item in keys["missing"].listed() if isinstance(item.value, str)} if "missing" in keys else ()
     )
@@ -93,9 +96,10 @@ def _refuse_text(
 
 
 def column_numbers(table: FileTable, name: str, keys: dict[str, Entry], is_ordered: bool = False) -> np.ndarray:
-    """NaN where one is missing. Until `missing` says which numbers are codes, one that looks like a code is refused.
+    """A missing number becomes NaN.
 
-    `is_ordered` is for the columns of a curve.
+    Until `missing` says which numbers are codes, one that looks like a code is refused. `is_ordered` is for the columns
+    of a curve.
     """
     numbers = table.numbers(name, decimal_mark(keys))
     # A number with a mark or a remark beside it is a value that would be lost.
@@ -111,7 +115,7 @@ def column_numbers(table: FileTable, name: str, keys: dict[str, Entry], is_order
 
 
 def whole_rows(table: FileTable, columns: list[tuple[str, dict[str, Entry]]], is_ordered: bool = False) -> FileTable:
-    """Without the rows that lack a number in one of some columns, each of which comes with the keys that name it.
+    """Drops the rows that lack a number in one of some columns, each of which comes with the keys that name it.
 
     Such a row is refused, unless it is blank or coded there, and those keys or the file's title give a code.
     """
@@ -133,7 +137,10 @@ def whole_rows(table: FileTable, columns: list[tuple[str, dict[str, Entry]]], is
 
 
 def column_unit(table: FileTable, name: str, stated: Entry | None, measure: str | None = None) -> Unit | None:
-    """From the config, or else from the file. The two may not disagree. Only a curve's coordinate has a `measure`."""
+    """Takes the unit from the config, or else from the file.
+
+    The two may not disagree. Only a curve's coordinate has a `measure`.
+    """
     written, found = table.written_unit(name), table.unit(name)
     if not (written or found):
         is_alone = not any(table.is_numeric(other) for other in table.names if other != name)

@@ -70,7 +70,7 @@ def _alike(wide: Wide, keys: dict[str, Entry], clock: Clock) -> Iterator[_Alike]
 
 
 def span_of(wide: Wide, keys: dict[str, Entry], clock: Clock) -> tuple[float, float]:
-    """The first and the last t at which most of the series have values."""
+    """Returns the first and the last t at which most of the series have values."""
     groups = list(_alike(wide, keys, clock))
     spans = np.array([[own.curve.knots[0] - own.origin, own.curve.end - own.origin] for own in groups])
     first, last = np.quantile(np.repeat(spans, [len(own.columns) for own in groups], axis=0), 0.5, 0, method="lower")
@@ -93,7 +93,7 @@ def check_values(record: Record, curve: Curve, last: float) -> None:
 
 
 def _doubtful(own: _Alike) -> np.ndarray:
-    """The columns that need `check_values`. Most of a large file's do not."""
+    """Picks the columns that need `check_values`. Most of a large file's do not."""
     written = own.panel.written
     if own.record.totals == "running":
         return own.columns
@@ -200,7 +200,7 @@ def _without_short_members(groups: list[_Alike], last: float, warnings: list[str
 
 
 def _fitted(own: _Alike, keys: dict[str, Entry], first: float, last: float, warnings: list[str]) -> Curve:
-    """The part of its curve that covers a period, joined as the config says."""
+    """Returns the part of its curve that covers a period, joined as the config says."""
     record, curve, (first, last) = own.record, own.curve, (own.origin + first, own.origin + last)
     if record.absent_is_zero:
         if last > curve.end + ROUNDING:
@@ -220,7 +220,10 @@ def _fitted(own: _Alike, keys: dict[str, Entry], first: float, last: float, warn
 def covered(
     wide: Wide, keys: dict[str, Entry], clock: Clock, first: float, last: float, spare_rows: int = 0
 ) -> Covered:
-    """From one t to another. `spare_rows` of zeros follow the values, which saves copying a large array to add them."""
+    """Takes the series from one t to another.
+
+    `spare_rows` of zeros follow the values, which saves copying a large array to add them.
+    """
     groups, warnings = list(_alike(wide, keys, clock)), list[str]()
     if "members" in keys and keys["members"].value == "all":
         groups = _without_short_members(groups, last, warnings)

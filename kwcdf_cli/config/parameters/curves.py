@@ -53,7 +53,7 @@ def _written(entry: Entry, measure: str) -> _Rows:
 
 
 def _coordinates(table: FileTable, measure: str) -> list[str]:
-    """The columns that a table could go along: its first, unless that says that it holds something else."""
+    """Lists the columns that a table could go along: its first, unless that says that it holds something else."""
 
     def suits(name: str) -> bool:
         return unit.measure == measure if (unit := table.unit(name)) else bool(_NAMED_AS[measure].search(name))
@@ -91,7 +91,7 @@ def _from_file(entry: Entry, folder: Path, measure: str, is_ambiguous: bool, war
 def read_curve(
     entry: Entry, folder: Path, is_ambiguous: bool, warnings: list[str]
 ) -> tuple[Curve, Dimension, Unit | None]:
-    """Read a curve, the dimension of its values, and their unit in any file. `is_ambiguous` is as for `Unitless`."""
+    """Reads a curve, the dimension of its values, and their unit in any file. `is_ambiguous` is as for `Unitless`."""
     along = entry.mapping()["along"].text()
     knots, values, places, dimension, unit = (
         _from_file(entry, folder, CURVE_AXES[along], is_ambiguous, warnings)

@@ -92,7 +92,7 @@ def _check_conversion(key: Entry, names: dict[str, Typed], stated: Entry) -> Non
 
 
 def _plain(entry: Entry, family: str, form: Form, keys: dict[str, float], factor: float) -> Distribution:
-    """From its keys in its own unit."""
+    """Makes a distribution from keys that are in its own unit."""
     low, high = keys.get("low", -math.inf), keys.get("high", math.inf)
     for key in form.positive:
         replace(entry.value[key], value=keys[key]).number(positive=True)
@@ -195,7 +195,10 @@ class Distributions:
         return self._with_marginal(name, conditional)
 
     def _prior(self, item: Entry, is_learnt: bool, term: sp.Expr) -> Callable[[np.ndarray], np.ndarray]:
-        """From a normal to a key's value. `term` is the parameter that it names, times any factor for its unit."""
+        """Returns the map from a normal to a key's value.
+
+        `term` is the parameter that it names, times any factor for its unit.
+        """
         p = self.read.get(item.text())
         if not is_learnt or not p or isinstance(p, Conditional) or p.family == EMPIRICAL:
             item.refuse(
@@ -205,7 +208,7 @@ class Distributions:
         return lambda normal: factor * p.from_normal(normal)
 
     def _fitted(self, name: str, form: Form, held: dict[str, float], priors: dict[str, Callable]) -> dict[str, str]:
-        """By key, the name under which its posterior is kept."""
+        """Fits a distribution, and returns the name under which each key's posterior is kept."""
         entry = self._given[name]
         found = self.fits[name] = fit(entry, self._folder, form, held, priors)
         if found.unit:

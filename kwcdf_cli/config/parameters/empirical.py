@@ -61,7 +61,7 @@ def _sample(values: np.ndarray, weights: np.ndarray | None, keys: dict[str, Entr
 
 
 def _columns(table: FileTable, keys: dict[str, Entry]) -> tuple[str, str]:
-    """That of the weights, which is blank if they are listed or equal; and that of the values."""
+    """Returns the column of the weights, which is blank if they are listed or equal; and that of the values."""
     is_named = "weights" in keys and not isinstance(keys["weights"].value, list)
     weighing = column_name(table, keys, "weights", []) if is_named else ""
     numeric = [name for name in table.names if name != weighing and table.is_numeric(name)]
@@ -71,7 +71,7 @@ def _columns(table: FileTable, keys: dict[str, Entry]) -> tuple[str, str]:
 def read_empirical(
     name: str, given: dict[str, Entry], folder: Path, is_ambiguous: bool
 ) -> tuple[Distribution, Dimension, Unit | None]:
-    """Read one of the `given` parameters, with the unit of any file. `is_ambiguous` is as for `Unitless`."""
+    """Reads one of the `given` parameters, with the unit of any file. `is_ambiguous` is as for `Unitless`."""
     entry = _with_shared_weights(name, given, folder)
     keys = entry.mapping([*_KEYS, *(_OF_A_FILE if "file" in entry.value else ["values"])])
     is_listed = "weights" in keys and (isinstance(keys["weights"].value, list) or "file" not in keys)

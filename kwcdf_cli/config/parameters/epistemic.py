@@ -11,7 +11,7 @@ from kwcdf_cli.inputs.parameters import Parameter, Random, marginal_of
 
 
 def _with_their_rows(names: Collection[str], parameters: dict[str, Parameter]) -> set[str]:
-    """And the other columns of their tables."""
+    """Adds to some parameters the other columns of their tables."""
     tables = {name: p.table for name, p in parameters.items() if isinstance(p, Column)}
     return {*names, *(name for name, table in tables.items() if table in map(tables.get, names))}
 
@@ -39,7 +39,10 @@ def _needs(p: Parameter) -> tuple[str, ...]:
 def private_keys(
     parameters: dict[str, Parameter], epistemic: set[str], correlation: np.ndarray | None, used: Collection[str]
 ) -> dict[str, list[str]]:
-    """By input: the epistemic scalars on which nothing but its law rests. Those in `used` serve something else."""
+    """Lists, for each input, the epistemic scalars on which nothing but its law rests.
+
+    Those in `used` serve something else.
+    """
     scalars, found = [name for name, p in parameters.items() if isinstance(p, Distribution)], {}
     for name in (name for name in scalars if isinstance(parameters[name], Conditional) and name not in epistemic):
         keys: set[str] = set()

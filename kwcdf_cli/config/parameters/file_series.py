@@ -72,7 +72,7 @@ class FileSeries:
 
     @property
     def records(self) -> list[Record]:
-        """One for each file."""
+        """Returns the first record of each file."""
         return [own.wide.first for own in self.chain]
 
     @property
@@ -120,7 +120,7 @@ class FileSeries:
         return self._span
 
     def _part_of(self, clock: Clock, wide: Wide, first: float, last: float) -> Covered:
-        """By reach, a last series of zeros serves the reaches that the file lacks."""
+        """A series that is given by reach ends with a row of zeros, which serves the reaches that the file lacks."""
         return covered(wide, self.keys, clock, first, last, spare_rows=int("per" in self.keys))
 
     def _own_part(self, clock: Clock, first: float, last: float) -> Covered:
@@ -184,7 +184,7 @@ class FileSeries:
         is_latest: bool,
         hindcast: tuple[np.ndarray, float] | None = None,
     ) -> tuple[Table | Members, str, list[str]]:
-        """And what was read in words, and any warnings. Members are left in the order of the file.
+        """Returns the parameter, what was read in words, and any warnings. Members are left in the order of the file.
 
         If `now` is that of the latest readings, all that has been recorded is known, however far it goes on past them.
         A `hindcast` has its times of issue and its longest lead.

@@ -55,7 +55,7 @@ class _Unknown(NamedTuple):
 
 
 def _unknown(key: str, family: str, form: Form, floods: np.ndarray) -> _Unknown:
-    """For a key with no stated prior. The floods, in the distribution's unit, give a first guess."""
+    """Gives a weak prior to a key with no stated prior. The floods, in the distribution's unit, give a first guess."""
     if kind := _WEAK_PRIORS.get(f"positive {key}" if key in form.positive else key):
         return _Unknown(kind[0].at, False, kind[1])
     own = np.log10(floods) if family == "logpearson3" else np.log(floods) if key in ("mu", "sigma") else floods
@@ -66,7 +66,7 @@ def _unknown(key: str, family: str, form: Form, floods: np.ndarray) -> _Unknown:
 
 
 def _floor(entry: Entry | None, floods: Floods, maxima: Maxima, factor: float) -> float:
-    """The level under which a flood counts only as low. A year with no flow always lies under it."""
+    """Finds the censoring level, under which a flood counts only as low. A year with no flow always lies under it."""
     is_tested = maxima.is_gauged & np.isfinite(maxima.upper)
     gauged = maxima.upper[is_tested]
     if entry is None or entry.value == "auto":

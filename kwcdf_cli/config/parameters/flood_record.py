@@ -127,7 +127,7 @@ def _names_years(name: str) -> bool:
 
 
 def _years_of(table: FileTable, keys: dict[str, Entry]) -> tuple[str, np.ndarray] | None:
-    """The column that gives the years, and those. Of a date, only its calendar year is read."""
+    """Returns the column that gives the years, and those years. A date gives its calendar year."""
     named = [column_name(table, keys, "time_column", [])] if "time_column" in keys else []
     for name in named or [*filter(_names_years, table.names), *filter(_DATES.search, table.names)]:
         found = [re.fullmatch(r"-?\d{1,4}", text) or _YEAR_IN_A_DATE.search(text) for text in table.texts(name)]
@@ -243,7 +243,7 @@ def with_history(entry: Entry | None, floods: Floods, factor: float) -> tuple[Ma
 
 
 def _early_giants(year: np.ndarray, size: np.ndarray) -> np.ndarray:
-    """The lone years before the record proper, if their floods are all among its largest tenth."""
+    """Returns the lone years before the record proper, if their floods are all among its largest tenth."""
     order = np.argsort(year)
     early = order[:-1][np.cumprod(np.diff(year[order]) > 1).astype(bool)]
     return year[early] if len(early) and size[early].min() >= np.quantile(size, 0.9, method="lower") else year[:0]

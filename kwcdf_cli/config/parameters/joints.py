@@ -11,7 +11,10 @@ RAMP = 1.0  # Seconds. Where a level series is joined to one of straight lines, 
 
 
 def with_ramps(part: Covered) -> Covered:
-    """A level series as straight lines. Each ramp is centred on its jump, so that the integral stays the same."""
+    """Redraws a level series as straight lines.
+
+    Each ramp is centred on its jump, so that the integral stays the same.
+    """
     if not part.step:
         return part
     half = min(RAMP, np.diff(part.knots).min(initial=np.inf) / 2) / 2
@@ -24,7 +27,7 @@ def on(part: Covered, knots: np.ndarray) -> Covered:
 
 
 def joined(earlier: Covered, later: Covered, ends: float, resumes: float, is_rain: bool) -> Covered:
-    """The earlier series up to where it ends, and the later one from where it resumes."""
+    """Takes the earlier series up to where it ends, and the later one from where it resumes."""
     step, gap = earlier.step and later.step, resumes - ends
     later = on(later, np.r_[resumes, later.knots[later.knots > resumes + ROUNDING]])
     if step:

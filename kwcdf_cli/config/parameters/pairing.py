@@ -11,7 +11,7 @@ from kwcdf_cli.inputs.parameters import Members, Parameter
 
 
 def _leader(name: str, series: dict[str, FileSeries], forecasts: dict[str, Members]) -> str:
-    """The series at the end of a chain of `paired_with`."""
+    """Finds the series at the end of a chain of `paired_with`."""
     chain = [name]
     while entry := series[chain[-1]].pairing:
         if chain[-1] not in forecasts:
@@ -26,7 +26,8 @@ def _leader(name: str, series: dict[str, FileSeries], forecasts: dict[str, Membe
 
 
 def _matched(own: FileSeries, leader: FileSeries, warnings: list[str]) -> np.ndarray:
-    """For each of the leader's members, the column of its partner: by name if the names agree, or else by position."""
+    """Finds the column of the partner of each of the leader's members: by name if the names agree, or else by
+    position."""
     entry = own.pairing
     assert entry
     ours, theirs = ([before_brackets(name).casefold() for name in each.member_names] for each in (own, leader))
@@ -46,7 +47,7 @@ def _matched(own: FileSeries, leader: FileSeries, warnings: list[str]) -> np.nda
 def order_members(
     parameters: dict[str, Parameter], series: dict[str, FileSeries]
 ) -> tuple[dict[str, Parameter], list[str]]:
-    """The parameters, with every series of members paired and in order; and any warning."""
+    """Returns the parameters, with every series of members paired and in order; and any warning."""
     forecasts = {name: p for name, p in parameters.items() if isinstance(p, Members)}
     leaders = {name: _leader(name, series, forecasts) for name in parameters if name in series}
     ordered: dict[str, Parameter] = {}

@@ -34,14 +34,14 @@ def missing_codes(entry: Entry) -> tuple[float, ...]:
 
 
 def _time_unit(entry: Entry) -> Unit:
-    """A unit; or the length of a model's time step, such as 6 h."""
+    """Reads a unit, or the length of a model's time step, such as 6 h."""
     return (
         Unit(entry.value, amount(entry, "time", positive=True), "time") if unit_of(entry) else read_unit(entry, "time")
     )
 
 
 def value_unit(entry: Entry, may_shift: bool = True) -> Unit:
-    """A unit; or a multiple of one, such as 0.1 mm."""
+    """Reads a unit, or a multiple of one such as 0.1 mm."""
     return (isinstance(entry.value, str) and multiple_of_unit(entry.value)) or read_unit(entry, may_shift=may_shift)
 
 
@@ -66,7 +66,7 @@ def decimal_mark(keys: dict[str, Entry]) -> str | None:
 
 
 def header_line(keys: dict[str, Entry]) -> int | None:
-    """As `Lines.header`."""
+    """Reads the `header` key as `Lines.header` takes it."""
     if "header" not in keys:
         return None
     if isinstance(keys["header"].value, int | float):
@@ -141,6 +141,6 @@ def open_series(keys: dict[str, Entry], folder: Path, reaches: list[str]) -> Wid
 
 
 def open_issues(keys: dict[str, Entry], folder: Path, reaches: list[str]) -> dict[datetime, Wide]:
-    """As `read_issues`."""
+    """Opens a file's forecasts by their times of issue, as `read_issues` does."""
     issues = read_issues(_source(keys, folder), _hints(keys, reaches))
     return {date: _with_members(wide, keys) for date, wide in issues.items()}

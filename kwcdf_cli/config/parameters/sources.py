@@ -30,8 +30,11 @@ def _matches(path: Path) -> list[Path]:
 
 
 def files_read(root: Entry, folder: Path) -> list[dict[str, Any]]:
-    """Each has its `name` as written, the `keys` that name it, its `count` of files, their `bytes`, and the `sha256`
-    of their contents unless they are large."""
+    """Describes the files that a config reads.
+
+    Each has its `name` as written, the `keys` that name it, its `count` of files, their `bytes`, and the `sha256` of
+    their contents unless they are large.
+    """
     found: dict[str, dict[str, Any]] = {}
     for entry in _naming_files(root):
         if isinstance(held := entry.value, HeldSeries):

@@ -34,7 +34,7 @@ def read_parameter(entry: Entry, spans: Spans, clock: Clock, distribution: Distr
 
 
 def copied(entry: Entry, like: Distribution | Field, users: list[int], lengths: list[float]) -> Copies:
-    """In a network: a draw of its own for each reach that uses it."""
+    """Gives each reach of a network that uses a parameter a draw of its own."""
     parts = dict.fromkeys(users, like)
     if isinstance(like, Field) and like.along == "x":
         parts = {reach: replace(like, span=(0.0, lengths[reach])) for reach in users}
@@ -72,7 +72,7 @@ def is_stepped(keys: dict[str, Entry]) -> bool:
 
 
 def stated_units(entry: Entry) -> list[Unit]:
-    """A parameter's `unit`, and then those of its values."""
+    """Lists a parameter's `unit`, and then those of its values."""
     keys = entry.value if isinstance(entry.value, dict) else {"": entry}
     items = [row.listed()[-1] for row in keys["table"].listed()] if "table" in keys else [*keys.values()]
     items = [item for item in items if item is not keys.get("stretch")]
@@ -84,7 +84,7 @@ def stated_units(entry: Entry) -> list[Unit]:
 
 
 def stated_measure(entry: Entry) -> str | None:
-    """What a parameter measures, if any of its values has a unit. They must all agree."""
+    """Returns what a parameter measures, if any of its values has a unit. They must all agree."""
     measures = {unit.measure for unit in stated_units(entry)}
     if len(measures) > 1:
         entry.refuse(f"its values mix {' and '.join(sorted(measures))}", "Give them all in units of one kind.")
@@ -92,7 +92,7 @@ def stated_measure(entry: Entry) -> str | None:
 
 
 def dimension_of(entry: Entry) -> Dimension:
-    """Of any parameter but a series from a file."""
+    """Finds the dimension of any parameter but a series from a file."""
     if isinstance(entry.value, dict):
         return of_measure(stated_measure(entry))
     return typed_expression(entry, {}).dimension
@@ -121,7 +121,7 @@ def _table(entry: Entry, spans: Spans, clock: Clock) -> Table:
 
 
 def read_correlations(entry: Entry, parameters: dict[str, Parameter]) -> np.ndarray:
-    """The copula's matrix, in the order of the random scalars."""
+    """Reads the correlation matrix of the Gaussian copula, in the order of the random scalars."""
     names = [name for name, p in parameters.items() if isinstance(p, Distribution)]
     matrix, seen = np.eye(len(names)), set()
     for pair in entry.listed():

@@ -85,7 +85,7 @@ class NetworkReader(RiverReader):
         return float(self._lengths.max())
 
     def _read_columns(self) -> dict[str, np.ndarray]:
-        """Those of the table that an expression names."""
+        """Reads the columns of the table that an expression names."""
         table, columns, decimal = self._topology.table, dict[str, np.ndarray](), decimal_mark(self._section.mapping())
         for own, _ in self._groups if table else ():
             for entry in (entry for key, entry in own.items() if key not in ("wave", "initial")):

@@ -18,7 +18,7 @@ _MISSING = (-9999, -9998, -999)
 
 
 def read_coordinates(table: FileTable, decimal: str | None) -> dict[str, np.ndarray]:
-    """Read each pair of coordinates that a table has, by row. They are NaN where unknown."""
+    """Reads each pair of coordinates that a table has, by row. They are NaN where unknown."""
     pairs: dict[str, np.ndarray] = {}
     columns = {before_brackets(name).lower().removesuffix("_m"): name for name in table.names}
     for pair in _PAIRS:
@@ -36,7 +36,7 @@ def read_coordinates(table: FileTable, decimal: str | None) -> dict[str, np.ndar
 def network_coordinates(
     table: FileTable, decimal: str | None, count: int, lakes: dict[int, dict[str, float]], drowned: dict[int, int]
 ) -> dict[str, np.ndarray]:
-    """Build `Network.coordinates`. `count` includes the reservoirs and basins, which follow the rows of the table.
+    """Builds `Network.coordinates`. `count` includes the reservoirs and basins, which follow the rows of the table.
 
     A lake lies at its own point in `lakes`, or else at that of a reach that is `drowned` in it.
     """

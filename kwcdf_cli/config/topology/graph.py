@@ -37,7 +37,7 @@ class Topology:
 
     @property
     def structures(self) -> dict[int, PoolKeys]:
-        """The reservoirs and the basins, which have no length and take no defaults."""
+        """Returns the reservoirs and the basins, which have no length and take no defaults."""
         return self.pools | self.basins
 
     def _add(self, name: str, section: Entry, below: int) -> int:
@@ -56,7 +56,7 @@ class Topology:
         self.basins[self._add(name, section, OUTLET)] = PoolKeys(section, section.mapping(allowed))
 
     def taker(self, entry: Entry, index: dict[str, int]) -> int:
-        """The reach or reservoir that a link names."""
+        """Finds the reach or reservoir that a link names."""
         if entry.text() not in index:
             entry.refuse(f"there is no reach '{entry.text()}'", unknown_reach(entry.text(), self.names))
         if index[entry.text()] in self.basins:
@@ -64,7 +64,7 @@ class Topology:
         return index[entry.text()]
 
     def keys(self, reach: int) -> dict[str, Entry]:
-        """Its own keys over the defaults. A key with no value takes a default away."""
+        """Lays a reach's own keys over the defaults. A key with no value takes a default away."""
         keys = {key: entry for key, entry in self.defaults.items() if key != "outlet" or self.below[reach] == OUTLET}
         for key, entry in self.own.get(reach, {}).items():
             keys[key] = _merged(keys[key], entry) if key in keys and key in ("section", "infiltration") else entry
@@ -92,7 +92,7 @@ def link(topology: Topology, reach: int, keys: dict[str, Entry], index: dict[str
 
 
 def unknown_reach(name: str, names: list[str]) -> str:
-    """The remedy for a name that no reach has."""
+    """Writes the remedy for a name that no reach has."""
     alike = [other for other in names if other.lstrip("0") == name.lstrip("0")]
     return suggestion(name, alike or names) if len(names) < 20 or alike else f"The reaches are {listed(names)}."
 

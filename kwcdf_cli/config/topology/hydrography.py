@@ -17,12 +17,15 @@ def _is_one_of(table: FileTable, heading: str, values: tuple[str, ...], count: i
 
 
 def along_the_coast(table: FileTable, count: int) -> np.ndarray:
-    """By row. NHDPlus has flowlines for the shore, and links the mouth of each river to the next by them."""
+    """Flags the rows that are coastline.
+
+    NHDPlus has flowlines for the shore, and links the mouth of each river to the next by them.
+    """
     return np.any([_is_one_of(table, heading, values, count) for heading, values in _COASTLINE.items()], axis=0)
 
 
 def ends_a_river(table: FileTable, count: int) -> np.ndarray:
-    """By row, whether NHDPlus marks it as the last flowline before the sea or a sink."""
+    """Flags each row that NHDPlus marks as the last flowline before the sea or a sink."""
     return _is_one_of(table, "TerminalFl", ("1",), count)
 
 

@@ -45,7 +45,7 @@ class LakeTable(NamedTuple):
 
 
 def lakes_by_reach(table: FileTable, column: str) -> list[str]:
-    """Empty for a reach that lies in none."""
+    """Names each reach's lake. The name is blank for a reach that lies in none."""
     return [
         "" if (name := written_out(text).removesuffix(".0")).lower() in _NO_LAKE else name
         for text in table.texts(column)
@@ -53,7 +53,7 @@ def lakes_by_reach(table: FileTable, column: str) -> list[str]:
 
 
 def unused_lakes(table: FileTable) -> list[str]:
-    """A warning, if some column seems to put reaches in lakes."""
+    """Returns a warning if some column seems to put reaches in lakes."""
     for column in (name for name in table.names if any(word in name.lower() for word in _USUAL_COLUMNS)):
         if count := sum(map(bool, lakes_by_reach(table, column))) * (table.names.count(column) == 1):
             return [

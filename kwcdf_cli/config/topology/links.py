@@ -25,7 +25,7 @@ _NO_REACH = re.compile(
 
 
 class Links(NamedTuple):
-    """By reach, as in `Topology`."""
+    """The links of a table of reaches. Each field is by reach, as in `Topology`."""
 
     names: list[str]
     places: list[str]
@@ -46,7 +46,7 @@ def _names(table: FileTable, columns: Entry, role: str) -> list[str]:
 
 
 def _loosely(name: str) -> str:
-    """Equal for names that differ by a slip of the hand."""
+    """Normalises a name, so that those which differ by a slip of the hand compare equal."""
     return name.casefold().rstrip(".,;")
 
 
@@ -65,7 +65,7 @@ def _check_names(names: list[str], targets: list[str], places: list[str]) -> Non
 def _ended_at_the_sea(
     table: FileTable, names: list[str], targets: list[str]
 ) -> tuple[FileTable, list[str], list[str], list[str]]:
-    """Without the rows that are coastline, and with each river's mouth as an outlet. Last comes any warning."""
+    """Drops the rows that are coastline, and makes each river's mouth an outlet. Any warning is returned last."""
     is_coast, is_mouth = along_the_coast(table, len(names)), ends_a_river(table, len(names))
     shore, rows = NameIndex([names[row] for row in np.flatnonzero(is_coast)]), np.flatnonzero(~is_coast).tolist()
     is_linked_on = [not _NO_REACH.fullmatch(name) for name in targets] if is_mouth.any() or is_coast.any() else []
@@ -82,7 +82,7 @@ def _ended_at_the_sea(
 
 
 def read_links(keys: dict[str, Entry], folder: Path) -> tuple[FileTable, Links, list[str]]:
-    """From the keys of a `network`: its table, the links in it, and any warning."""
+    """Reads the table of a `network`, the links in it, and any warning."""
     columns = keys.get("columns", Entry(None, keys["file"].origin, "network.columns"))
     named = columns.mapping(keys_of("columns"))
     wanted = [name for role in ("id", "to") for name in named_columns(named, role) or _USUAL_COLUMNS[role]]

@@ -23,7 +23,7 @@ def _from_table(keys: dict[str, Entry], folder: Path) -> Topology:
 
 
 def _exits(topology: Topology, under: np.ndarray) -> list[int]:
-    """Where the water goes from the reaches under a lake. A reach that leads back into the lake is no way out."""
+    """Finds where the water goes from the reaches under a lake. A reach that leads back into the lake is no way out."""
     inside = set(under.tolist())
 
     def returns(reach: int) -> bool:
@@ -66,7 +66,7 @@ def _add_lakes(topology: Topology, keys: dict[str, Entry], folder: Path, paramet
 
 
 def _add_reservoirs(topology: Topology, written: dict[str, Entry]) -> None:
-    """One that has the name of a lake changes that lake's keys."""
+    """A reservoir that has the name of a lake changes that lake's keys."""
     for name, entry in written.items():
         own, keys = topology.names.index(name) if name in topology.names else None, entry.mapping(keys_of("pool"))
         if own is None:

@@ -35,7 +35,7 @@ def _mentions(table: FileTable, name: str, entry: Entry, parameters: dict[str, E
 
 
 def _check_understood(table: FileTable, name: str, entry: Entry, mentions: list[Mention]) -> None:
-    """Refuse a column whose stated unit is not known, unless the expression gives it one."""
+    """Refuses a column whose stated unit is not known, unless the expression gives it one."""
     if not table.unit(name) and (written := table.written_unit(name)) and not all(own.amounts for own in mentions):
         entry.refuse(
             f"the column {name} is in '{written}', which is not understood", f"Convert it here, as in '{name} * 1 km'."
@@ -48,7 +48,7 @@ def _is_regional_law(mention: Mention, unit: Unit) -> bool:
 
 
 def threshold_unit(table: FileTable, name: str, entry: Entry, parameters: dict[str, Entry]) -> Unit | None:
-    """Find the unit to convert a threshold's column from. It is None if there is none, or the threshold does that."""
+    """Finds the unit to convert a threshold's column from. It is None if there is none, or the threshold does that."""
     unit, mentions = table.unit(name), _mentions(table, name, entry, parameters)
     _check_understood(table, name, entry, mentions)
     if not unit or unit.factor == 1 or all(own.is_converted(unit) for own in mentions):
@@ -64,7 +64,7 @@ def threshold_unit(table: FileTable, name: str, entry: Entry, parameters: dict[s
 def column_factor(
     table: FileTable, name: str, groups: list[dict[str, Entry]], parameters: dict[str, Entry], warnings: list[str]
 ) -> float:
-    """Find what to multiply a column by, given the keys of each group of reaches."""
+    """Finds what to multiply a column by, given the keys of each group of reaches."""
     unit = table.unit(name)
     if (unit and unit.factor == 1) or not (unit or table.written_unit(name)):
         return 1.0

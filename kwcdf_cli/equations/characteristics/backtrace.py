@@ -99,7 +99,7 @@ def _time_to_a_break(
 
 @kernel
 def _follow(t: float, end: float, p: ndarray, setup: Setup, breaks: ndarray, work: ndarray) -> tuple[float, int]:
-    """Advance to `end`. Going backward, stop at a boundary: returns the time and its side (-1, 1, or 0 for none)."""
+    """Advances to `end`. Going backward, stop at a boundary: returns the time and its side (-1, 1, or 0 for none)."""
     direction, tiny = (1.0 if end > t else -1.0), 1e-12 * setup.horizon
     longest = setup.dt if setup.dt else setup.horizon / _FEWEST_STEPS
     size = longest

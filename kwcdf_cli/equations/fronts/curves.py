@@ -113,7 +113,7 @@ def _find_runs(first: int, last: int, count: int, span: Span, curves: Curves) ->
 
 @kernel
 def sample_curves(span: Span, curves: Curves) -> bool:
-    """False if a flux jumps, is undefined or needs too many samples."""
+    """Returns False if a flux jumps, is undefined or needs too many samples."""
     first = runs = 0
     for region in range(len(span.edges) - 1):
         part, last = curves.parts[region], _sample(region, first, span, curves) if first < len(curves.k) else FULL

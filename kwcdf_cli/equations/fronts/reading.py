@@ -13,7 +13,7 @@ _CARRIED_ON = 2.5
 
 @inlined
 def _weak_jump(chain: Chain, front: int, walls: int, weak: float) -> float:
-    """Zero at a wall or a shock."""
+    """Returns the jump across a front, or zero at a wall or a shock."""
     jump = 0.0 if front < walls else chain.fronts[front, STATE] - chain.fronts[chain.links[front, BEFORE], STATE]
     return jump if abs(jump) <= weak else 0.0
 

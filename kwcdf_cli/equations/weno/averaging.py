@@ -59,7 +59,7 @@ def lay_out(n: int, breaks: ndarray, setup: Setup, rules: Averaging) -> None:
 
 @kernel
 def average(of_source: bool, k: ndarray, t: float, p: ndarray, rules: Averaging, out: ndarray) -> None:
-    """Replace `out` by the mean of the source, or of the initial state, in the cells that need it."""
+    """Replaces `out` by the mean of the source, or of the initial state, in the cells that need it."""
     first, nodes, n = rules.first, rules.nodes, rules.first.shape[1] - 1
     for listed in range(1, rules.cells[0] + 1):
         cell, total = rules.cells[listed], 0.0

@@ -81,7 +81,7 @@ def _stiffness(k: ndarray, rate: ndarray, t: float, p: ndarray, work: GridWork) 
 
 @kernel
 def _rate(k: ndarray, rate: ndarray, t: float, dt: float, case: Case, work: GridWork) -> float:
-    """Fill in dk/dt. Returns the cells crossed per unit time, or -1 if waves enter through a side with no value."""
+    """Fills in dk/dt. Returns the cells crossed per unit time, or -1 if waves enter through a side with no value."""
     p, setup, line, frozen = case.p, case.setup, work.line, work.grid[_FROZEN:]
     n, face, state = line.shape[1] - 2 * GHOSTS, line[FACE], line[STATE, GHOSTS:]
     for cell in range(len(k)):
@@ -174,7 +174,7 @@ def _advance(t: float, end: float, case: Case, work: GridWork) -> int:
 
 @kernel
 def _read(values: ndarray, n: int, place: ndarray, scratch: ndarray, setup: Setup) -> float:
-    """Interpolate along one axis after another."""
+    """Interpolates along one axis after another."""
     size = len(values)
     for axis in range(AXES):
         at = (place[axis] - setup.low[axis]) / (setup.high[axis] - setup.low[axis]) * n - 0.5

@@ -207,12 +207,15 @@ def usgs_unit(code: str | None) -> Unit | None:
 
 
 def period_of_means(text: str) -> str:
-    """`hour`, `day` or `month`, from words such as `mean daily discharge`. Blank if the text has none."""
+    """Reads `hour`, `day` or `month` from words such as `mean daily discharge`.
+
+    The result is blank if the text has none.
+    """
     found = _PERIOD_MEAN.search(text)
     return _PERIODS.get(next(filter(None, found.groups())).lower(), "day") if found else ""
 
 
 def stated(patterns: tuple[re.Pattern[str], ...], lines: list[str]) -> list[str]:
-    """The different values that some title lines state."""
+    """Lists the different values that some title lines state."""
     values = (found["value"].strip() for line in lines for pattern in patterns if (found := pattern.search(line)))
     return list(dict.fromkeys(values))

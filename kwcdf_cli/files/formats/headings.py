@@ -57,8 +57,10 @@ def are_units(cells: list[str], names: list[str], below: list[str]) -> bool:
 
 
 def _merged_headings(upper: list[str], lower: list[str], column: int) -> list[str]:
-    """Two rows of a header as one, where the upper names stations and the lower what each measures. A merged cell is
-    saved as its text and then blanks. Empty if the rows are not of this kind."""
+    """Merges two rows of a header, where the upper names stations and the lower what each measures.
+
+    A merged cell is saved as its text and then blanks. The result is empty if the rows are not of this kind.
+    """
     groups: list[str] = list(accumulate(upper, lambda last, text: text or last, initial=""))[1:]
     names = [f"{group} {name}".strip() for group, name in zip(groups, lower, strict=False)]
     words = list(filter(None, lower[column + 1 :]))
@@ -119,7 +121,7 @@ class _Finder:
         return not above or fits_exactly or self._names_a_time(commented)
 
     def names_and_units(self, above: list[list[str]]) -> tuple[list[str], list[str], int]:
-        """And how many lines they take."""
+        """Returns the names, their units, and how many lines those take."""
         if not above or not self._could_be_names(last := above[-1]):
             return [], [], 0
         if len(above) > 1 and is_rdb_format(last):

@@ -58,12 +58,12 @@ def plain_text(text: str) -> str:
 
 
 def heading_key(name: str) -> str:
-    """Equal for a heading as it was read and as the config types it."""
+    """Normalises a heading, so that the file's spelling and the config's compare equal."""
     return " ".join(plain_text(name).casefold().split())
 
 
 def lines_of(path: Path, text: str) -> list[Line]:
-    """The lines that are not empty."""
+    """Returns the lines that are not empty."""
     if max(text.count("\n"), text.count("\r")) > MAX_ROWS:
         refuse(path, None, f"more than {MAX_ROWS:,} lines", "Download a shorter period.")
     text = plain_text(text)

@@ -18,9 +18,10 @@ def is_like_a_code(value: float) -> bool:
 
 
 def suspects(written: np.ndarray, is_never_negative: bool = False) -> np.ndarray:
-    """By row, whether a number looks like a code and stands far from all the others.
+    """Flags each number that looks like a code and stands far from all the others.
 
-    Among flows or rain, so does any one negative number that comes again and again, where no other is negative.
+    If the values are flows or rain, it also flags any one negative number that comes again and again, where no other is
+    negative.
     """
     values, counts = np.unique(written[~np.isnan(written)], return_counts=True)
     codes = [value for value in {*values[:3], *values[-3:]} if is_like_a_code(value)]
@@ -32,7 +33,7 @@ def suspects(written: np.ndarray, is_never_negative: bool = False) -> np.ndarray
 
 
 def code_refusal(value: float) -> tuple[str, str]:
-    """The cause and the remedy."""
+    """Returns the cause and the remedy."""
     return (
         f"{value:.10g} looks like a code for a missing value",
         f"If it is, add 'missing: {value:.10g}'; if it is real, add 'missing: []'.",

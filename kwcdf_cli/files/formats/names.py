@@ -13,7 +13,7 @@ def written_out(name: str) -> str:
 
 
 def as_number(name: str) -> str:
-    """One spelling for all ways of writing a number, such as 7, 7.0 and 7e+00. Leading zeros make another name."""
+    """Gives one spelling to all ways of writing a number, such as 7, 7.0 and 7e+00. Leading zeros make another name."""
     return name.rstrip("0").rstrip(".") if _DECIMAL.fullmatch(name) else written_out(name)
 
 

@@ -22,7 +22,10 @@ _WATER_BY_MASS = re.compile(
 
 
 def _least_size(file: Any) -> int:
-    """The bytes of a classic file, header and data. Past the end of one that is cut short, the library reads zeros."""
+    """Counts the bytes of a classic file, header and data.
+
+    Past the end of one that is cut short, the library reads zeros.
+    """
 
     def padded(size: int) -> int:
         return size + -size % 4
@@ -40,7 +43,7 @@ def _least_size(file: Any) -> int:
 
 @contextmanager
 def opened(path: Path, content: bytes | None = None) -> Iterator[Any]:
-    """The file, or its `content`, as a `netCDF4.Dataset`. What the library cannot read becomes a refusal."""
+    """Opens the file, or its `content`, as a `netCDF4.Dataset`. What the library cannot read becomes a refusal."""
     import netCDF4
 
     try:
@@ -73,18 +76,18 @@ def _holds_characters(variable: Any) -> bool:
 
 
 def axes_of(variable: Any) -> tuple[str, ...]:
-    """Its dimensions, without the one that counts the characters of a text."""
+    """Returns a variable's dimensions, without the one that counts the characters of a text."""
     return tuple(variable.dimensions[:-1] if _holds_characters(variable) else variable.dimensions)
 
 
 def numbers_of(variable: Any, index: Any = Ellipsis) -> np.ndarray:
-    """NaN where a value is missing. Single precision is kept, to save memory."""
+    """A missing value becomes NaN. Single precision is kept, to save memory."""
     values = np.ma.asarray(variable[index])
     return np.ma.filled(values if values.dtype.kind == "f" else values.astype(float), np.nan)
 
 
 def texts_of(variable: Any) -> list[str]:
-    """Of a variable with one axis, or none. A missing value is blank."""
+    """Reads a variable that has at most one axis as text. A missing value is blank."""
     values = np.ma.asarray(variable[...])
     if _holds_characters(variable):
         rows = np.ma.filled(values, b" ").reshape(-1, values.shape[-1] if values.ndim else 1)

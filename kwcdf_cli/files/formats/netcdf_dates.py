@@ -23,7 +23,8 @@ def is_dated(variable: Any) -> bool:
 
 
 def _units_and_zone(path: Path, units: str, configured: tzinfo | None) -> tuple[str, tzinfo]:
-    """The units in the one form that cftime reads whole: it passes over an hour with no minutes, and a zone's name.
+    """Rewrites the units in the one form that cftime reads whole: it passes over an hour with no minutes, and a zone's
+    name.
 
     The zone is UTC, as the conventions have it, unless the units name one, or they state none and the config gives one.
     """
@@ -41,7 +42,7 @@ def _units_and_zone(path: Path, units: str, configured: tzinfo | None) -> tuple[
 
 
 def dates_of(path: Path, variable: Any, values: np.ndarray, configured: tzinfo | None) -> list[datetime]:
-    """Of some values in the variable's unit."""
+    """Converts some values, which are in the variable's unit, to dates."""
     import cftime
 
     calendar = attribute(variable, "calendar").lower() or "standard"

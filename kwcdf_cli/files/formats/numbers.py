@@ -57,7 +57,7 @@ def _decimal_mark(sheet: Sheet, texts: list[tuple[int, str]], codes: list[float]
 
 
 def numbers(sheet: Sheet, columns: list[int], decimal: str | None, codes: list[float]) -> np.ndarray:
-    """By row and column. NaN for a blank, for text such as Ice, and for the codes."""
+    """Reads numbers by row and column. A blank, a code, or text such as Ice becomes NaN."""
     for number, cells in sheet.rows if sheet.header and sheet.separator == "," else []:
         if len(cells) > len(sheet.header) and cells[len(sheet.header)].isdigit():
             sheet.refuse(
@@ -82,7 +82,7 @@ def _plain(text: str) -> float:
 
 
 def _with_points(texts: list[str], decimal: str | None) -> np.ndarray | None:
-    """The usual case, which takes little time and memory. None unless the only mark is surely a decimal point."""
+    """Reads the usual case, in little time and memory. Returns None unless the only mark is surely a decimal point."""
     joined = "\n".join(texts)
     is_sure = decimal == "." or "." not in joined or (not decimal and _SURE_POINT.search(joined))
     if is_sure and not _OTHER_MARK.search(joined):

@@ -19,7 +19,7 @@ _LONGEST_TITLE = 1000  # Lines.
 
 
 def _separator(lines: Lines) -> str:
-    """The most trusted one that cuts most lines alike, and cuts a line of names in the same way."""
+    """Picks the most trusted separator that cuts most lines alike, and cuts a line of names in the same way."""
     texts = sampled([line for _, line in lines.plain])
     texts = [line for line in texts if not re.match(r"[^\d]*$", line)] or texts
     widths = {}
@@ -39,7 +39,7 @@ def _separator(lines: Lines) -> str:
 
 
 def _figure_columns(rows: list[Row]) -> list[int]:
-    """Those that hold a number or a date in most rows."""
+    """Lists the columns that hold a number or a date in most rows."""
     sample = sampled([cells for _, cells in rows])
     found = [[i for i, text in enumerate(cells) if _FIGURE.fullmatch(text)] for cells in sample]
     counts, with_any = Counter(i for own in found for i in own), sum(map(bool, found))
@@ -47,8 +47,10 @@ def _figure_columns(rows: list[Row]) -> list[int]:
 
 
 def _first_row(rows: list[Row], figures: list[int], lines: Lines, separator: str) -> int:
-    """Where the data start. A row of data may hold no number, so the header is the fullest line above the first
-    that does."""
+    """Finds where the data start.
+
+    A row of data may hold no number, so the header is the fullest line above the first that does.
+    """
 
     def is_plainly_data(cells: list[str]) -> bool:
         texts = filled([cell(cells, column) for column in figures])
@@ -85,8 +87,11 @@ def _first_row(rows: list[Row], figures: list[int], lines: Lines, separator: str
 
 
 def _named_with_a_hash(comments: list[Line], sheet: Sheet) -> list[Row]:
-    """The lines below the header that start like a comment but are rows: they fit its columns, and either have a name
-    such as #1, or one that another row refers to. A row that was put aside with a # stays a comment."""
+    """Finds the lines below the header that start like a comment but are rows: they fit its columns, and either have a
+    name such as #1, or one that another row refers to.
+
+    A row that was put aside with a # stays a comment.
+    """
     split = [(number, split_cells(line, sheet.separator)) for number, line in comments]
     fitting = [row for row in split if len(row[1]) == len(sheet.header)]
     mentions = Counter(text for _, cells in [*sheet.rows, *fitting] if fitting for text in cells if text[:1] == "#")
@@ -128,7 +133,7 @@ def _without_footer(sheet: Sheet, figures: list[int], has_names: bool) -> list[R
 
 
 def notes_below(lines: Lines, last: int) -> list[str]:
-    """List the lines after that of the `last` row, but for statistics. They may state what a title does."""
+    """Lists the lines after that of the `last` row, but for statistics. They may state what a title does."""
     return [line for number, line in lines.plain if number > last and not conventions.STATISTIC_ROW.match(line)]
 
 

@@ -73,5 +73,5 @@ def split_cells(line: str, separator: str) -> list[str]:
 
 
 def sampled(lines: list[_Item]) -> list[_Item]:
-    """A few hundred, evenly spread, which show a file's layout as well as all would."""
+    """Takes a few hundred lines, evenly spread, which show a file's layout as well as all would."""
     return lines[:: max(len(lines) // _SAMPLED_LINES, 1)]

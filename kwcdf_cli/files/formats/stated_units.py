@@ -28,7 +28,7 @@ _OF_THE_PLACE = re.compile(r"(?i)area|datum|elev|altitude|zero|sea level")
 
 
 def written_unit(text: str) -> Unit | None:
-    """A unit as a file writes it: perhaps times a power of ten, or with the datum of a level beside it."""
+    """Parses a unit as a file writes it: perhaps times a power of ten, or with the datum of a level beside it."""
     text = text.strip("[]() ")
     if datum := conventions.ABOVE_A_DATUM.fullmatch(text):
         return (unit := find_unit((datum[1] or datum[2]).lower())) and replace(unit, name=text)
@@ -40,7 +40,7 @@ def written_unit(text: str) -> Unit | None:
 
 
 def unless_blank(text: str) -> str:
-    """Blank for the ways of saying that there is no unit."""
+    """Turns each way of saying that there is no unit into a blank."""
     return "" if text.casefold() in _NO_UNIT else text
 
 
@@ -56,7 +56,7 @@ def _ending(name: str) -> list[str]:
 
 
 def units_in(name: str) -> list[Unit]:
-    """In brackets, after a comma or `in`, or as the last word of a name."""
+    """Finds the units that stand in brackets, after a comma or `in`, or as the last word of a name."""
     texts = [text.strip(" .") for text in [*_BRACKETED.findall(name), *_AFTER_A_COMMA.findall(name), *_ending(name)]]
     texts = [text for text in texts if not _TIME_SPAN.fullmatch(text)]
     return [unit for text in texts if (unit := written_unit(text))]
@@ -85,7 +85,7 @@ def header_unit(name: str) -> Unit | None:
 
 
 def _has_a_loose_multiplier(name: str, unit: Unit | None) -> bool:
-    """Apart from the unit, `x1000` may say that the numbers were multiplied, or that they are to be."""
+    """An `x1000` that stands apart from the unit may say that the numbers were multiplied, or that they are to be."""
     is_in_the_unit = unit is not None and multiple_of_unit(unit.name)
     return bool(conventions.MULTIPLIER.search(name.replace(unit.name, "") if unit and is_in_the_unit else name))
 
@@ -95,7 +95,7 @@ def _contradict(one: Unit, other: Unit) -> bool:
 
 
 def _unknown_unit(name: str) -> str:
-    """What a name holds that has the look of a unit, although it is none that is known."""
+    """Finds any part of a name that looks like a unit, although it is none that is known."""
     bracketed = [text for text in _BRACKETED.findall(name) if conventions.LIKE_A_UNIT.search(text)]
     bracketed = [text for text in bracketed if not (conventions.NO_UNIT.fullmatch(text) or _TIME_SPAN.fullmatch(text))]
     words = [*before_brackets(name).split()[1:][-1:], *_ending(name), *re.findall(r"_([^\W_]+(?:m|ft)3)$", name)]
@@ -107,7 +107,7 @@ def _first_unit(legend: str) -> Unit | None:
 
 
 def legend_of(title: list[str], name: str) -> str:
-    """What a title says of one column, as in `RH = rain in 0.1 mm`, or as the USGS lists its parameters.
+    """Finds what a title says of one column, as in `RH = rain in 0.1 mm`, or as the USGS lists its parameters.
 
     That is the first line to speak of it, and below that any others that give it a unit.
     """
@@ -120,7 +120,7 @@ def legend_of(title: list[str], name: str) -> str:
 
 
 def own_unit(name: str, apart: str = "", legend: str = "") -> str:
-    """What is stated of this very column, whether or not it is understood. Blank if nothing is.
+    """Returns the unit that is stated of this very column, whether or not it is understood; or else a blank.
 
     `apart` is from a row of units or an attribute. The whole name is returned where its parts do not settle the unit.
     """
@@ -144,17 +144,17 @@ def own_unit(name: str, apart: str = "", legend: str = "") -> str:
 
 
 def _units_of_lines(lines: list[str], measures: tuple[str, ...]) -> list[Unit]:
-    """Find the different units that some lines give for the first of some measures that they have any of."""
+    """Finds the different units that some lines give for the first of some measures that they have any of."""
     units = [unit for line in lines for unit in units_in(line)]
     by_measure = ({unit.factor: unit for unit in units if unit.measure == measure} for measure in measures)
     return list(next(filter(None, by_measure), {}).values())
 
 
 def title_unit(title: list[str], name: str, alone: bool) -> str:
-    """Find what a title or a footer says of a column's unit. Several that could be meant are all given, to be refused.
+    """Finds what a title or a footer says of a column's unit. Several that could be meant are all given, to be refused.
 
-    A line counts if it speaks of what the column is named as. If the column is the only one, `alone`, and its name
-    says nothing, the line need only speak of something that is gauged.
+    A line counts if it speaks of what the column is named as. If the column is the only one, `alone`, and its name says
+    nothing, the line need only speak of something that is gauged.
     """
     if texts := conventions.stated(conventions.UNIT_STATEMENTS, title):
         units_by_size = {(unit.measure, unit.factor): text for text in texts if (unit := written_unit(text))}
@@ -174,7 +174,7 @@ def title_unit(title: list[str], name: str, alone: bool) -> str:
 
 
 def unit_refusal(written: str) -> tuple[str, str]:
-    """The cause and the remedy, for a unit that is stated and not understood."""
+    """Returns the cause and the remedy for a unit that is stated and not understood."""
     example = "'unit: ML/d' for megalitres" if written.lower().startswith("ml") else "'unit: m3/s' or 'unit: cfs'"
     example = "'unit: 1000 m3' for thousands of them" if conventions.MULTIPLIER.search(written) else example
     return f"the unit '{written}' is not understood", f"State it, as in {example}."
@@ -194,7 +194,7 @@ def move_units_to_header(sheet: Sheet) -> None:
 
 
 def unit_columns(sheet: Sheet) -> list[int]:
-    """The columns that hold units: by their names, or in any language by what they hold."""
+    """Finds the columns that hold units: by their names, or in any language by what they hold."""
     first = sheet.rows[0][1]
     return sheet.named(conventions.UNIT_COLUMN) or [
         i for i, text in enumerate(first) if _RATE.search(text) and find_unit(text)

@@ -40,7 +40,7 @@ _EPOCH = datetime(1970, 1, 1)
 
 
 def seconds_of(date: datetime) -> float:
-    """From 1970: in UTC if the date has a zone, and otherwise on its own clock."""
+    """Counts the seconds from 1970: in UTC if the date has a zone, and otherwise on its own clock."""
     return date.timestamp() if date.tzinfo else (date - _EPOCH).total_seconds()
 
 
@@ -59,7 +59,8 @@ def is_end_of_day(text: str) -> bool:
 
 
 def day_order(stamp: re.Match[str]) -> str:
-    """`dmy` or `mdy` where a date shows its order, `unsure` where the order matters and is not shown, else nothing."""
+    """Returns `dmy` or `mdy` where a date shows its order, `unsure` where the order matters and is not shown, else
+    nothing."""
     if stamp["named"] or len(stamp["a"]) == 4 or int(stamp["a"]) == int(stamp["b"]):
         return ""
     if int(stamp["b"]) > 12:
@@ -74,7 +75,7 @@ def has_short_year(stamp: re.Match[str]) -> bool:
 
 
 def full_year(two_digits: int) -> int:
-    """The latest year that ends so and is not after the next one, since records are of the past."""
+    """Returns the latest year that ends so and is not after the next one, since records are of the past."""
     latest = datetime.now().year + 1
     return latest - (latest - two_digits) % 100
 
@@ -88,7 +89,7 @@ def _named_day(text: str) -> datetime:
 
 
 def moment(stamp: re.Match[str], order: str = "dmy") -> datetime:
-    """What the clock showed, without its zone. Raises ValueError for a date that does not exist."""
+    """Returns what the clock showed, without its zone. Raises ValueError for a date that does not exist."""
     if stamp["named"]:
         day = _named_day(stamp["named"])
     else:

@@ -49,7 +49,7 @@ def _excel_extents(archive: zipfile.ZipFile, wanted: list[int]) -> dict[int, Ext
 
 
 def _open_document_extents(archive: zipfile.ZipFile) -> list[Extent]:
-    """There a row or a cell states how often it is repeated, and has no place of its own."""
+    """In OpenDocument, a row or a cell states how often it is repeated, and has no place of its own."""
     extents, row, column = [(0, 0)], 0, 0
     for found in _OPEN_TAG.finditer(archive.read("content.xml")):
         kind, tag = found[1], found[2] or b""
@@ -126,7 +126,7 @@ def _tables(path: Path, sheet: str | None) -> dict[str, list[list[Any]]]:
 
 
 def workbook_text(path: Path, sheet: str | None) -> str:
-    """With no `sheet`, it is the only one that has rows of numbers."""
+    """Reads the named `sheet`, or else the only one that has rows of numbers."""
     tables = _tables(path, sheet)
     numeric = [
         name

@@ -83,13 +83,13 @@ def _fixed(hours: float) -> tzinfo:
 
 
 def abbreviated(text: str) -> str:
-    """A zone that is named in words, as its abbreviation. Any other text stays as it is."""
+    """Abbreviates a zone that is named in words. Any other text stays as it is."""
     return "".join(word[0] for word in text.split()) if _BY_INITIALS.fullmatch(text) else _IN_WORDS.get(text, text)
 
 
 @cache
 def find_zone(text: str) -> tzinfo:
-    """As a file states it. Raises ValueError if it is not known."""
+    """Parses a zone as a file states it. Raises ValueError if it is not known."""
     text = abbreviated(text)
     if offset := _OFFSET.fullmatch(text):
         return _fixed(int(offset[1] + "1") * (int(offset[2]) + int(offset[3] or 0) / 60 + float(offset[4] or 0)))
@@ -102,19 +102,21 @@ def find_zone(text: str) -> tzinfo:
 
 
 def configured_zone(text: str) -> tzinfo:
-    """As a person states it, who by CET means a clock with summer time."""
+    """Parses a zone as stated by a person, who by CET means a clock with summer time."""
     return find_zone(_WITH_SUMMER.get(abbreviated(text), text))
 
 
 def with_summer_time(text: str) -> str:
-    """The name of a clock that is known to change in summer, from that of its winter time. Where that clock is not
-    known, the name is one that `find_zone` refuses."""
+    """Names a clock that is known to change in summer, from the name of its winter time.
+
+    Where that clock is not known, the name is one that `find_zone` refuses.
+    """
     name = _WITH_SUMMER.get(text) or _WITH_SUMMER.get(f"{text}/{text[:1]}DT")
     return name or (f"{text} with summer time" if _HOURS.get(text) else text)
 
 
 def offset_text(written: str, unit: str | None) -> str:
-    """An offset from UTC as `find_zone` reads it, from a number of seconds, of minutes or else of hours."""
+    """Writes an offset from UTC as `find_zone` reads it, from a number of seconds, of minutes or else of hours."""
     if unit and unit.lower() != "hours" and re.fullmatch(r"[-+]?\d{1,6}(\.0+)?", written):
         minutes = round(float(written) / (60 if unit.lower() == "seconds" else 1))
         return f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
@@ -133,7 +135,10 @@ def is_zone(text: str) -> bool:
 
 
 def zone_at(clock: datetime, text: str, configured: tzinfo | None) -> tzinfo:
-    """The zone of a time that states `text`. The config's zone settles an abbreviation that is shared or unknown."""
+    """Finds the zone of a time that states `text`.
+
+    The config's zone settles an abbreviation that is shared or unknown.
+    """
     if configured and text.replace(" ", "").isalpha() and (text in _ALSO or not is_zone(text)):
         offset = clock.replace(tzinfo=configured).utcoffset() or timedelta()
         for hours in _ALSO.get(text, ()):

@@ -21,7 +21,7 @@ _FEWEST_STEPS, _FEWEST_LEVELS = 8, 3
 
 
 def _noise(panel: Panel) -> float:
-    """In the file's unit."""
+    """Returns the largest fall that packing could explain, in the file's unit."""
     unit = panel.first.unit
     if unit and unit.measure == "length":
         return _PACKING_DEPTH / unit.factor
@@ -29,15 +29,15 @@ def _noise(panel: Panel) -> float:
 
 
 def _falls(panel: Panel) -> np.ndarray:
-    """By row and series."""
+    """Flags, by row and series, each total that has fallen by more than the noise."""
     return np.diff(panel.written, axis=0, prepend=np.nan) < -_noise(panel)
 
 
 def _restarts(panel: Panel) -> np.ndarray | None:
-    """By row, whether the count has started again since the row before. None unless it does so by the clock.
+    """Flags the rows at which the count has started again. Returns None unless it does so by the clock.
 
-    A restart shows only as a fall, and in heavy rain there is none. So the falls give the time of day, and the count
-    is taken to restart whenever that comes round.
+    A restart shows only as a fall, and in heavy rain there is none. So the falls give the time of day, and the count is
+    taken to restart whenever that comes round.
     """
     record, falls = panel.first, _falls(panel)
     if not falls.any() or not is_regular(record.seconds):
@@ -63,7 +63,7 @@ def _without_noise(totals: np.ndarray, noise: float) -> np.ndarray:
 
 
 def _rises(totals: np.ndarray, restarts: np.ndarray, noise: float) -> np.ndarray:
-    """By row and series, the amount since the row before."""
+    """Returns the amount since the row before, by row and series."""
     counts = np.split(totals.astype(float), np.flatnonzero(restarts[1:]) + 1)
     return np.vstack([np.diff(_without_noise(count, noise), axis=0, prepend=0) for count in counts])
 
@@ -122,7 +122,10 @@ def _dated_by(record: Record, seconds: np.ndarray) -> Record:
 
 
 def within_bounds(panel: Panel) -> Panel:
-    """For means or totals whose file gives each interval. Of two that start together, the later loses the earlier."""
+    """Resolves the intervals that a file gives its means or totals.
+
+    Where two start together, the later loses the earlier.
+    """
     record, written = panel.first, panel.written
     assert record.bounds is not None
     start, end = record.bounds.T

@@ -35,12 +35,12 @@ class Curve:
     gaps: list[Gap]
 
     def values(self, by_row: np.ndarray) -> np.ndarray:
-        """By knot, from the values of one series; or by knot and series, from those of many."""
+        """Returns the values at the knots, from those at the rows. Many series may be given, one in each column."""
         weights = self.weights.reshape(-1, 2, *[1] * (by_row.ndim - 1))
         return weights[:, 0] * by_row[self.rows[:, 0]] + weights[:, 1] * by_row[self.rows[:, 1]]
 
     def part(self, first: float, last: float) -> "Curve":
-        """With only the knots that are needed between two times."""
+        """Keeps only the knots that are needed between two times."""
         used = slice(max(np.searchsorted(self.knots, first, "right") - 1, 0), np.searchsorted(self.knots, last) + 1)
         return replace(self, knots=self.knots[used], rows=self.rows[used], weights=self.weights[used])
 
@@ -132,7 +132,10 @@ def dry_beyond(curve: Curve, record: Record, first: float, last: float) -> Curve
 
 
 def through_middles(curve: Curve) -> Curve:
-    """A level curve as straight lines between the middles of its intervals. The first and last halves stay level."""
+    """Redraws a level curve as straight lines between the middles of its intervals.
+
+    The first and last halves stay level.
+    """
     edges, ends = np.r_[curve.knots, curve.end], np.array([0, -1])
     middles = replace(curve, knots=(edges[:-1] + edges[1:]) / 2, is_level=False)
     return middles.with_knots(edges[ends], curve.rows[ends], curve.weights[ends])

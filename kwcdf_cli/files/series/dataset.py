@@ -16,7 +16,7 @@ from kwcdf_cli.errors import refuse
 
 
 class Labels(NamedTuple):
-    """By series of a variable. A label that the file does not give is blank."""
+    """The labels of each series of a variable. A label that the file does not give is blank."""
 
     station: list[str]
     member: list[str]

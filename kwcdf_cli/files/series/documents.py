@@ -40,7 +40,7 @@ def _unless_missing(value: Any, code: Any) -> str:
 
 
 def _waterml_rows(document: dict[str, Any]) -> Iterator[list[str]]:
-    """WaterML as JSON, from the USGS services of instantaneous and of daily values."""
+    """Reads WaterML as JSON, from the USGS services of instantaneous and of daily values."""
     for series in document.get("value", document)["timeSeries"]:
         variable, site = series["variable"], series.get("sourceInfo", {})
         options = variable.get("options", {}).get("option", [])
@@ -61,7 +61,8 @@ def _waterml_rows(document: dict[str, Any]) -> Iterator[list[str]]:
 
 
 def _record_sheet(path: Path, records: list[dict[str, Any]]) -> TimedSheet:
-    """From a list of records with the same keys, such as the features that the USGS Water Data API sends."""
+    """Makes a sheet from a list of records with the same keys, such as the features that the USGS Water Data API
+    sends."""
     header = list(dict.fromkeys(key for record in records for key in record))
     rows = [(0, [_text(record.get(key)) for key in header]) for record in records]
     dated = [i for i, text in enumerate(rows[0][1]) if not text.isdigit() and match_stamp(text)] if rows else []
@@ -94,7 +95,7 @@ def _fews_zone(root: Any) -> str:
 
 
 def _fews_intervals(root: Any) -> dict[str, float]:
-    """By parameter, its time step, if that is fixed and all its series agree on it."""
+    """Returns each parameter's time step, if that is fixed and all its series agree on it."""
     steps: dict[str, set[float]] = {}
     for header in root.iterfind("{*}series/{*}header"):
         step: dict[str, str] = next((own.attrib for own in header.iterfind("{*}timeStep")), {})

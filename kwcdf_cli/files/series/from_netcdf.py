@@ -79,7 +79,7 @@ class _Reader:
             refuse(self.path, None, "it holds the readings of several stations as a ragged array", fix)
 
     def _time_variable(self, every: list[Any]) -> Any:
-        """Dates; or else lead times from a time of issue, or elapsed times."""
+        """Finds the variable of dates; or else one of lead times from a time of issue, or elapsed times."""
         dated = [own for own in every if is_dated(own) and own is not self.issue and own.ndim < 3]
         named = (conventions.LEAD_TIME, conventions.ELAPSED)
         elapsed = [own for own in every if any(name.fullmatch(own.name) for name in named) and _duration_unit(own)]
@@ -109,7 +109,7 @@ class _Reader:
         return "member" if is_member or _MEMBER_AXIS.fullmatch(axis) else "station"
 
     def _names(self, axis: str, role: str) -> list[str]:
-        """What labels the places along a dimension. With nothing to go by, they are numbered from 1."""
+        """Returns the labels of the places along a dimension. They are numbered from 1 if the file gives none."""
         if role == "issued":
             return [
                 date.replace(tzinfo=None).isoformat(" ") for date in self._dates(self.issue, numbers_of(self.issue))
@@ -165,7 +165,7 @@ class _Reader:
         return dates_of(self.path, variable, values, self.hints.zone)
 
     def _bounds(self, index: tuple, rows: np.ndarray, issue: int) -> np.ndarray | None:
-        """As `Record.bounds`, for some rows of the times at an index."""
+        """Reads `Record.bounds` for some rows of the times at an index."""
         variable = self.file.variables.get(attribute(self.time, "bounds") or f"{self.time.name}_bnds")
         if variable is None or variable.shape != (*self.time.shape, 2):
             return None
@@ -185,7 +185,7 @@ class _Reader:
         return Meaning(unit, "mean", period=period) if period else Meaning(unit)
 
     def _moments(self, values: np.ndarray, issue: int) -> tuple[np.ndarray, list[datetime] | None]:
-        """The seconds and any dates of some values of the times. Lead times count from one time of issue."""
+        """Returns the seconds and any dates of some values of the times. Lead times count from one time of issue."""
         dates = self._dates(self.time, values) if is_dated(self.time) else None
         elapsed = values.astype(float) * (_duration_unit(self.time) or 1)
         if dates is None and self.issue is not None:
@@ -194,7 +194,7 @@ class _Reader:
         return np.array(list(map(seconds_of, dates))) if dates else elapsed, dates
 
     def _own_times(self, variable: Any, series: Series) -> tuple[int, int]:
-        """Which of the file's lists of times is that of a series: by its time of issue, and by its station."""
+        """Finds which of the file's lists of times is that of a series: by its time of issue, and by its station."""
         issue = self._names("", "issued").index(series.issued) if series.issued else 0
         if self.station_axis not in (axes := self._axes(variable)):
             return issue, 0
@@ -219,7 +219,10 @@ class _Reader:
         return Block(places, lines, seconds, dates, values, bounds, has_lost_bounds=is_lost)
 
     def _values(self, variable: Any, places: np.ndarray, times: int) -> np.ndarray:
-        """By time and chosen series. The box around those series is read a few times at once, so memory stays small."""
+        """Reads the values by time and chosen series.
+
+        The box around those series is read a few times at once, so memory stays small.
+        """
         axes, found = self._axes(variable), None
         indices = np.unravel_index(places, [self._size(axis) for axis in axes]) if axes else ()
         box = {axis: slice(int(own.min()), int(own.max()) + 1) for axis, own in zip(axes, indices, strict=True)}

@@ -51,7 +51,10 @@ Group = tuple[tuple[str, ...], np.ndarray]
 
 
 def _grouped(sheet: TimedSheet, columns: list[int | None], rows: np.ndarray) -> list[Group]:
-    """In order of first appearance. A column that the sheet lacks is None, and gives blank labels."""
+    """Groups rows by their labels, in order of first appearance.
+
+    A column that the sheet lacks is None, and gives blank labels.
+    """
     if all(column is None for column in columns):
         return [(("",) * len(columns), rows)]
     groups: dict[tuple[str, ...], list[int]] = {}
@@ -134,7 +137,7 @@ class _Reader:
         return is_named or is_alone or has_unit or bool(varies and not self._times_repeat)
 
     def _station_columns(self) -> list[int]:
-        """By their names; or in a file with no header, whatever stands before the time and repeats."""
+        """Finds them by their names. In a file with no header, it takes whatever stands before the time and repeats."""
         sheet = self.sheet
         named = [column for column in self._named(conventions.STATION) if not self._holds_readings(column)]
         weak = self._named(conventions.STATION_IF_REPEATED) if sheet.header else range(sheet.time_column)
@@ -202,12 +205,15 @@ class _Reader:
         return list(self.places)
 
     def _numbers_of(self, column: int) -> tuple[int, ...]:
-        """Counting from 1. A number that lands on a part of the time counts those parts as one column."""
+        """Returns the numbers that may mean a column, counting from 1.
+
+        A number that lands on a part of the time counts those parts as one column.
+        """
         earlier = column - len(self.sheet.time_parts)
         return (column + 1, earlier + 1) if earlier in self.sheet.time_parts else (column + 1,)
 
     def _with_values(self, column: int, series: list[Group]) -> list[Group]:
-        """Without the series that have nothing in this column, as the other sites of an RDB file have."""
+        """Drops the series that have nothing in this column, as the other sites of an RDB file have."""
         if len(series) == 1 or column not in self.value_columns:
             return series
         rows = self.sheet.rows
@@ -242,12 +248,12 @@ class _Reader:
 
     @cached_property
     def _hec_types(self) -> list[list[str]]:
-        """List the cells of each line that gives types of HEC-DSS."""
+        """Lists the cells of each line that gives types of HEC-DSS."""
         lines = filter(conventions.HEC_TYPE.search, self.sheet.title)
         return [split_cells(line.upper(), self.sheet.separator) for line in lines]
 
     def _hec_type(self, column: int) -> str:
-        """Find the only type that the file gives, or else the one above this column."""
+        """Finds the only type that the file gives, or else the one above this column."""
         types = {own for cells in self._hec_types for own in conventions.HEC_TYPE.findall(" ".join(cells))}
         if len(types) < 2 or column not in self.value_columns:
             return min(types, default="")
@@ -262,7 +268,7 @@ class _Reader:
         return conventions.period_of_means("\n".join(self.sheet.title))
 
     def _unit_beside(self, column: int, rows: np.ndarray) -> str:
-        """From a column of units. Of several, the first after the values."""
+        """Reads the unit from a column of units. If there are several, that is the first after the values."""
         if not self.unit_columns:
             return ""
         own = min(self.unit_columns, key=lambda i: (i < column, abs(i - column)))
@@ -284,7 +290,10 @@ class _Reader:
                 self.sheet.refuse(None, cause, f"Choose one, as with 'station: \"{names[0]}\"'.")
 
     def _values(self, sheet: TimedSheet, columns: list[int]) -> np.ndarray:
-        """By row and column. A trace of rain counts as none, whether it is a word or a code that the title explains."""
+        """Reads the values by row and column.
+
+        A trace of rain counts as none, whether it is a word or a code that the title explains.
+        """
         codes = [*conventions.MISSING, *declared_codes(sheet.title), *(self.hints.missing or ())]
         values = numbers(sheet, columns, self.hints.decimal, codes)
         title = " ".join(sheet.title)
@@ -334,7 +343,7 @@ class _Reader:
 
 
 def _side_by_side(blocks: list[Block]) -> list[Block]:
-    """Blocks with the same times as one, which is far quicker to work on, but no longer knows its lines."""
+    """Merges blocks with the same times into one, which is far quicker to work on, but no longer knows its lines."""
     alike: dict[bytes, list[Block]] = {}
     for block in blocks:
         alike.setdefault(block.seconds.tobytes(), []).append(block)

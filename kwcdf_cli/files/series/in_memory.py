@@ -40,7 +40,7 @@ class HeldSeries:
         return self.kind.startswith("xarray")
 
     def completed(self, hints: Hints) -> Hints:
-        """Add what its index says to what the config does."""
+        """Adds what its index says to what the config does."""
         if not self.has_intervals or hints.means == "none":
             return hints
         key = "totals" if hints.totals else "means"
@@ -53,7 +53,7 @@ class HeldSeries:
 
 
 def kind_of_object(value: Any) -> str | None:
-    """As `pandas Series`. None for anything that cannot be handed over."""
+    """Names an object's kind, such as `pandas Series`. Returns None for anything that cannot be handed over."""
     names = ((own.__module__.partition(".")[0], own.__name__) for own in type(value).__mro__)
     return next((" ".join(name) for name in names if name in _KINDS), None)
 
@@ -63,14 +63,14 @@ def _is_of_intervals(column: Any) -> bool:
 
 
 def _ends(column: Any) -> tuple[Any, Any]:
-    """Give the starts and the ends of a column of periods or of intervals."""
+    """Gives the starts and the ends of a column of periods or of intervals."""
     if str(column.dtype).startswith("period"):
         return column.dt.to_timestamp(), (column + 1).dt.to_timestamp()
     return type(column)(column.array.left), type(column)(column.array.right)
 
 
 def _common_length(column: Any) -> float | None:
-    """Find the seconds in each of some intervals, if those are the same. Raise ValueError if they are far from it."""
+    """Finds the seconds in each of some intervals, if those are the same. Raises ValueError if they are far from it."""
     starts, ends = _ends(column.drop_duplicates().sort_values())
     lengths = ends - starts
     is_timed = lengths.dtype.kind == "m"
@@ -87,13 +87,13 @@ def _are_years(column: Any) -> bool:
 
 
 def _unit_of(data: Any, name: Any) -> Any:
-    """Find a column's unit in `attrs`, which may give one for all the columns or one for each."""
+    """Finds a column's unit in `attrs`, which may give one for all the columns or one for each."""
     unit = next((own for key, own in data.attrs.items() if str(key).lower() in ("units", "unit") and own), None)
     return unit.get(name) if isinstance(unit, Mapping) else unit
 
 
 def _as_frame(data: Any, is_frame: bool) -> Any:
-    """Make the index the first column, unless it only counts the rows of a frame, and put units in the names."""
+    """Makes the index the first column, unless it only counts the rows of a frame, and puts units in the names."""
     frame = data.copy() if is_frame else data.to_frame("value" if data.name is None else data.name)
     units = [kind.kind in "fiu" and _unit_of(data, name) for name, kind in frame.dtypes.items()]
     names = [" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame.columns]
@@ -125,7 +125,8 @@ def _from_pandas(data: Any, path: Path, kind: str) -> HeldSeries:
 
 
 def _as_netcdf(array: Any) -> tuple[bytes, bytes]:
-    """And its numbers and labels alone, which unlike the file are the same each time."""
+    """Returns the array as a netCDF file; and its numbers and labels alone, which unlike the file are the same each
+    time."""
     # Any packing that it was read with could not hold numbers that have been changed since.
     dataset = array.drop_encoding().to_dataset(name=str(array.name or "value")).copy()
     for name, variable in dataset.variables.items():
@@ -144,7 +145,7 @@ def _as_netcdf(array: Any) -> tuple[bytes, bytes]:
 
 
 def held_series(value: Any, key: str) -> HeldSeries:
-    """A copy, so that a later change to the object changes nothing."""
+    """Takes a copy, so that a later change to the object changes nothing."""
     path, kind = Path(key), kind_of_object(value) or ""
     if not value.size:
         refuse(path, None, f"this {kind} is empty", "Check the period that was selected.")

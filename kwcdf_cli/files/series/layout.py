@@ -140,8 +140,11 @@ def _first_row(rows: list[Row], data: list[bool], column: int) -> int:
 def _table(
     path: Path, rows: list[Row], data: list[bool], shape: _Shape, header: list[str], above: list[list[str]]
 ) -> list[Row]:
-    """The rows of data. Where another header starts a section, as each site does in an RDB file, its columns are
-    matched by name, and new ones are added to `header`."""
+    """Collects the rows of data.
+
+    Where another header starts a section, as each site does in an RDB file, its columns are matched by name, and new
+    ones are added to `header`.
+    """
     _, column, dated = shape
     table, places, last = [], None, len(data) - data[::-1].index(True)
     for index, ((number, cells), is_data) in enumerate(zip(rows, data, strict=True)):
@@ -178,8 +181,11 @@ def _with_stations(sheet: TimedSheet, comments: list[Line]) -> TimedSheet:
 
 
 def _pcraster_sheet(path: Path, lines: list[Line]) -> TimedSheet | None:
-    """A .tss file, as PCRaster and LISFLOOD write it: a title, the count of columns, their names one to a line, and
-    then the rows. Its first column counts time steps, and here the first of those becomes step 0."""
+    """Reads a .tss file, as PCRaster and LISFLOOD write it: a title, the count of columns, their names one to a line,
+    and then the rows.
+
+    Its first column counts time steps, and here the first of those becomes step 0.
+    """
     count = int(text) if len(lines) > 2 and (text := lines[1][1].strip()).isdecimal() and len(text) < 8 else 0
     names, rows = [line.strip() for _, line in lines[2 : 2 + count]], lines[2 + count :]
     if count < 2 or not rows or not conventions.NAMES_A_TIME.search(names[0]) or len(rows[0][1].split()) != count:

@@ -21,7 +21,7 @@ _BY_THE_MONTH = re.compile(r"(?i)(.+?)(?: ?(?:/|per) ?(?:month|mon|mo)| (?:month
 
 
 class Spans(NamedTuple):
-    """As in a `Record`."""
+    """The intervals that a series' rows stand for, as in a `Record`."""
 
     totals: str | None = None
     means: str | None = None
@@ -29,7 +29,7 @@ class Spans(NamedTuple):
 
 
 def settled_unit(dataset: Dataset, written: str, hints: Hints) -> Unit | None:
-    """The config's unit or the file's. The two may not disagree."""
+    """Returns the config's unit or the file's. The two may not disagree."""
     stated = written_unit(written) if written else None
     if written and not stated and not hints.unit:
         dataset.refuse(*unit_refusal(written))
@@ -53,7 +53,7 @@ def settled_unit(dataset: Dataset, written: str, hints: Hints) -> Unit | None:
 
 
 def as_monthly_totals(meaning: Meaning, block: Block, hints: Hints) -> tuple[Meaning, Hints]:
-    """Take a row for each month in a unit such as mm/month as that month's amount, since months differ in length."""
+    """Takes a row for each month in a unit such as mm/month as that month's amount, since months differ in length."""
     stated, given = (_BY_THE_MONTH.fullmatch(text) for text in (meaning.unit, hints.unit.name if hints.unit else ""))
     if not (given or (stated and not hints.unit)) or hints.means == "none" or not block.dates:
         return meaning, hints

@@ -17,7 +17,7 @@ _AVERAGE_PERCENTILE_GAP = 4  # Percentiles lie further apart than this, and the 
 
 
 def _families(names: list[str]) -> dict[str, list[int]]:
-    """By the name that they share, the places of two or more columns that are repeated or numbered alike."""
+    """Groups the places of columns that are repeated or numbered alike, by the name that they share."""
     known = set(names)
     names = [copy[1] if (copy := _COPY.fullmatch(name)) and copy[1] in known else name for name in names]
     repeated = len(set(names)) < len(names)
@@ -32,7 +32,7 @@ def _families(names: list[str]) -> dict[str, list[int]]:
 
 
 def _are_percentiles(names: list[str]) -> bool:
-    """As p10, p50 and p90 are, while p1, p2 and p3 are perturbed members."""
+    """The names p10, p50 and p90 are percentiles, while p1, p2 and p3 are perturbed members."""
     if not all(conventions.PERCENTILE.search(name) for name in names):
         return False
     numbers = [int(found[1]) for name in names if (found := _LAST_NUMBER.search(name))]
@@ -44,13 +44,14 @@ def _is_statistic(name: str) -> bool:
 
 
 def labelled_members(dataset: Dataset, labels: list[str]) -> list[int]:
-    """The places of the members among series that the file itself calls members, but which may include their mean."""
+    """Finds the places of the members among series that the file itself calls members, but which may include their
+    mean."""
     numbered = {place for places in _families(labels).values() for place in places}
     return _kept(dataset, labels, [i for i, label in enumerate(labels) if i in numbered or not _is_statistic(label)])
 
 
 def member_columns(dataset: Dataset, headings: list[str]) -> list[int]:
-    """The places of the members among some columns."""
+    """Finds the places of the members among some columns."""
     names = [without_unit(heading) for heading in headings]
     families = _families(names)
     if len(families) > 1:

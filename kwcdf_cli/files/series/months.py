@@ -13,7 +13,7 @@ _OCTOBER = 10
 
 
 def _number_of(month: str) -> str:
-    """From its name or its number."""
+    """The month may be given by its name or its number."""
     name = month[:3].lower()
     return str(conventions.MONTHS.index(name) + 1) if name in conventions.MONTHS else month
 
@@ -33,7 +33,7 @@ def _dated(sheet: TimedSheet, column: int, months: list[str], parts: tuple[int, 
 
 
 def _with_full_years(sheet: TimedSheet, texts: list[str]) -> list[str]:
-    """Read Jan-19 as January 2019, if the number is too large for a day or goes up from December to January."""
+    """Reads Jan-19 as January 2019, if the number is too large for a day or goes up from December to January."""
     if not all(map(SHORT_MONTH.fullmatch, texts)):
         return texts
     months = [(int(text[-2:]), int(_number_of(text))) for text in texts]
@@ -46,10 +46,10 @@ def _with_full_years(sheet: TimedSheet, texts: list[str]) -> list[str]:
 
 
 def _calendar_years(sheet: TimedSheet, years: list[str], months: list[str]) -> list[str]:
-    """Turn water years into calendar years.
+    """Turns water years into calendar years.
 
-    In the United States, one runs from October and is named by its end. Other countries start or name it otherwise,
-    so the order of the months and the file's units must both bear that out.
+    In the United States, one runs from October and is named by its end. Other countries start or name it otherwise, so
+    the order of the months and the file's units must both bear that out.
     """
     numbers = [int(month) if month.isdecimal() else 0 for month in map(_number_of, months)]
     places = [(year, (month - _OCTOBER) % 12) for year, month in zip(years, numbers, strict=True)]
@@ -64,7 +64,7 @@ def _calendar_years(sheet: TimedSheet, years: list[str], months: list[str]) -> l
 
 
 def _one_below_the_other(sheet: TimedSheet, columns: list[int]) -> TimedSheet:
-    """Unfold a table with a row for each year and a column for each month."""
+    """Unfolds a table with a row for each year and a column for each month."""
     months = [_number_of(sheet.name(column)) for column in columns]
     is_from_january = months == sorted(months, key=int)
     years = [year for year in sheet.texts(sheet.time_column) for _ in months]
@@ -84,13 +84,13 @@ def _one_below_the_other(sheet: TimedSheet, columns: list[int]) -> TimedSheet:
 
 
 def month_columns(sheet: TimedSheet) -> list[int]:
-    """Empty unless each of the twelve has one."""
+    """Lists the columns that are named as months, if each of the twelve has one."""
     columns = [column for column, name in enumerate(sheet.header) if name[:3].lower() in conventions.MONTHS]
     return columns if len(columns) == len(conventions.MONTHS) else []
 
 
 def by_month(sheet: TimedSheet) -> TimedSheet | None:
-    """None unless each row is a month, or a year with its months side by side."""
+    """Returns None unless each row is a month, or a year with its months side by side."""
     if MONTH.fullmatch(sheet.rows[0][1][sheet.time_column]):
         return _dated(sheet, sheet.time_column, _with_full_years(sheet, sheet.texts(sheet.time_column)), ())
     years, months = (sheet.named(conventions.DATE_PARTS[part]) for part in ("year", "month"))

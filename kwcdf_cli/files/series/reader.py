@@ -53,7 +53,7 @@ def _opened(source: Path | HeldSeries, hints: Hints) -> Iterator[Dataset]:
 
 
 def _panel(dataset: Dataset, block: Block, chosen: Chosen, meanings: dict[Variable, Meaning], hints: Hints) -> Panel:
-    """With its rows still as the file has them."""
+    """Makes a panel with its rows still as the file has them."""
     series = [chosen[place][1] for place in block.series]
     restated = {own.variable: as_monthly_totals(meanings[own.variable], block, hints) for own in series}
     meanings, hints = {variable: own for variable, (own, _) in restated.items()}, restated[series[0].variable][1]
@@ -102,7 +102,7 @@ def _read_file(source: Path | HeldSeries, hints: Hints) -> Wide:
 
 
 def _end_to_end(pattern: Path, parts: list[Wide]) -> Wide:
-    """Files that hold the same series at different times."""
+    """Joins files that hold the same series at different times."""
 
     def layout(part: Wide) -> tuple:
         clocks = [own.first.dates and bool(own.first.dates[0].tzinfo) for own in part.panels]
@@ -144,7 +144,7 @@ def read_series(source: Path | HeldSeries, hints: Hints) -> Wide:
 
 
 def read_issues(source: Path | HeldSeries, hints: Hints) -> dict[datetime, Wide]:
-    """The forecasts of a file by their times of issue, in order. Any other series is the only entry.
+    """Reads the forecasts of a file by their times of issue, in order. Any other series is the only entry.
 
     Several files that match one name are forecasts if the config asks for the `latest`. Otherwise this is empty.
     """

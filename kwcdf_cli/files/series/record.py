@@ -62,7 +62,7 @@ class Record:
 
     @property
     def measure(self) -> str | None:
-        """Of the series that it gives, which for totals is their rate."""
+        """Names what the series measures. Totals give the measure of their rate."""
         if not self.unit:
             return None
         of_length, of_time = POWERS_OF[self.unit.measure]
@@ -70,7 +70,7 @@ class Record:
 
     @property
     def is_rain(self) -> bool:
-        """By its name; or else any depth per time that is not named as something else."""
+        """Whether it is named as rain, or is a depth per time that is not named as something else."""
         name = f"{self.column} {self.code}"
         if conventions.NOT_RAIN.search(name):
             return False
@@ -86,21 +86,23 @@ class Record:
         return replace(self, lines=lines, seconds=seconds, values=values, dates=dates, bounds=bounds)
 
     def when(self, row: int, later: float = 0) -> str:
-        """The time of a row, or so many seconds later, on the file's own clock."""
+        """Writes the time of a row, or so many seconds later, on the file's own clock."""
         if self.dates is None:
             return f"t = {self.seconds[row] + later:g} s"
         return (self.dates[row] + timedelta(seconds=later)).isoformat(" ", "minutes")
 
     def suspects(self) -> np.ndarray:
-        """By row: the number as it is written, if it looks like a code for a gap and stands far from all the others.
-        Otherwise NaN."""
+        """Returns, as written, each number that looks like a code for a gap and stands far from all the others.
+
+        The other rows are NaN.
+        """
         written = (self.values - self.unit.offset) / self.unit.factor if self.unit else self.values
         if self.codes_are_known:
             return np.full(len(written), np.nan)
         return np.where(suspects(written, self.is_rain or self.measure == "flow"), written, np.nan)
 
     def usual_steps(self) -> tuple[np.ndarray, np.ndarray]:
-        """By step between rows: the usual step there, and whether rows are missing from it."""
+        """Returns the usual step at each step between rows, and whether rows are missing there."""
         steps = np.diff(self.seconds)
         if self.interval:
             return np.minimum(self.interval, steps), steps > _SKIPPED * self.interval

@@ -33,7 +33,7 @@ def _is_log_of_tips(record: Record) -> bool:
 
 
 def _merged(panel: Panel, hints: Hints, warnings: list[str]) -> Panel:
-    """Of sorted rows. Tips that share a time are added up. Any other repeat must be a copy, and is dropped."""
+    """Merges sorted rows that share a time. Tips are added up. Any other repeat must be a copy, and is dropped."""
     record, written = panel.first, panel.written
     is_new = np.r_[True, np.diff(record.seconds) > 0]
     kept, repeats = np.flatnonzero(is_new), np.flatnonzero(~is_new)
@@ -91,7 +91,7 @@ def _on_its_own_step(panel: Panel) -> Panel:
 
 
 def _step_of_sparse_rows(record: Record, warnings: list[str]) -> float:
-    """Of a record that leaves out its zeros: the longest step that all its rows fall on, if they have one."""
+    """Finds the longest step that all rows fall on, if they have one, in a record that leaves out its zeros."""
     steps = np.diff(record.seconds)
     if not len(steps):
         refuse(record.path, record.lines[0], "one row marks out no interval", "Give its length, as in 'interval: 1 h'.")

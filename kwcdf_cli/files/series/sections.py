@@ -40,7 +40,7 @@ def _doubt(sheet: TimedSheet, column: int, rivals: list[int]) -> str:
 
 
 def _among_rivals(sheet: TimedSheet, columns: list[int], hints: Hints) -> tuple[int, list[int]]:
-    """The column to go by, and those that might be meant instead."""
+    """Returns the column to go by, and those that might be meant instead."""
     starts, ends = (sheet.named(side) for side in (conventions.INTERVAL_START, conventions.INTERVAL_END))
     sides = {"starting": set(starts) & set(columns), "ending": set(ends) & set(columns)}
     if all(sides.values()) and (side := hints.totals or hints.means) in sides:

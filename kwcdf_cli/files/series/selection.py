@@ -35,7 +35,7 @@ def _bare(station: str) -> str:
 
 
 def same_station(wanted: str, names: list[str]) -> set[str]:
-    """Those of some names that mean the wanted station."""
+    """Picks the names that mean the wanted station."""
     if wanted in names:
         return {wanted}
     for form in (str.casefold, _bare):
@@ -46,14 +46,17 @@ def same_station(wanted: str, names: list[str]) -> set[str]:
 
 
 def _with_word(variables: list[Variable], word: str) -> list[Variable]:
-    """Those that have it in their name, as north_01 has north. A number may follow a word that ends in a letter."""
+    """Picks the variables that have a word in their name, as north_01 has north.
+
+    A number may follow a word that ends in a letter.
+    """
     parts = r"[_ .#\d-]+".join(map(re.escape, word.split()))
     pattern = re.compile(rf"(?i)(?<![^\W_]){parts}(?![^\W\d_])(?!(?<=\d)\d)")
     return [variable for variable in variables if variable.holds_values and pattern.search(variable.name)]
 
 
 def _named(dataset: Dataset, variables: list[Variable], wanted: str, or_word: bool = False) -> list[Variable]:
-    """By name, by number, or by what is measured. With `or_word`, a word of the name will do."""
+    """Picks variables by name, by number, or by what is measured. A word of the name will do if `or_word` is set."""
     text = heading_key(wanted)
     number = int(wanted) if wanted.isdecimal() and not wanted.startswith("0") and len(wanted) < 10 else None
     tests: list[Callable[[Variable], bool]] = [
@@ -93,7 +96,7 @@ def _is_flow(variable: Variable) -> bool:
 
 
 def _by_usgs_code(variables: list[Variable]) -> list[Variable]:
-    """The discharge, and of its daily statistics the mean."""
+    """Picks the discharge, and of its daily statistics the mean."""
     for code in conventions.USGS_DISCHARGE:
         if found := [variable for variable in variables if variable.code == code]:
             found = [variable for variable in found if variable.holds_values] or found
@@ -102,7 +105,7 @@ def _by_usgs_code(variables: list[Variable]) -> list[Variable]:
 
 
 def _likeliest(variables: list[Variable]) -> list[Variable]:
-    """With no `column`: the flows, or else whatever holds numbers."""
+    """Picks the flows, or else whatever holds numbers, when no `column` is given."""
     if found := _by_usgs_code(variables):
         return found
     if any(conventions.usgs_code(alias) for variable in variables for alias in variable.aliases):
@@ -132,7 +135,10 @@ def _stations(variables: list[Variable]) -> list[str]:
 
 
 def _at_station(dataset: Dataset, variables: list[Variable], wanted: str) -> tuple[list[Variable], set[str] | None]:
-    """The variables that have the station, and its labels. Those are None if it is known by the columns' names."""
+    """Returns the variables that have the station, and its labels.
+
+    Those are None if it is known by the columns' names.
+    """
     usable = [variable for variable in variables if variable.holds_values] or variables
     if known := _stations(usable):
         if not (found := same_station(wanted, known)):
@@ -307,8 +313,10 @@ def select(dataset: Dataset, hints: Hints) -> Chosen:
 
 
 def select_each_issue(dataset: Dataset, hints: Hints) -> dict[datetime, Chosen]:
-    """What `select` takes from the latest forecast, and the same series of every other. A series that has no time of
-    issue gets the earliest date that there is."""
+    """Returns what `select` takes from the latest forecast, and the same series of every other.
+
+    A series that has no time of issue gets the earliest date that there is.
+    """
     latest = select(dataset, replace(hints, issued=hints.issued or _ANY_ISSUE))
     if not _issue_date(latest[0][1].issued):
         return {datetime.min: latest}

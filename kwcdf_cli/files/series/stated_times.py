@@ -18,7 +18,7 @@ _GIVES_A_DAY = re.compile(r"%[djcxwua]")
 
 
 def stated_column(sheet: Sheet, wanted: str) -> int:
-    """By its name, with or without its unit, or by its number."""
+    """Finds a column by its name, with or without its unit, or by its number."""
     names, key = [sheet.name(column) for column in range(len(sheet.rows[0][1]))], heading_key(wanted)
     for forms in (names, map(before_brackets, names), map(str, range(1, len(names) + 1))):
         for column in (column for column, form in enumerate(forms) if heading_key(form) == key):
@@ -29,7 +29,7 @@ def stated_column(sheet: Sheet, wanted: str) -> int:
 
 
 def _rewritten(text: str, pattern: str) -> str | None:
-    """Write a time in the usual form. Many records count their hours from 1 to 24, which `strptime` does not."""
+    """Writes a time in the usual form. Many records count their hours from 1 to 24, which `strptime` does not."""
     with suppress(ValueError, re.error):
         return datetime.strptime(text, pattern).isoformat()
     with suppress(ValueError, re.error):
@@ -38,7 +38,7 @@ def _rewritten(text: str, pattern: str) -> str | None:
 
 
 def sheet_with_stated_times(lines: Lines, hints: Hints) -> TimedSheet:
-    """With no pattern, the parts are a date and a clock, or else numbers that go from the year down."""
+    """If no pattern is given, the parts are a date and a clock, or else numbers that go from the year down."""
     sheet = find_table(lines)
     first, *rest = columns = [stated_column(sheet, wanted) for wanted in hints.time_columns or ("1",)]
     texts = [" ".join(cell(cells, column) for column in columns) for _, cells in sheet.rows]

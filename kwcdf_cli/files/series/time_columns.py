@@ -70,14 +70,14 @@ def _with_halves_of_days(sheet: TimedSheet) -> TimedSheet:
 
 
 def repeats(sheet: TimedSheet, column: int) -> float:
-    """How many rows have each of its times, on average."""
+    """Counts how many rows have each of its times, on average."""
     clocks = (text if CLOCK.fullmatch(text) else "" for text in sheet.texts(column + 1))
     times = [time for time in zip(sheet.texts(column), clocks, strict=True) if time[0]]
     return len(times) / len(set(times))
 
 
 def issue_columns(sheet: TimedSheet) -> list[int]:
-    """By name; or else a first column of dates that stays the same while a later one moves on."""
+    """Finds them by name; or else takes a first column of dates that stays the same while a later one moves on."""
     if named := sheet.named(conventions.ISSUE_TIME):
         return named
     dated = [own for own in date_columns(sheet.rows[0][1]) if own not in sheet.named(conventions.OTHER_TIME)]
@@ -87,7 +87,7 @@ def issue_columns(sheet: TimedSheet) -> list[int]:
 
 
 def other_times(sheet: TimedSheet) -> list[int]:
-    """The columns that say when a forecast was issued, or when a row was last changed."""
+    """Lists the columns that say when a forecast was issued, or when a row was last changed."""
     return [*issue_columns(sheet), *sheet.named(conventions.OTHER_TIME)]
 
 
@@ -121,7 +121,10 @@ def _after_lead_times(sheet: TimedSheet, lead: int) -> TimedSheet:
 
 
 def _clocks(sheet: TimedSheet, columns: list[int]) -> list[str]:
-    """By row, from any columns of the hour and the minute. Where some hours are written as 1830, 30 is 00:30."""
+    """Writes each row's time of day, from any columns of the hour and the minute.
+
+    Where some hours are written as 1830, 30 is 00:30.
+    """
     hours, minutes = [*map(sheet.texts, columns), *[["0"] * len(sheet.rows)] * 2][:2]
     if any(len(text) > 2 and text.isdecimal() for text in hours):
         return [f"{int(text) // 100}:{int(text) % 100:02}" if text.isdecimal() else text or "?" for text in hours]
@@ -135,7 +138,7 @@ def _within(sheet: TimedSheet, column: int, limits: tuple[int, int]) -> bool:
 
 
 def _named_parts(sheet: TimedSheet, first: int = 0) -> list[int]:
-    """The columns of the year, month and so on, for as many in a row as are named; from the `first` of those on."""
+    """Finds the columns of the year, month and so on, from the `first` of those parts until one is not named."""
     parts = []
     for pattern in list(conventions.DATE_PARTS.values())[first:]:
         found = [
@@ -167,7 +170,7 @@ def _counts_days(sheet: TimedSheet, parts: list[int]) -> bool:
 
 
 def _unnamed_parts(sheet: TimedSheet) -> list[int]:
-    """Year, month and day in a row. The next column is an hour only if the days repeat, and so on."""
+    """Finds a year, a month and a day side by side. The next column is an hour only if the days repeat, and so on."""
     for start in range(len(sheet.rows[0][1]) - 3):
         parts = [start, start + 1, start + 2]
         if all(_within(sheet, column, limits) for column, limits in zip(parts, _RANGES, strict=False)):

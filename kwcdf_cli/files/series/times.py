@@ -28,7 +28,7 @@ Clocks = tuple[list[datetime], list[str]]
 
 
 def _iso_clocks(texts: list[str]) -> Clocks | None:
-    """None unless every time is in the usual form."""
+    """Returns None unless every time is in the usual form."""
     found = list(filter(None, map(ISO.fullmatch, texts)))
     if len(found) == len(texts):
         with suppress(ValueError):
@@ -37,7 +37,10 @@ def _iso_clocks(texts: list[str]) -> Clocks | None:
 
 
 def _span(stamps: list[re.Match[str]], order: str) -> timedelta:
-    """From the earliest to the latest, if they are read in this order. Endless if they cannot be."""
+    """Measures from the earliest date to the latest, if they are read in this order.
+
+    The span is endless if they cannot be.
+    """
     try:
         dates = [moment(stamp, order) for stamp in stamps]
     except ValueError:
@@ -111,7 +114,7 @@ def _zone_in_title(sheet: TimedSheet, configured: tzinfo | None) -> str:
 
 
 def _zones_beside(sheet: TimedSheet) -> list[str]:
-    """By row, from a column of offsets or else of zones. Empty if there is neither."""
+    """Reads each row's zone from a column of offsets, or else of zones. The list is empty if there is neither."""
     for column in sheet.named(conventions.OFFSET_COLUMN) or sheet.named(conventions.ZONE_COLUMN):
         unit = found["unit"] if (found := conventions.OFFSET_COLUMN.fullmatch(sheet.name(column))) else None
         return [zones.offset_text(text, unit) for text in sheet.texts(column)]
@@ -121,7 +124,7 @@ def _zones_beside(sheet: TimedSheet) -> list[str]:
 def _common_zone(
     sheet: TimedSheet, clocks: list[datetime], configured: tzinfo | None, warnings: list[str]
 ) -> tzinfo | None:
-    """For the rows that state none."""
+    """Finds the zone of the rows that state none."""
     if not (text := _zone_in_header(sheet) or _zone_in_title(sheet, configured)):
         return configured
     if text.endswith(" Time") and not configured and not zones.is_zone(text):
@@ -169,7 +172,7 @@ def read_dates(sheet: TimedSheet, hints: Hints, warnings: list[str], series: lis
 
 
 def read_elapsed(sheet: TimedSheet, hints: Hints) -> np.ndarray:
-    """In seconds, from numbers in some unit or from durations such as 36:30."""
+    """Reads elapsed times as seconds, from numbers in some unit or from durations such as 36:30."""
     durations = list(filter(None, map(DURATION.fullmatch, sheet.texts(sheet.time_column))))
     if len(durations) == len(sheet.rows):
         return np.array([found.groups("0") for found in durations], dtype=float) @ [3600, 60, 1]

@@ -13,7 +13,10 @@ _CALM = 0.5  # Of the year's largest: a short gap between lower values is taken 
 
 
 def _averages(curve: Curve, values: np.ndarray, duration: float | None) -> tuple[np.ndarray, np.ndarray]:
-    """The middles of some spans of that length, and the mean over each. With no length, the record's own values."""
+    """Returns the middles of some spans of that length, and the moving average over each.
+
+    No length gives the record's own values.
+    """
     edges = np.r_[curve.knots, curve.end] if curve.is_level else curve.knots
     if not duration:
         return (edges[1:] + edges[:-1]) / 2 if curve.is_level else edges, values
@@ -26,7 +29,10 @@ def _averages(curve: Curve, values: np.ndarray, duration: float | None) -> tuple
 
 
 def yearly_maxima(record: Record, curve: Curve, month: int, duration: float | None) -> dict[int, float]:
-    """By the year in which each ends. NaN for one that may have lost its largest flood."""
+    """Returns the annual maxima, by the year in which each water year ends.
+
+    A year that may have lost its largest flood has NaN.
+    """
     assert record.dates
     first, values = record.dates[0], curve.values(record.values)
     t, averages = _averages(curve, values, duration)

@@ -79,13 +79,13 @@ def _has_numbers(read: Callable[[str], list[Any]], name: str) -> bool:
 
 
 def layers_of(path: Path) -> dict[str, str]:
-    """By name, whether each is a `table` or a `view`."""
+    """Says of each layer, by name, whether it is a `table` or a `view`."""
     found = "SELECT name, type FROM sqlite_master WHERE type IN ('table', 'view') AND sql NOT LIKE 'CREATE VIRTUAL%'"
     return {name: kind for name, kind in _query(path, found) if not name.startswith(_BOOKKEEPING)}
 
 
 def _layer(path: Path, wanted: Wanted) -> str:
-    """The one that the config names; or else the only one, or the only one with the wanted column."""
+    """Picks the layer that the config names; or else the only one, or the only one with the wanted column."""
     layers = layers_of(path)
     if wanted.sheet is not None:
         if wanted.sheet not in layers:

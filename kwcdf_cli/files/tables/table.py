@@ -70,7 +70,7 @@ class FileTable:
 
     @property
     def words(self) -> set[str]:
-        """What an expression may call its columns: `Length (km)` goes by `Length`."""
+        """Lists what an expression may call its columns: `Length (km)` goes by `Length`."""
         return {word for name in self.names if (word := before_brackets(name)).isidentifier()}
 
     def place(self, row: int) -> str:
@@ -78,7 +78,7 @@ class FileTable:
         return f"{self.path}, line {self.lines[row]}" if self.lines else f"{self.path}, entry {row + 1}"
 
     def find(self, typed: str) -> str | None:
-        """The name of the column that a config means, which may leave out the unit or type it in another way."""
+        """Finds the name of the column that a config means, which may leave out the unit or type it in another way."""
         for form in (str, heading_key):
             for part in (str, before_brackets):
                 if found := [name for name in self.names if form(part(name)) == form(typed)]:
@@ -88,7 +88,6 @@ class FileTable:
         return None
 
     def take(self, rows: list[int]) -> "FileTable":
-        """With only some of its rows."""
         columns = [
             replace(own, texts=partial(_texts_at, own, rows), numbers=partial(_numbers_at, own, rows))
             for own in self.columns
@@ -105,7 +104,7 @@ class FileTable:
         return any(own.is_numeric() for own in self.columns if name in (own.name, before_brackets(own.name)))
 
     def word_for(self, typed: str) -> str:
-        """One of the `words` that differs from another only in its capitals, or else that other."""
+        """Returns the one of the `words` that differs from `typed` only in its capitals, or else `typed`."""
         alike = [word for word in self.words if word.casefold() == typed.casefold()]
         return alike[0] if len(alike) == 1 else typed
 
@@ -113,14 +112,14 @@ class FileTable:
         return self.column(name).numbers(decimal)
 
     def written_unit(self, name: str) -> str:
-        """What the file states of this column, understood or not."""
+        """Returns what the file states of this column, understood or not."""
         column = self.column(name)
         if column.unit and not column.name.endswith(f"({column.unit})") and written_unit(column.unit):
             return column.unit
         return own_unit(column.name, column.unit, legend_of(self.title, column.name))
 
     def unit(self, name: str) -> Unit | None:
-        """None if the file states none, or none that is understood."""
+        """Returns None if the file states none, or none that is understood."""
         column = self.column(name)
         if written := self.written_unit(name):
             return written_unit(written)

@@ -44,7 +44,7 @@ def _from_rdb(path: Path, lines: list[Line]) -> list[Peak]:
 
 
 def read_usgs_peaks(path: Path, station: str | None) -> list[Peak]:
-    """Empty for a file of any other kind."""
+    """Returns no peaks for a file of any other kind."""
     if kind_of(path) != "text":
         return []
     lines = [(n, line) for n, line in lines_of(path, text_of(path, None)) if not line.lstrip('"').startswith("#")]

@@ -41,7 +41,7 @@ class Accuracy(NamedTuple):
 
 @inlined
 def plain_accuracy(tolerance: float, trickle: float) -> Accuracy:
-    """One tolerance for the whole of a hydrograph."""
+    """Sets one tolerance for the whole of a hydrograph."""
     return Accuracy(tolerance, at_peaks=tolerance, high=0.0, largest=0.0, trickle=trickle, drop=0.0, brief=0.0)
 
 

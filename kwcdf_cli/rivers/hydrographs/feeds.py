@@ -70,7 +70,7 @@ class Feeds:
         return (passed * self.whole_gain)[:, self.enters == enters].sum(axis=1)
 
     def line(self, feed: int) -> np.ndarray:
-        """One feed of the first realisation, as rows of (t, value)."""
+        """Returns one feed of the first realisation, as rows of (t, value)."""
         return self.rows[slice(*self.bounds[0, feed])][:, [T, Q]] * [1, self.gain[0, feed]]
 
     def may_lose(self) -> bool:

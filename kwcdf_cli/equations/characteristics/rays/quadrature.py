@@ -75,7 +75,7 @@ def _sums(c: float, weight: ndarray, gain: ndarray, count_volume: bool, p: ndarr
 
 @kernel
 def prepare(places: ndarray, r: Realisation) -> bool:
-    """False if the panels do not fit."""
+    """Lays out the panels. Returns False if the panels do not fit."""
     table, x, span = r.scratch, r.setup.low[0], r.setup.high[0] - r.setup.low[0]
     panels, nodes, place, total, width = 0, 0, 0, 0.0, span / _FEWEST_PANELS
     while True:

@@ -140,7 +140,7 @@ def _record(kind: int, t: float, excess: float, fan: Fan) -> None:
 
 @kernel
 def find_boundary_volumes(r: Realisation, fan: Fan, edge: ndarray) -> int:
-    """Record in `fan.withheld` the volume by which each boundary falls short of its value's flux."""
+    """Records in `fan.withheld` the volume by which each boundary falls short of its value's flux."""
     for side in range(2):
         fan.withheld[side, 0, 0], fan.withheld[side, 1, 0], fan.metered[side] = 0.0, 0.0, 1
     if not MAY_RUN_BOTH_WAYS:

@@ -43,7 +43,7 @@ def foot(link: ndarray, fraction: float, r: Realisation) -> tuple[float, float, 
 
 @kernel
 def _join(chain: ndarray, count: int, following: ndarray, r: Realisation) -> bool:
-    """Write the jump from the last link to the following one into chain[count], if there is a jump."""
+    """Writes the jump from the last link to the following one into chain[count], if there is a jump."""
     previous = chain[count - 1]
     x0, t0, k0 = foot(previous, 1.0, r)
     x1, t1, k1 = foot(following, 0.0, r)
@@ -58,7 +58,7 @@ def _join(chain: ndarray, count: int, following: ndarray, r: Realisation) -> boo
 
 @kernel
 def build_chain(end: float, r: Realisation, chain: ndarray) -> int:
-    """Fill in the links that can reach the marching coordinate `end`, and count them."""
+    """Fills in the links that can reach the marching coordinate `end`, and count them."""
     count, stretch = 0, chain[-1]
     for side in range(3):
         if MARCH_IN_X:
