@@ -126,17 +126,15 @@ def _import(package: str, folder: Path, name: str) -> ModuleType:
 
 
 def _compile_against(model: Path, kernel: ModuleType, sources: Sources, warm: Warm) -> None:
-    """Compiles a kernel from the template of a model with the same outline; or else in full, which leaves such a
+    """Compiles a kernel from the template of a model with the same key; or else in full, which leaves such a
     template."""
     from kwcdf_cli.compiling import relink
 
     package = kernel.__name__.partition(".")[0]
     generated = sys.modules[".".join([package, *model.with_suffix("").parts])]
     written = [text for path, text in (sources.copied | sources.shared).items() if path != model]
-    outline = relink.outline(sources.copied[model].decode(), b"".join(written).decode())
-    path = (
-        _cache_folder() / f"{_hashed(kernel.__name__.partition('.')[2].encode(), outline.encode(), *written)}.template"
-    )
+    key = relink.template_key(sources.copied[model].decode(), b"".join(written).decode())
+    path = _cache_folder() / f"{_hashed(kernel.__name__.partition('.')[2].encode(), key.encode(), *written)}.template"
     # Whatever keeps a template from serving, a full compile will do.
     with contextlib.suppress(Exception):
         seal, template = path.read_bytes().split(b"\n", 1)

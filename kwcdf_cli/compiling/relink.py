@@ -1,7 +1,7 @@
-"""A scheme, compiled once for all the models that have one outline.
+"""A scheme, compiled once for all the models that have one template key.
 
 Most of a compile is Numba's translation of the scheme into LLVM's language. That depends only on the model's
-outline: the signatures of its functions, and the few flags that are not link-time constants. So the translation is
+template key: the signatures of its functions, and the few flags that are not link-time constants. So the translation is
 kept as a template. For another model, only its own few functions are translated. They replace those of the template
 before LLVM optimises the whole, so they are inlined and vectorised just as in a full compile.
 
@@ -32,8 +32,8 @@ class _Template(NamedTuple):
     """What Numba caches of a compiled function, beside its code."""
 
 
-def outline(model: str, scheme: str) -> str:
-    """All that a scheme's translation can depend on: the signature of each function, and the flags that it names.
+def template_key(model: str, scheme: str) -> str:
+    """Lists all that a scheme's translation can depend on: the signature of each function, and the flags that it names.
 
     A link-time constant, which is written as a call, is no part of it.
     """

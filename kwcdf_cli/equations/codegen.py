@@ -142,9 +142,9 @@ def _inverse(problem: Problem) -> sp.Expr:
 
 
 def _constant_lines(constants: dict[str, Any]) -> list[str]:
-    """Most are left to the linker. Those that spare Numba much code are written out, and so make a new outline."""
+    """Most are left to the linker. Those that spare Numba much code are written out, and so need a new template."""
     written = {"AXES", "MARCH_IN_X", "STRAIGHT", "BY_QUADRATURE", "MAY_RUN_BOTH_WAYS"}
-    # These have only one value where the condition holds, so writing them out makes no more outlines.
+    # These have only one value where the condition holds, so writing them out makes no more templates.
     if constants["STRAIGHT"] or constants["MARCH_IN_X"]:
         written |= {"STEPWISE", "MAY_REVERSE", "MAY_STAND"}
     if constants["STRAIGHT"] or constants["BY_QUADRATURE"]:
@@ -163,7 +163,7 @@ def model_source(problem: Problem, march_in_x: bool = False, fixed_steps: bool =
     inverse = _inverse(problem)
     equation, curvature = sp.Tuple(*flux, source), known.derivative(speeds[0], K)
     data = [source, problem.initial.value]
-    may_reverse = not march_in_x and any(known.varies(problem.bend_factor, axis) for axis in (X[0], T))
+    may_reverse = not march_in_x and any(known.varies(problem.curvature_factor, axis) for axis in (X[0], T))
     is_depth_law = problem.nonnegative and problem.power_law is not None
     is_inverted = march_in_x and problem.power_law is None
     constants = {
@@ -220,7 +220,7 @@ def model_source(problem: Problem, march_in_x: bool = False, fixed_steps: bool =
         parts.append(
             _datum(name, datum or Datum(sp.S.Zero), problem, "carrying_state" if march_in_x else "state_of_flux")
         )
-    parts.append(_function(f"bend_factor({_POINT})", problem.bend_factor, known))
+    parts.append(_function(f"curvature_factor({_POINT})", problem.curvature_factor, known))
     return "".join(parts)
 
 

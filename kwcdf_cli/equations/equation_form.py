@@ -73,8 +73,8 @@ class EquationForm:
         if isinstance(self.problem, System):
             return Additions()
         if isinstance(scheme, TimeMarch):
-            rays, shocks = wave_diagram(scheme, run.medians)
-            return Additions(rays=rays, shocks=shocks)
+            curves, shocks = wave_diagram(scheme, run.medians)
+            return Additions(rays=curves, shocks=shocks)
         if isinstance(scheme, Weno) and (needed := scheme.cells_needed(run.medians)) > scheme.cells:
             return Additions(
                 warnings=[

@@ -52,7 +52,7 @@ class Problem:
         return any(power.base == K and not power.exp.is_integer for power in powers)
 
     @cached_property
-    def bend_factor(self) -> sp.Expr:
+    def curvature_factor(self) -> sp.Expr:
         """The factor of d2q/dk2 that is free of k. Where it changes sign, the flux turns from convex to concave."""
         known = self.coefficients
         curvature = sp.factor_terms(known.derivative(known.derivative(self.flux[0], K), K))

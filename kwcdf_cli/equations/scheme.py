@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from kwcdf_cli.compiling.compiled import Compiled
-from kwcdf_cli.equations.break_tables import FEW_KNOTS, BreakTables, Row
+from kwcdf_cli.equations.breakpoint_tables import FEW_KNOTS, BreakpointTables, Row
 from kwcdf_cli.equations.codegen import MODEL_FILE, model_source
 from kwcdf_cli.equations.kernels.realisation import Output, Points, Setup
 from kwcdf_cli.equations.problem import Problem
@@ -53,16 +53,16 @@ class ModelScheme(Scheme):
         )
 
     @abstractmethod
-    def break_rows(self) -> list[Row]:
-        """What its kernel must not step over, in the order of `kernels/breaks.py`."""
+    def breakpoint_rows(self) -> list[Row]:
+        """What its kernel must not step over, in the order of `kernels/breakpoints.py`."""
 
     @abstractmethod
-    def work_space(self, breaks: np.ndarray) -> tuple:
-        """The arrays that one call of the kernel may write to, for tables of breaks of this size."""
+    def work_space(self, breakpoints: np.ndarray) -> tuple:
+        """The arrays that one call of the kernel may write to, for tables of breakpoints of this size."""
 
     @cached_property
-    def breaks(self) -> BreakTables:
-        return BreakTables(self.break_rows())
+    def breakpoints(self) -> BreakpointTables:
+        return BreakpointTables(self.breakpoint_rows())
 
     def survey(self, terms: list[sp.Basic], **fixed: float) -> Survey:
         """Surveys terms with some coordinates held fixed, as t is for initial data. Tables along those may still
@@ -71,8 +71,8 @@ class ModelScheme(Scheme):
         return Survey([term.subs(held) for term in terms], self.problem.coefficients, self.spans)
 
     def row(self, axis: sp.Symbol, surveys: list[Survey], tabled: list[sp.Basic]) -> Row:
-        """Makes a row of breaks, with the knots of the tables in the terms `tabled`. An axis that the problem lacks has
-        none."""
+        """Makes a row of breakpoints, with the knots of the tables in the terms `tabled`. An axis that the problem
+        lacks has none."""
         if axis not in self.spans:
             return Row(axis=axis, span=(0.0, 1.0))
         return Row(
@@ -87,8 +87,8 @@ class ModelScheme(Scheme):
         return [self.row(axis, [survey], self.equation) for axis in (*X, T)]
 
     def rows_with_data(self, equation: Survey) -> list[Row]:
-        """Makes the rows of a problem in one dimension. Waves from either side of a break in the equation differ, so it
-        cuts the data too."""
+        """Makes the rows of a problem in one dimension. Waves from either side of a breakpoint in the equation differ,
+        so it cuts the data too."""
         problem, (low, high) = self.problem, self.problem.bounds[0]
         initial = [problem.initial.value] if problem.initial.is_flux else [problem.initial.value, problem.flux[0]]
         start = self.row(X[0], [equation, self.survey([problem.initial.value], t=0)], initial)
@@ -107,23 +107,23 @@ class ModelScheme(Scheme):
         """Its values are by realisation, k or q, place and time."""
         rows, places = pack(self.problem.coefficients, values, count), self.observation.places
         parts = [
-            self.call(self.compiled(), rows[some], breaks, self.work_space(breaks), places)
-            for some, breaks in self.breaks.batches(values, count)
+            self.call(self.compiled(), rows[some], breakpoints, self.work_space(breakpoints), places)
+            for some, breakpoints in self.breakpoints.batches(values, count)
         ]
         return Attempt(*map(np.concatenate, zip(*parts, strict=True)))
 
     def call(
-        self, module: ModuleType, rows: np.ndarray, breaks: np.ndarray, work: tuple, places: np.ndarray
+        self, module: ModuleType, rows: np.ndarray, breakpoints: np.ndarray, work: tuple, places: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """`breaks` has a table for each row, or one for all."""
+        """`breakpoints` has a table for each row, or one for all."""
         times = self.observation.times
         out, outcome = np.zeros((len(rows), 2, len(places), len(times))), np.zeros(len(rows), dtype=np.int64)
-        module.solve(rows, self._setup(), breaks, Points(places, times), work, Output(out, outcome))
+        module.solve(rows, self._setup(), breakpoints, Points(places, times), work, Output(out, outcome))
         return out, outcome
 
     def _warm(self, module: ModuleType) -> None:
-        breaks = np.zeros((1, 1, 1))
-        self.call(module, np.zeros((0, 1)), breaks, self.work_space(breaks), self.observation.places)
+        breakpoints = np.zeros((1, 1, 1))
+        self.call(module, np.zeros((0, 1)), breakpoints, self.work_space(breakpoints), self.observation.places)
 
     def _setup(self) -> Setup:
         low, high = zip(*[*self.problem.bounds, (0.0, 1.0), (0.0, 1.0)][:3], strict=True)

@@ -9,7 +9,7 @@ import click
 import numpy as np
 
 from kwcdf_cli.ensemble.response import Response
-from kwcdf_cli.equations.characteristics.rays.fixed_steps import forward_rays
+from kwcdf_cli.equations.characteristics.tracing.fixed_steps import march_forward
 from kwcdf_cli.equations.problem import Problem
 from kwcdf_cli.plots.canvas import save
 from kwcdf_cli.plots.figures import plot
@@ -35,7 +35,7 @@ def _ray_misses(steps: int) -> np.ndarray:
     experiment = example("flow_1d_deterministic")
     problem, end = experiment.problem, experiment.observation.times[-1]
     assert isinstance(problem, Problem)
-    x, k = forward_rays(problem, experiment.observation.coordinates["x"], end, steps)
+    x, k = march_forward(problem, experiment.observation.coordinates["x"], end, steps)
     return k - evaluate(experiment.exact["k"], problem.coefficients, {}, {X[0]: x, T: end})
 
 

@@ -30,7 +30,7 @@ class Cells:
     def between(cls, marks: Marks, scope: "Scope") -> "Cells":
         """Makes the cells between marks on one axis. They keep just clear of the marks, so that a jump on a mark lies
         in no cell."""
-        owner, low, high = marks.pieces()
+        owner, low, high = marks.intervals()
         gap = NUDGE * scope.sizes[0]
         return cls(owner=owner, low=low[None] + gap, high=high[None] - gap).take(high - low > 2 * gap)
 

@@ -41,21 +41,21 @@ class Marks:
             at = np.where(near, np.roll(at, shift), at)
         return Marks(owner=owner[own], at=at[own])
 
-    def pieces(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def intervals(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The owner and the two ends of each stretch between neighbours."""
         within = np.flatnonzero(self.owner[1:] == self.owner[:-1])
         return self.owner[within], self.at[within], self.at[within + 1]
 
     def divided(self, shares: np.ndarray) -> "Marks":
         """Adds marks at these shares of the way along every stretch."""
-        owner, low, high = self.pieces()
+        owner, low, high = self.intervals()
         return self.joined(
             Marks(owner=np.repeat(owner, len(shares)), at=(low[:, None] + np.outer(high - low, shares)).ravel())
         )
 
     def divided_evenly(self, parts: np.ndarray) -> "Marks":
         """Divides every stretch into as many parts as is given for its realisation."""
-        owner, low, high = self.pieces()
+        owner, low, high = self.intervals()
         stretch, part = np.nonzero(np.arange(parts.max()) < parts[owner, None])
         at = low[stretch] + (high - low)[stretch] * part / parts[owner[stretch]]
         return self.joined(Marks(owner=owner[stretch], at=at))

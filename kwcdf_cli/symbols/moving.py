@@ -1,9 +1,9 @@
 """The survey of features that depend on several coordinates at once, such as a storm that crosses a plane.
 
 Such a feature lies along a curve, which no marks on the axes can follow exactly. It is enough that the grid of all
-marks is, near the feature, about as fine as the feature is wide: then every ray and every grid cell has samples in it.
-So boxes are split while their bounds allow something that their corners and centres do not show, or while a
-line across them passes right through a feature.
+marks is, near the feature, about as fine as the feature is wide: then every characteristic and every grid cell has
+samples in it. So boxes are split while their bounds allow something that their corners and centres do not show, or
+while a line across them passes right through a feature.
 """
 
 from itertools import combinations, product
@@ -22,14 +22,14 @@ _MAJORITY = 0.6  # That share of boxes. Those far wider than a feature show it o
 _LINE_SAMPLES = 13
 _RIDGE = 0.3  # Of a part's range: a box that holds the whole width of a ridge this high is too large.
 _GRADING = 3  # Stretches are powers of two, so neighbours end up within a factor of two.
-_SAME = 1e-9  # Two switches whose samples agree so well are one.
+_SAME = 1e-9  # Two switching functions whose samples agree so well are one.
 _LEADING = 0.4  # A box is split along each axis that tightens its bounds by this share of what the best axis does.
 
 
-def follow_moving(switches: list[sp.Expr], bends: list[sp.Expr], scope: Scope) -> dict[sp.Symbol, Marks]:
+def follow_moving(switching: list[sp.Expr], nonlinear: list[sp.Expr], scope: Scope) -> dict[sp.Symbol, Marks]:
     found: list[list[Marks]] = [[] for _ in scope.spans]
-    watches: list[_Edges | _Bend] = [_Bend(bend, scope) for bend in bends]
-    watches += [_Edges(group, scope) for size in (1, 2) for group in combinations(switches, size)]
+    watches: list[_Edges | _NonlinearTerm] = [_NonlinearTerm(term, scope) for term in nonlinear]
+    watches += [_Edges(group, scope) for size in (1, 2) for group in combinations(switching, size)]
     for watch in watches:
         cells = _first_cells(scope)
         while len(cells := cells.take(watch.hidden(cells))):
@@ -45,7 +45,7 @@ def _graded(marks: Marks, rounding: float) -> Marks:
     A feature's end may lie in one corner of such a box.
     """
     while True:
-        owner, low, high = marks.pieces()
+        owner, low, high = marks.intervals()
         is_real = high - low > rounding
         owner, low, high = owner[is_real], low[is_real], high[is_real]
         widths, is_next = high - low, owner[1:] == owner[:-1]
@@ -90,7 +90,7 @@ def _ridge(part: sp.Basic, cells: Cells, scope: Scope) -> np.ndarray:
     return height
 
 
-class _Bend:
+class _NonlinearTerm:
     def __init__(self, part: sp.Expr, scope: Scope) -> None:
         self._spread, self._is_wave = Spread(part, scope), isinstance(part, sp.sin | sp.cos)
         self._scope = scope
@@ -105,17 +105,17 @@ class _Bend:
 
 
 class _Edges:
-    """Watches one switch, or the band between two, which is where an odd number of them is positive."""
+    """Watches one switching function, or the band between two, which is where an odd number of them is positive."""
 
-    def __init__(self, switches: tuple[sp.Expr, ...], scope: Scope) -> None:
-        self.arguments, self._scope = list(switches), scope
-        self._inside = sp.Gt(sp.Mul(*switches, evaluate=False), 0, evaluate=False)
+    def __init__(self, switching: tuple[sp.Expr, ...], scope: Scope) -> None:
+        self.arguments, self._scope = list(switching), scope
+        self._inside = sp.Gt(sp.Mul(*switching, evaluate=False), 0, evaluate=False)
 
     def hidden(self, cells: Cells) -> np.ndarray:
-        bounds = [self._scope.bounds(switch, cells) for switch in self.arguments]
-        samples = [self._scope.samples(switch, cells) for switch in self.arguments]
+        bounds = [self._scope.bounds(function, cells) for function in self.arguments]
+        samples = [self._scope.samples(function, cells) for function in self.arguments]
         allowed = np.all([(low < 0) & (high > 0) for low, high in bounds], axis=0)
-        # A switch that is zero throughout, or two that coincide, enclose nothing.
+        # A switching function that is zero throughout, or two that coincide, enclose nothing.
         sizes = [np.abs(values) / (np.abs(values).max(axis=0) + np.finfo(float).tiny) for values in samples]
         allowed &= np.abs(np.subtract.reduce(sizes)).max(axis=0) > _SAME
         inside = np.logical_xor.reduce([values > 0 for values in samples])

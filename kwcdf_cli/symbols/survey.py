@@ -5,9 +5,9 @@ subexpression is bounded over a cell, and the cell is split until the bounds lea
 would miss. The result is marks, or breakpoints, along each coordinate: exactly on every jump and kink, and close
 together around anything narrow. Data that are broad and smooth get none.
 
-Two kinds of subexpression are watched. A switch is a switching function, which changes sign at a jump or a kink. A
-bend is a nonlinear function that could make a narrow feature. Features that move, such as a storm's edge, are the
-work of `moving`.
+Two kinds of subexpression are watched: switching functions, which change sign at a jump or a kink, as in the event
+location of an ODE solver; and nonlinear terms, which could make a narrow feature. Features that move, such as a storm's
+edge, are the work of `moving`.
 """
 
 from collections.abc import Iterable, Mapping
@@ -18,9 +18,9 @@ import sympy as sp
 from kwcdf_cli.symbols.cells import FIRST_CELLS, Cells, Scope, Spread, too_many
 from kwcdf_cli.symbols.coefficients import Coefficients, Values
 from kwcdf_cli.symbols.evaluate import bound
+from kwcdf_cli.symbols.features import nonlinear_terms, switching_functions
 from kwcdf_cli.symbols.marks import NO_MARKS, NUDGE, Marks
 from kwcdf_cli.symbols.moving import follow_moving
-from kwcdf_cli.symbols.switches import bends, switches
 
 _FINEST = 2.0**-36  # Of the span: nothing narrower is looked for.
 _RESOLVED = 0.49  # A part may cover this share of its range in one cell: a radian of a sine.
@@ -35,20 +35,20 @@ class Survey:
         self, terms: Iterable[sp.Basic], known: Coefficients, spans: Mapping[sp.Symbol, tuple[float, float]]
     ) -> None:
         terms, self.known, self.spans = list(terms), known, dict(spans)
-        every_switch, every_bend = switches(terms, known, spans), bends(terms)
-        self._switches = {axis: self._along(every_switch, axis) for axis in spans}
-        self._bends = {axis: self._along(every_bend, axis) for axis in spans}
-        self._moving_switches, self._moving_bends = self._moving(every_switch), self._moving(every_bend)
-        # The edges of a `where` are found as switches. It is watched itself only for what its branches hold.
-        self._moving_bends = [
-            bend
-            for bend in self._moving_bends
-            if not isinstance(bend, sp.Piecewise) or self._moving(bends(case.expr for case in bend.args))
+        switching, nonlinear = switching_functions(terms, known, spans), nonlinear_terms(terms)
+        self._switching = {axis: self._along(switching, axis) for axis in spans}
+        self._nonlinear = {axis: self._along(nonlinear, axis) for axis in spans}
+        self._moving_switching, self._moving_nonlinear = self._moving(switching), self._moving(nonlinear)
+        # The edges of a `where` are found as switching functions. It is watched itself only for what its branches hold.
+        self._moving_nonlinear = [
+            term
+            for term in self._moving_nonlinear
+            if not isinstance(term, sp.Piecewise) or self._moving(nonlinear_terms(case.expr for case in term.args))
         ]
-        self.moving = bool(self._moving_switches or self._moving_bends)
+        self.moving = bool(self._moving_switching or self._moving_nonlinear)
         """Whether any feature depends on several coordinates at once."""
-        alone = [part for parts in (*self._switches.values(), *self._bends.values()) for part in parts]
-        self.names = known.names_in([*alone, *self._moving_switches, *self._moving_bends])
+        alone = [part for parts in (*self._switching.values(), *self._nonlinear.values()) for part in parts]
+        self.names = known.names_in([*alone, *self._moving_switching, *self._moving_nonlinear])
         """The parameters that the marks depend on."""
         self.key = (frozenset(terms), tuple(self.spans.items()))
         """Within one problem, surveys with the same key find the same marks."""
@@ -70,44 +70,44 @@ class Survey:
         found = {}
         for axis, span in self.spans.items():
             scope = Scope(known=self.known, values=values, count=count, spans={axis: span})
-            found[axis] = _along_axis(self._switches[axis], self._bends[axis], scope)
+            found[axis] = _along_axis(self._switching[axis], self._nonlinear[axis], scope)
         if self.moving:
-            axes = self._axes_of(sp.Tuple(*self._moving_switches, *self._moving_bends))
+            axes = self._axes_of(sp.Tuple(*self._moving_switching, *self._moving_nonlinear))
             scope = Scope(known=self.known, values=values, count=count, spans={axis: self.spans[axis] for axis in axes})
-            for axis, marks in follow_moving(self._moving_switches, self._moving_bends, scope).items():
+            for axis, marks in follow_moving(self._moving_switching, self._moving_nonlinear, scope).items():
                 found[axis] = found[axis].joined(marks)
         return found
 
 
-def _along_axis(own_switches: list[sp.Expr], own_bends: list[sp.Expr], scope: Scope) -> Marks:
-    if not (own_switches or own_bends):
+def _along_axis(switching: list[sp.Expr], nonlinear: list[sp.Expr], scope: Scope) -> Marks:
+    if not (switching or nonlinear):
         return NO_MARKS
     ((axis, span),) = scope.spans.items()
-    knots = np.concatenate([span, *scope.known.knots_in([*own_switches, *own_bends], axis)])
+    knots = np.concatenate([span, *scope.known.knots_in([*switching, *nonlinear], axis)])
     edges, found = Marks.shared(np.clip(knots, *span), scope.count), NO_MARKS
-    for switch in own_switches:
-        # Inner switches come first, so no condition within this one changes between the edges.
-        roots = _roots(switch, Cells.between(edges, scope), scope)
+    for function in switching:
+        # Inner switching functions come first, so no condition within this one changes between the edges.
+        roots = _roots(function, Cells.between(edges, scope), scope)
         edges, found = edges.joined(roots), found.joined(roots)
     even = Marks.shared(np.linspace(*span, FIRST_CELLS + 1), scope.count)
     edges = edges.joined(even)
     return found.joined(
-        _narrow_features(own_bends, Cells.between(edges, scope), scope).snapped(edges, 1.5 * NUDGE * scope.sizes[0])
+        _narrow_features(nonlinear, Cells.between(edges, scope), scope).snapped(edges, 1.5 * NUDGE * scope.sizes[0])
     )
 
 
-def _roots(switch: sp.Expr, cells: Cells, scope: Scope) -> Marks:
+def _roots(function: sp.Expr, cells: Cells, scope: Scope) -> Marks:
     """A cell whose ends differ in sign is split at a root; one whose bounds alone allow a root, in the middle."""
     found, (length,), (size,) = [], scope.lengths, scope.sizes
     while len(cells):
-        low, high = scope.bounds(switch, cells, settled=True)
+        low, high = scope.bounds(function, cells, settled=True)
         cells = cells.take(np.sign(low) < np.sign(high))
-        first, middle, last = np.sign(scope.samples(switch, cells))
+        first, middle, last = np.sign(scope.samples(function, cells))
         changes = np.abs(first - last) > 0
         # Two terms that cancel exactly have loose bounds in every cell, however small.
         doubted = (cells.widths[0] > _FINEST * length) & ((first != 0) | (middle != 0))
         cut = cells.middles[0]
-        cut[changes] = _first_change(switch, cells.take(changes), first[changes], scope)
+        cut[changes] = _first_change(function, cells.take(changes), first[changes], scope)
         found.append(Marks(owner=cells.owner[changes], at=cut[changes]))
         kept = changes | doubted
         cells = cells.take(kept).cut(0, cut[kept], gap=NUDGE * size * changes[kept])
@@ -115,10 +115,10 @@ def _roots(switch: sp.Expr, cells: Cells, scope: Scope) -> Marks:
     return NO_MARKS.joined(*found)
 
 
-def _first_change(switch: sp.Expr, cells: Cells, sign: np.ndarray, scope: Scope) -> np.ndarray:
-    """Bisects for a float at which the switch no longer has `sign`, just after one at which it has."""
+def _first_change(function: sp.Expr, cells: Cells, sign: np.ndarray, scope: Scope) -> np.ndarray:
+    """Bisects for a float at which the switching function no longer has `sign`, just after one at which it has."""
     low, high = cells.low[0], cells.high[0]
-    (axis,), value = scope.spans, bound(switch, scope.known, scope.values, scope.spans, cells.owner)
+    (axis,), value = scope.spans, bound(function, scope.known, scope.values, scope.spans, cells.owner)
     with np.errstate(all="ignore"):
         for _ in range(_MOST_BISECTIONS):
             middle = (low + high) / 2

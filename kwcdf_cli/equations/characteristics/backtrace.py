@@ -1,7 +1,7 @@
-"""Linear transport in several dimensions, where rays never cross.
+"""Linear transport in several dimensions, where characteristics never cross.
 
-The ray through a point is traced back to the initial or boundary data, and then forward with dk/dt = S - div q.
-Steps are adaptive (Dormand and Prince 1980), or fixed (Shu and Osher 1988).
+The characteristic through a point is traced back to the initial or boundary data, and then forward with
+dk/dt = S - div q. Steps are adaptive (Dormand and Prince 1980), or fixed (Shu and Osher 1988).
 """
 
 import math
@@ -10,7 +10,7 @@ from numpy import ndarray
 
 from kwcdf_cli.compiling.compiler import entry_point, kernel
 from kwcdf_cli.equations.characteristics.work import BacktraceWork
-from kwcdf_cli.equations.kernels.breaks import EQUATION_T, inside, piece
+from kwcdf_cli.equations.kernels.breakpoints import EQUATION_T, inside, interval
 from kwcdf_cli.equations.kernels.realisation import Output, Points, Setup
 from kwcdf_cli.numerics.outcomes import NO_BOUNDARY_VALUE, SOLVED, UNSUITED
 from kwcdf_cli.numerics.search import locate
@@ -31,7 +31,7 @@ from ..kernels.model import AXES, HAS_LEFT, HAS_RIGHT, PERIODIC, celerity, drift
 
 _MAX_STEPS = 1_000_000
 _FEWEST_STEPS = 16
-_OVERSHOOT = 0.25  # Of the next piece. A step then ends within it, and its error shows what the piece holds.
+_OVERSHOOT = 0.25  # Of the next interval. A step then ends within it, and its error shows what the interval holds.
 _K, _TRIAL, _CURRENT = 3, 7, 8
 
 
@@ -58,7 +58,7 @@ def _step(t: float, h: float, window: tuple[float, float], p: ndarray, setup: Se
 def _step_error(h: float, spell: float, setup: Setup, work: ndarray) -> float:
     """Returns the embedded error estimate of the last step, over the error that is allowed. A fixed step has none.
 
-    A state that starts from zero is judged against what it may gain in `spell`, the time until the next break.
+    A state that starts from zero is judged against what it may gain in `spell`, the time until the next breakpoint.
     """
     method = SHU_OSHER if setup.dt else DORMAND_PRINCE
     table, now, trial, worst = TABLEAUX[method], work[_CURRENT], work[_TRIAL], 0.0
@@ -80,13 +80,13 @@ def _outside(point: ndarray, setup: Setup) -> int:
 
 
 @kernel
-def _time_to_a_break(
-    t: float, direction: float, window: tuple[float, float], p: ndarray, breaks: ndarray, now: ndarray
+def _time_to_a_breakpoint(
+    t: float, direction: float, window: tuple[float, float], p: ndarray, breakpoints: ndarray, now: ndarray
 ) -> float:
-    """Returns the time until the ray, at its present speed, is a little way into the next piece along any axis."""
+    """Returns the time to get a little way into the next interval along any axis, at the present speed."""
     speed, least = celerity(0.0, now[0], now[1], now[2], inside(t, window[0], window[1]), p), math.inf
     for axis in range(AXES):
-        line, heading = breaks[axis], direction * speed[axis]
+        line, heading = breakpoints[axis], direction * speed[axis]
         if line[0] > 2 and heading != 0.0:
             count, own = int(line[0]), 1 + min(locate(line, 1, int(line[0]), now[axis]), int(line[0]) - 2)
             ahead = own + 1 if heading > 0.0 else own - 1
@@ -98,7 +98,7 @@ def _time_to_a_break(
 
 
 @kernel
-def _follow(t: float, end: float, p: ndarray, setup: Setup, breaks: ndarray, work: ndarray) -> tuple[float, int]:
+def _follow(t: float, end: float, p: ndarray, setup: Setup, breakpoints: ndarray, work: ndarray) -> tuple[float, int]:
     """Advances to `end`. Going backward, stop at a boundary: returns the time and its side (-1, 1, or 0 for none)."""
     direction, tiny = (1.0 if end > t else -1.0), 1e-12 * setup.horizon
     longest = setup.dt if setup.dt else setup.horizon / _FEWEST_STEPS
@@ -106,9 +106,9 @@ def _follow(t: float, end: float, p: ndarray, setup: Setup, breaks: ndarray, wor
     for _ in range(_MAX_STEPS + int(setup.horizon / longest)):
         if abs(end - t) <= tiny:
             return end, 0
-        window = piece(breaks[EQUATION_T], t + direction * tiny)
+        window = interval(breakpoints[EQUATION_T], t + direction * tiny)
         h = min(size, abs(end - t), window[1] - t if end > t else t - window[0])
-        clear = max(_time_to_a_break(t, direction, window, p, breaks, work[_CURRENT]), tiny)
+        clear = max(_time_to_a_breakpoint(t, direction, window, p, breakpoints, work[_CURRENT]), tiny)
         h = min(h, clear)
         _step(t, direction * h, window, p, setup, work)
         error = _step_error(direction * h, min(clear, window[1] - window[0], setup.horizon), setup, work)
@@ -133,11 +133,11 @@ def solve(rows: ndarray, setup: Setup, tables: ndarray, points: Points, work: Ba
     now = stages[_CURRENT]
     for n in range(len(rows)):
         p = rows[n]
-        breaks, outcome[n] = tables[min(n, len(tables) - 1)], SOLVED
+        breakpoints, outcome[n] = tables[min(n, len(tables) - 1)], SOLVED
         for place in range(len(places)):
             for time in range(len(times)):
                 now[0], now[1], now[2], now[_K] = places[place, 0], places[place, 1], places[place, 2], 0.0
-                start, side = _follow(times[time], 0.0, p, setup, breaks, stages)
+                start, side = _follow(times[time], 0.0, p, setup, breakpoints, stages)
                 if side == 0:
                     now[_K] = initial_state(now[0], now[1], now[2], 0.0, p)
                 elif side < 0 and HAS_LEFT:
@@ -146,6 +146,6 @@ def solve(rows: ndarray, setup: Setup, tables: ndarray, points: Points, work: Ba
                     now[_K] = right_state(now[0], now[1], now[2], start, p)
                 else:
                     outcome[n] = NO_BOUNDARY_VALUE
-                if math.isnan(start + _follow(start, times[time], p, setup, breaks, stages)[0] + now[_K]):
+                if math.isnan(start + _follow(start, times[time], p, setup, breakpoints, stages)[0] + now[_K]):
                     outcome[n] = UNSUITED
                 out[n, 0, place, time] = now[_K]

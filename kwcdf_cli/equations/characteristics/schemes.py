@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import sympy as sp
 
-from kwcdf_cli.equations.break_tables import Row
+from kwcdf_cli.equations.breakpoint_tables import Row
 from kwcdf_cli.equations.characteristics.work import BacktraceWork, Fan, MarchWork
 from kwcdf_cli.equations.problem import Problem
 from kwcdf_cli.equations.scheme import ModelScheme, pack
@@ -14,20 +14,21 @@ from kwcdf_cli.symbols.coefficients import K, T, Values, X, has_a_loss
 
 _MOST_METERED = 2**17  # Changes in the volume that a boundary has held back. Only the pages that are used take memory.
 _DEEPEST = 64  # Bisections, of a bracket or of the time between two checks of a boundary's volume.
-_SPARE_NODES = 8192  # Of quadrature, beyond those that the breaks and the observed places call for.
+_SPARE_NODES = 8192  # Of quadrature, beyond those that the breakpoints and the observed places call for.
 
 
 class TimeMarch(ModelScheme):
-    """Rays with t as their independent variable: any smooth flux in one dimension, with waves in either direction."""
+    """Characteristics with t as their independent variable: any smooth flux in one dimension, with waves in either
+    direction."""
 
     label = "characteristics marched in t"
     kernel_name = "equations.characteristics.shooting.entry"
 
-    def break_rows(self) -> list[Row]:
+    def breakpoint_rows(self) -> list[Row]:
         problem, known = self.problem, self.problem.coefficients
         # The survey finds sign changes of these terms exactly. The curvature's factors give the places and times at
         # which the flux turns from convex to concave.
-        signed = list(sp.Mul.make_args(problem.bend_factor))
+        signed = list(sp.Mul.make_args(problem.curvature_factor))
         # The source gives the time at which a dry bed starts to wet.
         source = problem.source
         may_dry = problem.nonnegative and source.is_Add and has_a_loss(source)
@@ -35,11 +36,11 @@ class TimeMarch(ModelScheme):
             signed.append(source)
         return self.rows_with_data(self.survey([*self.equation, *(sp.Gt(term, 0, evaluate=False) for term in signed)]))
 
-    def work_space(self, breaks: np.ndarray) -> MarchWork:
-        width, targets = breaks.shape[-1], max(self.observation.shape)
+    def work_space(self, breakpoints: np.ndarray) -> MarchWork:
+        width, targets = breakpoints.shape[-1], max(self.observation.shape)
         nodes = _SPARE_NODES + len(NODES) * (self.observation.shape[0] + 2 * width)
         fan = Fan(
-            chain=np.empty((6 * width + 2, 6)),
+            segments=np.empty((6 * width + 2, 6)),
             pending=np.zeros((_DEEPEST, 2)),
             best=np.zeros((targets, 5)),
             polynomial=np.zeros((3, len(NODES))),
@@ -58,27 +59,29 @@ class TimeMarch(ModelScheme):
             fan=fan,
             stations=np.zeros(1),
             shares=np.zeros(0),
-            rays=np.zeros((0, 1, 3)),
+            drawn=np.zeros((0, 1, 3)),
         )
 
-    def rays(self, values: Values, groups: Iterable[np.ndarray], stations: int) -> Iterator[np.ndarray]:
-        """The rays of one realisation, for a diagram.
+    def sample_characteristics(
+        self, values: Values, groups: Iterable[np.ndarray], stations: int
+    ) -> Iterator[np.ndarray]:
+        """Traces the characteristics of one realisation, for a diagram.
 
-        Each group lists where its rays start, as fractions of the chain of feet. Its array holds, by ray and
-        station: x, t, and whether the ray has run into a shock.
+        Each group lists where its characteristics start, as fractions of the data curve. Its array holds, by
+        characteristic and station: x, t, and whether the characteristic has run into a shock.
         """
-        (low, high), (_, breaks) = self.problem.bounds[0], next(self.breaks.batches(values, 1))
+        (low, high), (_, breakpoints) = self.problem.bounds[0], next(self.breakpoints.batches(values, 1))
         along = np.linspace(*((low, high) if self.march_in_x else (0.0, self.horizon)), stations)
         row, end = pack(self.problem.coefficients, values, 1), np.array([[high, 0.0, 0.0]])
         for shares in groups:
             out = np.zeros((len(shares), stations, 3))
-            work = self.work_space(breaks)._replace(stations=along, shares=shares, rays=out)
-            self.call(self.compiled(), row, breaks, work, end)
+            work = self.work_space(breakpoints)._replace(stations=along, shares=shares, drawn=out)
+            self.call(self.compiled(), row, breakpoints, work, end)
             yield out
 
 
 class DownstreamMarch(TimeMarch):
-    """Rays with x as their independent variable, for a wet channel whose flux rises with k.
+    """Characteristics with x as their independent variable, for a wet channel whose flux rises with k.
 
     They carry q, and so need no derivative of the flux in x, which may be rough.
     """
@@ -88,15 +91,15 @@ class DownstreamMarch(TimeMarch):
 
 
 class Backtrace(ModelScheme):
-    """One ray per point, for a linear flux in several dimensions."""
+    """One characteristic per point, for a linear flux in several dimensions."""
 
     label = "characteristics traced back from each point"
     kernel_name = "equations.characteristics.backtrace"
 
-    def break_rows(self) -> list[Row]:
+    def breakpoint_rows(self) -> list[Row]:
         return self.equation_rows(self.survey(self.equation))
 
-    def work_space(self, breaks: np.ndarray) -> BacktraceWork:
+    def work_space(self, breakpoints: np.ndarray) -> BacktraceWork:
         return BacktraceWork(stages=np.zeros((9, 4)))
 
 

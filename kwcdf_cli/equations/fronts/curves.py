@@ -6,7 +6,7 @@ import math
 from kwcdf_cli.compiling.compiler import inlined, kernel
 from kwcdf_cli.equations.fronts.envelope import CREST, END_OF_RUNS, FIRST, FIRST_RUN, LAST, NO_CREST
 from kwcdf_cli.equations.fronts.work import FINEST_TOLERANCE, FULL, Curves, Span, StateRange, detail, slack_at
-from kwcdf_cli.equations.kernels.breaks import EQUATION_X
+from kwcdf_cli.equations.kernels.breakpoints import EQUATION_X
 from kwcdf_cli.equations.kernels.realisation import Case
 
 from ..kernels.model import flux
@@ -26,8 +26,8 @@ def flux_in(region: int, k: float, span: Span) -> float:
 
 @kernel
 def span_of(case: Case, t: float, states: StateRange) -> Span:
-    (p, setup, breaks), (low, high, crest) = case, states
-    edges = breaks[EQUATION_X, 1 : 1 + int(breaks[EQUATION_X, 0])]
+    (p, setup, breakpoints), (low, high, crest) = case, states
+    edges = breakpoints[EQUATION_X, 1 : 1 + int(breakpoints[EQUATION_X, 0])]
     unmeasured, largest = Span(p, setup, edges, t, low, high, crest, 0.0, 0.0), 0.0
     for region in range(len(edges) - 1):
         least, most = math.inf, -math.inf
@@ -100,12 +100,12 @@ def _find_runs(first: int, last: int, count: int, span: Span, curves: Curves) ->
     """Splits the samples into runs that are each convex or concave. Returns the new count of runs."""
     k, q, runs, sign = curves.k, curves.q, curves.runs, 0
     for i in range(first + 1, last):
-        bend = (q[i - 1] - q[i]) * (k[i + 1] - k[i]) + (q[i + 1] - q[i]) * (k[i] - k[i - 1])
-        if abs(bend) > _noise(k[i], q[i], span) * (k[i + 1] - k[i - 1]):
-            if not bend * sign > 0.0:
+        convexity = (q[i - 1] - q[i]) * (k[i + 1] - k[i]) + (q[i + 1] - q[i]) * (k[i] - k[i - 1])
+        if abs(convexity) > _noise(k[i], q[i], span) * (k[i + 1] - k[i - 1]):
+            if not convexity * sign > 0.0:
                 if count == len(runs):
                     return FULL
-                sign = 1 if bend > 0.0 else -1
+                sign = 1 if convexity > 0.0 else -1
                 runs[count, 0], runs[count, 2], count = i, sign, count + 1
             runs[count - 1, 1] = i
     return count

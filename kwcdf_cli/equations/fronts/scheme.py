@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kwcdf_cli.equations.break_tables import FEW_KNOTS, Row
+from kwcdf_cli.equations.breakpoint_tables import FEW_KNOTS, Row
 from kwcdf_cli.equations.fronts.work import Chain, Curves, FrontWork
 from kwcdf_cli.equations.problem import Problem
 from kwcdf_cli.equations.scheme import ModelScheme
@@ -23,10 +23,10 @@ class FrontTracker(ModelScheme):
         is_field = any(len(knots) > FEW_KNOTS for knots in problem.coefficients.knots_in(problem.flux, X[0]))
         return len(problem.flux) == 1 and problem.source == 0 and problem.is_stepwise and not is_field
 
-    def break_rows(self) -> list[Row]:
+    def breakpoint_rows(self) -> list[Row]:
         return self.rows_with_data(self.survey(self.equation))
 
-    def work_space(self, breaks: np.ndarray) -> FrontWork:
+    def work_space(self, breakpoints: np.ndarray) -> FrontWork:
         curves = Curves(
             k=np.empty(_MOST_SAMPLES),
             q=np.empty(_MOST_SAMPLES),

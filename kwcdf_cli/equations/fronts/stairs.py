@@ -6,12 +6,12 @@ from numpy import ndarray
 
 from kwcdf_cli.compiling.compiler import kernel
 from kwcdf_cli.equations.fronts.work import FINEST_TOLERANCE, FULL, FrontWork, StateRange, detail
-from kwcdf_cli.equations.kernels.breaks import INITIAL, LEFT, RIGHT, inside
+from kwcdf_cli.equations.kernels.breakpoints import INITIAL, LEFT, RIGHT, inside
 from kwcdf_cli.equations.kernels.realisation import Case, Setup
 
 from ..kernels.model import HAS_LEFT, HAS_RIGHT, initial_state, left_state, right_state
 
-_FEWEST_STAIRS = 32  # Across a whole side. Between breaks, the data hold nothing narrower.
+_FEWEST_STAIRS = 32  # Across a whole side. Between breakpoints, the data hold nothing narrower.
 _AIM, _GROWTH = 0.8, 1.5  # Of the height allowed; and of one stair's width to the next.
 _NARROWEST = 1e-12  # Of a side.
 _ROUNDING = 1e-9  # Of the largest state.
@@ -34,10 +34,10 @@ def _given(kind: int, at: float, p: ndarray, setup: Setup) -> float:
 @kernel
 def _lay_side(kind: int, states: float, crest: float, case: Case, stairs: ndarray) -> int:
     """Returns the count of stairs. At a crest they shrink until they are level to within the tolerance."""
-    p, setup, line = case.p, case.setup, case.breaks[kind]
+    p, setup, line = case.p, case.setup, case.breakpoints[kind]
     count, widest = 0, (line[int(line[0])] - line[1]) / _FEWEST_STAIRS
-    for piece in range(1, int(line[0])):
-        low, high, width = line[piece], line[piece + 1], widest
+    for j in range(1, int(line[0])):
+        low, high, width = line[j], line[j + 1], widest
         at, first = low, _given(kind, inside(low, low, high), p, setup)
         while at < high:
             # Stairs of like width, with no sliver at the end, can be read back as a ramp.

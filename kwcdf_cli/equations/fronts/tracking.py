@@ -25,7 +25,7 @@ from kwcdf_cli.equations.fronts.chain import (
 )
 from kwcdf_cli.equations.fronts.reading import state_at
 from kwcdf_cli.equations.fronts.work import FULL, FrontWork, Point, Span, State, StateRange
-from kwcdf_cli.equations.kernels.breaks import EQUATION_T, EQUATION_X, piece
+from kwcdf_cli.equations.kernels.breakpoints import EQUATION_T, EQUATION_X, interval
 from kwcdf_cli.equations.kernels.realisation import LOWEST_DEPTH, Case, Output, Points, Setup
 from kwcdf_cli.numerics.outcomes import SOLVED, UNSUITED
 from kwcdf_cli.numerics.search import last_at_most
@@ -178,7 +178,7 @@ def _read(places: ndarray, t: float, span: Span, work: FrontWork, out: ndarray) 
 def _track(case: Case, states: StateRange, points: Points, work: FrontWork, out: ndarray) -> int:
     (places, times), t, time = points, 0.0, 0
     while time < len(times):
-        end = piece(case.breaks[EQUATION_T], t)[1]
+        end = interval(case.breakpoints[EQUATION_T], t)[1]
         span = span_of(case, (t + end) / 2, states)
         if t == 0.0:
             _lay_initial_state(span, work)
@@ -198,12 +198,16 @@ def _track(case: Case, states: StateRange, points: Points, work: FrontWork, out:
 def solve(rows: ndarray, setup: Setup, tables: ndarray, points: Points, work: FrontWork, output: Output) -> None:
     """A joint may make states that the data do not hold, such as a queue. Then it starts again with a wider range."""
     for n in range(len(rows)):
-        breaks, output.outcome[n] = tables[min(n, len(tables) - 1)], UNSUITED
-        case = Case(rows[n], setup, breaks)
+        breakpoints, output.outcome[n] = tables[min(n, len(tables) - 1)], UNSUITED
+        case = Case(rows[n], setup, breakpoints)
         low, high, crest = lay_stairs(case, work)
         high = high if high > low else low + (abs(low) if low else 1.0)
         for _ in range(_MOST_WIDENINGS):
-            if not low < high or (NONNEGATIVE and low < LOWEST_DEPTH) or breaks[EQUATION_X, 0] > len(work.curves.parts):
+            if (
+                not low < high
+                or (NONNEGATIVE and low < LOWEST_DEPTH)
+                or breakpoints[EQUATION_X, 0] > len(work.curves.parts)
+            ):
                 break
             found = _track(case, StateRange(low, high, crest), points, work, output.values[n])
             if found == NEEDS_HIGHER:

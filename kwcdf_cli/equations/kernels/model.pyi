@@ -7,7 +7,7 @@ from numpy import ndarray
 
 AXES: int
 PERIODIC: bool
-MARCH_IN_X: bool  # Rays advance in x and carry (t, q); otherwise they advance in t and carry (x, k).
+MARCH_IN_X: bool  # Characteristics advance in x and carry (t, q); otherwise they advance in t and carry (x, k).
 HAS_LEFT: bool
 HAS_RIGHT: bool
 NONNEGATIVE: bool  # The flux is defined for k >= 0 only.
@@ -15,10 +15,10 @@ LINEAR: bool
 SOURCE_HAS_K: bool
 SOURCE_HAS_T: bool
 FLUX_HAS_X: bool
-STRAIGHT: bool  # Rays are straight lines of constant k.
-STEPWISE: bool  # Marching in t, with a source free of k, and nothing that changes between breaks.
+STRAIGHT: bool  # Characteristics are straight lines of constant k.
+STEPWISE: bool  # Marching in t, with a source free of k, and nothing that changes between breakpoints.
 BY_QUADRATURE: bool  # Marching in x, with a source that depends on x alone.
-STEPWISE_IN_X: bool  # The flux and the source are constant in x between breaks.
+STEPWISE_IN_X: bool  # The flux and the source are constant in x between breakpoints.
 ONE_CURVATURE: bool  # The flux is convex for every k, or concave.
 MAY_REVERSE: bool  # The flux's curvature has a factor that varies with x or t.
 MAY_RUN_BOTH_WAYS: bool  # So a boundary may pass less than its value offers.
@@ -50,4 +50,4 @@ def node_wave_2(k: float, t: float, p: ndarray, frozen: ndarray, node: int) -> t
 def initial_state(x: float, y: float, z: float, t: float, p: ndarray) -> float: ...
 def left_state(x: float, y: float, z: float, t: float, p: ndarray) -> float: ...
 def right_state(x: float, y: float, z: float, t: float, p: ndarray) -> float: ...
-def bend_factor(x: float, y: float, z: float, t: float, p: ndarray) -> float: ...
+def curvature_factor(x: float, y: float, z: float, t: float, p: ndarray) -> float: ...

@@ -40,7 +40,7 @@ class Case(NamedTuple):
 
     p: ndarray
     setup: Setup
-    breaks: ndarray
+    breakpoints: ndarray
 
 
 class Realisation(NamedTuple):
@@ -49,11 +49,11 @@ class Realisation(NamedTuple):
     p: ndarray
     setup: Setup
     arrival_scale: float  # The distance, or when marching in x the time, by which the error of an arrival is measured.
-    breaks: ndarray
-    scratch: ndarray  # For whichever module traces the rays.
-    trail: ndarray  # The last ray's path: at each break of its independent variable, its piece of the other coordinate.
-    dried: ndarray  # One flag: whether a sink has met a dry bed on any ray.
-    volumes: ndarray  # By side of the data: a count, then the volume passed up to each of its first breaks.
+    breakpoints: ndarray
+    scratch: ndarray  # For whichever module traces the characteristics.
+    trail: ndarray  # By breakpoint of the independent variable: the interval that the last characteristic was in.
+    dried: ndarray  # One flag: whether a sink has met a dry bed on any characteristic.
+    volumes: ndarray  # By side of the data: a count, then the volume passed up to each of its first breakpoints.
 
 
 @kernel

@@ -15,13 +15,13 @@ from kwcdf_cli.numerics.search import locate
 
 from ..kernels.model import AXES, DATA_JUMP, initial_state, source
 
-_NARROW = 2  # Cells: a piece between breaks that is narrower than this is not resolved.
+_NARROW = 2  # Cells: an interval between breakpoints that is narrower than this is not resolved.
 _GAUSS = 0.5 / math.sqrt(3)
 
 
 @kernel
 def _rules_along(axis: int, n: int, line: ndarray, setup: Setup, first: ndarray, nodes: ndarray) -> None:
-    """A cell has one node at its centre, or two for each piece that it overlaps."""
+    """A cell has one node at its centre, or two for each interval that it overlaps."""
     spacing, used = (setup.high[axis] - setup.low[axis]) / n, 0
     for i in range(n):
         low, high = setup.low[axis] + i * spacing, setup.low[axis] + (i + 1) * spacing
@@ -30,22 +30,22 @@ def _rules_along(axis: int, n: int, line: ndarray, setup: Setup, first: ndarray,
             min(1 + locate(line, 1, int(line[0]), high), int(line[0]) - 1),
         )
         needed = DATA_JUMP >> axis & 1 == 1 and stop > start
-        for piece in range(start, stop + 1):
-            needed = needed or line[piece + 1] - line[piece] < _NARROW * spacing
+        for j in range(start, stop + 1):
+            needed = needed or line[j + 1] - line[j] < _NARROW * spacing
         first[i] = used
         if not needed:
             nodes[0, used], nodes[1, used], used = (low + high) / 2, 1.0, used + 1
-        for piece in range(start, stop + 1 if needed else 0):
-            a, b = max(line[piece], low), min(line[piece + 1], high)
+        for j in range(start, stop + 1 if needed else 0):
+            a, b = max(line[j], low), min(line[j + 1], high)
             for offset in (0.5 - _GAUSS, 0.5 + _GAUSS):
                 nodes[0, used], nodes[1, used], used = a + offset * (b - a), (b - a) / spacing / 2, used + 1
     first[n] = used
 
 
 @kernel
-def lay_out(n: int, breaks: ndarray, setup: Setup, rules: Averaging) -> None:
+def lay_out(n: int, breakpoints: ndarray, setup: Setup, rules: Averaging) -> None:
     for axis in range(AXES):
-        _rules_along(axis, n, breaks[axis], setup, rules.first[axis], rules.nodes[axis])
+        _rules_along(axis, n, breakpoints[axis], setup, rules.first[axis], rules.nodes[axis])
     rules.cells[0] = 0
     for cell in range(n**AXES):
         index, needed = cell, False

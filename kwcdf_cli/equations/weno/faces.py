@@ -39,7 +39,7 @@ _CREST_HALVINGS = 10
 _SPEED_SAMPLES = 8
 _BOUNDARY_MISS = 0.1  # A boundary value this share of the nearby rise off the inner quartic is a jump.
 _LOW, _HIGH = False, True
-STATE, FLUX, SPEED, BEND, FACE = range(5)
+STATE, FLUX, SPEED, CURVATURE, FACE = range(5)
 Point = tuple[float, float, float]
 
 
@@ -108,7 +108,7 @@ def _close_end(line: ndarray, nodes: Nodes, high: bool, at: Point, t: float, p: 
     smooth = is_smooth(line[FLUX], first, 5) and (leaving or (entering and abs(miss) <= _BOUNDARY_MISS * rise))
     for g in range(1, GHOSTS + 1):
         ghost = edge + g * outward
-        for row in (STATE, SPEED, BEND):
+        for row in (STATE, SPEED, CURVATURE):
             line[row, ghost] = line[row, edge]
         line[FLUX, ghost] = given if entering else line[FLUX, edge]
         if smooth:
@@ -122,7 +122,7 @@ def _close_end(line: ndarray, nodes: Nodes, high: bool, at: Point, t: float, p: 
 @kernel
 def _fill_waves(line: ndarray, nodes: Nodes, t: float, p: ndarray, frozen: ndarray) -> None:
     axis, n, start, stride, _ = nodes
-    k, f, c, bend = line[STATE, GHOSTS:], line[FLUX, GHOSTS:], line[SPEED, GHOSTS:], line[BEND, GHOSTS:]
+    k, f, c, d2q = line[STATE, GHOSTS:], line[FLUX, GHOSTS:], line[SPEED, GHOSTS:], line[CURVATURE, GHOSTS:]
     for i in range(n):
         if AXES == 1:
             wave = node_wave_0(k[i], t, p, frozen, i)
@@ -137,13 +137,13 @@ def _fill_waves(line: ndarray, nodes: Nodes, t: float, p: ndarray, frozen: ndarr
             )
         f[i], c[i] = wave[0], wave[1]
         if not ONE_CURVATURE:
-            bend[i] = wave[2]
+            d2q[i] = wave[2]
 
 
 @inlined
-def _next_sign_change(c: ndarray, bend: ndarray, first: int) -> int:
+def _next_sign_change(c: ndarray, d2q: ndarray, first: int) -> int:
     """The next face whose stencil may hold a change in the sign of the speed, or of the curvature."""
-    speed, turn = c[first + 1 :], bend[first + 2 :]
+    speed, turn = c[first + 1 :], d2q[first + 2 :]
     for i in range(len(speed) - 4):
         middle = speed[i + 1]
         if (
@@ -183,7 +183,7 @@ def face_fluxes(line: ndarray, nodes: Nodes, t: float, p: ndarray, setup: Setup,
     """Fills line[FACE, 0..n] from the states at the nodes. Returns the fastest wave speed."""
     axis, n, point = nodes.axis, nodes.n, nodes.point
     low, spacing = setup.low[axis], (setup.high[axis] - setup.low[axis]) / n
-    k, f, c, bend, face = line[STATE], line[FLUX], line[SPEED], line[BEND], line[FACE]
+    k, f, c, d2q, face = line[STATE], line[FLUX], line[SPEED], line[CURVATURE], line[FACE]
     _fill_waves(line, nodes, t, p, frozen)
     use_low = use_high = False
     at_low = at_high = 0.0
@@ -202,9 +202,9 @@ def face_fluxes(line: ndarray, nodes: Nodes, t: float, p: ndarray, setup: Setup,
     slow, fast = _speed_range(c[: n + 2 * GHOSTS])
     fastest = max(fast, -slow)
     may_split = fast > 0.0 and (slow <= 0.0 if FLUX_HAS_X and not POWER_LAW else slow < 0.0)
-    i = _next_sign_change(c, bend, 0) if may_split or not (LINEAR or ONE_CURVATURE) else n + 1
+    i = _next_sign_change(c, d2q, 0) if may_split or not (LINEAR or ONE_CURVATURE) else n + 1
     while i <= n:
-        if not (LINEAR or ONE_CURVATURE) and bend[i + 2] * bend[i + 3] < 0.0:
+        if not (LINEAR or ONE_CURVATURE) and d2q[i + 2] * d2q[i + 3] < 0.0:
             at = moved(point, axis, low + i * spacing)
             face[i] = _godunov(k[i + 2], k[i + 3], at, axis, t, p)
             fastest = max(fastest, fastest_between(k[i + 2], k[i + 3], at, axis, t, p))
@@ -226,7 +226,7 @@ def face_fluxes(line: ndarray, nodes: Nodes, t: float, p: ndarray, setup: Setup,
                     f[i + 1] - a * k[i + 1],
                 )
             ) / 2
-        i = _next_sign_change(c, bend, i + 1)
+        i = _next_sign_change(c, d2q, i + 1)
     if use_low:
         face[0] = at_low
         if HAS_LEFT:

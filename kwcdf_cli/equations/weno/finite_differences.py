@@ -8,7 +8,7 @@ import math
 from numpy import ndarray
 
 from kwcdf_cli.compiling.compiler import entry_point, inlined, kernel
-from kwcdf_cli.equations.kernels.breaks import EQUATION_T, inside, piece
+from kwcdf_cli.equations.kernels.breakpoints import EQUATION_T, inside, interval
 from kwcdf_cli.equations.kernels.realisation import LOWEST_DEPTH, Case, Output, Points, Setup
 from kwcdf_cli.equations.weno.work import GHOSTS, GridWork
 from kwcdf_cli.numerics.outcomes import MOST_GRID_STEPS, NO_BOUNDARY_VALUE, SOLVED, UNDEFINED, UNSTABLE
@@ -137,7 +137,7 @@ def _advance(t: float, end: float, case: Case, work: GridWork) -> int:
     for taken in range(MOST_GRID_STEPS):
         if t >= end:
             return SOLVED
-        since, until = piece(case.breaks[EQUATION_T], t)
+        since, until = interval(case.breakpoints[EQUATION_T], t)
         wait = min(longest, min(until, end) - t)
         # The last rates are a cheap first test. Before the first step there are none.
         may_rest = not setup.dt and (not taken or _is_at_rest(now, rate, wait))
@@ -190,9 +190,9 @@ def solve(rows: ndarray, setup: Setup, tables: ndarray, points: Points, work: Gr
     grid, line, rules = work.grid, work.line, work.averaging
     n, now = line.shape[1] - 2 * GHOSTS, grid[_NOW]
     for r in range(len(rows)):
-        p, t, breaks = rows[r], 0.0, tables[min(r, len(tables) - 1)]
+        p, t, breakpoints = rows[r], 0.0, tables[min(r, len(tables) - 1)]
         if r < len(tables):
-            lay_out(n, breaks, setup, rules)
+            lay_out(n, breakpoints, setup, rules)
         for cell in range(len(now)):
             x, y, z = _centre(cell, n, setup)
             now[cell] = initial_state(x, y, z, 0.0, p)
@@ -202,7 +202,7 @@ def solve(rows: ndarray, setup: Setup, tables: ndarray, points: Points, work: Gr
         average(False, now, 0.0, p, rules, now)
         for time in range(len(times)):
             if outcome[r] == SOLVED:
-                outcome[r] = _advance(t, times[time], Case(p, setup, breaks), work)
+                outcome[r] = _advance(t, times[time], Case(p, setup, breakpoints), work)
             if outcome[r] != SOLVED:
                 break
             t = times[time]

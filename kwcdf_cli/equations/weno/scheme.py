@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from kwcdf_cli.equations.break_tables import FEW_KNOTS, Row
+from kwcdf_cli.equations.breakpoint_tables import FEW_KNOTS, Row
 from kwcdf_cli.equations.codegen import frozen_terms
 from kwcdf_cli.equations.scheme import ModelScheme
 from kwcdf_cli.equations.weno.work import GHOSTS, Averaging, GridWork
@@ -38,7 +38,7 @@ class Weno(ModelScheme):
     def _frozen(self) -> int:
         return len(frozen_terms(self.problem)[0])
 
-    def break_rows(self) -> list[Row]:
+    def breakpoint_rows(self) -> list[Row]:
         problem = self.problem
         data, timed = [problem.source, problem.initial.value], [*problem.flux, problem.source, *problem.sides]
         surveys = [self.survey([problem.source]), self.survey([problem.initial.value], t=0)]
@@ -46,11 +46,11 @@ class Weno(ModelScheme):
         steps = replace(self.row(T, [self.survey(timed)], timed), divisions=self.cells // FIRST_CELLS)
         return [*(self.row(axis, surveys, data) for axis in X), steps]
 
-    def work_space(self, breaks: np.ndarray) -> GridWork:
+    def work_space(self, breakpoints: np.ndarray) -> GridWork:
         n, count = self.cells, self.cells ** len(self.problem.bounds)
         averaging = Averaging(
             first=np.zeros((3, n + 1), dtype=np.int64),
-            nodes=np.zeros((3, 2, 4 * n + 2 * breaks.shape[-1])),
+            nodes=np.zeros((3, 2, 4 * n + 2 * breakpoints.shape[-1])),
             cells=np.zeros(count + 1, dtype=np.int64),
         )
         return GridWork(

@@ -18,7 +18,7 @@ from numpy import ndarray
 
 from kwcdf_cli.compiling.compiler import inlined, kernel
 from kwcdf_cli.rivers.basins.forcing import ONE_MOMENT
-from kwcdf_cli.rivers.hydrographs.curve import FULL, Q, T, Vertex, link_after, push
+from kwcdf_cli.rivers.hydrographs.curve import FULL, Q, T, Vertex, push, segment_after
 from kwcdf_cli.support.seconds import DAY
 
 _ALL_SNOW, _ALL_RAIN, _LEAST_COVER = -1.0, 3.0, 0.1
@@ -106,7 +106,7 @@ def melt_snow(x: Parameters, weather: Weather, bands: ndarray, times: ndarray, s
     stepping = _Step(0.0, 1.0)
     while t < times[-1] and rows != FULL:
         soon = t + ONE_MOMENT * times[-1]
-        wet_row, air_row = link_after(wet, wet_row, soon), link_after(air, air_row, soon)
+        wet_row, air_row = segment_after(wet, wet_row, soon), segment_after(air, air_row, soon)
         end = min(wet[wet_row + 1, T], air[air_row + 1, T], times[-1])
         warming = abs(weather.temperature_gain * _slope(air, air_row)) * (end - t)
         if (end - t) / _LONGEST_STEP > 1.001 or warming > _MOST_WARMING:

@@ -16,7 +16,7 @@ _BISECTIONS = 30
 def push_with_crests(line: ndarray, count: int, out: ndarray, used: int) -> int:
     """Appends the rows of a time-stepped solution to `out`, and returns the rows used.
 
-    Where a link's volume shows that the flow turned within it, a row is added at the top of that parabola.
+    Where a segment's volume shows that the flow turned within it, a row is added at the top of that parabola.
     """
     used = push(out, used, vertex(line, 0))
     for i in range(1, count):
@@ -34,7 +34,7 @@ def push_with_crests(line: ndarray, count: int, out: ndarray, used: int) -> int:
 
 @inlined
 def _crossing(line: ndarray, row: int, level: float) -> float:
-    """The time at which the flow rises through a level, on the link that ends at `row`. By bisection."""
+    """Bisects for the time at which the flow rises through a level, on the segment that ends at `row`."""
     a, b, low, high = vertex(line, row - 1), vertex(line, row), 0.0, 1.0
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2

@@ -1,7 +1,7 @@
 """A hydrograph, stored as rows of (t, Q, N), where N is the cumulative volume. Two rows at one time are a shock.
 
-The interval between two rows is a *link*. On it the flow is the parabola with the link's end values and volume, as in
-the piecewise parabolic method (Colella and Woodward 1984). So the error is of third order, and no water is lost. The
+The interval between two rows is a segment. On it the flow is the parabola with the segment's end values and volume, as
+in the piecewise parabolic method (Colella and Woodward 1984). So the error is of third order, and no water is lost. The
 parabola's curvature is limited to keep it monotone, so no flow is negative and every peak is a row.
 """
 
@@ -15,7 +15,7 @@ from kwcdf_cli.numerics.search import last_at_most
 T, Q, VOLUME = range(3)
 FULL = -1  # In place of a count of rows, when they do not fit.
 _AT_PEAK = 1 - 1e-9  # A plateau is reached when the flow is within rounding of it.
-_VOLUME_SHOWS = 3  # An error e in a link's volume implies an error of up to so many e / duration in its flow.
+_VOLUME_SHOWS = 3  # An error e in a segment's volume implies an error of up to so many e / duration in its flow.
 _ROUNDING = 1e-14  # Of a volume.
 
 
@@ -36,7 +36,7 @@ class Accuracy(NamedTuple):
     largest: float  # An upper bound on the flow.
     trickle: float  # Below this flow, the tolerances are absolute rather than relative.
     drop: float  # A volume so small that it cannot be told from the characteristics' own error.
-    brief: float  # A link longer than this gets a tighter tolerance, or it could hide a burst of rain.
+    brief: float  # A segment longer than this gets a tighter tolerance, or it could hide a burst of rain.
 
 
 @inlined
@@ -65,8 +65,8 @@ def vertex(line: ndarray, i: int) -> Vertex:
 
 
 @inlined
-def link_after(line: ndarray, row: int, t: float) -> int:
-    """The first row of the link that holds a time, searching forward from some row."""
+def segment_after(line: ndarray, row: int, t: float) -> int:
+    """The first row of the segment that holds a time, searching forward from some row."""
     while row < len(line) - 2 and line[row + 1, T] <= t:
         row += 1
     return row
@@ -83,7 +83,7 @@ def push(line: ndarray, count: int, v: Vertex) -> int:
 
 @inlined
 def defect(a: Vertex, b: Vertex) -> float:
-    """A link's volume, less that under the straight line between its ends."""
+    """A segment's volume, less that under the straight line between its ends."""
     return b.volume - a.volume - (a.q + b.q) / 2 * (b.t - a.t)
 
 
@@ -102,10 +102,10 @@ def undrawn(a: Vertex, b: Vertex) -> float:
 
 @inlined
 def between(a: Vertex, b: Vertex, share: float) -> Vertex:
-    """The point at a fraction `share` of the way along a link."""
+    """The point at a fraction `share` of the way along a segment."""
     span, rise, held, inner = b.t - a.t, b.q - a.q, bulge(a, b), share * (1 - share)
     volume = a.volume + share * (b.volume - a.volume) - inner * (rise * span / 2 + held * (1 - 2 * share))
-    # On a long link, the undrawn volume could otherwise make the cumulative volume decrease.
+    # On a long segment, the undrawn volume could otherwise make the cumulative volume decrease.
     if min(a.q, b.q, b.volume - a.volume) >= 0.0:
         volume = min(max(volume, a.volume), b.volume)
     return Vertex(a.t + share * span, a.q + share * rise + (6 * inner * held / span if held else 0.0), volume)
@@ -119,14 +119,14 @@ def at_time(a: Vertex, b: Vertex, t: float) -> Vertex:
 
 @inlined
 def allowed_error(q: float, span: float, turns: bool, accuracy: Accuracy) -> float:
-    """The error in flow that is allowed on a link of this flow and duration. `turns` says that it holds a crest."""
+    """The error in flow that is allowed on a segment of this flow and duration. `turns` says that it holds a crest."""
     loose = 0.0 if turns or q >= accuracy.high else accuracy.tolerance * min(accuracy.brief / span, 1.0)
     return max(loose, accuracy.at_peaks) * (q + accuracy.trickle)
 
 
 @kernel
 def misfit(a: Vertex, v: Vertex, b: Vertex, accuracy: Accuracy) -> float:
-    """The error in flow at v, if the link from a to b were to stand for it."""
+    """The error in flow at v, if the segment from a to b were to stand for it."""
     drawn = at_time(a, b, v.t)
     lost = abs(drawn.volume - v.volume) - _ROUNDING * abs(v.volume) - accuracy.drop
     return abs(drawn.q - v.q) + (_VOLUME_SHOWS * lost / abs(b.t - a.t) if lost > 0.0 else 0.0)
@@ -156,7 +156,7 @@ def peak(line: ndarray, count: int, first: float, last: float) -> tuple[float, f
 
 @kernel
 def _is_one_parabola(line: ndarray, first: int, last: int, accuracy: Accuracy) -> bool:
-    """Whether one link can stand for all the rows from `first` to `last`."""
+    """Whether one segment can stand for all the rows from `first` to `last`."""
     a, b = vertex(line, first), vertex(line, last)
     for i in range(first + 1, last if b.t > a.t else 0):
         v = vertex(line, i)
@@ -175,7 +175,7 @@ def _is_one_parabola(line: ndarray, first: int, last: int, accuracy: Accuracy) -
 def simplify(line: ndarray, count: int, accuracy: Accuracy, out: ndarray) -> int:
     """Copies a hydrograph without the rows that it does not need, and returns the count of those kept.
 
-    From each kept row, the stride doubles for as long as one link fits. Volumes are counted from the first row.
+    From each kept row, the stride doubles for as long as one segment fits. Volumes are counted from the first row.
     """
     kept, first = push(out, 0, Vertex(line[0, T], line[0, Q], 0.0)), 0
     while first < count - 1:

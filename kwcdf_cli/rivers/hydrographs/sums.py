@@ -10,7 +10,7 @@ from kwcdf_cli.rivers.hydrographs.curve import FULL, VOLUME, Q, T, Vertex, at_ti
 
 @inlined
 def _within(line: ndarray, i: int, t: float) -> Vertex:
-    """The point at time t on the link after row i."""
+    """The point at time t on the segment after row i."""
     return at_time(vertex(line, i), vertex(line, min(i + 1, len(line) - 1)), t)
 
 

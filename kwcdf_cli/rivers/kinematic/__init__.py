@@ -2,6 +2,6 @@
 
     dt/dx = dA/dQ,    dQ/dx = r
 
-A whole hydrograph is carried down the reach, so there is no time step. Each characteristic, or *ray*, has a closed form
-on each cell. Where rays cross, a shock is fitted by Whitham's equal-area rule.
+A whole hydrograph is carried down the reach, so there is no time step. Each characteristic has a closed form
+on each cell. Where characteristics cross, a shock is fitted by Whitham's equal-area rule.
 """

@@ -39,7 +39,7 @@ from kwcdf_cli.rivers.kinematic.diffusion import (
     surface_width,
     when_handed_on,
 )
-from kwcdf_cli.rivers.kinematic.lateral import cut_into_pieces, fill_pieces, seed_rays
+from kwcdf_cli.rivers.kinematic.lateral import cut_into_pieces, fill_pieces, seed_characteristics
 from kwcdf_cli.rivers.kinematic.reach import (
     THINNED,
     UNBALANCED,
@@ -111,7 +111,8 @@ def _no_flow(line: ndarray, horizon: float) -> int:
 def _account(r: Reach, entered: float, end: Progress, left: float, totals: Any) -> None:
     """Adds a reach's terms of the water balance.
 
-    The final storage is what the rays' volumes leave over. It is clipped at zero, so that any lost water shows.
+    The final storage is what the characteristics' volumes leave over. It is clipped at zero, so that any lost water
+    shows.
     """
     gained = offered = 0.0
     for cell in range(len(r.edges) - 1):
@@ -213,7 +214,7 @@ def _route_reach(task: Task, topology: Topology, given: Given, space: WorkSpace,
     resolution = _resolution(r, flood, topology.steps[own], trickle, settings)
     march = plan_march(r, flood, length, reaches_to, resolution, settings)
     at = set_out(lines, rows, march, tolerance)
-    rows = seed_rays(lines[0, : at.rows], r.ends, march.crossing, lines[1]) if at.rows != FULL else FULL
+    rows = seed_characteristics(lines[0, : at.rows], r.ends, march.crossing, lines[1]) if at.rows != FULL else FULL
     if rows == FULL:
         return FULL
     at = there = at_the_head(_copy(lines[1], rows, lines[0], 0), at.initial)

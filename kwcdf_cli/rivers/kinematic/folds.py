@@ -1,6 +1,6 @@
 """One step down a reach: a whole hydrograph carried along its characteristics, with its folds cut into shocks.
 
-    Q |      ___                 Where rays overtake each other the curve folds. The shock stands where the
+    Q |      ___                 Where characteristics overtake each other the curve folds. The shock stands where the
       |     (   \\                two branches have passed equal volumes, which is the Rankine-Hugoniot
       |      \\|  \\               condition, and so no water is lost.
       |  _____|)  \\___  t
@@ -32,21 +32,21 @@ from kwcdf_cli.rivers.hydrographs.curve import (
     read,
     vertex,
 )
-from kwcdf_cli.rivers.kinematic.ray import steady_state, trace
+from kwcdf_cli.rivers.kinematic.tracing import steady_state, trace
 from kwcdf_cli.rivers.sections.hydraulics import Reach
 
-DEEPEST = 44  # Halvings of one link, which the stack of pending rays must hold.
-_FINEST = 2.0**-40  # Of a link: a narrower interval would resolve only rounding.
+DEEPEST = 44  # Halvings of one segment, which the stack of pending characteristics must hold.
+_FINEST = 2.0**-40  # Of a segment: a narrower interval would resolve only rounding.
 _MOST_NEWTON_STEPS, _SAME_TIME = 80, 1e-15
 _MOST_WIDENINGS = 4
 _INITIAL_LINE, _CORNER = -2, -1
-# A link is always tested if its flow changes by over these shares of the largest flow, or of its own.
+# A segment is always tested if its flow changes by over these shares of the largest flow, or of its own.
 _COARSEST, _COARSEST_OF_OWN = 0.02, 0.5
-_CENTRAL = 0.3  # A test ray counts only if it arrives within this fraction of the link's middle.
+_CENTRAL = 0.3  # A test characteristic counts only if it arrives within this fraction of the segment's middle.
 _HALVES_GAIN = 4  # Bisection cuts the error by 8 where the flow is smooth, and by 2 at a kink. This much is relied on.
 _NEARLY_LEVEL = 0.7  # Of the curvature at which a parabola becomes level at one end.
 _ROUNDING = 1e-14  # Of a volume.
-_NOISE_SHOWS = 4  # An error e in a volume moves a link's parabola by up to so many e / duration.
+_NOISE_SHOWS = 4  # An error e in a volume moves a segment's parabola by up to so many e / duration.
 _LOOSEST = 0.05  # Of the largest untested change: the error that is allowed on a branch which a shock will cut out.
 
 
@@ -67,20 +67,20 @@ class Step(NamedTuple):
 
 
 @kernel
-def _arrival(link: int, share: float, line: ndarray, step: Step, r: Reach) -> Vertex:
-    """Traces one ray to the step's end. Its foot lies a fraction `share` along a link of the inflow.
+def _arrival(segment: int, share: float, line: ndarray, step: Step, r: Reach) -> Vertex:
+    """Traces one characteristic to the step's end. Its foot lies a fraction `share` along a segment of the inflow.
 
-    Two special links come first: the line t = 0, from the step's end back to its start; and the fan at the corner.
+    Two special segments come first: the line t = 0, from the step's end back to its start; and the fan at the corner.
     """
     x, foot = step.start, Vertex(0.0, 0.0, 0.0)
-    if link == _INITIAL_LINE:
+    if segment == _INITIAL_LINE:
         x = step.end + share * (step.start - step.end) if share < 1.0 else step.start
         if not step.dry:
             q, stored = steady_state(r, step.start, step.initial, x)
             foot = Vertex(0.0, q, -stored)
     else:
-        before = Vertex(0.0, step.initial, 0.0) if link == _CORNER else vertex(line, link)
-        foot = between(before, vertex(line, link + 1), share) if share < 1.0 else vertex(line, link + 1)
+        before = Vertex(0.0, step.initial, 0.0) if segment == _CORNER else vertex(line, segment)
+        foot = between(before, vertex(line, segment + 1), share) if share < 1.0 else vertex(line, segment + 1)
     return trace(r, x, foot, step.end, 2 * step.horizon, step.level)
 
 
@@ -91,26 +91,26 @@ def _any_between(targets: ndarray, early: float, late: float) -> bool:
 
 @inlined
 def _turns(a: Vertex, b: Vertex) -> bool:
-    """Whether the parabola between two rays is nearly level at one of them, so that a crest may lie near."""
+    """Whether the parabola between two characteristics is nearly level at one of them, so that a crest may lie near."""
     return 6 * abs(defect(a, b)) > _NEARLY_LEVEL * abs((b.q - a.q) * (b.t - a.t))
 
 
 @inlined
 def _coarsest(a: Vertex, b: Vertex, accuracy: Accuracy) -> float:
-    """The largest change in flow between two rays that may go untested."""
+    """The largest change in flow between two characteristics that may go untested."""
     return min(_COARSEST * accuracy.largest, _COARSEST_OF_OWN * (max(a.q, b.q) + accuracy.trickle))
 
 
 @inlined
 def _is_plainly_straight(a: Vertex, b: Vertex, step: Step) -> bool:
-    """Whether a straight line is close enough. It is a cheap first test, which most links of a record pass."""
+    """Whether a straight line is close enough. It is a cheap first test, which most segments of a record pass."""
     is_small = abs(b.q - a.q) <= _coarsest(a, b, step.accuracy)
     return is_small and abs(defect(a, b)) <= allowed_error(min(a.q, b.q), 0.0, True, step.accuracy) * (b.t - a.t)
 
 
 @kernel
 def _allowed_between(a: Vertex, b: Vertex, step: Step, targets: ndarray) -> float:
-    """The error in flow that is allowed between two rays. It is tighter where the flow will be read."""
+    """The error in flow that is allowed between two characteristics. It is tighter where the flow will be read."""
     span, q, accuracy = abs(b.t - a.t), min(a.q, b.q), step.accuracy
     is_read = len(targets) > 0 and (_turns(a, b) or _any_between(targets, a.t, b.t))
     own = allowed_error(q, span, is_read, accuracy)
@@ -122,10 +122,10 @@ def _allowed_between(a: Vertex, b: Vertex, step: Step, targets: ndarray) -> floa
 
 @kernel
 def _excess_misfit(a: Vertex, middle: Vertex, b: Vertex, allowed: float, step: Step) -> float:
-    """The error of the parabola from a to b at a ray between them, as a multiple of what is allowed.
+    """The error of the parabola from a to b at a characteristic between them, as a multiple of what is allowed.
 
-    It is zero if that ray lies on the chord and both halves have the same small defect per unit of time. Such a defect
-    is the error of the rays' volumes, which no bisection would remove.
+    It is zero if that characteristic lies on the chord and both halves have the same small defect per unit of time.
+    Such a defect is the error of the characteristics' volumes, which no bisection would remove.
     """
     span, missed = b.t - a.t, defect(a, b)
     share = (middle.t - a.t) / span
@@ -141,9 +141,10 @@ def _excess_misfit(a: Vertex, middle: Vertex, b: Vertex, allowed: float, step: S
 
 @kernel
 def _needs_a_test(a: Vertex, b: Vertex, allowed: float, step: Step, targets: ndarray) -> bool:
-    """Whether a ray must be traced between a and b.
+    """Whether a characteristic must be traced between a and b.
 
-    Each ray carries its exact cumulative volume. So the chord's defect bounds any feature that lies between the two.
+    Each characteristic carries its exact cumulative volume. So the chord's defect bounds any feature that lies between
+    the two.
     """
     span, rise, missed = abs(b.t - a.t), abs(b.q - a.q), abs(defect(a, b))
     if max(a.q, b.q) < step.seeping and missed <= step.seeping * span:
@@ -158,15 +159,15 @@ def _needs_a_test(a: Vertex, b: Vertex, allowed: float, step: Step, targets: nda
 
 
 @kernel
-def _on_piece(a: Vertex, b: Vertex, t: float) -> Vertex:
-    """The point at time t on the link from a to b. Before a, the link is extended at constant flow."""
+def _on_segment(a: Vertex, b: Vertex, t: float) -> Vertex:
+    """The point at time t on the segment from a to b. Before a, the segment is extended at constant flow."""
     return at_time(a, b, t) if t >= a.t else Vertex(t, a.q, a.volume - a.q * (a.t - t))
 
 
 @kernel
 def _volume_gap(a: Vertex, b: Vertex, t: float, out: ndarray, count: int) -> float:
     """Returns the cumulative volume at time t on a later branch of a fold, less that on the hydrograph built so far."""
-    return _on_piece(a, b, t).volume - read(out, count, t).volume
+    return _on_segment(a, b, t).volume - read(out, count, t).volume
 
 
 @kernel
@@ -200,7 +201,7 @@ def _equal_volumes(a: Vertex, b: Vertex, low: float, high: float, sign: float, b
     """The time of a shock, at which `_volume_gap` is zero. By Newton's method, safeguarded by bisection."""
     t = high
     for _ in range(_MOST_NEWTON_STEPS):
-        later, earlier = _on_piece(a, b, t), read(built, len(built), t)
+        later, earlier = _on_segment(a, b, t), read(built, len(built), t)
         excess = later.volume - earlier.volume
         low, high = (t, high) if excess * sign > 0.0 else (low, t)
         following = t - excess / (later.q - earlier.q)
@@ -212,9 +213,9 @@ def _equal_volumes(a: Vertex, b: Vertex, low: float, high: float, sign: float, b
 
 @kernel
 def _cut_in(a: Vertex, b: Vertex, earliest: float, step: Step, out: ndarray, count: int) -> tuple[int, bool]:
-    """Tries to join a forward link of a fold to the hydrograph so far, by a shock.
+    """Tries to join a forward segment of a fold to the hydrograph so far, by a shock.
 
-    Returns the count of rows, and whether it was joined. If not, the link lies wholly within the fold.
+    Returns the count of rows, and whether it was joined. If not, the segment lies wholly within the fold.
     """
     low, high, concave = a.t, min(b.t, out[count - 1, T]), step.concave
     excess = _volume_gap(a, b, high, out, count)
@@ -237,7 +238,7 @@ def _cut_in(a: Vertex, b: Vertex, earliest: float, step: Step, out: ndarray, cou
         return push(out, count, b) if joined else count, joined
     before = read(out, count, high)
     count = push(out, last_at_most(out[:, T], count, high) + 1, before)
-    count = push(out, count, _on_piece(a, b, high))
+    count = push(out, count, _on_segment(a, b, high))
     return push(out, push(out, count, a) if high < a.t else count, b), True
 
 
@@ -245,25 +246,25 @@ def _cut_in(a: Vertex, b: Vertex, earliest: float, step: Step, out: ndarray, cou
 def transport(line: ndarray, step: Step, r: Reach, targets: ndarray, pending: ndarray, out: ndarray) -> int:
     """Fills `out` with the hydrograph at the step's end, and returns its count of rows.
 
-    A ray is traced from each row of the inflow, and each link is bisected, depth first, until a parabola fits it.
-    `pending` is the stack of rays. `trusted` counts the next links that need no test.
+    A characteristic is traced from each row of the inflow, and each segment is bisected, depth first, until a parabola
+    fits it. `pending` is the stack of characteristics. `trusted` counts the next segments that need no test.
     """
     a = _arrival(_INITIAL_LINE, 0.0, line, step, r)
     count, joined, earliest, splits = push(out, 0, a), True, 0.0, 0
-    for link in range(_INITIAL_LINE, len(line) - 1):
+    for segment in range(_INITIAL_LINE, len(line) - 1):
         low, depth, trusted = 0.0, 0, 0
-        if link >= 0:
-            first, last = vertex(line, link), vertex(line, link + 1)
-            # In a steady, concave reach all the rays of a shock run backward, and will be cut out.
+        if segment >= 0:
+            first, last = vertex(line, segment), vertex(line, segment + 1)
+            # In a steady, concave reach all the characteristics of a shock run backward, and will be cut out.
             trusted = int(step.concave and step.steady and first.t == last.t and first.q < last.q)
         pending[0, 3] = 1.0
-        push(pending, 0, _arrival(link, 1.0, line, step, r))
+        push(pending, 0, _arrival(segment, 1.0, line, step, r))
         while depth >= 0:
             b, high = vertex(pending, depth), pending[depth, 3]
             is_open = not (trusted or _is_plainly_straight(a, b, step)) and high - low > _FINEST and depth < DEEPEST
             allowed = _allowed_between(a, b, step, targets) if is_open else 0.0
             if is_open and _needs_a_test(a, b, allowed, step, targets):
-                middle, splits = _arrival(link, (low + high) / 2, line, step, r), splits + 1
+                middle, splits = _arrival(segment, (low + high) / 2, line, step, r), splits + 1
                 if splits > 4 * len(out):
                     return FULL
                 excess = _excess_misfit(a, middle, b, allowed, step)
@@ -282,7 +283,7 @@ def transport(line: ndarray, step: Step, r: Reach, targets: ndarray, pending: nd
                 if joined:
                     count = push(out, count, end)
                 reached = -1.0
-                # If `_level_out` extended the hydrograph, the same link is tried against it again.
+                # If `_level_out` extended the hydrograph, the same segment is tried against it again.
                 while not joined and count != FULL and a.t < end.t and reached < min(end.t, out[count - 1, T]):
                     reached = out[count - 1, T]
                     count, joined = _cut_in(a, end, earliest, step, out, count)

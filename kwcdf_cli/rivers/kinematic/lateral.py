@@ -1,7 +1,7 @@
-"""A lateral inflow that is given as a hydrograph, made piecewise constant in time so that rays have a closed form.
+"""A lateral hydrograph, made piecewise constant in time so that characteristics have a closed form.
 
-Each piece holds the mean, so no water is lost. If the inflow changes by dr within a piece, the outflow errs by up to dr
-L / 2, and by less if the piece is shorter than the reach's travel time.
+Each piece holds the mean, so no water is lost. If the inflow changes by dr within a piece, the outflow errs by up to
+dr L / 2, and by less if the piece is shorter than the reach's travel time.
 """
 
 import math
@@ -12,7 +12,7 @@ from kwcdf_cli.compiling.compiler import inlined, kernel
 from kwcdf_cli.rivers.hydrographs.curve import FULL, Accuracy, Q, T, at_time, push, read, vertex
 from kwcdf_cli.rivers.sections.hydraulics import Reach, carrying
 
-_UNEVEN, _MOST_BETWEEN_RAYS = 4.0, 16  # A ratio of two pieces' lengths, and a count of pieces.
+_UNEVEN, _MOST_UNSEEDED = 4.0, 16  # A ratio of two pieces' lengths, and a count of pieces.
 
 
 @inlined
@@ -84,10 +84,11 @@ def fill_pieces(bed: Reach, along: ndarray, r: Reach) -> None:
 
 
 @kernel
-def seed_rays(head: ndarray, ends: ndarray, crossing: float, out: ndarray) -> int:
-    """Copies the inflow with extra rows where the lateral inflow changes, since a ray starts from each row.
+def seed_characteristics(head: ndarray, ends: ndarray, crossing: float, out: ndarray) -> int:
+    """Copies the inflow with extra rows where the lateral inflow changes, since a characteristic starts from each row.
 
-    Two rays detect a burst between them only by its volume, which is lost beside that of a long steady spell.
+    Two characteristics detect a burst between them only by its volume, which is lost beside that of a long steady
+    spell.
     """
     count, piece, since = push(out, 0, vertex(head, 0)), 1, 0
     for i in range(1, len(head)):
@@ -95,7 +96,7 @@ def seed_rays(head: ndarray, ends: ndarray, crossing: float, out: ndarray) -> in
         while piece < len(ends) - 1 and ends[piece] < b.t:
             before, after = ends[piece] - ends[piece - 1], ends[piece + 1] - ends[piece]
             is_edge = max(before, after) > _UNEVEN * max(min(before, after), crossing)
-            if ends[piece] > a.t and (is_edge or since >= _MOST_BETWEEN_RAYS):
+            if ends[piece] > a.t and (is_edge or since >= _MOST_UNSEEDED):
                 count, since = push(out, count, at_time(a, b, ends[piece])), 0
             piece, since = piece + 1, since + 1
         count, since = push(out, count, b), 0

@@ -18,7 +18,7 @@ from kwcdf_cli.rivers.sampling.reaches import Reaches, ReachSampler
 from kwcdf_cli.symbols.coefficients import Values, X
 
 _BED_PER_TOLERANCE = 0.01  # For `ReachSampler`. Every pass shares its cells.
-_AUTO_PER_TOLERANCE = 0.01  # Under `wave: auto` the tolerance is a grid's, whose error rays can stay far below.
+_AUTO_PER_TOLERANCE = 0.01  # Under `wave: auto` the tolerance is a grid's, and characteristics can do far better.
 
 
 class _Beds(NamedTuple):
@@ -186,7 +186,7 @@ class KinematicReaches(Part):
                 lateral=np.empty((cells, pieces + room)),
                 gained=np.empty((cells, pieces + room)),
                 lines=np.empty((4, 4 * room, 3)),
-                pending=np.empty((at.PENDING_RAYS, 4)),
+                pending=np.empty((at.MOST_PENDING, 4)),
                 stack=np.empty((16 * room, 3)),
                 stacked=np.empty((len(table) + 1, 2), dtype=np.int64),
                 handed=rows,

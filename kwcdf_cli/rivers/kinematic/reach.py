@@ -21,8 +21,8 @@ from kwcdf_cli.rivers.hydrographs.curve import (
 )
 from kwcdf_cli.rivers.kinematic.arguments import Settings
 from kwcdf_cli.rivers.kinematic.folds import Step, transport
-from kwcdf_cli.rivers.kinematic.ray import steady_state
 from kwcdf_cli.rivers.kinematic.seepage import seepage, withdraw
+from kwcdf_cli.rivers.kinematic.tracing import steady_state
 from kwcdf_cli.rivers.sections.hydraulics import Reach, count_work, film_flow
 
 TRICKLE = 0.01  # In a river of one reach, `Accuracy.trickle` is at most this share of the largest flow.
@@ -78,7 +78,7 @@ def describe_flood(r: Reach, inflow: ndarray, length: float, settings: Settings,
 
 @kernel
 def _next_dry_change(r: Reach, x: float, initial: float, dry: bool) -> float:
-    """The next place at which the rain on a dry bed changes. Rays start there at all times, so a step must end."""
+    """Finds where the rain on a dry bed next changes. A step must end there, since characteristics keep starting."""
     cells = len(r.edges) - 1
     for cell in range(last_at_most(r.edges, cells, x) + 1, cells if initial <= 0.0 else 0):
         if not dry and r.lateral[cell - 1, 0] > 0.0:
@@ -177,7 +177,7 @@ def _passed(line: ndarray, count: int) -> float:
 
 @kernel
 def _keeps_its_water(line: ndarray, count: int, march: March) -> bool:
-    """Checks a step: the volume under the new hydrograph must match the exact one that its rays carry."""
+    """Checks a step: the volume under the new hydrograph must match the exact one that its characteristics carry."""
     lost, passed = 0.0, _passed(line, count)
     for i in range(1, count):
         lost += undrawn(vertex(line, i - 1), vertex(line, i))

@@ -74,7 +74,7 @@ def _push_less(a: Vertex, b: Vertex, loss: _Loss, is_wet: bool, out: ndarray, co
 
 @kernel
 def _push_stretch(a: Vertex, b: Vertex, loss: _Loss, out: ndarray, count: int) -> int:
-    """Appends the link from a to b less the loss, with a row where the bed dries or wets."""
+    """Appends the segment from a to b less the loss, with a row where the bed dries or wets."""
     starts_wet, ends_wet = _left_over(a, loss) > 0.0, _left_over(b, loss) > 0.0
     if starts_wet != ends_wet and b.t > a.t:
         low, high = 0.0, 1.0

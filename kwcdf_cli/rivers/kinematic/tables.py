@@ -15,5 +15,5 @@
 ) = range(10)
 TO_STACK, TO_SEA = -1, -2
 
-PENDING_RAYS = 64  # More than the halvings of one link in `folds`.
+MOST_PENDING = 64  # More than the halvings of one segment in `folds`.
 WENO_ROWS, WENO_GHOSTS = 7, 2  # Of the grid in `weno`, and its cells beyond each end.

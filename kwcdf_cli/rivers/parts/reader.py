@@ -7,7 +7,7 @@ from numpy import ndarray
 from kwcdf_cli.compiling.compiler import inlined, kernel
 from kwcdf_cli.compiling.signatures import Floats1, tuple_type
 from kwcdf_cli.rivers.hydrographs.crests import peak_time
-from kwcdf_cli.rivers.hydrographs.curve import Q, at_time, link_after, peak, read, vertex
+from kwcdf_cli.rivers.hydrographs.curve import Q, at_time, peak, read, segment_after, vertex
 
 
 class Window(NamedTuple):
@@ -38,7 +38,7 @@ def read_series(line: ndarray, window: Window, instant: float, series: Any) -> N
     count, row = len(line), 0
     for i in range(len(window.times)):
         t = window.times[i]
-        row = link_after(line, row, t)
+        row = segment_after(line, row, t)
         a, b = vertex(line, row), vertex(line, min(row + 1, count - 1))
         series[i].flow = max(at_time(a, b, t).q, 0.0)
         if instant > 0.0:
@@ -51,7 +51,7 @@ def read_means(line: ndarray, starts: ndarray, ends: ndarray, series: Any) -> No
     """Reads the mean flow over each of some spans, which end in order. One of no length gives the flow at its time."""
     row, before = 0, vertex(line, 0)
     for i in range(len(ends)):
-        row = link_after(line, row, ends[i])
+        row = segment_after(line, row, ends[i])
         first = before if before.t == starts[i] else read(line, len(line), starts[i])
         before = last = at_time(vertex(line, row), vertex(line, min(row + 1, len(line) - 1)), ends[i])
         series[i].flow = (last.volume - first.volume) / (last.t - first.t) if last.t > first.t else last.q

@@ -157,7 +157,7 @@ class Knots:
     def _halve(self, values: Values, count: int, first: Marks) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Bisects until every piece fits. Returns each piece's realisation, its start, and the terms at its
         midpoint."""
-        fit, (owner, low, high) = self._fit, first.pieces()
+        fit, (owner, low, high) = self._fit, first.intervals()
         # Each piece is read just inside its end, and a level one just inside its start too, clear of any jump there.
         high = np.maximum(np.nextafter(high, -np.inf), low)
         at_low, at_high = (

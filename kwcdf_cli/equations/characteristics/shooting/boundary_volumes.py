@@ -1,11 +1,11 @@
 """The cumulative volume through each boundary, where waves run both ways.
 
 A boundary value is only an offer. When a queue backs up to an entrance, or an exit is starved, less passes than the
-value's flux. Let the excess be N as the rays from inside give it at the boundary, less the integral of that flux.
-The true N differs from the integral by the running maximum of the excess for a convex flux, and by its running
+value's flux. Let the excess be N as the characteristics from inside give it at the boundary, less the integral of that
+flux. The true N differs from the integral by the running maximum of the excess for a convex flux, and by its running
 minimum for a concave one. This is the Lax-Hopf formula with boundary data (LeFloch 1988).
 
-The excess is evaluated at every break. An interval is bisected while it may hold a new extreme: if the excess's
+The excess is evaluated at every breakpoint. An interval is bisected while it may hold a new extreme: if the excess's
 slope changes sign in it, or if the excess changes by other than the trapezoidal rule on those slopes predicts.
 """
 
@@ -16,57 +16,57 @@ from numpy import ndarray
 
 from kwcdf_cli.compiling.compiler import kernel
 from kwcdf_cli.equations.characteristics.work import Fan
-from kwcdf_cli.equations.kernels.breaks import INITIAL, LEFT, RIGHT, inside, piece
+from kwcdf_cli.equations.kernels.breakpoints import INITIAL, LEFT, RIGHT, inside, interval
 from kwcdf_cli.equations.kernels.realisation import Realisation
 from kwcdf_cli.numerics.outcomes import SOLVED, UNSUITED
 
 from ...kernels.model import MAY_RUN_BOTH_WAYS, celerity, flux
-from ..rays.starting_states import data_state
-from ..rays.tracer import trace
-from ..rays.volume import data_volume
-from .arrivals import CONCAVE, CONVEX, LINK, LOST, STATE, volume_of
+from ..tracing.starting_states import data_state
+from ..tracing.tracer import trace
+from ..tracing.volume import data_volume
+from .arrivals import CONCAVE, CONVEX, LOST, SEGMENT, STATE, volume_of
 from .fan import sweep
-from .feet import FROM, KIND, TO, build_chain, foot
+from .feet import FROM, KIND, TO, foot, list_segments
 
 _FEWEST_METERS = 32
 _MOST_METERS = 100_000
-_LINK_SAMPLES, _SIDE_SAMPLES = 8, 32
+_SEGMENT_SAMPLES, _SIDE_SAMPLES = 8, 32
 _HIDDEN = 1e-3  # Of the volume that passes in one crossing time: a smaller surge may be missed between two evaluations.
 _STANDING = 1e-11  # A sonic state stands still only to within rounding.
-_STILL = 1e-10  # Of the domain: a ray that moves less never reaches a target.
+_STILL = 1e-10  # Of the domain: a characteristic that moves less never reaches a target.
 
 
 class _Reading(NamedTuple):
-    """What the rays from inside give at one boundary. The two values are NaN if none arrives."""
+    """What the characteristics from inside give at one boundary. The two values are NaN if none arrives."""
 
     t: float
-    excess: float  # N by the rays from inside, less the integral of the boundary value's flux.
+    excess: float  # N by the characteristics from inside, less the integral of the boundary value's flux.
     inner_flux: float
 
 
 class _Scales(NamedTuple):
     two_way: bool
-    sends: tuple[bool, bool]  # By side: whether any of its rays move. If none does, its volume is never needed.
+    sends: tuple[bool, bool]  # By side: whether any of its waves move. If none does, its volume is never needed.
     flux: float
     volume: float  # That flux, over the time that the fastest wave takes to cross.
 
 
 @kernel
 def _scales(r: Realisation, fan: Fan) -> _Scales:
-    """Samples rays from all of the data, for their directions and the size of their flux."""
+    """Samples characteristics from all of the data, for their directions and the size of their flux."""
     rightward = leftward = largest = 0.0
     left_sends = right_sends = False
-    for index in range(build_chain(r.setup.horizon, r, fan.chain)):
-        link = fan.chain[index]
-        samples = _LINK_SAMPLES + (
-            0 if link[KIND] == INITIAL else int(_SIDE_SAMPLES * abs(link[TO] - link[FROM]) / r.setup.horizon)
+    for index in range(list_segments(r.setup.horizon, r, fan.segments)):
+        segment = fan.segments[index]
+        samples = _SEGMENT_SAMPLES + (
+            0 if segment[KIND] == INITIAL else int(_SIDE_SAMPLES * abs(segment[TO] - segment[FROM]) / r.setup.horizon)
         )
         for j in range(samples + 1):
-            x, t, k = foot(link, j / samples, r)
+            x, t, k = foot(segment, j / samples, r)
             arrival, state, _ = trace(x, t, k, r.setup.horizon, False, r)
             moves = not abs(arrival - x) <= _STILL * (r.setup.high[0] - r.setup.low[0])
-            left_sends = left_sends or (moves and link[KIND] == LEFT)
-            right_sends = right_sends or (moves and link[KIND] == RIGHT)
+            left_sends = left_sends or (moves and segment[KIND] == LEFT)
+            right_sends = right_sends or (moves and segment[KIND] == RIGHT)
             there = min(max(arrival, r.setup.low[0]), r.setup.high[0])
             largest = max(
                 largest,
@@ -101,7 +101,7 @@ def _read(kind: int, t: float, scales: _Scales, r: Realisation, fan: Fan, edge: 
         return _Reading(t, math.nan, math.nan)
     if sweep(t, edge, kind, r, fan) != SOLVED or r.dried[0] or (fan.seen[CONVEX] and fan.seen[CONCAVE]):
         fan.seen[LOST] = 1
-    if fan.seen[LOST] or best[LINK] < 0:
+    if fan.seen[LOST] or best[SEGMENT] < 0:
         return _Reading(t, math.nan, math.nan)
     excess = volume_of(best, t, r, fan) - data_volume(kind, edge[0], t, r)
     return _Reading(t, excess, flux(best[STATE], edge[0], 0.0, 0.0, t, r.p)[0])
@@ -153,9 +153,11 @@ def find_boundary_volumes(r: Realisation, fan: Fan, edge: ndarray) -> int:
         if depth < 0:
             if t >= horizon:
                 return SOLVED
-            pending[0] = min(piece(r.breaks[LEFT], t)[1], piece(r.breaks[RIGHT], t)[1], t + horizon / _FEWEST_METERS)
+            pending[0] = min(
+                interval(r.breakpoints[LEFT], t)[1], interval(r.breakpoints[RIGHT], t)[1], t + horizon / _FEWEST_METERS
+            )
             depth = 0
-        # A time is evaluated afresh whenever it comes up, since the records set before it change its rays' volumes.
+        # A time is evaluated afresh whenever it comes up, since the records set before it change the volumes.
         stop = pending[depth]
         next_left, next_right = _read(LEFT, stop, scales, r, fan, edge), _read(RIGHT, stop, scales, r, fan, edge)
         if fan.seen[LOST]:

@@ -6,7 +6,7 @@ from numpy import ndarray
 
 from kwcdf_cli.compiling.compiler import entry_point, kernel
 from kwcdf_cli.equations.characteristics.work import Fan, MarchWork
-from kwcdf_cli.equations.kernels.breaks import EQUATION_T, EQUATION_X, INITIAL, RIGHT, inside, piece
+from kwcdf_cli.equations.kernels.breakpoints import EQUATION_T, EQUATION_X, INITIAL, RIGHT, inside, interval
 from kwcdf_cli.equations.kernels.realisation import Output, Points, Realisation, Setup
 from kwcdf_cli.numerics.outcomes import NO_BOUNDARY_VALUE, SOLVED, UNSUITED
 
@@ -24,16 +24,16 @@ from ...kernels.model import (
     POWER_LAW,
     SOURCE_HAS_K,
     STRAIGHT,
-    bend_factor,
     celerity,
     curvature,
+    curvature_factor,
     flux,
     initial_state,
 )
-from ..diagram.sampling import sample_rays
-from ..rays.starting_states import data_state
-from ..rays.tracer import prepare
-from .arrivals import CONCAVE, CONVEX, LINK, STATE, THOROUGH
+from ..diagram.sampling import sample_characteristics
+from ..tracing.starting_states import data_state
+from ..tracing.tracer import prepare
+from .arrivals import CONCAVE, CONVEX, SEGMENT, STATE, THOROUGH
 from .balance import conserves_volume
 from .boundary_volumes import find_boundary_volumes
 from .fan import NEITHER, sweep
@@ -48,8 +48,8 @@ _ANY_STATE = 0.7  # At which to compare the fluxes of a periodic domain's two en
 
 @kernel
 def _samples(line: ndarray, i: int) -> int:
-    """Returns how many steps across a piece will show the sign of the data, which are smooth and broad between
-    breaks."""
+    """Returns how many steps across an interval will show the sign of the data, which are smooth and broad between
+    breakpoints."""
     return 2 + int(_DATA_SAMPLES * (line[i + 1] - line[i]) / (line[int(line[0])] - line[1]))
 
 
@@ -60,7 +60,7 @@ def _sample(line: ndarray, i: int, share: float) -> float:
 
 @kernel
 def _least_datum(kind: int, r: Realisation) -> float:
-    line, least = r.breaks[kind], math.inf
+    line, least = r.breakpoints[kind], math.inf
     for i in range(1, int(line[0])):
         for j in range(_samples(line, i) + 1):
             least = min(least, data_state(kind, _sample(line, i, j / _samples(line, i)), r.p, r.setup))
@@ -82,7 +82,7 @@ def _assumptions_hold(r: Realisation) -> bool:
 @kernel
 def _reverses(r: Realisation) -> bool:
     """Whether the flux is convex at some places or times, and concave at others."""
-    across, along, least, most = r.breaks[EQUATION_X], r.breaks[EQUATION_T], 0.0, 0.0
+    across, along, least, most = r.breakpoints[EQUATION_X], r.breakpoints[EQUATION_T], 0.0, 0.0
     for i in range(1, int(across[0])):
         for j in range(1, int(along[0])):
             places, times = _samples(across, i), _samples(along, j)
@@ -91,8 +91,8 @@ def _reverses(r: Realisation) -> bool:
                     _sample(across, i, sample % (places + 1) / places),
                     _sample(along, j, sample // (places + 1) / times),
                 )
-                bend = bend_factor(x, 0.0, 0.0, t, r.p)
-                least, most = min(least, bend), max(most, bend)
+                d2q = curvature_factor(x, 0.0, 0.0, t, r.p)
+                least, most = min(least, d2q), max(most, d2q)
     return least < 0.0 < most
 
 
@@ -100,7 +100,7 @@ def _reverses(r: Realisation) -> bool:
 def _rises(r: Realisation, fan: Fan) -> bool:
     """Whether the flux rises with k everywhere, or else a queue could come back from below. One that bends both ways
     is noted in `fan.seen`."""
-    across, least, most = r.breaks[EQUATION_X], 0.0, 0.0
+    across, least, most = r.breakpoints[EQUATION_X], 0.0, 0.0
     usual = initial_state(r.setup.low[0], 0.0, 0.0, 0.0, r.p)
     for i in range(1, int(across[0])):
         for j in range(1, _samples(across, i)):
@@ -108,8 +108,8 @@ def _rises(r: Realisation, fan: Fan) -> bool:
             for _ in range(2 * _STATE_STEPS + 1):
                 if not celerity(k, x, 0.0, 0.0, 0.0, r.p)[0] > 0.0:
                     return False
-                bend, k = curvature(k, x, 0.0, 0.0, 0.0, r.p), k * _STATE_FACTOR
-                least, most = min(least, bend), max(most, bend)
+                d2q, k = curvature(k, x, 0.0, 0.0, 0.0, r.p), k * _STATE_FACTOR
+                least, most = min(least, d2q), max(most, d2q)
     if least < 0.0 < most:
         fan.seen[CONVEX] = fan.seen[CONCAVE] = 1
     return True
@@ -117,15 +117,15 @@ def _rises(r: Realisation, fan: Fan) -> bool:
 
 @kernel
 def _no_shock_on_the_way(last: float, r: Realisation, fan: Fan, targets: ndarray) -> bool:
-    """Checks for crossed rays at each break before `last`, and at even steps between.
+    """Checks for crossed characteristics at each breakpoint before `last`, and at even steps between.
 
-    Rays that have crossed may part again, and then show no sign of their shock at the end.
+    Characteristics that have crossed may part again, and then show no sign of their shock at the end.
     """
-    line = r.breaks[EQUATION_X if MARCH_IN_X else EQUATION_T]
+    line = r.breakpoints[EQUATION_X if MARCH_IN_X else EQUATION_T]
     at, stride = line[1], (last - line[1]) / _CHECKPOINTS
     while True:
         # The cells of a field are too many to look at each, and too short for a shock to come and go.
-        at = min(at + stride, max(piece(line, at)[1], at + stride / _CHECKPOINTS if MARCH_IN_X else at))
+        at = min(at + stride, max(interval(line, at)[1], at + stride / _CHECKPOINTS if MARCH_IN_X else at))
         if at >= last - 1e-9 * stride:
             return True
         if sweep(at, targets[:1], NEITHER, r, fan) != SOLVED:
@@ -161,14 +161,14 @@ def _realisation(places: ndarray, times: ndarray, r: Realisation, fan: Fan, targ
             x, t, k = places[place, 0], times[time], fan.best[i, STATE]
             if t == 0.0:
                 k = initial_state(x, 0.0, 0.0, 0.0, r.p)
-            elif fan.best[i, LINK] < 0:
+            elif fan.best[i, SEGMENT] < 0:
                 return UNSUITED if PERIODIC or MARCH_IN_X or (HAS_LEFT and HAS_RIGHT) else NO_BOUNDARY_VALUE
             if not math.isfinite(k):
                 return UNSUITED
             out[0, place, time] = max(k, 0.0) if NONNEGATIVE else k
             out[1, place, time] = flux(k, x, 0.0, 0.0, t, r.p)[0]
     # A bed that has dried has lost less than the source says, so the volumes can no longer settle a shock.
-    # Where the equation is the same at every place, rays that have crossed stay crossed, and none has been missed.
+    # Where the equation is the same at every place, characteristics that have crossed stay crossed, so none is missed.
     if r.dried[0] and HAS_X and not fan.seen[THOROUGH]:
         fan.seen[THOROUGH] = 1
         if sweep(times[-1], targets[:1], NEITHER, r, fan) != SOLVED:
@@ -180,7 +180,7 @@ def _realisation(places: ndarray, times: ndarray, r: Realisation, fan: Fan, targ
 
 @kernel
 def _arrival_scale(p: ndarray, setup: Setup) -> float:
-    """The length, or when marching in x the time, against which the error of a ray's arrival is measured.
+    """The length, or when marching in x the time, against which the error of a characteristic's arrival is measured.
 
     The time is that of a few crossings of the domain, since a long period would be far too coarse a scale for a
     flood.
@@ -198,7 +198,7 @@ def _arrival_scale(p: ndarray, setup: Setup) -> float:
 
 @entry_point
 def solve(rows: ndarray, setup: Setup, tables: ndarray, points: Points, work: MarchWork, output: Output) -> None:
-    """Solves each realisation, and samples any rays that a figure needs."""
+    """Solves each realisation, and samples any characteristics that a figure needs."""
     fan = work.fan
     for n in range(len(rows)):
         for flag in range(len(fan.seen)):
@@ -210,11 +210,11 @@ def solve(rows: ndarray, setup: Setup, tables: ndarray, points: Points, work: Ma
             p=rows[n],
             setup=setup,
             arrival_scale=_arrival_scale(rows[n], setup),
-            breaks=tables[min(n, len(tables) - 1)],
+            breakpoints=tables[min(n, len(tables) - 1)],
             scratch=work.scratch,
             trail=work.trail,
             dried=work.dried,
             volumes=work.volumes,
         )
         output.outcome[n] = _realisation(points.places, points.times, r, fan, work.targets, output.values[n])
-        sample_rays(r, work)
+        sample_characteristics(r, work)

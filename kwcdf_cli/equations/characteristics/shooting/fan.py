@@ -1,8 +1,8 @@
 """Shooting with an adaptive fan of characteristics, for many targets at once.
 
-A target is an observed x, or an observed t when marching in x. A bracket is two rays from one link of the chain of
-feet. Each link is bisected until, in each bracket, the arrival is nearly linear in the foot or is clear of every
-target. Every ray that hits a target is then a candidate.
+A target is an observed x, or an observed t when marching in x. A bracket is two characteristics from one segment of the
+data curve. Each segment is bisected until, in each bracket, the arrival is nearly linear in the foot or is clear of
+every target. Every characteristic that hits a target is then a candidate.
 
 Among several, the entropy solution has the largest cumulative volume N for a convex flux, and the smallest for a
 concave one. This is the Lax-Hopf formula (Lax 1957; Newell 1993; Daganzo 2005), which satisfies the Rankine-Hugoniot
@@ -15,35 +15,35 @@ from numpy import ndarray
 
 from kwcdf_cli.compiling.compiler import kernel
 from kwcdf_cli.equations.characteristics.work import Fan
-from kwcdf_cli.equations.kernels.breaks import EQUATION_T, EQUATION_X, INITIAL
+from kwcdf_cli.equations.kernels.breakpoints import EQUATION_T, EQUATION_X, INITIAL
 from kwcdf_cli.equations.kernels.realisation import Realisation
 from kwcdf_cli.numerics.outcomes import SOLVED, UNSUITED
 from kwcdf_cli.numerics.search import locate
 
 from ...kernels.model import HAS_X_AND_T, LINEAR, MARCH_IN_X, PERIODIC, SOURCE_HAS_K
-from .arrivals import CONCAVE, CONVEX, CROSSED, LINK, LOST, THOROUGH, arrival_of
-from .feet import FROM, IS_JUMP, KIND, TO, build_chain
+from .arrivals import CONCAVE, CONVEX, CROSSED, LOST, SEGMENT, THOROUGH, arrival_of
+from .feet import FROM, IS_JUMP, KIND, TO, list_segments
 from .root_finding import Bracket, aim_at
 
 NEITHER = -1  # No side is skipped.
 FIRST_SPLITS = 8  # Brackets across the domain or the period, before any is trusted.
-FINEST = 2.0**-44  # Of a link: narrower brackets hold only rounding.
-_NARROW = 2.0**-7  # Of a link. If three rays so close have all left the domain, so have those between them.
-_JUMP_BRACKET = 0.25  # Of a link: the widest bracket in the fan from a jump.
+FINEST = 2.0**-44  # Of a segment: narrower brackets hold only rounding.
+_NARROW = 2.0**-7  # Of a segment. If three characteristics so close have left the domain, so have those between.
+_JUMP_BRACKET = 0.25  # Of a segment: the widest bracket in the fan from a jump.
 _STRAIGHT = 0.05  # Arrivals are linear enough if the middle one is off the chord by this share of the bracket.
 # A bracket's arrivals may pass those sampled by this many times the middle one's offset from the chord.
-_BEND_REACH = 4
-_MOST_TRAILS = 64  # At most about so many rays are added to see that every cell between breaks is visited.
-_FINEST_TRAIL = 1e-9  # Of a link. Beside a ray that stands still, paths diverge however close they start.
-# Where many rays coincide, as from a dry boundary, offsets from the chord are noise that no bisection lessens. So the
-# least offset that counts, in tolerances, doubles after every `_PATIENCE` rays of a link.
-_LEAST_BEND, _NOISY_BEND, _PATIENCE = 0.01, 10.0, 64
-_MOST_RAYS = 1_000_000  # On one link.
+_OFFSET_REACH = 4
+_MOST_TRAILS = 64  # At most about so many characteristics are added to visit every cell between breakpoints.
+_FINEST_TRAIL = 1e-9  # Of a segment. Beside a characteristic that stands still, paths diverge however close they start.
+# Where many characteristics coincide, as from a dry boundary, offsets from the chord are noise that no bisection
+# lessens. So the least offset that counts, in tolerances, doubles after every `_PATIENCE` characteristics of a segment.
+_LEAST_OFFSET, _NOISY_OFFSET, _PATIENCE = 0.01, 10.0, 64
+_MOST_TRACED = 1_000_000  # On one segment.
 
 
 @kernel
 def _visit(bracket: Bracket, slack: float, solve: bool, targets: ndarray, r: Realisation, fan: Fan) -> bool:
-    """Whether any target lies within `slack` of a bracket's arrivals; with `solve`, aim a ray at each."""
+    """Whether any target lies within `slack` of a bracket's arrivals; with `solve`, aim a characteristic at each."""
     low, high = bracket.at_low - slack, bracket.at_high + slack
     width = r.setup.high[0] - r.setup.low[0]
     fewest, most, found = 0, 0, False
@@ -67,7 +67,8 @@ def _copy_trail(trail: ndarray, to: ndarray, length: int) -> None:
 
 @kernel
 def _far_apart(a: ndarray, b: ndarray, length: int, leeway: float) -> bool:
-    """Whether two rays ever had a whole piece between them, in which a patch of source could lie that neither met."""
+    """Whether two characteristics ever had a whole interval between them, in which a patch of source could lie that
+    neither met."""
     for i in range(length):
         if abs(a[i] - b[i]) > leeway:
             return True
@@ -76,54 +77,58 @@ def _far_apart(a: ndarray, b: ndarray, length: int, leeway: float) -> bool:
 
 @kernel
 def sweep(end: float, targets: ndarray, skipped: int, r: Realisation, fan: Fan) -> int:
-    """Leaves in `fan.best` the entropy solution's ray to each sorted target, where the independent variable is
-    `end`.
+    """Leaves in `fan.best` the entropy solution's characteristic to each sorted target, where the independent variable
+    is `end`.
 
-    Its LINK is -1 where none arrives. Rays from the side `skipped` are left out.
+    Its SEGMENT is -1 where none arrives. Characteristics from the side `skipped` are left out.
     """
     for i in range(len(targets)):
-        fan.best[i, LINK] = -1.0
+        fan.best[i, SEGMENT] = -1.0
     pending, length = fan.pending, r.setup.high[0] - r.setup.low[0]
     noise = r.setup.tolerance * r.arrival_scale
     along, across = (
-        r.breaks[EQUATION_X if MARCH_IN_X else EQUATION_T],
-        r.breaks[EQUATION_T if MARCH_IN_X else EQUATION_X],
+        r.breakpoints[EQUATION_X if MARCH_IN_X else EQUATION_T],
+        r.breakpoints[EQUATION_T if MARCH_IN_X else EQUATION_X],
     )
     trailed = int(along[0]) if HAS_X_AND_T and not LINEAR and along[0] > 2 and across[0] > 2 else 0
     low_trail, leeway = fan.trails[-1], max(across[0] / _MOST_TRAILS, 1.0)
-    at_low = math.nan  # A link starts with the ray on which the last one ended.
-    for index in range(build_chain(end, r, fan.chain)):
-        link = fan.chain[index]
-        if link[KIND] == skipped:
+    at_low = math.nan  # A segment starts with the characteristic on which the last one ended.
+    for index in range(list_segments(end, r, fan.segments)):
+        segment = fan.segments[index]
+        if segment[KIND] == skipped:
             at_low = math.nan
             continue
-        share = abs(link[TO] - link[FROM]) / (length if link[KIND] == INITIAL else r.setup.horizon)
-        coarsest = _JUMP_BRACKET if link[IS_JUMP] else 1 / (FIRST_SPLITS * share + 1e-9) * (2 if MARCH_IN_X else 1)
-        low, rays, least_bend = 0.0, 0, _LEAST_BEND
+        share = abs(segment[TO] - segment[FROM]) / (length if segment[KIND] == INITIAL else r.setup.horizon)
+        coarsest = _JUMP_BRACKET if segment[IS_JUMP] else 1 / (FIRST_SPLITS * share + 1e-9) * (2 if MARCH_IN_X else 1)
+        low, traced, least_offset = 0.0, 0, _LEAST_OFFSET
         if math.isnan(at_low):
-            at_low = arrival_of(link, 0.0, end, r, fan)[0]
+            at_low = arrival_of(segment, 0.0, end, r, fan)[0]
             _copy_trail(r.trail, low_trail, trailed)
-        pending[0, 0], pending[0, 1], depth = 1.0, arrival_of(link, 1.0, end, r, fan)[0], 0
+        pending[0, 0], pending[0, 1], depth = 1.0, arrival_of(segment, 1.0, end, r, fan)[0], 0
         _copy_trail(r.trail, fan.trails[0], trailed)
         while depth >= 0:
             high, at_high = pending[depth, 0], pending[depth, 1]
             middle = (low + high) / 2
-            at_middle = arrival_of(link, middle, end, r, fan)[0]
-            rays += 1
-            if fan.seen[LOST] or rays > _MOST_RAYS:
+            at_middle = arrival_of(segment, middle, end, r, fan)[0]
+            traced += 1
+            if fan.seen[LOST] or traced > _MOST_TRACED:
                 return UNSUITED
-            if rays % _PATIENCE == 0:
-                least_bend = min(2 * least_bend, _NOISY_BEND)
-            bend = abs(at_middle - (at_low + at_high) / 2)
+            if traced % _PATIENCE == 0:
+                least_offset = min(2 * least_offset, _NOISY_OFFSET)
+            offset = abs(at_middle - (at_low + at_high) / 2)
             _copy_trail(r.trail, fan.trails[depth + 1], trailed)
             split = high - low > coarsest or (
                 high - low > _FINEST_TRAIL and _far_apart(low_trail, fan.trails[depth], trailed, leeway)
             )
-            if not split and bend > max(_STRAIGHT * abs(at_high - at_low), least_bend * noise) and high - low > FINEST:
+            if (
+                not split
+                and offset > max(_STRAIGHT * abs(at_high - at_low), least_offset * noise)
+                and high - low > FINEST
+            ):
                 reach = Bracket(index, end, low, high, min(at_low, at_middle, at_high), max(at_low, at_middle, at_high))
                 is_gone = high - low < _NARROW and not (PERIODIC or _in_domain(reach.at_low, reach.at_high, r))
                 split = not is_gone and (
-                    fan.seen[THOROUGH] > 0 or _visit(reach, _BEND_REACH * bend, False, targets, r, fan)
+                    fan.seen[THOROUGH] > 0 or _visit(reach, _OFFSET_REACH * offset, False, targets, r, fan)
                 )
             if split:
                 depth += 1

@@ -15,25 +15,25 @@ from kwcdf_cli.equations.kernels.realisation import Realisation
 from kwcdf_cli.numerics.lobatto import NODES
 
 from ...kernels.model import MAY_STAND, flux
-from ..rays.tracer import trace
-from .arrivals import LOST, arrival_of, offer, ray_volume
+from ..tracing.tracer import trace
+from .arrivals import LOST, arrival_of, offer, volume_on_arrival
 from .feet import foot
 
 _MOST_AIMS = 200
 _BISECT_EVERY = 8  # False position can stall, so every so often the bracket is halved.
 _SETTLED = 30  # In tolerances: two iterates whose states differ by less have converged, if the miss is small too.
-_MANY = 3  # From so many targets on, the polynomial costs fewer rays than a search for each.
+_MANY = 3  # From so many targets on, the polynomial costs fewer characteristics than a search for each.
 _SPREAD = (NODES[[0, 8, 4, 2, 6, 1, 7, 3, 5]] + 1) / 2  # In an order in which each node refines those before.
 _FIT = 0.1  # Of the tolerance, for the polynomial's last two terms.
 _ARRIVAL, _STATE, _FRACTION = range(3)  # Rows of `fan.polynomial`.
 
 
 class Bracket(NamedTuple):
-    """Two rays of a link, and their arrivals."""
+    """Two characteristics of a segment, and their arrivals."""
 
-    link: int
+    segment: int
     end: float  # The value of the independent variable at which they arrive.
-    low: float  # With the next, their feet, as fractions of the link.
+    low: float  # With the next, their feet, as fractions of the segment.
     high: float
     at_low: float  # With the next, their arrivals.
     at_high: float
@@ -74,15 +74,15 @@ def _narrowed(root: _Root, at: float, miss: float) -> _Root:
 
 @kernel
 def _behind_a_bottleneck(bracket: Bracket, gap: _Root, sought: _Target, r: Realisation, fan: Fan) -> None:
-    """Offers the state at a target in the gap between two rays that start together and arrive far apart.
+    """Offers the state at a target in the gap between two characteristics that start together and arrive far apart.
 
-    They have parted at a sonic point, such as a bottleneck, where a ray can stand for any length of time. The
-    equation is steady, so rays that stood for longer follow the same two paths, later. The state at the target is
-    then that of whichever ray passed it, and has been constant since.
+    They have parted at a sonic point, such as a bottleneck, where a characteristic can stand for any length of time.
+    The equation is steady, so characteristics that stood for longer follow the same two paths, later. The state at the
+    target is then that of whichever characteristic passed it, and has been constant since.
     """
-    link, end, low, high = bracket.link, bracket.end, gap.low, gap.high
+    segment, end, low, high = bracket.segment, bracket.end, gap.low, gap.high
     target, turns, best = sought
-    (x0, t0, k0), (x1, t1, k1) = foot(fan.chain[link], low, r), foot(fan.chain[link], high, r)
+    (x0, t0, k0), (x1, t1, k1) = foot(fan.segments[segment], low, r), foot(fan.segments[segment], high, r)
     start, width = max(t0, t1), r.setup.high[0] - r.setup.low[0]
     root, then, miss, state, fraction = _Root(start, end, -width, width, 0.0), end, math.inf, 0.0, low
     for attempt in range(_MOST_AIMS):
@@ -90,7 +90,7 @@ def _behind_a_bottleneck(bracket: Bracket, gap: _Root, sought: _Target, r: Reali
         behind, ahead = trace(x0, t0, k0, then, False, r), trace(x1, t1, k1, then, False, r)
         miss = min(target - behind[0], ahead[0] - target)
         state, fraction = (behind[1], low) if miss == target - behind[0] else (ahead[1], high)
-        # Before they part, both rays may cross the target on their way to the bottleneck.
+        # Before they part, both characteristics may cross the target on their way to the bottleneck.
         if abs(miss) <= r.setup.tolerance * min(width, ahead[0] - behind[0]) or root.high - root.low < 1e-13 * end:
             break
         root = _narrowed(root, then, miss)
@@ -98,19 +98,19 @@ def _behind_a_bottleneck(bracket: Bracket, gap: _Root, sought: _Target, r: Reali
         fan.seen[LOST] = 1
         return
     since = flux(state, target - turns * width, 0.0, 0.0, end, r.p)[0] * (end - then)
-    volume = ray_volume(float(link), fraction, turns, then, r, fan) + since
-    offer((state, volume, float(link), fraction, turns), best, end, r, fan)
+    volume = volume_on_arrival(float(segment), fraction, turns, then, r, fan) + since
+    offer((state, volume, float(segment), fraction, turns), best, end, r, fan)
 
 
 @kernel
 def _aim(bracket: Bracket, sought: _Target, r: Realisation, fan: Fan) -> None:
-    """Finds the ray of a bracket that hits one target, and offers it as a candidate."""
+    """Finds the characteristic of a bracket that hits one target, and offers it as a candidate."""
     (target, turns, best), end = sought, bracket.end
     root = _Root(bracket.low, bracket.high, bracket.at_low - target, bracket.at_high - target, 0.0)
     fraction, miss, state, rounding = root.low, 0.0, 0.0, 1e-15 * abs(target)
     for attempt in range(_MOST_AIMS):
         fraction, previous = _guess(root, attempt), state
-        arrival, state = arrival_of(fan.chain[bracket.link], fraction, end, r, fan)
+        arrival, state = arrival_of(fan.segments[bracket.segment], fraction, end, r, fan)
         miss = arrival - target
         settled = attempt > 0 and abs(state - previous) <= _SETTLED * r.setup.tolerance * abs(state)
         if (
@@ -120,7 +120,7 @@ def _aim(bracket: Bracket, sought: _Target, r: Realisation, fan: Fan) -> None:
             break
         root = _narrowed(root, fraction, miss)
     if abs(miss) <= max(10 * r.setup.tolerance, 1e-9) * r.arrival_scale + 100 * rounding:
-        offer((state, math.nan, float(bracket.link), fraction, turns), best, end, r, fan)
+        offer((state, math.nan, float(bracket.segment), fraction, turns), best, end, r, fan)
     elif MAY_STAND and math.isfinite(miss):
         _behind_a_bottleneck(bracket, root, sought, r, fan)
     else:
@@ -137,7 +137,7 @@ def _fit(bracket: Bracket, r: Realisation, fan: Fan) -> float:
     table, size = fan.polynomial, 0.0
     for i in range(len(_SPREAD)):
         fraction = bracket.low + (bracket.high - bracket.low) * _SPREAD[i]
-        arrival, state = arrival_of(fan.chain[bracket.link], fraction, bracket.end, r, fan)
+        arrival, state = arrival_of(fan.segments[bracket.segment], fraction, bracket.end, r, fan)
         table[_ARRIVAL, i], size = arrival, max(size, abs(state))
         for j in range(i):
             if not (arrival - table[_ARRIVAL, j]) * (_SPREAD[i] - _SPREAD[j]) > 0.0:
@@ -163,6 +163,6 @@ def aim_at(bracket: Bracket, targets: ndarray, turns: float, best: ndarray, r: R
             state, fraction = state + last, fraction + product * table[_FRACTION, j]
             product *= target - table[_ARRIVAL, j]
         if abs(last) + abs(before) <= allowed and bracket.low <= fraction <= bracket.high:
-            offer((state, math.nan, float(bracket.link), fraction, turns), best[i], bracket.end, r, fan)
+            offer((state, math.nan, float(bracket.segment), fraction, turns), best[i], bracket.end, r, fan)
         else:
             _aim(bracket, _Target(target, turns, best[i]), r, fan)

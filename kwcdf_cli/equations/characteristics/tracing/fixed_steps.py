@@ -1,4 +1,4 @@
-"""The paper's test of its time steps: rays sent forward from given points by fixed Shu-Osher steps."""
+"""The paper's test of its time steps: characteristics sent forward from given points by fixed Shu-Osher steps."""
 
 import numpy as np
 
@@ -8,8 +8,8 @@ from kwcdf_cli.symbols.coefficients import K, T, X
 from kwcdf_cli.symbols.evaluate import evaluate
 
 
-def forward_rays(problem: Problem, x: np.ndarray, end: float, steps: int) -> np.ndarray:
-    """Rows of x and k at `end`, with nothing random. A ray is NaN if a step took it where the flux is undefined."""
+def march_forward(problem: Problem, x: np.ndarray, end: float, steps: int) -> np.ndarray:
+    """Returns rows of x and k at `end`, with nothing random. They are NaN where a step left the flux's domain."""
     known, flux, dt = problem.coefficients, problem.flux[0], end / steps
     rates = known.derivative(flux, K), problem.source - known.derivative(flux, X[0])
     state = np.array([x, evaluate(problem.initial.value, known, {}, {X[0]: x, T: 0.0})])

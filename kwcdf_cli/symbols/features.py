@@ -15,8 +15,8 @@ def _nodes(terms: Iterable[sp.Basic]) -> list[sp.Basic]:
     return list(dict.fromkeys(node for node in sp.postorder_traversal(sp.Tuple(*terms)) if not node.has(K)))
 
 
-def switches(terms: Iterable[sp.Basic], known: Coefficients, axes: Iterable[sp.Symbol]) -> list[sp.Expr]:
-    """Functions that change sign at a jump, a kink or the middle of a front, innermost first."""
+def switching_functions(terms: Iterable[sp.Basic], known: Coefficients, axes: Iterable[sp.Symbol]) -> list[sp.Expr]:
+    """Lists the functions that change sign at a jump, a kink or the middle of a front, innermost first."""
     terms, found = list(terms), []
     for node in sp.postorder_traversal(sp.Tuple(*terms)):
         if isinstance(node, sp.Rel):
@@ -29,17 +29,17 @@ def switches(terms: Iterable[sp.Basic], known: Coefficients, axes: Iterable[sp.S
             found.append(node.args[0])
     # A constant factor moves no change of sign. Without it, realisations can share their roots.
     varying = (*axes, *known.series)
-    bare = [_gathered(switch).as_independent(*varying, as_Add=False)[1] for switch in found if not switch.has(K)]
-    return list(dict.fromkeys(-switch if switch.could_extract_minus_sign() else switch for switch in bare))
+    bare = [_gathered(function).as_independent(*varying, as_Add=False)[1] for function in found if not function.has(K)]
+    return list(dict.fromkeys(-function if function.could_extract_minus_sign() else function for function in bare))
 
 
-def _gathered(switch: sp.Expr) -> sp.Expr:
+def _gathered(function: sp.Expr) -> sp.Expr:
     """Takes out a common factor, as x from a*x - b*x, which makes the bounds tight."""
-    return switch if switch.has(sp.Piecewise) else sp.factor_terms(switch)
+    return function if function.has(sp.Piecewise) else sp.factor_terms(function)
 
 
-def bends(terms: Iterable[sp.Basic]) -> list[sp.Expr]:
-    """The parts that can make a narrow feature. Sums, products and low powers of resolved parts cannot."""
+def nonlinear_terms(terms: Iterable[sp.Basic]) -> list[sp.Expr]:
+    """Lists the parts that can make a narrow feature. Sums, products and low powers of resolved parts cannot."""
 
     def is_polynomial(node: sp.Basic) -> bool:
         low_power = isinstance(node, sp.Pow) and node.exp.is_Integer and 0 < node.exp <= _MOST_DEGREE

@@ -1,4 +1,4 @@
-"""Each realisation's breaks, from a survey of the problem, in the layout of `kernels/breaks.py`."""
+"""Each realisation's breakpoints, from a survey of the problem, in the layout of `kernels/breakpoints.py`."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -20,7 +20,7 @@ Found = dict[sp.Symbol, Marks]
 
 @dataclass(frozen=True)
 class Row:
-    """The breaks along one axis: what these surveys find, and these fixed knots."""
+    """The breakpoints along one axis: what these surveys find, and these fixed knots."""
 
     axis: sp.Symbol
     span: tuple[float, float]
@@ -36,7 +36,7 @@ class Row:
         return [marks.divided(shares) if survey.moving else marks for survey, marks in own]
 
 
-class BreakTables:
+class BreakpointTables:
     def __init__(self, rows: list[Row]) -> None:
         self._rows = rows
         self._surveys = {survey.key: survey for row in rows for survey in row.surveys}
@@ -45,7 +45,7 @@ class BreakTables:
         self._batch = _FIRST_BATCH  # A survey costs much the same for one realisation as for hundreds.
 
     def batches(self, values: Values, count: int) -> Iterator[tuple[slice, np.ndarray]]:
-        """Some realisations at a time, with their tables; or all, with one table, where the breaks are not random."""
+        """Yields some realisations at a time, with their tables; or all, with one table, if that is not random."""
         if all_alike(values, self._names):
             key, last = [values[name][0].tobytes() for name in self._names], self._last
             if last is None or last[0] != key:
@@ -66,7 +66,7 @@ class BreakTables:
 
     @cached_property
     def _certain_lines(self) -> list[Marks]:
-        """The breaks that all realisations share, for each row."""
+        """The breakpoints that all realisations share, for each row."""
         ends_and_knots = [
             Marks.shared(np.clip(np.concatenate([row.span, *row.knots]), *row.span), 1) for row in self._rows
         ]

@@ -3,7 +3,7 @@
 With a lateral inflow r:   dQ/dx = r,   dA/dt = r,   and for the volume passed   dN = Q dt + (R - A) dx,
 
 where R is the integral of r over time. Nothing divides by the celerity at zero flow, so a dry bed needs no care:
-a dry ray waits where it is until rain moves it. Seepage is left to `seepage`.
+a dry characteristic waits where it is until rain moves it. Seepage is left to `seepage`.
 """
 
 import math
@@ -15,7 +15,7 @@ from kwcdf_cli.rivers.sections.hydraulics import Flow, Reach, carrying, count_wo
 
 # For a smaller relative change, the trapezoidal rule is exact to 1e-10, and beats a difference quotient.
 _SLIGHT = 1e-5
-_CROSSING = 4  # Operations that a ray costs in each cell, beside its hydraulics.
+_CROSSING = 4  # Operations that a characteristic costs in each cell, beside its hydraulics.
 _CLEAR = 10  # A flow is clear of a bank if it differs from bankfull by so many times its rise across the cell.
 _KINK = 1e-4  # A larger relative change in celerity, over a slight change in area, means that a bank was passed.
 
@@ -36,26 +36,26 @@ def _barely_changes(r: Reach, cell: int, q: float, rise: float, level: float) ->
 
 
 @kernel
-def _cross(r: Reach, cell: int, length: float, ray: Vertex, never: float, level: float) -> Vertex:
-    """Carries a ray across `length` metres of one cell, through each piece of time that it meets."""
+def _cross(r: Reach, cell: int, length: float, point: Vertex, never: float, level: float) -> Vertex:
+    """Carries a characteristic across `length` metres of one cell, through each piece of time that it meets."""
     count_work(r, _CROSSING)
-    t, volume = ray.t, ray.volume
+    t, volume = point.t, point.volume
     last = len(r.ends) - 1
     piece = last_at_most(r.ends, last, t) + 1
     gain = max(r.lateral[cell, piece], 0.0)
     gained = r.gained[cell, piece - 1] + gain * (t - r.ends[piece - 1])
-    if _barely_changes(r, cell, ray.q, gain * length, level):
+    if _barely_changes(r, cell, point.q, gain * length, level):
         # The flow in the middle of the cell serves for all of it.
-        now = carrying(r, cell, ray.q + gain * length / 2)
+        now = carrying(r, cell, point.q + gain * length / 2)
         left = length / now.celerity
         if t + left <= (min(r.ends[piece], never) if piece < last else never):
             volume += (gained + gain * left / 2 - now.area) * length + now.q * left
-            return Vertex(t + left, ray.q + gain * length, volume)
-    now = carrying(r, cell, ray.q)
-    volume += (gained - now.area) * length  # R - A does not change along the ray.
+            return Vertex(t + left, point.q + gain * length, volume)
+    now = carrying(r, cell, point.q)
+    volume += (gained - now.area) * length  # R - A does not change along the characteristic.
     while True:
         if now.q <= 0.0 and not r.lateral[cell, piece] > 0.0:
-            # A dry ray waits for the next rain.
+            # A dry characteristic waits for the next rain.
             piece = max(last_at_most(r.gained[cell], last + 1, r.gained[cell, piece]) + 1, piece + 1)
             if piece > last:
                 return Vertex(never, 0.0, volume)
@@ -77,23 +77,24 @@ def _cross(r: Reach, cell: int, length: float, ray: Vertex, never: float, level:
             return Vertex(never, 0.0, volume)
         volume += left * (now.q + later.q) / 2 if _is_slight(now, later) else flow_integral(r, cell, now, later) / gain
         if arrives:
-            # Rays that come too late to matter are pulled back along their tangents, to keep the numbers small.
+            # One that comes too late to matter is pulled back along its tangent, to keep the numbers small.
             t += left
             return Vertex(min(t, never), later.q, volume - later.q * max(t - never, 0.0))
         t, length, now, piece = r.ends[piece], length - covered, later, piece + 1
 
 
 @kernel
-def trace(r: Reach, x: float, ray: Vertex, end: float, never: float, level: float) -> Vertex:
-    """Carries a ray from x to `end`. One that would arrive after the time `never` is reported at that time."""
+def trace(r: Reach, x: float, point: Vertex, end: float, never: float, level: float) -> Vertex:
+    """Carries a characteristic from x to `end`. One that would arrive after the time `never` is reported at that
+    time."""
     cells = len(r.edges) - 1
     for cell in range(last_at_most(r.edges, cells, x), cells):
         stop = min(r.edges[cell + 1], end)
         if stop > x:
-            ray, x = _cross(r, cell, stop - x, ray, never, level), stop
+            point, x = _cross(r, cell, stop - x, point, never, level), stop
         if x >= end:
             break
-    return ray
+    return point
 
 
 @kernel

@@ -3,7 +3,7 @@
 from numpy import ndarray
 
 from kwcdf_cli.compiling.compiler import kernel
-from kwcdf_cli.equations.kernels.breaks import INITIAL, LEFT
+from kwcdf_cli.equations.kernels.breakpoints import INITIAL, LEFT
 from kwcdf_cli.equations.kernels.realisation import Setup
 
 from ...kernels.model import (

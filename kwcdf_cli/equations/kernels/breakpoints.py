@@ -1,6 +1,6 @@
-"""Where the equation or its data jump, kink or change quickly. No step of any scheme crosses a break.
+"""Where the equation or its data jump, kink or change quickly. No step of any scheme crosses a breakpoint.
 
-Each row of a table of breaks is a count followed by that many sorted positions, both ends of the range included.
+Each row of a table of breakpoints is a count followed by that many sorted positions, both ends of the range included.
 The first three rows are the equation's along each axis of space.
 """
 
@@ -15,14 +15,14 @@ _MARGIN = 1e-13  # Relative to a position: enough to stand clear of its rounding
 
 
 @kernel
-def piece(line: ndarray, at: float) -> tuple[float, float]:
-    """The breaks on either side of a position."""
+def interval(line: ndarray, at: float) -> tuple[float, float]:
+    """The breakpoints on either side of a position."""
     i = 1 + min(locate(line, 1, int(line[0]), at), int(line[0]) - 2)
     return line[i], line[i + 1]
 
 
 @kernel
 def inside(at: float, low: float, high: float) -> float:
-    """A position kept just within a piece, so that a jump at its end is read from the right side."""
+    """A position kept just within an interval, so that a jump at its end is read from the right side."""
     margin = min(_MARGIN * (abs(low) + abs(high)), (high - low) / 2)
     return min(max(at, low + margin), high - margin)

@@ -1,10 +1,12 @@
-"""Rays marched in x when the source is S(x) alone, and q = a(x) k**m. The equations then reduce to quadrature:
+"""Characteristics marched in x when the source is S(x) alone, and q = a(x) k**m. The equations then reduce to
+quadrature:
 
     q = c + I(x),   I = integral of S;        dt/dx = G(x) h(q),   G = a**(-1/m),   h = d(q**(1/m))/dq
 
-So a realisation's coefficients are evaluated once, at the nodes of a composite Gauss-Lobatto rule. Each ray is then
-one sum of h(c + I) over those nodes, which vectorises. Panels end at breaks and at observed places. Where q is small
-beside what it gains in a panel, h is too steep for the rule, and that ray gets finer panels of its own.
+So a realisation's coefficients are evaluated once, at the nodes of a composite Gauss-Lobatto rule. Each characteristic
+is then one sum of h(c + I) over those nodes, which vectorises. Panels end at breakpoints and at observed places. Where
+q is small beside what it gains in a panel, h is too steep for the rule, and that characteristic gets finer panels of
+its own.
 """
 
 import math
@@ -12,7 +14,7 @@ import math
 from numpy import ndarray
 
 from kwcdf_cli.compiling.compiler import kernel, summing
-from kwcdf_cli.equations.kernels.breaks import EQUATION_X, inside, piece
+from kwcdf_cli.equations.kernels.breakpoints import EQUATION_X, inside, interval
 from kwcdf_cli.equations.kernels.realisation import Realisation
 from kwcdf_cli.numerics.lobatto import NODES, RUNNING, WEIGHTS, roughness
 from kwcdf_cli.numerics.search import locate
@@ -27,7 +29,7 @@ _COUNT = -1
 _GAUSS = 0.5 / math.sqrt(3)
 _SHORT_PANEL = 1 / 64  # Of the domain: a panel this short, with constant coefficients, needs only two Gauss nodes.
 _FEWEST_PANELS = 4
-_STRETCH = 1.2  # A panel is stretched by up to this to reach a break, rather than leave a sliver.
+_STRETCH = 1.2  # A panel is stretched by up to this to reach a breakpoint, rather than leave a sliver.
 _GROWTH = 1.25
 
 
@@ -86,7 +88,7 @@ def prepare(places: ndarray, r: Realisation) -> bool:
             place += 1
         if place == len(places):
             break
-        stop = min(piece(r.breaks[EQUATION_X], x)[1], places[place, 0])
+        stop = min(interval(r.breakpoints[EQUATION_X], x)[1], places[place, 0])
         stop = stop if stop < x + _STRETCH * width else x + width
         count, gain, least = _panel(x, stop, r)
         if nodes + count + 2 > table.shape[1] or not (math.isfinite(gain) and stop > x):

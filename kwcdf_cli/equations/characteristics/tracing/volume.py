@@ -6,7 +6,7 @@ dN = q dt + (I - k) dx,    I = the integral of the source over time, at a fixed 
 import math
 
 from kwcdf_cli.compiling.compiler import kernel
-from kwcdf_cli.equations.kernels.breaks import EQUATION_T, EQUATION_X, INITIAL, LEFT, inside, piece
+from kwcdf_cli.equations.kernels.breakpoints import EQUATION_T, EQUATION_X, INITIAL, LEFT, inside, interval
 from kwcdf_cli.equations.kernels.realisation import Realisation
 from kwcdf_cli.numerics.lobatto import NODES, TAIL, WEIGHTS
 from kwcdf_cli.numerics.search import locate
@@ -20,9 +20,10 @@ _MOST_HALVINGS = 20_000  # Then the integrand is taken to be noise, which no hal
 
 @kernel
 def _integral(kind: int, x: float, start: float, end: float, r: Realisation) -> float:
-    """Adaptive Gauss-Lobatto quadrature between breaks: of the source at x, or of dN along one side of the data."""
-    p, setup, breaks = r.p, r.setup, r.breaks
-    line = breaks[EQUATION_T if kind == _SUPPLY else kind]
+    """Adaptive Gauss-Lobatto quadrature between breakpoints: of the source at x, or of dN along one side of the
+    data."""
+    p, setup, breakpoints = r.p, r.setup, r.breakpoints
+    line = breakpoints[EQUATION_T if kind == _SUPPLY else kind]
     at, total, size = start, 0.0, 0.0
     span = line[int(line[0])] - line[1]
     width, halvings = span / 3, 0
@@ -31,9 +32,9 @@ def _integral(kind: int, x: float, start: float, end: float, r: Realisation) -> 
         given = left_state(x, 0.0, 0.0, end, p) if kind == LEFT else right_state(x, 0.0, 0.0, end, p)
         size = 1e-6 * abs(flux(given, x, 0.0, 0.0, end, p)[0])
     while at < end:
-        stop = min(piece(line, at)[1], end)
+        stop = min(interval(line, at)[1], end)
         if kind == INITIAL:
-            stop = min(piece(breaks[EQUATION_X], at)[1], stop)
+            stop = min(interval(breakpoints[EQUATION_X], at)[1], stop)
         if stop <= at:
             break
         stop = min(stop, at + width)
@@ -69,8 +70,8 @@ def supplied(x: float, t: float, r: Realisation) -> float:
 
 @kernel
 def _along_side(kind: int, x: float, end: float, r: Realisation) -> float:
-    """The sums up to each break are kept, since every ray from further along needs them."""
-    line, sums = r.breaks[kind], r.volumes[kind - INITIAL]
+    """The sums up to each breakpoint are kept, since every characteristic from further along needs them."""
+    line, sums = r.breakpoints[kind], r.volumes[kind - INITIAL]
     last = 1 + locate(line, 1, int(line[0]), end)
     for i in range(int(sums[0]) + 1, last + 1):
         sums[0], sums[i] = i, 0.0 if i == 1 else sums[i - 1] + _integral(kind, x, line[i - 1], line[i], r)

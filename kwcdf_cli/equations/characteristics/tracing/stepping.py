@@ -1,11 +1,11 @@
 """One characteristic in one dimension, by adaptive Runge-Kutta steps (Dormand and Prince 1980), or by fixed ones
-(Shu and Osher 1988). Where the flux and the source are piecewise constant, each piece is crossed in closed form.
+(Shu and Osher 1988). Where the flux and the source are piecewise constant, each interval is crossed in closed form.
 
     marching in t:  dx/dt = dq/dk,  dk/dt = S - dq/dx at fixed k
     marching in x:  dt/dx = dk/dq,  dq/dx = S
 
 Below, s is the independent variable, a the other coordinate, and u the value carried (k or q). No step crosses a
-break in s or in a. A ray that runs dry stays dry until the source wets it again.
+breakpoint in s or in a. A characteristic that runs dry stays dry until the source wets it again.
 """
 
 import math
@@ -14,7 +14,7 @@ from typing import NamedTuple
 from numpy import ndarray
 
 from kwcdf_cli.compiling.compiler import inlined, kernel
-from kwcdf_cli.equations.kernels.breaks import EQUATION_T, EQUATION_X, inside, piece
+from kwcdf_cli.equations.kernels.breakpoints import EQUATION_T, EQUATION_X, inside, interval
 from kwcdf_cli.equations.kernels.realisation import LOWEST_DEPTH, Realisation
 from kwcdf_cli.numerics.search import locate
 from kwcdf_cli.numerics.tableaux import (
@@ -47,7 +47,8 @@ from ...kernels.model import (
 )
 from .volume import supplied
 
-_ALONG, _ACROSS = (EQUATION_X, EQUATION_T) if MARCH_IN_X else (EQUATION_T, EQUATION_X)  # The breaks in s, and in a.
+# The rows of the breakpoints in s, and in a.
+_ALONG, _ACROSS = (EQUATION_X, EQUATION_T) if MARCH_IN_X else (EQUATION_T, EQUATION_X)
 MAX_STEPS = 200_000
 _MOST_ATTEMPTS = 400  # At one step: enough to shrink it to rounding several times over.
 _FEWEST_STEPS = 8  # Across the whole span.
@@ -58,7 +59,7 @@ _SLIGHT = 1e-5  # Below this relative change in k, the celerity at the middle be
 
 
 class _Point(NamedTuple):
-    """A point of a ray, with the value that it carries there."""
+    """A point of a characteristic, with the value that it carries there."""
 
     s: float
     a: float
@@ -66,7 +67,7 @@ class _Point(NamedTuple):
 
 
 class _Cell(NamedTuple):
-    """The rectangle between breaks that a ray is in: its range of s, and its range of a."""
+    """The rectangle between breakpoints that a characteristic is in: its range of s, and its range of a."""
 
     s_low: float
     s_high: float
@@ -118,7 +119,7 @@ def _exact_step(at: _Point, gain: float, h: float, r: Realisation) -> _Change:
 
 @kernel
 def _longest_step(at: _Point, speed: float, gain: float, back: float, ahead: float, p: ndarray) -> float:
-    """The time until the ray leaves its cell or runs dry.
+    """The time until the characteristic leaves its cell or runs dry.
 
     It is exact for a power law with constant coefficients, and otherwise extrapolates the present rates.
     """
@@ -148,7 +149,7 @@ def _runge_kutta(start: _Point, h: float, cell: _Cell, count_volume: bool, r: Re
         si, ai = inside(s + h * table[i, 0], cell.s_low, cell.s_high), inside(ai, cell.low, cell.high)
         if i:
             rate_a, rate_u = _rates(si, ai, ui, r.p)
-            # A ray that starts a step with water is not taken for dry because a stage overshoots.
+            # A characteristic that starts a step with water is not taken for dry because a stage overshoots.
             stages[0, i], stages[1, i] = rate_a, _wet_rate(max(u, ui), rate_u, r)
         rate_a, rate_u = stages[0, i], stages[1, i]
         da, du = da + h * table[STEP, i + 1] * rate_a, du + h * table[STEP, i + 1] * rate_u
@@ -160,18 +161,18 @@ def _runge_kutta(start: _Point, h: float, cell: _Cell, count_volume: bool, r: Re
 
 @kernel
 def _share_within(start: float, moved: float, back: float, ahead: float, near: float) -> float:
-    """Event location: the share of a step after which the ray leaves the range from `back` to `ahead`, or 1.
+    """Event location: the share of a step after which the characteristic leaves the range from `back` to `ahead`, or 1.
 
-    The path is taken as the parabola with initial slope `start` and total displacement `moved`. So a ray that leaves
-    and returns within the step is caught too.
+    The path is taken as the parabola with initial slope `start` and total displacement `moved`. So a characteristic
+    that leaves and returns within the step is caught too.
     """
-    bend = moved - start
-    apex = -(start**2) / (4 * bend) if start * bend < 0.0 and abs(start) < 2 * abs(bend) else moved
+    quadratic = moved - start
+    apex = -(start**2) / (4 * quadratic) if start * quadratic < 0.0 and abs(start) < 2 * abs(quadratic) else moved
     furthest = moved if back - near <= apex <= ahead + near else apex
     if back - near <= furthest <= ahead + near:
         return 1.0
     gap = ahead if furthest > 0.0 else back
-    share = 2 * gap / (start + math.copysign(math.sqrt(max(start**2 + 4 * bend * gap, 0.0)), furthest))
+    share = 2 * gap / (start + math.copysign(math.sqrt(max(start**2 + 4 * quadratic * gap, 0.0)), furthest))
     return min(max(share, 0.1 if abs(furthest) < 1e3 * near else 1e-3), 1 - 1e-15) if share < 1.0 else 0.5
 
 
@@ -183,7 +184,7 @@ def _state(u: float, s: float, a: float, p: ndarray) -> float:
 @kernel
 def _cross_cells(x: float, t: float, q: float, end: float, until: float, r: Realisation) -> tuple[float, float, float]:
     """March in x over the short cells of a field, one Shu-Osher step each, for as long as that is accurate."""
-    edges, p, tolerance = r.breaks[EQUATION_X], r.p, r.setup.tolerance / STEP_SHARE
+    edges, p, tolerance = r.breakpoints[EQUATION_X], r.p, r.setup.tolerance / STEP_SHARE
     count = int(edges[0])
     longest = (edges[count] - edges[1]) / _SHORT_CELLS
     for i in range(2 + locate(edges, 1, count, x), count + 1):
@@ -210,8 +211,8 @@ def _cross_cells(x: float, t: float, q: float, end: float, until: float, r: Real
 
 @kernel
 def _leave_trail(noted: int, s: float, a: float, turns: float, r: Realisation) -> int:
-    """Records which piece of a the ray was in at each break in s that it has now passed. Returns their count."""
-    along, across = r.breaks[_ALONG], r.breaks[_ACROSS]
+    """Records the interval of a at each breakpoint in s that has now been passed. Returns their count."""
+    along, across = r.breakpoints[_ALONG], r.breakpoints[_ACROSS]
     while HAS_X_AND_T and noted < int(along[0]) and along[1 + noted] <= s:
         r.trail[noted], noted = locate(across, 1, int(across[0]), a) + turns * (across[0] - 1), noted + 1
     return noted
@@ -219,9 +220,9 @@ def _leave_trail(noted: int, s: float, a: float, turns: float, r: Realisation) -
 
 @kernel
 def trace(x: float, t: float, k: float, end: float, count_volume: bool, r: Realisation) -> tuple[float, float, float]:
-    """A ray that has left the domain goes straight on, which keeps its arrival continuous in its foot."""
+    """A characteristic that has left the domain goes straight on, which keeps its arrival continuous in its foot."""
     p, setup, stages = r.p, r.setup, r.scratch
-    along, across = r.breaks[_ALONG], r.breaks[_ACROSS]
+    along, across = r.breakpoints[_ALONG], r.breakpoints[_ACROSS]
     s, a, u, volume = t, x, k, 0.0
     if MARCH_IN_X:
         s, a, u = x, t, flux(k, x, 0.0, 0.0, t, p)[0]
@@ -243,7 +244,7 @@ def trace(x: float, t: float, k: float, end: float, count_volume: bool, r: Reali
         if s >= end:
             return a + turns * width, _state(u, end, a, p), volume
         if s >= s_high:
-            s_low, s_high = piece(along, s)
+            s_low, s_high = interval(along, s)
         if not low + near < a < high - near:
             heading = _rates(inside(s, s_low, s_high), min(max(a, first), last), u, p)[0]
             ahead = a + 2 * near * (int(heading > 0.0) - int(heading < 0.0))
@@ -253,7 +254,7 @@ def trace(x: float, t: float, k: float, end: float, count_volume: bool, r: Reali
                     return a + heading * (end - s), _state(u, end, a, p), volume
                 shift = math.floor((ahead - first) / width)
                 a, ahead, turns = a - shift * width, ahead - shift * width, turns + shift
-            low, high = piece(across, ahead)
+            low, high = interval(across, ahead)
         if NONNEGATIVE and not (MARCH_IN_X or is_exact) and u == 0.0:
             # Rain that starts from nothing is measured by what it will bring.
             later = _rates(inside(s_high, s_low, s_high), inside(a, low, high), u, p)[1]
@@ -267,7 +268,7 @@ def trace(x: float, t: float, k: float, end: float, count_volume: bool, r: Reali
         if setup.dt:
             h = min(setup.dt / heading if MARCH_IN_X else setup.dt, stop - s)
         else:
-            # It aims a little past the edge, or a ray that stands on one would never move on.
+            # It aims a little past the edge, or a characteristic that stands on one would never move on.
             back, ahead = min(low - a, 0.0) - near / 2, max(high - a, 0.0) + near / 2
             h = min(h, max(_longest_step(within, speed, gain, back, ahead, p), 1e-13 * span))
         for _attempt in range(_MOST_ATTEMPTS):

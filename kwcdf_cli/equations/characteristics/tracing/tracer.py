@@ -1,8 +1,8 @@
 """Picks the cheapest way to follow one characteristic that the model allows. Only that way is compiled.
 
-`trace` follows the ray from (x, t, k) until its independent variable, t or x, is `end`. It returns the other
-coordinate, k, and the gain in the cumulative volume N; or NaN if the ray cannot be followed. `prepare` does the work
-that all rays of a realisation share.
+`trace` follows the characteristic from (x, t, k) until its independent variable, t or x, is `end`. It returns the other
+coordinate, k, and the gain in the cumulative volume N; or NaN if the characteristic cannot be followed. `prepare` does
+the work that all characteristics of a realisation share.
 """
 
 import math
