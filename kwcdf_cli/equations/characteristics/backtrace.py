@@ -11,7 +11,7 @@ from numpy import ndarray
 from kwcdf_cli.compiling.compiler import entry_point, kernel
 from kwcdf_cli.equations.characteristics.work import BacktraceWork
 from kwcdf_cli.equations.kernels.breakpoints import EQUATION_T, inside, interval
-from kwcdf_cli.equations.kernels.realisation import Output, Points, Setup
+from kwcdf_cli.equations.kernels.realisation import Case, Output, Points, Setup
 from kwcdf_cli.numerics.outcomes import NO_BOUNDARY_VALUE, SOLVED, UNSUITED
 from kwcdf_cli.numerics.search import locate
 from kwcdf_cli.numerics.tableaux import (
@@ -36,8 +36,13 @@ _K, _TRIAL, _CURRENT = 3, 7, 8
 
 
 @kernel
-def _step(t: float, h: float, window: tuple[float, float], p: ndarray, setup: Setup, work: ndarray) -> None:
-    """Takes one Runge-Kutta step from work[_CURRENT] = (x, y, z, k) into work[_TRIAL]."""
+def _step(t: float, h: float, window: tuple[float, float], spell: float, case: Case, work: ndarray) -> float:
+    """Takes one Runge-Kutta step from work[_CURRENT] = (x, y, z, k) into work[_TRIAL].
+
+    Returns its error over that allowed. A state that starts from zero is judged against what it may gain in `spell`,
+    the time until the next breakpoint.
+    """
+    p, setup = case.p, case.setup
     method = SHU_OSHER if setup.dt else DORMAND_PRINCE
     table, now, trial = TABLEAUX[method], work[_CURRENT], work[_TRIAL]
     for i in range(STAGES[method] + 1):
@@ -52,16 +57,7 @@ def _step(t: float, h: float, window: tuple[float, float], p: ndarray, setup: Se
             at = inside(t + h * table[i, 0], window[0], window[1])
             work[i, 0], work[i, 1], work[i, 2] = celerity(0.0, trial[0], trial[1], trial[2], at, p)
             work[i, _K] = drift(trial[_K], trial[0], trial[1], trial[2], at, p) if h > 0.0 else 0.0
-
-
-@kernel
-def _step_error(h: float, spell: float, setup: Setup, work: ndarray) -> float:
-    """Returns the embedded error estimate of the last step, over the error that is allowed. A fixed step has none.
-
-    A state that starts from zero is judged against what it may gain in `spell`, the time until the next breakpoint.
-    """
-    method = SHU_OSHER if setup.dt else DORMAND_PRINCE
-    table, now, trial, worst = TABLEAUX[method], work[_CURRENT], work[_TRIAL], 0.0
+    worst = 0.0
     for c in range(4):
         error = 0.0
         for j in range(STAGES[method]):
@@ -98,8 +94,9 @@ def _time_to_a_breakpoint(
 
 
 @kernel
-def _follow(t: float, end: float, p: ndarray, setup: Setup, breakpoints: ndarray, work: ndarray) -> tuple[float, int]:
+def _follow(t: float, end: float, case: Case, work: ndarray) -> tuple[float, int]:
     """Advances to `end`. Going backward, stop at a boundary: returns the time and its side (-1, 1, or 0 for none)."""
+    p, setup, breakpoints = case
     direction, tiny = (1.0 if end > t else -1.0), 1e-12 * setup.horizon
     longest = setup.dt if setup.dt else setup.horizon / _FEWEST_STEPS
     size = longest
@@ -110,8 +107,7 @@ def _follow(t: float, end: float, p: ndarray, setup: Setup, breakpoints: ndarray
         h = min(size, abs(end - t), window[1] - t if end > t else t - window[0])
         clear = max(_time_to_a_breakpoint(t, direction, window, p, breakpoints, work[_CURRENT]), tiny)
         h = min(h, clear)
-        _step(t, direction * h, window, p, setup, work)
-        error = _step_error(direction * h, min(clear, window[1] - window[0], setup.horizon), setup, work)
+        error = _step(t, direction * h, window, min(clear, window[1] - window[0], setup.horizon), case, work)
         side = _outside(work[_TRIAL], setup) if end < t else 0
         if side and h <= tiny:
             return t, side
@@ -133,11 +129,11 @@ def solve(rows: ndarray, setup: Setup, tables: ndarray, points: Points, work: Ba
     now = stages[_CURRENT]
     for n in range(len(rows)):
         p = rows[n]
-        breakpoints, outcome[n] = tables[min(n, len(tables) - 1)], SOLVED
+        case, outcome[n] = Case(p, setup, tables[min(n, len(tables) - 1)]), SOLVED
         for place in range(len(places)):
             for time in range(len(times)):
                 now[0], now[1], now[2], now[_K] = places[place, 0], places[place, 1], places[place, 2], 0.0
-                start, side = _follow(times[time], 0.0, p, setup, breakpoints, stages)
+                start, side = _follow(times[time], 0.0, case, stages)
                 if side == 0:
                     now[_K] = initial_state(now[0], now[1], now[2], 0.0, p)
                 elif side < 0 and HAS_LEFT:
@@ -146,6 +142,6 @@ def solve(rows: ndarray, setup: Setup, tables: ndarray, points: Points, work: Ba
                     now[_K] = right_state(now[0], now[1], now[2], start, p)
                 else:
                     outcome[n] = NO_BOUNDARY_VALUE
-                if math.isnan(start + _follow(start, times[time], p, setup, breakpoints, stages)[0] + now[_K]):
+                if math.isnan(start + _follow(start, times[time], case, stages)[0] + now[_K]):
                     outcome[n] = UNSUITED
                 out[n, 0, place, time] = now[_K]

@@ -40,10 +40,16 @@ class Inflow(NamedTuple):
     gain: float
 
 
+class _Intervals(NamedTuple):
+    """Where a step lies in the data. It crosses no breakpoint of either."""
+
+    row: int  # The last of the inflow's rows before it.
+    piece: int  # Of the lateral inflow.
+
+
 @kernel
-def _inflow_at(inflow: Inflow, t: float) -> float:
-    """Interpolates linearly between the first two rows."""
-    a, b = inflow.rows[0], inflow.rows[1]
+def _inflow_at(inflow: Inflow, row: int, t: float) -> float:
+    a, b = inflow.rows[row], inflow.rows[row + 1]
     return inflow.gain * (a[Q] + (b[Q] - a[Q]) * ((t - a[T]) / (b[T] - a[T]) if b[T] > a[T] else 1.0))
 
 
@@ -81,17 +87,15 @@ def _at_place(faces: ndarray, r: Reach, x: float) -> float:
 
 
 @kernel
-def _step(r: Reach, inflow: Inflow, piece: int, t: float, dt: float, grid: ndarray) -> float:
-    """Takes one Runge-Kutta step, which leaves the new areas in the stage's row. Returns the Courant number.
-
-    The step lies between the first two rows of `inflow`.
-    """
+def _step(r: Reach, inflow: Inflow, within: _Intervals, t: float, dt: float, grid: ndarray) -> float:
+    """Takes one Runge-Kutta step, which leaves the new areas in the stage's row. Returns the Courant number."""
+    row, piece = within
     n, spacing, fastest = len(r.edges) - 1, r.edges[1], 0.0
     now, stage, face = grid[_NOW], grid[_STAGE], grid[_FACE]
     for i in range(n + 1):
         stage[i], grid[_PASSED, i] = now[i], 0.0
     for s in range(3):
-        fastest = max(fastest, _faces(r, _inflow_at(inflow, t + STAGE_TIME[s] * dt), piece, dt, grid))
+        fastest = max(fastest, _faces(r, _inflow_at(inflow, row, t + STAGE_TIME[s] * dt), piece, dt, grid))
         for i in range(n + 1):
             grid[_PASSED, i] += dt * STAGE_WEIGHT[s] * face[i]
             if s == 0:
@@ -125,7 +129,7 @@ def _march(
         for end in (inflow.rows[row + 1, T], r.ends[piece]):
             stop = min(stop, end) if end > t else stop
         dt = min(allowed, stop - t)
-        courant = _step(r, Inflow(inflow.rows[row:], inflow.gain), piece, t, dt, grid)
+        courant = _step(r, inflow, _Intervals(row, piece), t, dt, grid)
         if not courant <= (STABLE_COURANT if settings.dt else COURANT_SLACK * settings.cfl):
             if settings.dt:
                 return _UNSTABLE

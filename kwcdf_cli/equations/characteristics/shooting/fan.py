@@ -55,7 +55,7 @@ def _visit(bracket: Bracket, slack: float, solve: bool, targets: ndarray, r: Rea
         stop = locate(targets, 0, len(targets), high - turns * width) + (targets[0] <= high - turns * width)
         found = found or first < stop
         if solve and first < stop:
-            aim_at(bracket, targets[first:stop], float(turns), fan.best[first:stop], r, fan)
+            aim_at(bracket, targets, (first, stop), float(turns), r, fan)
     return found
 
 

@@ -149,13 +149,14 @@ def _fit(bracket: Bracket, r: Realisation, fan: Fan) -> float:
 
 
 @kernel
-def aim_at(bracket: Bracket, targets: ndarray, turns: float, best: ndarray, r: Realisation, fan: Fan) -> None:
-    """Offers a candidate to each target's row of `best`.
+def aim_at(bracket: Bracket, targets: ndarray, within: tuple[int, int], turns: float, r: Realisation, fan: Fan) -> None:
+    """Offers a candidate to each target whose index is in the range `within`.
 
     Many targets are read from one polynomial, wherever its last terms show that it fits.
     """
-    table, allowed = fan.polynomial, _fit(bracket, r, fan) if len(targets) >= _MANY else -1.0
-    for i in range(len(targets)):
+    first, stop = within
+    table, allowed = fan.polynomial, _fit(bracket, r, fan) if stop - first >= _MANY else -1.0
+    for i in range(first, stop):
         target = targets[i] + turns * (r.setup.high[0] - r.setup.low[0])
         state, fraction, product, last, before = 0.0, 0.0, 1.0, 0.0, 0.0
         for j in range(len(_SPREAD) if allowed >= 0.0 else 0):
@@ -163,6 +164,6 @@ def aim_at(bracket: Bracket, targets: ndarray, turns: float, best: ndarray, r: R
             state, fraction = state + last, fraction + product * table[_FRACTION, j]
             product *= target - table[_ARRIVAL, j]
         if abs(last) + abs(before) <= allowed and bracket.low <= fraction <= bracket.high:
-            offer((state, math.nan, float(bracket.segment), fraction, turns), best[i], bracket.end, r, fan)
+            offer((state, math.nan, float(bracket.segment), fraction, turns), fan.best[i], bracket.end, r, fan)
         else:
-            _aim(bracket, _Target(target, turns, best[i]), r, fan)
+            _aim(bracket, _Target(target, turns, fan.best[i]), r, fan)
