@@ -1,4 +1,4 @@
-"""Front tracking, against closed forms and against rays."""
+"""Front tracking, against closed forms and against characteristics."""
 
 import numpy as np
 import pytest
@@ -89,14 +89,14 @@ def test_a_triangular_diagram_carries_a_smooth_rush_unchanged(solve):
 
 @settings(derandomize=True, deadline=None, max_examples=20)
 @given(st.floats(0.02, 0.98), st.floats(0.2, 0.8), st.floats(0, 0.2), st.floats(0.02, 0.98))
-def test_fronts_and_rays_agree_where_a_joint_changes_nothing(solve, start, arriving, rush, beyond):
+def test_fronts_and_characteristics_agree_where_a_joint_changes_nothing(solve, start, arriving, rush, beyond):
     changes = [
         f"parameters={dict(lanes=1, start=start, arriving=arriving, rush=rush, exit=beyond, red=0)}",
         "observe={quantity: k, x: {from: 0.05, to: 2.95, step: 0.1}, t: [1, 5]}",
     ]
-    (fronts, tracked), (rays, marched) = solve(ROAD, *changes), solve(SMOOTH_ROAD, *changes)
+    (fronts, tracked), (traced, marched) = solve(ROAD, *changes), solve(SMOOTH_ROAD, *changes)
     assert tracked == "front tracking" and "characteristics" in marched
-    assert np.abs(fronts - rays).max() < 1e-3 and np.median(np.abs(fronts - rays)) < 1e-5
+    assert np.abs(fronts - traced).max() < 1e-3 and np.median(np.abs(fronts - traced)) < 1e-5
 
 
 def test_a_ring_keeps_its_mass(solve):

@@ -112,7 +112,7 @@ def test_the_grid_reaches_the_entropy_solution_of_a_cubic_flux(solve):
 
 
 def test_a_plane_that_soaks_up_its_water_dries_from_the_top(solve):
-    # The rain stops at t = 2, in steady flow q = x. Each ray then loses depth at 1/2, so q + x/2 stays as it was.
+    # The rain stops at t = 2, in steady flow q = x. Each characteristic then loses depth at 1/2, and keeps q + x/2.
     config = {
         "domain": {"x": [0, 1]},
         "model": {"flux": "k**1.5", "source": "where(t < 2, 1, -0.5)", "initial": {"k": 0}, "boundary": {"k": 0}},
@@ -174,10 +174,10 @@ def test_a_very_short_pulse_is_not_stepped_over(solve):
 @given(st.floats(0.5, 3), st.floats(0.02, 0.3), st.floats(0.2, 0.8), st.floats(0, 0.3), st.floats(0, 0.4))
 def test_solvers_agree_on_breaking_pulses(solve, height, width, centre, rain, ripple):
     drawn = f"parameters={dict(height=height, width=width, centre=centre, rain=rain, ripple=ripple)}"
-    rays, label = solve(PULSE, drawn)
+    traced, label = solve(PULSE, drawn)
     grid, _ = solve(PULSE, drawn, "solver={method: weno, cells: 800}")
     assert "characteristics" in label
-    assert np.sort(np.abs(rays - grid))[-3] < 0.01 * rays.max()
+    assert np.sort(np.abs(traced - grid))[-3] < 0.01 * traced.max()
 
 
 @settings(derandomize=True, deadline=None, max_examples=12)
@@ -188,9 +188,9 @@ def test_solvers_agree_on_traffic_from_both_ends(solve, states):
         "observe.x={from: 0.02, to: 0.98, step: 0.02}",
         "observe.t=3",
     ]
-    rays, _ = solve(TRAFFIC, *drawn)
+    traced, _ = solve(TRAFFIC, *drawn)
     grid, _ = solve(TRAFFIC, *drawn, "solver={method: weno, cells: 800}")
-    assert np.sort(np.abs(rays - grid))[-3] < 0.01
+    assert np.sort(np.abs(traced - grid))[-3] < 0.01
 
 
 @pytest.mark.parametrize("x", [0.5, 0.523])
@@ -282,7 +282,7 @@ def test_quadrature_and_stepping_agree_from_a_trickle(solve):
 
 @pytest.mark.parametrize("rain", [0, 0.4])
 def test_any_rising_flux_is_marched_in_x(solve, rain):
-    """A ray gains the rain that falls along it, and takes the integral of dk/dq to arrive."""
+    """A characteristic gains the rain that falls along it, and takes the integral of dk/dq to arrive."""
     steps = [[0, 1.0], [0.4, 0.5], [0.9, 2.0], [1.3, 0.8]]
     config = {
         "domain": {"x": [0, 2]},

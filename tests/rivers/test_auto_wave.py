@@ -21,7 +21,7 @@ PEAKS = {"quantity": ["peak_q", "peak_depth"], "t": [0, "48 h"]}
 
 def test_the_default_agrees_with_the_diffusive_wave_from_steep_and_slow_floods_to_flat_and_flashy_ones(solve):
     """The last of these steepens into a shock that eats 2% of its peak."""
-    rng, by_rays = np.random.default_rng(4), 0
+    rng, by_characteristics = np.random.default_rng(4), 0
     for _ in range(int(os.environ.get("KWCDF_FUZZ", 24))):
         # Rounded, since the last digit of an exponential depends on the processor.
         rise, length, peak = np.exp(rng.uniform(np.log([1e3, 2e3, 2]), np.log([3e5, 1e5, 2e3]))).round(3).tolist()
@@ -35,9 +35,9 @@ def test_the_default_agrees_with_the_diffusive_wave_from_steep_and_slow_floods_t
         config = {"channel": channel, "observe": PEAKS | {"t": [0, 6 * rise + 3 * length]}}
         found, label = solve(config)
         if "characteristics" in label:
-            by_rays += 1
+            by_characteristics += 1
             assert found == pytest.approx(solve(config, "channel.wave=diffusive")[0], rel=PROMISED)
-    assert by_rays > 3 and found[0] == pytest.approx(399.66, rel=PROMISED)
+    assert by_characteristics > 3 and found[0] == pytest.approx(399.66, rel=PROMISED)
 
 
 @pytest.mark.parametrize(

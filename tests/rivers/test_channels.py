@@ -188,11 +188,11 @@ def test_solvers_agree_on_a_varying_reach_and_conserve_water(solve, section):
         inflow="flood",
         lateral="1e-3 * x/1e4 * exp(-((t - 2e4)/3000)**2)",
     )
-    rays, grid = solve(case)[0], solve(case, "solver.method=weno", "solver.cells=600")[0]
+    traced, grid = solve(case)[0], solve(case, "solver.method=weno", "solver.cells=600")[0]
     water = 10 * 144000 + 190 * 2700 + 5 * 3000 * np.pi**0.5
-    assert (rays[0], grid[0]) == pytest.approx((water, water), rel=3e-5)
-    assert grid[1] == pytest.approx(rays[1], rel=0.02) and rays[1] > rays[2:].max()
-    assert np.mean(np.abs(rays[2:] - grid[2:])) < 0.05
+    assert (traced[0], grid[0]) == pytest.approx((water, water), rel=3e-5)
+    assert grid[1] == pytest.approx(traced[1], rel=0.02) and traced[1] > traced[2:].max()
+    assert np.mean(np.abs(traced[2:] - grid[2:])) < 0.05
 
 
 @settings(max_examples=25, phases=[Phase.explicit, Phase.generate], deadline=None, derandomize=True)
@@ -245,13 +245,13 @@ def test_a_front_over_a_rough_flood_plain_keeps_its_water(run):
         lateral=0.0012,
         initial="dry",
     )
-    rays, grid = (
+    traced, grid = (
         run(case, "sampling={method: random, samples: 4, seed: 1}", f"solver.method={method}", "solver.cells=1490")
         .quantities["volume"]
         .ensemble
         for method in ("characteristics", "weno")
     )
-    assert rays == pytest.approx(grid, rel=2e-3)
+    assert traced == pytest.approx(grid, rel=2e-3)
 
 
 def test_a_dry_plane_below_a_dry_plane(solve):
