@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 from scipy.special import ndtri
 
-from kwcdf_cli.config.elements.plausibility import NOTICEABLE, check_terms, trials
+from kwcdf_cli.config.elements.plausibility import NOTICEABLE, StatedTerms, check_terms, trials
 from kwcdf_cli.config.elements.reach import read_diversion
 from kwcdf_cli.config.elements.terms import Vocabulary
 from kwcdf_cli.config.language.amounts import amount
@@ -165,7 +165,7 @@ def _sun(section: Entry, keys: dict[str, Entry], period: Period) -> Table:
 
 
 def _numbers_for(keys: dict[str, Entry], words: Vocabulary) -> tuple[dict[str, _Number], dict[str, sp.Expr]]:
-    """Those that a basin with these keys has; and the ones that follow from its other keys."""
+    """Returns the numbers that a basin with these keys has; and the ones that follow from its other keys."""
     if "temperature" not in keys:
         for key in sorted(keys.keys() & {*SNOW_NUMBERS, "elevations", "latitude", "snow"})[:1]:
             keys[key].refuse("this needs the air's temperature", "Add 'temperature', or remove it.")
@@ -289,7 +289,7 @@ def check_basin(
     weather: dict[str, sp.Expr] = {
         key: getattr(stated.basin, key) for key in ("rain", "evaporation") if key in stated.entries
     }
-    check_terms(network, np.array([own]), weather, stated.entries, horizon, parameters, lambda reach: "")
+    check_terms(network, np.array([own]), StatedTerms(weather, stated.entries), horizon, parameters, lambda reach: "")
     _check_numbers(network, own, stated, parameters)
     medians = {name: at_normal(p, 0.0) for name, p in parameters.items()}
     _check_weather(network, own, stated, horizon, medians)

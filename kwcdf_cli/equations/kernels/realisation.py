@@ -21,15 +21,39 @@ class Setup(NamedTuple):
     cfl: float
 
 
+class Points(NamedTuple):
+    """Where and when the solution is observed: at every time in every place."""
+
+    places: ndarray  # Rows of (x, y, z).
+    times: ndarray
+
+
+class Output(NamedTuple):
+    """What an entry point fills."""
+
+    values: ndarray  # By realisation, k or q, place and time.
+    outcome: ndarray  # By realisation: one of `numerics.outcomes`.
+
+
+class Case(NamedTuple):
+    """The problem that one realisation poses."""
+
+    p: ndarray
+    setup: Setup
+    breakpoints: ndarray
+
+
 class Realisation(NamedTuple):
+    """The fields of a `Case`, and what the method of characteristics keeps while it solves that."""
+
     p: ndarray
     setup: Setup
     arrival_scale: float  # The distance, or when marching in x the time, by which the error of an arrival is measured.
-    breaks: ndarray
-    scratch: ndarray  # For whichever module traces the rays.
-    trail: ndarray  # The last ray's path: at each break of its independent variable, its piece of the other coordinate.
-    dried: ndarray  # One flag: whether a sink has met a dry bed on any ray.
-    volumes: ndarray  # By side of the data: a count, then the volume passed up to each of its first breaks.
+    breakpoints: ndarray
+    scratch: ndarray  # For whichever module traces the characteristics.
+    trail: ndarray  # By breakpoint of the independent variable: the interval that the last characteristic was in.
+    dried: ndarray  # One flag: whether a sink has met a dry bed on any characteristic.
+    volumes: ndarray  # By side of the data: a count, then the volume passed up to each of its first breakpoints.
 
 
 @kernel

@@ -16,7 +16,7 @@ class Series(NamedTuple):
 
     rows: ndarray
     first: Lanes
-    last: Lanes  # The row that starts the last link.
+    last: Lanes  # The row that starts the last segment.
     gain: Lanes  # A factor on the values.
 
 
@@ -25,7 +25,7 @@ class Forcing(NamedTuple):
     evaporation: Series
 
 
-class Link(NamedTuple):
+class Segment(NamedTuple):
     """The straight stretch of a series that holds some time."""
 
     row: Lanes
@@ -35,8 +35,8 @@ class Link(NamedTuple):
 
 
 @inlined
-def link_at(series: Series, row: Lanes, t: Lanes, moment: float) -> Link:
-    """Searches forward from some row. A link that ends within a `moment` of the time has been passed."""
+def segment_at(series: Series, row: Lanes, t: Lanes, moment: float) -> Segment:
+    """Searches forward from some row. A segment that ends within a `moment` of the time has been passed."""
     end = gather(series.rows, row + 1.0, T)
     is_passed = (end <= t + moment) & (row < series.last)
     while anywhere(is_passed):
@@ -45,12 +45,12 @@ def link_at(series: Series, row: Lanes, t: Lanes, moment: float) -> Link:
         is_passed = (end <= t + moment) & (row < series.last)
     start, opening = gather(series.rows, row, T), gather(series.rows, row, Q)
     slope = series.gain * (gather(series.rows, row + 1.0, Q) - opening) / (end - start)
-    return Link(row, end, series.gain * opening + slope * (t - start), slope)
+    return Segment(row, end, series.gain * opening + slope * (t - start), slope)
 
 
 @inlined
 def row_before(series: Series, t: Lanes) -> Lanes:
-    """Finds by bisection the row that starts the link which holds a time."""
+    """Finds by bisection the row that starts the segment which holds a time."""
     low, high = series.first, series.last
     while anywhere(low < high):
         middle = ceil((low + high) * 0.5)

@@ -22,7 +22,7 @@ from typing import NamedTuple
 from kwcdf_cli.compiling.compiler import inlined
 from kwcdf_cli.numerics.lane_functions import MOST_DECAY, decayed, inverse_cube_root
 from kwcdf_cli.numerics.lanes import Lanes, Mask, Table, anywhere, larger, power, smaller, spread, sqrt, where
-from kwcdf_cli.rivers.basins.forcing import Forcing, link_at, row_before
+from kwcdf_cli.rivers.basins.forcing import Forcing, row_before, segment_at
 from kwcdf_cli.support.seconds import DAY
 
 STORES = 11
@@ -317,8 +317,8 @@ def is_short_of(run: Run, at: State, until: float) -> Mask:
 def step_toward(run: Run, at: State, cascade: Table, until: float) -> State:
     """Makes one step in each lane that is short of a time. The others stay exactly as they are."""
     x, t, is_going = run.x, at.t, is_short_of(run, at, until)
-    wet = link_at(run.forcing.rain, at.wet_row, t, run.moment)
-    dry = link_at(run.forcing.evaporation, at.dry_row, t, run.moment)
+    wet = segment_at(run.forcing.rain, at.wet_row, t, run.moment)
+    dry = segment_at(run.forcing.evaporation, at.dry_row, t, run.moment)
     end, net, slope = smaller(smaller(wet.end, dry.end), until), wet.value - dry.value, wet.slope - dry.slope
     step = _step_length(run, at, cascade, net, slope, end - t)
     end = where((1 + _SLIVER) * step >= end - t, end, t + step)

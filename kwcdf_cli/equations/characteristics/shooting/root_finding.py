@@ -15,27 +15,34 @@ from kwcdf_cli.equations.kernels.realisation import Realisation
 from kwcdf_cli.numerics.lobatto import NODES
 
 from ...kernels.model import MAY_STAND, flux
-from ..rays.tracer import trace
-from .arrivals import LOST, arrival_of, offer, ray_volume
+from ..tracing.tracer import trace
+from .arrivals import LOST, arrival_of, offer, volume_on_arrival
 from .feet import foot
 
 _MOST_AIMS = 200
 _BISECT_EVERY = 8  # False position can stall, so every so often the bracket is halved.
 _SETTLED = 30  # In tolerances: two iterates whose states differ by less have converged, if the miss is small too.
-_MANY = 3  # From so many targets on, the polynomial costs fewer rays than a search for each.
+_MANY = 3  # From so many targets on, the polynomial costs fewer characteristics than a search for each.
 _SPREAD = (NODES[[0, 8, 4, 2, 6, 1, 7, 3, 5]] + 1) / 2  # In an order in which each node refines those before.
 _FIT = 0.1  # Of the tolerance, for the polynomial's last two terms.
 _ARRIVAL, _STATE, _FRACTION = range(3)  # Rows of `fan.polynomial`.
 
 
 class Bracket(NamedTuple):
-    """Two rays of a link, and their arrivals."""
+    """Two characteristics of a segment, and their arrivals."""
 
-    link: int
-    low: float
+    segment: int
+    end: float  # The value of the independent variable at which they arrive.
+    low: float  # With the next, their feet, as fractions of the segment.
     high: float
-    at_low: float
+    at_low: float  # With the next, their arrivals.
     at_high: float
+
+
+class _Target(NamedTuple):
+    at: float  # The arrival that is sought, including any laps.
+    turns: float  # Laps of a periodic domain.
+    best: ndarray  # Its row of `Fan.best`.
 
 
 class _Root(NamedTuple):
@@ -66,16 +73,16 @@ def _narrowed(root: _Root, at: float, miss: float) -> _Root:
 
 
 @kernel
-def _behind_a_bottleneck(
-    link: int, low: float, high: float, target: float, turns: float, end: float, best: ndarray, r: Realisation, fan: Fan
-) -> None:
-    """Offers the state at a target in the gap between two rays that start together and arrive far apart.
+def _behind_a_bottleneck(bracket: Bracket, gap: _Root, sought: _Target, r: Realisation, fan: Fan) -> None:
+    """Offers the state at a target in the gap between two characteristics that start together and arrive far apart.
 
-    They have parted at a sonic point, such as a bottleneck, where a ray can stand for any length of time. The
-    equation is steady, so rays that stood for longer follow the same two paths, later. The state at the target is
-    then that of whichever ray passed it, and has been constant since.
+    They have parted at a sonic point, such as a bottleneck, where a characteristic can stand for any length of time.
+    The equation is steady, so characteristics that stood for longer follow the same two paths, later. The state at the
+    target is then that of whichever characteristic passed it, and has been constant since.
     """
-    (x0, t0, k0), (x1, t1, k1) = foot(fan.chain[link], low, r), foot(fan.chain[link], high, r)
+    segment, end, low, high = bracket.segment, bracket.end, gap.low, gap.high
+    target, turns, best = sought
+    (x0, t0, k0), (x1, t1, k1) = foot(fan.segments[segment], low, r), foot(fan.segments[segment], high, r)
     start, width = max(t0, t1), r.setup.high[0] - r.setup.low[0]
     root, then, miss, state, fraction = _Root(start, end, -width, width, 0.0), end, math.inf, 0.0, low
     for attempt in range(_MOST_AIMS):
@@ -83,7 +90,7 @@ def _behind_a_bottleneck(
         behind, ahead = trace(x0, t0, k0, then, False, r), trace(x1, t1, k1, then, False, r)
         miss = min(target - behind[0], ahead[0] - target)
         state, fraction = (behind[1], low) if miss == target - behind[0] else (ahead[1], high)
-        # Before they part, both rays may cross the target on their way to the bottleneck.
+        # Before they part, both characteristics may cross the target on their way to the bottleneck.
         if abs(miss) <= r.setup.tolerance * min(width, ahead[0] - behind[0]) or root.high - root.low < 1e-13 * end:
             break
         root = _narrowed(root, then, miss)
@@ -91,18 +98,19 @@ def _behind_a_bottleneck(
         fan.seen[LOST] = 1
         return
     since = flux(state, target - turns * width, 0.0, 0.0, end, r.p)[0] * (end - then)
-    volume = ray_volume(float(link), fraction, turns, then, r, fan) + since
-    offer((state, volume, float(link), fraction, turns), best, end, r, fan)
+    volume = volume_on_arrival(float(segment), fraction, turns, then, r, fan) + since
+    offer((state, volume, float(segment), fraction, turns), best, end, r, fan)
 
 
 @kernel
-def _aim(bracket: Bracket, target: float, turns: float, end: float, best: ndarray, r: Realisation, fan: Fan) -> None:
-    """Finds the ray of a bracket that hits one target, and offers it as a candidate."""
+def _aim(bracket: Bracket, sought: _Target, r: Realisation, fan: Fan) -> None:
+    """Finds the characteristic of a bracket that hits one target, and offers it as a candidate."""
+    (target, turns, best), end = sought, bracket.end
     root = _Root(bracket.low, bracket.high, bracket.at_low - target, bracket.at_high - target, 0.0)
     fraction, miss, state, rounding = root.low, 0.0, 0.0, 1e-15 * abs(target)
     for attempt in range(_MOST_AIMS):
         fraction, previous = _guess(root, attempt), state
-        arrival, state = arrival_of(fan.chain[bracket.link], fraction, end, r, fan)
+        arrival, state = arrival_of(fan.segments[bracket.segment], fraction, end, r, fan)
         miss = arrival - target
         settled = attempt > 0 and abs(state - previous) <= _SETTLED * r.setup.tolerance * abs(state)
         if (
@@ -112,16 +120,16 @@ def _aim(bracket: Bracket, target: float, turns: float, end: float, best: ndarra
             break
         root = _narrowed(root, fraction, miss)
     if abs(miss) <= max(10 * r.setup.tolerance, 1e-9) * r.arrival_scale + 100 * rounding:
-        offer((state, math.nan, float(bracket.link), fraction, turns), best, end, r, fan)
+        offer((state, math.nan, float(bracket.segment), fraction, turns), best, end, r, fan)
     elif MAY_STAND and math.isfinite(miss):
-        _behind_a_bottleneck(bracket.link, root.low, root.high, target, turns, end, best, r, fan)
+        _behind_a_bottleneck(bracket, root, sought, r, fan)
     else:
         # The arrival is discontinuous at the target. So a jump in the data was missed, and with it a fan of candidates.
         fan.seen[LOST] = 1
 
 
 @kernel
-def _fit(bracket: Bracket, end: float, r: Realisation, fan: Fan) -> float:
+def _fit(bracket: Bracket, r: Realisation, fan: Fan) -> float:
     """Interpolates the state and the foot as polynomials of the arrival, by Newton's divided differences.
 
     Returns the error that is allowed in the state, or -1 if the arrivals are not monotone.
@@ -129,7 +137,7 @@ def _fit(bracket: Bracket, end: float, r: Realisation, fan: Fan) -> float:
     table, size = fan.polynomial, 0.0
     for i in range(len(_SPREAD)):
         fraction = bracket.low + (bracket.high - bracket.low) * _SPREAD[i]
-        arrival, state = arrival_of(fan.chain[bracket.link], fraction, end, r, fan)
+        arrival, state = arrival_of(fan.segments[bracket.segment], fraction, bracket.end, r, fan)
         table[_ARRIVAL, i], size = arrival, max(size, abs(state))
         for j in range(i):
             if not (arrival - table[_ARRIVAL, j]) * (_SPREAD[i] - _SPREAD[j]) > 0.0:
@@ -141,11 +149,13 @@ def _fit(bracket: Bracket, end: float, r: Realisation, fan: Fan) -> float:
 
 
 @kernel
-def aim_at(
-    bracket: Bracket, targets: ndarray, first: int, stop: int, turns: float, end: float, r: Realisation, fan: Fan
-) -> None:
-    """Many targets are read from one polynomial, wherever its last terms show that it fits."""
-    table, allowed = fan.polynomial, _fit(bracket, end, r, fan) if stop - first >= _MANY else -1.0
+def aim_at(bracket: Bracket, targets: ndarray, within: tuple[int, int], turns: float, r: Realisation, fan: Fan) -> None:
+    """Offers a candidate to each target whose index is in the range `within`.
+
+    Many targets are read from one polynomial, wherever its last terms show that it fits.
+    """
+    first, stop = within
+    table, allowed = fan.polynomial, _fit(bracket, r, fan) if stop - first >= _MANY else -1.0
     for i in range(first, stop):
         target = targets[i] + turns * (r.setup.high[0] - r.setup.low[0])
         state, fraction, product, last, before = 0.0, 0.0, 1.0, 0.0, 0.0
@@ -154,6 +164,6 @@ def aim_at(
             state, fraction = state + last, fraction + product * table[_FRACTION, j]
             product *= target - table[_ARRIVAL, j]
         if abs(last) + abs(before) <= allowed and bracket.low <= fraction <= bracket.high:
-            offer((state, math.nan, float(bracket.link), fraction, turns), fan.best[i], end, r, fan)
+            offer((state, math.nan, float(bracket.segment), fraction, turns), fan.best[i], bracket.end, r, fan)
         else:
-            _aim(bracket, target, turns, end, fan.best[i], r, fan)
+            _aim(bracket, _Target(target, turns, fan.best[i]), r, fan)
