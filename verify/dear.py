@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from kwcdf_cli.estimators.interface import Question
-from kwcdf_cli.estimators.multilevel.shortened import estimate_multilevel
+from kwcdf_cli.estimators.multilevel.choice import estimate_multilevel
 from kwcdf_cli.estimators.plan import DEFAULT_SAMPLES, Sampling
 from kwcdf_cli.numerics.settings import GRID_TOLERANCE, LADDER
 from verify.events import Function
@@ -41,6 +41,10 @@ class Dear(Function):
         tolerance = self._tolerance_at(level)
         self.spent += len(normals) * self.work(tolerance)
         return self.solve(normals, tolerance).reshape(len(normals), -1), np.full(len(normals), self.work(tolerance))
+
+    def start_again(self):
+        self.discard()
+        self.solves = 0
 
     def shorten(self, level, solves):
         self.tolerance = self._tolerance_at(level)

@@ -140,6 +140,15 @@ class Evaluator:
     def shorten(self, level: int | None, solves: int) -> None:
         self.settings, self.planned = self._own.at_level(level), solves
 
+    @property
+    def chose_its_budget(self) -> bool:
+        return bool(self.planned) and self.response.experiment.sampling.is_open
+
+    def start_again(self) -> None:
+        self.discard()
+        self.solves = self.reused = self.failures = 0
+        self.scheme_counts.clear()
+
     def keep(self, batches: Iterable[np.ndarray], tolerated: float) -> np.ndarray:
         first, failed = self.ensemble.count, 0
         for normals, keys, batch, _ in self._counted(batches, self.settings):

@@ -69,6 +69,9 @@ class Adjustable(Model, Protocol):
     def shorten(self, level: int | None, solves: int) -> None:
         """Makes all later solves on this level, and notes that about `solves` are planned."""
 
+    def start_again(self) -> None:
+        """Discards the ensemble, and counts solves from zero. The work that was spent still counts."""
+
 
 class Aside:
     """g with a private ensemble, which is no part of the result. It starts as a copy of some outputs of g's own."""

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from kwcdf_cli.config.experiment import Config
-from kwcdf_cli.estimators.multilevel.shortened import estimate_multilevel
+from kwcdf_cli.estimators.multilevel.choice import estimate_multilevel
 from kwcdf_cli.store.result import Result
 from kwcdf_cli.studies.results.assembly import assemble
 from kwcdf_cli.studies.running.study import Progress, Study, prepared

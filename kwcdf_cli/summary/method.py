@@ -82,7 +82,9 @@ def accuracy(report: dict[str, Any]) -> Iterator[str]:
         yield f"The solver's own error, judged by a few repeated solves: up to {sizes}."
     if errors := [row["solver_error"] for row in rows if row.get("solver_error") is not None]:
         yield f"Largest error against model.exact, in the first batch of realisations: {max(errors):.2g}."
-    if "shortened" in report:
+    if "shortened" in report and not report["shortened"]["effort"]:
+        yield "Solves are dear, so they were made on a coarse grid and corrected. To stop that, state solver.tolerance."
+    elif "shortened" in report:
         yield (
             f"Solves are dear, so fewer were made. For more precision, at about {_MORE_EFFORT} times the work: "
             f"--set sampling.effort={_MORE_EFFORT * report['shortened']['effort']:g}"

@@ -5,8 +5,8 @@ import pytest
 from scipy.special import ndtr
 
 from kwcdf_cli.estimators.interface import Question
+from kwcdf_cli.estimators.multilevel.choice import estimate_multilevel
 from kwcdf_cli.estimators.multilevel.other_studies import calibration_budget, indices_multilevel
-from kwcdf_cli.estimators.multilevel.shortened import estimate_multilevel
 from kwcdf_cli.estimators.plan import DEFAULT_SAMPLES, Sampling, estimate
 from kwcdf_cli.numerics.settings import LADDER
 from tests.estimators.test_estimators import at, bound

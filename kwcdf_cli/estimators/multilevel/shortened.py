@@ -6,7 +6,7 @@
 | the twins themselves | twins on the next finer grid |
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
@@ -63,21 +63,16 @@ class Terms(NamedTuple):
     solves: int
 
 
+_Step = tuple[float, Terms]
+"""A variance, in squared aims; and the terms that would remove most of it."""
+
+
 def is_dear(g: Adjustable, ladder: Ladder, sampling: Sampling) -> bool:
     """Whether the whole budget costs more than the free work. The coarsest grids often show that sooner."""
     levels, cheap = range(min(len(g.tolerances), _FIRST_TIGHT)), Allowance.of(sampling).free_work / sampling.samples
     if any(ladder.work(level) > cheap for level in [*levels, None]):
         return True
     return bool(levels) and any(ladder.dearest_work(level) > cheap for level in (levels[-1], None))
-
-
-def estimate_multilevel(
-    g: Adjustable, sampling: Sampling, questions: Sequence[Question], members: Sequence[float] = ()
-) -> Estimate:
-    """Makes a shortened run if the budget is open and the solves are dear, and otherwise the usual estimate."""
-    if sampling.is_open and g.dimension and not members and is_dear(g, ladder := Ladder(g, sampling.seed), sampling):
-        return ShortenedRun(g, ladder, sampling, questions).estimate()
-    return estimate(g, sampling, questions, members)
 
 
 class ShortenedRun:
@@ -93,11 +88,15 @@ class ShortenedRun:
         """The coarsest level whose values the next one hardly reorders, or else the finest that is cheap."""
         ladder, level = self._ladder, 0
         while level + 2 < len(self._g.tolerances) and _USUAL * ladder.work(level + 1) <= self._allowance.free_work:
-            spread = scatter(*(ladder.at(ladder.pilot, own) for own in (level, level + 1)))
-            if max(spread[self._focus].max(), _OTHERS_COUNT * np.median(spread)) < _SMALL_SCATTER:
+            if self._scatter(level) < _SMALL_SCATTER:
                 break
             level += 1
         return level
+
+    def _scatter(self, level: int) -> float:
+        """Measures on the pilot, in deviations, how far the next level reorders the values of this one."""
+        spread = scatter(*(self._ladder.at(self._ladder.pilot, own) for own in (level, level + 1)))
+        return max(spread[self._focus].max(), _OTHERS_COUNT * np.median(spread))
 
     def _first_solves(self, level: int | None) -> int:
         fewest = _FEWEST * (1 + (self._g.dimension > FEW_AXES))
@@ -159,30 +158,40 @@ class ShortenedRun:
 
     def _next_terms(self, found: Estimate, twins: Twins | None) -> Terms | None:
         """The step that lessens the error most for its work; None once no step is worth its work."""
-        (loose, tight, solves), last = self.terms, len(self._g.tolerances) - 1
+        loose, tight, solves = self.terms
         sampled, has_rare = self._shortfall(twins.applied(False, False) if twins else found)
         more = 2 * solves if self._is_emulated(self.terms._replace(solves=2 * solves)) else 4 * solves
         more = min(more, DEFAULT_SAMPLES, self._affordable())
         steps = [(sampled**2, Terms(loose, tight, more if more > _WORTH_REDOING * solves else solves))]
         if twins and loose is not None:
-            of_fit, own = (self._solvers_variance(twins, flag, not flag, sampled) for flag in (True, False))
             # A sample that is more precise than it need be may shrink as its grid grows finer.
             finer = min(
                 solves, max(self._first_solves(loose + 1), 2 ** int(np.log2(solves * min(sampled, 1) ** 2 + 1)))
             )
-            finer = finer if self._is_emulated(self.terms) else solves
-            steps += [(of_fit, Terms(loose + 1, max(tight, min(loose + 2, last)), finer))] * (loose < last)
-            steps += [(own, Terms(loose, tight + 1, solves))] * (tight < last)
+            steps += self._finer_steps(twins, sampled, finer if self._is_emulated(self.terms) else solves)
         total = sum(variance for variance, _ in steps)
         is_needed = total > _GOOD_ENOUGH**2
         allowed = self._allowance.most_work if is_needed else self._allowance.free_work * (total > _FINEST**2)
-        for variance, terms in sorted(steps, key=lambda step: self._cost(step[1]) / (step[0] + 1e-300)):
-            helps = total - variance < _NOTICED**2 * total and terms != self.terms
+        for terms in self._worthwhile(steps, total, allowed):
             # More solves are left to a search that is still to come, and free work never ends the emulator's lead.
-            is_early = terms.solves > solves and (has_rare or not (is_needed or self._is_emulated(terms)))
-            if helps and not is_early and self._g.spent + self._cost(terms) <= allowed:
+            if not (terms.solves > solves and (has_rare or not (is_needed or self._is_emulated(terms)))):
                 return terms
         return self._search() if has_rare else None
+
+    def _finer_steps(self, twins: Twins, sampled: float, finer_solves: int) -> list[_Step]:
+        """Lists a sample of so many solves on a finer grid, and twins on a finer one."""
+        (loose, tight, solves), last = self.terms, len(self._g.tolerances) - 1
+        assert loose is not None
+        of_fit, own = (self._solvers_variance(twins, flag, not flag, sampled) for flag in (True, False))
+        steps = [(of_fit, Terms(loose + 1, max(tight, min(loose + 2, last)), finer_solves))] * (loose < last)
+        return steps + [(own, Terms(loose, tight + 1, solves))] * (tight < last)
+
+    def _worthwhile(self, steps: list[_Step], total: float, allowed: float) -> Iterator[Terms]:
+        """Yields those that noticeably lessen a total variance within the allowed work, the best value first."""
+        for variance, terms in sorted(steps, key=lambda step: self._cost(step[1]) / (step[0] + 1e-300)):
+            helps = total - variance < _NOTICED**2 * total and terms != self.terms
+            if helps and self._g.spent + self._cost(terms) <= allowed:
+                yield terms
 
     def _affordable(self) -> int:
         """The most solves on the present grid."""

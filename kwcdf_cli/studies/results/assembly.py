@@ -66,7 +66,7 @@ def assemble(g: Evaluator, found: Estimate, judged: bool = True, with_limits: bo
     if response.experiment.posterior:
         report["calibration"], posterior = stored(response.experiment.posterior)
     result = Result(
-        config=response.experiment.open_config if g.planned else response.experiment.config,
+        config=response.experiment.open_config if g.chose_its_budget else response.experiment.config,
         report=report,
         points=max((q.points for q in quantities.values()), key=len),
         weight=np.where(np.isnan(g.kept(0)), 0.0, found.weight),
@@ -144,7 +144,7 @@ def _report(g: Evaluator, found: Estimate, rows: list[dict[str, Any]]) -> dict[s
         *cautions.fallbacks(g, found, rows),
         *cautions.assumptions(g, found.weight),
         *found.warnings,
-        *cautions.unresolved(rows, experiment.sampling.method, bool(g.planned)),
+        *cautions.unresolved(rows, experiment.sampling.method, g.chose_its_budget),
         *cautions.heavy_tails(rows),
     ]
     schemes = enumerate(g.response.solver.schemes)

@@ -14,6 +14,7 @@ def reported(g: Evaluator, shortening: Shortening | None) -> dict[str, Any]:
     report: dict[str, Any] = {"ensemble": {"tolerance": tolerance, "holds": holds}}
     if shortening:
         loose, tight = (tolerance if own is None else g.tolerances[own] for own in (shortening.loose, shortening.tight))
-        spent = {"twins": shortening.twins, "work": shortening.work, "effort": g.response.experiment.sampling.effort}
+        effort = g.response.experiment.sampling.effort if g.chose_its_budget else None
+        spent = {"twins": shortening.twins, "work": shortening.work, "effort": effort}
         report["shortened"] = {"loose": loose, "tight": tight} | spent
     return report

@@ -107,7 +107,7 @@ class Study:
     @property
     def solves(self) -> int:
         """Pilot solves that found a run to be cheap are no part of its budget, and are not counted."""
-        return sum(g.solves + (g.trials if g.planned else 0) for g in self._models)
+        return sum(g.solves + g.trials * g.chose_its_budget for g in self._models)
 
     @property
     def _compile_seconds(self) -> float:
@@ -121,7 +121,7 @@ class Study:
         result.report.update(solves=self.solves, **headings(self._models[0].response.experiment))
         result.report["seconds"] = {"compile": self._compile_seconds, "solve": self._solved, "total": total}
         if self._resume:
-            result.report["reused"] = sum(g.reused + (g.reused_trials if g.planned else 0) for g in self._models)
+            result.report["reused"] = sum(g.reused + g.reused_trials * g.chose_its_budget for g in self._models)
         if self._output is not None:
             write_result(result, self._output)
         return result
