@@ -40,15 +40,15 @@ def gr4(rain, evaporation, step, x1, x2, x3, x4, wetness=0.6):
 
 
 @njit
-def snow_by_small_steps(wet, air, step, above, factor, inertia, cover, catch):
+def snow_by_small_steps(wet, air, step, above, factor, inertia, cover, catch, season=None):
     """By Euler's method, in bands that are so many degrees `above` the mean. Returns, by step, the rate at which water
-    reaches the soil, and the snow at its end."""
+    reaches the soil, and the snow at its end. Any `season` multiplies the factor, by step."""
     water, cold, found = np.zeros(len(above)), np.zeros(len(above)), np.empty((2, len(wet)))
     for n in range(len(wet)):
         warmth = air[n] + above
         solid, cold = np.clip((3 - warmth) / 4, 0, 1), np.minimum(cold + (warmth - cold) * step / inertia, 0)
         melt = factor * np.maximum(warmth, 0) * (cold == 0) * (0.1 + 0.9 * np.minimum(water / cover, 1))
-        melt = np.minimum(melt, water / step + catch * solid * wet[n])
+        melt = np.minimum(melt * (1.0 if season is None else season[n]), water / step + catch * solid * wet[n])
         water = water + step * (catch * solid * wet[n] - melt)
         found[0, n], found[1, n] = np.mean((1 - solid) * wet[n] + melt), water.mean()
     return found

@@ -16,7 +16,7 @@ from kwcdf_cli.plots import KINDS
 def plot(result: Path, kind: str | None, output: Path | None) -> None:
     """Draw a figure from a stored RESULT, with no solving.
 
-    Example: kwcdf plot results/burgers.h5 --kind characteristics -o rays.pdf
+    Example: kwcdf plot results/burgers.h5 --kind characteristics -o paths.pdf
     """
     output = output or result.parent / f"{result.stem}{f'_{kind}' if kind else ''}.png"
     kwcdf_cli.plot(result, kind, output)

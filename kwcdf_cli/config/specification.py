@@ -27,7 +27,7 @@ from kwcdf_cli.inputs.posterior import Posterior
 from kwcdf_cli.inputs.predictive import Predictive
 from kwcdf_cli.inputs.weighing import Weighing
 from kwcdf_cli.model_error.predicting.corrected import CorrectedForm
-from kwcdf_cli.model_error.predicting.layout import Layout
+from kwcdf_cli.model_error.predicting.layout import Layout, Prediction
 from kwcdf_cli.model_error.predicting.plan import Plan
 from kwcdf_cli.model_error.predicting.routed import RoutedForm
 from kwcdf_cli.no_model import NoModel
@@ -140,10 +140,9 @@ class Experiment:
         if not (self.posterior and self.posterior.misfits and self.observation.quantities):
             return None
         form = self.model_form(self.observation.of_model)
-        given = self.posterior.misfits, self.observation.of_model, form.kinship, self.gauges, self.now
-        return (
-            Plan(*given, form.waterway, self.replayed) if form.waterway else Layout(*given, np.empty(0), self.replayed)
-        )
+        observation, laws = self.observation.of_model, self.posterior.misfits
+        prediction = Prediction(laws, observation, form.kinship, self.gauges, self.now, self.replayed)
+        return Plan(prediction, form.waterway) if form.waterway else Layout(prediction, np.empty(0))
 
     @property
     def priors(self) -> dict[str, list]:

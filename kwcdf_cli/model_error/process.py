@@ -30,9 +30,18 @@ class Path(NamedTuple):
     """The part of the errors that were drawn which is one of timing."""
 
 
+class Sampled(NamedTuple):
+    """An error law along some series of the model, each of which is a row."""
+
+    law: ErrorLaw
+    draws: np.ndarray
+    """Each row's draw of the law."""
+    t: np.ndarray
+    loads: Loads
+
+
 class Process:
-    """The Kalman filter's kernels. Misfits and errors are on the law's scale, and `draws` gives each row's draw of
-    the law."""
+    """The Kalman filter's kernels. Misfits and errors are on the law's scale."""
 
     def __init__(self, announce: Callable[[str], None] = lambda message: None, each: Each = map) -> None:
         self.compiled, self._each = Compiled("model_error.kalman", announce), each
@@ -41,17 +50,16 @@ class Process:
     def _kernel(self) -> ModuleType:
         return self.compiled()
 
-    def _draws(self, law: ErrorLaw, draws: np.ndarray, loads: Loads) -> tuple:
+    def _draws(self, sampled: Sampled) -> tuple:
+        law, draws, _, loads = sampled
         numbers = {"deviations": law.deviations[draws], "memories": law.memories[draws]}
         return tuple(self._kernel.Draws(**numbers, **loads._asdict()))
 
-    def whitened(
-        self, law: ErrorLaw, draws: np.ndarray, t: np.ndarray, loads: Loads, misfits: np.ndarray
-    ) -> np.ndarray:
-        """The standardised innovations of some rows of misfits, by draw, time and row."""
-        white, means = np.empty((len(draws), len(t), len(misfits))), np.empty((self._kernel.STATES, len(misfits)))
-        by_time = np.ascontiguousarray(misfits.T, dtype=float)
-        self._kernel.whiten(np.diff(t, prepend=t[0]), self._draws(law, draws, loads), by_time, white, means)
+    def whitened(self, sampled: Sampled, misfits: np.ndarray) -> np.ndarray:
+        """Returns the standardised innovations of some rows of misfits, by draw, time and row."""
+        t, means = sampled.t, np.empty((self._kernel.STATES, len(misfits)))
+        white, by_time = np.empty((len(sampled.draws), len(t), len(misfits))), np.ascontiguousarray(misfits.T, float)
+        self._kernel.whiten(np.diff(t, prepend=t[0]), self._draws(sampled), by_time, white, means)
         return white
 
     def evidence(
@@ -74,39 +82,25 @@ class Process:
         lower = np.moveaxis(products, 3, 1).reshape(-1, rows, rows)[:count]
         return lower + np.tril(lower, -1).mT, log_deviations.ravel()[:count]
 
-    def paths(
-        self,
-        law: ErrorLaw,
-        draws: np.ndarray,
-        t: np.ndarray,
-        loads: Loads,
-        normals: np.ndarray,
-        past: tuple[np.ndarray, np.ndarray] | None = None,
-    ) -> Path:
+    def paths(self, sampled: Sampled, normals: np.ndarray, past: tuple[np.ndarray, np.ndarray] | None = None) -> Path:
         """`past` has the misfits at the first times, and the variance of their readings."""
-        read = tuple(np.ascontiguousarray(array) for array in past or np.empty((2, len(draws), 0)))
-        (errors, timing), gaps = np.zeros((2, len(draws), len(t))), np.diff(t, prepend=t[0])
-        self._kernel.simulate(gaps, self._draws(law, draws, loads), read, np.ascontiguousarray(normals), errors, timing)
+        t, rows = sampled.t, len(sampled.draws)
+        read = tuple(np.ascontiguousarray(array) for array in past or np.empty((2, rows, 0)))
+        (errors, timing), gaps = np.zeros((2, rows, len(t))), np.diff(t, prepend=t[0])
+        self._kernel.simulate(gaps, self._draws(sampled), read, np.ascontiguousarray(normals), errors, timing)
         return Path(errors, timing)
 
     def forecasts(
-        self,
-        law: ErrorLaw,
-        draws: np.ndarray,
-        t: np.ndarray,
-        loads: Loads,
-        normals: np.ndarray,
-        past: tuple[np.ndarray, np.ndarray, np.ndarray],
-        forecasts: Forecasts,
+        self, sampled: Sampled, normals: np.ndarray, past: tuple[np.ndarray, ...], forecasts: Forecasts
     ) -> tuple[Path, Path]:
-        """The errors that many forecasts draw, and those that they expect. `t` and `loads` have the readings, and then
-        all that is asked for. `past` has the readings' misfits, their variance, and which are left out: by how many
-        later ones are known, up to JUDGED_BY."""
+        """Returns the errors that many forecasts draw, and those that they expect. The law is sampled at the readings,
+        and then at all that is asked for. `past` has the readings' misfits, their variance, and which are left out: by
+        how many later ones are known, up to JUDGED_BY."""
         *read, left_out = past
         branches = self._kernel.Branches(forecasts.first, forecasts.known, forecasts.ends, left_out)
         given = (tuple(map(np.ascontiguousarray, record)) for record in (read, branches))
-        drawn = np.empty((4, len(draws), len(forecasts.spans)))
-        self._kernel.forecast(t, self._draws(law, draws, loads), *given, np.ascontiguousarray(normals), drawn)
+        drawn = np.empty((4, len(sampled.draws), len(forecasts.spans)))
+        self._kernel.forecast(sampled.t, self._draws(sampled), *given, np.ascontiguousarray(normals), drawn)
         return Path(*drawn[:2]), Path(*drawn[2:])
 
 
@@ -182,13 +176,7 @@ def _median_around(values: np.ndarray, rows: np.ndarray, at: np.ndarray, last: n
 
 
 def spikes(
-    law: ErrorLaw,
-    draws: np.ndarray,
-    t: np.ndarray,
-    loads: Loads,
-    misfits: np.ndarray,
-    noise: np.ndarray | float = 0.0,
-    later: Sequence[int] = (JUDGED_BY,),
+    sampled: Sampled, misfits: np.ndarray, noise: np.ndarray | float = 0.0, later: Sequence[int] = (JUDGED_BY,)
 ) -> np.ndarray:
     """A Hampel (1974) filter: marks the misfits that stand far from the median of their neighbours. The result is by
     how many `later` readings each is judged with, and then by row and reading.
@@ -196,7 +184,7 @@ def spikes(
     They must do so both by the law's scale and by that of the steps around them. A last reading that jumps is a
     spike until the next one confirms it.
     """
-    found = np.zeros((len(later), *misfits.shape), dtype=bool)
+    (law, draws, t, loads), found = sampled, np.zeros((len(later), *misfits.shape), dtype=bool)
     if len(t) < 3:
         return found
     gaps, steps = np.diff(t), np.abs(np.diff(misfits))

@@ -82,12 +82,12 @@ def _curve(
     return curve, cdfs[0]
 
 
-def _solver_difference(rays: Evaluator, grid: Evaluator, seed: int) -> dict[str, Any]:
+def _solver_difference(traced: Evaluator, grid: Evaluator, seed: int) -> dict[str, Any]:
     normals = np.random.default_rng(seed).standard_normal(
-        (_SHARED_REALISATIONS if rays.dimension else 1, rays.dimension)
+        (_SHARED_REALISATIONS if traced.dimension else 1, traced.dimension)
     )
-    gaps = np.abs(rays.keep([normals], 0) - grid.keep([normals], 0))
-    columns = rays.response.experiment.observation.columns
+    gaps = np.abs(traced.keep([normals], 0) - grid.keep([normals], 0))
+    columns = traced.response.experiment.observation.columns
     return {
         "largest": float(gaps.max()),
         "realisations": len(gaps),

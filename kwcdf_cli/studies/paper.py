@@ -29,9 +29,9 @@ def _write_table(path: Path, rows: list[list[str]]) -> None:
         csv.writer(file, lineterminator="\n").writerows(rows)
 
 
-def _ray_misses(steps: int) -> np.ndarray:
-    """Compares a ray from each observed point with the closed form where it arrives. The miss is NaN if it does not
-    survive."""
+def _tracing_misses(steps: int) -> np.ndarray:
+    """Compares a characteristic from each observed point with the closed form where it arrives. The miss is NaN if it
+    does not survive."""
     experiment = example("flow_1d_deterministic")
     problem, end = experiment.problem, experiment.observation.times[-1]
     assert isinstance(problem, Problem)
@@ -70,8 +70,10 @@ def _milliseconds(name: str, solver: str, count: int) -> float:
 def _timings() -> list[list[str]]:
     rows = [["experiment", "characteristics_ms", "weno_ms", "ratio"]]
     for channel in CHANNELS:
-        rays, grid = (_milliseconds(channel, solver, count) for solver, count in zip(SOLVERS, (2048, 16), strict=True))
-        rows.append([channel, f"{rays:.3f}", f"{grid:.1f}", f"{grid / rays:.0f}"])
+        traced, grid = (
+            _milliseconds(channel, solver, count) for solver, count in zip(SOLVERS, (2048, 16), strict=True)
+        )
+        rows.append([channel, f"{traced:.3f}", f"{grid:.1f}", f"{grid / traced:.0f}"])
     return rows
 
 
@@ -92,9 +94,9 @@ def main(names: tuple[str, ...], folder: Path, seconds: float | None) -> None:
     for name in names or EXPERIMENTS:
         click.echo(name, err=True)
         if name == "flow_1d_deterministic":
-            rays = {0.1 / 2**i: _ray_misses(2**i) for i in range(8)}
+            traced = {0.1 / 2**i: _tracing_misses(2**i) for i in range(8)}
             grids = {2 / cells: _grid_misses(cells) for cells in (40, 80, 160, 320, 640)}
-            _write_table(folder / "convergence_characteristics.csv", _convergence("dt", rays))
+            _write_table(folder / "convergence_characteristics.csv", _convergence("dt", traced))
             _write_table(folder / "convergence_weno.csv", _convergence("dx", grids))
         elif name == "cpu_time":
             _write_table(folder / "cpu_time.csv", _timings())

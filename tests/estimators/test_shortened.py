@@ -49,10 +49,20 @@ def test_more_effort_gives_more_precision():
     assert more < 0.6 * usual
 
 
+@pytest.mark.parametrize("sampling", [Sampling("auto", 1000, 1, effort=1), Sampling("random", 64, 1)])
+def test_a_stated_count_of_dear_solves_is_made_on_a_coarse_grid_and_is_as_precise(sampling):
+    g = Dear(biased, lambda tolerance: 0.3 if tolerance == 1e-3 else 0.3 / 16 * 0.002 / tolerance, 2)
+    found = shortened(g, sampling)
+    exact = estimate(dear(lambda z, tolerance: biased(z, 0)), sampling, [Question((LEVEL,))])
+    (_, exceedance, stderr), (_, same_draws, least) = at(found.law(0), LEVEL), at(exact.law(0), LEVEL)
+    assert g.solves <= sampling.samples and g.spent < sampling.samples * 0.3 / 2
+    assert abs(exceedance - same_draws) < 2 * stderr < 2 * max(1.2 * least, 0.003)
+
+
 @pytest.mark.parametrize(
     ("seconds", "sampling"),
-    [(1e-5, OPEN), (1, Sampling("auto", 1000, 1, effort=1)), (1, Sampling("sobol", DEFAULT_SAMPLES, 1))],
-    ids=["cheap", "a stated budget", "a stated method"],
+    [(1e-5, OPEN), (1e-4, Sampling("auto", 1000, 1, effort=1)), (1, Sampling("sobol", 4096, 1, tolerance=0.01))],
+    ids=["cheap", "a cheap stated budget", "a stated error"],
 )
 def test_what_is_not_shortened_keeps_its_numbers(seconds, sampling):
     found, full = shortened(dear(seconds=seconds), sampling), estimate(dear(), sampling, [Question((LEVEL,))])

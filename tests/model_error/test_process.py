@@ -10,7 +10,7 @@ from scipy.linalg import solve_triangular
 
 from kwcdf_cli.form import Forecasts
 from kwcdf_cli.inputs.error_law import Basis, ErrorLaw, Loads
-from kwcdf_cli.model_error.process import JUDGED_BY, Process, deviation, spikes, stuck
+from kwcdf_cli.model_error.process import JUDGED_BY, Process, Sampled, deviation, spikes, stuck
 
 FIRST = np.zeros(1, dtype=int)
 
@@ -33,7 +33,7 @@ def some_process(seed, count):
 def test_whitening_is_cholesky(seed, count):
     law, t, loads, covariance = some_process(seed, count)
     misfits, root = np.random.default_rng(seed).standard_normal((3, count)), np.linalg.cholesky(covariance)
-    white = Process().whitened(law, FIRST, t, loads, misfits)
+    white = Process().whitened(Sampled(law, FIRST, t, loads), misfits)
     assert white[0] == pytest.approx(solve_triangular(root, misfits.T, lower=True), abs=1e-8)
     # A knot for each time gives any sizes.
     basis, sized = Basis(np.eye(count), loads.slope[0], loads.lean[0]), replace(law, log_sizes=np.log(loads.size))
@@ -52,7 +52,7 @@ def test_paths_have_the_conditional_mean_and_covariance(seed, past, ahead):
     rows, read = np.zeros(len(normals), dtype=int), np.flatnonzero(np.arange(past) != 2)
     misfits = np.where(np.arange(past) == 2, np.nan, 0.01 * np.cos(np.arange(past)))
     seen = np.tile(misfits, (len(rows), 1)), np.full((len(rows), past), 1e-3)
-    paths = Process().paths(law, rows, t, Loads(*(load[rows] for load in loads)), normals, seen)[0][:, past:]
+    paths = Process().paths(Sampled(law, rows, t, Loads(*(load[rows] for load in loads))), normals, seen)[0][:, past:]
     gain = np.linalg.solve(covariance[np.ix_(read, read)] + 1e-3 * np.eye(len(read)), covariance[read, past:]).T
     assert paths[0] == pytest.approx(gain @ misfits[read], abs=1e-9)
     gauge_noise = np.diag(np.square(law.deviations[0, 0] * loads.size[0, past:]))
@@ -64,7 +64,7 @@ def test_paths_have_the_conditional_mean_and_covariance(seed, past, ahead):
 def test_a_spike_is_short_and_a_step_is_believed_once_it_is_read_twice(jumped, found):
     law, _, loads, _ = some_process(1, 20)
     misfits = 0.01 * np.cos(np.arange(20.0)) + 8 * np.isin(np.arange(20), jumped)
-    assert np.flatnonzero(spikes(law, FIRST, np.arange(20.0), loads, misfits[None])).tolist() == found
+    assert np.flatnonzero(spikes(Sampled(law, FIRST, np.arange(20.0), loads), misfits[None])).tolist() == found
 
 
 @pytest.mark.parametrize(
@@ -88,10 +88,12 @@ def test_a_reading_is_judged_as_it_would_be_if_the_record_ended_so_many_readings
     law, t, loads, _ = some_process(seed, 40)
     rng = np.random.default_rng(seed)
     misfits = (0.02 * rng.standard_normal(40) + 5 * (rng.random(40) < 0.2))[None]
-    found = spikes(law, FIRST, t, loads, misfits, later=range(JUDGED_BY + 1))[:, 0]
+    found = spikes(Sampled(law, FIRST, t, loads), misfits, later=range(JUDGED_BY + 1))[:, 0]
     assert found[0].any()
     for known in range(1, 41):
-        so_far = spikes(law, FIRST, t[:known], Loads(*(load[:, :known] for load in loads)), misfits[:, :known])[0, 0]
+        so_far = spikes(
+            Sampled(law, FIRST, t[:known], Loads(*(load[:, :known] for load in loads))), misfits[:, :known]
+        )[0, 0]
         assert so_far.tolist() == [found[min(known - 1 - i, JUDGED_BY), i] for i in range(known)]
 
 
@@ -104,7 +106,7 @@ def test_forecasts_that_branch_from_one_pass_are_the_paths_of_each_alone():
     forecasts = Forecasts(t[known], first, known, 2 * np.arange(6), t[nodes[27:], None].repeat(2, axis=1))
     at_nodes = Loads(*(load.take(nodes, axis=1) for load in loads))
     drawn, expected = Process().forecasts(
-        law, FIRST, t[nodes], at_nodes, normals, (misfits, noise, left_out), forecasts
+        Sampled(law, FIRST, t[nodes], at_nodes), normals, (misfits, noise, left_out), forecasts
     )
     for f, read in enumerate(map(np.arange, first, known)):
         own, is_left_out = (
@@ -113,5 +115,7 @@ def test_forecasts_that_branch_from_one_pass_are_the_paths_of_each_alone():
         )
         past = np.where(is_left_out, np.nan, misfits[:, read]), noise[:, read]
         for found, own_normals in [(drawn, normals), (expected, 0 * normals)]:
-            alone = Process().paths(law, FIRST, t[own], Loads(*(load[:, own] for load in loads)), own_normals, past)
+            alone = Process().paths(
+                Sampled(law, FIRST, t[own], Loads(*(load[:, own] for load in loads))), own_normals, past
+            )
             assert found.errors[0, 2 * f : 2 * f + 2] == pytest.approx(alone.errors[0, -2:], abs=1e-12)

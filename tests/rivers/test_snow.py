@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import kwcdf_cli
+from kwcdf_cli.ensemble.response import Response
 from kwcdf_cli.rivers.basins.radiation import evaporation_per_degree
 from kwcdf_cli.studies.results.missed_melt import melt_warnings
 from verify.basins import band_temperatures, snow_by_small_steps
@@ -21,7 +22,7 @@ WET = RNG.exponential(8, 200) * (RNG.random(200) < 0.5)
 AIR = np.linspace(-12, 16, 200) + 4 * RNG.standard_normal(200)
 
 
-def season(folder, quantity, repeats=1, unit="degC", **basin):
+def season(folder, quantity, repeats=1, unit="degC", start=None, **basin):
     """The weather is daily, but may be written in shorter steps."""
     air = {"degC": AIR, "°F": 32 + 1.8 * AIR, "K": AIR + 273.15}[unit]
     rows = np.c_[np.arange(200 * repeats) / repeats, np.repeat(WET / repeats, repeats), np.repeat(air, repeats)]
@@ -33,14 +34,15 @@ def season(folder, quantity, repeats=1, unit="degC", **basin):
     }
     basin = NUMBERS | SNOW | {"rain": "wet", "temperature": "air", "evaporation": "1 mm/day"} | basin
     observe = {"quantity": quantity, "t": {"from": "10 day", "to": "190 day", "step": "10 day"}}
-    report = report_of({"parameters": parameters, "basin": basin, "observe": observe})
+    calendar = {"start": start} if start else {}
+    report = report_of({"parameters": parameters, "basin": basin, "observe": observe} | calendar)
     return np.array([row["mean"] for row in report["results"]]), report
 
 
-def snow_every_ten_days(steps=200):
+def snow_every_ten_days(steps=200, season=None):
     """In days and millimetres, but for the result."""
     weather, above = (WET.repeat(steps), AIR.repeat(steps)), band_temperatures(SNOW["elevations"])
-    lying = snow_by_small_steps(*weather, 1 / steps, above, 4, 2, 100, 1)[1]
+    lying = snow_by_small_steps(*weather, 1 / steps, above, 4, 2, 100, 1, season)[1]
     return lying[10 * steps - 1 : 190 * steps : 10 * steps] / 1000
 
 
@@ -48,6 +50,26 @@ def snow_every_ten_days(steps=200):
 def test_snow_follows_its_equations_in_any_unit(tmp_path, unit):
     snow, _ = season(tmp_path, "snow", unit=unit)
     assert snow == pytest.approx(snow_every_ten_days(), abs=5e-4) and snow.max() > 0.2 and snow[-1] < 0.01
+
+
+@pytest.mark.parametrize(("latitude", "start", "to_midsummer"), [(46, "2001-01-01", 171.5), (-46, "2001-07-01", 173.5)])
+def test_the_melt_follows_the_seasons_of_either_hemisphere(tmp_path, latitude, start, to_midsummer):
+    snow, _ = season(tmp_path, "snow", start=start, latitude=latitude, melt_season=3)
+    factor = 1 + 0.5 * np.cos(2 * np.pi * (np.arange(200 * 200) / 200 - to_midsummer) / 365.25)
+    assert snow == pytest.approx(snow_every_ten_days(season=factor), abs=5e-4)
+    assert np.abs(snow - snow_every_ten_days()).max() > 0.01
+
+
+def test_a_realisation_does_not_depend_on_those_beside_it():
+    basin = {"area": "50 km2", "rain": "wet", "temperature": "air", "evaporation": "1 mm/day"}
+    tables = {"wet": WET * 1e-3 / DAY, "air": AIR}
+    parameters = {name: {"table": np.c_[DAY * np.arange(200), own].tolist()} for name, own in tables.items()}
+    observe = {"quantity": ["q", "snow", "peak_q"], "t": [90 * DAY, 150 * DAY, 190 * DAY]}
+    experiment = kwcdf_cli.load({"parameters": parameters, "basin": basin, "observe": observe})
+    g = Response(experiment)
+    normals = np.random.default_rng(1).standard_normal((11, g.inputs.dimension))
+    alone = [g(own[None], experiment.solver).values[0] for own in normals]
+    assert np.array_equal(g(normals, experiment.solver).values, alone)
 
 
 def test_hourly_and_daily_weather_give_one_flow(tmp_path):
@@ -93,6 +115,7 @@ def test_the_radiation_is_that_of_fao_56():
         ({"temperature": 285, "evaporation": 0}, "285 degrees C is not plausible"),
         ({"temperature": "air + 2 degF", "evaporation": 0}, "a temperature or a difference"),
         ({"temperature": 10, "latitude": 45}, "needs a calendar"),
+        ({"temperature": 10, "evaporation": 0, "melt_season": 2}, "when summer is"),
         ({"melt_factor": "3 mm/day", "evaporation": 0}, "needs the air's temperature"),
     ],
 )

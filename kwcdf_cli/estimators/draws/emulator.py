@@ -63,19 +63,19 @@ def bin_position(deviations: np.ndarray) -> np.ndarray:
     return (deviations / (np.abs(deviations) + _SQUEEZE) + 1) * (_BINS / 2 * (1 - 1e-12))
 
 
+class WeightedDraws(NamedTuple):
+    normals: np.ndarray
+    weight: np.ndarray
+    replicate: np.ndarray
+
+
 class Emulator:
     """`normals` are the leading inputs of the draws that were solved, and `column` gives an output's values there."""
 
     def __init__(
-        self,
-        normals: np.ndarray,
-        weight: np.ndarray,
-        replicate: np.ndarray,
-        column: Callable[[int], np.ndarray],
-        outputs: int,
-        focus: Sequence[int],
-        seed: int,
+        self, draws: WeightedDraws, column: Callable[[int], np.ndarray], outputs: int, focus: Sequence[int], seed: int
     ) -> None:
+        normals, weight, replicate = draws
         self._column, self._outputs, self._focus = column, outputs, list(focus)
         self._weight, self._replicate, self._seed = weight / weight.sum(), replicate, seed
         self._replicates = int(replicate.max()) + 1

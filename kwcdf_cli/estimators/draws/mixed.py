@@ -13,7 +13,7 @@ import numpy as np
 from kwcdf_cli.estimators.constants import FEWEST_REPLICATES, FITTED_INPUTS, LARGE_BUDGET, MANY_OUTPUTS, REPLICATES
 from kwcdf_cli.estimators.draws.controlled import Controlled, control_moments, is_more_precise
 from kwcdf_cli.estimators.draws.designs import Replicates, shared_out
-from kwcdf_cli.estimators.draws.emulator import Emulator
+from kwcdf_cli.estimators.draws.emulator import Emulator, WeightedDraws
 from kwcdf_cli.estimators.draws.plain import next_total
 from kwcdf_cli.estimators.draws.proposal import Proposal
 from kwcdf_cli.estimators.interface import Model
@@ -106,16 +106,10 @@ class MixedDraws:
 
     @property
     def emulator(self) -> Emulator:
-        used = self.used
-        self._emulator = self._emulator or Emulator(
-            np.vstack(self._leading)[used],
-            self.weight[used],
-            self.replicate[used],
-            self.column,
-            self.g.outputs,
-            self._focus,
-            self._seed,
-        )
+        if not self._emulator:
+            used = self.used
+            draws = WeightedDraws(np.vstack(self._leading)[used], self.weight[used], self.replicate[used])
+            self._emulator = Emulator(draws, self.column, self.g.outputs, self._focus, self._seed)
         return self._emulator
 
     def law(self, output: int, searched: Mapping[int, Search], is_aimed: bool, lines: Law | None = None) -> Law:

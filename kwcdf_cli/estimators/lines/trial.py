@@ -45,7 +45,7 @@ class Trial:
         course, (_, t, values) = self.lines.course, self.lines.nodes(output)
         found, spread = scouts.values[:, output], self.lines.law(output).std
         noise = float(noise_floor(course.noise[output], np.nanmax(np.abs(values))))
-        excess = surprises(t, values, scatter, noise, scouts, scouts.normals @ course.direction, found)
+        excess = surprises((t, values), scatter, noise, scouts, scouts.normals @ course.direction, found)
         stake = np.where(
             np.isnan(found), 1, np.where(excess > 0, np.maximum(excess / (spread + noise + ROUNDING), 1), 0)
         )

@@ -26,9 +26,15 @@ def unseen_shift(scatter: float) -> float:
 
 
 def surprises(
-    t: np.ndarray, values: np.ndarray, scatter: float, noise: float, scouts: Scouts, at: np.ndarray, found: np.ndarray
+    nodes: tuple[np.ndarray, np.ndarray],
+    scatter: float,
+    noise: float,
+    scouts: Scouts,
+    at: np.ndarray,
+    found: np.ndarray,
 ) -> np.ndarray:
     """Measures how far each scout's value `found` lies outside what the nodes (t, values) allow at its place `at`."""
+    t, values = nodes
     order = np.argsort(t)[~np.isnan(values[np.argsort(t)])]
     t, values = t[order], values[order]
     excess, place = np.zeros(len(at)), np.minimum(np.searchsorted(t, at), len(t) - 1)

@@ -25,8 +25,10 @@ _SPARED = 1 / 3  # Of the work at the default tolerance: the most for an error t
 
 
 def _work_at_own_tolerance(ladder: Ladder, sampling: Sampling) -> float:
-    """Estimates that of the whole budget. To try it could cost as much as a small run."""
-    return sampling.samples * _OWN_OVER_THIRD * ladder.work(2)
+    """Finds that of the whole budget. It is only estimated where a trial would itself be dear, or all is cheap."""
+    guess, free = _OWN_OVER_THIRD * ladder.work(2), Allowance.of(sampling).free_work
+    is_worth_trying = len(ladder.pilot) * guess < free < sampling.samples * guess / _DEAR
+    return sampling.samples * (ladder.work(None) if is_worth_trying else guess)
 
 
 def needs_coarse_grids(g: Adjustable, ladder: Ladder, sampling: Sampling) -> bool:

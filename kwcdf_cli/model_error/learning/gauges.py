@@ -11,7 +11,7 @@ from kwcdf_cli.inputs.error_law import FADING, LASTING, SMOOTH, TIMING, WHITE, E
 from kwcdf_cli.model_error.learning.crests import overshoot
 from kwcdf_cli.model_error.learning.persistence import View, in_stretches, readings_alike, without_seasons
 from kwcdf_cli.model_error.learning.prior import blank_law
-from kwcdf_cli.model_error.process import Process, deviation, sized_deviation, spikes, stuck
+from kwcdf_cli.model_error.process import Process, Sampled, deviation, sized_deviation, spikes, stuck
 from kwcdf_cli.support.seconds import YEAR
 from kwcdf_cli.symbols.measured import Measured
 
@@ -148,7 +148,7 @@ class UnstatedGauge(Gauge):
         if len(law.deviations):
             first = np.zeros(1, dtype=int)
             loads, misfits = self._loads(law, first, slice(None)), self._read - self._scaled(self._best)
-            self.is_spike = spikes(law, first, self.t, loads, misfits[None])[0, 0]
+            self.is_spike = spikes(Sampled(law, first, self.t, loads), misfits[None])[0, 0]
             self.is_stuck = stuck(law, self._heights, self._best[None])[0]
             self._censor(gauge_dry & ~model_dry, misfits, deviation(law, first, loads)[0])
         self._both_dry, self._model_dry = model_dry & gauge_dry, model_dry
@@ -166,7 +166,7 @@ class UnstatedGauge(Gauge):
     def whitened(self, law: ErrorLaw, draws: np.ndarray, misfits: np.ndarray) -> np.ndarray:
         """Whitens the misfits, as `Process.whitened` does."""
         readings = self._in_process
-        return self._process.whitened(law, draws, self.t[readings], self._loads(law, draws, readings), misfits)
+        return self._process.whitened(Sampled(law, draws, self.t[readings], self._loads(law, draws, readings)), misfits)
 
     def evidence(self, rows: np.ndarray) -> Evidence:
         """Returns a function from a law to its `Process.evidence` for some rows of misfits, summed over the `views` by

@@ -10,7 +10,7 @@ from kwcdf_cli.form import Readings
 from kwcdf_cli.inputs.error_law import ErrorLaw, Loads
 from kwcdf_cli.model_error.predicting.layout import Course
 from kwcdf_cli.model_error.predicting.sources import Source
-from kwcdf_cli.model_error.process import JUDGED_BY, deviation, spikes, stuck
+from kwcdf_cli.model_error.process import JUDGED_BY, Sampled, deviation, spikes, stuck
 
 _TRICKLE = 0.02  # Of the usual flow.
 
@@ -79,9 +79,8 @@ class Compared:
         # Where the law allows no error, as in a model that is dry, a reading has nothing to correct.
         is_dry = loads.size == 0
         misfits = np.where(is_dry, 0, np.nan_to_num(self.every_misfit))
-        return (
-            is_dry | spikes(self.source.law, self.draws, self.t, loads, misfits, self.noise, counts) | self.stuck(later)
-        )
+        sampled = Sampled(self.source.law, self.draws, self.t, loads)
+        return is_dry | spikes(sampled, misfits, self.noise, counts) | self.stuck(later)
 
     def misfits(self, later: int | None = None) -> np.ndarray:
         """NaN where a reading is left out."""

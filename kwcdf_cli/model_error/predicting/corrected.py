@@ -28,7 +28,7 @@ from kwcdf_cli.model_error.predicting.shifts import leeway, limited
 from kwcdf_cli.model_error.predicting.sources import Source
 from kwcdf_cli.model_error.predicting.spans import over_span
 from kwcdf_cli.model_error.predicting.updates import Update, describe_updates, digest_of_readings, unreached
-from kwcdf_cli.model_error.process import Process, deviation, with_errors
+from kwcdf_cli.model_error.process import Process, Sampled, deviation, with_errors
 from kwcdf_cli.numerics.settings import SolverSettings
 from kwcdf_cli.symbols.coefficients import Values
 from kwcdf_cli.symbols.measured import Measured
@@ -177,7 +177,7 @@ class CorrectedSolver:
         draws = np.linspace(0, len(law.deviations) - 1, _DRAWS_TO_WEIGH_BY).astype(int)
         values, slope = path.values[:, nodes].max(axis=0), path.loads.slope[:, nodes].mean(axis=0)
         loads = law.loads(draws, values[None], slope[None])
-        roots = np.linalg.inv(self.process.whitened(law, draws, path.t[used], loads, np.eye(len(used))))
+        roots = np.linalg.inv(self.process.whitened(Sampled(law, draws, path.t[used], loads), np.eye(len(used))))
         return np.linalg.cholesky(np.mean(roots @ roots.mT, axis=0) + np.diag(path.noise[0, used]))
 
     def modelled(self, values: Values, count: int) -> Modelled:
@@ -236,7 +236,8 @@ class CorrectedSolver:
     def _errors(self, path: Compared, modelled: Modelled, normals: np.ndarray, misfits: np.ndarray) -> np.ndarray:
         source, course, past = path.source, path.course, np.full((2, len(normals), path.course.past), np.nan)
         past[:, :, path.nodes] = misfits, path.noise
-        errors, timing = self.process.paths(source.law, path.draws, course.t, path.loads, normals, (past[0], past[1]))
+        sampled = Sampled(source.law, path.draws, course.t, path.loads)
+        errors, timing = self.process.paths(sampled, normals, (past[0], past[1]))
         changes, beyond = self.changes(source, course, modelled, path), leeway(source.law, path.draws, path.loads)
         return errors + limited(timing, changes, beyond) - timing
 

@@ -13,7 +13,7 @@ from kwcdf_cli.model_error.predicting.corrected import CorrectedSolver, Modelled
 from kwcdf_cli.model_error.predicting.layout import first_counted
 from kwcdf_cli.model_error.predicting.shifts import leeway, limited
 from kwcdf_cli.model_error.predicting.sources import Source
-from kwcdf_cli.model_error.process import JUDGED_BY, with_errors
+from kwcdf_cli.model_error.process import JUDGED_BY, Sampled, with_errors
 from kwcdf_cli.symbols.measured import Measured
 
 ROUNDING = 1e-3  # Seconds.
@@ -178,7 +178,7 @@ class GaugeHindcast:
         misfits = past.gains[:, 2:] * (law.scaled(past.path.heights.take(read, axis=1)) - law.scaled(as_read))
         known = misfits, past.path.noise.take(read, axis=1), past.left_out.take(read, axis=2)
         t, normals = np.r_[past.path.t[read], course.t[nodes]], path_normals(past.normals[:, _PATH:])
-        paths = solver.process.forecasts(law, draws, t, loads, normals, known, asked.forecasts)
+        paths = solver.process.forecasts(Sampled(law, draws, t, loads), normals, known, asked.forecasts)
         changes = [change.take(nodes, axis=1) for change in solver.changes(source, course, modelled, path)]
         loads = Loads(*(load[:, len(read) :] for load in loads))
         beyond = leeway(law, draws, loads)

@@ -6,7 +6,7 @@ readings. So the solver observes more than was asked for.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -87,19 +87,22 @@ def places_of(observation: Observation) -> list[Place]:
     return [dict(zip(axes, place, strict=True)) for place in zip(*axes.values(), strict=True)]
 
 
+class Prediction(NamedTuple):
+    """What is to be predicted, and what is known of the model's error."""
+
+    laws: Sequence[ErrorLaw]
+    observation: Observation
+    kinship: Kinship
+    gauges: Sequence[Measured]
+    now: float | None
+    replayed: np.ndarray | None
+    """A hindcast takes every reading up to its last `now`, and has the model at these further times."""
+
+
 class Layout:
-    def __init__(
-        self,
-        laws: Sequence[ErrorLaw],
-        observation: Observation,
-        kinship: Kinship,
-        gauges: Sequence[Measured],
-        now: float | None,
-        routed: np.ndarray,
-        replayed: np.ndarray | None = None,
-    ) -> None:
-        """`routed` has the times at which a river wants the error, if any does. A hindcast takes every reading up to
-        its last `now`, and has the model at the further times that are `replayed`."""
+    def __init__(self, prediction: Prediction, routed: np.ndarray) -> None:
+        """`routed` has the times at which a river wants the error, if any does."""
+        laws, observation, kinship, gauges, now, replayed = prediction
         self.routed, self.is_replayed = routed, replayed is not None
         self.observation, self.now, times = observation, now, observation.times
         self.spans = tuple(name for name in observation.quantities if name in observation.over_span)

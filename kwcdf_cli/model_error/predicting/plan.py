@@ -15,8 +15,8 @@ import numpy as np
 
 from kwcdf_cli.form import Place, Waterway
 from kwcdf_cli.inputs.error_law import FADING, SMOOTH, TIMING, WHITE, ErrorLaw
-from kwcdf_cli.model_error.predicting.layout import Layout, latest_readings, path_shares, places_of
-from kwcdf_cli.model_error.predicting.sources import Kinship, is_at, largest_first, series_behind
+from kwcdf_cli.model_error.predicting.layout import Layout, Prediction, latest_readings, path_shares, places_of
+from kwcdf_cli.model_error.predicting.sources import is_at, largest_first, series_behind
 from kwcdf_cli.symbols.measured import Measured
 from kwcdf_cli.symbols.observation import Observation
 
@@ -88,18 +88,8 @@ def _what_is_left(law: ErrorLaw, laws: Sequence[ErrorLaw], river: Waterway) -> E
 
 
 class Plan:
-    def __init__(
-        self,
-        laws: Sequence[ErrorLaw],
-        observation: Observation,
-        kinship: Kinship,
-        measured: Sequence[Measured],
-        now: float | None,
-        river: Waterway,
-        replayed: np.ndarray | None = None,
-    ) -> None:
-        """`replayed` is as in a `Layout`."""
-        self._replayed = replayed
+    def __init__(self, prediction: Prediction, river: Waterway) -> None:
+        self._prediction, (laws, observation, kinship, measured, now, _) = prediction, prediction
         self.observation, self.now, self.river, self.kinship = observation, now, river, kinship
         self.places = places_of(observation)
         self.readings = [own for own in measured if now is not None and len(latest_readings(own, now))]
@@ -182,7 +172,7 @@ class Plan:
             # The water that a closed basin has given is counted from t = 0.
             is_capped = quantity == _FLOW and any(river.is_closed(gauge.place) for gauge in own)
             nodes = self.nodes if is_routed or is_capped else np.empty(0)
-            layout = Layout(laws, observation, self.kinship, readings, self.now, nodes, self._replayed)
+            layout = Layout(self._prediction._replace(laws=laws, observation=observation, gauges=readings), nodes)
             at_nodes = replace(observation, quantities=("depth",), coordinates=observation.coordinates | {"t": nodes})
             probe = at_nodes if is_routed and quantity != _FLOW else None
             stages.append(Stage(own, layout, before.setdefault(above, len(self.routed)), probe))

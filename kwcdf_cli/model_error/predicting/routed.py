@@ -33,7 +33,7 @@ from kwcdf_cli.model_error.predicting.corrected import (
 )
 from kwcdf_cli.model_error.predicting.plan import Plan
 from kwcdf_cli.model_error.predicting.sources import is_at
-from kwcdf_cli.model_error.process import Process
+from kwcdf_cli.model_error.process import Process, Sampled
 from kwcdf_cli.numerics.settings import SolverSettings
 from kwcdf_cli.symbols.coefficients import Values
 from kwcdf_cli.symbols.observation import Observation
@@ -95,7 +95,7 @@ class RoutedSolver:
         law, nodes = self._plan.source_law, self._plan.nodes
         draws, ones = drawn_laws(law, normals[:, 0]), np.ones((1, len(nodes)))
         loads = law.loads(draws, ones, 0 * ones)
-        return np.exp(self._process.paths(law, draws, nodes, loads, path_normals(normals[:, 1:])).errors)
+        return np.exp(self._process.paths(Sampled(law, draws, nodes, loads), path_normals(normals[:, 1:])).errors)
 
     def corrections(self, values: Values, count: int, correct: Correct = CorrectedSolver.corrected) -> Corrections:
         plan, solutions, modelled, every_water, filled = self._plan, [], [], [], 1

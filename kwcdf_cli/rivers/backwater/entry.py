@@ -1,7 +1,7 @@
 """The compiled entry point: a batch of realisations, eight at a time, through each tree in turn."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from numba import types
 from numpy import ndarray
@@ -32,7 +32,7 @@ from kwcdf_cli.rivers.backwater.feeding import Feeding, feed_step
 from kwcdf_cli.rivers.backwater.gauging import Gauging, record
 from kwcdf_cli.rivers.backwater.losses import charge_soil, shore_error
 from kwcdf_cli.rivers.backwater.steady import start_steady
-from kwcdf_cli.rivers.backwater.stepping import Control, Marched, keep, march
+from kwcdf_cli.rivers.backwater.stepping import Control, Marched, System, keep, march
 from kwcdf_cli.rivers.backwater.tables import Sections, Tree
 from kwcdf_cli.rivers.elements.soils import SATURATED
 from kwcdf_cli.rivers.hydrographs.crests import push_with_crests
@@ -47,6 +47,14 @@ _FLATTEST = 1e-4  # The least slope at which a film of water is taken to flow.
 _POOL_FILM = 1e-4  # m3/s: what stands in a reservoir for the flow of a film.
 _PECLET = 10 / 3  # Times the surface's fall over the depth, by Manning's law.
 _ITERATION, _SLOT = 0.09, 0.03  # Nominal microseconds for one lane's iteration, and for each slot in it.
+
+
+class _Outputs(NamedTuple):
+    """When the gauges are read, and where their readings and hydrographs go."""
+
+    window: Window
+    space: WorkSpace
+    found: Found
 
 
 @inlined
@@ -118,9 +126,8 @@ def _load_feeds(feeding: Feeding, given: Given, owners: ndarray) -> None:
             row = feed_state[feed, at.ROW, lane] = given.bounds[owners[lane], own, 0]
             feed_state[feed, at.LAST_ROW, lane] = given.bounds[owners[lane], own, 1] - 1
             for entry in range(3):
-                feed_state[feed, at.LINK + entry, lane] = feed_state[feed, at.LINK + 3 + entry, lane] = given.rows[
-                    row, entry
-                ]
+                for end in (at.INTERVAL, at.INTERVAL + 3):
+                    feed_state[feed, end + entry, lane] = given.rows[row, entry]
             for entry in range(4):
                 feed_state[feed, at.GAIN + entry, lane] = given.terms[owners[lane], own, entry]
 
@@ -179,11 +186,10 @@ def _has_soaking_banks(tree: Tree) -> Mask:
 
 
 @kernel
-def _route(
-    tree: Tree, held: Tree, sections: Sections, feeding: Feeding, gauging: Gauging, control: Control, running: Mask
-) -> tuple[Marched, Lanes, Lanes]:
+def _route(system: System, held: Tree, control: Control, running: Mask) -> tuple[Marched, Lanes, Lanes]:
     """Finds a tree's steady start, and marches it to the end. Returns the march, the initial storage and its
     `shore_error`. `held` is the same tree on the `held_cells`."""
+    tree, sections, feeding, gauging = system
     for i in range(tree.segments[tree.first, at.FIRST], tree.segments[tree.end - 1, at.GHOST] if tree.loses else 0):
         tree.losses[i, at.SOAKED] = SATURATED
     feed_step(tree, feeding, spread(0.0), spread(1.0), True)
@@ -193,7 +199,7 @@ def _route(
     if anywhere(draws):
         _begin(tree, running, False)
         spin_up = Control(_SPIN_UP, control.tolerance, 0.0, 1.0, control.travel, control.trace, 0)
-        march(held, sections, feeding, gauging, spin_up, draws, True)
+        march(System(held, sections, feeding, gauging), spin_up, draws, True)
         _restore(tree)
         feed_step(tree, feeding, spread(0.0), spread(1.0), True)
         start_steady(tree, sections, True)
@@ -201,7 +207,7 @@ def _route(
     stored = _begin(tree, running, True)
     set_scales(tree)
     error = shore_error(tree)
-    marched = march(tree, sections, feeding, gauging, control, running, False)
+    marched = march(system, control, running, False)
     record(tree, sections, gauging, spread(math.nan), running)
     return marched, stored, error
 
@@ -251,18 +257,10 @@ def _traced(trace: Table, attempts: int, place: int, lane: int, line: ndarray) -
 
 
 @kernel
-def _report_gauges(
-    gauging: Gauging,
-    window: Window,
-    control: Control,
-    attempts: int,
-    lane: int,
-    space: WorkSpace,
-    found: Found,
-    used: int,
-) -> int:
+def _report_gauges(gauging: Gauging, control: Control, attempts: int, lane: int, outputs: _Outputs, used: int) -> int:
     """Writes one lane's peaks, volumes and outflows. Returns `used`, the count of rows handed on, with the new ones; or
     FULL."""
+    window, space, found = outputs
     gauge_state, n = gauging.gauge_state, space.owners[lane]
     for gauge in range(gauging.first, gauging.end):
         site, port, place = gauging.table[gauge, at.SITE], gauging.table[gauge, at.PORT], gauging.table[gauge, at.TRACE]
@@ -351,7 +349,7 @@ def solve(shared: tuple, data: tuple, work: tuple, options: tuple, when: tuple, 
                 _load_segment(tree, sections, given, found.extremes, segment)
             _load_feeds(feeding, given, owners)
             _reset_gauges(gauging)
-            marched, before, error = _route(tree, held, sections, feeding, gauging, control, running)
+            marched, before, error = _route(System(tree, sections, feeding, gauging), held, control, running)
             stored = _report_reaches(tree, sections, found.extremes, lanes)
             slots = mesh.segments[end - 1, at.GHOST] - mesh.segments[first, at.FIRST] + 1
             for lane in range(lanes):
@@ -369,6 +367,6 @@ def solve(shared: tuple, data: tuple, work: tuple, options: tuple, when: tuple, 
                         int(lane_of(marched.outcome, lane)),
                         0.0,
                     )
-                used = _report_gauges(gauging, window, control, marched.attempts, lane, space, found, used)
+                used = _report_gauges(gauging, control, marched.attempts, lane, _Outputs(window, space, found), used)
                 if used == FULL:
                     return FULL

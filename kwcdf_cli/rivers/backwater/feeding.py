@@ -28,7 +28,7 @@ class Feeding(NamedTuple):
     rows: ndarray  # Of every hydrograph.
 
 
-class _Link(NamedTuple):
+class _Interval(NamedTuple):
     """The interval between two rows of a hydrograph: their times, flows and cumulative volumes."""
 
     row: Lanes
@@ -51,9 +51,9 @@ class _Stretch(NamedTuple):
 
 
 @inlined
-def _current(feed_state: Table, feed: int) -> _Link:
-    k = at.LINK
-    return _Link(
+def _current(feed_state: Table, feed: int) -> _Interval:
+    k = at.INTERVAL
+    return _Interval(
         feed_state[feed, at.ROW],
         feed_state[feed, k],
         feed_state[feed, k + 1],
@@ -65,14 +65,14 @@ def _current(feed_state: Table, feed: int) -> _Link:
 
 
 @inlined
-def _following(feeding: Feeding, link: _Link, moves: Mask) -> _Link:
-    """The next link, in the lanes that `moves` picks."""
-    row, rows = where(moves, link.row + 1, link.row), feeding.rows
-    return _Link(
+def _following(feeding: Feeding, interval: _Interval, moves: Mask) -> _Interval:
+    """The next interval, in the lanes that `moves` picks."""
+    row, rows = where(moves, interval.row + 1, interval.row), feeding.rows
+    return _Interval(
         row,
-        where(moves, link.end, link.start),
-        where(moves, link.closing, link.opening),
-        where(moves, link.after, link.before),
+        where(moves, interval.end, interval.start),
+        where(moves, interval.closing, interval.opening),
+        where(moves, interval.after, interval.before),
         gather(rows, row, T),
         gather(rows, row, Q),
         gather(rows, row, VOLUME),
@@ -80,56 +80,58 @@ def _following(feeding: Feeding, link: _Link, moves: Mask) -> _Link:
 
 
 @inlined
-def _part_of(link: _Link, t: Lanes, end: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """The flows at two times and the volume between them, as far as those lie within the link."""
-    span, rise = link.end - link.start, link.closing - link.opening
+def _part_of(interval: _Interval, t: Lanes, end: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """The flows at two times and the volume between them, as far as those lie within the interval."""
+    span, rise = interval.end - interval.start, interval.closing - interval.opening
     inverse = where(span > 0, 1 / span, 0.0)
-    first, last = larger((t - link.start) * inverse, 0.0), smaller((end - link.start) * inverse, 1.0)
-    excess = (link.after - link.before) * inverse - (link.opening + 0.5 * rise)
+    first, last = larger((t - interval.start) * inverse, 0.0), smaller((end - interval.start) * inverse, 1.0)
+    excess = (interval.after - interval.before) * inverse - (interval.opening + 0.5 * rise)
     bow = larger(smaller(6 * excess, abs(rise)), -abs(rise))
     middle, square = 0.5 * (first + last), (first * first + first * last + last * last) * (1 / 3)
-    mean = link.opening + rise * middle + bow * (middle - square - 1 / 6) + excess
+    mean = interval.opening + rise * middle + bow * (middle - square - 1 / 6) + excess
     return (
-        link.opening + first * (rise + bow * (1 - first)),
-        where(span > 0, link.opening + last * (rise + bow * (1 - last)), link.closing),
-        mean * (smaller(end, link.end) - larger(t, link.start)),
+        interval.opening + first * (rise + bow * (1 - first)),
+        where(span > 0, interval.opening + last * (rise + bow * (1 - last)), interval.closing),
+        mean * (smaller(end, interval.end) - larger(t, interval.start)),
     )
 
 
 @kernel
 def catch_up(feeding: Feeding, t: Lanes) -> None:
-    """Moves each feed on to the link that holds t."""
+    """Moves each feed on to the interval that holds t."""
     feed_state = feeding.feed_state
     for feed in range(feeding.first, feeding.end):
         while True:
-            moves = (feed_state[feed, at.LINK + 3] <= t) & (feed_state[feed, at.ROW] < feed_state[feed, at.LAST_ROW])
+            moves = (feed_state[feed, at.INTERVAL + 3] <= t) & (
+                feed_state[feed, at.ROW] < feed_state[feed, at.LAST_ROW]
+            )
             if not anywhere(moves):
                 break
-            link, k = _following(feeding, _current(feed_state, feed), moves), at.LINK
+            interval, k = _following(feeding, _current(feed_state, feed), moves), at.INTERVAL
             feed_state[feed, at.ROW], feed_state[feed, k], feed_state[feed, k + 1], feed_state[feed, k + 2] = (
-                link.row,
-                link.start,
-                link.opening,
-                link.before,
+                interval.row,
+                interval.start,
+                interval.opening,
+                interval.before,
             )
             feed_state[feed, k + 3], feed_state[feed, k + 4], feed_state[feed, k + 5] = (
-                link.end,
-                link.closing,
-                link.after,
+                interval.end,
+                interval.closing,
+                interval.after,
             )
 
 
 @kernel
 def _stretch(feeding: Feeding, feed: int, t: Lanes, end: Lanes) -> _Stretch:
-    link = _current(feeding.feed_state, feed)
-    opening, closing, volume = _part_of(link, t, end)
+    interval = _current(feeding.feed_state, feed)
+    opening, closing, volume = _part_of(interval, t, end)
     low, high = smaller(opening, closing), larger(opening, closing)
     while True:
-        moves = (link.end < end) & (link.row < feeding.feed_state[feed, at.LAST_ROW])
+        moves = (interval.end < end) & (interval.row < feeding.feed_state[feed, at.LAST_ROW])
         if not anywhere(moves):
             break
-        link = _following(feeding, link, moves)
-        _, reached, more = _part_of(link, t, end)
+        interval = _following(feeding, interval, moves)
+        _, reached, more = _part_of(interval, t, end)
         closing, volume = where(moves, reached, closing), volume + where(moves, more, 0.0)
         low, high = smaller(low, closing), larger(high, closing)
     mean = volume / (end - t)
@@ -144,20 +146,20 @@ def _left_out(feeding: Feeding, feed: int, t: Lanes, end: Lanes) -> tuple[Lanes,
     A departure changes the observed flow by no more than its own size, nor by more than its volume over the time across
     which the river smears it.
     """
-    link, whole, span = _current(feeding.feed_state, feed), _stretch(feeding, feed, t, end), end - t
+    interval, whole, span = _current(feeding.feed_state, feed), _stretch(feeding, feed, t, end), end - t
     rise, inverse = whole.closing - whole.opening, 1 / span
     bow = 6 * (whole.mean - whole.opening) - 3 * rise
     volume, in_flow, in_volume, cut = spread(0.0), spread(0.0), spread(0.0), end
     while True:
-        moves = (link.end < end) & (link.row < feeding.feed_state[feed, at.LAST_ROW])
+        moves = (interval.end < end) & (interval.row < feeding.feed_state[feed, at.LAST_ROW])
         if not anywhere(moves):
             break
-        volume, share = volume + _part_of(link, t, end)[2], (link.end - t) * inverse
+        volume, share = volume + _part_of(interval, t, end)[2], (interval.end - t) * inverse
         drawn = span * share * (whole.opening + share * (0.5 * (rise + bow) - bow * share * (1 / 3)))
-        apart = where(moves, abs(link.closing - whole.opening - share * (rise + bow * (1 - share))), 0.0)
-        cut, in_flow = where(apart > in_flow, link.end, cut), larger(apart, in_flow)
+        apart = where(moves, abs(interval.closing - whole.opening - share * (rise + bow * (1 - share))), 0.0)
+        cut, in_flow = where(apart > in_flow, interval.end, cut), larger(apart, in_flow)
         in_volume = larger(where(moves, abs(volume - drawn), 0.0), in_volume)
-        link = _following(feeding, link, moves)
+        interval = _following(feeding, interval, moves)
     return smaller(in_volume * feeding.feed_state[feed, at.INVERSE_SMEAR], in_flow), cut
 
 
@@ -179,11 +181,11 @@ def end_of_stretch(tree: Tree, feeding: Feeding, t: Lanes, end: Lanes, tolerance
     while True:
         worst, cut, by_setting = spread(0.0), end, spread(0.0)
         for feed in range(feeding.first, feeding.end):
-            if feeding.table[feed, at.ENTERS] != DRYING and anywhere(feed_state[feed, at.LINK + 3] < end):
+            if feeding.table[feed, at.ENTERS] != DRYING and anywhere(feed_state[feed, at.INTERVAL + 3] < end):
                 missed, own_cut = _left_out(feeding, feed, t, end)
                 segment = feeding.table[feed, at.FIRST_FED]
                 if feeding.table[feed, at.ENTERS] >= AT_OUTLET:
-                    share = missed / (_OF_SETTING * abs(feed_state[feed, at.LINK + 1]) + 1e-300)
+                    share = missed / (_OF_SETTING * abs(feed_state[feed, at.INTERVAL + 1]) + 1e-300)
                     by_setting = larger(share, by_setting)
                 else:
                     missed *= _whole_flow(feeding, feed)
@@ -198,8 +200,10 @@ def end_of_stretch(tree: Tree, feeding: Feeding, t: Lanes, end: Lanes, tolerance
 
 @inlined
 def _spread_along(
-    tree: Tree, feeding: Feeding, feed: int, first: Lanes, later: Lanes, own: _Stretch, step: Lanes
+    tree: Tree, feeding: Feeding, feed: int, stages: tuple[Lanes, Lanes], own: _Stretch, step: Lanes
 ) -> None:
+    """`stages` has the feed's rate in each stage of the step."""
+    first, later = stages
     state, cells, losses, feed_state = tree.state, tree.cells, tree.losses, feeding.feed_state
     upper, lower, gain = feed_state[feed, at.UPPER_END], feed_state[feed, at.LOWER_END], feed_state[feed, at.GAIN]
     low, high = smaller(gain * own.low, gain * own.high), larger(gain * own.low, gain * own.high)
@@ -233,7 +237,7 @@ def feed_step(tree: Tree, feeding: Feeding, t: Lanes, end: Lanes, frozen: bool) 
         if frozen:
             # A reach that starts dry has had no water before.
             is_fed = enters >= AT_OUTLET or not tree.segments[segment, at.STARTS_DRY]
-            first = later = feeding.feed_state[feed, at.LINK + 4] if is_fed else spread(0.0)
+            first = later = feeding.feed_state[feed, at.INTERVAL + 4] if is_fed else spread(0.0)
             own = _Stretch(first, first, first, first, first)
         else:
             own = _stretch(feeding, feed, t, end)
@@ -253,5 +257,5 @@ def feed_step(tree: Tree, feeding: Feeding, t: Lanes, end: Lanes, frozen: bool) 
             segment_state[segment, at.INFLOW] += first
             segment_state[segment, at.LATER_INFLOW] += later
         else:
-            _spread_along(tree, feeding, feed, first, later, own, end - t)
+            _spread_along(tree, feeding, feed, (first, later), own, end - t)
     set_scales(tree)

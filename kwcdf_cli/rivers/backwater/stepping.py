@@ -56,6 +56,15 @@ class Control(NamedTuple):
     room: int  # How many steps that holds.
 
 
+class System(NamedTuple):
+    """One tree, with what enters it and where it is read."""
+
+    tree: Tree
+    sections: Sections
+    feeding: Feeding
+    gauging: Gauging
+
+
 class Marched(NamedTuple):
     outcome: Lanes
     steps: Lanes
@@ -195,11 +204,10 @@ def _trace(tree: Tree, gauging: Gauging, control: Control, attempt: int, t: Lane
 
 
 @kernel
-def march(
-    tree: Tree, sections: Sections, feeding: Feeding, gauging: Gauging, control: Control, running: Mask, frozen: bool
-) -> Marched:
+def march(system: System, control: Control, running: Mask, frozen: bool) -> Marched:
     """Steps from the kept state to the horizon. If `frozen`, the feeds keep their first values and nothing is
     gauged."""
+    tree, sections, feeding, gauging = system
     horizon, tolerance, substeps = control.horizon, control.tolerance, control.substeps
     slots = tree.segments[tree.end - 1, at.GHOST] - tree.segments[tree.first, at.FIRST]
     t = stop = longest = steps = iterations = soaked_in = seeped = could_seep = spread(0.0)

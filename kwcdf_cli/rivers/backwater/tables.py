@@ -163,8 +163,8 @@ FIRST_SEGMENT, FIRST_FEED, FIRST_GAUGE = range(3)
 # `feeds`, by series in time that feeds a tree: its index among the part's `Feeds`, how it enters, the first and
 # last segments and cells that it can reach, and for a setting its row of `segment_state`.
 FEED, ENTERS, FIRST_FED, LAST_FED, FIRST_CELL, LAST_CELL, SETTING = range(7)
-# `feed_state`, lanes by feed. The first six are the present link of its hydrograph: two rows of (t, Q, N).
-LINK, ROW, LAST_ROW, GAIN, UPPER_END, LOWER_END, INVERSE_SMEAR, FEED_ROWS = 0, *range(6, 13)
+# `feed_state`, lanes by feed. The first six are the present interval of its hydrograph: two rows of (t, Q, N).
+INTERVAL, ROW, LAST_ROW, GAIN, UPPER_END, LOWER_END, INVERSE_SMEAR, FEED_ROWS = 0, *range(6, 13)
 
 # `gauges`, by place where a tree is read or water leaves it. Its last gauge is at its exit.
 (

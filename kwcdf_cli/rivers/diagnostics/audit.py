@@ -26,7 +26,7 @@ from kwcdf_cli.symbols.coefficients import T
 from kwcdf_cli.symbols.observation import Observation
 
 ROUGH = SolverSettings(tolerance=5e-3)  # Enough to tell whether a peak changes by a few percent.
-_ROUGH_RAYS = SolverSettings(tolerance=1e-4)
+_ROUGH_TRACING = SolverSettings(tolerance=1e-4)
 _BASIN_LOOKS = 500  # Even times at which a basin is asked whether it remembers its start.
 _MANY_REACHES = 1000
 _TRAVEL_TIMES = 3.0  # All that has entered a river is taken to arrive within so many.
@@ -53,7 +53,7 @@ class Audit:
             self._refinement, self._observed = self._solved(self._network, looks)
 
     def _solved(self, network: Network, observation: Observation) -> tuple[Refinement, Found]:
-        settings, run = _ROUGH_RAYS if network.is_one_kinematic_reach else ROUGH, self._run
+        settings, run = _ROUGH_TRACING if network.is_one_kinematic_reach else ROUGH, self._run
         return Router(network, observation, run.medians).solve_once(run.medians, settings, run.announce)
 
     def _rerouted(self, network: Network, observation: Observation) -> tuple[Routing, Found]:

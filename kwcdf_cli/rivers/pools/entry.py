@@ -1,6 +1,7 @@
 """The compiled entry point: one reservoir, in each realisation of a batch."""
 
 import math
+from typing import Any
 
 from numba import types
 from numpy import ndarray
@@ -57,14 +58,12 @@ def _gather(given: Given, lines: ndarray, n: int, horizon: float) -> tuple[int, 
 
 
 @kernel
-def _report(pool: Pool, start: State, done: Marched, out: ndarray, settings: Settings, found: Found, n: int) -> None:
-    totals, extremes = found.totals[n], found.extremes[n, settings.own]
+def _add_balance(pool: Pool, start: State, done: Marched, top: float, totals: Any) -> None:
     totals.stored_before += reading(pool.knots, start, STORED) - pool.knots[0, STORED]
     totals.stored_after += reading(pool.knots, done.end, STORED) - pool.knots[0, STORED]
-    totals.above_table += done.highest > settings.top + ONE_LEVEL
+    totals.above_table += done.highest > top + ONE_LEVEL
     totals.steps += done.steps
     totals.work += _STEP * done.steps
-    extremes.largest, extremes.deepest = largest_flow(out), done.highest - pool.knots[0, LEVEL]
 
 
 @kernel
@@ -109,7 +108,9 @@ def solve(data: tuple, changes: tuple, when: tuple, work: tuple, options: tuple,
         if done.rows == SENSELESS:
             found.outcome[n] = NO_LEVEL
             continue
-        _report(pool, start, done, out[: done.rows], settings, found, n)
+        _add_balance(pool, start, done, settings.top, found.totals[n])
+        extremes = found.extremes[n, settings.own]
+        extremes.largest, extremes.deepest = largest_flow(out[: done.rows]), done.highest - pool.knots[0, LEVEL]
         if settings.site >= 0:
             read_peaks(out[: done.rows], window, found.peaks[n, settings.site])
             found.peaks[n, settings.site].depth = done.deepest

@@ -146,11 +146,13 @@ def _moved(pool: Pool, state: State, gained: float, sign: float, at_knot: bool) 
 
 
 @inlined
-def _read_times(pool: Pool, state: State, row: Vertex, rate: float, decay: float, unread: int, series: Any) -> int:
-    """Fills in the observed times that have come, and returns the next one's index."""
+def _read_times(pool: Pool, state: State, row: Vertex, rates: tuple[float, float], unread: int, series: Any) -> int:
+    """Fills in the observed times that have come, and returns the next one's index. `rates` are those at which the
+    storage and the outflow change."""
+    rate, flow_rate = rates
     while unread < len(pool.times) and pool.times[unread] <= row.t:
         now = series[unread]
-        now.flow, now.flow_rate = row.q, decay * rate
+        now.flow, now.flow_rate = row.q, flow_rate
         now.depth = reading(pool.knots, state, LEVEL) - pool.knots[0, LEVEL]
         now.depth_rate = rate * _gradient(pool.knots, state.piece, LEVEL)
         now.storage = reading(pool.knots, state, STORED)
@@ -164,8 +166,8 @@ def march(pool: Pool, state: State, out: ndarray, series: Any) -> Marched:
     net, knots, moment = pool.net, pool.knots, _MOMENT * pool.times[-1]
     row, rows, unread, steps = Vertex(0.0, math.nan, 0.0), 0, 0, 0
     deepest, highest = 0.0, reading(knots, state, LEVEL)
-    for link in range(len(net) - 1):
-        a, b = vertex(net, link), vertex(net, link + 1)
+    for segment in range(len(net) - 1):
+        a, b = vertex(net, segment), vertex(net, segment + 1)
         if b.t <= a.t:
             continue
         rate, trend = _stretch(pool, state, a, b, 0.0).rate, b.q - a.q
@@ -179,7 +181,8 @@ def march(pool: Pool, state: State, out: ndarray, series: Any) -> Marched:
             start = Vertex(t, flow, row.volume)
             if not abs(flow - row.q) <= _ROUNDING * (flow + pool.trickle) + 0.1 * pool.tolerance * flow:
                 row, rows = start, push(out, rows, start)
-            unread = _read_times(pool, state, start, stretch.rate * (not is_empty), stretch.decay, unread, series)
+            filling = stretch.rate * (not is_empty)
+            unread = _read_times(pool, state, start, (filling, stretch.decay * filling), unread, series)
             if t >= pool.opens:
                 deepest = max(deepest, reading(knots, state, LEVEL) - knots[0, LEVEL])
 
@@ -205,6 +208,6 @@ def march(pool: Pool, state: State, out: ndarray, series: Any) -> Marched:
                 return Marched(FULL, state, deepest, highest, steps)
             state, steps = _moved(pool, state, motion(stretch, s)[0], sign, at_knot), steps + 1
             sign, highest = -sign if turns else sign, max(highest, reading(knots, state, LEVEL))
-    _read_times(pool, state, Vertex(pool.times[-1], row.q, 0.0), 0.0, 0.0, unread, series)
+    _read_times(pool, state, Vertex(pool.times[-1], row.q, 0.0), (0.0, 0.0), unread, series)
     out[rows - 1, T] = pool.times[-1]
     return Marched(rows, state, max(deepest, reading(knots, state, LEVEL) - knots[0, LEVEL]), highest, steps)

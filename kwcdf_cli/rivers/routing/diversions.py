@@ -1,7 +1,7 @@
 """A diversion splits one hydrograph into the flow that is taken and the flow that goes on.
 
-The interval between two rows (a link) is bisected until a parabola fits both branches on it. The branches' volumes are
-found by Boole's rule, and scaled so that they add up to the link's own exactly.
+The segment between two rows is bisected until a parabola fits both branches on it. The branches' volumes are found by
+Boole's rule, and scaled so that they add up to the segment's own exactly.
 """
 
 from dataclasses import replace
@@ -22,11 +22,11 @@ from kwcdf_cli.symbols.survey import Survey
 
 _NODES = np.linspace(0, 1, 5)
 _BOOLE = np.array([7, 32, 12, 32, 7]) / 90  # Weights of the nodes in a mean.
-_MOMENT = 1e-9  # Of the period: a link as short as this is a jump.
+_MOMENT = 1e-9  # Of the period: a segment as short as this is a jump.
 _SMALL_SHARE = 1e-3  # Of what arrives: a smaller branch is judged as if it were this large.
 
 
-class _Links(NamedTuple):
+class _Segments(NamedTuple):
     """Sub-intervals of the arriving hydrographs. `owner` is the realisation of each."""
 
     owner: np.ndarray
@@ -35,17 +35,17 @@ class _Links(NamedTuple):
     shares: np.ndarray
     """Its two ends, as fractions of the way to the next row."""
 
-    def some(self, chosen: np.ndarray) -> "_Links":
-        return _Links(*(array[chosen] for array in self))
+    def some(self, chosen: np.ndarray) -> "_Segments":
+        return _Segments(*(array[chosen] for array in self))
 
-    def halved(self) -> "_Links":
+    def halved(self) -> "_Segments":
         low, high = self.shares.T
         shares = np.column_stack([low, (low + high) / 2, (low + high) / 2, high]).reshape(-1, 2)
-        return _Links(np.repeat(self.owner, 2), np.repeat(self.row, 2), shares)
+        return _Segments(np.repeat(self.owner, 2), np.repeat(self.row, 2), shares)
 
 
 def _drawn(start: np.ndarray, end: np.ndarray, share: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Time, flow and volume between rows, by link and share. This is `curve.between`, on arrays."""
+    """Time, flow and volume between rows, by segment and share. This is `curve.between`, on arrays."""
     span, rise, passed = (end - start).T[:, :, None]
     most = np.abs(rise * span) / 6
     held, inner = np.clip(passed - (start + end)[:, Q, None] / 2 * span, -most, most), share * (1 - share)
@@ -59,7 +59,7 @@ def _drawn(start: np.ndarray, end: np.ndarray, share: np.ndarray) -> tuple[np.nd
 
 
 def _misfit(flows: np.ndarray) -> np.ndarray:
-    """Returns the largest gap in each link between its flows at the nodes and the parabola that would stand for
+    """Returns the largest gap in each segment between its flows at the nodes and the parabola that would stand for
     them."""
     start, end = np.zeros((2, len(flows), 3))
     start[:, Q], end[:, TIME], end[:, Q], end[:, VOLUME] = flows[:, 0], 1, flows[:, -1], flows @ _BOOLE
@@ -75,8 +75,8 @@ class Diversion:
         fit = Fit(straight=True, tolerance=tolerance, floor=0.01)
         self._times = Knots(in_time, Survey(in_time, known, {T: (0.0, horizon)}), T, np.array([0, horizon]), fit)
 
-    def _first_links(self, rows: np.ndarray, bounds: np.ndarray, values: Values) -> _Links:
-        """One link between each two rows, cut again wherever the diversion's own rule changes with time."""
+    def _first_links(self, rows: np.ndarray, bounds: np.ndarray, values: Values) -> _Segments:
+        """One segment between each two rows, cut again wherever the diversion's own rule changes with time."""
         count, sizes = len(bounds), np.maximum(bounds[:, 1] - bounds[:, 0] - 1, 0)
         owner = np.repeat(np.arange(count), sizes)
         row = np.arange(sizes.sum()) + np.repeat(bounds[:, 0] - np.cumsum(sizes) + sizes, sizes)
@@ -86,18 +86,20 @@ class Diversion:
         within = np.searchsorted(owner + 1j * rows[row, TIME], marks, "right") - 1
         begins, ends = rows[row[within], TIME], rows[row[within] + 1, TIME]
         is_inside = (begins < marks.imag) & (marks.imag < ends)
-        link = np.r_[np.arange(len(row)), within[is_inside]]
+        segment = np.r_[np.arange(len(row)), within[is_inside]]
         low = np.r_[np.zeros(len(row)), (marks.imag - begins)[is_inside] / (ends - begins)[is_inside]]
-        link, low = (array[np.lexsort((low, link))] for array in (link, low))
-        high = np.where(np.diff(link, append=-1) == 0, np.roll(low, -1), 1.0)
-        return _Links(owner[link], row[link], np.column_stack([low, high]))
+        segment, low = (array[np.lexsort((low, segment))] for array in (segment, low))
+        high = np.where(np.diff(segment, append=-1) == 0, np.roll(low, -1), 1.0)
+        return _Segments(owner[segment], row[segment], np.column_stack([low, high]))
 
-    def _split(self, rows: np.ndarray, links: _Links, values: Values) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The times of each link's nodes; then, for both branches, the flows there and the link's volume."""
-        shares = links.shares[:, :1] + np.diff(links.shares) * _NODES
-        t, flow, volume = _drawn(rows[links.row], rows[links.row + 1], shares)
+    def _split(
+        self, rows: np.ndarray, segments: _Segments, values: Values
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The times of each segment's nodes; then, for both branches, the flows there and the segment's volume."""
+        shares = segments.shares[:, :1] + np.diff(segments.shares) * _NODES
+        t, flow, volume = _drawn(rows[segments.row], rows[segments.row + 1], shares)
         wanted = evaluate(
-            self._relation.term, self._relation.coefficients, values, {X[0]: flow, T: t}, links.owner[:, None]
+            self._relation.term, self._relation.coefficients, values, {X[0]: flow, T: t}, segments.owner[:, None]
         )
         taken, whole, mean = np.clip(wanted, 0, flow), volume[:, -1] - volume[:, 0], flow @ _BOOLE
         diverted = whole * (taken @ _BOOLE) / np.where(mean > 0, mean, 1)
@@ -108,18 +110,20 @@ class Diversion:
         count, rows, own = len(outcome), arriving.rows, np.array([self.reach])
         needed = self._network.rows(own, [self._relation.term], values, count).values
         values = {name: np.broadcast_to(table, (count, *table.shape[1:])) for name, table in needed.items()}
-        links, done = (
+        segments, done = (
             self._first_links(rows, arriving.bounds[:, 0] * (outcome == SOLVED)[:, None], values),
             list[np.ndarray](),
         )
-        while not done or len(links.row):
-            t, flows, volumes = self._split(rows, links, values)
+        while not done or len(segments.row):
+            t, flows, volumes = self._split(rows, segments, values)
             allowed = tolerance * np.maximum(flows.max(axis=2), _SMALL_SHARE * flows.sum(axis=0).max(axis=1))
             again = (np.array([_misfit(branch) for branch in flows]) > allowed).any(axis=0)
             again &= t[:, -1] - t[:, 0] > _MOMENT * self._horizon
-            ends = np.column_stack([links.owner, links.row, links.shares[:, 0], t[:, [0, -1]], *flows[..., [0, -1]]])
+            ends = np.column_stack(
+                [segments.owner, segments.row, segments.shares[:, 0], t[:, [0, -1]], *flows[..., [0, -1]]]
+            )
             done.append(np.column_stack([ends, *volumes])[~again])
-            links = links.some(again).halved()
+            segments = segments.some(again).halved()
         table = np.vstack(done)
         table = table[np.lexsort(table[:, 2::-1].T)]
         owner, t, flows, volumes = table[:, 0].astype(int), table[:, 3:5], table[:, 5:9], table[:, 9:]
@@ -133,14 +137,14 @@ class Diversion:
         return replace(arriving, **onward), replace(arriving, **taken, **branch)
 
     def _joined(self, count: int, owner: np.ndarray, t: np.ndarray, flow: np.ndarray, volume: np.ndarray) -> dict:
-        """The rows and bounds of one branch, from its links in order."""
+        """The rows and bounds of one branch, from its segments in order."""
         first = np.searchsorted(owner, np.arange(count + 1))
         bounds = np.column_stack([first[:-1], first[1:]]) + np.arange(count)[:, None] + [0, 1]
         rows = np.zeros((len(owner) + count, 3))
         rows[np.arange(len(owner)) + owner + 1] = np.column_stack([t[:, 1], flow[:, 1], volume])
-        for (start, end), link in zip(bounds.tolist(), first.tolist(), strict=False):
+        for (start, end), segment in zip(bounds.tolist(), first.tolist(), strict=False):
             line = rows[start:end]
-            line[0, Q], line[:, VOLUME] = flow[link, 0] if end > start + 1 else 0, np.cumsum(line[:, VOLUME])
+            line[0, Q], line[:, VOLUME] = flow[segment, 0] if end > start + 1 else 0, np.cumsum(line[:, VOLUME])
             # The two sides of a jump get one time.
             apart = np.diff(line[:, TIME], prepend=-np.inf) > 2 * _MOMENT * self._horizon
             line[:, TIME] = np.maximum.accumulate(np.where(apart, line[:, TIME], 0))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -82,15 +83,19 @@ def friction_of(channel: Channel, bed: Mapping[str, np.ndarray]) -> list[tuple[n
     return parts
 
 
+class _Lateral(NamedTuple):
+    """A lateral inflow that is constant in each cell and piece of time."""
+
+    ends: np.ndarray
+    """The time at which each piece ends."""
+    rates: np.ndarray
+
+
 def _reaches(
-    channel: Channel,
-    values: Values,
-    count: int,
-    edges: np.ndarray,
-    x: np.ndarray,
-    ends: np.ndarray,
-    lateral: np.ndarray,
+    channel: Channel, values: Values, count: int, edges: np.ndarray, x: np.ndarray, inflow: _Lateral
 ) -> Reaches:
+    """Samples the bed at one place `x` in each cell."""
+    ends, lateral = inflow
     bed = {name: sampled(channel, term, values, count, {X[0]: x}) for name, term in channel.bed.items()}
     physical = np.ones(count, dtype=bool) & np.isfinite(lateral).all(axis=(1, 2))
     for name, value in bed.items():
@@ -113,7 +118,8 @@ def _reaches(
 
 def sections_at(channel: Channel, values: Values, count: int, x: np.ndarray) -> Reaches:
     """One cell for each place in a row of `x`."""
-    return _reaches(channel, values, count, np.zeros((1, x.shape[1] + 1)), x, np.zeros((1, 1)), np.zeros((1, 1, 1)))
+    no_inflow = _Lateral(np.zeros((1, 1)), np.zeros((1, 1, 1)))
+    return _reaches(channel, values, count, np.zeros((1, x.shape[1] + 1)), x, no_inflow)
 
 
 class ReachSampler:
@@ -176,8 +182,8 @@ class ReachSampler:
             starts, lengths = edges[:, :-1, None], np.diff(edges)[..., None]
             x, halves = ((starts + lengths * shares).reshape(len(edges), -1) for shares in (_GAUSS, [0, 0.5]))
             lateral = np.repeat(lateral, 2, axis=1) if lateral.shape[1] > 1 else lateral
-            return _reaches(self.channel, values, count, np.hstack([halves, edges[:, -1:]]), x, ends, lateral)
-        return _reaches(self.channel, values, count, edges, _middles(edges), ends, lateral)
+            return _reaches(self.channel, values, count, np.hstack([halves, edges[:, -1:]]), x, _Lateral(ends, lateral))
+        return _reaches(self.channel, values, count, edges, _middles(edges), _Lateral(ends, lateral))
 
     def _lateral(self, values: Values, count: int, edges: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """Samples the lateral inflow by realisation, cell and piece. Where a moving feature crosses a cell, it is the
