@@ -111,6 +111,18 @@ def test_land_behind_a_levee_stays_dry_or_the_run_says_that_it_does_not():
     assert means(flooded := run())[0] < 0.7 * depth and "levees" in flooded["warnings"][0]
 
 
+def test_the_front_of_a_flood_over_levees_does_not_overshoot_on_a_coarse_grid(solve):
+    """While the land fills, the level hardly changes, so the wave is all but kinematic and its front is a shock.
+    Diffusion can only lower its crest."""
+    left = [[-300, 3.2], [-290, 2.2], [-20, 2.2], [-15, 3.5], [-9, 0]]
+    section = {"shape": "table", "points": left + [[-x, z] for x, z in left[::-1]], "levees": [-15, 15]}
+    channel = {"length": "25 km", "section": section, "roughness": {"manning": 0.028}, "slope": 2e-4}
+    channel["inflow"] = "2 + 500 * (t / 2.5 h * exp(1 - t / 2.5 h))^2"
+    config = {"channel": channel, "observe": {"quantity": "peak_q", "x": "15 km", "t": [0, "2 day"]}}
+    kinematic, diffusive = (solve(config, own)[0] for own in ("channel.wave=kinematic", "solver.tolerance=0.03"))
+    assert 0.85 * kinematic < diffusive < kinematic < 450
+
+
 @pytest.mark.parametrize("in_reaches", [False, True])
 def test_the_pool_behind_a_sill(solve, in_reaches):
     edges, slopes = np.array([0, 12335, 12355, 12375, 20000]), np.array([5e-4, -0.1, 0.1, 5e-4])

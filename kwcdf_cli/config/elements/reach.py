@@ -123,7 +123,6 @@ def read_reach(keys: dict[str, Entry], length: float, words: Vocabulary) -> Stat
         entries["inflow"].refuse("the inflow enters at x = 0, and cannot vary with x", "Use 'lateral' for that.")
     if "outlet" in terms and known.varies(terms["outlet"], X[0]):
         entries["outlet"].refuse("this is the depth at the reach's end, and cannot vary with x", "It may vary with t.")
-    surveyed, hollow = read_survey(keys["section"].value) if shape == "table" else (None, np.inf)
     channel = Channel(
         length=length,
         coefficients=known,
@@ -133,8 +132,7 @@ def read_reach(keys: dict[str, Entry], length: float, words: Vocabulary) -> Stat
         inflow=terms.get("inflow", sp.S.Zero),
         lateral=terms.get("lateral", sp.S.Zero) + (terms["rain"] * terms["width"] if "rain" in terms else 0),
         dry=_starts_dry(keys),
-        surveyed=surveyed,
-        hollow=hollow,
+        **(read_survey(keys["section"].value) if shape == "table" else {}),
         diffusive=diffusive,
         auto=wave == "auto",
         outlet=terms.get("outlet"),

@@ -1,5 +1,7 @@
 """The keys of a `table` section: its surveyed points, and its levees."""
 
+from typing import Any
+
 import numpy as np
 
 from kwcdf_cli.config.language.amounts import amount
@@ -39,10 +41,11 @@ def _levees(entry: Entry, stations: np.ndarray) -> Levees:
     return None if left == first else left, None if right == last else right
 
 
-def read_survey(keys: dict[str, Entry]) -> tuple[np.ndarray, float]:
-    """`Channel.surveyed` and `Channel.hollow`."""
+def read_survey(keys: dict[str, Entry]) -> dict[str, Any]:
+    """Returns the fields of a `Channel` that come from its survey."""
     points = _points(keys["points"])
-    layers = surveyed_layers(points, _levees(keys["levees"], points[:, 0]) if "levees" in keys else (None, None))
+    levees = _levees(keys["levees"], points[:, 0]) if "levees" in keys else (None, None)
+    layers, crests = surveyed_layers(points, levees)
     if not layers[0, :, 2:4].any():
         keys["points"].refuse("the lowest point lies in a slot of no width", "Give its two sides different stations.")
-    return layers, np.inf if "levees" in keys else lowest_hollow(points)
+    return {"surveyed": layers, "crests": crests, "hollow": np.inf if "levees" in keys else lowest_hollow(points)}

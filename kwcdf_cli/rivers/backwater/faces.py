@@ -17,9 +17,11 @@ from numpy import ndarray
 from kwcdf_cli.compiling.compiler import inlined
 from kwcdf_cli.numerics.lanes import Lanes, Table, anywhere, copysign, larger, smaller, spread, sqrt, where
 from kwcdf_cli.rivers.backwater import tables as at
+from kwcdf_cli.rivers.sections.surveyed import OVERTOPPING
 
 _STILL = 3e-7  # Below this v, friction is linear, so that a level surface has a finite derivative.
 CENTRAL_FALL = 0.5  # Of the depth: about a cell Péclet number of 2.
+_FROM_A_CREST = 8.0  # So many times the distance from the crests of levees counts as a depth, if that is less.
 _POOL = 50.0  # A cell is a pool if it is so many times deeper than the bed's fall across it.
 _PLAUSIBLE = 0.02  # In a pool, a larger relative change in v from one stage to the next is put down to the guess.
 _MOST_DOWNWIND = 0.4  # The next cell's weight in a face's derivatives. From a half on, the elimination is unstable.
@@ -91,9 +93,24 @@ def _free_face(state: Table, cells: ndarray, i: int, is_last: bool, arriving: La
 
 
 @inlined
-def _blend(state: Table, i: int, inverse_fall: Lanes) -> Lanes:
+def _central_fall(state: Table, cells: ndarray, i: int) -> tuple[Lanes, Lanes]:
+    """Returns the largest fall across a cell at which the central flux makes no ripples, and its derivative by depth.
+
+    That goes with the rise over which the conveyance changes: as a rule the depth, but far less at a levee's crest.
+    """
+    depth = state[i, at.DEPTH]
+    if cells[i, at.LOWEST_CREST] == math.inf:
+        return CENTRAL_FALL * depth, spread(CENTRAL_FALL)
+    beyond = depth - larger(smaller(depth, cells[i, at.HIGHEST_CREST] + OVERTOPPING), cells[i, at.LOWEST_CREST])
+    rise = OVERTOPPING + _FROM_A_CREST * abs(beyond)
+    rate = where(depth < rise, 1.0, where(beyond == 0.0, 0.0, copysign(_FROM_A_CREST, beyond)))
+    return CENTRAL_FALL * smaller(depth, rise), CENTRAL_FALL * rate
+
+
+@inlined
+def _blend(state: Table, cells: ndarray, i: int, inverse_fall: Lanes) -> Lanes:
     """The weight of the central flux, from 0 to 1."""
-    return where(inverse_fall > 0, CENTRAL_FALL * state[i, at.DEPTH] * inverse_fall, 1.0)
+    return where(inverse_fall > 0, _central_fall(state, cells, i)[0] * inverse_fall, 1.0)
 
 
 @inlined
@@ -116,9 +133,9 @@ def find_fall(state: Table, cells: ndarray, i: int) -> None:
     """
     (own, following), depth, drop = _at_face(state, i), state[i, at.DEPTH], state[i, at.DROP]
     fall = drop + (depth - state[i + 1, at.DEPTH])
-    is_steep = fall > CENTRAL_FALL * depth
+    is_steep = fall > _central_fall(state, cells, i)[0]
     inverse_fall = state[i, at.INVERSE_FALL] = where(is_steep, 1 / fall, 0.0)
-    slope = _slope(state, cells, i, _blend(state, i, inverse_fall))
+    slope = _slope(state, cells, i, _blend(state, cells, i, inverse_fall))
 
     # Newton's method overshoots on a square root near zero. And in a pool, the slightest error in a guessed depth
     # swamps the fall. In both cases v is linearised about the last flow, as in Heron's method for a root.
@@ -147,7 +164,7 @@ def _diffusive_face(state: Table, cells: ndarray, i: int, is_last: bool, arrivin
         state[i, at.BEND],
     )
     above, below = _at_face(state, i)
-    central_share, central = _blend(state, i, inverse_fall), above + own_part * (below - above)
+    central_share, central = _blend(state, cells, i, inverse_fall), above + own_part * (below - above)
     upwind_share, v_rate = 1 - central_share, 1 / (2 * abs(v) + _STILL)
     next_v = v + (_slope(state, cells, i, central_share) - v * (abs(v) + _STILL)) * v_rate
 
@@ -161,9 +178,10 @@ def _diffusive_face(state: Table, cells: ndarray, i: int, is_last: bool, arrivin
     by_slope = carried * v_rate
     by_blend = (v * (central - upwind) + by_arriving * arriving - constant + by_slope * bend) * inverse_fall
     by_level = larger(by_slope * inverse_distance - by_blend * central_share, 0.0)
+    by_depth = _central_fall(state, cells, i)[1]
     state[i, at.FREE_FLOW] = next_v * carried + upwind_share * constant
     state[i, at.BY_OWN] = larger(
-        v * own_weight * state[i, at.CONVEYANCE_RATE] + (by_level + by_blend * CENTRAL_FALL) * state[i, at.DEPTH_RATE],
+        v * own_weight * state[i, at.CONVEYANCE_RATE] + (by_level + by_blend * by_depth) * state[i, at.DEPTH_RATE],
         0.0,
     )
     state[i, at.BY_NEXT] = v * next_weight * state[i + 1, at.CONVEYANCE_RATE] - by_level * state[i + 1, at.DEPTH_RATE]

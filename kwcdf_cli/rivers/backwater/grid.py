@@ -7,6 +7,7 @@ import numpy as np
 from kwcdf_cli.rivers.backwater import tables as at
 from kwcdf_cli.rivers.backwater.skeleton import Skeleton
 from kwcdf_cli.rivers.backwater.spacing import Cells, growth_of
+from kwcdf_cli.rivers.elements.channel import Channel
 from kwcdf_cli.rivers.parts.part import Plan
 
 # A free end is modelled by extending the channel. Its effect fades upstream by e for each third of the depth that the
@@ -88,7 +89,7 @@ def lay_out(skeleton: Skeleton, plan: Plan, planned: Cells, end_slopes: np.ndarr
         planned.divided(np.where(skeleton.is_pool[planned.segment], 1, 2**level)),
         growth_of(plan) ** (1 / 2**level),
     )
-    own = np.bincount(cells.segment)
+    own, network = np.bincount(cells.segment), plan.transit.network
     last_length = cells.length[np.cumsum(own) - 1]
     beyond = np.log1p((growth - 1) * _FALL_BEYOND / np.where(end_slopes > 0, end_slopes, 1) / last_length) / np.log(
         growth
@@ -117,6 +118,9 @@ def lay_out(skeleton: Skeleton, plan: Plan, planned: Cells, end_slopes: np.ndarr
     table[:, at.ABOVE_FACE] = feels_level * np.where(at_junction, length, length / 2)
     table[:, at.BELOW_FACE] = feels_level * next_length / 2
     table[feels_level, at.INVERSE_DISTANCE] = 1 / (table[:, at.ABOVE_FACE] + table[:, at.BELOW_FACE])[feels_level]
+    crests = [own.crests if isinstance(own, Channel) and own.crests else (np.inf,) for own in network.kinds]
+    of_kinds = np.array([(min(own), max(own)) for own in crests])
+    table[:, [at.LOWEST_CREST, at.HIGHEST_CREST]] = of_kinds[network.kind[skeleton.reach[segment]]]
     table[is_cell, at.SHARE] = length[is_cell] / (length + next_length)[is_cell]
     # Beyond a reach's end, each cell counts as its last one does.
     like = np.minimum(slot, (first + own - 1)[segment])

@@ -25,8 +25,10 @@ from kwcdf_cli.rivers.backwater.curves import Curves
     INVERSE_DISTANCE,  # 1 over those two together; 0 where water drains freely.
     SHARE,  # Of the way from the cell's middle to the next one's, at which the face lies.
     WEIGHT,  # m/s: from an error in its area to the error in flow that it causes where flow is next observed.
+    LOWEST_CREST,  # With the next: the depths at which its levees are topped, or infinity.
+    HIGHEST_CREST,
     CELL_COLUMNS,
-) = range(10)
+) = range(12)
 
 # `sections`, by slot. Its layers are a range of all the layers of a realisation. A reservoir has a curve of STORAGE
 # instead, and any other slot has NONE for that.

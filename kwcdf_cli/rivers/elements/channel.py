@@ -76,6 +76,8 @@ class Channel(Element):
     """Of the bed at its end."""
     rain: sp.Expr | None = None
     """A depth per time, for the figures. The solvers find it in `lateral`."""
+    crests: tuple[float, ...] = ()
+    """The depths at which its levees are topped."""
     hollow: float = np.inf
     """The depth from which a `table` section wets low land behind higher ground, with no levee to keep it dry."""
 

@@ -9,7 +9,7 @@ from kwcdf_cli.rivers.sections.hydraulics import AREA, BOTTOM, PERIMETER, WIDTH
 Levees = tuple[float | None, float | None]
 """The stations of the left one and of the right."""
 _WALL_HEIGHT = 1e6  # Metres: above any flood.
-_OVERTOPPING = 0.01  # Metres: the land behind a levee fills while the water rises so far above its crest.
+OVERTOPPING = 0.01  # Metres: the land behind a levee fills while the water rises so far above its crest.
 _SLIGHT_HOLLOW = 0.25  # Metres. Land that lies less far below the ground in front of it is only rough.
 
 
@@ -50,16 +50,17 @@ def _cut_at(points: np.ndarray, station: float) -> tuple[np.ndarray, np.ndarray]
 
 def _behind_a_levee(layers: np.ndarray, crest: float) -> np.ndarray:
     """The layers of a part that stays dry up to a crest, and fills just above it."""
-    full, above = layers[np.searchsorted(layers[:, BOTTOM], crest + _OVERTOPPING)], layers[:, BOTTOM] - crest
+    full, above = layers[np.searchsorted(layers[:, BOTTOM], crest + OVERTOPPING)], layers[:, BOTTOM] - crest
     is_filling, held = (above >= 0) & (layers[:, BOTTOM] < full[BOTTOM]), layers.copy()
     held[layers[:, BOTTOM] < full[BOTTOM], AREA:] = 0.0
-    held[is_filling, WIDTH], held[is_filling, PERIMETER] = full[AREA] / _OVERTOPPING, full[PERIMETER]
-    held[is_filling, AREA] = above[is_filling] * full[AREA] / _OVERTOPPING
+    held[is_filling, WIDTH], held[is_filling, PERIMETER] = full[AREA] / OVERTOPPING, full[PERIMETER]
+    held[is_filling, AREA] = above[is_filling] * full[AREA] / OVERTOPPING
     return held
 
 
-def surveyed_layers(points: np.ndarray, levees: Levees = (None, None)) -> np.ndarray:
-    """Cuts a section of (station, elevation) rows into layers. Walls rise beyond its two ends.
+def surveyed_layers(points: np.ndarray, levees: Levees = (None, None)) -> tuple[np.ndarray, tuple[float, ...]]:
+    """Cuts a section of (station, elevation) rows into layers. Walls rise beyond its two ends. Also returns the
+    depth at the crest of each levee.
 
     Depth is measured from the lowest point between the levees.
     """
@@ -73,11 +74,11 @@ def surveyed_layers(points: np.ndarray, levees: Levees = (None, None)) -> np.nda
         lands.append((land, main[-1, 1]))
     bed = main[:, 1].min()
     crests = [crest - bed for _, crest in lands]
-    levels = np.unique(np.r_[np.maximum(points[:, 1] - bed, 0), crests, np.add(crests, _OVERTOPPING)])
+    levels = np.unique(np.r_[np.maximum(points[:, 1] - bed, 0), crests, np.add(crests, OVERTOPPING)])
     parts = _divided(main - [0, bed], levels)
     for (land, _), crest in zip(lands, crests, strict=True):
         parts += [_behind_a_levee(part, crest) for part in _divided(land - [0, bed], levels)]
-    return np.stack(parts, axis=1)
+    return np.stack(parts, axis=1), tuple(crests)
 
 
 def lowest_hollow(points: np.ndarray) -> float:
