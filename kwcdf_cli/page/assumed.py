@@ -54,7 +54,7 @@ def _inputs(result: Result) -> Iterator[Block]:
     rows = []
     for name, words in understood.items():
         is_fitted = name.partition(".")[0] in result.report.get("records", {})
-        text = written.get(name, "fitted to the record" if is_fitted else "not stated, so it has a default prior")
+        text = written.get(name, "fitted to the record" if is_fitted else "not stated, so it has its default")
         if varied := result.report.get("sweep", {}).get("vary", {}).get(f"parameters.{name}"):
             words = f"varied from one scenario to the next: {', '.join(map(str, varied))}"
         rows.append(

@@ -59,7 +59,8 @@ def method_line(report: dict[str, Any]) -> str:
     is_random = Shown(report).is_random
     method = f"{report['solves']:,} solves by {report['estimator']}, seed {report['seed']}"
     reused = f" ({report['reused']:,} reused)" if "reused" in report else ""
-    return f"{report['name']}: {method if is_random else 'one solve'}{reused}; {report['seconds']['solve']:.2f} s."
+    seconds = report["seconds"].get("total", report["seconds"]["solve"])
+    return f"{report['name']}: {method if is_random else 'one solve'}{reused}; {seconds:.2f} s."
 
 
 def reasons(report: dict[str, Any]) -> Iterator[str]:

@@ -27,3 +27,9 @@ def test_a_reading_beside_a_gap_does_not_stand_for_the_gap():
     t, flow = np.r_[0:10, 1000:1010], np.repeat([1, 2], 10)
     # Eighteen readings stand for one step each, and the two beside the gap for four.
     assert scored(t, flow, flow + (t == 9))["volume_error"] == pytest.approx(4 / (13 * 1 + 13 * 2))
+
+
+def test_the_peaks_of_different_floods_are_not_timed_against_each_other():
+    rows = np.c_[np.arange(7.0), [1, 9, 1, 1, 1, 8, 1]]
+    quantiles = np.tile([1.0, 7, 1, 1, 1, 8, 1], (len(PROBABILITIES), 1))
+    assert score(GAUGE, rows, quantiles, None)["peak_time_error"] is None

@@ -202,9 +202,10 @@ def read_basin(name: str, section: Entry, keys: dict[str, Entry], words: Vocabul
     for key, number in ((key, number) for key, number in every.items() if key in keys):
         numbers[key] = words.fixed(keys[key], number.measure, "x")
         if not number.plausible[0] <= (median := _median(words, numbers[key]) / number.factor) <= number.plausible[1]:
+            bare = "degrees C, and a spread in no other unit" if number.measure == "temperature" else "SI"
             keys[key].refuse(
                 f"{median:.4g} {number.unit} is not plausible",
-                f"Give {number.plausible[0]:g} to {number.plausible[1]:g} {number.unit}. A bare number is in SI.",
+                f"Give {number.plausible[0]:g} to {number.plausible[1]:g} {number.unit}. A bare number is in {bare}.",
             )
     if "exchange" in left_out:
         priors[left_out["exchange"]] = _capped(priors[left_out["exchange"]], numbers["routing_store"], words)

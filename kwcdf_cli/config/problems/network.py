@@ -156,7 +156,8 @@ class NetworkReader(RiverReader):
 
     def check_quantity(self, entry: Entry, quantity: str, reach: str | None) -> None:
         if self._is_basin(reach) and quantity not in QUANTITIES:
-            entry.refuse(f"'{reach}' is a basin, and has no {quantity}", f"A basin has {', '.join(QUANTITIES)}.")
+            fix = f"A basin has {', '.join(QUANTITIES)}. Observe any other in a run of its own."
+            entry.refuse(f"'{reach}' is a basin, and has no {quantity}", fix)
         super().check_quantity(entry, quantity, reach)
 
     def _has_elevation(self, reach: str | None) -> bool:

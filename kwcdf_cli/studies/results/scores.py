@@ -29,6 +29,15 @@ def _kling_gupta(modelled: np.ndarray, actual: np.ndarray) -> float:
     )
 
 
+def _lateness(t: np.ndarray, modelled: np.ndarray, actual: np.ndarray) -> float:
+    """Returns the time between the two peaks, or NaN if they are those of different floods."""
+    peaks = int(np.argmax(modelled)), int(np.argmax(actual))
+    between = slice(min(peaks), max(peaks) + 1)
+    is_low = [own[between] < (own.min() + own.max()) / 2 for own in (modelled, actual)]
+    have_two_floods = [np.any(low[1:-1]) and not (low[0] or low[-1]) for low in is_low]
+    return np.nan if any(have_two_floods) else float(t[peaks[0]] - t[peaks[1]])
+
+
 def score(gauge: Measured, rows: np.ndarray, quantiles: np.ndarray, unrouted: np.ndarray | None) -> dict[str, Any]:
     """`rows` are of (t, measured), and `quantiles` are at PROBABILITIES and those times. What is undefined is None."""
     (t, actual), (low, median, high), figures = rows.T, quantiles[: len(BAND)], {}
@@ -44,7 +53,7 @@ def score(gauge: Measured, rows: np.ndarray, quantiles: np.ndarray, unrouted: np
             "crps": 2 * np.mean(above * (_EVEN[:, None] - (above < 0))),
             "width_90": np.mean(high - low) / np.abs(actual).mean(),
             "peak_error": median.max() / actual.max() - 1,
-            "peak_time_error": t[np.argmax(median)] - t[np.argmax(actual)],
+            "peak_time_error": _lateness(t, median, actual),
             "volume_error": (lasts @ median) / (lasts @ actual) - 1,
             "nse_unrouted": np.nan if unrouted is None else _efficiency(unrouted, actual),
         }
