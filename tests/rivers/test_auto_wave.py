@@ -19,7 +19,7 @@ FLOOD = "10 + peak*(t/rise*exp(1 - t/rise))^4"
 PEAKS = {"quantity": ["peak_q", "peak_depth"], "t": [0, "48 h"]}
 
 
-def test_the_default_agrees_with_the_diffusive_wave_from_steep_and_slow_floods_to_flat_and_flashy_ones(solve):
+def test_the_default_agrees_with_the_diffusive_wave_from_steep_and_slow_floods_to_flat_and_flashy_ones(solve, tmp_path):
     """The last of these steepens into a shock that eats 2% of its peak."""
     rng, by_characteristics = np.random.default_rng(4), 0
     for _ in range(int(os.environ.get("KWCDF_FUZZ", 24))):
@@ -33,11 +33,13 @@ def test_the_default_agrees_with_the_diffusive_wave_from_steep_and_slow_floods_t
             "inflow": f"{peak} * ({rng.uniform(0.01, 0.3)} + (t/{rise} * exp(1 - t/{rise}))^{rng.integers(1, 9)})",
         }
         config = {"channel": channel, "observe": PEAKS | {"t": [0, 6 * rise + 3 * length]}}
+        if not response(tmp_path, config).solver.schemes[0].is_used():
+            continue  # Characteristics are not even tried, so the default is the diffusive wave itself.
         found, label = solve(config)
         if "characteristics" in label:
             by_characteristics += 1
             assert found == pytest.approx(solve(config, "channel.wave=diffusive")[0], rel=PROMISED)
-    assert by_characteristics > 3 and found[0] == pytest.approx(399.66, rel=PROMISED)
+    assert by_characteristics > 3 and solve(config)[0][0] == pytest.approx(399.66, rel=PROMISED)
 
 
 @pytest.mark.parametrize(

@@ -118,7 +118,7 @@ class UnstatedGauge(Gauge):
 
     def _judging_offset(self, doubt: float) -> float:
         # No one flood can rule a record of many years, so more of it is judged linearly.
-        share = _FLOOD_SCALE * np.sqrt(np.clip(np.ptp(self.t) / YEAR, 1, _MOST_YEARS))
+        share = _FLOOD_SCALE * np.clip(np.ptp(self.t) / YEAR, 1, _MOST_YEARS) ** 0.25
         return float(self.law.offset * max(share * self.law.highest / self.law.offset, 1) ** doubt)
 
     def judged_misfits(self, outputs: np.ndarray, doubt: float) -> np.ndarray:
@@ -209,11 +209,26 @@ class UnstatedGauge(Gauge):
         deviations[:, WHITE] = np.maximum(deviations[:, WHITE], quick)
         return replace(law, deviations=deviations)
 
-    def log_densities(self, draws: np.ndarray, outputs: np.ndarray) -> np.ndarray:
-        """The log likelihood by draw of the law and by solve, up to a constant for each draw."""
-        law, outputs = self.cautious_law(self.doubt), np.vstack([self._best_outputs, outputs])
+    def judge_by(self, draws: int) -> None:
+        """Fixes the law by which solves are judged, and the number of its draws that count, until the next call."""
+        law, some = self.cautious_law(self.doubt), self._in_process
+        self._judges = [
+            Sampled(law, own, self.t[some], self._loads(law, own, some)) for own in np.arange(draws)[:, None]
+        ]
+
+    def judged_innovations(self, outputs: np.ndarray) -> np.ndarray:
+        """Whitens each solve's misfits by the likeliest draw of that law."""
+        return self._process.whitened(self._judges[0], self.judged_misfits(outputs, self.doubt))[0].T
+
+    def log_densities(self, outputs: np.ndarray) -> np.ndarray:
+        """Returns the log likelihood by draw of that law and by solve, up to a constant for each draw."""
+        law, draws, outputs = (
+            self._judges[0].law,
+            np.arange(len(self._judges)),
+            np.vstack([self._best_outputs, outputs]),
+        )
         misfits = np.asfortranarray(self.judged_misfits(outputs, self.doubt))  # The filter reads it by time.
-        whitened = (self.whitened(law, draw, misfits)[0] for draw in draws[:, None])
+        whitened = (self._process.whitened(judge, misfits)[0] for judge in self._judges)
         squares = np.array([np.einsum("ij,ij->j", own, own) for own in whitened])
         if self._both_dry.any():
             modelled = np.maximum(self._as_stored(outputs, self._both_dry), law.dry)

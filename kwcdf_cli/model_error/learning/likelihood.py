@@ -26,7 +26,6 @@ _FIRST_WORTH = 4  # Until a law is learnt, a record counts as so many independen
 _LEAST_MISFIT = 1e-6
 _LEEWAY = 4.0  # The prior of the linearised parameters has so many times the variance of the likely solves.
 _SHARE_A_DEVIATION = 0.01  # A parameter that moves a mean by less, over a deviation of its prior, cannot mend it.
-_FIRST = np.zeros(1, dtype=int)
 
 
 def _gram(rows: np.ndarray) -> np.ndarray:
@@ -41,22 +40,19 @@ class GaugeLikelihood:
         self._unstated = [gauge for gauge in gauges if isinstance(gauge, UnstatedGauge)]
         self._chains: dict[UnstatedGauge, np.ndarray] = {}
         self._misfit: dict[Gauge, float] = {}
-        self._draws = _FIRST
+        self._has_sampled = False
 
     def log_densities(self, outputs: np.ndarray) -> np.ndarray:
         total = sum((gauge.log_density(outputs) for gauge in self._stated), np.zeros((1, len(outputs))))
         for gauge in self._unstated:
             if self._chains:
-                total = total + gauge.log_densities(self._draws, outputs)
+                total = total + gauge.log_densities(outputs)
             else:
                 total -= _FIRST_WORTH * np.log(np.square(gauge.misfits(outputs)).mean(axis=1) + _LEAST_MISFIT**2) / 2
         return total
 
     def whitened(self, outputs: np.ndarray) -> np.ndarray:
-        learnt = [
-            gauge.whitened(gauge.cautious_law(gauge.doubt), _FIRST, gauge.judged_misfits(outputs, gauge.doubt))[0].T
-            for gauge in self._unstated
-        ]
+        learnt = [gauge.judged_innovations(outputs) for gauge in self._unstated]
         return np.hstack([*(gauge.misfits(outputs) for gauge in self._stated), *learnt])
 
     def learn(self, near: Neighbourhood, is_sampling: bool) -> None:
@@ -81,9 +77,11 @@ class GaugeLikelihood:
             grams[gauge] = evidence[gauge](gauge.law)[0]
             if is_sampling:
                 # A doubt is never lowered, since the parameters may have moved so as to hide its cause.
-                gauge.doubt = max(doubt_of(gauge, rows[gauge]), gauge.doubt * (len(self._draws) > 1))
+                gauge.doubt = max(doubt_of(gauge, rows[gauge]), gauge.doubt * self._has_sampled)
         affordable = _MOST_COMPARED // sum(len(gauge.t) for gauge in self._unstated)
-        self._draws = np.arange(np.clip(affordable, _FEWEST_DRAWS, _CHAINS) if is_sampling else 1)
+        self._has_sampled = is_sampling
+        for gauge in self._unstated:
+            gauge.judge_by(int(np.clip(affordable, _FEWEST_DRAWS, _CHAINS)) if is_sampling else 1)
 
     def _lasting(self, near: Neighbourhood) -> float:
         """The lasting part's size: the relative bias that no change of the parameters would remove, as when two

@@ -13,6 +13,7 @@ from kwcdf_cli.inputs.error_law import TIMING, ErrorLaw, Loads
 from kwcdf_cli.model_error.process import sized_deviation
 
 _REACH, _MOST_SAMPLES = 3.0, 8  # The model is sampled over so many deviations of the delay, to either side.
+_MOST_LEEWAY = float(np.log(2))
 
 
 def offsets(law: ErrorLaw) -> np.ndarray:
@@ -25,7 +26,7 @@ def offsets(law: ErrorLaw) -> np.ndarray:
 
 def leeway(law: ErrorLaw, draws: np.ndarray, loads: Loads) -> np.ndarray:
     """Returns how far the timing part may pass the model's range, by row and time."""
-    return law.overshoot * sized_deviation(law, draws, loads)
+    return np.minimum(law.overshoot * sized_deviation(law, draws, loads), _MOST_LEEWAY)
 
 
 def limited(timing: np.ndarray, changes: Iterable[np.ndarray], beyond: np.ndarray) -> np.ndarray:

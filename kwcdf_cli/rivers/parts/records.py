@@ -80,7 +80,7 @@ class Found(NamedTuple):
 
     def copy_readings(self, sites: np.ndarray) -> None:
         """Copies from the first of some observed places to the rest, for an element that has only one."""
-        for readings in (self.series, self.peaks):
+        for readings in (self.series, self.peaks) if len(sites) > 1 else ():
             readings[:, sites[1:]] = readings[:, sites[:1]]
 
     def take(self, rows: np.ndarray | slice) -> "Found":
