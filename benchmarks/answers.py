@@ -53,7 +53,7 @@ def larger(words, report, folder):
     """A run that chose its own budget gets more effort, and any other more solves."""
     if words[0] == "compare":
         return ""
-    is_shortened = "shortened" in report or words[0] == "sweep"
+    is_shortened = report.get("shortened", {}).get("effort") or words[0] == "sweep"
     setting = "sampling.effort=10" if is_shortened else f"sampling.samples={10 * report['solves']}"
     return f"{solving([*words, '--set', setting, '-o', 'larger.h5'], folder)[0]:.1f}"
 

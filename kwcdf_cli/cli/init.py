@@ -9,6 +9,8 @@ import click
 from kwcdf_cli.errors import InputError, suggestion
 from kwcdf_cli.store.files import replacing
 
+_COMMANDS = {"past_flood": "calibrate", "basin": "calibrate", "hindcast": "hindcast"}  # Any other example is run.
+
 
 def _holds(path: Path, text: str) -> bool:
     return path.is_file() and path.read_bytes().splitlines() == text.encode().splitlines()
@@ -42,4 +44,4 @@ def init(example: str | None) -> None:
     for path in names:
         with replacing(Path(path)) as partial:
             partial.write_text(bundled[path], encoding="utf-8")
-    click.echo(f"Wrote {' and '.join(names)}. Next: kwcdf run {names[0]}")
+    click.echo(f"Wrote {' and '.join(names)}. Next: kwcdf {_COMMANDS.get(name, 'run')} {names[0]}")
