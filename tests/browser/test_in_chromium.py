@@ -45,7 +45,11 @@ def typed(find, level):
 )
 def test_a_page_fits_its_screen_and_loads_nothing(browser, visit, result, width):
     find = visit(result, width)
-    assert find("answers").text and "chance" in find("reading").text
+    assert find("answers").text
+    if getattr(result, "stem", "").endswith("hindcast"):  # Its page scores many forecasts, and has no curve to read.
+        assert browser.execute_script("return document.images.length")
+    else:
+        assert "chance" in find("reading").text
     assert browser.execute_script("return document.documentElement.scrollWidth") <= width
     assert browser.execute_script("return [...document.images].every(image => image.naturalWidth > 0)")
     events = [json.loads(entry["message"])["message"] for entry in browser.get_log("performance")]
