@@ -174,7 +174,8 @@ class ShortenedRun:
         allowed = self._allowance.most_work if is_needed else self._allowance.free_work * (total > _FINEST**2)
         for terms in self._worthwhile(steps, total, allowed):
             # More solves are left to a search that is still to come, and free work never ends the emulator's lead.
-            if not (terms.solves > solves and (has_rare or not (is_needed or self._is_emulated(terms)))):
+            is_early = terms.solves > solves and (has_rare or not (is_needed or self._is_emulated(terms)))
+            if not is_early:
                 return terms
         return self._search() if has_rare else None
 

@@ -163,10 +163,13 @@ class UnstatedGauge(Gauge):
     def _loads(self, law: ErrorLaw, draws: np.ndarray, readings: np.ndarray | slice) -> Loads:
         return law.loads(draws, self._best[None, readings], self._slope[None, readings])
 
+    def _sampled(self, law: ErrorLaw, draws: np.ndarray) -> Sampled:
+        """Samples a law at the readings that `misfits` covers."""
+        return Sampled(law, draws, self.t[self._in_process], self._loads(law, draws, self._in_process))
+
     def whitened(self, law: ErrorLaw, draws: np.ndarray, misfits: np.ndarray) -> np.ndarray:
         """Whitens the misfits, as `Process.whitened` does."""
-        readings = self._in_process
-        return self._process.whitened(Sampled(law, draws, self.t[readings], self._loads(law, draws, readings)), misfits)
+        return self._process.whitened(self._sampled(law, draws), misfits)
 
     def evidence(self, rows: np.ndarray) -> Evidence:
         """Returns a function from a law to its `Process.evidence` for some rows of misfits, summed over the `views` by
@@ -211,10 +214,8 @@ class UnstatedGauge(Gauge):
 
     def judge_by(self, draws: int) -> None:
         """Fixes the law by which solves are judged, and the number of its draws that count, until the next call."""
-        law, some = self.cautious_law(self.doubt), self._in_process
-        self._judges = [
-            Sampled(law, own, self.t[some], self._loads(law, own, some)) for own in np.arange(draws)[:, None]
-        ]
+        law = self.cautious_law(self.doubt)
+        self._judges = [self._sampled(law, own) for own in np.arange(draws)[:, None]]
 
     def judged_innovations(self, outputs: np.ndarray) -> np.ndarray:
         """Whitens each solve's misfits by the likeliest draw of that law."""
@@ -222,11 +223,8 @@ class UnstatedGauge(Gauge):
 
     def log_densities(self, outputs: np.ndarray) -> np.ndarray:
         """Returns the log likelihood by draw of that law and by solve, up to a constant for each draw."""
-        law, draws, outputs = (
-            self._judges[0].law,
-            np.arange(len(self._judges)),
-            np.vstack([self._best_outputs, outputs]),
-        )
+        law, draws = self._judges[0].law, np.arange(len(self._judges))
+        outputs = np.vstack([self._best_outputs, outputs])
         misfits = np.asfortranarray(self.judged_misfits(outputs, self.doubt))  # The filter reads it by time.
         whitened = (self._process.whitened(judge, misfits)[0] for judge in self._judges)
         squares = np.array([np.einsum("ij,ij->j", own, own) for own in whitened])
